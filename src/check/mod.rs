@@ -1,0 +1,1 @@
+//! Names, types and affinity: the untyped tree to the typed one.

@@ -1,0 +1,33 @@
+//! The `capsule` command: one file a subcommand.
+
+mod check;
+mod explain;
+mod load;
+mod step;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+#[derive(Parser)]
+#[command(name = "capsule", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Check(check::Args),
+    Step(step::Args),
+    Explain(explain::Args),
+}
+
+/// Runs the command on the process's arguments.
+pub fn main() -> ExitCode {
+    match Cli::parse().command {
+        Command::Check(args) => check::main(args),
+        Command::Step(args) => step::main(args),
+        Command::Explain(args) => explain::main(args),
+    }
+}

@@ -1,0 +1,122 @@
+//! The wording of run-time errors. A program can print `e.message`, so every mode takes it from here.
+
+use std::fmt::Display;
+
+use super::ErrorKind;
+
+/// A run-time error that does not yet know where it happened.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Fault {
+    pub(crate) kind: ErrorKind,
+    pub(crate) message: String,
+}
+
+/// How much of a user's string a message quotes.
+const QUOTED_CHARS: usize = 60;
+
+fn quoted(text: &str) -> String {
+    match text.char_indices().nth(QUOTED_CHARS) {
+        Some((end, _)) => format!("{:?}…", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}
+
+impl Fault {
+    #[cold]
+    pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
+        Self { kind, message: message.to_string() }
+    }
+
+    pub(crate) fn not_a_capsule() -> Self {
+        Self::new(ErrorKind::NotACapsule, "this value reaches a mutable object that does not belong to it")
+    }
+
+    pub(crate) fn pinned() -> Self {
+        Self::new(ErrorKind::Pinned, "this store would move a pinned object out of its block")
+    }
+
+    pub(crate) fn frozen() -> Self {
+        Self::new(ErrorKind::Frozen, "cannot write to a frozen object")
+    }
+
+    pub(crate) fn null() -> Self {
+        Self::new(ErrorKind::Null, "the value before `!` is null")
+    }
+
+    pub(crate) fn overflow() -> Self {
+        Self::new(ErrorKind::Arithmetic, "the result does not fit in a 64-bit int")
+    }
+
+    pub(crate) fn division_by_zero() -> Self {
+        Self::new(ErrorKind::Arithmetic, "division by zero")
+    }
+
+    pub(crate) fn index(index: i64, length: usize) -> Self {
+        Self::new(ErrorKind::Bounds, format_args!("index {index} is out of bounds for length {length}"))
+    }
+
+    pub(crate) fn range(from: i64, to: i64, length: usize) -> Self {
+        Self::new(ErrorKind::Bounds, format_args!("range {from} to {to} is out of bounds for length {length}"))
+    }
+
+    pub(crate) fn missing_int_key(key: i64) -> Self {
+        Self::new(ErrorKind::Bounds, format_args!("the map has no key {key}"))
+    }
+
+    pub(crate) fn missing_string_key(key: &str) -> Self {
+        Self::new(ErrorKind::Bounds, format_args!("the map has no key {}", quoted(key)))
+    }
+
+    pub(crate) fn empty_pop() -> Self {
+        Self::new(ErrorKind::Bounds, "cannot pop from an empty array")
+    }
+
+    /// For `array(n, v)`, `new Chan<T>(n)` and `s.repeat(n)`.
+    pub(crate) fn negative_size(size: i64) -> Self {
+        Self::new(ErrorKind::Bounds, format_args!("the size {size} is negative"))
+    }
+
+    pub(crate) fn random_bound(bound: i64) -> Self {
+        Self::new(ErrorKind::Bounds, format_args!("random needs a bound of at least 1, not {bound}"))
+    }
+
+    pub(crate) fn code_point(value: i64) -> Self {
+        Self::new(ErrorKind::Bounds, format_args!("{value} is not a Unicode code point"))
+    }
+
+    pub(crate) fn digits(digits: i64) -> Self {
+        Self::new(ErrorKind::Bounds, format_args!("toFixed takes 0 to 100 digits, not {digits}"))
+    }
+
+    pub(crate) fn not_an_int(text: &str) -> Self {
+        Self::new(ErrorKind::Parse, format_args!("{} is not a 64-bit int", quoted(text)))
+    }
+
+    pub(crate) fn not_a_float(text: &str) -> Self {
+        Self::new(ErrorKind::Parse, format_args!("{} is not a float", quoted(text)))
+    }
+
+    pub(crate) fn send_on_closed() -> Self {
+        Self::new(ErrorKind::Closed, "cannot send on a closed channel")
+    }
+
+    pub(crate) fn recv_on_closed() -> Self {
+        Self::new(ErrorKind::Closed, "the channel is closed and empty")
+    }
+
+    pub(crate) fn select_on_closed() -> Self {
+        Self::new(ErrorKind::Closed, "no arm of this select can ever be ready")
+    }
+
+    pub(crate) fn joined_twice() -> Self {
+        Self::new(ErrorKind::Closed, "this thread was already joined")
+    }
+
+    pub(crate) fn assertion(message: Option<&str>) -> Self {
+        Self::new(ErrorKind::Assert, message.unwrap_or("assertion failed"))
+    }
+
+    pub(crate) fn stack_overflow(limit: usize) -> Self {
+        Self::new(ErrorKind::StackOverflow, format_args!("more than {limit} calls are in progress"))
+    }
+}

@@ -1,0 +1,22 @@
+//! Capsule: a Java-like language whose threads move object graphs without copying or racing.
+
+#![deny(unsafe_code)]
+
+mod calculus;
+mod check;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+mod diagnostic;
+#[cfg(feature = "cli")]
+mod generate;
+mod outside;
+mod random;
+mod source;
+mod stack;
+#[cfg(feature = "cli")]
+mod step;
+mod syntax;
+mod typed;
+
+pub use diagnostic::ErrorKind;

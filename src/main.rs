@@ -1,0 +1,5 @@
+//! The `capsule` command.
+
+fn main() -> std::process::ExitCode {
+    capsule::cli::main()
+}

@@ -1,0 +1,1 @@
+//! What a program can touch outside itself: arguments, output, input and files.

@@ -1,0 +1,1 @@
+//! Reduction sequences for people to read.

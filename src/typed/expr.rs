@@ -1,0 +1,245 @@
+//! Expressions and statements of the typed tree.
+//!
+//! Operands are evaluated left to right, in the order of the fields below. The only conversions
+//! are the explicit [`UnaryOp::ToFloat`] and [`Builtin::ToString`]; a class used as an interface
+//! or as a `T?` is the same value. Any operand may have type `Never`.
+
+use std::sync::Arc;
+
+use super::{Builtin, ClassId, ExprId, FunctionId, HostId, InterfaceId, LocalId, Type};
+use crate::source::Span;
+
+#[derive(Debug)]
+pub(crate) struct Expr {
+    pub(crate) kind: ExprKind,
+    /// When a block, `if`, `try` or `select` has type `Void`, its branches' values are dropped.
+    pub(crate) ty: Type,
+    pub(crate) span: Span,
+}
+
+#[derive(Debug)]
+pub(crate) enum ExprKind {
+    /// A minus sign before a number is part of the literal, and so is widening to `float`.
+    Int(i64),
+    Float(f64),
+    Bool(bool),
+    Str(Arc<str>),
+    Null,
+    /// Reads a place. Reading a `^a` variable opens its capsule. A narrowed variable has its
+    /// non-null type.
+    Read(Place),
+    /// Evaluates the place's operands, then the value, then stores (and only then checks bounds).
+    Assign(Place, ExprId),
+    /// `place op= value`: the place's operands, its old value, `value`, the store. Both sides of
+    /// `op` have the place's type. Its type is `Void` for `x++` and `x--`, else the place's.
+    Update(Place, BinaryOp, ExprId),
+    Unary(UnaryOp, ExprId),
+    /// Both sides have the same type, except that `==` and `!=` may mix related reference types,
+    /// `T?` and `null`. Strings compare by content, everything else that is no number by identity.
+    Binary(BinaryOp, ExprId, ExprId),
+    And(ExprId, ExprId),
+    Or(ExprId, ExprId),
+    New(ClassId, Vec<ExprId>),
+    /// `[a, b]`; the type is the expression's.
+    NewArray(Vec<ExprId>),
+    NewMap,
+    /// With its capacity, if bounded. A negative capacity is a `bounds` error.
+    NewChan(Option<ExprId>),
+    /// A method's receiver is the first argument. The argument for a `^a` parameter is an
+    /// [`ExprKind::Affine`].
+    Call(Callee, Vec<ExprId>),
+    /// Every argument, the receiver too, is an [`ExprKind::Affine`].
+    Spawn(Callee, Vec<ExprId>),
+    /// Arguments of mutable types are [`ExprKind::Affine`]. The result is opened.
+    CallHost(HostId, Vec<ExprId>),
+    /// A method's receiver is the first argument.
+    Builtin(Builtin, Vec<ExprId>),
+    /// An affine position: evaluates its operand in a new scope, then runs the closed-block check.
+    /// It stands only where this file says so, whatever the operand's type.
+    Affine(ExprId),
+    Block(Block),
+    If(Condition, ExprId, Option<ExprId>),
+    /// `while`, and the three-part `for` inside a block that holds its declaration.
+    /// `continue` goes to `step`.
+    Loop {
+        condition: Condition,
+        body: ExprId,
+        step: Option<ExprId>,
+    },
+    /// Over an array, whose length is read again on each round, or over a channel. The variable
+    /// has the element's type or a supertype, and is `^a` only over a channel.
+    ForEach {
+        variable: LocalId,
+        source: ExprId,
+        body: ExprId,
+    },
+    Try {
+        body: ExprId,
+        error: LocalId,
+        handler: ExprId,
+    },
+    /// Evaluates each arm's operand in order, then waits. At most one arm is `after`.
+    Select(Vec<Arm>),
+    Return(Option<ExprId>),
+    Break,
+    Continue,
+    /// Of a `string` or an `Error`.
+    Throw(ExprId),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Place {
+    Local(LocalId),
+    Field { object: ExprId, class: ClassId, index: u32 },
+    Element { array: ExprId, index: ExprId },
+    Entry { map: ExprId, key: ExprId },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Callee {
+    Function(FunctionId),
+    /// Chosen by the class of the first argument. Implementations have exactly the interface's
+    /// parameter types and qualifiers, and its result type or a subtype.
+    Interface {
+        interface: InterfaceId,
+        method: u32,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum UnaryOp {
+    Negate,
+    Not,
+    BitNot,
+    ToFloat,
+    /// `e!`
+    Unwrap,
+}
+
+/// As in Java, except that `int` overflow is an `arithmetic` error (`MIN % -1` is 0). Shifts use
+/// the low six bits of the count and never fail. `Add` also joins two strings, the orderings also
+/// compare strings by code point, and the three bit operators also take two `bool`s.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum BinaryOp {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    BitAnd,
+    BitOr,
+    BitXor,
+    ShiftLeft,
+    ShiftRight,
+    ShiftRightUnsigned,
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+#[derive(Debug)]
+pub(crate) struct Block {
+    /// The variables in `{^{x, y} ...}`, each declared directly in this block.
+    pub(crate) annotation: Option<Vec<LocalId>>,
+    pub(crate) statements: Vec<Statement>,
+    pub(crate) value: Option<ExprId>,
+}
+
+#[derive(Debug)]
+pub(crate) enum Statement {
+    /// The initialiser of a qualified variable is an [`ExprKind::Affine`].
+    Declare(Declaration),
+    /// A run of `C x = new C(...)` in which some argument names a variable that is not yet
+    /// declared. Each initialiser is an [`ExprKind::New`] of literals and (maybe widened) variables.
+    Cycle(Vec<Declaration>),
+    Evaluate(ExprId),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Declaration {
+    pub(crate) variable: LocalId,
+    pub(crate) value: ExprId,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Condition {
+    Test(ExprId),
+    /// `T x = e` with a plain `x`: holds when `e` is not null and, if `T` is a class or interface
+    /// other than that of `e`, when the object's class is or implements `T`.
+    Bind(Declaration),
+}
+
+#[derive(Debug)]
+pub(crate) struct Arm {
+    pub(crate) kind: ArmKind,
+    /// The channel, or for `after` the milliseconds (a negative number polls).
+    pub(crate) operand: ExprId,
+    pub(crate) body: ExprId,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum ArmKind {
+    /// The variable has the message's type or a supertype.
+    Case(LocalId),
+    Closed,
+    After,
+}
+
+impl Place {
+    /// The expressions that are evaluated to find the place.
+    pub(crate) fn operands(self) -> impl Iterator<Item = ExprId> {
+        let (first, second) = match self {
+            Place::Local(_) => (None, None),
+            Place::Field { object, .. } => (Some(object), None),
+            Place::Element { array: of, index: at } | Place::Entry { map: of, key: at } => (Some(of), Some(at)),
+        };
+        first.into_iter().chain(second)
+    }
+}
+
+impl Condition {
+    pub(crate) fn operand(self) -> ExprId {
+        match self {
+            Condition::Test(value) | Condition::Bind(Declaration { value, .. }) => value,
+        }
+    }
+}
+
+impl ExprKind {
+    /// The direct subexpressions, in source order.
+    pub(crate) fn children(&self) -> Vec<ExprId> {
+        use ExprKind::*;
+        match self {
+            Int(_) | Float(_) | Bool(_) | Str(_) | Null | NewMap | Break | Continue => Vec::new(),
+            Read(place) => place.operands().collect(),
+            Assign(place, value) | Update(place, _, value) => place.operands().chain([*value]).collect(),
+            Unary(_, operand) | Affine(operand) | Throw(operand) => vec![*operand],
+            Binary(_, left, right) | And(left, right) | Or(left, right) => vec![*left, *right],
+            New(_, items)
+            | NewArray(items)
+            | Call(_, items)
+            | Spawn(_, items)
+            | CallHost(_, items)
+            | Builtin(_, items) => items.clone(),
+            NewChan(operand) | Return(operand) => operand.iter().copied().collect(),
+            Block(block) => block.statements.iter().flat_map(Statement::children).chain(block.value).collect(),
+            If(condition, then, otherwise) => [condition.operand(), *then].into_iter().chain(*otherwise).collect(),
+            Loop { condition, body, step } => [condition.operand()].into_iter().chain(*step).chain([*body]).collect(),
+            ForEach { source, body, .. } => vec![*source, *body],
+            Try { body, handler, .. } => vec![*body, *handler],
+            Select(arms) => arms.iter().flat_map(|arm| [arm.operand, arm.body]).collect(),
+        }
+    }
+}
+
+impl Statement {
+    fn children(&self) -> Vec<ExprId> {
+        match self {
+            Statement::Declare(Declaration { value, .. }) | Statement::Evaluate(value) => vec![*value],
+            Statement::Cycle(run) => run.iter().map(|declaration| declaration.value).collect(),
+        }
+    }
+}

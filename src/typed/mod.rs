@@ -1,0 +1,117 @@
+//! The typed tree: a program that passed every static check, with each name resolved.
+//!
+//! This is the last stage that the VM and the calculus have in common. Expressions live in one
+//! arena, so a very long program is dropped without recursion; code that walks them recursively
+//! goes through [`crate::stack::with_room`].
+
+mod builtin;
+mod expr;
+mod types;
+
+use std::ops::Index;
+use std::sync::Arc;
+
+pub(crate) use builtin::{Builtin, MathFunction};
+pub(crate) use expr::*;
+pub(crate) use types::Type;
+
+use crate::source::Span;
+
+macro_rules! ids {
+    ($($id:ident indexes $table:ident of $item:ty;)*) => {$(
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        pub(crate) struct $id(pub(crate) u32);
+
+        impl Index<$id> for Program {
+            type Output = $item;
+            fn index(&self, id: $id) -> &$item {
+                &self.$table[id.0 as usize]
+            }
+        }
+    )*};
+}
+
+ids! {
+    ClassId indexes classes of Class;
+    InterfaceId indexes interfaces of Interface;
+    FunctionId indexes functions of Function;
+    HostId indexes hosts of HostSignature;
+    LocalId indexes locals of Local;
+    ExprId indexes exprs of Expr;
+}
+
+#[derive(Debug)]
+pub(crate) struct Program {
+    pub(crate) classes: Vec<Class>,
+    pub(crate) interfaces: Vec<Interface>,
+    /// Functions, methods and `main`.
+    pub(crate) functions: Vec<Function>,
+    /// The embedder's functions, in the order they were given to the checker.
+    pub(crate) hosts: Vec<HostSignature>,
+    /// The variables of all functions. Each has exactly one declaration.
+    pub(crate) locals: Vec<Local>,
+    /// Each expression has at most one parent.
+    pub(crate) exprs: Vec<Expr>,
+    /// The top-level statements. Its result type is that of the value printed at the end.
+    pub(crate) main: FunctionId,
+}
+
+#[derive(Debug)]
+pub(crate) struct Class {
+    pub(crate) name: Arc<str>,
+    pub(crate) fields: Vec<Field>,
+    /// For each interface, this class's methods in the order of [`Interface::methods`].
+    pub(crate) implements: Vec<(InterfaceId, Vec<FunctionId>)>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Field {
+    pub(crate) name: Arc<str>,
+    pub(crate) ty: Type,
+}
+
+#[derive(Debug)]
+pub(crate) struct Interface {
+    pub(crate) name: Arc<str>,
+    pub(crate) methods: Vec<Arc<str>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Function {
+    /// Without the class, for a method.
+    pub(crate) name: Arc<str>,
+    pub(crate) owner: Option<ClassId>,
+    /// A method's first parameter is `this`.
+    pub(crate) params: Vec<LocalId>,
+    pub(crate) result: Type,
+    /// A block. When `result` is `void` its value is dropped.
+    pub(crate) body: ExprId,
+    /// The name in the definition.
+    pub(crate) span: Span,
+}
+
+/// A Rust function that scripts may call. An argument of a mutable type is an affine position.
+#[derive(Clone, Debug)]
+pub(crate) struct HostSignature {
+    pub(crate) name: Arc<str>,
+    pub(crate) params: Vec<Type>,
+    pub(crate) result: Type,
+}
+
+#[derive(Debug)]
+pub(crate) struct Local {
+    pub(crate) name: Arc<str>,
+    pub(crate) ty: Type,
+    pub(crate) qualifier: Qualifier,
+    /// The name in the declaration.
+    pub(crate) span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Qualifier {
+    Plain,
+    /// `^a`
+    Affine,
+    /// `^i`
+    Frozen,
+}

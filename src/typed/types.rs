@@ -1,0 +1,74 @@
+//! Static types.
+
+use std::sync::Arc;
+
+use super::{ClassId, InterfaceId, Program};
+
+/// Arrays, maps, channels and threads are invariant in their arguments, and no argument is
+/// `Never` or `Null`. Only `Thread` may have `Void` as its argument.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Type {
+    Void,
+    /// Of an expression that never yields: a jump, or a block or branch that always ends in one.
+    Never,
+    /// Of the literal `null`.
+    Null,
+    Int,
+    Float,
+    Bool,
+    Str,
+    Error,
+    Class(ClassId),
+    Interface(InterfaceId),
+    /// Of a class, interface, array, map or string.
+    Nullable(Arc<Type>),
+    Array(Arc<Type>),
+    Map(Arc<Type>, Arc<Type>),
+    Chan(Arc<Type>),
+    Thread(Arc<Type>),
+}
+
+impl Type {
+    /// The type without its `?`.
+    pub(crate) fn non_null(&self) -> &Type {
+        match self {
+            Type::Nullable(inner) => inner,
+            other => other,
+        }
+    }
+
+    /// Whether a value of this type can be a mutable object, and so is not always shareable.
+    pub(crate) fn is_mutable(&self) -> bool {
+        matches!(self.non_null(), Type::Class(_) | Type::Interface(_) | Type::Array(_) | Type::Map(..))
+    }
+
+    /// The type as a program would spell it.
+    pub(crate) fn spelling(&self, program: &Program) -> String {
+        self.spelling_with(&|id| program[id].name.clone(), &|id| program[id].name.clone())
+    }
+
+    /// [`Type::spelling`] for callers that have no finished [`Program`].
+    pub(crate) fn spelling_with(
+        &self,
+        class: &dyn Fn(ClassId) -> Arc<str>,
+        interface: &dyn Fn(InterfaceId) -> Arc<str>,
+    ) -> String {
+        let spell = |inner: &Type| inner.spelling_with(class, interface);
+        match self {
+            Type::Void | Type::Never => "void".into(),
+            Type::Null => "null".into(),
+            Type::Int => "int".into(),
+            Type::Float => "float".into(),
+            Type::Bool => "bool".into(),
+            Type::Str => "string".into(),
+            Type::Error => "Error".into(),
+            Type::Class(id) => class(*id).to_string(),
+            Type::Interface(id) => interface(*id).to_string(),
+            Type::Nullable(inner) => format!("{}?", spell(inner)),
+            Type::Array(element) => format!("{}[]", spell(element)),
+            Type::Map(key, value) => format!("Map<{},{}>", spell(key), spell(value)),
+            Type::Chan(message) => format!("Chan<{}>", spell(message)),
+            Type::Thread(result) => format!("Thread<{}>", spell(result)),
+        }
+    }
+}
