@@ -1,1 +1,66 @@
 //! Reading a program and reporting its errors.
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use crate::check;
+use crate::diagnostic::{Diagnostic, stderr_has_colour};
+use crate::outside::OutputError;
+use crate::source::{Decoded, Source};
+use crate::typed;
+
+/// The exit status when a program is refused before it runs, and for bad usage.
+pub(super) const REJECTED: u8 = 2;
+
+/// Reads and checks a program to run. Errors are reported, and so is a doubt about the file's
+/// encoding; other warnings are left to `capsule check`.
+pub(super) fn load(path: &Path, options: &check::Options) -> Result<(Source, typed::Program), ExitCode> {
+    let (source, warnings) = read(path).map_err(|error| {
+        report_alone(&error);
+        ExitCode::from(REJECTED)
+    })?;
+    let checked = check::check(&source, options);
+    let errors = checked.diagnostics.iter().filter(|diagnostic| !diagnostic.is_warning);
+    for diagnostic in warnings.iter().chain(errors) {
+        report_in_list(diagnostic, &source);
+    }
+    Ok((source, checked.program.ok_or(ExitCode::from(REJECTED))?))
+}
+
+/// `-` is standard input.
+pub(super) fn read(path: &Path) -> Decoded {
+    if path == "-" { Source::decode("<stdin>", io::stdin().lock()) } else { Source::read(path) }
+}
+
+pub(super) fn report(diagnostic: &Diagnostic, source: &Source) {
+    write_stderr(&diagnostic.render(source, stderr_has_colour()));
+}
+
+/// With an empty line after it, to part it from the next.
+pub(super) fn report_in_list(diagnostic: &Diagnostic, source: &Source) {
+    report(diagnostic, source);
+    write_stderr("\n");
+}
+
+/// For a diagnostic that concerns no source.
+pub(super) fn report_alone(diagnostic: &Diagnostic) {
+    write_stderr(&diagnostic.render_alone(stderr_has_colour()));
+}
+
+/// Unlike `eprint!`, it does not panic when standard error is closed: there is nowhere to say so.
+pub(super) fn write_stderr(text: &str) {
+    let _ = io::stderr().write_all(text.as_bytes());
+}
+
+/// Writes a command's result. A reader that has seen enough and gone is no failure.
+pub(super) fn write_stdout(text: &str) -> ExitCode {
+    let mut stdout = io::stdout().lock();
+    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()).map_err(OutputError::from) {
+        Ok(()) | Err(OutputError::Closed) => ExitCode::SUCCESS,
+        Err(OutputError::Failed(fault)) => {
+            report_alone(&fault.into());
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,10 +1,15 @@
 //! Errors and warnings as data: a title, underlined spans, notes, a hint and a call stack.
 
 mod fault;
+#[cfg(feature = "cli")]
+mod json;
 mod kind;
+mod render;
+mod render_excerpt;
 
 pub(crate) use fault::Fault;
 pub use kind::ErrorKind;
+pub(crate) use render::stderr_has_colour;
 
 use crate::source::Span;
 

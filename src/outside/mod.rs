@@ -1,1 +1,187 @@
 //! What a program can touch outside itself: arguments, output, input and files.
+
+mod files;
+mod printer;
+#[cfg(test)]
+mod tests;
+
+use std::io::{self, Cursor, Read, Write};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use rustc_hash::FxHashSet;
+
+use crate::diagnostic::{self, ErrorKind, Fault};
+use crate::source::decode::{self, ReadError, TextReader};
+use files::FileSystem;
+pub(crate) use printer::OutputError;
+use printer::Printer;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub(crate) args: Vec<String>,
+    pub(crate) output: Output,
+    pub(crate) input: Input,
+    pub(crate) files: Files,
+    /// A file or a line that is longer is an `out-of-memory` error.
+    pub(crate) max_bytes: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Output {
+    Stdout,
+    Captured,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Input {
+    Stdin,
+    Text(Arc<str>),
+    Denied,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Files {
+    Allowed,
+    Denied,
+    /// Reads real files, but keeps what is written in memory.
+    Sandboxed,
+}
+
+/// A program that can touch nothing.
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            args: Vec::new(),
+            output: Output::Captured,
+            input: Input::Denied,
+            files: Files::Denied,
+            max_bytes: 1 << 30,
+        }
+    }
+}
+
+type InputReader = TextReader<Box<dyn Read + Send>>;
+
+pub(crate) struct Outside {
+    settings: Settings,
+    printer: Printer,
+    input: Mutex<InputReader>,
+    files: FileSystem,
+    /// The inputs that have had their warning about Windows-1252.
+    warned: Mutex<FxHashSet<String>>,
+}
+
+impl Outside {
+    pub(crate) fn new(settings: Settings) -> Self {
+        let input: InputReader = match &settings.input {
+            Input::Stdin => TextReader::new(Box::new(io::stdin())),
+            Input::Text(text) => TextReader::utf8(Box::new(Cursor::new(Arc::<[u8]>::from(text.clone())))),
+            Input::Denied => TextReader::new(Box::new(io::empty())),
+        };
+        Self {
+            printer: Printer::new(settings.output),
+            input: Mutex::new(input),
+            files: FileSystem::new(settings.files),
+            warned: Mutex::default(),
+            settings,
+        }
+    }
+
+    pub(crate) fn args(&self) -> &[String] {
+        &self.settings.args
+    }
+
+    /// Writes `line` and a newline, never mixed with another thread's.
+    #[inline]
+    pub(crate) fn print(&self, line: &str) -> Result<(), OutputError> {
+        self.printer.print(line)
+    }
+
+    /// Costs one relaxed load when nothing is buffered.
+    #[inline]
+    pub(crate) fn flush(&self) -> Result<(), OutputError> {
+        self.printer.flush()
+    }
+
+    /// What has been printed since the last call, under [`Output::Captured`].
+    pub(crate) fn take_captured(&self) -> String {
+        self.printer.take_captured()
+    }
+
+    pub(crate) fn captured_len(&self) -> usize {
+        self.printer.captured_len()
+    }
+
+    /// The next line of input without its line end, or `None` at the end. It may block.
+    pub(crate) fn read_line(&self) -> Result<Option<String>, Fault> {
+        self.show_output();
+        self.next_line(&mut self.input.lock())
+    }
+
+    /// What [`Self::read_line`] would give, if it can be had without waiting for anything.
+    pub(crate) fn buffered_line(&self) -> Option<Result<Option<String>, Fault>> {
+        let mut input = self.input.try_lock()?;
+        match self.settings.input {
+            Input::Stdin => Some(input.buffered_line()?.map_err(|error| read_fault(STANDARD_INPUT, error))),
+            Input::Text(_) | Input::Denied => Some(self.next_line(&mut input)),
+        }
+    }
+
+    fn next_line(&self, input: &mut InputReader) -> Result<Option<String>, Fault> {
+        if let Input::Denied = self.settings.input {
+            return Err(Fault::new(ErrorKind::Io, "this program is not allowed to read standard input"));
+        }
+        let line = input.read_line(self.settings.max_bytes).map_err(|error| read_fault(STANDARD_INPUT, error))?;
+        if input.first_legacy_character().is_some() {
+            self.warn_of_legacy_text("<stdin>");
+        }
+        Ok(line)
+    }
+
+    /// It may block.
+    pub(crate) fn read_file(&self, path: &str) -> Result<String, Fault> {
+        self.show_output();
+        let fault = |error| read_fault(&format!("`{path}`"), error);
+        let mut reader = TextReader::new(self.files.open(path).map_err(|error| fault(error.into()))?);
+        let text = reader.read_all(self.settings.max_bytes).map_err(fault)?;
+        if reader.first_legacy_character().is_some() {
+            self.warn_of_legacy_text(path);
+        }
+        Ok(text)
+    }
+
+    /// It may block.
+    pub(crate) fn write_file(&self, path: &str, text: &str) -> Result<(), Fault> {
+        self.show_output();
+        self.files
+            .write(path, text)
+            .map_err(|error| Fault::new(ErrorKind::Io, format!("cannot write `{path}`: {}", decode::describe(&error))))
+    }
+
+    /// Before anything that may wait. The printer keeps a failure for the next `print` or `flush`.
+    fn show_output(&self) {
+        let _ = self.printer.flush();
+    }
+
+    /// A run whose output is captured keeps off the process's streams, and tells the log instead.
+    fn warn_of_legacy_text(&self, name: &str) {
+        if !self.warned.lock().insert(name.to_owned()) {
+            return;
+        }
+        let warning = decode::legacy_warning(name);
+        match self.settings.output {
+            Output::Stdout => {
+                drop(io::stderr().write_all(warning.render_alone(diagnostic::stderr_has_colour()).as_bytes()))
+            }
+            Output::Captured => tracing::warn!("{}", warning.message),
+        }
+    }
+}
+
+const STANDARD_INPUT: &str = "standard input";
+
+fn read_fault(what: &str, error: ReadError) -> Fault {
+    let kind = if error == ReadError::TooLong { ErrorKind::OutOfMemory } else { ErrorKind::Io };
+    Fault::new(kind, format_args!("cannot read {what}: {error}"))
+}

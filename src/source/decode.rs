@@ -1,0 +1,285 @@
+//! Bytes to text, for source files, `readFile` and `readLine` alike.
+//!
+//! The first bytes tell UTF-16 from an 8-bit encoding. In the 8-bit case each line is UTF-8 if it is
+//! valid as such and Windows-1252 if not, so a stream reads just as the same bytes do in a file.
+//! A byte-order mark is dropped, and CRLF and CR become `\n`.
+
+use std::io::{self, Read};
+use std::{fmt, mem};
+
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::diagnostic::{Diagnostic, ErrorKind};
+
+/// Large enough that system calls are rare, small enough to stay in the cache while it is decoded.
+const CHUNK_BYTES: usize = 64 * 1024;
+/// How much of the start is examined for UTF-16 that has no mark.
+const SAMPLE_BYTES: usize = 1024;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum ReadError {
+    /// What the system said, from [`describe`].
+    System(String),
+    Binary,
+    BrokenUtf16,
+    TooLong,
+}
+
+impl From<io::Error> for ReadError {
+    fn from(error: io::Error) -> Self {
+        Self::System(describe(&error))
+    }
+}
+
+impl fmt::Display for ReadError {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::System(cause) => cause,
+            Self::Binary => "it holds binary data, not text",
+            Self::BrokenUtf16 => "it starts as UTF-16 but is damaged or cut short",
+            Self::TooLong => "it does not fit in the memory limit",
+        })
+    }
+}
+
+/// The cause of a failure, in the same words on every system where it is a common one.
+pub(crate) fn describe(error: &io::Error) -> String {
+    match error.kind() {
+        io::ErrorKind::NotFound => "there is no such file or folder".into(),
+        io::ErrorKind::IsADirectory => "it is a folder, not a file".into(),
+        io::ErrorKind::PermissionDenied => "permission is denied".into(),
+        _ => error.to_string(),
+    }
+}
+
+pub(crate) fn legacy_warning(name: &str) -> Diagnostic {
+    Diagnostic::warning(ErrorKind::Io, format!("`{name}` is not valid UTF-8, so it was read as Windows-1252"))
+        .with_hint("save it as UTF-8 if any character looks wrong")
+}
+
+enum Form {
+    /// Too little has arrived to tell.
+    Unknown,
+    EightBit,
+    Utf16(encoding_rs::Decoder),
+}
+
+/// Decodes a stream as it arrives.
+pub(crate) struct TextReader<R> {
+    stream: R,
+    form: Form,
+    chunk: Vec<u8>,
+    /// Read and not yet decoded: the start of the stream, or an unfinished 8-bit line.
+    undecoded: Vec<u8>,
+    decoded: Lines,
+    /// Why nothing more will be decoded. The lines before a failure are still given out.
+    end: Option<Result<(), ReadError>>,
+}
+
+impl<R: Read> TextReader<R> {
+    pub(crate) fn new(stream: R) -> Self {
+        let (chunk, undecoded) = (Vec::new(), Vec::new());
+        Self { stream, form: Form::Unknown, chunk, undecoded, decoded: Lines::default(), end: None }
+    }
+
+    /// For bytes that are known not to be UTF-16.
+    pub(crate) fn utf8(stream: R) -> Self {
+        Self { form: Form::EightBit, ..Self::new(stream) }
+    }
+
+    /// The whole text. Reading stops as soon as it is longer than `limit` bytes.
+    pub(crate) fn read_all(&mut self, limit: usize) -> Result<String, ReadError> {
+        loop {
+            self.check_length(limit)?;
+            match self.end.clone() {
+                Some(end) => return end.map(|()| mem::take(&mut self.decoded.text)),
+                None => self.fill(),
+            }
+        }
+    }
+
+    /// The next line, or `None` at the end. Reading stops as soon as it is longer than `limit` bytes.
+    pub(crate) fn read_line(&mut self, limit: usize) -> Result<Option<String>, ReadError> {
+        loop {
+            if let Some(line) = self.buffered_line() {
+                return line;
+            }
+            self.decoded.drop_taken();
+            self.check_length(limit)?;
+            self.fill();
+        }
+    }
+
+    /// What [`Self::read_line`] would give, if that needs nothing more from the stream.
+    pub(crate) fn buffered_line(&mut self) -> Option<Result<Option<String>, ReadError>> {
+        match self.decoded.take_line() {
+            Some(line) => Some(Ok(Some(line))),
+            None => Some(self.end.clone()?.map(|()| self.decoded.take_rest())),
+        }
+    }
+
+    /// The offset, in the text of [`Self::read_all`], of the first character read as Windows-1252.
+    pub(crate) fn first_legacy_character(&self) -> Option<usize> {
+        self.decoded.first_legacy_character
+    }
+
+    fn check_length(&self, limit: usize) -> Result<(), ReadError> {
+        if self.decoded.text.len() + self.undecoded.len() > limit { Err(ReadError::TooLong) } else { Ok(()) }
+    }
+
+    fn fill(&mut self) {
+        self.end = match self.decode_chunk() {
+            Ok(is_last) => is_last.then_some(Ok(())),
+            Err(error) => Some(Err(error)),
+        };
+    }
+
+    /// Says whether the stream has ended.
+    fn decode_chunk(&mut self) -> Result<bool, ReadError> {
+        self.chunk.resize(CHUNK_BYTES, 0);
+        let count = match self.stream.read(&mut self.chunk) {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => return Ok(false),
+            count => count?,
+        };
+        let is_last = count == 0;
+        let mut examined = self.undecoded.len();
+        self.undecoded.extend_from_slice(&self.chunk[..count]);
+        if let Form::Unknown = self.form {
+            self.form = detect(&self.undecoded, is_last);
+            examined = 0;
+        }
+        match &mut self.form {
+            Form::Unknown => {}
+            Form::EightBit => {
+                let last_end = memchr::memrchr2(b'\n', b'\r', &self.undecoded[examined..]);
+                let complete = if is_last { self.undecoded.len() } else { last_end.map_or(0, |at| examined + at + 1) };
+                self.decoded.push_eight_bit(&self.undecoded[..complete])?;
+                refuse_nul(&self.undecoded[complete.max(examined)..])?;
+                self.undecoded.drain(..complete);
+            }
+            Form::Utf16(decoder) => {
+                let room = decoder.max_utf8_buffer_length_without_replacement(self.undecoded.len());
+                let mut text = String::with_capacity(room.ok_or(ReadError::TooLong)?);
+                let (result, _) = decoder.decode_to_string_without_replacement(&self.undecoded, &mut text, is_last);
+                self.undecoded.clear();
+                self.decoded.push(&text)?;
+                if result != DecoderResult::InputEmpty {
+                    return Err(ReadError::BrokenUtf16);
+                }
+            }
+        }
+        Ok(is_last)
+    }
+}
+
+/// Someone who types a line must get it back at once, so a line end is enough to decide on.
+fn detect(start: &[u8], is_last: bool) -> Form {
+    let sample = &start[..start.len().min(SAMPLE_BYTES)];
+    if !is_last && sample.len() < SAMPLE_BYTES && memchr::memchr2(b'\n', b'\r', sample).is_none() {
+        return Form::Unknown;
+    }
+    let encoding = Encoding::for_bom(sample).map(|(marked, _)| marked).unwrap_or_else(|| {
+        let (little, big) = (utf16_evidence(sample, u16::from_le_bytes), utf16_evidence(sample, u16::from_be_bytes));
+        match (little, big) {
+            (0, 0) => UTF_8,
+            _ if little >= big => UTF_16LE,
+            _ => UTF_16BE,
+        }
+    });
+    if encoding == UTF_8 { Form::EightBit } else { Form::Utf16(encoding.new_decoder_without_bom_handling()) }
+}
+
+/// How many ASCII characters the sample has in this byte order, or 0 if it does not read as text.
+fn utf16_evidence(sample: &[u8], unit: fn([u8; 2]) -> u16) -> usize {
+    let units = sample.as_chunks().0.iter().map(|&pair| unit(pair));
+    let ascii: Vec<u8> = units.filter(|&unit| unit < 0x80).map(|unit| unit as u8).collect();
+    // 8-bit text with a stray NUL has one such character too, but hardly a share of them or a line end.
+    let is_plausible = ascii.len() * 6 > sample.len() || ascii.contains(&b'\n');
+    if is_plausible && !ascii.iter().any(is_binary) { ascii.len() } else { 0 }
+}
+
+/// Whether a byte is a control character that text has no use for.
+fn is_binary(byte: &u8) -> bool {
+    matches!(byte, 0..=0x06 | 0x0e..=0x19 | 0x1c..=0x1f)
+}
+
+fn refuse_nul(bytes: &[u8]) -> Result<(), ReadError> {
+    memchr::memchr(0, bytes).map_or(Ok(()), |_| Err(ReadError::Binary))
+}
+
+/// Decoded text, in which `\n` is the only line end.
+#[derive(Default)]
+struct Lines {
+    text: String,
+    /// How much of `text` has been given out as lines.
+    taken: usize,
+    /// How much of `text` has been searched for a line end, so that a long line takes linear time.
+    searched: usize,
+    has_begun: bool,
+    /// The last character was a CR, so an LF that follows ends no further line.
+    after_return: bool,
+    first_legacy_character: Option<usize>,
+}
+
+impl Lines {
+    /// `bytes` ends where a line or the stream does.
+    fn push_eight_bit(&mut self, bytes: &[u8]) -> Result<(), ReadError> {
+        if let Ok(text) = str::from_utf8(bytes) {
+            return self.push(text);
+        }
+        let bytes = if self.has_begun { bytes } else { bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes) };
+        for line in bytes.split_inclusive(|byte| matches!(byte, b'\n' | b'\r')) {
+            match str::from_utf8(line) {
+                Ok(text) => self.push(text)?,
+                Err(_) if line.iter().any(is_binary) => return Err(ReadError::Binary),
+                Err(_) => {
+                    let ascii = line.iter().take_while(|byte| byte.is_ascii()).count();
+                    self.first_legacy_character.get_or_insert(self.text.len() + ascii);
+                    self.push(&WINDOWS_1252.decode_without_bom_handling(line).0)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, mut text: &str) -> Result<(), ReadError> {
+        if !text.is_empty() && !mem::replace(&mut self.has_begun, true) {
+            text = text.strip_prefix('\u{feff}').unwrap_or(text);
+        }
+        while !text.is_empty() {
+            if mem::take(&mut self.after_return) {
+                text = text.strip_prefix('\n').unwrap_or(text);
+            }
+            let end = memchr::memchr2(b'\r', 0, text.as_bytes()).unwrap_or(text.len());
+            self.text.push_str(&text[..end]);
+            match text.as_bytes().get(end) {
+                None => break,
+                Some(0) => return Err(ReadError::Binary),
+                Some(_) => self.text.push('\n'),
+            }
+            self.after_return = true;
+            text = &text[end + 1..];
+        }
+        Ok(())
+    }
+
+    fn take_line(&mut self) -> Option<String> {
+        let found = memchr::memchr(b'\n', &self.text.as_bytes()[self.searched..]).map(|at| self.searched + at);
+        self.searched = found.map_or(self.text.len(), |end| end + 1);
+        let line = self.text[self.taken..found?].to_owned();
+        self.taken = self.searched;
+        Some(line)
+    }
+
+    /// A last line that has no line end.
+    fn take_rest(&mut self) -> Option<String> {
+        self.drop_taken();
+        self.searched = 0;
+        Some(mem::take(&mut self.text)).filter(|rest| !rest.is_empty())
+    }
+
+    fn drop_taken(&mut self) {
+        self.text.drain(..self.taken);
+        self.searched -= mem::take(&mut self.taken);
+    }
+}
