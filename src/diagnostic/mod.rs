@@ -6,6 +6,8 @@ mod json;
 mod kind;
 mod render;
 mod render_excerpt;
+#[cfg(test)]
+mod render_tests;
 
 pub(crate) use fault::Fault;
 pub use kind::ErrorKind;

@@ -50,7 +50,8 @@ impl Diagnostic {
         let mut buffer = if colour { Buffer::ansi() } else { Buffer::no_color() };
         // The title is written first, so even a failure would leave the error itself in the buffer.
         let _ = term::emit_to_write_style(&mut buffer, &Config::default(), excerpt, &report);
-        format!("{}\n", String::from_utf8_lossy(buffer.as_slice()).trim_end_matches('\n'))
+        let text = String::from_utf8_lossy(buffer.as_slice());
+        text.trim_end_matches('\n').split('\n').flat_map(|line| [line.trim_end_matches(' '), "\n"]).collect()
     }
 }
 

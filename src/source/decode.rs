@@ -172,12 +172,8 @@ impl<R: Read> TextReader<R> {
     }
 }
 
-/// Someone who types a line must get it back at once, so a line end is enough to decide on.
 fn detect(start: &[u8], is_last: bool) -> Form {
     let sample = &start[..start.len().min(SAMPLE_BYTES)];
-    if !is_last && sample.len() < SAMPLE_BYTES && memchr::memchr2(b'\n', b'\r', sample).is_none() {
-        return Form::Unknown;
-    }
     let encoding = Encoding::for_bom(sample).map(|(marked, _)| marked).unwrap_or_else(|| {
         let (little, big) = (utf16_evidence(sample, u16::from_le_bytes), utf16_evidence(sample, u16::from_be_bytes));
         match (little, big) {
@@ -186,7 +182,15 @@ fn detect(start: &[u8], is_last: bool) -> Form {
             _ => UTF_16BE,
         }
     });
-    if encoding == UTF_8 { Form::EightBit } else { Form::Utf16(encoding.new_decoder_without_bom_handling()) }
+    // Someone who types a line must get it back at once, so a line of text is enough to decide on.
+    let has_line = memchr::memchr2(b'\n', b'\r', sample).is_some() && (encoding != UTF_8 || !sample.contains(&0));
+    if !(has_line || is_last || sample.len() == SAMPLE_BYTES) {
+        Form::Unknown
+    } else if encoding == UTF_8 {
+        Form::EightBit
+    } else {
+        Form::Utf16(encoding.new_decoder_without_bom_handling())
+    }
 }
 
 /// How many ASCII characters the sample has in this byte order, or 0 if it does not read as text.
