@@ -1,1 +1,126 @@
 //! The paper's calculi as term rewriting.
+//!
+//! [`machine`] reduces the syntactic calculus, extended to the whole language. It has no heap:
+//! an object is an evaluated declaration of a block, and a capsule is a block without free
+//! variables. [`redex`] is its strategy and [`rules`] are its rules. It shares nothing with the VM
+//! past the typed tree, and so can judge it.
+//!
+//! `conventional` reduces a term with a memory beside it, `matching` relates the two, and `theorem`
+//! runs them side by side.
+
+mod annotate;
+mod atom;
+mod builtins;
+mod channel;
+mod code;
+mod context;
+#[cfg(feature = "cli")]
+mod conventional;
+mod failure;
+mod machine;
+#[cfg(feature = "cli")]
+mod matching;
+mod redex;
+mod rules;
+mod schedule;
+#[cfg(feature = "cli")]
+pub(crate) mod snapshot;
+mod state;
+mod store;
+mod sweep;
+mod term;
+#[cfg(feature = "cli")]
+mod theorem;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+pub(crate) use annotate::Annotate;
+use code::Code;
+use machine::Machine;
+#[cfg(all(test, feature = "cli"))]
+pub(crate) use theorem::{Mismatch, Verified, verify_theorem};
+
+use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::outside::{OutputError, Outside};
+use crate::typed;
+
+/// How long a sleeping run goes without noticing that it was cancelled.
+const NAP: Duration = Duration::from_millis(20);
+/// Steps between flushes of the output, so that a long run shows its lines as it goes.
+const FLUSH_EVERY: u64 = 1 << 16;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Options {
+    pub(crate) annotate: Annotate,
+    pub(crate) seed: u64,
+    pub(crate) max_steps: Option<u64>,
+    /// In bytes; 1 GiB if not given.
+    pub(crate) max_memory: Option<usize>,
+    pub(crate) cancelled: Option<Arc<AtomicBool>>,
+}
+
+impl Options {
+    fn is_cancelled(&self) -> bool {
+        self.cancelled.as_ref().is_some_and(|cancelled| cancelled.load(Ordering::Relaxed))
+    }
+
+    /// The error that keeps `machine` from taking another step, if any.
+    pub(crate) fn interruption(&self, machine: &Machine) -> Option<Diagnostic> {
+        if self.is_cancelled() {
+            return Some(machine.interrupted(ErrorKind::Cancelled, "the run was cancelled".into()));
+        }
+        let limit = self.max_steps.filter(|&limit| machine.steps() >= limit)?;
+        Some(machine.interrupted(ErrorKind::StepLimit, format!("the program has not finished after {limit} steps")))
+    }
+}
+
+/// Why a run ends early.
+enum Halt {
+    Error(Diagnostic),
+    Output(OutputError),
+}
+
+impl From<OutputError> for Halt {
+    fn from(error: OutputError) -> Self {
+        Halt::Output(error)
+    }
+}
+
+/// Rewrites the program until every thread is a value, and prints the main thread's unless it is
+/// `void`. A closed output ends the run without an error.
+pub(crate) fn run(program: &typed::Program, outside: &Outside, options: &Options) -> Result<(), Diagnostic> {
+    let code = Code::new(program, options.annotate);
+    let outcome = reduce(&mut Machine::start(&code, outside, options, false), outside, options);
+    let flushed = outside.flush().map_err(Halt::Output);
+    match outcome.and(flushed) {
+        Ok(()) | Err(Halt::Output(OutputError::Closed)) => Ok(()),
+        Err(Halt::Output(OutputError::Failed(fault))) => Err(fault.into()),
+        Err(Halt::Error(diagnostic)) => Err(diagnostic),
+    }
+}
+
+fn reduce(machine: &mut Machine, outside: &Outside, options: &Options) -> Result<(), Halt> {
+    loop {
+        let redex = machine.next_redex();
+        if let Some(result) = machine.result.take() {
+            outside.print(&result)?;
+        }
+        let Some(redex) = redex.map_err(|stuck| Halt::Error(stuck.diagnostic))? else { return Ok(()) };
+        let mut idle = machine.schedule.take_idle();
+        if !idle.is_zero() || machine.steps().is_multiple_of(FLUSH_EVERY) {
+            outside.flush()?;
+        }
+        while !idle.is_zero() && !options.is_cancelled() {
+            std::thread::sleep(idle.min(NAP));
+            idle = idle.saturating_sub(NAP);
+        }
+        if let Some(diagnostic) = options.interruption(machine) {
+            return Err(Halt::Error(diagnostic));
+        }
+        if let Some(line) = machine.contract(redex).map_err(|stuck| Halt::Error(stuck.diagnostic))?.printed {
+            outside.print(&line)?;
+        }
+    }
+}

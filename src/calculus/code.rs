@@ -1,0 +1,209 @@
+//! The class table: each function's body, turned from the typed tree into a term.
+
+use rustc_hash::FxHashSet;
+
+use super::annotate::{self, Annotate};
+use super::atom::Atom;
+use super::term::{Binder, Declaration, Node, Op, Shape, Slot, Term, Var};
+use crate::stack::with_room;
+use crate::typed::{self, Condition, ExprId, ExprKind, FunctionId, LocalId, Place, Program, Statement, Type};
+
+pub(crate) struct Code<'p> {
+    pub(crate) program: &'p Program,
+    annotate: Annotate,
+    assigned: FxHashSet<LocalId>,
+    /// Each with its size in bytes.
+    bodies: Vec<(Term, usize)>,
+}
+
+impl<'p> Code<'p> {
+    pub(crate) fn new(program: &'p Program, annotate: Annotate) -> Self {
+        let assigned = program.exprs.iter().filter_map(|expr| match expr.kind {
+            ExprKind::Assign(Place::Local(local), _) | ExprKind::Update(Place::Local(local), ..) => Some(local),
+            _ => None,
+        });
+        let mut code = Self { program, annotate, assigned: assigned.collect(), bodies: Vec::new() };
+        for function in &program.functions {
+            let body = code.branch(function.body, &function.result);
+            let size = body.subterms().count() * size_of::<Node>();
+            code.bodies.push((body, size));
+        }
+        code
+    }
+
+    pub(super) fn body(&self, function: FunctionId) -> &Term {
+        &self.bodies[function.0 as usize].0
+    }
+
+    pub(super) fn size(&self, function: FunctionId) -> usize {
+        self.bodies[function.0 as usize].1
+    }
+
+    /// The main thread's first term.
+    pub(super) fn main(&self) -> Term {
+        let main = self.program.main;
+        Term::node(Op::Activation(main), vec![self.body(main).clone()], self.program[main].body)
+    }
+
+    pub(crate) fn var(&self, local: LocalId) -> Var {
+        Var { local, assignable: self.assigned.contains(&local) }
+    }
+
+    fn term(&self, id: ExprId) -> Term {
+        with_room(|| self.lower(id))
+    }
+
+    fn terms(&self, ids: &[ExprId]) -> Vec<Term> {
+        ids.iter().map(|&id| self.term(id)).collect()
+    }
+
+    /// `id` where a value of type `wanted` is used, which for `void` drops it.
+    fn branch(&self, id: ExprId, wanted: &Type) -> Term {
+        if !self.is_dropped(id, wanted) {
+            return self.term(id);
+        }
+        match &self.program[id].kind {
+            ExprKind::Block(block) => with_room(|| self.block(block, wanted, &FxHashSet::default())),
+            _ => Term::block([Declaration::statement(self.term(id))], Term::VOID),
+        }
+    }
+
+    fn is_dropped(&self, id: ExprId, wanted: &Type) -> bool {
+        *wanted == Type::Void && self.program[id].ty != Type::Void
+    }
+
+    fn lower(&self, id: ExprId) -> Term {
+        let typed::Expr { kind, ty, .. } = &self.program[id];
+        let (op, operands) = match kind {
+            ExprKind::Int(value) => return Atom::Int(*value).into(),
+            ExprKind::Float(value) => return Atom::Float(*value).into(),
+            ExprKind::Bool(value) => return Atom::Bool(*value).into(),
+            ExprKind::Str(value) => return Atom::string(&**value).into(),
+            ExprKind::Null => return Atom::Null.into(),
+            ExprKind::Block(block) => return self.block(block, ty, &FxHashSet::default()),
+            ExprKind::Read(Place::Local(local)) if !self.assigned.contains(local) => {
+                return Term::Var(self.var(*local));
+            }
+            ExprKind::Read(place) => self.place(*place, None, Op::Read),
+            ExprKind::Assign(place, value) => self.place(*place, Some(*value), Op::Write),
+            ExprKind::Update(place, op, value) => self.place(*place, Some(*value), |slot| Op::Update(slot, *op)),
+            ExprKind::Unary(op, operand) => (Op::Unary(*op), self.terms(&[*operand])),
+            ExprKind::Binary(op, left, right) => (Op::Binary(*op), self.terms(&[*left, *right])),
+            ExprKind::And(left, right) => (Op::And, self.terms(&[*left, *right])),
+            ExprKind::Or(left, right) => (Op::Or, self.terms(&[*left, *right])),
+            ExprKind::New(class, arguments) => (Op::New(Shape::Object(*class)), self.terms(arguments)),
+            ExprKind::NewArray(items) => (Op::New(Shape::Array), self.terms(items)),
+            ExprKind::NewMap => (Op::New(Shape::Map), Vec::new()),
+            ExprKind::NewChan(capacity) => (Op::NewChan, self.terms(capacity.as_slice())),
+            ExprKind::Call(callee, arguments) => (Op::Call(*callee), self.terms(arguments)),
+            ExprKind::Spawn(callee, arguments) => (Op::Spawn(*callee), self.terms(arguments)),
+            ExprKind::CallHost(host, arguments) => (Op::Host(*host), self.terms(arguments)),
+            ExprKind::Builtin(builtin, arguments) => (Op::Builtin(*builtin), self.terms(arguments)),
+            ExprKind::Affine(operand) => (Op::Affine, vec![self.affine_operand(*operand)]),
+            ExprKind::If(condition, then, otherwise) => {
+                let otherwise = otherwise.map_or(Term::VOID, |otherwise| self.branch(otherwise, ty));
+                (
+                    Op::If(self.bound(*condition)),
+                    vec![self.term(condition.operand()), self.branch(*then, ty), otherwise],
+                )
+            }
+            ExprKind::Loop { condition, body, step } => {
+                let mut operands = vec![self.term(condition.operand()), self.branch(*body, &Type::Void)];
+                operands.extend(self.terms(step.as_slice()));
+                (Op::While(self.bound(*condition)), operands)
+            }
+            ExprKind::ForEach { variable, source, body } => {
+                (Op::ForEach(self.var(*variable), 0), vec![self.term(*source), self.branch(*body, &Type::Void)])
+            }
+            ExprKind::Try { body, error, handler } => {
+                (Op::Try(self.var(*error)), vec![self.branch(*body, ty), self.branch(*handler, ty)])
+            }
+            ExprKind::Select(arms) => {
+                let operands = arms.iter().map(|arm| self.term(arm.operand));
+                (Op::Select, operands.chain(arms.iter().map(|arm| self.branch(arm.body, ty))).collect())
+            }
+            ExprKind::Return(value) => (Op::Return, vec![value.map_or(Term::VOID, |value| self.term(value))]),
+            ExprKind::Break => (Op::Break, Vec::new()),
+            ExprKind::Continue => (Op::Continue, Vec::new()),
+            ExprKind::Throw(error) => (Op::Throw, self.terms(&[*error])),
+        };
+        Term::node(op, operands, id)
+    }
+
+    fn bound(&self, condition: Condition) -> Option<Var> {
+        match condition {
+            Condition::Test(_) => None,
+            Condition::Bind(declaration) => Some(self.var(declaration.variable)),
+        }
+    }
+
+    fn place(&self, place: Place, value: Option<ExprId>, op: impl Fn(Slot) -> Op) -> (Op, Vec<Term>) {
+        let (slot, variable) = match place {
+            Place::Local(local) => (Slot::Variable, Some(Term::Var(self.var(local)))),
+            Place::Field { class, index, .. } => (Slot::Field(class, index as usize), None),
+            Place::Element { .. } => (Slot::Element, None),
+            Place::Entry { .. } => (Slot::Entry, None),
+        };
+        (op(slot), variable.into_iter().chain(place.operands().chain(value).map(|id| self.term(id))).collect())
+    }
+
+    fn affine_operand(&self, id: ExprId) -> Term {
+        match &self.program[id].kind {
+            ExprKind::Block(block) => {
+                self.block(block, &self.program[id].ty, &annotate::pinned(self.program, block, self.annotate))
+            }
+            _ => self.term(id),
+        }
+    }
+
+    fn block(&self, block: &typed::Block, ty: &Type, pinned: &FxHashSet<LocalId>) -> Term {
+        let mut declarations = Vec::new();
+        for statement in &block.statements {
+            match statement {
+                Statement::Evaluate(value) => declarations.push(Declaration::statement(self.term(*value))),
+                Statement::Declare(typed::Declaration { variable, value }) => declarations.push(Declaration {
+                    pinned: pinned.contains(variable),
+                    ..Declaration::of(self.var(*variable), self.term(*value))
+                }),
+                Statement::Cycle(run) => declarations.extend(self.recursive_run(run, pinned)),
+            }
+        }
+        let body = match block.value {
+            Some(value) if self.is_dropped(value, ty) => {
+                declarations.push(Declaration::statement(self.term(value)));
+                Term::VOID
+            }
+            Some(value) => self.term(value),
+            None => Term::VOID,
+        };
+        Term::block(declarations, body)
+    }
+
+    /// The objects of a run name each other directly. A member that is assigned later is declared
+    /// again after the run, as a variable that starts as its object.
+    fn recursive_run(&self, run: &[typed::Declaration], pinned: &FxHashSet<LocalId>) -> Vec<Declaration> {
+        let object = |local| Var { local, assignable: false };
+        let argument = |&id: &ExprId| match self.program[id].kind {
+            ExprKind::Read(Place::Local(local)) if run.iter().any(|member| member.variable == local) => {
+                Term::Var(object(local))
+            }
+            _ => self.term(id),
+        };
+        let objects = run.iter().enumerate().map(|(index, member)| {
+            let ExprKind::New(class, arguments) = &self.program[member.value].kind else {
+                unreachable!("a recursive run holds only constructor calls")
+            };
+            Declaration {
+                binder: Binder::Recursive(object(member.variable), run.len() - index),
+                value: Term::node(
+                    Op::New(Shape::Object(*class)),
+                    arguments.iter().map(argument).collect(),
+                    member.value,
+                ),
+                pinned: pinned.contains(&member.variable),
+            }
+        });
+        let variables = run.iter().map(|member| self.var(member.variable)).filter(|var| var.assignable);
+        objects.chain(variables.map(|var| Declaration::of(var, Term::Var(object(var.local))))).collect()
+    }
+}

@@ -1,0 +1,114 @@
+//! The rules that make and change evaluated declarations.
+
+use std::rc::Rc;
+
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
+use super::Rule;
+use crate::calculus::atom::{Atom, Name};
+use crate::calculus::failure::{Cause, Failure};
+use crate::calculus::machine::Machine;
+use crate::calculus::state::{Lookup, State, checked_index};
+use crate::calculus::store::{Evaluated, alpha};
+use crate::calculus::term::{Capsule, Node, Op, Shape, Slot, Term};
+use crate::diagnostic::Fault;
+
+impl Machine<'_> {
+    /// `new C(xs)` becomes `{C x=new C(xs); x}`.
+    pub(crate) fn new_object(&mut self, shape: Shape, node: &Node) -> Term {
+        let name = self.names.fresh();
+        Term::with_store(vec![self.evaluated(name, shape, node)], Atom::Ref(name).into())
+    }
+
+    /// `C name=new C(xs)`
+    pub(crate) fn evaluated(&mut self, name: Name, shape: Shape, node: &Node) -> Evaluated {
+        let declared = Evaluated::new(name, State::constructed(shape, node, self.code.program), Some(node.at));
+        self.allocated += declared.size();
+        declared
+    }
+
+    /// The declarations that the operand reaches, under fresh names, as a block value.
+    pub(crate) fn copy(&mut self, node: &Node) -> Term {
+        let Some(root) = node.atom(0).reference() else { return node.operands[0].clone() };
+        let visible = self.visible();
+        let copied = reach(root, |name| Some(visible.state(name)));
+        let mut store: Vec<_> =
+            copied.iter().map(|&name| Evaluated::new(name, visible.state(name).clone(), Some(node.at))).collect();
+        let root = alpha(&mut store, root, &mut self.names);
+        self.allocated += store.iter().map(Evaluated::size).sum::<usize>();
+        Term::Capsule(Rc::new(Capsule { store, root }))
+    }
+
+    /// (field-assign), (var-assign) and (element-assign), which rewrite the target's declaration.
+    ///
+    /// Their side condition is that the stored name is not declared in a block inside the
+    /// target's. While it is, the step is a move instead, and the result is `None`.
+    pub(crate) fn assign(&mut self, node: &Node) -> Result<Option<Term>, Failure> {
+        let (target, stored) = (node.atom(0).name(), node.atom(node.operands.len() - 1).reference());
+        let stores = &self.thread.context.stores;
+        let depth = stores.depth(target).ok_or_else(Fault::frozen)?;
+        if let Some(stored) = stored.filter(|&stored| stores.depth(stored) > Some(depth)) {
+            // A write that is going to fail moves nothing.
+            if let Op::Write(Slot::Element) = node.op {
+                checked_index(node.atom(1).int(), self.visible().state(target).len())?;
+            }
+            self.extrude(stored, depth, node)?;
+            return Ok(None);
+        }
+        self.allocated += 4 * size_of::<Atom>();
+        let declared = self.thread.context.stores.get_mut(target).ok_or_else(Fault::frozen)?;
+        Ok(Some(declared.state.write(node, self.code.program)?.into()))
+    }
+
+    /// Moves `stored`, with all that it reaches in blocks deeper than `target`, towards that block.
+    ///
+    /// Watched, a step crosses one block. Otherwise it makes all of those moves at once.
+    fn extrude(&mut self, stored: Name, target: usize, write: &Node) -> Result<(), Failure> {
+        let stores = &self.thread.context.stores;
+        let deeper = |name| stores.get(name).filter(|_| stores.depth(name) > Some(target));
+        let mut leaving = Vec::from_iter(reach(stored, |name| deeper(name).map(|declared| &declared.state)));
+        if let Some(&pinned) = leaving.iter().find(|&&name| deeper(name).is_some_and(|declared| declared.pinned)) {
+            return Err(Failure::because(Fault::pinned(), Cause::Pinned(pinned)));
+        }
+        let mut destination = target;
+        self.step.rule = Rule::MoveBody;
+        if self.watched {
+            let deepest = leaving.iter().filter_map(|&name| stores.depth(name)).max().unwrap_or(target + 1);
+            leaving.retain(|&name| stores.depth(name) == Some(deepest));
+            destination = deepest - 1;
+            self.step.rule = self.move_rule(deepest);
+            self.step.declarations.clone_from(&leaving);
+        }
+        let stores = &mut self.thread.context.stores;
+        for name in leaving {
+            if let Some(declared) = stores.remove(name) {
+                stores.declare(destination, Evaluated { extruded: Some((write.at, self.steps)), ..declared });
+            }
+        }
+        Ok(())
+    }
+
+    /// The name of the rule that takes declarations out of the block at `depth`.
+    fn move_rule(&self, depth: usize) -> Rule {
+        let frames = self.thread.context.frames();
+        let block = frames.iter().enumerate().filter(|(_, frame)| frame.op().is_none()).nth(depth);
+        let around = &frames[..block.map_or(0, |(index, _)| index)];
+        match around.iter().rfind(|frame| !matches!(frame.op(), Some(Op::Affine | Op::Activation(_)))) {
+            Some(frame) if frame.is_body() => Rule::MoveBody,
+            Some(frame) if frame.declaration().is_some() || matches!(frame.op(), Some(Op::Round)) => Rule::MoveDec,
+            _ => Rule::MoveSubterm,
+        }
+    }
+}
+
+/// The names that `root` uses, itself included, going only through those that `state` knows.
+pub(crate) fn reach<'a>(root: Name, state: impl Fn(Name) -> Option<&'a State>) -> IndexSet<Name, FxBuildHasher> {
+    let mut reached = IndexSet::from_iter(state(root).map(|_| root));
+    let mut next = 0;
+    while let Some(found) = reached.get_index(next).and_then(|&name| state(name)) {
+        reached.extend(found.references().filter(|&name| state(name).is_some()));
+        next += 1;
+    }
+    reached
+}

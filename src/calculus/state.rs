@@ -1,0 +1,188 @@
+//! The right-hand side of an evaluated declaration, and the reads and writes that both calculi make on it.
+
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+
+use super::atom::{Atom, Name, Text};
+use super::builtins::quote;
+use super::term::{Node, Op, Shape, Slot};
+use crate::diagnostic::Fault;
+use crate::typed::{Builtin, ClassId, Program, Type};
+
+#[derive(Clone, Debug)]
+pub(crate) enum State {
+    Object(ClassId, Vec<Atom>),
+    Array(Type, Vec<Atom>),
+    Map(Type, Box<IndexMap<Key, Atom, FxBuildHasher>>),
+    /// The current value of an assignable variable.
+    Variable(Atom),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Key {
+    Int(i64),
+    Str(Text),
+}
+
+/// Where a rule finds the state of a name: the enclosing blocks, or the conventional memory.
+pub(crate) trait Lookup {
+    fn state(&self, name: Name) -> &State;
+}
+
+impl Key {
+    pub(super) fn of(atom: &Atom) -> Self {
+        match atom {
+            Atom::Str(text) => Key::Str(text.clone()),
+            other => Key::Int(other.int()),
+        }
+    }
+
+    pub(crate) fn atom(&self) -> Atom {
+        match self {
+            Key::Int(value) => Atom::Int(*value),
+            Key::Str(text) => Atom::Str(text.clone()),
+        }
+    }
+}
+
+pub(super) fn checked_index(index: i64, length: usize) -> Result<usize, Fault> {
+    usize::try_from(index).ok().filter(|&index| index < length).ok_or_else(|| Fault::index(index, length))
+}
+
+impl State {
+    /// The state that a constructor with evaluated arguments stands for.
+    pub(super) fn constructed(shape: Shape, node: &Node, program: &Program) -> Self {
+        let atoms = || node.operands.iter().map(|operand| operand.atom().clone()).collect();
+        let ty = || program[node.at].ty.non_null().clone();
+        match shape {
+            Shape::Object(class) => State::Object(class, atoms()),
+            Shape::Array => State::Array(ty(), atoms()),
+            Shape::Map => State::Map(ty(), Box::default()),
+        }
+    }
+
+    /// The fields, elements or entries' values, in order.
+    pub(crate) fn atoms(&self) -> impl DoubleEndedIterator<Item = &Atom> {
+        let (items, entries) = match self {
+            State::Object(_, items) | State::Array(_, items) => (&items[..], None),
+            State::Variable(value) => (std::slice::from_ref(value), None),
+            State::Map(_, entries) => (&[][..], Some(entries.values())),
+        };
+        items.iter().chain(entries.into_iter().flatten())
+    }
+
+    pub(crate) fn references(&self) -> impl DoubleEndedIterator<Item = Name> {
+        self.atoms().filter_map(Atom::reference)
+    }
+
+    pub(super) fn rename(&mut self, renamed: impl Fn(Name) -> Name) {
+        let rename = |atom: &mut Atom| {
+            if let Atom::Ref(name) = atom {
+                *name = renamed(*name);
+            }
+        };
+        match self {
+            State::Object(_, items) | State::Array(_, items) => items.iter_mut().for_each(rename),
+            State::Map(_, entries) => entries.values_mut().for_each(rename),
+            State::Variable(value) => rename(value),
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        match self {
+            State::Object(_, items) | State::Array(_, items) => items.len(),
+            State::Map(_, entries) => entries.len(),
+            State::Variable(_) => 1,
+        }
+    }
+
+    pub(super) fn class(&self) -> Option<ClassId> {
+        match self {
+            State::Object(class, _) => Some(*class),
+            _ => None,
+        }
+    }
+
+    /// The type of an object, array or map, as a program spells it.
+    pub(crate) fn type_name(&self, program: &Program) -> String {
+        match self {
+            State::Object(class, _) => program[*class].name.to_string(),
+            State::Array(ty, _) | State::Map(ty, _) => ty.spelling(program),
+            State::Variable(_) => String::new(),
+        }
+    }
+
+    /// How a program selects the atom at `index`: `.f`, `[2]` or `["key"]`.
+    pub(crate) fn selector(&self, index: usize, program: &Program) -> String {
+        match self {
+            State::Object(class, _) => format!(".{}", program[*class].fields[index].name),
+            State::Array(..) => format!("[{index}]"),
+            State::Map(_, entries) => match entries.get_index(index) {
+                Some((Key::Int(key), _)) => format!("[{key}]"),
+                Some((Key::Str(key), _)) => format!("[{}]", quote(key.as_str())),
+                None => String::new(),
+            },
+            State::Variable(_) => String::new(),
+        }
+    }
+
+    /// Bytes in use.
+    pub(super) fn size(&self) -> usize {
+        let keys = match self {
+            State::Map(_, entries) => entries.keys().map(|key| key.atom().size() + 2 * size_of::<usize>()).sum(),
+            _ => 0,
+        };
+        keys + self.atoms().map(Atom::size).sum::<usize>()
+    }
+
+    /// Reads the place whose operands `node` has.
+    pub(super) fn read(&self, slot: Slot, node: &Node) -> Result<&Atom, Fault> {
+        match (self, slot) {
+            (State::Variable(value), _) => Ok(value),
+            (State::Object(_, fields), Slot::Field(_, index)) => Ok(&fields[index]),
+            (State::Array(_, items), _) => Ok(&items[checked_index(node.atom(1).int(), items.len())?]),
+            (State::Map(_, entries), _) => entries.get(&Key::of(node.atom(1))).ok_or_else(|| match node.atom(1) {
+                Atom::Str(key) => Fault::missing_string_key(key.as_str()),
+                key => Fault::missing_int_key(key.int()),
+            }),
+            (State::Object(..), _) => unreachable!("an object has only fields"),
+        }
+    }
+
+    /// Applies an operation for which [`Op::writes`] holds, and gives its value.
+    pub(super) fn write(&mut self, node: &Node, program: &Program) -> Result<Atom, Fault> {
+        let last = node.atom(node.operands.len() - 1);
+        match (self, node.op) {
+            (State::Array(_, items), Op::Builtin(Builtin::Pop)) => return items.pop().ok_or_else(Fault::empty_pop),
+            (State::Map(_, entries), Op::Builtin(Builtin::Remove)) => {
+                return Ok(Atom::Bool(entries.shift_remove(&Key::of(last)).is_some()));
+            }
+            (State::Array(_, items), Op::Builtin(Builtin::Sort)) => items.sort_by(sorting_order),
+            (State::Array(_, items), Op::Builtin(Builtin::Push)) => items.push(last.clone()),
+            (State::Array(_, items), _) => {
+                let index = checked_index(node.atom(1).int(), items.len())?;
+                items[index] = last.clone();
+            }
+            (State::Map(_, entries), _) => drop(entries.insert(Key::of(node.atom(1)), last.clone())),
+            (State::Object(_, fields), Op::Write(Slot::Field(_, index))) => fields[index] = last.clone(),
+            (State::Variable(value), _) => *value = last.clone(),
+            (State::Object(..), _) => unreachable!("an object has only fields"),
+        }
+        Ok(if program[node.at].ty == Type::Void { Atom::Void } else { last.clone() })
+    }
+}
+
+impl Op {
+    /// Whether this changes the state of its first operand.
+    pub(super) fn writes(self) -> bool {
+        matches!(self, Op::Write(_) | Op::Builtin(Builtin::Push | Builtin::Pop | Builtin::Sort | Builtin::Remove))
+    }
+}
+
+fn sorting_order(left: &Atom, right: &Atom) -> std::cmp::Ordering {
+    match (left, right) {
+        (Atom::Float(a), Atom::Float(b)) => a.is_nan().cmp(&b.is_nan()).then(a.total_cmp(b)),
+        (Atom::Str(a), Atom::Str(b)) => a.cmp(b),
+        _ => left.int().cmp(&right.int()),
+    }
+}
