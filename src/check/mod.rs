@@ -1,8 +1,35 @@
 //! The static checks: names, types, null narrowing and affinity.
+//!
+//! One pass resolves names and types while it builds the typed tree. Affinity and the warnings are
+//! then read off that tree.
+//!
+//! Whatever is in error gets the type `Never`, which fits everywhere and on which every operation is
+//! allowed, so that one mistake is reported once.
+
+mod affinity;
+mod block;
+mod builtin;
+mod call;
+mod condition;
+mod control;
+mod conversion;
+mod definition;
+mod expression;
+mod facts;
+mod hints;
+mod operator;
+mod place;
+mod scope;
+mod type_name;
+mod warnings;
+
+use std::sync::Arc;
 
 use crate::diagnostic::{Diagnostic, ErrorKind};
-use crate::source::Source;
-use crate::typed;
+use crate::source::{Source, Span};
+use crate::syntax::tree::Tree;
+use crate::syntax::{self, Report};
+use crate::typed::{self, ClassId, Expr, ExprId, ExprKind, FunctionId, Program, Type};
 
 /// A function of the embedding program, with its types spelt as in source: `int`, `Node?`, `Chan<Job>`.
 #[derive(Clone, Debug)]
@@ -27,6 +54,119 @@ pub(crate) struct Checked {
 }
 
 /// Lexes, parses and checks a program.
-pub(crate) fn check(_source: &Source, _options: &Options) -> Checked {
-    Checked { program: None, diagnostics: vec![Diagnostic::error(ErrorKind::Syntax, "there is no parser yet")] }
+pub(crate) fn check(source: &Source, options: &Options) -> Checked {
+    let mut report = Report::default();
+    let tree = syntax::parse_program(&source.text, &mut report);
+    // What the parser skipped would come back as unknown names.
+    if report.has_errors() {
+        return Checked { program: None, diagnostics: report.into_diagnostics() };
+    }
+    let program = Checker::new(&tree, &mut report).program(options.hosts);
+    if !options.allow_affine_reuse {
+        affinity::check(&program, &mut report);
+    }
+    if !report.has_errors() {
+        warnings::check(&program, &mut report);
+    }
+    Checked { program: (!report.has_errors()).then_some(program), diagnostics: report.into_diagnostics() }
+}
+
+struct Checker<'a> {
+    tree: &'a Tree,
+    report: &'a mut Report,
+    program: Program,
+    names: definition::Names,
+    scopes: scope::Scopes,
+    /// The nullable variables that are known not to be null.
+    narrowed: facts::Facts<()>,
+    function: Enclosing,
+    /// How many expressions are being checked, one inside another.
+    depth: usize,
+}
+
+/// The function whose body is being checked.
+#[derive(Default)]
+struct Enclosing {
+    /// With its name; `None` at the top level.
+    result: Option<(Arc<str>, Type)>,
+    class: Option<ClassId>,
+    /// Innermost last.
+    loops: Vec<control::LoopExits>,
+    /// Whether a `return` was seen.
+    returns: bool,
+}
+
+/// What the context does with an expression's value.
+#[derive(Clone, Copy)]
+enum Want<'a> {
+    /// Drops it, so branches need not agree.
+    Nothing,
+    /// Uses it, whatever its type.
+    Anything,
+    Type(&'a Type),
+}
+
+/// The type of whatever is in error. As a wanted type, it takes any value.
+const UNKNOWN: &Type = &Type::Never;
+
+fn name_error(span: Span, message: impl Into<String>) -> Diagnostic {
+    Diagnostic::error(ErrorKind::Name, message).with_label(span, "")
+}
+
+fn type_error(span: Span, message: impl Into<String>) -> Diagnostic {
+    Diagnostic::error(ErrorKind::Type, message).with_label(span, "")
+}
+
+fn hinted(error: Diagnostic, hint: Option<impl Into<String>>) -> Diagnostic {
+    Diagnostic { hint: hint.map(Into::into), ..error }
+}
+
+impl<'a> Checker<'a> {
+    fn new(tree: &'a Tree, report: &'a mut Report) -> Self {
+        let program = Program {
+            classes: Vec::new(),
+            interfaces: Vec::new(),
+            functions: Vec::new(),
+            hosts: Vec::new(),
+            locals: Vec::new(),
+            exprs: Vec::new(),
+            main: FunctionId(0),
+        };
+        let (names, scopes, narrowed, function) = Default::default();
+        Self { tree, report, program, names, scopes, narrowed, function, depth: 0 }
+    }
+
+    fn add(&mut self, kind: ExprKind, ty: Type, span: Span) -> ExprId {
+        self.program.exprs.push(Expr { kind, ty, span });
+        ExprId(self.program.exprs.len() as u32 - 1)
+    }
+
+    fn ty(&self, expr: ExprId) -> &Type {
+        &self.program[expr].ty
+    }
+
+    fn span(&self, expr: ExprId) -> Span {
+        self.program[expr].span
+    }
+
+    fn diverges(&self, expr: ExprId) -> bool {
+        *self.ty(expr) == Type::Never
+    }
+
+    /// Stands for an operation that is never reached, because it is in error or an operand never yields.
+    fn unreached(&mut self, operands: impl IntoIterator<Item = ExprId>, span: Span) -> ExprId {
+        let statements = operands.into_iter().map(typed::Statement::Evaluate).collect();
+        self.add_block(statements, None, Type::Never, span)
+    }
+
+    /// Reports an operation. Its operands stay in the tree, for the affinity check to see.
+    fn reject(&mut self, error: Diagnostic, operands: impl IntoIterator<Item = ExprId>) -> ExprId {
+        let span = error.labels[0].span;
+        self.report.add(error);
+        self.unreached(operands, span)
+    }
+
+    fn spell(&self, ty: &Type) -> String {
+        ty.spelling(&self.program)
+    }
 }

@@ -1,1 +1,13 @@
 //! Text to tokens to an untyped tree.
+
+mod lexer;
+pub(crate) mod limits;
+mod literal;
+mod parser;
+mod report;
+mod token;
+pub(crate) mod tree;
+
+pub(crate) use lexer::normalized;
+pub(crate) use parser::{CHANNEL_ARROW, parse_program, parse_type};
+pub(crate) use report::Report;

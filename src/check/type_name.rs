@@ -1,0 +1,126 @@
+//! Written types to static types.
+
+use std::sync::Arc;
+
+use super::{Checker, hinted, hints, name_error, type_error};
+use crate::diagnostic::Diagnostic;
+use crate::source::Span;
+use crate::stack::with_room;
+use crate::syntax::limits::{self, MAX_TYPE_DEPTH};
+use crate::syntax::tree::{Name, TypeKind, TypeName};
+use crate::typed::Type;
+
+pub(super) const BUILT_IN_TYPES: [&str; 9] =
+    ["int", "float", "bool", "string", "void", "Error", "Map", "Chan", "Thread"];
+
+type Resolved = Result<Type, Box<Diagnostic>>;
+
+/// Whether `T?` is a type.
+pub(super) fn can_be_null(ty: &Type) -> bool {
+    ty.is_mutable() || *ty.non_null() == Type::Str
+}
+
+impl Checker<'_> {
+    /// The type of a variable, field or element.
+    pub(super) fn value_type(&mut self, written: &TypeName) -> Type {
+        self.or_unknown(Self::resolve_value, written)
+    }
+
+    /// As [`Self::value_type`], but it may be `void`.
+    pub(super) fn result_type(&mut self, written: &TypeName) -> Type {
+        self.or_unknown(Self::resolve, written)
+    }
+
+    fn or_unknown(&mut self, resolve: fn(&Self, &TypeName) -> Resolved, written: &TypeName) -> Type {
+        if self.report.is_full() {
+            return Type::Never;
+        }
+        resolve(self, written).unwrap_or_else(|error| {
+            self.report.add(*error);
+            Type::Never
+        })
+    }
+
+    pub(super) fn resolve_value(&self, written: &TypeName) -> Resolved {
+        match self.resolve(written)? {
+            Type::Void => Err(type_error(written.span, "there are no values of type `void`").into()),
+            ty => Ok(ty),
+        }
+    }
+
+    pub(super) fn resolve(&self, written: &TypeName) -> Resolved {
+        with_room(|| match &written.kind {
+            TypeKind::Named(name, arguments) => self.resolve_named(name, arguments, written.span),
+            TypeKind::Array(element) => Ok(Type::Array(self.resolve_value(element)?.into())),
+            TypeKind::Nullable(inner) => match self.resolve(inner)? {
+                Type::Nullable(_) => Err(type_error(written.span, "one `?` is enough").into()),
+                inner if can_be_null(&inner) => Ok(Type::Nullable(inner.into())),
+                inner => Err(type_error(written.span, format!("`{}` cannot be null", self.spell(&inner)))
+                    .with_hint(
+                        "`?` goes with a class, an interface, an array, a map or `string`; wrap the value in a class",
+                    )
+                    .into()),
+            },
+        })
+    }
+
+    fn resolve_named(&self, name: &Name, arguments: &[TypeName], span: Span) -> Resolved {
+        let misused = |example| {
+            Err(type_error(span, format!("wrong number of types for `{}`", name.text))
+                .with_hint(format!("write it as in `{example}`"))
+                .into())
+        };
+        let simple = match (&*name.text, arguments) {
+            ("Map", [key, value]) => {
+                return Ok(Type::Map(self.resolve_key(key)?.into(), self.resolve_value(value)?.into()));
+            }
+            ("Chan", [message]) => return Ok(Type::Chan(self.resolve_value(message)?.into())),
+            ("Thread", [result]) => return Ok(Type::Thread(self.resolve(result)?.into())),
+            ("Map", _) => return misused("Map<string, int>"),
+            ("Chan", _) => return misused("Chan<int>"),
+            ("Thread", _) => return misused("Thread<void>"),
+            ("int", _) => Type::Int,
+            ("float", _) => Type::Float,
+            ("bool", _) => Type::Bool,
+            ("string", _) => Type::Str,
+            ("void", _) => Type::Void,
+            ("Error", _) => Type::Error,
+            (other, _) => self.names.types.get(other).ok_or_else(|| self.unknown_type(name))?.0.clone(),
+        };
+        if arguments.is_empty() { Ok(simple) } else { misused(&name.text) }
+    }
+
+    fn resolve_key(&self, written: &TypeName) -> Resolved {
+        match self.resolve(written)? {
+            key @ (Type::Int | Type::Str) => Ok(key),
+            _ => Err(type_error(written.span, "a map's keys are `int` or `string`").into()),
+        }
+    }
+
+    pub(super) fn unknown_type(&self, name: &Name) -> Diagnostic {
+        let known = self.names.types.keys().map(|known| &**known).chain(BUILT_IN_TYPES);
+        let hint = hints::for_type(&name.text).map(Into::into).or_else(|| hints::did_you_mean(&name.text, known));
+        hinted(name_error(name.span, format!("there is no type `{}`", name.text)), hint)
+    }
+
+    /// An array or thread type that the program did not write, such as that of `[x]`.
+    pub(super) fn inferred(&mut self, wrap: fn(Arc<Type>) -> Type, inner: Type, span: Span) -> Type {
+        if inner == Type::Never {
+            return inner;
+        }
+        if depth(&inner) >= MAX_TYPE_DEPTH {
+            self.report.add(limits::type_too_deep(span));
+            return Type::Never;
+        }
+        wrap(inner.into())
+    }
+}
+
+fn depth(ty: &Type) -> usize {
+    match ty {
+        Type::Nullable(inner) | Type::Array(inner) | Type::Map(_, inner) | Type::Chan(inner) | Type::Thread(inner) => {
+            1 + depth(inner)
+        }
+        _ => 0,
+    }
+}

@@ -1,0 +1,186 @@
+//! Text to tokens.
+
+use std::sync::Arc;
+
+use logos::Logos;
+use unicode_normalization::UnicodeNormalization;
+
+use super::Report;
+use super::token::{Kind, Token};
+use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::source::Span;
+
+const CURLY_QUOTES: [char; 8] = ['“', '”', '„', '‘', '’', '‚', '«', '»'];
+
+/// The form in which names are compared.
+pub(crate) fn normalized(name: &str) -> Arc<str> {
+    if name.is_ascii() { name.into() } else { name.nfc().collect::<String>().into() }
+}
+
+/// The last token is [`Kind::End`].
+pub(super) fn tokenize(text: &str, report: &mut Report) -> Vec<Token> {
+    let mut lexer = Lexer { inner: Kind::lexer(text), report };
+    if text.starts_with("#!") {
+        lexer.take_while(|next| next != '\n');
+    }
+    let mut tokens: Vec<Token> = Vec::new();
+    while let Some(start) = lexer.inner.next()
+        && !lexer.report.is_full()
+    {
+        if let Some(kind) = lexer.finish(start.unwrap_or(Kind::Stray)) {
+            tokens.push(Token { kind, span: lexer.span() });
+        }
+    }
+    let end = tokens.last().map_or(0, |last| last.span.end);
+    tokens.push(Token { kind: Kind::End, span: Span { start: end, end } });
+    tokens
+}
+
+struct Lexer<'a> {
+    inner: logos::Lexer<'a, Kind>,
+    report: &'a mut Report,
+}
+
+impl Lexer<'_> {
+    /// Reads the rest of the token that `start` begins; `None` for a comment or a space.
+    fn finish(&mut self, start: Kind) -> Option<Kind> {
+        match start {
+            Kind::Name => Some(self.word()),
+            Kind::Number => Some(self.number()),
+            Kind::Str => Some(self.string()),
+            Kind::LineComment => {
+                self.take_while(|next| next != '\n');
+                None
+            }
+            Kind::BlockComment => self.block_comment(),
+            Kind::Stray => self.stray(),
+            complete => Some(complete),
+        }
+    }
+
+    fn word(&mut self) -> Kind {
+        self.take_while(continues_name);
+        Kind::keyword(self.inner.slice()).unwrap_or(Kind::Name)
+    }
+
+    /// Takes letters too, so that `12ab` is one malformed number.
+    fn number(&mut self) -> Kind {
+        self.take_while(continues_name);
+        let is_whole = self.inner.slice().bytes().all(|byte| byte.is_ascii_digit() || byte == b'_');
+        if is_whole && self.inner.remainder().strip_prefix('.').is_some_and(is_fraction) {
+            self.inner.bump(1);
+            self.take_while(continues_name);
+        }
+        let so_far = self.inner.slice();
+        if so_far.ends_with(['e', 'E'])
+            && !so_far.contains(['x', 'X'])
+            && self.inner.remainder().starts_with(['+', '-'])
+        {
+            self.inner.bump(1);
+            self.take_while(continues_name);
+        }
+        Kind::Number
+    }
+
+    fn string(&mut self) -> Kind {
+        if self.take_quoted(&['"']) {
+            return Kind::Str;
+        }
+        let hint = if self.inner.slice().contains(CURLY_QUOTES) {
+            "a curly quote does not end a string: use a straight `\"`"
+        } else {
+            "end it with `\"` on the same line; a line break is written `\\n`"
+        };
+        self.reject("this string is never closed", Some(hint))
+    }
+
+    fn block_comment(&mut self) -> Option<Kind> {
+        if let Some(length) = self.inner.remainder().find("*/") {
+            self.inner.bump(length + "*/".len());
+            return None;
+        }
+        let kind = self.reject("this comment is never closed", Some("end it with `*/`"));
+        self.take_while(|_| true);
+        Some(kind)
+    }
+
+    fn stray(&mut self) -> Option<Kind> {
+        let character = self.inner.slice().chars().next()?;
+        Some(match character {
+            _ if is_space(character) => return None,
+            _ if unicode_ident::is_xid_start(character) => self.word(),
+            _ if CURLY_QUOTES.contains(&character) => {
+                self.take_quoted(&[&CURLY_QUOTES[..], &['"']].concat());
+                let hint = "word processors put these in; write straight quotes instead: `\"text\"`";
+                self.reject(format!("a string cannot start with the curly quote `{character}`"), Some(hint))
+            }
+            '\'' | '`' => {
+                self.take_quoted(&[character]);
+                let hint = "there is no character type: write a string, as in `s.charAt(0) == \"a\"`";
+                self.reject("text goes in double quotes", Some(hint))
+            }
+            '@' => {
+                self.take_while(continues_name);
+                self.reject("there are no `@` annotations", Some("remove it"));
+                return None;
+            }
+            '#' => {
+                self.reject("`#` does not start a comment", Some("a comment starts with `//`"));
+                self.take_while(|next| next != '\n');
+                return None;
+            }
+            '−' | '–' | '—' => self.reject(format!("`{character}` is not the minus sign"), Some("write `-`")),
+            '\\' => self.reject("unexpected `\\` outside a string", None),
+            _ => {
+                let (shown, code) = (character.escape_debug(), u32::from(character));
+                self.reject(format!("unexpected character `{shown}` (U+{code:04X})"), None)
+            }
+        })
+    }
+
+    /// Takes the text up to and with a closing quote, or else the rest of the line.
+    fn take_quoted(&mut self, quotes: &[char]) -> bool {
+        let mut is_escaped = false;
+        self.take_while(|next| {
+            let ends = next == '\n' || (!is_escaped && quotes.contains(&next));
+            is_escaped = !is_escaped && next == '\\';
+            !ends
+        });
+        let quote = self.inner.remainder().chars().next().filter(|&next| next != '\n');
+        self.inner.bump(quote.map_or(0, char::len_utf8));
+        quote.is_some()
+    }
+
+    fn take_while(&mut self, mut belongs: impl FnMut(char) -> bool) {
+        let rest = self.inner.remainder();
+        self.inner.bump(rest.find(|next| !belongs(next)).unwrap_or(rest.len()));
+    }
+
+    fn reject(&mut self, message: impl Into<String>, hint: Option<&str>) -> Kind {
+        let error = Diagnostic::error(ErrorKind::Syntax, message).with_label(self.span(), "");
+        self.report.add(Diagnostic { hint: hint.map(str::to_owned), ..error });
+        Kind::Stray
+    }
+
+    fn span(&self) -> Span {
+        let range = self.inner.span();
+        Span { start: range.start as u32, end: range.end as u32 }
+    }
+}
+
+fn continues_name(character: char) -> bool {
+    unicode_ident::is_xid_continue(character) || character == '$'
+}
+
+/// Unicode's white space, and the invisible marks that editors leave between words.
+fn is_space(character: char) -> bool {
+    character.is_whitespace() || matches!(character, '\u{200B}' | '\u{200E}' | '\u{200F}' | '\u{2060}' | '\u{FEFF}')
+}
+
+/// Whether the text after `1.` continues the number (`1.5`, `1.`, `1.e3`) rather than names a member.
+fn is_fraction(after_point: &str) -> bool {
+    match after_point.as_bytes() {
+        [b'e' | b'E', b'0'..=b'9' | b'+' | b'-', ..] => true,
+        _ => !after_point.starts_with(|next| unicode_ident::is_xid_start(next) || next == '.'),
+    }
+}

@@ -1,0 +1,50 @@
+//! How large a program the front end takes. Exceeding any of these is a `limit` error.
+
+use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::source::Span;
+
+/// Brackets, blocks, bodies, prefix operators and assignments inside one another. People write a few
+/// dozen levels. Some analyses revisit code once for each level around it, and this bounds that factor.
+pub(crate) const MAX_NESTING: usize = 1_000;
+
+/// Types inside one another, written or inferred. Types are compared, spelt and dropped by plain
+/// recursion, so they must fit in the margin that [`crate::stack::with_room`] leaves.
+pub(crate) const MAX_TYPE_DEPTH: usize = 100;
+
+/// The height of the tree, where each link of a sum, a method chain or an `else if` chain is one level.
+/// Every later pass keeps a frame for each level, and this bounds the memory that those take.
+pub(crate) const MAX_CHAIN: usize = 200_000;
+
+/// An object's header has few bits for its class.
+pub(crate) const MAX_CLASSES: usize = 30_000;
+
+/// Nobody reads more, and finding a suggestion for each costs a pass over the names in scope.
+/// Warnings are counted apart, against the same number.
+pub(crate) const MAX_ERRORS: usize = 100;
+
+pub(crate) fn nested_too_deeply(span: Span) -> Diagnostic {
+    exceeded(span, format!("this is nested more than {MAX_NESTING} levels deep"))
+        .with_hint("move the inner part into a function or a variable")
+}
+
+pub(crate) fn type_too_deep(span: Span) -> Diagnostic {
+    exceeded(span, format!("this type is nested more than {MAX_TYPE_DEPTH} levels deep"))
+        .with_hint("wrap the inner type in a class")
+}
+
+pub(crate) fn chain_too_long(span: Span) -> Diagnostic {
+    exceeded(span, format!("this chain of operators, calls or `else if`s has more than {MAX_CHAIN} links"))
+        .with_hint("split it into several statements")
+}
+
+pub(crate) fn too_many_classes(span: Span) -> Diagnostic {
+    exceeded(span, format!("the program has more than {MAX_CLASSES} classes"))
+}
+
+pub(super) fn too_many_errors() -> Diagnostic {
+    Diagnostic::error(ErrorKind::Limit, format!("there are more than {MAX_ERRORS} errors; the rest are not shown"))
+}
+
+fn exceeded(span: Span, message: String) -> Diagnostic {
+    Diagnostic::error(ErrorKind::Limit, message).with_label(span, "")
+}

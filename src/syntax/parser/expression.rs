@@ -1,0 +1,258 @@
+//! Expressions, with Java's operators and precedence.
+
+use super::{Parsed, Parser, error};
+use crate::source::Span;
+use crate::syntax::literal;
+use crate::syntax::token::Kind;
+use crate::syntax::tree::{Call, Literal, NodeId, NodeKind, Operator, Prefix};
+use crate::typed::BinaryOp;
+
+/// An operand and where its text starts, which is before its node's span if it is in parentheses.
+#[derive(Clone, Copy)]
+struct Operand {
+    node: NodeId,
+    start: Span,
+}
+
+/// How tightly a binary operator binds; `None` for any other token.
+fn precedence(kind: Kind) -> Option<u8> {
+    use BinaryOp::*;
+    Some(match kind {
+        Kind::Or => 1,
+        Kind::And => 2,
+        Kind::Operator(BitOr) => 3,
+        Kind::Operator(BitXor) => 4,
+        Kind::Operator(BitAnd) => 5,
+        Kind::Operator(Equal | NotEqual) => 6,
+        Kind::Operator(Less | LessOrEqual | Greater | GreaterOrEqual) => 7,
+        Kind::Operator(ShiftLeft | ShiftRight | ShiftRightUnsigned) => 8,
+        Kind::Operator(Add | Subtract) => 9,
+        Kind::Operator(Multiply | Divide | Remainder) => 10,
+        _ => return None,
+    })
+}
+
+impl Parser<'_> {
+    pub(super) fn expression(&mut self) -> Parsed<NodeId> {
+        let first = self.unary()?;
+        self.assignment(first)
+    }
+
+    /// The rest of an expression whose first part is already parsed.
+    pub(super) fn expression_from(&mut self, node: NodeId) -> Parsed<NodeId> {
+        let first = self.postfix(Operand { node, start: self.node(node).span })?;
+        self.assignment(first)
+    }
+
+    fn assignment(&mut self, first: Operand) -> Parsed<NodeId> {
+        let target = self.binary(first, 0)?;
+        let (kind, tokens) = self.operator();
+        if !matches!(kind, Kind::Assign | Kind::Update(_)) {
+            return Ok(target);
+        }
+        self.note_assignment(target)?;
+        let span = self.advance_by(tokens);
+        let value = self.nested(Self::expression)?;
+        let assignment = match kind {
+            Kind::Update(op) => NodeKind::Update(Operator { op, span }, target, value),
+            _ => NodeKind::Assign(target, value),
+        };
+        Ok(self.add(assignment, first.start))
+    }
+
+    fn note_assignment(&mut self, target: NodeId) -> Parsed<()> {
+        let target = self.node(target);
+        match &target.kind {
+            NodeKind::Variable(name) => self.assigned.push(name.text.clone()),
+            NodeKind::Field(..) | NodeKind::Index(..) => {}
+            _ => {
+                let hint = "only a variable, a field or an element can be assigned; `==` compares";
+                return self.fail(error(target.span, "this cannot be assigned").with_hint(hint));
+            }
+        }
+        Ok(())
+    }
+
+    /// The next operator and how many tokens spell it, since the lexer leaves each `>` alone.
+    fn operator(&self) -> (Kind, usize) {
+        if !self.at(Kind::GREATER) {
+            return (self.peek(0), 1);
+        }
+        let count = 1 + (1..3).take_while(|&ahead| self.is_joined(ahead, Kind::GREATER)).count();
+        let op = [BinaryOp::Greater, BinaryOp::ShiftRight, BinaryOp::ShiftRightUnsigned][count - 1];
+        match (self.is_joined(count, Kind::Assign), op) {
+            (false, _) => (Kind::Operator(op), count),
+            (true, BinaryOp::Greater) => (Kind::Operator(BinaryOp::GreaterOrEqual), 2),
+            (true, _) => (Kind::Update(op), count + 1),
+        }
+    }
+
+    /// Extends `first` by every operator that binds more tightly than `above`.
+    fn binary(&mut self, first: Operand, above: u8) -> Parsed<NodeId> {
+        let mut left = first.node;
+        loop {
+            let (kind, tokens) = self.operator();
+            let Some(level) = precedence(kind).filter(|&level| level > above) else { return Ok(left) };
+            let span = self.advance_by(tokens);
+            let operand = self.unary()?;
+            let right = self.binary(operand, level)?;
+            let combined = match kind {
+                Kind::Operator(op) => NodeKind::Binary(Operator { op, span }, left, right),
+                Kind::And => NodeKind::And(left, right),
+                _ => NodeKind::Or(left, right),
+            };
+            left = self.add(combined, first.start);
+        }
+    }
+
+    fn unary(&mut self) -> Parsed<Operand> {
+        let start = self.span();
+        let kind = match self.peek(0) {
+            Kind::MINUS if self.peek(1) != Kind::Number => NodeKind::Prefix(Prefix::Minus, self.prefixed()?),
+            Kind::PLUS => NodeKind::Prefix(Prefix::Plus, self.prefixed()?),
+            Kind::Bang => NodeKind::Prefix(Prefix::Not, self.prefixed()?),
+            Kind::Tilde => NodeKind::Prefix(Prefix::BitNot, self.prefixed()?),
+            Kind::Increment | Kind::Decrement => {
+                let operator = self.step_operator();
+                let target = self.prefixed()?;
+                self.note_assignment(target)?;
+                NodeKind::Step { operator, target, is_prefix: true }
+            }
+            Kind::Spawn => return self.spawn(),
+            _ => {
+                let node = self.primary()?;
+                return self.postfix(Operand { node, start });
+            }
+        };
+        Ok(Operand { node: self.add(kind, start), start })
+    }
+
+    /// Takes a prefix operator and gives its operand.
+    fn prefixed(&mut self) -> Parsed<NodeId> {
+        self.nested(|parser| {
+            parser.advance();
+            Ok(parser.unary()?.node)
+        })
+    }
+
+    fn step_operator(&self) -> Operator {
+        Operator { op: if self.at(Kind::Increment) { BinaryOp::Add } else { BinaryOp::Subtract }, span: self.span() }
+    }
+
+    fn spawn(&mut self) -> Parsed<Operand> {
+        let start = self.span();
+        let operand = self.prefixed()?;
+        // A call is added after its parts, so it is the last node, and the `spawn` takes its place.
+        if matches!(self.node(operand).kind, NodeKind::Call(_))
+            && let Some(NodeKind::Call(call)) = self.nodes.pop().map(|node| node.kind)
+        {
+            return Ok(Operand { node: self.add(NodeKind::Spawn(call), start), start });
+        }
+        let hint = "put the work in a function, and write `spawn work(arguments)`";
+        self.fail(error(self.node(operand).span, "`spawn` needs a call").with_hint(hint))
+    }
+
+    fn postfix(&mut self, Operand { mut node, start }: Operand) -> Parsed<Operand> {
+        loop {
+            let kind = match self.peek(0) {
+                Kind::Dot => {
+                    self.advance();
+                    let name = self.name()?;
+                    match self.peek(0) {
+                        Kind::OpenParen => NodeKind::Call(Call { receiver: Some(node), name, args: self.arguments()? }),
+                        _ => NodeKind::Field(node, name),
+                    }
+                }
+                Kind::OpenBracket => NodeKind::Index(node, self.enclosed(Kind::CloseBracket, "`]`")?),
+                Kind::Bang => {
+                    self.advance();
+                    NodeKind::Unwrap(node)
+                }
+                Kind::Increment | Kind::Decrement => {
+                    self.note_assignment(node)?;
+                    let operator = self.step_operator();
+                    self.advance();
+                    NodeKind::Step { operator, target: node, is_prefix: false }
+                }
+                _ => return Ok(Operand { node, start }),
+            };
+            node = self.add(kind, start);
+        }
+    }
+
+    fn primary(&mut self) -> Parsed<NodeId> {
+        let start = self.span();
+        let kind = match self.peek(0) {
+            Kind::Number | Kind::MINUS => NodeKind::Literal(self.number()?),
+            Kind::Str => NodeKind::Literal(self.string()?),
+            word @ (Kind::True | Kind::False | Kind::Null) => {
+                self.advance();
+                NodeKind::Literal(if word == Kind::Null { Literal::Null } else { Literal::Bool(word == Kind::True) })
+            }
+            Kind::Name if self.peek(1) == Kind::OpenParen => {
+                NodeKind::Call(Call { receiver: None, name: self.take_word(), args: self.arguments()? })
+            }
+            Kind::Name | Kind::This => NodeKind::Variable(self.take_word()),
+            Kind::OpenParen => {
+                self.refuse_cast()?;
+                return self.enclosed(Kind::CloseParen, "`)`");
+            }
+            Kind::OpenBracket => NodeKind::Array(self.expressions(Kind::CloseBracket, "`,` or `]`")?),
+            Kind::New => self.creation()?,
+            kind if kind.starts_braced() => return self.braced(),
+            _ => return self.unexpected("an expression"),
+        };
+        Ok(self.add(kind, start))
+    }
+
+    fn number(&mut self) -> Parsed<Literal> {
+        let is_negative = self.eat(Kind::MINUS);
+        let value = literal::number(self.spelling(0), is_negative).or_else(|why| self.fail(error(self.span(), why)));
+        self.advance();
+        value
+    }
+
+    fn string(&mut self) -> Parsed<Literal> {
+        let value = literal::string(self.spelling(0)).or_else(|escape| {
+            let at = self.span().start;
+            let span = Span { start: at + escape.start as u32, end: at + escape.end as u32 };
+            let hint =
+                r#"a backslash is written `\\`; other escapes are `\n`, `\t`, `\r`, `\"`, `\u00e9` and `\u{1F600}`"#;
+            self.fail(error(span, "this is not a valid escape").with_hint(hint))
+        });
+        self.advance();
+        value
+    }
+
+    fn creation(&mut self) -> Parsed<NodeKind> {
+        let start = self.advance();
+        let ty = self.type_name()?;
+        if self.at(Kind::OpenBracket) || self.previous().kind == Kind::CloseBracket {
+            let hint = "write `array(5, 0)` for five zeros, `[1, 2]` for given elements, or `[]` for none";
+            return self.fail(error(self.since(start), "an array is not made with `new`").with_hint(hint));
+        }
+        Ok(NodeKind::New(Box::new(ty), self.arguments()?))
+    }
+
+    fn arguments(&mut self) -> Parsed<Vec<NodeId>> {
+        if self.at(Kind::OpenParen) { self.expressions(Kind::CloseParen, "`,` or `)`") } else { self.unexpected("`(`") }
+    }
+
+    /// Takes an opening bracket, a list of expressions and `close`.
+    fn expressions(&mut self, close: Kind, wanted: &str) -> Parsed<Vec<NodeId>> {
+        self.nested(|parser| {
+            parser.advance();
+            parser.list(close, wanted, Self::expression)
+        })
+    }
+
+    /// Takes an opening bracket, one expression and `close`.
+    fn enclosed(&mut self, close: Kind, wanted: &str) -> Parsed<NodeId> {
+        self.nested(|parser| {
+            parser.advance();
+            let inner = parser.expression()?;
+            parser.expect(close, wanted)?;
+            Ok(inner)
+        })
+    }
+}

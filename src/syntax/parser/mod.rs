@@ -1,0 +1,306 @@
+//! A recursive-descent parser. This file holds the cursor and the recovery from errors.
+//!
+//! An error abandons one statement, member or arm, and parsing goes on with the next. Chains of
+//! operators, calls and `else if`s are read by loops; all recursion goes through [`Parser::nested`].
+
+mod control;
+mod definition;
+mod expression;
+mod habits;
+mod statement;
+mod types;
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+
+pub(crate) use self::habits::CHANNEL_ARROW;
+use super::Report;
+use super::lexer::{normalized, tokenize};
+use super::limits::{self, MAX_NESTING};
+use super::token::{Kind, Token};
+use super::tree::{Name, Node, NodeId, NodeKind, Tree, TypeName};
+use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::source::Span;
+use crate::stack::with_room;
+
+/// The tree is whole only if the report has no errors.
+pub(crate) fn parse_program(text: &str, report: &mut Report) -> Tree {
+    let mut parser = Parser::new(text, report);
+    let (definitions, main) = parser.program();
+    Tree { definitions, main, nodes: parser.nodes }
+}
+
+/// A type on its own, such as `Chan<Job>`.
+pub(crate) fn parse_type(text: &str) -> Option<TypeName> {
+    let mut report = Report::default();
+    let mut parser = Parser::new(text, &mut report);
+    let ty = parser.type_name().ok().filter(|_| parser.at(Kind::End));
+    ty.filter(|_| !report.has_errors())
+}
+
+/// An error that is already in the report.
+struct Reported;
+
+type Parsed<T> = Result<T, Reported>;
+
+struct Parser<'a> {
+    text: &'a str,
+    tokens: Vec<Token>,
+    position: usize,
+    nodes: Vec<Node>,
+    nesting: usize,
+    /// The names assigned so far, less those whose blocks have ended.
+    assigned: Vec<Arc<str>>,
+    /// The words after `class` and `interface`, which no guess at a foreign keyword may take.
+    type_names: FxHashSet<&'a str>,
+    /// The position of the last error. A second one there would only be its echo.
+    failed_at: Option<usize>,
+    report: &'a mut Report,
+}
+
+fn error(span: Span, message: impl Into<String>) -> Diagnostic {
+    Diagnostic::error(ErrorKind::Syntax, message).with_label(span, "")
+}
+
+impl<'a> Parser<'a> {
+    fn new(text: &'a str, report: &'a mut Report) -> Self {
+        let tokens = tokenize(text, report);
+        let type_names = tokens
+            .windows(2)
+            .filter(|pair| matches!(pair[0].kind, Kind::Class | Kind::Interface))
+            .map(|pair| &text[pair[1].span.start as usize..pair[1].span.end as usize])
+            .collect();
+        let (nodes, assigned) = (Vec::new(), Vec::new());
+        Self { text, tokens, position: 0, nodes, nesting: 0, assigned, type_names, failed_at: None, report }
+    }
+
+    fn token(&self, ahead: usize) -> Token {
+        self.tokens[(self.position + ahead).min(self.tokens.len() - 1)]
+    }
+
+    fn peek(&self, ahead: usize) -> Kind {
+        self.token(ahead).kind
+    }
+
+    fn spelling(&self, ahead: usize) -> &'a str {
+        let Span { start, end } = self.token(ahead).span;
+        &self.text[start as usize..end as usize]
+    }
+
+    fn span(&self) -> Span {
+        self.token(0).span
+    }
+
+    fn previous(&self) -> Token {
+        self.tokens[self.position.saturating_sub(1)]
+    }
+
+    /// From `start` to the end of the last token taken.
+    fn since(&self, start: Span) -> Span {
+        Span { start: start.start, end: self.previous().span.end.max(start.end) }
+    }
+
+    /// The next `count` tokens.
+    fn span_of_next(&self, count: usize) -> Span {
+        Span { start: self.span().start, end: self.token(count - 1).span.end }
+    }
+
+    /// Whether the token `ahead` is a `kind` with no space before it.
+    fn is_joined(&self, ahead: usize, kind: Kind) -> bool {
+        self.peek(ahead) == kind && self.token(ahead - 1).span.end == self.token(ahead).span.start
+    }
+
+    fn at(&self, kind: Kind) -> bool {
+        self.peek(0) == kind
+    }
+
+    fn at_line_start(&self) -> bool {
+        let gap = self.previous().span.end as usize..self.span().start as usize;
+        self.text.get(gap).is_none_or(|gap| gap.contains('\n'))
+    }
+
+    fn advance(&mut self) -> Span {
+        self.advance_by(1)
+    }
+
+    fn advance_by(&mut self, count: usize) -> Span {
+        let span = self.span_of_next(count);
+        self.position = (self.position + count).min(self.tokens.len() - 1);
+        span
+    }
+
+    fn eat(&mut self, kind: Kind) -> bool {
+        let is_there = self.at(kind);
+        if is_there {
+            self.advance();
+        }
+        is_there
+    }
+
+    fn expect(&mut self, kind: Kind, wanted: &str) -> Parsed<()> {
+        if self.eat(kind) { Ok(()) } else { self.unexpected(wanted) }
+    }
+
+    fn name(&mut self) -> Parsed<Name> {
+        if self.at(Kind::Name) {
+            return Ok(self.take_word());
+        }
+        if Kind::keyword(self.spelling(0)).is_some() && !self.at_line_start() {
+            return self.fail(error(self.span(), format!("`{}` is a keyword, and cannot be a name", self.spelling(0))));
+        }
+        self.unexpected("a name")
+    }
+
+    fn take_word(&mut self) -> Name {
+        Name { text: normalized(self.spelling(0)), span: self.advance() }
+    }
+
+    /// Items between commas, up to and with `close`. A last comma is allowed.
+    fn list<T>(&mut self, close: Kind, wanted: &str, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        let mut items = Vec::new();
+        while !self.at(close) {
+            items.push(item(self)?);
+            if !self.eat(Kind::Comma) {
+                break;
+            }
+        }
+        self.expect(close, wanted)?;
+        Ok(items)
+    }
+
+    /// Adds a node that runs from `start` to the last token taken.
+    fn add(&mut self, kind: NodeKind, start: Span) -> NodeId {
+        self.nodes.push(Node { kind, span: self.since(start) });
+        NodeId(self.nodes.len() as u32 - 1)
+    }
+
+    fn node(&self, id: NodeId) -> &Node {
+        &self.nodes[id.0 as usize]
+    }
+
+    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        if self.nesting == MAX_NESTING {
+            return self.give_up(limits::nested_too_deeply(self.span()));
+        }
+        self.nesting += 1;
+        let parsed = with_room(|| parse(self));
+        self.nesting -= 1;
+        parsed
+    }
+
+    fn complain(&mut self, error: Diagnostic) {
+        if self.failed_at != Some(self.position) && !self.at(Kind::Stray) {
+            self.report.add(error);
+        }
+        self.failed_at = Some(self.position);
+    }
+
+    fn fail<T>(&mut self, error: Diagnostic) -> Parsed<T> {
+        self.complain(error);
+        Err(Reported)
+    }
+
+    /// Fails, and reads no further.
+    fn give_up<T>(&mut self, error: Diagnostic) -> Parsed<T> {
+        self.report.give_up(error);
+        self.skip_everything();
+        Err(Reported)
+    }
+
+    fn skip_everything(&mut self) {
+        self.position = self.tokens.len() - 1;
+        self.failed_at = Some(self.position);
+    }
+
+    fn unexpected<T>(&mut self, wanted: &str) -> Parsed<T> {
+        let error = self.habit_at_token().unwrap_or_else(|| self.mismatch(wanted));
+        self.fail(error)
+    }
+
+    fn mismatch(&self, wanted: &str) -> Diagnostic {
+        let (span, found) = match self.peek(0) {
+            Kind::End => (self.previous().span, "the end of the file".into()),
+            Kind::Str => (self.span(), "a string".into()),
+            _ => (self.span(), format!("`{}`", self.spelling(0))),
+        };
+        error(span, format!("expected {wanted}, found {found}"))
+    }
+
+    /// A `;` that is missing at the end of a line is reported, and then taken as read.
+    fn semicolon(&mut self) -> Parsed<()> {
+        if self.eat(Kind::Semicolon) {
+            return Ok(());
+        }
+        let ends_here = self.at_line_start() || matches!(self.peek(0), Kind::CloseBrace | Kind::End);
+        if !ends_here || self.habit_at_token().is_some() {
+            return self.unexpected("`;`");
+        }
+        let missing = Diagnostic::error(ErrorKind::Syntax, "expected `;`");
+        self.complain(missing.with_label(self.previous().span, "a `;` belongs after this"));
+        Ok(())
+    }
+
+    /// Items up to and with the `}` that matches the `{` at `open`.
+    fn until_close(&mut self, open: Span, mut item: impl FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {
+        while !self.eat(Kind::CloseBrace) {
+            if self.at(Kind::End) {
+                return self.fail(error(open, "this `{` is never closed").with_hint("add the `}` that ends it"));
+            }
+            self.recovering(&mut item);
+        }
+        Ok(())
+    }
+
+    /// Parses one item, or else skips it. Either way at least one token is taken.
+    fn recovering(&mut self, item: impl FnOnce(&mut Self) -> Parsed<()>) {
+        let start = self.position;
+        if item(self).is_err() && !self.at(Kind::End) {
+            self.skip_item(start);
+        }
+        if self.report.is_full() {
+            self.skip_everything();
+        }
+    }
+
+    /// Goes over the failed item again from its start, counting brackets, to where the next one begins.
+    fn skip_item(&mut self, start: usize) {
+        let failed_at = std::mem::replace(&mut self.position, start);
+        let is_for = self.at(Kind::For);
+        let (mut braces, mut parens) = (0_usize, 0_usize);
+        loop {
+            let taken = self.peek(0);
+            self.advance();
+            match taken {
+                Kind::OpenBrace => braces += 1,
+                Kind::CloseBrace => braces = braces.saturating_sub(1),
+                Kind::OpenParen if braces == 0 => parens += 1,
+                Kind::CloseParen if braces == 0 => parens = parens.saturating_sub(1),
+                _ => {}
+            }
+            if self.at(Kind::End) {
+                // The skipped text may hold the braces that now seem to be missing.
+                return self.skip_everything();
+            }
+            if braces > 0 || self.position < failed_at || matches!(self.peek(0), Kind::Else | Kind::Catch) {
+                continue;
+            }
+            let has_ended = match taken {
+                _ if self.at(Kind::CloseBrace) => true,
+                Kind::Semicolon => !is_for,
+                Kind::CloseBrace => parens == 0 && self.at_line_start() && !self.at(Kind::While),
+                _ => false,
+            };
+            if has_ended
+                || (self.at_line_start() && (self.at_statement_word() || taken == Kind::Semicolon && parens == 0))
+            {
+                return;
+            }
+        }
+    }
+
+    fn at_statement_word(&self) -> bool {
+        matches!(self.peek(0), Kind::Class | Kind::Interface | Kind::For | Kind::While | Kind::Return)
+            || self.after_variable().is_some_and(|after| matches!(self.peek(after), Kind::Assign | Kind::OpenParen))
+    }
+}
