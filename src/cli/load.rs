@@ -64,3 +64,9 @@ pub(super) fn write_stdout(text: &str) -> ExitCode {
         }
     }
 }
+
+/// Writes names, each with its description in a second column.
+pub(super) fn write_table<'a>(rows: impl Iterator<Item = (&'a str, &'a str)> + Clone) -> ExitCode {
+    let width = rows.clone().map(|(name, _)| name.len()).max().unwrap_or(0);
+    write_stdout(&rows.map(|(name, description)| format!("{name:width$}  {description}\n")).collect::<String>())
+}

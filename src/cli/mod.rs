@@ -1,6 +1,8 @@
 //! The `capsule` command: one file a subcommand.
 
 mod check;
+mod completions;
+mod examples;
 mod explain;
 mod load;
 mod step;
@@ -21,6 +23,8 @@ enum Command {
     Check(check::Args),
     Step(step::Args),
     Explain(explain::Args),
+    Examples(examples::Args),
+    Completions(completions::Args),
 }
 
 /// Runs the command on the process's arguments.
@@ -29,5 +33,7 @@ pub fn main() -> ExitCode {
         Command::Check(args) => check::main(args),
         Command::Step(args) => step::main(args),
         Command::Explain(args) => explain::main(args),
+        Command::Examples(args) => examples::main(args),
+        Command::Completions(args) => completions::main(args),
     }
 }

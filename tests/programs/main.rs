@@ -4,3 +4,7 @@
 
 mod cases;
 mod command;
+mod conventions;
+mod docs;
+mod examples;
+mod file_forms;
