@@ -241,6 +241,9 @@ impl Context {
                 Frame::Operand { node, .. } => {
                     let mut node = node.clone();
                     node.operands[node.evaluated] = term;
+                    if let Op::Affine = node.op {
+                        node.op = Op::Scope;
+                    }
                     Term::Node(node)
                 }
                 Frame::Block { block, .. } => {

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::atom::Name;
 use super::context::Frame;
 use super::machine::{Machine, Status, Thread};
+use super::rules::Rule;
 use super::store::{Evaluated, Stores};
 use super::term::{Op, Term};
 use crate::diagnostic::{CallStack, Diagnostic, ErrorKind, Fault, StackEntry};
@@ -21,6 +22,8 @@ const SHOWN: usize = 12;
 pub(crate) struct Failure {
     pub(crate) error: Rc<Fault>,
     pub(crate) cause: Cause,
+    /// The rule that could not be applied, if the failure is a redex's.
+    pub(crate) rule: Option<Rule>,
 }
 
 /// The side condition that failed.
@@ -43,11 +46,11 @@ pub(crate) struct Stuck {
 
 impl Failure {
     pub(super) fn because(fault: Fault, cause: Cause) -> Self {
-        Self { error: Rc::new(fault), cause }
+        Self { error: Rc::new(fault), cause, rule: None }
     }
 
     pub(super) fn thrown(error: Rc<Fault>) -> Self {
-        Self { error, cause: Cause::Plain }
+        Self { error, cause: Cause::Plain, rule: None }
     }
 }
 

@@ -19,7 +19,7 @@ use super::schedule::{Event, Schedule};
 use super::state::{Lookup, State};
 use super::store::{Evaluated, Stores};
 use super::sweep::MIN_SWEEP;
-use super::term::{Node, Op, Term};
+use super::term::{Binder, Node, Op, Term};
 use crate::diagnostic::{ErrorKind, Fault};
 use crate::outside::Outside;
 use crate::random::Random;
@@ -214,7 +214,8 @@ impl<'a> Machine<'a> {
 
     /// Takes one step. If the redex fails and no `try` is around it, the term stays as it is.
     pub(crate) fn contract(&mut self, redex: Redex) -> Result<Step, Box<Stuck>> {
-        if let Err(failure) = self.apply(redex.0) {
+        if let Err(mut failure) = self.apply(redex.0) {
+            failure.rule = Some(self.step.rule);
             if !self.thread.context.catch(&failure.error) {
                 return Err(self.stuck(failure));
             }
@@ -259,7 +260,16 @@ impl<'a> Machine<'a> {
             Kind::Move if context.parent().and_then(Frame::declaration).is_some() => Rule::MoveDec,
             Kind::Move => Rule::MoveSubterm,
             Kind::Try => Rule::Try,
-            Kind::NotClosed(_) => Rule::AffineElim,
+            Kind::NotClosed(_) => {
+                // The check is a side condition of the rule that takes the affine position's value.
+                let position = context.innermost(|op| matches!(op, Op::Affine)).unwrap_or(0);
+                let taker = context.frames()[..position].last();
+                match (taker.and_then(Frame::op), taker.and_then(Frame::declaration).map(|found| found.binder)) {
+                    (Some(op), _) => Rule::of(op),
+                    (_, Some(Binder::Var(var))) => self.rule_for(&Kind::Declaration(var)),
+                    _ => Rule::AffineElim,
+                }
+            }
         }
     }
 

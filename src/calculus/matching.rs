@@ -68,7 +68,9 @@ impl<'t> Form<'t> {
             term = match term {
                 Term::Atom(atom) => return Form::Atom(atom.clone()),
                 Term::Capsule(capsule) => return Form::Atom(Atom::Ref(capsule.root)),
-                Term::Node(node) if matches!(node.op, Op::Focus | Op::Affine | Op::Activation(_)) => &node.operands[0],
+                Term::Node(node) if matches!(node.op, Op::Focus | Op::Scope | Op::Affine | Op::Activation(_)) => {
+                    &node.operands[0]
+                }
                 Term::Node(node) if matches!(node.op, Op::Round) && is_void(&node.operands[0]) => &node.operands[1],
                 Term::Block(block) => {
                     let declarations: Vec<_> =
@@ -94,7 +96,8 @@ fn is_void(term: &Term) -> bool {
     while let Some(term) = pending.pop() {
         match term {
             Term::Atom(Atom::Void) => continue,
-            Term::Node(node) if matches!(node.op, Op::Focus | Op::Affine | Op::Activation(_) | Op::Round) => {}
+            Term::Node(node)
+                if matches!(node.op, Op::Focus | Op::Scope | Op::Affine | Op::Activation(_) | Op::Round) => {}
             Term::Block(block) if block.declarations.iter().all(|found| found.binder == Binder::Nothing) => {}
             _ => return false,
         }

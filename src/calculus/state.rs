@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
 use super::atom::{Atom, Name, Text};
-use super::builtins::quote;
+use super::builtins::literal;
 use super::term::{Node, Op, Shape, Slot};
 use crate::diagnostic::Fault;
 use crate::typed::{Builtin, ClassId, Program, Type};
@@ -112,16 +112,18 @@ impl State {
         }
     }
 
+    /// The key of a map's entry at `index`.
+    pub(crate) fn key(&self, index: usize) -> Option<Atom> {
+        let State::Map(_, entries) = self else { return None };
+        entries.get_index(index).map(|(key, _)| key.atom())
+    }
+
     /// How a program selects the atom at `index`: `.f`, `[2]` or `["key"]`.
     pub(crate) fn selector(&self, index: usize, program: &Program) -> String {
         match self {
             State::Object(class, _) => format!(".{}", program[*class].fields[index].name),
             State::Array(..) => format!("[{index}]"),
-            State::Map(_, entries) => match entries.get_index(index) {
-                Some((Key::Int(key), _)) => format!("[{key}]"),
-                Some((Key::Str(key), _)) => format!("[{}]", quote(key.as_str())),
-                None => String::new(),
-            },
+            State::Map(..) => format!("[{}]", literal(&self.key(index).unwrap_or_default())),
             State::Variable(_) => String::new(),
         }
     }

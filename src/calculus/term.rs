@@ -112,8 +112,10 @@ pub(crate) enum Op {
     Round,
     /// The channel, to which a message was offered that has no room yet.
     Sending,
-    /// Only in a snapshot: marks the hole of the evaluation context.
+    /// Only in a snapshot: marks the redex.
     Focus,
+    /// Only in a snapshot: an affine position that is being evaluated.
+    Scope,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -62,10 +62,8 @@ impl Writer<'_> {
             if index > 0 {
                 self.text += comma;
             }
-            if let State::Map(_, entries) = state
-                && let Some((key, _)) = entries.get_index(index)
-            {
-                self.text += &(literal(&key.atom()) + colon);
+            if let Some(key) = state.key(index) {
+                self.text += &(literal(&key) + colon);
             }
             self.text += &match atom.reference().and_then(|name| self.names.get_index_of(&name)) {
                 Some(number) => format!("x{}", number + 1),
