@@ -1,0 +1,190 @@
+// Where each box and object goes, planned once for the whole trace so that the picture holds still.
+//
+// A lane is a stack of bands, and a band a grid of cells; both are as large as any step needs. Each
+// box has a band for its own objects, and is drawn around the bands of the boxes inside it. A box
+// keeps its band and an object its cell for as long as they can, so what moves is what a rule moved.
+/* exported plan */
+
+/**
+ * @typedef {{x: number, y: number, width: number, height: number}} Rect
+ * @typedef {{band: number, cell: number}} Seat
+ * @typedef {{lane: Lane, bands: number[], seats: Map<number, Seat>}} Seating The band of each box, and each object's seat.
+ * @typedef {{kind: Lane["kind"], depth: number, cells: number[][]}} Needs For each band, the height of each cell.
+ * @typedef {Rect & {columns: number, depth: number, bands: {top: number, rows: number[], bottom: number}[]}} Floor
+ * @typedef {{key: string, lane: Lane, box: Box, rect: Rect}} PlacedBox
+ * @typedef {{card: Card, rect: Rect, holder: PlacedBox}} PlacedCard
+ * @typedef {{boxes: PlacedBox[], cards: Map<number, PlacedCard>}} Scene
+ */
+
+const CARD = { width: 124, head: 20, row: 17, gapX: 34, gapY: 16 };
+const BOX = { label: 24, inset: 8, gap: 22 };
+/** How far a box may stay below the first free band, to keep still. */
+const MAX_SLACK = 2;
+
+/** @param {Card} card */
+function cardHeight(card) {
+  const rows = card.traits.includes("variable") ? 0 : card.fields.length;
+  return CARD.head + (rows > 0 ? rows * CARD.row + 4 : 0);
+}
+
+/**
+ * @param {Lane} lane
+ * @param {Map<number, Seat>} before
+ * @returns {Seating}
+ */
+function seat(lane, before) {
+  const present = lane.boxes.flatMap((box) => box.cards.map((card) => card.id));
+  /** @type {Seating} */
+  const seating = { lane, bands: [], seats: new Map() };
+  lane.boxes.forEach((box, index) => {
+    const ids = box.cards.map((card) => card.id);
+    // A box goes on from an earlier one if it has all that is left of it. A queue closes up instead.
+    const inherited = ids
+      .map((id) => before.get(id)?.band ?? 0)
+      .filter((old) => present.every((id) => before.get(id)?.band !== old || ids.includes(id)))
+      .find((old) => lane.kind === "thread" && old > 0 && old <= index + MAX_SLACK);
+    const band = index === 0 ? 0 : Math.max(seating.bands[index - 1] + 1, inherited ?? 0);
+    seating.bands.push(band);
+
+    const kept = ids.map((id) => before.get(id)).map((old) => (old?.band === band ? old : undefined));
+    const taken = new Set(kept.map((old) => old?.cell));
+    let cell = 0;
+    ids.forEach((id, position) => {
+      while (taken.has(cell)) cell++;
+      seating.seats.set(id, kept[position] ?? { band, cell: cell++ });
+    });
+  });
+  return seating;
+}
+
+/**
+ * @param {Needs} needs
+ * @param {Seating} seating
+ */
+function grow(needs, { lane, bands, seats }) {
+  lane.boxes.forEach((box, index) => {
+    needs.depth = Math.max(needs.depth, box.depth);
+    while (needs.cells.length <= bands[index]) needs.cells.push([]);
+    const heights = needs.cells[bands[index]];
+    for (const card of box.cards) {
+      const cell = seats.get(card.id)?.cell ?? 0;
+      while (heights.length <= cell) heights.push(0);
+      heights[cell] = Math.max(heights[cell], cardHeight(card));
+    }
+  });
+}
+
+/**
+ * A lane's geometry, with its corner at the origin.
+ * @param {Needs} needs
+ * @param {number} maxColumns
+ * @returns {Floor}
+ */
+function measure({ depth, cells }, maxColumns) {
+  const columns = Math.min(maxColumns, Math.max(1, ...cells.map((heights) => heights.length)));
+  let y = 0;
+  const bands = cells.map((heights, band) => {
+    const [top, rows] = [y, /** @type {number[]} */ ([])];
+    y += BOX.label + (band === 0 ? 6 : 0);
+    for (let first = 0; first < heights.length; first += columns) {
+      rows.push(y);
+      y += Math.max(...heights.slice(first, first + columns)) + (first + columns < heights.length ? CARD.gapY : 10);
+    }
+    const bottom = y;
+    y += band === 0 ? 2 : depth * BOX.inset;
+    return { top, rows, bottom };
+  });
+  const width = 2 * (depth + 1) * BOX.inset + columns * (CARD.width + CARD.gapX) - CARD.gapX / 4;
+  return { x: 0, y: 0, width, height: y + 2, columns, depth, bands };
+}
+
+/**
+ * Puts the main thread on the left and other threads on the right, with what they share between.
+ * @param {Map<string, Needs>} needs
+ */
+function arrange(needs) {
+  const keys = [...needs.keys()];
+  const [main, ...spawned] = keys.filter((key) => needs.get(key)?.kind === "thread");
+  const shared = keys.filter((key) => needs.get(key)?.kind !== "thread");
+  const stacks = [main ? [main] : [], shared, spawned].filter((stack) => stack.length > 0);
+
+  /** @type {Map<string, Floor>} */
+  const floors = new Map();
+  let [width, height] = [0, 0];
+  for (const stack of stacks) {
+    let [y, widest] = [0, 0];
+    for (const [key, need] of needs) {
+      if (!stack.includes(key)) continue;
+      const floor = measure(need, stacks.length === 1 ? 4 : need.kind === "thread" ? 2 : 1);
+      floors.set(key, { ...floor, x: width, y });
+      y += floor.height + BOX.gap / 2;
+      widest = Math.max(widest, floor.width);
+    }
+    for (const key of stack) Object.assign(floors.get(key) ?? {}, { width: widest });
+    width += widest + BOX.gap;
+    height = Math.max(height, y);
+  }
+  return { floors, width: Math.max(1, width - BOX.gap), height: Math.max(1, height) };
+}
+
+/**
+ * @param {Scene} scene
+ * @param {Seating} seating
+ * @param {Floor} floor
+ */
+function place(scene, { lane, bands, seats }, floor) {
+  lane.boxes.forEach((box, index) => {
+    let last = index;
+    while (lane.boxes[last + 1]?.depth > box.depth) last++;
+    const [band, inset] = [floor.bands[bands[index]], box.depth * BOX.inset];
+    const bottom = index === 0 ? floor.height : floor.bands[bands[last]].bottom + (lane.boxes[last].depth - box.depth) * BOX.inset;
+    const height = box.kind === "message" ? BOX.label : bottom - band.top;
+    const rect = { x: floor.x + inset, y: floor.y + band.top, width: floor.width - 2 * inset, height };
+    const holder = { key: `${lane.key}/${bands[index]}/${box.kind}`, lane, box, rect };
+    scene.boxes.push(holder);
+    for (const card of box.cards) {
+      const cell = seats.get(card.id)?.cell ?? 0;
+      const x = floor.x + (floor.depth + 1) * BOX.inset + 4 + (cell % floor.columns) * (CARD.width + CARD.gapX);
+      const y = floor.y + band.rows[Math.floor(cell / floor.columns)];
+      scene.cards.set(card.id, { card, holder, rect: { x, y, width: CARD.width, height: cardHeight(card) } });
+    }
+  });
+}
+
+/**
+ * @param {Trace} trace
+ * @returns {{width: number, height: number, scene: (step: number) => Scene}}
+ */
+function plan(trace) {
+  /** @type {Map<string, Needs>} */
+  const needs = new Map();
+  /** @type {Map<string, Seating>} */
+  const latest = new Map();
+  const seatings = trace.steps.map((step) =>
+    step.lanes.map((index) => {
+      const lane = trace.lanes[index];
+      const before = latest.get(lane.key);
+      if (before?.lane === lane) return before;
+      const seating = seat(lane, before?.seats ?? new Map());
+      const need = needs.get(lane.key) ?? { kind: lane.kind, depth: 0, cells: [] };
+      grow(need, seating);
+      needs.set(lane.key, need);
+      latest.set(lane.key, seating);
+      return seating;
+    }),
+  );
+  const { floors, width, height } = arrange(needs);
+  return {
+    width,
+    height,
+    scene(step) {
+      /** @type {Scene} */
+      const scene = { boxes: [], cards: new Map() };
+      for (const seating of seatings[step]) {
+        const floor = floors.get(seating.lane.key);
+        if (floor) place(scene, seating, floor);
+      }
+      return scene;
+    },
+  };
+}
