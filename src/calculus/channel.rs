@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::atom::ThreadId;
 use super::term::Term;
-use crate::typed::{ExprId, LocalId};
+use crate::typed::LocalId;
 
 #[derive(Clone)]
 pub(crate) struct Channel {
@@ -14,7 +14,6 @@ pub(crate) struct Channel {
     pub(crate) closed: bool,
     /// The first variable that held it.
     pub(crate) local: Option<LocalId>,
-    pub(crate) made_at: ExprId,
 }
 
 #[derive(Clone)]
@@ -25,8 +24,8 @@ pub(crate) struct Message {
 }
 
 impl Channel {
-    pub(super) fn new(capacity: Option<usize>, made_at: ExprId) -> Self {
-        Self { capacity, messages: VecDeque::new(), closed: false, local: None, made_at }
+    pub(super) fn new(capacity: Option<usize>) -> Self {
+        Self { capacity, messages: VecDeque::new(), closed: false, local: None }
     }
 
     pub(super) fn is_full(&self) -> bool {

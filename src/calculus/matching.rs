@@ -18,6 +18,8 @@ use super::term::{Binder, Declaration, Node, Op, Term};
 pub(crate) enum Difference {
     /// ρ would have to map one identifier to two declarations.
     DeclaredTwice(Name),
+    /// No identifier is left for this evaluated declaration.
+    Unmapped(Name),
     /// The memory does not hold what this evaluated declaration does.
     State(Name),
     /// With the evaluated declarations left out, the terms differ.
@@ -32,9 +34,7 @@ pub(super) fn matches(syntactic: &Term, conventional: &Term, memory: &Memory) ->
     if let Some(twice) = declarations.iter().find(|declared| !declared_names.insert(declared.name)) {
         return Err(Difference::DeclaredTwice(twice.name));
     }
-    if let Some(unmatched) = declarations.iter().find(|declared| !ev_dec(declared, memory)) {
-        return Err(Difference::State(unmatched.name));
-    }
+    declarations.iter().try_for_each(|declared| ev_dec(declared, memory))?;
     let mut pending = vec![(syntactic, conventional)];
     while let Some((left, right)) = pending.pop() {
         match (Form::of(left), Form::of(right)) {
@@ -122,12 +122,13 @@ fn same_atom(left: &Atom, right: &Atom) -> bool {
     }
 }
 
-fn ev_dec(declared: &Evaluated, memory: &Memory) -> bool {
-    let Some(stored) = memory.0.get(&declared.name) else { return false };
+fn ev_dec(declared: &Evaluated, memory: &Memory) -> Result<(), Difference> {
+    let stored = memory.0.get(&declared.name).ok_or(Difference::Unmapped(declared.name))?;
     let same_shape = match (&declared.state, stored) {
         (State::Object(left, _), State::Object(right, _)) => left == right,
         (State::Map(_, left), State::Map(_, right)) => left.keys().eq(right.keys()),
         (left, right) => discriminant(left) == discriminant(right) && left.len() == right.len(),
     };
-    same_shape && declared.state.atoms().zip(stored.atoms()).all(|(left, right)| same_atom(left, right))
+    let same_atoms = declared.state.atoms().zip(stored.atoms()).all(|(left, right)| same_atom(left, right));
+    if same_shape && same_atoms { Ok(()) } else { Err(Difference::State(declared.name)) }
 }

@@ -29,6 +29,8 @@ mod state;
 mod store;
 mod sweep;
 mod term;
+#[cfg(test)]
+mod tests;
 #[cfg(feature = "cli")]
 mod theorem;
 

@@ -51,6 +51,7 @@ impl Machine<'_> {
         let frames = redex.and_then(|redex| match redex.0 {
             Kind::Operation | Kind::Declaration(_) => Some(0),
             Kind::Statement | Kind::NotClosed(_) => Some(in_block_value),
+            Kind::Move if self.thread.context.parent().and_then(Frame::op).is_some() => Some(2),
             Kind::UnusedBlock | Kind::UnusedDeclarations(_) | Kind::Move => Some(1),
             Kind::Try => Some(in_block_value + 1),
             Kind::Unused(_) => None,

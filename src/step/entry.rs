@@ -211,6 +211,7 @@ pub(super) fn explain_matching(verdict: Result<(), Difference>, snapshot: &Snaps
         Err(Difference::DeclaredTwice(name)) => {
             format!("{} is declared twice, and no ρ can map {} to both declarations", called(name), identifier(name))
         }
+        Err(Difference::Unmapped(name)) => format!("no identifier is left for {}: the term declares an object that the memory lacks", called(name)),
         Err(Difference::State(name)) => format!("{} and {} are in different states", called(name), identifier(name)),
         Err(Difference::Term) => "the terms differ".into(),
         Err(Difference::Output) => "the step printed different lines".into(),

@@ -122,7 +122,7 @@ impl Machine<'_> {
     }
 
     pub(crate) fn chan(&mut self, node: &Node) -> Result<Term, Fault> {
-        let channel = Channel::new(channel_capacity(node)?, node.at);
+        let channel = Channel::new(channel_capacity(node)?);
         let name = self.names.fresh();
         self.channels.insert(name, channel);
         self.allocated += 2 * size_of::<Channel>();
