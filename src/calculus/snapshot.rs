@@ -26,6 +26,8 @@ pub(crate) struct Snapshot {
     pub(crate) active: ThreadId,
     pub(crate) channels: Vec<(Name, Channel)>,
     pub(crate) frozen: Vec<Evaluated>,
+    /// Whether the redex is no subterm, but unused declarations wherever they are.
+    pub(crate) is_sweep: bool,
 }
 
 pub(crate) struct ThreadView {
@@ -74,6 +76,7 @@ impl Machine<'_> {
             active: self.thread.id,
             channels,
             frozen: self.frozen.values().cloned().collect(),
+            is_sweep: redex.is_some() && frames.is_none(),
         }
     }
 }

@@ -106,7 +106,9 @@ mod theorem {
 
     #[test]
     fn holds_on_every_core_case() {
-        let verdicts = cases().map(|(path, program)| verify_theorem(&program, 500).unwrap_or_else(|mismatch| panic!("{}: {mismatch:?}", path.display())));
+        let verdicts = cases().map(|(path, program)| {
+            verify_theorem(&program, 500).unwrap_or_else(|mismatch| panic!("{}: {mismatch:?}", path.display()))
+        });
         assert!(verdicts.filter(|verdict| *verdict != Verified::NotCore).count() >= 20);
     }
 
@@ -114,12 +116,18 @@ mod theorem {
     fn fails_at_the_substitution_of_a_reused_affine_variable() {
         let program = checked("class C { int f; } {C^a x={C y=new C(0); y}; x.f=3; x.f}", true).unwrap();
         let mismatch = verify_theorem(&program, 100).unwrap_err();
-        assert!(matches!(mismatch, Mismatch { step: 1, rule: Some(Rule::AffineElim), difference: Difference::Unmapped(_) }));
+        assert!(matches!(
+            mismatch,
+            Mismatch { step: 1, rule: Some(Rule::AffineElim), difference: Difference::Unmapped(_) }
+        ));
     }
 
     #[test]
     fn counts_steps_and_tells_what_is_not_core() {
-        assert_eq!(verify_theorem(&program("class C { int f; } {C^a x=new C(0); x.f}"), 100), Ok(Verified::Held { steps: 5 }));
+        assert_eq!(
+            verify_theorem(&program("class C { int f; } {C^a x=new C(0); x.f}"), 100),
+            Ok(Verified::Held { steps: 5 })
+        );
         assert_eq!(verify_theorem(&program("while (true) {}"), 100), Ok(Verified::Held { steps: 100 }));
         assert_eq!(verify_theorem(&program("new Chan<int>().close();"), 100), Ok(Verified::NotCore));
     }
@@ -158,7 +166,8 @@ fn each_annotation_pins_less_than_the_one_before() {
     ];
     for (block, pinned) in stores {
         let text = format!("class D {{ D? f; }} D x=new D(x); D^a w={{{block}}};");
-        let verdicts = [All, Used, Reachable, Precise].map(|annotate| verdict_with(&text, &Options { annotate, ..Options::default() }).1);
+        let verdicts = [All, Used, Reachable, Precise]
+            .map(|annotate| verdict_with(&text, &Options { annotate, ..Options::default() }).1);
         assert_eq!(verdicts, pinned.map(|pinned| pinned.then_some(ErrorKind::Pinned)), "{block}");
     }
 }
@@ -187,7 +196,8 @@ fn the_next_round_of_a_binding_loop_has_its_own_variable() {
 
 #[test]
 fn closing_fails_a_waiting_sender_and_keeps_what_was_accepted() {
-    let text = "void fill(Chan<int> c) { try { for (int i = 0; true; i++) c.send(i); } catch (Error e) { print(e.kind); } }
+    let text =
+        "void fill(Chan<int> c) { try { for (int i = 0; true; i++) c.send(i); } catch (Error e) { print(e.kind); } }
         Chan<int> c = new Chan<int>(2); Thread<void> t = spawn fill(c);
         sleep(1); c.close(); t.join(); for (int i : c) print(i);";
     prints(text, &["closed", "0", "1"]);
@@ -249,17 +259,21 @@ fn a_run_can_be_limited_and_cancelled() {
 
 #[test]
 fn a_failed_check_gives_the_path_and_the_store_that_extruded() {
-    let text = format!("{NODE} Node[] log = []; Node^a c = {{ Node n = new Node(1, null); log.push(n); new Node(2, new Node(3, n)) }};");
+    let text = format!(
+        "{NODE} Node[] log = []; Node^a c = {{ Node n = new Node(1, null); log.push(n); new Node(2, new Node(3, n)) }};"
+    );
     let error = error_of(&text, &Options::default());
     assert!(error.notes[0].contains("`value.next.next`"), "{:?}", error.notes);
-    let labelled: Vec<_> = error.labels.iter().map(|label| &text[label.span.start as usize..label.span.end as usize]).collect();
+    let labelled: Vec<_> =
+        error.labels.iter().map(|label| &text[label.span.start as usize..label.span.end as usize]).collect();
     assert!(labelled[0].starts_with("{ Node n") && labelled[1] == "log.push(n)", "{labelled:?}");
     assert!(error.hint.is_some());
 }
 
 #[test]
 fn a_deadlock_lists_who_waits_where() {
-    let text = "void wait(Chan<int> c) { c.recv(); } Chan<int> c = new Chan<int>(); spawn wait(c); (spawn wait(c)).join();";
+    let text =
+        "void wait(Chan<int> c) { c.recv(); } Chan<int> c = new Chan<int>(); spawn wait(c); (spawn wait(c)).join();";
     let labels: Vec<_> = error_of(text, &Options::default()).labels.into_iter().map(|label| label.text).collect();
     assert_eq!(labels, ["the main thread waits to join", "2 threads wait to receive"]);
 }

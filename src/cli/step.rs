@@ -1,13 +1,14 @@
 //! `capsule step`
 
-use std::io::{self, BufWriter, Write};
+use std::env;
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use super::load::{self, REJECTED};
 use crate::calculus::Annotate;
 use crate::check;
-use crate::diagnostic::{Diagnostic, ErrorKind, has_colour};
+use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::outside::{Files, Input, OutputError, Outside, Settings};
 use crate::source::decode::describe;
 use crate::step::{self, Calculus, Shown, Style};
@@ -100,8 +101,11 @@ pub(super) fn main(args: Args) -> ExitCode {
 
 impl Format {
     fn style(self) -> Style<'static> {
+        let colour = io::stdout().is_terminal()
+            && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+            && env::var_os("TERM").is_none_or(|terminal| terminal != "dumb");
         match self {
-            Format::Text => Style::Text { colour: has_colour(&io::stdout()), width: WIDTH },
+            Format::Text => Style::Text { colour, width: WIDTH },
             Format::Json => Style::Json,
             Format::Latex => Style::Latex,
         }

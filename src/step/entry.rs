@@ -88,6 +88,11 @@ pub(super) enum Theorem {
 }
 
 impl Row {
+    /// The same in every step, whatever the label.
+    pub(super) fn key(&self) -> String {
+        if let RowKind::Channel(name) = self.kind { channel_key(name) } else { self.label.clone() }
+    }
+
     /// The label, with the function for a spawned thread.
     pub(super) fn title(&self) -> String {
         match &self.kind {
@@ -137,6 +142,10 @@ impl Ending {
     }
 }
 
+pub(super) fn channel_key(name: Name) -> String {
+    format!("channel {}", name.0)
+}
+
 /// A program's text as it is, unless it would break the line or drive a terminal.
 pub(super) fn one_line(text: &str) -> String {
     if text.contains(char::is_control) { quote(text) } else { text.into() }
@@ -144,8 +153,8 @@ pub(super) fn one_line(text: &str) -> String {
 
 /// The threads, then the channels, then the frozen objects if there are any.
 pub(super) fn syntactic_rows(code: &Code, objects: &Objects, naming: &mut Naming) -> Vec<Row> {
-    let Snapshot { threads, active, channels, frozen } = &objects.snapshot;
-    let mut speller = Speller::syntactic(code, objects.touched, objects.cause);
+    let Snapshot { threads, active, channels, frozen, .. } = &objects.snapshot;
+    let mut speller = Speller::syntactic(code, objects);
     let mut rows = Vec::new();
     for thread in threads {
         let function =
@@ -211,7 +220,9 @@ pub(super) fn explain_matching(verdict: Result<(), Difference>, snapshot: &Snaps
         Err(Difference::DeclaredTwice(name)) => {
             format!("{} is declared twice, and no ρ can map {} to both declarations", called(name), identifier(name))
         }
-        Err(Difference::Unmapped(name)) => format!("no identifier is left for {}: the term declares an object that the memory lacks", called(name)),
+        Err(Difference::Unmapped(name)) => {
+            format!("no identifier is left for {}: the term declares an object that the memory lacks", called(name))
+        }
         Err(Difference::State(name)) => format!("{} and {} are in different states", called(name), identifier(name)),
         Err(Difference::Term) => "the terms differ".into(),
         Err(Difference::Output) => "the step printed different lines".into(),

@@ -5,7 +5,7 @@
 use rustc_hash::FxHashSet;
 use serde::Serialize;
 
-use super::entry::Objects;
+use super::entry::{Objects, channel_key};
 use super::naming::Naming;
 use super::spell::{brief, declared_type, in_order, thread_name};
 use super::token::Id;
@@ -93,7 +93,7 @@ pub(super) fn lanes(objects: &Objects, program: &Program, naming: &Naming) -> Ve
                 capsule => painter.term(capsule, 0, false),
             }
         }
-        lanes.push(painter.lane(format!("channel {}", name.0), "channel"));
+        lanes.push(painter.lane(channel_key(*name), "channel"));
     }
     if !snapshot.frozen.is_empty() {
         let mut painter = painter();

@@ -48,15 +48,15 @@ impl<'w> Html<'w> {
         let lines = layout(&row.tokens, side.naming, self.width);
         let lines: Vec<Vec<Value>> = lines.iter().map(|line| line.iter().map(piece).collect()).collect();
         let term = self.terms.insert_full(json!(lines).to_string()).0;
-        let (key, kind) = match &row.kind {
-            RowKind::Thread { .. } => (row.label.clone(), "thread"),
-            RowKind::Channel(name) => (format!("channel {}", name.0), "channel"),
-            RowKind::Frozen => (row.label.clone(), "frozen"),
-            RowKind::Term | RowKind::Memory => (row.label.clone(), "conventional"),
+        let kind = match row.kind {
+            RowKind::Thread { .. } => "thread",
+            RowKind::Channel(_) => "channel",
+            RowKind::Frozen => "frozen",
+            RowKind::Term | RowKind::Memory => "conventional",
         };
         let status = if let RowKind::Thread { activity, .. } = &row.kind { Some(activity) } else { None };
         let active = matches!(row.kind, RowKind::Thread { is_active: true, .. });
-        json!({ "key": key, "kind": kind, "label": row.title(), "status": status, "active": active, "term": term })
+        json!({ "key": row.key(), "kind": kind, "label": row.title(), "status": status, "active": active, "term": term })
     }
 
     fn side(&mut self, side: &Side) -> Value {

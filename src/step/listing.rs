@@ -6,6 +6,7 @@ use unicode_width::UnicodeWidthStr;
 use super::Calculus;
 use super::entry::{Entry, Matching, Row, RowKind, Side, one_line};
 use super::layout::{Line, flat, layout, plain};
+use super::token::{Mark, Token};
 use crate::calculus::snapshot::Activity;
 
 /// However long the labels, a term gets this many columns.
@@ -26,7 +27,7 @@ pub(super) enum Item {
 pub(super) struct Listing {
     width: usize,
     /// What was last shown of each thread and channel. One that has not changed is left out.
-    shown: FxHashMap<String, String>,
+    shown: FxHashMap<(String, String), String>,
     label_width: usize,
 }
 
@@ -78,8 +79,8 @@ impl Listing {
             RowKind::Channel(_) | RowKind::Frozen => false,
         };
         let text = plain(&flat(&row.tokens, side.naming));
-        let before = self.shown.insert(row.label.clone(), text.clone());
-        always || before != Some(text)
+        let before = self.shown.insert((row.key(), row.label.clone()), text.clone());
+        always || row.tokens.iter().any(|token| matches!(token, Token::Mark(Mark::Touched))) || before != Some(text)
     }
 }
 

@@ -4,6 +4,7 @@ mod operations;
 
 use std::borrow::Cow;
 
+use super::entry::Objects;
 use super::token::{Class, Id, Mark, Token, Wish};
 use crate::calculus::snapshot::{
     Atom, Binder, Cause, Channel, Code, Declaration, Evaluated, Name, Op, State, Term, ThreadId, Var, literal, quote,
@@ -21,6 +22,8 @@ pub(super) struct Speller<'a> {
     /// Whether references are object identifiers, and qualifiers are erased.
     conventional: bool,
     touched: &'a [Name],
+    /// Whether the touched declarations are the redex.
+    is_sweep: bool,
     cause: Option<&'a Cause>,
     tokens: Vec<Token>,
 }
@@ -59,12 +62,21 @@ pub(super) fn declared_type(declared: &Evaluated, program: &Program) -> String {
 }
 
 impl<'a> Speller<'a> {
-    pub(super) fn syntactic(code: &'a Code<'a>, touched: &'a [Name], cause: Option<&'a Cause>) -> Self {
-        Self { code, program: code.program, conventional: false, touched, cause, tokens: Vec::new() }
+    pub(super) fn syntactic(code: &'a Code<'a>, objects: &Objects<'a>) -> Self {
+        let Objects { touched, cause, .. } = *objects;
+        Self { conventional: false, touched, cause, is_sweep: objects.snapshot.is_sweep, ..Self::conventional(code) }
     }
 
     pub(super) fn conventional(code: &'a Code<'a>) -> Self {
-        Self { conventional: true, ..Self::syntactic(code, &[], None) }
+        Self {
+            code,
+            program: code.program,
+            conventional: true,
+            touched: &[],
+            is_sweep: false,
+            cause: None,
+            tokens: Vec::new(),
+        }
     }
 
     /// A thread's term, without the braces of its outermost block.
@@ -285,15 +297,20 @@ impl<'a> Speller<'a> {
         self.tokens.extend([Token::Group, Token::Mark(Mark::Store)]);
         for (index, declared) in in_order(store).into_iter().enumerate() {
             self.tokens.extend((index > 0).then_some(Token::Break(" ")));
-            self.marked_if(self.touched.contains(&declared.name), Mark::Touched, |speller| {
-                speller.text(declared_type(declared, speller.program) + " ");
-                speller.tokens.push(Token::Variable(Id::Name(declared.name)));
-                speller.text("=");
-                speller.state(declared.name, &declared.state);
-                speller.text(";");
+            let is_touched = self.touched.contains(&declared.name);
+            self.marked_if(is_touched && self.is_sweep, Mark::Redex, |speller| {
+                speller.marked_if(is_touched, Mark::Touched, |speller| speller.evaluated(declared));
             });
         }
         self.tokens.extend([Token::Unmark(Mark::Store), Token::EndGroup]);
+    }
+
+    fn evaluated(&mut self, declared: &Evaluated) {
+        self.text(declared_type(declared, self.program) + " ");
+        self.tokens.push(Token::Variable(Id::Name(declared.name)));
+        self.text("=");
+        self.state(declared.name, &declared.state);
+        self.text(";");
     }
 
     fn state(&mut self, name: Name, state: &State) {
