@@ -1,7 +1,7 @@
 //! Bytes to text, for source files, `readFile` and `readLine` alike.
 //!
-//! The first bytes tell UTF-16 from an 8-bit encoding. In the 8-bit case each line is UTF-8 if it is
-//! valid as such and Windows-1252 if not, so a stream reads just as the same bytes do in a file.
+//! The first bytes tell UTF-16 from an 8-bit encoding. In the 8-bit case each line is judged alone to be
+//! UTF-8 or Windows-1252, so a stream reads just as the same bytes do in a file.
 //! A byte-order mark is dropped, and CRLF and CR become `\n`.
 
 use std::io::{self, Read};
@@ -183,7 +183,7 @@ fn detect(start: &[u8], is_last: bool) -> Form {
         }
     });
     // Someone who types a line must get it back at once, so a line of text is enough to decide on.
-    let has_line = memchr::memchr2(b'\n', b'\r', sample).is_some() && (encoding != UTF_8 || !sample.contains(&0));
+    let has_line = has_line_end(sample) && (encoding != UTF_8 || !sample.contains(&0));
     if !(has_line || is_last || sample.len() == SAMPLE_BYTES) {
         Form::Unknown
     } else if encoding == UTF_8 {
@@ -197,14 +197,26 @@ fn detect(start: &[u8], is_last: bool) -> Form {
 fn utf16_evidence(sample: &[u8], unit: fn([u8; 2]) -> u16) -> usize {
     let units = sample.as_chunks().0.iter().map(|&pair| unit(pair));
     let ascii: Vec<u8> = units.filter(|&unit| unit < 0x80).map(|unit| unit as u8).collect();
-    // 8-bit text with a stray NUL has one such character too, but hardly a share of them or a line end.
-    let is_plausible = ascii.len() * 6 > sample.len() || ascii.contains(&b'\n');
+    // Text in another script may have no more than its line ends, but neither may UTF-8 with a stray NUL.
+    let is_broken_utf8 = str::from_utf8(sample).is_err_and(|error| error.error_len().is_some());
+    let is_not_utf8_text = is_broken_utf8 || sample.iter().any(|byte| *byte != 0 && is_binary(byte));
+    let is_plausible = ascii.len() * 6 > sample.len() || (is_not_utf8_text && has_line_end(&ascii));
     if is_plausible && !ascii.iter().any(is_binary) { ascii.len() } else { 0 }
+}
+
+fn has_line_end(bytes: &[u8]) -> bool {
+    memchr::memchr2(b'\n', b'\r', bytes).is_some()
 }
 
 /// Whether a byte is a control character that text has no use for.
 fn is_binary(byte: &u8) -> bool {
     matches!(byte, 0..=0x06 | 0x0e..=0x19 | 0x1c..=0x1f)
+}
+
+/// Windows-1252 forms a UTF-8 sequence only by accident, so many of them mean UTF-8 with a stray byte.
+fn is_mostly_utf8(line: &[u8]) -> bool {
+    let encoded = line.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|character| !character.is_ascii());
+    encoded.count() >= line.utf8_chunks().map(|chunk| chunk.invalid().len()).sum()
 }
 
 fn refuse_nul(bytes: &[u8]) -> Result<(), ReadError> {
@@ -236,14 +248,23 @@ impl Lines {
             match str::from_utf8(line) {
                 Ok(text) => self.push(text)?,
                 Err(_) if line.iter().any(is_binary) => return Err(ReadError::Binary),
-                Err(_) => {
-                    let ascii = line.iter().take_while(|byte| byte.is_ascii()).count();
-                    self.first_legacy_character.get_or_insert(self.text.len() + ascii);
-                    self.push(&WINDOWS_1252.decode_without_bom_handling(line).0)?;
+                Err(_) if is_mostly_utf8(line) => {
+                    for chunk in line.utf8_chunks() {
+                        self.push(chunk.valid())?;
+                        self.push_legacy(chunk.invalid())?;
+                    }
                 }
+                Err(_) => self.push_legacy(line)?,
             }
         }
         Ok(())
+    }
+
+    fn push_legacy(&mut self, bytes: &[u8]) -> Result<(), ReadError> {
+        if let Some(ascii) = bytes.iter().position(|byte| !byte.is_ascii()) {
+            self.first_legacy_character.get_or_insert(self.text.len() + ascii);
+        }
+        self.push(&WINDOWS_1252.decode_without_bom_handling(bytes).0)
     }
 
     fn push(&mut self, mut text: &str) -> Result<(), ReadError> {

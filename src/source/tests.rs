@@ -46,6 +46,15 @@ fn every_mark_encoding_and_line_end_gives_the_same_text() {
 }
 
 #[test]
+fn unmarked_utf16_needs_no_ascii_but_a_line_end() {
+    for text in ["一二三上五六七八九十\n", "Здравствуйте\n"] {
+        for bytes in [utf16(text, u16::to_le_bytes), utf16(&text.replace('\n', "\r"), u16::to_be_bytes)] {
+            assert_eq!(TextReader::new(&bytes[..]).read_all(usize::MAX).unwrap(), text);
+        }
+    }
+}
+
+#[test]
 fn mixed_line_ends_each_end_one_line() {
     assert_reads_as(b"a\r\r\nb\n\rc\r", "a\n\nb\n\nc\n");
 }
@@ -54,6 +63,21 @@ fn mixed_line_ends_each_end_one_line() {
 fn only_the_lines_that_are_not_utf8_are_read_as_windows_1252() {
     assert_reads_as(b"caf\xc3\xa9\r\ncaf\xe9 \x80\r\n", "café\ncafé €\n");
     assert_reads_as(b"\xef\xbb\xbfcaf\xe9", "café");
+}
+
+#[test]
+fn a_stray_byte_does_not_garble_the_rest_of_its_line() {
+    assert_reads_as(b"caf\xc3\xa9 \x96 na\xc3\xafve", "café – naïve");
+    assert_reads_as(b"\x93CAF\xc9\x94 \xe0 Paris", "“CAFÉ” à Paris");
+}
+
+#[test]
+fn a_stray_nul_is_not_taken_for_utf16() {
+    for text in ["café au lait\nto be or not\0\nnaïve\n", "the first line\n\0and the second\n"] {
+        for text in [text.to_owned(), format!(" {text}")] {
+            assert_eq!(TextReader::new(text.as_bytes()).read_all(usize::MAX), Err(ReadError::Binary), "{text:?}");
+        }
+    }
 }
 
 #[test]

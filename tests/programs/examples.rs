@@ -91,12 +91,10 @@ fn shortest_paths_agree_with_floyd_and_warshall() {
     const SIDE: usize = 7;
     const TOWNS: usize = SIDE * SIDE;
     let mut roads = [[1_000_000; TOWNS]; TOWNS];
-    for id in 0..TOWNS {
-        let west = (id % SIDE > 0).then(|| (id - 1, 1 + id * 7 % 9));
-        let north = id.checked_sub(SIDE).map(|other| (other, 1 + id * 5 % 11));
-        for (other, length) in west.into_iter().chain(north) {
-            (roads[id][other], roads[other][id]) = (length, length);
-        }
+    let westward = (0..TOWNS).filter(|id| id % SIDE > 0).map(|id| (id, id - 1, 1 + id * 7 % 9));
+    let northward = (SIDE..TOWNS).map(|id| (id, id - SIDE, 1 + id * 5 % 11));
+    for (from, to, length) in westward.chain(northward) {
+        (roads[from][to], roads[to][from]) = (length, length);
     }
     let mut best = roads;
     for via in 0..TOWNS {
