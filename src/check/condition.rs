@@ -73,7 +73,7 @@ impl Checker<'_> {
                     .with_hint("declare the variable beforehand; to receive until a channel closes, write `for (T x : channel)`"),
             ),
             _ if *found == Type::Null || self.overlap(found, wanted) => None,
-            _ => Some(type_error(self.span(value), format!("a value of type `{}` is never a `{spelt}`", self.spell(found)))),
+            _ => Some(type_error(self.span(value), format!("no `{}` is also of type `{spelt}`", self.spell(found)))),
         };
         if let Some(error) = error {
             self.report.add(error);

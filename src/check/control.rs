@@ -128,7 +128,7 @@ impl Checker<'_> {
         let (declared, span) = (self.program[variable].ty.clone(), written.name.span);
         if (item, &declared) != (&Type::Int, &Type::Float) {
             if !self.is_subtype(item, &declared) {
-                let message = format!("each item is a `{}`, not a `{}`", self.spell(item), self.spell(&declared));
+                let message = format!("the items have type `{}`, not `{}`", self.spell(item), self.spell(&declared));
                 self.report.add(type_error(written.ty.span, message));
             }
             return (variable, body);

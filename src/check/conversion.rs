@@ -80,7 +80,7 @@ impl Checker<'_> {
     pub(super) fn mismatch(&self, found: &Type, wanted: &Type, span: Span) -> Diagnostic {
         let spelt = self.spell(wanted);
         let hint: Option<String> = match (found, wanted.non_null()) {
-            (Type::Null, _) if can_be_null(wanted) => Some(format!("only a `{spelt}?` can be null")),
+            (Type::Null, _) if can_be_null(wanted) => Some(format!("to allow null, declare the type as `{spelt}?`")),
             (Type::Nullable(inner), _) if self.is_subtype(inner, wanted) => Some(format!("it may be null: {UNWRAP}")),
             (Type::Float, Type::Int) => Some("write `toInt(x)` to drop the fraction, or `round(x)`".into()),
             (Type::Str, Type::Int) => Some("`parseInt(s)` reads a number".into()),

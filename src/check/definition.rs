@@ -277,7 +277,7 @@ impl<'a> Checker<'a> {
                 params.push(checker.declare(&written.name, param.ty.clone(), param.qualifier));
             }
             let want = if result == Type::Void { Want::Nothing } else { Want::Type(&result) };
-            (params, checker.expression(function.body, want))
+            (params, checker.result(function.body, want))
         });
         Function { name: name.clone(), owner, params, result, body, span: *span }
     }

@@ -20,6 +20,8 @@ mod hints;
 mod operator;
 mod place;
 mod scope;
+#[cfg(test)]
+mod tests;
 mod type_name;
 mod warnings;
 

@@ -50,7 +50,9 @@ impl Checker<'_> {
             let hint = match self.program[receiver].kind {
                 ExprKind::Read(Place::Local(variable)) => {
                     let name = &self.program[variable].name;
-                    format!("write `{name}!`, or test `{name} != null` first; that holds until `{name}` is assigned")
+                    format!(
+                        "write `{name}!`, or test `{name} != null` first. A test stops counting where `{name}` may have been assigned"
+                    )
                 }
                 _ => UNWRAP.into(),
             };

@@ -1,4 +1,4 @@
-//! Warnings about a valid program: each is certain, so there is no way to silence one but to mend it.
+//! Warnings about a valid program. None is a guess: each says only what is certain.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 

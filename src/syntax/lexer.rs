@@ -6,6 +6,7 @@ use logos::Logos;
 use unicode_normalization::UnicodeNormalization;
 
 use super::Report;
+use super::limits::{self, MAX_TOKENS};
 use super::token::{Kind, Token};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
@@ -28,6 +29,9 @@ pub(super) fn tokenize(text: &str, report: &mut Report) -> Vec<Token> {
         && !lexer.report.is_full()
     {
         if let Some(kind) = lexer.finish(start.unwrap_or(Kind::Stray)) {
+            if tokens.len() == MAX_TOKENS {
+                lexer.report.give_up(limits::too_many_tokens(lexer.span()));
+            }
             tokens.push(Token { kind, span: lexer.span() });
         }
     }
@@ -182,5 +186,19 @@ fn is_fraction(after_point: &str) -> bool {
     match after_point.as_bytes() {
         [b'e' | b'E', b'0'..=b'9' | b'+' | b'-', ..] => true,
         _ => !after_point.starts_with(|next| unicode_ident::is_xid_start(next) || next == '.'),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_number_of_tokens_is_limited() {
+        for (count, expected) in [(MAX_TOKENS, None), (MAX_TOKENS + 1, Some(ErrorKind::Limit))] {
+            let mut report = Report::default();
+            tokenize(&";".repeat(count), &mut report);
+            assert_eq!(report.into_diagnostics().first().map(|error| error.kind), expected);
+        }
     }
 }

@@ -15,6 +15,10 @@ pub(crate) const MAX_TYPE_DEPTH: usize = 100;
 /// Every later pass keeps a frame for each level, and this bounds the memory that those take.
 pub(crate) const MAX_CHAIN: usize = 200_000;
 
+/// The trees take up to a few hundred bytes a token, so this keeps the densest file within a few
+/// gigabytes. It is about a million ordinary lines.
+pub(crate) const MAX_TOKENS: usize = 10_000_000;
+
 /// An object's header has few bits for its class.
 pub(crate) const MAX_CLASSES: usize = 30_000;
 
@@ -35,6 +39,11 @@ pub(crate) fn type_too_deep(span: Span) -> Diagnostic {
 pub(crate) fn chain_too_long(span: Span) -> Diagnostic {
     exceeded(span, format!("this chain of operators, calls or `else if`s has more than {MAX_CHAIN} links"))
         .with_hint("split it into several statements")
+}
+
+pub(super) fn too_many_tokens(span: Span) -> Diagnostic {
+    exceeded(span, format!("the program has more than {MAX_TOKENS} words and symbols"))
+        .with_hint("keep large data in a file, and read it with `readFile`")
 }
 
 pub(crate) fn too_many_classes(span: Span) -> Diagnostic {

@@ -123,6 +123,10 @@ impl Parser<'_> {
         if room == 0 {
             return self.give_up(limits::type_too_deep(self.span()));
         }
+        if self.peek(1) == Kind::GREATER {
+            let hint = "write them out, as in `new Map<string, int>()`";
+            return self.fail(error(self.span_of_next(2), "the types in `<>` are not inferred").with_hint(hint));
+        }
         self.advance();
         let mut depth = 0;
         let arguments = self.list(Kind::GREATER, "`,` or `>`", |parser| {

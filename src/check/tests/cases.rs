@@ -1,0 +1,48 @@
+//! What the checker says about the programs under `tests/cases`.
+
+use std::fs;
+use std::path::Path;
+
+use super::{assert_transcript, checked, errors, messages};
+use crate::diagnostic::ErrorKind;
+
+fn programs_under(folder: &Path) -> Vec<String> {
+    let mut paths: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    paths.sort();
+    let read = |path: &Path| match path.extension() {
+        None if path.is_dir() => programs_under(path),
+        Some(extension) if extension == "caps" => vec![fs::read_to_string(path).unwrap()],
+        _ => Vec::new(),
+    };
+    paths.iter().flat_map(|path| read(path)).collect()
+}
+
+fn cases(folder: &str) -> Vec<String> {
+    programs_under(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(folder))
+}
+
+#[test]
+fn each_rejected_case_gets_one_error_and_its_message() {
+    let cases = cases("rejected");
+    for kind in [ErrorKind::Syntax, ErrorKind::Name, ErrorKind::Type, ErrorKind::AffineReuse] {
+        let note = format!("// expect error: {kind}\n");
+        let programs: Vec<_> = cases.iter().filter_map(|case| case.strip_suffix(&note)).collect();
+        for program in &programs {
+            assert_eq!(errors(program), [kind], "{program}{}", messages(program));
+        }
+        assert_transcript(kind.name(), &programs);
+    }
+}
+
+#[test]
+fn a_check_is_said_to_fail_only_in_cases_where_one_does() {
+    let mut warned = 0;
+    for case in cases("") {
+        if checked(&case).diagnostics.iter().any(|found| found.kind == ErrorKind::NotACapsule) {
+            let is_unchecked = case.lines().any(|line| line.starts_with("// skip:") && line.contains("syntactic"));
+            assert!(case.contains("not-a-capsule") || is_unchecked, "{}", messages(&case));
+            warned += 1;
+        }
+    }
+    assert!(warned > 0);
+}

@@ -1,0 +1,175 @@
+//! Hints for habits from other languages, recovery from errors, and warnings.
+
+use super::{assert_transcript, errors, messages};
+
+/// Each program has one mistake, which gets one error, with a hint.
+#[track_caller]
+fn assert_habits(name: &str, programs: &[&str]) {
+    for program in programs {
+        let messages = messages(program);
+        assert!(errors(program).len() == 1 && messages.contains("hint: "), "{program}\n{messages}");
+    }
+    assert_transcript(name, programs);
+}
+
+#[test]
+fn java_definitions() {
+    assert_habits(
+        "java_definitions",
+        &[
+            "import java.util.*;",
+            "public class Point { int x; }",
+            "class Maths { static int twice(int n) { n * 2 } }",
+            "class Point { int x; Point(int x) { this.x = x; } }",
+            "class Point { int x = 0; }",
+            "class Point { int x, y; }",
+            "class Shape { }\nclass Circle extends Shape { int r; }",
+            "class Box<T> { T item; }",
+            "class A { @Override string name() { \"a\" } }",
+            "enum Colour { RED, GREEN }",
+            "void f() throws Exception { }",
+        ],
+    );
+}
+
+#[test]
+fn java_statements() {
+    assert_habits(
+        "java_statements",
+        &[
+            "final int n = 1;",
+            "int n = 1;\nint m = n > 0 ? n : -n;",
+            "bool b = true;\nb ? print(1) : print(2);",
+            "int[] a = new int[5];",
+            "int[] a = {1, 2};",
+            "int a[] = [1];",
+            "string c = 'a';",
+            "int n = (int) 2.5;",
+            "interface I { } class A implements I { }\nI i = new A();\nA a = (A) i;",
+            "interface I { } class A implements I { }\nI i = new A();\nif (i instanceof A) { print(1); }",
+            "switch (1) {\n  case 1: print(1); break;\n  default: print(2);\n}",
+            "do { print(1); } while (false);",
+            "try { } catch (Exception e) { }",
+            "try { } catch (Error e) { } finally { }",
+            "while (true) { break outer; }",
+            "print(n -> n + 1);",
+            "Map<string, int> m = new Map<>();",
+        ],
+    );
+}
+
+#[test]
+fn java_names() {
+    assert_habits(
+        "java_names",
+        &[
+            "String s = \"a\";",
+            "boolean b = true;",
+            "double d = 1;",
+            "var n = 1;",
+            "List<int> a = [];",
+            "throw new RuntimeException(\"no\");",
+            "System.out.println(\"hello\");",
+            "Math.sqrt(2)",
+            "[1].size()",
+            "\"a\".length()",
+            "[1].add(2);",
+            "[1].contains(2)",
+            "new Map<int, int>().put(1, 2);",
+            "new Map<int, int>().get(1)",
+            "class A { }\nnew A().toString()",
+            "try { } catch (Error e) { print(e.getMessage()); }",
+        ],
+    );
+}
+
+#[test]
+fn go() {
+    assert_habits(
+        "go",
+        &[
+            "package main",
+            "func twice(n int) int {\n  return n * 2\n}",
+            "type Point struct {\n  x int\n}",
+            "int twice(n int) { n * 2 }",
+            "n := 1",
+            "void f() { }\ngo f();",
+            "Chan<int> c = new Chan<int>();\nc <- 1;",
+            "Chan<int> c = new Chan<int>();\nc <- 1 + 2 * 3;",
+            "Chan<int> c = new Chan<int>();\nint n = <-c;",
+            "Chan<int> c = new Chan<int>();\nclose(c);",
+            "select { default { } }",
+            "if 1 > 0 { print(1); }",
+            "for i := 0; i < 3; i++ {\n  print(i);\n}",
+            "string? s = nil;",
+            "len([1])",
+            "int(2.5)",
+            "fmt.Println(1);",
+        ],
+    );
+}
+
+#[test]
+fn other_habits() {
+    assert_habits(
+        "other_habits",
+        &[
+            "print(“hello”);",
+            "print(\"hello”);",
+            "print(3 − 1);",
+            "# a comment",
+            "print(1 === 1);",
+            "print(2 ** 8);",
+            "print(readLine()?.length);",
+            "for (int n in [1]) print(n);",
+            "class A { }\nA a = A();",
+        ],
+    );
+}
+
+#[test]
+fn several_mistakes_are_found_in_one_pass() {
+    assert_transcript(
+        "several_mistakes",
+        &[
+            "class A {\n  int x\n  int f( { 1 }\n  int y;\n}\nint a = ;\nfor (int i = 0; i < ; i++) { print(i); }\nprint(a b);\nint z = 1",
+            "public class Main {\n  public static void main(String[] args) {\n    System.out.println(\"hi\");\n  }\n}",
+            "class B { Missing m; }\nint f(B^a b) { print(b.m.x + 1); print(b); \"one\" }\nUnknown u = nothing([], null);\nu.x = u.y[0] + 1;\nbool t = 1;",
+        ],
+    );
+}
+
+#[test]
+fn warnings() {
+    assert_transcript(
+        "warnings",
+        &[
+            "class Job { }\nJob^a job = new Job();",
+            "class Job { }\nJob^i _other = new Job();\nJob job = new Job();\nnew Chan<Job>().send(job);",
+            "class Job { int[] data; }\nvoid post(Chan<Job> c, int[] data) { c.send(new Job(data)); }",
+            "class Job { void run() { } void start() { spawn this.run(); } }",
+            "void main() { print(1); }",
+        ],
+    );
+}
+
+#[test]
+fn what_may_succeed_gets_no_warning() {
+    for body in [
+        "N^a _dropped = new N(null);",
+        "N^a n = new N(null); c.send(n);",
+        "N^i n = new N(null); c.send(n); c.send(new N(n));",
+        "N^i frozen = new N(null); N n = frozen; c.send(n);",
+        "N^i frozen = new N(null); N n = new N(null); n = frozen; c.send(n);",
+        "N^i frozen = new N(null); N n = new N(null); c.send({ n = frozen; n });",
+        "N? n = null; c.send(n);",
+        "N? n = new N(null); n = null; c.send(n);",
+        "N n = new N(null); c.send(copy(n)); c.send(n.next);",
+        "N n = new N(null); c.send({ N m = new N(n); m.next = null; m });",
+        "c.send({ N n = new N(null); n });",
+        "string s = \"\"; new Chan<string>().send(s);",
+        "void main() { } main();",
+    ] {
+        assert_eq!(messages(&format!("class N {{ N? next; }} Chan<N?> c = new Chan<N?>(); {body}")), "", "{body}");
+    }
+}
