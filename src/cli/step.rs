@@ -43,7 +43,7 @@ pub(super) struct Args {
     /// The program, or `-` for standard input
     file: PathBuf,
     /// What the program's `args()` gives
-    #[arg(value_name = "ARG")]
+    #[arg(value_name = "ARG", trailing_var_arg = true, allow_hyphen_values = true)]
     args: Vec<String>,
 }
 

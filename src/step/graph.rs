@@ -9,8 +9,8 @@ use super::entry::{Objects, channel_key};
 use super::naming::Naming;
 use super::spell::{brief, declared_type, in_order, thread_name};
 use super::token::Id;
-use crate::calculus::snapshot::{Atom, Cause, Evaluated, Name, Op, State, Term};
-use crate::typed::Program;
+use crate::calculus::snapshot::{Atom, Cause, Evaluated, Name, Node, Op, State, Term};
+use crate::typed::{ExprKind, Program, Statement};
 
 /// More than this would not make a picture that anyone can read.
 const MAX_CARDS: usize = 48;
@@ -134,7 +134,7 @@ impl Painter<'_> {
             let depth = self.boxes[around].depth + 1;
             let (inside, merges) = match term {
                 Term::Node(node) if matches!(node.op, Op::Scope) => {
-                    (self.open(BoxKind::Scope, "scope".into(), depth), true)
+                    (self.open(BoxKind::Scope, self.scope_label(node), depth), true)
                 }
                 Term::Node(node) => (Some(around), merges && matches!(node.op, Op::Focus | Op::Activation(_))),
                 Term::Capsule(capsule) if self.drawn.contains(&capsule.root) => continue,
@@ -157,6 +157,19 @@ impl Painter<'_> {
                 children.into_iter().rev().map(|child| (child, inside.unwrap_or(around), merges && inside.is_some())),
             );
         }
+    }
+
+    /// An affine position is named after its variable, if it has one.
+    fn scope_label(&self, scope: &Node) -> String {
+        let statements =
+            self.program.exprs.iter().filter_map(|expr| {
+                if let ExprKind::Block(block) = &expr.kind { Some(&block.statements) } else { None }
+            });
+        let variable = statements.flatten().find_map(|statement| match statement {
+            Statement::Declare(declaration) if declaration.value == scope.at => Some(declaration.variable),
+            _ => None,
+        });
+        format!("scope of {}", variable.map_or("an argument", |variable| &self.program[variable].name))
     }
 
     fn fill(&mut self, index: usize, store: &[Evaluated], root: Option<Name>) {

@@ -6,7 +6,9 @@ use std::io::{self, Write};
 use indexmap::IndexSet;
 use serde_json::{Value, json};
 
+use super::Calculus;
 use super::entry::{Ending, Entry, Format, Matching, Row, RowKind, Side};
+use super::glossary::{schema, summary};
 use super::graph::lanes;
 use super::layout::{Piece, layout};
 use super::token::{Class, Mark};
@@ -38,14 +40,15 @@ pub(super) struct Html<'w> {
 }
 
 impl<'w> Html<'w> {
-    pub(super) fn new(out: &'w mut dyn Write, source: &'w Source, program: &'w Program) -> Self {
+    pub(super) fn new(out: &'w mut dyn Write, source: &'w Source, program: &'w Program, calculus: Calculus) -> Self {
         let has_threads = program.exprs.iter().any(|expr| matches!(expr.kind, ExprKind::Spawn(..)));
-        let width = if has_threads { NARROW } else { WIDE };
+        let width = if has_threads || calculus == Calculus::Both { NARROW } else { WIDE };
         Self { out, source, program, width, terms: IndexSet::new(), lanes: IndexSet::new(), steps: Vec::new() }
     }
 
     fn row(&mut self, row: &Row, side: &Side) -> Value {
-        let lines = layout(&row.tokens, side.naming, self.width);
+        let width = if matches!(row.kind, RowKind::Thread { .. } | RowKind::Term) { self.width } else { WIDE };
+        let lines = layout(&row.tokens, side.naming, width);
         let lines: Vec<Vec<Value>> = lines.iter().map(|line| line.iter().map(piece).collect()).collect();
         let term = self.terms.insert_full(json!(lines).to_string()).0;
         let kind = match row.kind {
@@ -61,8 +64,11 @@ impl<'w> Html<'w> {
 
     fn side(&mut self, side: &Side) -> Value {
         let rows: Vec<Value> = side.rows.iter().map(|row| self.row(row, side)).collect();
-        let rules: Vec<_> =
-            side.rules.iter().map(|rule| json!({ "name": rule.name(), "summary": rule.summary() })).collect();
+        let rules: Vec<_> = side
+            .rules
+            .iter()
+            .map(|rule| json!({ "name": rule.name(), "summary": summary(*rule), "schema": schema(*rule) }))
+            .collect();
         json!({ "rows": rows, "rules": rules, "printed": side.printed, "failure": side.failure })
     }
 }

@@ -4,6 +4,7 @@
 //! as tokens ([`spell`]), its variables get their names ([`naming`]) and it is broken into lines ([`layout`]).
 
 mod entry;
+mod glossary;
 mod graph;
 mod html;
 mod json;
@@ -93,7 +94,7 @@ pub(crate) fn show(
         Style::Text { colour, width } => Box::new(text::Text::new(out, colour, width)),
         Style::Json => Box::new(json::Json::new(out)),
         Style::Latex => Box::new(latex::Latex::new(out)),
-        Style::Html(source) => Box::new(html::Html::new(out, source, program)),
+        Style::Html(source) => Box::new(html::Html::new(out, source, program, options.calculus)),
     };
     let Ending { syntactic, conventional, theorem } = walk::walk(&code, outside, options, &mut *format)?;
     let mismatch = if let Some(Theorem::Failed { step }) = theorem { Some(step) } else { None };

@@ -45,8 +45,11 @@ function heading(row) {
   return row.kind === "conventional" ? `conventional ${row.label}` : row.label;
 }
 
-/** @param {Row} row */
-function termPanel(row) {
+/**
+ * @param {Row} row
+ * @param {string} title
+ */
+function termPanel(row, title) {
   const text = html("pre", "");
   trace.terms[row.term].forEach((line, index) => {
     if (index > 0) text.append("\n");
@@ -57,7 +60,7 @@ function termPanel(row) {
     }
   });
   const status = row.status && row.status !== "ready" ? [html("small", "", row.status)] : [];
-  const panel = html("div", row.active && threadRows.size > 1 ? "panel active" : "panel", html("h2", "", heading(row), ...status), text);
+  const panel = html("div", row.active && threadRows.size > 1 ? "panel active" : "panel", html("h2", "", title, ...status), text);
   panel.dataset.key = row.key;
   return panel;
 }
@@ -67,13 +70,24 @@ function showTerms(step) {
   const rows = rowsOf(step);
   const columns = [...threadRows.values()].flatMap((known) => {
     const row = rows.find(({ key }) => key === known.key);
-    if (row) return [termPanel(row)];
+    if (row) return [termPanel(row, heading(row))];
     const why = known.key === "main" || known.kind === "conventional" ? "ended" : "not started";
     return threadRows.size > MAX_RESERVED_COLUMNS ? [] : [html("div", "panel absent", html("h2", "", heading(known), html("small", "", why)))];
   });
   byId("threads").replaceChildren(...columns);
-  byId("shared").replaceChildren(...rows.filter((row) => !hasColumn(row)).map(termPanel));
-  document.querySelector("#terms-pane .redex")?.scrollIntoView({ block: "nearest" });
+  byId("shared").replaceChildren(...rows.filter((row) => !hasColumn(row)).map((row) => termPanel(row, heading(row))));
+}
+
+/**
+ * The term that the last step rewrote, to compare with.
+ * @param {number} index
+ */
+function showBefore(index) {
+  const side = index > 0 ? (trace.steps[index - 1].syntactic ?? trace.steps[index - 1].conventional) : null;
+  const row = side?.rows.find(({ active }) => active) ?? side?.rows[0];
+  const where = threadRows.size > 1 && row ? ` in ${heading(row)}` : "";
+  const panels = side && row ? [termPanel({ ...row, active: false, status: null }, `Before the last step, ${ruleNames(side)}${where}`)] : [];
+  byId("before").replaceChildren(...panels);
 }
 
 /**
@@ -97,7 +111,8 @@ function showBanner(index) {
   const remarks = [];
   if (side?.rules.length) {
     const thread = side.rows.filter((row) => row.kind === "thread").length > 1 ? side.rows.find((row) => row.active) : undefined;
-    remarks.push(remark("", `Next: ${ruleNames(side)}${thread ? ` in ${thread.label}` : ""}`, side.rules[0].summary));
+    remarks.push(remark("", `Next: ${ruleNames(side)}${thread ? ` in ${thread.label}` : ""}`, syntactic || !side.rules[0].schema ? side.rules[0].summary : ""));
+    if (!conventional && !side.failure) remarks.push(html("p", "aside", html("code", "", side.rules[0].schema ?? "")));
   }
   if (side?.failure) remarks.push(remark("trouble", side.rules.length ? "Caught" : "Stuck", side.failure));
   if (syntactic && conventional && index < lastStep) {
@@ -110,9 +125,6 @@ function showBanner(index) {
     const failed = text.startsWith("none") || text.startsWith("does not");
     remarks.push(remark(failed || side?.failure ? "aside" : "success", label[0].toUpperCase() + label.slice(1), text));
   }
-  const previous = trace.steps[index - 1];
-  const taken = previous?.syntactic ?? previous?.conventional;
-  if (taken && remarks.length < 3) remarks.push(remark("aside", "", `Reached by ${ruleNames(taken) || "a conventional step"}.`));
   byId("banner").replaceChildren(...remarks);
 }
 
@@ -132,6 +144,8 @@ function show(wanted) {
   drawScene(layout.scene(index), slides ? layout.scene(current) : null, rowsOf(step).find((row) => row.active && threadRows.size > 1)?.key);
   current = index;
   showTerms(step);
+  showBefore(index);
+  document.querySelector("#threads .redex")?.scrollIntoView({ block: "nearest", inline: "nearest" });
   showBanner(index);
   showOutput(index);
   slider.value = String(index);
@@ -163,7 +177,7 @@ function go(index) {
 
 function fitGraph() {
   const pane = byId("graph-pane");
-  const scale = Math.min(SCALE.max, Math.max(SCALE.min, Math.min((pane.clientWidth - 32) / layout.width, (innerHeight - 210) / layout.height)));
+  const scale = Math.min(SCALE.max, Math.max(SCALE.min, Math.min((pane.clientWidth - 32) / layout.width, Math.max(1, (innerHeight - 210) / layout.height))));
   setAttributes(byId("graph"), { viewBox: `0 0 ${layout.width} ${layout.height}`, width: layout.width * scale, height: layout.height * scale });
 }
 
@@ -210,6 +224,7 @@ byId("threads").classList.toggle("many", threadRows.size > 1);
 byId("printed").hidden = trace.steps.every((step) => typeof (step.syntactic ?? step.conventional)?.printed !== "string");
 byId("landmarks").append(...landmarks.map(landmarkButton));
 document.querySelector("main")?.classList.toggle("no-graph", trace.lanes.length === 0);
+document.querySelector("main")?.classList.toggle("crowded", threadRows.size > 2);
 slider.max = String(lastStep);
 
 slider.addEventListener("input", () => go(Number(slider.value)));

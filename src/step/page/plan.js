@@ -101,8 +101,9 @@ function measure({ depth, cells }, maxColumns) {
 /**
  * Puts the main thread on the left and other threads on the right, with what they share between.
  * @param {Map<string, Needs>} needs
+ * @param {number} maxColumns
  */
-function arrange(needs) {
+function arrange(needs, maxColumns) {
   const keys = [...needs.keys()];
   const [main, ...spawned] = keys.filter((key) => needs.get(key)?.kind === "thread");
   const shared = keys.filter((key) => needs.get(key)?.kind !== "thread");
@@ -115,7 +116,7 @@ function arrange(needs) {
     let [y, widest] = [0, 0];
     for (const [key, need] of needs) {
       if (!stack.includes(key)) continue;
-      const floor = measure(need, stacks.length === 1 ? 4 : need.kind === "thread" ? 2 : 1);
+      const floor = measure(need, maxColumns);
       floors.set(key, { ...floor, x: width, y });
       y += floor.height + BOX.gap / 2;
       widest = Math.max(widest, floor.width);
@@ -125,6 +126,14 @@ function arrange(needs) {
     height = Math.max(height, y);
   }
   return { floors, width: Math.max(1, width - BOX.gap), height: Math.max(1, height) };
+}
+
+/**
+ * How large an arrangement can be shown in a typical pane. Height counts for less, since it scrolls better.
+ * @param {{width: number, height: number}} arrangement
+ */
+function fit({ width, height }) {
+  return Math.min(1.2, 660 / width, 1000 / height);
 }
 
 /**
@@ -173,7 +182,8 @@ function plan(trace) {
       return seating;
     }),
   );
-  const { floors, width, height } = arrange(needs);
+  const arrangements = [4, 3, 2, 1].map((maxColumns) => arrange(needs, maxColumns));
+  const { floors, width, height } = arrangements.reduce((best, next) => (fit(next) > fit(best) ? next : best));
   return {
     width,
     height,

@@ -21,7 +21,7 @@ interface Step {
 
 interface Side {
   rows: Row[];
-  rules: { name: string; summary: string }[];
+  rules: { name: string; summary: string; schema: string | null }[];
   printed: string | null;
   failure: string | null;
 }

@@ -1,0 +1,111 @@
+//! What each format shows.
+
+use serde_json::json;
+
+use crate::{step, step_file};
+
+const HOSTILE: &str = "tests/step/programs/hostile.caps";
+
+#[test]
+fn a_capsule_leaves_one_term_for_the_channel_and_then_another() {
+    let trace = step_file("--format json", "tests/step/programs/channel.caps").json();
+    let mut places: Vec<&str> = Vec::new();
+    for step in trace["steps"].as_array().unwrap() {
+        let (threads, channels) = (step["threads"].as_array().unwrap(), step["channels"].as_array().unwrap());
+        let holds = |place: &&serde_json::Value| place.to_string().contains("data=[1,2,3]");
+        let holders: Vec<_> =
+            threads.iter().chain(channels).filter(holds).map(|place| place["name"].as_str().unwrap()).collect();
+        assert!(holders.len() <= 1, "{holders:?}");
+        places.extend(holders);
+    }
+    places.dedup();
+    assert_eq!(places, ["main", "jobs", "#1"]);
+    assert_eq!(trace["output"], json!(["6"]));
+}
+
+#[test]
+fn text_shows_the_threads_and_channels_that_change() {
+    let program = "class Box { int n; } int take(Chan<Box> c) { c.recv().n }
+        Chan<Box> box = new Chan<Box>(0); Thread<int> t = spawn take(box); box.send(new Box(7)); t.join()";
+    insta::assert_snapshot!(step("", program).stdout);
+}
+
+#[test]
+fn every_form_is_spelt_and_reduced() {
+    let run = step_file("--format json", "tests/step/programs/forms.caps");
+    let steps = run.each("").into_iter().map(|step| {
+        let range = |end: usize| step["redex"][end].as_u64().unwrap_or(0) as usize;
+        let redex: String = step["term"].as_str().unwrap().chars().take(range(1)).skip(range(0)).collect();
+        format!("{:15} {redex}\n", step["rule"].as_str().unwrap())
+    });
+    insta::assert_snapshot!(steps.collect::<String>());
+}
+
+#[test]
+fn json_gives_marks_in_code_points() {
+    let run = step("--format json", "class É { string s; } É é=new É(\"雪\"); é.s");
+    let first = &run.each("")[0];
+    assert_eq!(
+        [&first["term"], &first["store"], &first["redex"]],
+        [&json!("É é=new É(\"雪\"); é.s"), &json!([[0, 15]]), &json!([16, 19])]
+    );
+}
+
+#[test]
+fn a_name_changes_only_when_it_would_capture_and_then_stays_changed() {
+    let program = "class A { A? f; } A a=new A(null); A b=new A(a); {A a=new A(null); A c=b.f!; c.f=a}; b";
+    let terms = step("--format json", program).each("/term");
+    let inner = |term: &serde_json::Value| term.as_str().unwrap().contains("A a1=new A(null)");
+    assert!(!inner(&terms[0]) && terms[1..].iter().all(inner), "{terms:#?}");
+}
+
+#[test]
+fn strings_stay_text_in_json_and_on_a_terminal() {
+    let trace = step_file("--format json", HOSTILE).json();
+    assert_eq!(trace["output"], json!(["</script><img src=x onerror=alert(1)><!--", "two\nlines \u{1b}[31m"]));
+    let text = step_file("", HOSTILE).stdout;
+    assert!(text.contains(r#"prints: "two\nlines \u{1b}[31m""#) && !text.contains('\u{1b}'), "{text}");
+}
+
+#[test]
+fn strings_stay_text_in_latex() {
+    let latex = step_file("--format latex", HOSTILE).stdout;
+    let body = latex.split_once(r"\begin{document}").unwrap().1;
+    assert!(
+        body.contains(
+            r"\textbackslash{}end\{document\} 100\% \$x\_1\textasciicircum{}2\$ \& \#\textasciitilde{} -{}- "
+        ),
+        "{body}"
+    );
+    assert_eq!(body.matches(r"\end{document}").count(), 1);
+    for line in body.lines() {
+        let bare = [r"\{", r"\}", r"\%", r"\$", r"\_", r"\&", r"\#"]
+            .iter()
+            .fold(line.to_owned(), |line, escaped| line.replace(escaped, ""));
+        assert!(!bare.contains(['%', '$', '_', '&', '#', '^', '~', '<', '"']), "{line}");
+        assert_eq!(bare.matches('{').count(), bare.matches('}').count(), "{line}");
+    }
+}
+
+#[test]
+fn latex_shades_the_store_and_underlines_the_redex() {
+    insta::assert_snapshot!(step_file("--format latex --calculus both", "examples/paper/affine_once.caps").stdout);
+}
+
+#[test]
+fn the_page_is_one_file_in_which_strings_cannot_end_the_data() {
+    let folder = tempfile::tempdir().unwrap();
+    let out = folder.path().join("page.html");
+    let status = crate::command().arg("--html").args([out.as_os_str(), HOSTILE.as_ref()]).status().unwrap();
+    let page = std::fs::read_to_string(out).unwrap();
+    let data = page.split_once(r#"type="application/json">"#).unwrap().1.split_once("</script>").unwrap().0;
+    assert!(status.success() && !data.contains('<') && !page.replace(data, "").contains("src="));
+    let trace: serde_json::Value = serde_json::from_str(data).unwrap();
+    assert_eq!(trace["source"], include_str!("programs/hostile.caps"));
+}
+
+#[test]
+fn long_arrays_and_strings_are_cut_short() {
+    let text = step("", "int[] a = array(100000, 7); string s = \"x\".repeat(100000); a.length + s.length").stdout;
+    assert!(text.len() < 10_000 && text.contains("…99936 more") && text.ends_with("result: 200000\n"), "{text}");
+}
