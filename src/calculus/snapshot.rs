@@ -1,5 +1,7 @@
 //! What a watcher needs: the reducers, and the whole configuration as terms.
 
+use std::rc::Rc;
+
 pub(crate) use super::atom::{Atom, Name, ThreadId};
 pub(crate) use super::builtins::{literal, quote};
 pub(crate) use super::channel::Channel;
@@ -17,6 +19,7 @@ pub(crate) use super::state::State;
 pub(crate) use super::store::Evaluated;
 pub(crate) use super::term::{Binder, Declaration, Node, Op, Shape, Slot, Term, Var};
 pub(crate) use super::theorem::beyond_core;
+use crate::stack::with_room;
 use crate::typed::FunctionId;
 
 pub(crate) struct Snapshot {
@@ -67,9 +70,13 @@ impl Machine<'_> {
                 Status::Finished => Activity::Finished,
                 Status::Joined => Activity::Joined,
             },
-            term: thread.context.whole(frames.filter(|_| thread.id == self.thread.id)),
+            term: detached(thread.context.whole(frames.filter(|_| thread.id == self.thread.id))),
         });
         let mut channels: Vec<_> = self.channels.iter().map(|(&name, channel)| (name, channel.clone())).collect();
+        channels
+            .iter_mut()
+            .flat_map(|(_, channel)| &mut channel.messages)
+            .for_each(|message| detach(&mut message.value));
         channels.sort_by_key(|&(name, _)| name);
         Snapshot {
             threads: threads.collect(),
@@ -79,4 +86,22 @@ impl Machine<'_> {
             is_sweep: redex.is_some() && frames.is_none(),
         }
     }
+}
+
+fn detached(mut term: Term) -> Term {
+    detach(&mut term);
+    term
+}
+
+/// Gives a copy capsules of its own. Otherwise the reducer would take each to stand in two places.
+fn detach(term: &mut Term) {
+    with_room(|| match term {
+        Term::Capsule(capsule) => *capsule = Rc::new((**capsule).clone()),
+        Term::Node(node) => node.operands.iter_mut().for_each(detach),
+        Term::Block(block) => {
+            block.declarations.iter_mut().for_each(|declaration| detach(&mut declaration.value));
+            detach(&mut block.body);
+        }
+        Term::Atom(_) | Term::Var(_) => {}
+    });
 }

@@ -38,7 +38,7 @@ async function withPage(program, options, check) {
   page.on("pageerror", (error) => surprises.push(String(error)));
   page.on("console", (message) => surprises.push(message.text()));
   page.on("dialog", (dialog) => void dialog.dismiss().then(() => surprises.push("a dialog")));
-  page.on("request", (request) => request.url() === url || surprises.push(request.url()));
+  page.on("request", (request) => request.url().split("#")[0] === url || surprises.push(request.url()));
   await page.setViewport({ width: 1400, height: 820 });
   await page.emulateMediaFeatures([{ name: "prefers-reduced-motion", value: "reduce" }]);
   await page.goto(url);
@@ -111,8 +111,10 @@ test("an object moves only when a rule moves it", () =>
 test("a capsule goes from the sender through the channel to the receiver", () =>
   withPage("tests/step/programs/channel.caps", [], async (page) => {
     const journey = (await eachStep(page, cards)).flatMap(({ data }) => (data ? [data.inside.join(" > ")] : []));
+    const objects = await page.$$eval("#trace", ([data]) => new Set(data.textContent?.match(/"id":\d+,"name":"data"/g)).size);
+    assert.equal(objects, 1, "it is the same object all the way");
     const stops = journey.filter((place, index) => place !== journey[index - 1]);
-    assert.deepEqual(stops.slice(0, 4), ["main > scope of job", "main > capsule", "channel jobs > capsule", "#1 worker > block"]);
+    assert.deepEqual(stops.slice(0, 5), ["main > scope of job", "main > capsule", "channel jobs > capsule", "channel jobs (closed) > capsule", "#1 worker > block"]);
     assert.equal(await text(page, "#output"), "6");
     assert.deepEqual(await page.$$eval("#threads h2", (titles) => titles.map((title) => title.firstChild?.textContent)), ["main", "#1 worker"]);
   }));

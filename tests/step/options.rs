@@ -125,9 +125,5 @@ fn the_page_never_replaces_the_program_and_a_failed_write_is_reported() {
 #[test]
 fn a_very_deep_term_is_shown() {
     let run = step("--max-steps 2", &vec!["1"; 20_000].join(" + "));
-    assert!(
-        run.stderr.starts_with("error[step-limit]") || run.stderr.starts_with("error[limit]"),
-        "{:.200}",
-        run.stderr
-    );
+    run.assert_fails(1, "step-limit");
 }

@@ -16,6 +16,7 @@ fn every_example_reduces_as_recorded() {
             text.lines().find_map(|line| line.strip_prefix("// capsule step")).expect("each example gives its command");
         let run =
             step_file(command.strip_suffix(&format!("{name}.caps")).unwrap(), format!("examples/paper/{name}.caps"));
+        assert!(name == "affine_twice" || !run.stdout.contains("not match"), "{}", run.stdout);
         insta::assert_snapshot!(name, format!("{}{}exit {}", run.stdout, run.stderr, run.status.unwrap()), &text);
         examples += 1;
     }
