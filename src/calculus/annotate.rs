@@ -7,6 +7,7 @@ use crate::typed::{Block, Declaration, ExprId, ExprKind, LocalId, Place, Program
 /// How to annotate a block in an affine position that has no annotation of its own.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command chooses"))]
 pub(crate) enum Annotate {
     /// Every variable that the block declares
     All,

@@ -31,18 +31,20 @@ impl<'p> Code<'p> {
         code
     }
 
-    pub(super) fn body(&self, function: FunctionId) -> &Term {
-        &self.bodies[function.0 as usize].0
-    }
-
-    pub(super) fn size(&self, function: FunctionId) -> usize {
-        self.bodies[function.0 as usize].1
+    /// `{parameters; body}`, marked as a call of `function` that was made at `at`.
+    pub(super) fn activation(
+        &self,
+        function: FunctionId,
+        parameters: impl IntoIterator<Item = Declaration>,
+        at: ExprId,
+    ) -> Term {
+        let (body, size) = &self.bodies[function.0 as usize];
+        Term::node(Op::Activation(function, *size), vec![Term::block(parameters, body.clone())], at)
     }
 
     /// The main thread's first term.
     pub(super) fn main(&self) -> Term {
-        let main = self.program.main;
-        Term::node(Op::Activation(main), vec![self.body(main).clone()], self.program[main].body)
+        self.activation(self.program.main, [], self.program[self.program.main].body)
     }
 
     pub(crate) fn var(&self, local: LocalId) -> Var {

@@ -7,6 +7,7 @@ use std::mem::take;
 use super::atom::Names;
 use super::store::{Evaluated, Stores};
 use super::term::{Block, Declaration, Node, Op, Term};
+#[cfg(feature = "cli")]
 use crate::typed::ExprId;
 
 /// One layer of an evaluation context. Its hole holds [`Term::VOID`].
@@ -27,7 +28,7 @@ impl Frame {
     }
 
     pub(super) fn is_activation(&self) -> bool {
-        matches!(self.op(), Some(Op::Activation(_)))
+        matches!(self.op(), Some(Op::Activation(..)))
     }
 
     /// The declaration whose value is the hole.
@@ -51,7 +52,9 @@ pub(super) struct Context {
     frames: Vec<Frame>,
     /// One for each [`Frame::Block`].
     pub(super) stores: Stores,
-    activations: usize,
+    /// The calls in progress, and the bytes of their bodies.
+    pub(super) calls: usize,
+    pub(super) call_bytes: usize,
 }
 
 impl Context {
@@ -70,11 +73,6 @@ impl Context {
     /// The frame around the top one.
     pub(super) fn parent(&self) -> Option<&Frame> {
         self.frames.iter().rev().nth(1)
-    }
-
-    /// The calls in progress.
-    pub(super) fn activations(&self) -> usize {
-        self.activations
     }
 
     /// The focus, when it is an operation.
@@ -105,7 +103,7 @@ impl Context {
     pub(super) fn descend(&mut self, mut node: Box<Node>, since: u64) -> bool {
         let strict = node.strict();
         // These have no rule of their own: what happens when their operand is a value is decided from inside.
-        let is_marker = matches!(node.op, Op::Affine | Op::Try(_) | Op::Activation(_) | Op::Round);
+        let is_marker = matches!(node.op, Op::Affine | Op::Try(_) | Op::Activation(..) | Op::Round);
         while !is_marker && node.evaluated < strict && matches!(node.operands[node.evaluated], Term::Atom(_)) {
             node.evaluated += 1;
         }
@@ -114,7 +112,9 @@ impl Context {
             return true;
         }
         self.focus = node.take(node.evaluated);
-        self.activations += usize::from(matches!(node.op, Op::Activation(_)));
+        if let Op::Activation(_, bytes) = node.op {
+            (self.calls, self.call_bytes) = (self.calls + 1, self.call_bytes + bytes);
+        }
         self.frames.push(Frame::Operand { node, since });
         false
     }
@@ -163,7 +163,9 @@ impl Context {
 
     fn remove_operand(&mut self, index: usize) -> Box<Node> {
         let Frame::Operand { node, .. } = self.frames.remove(index) else { unreachable!("the frame is an operation") };
-        self.activations -= usize::from(matches!(node.op, Op::Activation(_)));
+        if let Op::Activation(_, bytes) = node.op {
+            (self.calls, self.call_bytes) = (self.calls - 1, self.call_bytes - bytes);
+        }
         node
     }
 
@@ -231,6 +233,7 @@ impl Context {
     }
 
     /// The whole term. With `marked`, the focus and that many frames are wrapped in an [`Op::Focus`].
+    #[cfg(feature = "cli")]
     pub(super) fn whole(&self, marked: Option<usize>) -> Term {
         let mark =
             |term, frames| if marked == Some(frames) { Term::node(Op::Focus, vec![term], ExprId(0)) } else { term };

@@ -23,6 +23,8 @@ pub(crate) struct Conventional<'a> {
     pub(crate) memory: Memory,
     identifiers: Names,
     limit: MemoryLimit,
+    /// Bytes put in the memory, which nothing ever leaves.
+    used: usize,
 }
 
 /// The paper's μ. An assignable variable is a cell in it.
@@ -44,6 +46,7 @@ impl<'a> Conventional<'a> {
             memory: Memory::default(),
             identifiers: Names::default(),
             limit,
+            used: 0,
         }
     }
 
@@ -82,7 +85,7 @@ impl<'a> Conventional<'a> {
                     context.focus = value;
                     let top = context.top()?;
                     match (top.op(), top.declaration().map(|declaration| declaration.binder)) {
-                        (Some(Op::Activation(_)), _) => drop(context.leave_operand()),
+                        (Some(Op::Activation(..)), _) => drop(context.leave_operand()),
                         (Some(Op::Round), _) => context.focus = context.leave_operand().take(1),
                         (Some(_), _) => context.plug_operand(),
                         (None, None) => context.block_elim(),
@@ -99,6 +102,7 @@ impl<'a> Conventional<'a> {
 
     /// Applies the rule that [`Self::next_rule`] gave, and gives the line that it prints, if any.
     pub(crate) fn contract(&mut self) -> Result<Option<String>, Fault> {
+        self.limit.admit(self.used, 1)?;
         if !matches!(self.context.focus, Term::Node(_)) {
             self.dec();
             return Ok(None);
@@ -143,6 +147,7 @@ impl<'a> Conventional<'a> {
 
     fn allocate(&mut self, state: State) -> Term {
         let identifier = self.identifiers.fresh();
+        self.used += state.size();
         self.memory.0.insert(identifier, state);
         Atom::Ref(identifier).into()
     }
@@ -169,6 +174,7 @@ impl<'a> Conventional<'a> {
 
     /// (field-assign), (var-assign) and (element-assign), which update the memory.
     fn assign(&mut self, node: &Node) -> Result<Term, Fault> {
+        self.used += node.atom(node.operands.len() - 1).size();
         let state = self.memory.0.get_mut(&node.atom(0).name()).expect("nothing leaves the memory");
         Ok(state.write(node, self.code.program)?.into())
     }

@@ -40,6 +40,7 @@ pub(crate) enum Cause {
 
 /// A term that is not a value, and to which no rule applies.
 pub(crate) struct Stuck {
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `capsule step` shows it"))]
     pub(crate) failure: Failure,
     pub(crate) diagnostic: Diagnostic,
 }
@@ -175,7 +176,7 @@ impl Machine<'_> {
         let mut calls: Vec<(FunctionId, Span, usize)> = Vec::new();
         for frame in self.thread.context.frames().iter().rev() {
             let Frame::Operand { node, .. } = frame else { continue };
-            let Op::Activation(function) = node.op else { continue };
+            let Op::Activation(function, _) = node.op else { continue };
             match calls.last_mut() {
                 Some((last, last_at, times)) if (*last, *last_at) == (function, at) => *times += 1,
                 _ => calls.push((function, at, 1)),

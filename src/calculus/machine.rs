@@ -25,8 +25,10 @@ use crate::outside::Outside;
 use crate::random::Random;
 use crate::typed::{Builtin, ExprId, FunctionId, Qualifier};
 
-/// Each call in progress keeps the rest of its body in the term, so the limit is lower than the VM's.
+/// Each call in progress keeps the rest of its body in the term, so fewer fit than in the VM. The
+/// second limit makes endless recursion a `stack-overflow` before it is an `out-of-memory`.
 const MAX_CALLS: usize = 200_000;
+const MAX_CALL_BYTES: usize = 256 << 20;
 
 pub(crate) struct Machine<'a> {
     pub(super) code: &'a Code<'a>,
@@ -86,6 +88,7 @@ pub(crate) struct Step {
     pub(crate) declarations: Vec<Name>,
     pub(crate) printed: Option<String>,
     /// For (catch), why the redex failed.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `capsule step` shows it"))]
     pub(crate) caught: Option<Box<Failure>>,
 }
 
@@ -294,12 +297,13 @@ impl<'a> Machine<'a> {
 
     /// What replaces `node`, or `None` if the step rewrote something else.
     fn contractum(&mut self, node: &mut Node) -> Result<Option<Term>, Failure> {
+        let context = &mut self.thread.context;
         Ok(Some(match node.op {
             op if op.writes() => return self.assign(node),
             Op::New(shape) => self.new_object(shape, node),
-            Op::Return => self.thread.context.r#return(node),
-            Op::Break => self.thread.context.r#break(),
-            Op::Continue => self.thread.context.r#continue(),
+            Op::Return => context.r#return(node),
+            Op::Break => context.r#break(),
+            Op::Continue => context.r#continue(),
             Op::Throw => return Err(Failure::thrown(node.thrown())),
             Op::NewChan => self.chan(node)?,
             Op::Spawn(callee) => self.spawn(callee, node),
@@ -324,8 +328,8 @@ impl<'a> Machine<'a> {
                 )
                 .into());
             }
-            Op::Call(_) if self.thread.context.activations() >= MAX_CALLS => {
-                return Err(Fault::stack_overflow(MAX_CALLS).into());
+            Op::Call(_) if context.calls >= MAX_CALLS || context.call_bytes >= MAX_CALL_BYTES => {
+                return Err(Fault::stack_overflow(context.calls).into());
             }
             op => {
                 let term = Common { code: self.code, lookup: &self.visible(), limit: self.limit }.contract(node)?;
@@ -337,9 +341,9 @@ impl<'a> Machine<'a> {
 
     fn account_for(&mut self, op: Op, contractum: &Term) {
         if let Term::Node(node) = contractum
-            && let Op::Activation(function) = node.op
+            && let Op::Activation(_, bytes) = node.op
         {
-            self.allocated += self.code.size(function);
+            self.allocated += bytes;
         }
         // A watched loop is tidied on each round, so that its term stays readable.
         if self.watched && matches!(op, Op::While(_) | Op::ForEach(..)) {

@@ -68,7 +68,7 @@ impl<'t> Form<'t> {
             term = match term {
                 Term::Atom(atom) => return Form::Atom(atom.clone()),
                 Term::Capsule(capsule) => return Form::Atom(Atom::Ref(capsule.root)),
-                Term::Node(node) if matches!(node.op, Op::Focus | Op::Scope | Op::Affine | Op::Activation(_)) => {
+                Term::Node(node) if matches!(node.op, Op::Focus | Op::Scope | Op::Affine | Op::Activation(..)) => {
                     &node.operands[0]
                 }
                 Term::Node(node) if matches!(node.op, Op::Round) && is_void(&node.operands[0]) => &node.operands[1],
@@ -97,7 +97,7 @@ fn is_void(term: &Term) -> bool {
         match term {
             Term::Atom(Atom::Void) => continue,
             Term::Node(node)
-                if matches!(node.op, Op::Focus | Op::Scope | Op::Affine | Op::Activation(_) | Op::Round) => {}
+                if matches!(node.op, Op::Focus | Op::Scope | Op::Affine | Op::Activation(..) | Op::Round) => {}
             Term::Block(block) if block.declarations.iter().all(|found| found.binder == Binder::Nothing) => {}
             _ => return false,
         }

@@ -181,7 +181,7 @@ impl Machine<'_> {
                 };
             }
             (Some(Op::Try(_)), _) => return Search::Found(Kind::Try),
-            (Some(Op::Activation(_)), _) => drop(context.leave_operand()),
+            (Some(Op::Activation(..)), _) => drop(context.leave_operand()),
             (Some(Op::Round), _) => context.focus = context.leave_operand().take(1),
             (Some(_), _) => context.plug_operand(),
             (None, None) => return self.at_block_value(name),

@@ -106,15 +106,17 @@ pub(crate) enum Op {
     Break,
     Continue,
     Throw,
-    /// The body of a call in progress: where `return` goes.
-    Activation(FunctionId),
+    /// The body of a call in progress: where `return` goes. The number is the body's size in bytes.
+    Activation(FunctionId, usize),
     /// A loop's body in progress, and the rest of the loop: where `break` and `continue` go.
     Round,
     /// The channel, to which a message was offered that has no room yet.
     Sending,
     /// Only in a snapshot: marks the redex.
+    #[cfg(feature = "cli")]
     Focus,
     /// Only in a snapshot: an affine position that is being evaluated.
+    #[cfg(feature = "cli")]
     Scope,
 }
 

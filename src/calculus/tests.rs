@@ -14,7 +14,7 @@ use crate::typed::Program;
 /// What a run printed, and the kind of error that ended it.
 type Verdict = (String, Option<ErrorKind>);
 
-/// Watching copies no term, but collects garbage eagerly, which is too slow for long programs.
+/// Watching collects garbage eagerly, which is too slow for long programs.
 const MAX_WATCHED_STEPS: u64 = 20_000;
 
 fn checked(text: &str, allow_affine_reuse: bool) -> Option<Program> {
@@ -228,6 +228,12 @@ fn endless_recursion_is_an_error_that_can_be_caught() {
     let error = error.unwrap();
     assert_eq!((output.as_str(), error.kind), ("stack-overflow\n", ErrorKind::StackOverflow));
     assert_eq!(error.stack.unwrap().entries.len(), 2);
+}
+
+#[test]
+fn endless_recursion_of_a_long_function_overflows_before_memory_runs_out() {
+    let text = format!("int down(int n) {{ down(n) + [{}].length }} down(0)", vec!["n"; 2000].join(","));
+    assert_eq!(error_of(&text, &Options::default()).kind, ErrorKind::StackOverflow);
 }
 
 #[test]

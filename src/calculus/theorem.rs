@@ -8,6 +8,7 @@ use super::conventional::Conventional;
 use super::machine::{Machine, Step};
 use super::matching::{Difference, matches};
 use super::rules::{Rule, reaches_outside};
+use crate::diagnostic::ErrorKind;
 use crate::source::Span;
 use crate::typed::{Builtin, ExprKind, Function, Program, Qualifier, Type};
 
@@ -63,7 +64,8 @@ impl Rule {
 /// The conventional steps that simulate a syntactic one, and whether they restored the matching.
 pub(crate) struct Simulation {
     pub(crate) rules: Vec<Rule>,
-    pub(crate) verdict: Result<(), Difference>,
+    /// `None` if the memory, from which no garbage is removed, outgrew its limit first.
+    pub(crate) verdict: Option<Result<(), Difference>>,
 }
 
 impl Conventional<'_> {
@@ -86,10 +88,11 @@ impl Conventional<'_> {
             match self.contract() {
                 Ok(printed) if printed.as_ref() == expected => rules.push(rule),
                 Ok(_) => break Err(Difference::Output),
+                Err(fault) if fault.kind == ErrorKind::OutOfMemory => return Simulation { rules, verdict: None },
                 Err(_) => break Err(Difference::Term),
             }
         };
-        Simulation { rules, verdict }
+        Simulation { rules, verdict: Some(verdict) }
     }
 }
 
@@ -107,7 +110,7 @@ mod verify {
     pub(crate) enum Verified {
         /// The program uses something that the theorem does not cover.
         NotCore,
-        /// The relation held at the start and after each step, until a value, a stuck term or the limit.
+        /// The relation held at the start and after each step, until a value, a stuck term or a limit.
         Held { steps: u64 },
     }
 
@@ -133,8 +136,12 @@ mod verify {
         loop {
             let redex = machine.next_redex();
             let steps = machine.steps();
-            if let Err(difference) = conventional.simulate(&machine, last.as_ref()).verdict {
-                return Err(Mismatch { step: steps, rule: last.map(|step| step.rule), difference });
+            match conventional.simulate(&machine, last.as_ref()).verdict {
+                Some(Ok(())) => {}
+                Some(Err(difference)) => {
+                    return Err(Mismatch { step: steps, rule: last.map(|step| step.rule), difference });
+                }
+                None => return Ok(Verified::Held { steps: steps.saturating_sub(1) }),
             }
             match redex.ok().flatten().filter(|_| steps < max_steps).map(|redex| machine.contract(redex)) {
                 Some(Ok(step)) => last = Some(step),

@@ -136,7 +136,7 @@ impl Painter<'_> {
                 Term::Node(node) if matches!(node.op, Op::Scope) => {
                     (self.open(BoxKind::Scope, self.scope_label(node), depth), true)
                 }
-                Term::Node(node) => (Some(around), merges && matches!(node.op, Op::Focus | Op::Activation(_))),
+                Term::Node(node) => (Some(around), merges && matches!(node.op, Op::Focus | Op::Activation(..))),
                 Term::Capsule(capsule) if self.drawn.contains(&capsule.root) => continue,
                 Term::Capsule(_) if !(merges && around == 0) => {
                     (self.open(BoxKind::Capsule, "capsule".into(), depth), false)

@@ -84,7 +84,8 @@ impl Format for Text<'_> {
                 Item::Trouble(text) => writeln!(self.out, "{margin}{}", self.styled("1;31", &text))?,
             }
         }
-        Ok(())
+        // The next step may wait for input.
+        self.out.flush()
     }
 
     fn end(&mut self, ending: &Ending) -> io::Result<()> {

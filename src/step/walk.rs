@@ -14,7 +14,7 @@ pub(super) fn walk(code: &Code, outside: &Outside, options: &Options, format: &m
     let mut right = (options.calculus != Calculus::Syntactic).then(|| ConventionalWalk::start(code, options));
     // Whether the coming configurations match; `None` once that is no longer asked.
     let mut verdict =
-        left.as_ref().zip(right.as_mut()).map(|(left, right)| right.reducer.simulate(&left.machine, None).verdict);
+        left.as_ref().zip(right.as_mut()).and_then(|(left, right)| right.reducer.simulate(&left.machine, None).verdict);
     let mut theorem = None;
     for index in 0.. {
         let is_last = index >= options.max_steps;
@@ -27,7 +27,7 @@ pub(super) fn walk(code: &Code, outside: &Outside, options: &Options, format: &m
             stepped = left.outcome.is_none();
             if let (Some(Ok(())), Some(right), Some(Ok(step))) = (checked, &mut right, &left.last) {
                 let simulated = right.reducer.simulate(&left.machine, Some(step));
-                verdict = Some(simulated.verdict);
+                verdict = simulated.verdict;
                 simulation = Some((simulated.rules, step.printed.clone()));
             }
             syntactic = Some(left.side(snapshot));

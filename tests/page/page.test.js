@@ -14,7 +14,10 @@ import puppeteer from "puppeteer-core";
 const root = fileURLToPath(new URL("../..", import.meta.url));
 const folder = mkdtempSync(join(tmpdir(), "capsule-page-"));
 // Chromium's sandbox refuses to start as root, which is how containers run.
-const browser = await puppeteer.launch({ executablePath: process.env.CHROMIUM, args: process.getuid?.() === 0 ? ["--no-sandbox"] : [] });
+const browser = await puppeteer.launch({
+  executablePath: process.env.CHROMIUM,
+  args: process.getuid?.() === 0 ? ["--no-sandbox"] : [],
+});
 after(async () => {
   await browser.close();
   rmSync(folder, { recursive: true });
@@ -29,7 +32,11 @@ after(async () => {
 async function withPage(program, options, check) {
   const name = basename(program, ".caps");
   const file = join(folder, `${name}.html`);
-  const { status, stderr } = spawnSync(process.env.CAPSULE ?? "capsule", ["step", ...options, "--html", file, program], { cwd: root });
+  const { status, stderr } = spawnSync(
+    process.env.CAPSULE ?? "capsule",
+    ["step", ...options, "--html", file, program],
+    { cwd: root },
+  );
   assert.ok(status === 0 || status === 1, String(stderr));
 
   const [page, url] = [await browser.newPage(), pathToFileURL(file).href];
@@ -64,7 +71,13 @@ async function cards(page) {
         return left <= own.left && own.right <= right && top <= own.top && own.bottom <= bottom;
       });
       const name = card.querySelector(".name")?.textContent ?? "";
-      return { name, lane: card.getAttribute("data-lane"), inside: boxes.map((box) => box.children[1].textContent), x: own.x, y: own.y };
+      return {
+        name,
+        lane: card.getAttribute("data-lane"),
+        inside: boxes.map((box) => box.children[1].textContent),
+        x: own.x,
+        y: own.y,
+      };
     }),
   );
   return Object.fromEntries(found.map((card) => [card.name, card]));
@@ -88,12 +101,17 @@ async function eachStep(page, look) {
 test("keys, buttons, the slider and the address all step", () =>
   withPage("examples/paper/affine_once.caps", [], async (page) => {
     const rules = await eachStep(page, () => text(page, "#banner b"));
-    assert.deepEqual(rules, [...["new", "affine-elim", "move-subterm", "field-access", "garbage"].map((rule) => `Next: (${rule})`), "Result"]);
+    assert.deepEqual(rules, [
+      ...["new", "affine-elim", "move-subterm", "field-access", "garbage"].map((rule) => `Next: (${rule})`),
+      "Result",
+    ]);
     await page.keyboard.press("Home");
     assert.equal(await text(page, "#threads pre"), "C^a x=new C(0); x.f");
     await page.click("#forward");
     assert.equal(await text(page, "#position"), "step 1 of 5");
-    await page.click("#slider", { offset: { x: (await page.$eval("#slider", (slider) => slider.clientWidth)) * 0.6, y: 8 } });
+    await page.click("#slider", {
+      offset: { x: (await page.$eval("#slider", (slider) => slider.clientWidth)) * 0.6, y: 8 },
+    });
     assert.equal(await text(page, "#threads pre"), "C c=new C(0); c.f");
     await page.keyboard.press("ArrowLeft");
     await page.reload();
@@ -103,20 +121,36 @@ test("keys, buttons, the slider and the address all step", () =>
 test("an object moves only when a rule moves it", () =>
   withPage("examples/paper/intro.caps", [], async (page) => {
     const steps = await eachStep(page, cards);
-    const places = (/** @type {string} */ name) => new Set(steps.flatMap((step) => (name in step ? [`${step[name].x} ${step[name].y}`] : [])));
-    assert.deepEqual(["x", "y", "w", "z"].map((name) => places(name).size), [1, 1, 1, 2]);
+    const places = (/** @type {string} */ name) =>
+      new Set(steps.flatMap((step) => (name in step ? [`${step[name].x} ${step[name].y}`] : [])));
+    assert.deepEqual(
+      ["x", "y", "w", "z"].map((name) => places(name).size),
+      [1, 1, 1, 2],
+    );
     assert.deepEqual([steps[2].z.inside, steps[3].z.inside], [["main", "block"], ["main"]]);
   }));
 
 test("a capsule goes from the sender through the channel to the receiver", () =>
   withPage("tests/step/programs/channel.caps", [], async (page) => {
     const journey = (await eachStep(page, cards)).flatMap(({ data }) => (data ? [data.inside.join(" > ")] : []));
-    const objects = await page.$$eval("#trace", ([data]) => new Set(data.textContent?.match(/"id":\d+,"name":"data"/g)).size);
+    const objects = await page.$$eval(
+      "#trace",
+      ([data]) => new Set(data.textContent?.match(/"id":\d+,"name":"data"/g)).size,
+    );
     assert.equal(objects, 1, "it is the same object all the way");
     const stops = journey.filter((place, index) => place !== journey[index - 1]);
-    assert.deepEqual(stops.slice(0, 5), ["main > scope of job", "main > capsule", "channel jobs > capsule", "channel jobs (closed) > capsule", "#1 worker > block"]);
+    assert.deepEqual(stops.slice(0, 5), [
+      "main > scope of job",
+      "main > capsule",
+      "channel jobs > capsule",
+      "channel jobs (closed) > capsule",
+      "#1 worker > block",
+    ]);
     assert.equal(await text(page, "#output"), "6");
-    assert.deepEqual(await page.$$eval("#threads h2", (titles) => titles.map((title) => title.firstChild?.textContent)), ["main", "#1 worker"]);
+    assert.deepEqual(
+      await page.$$eval("#threads h2", (titles) => titles.map((title) => title.firstChild?.textContent)),
+      ["main", "#1 worker"],
+    );
   }));
 
 test("it slides there, and does not jump", () =>
@@ -139,7 +173,11 @@ test("a failed check marks the edge that leaves the scope", () =>
     assert.equal(await page.$(".edge.culprit"), null);
     await page.keyboard.press("End");
     const ends = await page.$$eval(".edge.culprit", (edges) =>
-      edges.map((edge) => ["data-from", "data-to"].map((end) => document.querySelector(`.card[data-object="${edge.getAttribute(end)}"] .name`)?.textContent)),
+      edges.map((edge) =>
+        ["data-from", "data-to"].map(
+          (end) => document.querySelector(`.card[data-object="${edge.getAttribute(end)}"] .name`)?.textContent,
+        ),
+      ),
     );
     assert.deepEqual(ends, [["pair", "shared"]]);
     const { pair, shared } = await cards(page);

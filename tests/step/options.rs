@@ -127,3 +127,11 @@ fn a_very_deep_term_is_shown() {
     let run = step("--max-steps 2", &vec!["1"; 20_000].join(" + "));
     run.assert_fails(1, "step-limit");
 }
+
+#[test]
+fn a_conventional_memory_full_of_garbage_is_no_mismatch() {
+    let run =
+        step("--calculus both --format json --max-steps 60", "while (true) { string[] a = [\"x\".repeat(20000000)]; }");
+    assert_eq!(run.json()["conventional"]["error"]["kind"], "out-of-memory");
+    assert_eq!(run.json()["theorem"]["holds"], true);
+}

@@ -5,8 +5,10 @@ mod show;
 mod strings;
 
 pub(super) use numbers::{binary, unary};
+pub(crate) use show::literal;
+#[cfg(feature = "cli")]
+pub(crate) use show::quote;
 pub(super) use show::show;
-pub(crate) use show::{literal, quote};
 
 use super::atom::Atom;
 use super::state::{Key, Lookup, State};

@@ -45,8 +45,7 @@ impl Common<'_> {
         let function = method(program, callee, || self.lookup.state(node.atom(0).name()).class());
         let parameters = program[function].params.iter().zip(node.operands.drain(..));
         let declarations = parameters.map(|(&local, argument)| Declaration::of(self.code.var(local), argument));
-        let block = Term::block(declarations, self.code.body(function).clone());
-        Term::node(Op::Activation(function), vec![block], node.at)
+        self.code.activation(function, declarations, node.at)
     }
 
     fn prim(&self, node: &Node) -> Result<Term, Fault> {

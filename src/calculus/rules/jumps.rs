@@ -13,7 +13,7 @@ use crate::diagnostic::{ErrorKind, Fault};
 impl Context {
     /// `f:E[return x]` becomes `{dvs; x}`, where `dvs` are the evaluated declarations of `E`.
     pub(crate) fn r#return(&mut self, node: &mut Node) -> Term {
-        let call = self.innermost(|op| matches!(op, Op::Activation(_))).expect("`return` is inside a function");
+        let call = self.innermost(|op| matches!(op, Op::Activation(..))).expect("`return` is inside a function");
         if node.atom(0).reference().is_some() {
             self.collapse_to(call);
             self.remove_parent();

@@ -94,7 +94,7 @@ impl Machine<'_> {
         let frames = self.thread.context.frames();
         let block = frames.iter().enumerate().filter(|(_, frame)| frame.op().is_none()).nth(depth);
         let around = &frames[..block.map_or(0, |(index, _)| index)];
-        match around.iter().rfind(|frame| !matches!(frame.op(), Some(Op::Affine | Op::Activation(_)))) {
+        match around.iter().rfind(|frame| !matches!(frame.op(), Some(Op::Affine | Op::Activation(..)))) {
             Some(frame) if frame.is_body() => Rule::MoveBody,
             Some(frame) if frame.declaration().is_some() || matches!(frame.op(), Some(Op::Round)) => Rule::MoveDec,
             _ => Rule::MoveSubterm,

@@ -34,7 +34,13 @@ function between(from, to, progress) {
  */
 function boxElement({ lane, box, rect }, active) {
   const isLane = box.kind === "lane";
-  const classes = ["box", box.kind, isLane ? lane.kind : "", isLane && active ? "active" : "", box.failed ? "failed" : ""];
+  const classes = [
+    "box",
+    box.kind,
+    isLane ? lane.kind : "",
+    isLane && active ? "active" : "",
+    box.failed ? "failed" : "",
+  ];
   const label = isLane && lane.kind === "channel" ? `channel ${box.label}` : box.label;
   const element = svg(
     "g",
@@ -42,7 +48,10 @@ function boxElement({ lane, box, rect }, active) {
     svg("rect", { rx: box.kind === "capsule" || box.kind === "message" ? 12 : 6 }),
     svg("text", { x: 10, y: isLane ? 19 : 16 }, clip(label, Math.floor(rect.width / 8))),
   );
-  if (isLane && lane.omitted > 0) element.append(svg("text", { class: "note", x: rect.width - 8, y: rect.height - 5 }, `${lane.omitted} more not drawn`));
+  if (isLane && lane.omitted > 0)
+    element.append(
+      svg("text", { class: "note", x: rect.width - 8, y: rect.height - 5 }, `${lane.omitted} more not drawn`),
+    );
   return element;
 }
 
@@ -59,11 +68,18 @@ function cardElement({ card, holder, rect: { width, height } }) {
     svg("rect", { class: "head", width, height: CARD.head, rx: 4 }),
     svg("rect", { class: "outline", width, height, rx: 4 }),
     svg("text", { class: "name", x: 7, y: 14 }, name),
-    svg("text", { class: "value type", x: width - 7, y: 14 }, clip(isVariable ? `= ${card.fields[0].value}` : card.type, room)),
+    svg(
+      "text",
+      { class: "value type", x: width - 7, y: 14 },
+      clip(isVariable ? `= ${card.fields[0].value}` : card.type, room),
+    ),
   );
   if (card.traits.includes("pinned")) element.append(svg("text", { class: "note", x: width, y: -3 }, "pinned"));
   (isVariable ? [] : card.fields).forEach((field, index) => {
-    const [y, label] = [CARD.head + (index + 1) * CARD.row - 3, clip(field.name, Math.max(7, CARD_CHARACTERS - field.value.length - 1))];
+    const [y, label] = [
+      CARD.head + (index + 1) * CARD.row - 3,
+      clip(field.name, Math.max(7, CARD_CHARACTERS - field.value.length - 1)),
+    ];
     element.append(
       svg("text", { class: "field", x: 7, y }, label),
       svg("text", { class: "value", x: width - 7, y }, clip(field.value, CARD_CHARACTERS - [...label].length - 1)),
@@ -139,17 +155,26 @@ function drawScene(scene, from, activeLane) {
     elements.push(element);
     motions.push((progress) => {
       const { x, y } = cardAt(placed, progress);
-      setAttributes(element, { transform: `translate(${x} ${y})`, opacity: before.cards.has(placed.card.id) ? 1 : progress });
+      setAttributes(element, {
+        transform: `translate(${x} ${y})`,
+        opacity: before.cards.has(placed.card.id) ? 1 : progress,
+      });
     });
   }
   for (const placed of scene.cards.values()) {
     placed.card.fields.forEach((field, index) => {
       const target = scene.cards.get(field.target ?? NaN);
       if (!target) return;
-      const element = svg("path", { class: `edge ${field.fault ?? ""}`, "data-from": placed.card.id, "data-to": target.card.id });
+      const element = svg("path", {
+        class: `edge ${field.fault ?? ""}`,
+        "data-from": placed.card.id,
+        "data-to": target.card.id,
+      });
       const offset = Math.min(CARD.head + (index + 0.6) * CARD.row, placed.rect.height - CARD.head / 2);
       elements.push(element);
-      motions.push((progress) => element.setAttribute("d", edgePath(cardAt(placed, progress), offset, cardAt(target, progress))));
+      motions.push((progress) =>
+        element.setAttribute("d", edgePath(cardAt(placed, progress), offset, cardAt(target, progress))),
+      );
     });
   }
   byId("scene").replaceChildren(...elements);

@@ -13,7 +13,12 @@ const trace = JSON.parse(byId("trace").textContent ?? "");
 const layout = plan(trace);
 const lastStep = trace.steps.length - 1;
 const slider = /** @type {HTMLInputElement} */ (byId("slider"));
-const threadRows = new Map(trace.steps.flatMap(rowsOf).filter(hasColumn).map((row) => [row.key, row]));
+const threadRows = new Map(
+  trace.steps
+    .flatMap(rowsOf)
+    .filter(hasColumn)
+    .map((row) => [row.key, row]),
+);
 const landmarks = trace.steps.flatMap((step, index) => (landmark(step) ? [index] : []));
 
 let current = 0;
@@ -60,7 +65,12 @@ function termPanel(row, title) {
     }
   });
   const status = row.status && row.status !== "ready" ? [html("small", "", row.status)] : [];
-  const panel = html("div", row.active && threadRows.size > 1 ? "panel active" : "panel", html("h2", "", title, ...status), text);
+  const panel = html(
+    "div",
+    row.active && threadRows.size > 1 ? "panel active" : "panel",
+    html("h2", "", title, ...status),
+    text,
+  );
   panel.dataset.key = row.key;
   return panel;
 }
@@ -72,7 +82,9 @@ function showTerms(step) {
     const row = rows.find(({ key }) => key === known.key);
     if (row) return [termPanel(row, heading(row))];
     const why = known.key === "main" || known.kind === "conventional" ? "ended" : "not started";
-    return threadRows.size > MAX_RESERVED_COLUMNS ? [] : [html("div", "panel absent", html("h2", "", heading(known), html("small", "", why)))];
+    return threadRows.size > MAX_RESERVED_COLUMNS
+      ? []
+      : [html("div", "panel absent", html("h2", "", heading(known), html("small", "", why)))];
   });
   byId("threads").replaceChildren(...columns);
   byId("shared").replaceChildren(...rows.filter((row) => !hasColumn(row)).map((row) => termPanel(row, heading(row))));
@@ -86,7 +98,10 @@ function showBefore(index) {
   const side = index > 0 ? (trace.steps[index - 1].syntactic ?? trace.steps[index - 1].conventional) : null;
   const row = side?.rows.find(({ active }) => active) ?? side?.rows[0];
   const where = threadRows.size > 1 && row ? ` in ${heading(row)}` : "";
-  const panels = side && row ? [termPanel({ ...row, active: false, status: null }, `Before the last step, ${ruleNames(side)}${where}`)] : [];
+  const panels =
+    side && row
+      ? [termPanel({ ...row, active: false, status: null }, `Before the last step, ${ruleNames(side)}${where}`)]
+      : [];
   byId("before").replaceChildren(...panels);
 }
 
@@ -110,8 +125,15 @@ function showBanner(index) {
   const side = syntactic ?? conventional;
   const remarks = [];
   if (side?.rules.length) {
-    const thread = side.rows.filter((row) => row.kind === "thread").length > 1 ? side.rows.find((row) => row.active) : undefined;
-    remarks.push(remark("", `Next: ${ruleNames(side)}${thread ? ` in ${thread.label}` : ""}`, syntactic || !side.rules[0].schema ? side.rules[0].summary : ""));
+    const thread =
+      side.rows.filter((row) => row.kind === "thread").length > 1 ? side.rows.find((row) => row.active) : undefined;
+    remarks.push(
+      remark(
+        "",
+        `Next: ${ruleNames(side)}${thread ? ` in ${thread.label}` : ""}`,
+        syntactic || !side.rules[0].schema ? side.rules[0].summary : "",
+      ),
+    );
     if (!conventional && !side.failure) remarks.push(html("p", "aside", html("code", "", side.rules[0].schema ?? "")));
   }
   if (side?.failure) remarks.push(remark("trouble", side.rules.length ? "Caught" : "Stuck", side.failure));
@@ -119,7 +141,9 @@ function showBanner(index) {
     remarks.push(remark("aside", "Conventional", ruleNames(conventional) || "no step"));
   }
   if (matching && (index < lastStep || !matching.holds)) {
-    remarks.push(remark(matching.holds ? "aside" : "trouble", matching.holds ? "They match" : "They do not match", matching.text));
+    remarks.push(
+      remark(matching.holds ? "aside" : "trouble", matching.holds ? "They match" : "They do not match", matching.text),
+    );
   }
   for (const [label, text] of index === lastStep ? trace.summary : []) {
     const failed = text.startsWith("none") || text.startsWith("does not");
@@ -132,7 +156,10 @@ function showBanner(index) {
 function showOutput(index) {
   const printer = trace.steps[0].syntactic ? "syntactic" : "conventional";
   const output = byId("output");
-  output.textContent = trace.steps.slice(0, index).flatMap((step) => step[printer]?.printed ?? []).join("\n");
+  output.textContent = trace.steps
+    .slice(0, index)
+    .flatMap((step) => step[printer]?.printed ?? [])
+    .join("\n");
   output.scrollTop = output.scrollHeight;
 }
 
@@ -141,7 +168,11 @@ function show(wanted) {
   const index = Math.min(lastStep, Math.max(0, Math.trunc(wanted) || 0));
   const slides = Math.abs(index - current) === 1 && !matchMedia("(prefers-reduced-motion: reduce)").matches;
   const step = trace.steps[index];
-  drawScene(layout.scene(index), slides ? layout.scene(current) : null, rowsOf(step).find((row) => row.active && threadRows.size > 1)?.key);
+  drawScene(
+    layout.scene(index),
+    slides ? layout.scene(current) : null,
+    rowsOf(step).find((row) => row.active && threadRows.size > 1)?.key,
+  );
   current = index;
   showTerms(step);
   showBefore(index);
@@ -177,8 +208,18 @@ function go(index) {
 
 function fitGraph() {
   const pane = byId("graph-pane");
-  const scale = Math.min(SCALE.max, Math.max(SCALE.min, Math.min((pane.clientWidth - 32) / layout.width, Math.max(1, (innerHeight - 210) / layout.height))));
-  setAttributes(byId("graph"), { viewBox: `0 0 ${layout.width} ${layout.height}`, width: layout.width * scale, height: layout.height * scale });
+  const scale = Math.min(
+    SCALE.max,
+    Math.max(
+      SCALE.min,
+      Math.min((pane.clientWidth - 32) / layout.width, Math.max(1, (innerHeight - 210) / layout.height)),
+    ),
+  );
+  setAttributes(byId("graph"), {
+    viewBox: `0 0 ${layout.width} ${layout.height}`,
+    width: layout.width * scale,
+    height: layout.height * scale,
+  });
 }
 
 /** @param {KeyboardEvent} event */
@@ -187,7 +228,14 @@ function onKey(event) {
   const forward = () => go(event.shiftKey ? (landmarks.find((index) => index > current) ?? lastStep) : current + 1);
   const back = () => go(event.shiftKey ? (landmarks.findLast((index) => index < current) ?? 0) : current - 1);
   /** @type {Record<string, (() => void) | undefined>} */
-  const actions = { ArrowRight: forward, ArrowLeft: back, Home: () => go(0), End: () => go(lastStep), p: togglePlay, P: togglePlay };
+  const actions = {
+    ArrowRight: forward,
+    ArrowLeft: back,
+    Home: () => go(0),
+    End: () => go(lastStep),
+    p: togglePlay,
+    P: togglePlay,
+  };
   const action = actions[event.key];
   if (!action) return;
   event.preventDefault();
@@ -221,7 +269,9 @@ document.title = `${fileName} · capsule step`;
 byId("name").textContent = fileName;
 byId("source").textContent = trace.source;
 byId("threads").classList.toggle("many", threadRows.size > 1);
-byId("printed").hidden = trace.steps.every((step) => typeof (step.syntactic ?? step.conventional)?.printed !== "string");
+byId("printed").hidden = trace.steps.every(
+  (step) => typeof (step.syntactic ?? step.conventional)?.printed !== "string",
+);
 byId("landmarks").append(...landmarks.map(landmarkButton));
 document.querySelector("main")?.classList.toggle("no-graph", trace.lanes.length === 0);
 document.querySelector("main")?.classList.toggle("crowded", threadRows.size > 2);

@@ -146,7 +146,8 @@ function place(scene, { lane, bands, seats }, floor) {
     let last = index;
     while (lane.boxes[last + 1]?.depth > box.depth) last++;
     const [band, inset] = [floor.bands[bands[index]], box.depth * BOX.inset];
-    const bottom = index === 0 ? floor.height : floor.bands[bands[last]].bottom + (lane.boxes[last].depth - box.depth) * BOX.inset;
+    const bottom =
+      index === 0 ? floor.height : floor.bands[bands[last]].bottom + (lane.boxes[last].depth - box.depth) * BOX.inset;
     const height = box.kind === "message" ? BOX.label : bottom - band.top;
     const rect = { x: floor.x + inset, y: floor.y + band.top, width: floor.width - 2 * inset, height };
     const holder = { key: `${lane.key}/${bands[index]}/${box.kind}`, lane, box, rect };

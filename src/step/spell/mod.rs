@@ -210,7 +210,7 @@ impl<'a> Speller<'a> {
             Term::Node(node) if matches!(node.op, Op::Focus) => {
                 self.marked(Mark::Redex, |speller| speller.outermost(&node.operands[0]));
             }
-            Term::Node(node) if matches!(node.op, Op::Activation(_)) && operations::is_invisible(node) => {
+            Term::Node(node) if matches!(node.op, Op::Activation(..)) && operations::is_invisible(node) => {
                 with_room(|| self.outermost(&node.operands[0]));
             }
             Term::Block(_) | Term::Capsule(_) => self.block(term, false),

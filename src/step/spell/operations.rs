@@ -72,7 +72,7 @@ fn builtin_call(builtin: Builtin) -> (String, Call) {
 pub(super) fn is_invisible(node: &Node) -> bool {
     match node.op {
         Op::Focus | Op::Scope | Op::Affine | Op::Read(Slot::Variable) => true,
-        Op::Activation(_) => !can_jump(&node.operands[0], |op| matches!(op, Op::Return), |_| false),
+        Op::Activation(..) => !can_jump(&node.operands[0], |op| matches!(op, Op::Return), |_| false),
         _ => false,
     }
 }
@@ -83,7 +83,7 @@ fn can_jump(term: &Term, jump: fn(Op) -> bool, target: fn(Op) -> bool) -> bool {
     while let Some(term) = pending.pop() {
         match term {
             Term::Node(node) if jump(node.op) => return true,
-            Term::Node(node) if target(node.op) || matches!(node.op, Op::Activation(_)) => {}
+            Term::Node(node) if target(node.op) || matches!(node.op, Op::Activation(..)) => {}
             _ => pending.extend(term.children()),
         }
     }
@@ -119,11 +119,11 @@ impl Speller<'_> {
         let (program, operands) = (self.program, &node.operands[..]);
         match node.op {
             Op::Focus => self.marked(Mark::Redex, |speller| speller.term(&operands[0])),
-            Op::Activation(function) if !is_invisible(node) => {
+            Op::Activation(function, _) if !is_invisible(node) => {
                 self.text(format!("{}:", program[function].name));
                 self.braced(&operands[0]);
             }
-            Op::Scope | Op::Affine | Op::Activation(_) => self.term(&operands[0]),
+            Op::Scope | Op::Affine | Op::Activation(..) => self.term(&operands[0]),
             Op::Read(slot) => self.place(slot, operands),
             Op::Write(slot) => self.assignment(slot, "", operands),
             Op::Update(slot, op) => self.assignment(slot, operator(op).0, operands),
