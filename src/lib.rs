@@ -19,4 +19,7 @@ mod step;
 mod syntax;
 mod typed;
 
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub use check::fuzz::fuzz_front_end;
 pub use diagnostic::ErrorKind;

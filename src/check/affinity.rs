@@ -6,12 +6,13 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::block::declarations;
 use super::facts::{Facts, Point};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
 use crate::stack::with_room;
 use crate::syntax::Report;
-use crate::typed::{ArmKind, ExprId, ExprKind, LocalId, Place, Program, Qualifier, Statement, Type};
+use crate::typed::{ArmKind, ExprId, ExprKind, LocalId, Place, Program, Qualifier, Type};
 
 pub(super) fn check(program: &Program, report: &mut Report) {
     if program.locals.iter().all(|local| local.qualifier != Qualifier::Affine) {
@@ -48,10 +49,8 @@ impl Walk<'_> {
         match &expr.kind {
             &ExprKind::Read(Place::Local(variable)) => self.use_variable(variable, expr.span),
             ExprKind::Block(block) => {
-                for statement in &block.statements {
-                    if let Statement::Declare(declaration) = statement {
-                        self.declare(declaration.variable);
-                    }
+                for declaration in block.statements.iter().flat_map(declarations) {
+                    self.declare(declaration.variable);
                 }
                 self.visit_children(&expr.kind);
             }

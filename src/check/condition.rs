@@ -70,7 +70,7 @@ impl Checker<'_> {
             ),
             _ if !can_be_null(wanted) => Some(
                 type_error(written.ty.span, format!("a condition cannot bind `{spelt}`, which is never null"))
-                    .with_hint("declare the variable beforehand; to receive until a channel closes, write `for (T x : channel)`"),
+                    .with_hint("declare it beforehand; to receive until a channel closes, write `for (T x : channel)`"),
             ),
             _ if *found == Type::Null || self.overlap(found, wanted) => None,
             _ => Some(type_error(self.span(value), format!("no `{}` is also of type `{spelt}`", self.spell(found)))),

@@ -7,6 +7,8 @@
 //! allowed, so that one mistake is reported once.
 
 mod affinity;
+#[cfg(any(test, fuzzing))]
+mod audit;
 mod block;
 mod builtin;
 mod call;
@@ -16,6 +18,8 @@ mod conversion;
 mod definition;
 mod expression;
 mod facts;
+#[cfg(fuzzing)]
+pub(crate) mod fuzz;
 mod hints;
 mod operator;
 mod place;

@@ -50,9 +50,7 @@ impl Checker<'_> {
             let hint = match self.program[receiver].kind {
                 ExprKind::Read(Place::Local(variable)) => {
                     let name = &self.program[variable].name;
-                    format!(
-                        "write `{name}!`, or test `{name} != null` first. A test stops counting where `{name}` may have been assigned"
-                    )
+                    format!("write `{name}!`, or test `{name} != null` first (an assignment undoes the test)")
                 }
                 _ => UNWRAP.into(),
             };

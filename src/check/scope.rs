@@ -106,7 +106,7 @@ impl Checker<'_> {
             Some("a variable's scope is its whole block, so this hides the outer one: give it another name")
         } else {
             matches!(self.program[variable].ty, Type::Class(_)).then_some(
-                "to build a cycle, write consecutive declarations `C x = new C(...)` with only variables and literals as arguments",
+                "to build a cycle, use consecutive `C x = new C(...)` whose arguments are variables or literals",
             )
         };
         let error = name_error(name.span, format!("`{}` is used before its declaration", name.text));

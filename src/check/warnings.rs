@@ -2,13 +2,12 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::block::declarations;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
 use crate::stack::with_room;
 use crate::syntax::Report;
-use crate::typed::{
-    Callee, Declaration, ExprId, ExprKind, FunctionId, LocalId, Place, Program, Qualifier, Statement, Type,
-};
+use crate::typed::{Callee, ExprId, ExprKind, FunctionId, LocalId, Place, Program, Qualifier, Type};
 
 pub(super) fn check(program: &Program, report: &mut Report) {
     unused_capsules(program, report);
@@ -74,16 +73,10 @@ impl<'a> Doomed<'a> {
         let is_new =
             |value: ExprId| matches!(program[value].kind, ExprKind::New(..) | ExprKind::NewArray(_) | ExprKind::NewMap);
         let mut holds_only_new = FxHashMap::default();
-        let mut declare =
-            |declaration: &Declaration| holds_only_new.insert(declaration.variable, is_new(declaration.value));
         for expr in &program.exprs {
-            let ExprKind::Block(block) = &expr.kind else { continue };
-            for statement in &block.statements {
-                match statement {
-                    Statement::Declare(declaration) => _ = declare(declaration),
-                    Statement::Cycle(run) => run.iter().for_each(|declaration| _ = declare(declaration)),
-                    Statement::Evaluate(_) => {}
-                }
+            if let ExprKind::Block(block) = &expr.kind {
+                let declared = block.statements.iter().flat_map(declarations);
+                holds_only_new.extend(declared.map(|declaration| (declaration.variable, is_new(declaration.value))));
             }
         }
         for expr in &program.exprs {
@@ -108,7 +101,7 @@ impl<'a> Doomed<'a> {
                 let hint = match &**name {
                     "this" => "pass `copy(this)`, or make the object inside the argument".into(),
                     _ => format!(
-                        "pass `copy({name})`, make the object right here, or declare it as `{ty}^a {name}` and use it only here"
+                        "pass `copy({name})`, make the object right here, or declare `{ty}^a {name}` and use it once"
                     ),
                 };
                 report.add(

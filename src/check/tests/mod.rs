@@ -15,7 +15,9 @@ fn source(text: &str) -> Source {
 }
 
 fn checked(text: &str) -> Checked {
-    check(&source(text), &Options::default())
+    let checked = check(&source(text), &Options::default());
+    checked.program.iter().for_each(super::audit::audit);
+    checked
 }
 
 fn errors(text: &str) -> Vec<ErrorKind> {
