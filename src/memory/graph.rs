@@ -1,0 +1,99 @@
+//! Walks over an object graph through [`Memory`] alone, none of them recursive.
+
+use std::collections::VecDeque;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Layout, Memory, Schema, Word, is_reference};
+
+/// Appends to `found` the objects, arrays and maps that `object` refers to, in order, each with
+/// its position: the index of a field, an element or an entry.
+pub(crate) fn edges<M: Memory>(memory: &mut M, schema: &Schema, object: Word, found: &mut Vec<(usize, Word)>) {
+    let mut add = |position, target: Word| {
+        if !target.is_null() {
+            found.push((position, target));
+        }
+    };
+    match &schema[memory.shape_of(object)].layout {
+        Layout::Instance { fields, references } => {
+            for &index in references.iter().filter(|&&index| fields[index as usize].ty.is_mutable()) {
+                add(index as usize, memory.field(object, index));
+            }
+        }
+        Layout::Array { element } if element.is_mutable() => {
+            for index in 0..memory.length(object) {
+                add(index, memory.element(object, index).unwrap_or_default());
+            }
+        }
+        Layout::Map { value } if value.is_mutable() => memory.table(object, |table| {
+            table.iter().enumerate().for_each(|(position, (_, value))| add(position, value));
+        }),
+        Layout::Leaf | Layout::Array { .. } | Layout::Map { .. } => {}
+    }
+}
+
+/// Whether `word`, a reference, is an object, array or map that can still be written.
+pub(crate) fn is_mutable<M: Memory>(memory: &mut M, word: Word) -> bool {
+    !word.is_null() && !memory.shape_of(word).is_leaf() && !memory.is_frozen(word)
+}
+
+/// Adds to `seen` the mutable objects that `roots` reach, nearest first, and gives the first of
+/// them that `wanted` accepts. Objects already in `seen` are not entered.
+pub(crate) fn search<M: Memory>(
+    memory: &mut M,
+    schema: &Schema,
+    roots: impl IntoIterator<Item = Word>,
+    seen: &mut FxHashSet<Word>,
+    mut wanted: impl FnMut(Word) -> bool,
+) -> Option<Word> {
+    let mut queue: VecDeque<Word> = roots.into_iter().collect();
+    let mut found = Vec::new();
+    while let Some(object) = queue.pop_front() {
+        if is_mutable(memory, object) && seen.insert(object) {
+            if wanted(object) {
+                return Some(object);
+            }
+            edges(memory, schema, object, &mut found);
+            queue.extend(found.drain(..).map(|(_, target)| target));
+        }
+    }
+    None
+}
+
+/// One step of a path: an object and the position in it that leads on.
+pub(crate) type Step = (Word, usize);
+
+/// A shortest path from any of `roots` to `target`, with the index of its root. Gives up after
+/// looking at `budget` objects.
+pub(crate) fn shortest_path<M: Memory>(
+    memory: &mut M,
+    schema: &Schema,
+    roots: &[Word],
+    target: Word,
+    budget: usize,
+) -> Option<(usize, Vec<Step>)> {
+    let mut reached_by: FxHashMap<Word, Option<Step>> = roots.iter().map(|&root| (root, None)).collect();
+    let mut queue: VecDeque<Word> = roots.iter().copied().collect();
+    let mut found = Vec::new();
+    while !reached_by.contains_key(&target) {
+        let object = queue.pop_front().filter(|_| reached_by.len() < budget)?;
+        if is_mutable(memory, object) {
+            edges(memory, schema, object, &mut found);
+        }
+        for (position, next) in found.drain(..) {
+            reached_by.entry(next).or_insert_with(|| {
+                queue.push_back(next);
+                Some((object, position))
+            });
+        }
+    }
+    let mut path: Vec<Step> = std::iter::successors(reached_by[&target], |(holder, _)| reached_by[holder]).collect();
+    path.reverse();
+    let start = path.first().map_or(target, |(holder, _)| *holder);
+    Some((roots.iter().position(|&root| root == start)?, path))
+}
+
+/// Whether the elements or values of a collection are references.
+pub(super) fn holds_references(layout: &Layout) -> bool {
+    matches!(layout, Layout::Array { element: held } | Layout::Map { value: held } if is_reference(held))
+}

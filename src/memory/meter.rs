@@ -1,0 +1,120 @@
+//! Counts a run's memory against its limit.
+//!
+//! Each OS thread keeps a private balance and settles it with the run's [`Meter`] only when it has
+//! drifted by [`BATCH`], so allocating takes no atomic. A thread that has entered no meter is not
+//! counted.
+
+use std::cell::{Cell, RefCell};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
+
+/// How far a thread's balance may drift, and so how exact the limit is, per worker.
+const BATCH: isize = 64 * 1024;
+
+pub(crate) struct Meter {
+    used: AtomicIsize,
+    peak: AtomicIsize,
+    limit: usize,
+}
+
+thread_local! {
+    static BALANCE: Cell<isize> = const { Cell::new(0) };
+    static EXCEEDED: Cell<bool> = const { Cell::new(false) };
+    static SETTLED: Cell<usize> = const { Cell::new(0) };
+    static ENTERED: RefCell<Option<Arc<Meter>>> = const { RefCell::new(None) };
+}
+
+/// Counts this OS thread's allocations on a meter until it is dropped.
+pub(crate) struct Entered(Option<Arc<Meter>>);
+
+impl Meter {
+    pub(crate) fn new(limit: usize) -> Arc<Self> {
+        Arc::new(Self { used: AtomicIsize::new(0), peak: AtomicIsize::new(0), limit: limit.min(isize::MAX as usize) })
+    }
+
+    pub(crate) fn enter(self: &Arc<Self>) -> Entered {
+        settle();
+        EXCEEDED.set(false);
+        Entered(ENTERED.replace(Some(self.clone())))
+    }
+
+    pub(crate) fn peak(&self) -> usize {
+        self.peak.load(Relaxed).max(0) as usize
+    }
+}
+
+impl Drop for Entered {
+    fn drop(&mut self) {
+        settle();
+        EXCEEDED.set(false);
+        ENTERED.set(self.0.take());
+    }
+}
+
+/// Settles this thread's balance, and gives the run's bytes in use and its limit.
+#[cold]
+pub(crate) fn settle() -> (usize, usize) {
+    let balance = BALANCE.take();
+    let settled = ENTERED.try_with(|entered| {
+        let entered = entered.borrow();
+        let meter = entered.as_ref()?;
+        let used = meter.used.fetch_add(balance, Relaxed) + balance;
+        meter.peak.fetch_max(used, Relaxed);
+        Some((used.max(0) as usize, meter.limit))
+    });
+    let (used, limit) = settled.ok().flatten().unwrap_or((0, isize::MAX as usize));
+    EXCEEDED.set(used > limit);
+    SETTLED.set(used);
+    (used, limit)
+}
+
+/// Counts `bytes` more. Gives the run's total on the rare call that settles.
+#[inline]
+pub(crate) fn charge(bytes: usize) -> Option<usize> {
+    let balance = BALANCE.get() + bytes as isize;
+    BALANCE.set(balance);
+    (balance > BATCH).then(|| settle().0)
+}
+
+#[inline]
+pub(crate) fn refund(bytes: usize) {
+    let balance = BALANCE.get() - bytes as isize;
+    BALANCE.set(balance);
+    if balance < -BATCH {
+        settle();
+    }
+}
+
+/// Counts the change of something that was `before` bytes and is now `after`.
+#[inline]
+pub(crate) fn resize(before: usize, after: usize) {
+    if after > before {
+        charge(after - before);
+    } else {
+        refund(before - after);
+    }
+}
+
+/// Whether the run was over its limit when this thread last settled.
+#[inline]
+pub(crate) fn is_exceeded() -> bool {
+    EXCEEDED.get()
+}
+
+/// The run's bytes in use when this thread last settled.
+#[inline]
+pub(crate) fn last_total() -> usize {
+    SETTLED.get()
+}
+
+/// Asks before an allocation whose size a program chose. Small ones are judged afterwards.
+#[inline]
+pub(crate) fn admit(bytes: usize) -> Result<(), super::Refusal> {
+    if bytes > BATCH as usize {
+        let (used, limit) = settle();
+        if bytes > limit.saturating_sub(used) {
+            return Err(super::Refusal::TooLarge(bytes));
+        }
+    }
+    Ok(())
+}

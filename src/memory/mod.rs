@@ -1,0 +1,166 @@
+//! Where objects live: the [`Memory`] interface, a thread's syntactic [`Store`], and the shared [`Heap`].
+//!
+//! # Safety rules
+//!
+//! Words carry no tags, so this module is safe only together with the typed bytecode that drives
+//! it. Each `unsafe` block here and in the VM cites the rules it rests on.
+//!
+//! 1. **Typed words.** A word passed as an object, array, map, string, handle or capsule is one,
+//!    of the thread that passes it, and a field index is within its class. The checker and the
+//!    bytecode compiler guarantee this.
+//! 2. **Safepoints.** Objects move or die only in [`Memory::collect`], [`Memory::check`],
+//!    [`Memory::freeze`] and [`Memory::collect_shared`]. Allocating never collects. Across a
+//!    safepoint a reference survives only in a register that the frame map lists; so a [`Text`]
+//!    or [`Handle`] is good until the next one.
+//! 3. **The barrier.** A reference is stored into an object only after [`Memory::admit`], and into
+//!    a variable of an outer scope only after [`Memory::admit_outward`].
+//! 4. **One owner.** A capsule word is used once: opened, frozen, dropped or put in a [`Parcel`].
+
+#![allow(unsafe_code)]
+
+mod copy;
+pub(crate) mod graph;
+mod heap;
+pub(crate) mod meter;
+mod schema;
+mod store;
+mod table;
+pub(crate) mod tally;
+mod text;
+mod value;
+
+use std::sync::Arc;
+
+pub(crate) use copy::deep_copy;
+pub(crate) use heap::{Heap, SharedHeap};
+pub(crate) use schema::{Layout, Schema, ShapeId, is_reference};
+pub(crate) use store::{Store, trim_chunk_cache};
+pub(crate) use table::{Key, Table};
+pub(crate) use text::Text;
+pub(crate) use value::{Handle, Parcel, Resource, Word};
+
+/// The instruction that did something, for error messages.
+pub(crate) type Site = u32;
+
+/// Why a write or an allocation did not happen. Nothing was changed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Refusal {
+    Frozen,
+    Pinned {
+        at: Site,
+    },
+    /// That many more bytes would exceed the memory limit.
+    TooLarge(usize),
+}
+
+/// Why a value is not a capsule.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Breach {
+    /// A nearest object that the value reaches but does not own.
+    pub(crate) offender: Word,
+    /// The store that extruded it, if one did.
+    pub(crate) extruded_at: Option<Site>,
+}
+
+/// The references in a thread's frames.
+pub(crate) trait Roots {
+    /// Shows `visit` each reference held in the innermost scope and the `levels` around it, with
+    /// how many levels out it is. Gives the size in words of the frames that it went through.
+    fn visit(&mut self, levels: u32, visit: &mut dyn FnMut(&mut Word, u32)) -> usize;
+}
+
+/// The bytes that a thread or a capsule keeps alive.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Footprint {
+    pub(crate) objects: usize,
+    pub(crate) strings: usize,
+}
+
+impl std::ops::AddAssign for Footprint {
+    fn add_assign(&mut self, more: Self) {
+        self.objects += more.objects;
+        self.strings += more.strings;
+    }
+}
+
+/// One thread's view of memory.
+pub(crate) trait Memory: Sized + Send + 'static {
+    /// What all threads of a run have in common.
+    type Shared: Send + Sync + 'static;
+    /// Whether objects are collected by stopping every thread, not by [`Memory::collect`].
+    const STOPS_THE_WORLD: bool;
+    /// Whether the VM reports each instruction to [`Memory::at`].
+    const FOLLOWS_SITES: bool = false;
+
+    /// With `eager`, a collection is always due.
+    fn new(shared: &Self::Shared, thread: u64, eager: bool) -> Self;
+    fn at(&mut self, _site: Site) {}
+    /// The thread is about to stop running, perhaps for long.
+    fn pause(&mut self) {}
+
+    fn shape_of(&mut self, object: Word) -> ShapeId;
+    fn is_frozen(&mut self, object: Word) -> bool;
+
+    /// Bit `i` of `references` says whether field `i` holds a reference. With more than 32 fields
+    /// the schema is asked.
+    fn new_object(&mut self, schema: &Schema, shape: ShapeId, fields: &[Word], references: u32) -> Word;
+    fn field(&mut self, object: Word, index: u32) -> Word;
+    fn set_field(&mut self, object: Word, index: u32, value: Word) -> Result<(), Refusal>;
+
+    /// An array of `length` zeros, which are also nulls.
+    fn new_array(&mut self, shape: ShapeId, length: usize) -> Result<Word, Refusal>;
+    fn length(&mut self, array: Word) -> usize;
+    fn element(&mut self, array: Word, index: usize) -> Option<Word>;
+    /// `false` if the index is out of bounds.
+    fn set_element(&mut self, array: Word, index: usize, value: Word) -> Result<bool, Refusal>;
+    fn push(&mut self, array: Word, value: Word) -> Result<(), Refusal>;
+    fn pop(&mut self, array: Word) -> Result<Option<Word>, Refusal>;
+
+    fn new_map(&mut self, shape: ShapeId) -> Word;
+    fn table<R>(&mut self, map: Word, read: impl FnOnce(&Table) -> R) -> R;
+    fn table_mut<R>(&mut self, map: Word, write: impl FnOnce(&mut Table) -> R) -> Result<R, Refusal>;
+
+    fn literal(schema: &Schema, index: u32) -> Word;
+    fn new_text(&mut self, text: impl AsRef<str> + Into<Box<str>>) -> Word;
+    fn text(&mut self, schema: &Schema, string: Word) -> Text;
+    fn new_handle(&mut self, resource: Arc<dyn Resource>) -> Word;
+    fn handle(&mut self, handle: Word) -> Handle;
+
+    /// The write barrier: readies `value` to be stored in `holder`, and gives the word to store.
+    fn admit(&mut self, schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal>;
+    /// The same for a variable declared `levels` scopes out.
+    fn admit_outward(&mut self, schema: &Schema, levels: u32, value: Word, site: Site) -> Result<Word, Refusal>;
+
+    /// Opens the scope of an affine position.
+    fn enter(&mut self);
+    /// Ends the innermost scope early: its objects join the enclosing one.
+    fn abandon(&mut self);
+    /// Makes it an error to extrude `object` from the innermost scope.
+    fn pin(&mut self, object: Word, site: Site);
+    /// The closed-block check. It ends the innermost scope and gives a capsule, or fails and
+    /// changes nothing. `roots` leaves out the value.
+    fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach>;
+    /// The capsule of a string or handle, which needs no scope.
+    fn share(&mut self, value: Word) -> Word;
+    /// The capsule of a thread's result. The memory is not used again.
+    fn finish(&mut self, value: Word) -> Word;
+    fn open(&mut self, schema: &Schema, capsule: Word) -> Word;
+    /// Opens a capsule as a frozen graph.
+    fn freeze(&mut self, schema: &Schema, capsule: Word) -> Word;
+    fn drop_capsule(capsule: Word);
+    /// The bytes that change owner with a capsule, in O(1).
+    fn capsule_bytes(capsule: Word) -> usize;
+
+    fn collection_is_due(&self) -> bool;
+    /// Collects what is due, or with `everything` all of this thread's objects. A memory that
+    /// stops the world only takes note that it is about to.
+    fn collect(&mut self, schema: &Schema, roots: &mut dyn Roots, everything: bool);
+    /// Frees what `roots`, the references of all stopped threads, do not reach.
+    fn collect_shared(_shared: &Self::Shared, _schema: &Schema, _roots: Vec<Word>) {}
+
+    fn footprint(&self) -> Footprint;
+    fn capsule_footprint(capsule: Word) -> Footprint;
+    fn shared_footprint(_shared: &Self::Shared) -> Footprint {
+        Footprint::default()
+    }
+}

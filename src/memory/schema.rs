@@ -1,0 +1,138 @@
+//! What memory knows of a program: the layout of each kind of object, and the string literals.
+
+use std::ops::Index;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::store::Literal;
+use crate::typed::{self, ClassId, Field, Type};
+
+/// Names a class, or an array or map type, in an object's header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct ShapeId(pub(super) u16);
+
+impl ShapeId {
+    pub(super) const TEXT: ShapeId = ShapeId(0);
+    pub(super) const LONG_TEXT: ShapeId = ShapeId(1);
+    pub(super) const HANDLE: ShapeId = ShapeId(2);
+    /// Not a value: a region's count on a frozen region.
+    pub(super) const FROZEN_HOLD: ShapeId = ShapeId(3);
+    const FIRST_CLASS: u16 = 4;
+    /// Not a value: what is left of an object that has moved.
+    pub(super) const FORWARDED: ShapeId = ShapeId(u16::MAX);
+
+    pub(crate) fn of_class(class: ClassId) -> Self {
+        ShapeId(Self::FIRST_CLASS + class.0 as u16)
+    }
+
+    /// The class of an instance.
+    pub(crate) fn class(self) -> ClassId {
+        ClassId(u32::from(self.0 - Self::FIRST_CLASS))
+    }
+
+    /// A string or handle: it refers to no object and never changes.
+    pub(crate) fn is_leaf(self) -> bool {
+        self.0 < Self::FIRST_CLASS
+    }
+}
+
+pub(crate) struct Shape {
+    /// The type as a program spells it.
+    pub(crate) name: Arc<str>,
+    pub(crate) layout: Layout,
+}
+
+pub(crate) enum Layout {
+    Leaf,
+    /// `references` lists the fields that hold one.
+    Instance {
+        fields: Box<[Field]>,
+        references: Box<[u32]>,
+    },
+    Array {
+        element: Type,
+    },
+    Map {
+        value: Type,
+    },
+}
+
+/// Whether a value of this type is a reference, as opposed to a number or a `bool`.
+pub(crate) fn is_reference(ty: &Type) -> bool {
+    !matches!(ty, Type::Void | Type::Never | Type::Int | Type::Float | Type::Bool)
+}
+
+pub(crate) struct Schema {
+    shapes: Vec<Shape>,
+    collections: FxHashMap<Type, ShapeId>,
+    literals: Vec<Literal>,
+}
+
+impl Schema {
+    /// The most classes, array types and map types together: a header has 16 bits for the shape.
+    pub(crate) const MAX_SHAPES: usize = (ShapeId::FORWARDED.0 - ShapeId::FIRST_CLASS) as usize;
+
+    /// The shapes of the program's classes and of every array and map type that it mentions, or
+    /// `None` if there are more than [`Schema::MAX_SHAPES`].
+    pub(crate) fn new(program: &typed::Program) -> Option<Self> {
+        let leaves = (0..ShapeId::FIRST_CLASS).map(|_| Shape { name: "".into(), layout: Layout::Leaf });
+        let classes = program.classes.iter().map(|class| {
+            let references = (0..).zip(&class.fields).filter(|(_, field)| is_reference(&field.ty));
+            let references = references.map(|(index, _)| index).collect();
+            Shape {
+                name: class.name.clone(),
+                layout: Layout::Instance { fields: class.fields.as_slice().into(), references },
+            }
+        });
+        let mut schema =
+            Self { shapes: leaves.chain(classes).collect(), collections: FxHashMap::default(), literals: Vec::new() };
+        let fields = program.classes.iter().flat_map(|class| &class.fields).map(|field| &field.ty);
+        let hosts = program.hosts.iter().flat_map(|host| host.params.iter().chain([&host.result]));
+        let variables = program.locals.iter().map(|local| &local.ty);
+        let results = program.functions.iter().map(|function| &function.result);
+        for ty in fields.chain(hosts).chain(variables).chain(results).chain(program.exprs.iter().map(|expr| &expr.ty)) {
+            schema.add_collections(ty, program);
+        }
+        (schema.shapes.len() <= usize::from(ShapeId::FORWARDED.0)).then_some(schema)
+    }
+
+    fn add_collections(&mut self, mut ty: &Type, program: &typed::Program) {
+        loop {
+            let (inner, layout) = match ty {
+                Type::Nullable(inner) | Type::Chan(inner) | Type::Thread(inner) => (inner, None),
+                Type::Array(_) | Type::Map(..) if self.collections.contains_key(ty) => return,
+                Type::Array(element) => (element, Some(Layout::Array { element: Type::clone(element) })),
+                Type::Map(_, value) => (value, Some(Layout::Map { value: Type::clone(value) })),
+                _ => return,
+            };
+            if let Some(layout) = layout {
+                self.collections.insert(ty.clone(), ShapeId(self.shapes.len() as u16));
+                self.shapes.push(Shape { name: ty.spelling(program).into(), layout });
+            }
+            ty = inner;
+        }
+    }
+
+    /// The shape of an array or map type, if the program mentions it.
+    pub(crate) fn collection(&self, ty: &Type) -> Option<ShapeId> {
+        self.collections.get(ty.non_null()).copied()
+    }
+
+    pub(crate) fn add_literal(&mut self, text: &str) -> u32 {
+        self.literals.push(Literal::new(text));
+        self.literals.len() as u32 - 1
+    }
+
+    pub(super) fn literal(&self, index: u32) -> &Literal {
+        &self.literals[index as usize]
+    }
+}
+
+impl Index<ShapeId> for Schema {
+    type Output = Shape;
+
+    fn index(&self, shape: ShapeId) -> &Shape {
+        &self.shapes[usize::from(shape.0)]
+    }
+}

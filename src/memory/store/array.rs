@@ -1,0 +1,92 @@
+//! Array buffers. A small one lies in the chunks of its array's own region, whichever scope is
+//! current. A large one is allocated apart, so that it grows in place and no collection copies it.
+
+use std::alloc::{self, Layout};
+use std::ptr::NonNull;
+
+use super::object::{ARRAY_BYTES, Elements, Header, Object, WORD};
+use super::region::Region;
+use crate::memory::{Refusal, ShapeId, Word, meter};
+
+/// The largest capacity whose buffer lies in a chunk.
+const SMALL: usize = 64;
+
+fn buffer_layout(capacity: usize) -> Result<Layout, Refusal> {
+    Layout::array::<Word>(capacity).map_err(|_| Refusal::TooLarge(capacity.saturating_mul(WORD)))
+}
+
+/// Zeroed room for `capacity` elements of `array`, which has no large buffer yet.
+fn new_buffer(array: Object, region: Region, capacity: usize) -> Result<NonNull<Word>, Refusal> {
+    if capacity <= SMALL {
+        let buffer = region.allocate(capacity * WORD).part::<Word>(0);
+        // SAFETY: that much was just allocated.
+        unsafe { buffer.write_bytes(0, capacity) };
+        return Ok(buffer);
+    }
+    let layout = buffer_layout(capacity)?;
+    meter::admit(layout.size())?;
+    // SAFETY: the size is not zero.
+    let buffer = NonNull::new(unsafe { alloc::alloc_zeroed(layout) }).ok_or(Refusal::TooLarge(layout.size()))?;
+    meter::charge(layout.size());
+    region.grow(layout.size());
+    region.add_hold(array);
+    Ok(buffer.cast())
+}
+
+pub(super) fn new(region: Region, shape: ShapeId, length: usize) -> Result<Object, Refusal> {
+    let array = region.allocate(ARRAY_BYTES);
+    array.set_header(Header::new(region, shape));
+    array.set_link(array);
+    let buffer = new_buffer(array, region, length)?;
+    array.write(2, Elements { length, capacity: length, buffer });
+    Ok(array)
+}
+
+/// Makes room for at least one more element.
+#[cold]
+pub(super) fn grow(array: Object, region: Region) -> Result<(), Refusal> {
+    let &Elements { length, capacity: old_capacity, buffer: old } = array.elements();
+    let capacity = (old_capacity * 2).max(4);
+    let buffer = if old_capacity <= SMALL {
+        let buffer = new_buffer(array, region, capacity)?;
+        // SAFETY: the buffers are distinct, and both have room for `length`.
+        unsafe { buffer.copy_from_nonoverlapping(old, length) };
+        buffer
+    } else {
+        let (before, after) = (buffer_layout(old_capacity)?, buffer_layout(capacity)?);
+        let added = after.size() - before.size();
+        meter::admit(added)?;
+        // SAFETY: a large buffer was allocated with the layout of its capacity.
+        let buffer = unsafe { alloc::realloc(old.as_ptr().cast(), before, after.size()) };
+        let buffer = NonNull::new(buffer).ok_or(Refusal::TooLarge(added))?;
+        meter::charge(added);
+        region.grow(added);
+        buffer.cast()
+    };
+    *array.elements_mut() = Elements { length, capacity, buffer };
+    Ok(())
+}
+
+/// Brings along the buffer of an array that has just moved to `region`.
+pub(super) fn move_buffer(array: Object, region: Region) {
+    let elements = array.elements_mut();
+    if elements.capacity > SMALL {
+        region.grow(elements.capacity * WORD);
+        region.add_hold(array);
+        return;
+    }
+    let buffer = region.allocate(elements.length * WORD).part::<Word>(0);
+    // SAFETY: the new buffer has room for the elements, and the old one is not yet freed.
+    unsafe { buffer.copy_from_nonoverlapping(elements.buffer, elements.length) };
+    elements.buffer = buffer;
+    elements.capacity = elements.length;
+}
+
+/// Frees the large buffer of a dead array.
+pub(super) fn free_buffer(array: Object) {
+    let elements = array.elements();
+    let layout = buffer_layout(elements.capacity).expect("the buffer was allocated with this layout");
+    meter::refund(layout.size());
+    // SAFETY: only an array with a large buffer is a hold, and each hold is released once.
+    unsafe { alloc::dealloc(elements.buffer.as_ptr().cast(), layout) };
+}

@@ -1,0 +1,112 @@
+//! When and what a thread collects. It copies, and stops no other thread.
+//!
+//! An outer scope never points into an inner one, so the scopes from any depth inward can be
+//! collected alone, provided none of them has an outer scope's objects lying in its chunks.
+
+use super::evacuate::Evacuation;
+use super::object::{Object, WORD};
+use super::region::Region;
+use super::scope::NOWHERE;
+use super::{Store, hold};
+use crate::memory::tally::{self, Count};
+use crate::memory::{Roots, Schema, meter};
+
+/// The least budget of a thread's own scope: it fits the first-level cache, and a hundred thousand
+/// busy threads fit in memory.
+const LEAST_BUDGET: usize = 32 * 1024;
+/// The least budget of an inner scope, where most of what is made is about to be sent.
+const LEAST_INNER_BUDGET: usize = 512 * 1024;
+/// A collection waits until this many times its work has been allocated. At 2 a steady heap
+/// copies one byte for every two that it allocates, and takes three times its live size.
+const PATIENCE: usize = 2;
+
+/// The size at which to collect a region of `bytes` again, when that also costs `other_work` bytes.
+pub(super) fn budget_for(bytes: usize, other_work: usize) -> usize {
+    bytes + PATIENCE * (bytes + other_work)
+}
+
+fn budget(region: Region) -> usize {
+    region.budget.get().max(if region.depth.get() == 0 { LEAST_BUDGET } else { LEAST_INNER_BUDGET })
+}
+
+impl Store {
+    fn debt(&self, region: Region) -> usize {
+        match region.borrowed.get() {
+            0 => region.bytes.get(),
+            borrowed => region.bytes.get() + borrowed.min(hold::large_bytes_made().wrapping_sub(self.large_bytes_seen)),
+        }
+    }
+
+    /// Asks for a collection if `region`, which has just grown, is over its budget.
+    #[inline]
+    pub(super) fn review(&mut self, region: Region) {
+        if self.debt(region) > budget(region) || meter::is_exceeded() {
+            self.due = self.due.min(region.depth.get());
+        }
+    }
+
+    /// Collects the scopes from `self.due` inward, if together they are worth it.
+    pub(super) fn collect_due(&mut self, schema: &Schema, roots: &mut dyn Roots, everything: bool) {
+        let innermost = self.depth();
+        let asked = if everything { 0 } else { self.due.min(innermost) };
+        self.due = if self.eager { 0 } else { NOWHERE };
+        let mut floor = asked;
+        let (mut debt, mut largest_budget) = (0, 0);
+        for (depth, scope) in (0..=innermost).rev().zip(self.scopes().rev()) {
+            if depth < floor {
+                break;
+            }
+            floor = floor.min(scope.extruded_to);
+            if let Some(region) = scope.region {
+                debt += self.debt(region);
+                largest_budget = largest_budget.max(budget(region));
+            }
+        }
+        if everything || self.eager || debt > largest_budget {
+            self.collect_from(floor, schema, roots);
+        } else if let Some(region) = self.scope(asked).region {
+            // A small scope must not keep forcing the collection of a large one that it is tied to.
+            region.budget.set(self.debt(region) + (largest_budget - debt));
+        }
+    }
+
+    fn collect_from(&mut self, floor: u32, schema: &Schema, roots: &mut dyn Roots) {
+        let innermost = self.depth();
+        let mut evacuation = Evacuation::new(schema, floor, innermost);
+        let frame_words = roots.visit(innermost - floor, &mut |word, levels| {
+            if let Some(object) = Object::nullable(*word) {
+                *word = evacuation.relocate_root(object, innermost - levels).word();
+            }
+        });
+        let (mut scopes, survived) = evacuation.finish();
+        if let Some(notes) = &mut self.notes {
+            notes.follow_moves(floor);
+        }
+        let mut work = frame_words * WORD;
+        for depth in (floor..=innermost).rev() {
+            let scope = &mut scopes[(depth - floor) as usize];
+            if work > LEAST_BUDGET && depth == floor {
+                // Deep frames are work too, and only a region can remember that.
+                scope.region_at(depth);
+            }
+            if let Some(region) = scope.region {
+                region.borrowed.set(0);
+                region.budget.set(budget_for(region.bytes.get(), if depth == floor { work } else { 0 }));
+                work += region.bytes.get();
+            }
+            std::mem::swap(self.scope(depth), scope);
+        }
+        release_together(scopes.iter().filter_map(|old| old.region));
+        if floor == 0 {
+            self.large_bytes_seen = hold::large_bytes_made();
+        }
+        tally::add(Count::Collections, 1);
+        tally::add(Count::BytesSurvived, survived);
+    }
+}
+
+/// Frees regions whose holds may lie in each other's chunks.
+pub(super) fn release_together(regions: impl Iterator<Item = Region> + Clone) {
+    regions.clone().for_each(Region::release_holds);
+    regions.for_each(Region::release_chunks);
+}

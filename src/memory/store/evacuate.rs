@@ -1,0 +1,129 @@
+//! Moving live objects to new regions: the work of collecting, of freezing, and of a check that
+//! must leave extruded objects behind. Only what is reached is ever read.
+
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
+
+use super::object::{ARRAY_BYTES, Header, MAP_BYTES, Object, WORD};
+use super::region::Region;
+use super::scope::Scope;
+use super::{array, hold, leaf};
+use crate::memory::graph::holds_references;
+use crate::memory::{Layout, Schema, ShapeId};
+
+pub(super) struct Evacuation<'a> {
+    schema: &'a Schema,
+    /// Objects of shallower scopes stay where they are.
+    floor: u32,
+    /// What the scopes from `floor` inward become.
+    scopes: SmallVec<[Scope; 2]>,
+    /// Set in each moved header.
+    flags: u64,
+    /// Moved objects whose references still lead to the old places, each with its depth.
+    unscanned: Vec<(Object, u32)>,
+    held: FxHashSet<(u32, Region)>,
+    moved_bytes: usize,
+}
+
+impl<'a> Evacuation<'a> {
+    pub(super) fn new(schema: &'a Schema, floor: u32, innermost: u32) -> Self {
+        let scopes = (floor..=innermost).map(|_| Scope::EMPTY).collect();
+        Self { schema, floor, scopes, flags: 0, unscanned: Vec::new(), held: FxHashSet::default(), moved_bytes: 0 }
+    }
+
+    /// Moves the closed graph of `root` to a region of its own, and gives the new root with the
+    /// bytes moved.
+    pub(super) fn graph(schema: &'a Schema, root: Object, flags: u64) -> (Object, usize) {
+        let depth = root.region().depth.get();
+        let mut evacuation = Self { flags, ..Self::new(schema, depth, depth) };
+        let root = evacuation.relocate(root, depth);
+        (root, evacuation.finish().1)
+    }
+
+    #[inline]
+    fn scope(&mut self, depth: u32) -> &mut Scope {
+        &mut self.scopes[(depth - self.floor) as usize]
+    }
+
+    /// Where `object` is from now on, for a holder at depth `from`.
+    #[inline(always)]
+    pub(super) fn relocate(&mut self, object: Object, from: u32) -> Object {
+        let header = object.header();
+        let (object, depth) = if let Some(moved) = header.forwarded() {
+            (moved, moved.header().region().map_or(from, |region| region.depth.get()))
+        } else if header.has(Header::FROZEN) {
+            self.keep_frozen(header, from);
+            return object;
+        } else {
+            let depth = object.region().depth.get();
+            (if depth >= self.floor { self.transplant(object, header, depth) } else { object }, depth)
+        };
+        if depth < from {
+            self.scope(from).note_pointer_to(depth);
+        }
+        object
+    }
+
+    /// [`Evacuation::relocate`] for a variable, which may point outward without tainting its scope.
+    pub(super) fn relocate_root(&mut self, object: Object, from: u32) -> Object {
+        let points_to = self.scope(from).points_to;
+        let object = self.relocate(object, from);
+        self.scope(from).points_to = points_to;
+        object
+    }
+
+    #[inline(never)]
+    fn keep_frozen(&mut self, header: Header, from: u32) {
+        if let Some(frozen) = header.region()
+            && self.held.insert((from, frozen))
+        {
+            self.scope(from).region_at(from).hold_frozen(frozen);
+        }
+    }
+
+    #[inline(always)]
+    fn transplant(&mut self, object: Object, header: Header, depth: u32) -> Object {
+        let region = self.scope(depth).region_at(depth);
+        let layout = &self.schema[header.shape()].layout;
+        let (bytes, has_references) = match layout {
+            Layout::Instance { fields, references } => ((1 + fields.len()) * WORD, !references.is_empty()),
+            Layout::Array { .. } => (ARRAY_BYTES, holds_references(layout)),
+            Layout::Map { .. } => (MAP_BYTES, holds_references(layout)),
+            Layout::Leaf => (leaf::size(object), false),
+        };
+        let moved = region.allocate(bytes);
+        moved.set_header(header.in_region(region).with(self.flags));
+        object.move_to(moved, bytes);
+        self.moved_bytes += bytes;
+        if !matches!(layout, Layout::Instance { .. }) {
+            Self::move_belongings(moved, layout, region);
+        }
+        if has_references {
+            self.unscanned.push((moved, depth));
+        }
+        moved
+    }
+
+    fn move_belongings(moved: Object, layout: &Layout, region: Region) {
+        match layout {
+            Layout::Array { .. } => array::move_buffer(moved, region),
+            Layout::Map { .. } => {
+                region.grow(moved.table().bytes());
+                region.add_hold(moved);
+            }
+            _ if moved.header().shape() == ShapeId::TEXT => {}
+            _ => {
+                hold::weigh(region, moved.resource().weight());
+                region.add_hold(moved);
+            }
+        }
+    }
+
+    /// Moves all that the relocated objects reach. Gives the new scopes and the bytes moved.
+    pub(super) fn finish(mut self) -> (SmallVec<[Scope; 2]>, usize) {
+        while let Some((object, depth)) = self.unscanned.pop() {
+            object.update_references(object.layout(self.schema), |target| self.relocate(target, depth));
+        }
+        (self.scopes, self.moved_bytes)
+    }
+}

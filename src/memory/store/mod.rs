@@ -1,0 +1,338 @@
+//! The syntactic store: one thread's objects, in nested scopes.
+//!
+//! The paper's nested blocks are nested regions. A scope is a block, its objects are the block's
+//! evaluated declarations, and the write barrier keeps enough notes that "no free variables" is
+//! one comparison. A capsule is a region that no scope owns, named by its root object; the capsule
+//! of a frozen object is that object with one count on its region.
+
+mod array;
+mod barrier;
+mod check;
+mod chunk;
+mod collect;
+mod evacuate;
+mod hold;
+mod leaf;
+mod object;
+mod region;
+mod scope;
+
+use std::sync::Arc;
+
+pub(crate) use chunk::trim_chunk_cache;
+pub(super) use leaf::Literal;
+
+use self::barrier::Notes;
+use self::object::{Header, MAP_BYTES, Object, WORD};
+use self::scope::{NOWHERE, Scope};
+use super::{
+    Breach, Footprint, Handle, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Text, Word, meter,
+};
+
+pub(crate) struct Store {
+    innermost: Scope,
+    outer: Vec<Scope>,
+    /// The shallowest scope that wants collecting, or [`NOWHERE`].
+    due: u32,
+    eager: bool,
+    /// [`hold::large_bytes_made`] at the last full collection.
+    large_bytes_seen: usize,
+    notes: Option<Box<Notes>>,
+}
+
+// SAFETY: a store is the only owner of its regions; what they share with others is counted atomically.
+unsafe impl Send for Store {}
+
+impl Drop for Store {
+    fn drop(&mut self) {
+        meter::refund(self.outer.capacity() * size_of::<Scope>());
+        collect::release_together(self.outer.iter().chain([&self.innermost]).filter_map(|scope| scope.region));
+    }
+}
+
+#[inline]
+fn writable(object: Word) -> Result<Object, Refusal> {
+    let object = Object::of(object);
+    if object.header().has(Header::FROZEN) { Err(Refusal::Frozen) } else { Ok(object) }
+}
+
+impl Store {
+    #[inline(never)]
+    fn allocate_slowly(&mut self, bytes: usize) -> (Object, region::Region) {
+        let region = self.current_region();
+        let object = region.allocate(bytes);
+        self.review(region);
+        (object, region)
+    }
+
+    /// The barrier on constructor arguments, none of which can be deeper than the new object.
+    #[inline(never)]
+    fn admit_fields(&mut self, schema: &Schema, object: Object) {
+        let region = object.region();
+        object
+            .update_references(object.layout(schema), |value| self.admit_to(schema, region, value, 0).unwrap_or(value));
+    }
+}
+
+impl Memory for Store {
+    type Shared = ();
+    const STOPS_THE_WORLD: bool = false;
+
+    fn new((): &(), _thread: u64, eager: bool) -> Self {
+        let due = if eager { 0 } else { NOWHERE };
+        Self { innermost: Scope::EMPTY, outer: Vec::new(), due, eager, large_bytes_seen: 0, notes: None }
+    }
+
+    #[inline]
+    fn shape_of(&mut self, object: Word) -> ShapeId {
+        Object::of(object).header().shape()
+    }
+
+    fn is_frozen(&mut self, object: Word) -> bool {
+        writable(object).is_err()
+    }
+
+    #[inline(always)]
+    fn new_object(&mut self, schema: &Schema, shape: ShapeId, fields: &[Word], mut references: u32) -> Word {
+        let bytes = (1 + fields.len()) * WORD;
+        let bumped = self.innermost.region.and_then(|region| Some((region.bump(bytes)?, region)));
+        let (object, region) = bumped.unwrap_or_else(|| self.allocate_slowly(bytes));
+        let header = Header::new(region, shape);
+        object.set_header(header);
+        let mut has_foreign_field = fields.len() > u32::BITS as usize;
+        for (index, &field) in fields.iter().enumerate() {
+            object.write(1 + index, field);
+            if references & 1 == 1 && !field.is_null() && !Object::of(field).header().names_same_region(header) {
+                has_foreign_field = true;
+            }
+            references >>= 1;
+        }
+        if has_foreign_field {
+            self.admit_fields(schema, object);
+        }
+        object.word()
+    }
+
+    #[inline]
+    fn field(&mut self, object: Word, index: u32) -> Word {
+        Object::of(object).read(1 + index as usize)
+    }
+
+    #[inline]
+    fn set_field(&mut self, object: Word, index: u32, value: Word) -> Result<(), Refusal> {
+        writable(object).map(|object| object.write(1 + index as usize, value))
+    }
+
+    fn new_array(&mut self, shape: ShapeId, length: usize) -> Result<Word, Refusal> {
+        let region = self.current_region();
+        let array = array::new(region, shape, length)?;
+        self.review(region);
+        Ok(array.word())
+    }
+
+    #[inline]
+    fn length(&mut self, array: Word) -> usize {
+        Object::of(array).elements().length
+    }
+
+    #[inline]
+    fn element(&mut self, array: Word, index: usize) -> Option<Word> {
+        let elements = Object::of(array).elements();
+        // SAFETY: the buffer holds `length` elements.
+        (index < elements.length).then(|| unsafe { elements.buffer.add(index).read() })
+    }
+
+    #[inline]
+    fn set_element(&mut self, array: Word, index: usize, value: Word) -> Result<bool, Refusal> {
+        let elements = writable(array)?.elements();
+        // SAFETY: as in `element`; the array is this thread's and not frozen.
+        Ok((index < elements.length).then(|| unsafe { elements.buffer.add(index).write(value) }).is_some())
+    }
+
+    #[inline]
+    fn push(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
+        let array = writable(array)?;
+        if array.elements().length == array.elements().capacity {
+            let region = array.region();
+            array::grow(array, region)?;
+            self.review(region);
+        }
+        let elements = array.elements_mut();
+        // SAFETY: the capacity is now above the length.
+        unsafe { elements.buffer.add(elements.length).write(value) };
+        elements.length += 1;
+        Ok(())
+    }
+
+    fn pop(&mut self, array: Word) -> Result<Option<Word>, Refusal> {
+        let length = writable(array)?.elements().length;
+        let last = self.element(array, length.wrapping_sub(1));
+        Object::of(array).elements_mut().length = length.saturating_sub(1);
+        Ok(last)
+    }
+
+    fn new_map(&mut self, shape: ShapeId) -> Word {
+        let region = self.current_region();
+        let map = region.allocate(MAP_BYTES);
+        map.set_header(Header::new(region, shape).with(Header::MAP));
+        map.write(2, Box::into_raw(Box::<Table>::default()));
+        meter::charge(map.table().bytes());
+        region.grow(map.table().bytes());
+        region.add_hold(map);
+        self.review(region);
+        map.word()
+    }
+
+    #[inline]
+    fn table<R>(&mut self, map: Word, read: impl FnOnce(&Table) -> R) -> R {
+        read(Object::of(map).table())
+    }
+
+    #[inline]
+    fn table_mut<R>(&mut self, map: Word, write: impl FnOnce(&mut Table) -> R) -> Result<R, Refusal> {
+        let map = writable(map)?;
+        let before = map.table().bytes();
+        let result = write(map.table_mut());
+        let after = map.table().bytes();
+        if after != before {
+            meter::resize(before, after);
+            let region = map.region();
+            region.bytes.update(|bytes| (bytes + after).saturating_sub(before));
+            self.review(region);
+        }
+        Ok(result)
+    }
+
+    #[inline]
+    fn literal(schema: &Schema, index: u32) -> Word {
+        schema.literal(index).word()
+    }
+
+    fn new_text(&mut self, text: impl AsRef<str> + Into<Box<str>>) -> Word {
+        let region = self.current_region();
+        let string = leaf::new_text(region, text);
+        self.review(region);
+        string.word()
+    }
+
+    #[inline]
+    fn text(&mut self, _schema: &Schema, string: Word) -> Text {
+        leaf::text(Object::of(string))
+    }
+
+    fn new_handle(&mut self, resource: Arc<dyn Resource>) -> Word {
+        let region = self.current_region();
+        let handle = leaf::new_handle(region, ShapeId::HANDLE, resource);
+        self.review(region);
+        handle.word()
+    }
+
+    #[inline]
+    fn handle(&mut self, handle: Word) -> Handle {
+        Handle::new(Object::of(handle).resource())
+    }
+
+    #[inline(always)]
+    fn admit(&mut self, schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal> {
+        let holder = writable(holder)?;
+        match Object::nullable(value) {
+            Some(object) if !object.header().names_same_region(holder.header()) => {
+                self.admit_to(schema, holder.region(), object, site).map(Object::word)
+            }
+            _ => Ok(value),
+        }
+    }
+
+    fn admit_outward(&mut self, schema: &Schema, levels: u32, value: Word, site: Site) -> Result<Word, Refusal> {
+        let Some(object) = Object::nullable(value) else { return Ok(value) };
+        let depth = self.depth() - levels;
+        // A variable may point outward freely: no capsule contains it.
+        if !object.header().has(Header::FROZEN) && object.region().depth.get() <= depth {
+            return Ok(value);
+        }
+        let region = self.scope(depth).region_at(depth);
+        self.admit_to(schema, region, object, site).map(Object::word)
+    }
+
+    #[inline]
+    fn enter(&mut self) {
+        self.push_scope();
+    }
+
+    fn abandon(&mut self) {
+        self.merge_into_enclosing();
+    }
+
+    fn pin(&mut self, object: Word, site: Site) {
+        self.add_pin(Object::of(object), site);
+    }
+
+    #[inline]
+    fn check(&mut self, schema: &Schema, value: Word, _roots: &mut dyn Roots) -> Result<Word, Breach> {
+        self.close_scope(schema, value)
+    }
+
+    #[inline]
+    fn share(&mut self, value: Word) -> Word {
+        check::share(value)
+    }
+
+    fn finish(&mut self, value: Word) -> Word {
+        match Object::nullable(value).map(Object::header) {
+            Some(header) if !header.has(Header::FROZEN) && !header.shape().is_leaf() => {
+                // Nothing is outside a thread's own scope, so all of it is a capsule.
+                self.innermost = Scope::EMPTY;
+                value
+            }
+            _ => check::share(value),
+        }
+    }
+
+    #[inline]
+    fn open(&mut self, schema: &Schema, capsule: Word) -> Word {
+        Object::nullable(capsule).map_or(capsule, |root| self.open_capsule(schema, root).word())
+    }
+
+    fn freeze(&mut self, schema: &Schema, capsule: Word) -> Word {
+        Object::nullable(capsule).map_or(capsule, |root| self.freeze_capsule(schema, root).word())
+    }
+
+    fn drop_capsule(capsule: Word) {
+        match Object::nullable(capsule) {
+            Some(root) if root.header().has(Header::FROZEN) => {
+                root.header().region().into_iter().for_each(region::Region::release_frozen)
+            }
+            Some(root) => root.region().release(),
+            None => {}
+        }
+    }
+
+    #[inline]
+    fn capsule_bytes(capsule: Word) -> usize {
+        owned_region(capsule).map_or(0, |region| region.bytes.get())
+    }
+
+    #[inline]
+    fn collection_is_due(&self) -> bool {
+        self.due != NOWHERE
+    }
+
+    fn collect(&mut self, schema: &Schema, roots: &mut dyn Roots, everything: bool) {
+        self.collect_due(schema, roots, everything);
+    }
+
+    fn footprint(&self) -> Footprint {
+        let mut footprint = Footprint::default();
+        self.scopes().filter_map(|scope| scope.region).for_each(|region| footprint += hold::footprint(region));
+        footprint
+    }
+
+    fn capsule_footprint(capsule: Word) -> Footprint {
+        owned_region(capsule).map(hold::footprint).unwrap_or_default()
+    }
+}
+
+#[inline]
+fn owned_region(capsule: Word) -> Option<region::Region> {
+    Object::nullable(capsule).filter(|root| !root.header().has(Header::FROZEN)).map(Object::region)
+}

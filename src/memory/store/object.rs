@@ -1,0 +1,255 @@
+//! The layout of objects in a store: one header word, then untagged slots.
+//!
+//! ```text
+//! header      region address (bits 20..64) | flags (16..20) | shape (0..16)
+//! instance    header, fields...
+//! array       header, link, length, capacity, buffer
+//! map         header, link, Box<Table>
+//! short text  header, bytes and code points (32 bits each), UTF-8...
+//! handle      header, link, Arc<dyn Resource>        also a long text
+//! frozen hold header, link, region
+//! ```
+//!
+//! An object with a link may own something outside the chunks; it is then a **hold**, on a list
+//! that its region walks when it dies.
+
+use std::ptr::{self, NonNull};
+use std::sync::Arc;
+
+use super::region::Region;
+use crate::memory::graph::holds_references;
+use crate::memory::{Layout, Resource, Schema, ShapeId, Table, Word};
+
+pub(super) const WORD: usize = size_of::<Word>();
+pub(super) const ARRAY_BYTES: usize = 2 * WORD + size_of::<Elements>();
+pub(super) const MAP_BYTES: usize = 3 * WORD;
+pub(super) const HANDLE_BYTES: usize = 2 * WORD + size_of::<Arc<dyn Resource>>();
+pub(super) const FROZEN_HOLD_BYTES: usize = 3 * WORD;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(transparent)]
+pub(super) struct Header(u64);
+
+impl Header {
+    pub(super) const FROZEN: u64 = 1 << 16;
+    pub(super) const PINNED: u64 = 1 << 17;
+    /// Set only while a check traces.
+    pub(super) const VISITED: u64 = 1 << 18;
+    /// Tells a map's hold from an array's where no schema is at hand.
+    pub(super) const MAP: u64 = 1 << 19;
+    const REGION_SHIFT: u32 = 16;
+    const LOW_BITS: u64 = (1 << 20) - 1;
+
+    /// A literal's: frozen, and in no region.
+    pub(super) const LITERAL: Header = Header(Header::FROZEN | ShapeId::TEXT.0 as u64);
+
+    #[inline]
+    pub(super) fn new(region: Region, shape: ShapeId) -> Self {
+        Header((region.address() as u64) << Self::REGION_SHIFT | u64::from(shape.0))
+    }
+
+    #[inline]
+    pub(super) fn shape(self) -> ShapeId {
+        ShapeId(self.0 as u16)
+    }
+
+    #[inline]
+    pub(super) fn has(self, flag: u64) -> bool {
+        self.0 & flag != 0
+    }
+
+    pub(super) fn with(self, flags: u64) -> Self {
+        Header(self.0 | flags)
+    }
+
+    pub(super) fn without(self, flags: u64) -> Self {
+        Header(self.0 & !flags)
+    }
+
+    /// The region named here, which may since have merged into another. A literal has none.
+    #[inline]
+    pub(super) fn region(self) -> Option<Region> {
+        Region::at(((self.0 & !Self::LOW_BITS) >> Self::REGION_SHIFT) as usize)
+    }
+
+    pub(super) fn in_region(self, region: Region) -> Self {
+        Header((region.address() as u64) << Self::REGION_SHIFT | self.0 & Self::LOW_BITS)
+    }
+
+    #[inline]
+    pub(super) fn names_same_region(self, other: Header) -> bool {
+        self.0 ^ other.0 <= Self::LOW_BITS
+    }
+
+    /// Where the object went, if it has moved.
+    #[inline]
+    pub(super) fn forwarded(self) -> Option<Object> {
+        (self.shape() == ShapeId::FORWARDED).then(|| Object::at((self.0 >> Self::REGION_SHIFT) as usize))
+    }
+
+    pub(super) fn bits(self) -> u64 {
+        self.0
+    }
+}
+
+/// The part of an array after its link.
+#[repr(C)]
+pub(super) struct Elements {
+    pub(super) length: usize,
+    pub(super) capacity: usize,
+    pub(super) buffer: NonNull<Word>,
+}
+
+/// A live object. Its methods rest on safety rules 1 and 2.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Object(NonNull<Word>);
+
+impl Object {
+    #[inline]
+    pub(super) fn at(address: usize) -> Self {
+        debug_assert!(address != 0 && address.is_multiple_of(WORD), "{address:#x} is no object");
+        // SAFETY: rule 1; callers pass an allocation's address or a word that is not null.
+        Object(unsafe { NonNull::new_unchecked(ptr::with_exposed_provenance_mut(address)) })
+    }
+
+    #[inline]
+    pub(super) fn of(word: Word) -> Self {
+        Self::at(word.0 as usize)
+    }
+
+    #[inline]
+    pub(super) fn nullable(word: Word) -> Option<Self> {
+        (!word.is_null()).then(|| Self::of(word))
+    }
+
+    #[inline]
+    pub(super) fn word(self) -> Word {
+        Word(self.0.as_ptr().expose_provenance() as u64)
+    }
+
+    /// The address of word `index`, the header being word 0.
+    #[inline]
+    pub(super) fn part<T>(self, index: usize) -> NonNull<T> {
+        // SAFETY: rule 1; each caller names a part that the object's layout has.
+        unsafe { self.0.add(index).cast() }
+    }
+
+    #[inline]
+    pub(super) fn read<T: Copy>(self, index: usize) -> T {
+        // SAFETY: rules 1 and 2.
+        unsafe { self.part(index).read() }
+    }
+
+    #[inline]
+    pub(super) fn write<T>(self, index: usize, value: T) {
+        // SAFETY: rules 1 and 2; only an object's owner writes, and never once it is frozen.
+        unsafe { self.part(index).write(value) }
+    }
+
+    #[inline]
+    pub(super) fn header(self) -> Header {
+        self.read(0)
+    }
+
+    #[inline]
+    pub(super) fn set_header(self, header: Header) {
+        self.write(0, header);
+    }
+
+    /// Moves the first `bytes` of this object to `target`, and leaves the new address behind.
+    #[inline]
+    pub(super) fn move_to(self, target: Object, bytes: usize) {
+        self.copy_to(target, bytes);
+        self.set_header(Header(target.word().0 << Header::REGION_SHIFT | u64::from(ShapeId::FORWARDED.0)));
+    }
+
+    /// Copies all but the header. Objects are short, so a loop beats a call of `memcpy`.
+    #[inline]
+    pub(super) fn copy_to(self, target: Object, bytes: usize) {
+        for index in 1..bytes / WORD {
+            // SAFETY: both objects are `bytes` long. `volatile` keeps this a loop.
+            unsafe { target.part::<Word>(index).write_volatile(self.part(index).read()) };
+        }
+    }
+
+    /// The region that a mutable object or a leaf belongs to now.
+    #[inline]
+    pub(super) fn region(self) -> Region {
+        let header = self.header();
+        debug_assert!(!header.has(Header::FROZEN), "nobody writes to a frozen header");
+        // SAFETY: only a literal has no region, and a literal is frozen.
+        let named = unsafe { header.region().unwrap_unchecked() };
+        let region = named.find();
+        if region != named {
+            self.set_header(header.in_region(region));
+        }
+        region
+    }
+
+    pub(super) fn link(self) -> Object {
+        Object::of(self.read(1))
+    }
+
+    pub(super) fn set_link(self, next: Object) {
+        self.write(1, next.word());
+    }
+
+    #[inline]
+    pub(super) fn elements<'a>(self) -> &'a Elements {
+        // SAFETY: rules 1 and 2.
+        unsafe { self.part(2).as_ref() }
+    }
+
+    #[inline]
+    pub(super) fn elements_mut<'a>(self) -> &'a mut Elements {
+        // SAFETY: as in `write`; callers keep no second borrow.
+        unsafe { self.part(2).as_mut() }
+    }
+
+    pub(super) fn table<'a>(self) -> &'a Table {
+        // SAFETY: rules 1 and 2; the map owns the table.
+        unsafe { self.read::<NonNull<Table>>(2).as_ref() }
+    }
+
+    pub(super) fn table_mut<'a>(self) -> &'a mut Table {
+        // SAFETY: as in `elements_mut`.
+        unsafe { self.read::<NonNull<Table>>(2).as_mut() }
+    }
+
+    #[inline]
+    pub(super) fn resource<'a>(self) -> &'a Arc<dyn Resource> {
+        // SAFETY: rules 1 and 2.
+        unsafe { self.part(2).as_ref() }
+    }
+
+    /// Replaces each reference that this unfrozen object holds, nulls aside.
+    #[inline]
+    pub(super) fn update_references(self, layout: &Layout, mut update: impl FnMut(Object) -> Object) {
+        let mut update_slot = |slot: NonNull<Word>| {
+            // SAFETY: the slot is within this object or its buffer, which `update` leaves in place.
+            unsafe {
+                if let Some(target) = Object::nullable(slot.read()) {
+                    slot.write(update(target).word());
+                }
+            }
+        };
+        match layout {
+            Layout::Instance { references, .. } => {
+                references.iter().for_each(|&index| update_slot(self.part(1 + index as usize)))
+            }
+            Layout::Array { .. } if holds_references(layout) => {
+                let &Elements { length, buffer, .. } = self.elements();
+                // SAFETY: the buffer holds `length` elements.
+                (0..length).for_each(|index| update_slot(unsafe { buffer.add(index) }));
+            }
+            Layout::Map { .. } if holds_references(layout) => {
+                self.table_mut().values_mut().for_each(|slot| update_slot(slot.into()))
+            }
+            Layout::Leaf | Layout::Array { .. } | Layout::Map { .. } => {}
+        }
+    }
+
+    pub(super) fn layout(self, schema: &Schema) -> &Layout {
+        &schema[self.header().shape()].layout
+    }
+}

@@ -1,0 +1,255 @@
+//! Regions: the objects of one scope, one capsule or one frozen graph.
+//!
+//! A region's record lies in its first chunk. Regions merge by union-find, so merging touches no
+//! object; the records that lost stay where they are until a collection frees their chunks.
+
+use std::cell::Cell;
+use std::ops::Deref;
+use std::ptr::{self, NonNull};
+use std::sync::atomic::{AtomicU32, Ordering, fence};
+
+use super::chunk::{self, Chunk};
+use super::hold;
+use super::object::{FROZEN_HOLD_BYTES, Header, Object};
+use crate::memory::ShapeId;
+
+/// Only the owner touches a record. Once frozen it has no owner, and only `holders` changes.
+#[repr(C, align(16))]
+pub(super) struct Record {
+    cursor: Cell<usize>,
+    end: Cell<usize>,
+    /// The region that this one merged into; for a dying region, the next that waits to die.
+    parent: Cell<Option<Region>>,
+    /// The depth of its scope.
+    pub(super) depth: Cell<u32>,
+    /// How many holds and capsules keep a frozen region alive.
+    holders: AtomicU32,
+    /// Its chunks and what its holds own alone.
+    pub(super) bytes: Cell<usize>,
+    /// The size of the large shared things that it took hold of since it was collected.
+    pub(super) borrowed: Cell<usize>,
+    /// The size at which it is worth collecting. It travels with a capsule.
+    pub(super) budget: Cell<usize>,
+    chunks: Chunk,
+    /// Any member of the circular list of holds.
+    holds: Cell<Option<Object>>,
+    /// A frozen region that it is known to hold, which spares most repeated holds.
+    last_frozen: Cell<Option<Region>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Region(NonNull<Record>);
+
+impl Deref for Region {
+    type Target = Record;
+
+    #[inline]
+    fn deref(&self) -> &Record {
+        // SAFETY: a record lives as long as its chunk, and so as long as any object that names it.
+        unsafe { self.0.as_ref() }
+    }
+}
+
+thread_local! {
+    /// While a release runs on this thread: the regions that it has yet to get to.
+    static DYING: Cell<Option<Option<Region>>> = const { Cell::new(None) };
+}
+
+impl Region {
+    #[inline]
+    pub(super) fn new(depth: u32) -> Region {
+        let chunks = Chunk::new(size_of::<Record>(), chunk::SMALLEST);
+        let (start, end) = chunks.space();
+        let record = ptr::with_exposed_provenance_mut::<Record>(start);
+        assert!((start as u64) < 1 << 48, "a header has 48 bits for its region's address");
+        // SAFETY: the chunk is new, aligned, and has room for the record.
+        unsafe {
+            record.write(Record {
+                cursor: Cell::new(start + size_of::<Record>()),
+                end: Cell::new(end),
+                parent: Cell::new(None),
+                depth: Cell::new(depth),
+                holders: AtomicU32::new(1),
+                bytes: Cell::new(chunks.size()),
+                borrowed: Cell::new(0),
+                budget: Cell::new(0),
+                chunks,
+                holds: Cell::new(None),
+                last_frozen: Cell::new(None),
+            });
+            Region(NonNull::new_unchecked(record))
+        }
+    }
+
+    #[inline]
+    pub(super) fn at(address: usize) -> Option<Region> {
+        NonNull::new(ptr::with_exposed_provenance_mut(address)).map(Region)
+    }
+
+    #[inline]
+    pub(super) fn address(self) -> usize {
+        self.0.as_ptr().expose_provenance()
+    }
+
+    /// The region that this one is now part of.
+    #[inline]
+    pub(super) fn find(mut self) -> Region {
+        while let Some(parent) = self.parent.get() {
+            let next = parent.parent.get().unwrap_or(parent);
+            self.parent.set(Some(next));
+            self = next;
+        }
+        self
+    }
+
+    /// `bytes` of the current chunk, if it has them.
+    #[inline]
+    pub(super) fn bump(self, bytes: usize) -> Option<Object> {
+        let start = self.cursor.get();
+        (start + bytes <= self.end.get()).then(|| {
+            self.cursor.set(start + bytes);
+            Object::at(start)
+        })
+    }
+
+    #[inline]
+    pub(super) fn allocate(self, bytes: usize) -> Object {
+        self.bump(bytes).unwrap_or_else(|| self.allocate_in_new_chunk(bytes))
+    }
+
+    #[inline(never)]
+    fn allocate_in_new_chunk(self, bytes: usize) -> Object {
+        // Half of the size so far: growth is geometric, and the last chunk wastes little.
+        let chunk = Chunk::new(bytes, self.bytes.get() / 2);
+        self.chunks.splice(chunk);
+        self.grow(chunk.size());
+        let (start, end) = chunk.space();
+        self.cursor.set(start + bytes);
+        self.end.set(end);
+        Object::at(start)
+    }
+
+    pub(super) fn grow(self, bytes: usize) {
+        self.bytes.update(|total| total + bytes);
+    }
+
+    fn room(self) -> usize {
+        self.end.get() - self.cursor.get()
+    }
+
+    /// Makes one region of two, at this one's depth, in O(1).
+    pub(super) fn merge(self, other: Region) -> Region {
+        // The larger keeps its name, so most headers still pass the barrier's quick comparison.
+        let (root, child) = if self.bytes.get() >= other.bytes.get() { (self, other) } else { (other, self) };
+        child.parent.set(Some(root));
+        root.depth.set(self.depth.get());
+        root.chunks.splice(child.chunks);
+        if child.room() > root.room() {
+            root.cursor.set(child.cursor.get());
+            root.end.set(child.end.get());
+        }
+        root.grow(child.bytes.get());
+        root.borrowed.update(|borrowed| borrowed.saturating_add(child.borrowed.get()));
+        // Not the sum: dead capsules that each bring a budget would put off collection for ever.
+        root.budget.update(|budget| budget.max(child.budget.get()));
+        if let Some(holds) = child.holds.get() {
+            root.add_holds(holds);
+        }
+        root
+    }
+
+    fn add_holds(self, list: Object) {
+        match self.holds.get() {
+            None => self.holds.set(Some(list)),
+            Some(member) => {
+                let next = member.link();
+                member.set_link(list.link());
+                list.set_link(next);
+            }
+        }
+    }
+
+    /// Makes this region release what `object` owns, unless the object moves away first.
+    pub(super) fn add_hold(self, object: Object) {
+        object.set_link(object);
+        self.add_holds(object);
+    }
+
+    /// The holds that have not moved away.
+    pub(super) fn holds(self) -> impl Iterator<Item = Object> {
+        let first = self.holds.get();
+        std::iter::successors(first, move |hold| Some(hold.link()).filter(|&next| Some(next) != first))
+            .filter(|hold| hold.header().forwarded().is_none())
+    }
+
+    /// Keeps `frozen` alive for as long as this region's objects may point into it.
+    pub(super) fn hold_frozen(self, frozen: Region) {
+        if self.last_frozen.replace(Some(frozen)) != Some(frozen) {
+            frozen.retain_frozen();
+            let hold = self.allocate(FROZEN_HOLD_BYTES);
+            hold.set_header(Header::new(self, ShapeId::FROZEN_HOLD));
+            hold.write(2, frozen);
+            self.add_hold(hold);
+            hold::weigh(self, frozen.bytes.get().saturating_add(frozen.borrowed.get()));
+        }
+    }
+
+    pub(super) fn retain_frozen(self) {
+        let holders = self.holders.fetch_add(1, Ordering::Relaxed);
+        assert!(holders < u32::MAX / 2, "too many holders of one frozen graph");
+    }
+
+    pub(super) fn release_frozen(self) {
+        // As in `Arc`: every holder's reads happen before the last one frees the region.
+        if self.holders.fetch_sub(1, if cfg!(capsule_sanitize) { Ordering::AcqRel } else { Ordering::Release }) == 1 {
+            fence(Ordering::Acquire);
+            self.release();
+        }
+    }
+
+    pub(super) fn holders(self) -> usize {
+        self.holders.load(Ordering::Relaxed) as usize
+    }
+
+    /// Frees the region and all that only it holds.
+    #[inline]
+    pub(super) fn release(self) {
+        if self.holds.get().is_none() {
+            self.chunks.release_list();
+        } else {
+            self.release_with_holds();
+        }
+    }
+
+    /// A hold can be the last on a channel whose messages hold channels in turn. Regions that die
+    /// that way wait in a list, so that a long chain does not recurse.
+    fn release_with_holds(self) {
+        if let Some(waiting) = DYING.get() {
+            self.parent.set(waiting);
+            DYING.set(Some(Some(self)));
+            return;
+        }
+        let mut next = Some(self);
+        while let Some(region) = next {
+            DYING.set(Some(region.parent.get()));
+            region.release_holds();
+            region.release_chunks();
+            next = DYING.get().flatten();
+        }
+        DYING.set(None);
+    }
+
+    /// The first half of `release`, for regions whose holds may lie in each other's chunks.
+    pub(super) fn release_holds(self) {
+        self.holds().for_each(hold::release);
+    }
+
+    pub(super) fn release_chunks(self) {
+        self.chunks.release_list();
+    }
+}
+
+#[test]
+fn the_smallest_chunk_has_room_for_three_handles() {
+    assert!(chunk::HEADER_BYTES + size_of::<Record>() + 3 * super::object::HANDLE_BYTES <= chunk::SMALLEST);
+}

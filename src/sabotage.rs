@@ -1,0 +1,29 @@
+//! Switches that break the isolation machinery, so that tests can show the stress tools notice.
+//! Outside test builds each is a constant `false`.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sabotage {
+    /// The barrier does not note outward pointers.
+    Barrier,
+    /// A store into an outer scope extrudes nothing.
+    Extrusion,
+    /// The closed-block check ignores what the barrier noted.
+    Check,
+}
+
+#[cfg(test)]
+thread_local! {
+    /// What is broken on this thread.
+    pub(crate) static ACTIVE: std::cell::Cell<Option<Sabotage>> = const { std::cell::Cell::new(None) };
+}
+
+#[cfg(test)]
+pub(crate) fn is_on(sabotage: Sabotage) -> bool {
+    ACTIVE.get() == Some(sabotage)
+}
+
+#[cfg(not(test))]
+#[inline(always)]
+pub(crate) fn is_on(_sabotage: Sabotage) -> bool {
+    false
+}
