@@ -1,0 +1,41 @@
+//! Built-ins: an instruction for the hottest, a native call for the rest.
+
+use super::Compiler;
+use crate::bytecode::{Native, Op, Reg};
+use crate::memory::is_reference;
+use crate::typed::{Builtin, ExprId, Type};
+
+impl Compiler<'_> {
+    pub(super) fn builtin(&mut self, builtin: Builtin, args: &[ExprId], dst: Reg) {
+        match builtin {
+            Builtin::Send => self.send(args[0], args[1]),
+            Builtin::Recv | Builtin::Join => self.receive_and_open(builtin, args[0], dst),
+            Builtin::ArrayLength => {
+                let array = self.operand(args[0]);
+                self.emit(Op::Length { dst, array });
+            }
+            Builtin::Push => {
+                let regs = self.operands(args);
+                self.emit(Op::Push { is_reference: is_reference(self.type_of(args[1])), array: regs[0], src: regs[1] });
+            }
+            Builtin::ReadLine | Builtin::ReadFile => self.suspending_native(Native::Builtin(builtin), args, dst),
+            _ => self.native(Native::Builtin(builtin), args, dst),
+        }
+    }
+
+    /// A native call that computes the current expression.
+    pub(super) fn native(&mut self, native: Native, args: &[ExprId], dst: Reg) {
+        let mark = self.frame;
+        let regs = self.operands(args);
+        let subject = args.first().map_or(&Type::Void, |&first| self.type_of(first));
+        self.emit_native(native, dst, &regs, subject, Some(self.type_of(self.origin)));
+        self.frame = mark;
+    }
+
+    /// A native call whose result, a reference, comes from the runtime.
+    pub(super) fn suspending_native(&mut self, native: Native, args: &[ExprId], dst: Reg) {
+        let result = self.scratch();
+        self.native(native, args, result);
+        self.accept_answer(self.type_of(self.origin), dst);
+    }
+}

@@ -1,0 +1,172 @@
+//! Affine positions, and all that passes values between threads.
+
+use super::{Compiler, Dest};
+use crate::bytecode::{Item, Native, Op, Passing, Reg, Select, SelectArm, Spawn};
+use crate::memory::is_reference;
+use crate::typed::{Arm, ArmKind, Builtin, Callee, ExprId, ExprKind, FunctionId, HostId, LocalId, Place, Type};
+
+impl Compiler<'_> {
+    /// Gives a capsule if the operand's type is mutable, and otherwise its plain value.
+    pub(super) fn affine(&mut self, operand: ExprId, dst: Reg) {
+        let (ty, kind) = (self.type_of(operand), &self.program[operand].kind);
+        let annotated = match kind {
+            ExprKind::Block(block) => block.annotation.as_deref().map(|pins| (block, pins)),
+            _ => None,
+        };
+        let mark = self.frame;
+        // A shareable value passes any check, and only a pin could show that it had a scope.
+        // What was a capsule a moment ago needs no second check.
+        match kind {
+            _ if !ty.is_mutable() && annotated.is_none() => return self.compile(operand, Dest::Reg(dst)),
+            ExprKind::Read(Place::Local(variable)) if self.is_capsule(*variable) => {
+                return self.emit(Op::MoveCapsule { dst, src: self.variable(*variable).reg });
+            }
+            ExprKind::Builtin(builtin @ (Builtin::Recv | Builtin::Join), args) => {
+                self.receive(*builtin, args[0], mark.top);
+                return self.emit_move(dst, mark.top);
+            }
+            _ => {}
+        }
+        self.emit(Op::Enter);
+        self.note(Item::Scope);
+        self.frame.scopes += 1;
+        let value = self.scratch();
+        match annotated {
+            Some((block, pins)) => self.block(block, pins, Dest::Reg(value)),
+            None => self.compile(operand, Dest::Reg(value)),
+        }
+        self.hold(ty);
+        self.emit(if ty.is_mutable() { Op::Check { value } } else { Op::Abandon });
+        self.frame = mark;
+        self.emit_move(dst, value);
+    }
+
+    /// Evaluates `expr`, an affine position or a shareable value, to a scalar or a capsule in a
+    /// register of its own.
+    fn message(&mut self, expr: ExprId) -> Reg {
+        let (ty, mark) = (self.type_of(expr), self.frame);
+        if ty.is_mutable() || !is_reference(ty) {
+            return self.temporary(expr);
+        }
+        let (dst, src) = (self.scratch(), self.operand(self.without_scope(expr)));
+        self.emit(Op::Share { dst, src });
+        self.frame = mark;
+        self.hold_message(ty)
+    }
+
+    /// A shareable affine position's operand, if it needs no scope.
+    fn without_scope(&self, expr: ExprId) -> ExprId {
+        match self.program[expr].kind {
+            ExprKind::Affine(operand) if !matches!(self.program[operand].kind, ExprKind::Block(_)) => operand,
+            _ => expr,
+        }
+    }
+
+    /// Takes a message that has arrived in the first free register, and opens it into `dst`.
+    fn open_message(&mut self, ty: &Type, dst: Reg) {
+        let mark = self.frame;
+        let src = self.hold_message(ty);
+        if is_reference(ty) {
+            self.emit(Op::Open { dst, src });
+        } else {
+            self.emit_move(dst, src);
+        }
+        self.frame = mark;
+    }
+
+    /// Binds `variable` to a message that has arrived in the first free register.
+    pub(super) fn declare_message(&mut self, variable: LocalId, ty: &Type) {
+        if !self.is_capsule(variable) {
+            self.open_message(ty, self.frame.top);
+        }
+        self.declare(variable);
+    }
+
+    pub(super) fn send(&mut self, channel: ExprId, message: ExprId) {
+        let channel = self.operand_before(channel, &[message]);
+        let is_capsule = is_reference(self.type_of(message));
+        let src = if is_capsule { self.message(message) } else { self.operand(self.without_scope(message)) };
+        self.emit(Op::Send { is_capsule, channel, src });
+    }
+
+    /// `recv` or `join`, leaving the message closed.
+    fn receive(&mut self, builtin: Builtin, source: ExprId, dst: Reg) {
+        let mark = self.frame;
+        self.scratch();
+        let source = self.operand(source);
+        self.emit(if builtin == Builtin::Join {
+            Op::Join { dst, thread: source }
+        } else {
+            Op::Receive { dst, channel: source }
+        });
+        self.frame = mark;
+    }
+
+    pub(super) fn receive_and_open(&mut self, builtin: Builtin, source: ExprId, dst: Reg) {
+        let ty = self.type_of(self.origin);
+        if is_reference(ty) {
+            self.receive(builtin, source, self.frame.top);
+            self.open_message(ty, dst);
+        } else {
+            self.receive(builtin, source, dst);
+        }
+    }
+
+    pub(super) fn select(&mut self, arms: &[Arm], dest: Dest) {
+        let (mark, dst, end) = (self.frame, self.scratch(), self.label());
+        let operands = self.operands(&arms.iter().map(|arm| arm.operand).collect::<Vec<_>>());
+        let compiled: Vec<_> = arms
+            .iter()
+            .zip(operands)
+            .map(|(arm, operand)| SelectArm { kind: arm.kind, operand, body: self.label() })
+            .collect();
+        let labels: Vec<_> = compiled.iter().map(|arm| arm.body).collect();
+        self.emit(Op::Select { index: self.selects.len() as u32 });
+        self.selects.push(Select { dst, arms: compiled });
+        self.frame = mark;
+        for (arm, label) in arms.iter().zip(labels) {
+            self.bind(label);
+            if let ArmKind::Case(variable) = arm.kind {
+                self.declare_message(variable, &self.program[variable].ty);
+            }
+            self.finish_with(Some(arm.body), mark, dest);
+            self.emit(Op::Jump { to: end });
+        }
+        self.bind(end);
+    }
+
+    /// A function with the callee's parameters. An interface that no class implements has none.
+    fn signature(&self, callee: Callee) -> Option<FunctionId> {
+        match callee {
+            Callee::Function(function) => Some(function),
+            Callee::Interface { interface, method } => {
+                let mut implementations = self.program.classes.iter().flat_map(|class| &class.implements);
+                implementations
+                    .find(|(implemented, _)| *implemented == interface)
+                    .map(|(_, methods)| methods[method as usize])
+            }
+        }
+    }
+
+    pub(super) fn spawn(&mut self, callee: Callee, args: &[ExprId], dest: Dest) {
+        let (mark, first) = (self.frame, self.scratch());
+        args.iter().for_each(|&arg| _ = self.message(arg));
+        let parameters = self.signature(callee).map_or(&[][..], |function| &self.program[function].params);
+        let args = parameters.iter().map(|&parameter| Passing::to(&self.program[parameter])).collect();
+        self.emit(Op::Spawn { index: self.spawns.len() as u32 });
+        self.spawns.push(Spawn { callee, first, args, dst: (dest != Dest::Discard).then_some(first), start: 0 });
+        self.spawn_origins.push(self.origin);
+        self.frame = mark;
+        if let Dest::Reg(dst) = dest {
+            self.accept_answer(self.type_of(self.origin), dst);
+        }
+    }
+
+    pub(super) fn call_host(&mut self, host: HostId, args: &[ExprId], dst: Reg) {
+        let (mark, result) = (self.frame, self.scratch());
+        let args: Vec<_> = args.iter().map(|&arg| self.message(arg)).collect();
+        self.emit_native(Native::Host(host), result, &args, &Type::Void, None);
+        self.frame = mark;
+        self.open_message(self.type_of(self.origin), dst);
+    }
+}

@@ -1,0 +1,229 @@
+//! The typed tree to bytecode, in one pass.
+//!
+//! Registers are a stack. An expression is compiled towards a [`Dest`], and writes it last, so the
+//! destination may be the very register at which its own temporaries begin.
+
+mod builtin;
+mod capsule;
+mod condition;
+mod control;
+mod expr;
+mod operator;
+mod place;
+mod registers;
+
+use rustc_hash::FxHashMap;
+
+use self::registers::Mark;
+use super::{FrameMaps, Function, Item, MapId, Module, Native, NativeCall, Op, Pc, Reg, Select, Spawn, verify};
+use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::memory::{Schema, is_reference};
+use crate::typed::{self, Builtin, ExprId, Program, Type};
+
+/// Where an expression's value goes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Dest {
+    Discard,
+    Reg(Reg),
+    /// Out of the function.
+    Return,
+}
+
+/// A place in the code that jumps can name before it exists.
+type Label = u32;
+
+#[derive(Clone, Copy, Default)]
+struct Variable {
+    reg: Reg,
+    /// How many affine positions of its function enclose its declaration.
+    scopes: u32,
+}
+
+struct LoopTargets {
+    next: Label,
+    exit: Label,
+    map: MapId,
+}
+
+struct Compiler<'a> {
+    program: &'a Program,
+    schema: Schema,
+    code: Vec<Op>,
+    origins: Vec<(ExprId, MapId)>,
+    maps: FrameMaps,
+    natives: Vec<NativeCall>,
+    selects: Vec<Select>,
+    spawns: Vec<Spawn>,
+    /// For each of `spawns`.
+    spawn_origins: Vec<ExprId>,
+    labels: Vec<Pc>,
+    literals: FxHashMap<&'a str, u32>,
+    variables: Vec<Variable>,
+    /// By expression, once asked: whether it assigns any variable.
+    assigns: Vec<Option<bool>>,
+
+    origin: ExprId,
+    frame: Mark,
+    frame_size: u32,
+    loops: Vec<LoopTargets>,
+}
+
+pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
+    let schema = Schema::new(&program).ok_or_else(|| {
+        let message = format!("a program may use at most {} classes, array types and map types", Schema::MAX_SHAPES);
+        Diagnostic::error(ErrorKind::Limit, message)
+    })?;
+    let mut compiler = Compiler::new(&program, schema);
+    let functions: Vec<Function> = program.functions.iter().map(|function| compiler.function(function)).collect();
+    let main_start = compiler.main_start();
+    let call_starts = [false, true].map(|is_reference| compiler.start(program[program.main].body, is_reference));
+    compiler.spawn_starts();
+    compiler.link(&functions);
+    let Compiler { schema, code, origins, maps, natives, selects, spawns, .. } = compiler;
+    let module =
+        Module { program, schema, code, origins, maps, functions, natives, selects, spawns, main_start, call_starts };
+    match verify::first_violation(&module) {
+        None => Ok(module),
+        Some(pc) => Err(Diagnostic::error(
+            ErrorKind::Limit,
+            "the compiler made invalid code for this; that is a bug in Capsule",
+        )
+        .with_label(module.span_at(pc), format!("{:?}", module.code[pc as usize]))),
+    }
+}
+
+impl<'a> Compiler<'a> {
+    fn new(program: &'a Program, schema: Schema) -> Self {
+        Self {
+            program,
+            schema,
+            code: Vec::new(),
+            origins: Vec::new(),
+            maps: FrameMaps::default(),
+            natives: Vec::new(),
+            selects: Vec::new(),
+            spawns: Vec::new(),
+            spawn_origins: Vec::new(),
+            labels: Vec::new(),
+            literals: FxHashMap::default(),
+            variables: vec![Variable::default(); program.locals.len()],
+            assigns: vec![None; program.exprs.len()],
+            origin: program[program.main].body,
+            frame: Mark::default(),
+            frame_size: 0,
+            loops: Vec::new(),
+        }
+    }
+
+    fn function(&mut self, function: &typed::Function) -> Function {
+        let entry = self.pc();
+        (self.origin, self.frame, self.frame_size) = (function.body, Mark::default(), 1);
+        for &parameter in &function.params {
+            self.declare(parameter);
+        }
+        self.compile(function.body, if function.result == Type::Void { Dest::Discard } else { Dest::Return });
+        self.emit_return(0);
+        Function { entry, frame_size: self.frame_size }
+    }
+
+    /// The bottom of a thread's stack: where its first function returns to.
+    fn start(&mut self, origin: ExprId, is_reference: bool) -> Pc {
+        (self.origin, self.frame) = (origin, Mark::default());
+        self.emit(Op::Start);
+        self.emit(Op::Exit { is_reference });
+        self.pc() - 2
+    }
+
+    fn main_start(&mut self) -> Pc {
+        let main = &self.program[self.program.main];
+        if matches!(main.result, Type::Void | Type::Never) {
+            return self.start(main.body, false);
+        }
+        let start = self.pc();
+        (self.origin, self.frame) = (main.body, Mark::default());
+        self.emit(Op::Start);
+        let result = self.hold(&main.result);
+        self.emit_native(Native::Builtin(Builtin::Print), result, &[result], &main.result, None);
+        self.frame = Mark::default();
+        self.emit(Op::Exit { is_reference: false });
+        start
+    }
+
+    fn spawn_starts(&mut self) {
+        for (index, origin) in std::mem::take(&mut self.spawn_origins).into_iter().enumerate() {
+            let is_wanted = self.spawns[index].dst.is_some();
+            let gives_reference = matches!(self.type_of(origin), Type::Thread(result) if is_reference(result));
+            self.spawns[index].start = self.start(origin, is_wanted && gives_reference);
+        }
+    }
+
+    /// Replaces labels and function numbers with places in the code.
+    fn link(&mut self, functions: &[Function]) {
+        for op in &mut self.code {
+            if let Op::Call { entry, frame_size, .. } = op {
+                Function { entry: *entry, frame_size: *frame_size } = functions[*entry as usize];
+            }
+        }
+        let jumps = self.code.iter_mut().filter_map(Op::target_mut);
+        let arms = self.selects.iter_mut().flat_map(|select| &mut select.arms).map(|arm| &mut arm.body);
+        for target in jumps.chain(arms).chain(self.maps.handlers_mut()) {
+            *target = self.labels[*target as usize];
+        }
+    }
+
+    fn type_of(&self, expr: ExprId) -> &'a Type {
+        &self.program[expr].ty
+    }
+
+    fn pc(&self) -> Pc {
+        self.code.len() as Pc
+    }
+
+    fn emit(&mut self, op: Op) {
+        self.code.push(op);
+        self.origins.push((self.origin, self.frame.map));
+    }
+
+    fn emit_move(&mut self, dst: Reg, src: Reg) {
+        if dst != src {
+            self.emit(Op::Move { dst, src });
+        }
+    }
+
+    fn emit_native(&mut self, native: Native, dst: Reg, args: &[Reg], subject: &Type, result: Option<&Type>) {
+        let shape = result.and_then(|result| self.schema.collection(result));
+        self.emit(Op::Native { index: self.natives.len() as u32 });
+        self.natives.push(NativeCall { native, dst, args: args.into(), subject: subject.clone(), shape });
+    }
+
+    /// Drops the capsules and ends the scopes between here and `outer`, for a jump out of them.
+    fn emit_leave(&mut self, outer: MapId) {
+        for duty in self.maps.duties(self.frame.map, outer).collect::<Vec<_>>() {
+            match duty {
+                Item::Capsule(src) => self.emit(Op::DropCapsule { src }),
+                Item::Scope => self.emit(Op::Abandon),
+                Item::Reference(..) | Item::Catch { .. } => {}
+            }
+        }
+    }
+
+    fn emit_return(&mut self, src: Reg) {
+        self.emit_leave(MapId::default());
+        self.emit(Op::Return { src });
+    }
+
+    fn label(&mut self) -> Label {
+        self.labels.push(Pc::MAX);
+        self.labels.len() as Label - 1
+    }
+
+    fn bind(&mut self, label: Label) {
+        self.labels[label as usize] = self.pc();
+    }
+
+    fn label_here(&mut self) -> Label {
+        let label = self.label();
+        self.bind(label);
+        label
+    }
+}

@@ -1,0 +1,145 @@
+//! Typed register code, with a frame map at each instruction. All memory modes run the same code.
+
+mod compile;
+mod frame_map;
+mod op;
+mod verify;
+
+use smallvec::SmallVec;
+
+pub(crate) use compile::compile;
+pub(crate) use frame_map::{FrameMaps, Item, MapId};
+pub(crate) use op::{Op, Pc, Reg};
+
+use crate::memory::{Schema, ShapeId};
+use crate::source::Span;
+use crate::typed::{self, Builtin, Callee, ExprId, FunctionId, HostId, InterfaceId, Type};
+
+/// A compiled program. Only [`compile`] makes one, and it verifies what it made.
+pub(crate) struct Module {
+    pub(crate) program: typed::Program,
+    pub(crate) schema: Schema,
+    pub(crate) code: Vec<Op>,
+    /// For each instruction: the expression that it came from, and its frame map.
+    origins: Vec<(ExprId, MapId)>,
+    pub(crate) maps: FrameMaps,
+    /// By [`FunctionId`], and in the order of their code.
+    functions: Vec<Function>,
+    pub(crate) natives: Vec<NativeCall>,
+    pub(crate) selects: Vec<Select>,
+    pub(crate) spawns: Vec<Spawn>,
+    /// The [`Op::Start`] of the main thread, which prints its result.
+    pub(crate) main_start: Pc,
+    /// An [`Op::Start`] for a thread that an embedder begins, by whether its result is a reference.
+    pub(crate) call_starts: [Pc; 2],
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Function {
+    pub(crate) entry: Pc,
+    pub(crate) frame_size: u32,
+}
+
+/// An operation too rare or too long to have an instruction of its own.
+pub(crate) struct NativeCall {
+    pub(crate) native: Native,
+    pub(crate) dst: Reg,
+    pub(crate) args: SmallVec<[Reg; 3]>,
+    /// The type of the first argument, or `Void`.
+    pub(crate) subject: Type,
+    /// The shape of the result, if that is an array or a map.
+    pub(crate) shape: Option<ShapeId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Native {
+    Builtin(Builtin),
+    /// Of any number of strings.
+    Concatenate,
+    /// Of two strings, each maybe null.
+    SameText,
+    SameHandle,
+    ArrayOf,
+    NewMap,
+    GetEntry,
+    SetEntry,
+    NewChannel,
+    /// Its arguments and its result are scalars or capsules.
+    Host(HostId),
+}
+
+pub(crate) struct Select {
+    /// Gets the message of the arm that is chosen.
+    pub(crate) dst: Reg,
+    pub(crate) arms: Vec<SelectArm>,
+}
+
+pub(crate) struct SelectArm {
+    pub(crate) kind: typed::ArmKind,
+    pub(crate) operand: Reg,
+    pub(crate) body: Pc,
+}
+
+pub(crate) struct Spawn {
+    pub(crate) callee: Callee,
+    /// The arguments are in registers from here on.
+    pub(crate) first: Reg,
+    pub(crate) args: Vec<Passing>,
+    /// Gets the thread's handle, unless nobody wants it.
+    pub(crate) dst: Option<Reg>,
+    pub(crate) start: Pc,
+}
+
+/// How an argument reaches a new thread's parameter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Passing {
+    Scalar,
+    /// A capsule, for a `^a` parameter.
+    Closed,
+    /// A capsule that the thread opens.
+    Opened,
+}
+
+impl Passing {
+    pub(crate) fn to(parameter: &typed::Local) -> Self {
+        match parameter.qualifier {
+            typed::Qualifier::Affine if parameter.ty.is_mutable() => Passing::Closed,
+            _ if crate::memory::is_reference(&parameter.ty) => Passing::Opened,
+            _ => Passing::Scalar,
+        }
+    }
+}
+
+impl Module {
+    pub(crate) fn function(&self, function: FunctionId) -> Function {
+        self.functions[function.0 as usize]
+    }
+
+    pub(crate) fn expr_at(&self, pc: Pc) -> &typed::Expr {
+        &self.program[self.origins[pc as usize].0]
+    }
+
+    pub(crate) fn span_at(&self, pc: Pc) -> Span {
+        self.expr_at(pc).span
+    }
+
+    pub(crate) fn map_at(&self, pc: Pc) -> MapId {
+        self.origins[pc as usize].1
+    }
+
+    /// The function whose code holds `pc`, as a call stack names it.
+    pub(crate) fn function_name_at(&self, pc: Pc) -> String {
+        let function = &self.program.functions[self.functions.partition_point(|function| function.entry <= pc) - 1];
+        match function.owner {
+            Some(class) => format!("{}.{}", self.program[class].name, function.name),
+            None => function.name.to_string(),
+        }
+    }
+
+    /// The methods by which the class of an instance implements `interface`, if it does.
+    #[inline]
+    pub(crate) fn methods(&self, instance: ShapeId, interface: InterfaceId) -> Option<&[FunctionId]> {
+        let implements = &self.program[instance.class()].implements;
+        implements.iter().find(|(implemented, _)| *implemented == interface).map(|(_, methods)| methods.as_slice())
+    }
+}

@@ -1,0 +1,136 @@
+//! Explaining a failed check: what the value reaches, who else reaches it, and what to do.
+
+use super::Fiber;
+use super::native::quote;
+use crate::bytecode::{Item, Module};
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::memory::graph::{self, Step};
+use crate::memory::{Breach, Key, Layout, Memory, Word};
+use crate::typed::{self, ExprId, ExprKind, LocalId, Place, UnaryOp};
+
+/// A longer path is shown by this many steps at each end.
+const PATH_END: usize = 4;
+
+/// The expression that gives a block its value.
+fn result_of(program: &typed::Program, mut expr: ExprId) -> &ExprKind {
+    loop {
+        match &program[expr].kind {
+            ExprKind::Block(typed::Block { value: Some(inner), .. }) | ExprKind::Unary(UnaryOp::Unwrap, inner) => {
+                expr = *inner
+            }
+            kind => return kind,
+        }
+    }
+}
+
+/// `job` or `this.jobs`, if that is all the expression is.
+fn short_name(program: &typed::Program, kind: &ExprKind) -> Option<String> {
+    match *kind {
+        ExprKind::Read(Place::Local(variable)) => Some(program[variable].name.to_string()),
+        ExprKind::Read(Place::Field { object, class, index }) => match *result_of(program, object) {
+            ExprKind::Read(Place::Local(variable)) => {
+                Some(format!("{}.{}", program[variable].name, program[class].fields[index as usize].name))
+            }
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+impl<M: Memory> Fiber<M> {
+    /// The fiber stands at the check, with its scope still open. A search looks at no more than
+    /// `budget` objects.
+    pub(super) fn explain(&mut self, module: &Module, root: Word, breach: Breach, budget: usize) -> Diagnostic {
+        let (program, schema, position) = (&module.program, &module.schema, module.expr_at(self.frames.pc));
+        let value = match position.kind {
+            ExprKind::Affine(operand) => result_of(program, operand),
+            ref kind => kind,
+        };
+        let name = short_name(program, value);
+        let class = &schema[self.memory.shape_of(breach.offender)].name;
+        let steps =
+            graph::shortest_path(&mut self.memory, schema, &[root], breach.offender, budget).map(|(_, steps)| steps);
+        let path = steps.map(|steps| self.spell(module, name.as_deref().unwrap_or("value"), &steps));
+        let subject = path.as_ref().map_or("something that it reaches".into(), |path| format!("`{path}`"));
+        let verdict =
+            if breach.extruded_at.is_some() { "was moved out of this scope" } else { "belongs outside this scope" };
+        let mut diagnostic = Diagnostic::from(Fault::not_a_capsule())
+            .with_label(position.span, format!("{subject} (of type {class}) {verdict}"));
+        if let Some(store) = breach.extruded_at {
+            diagnostic = diagnostic.with_label(module.span_at(store), "this store leaked it, for good");
+        }
+        let holder = self.outer_holder(module, breach.offender, budget);
+        if let Some((variable, steps)) = &holder {
+            let variable = &program[*variable];
+            let text = match steps.len() {
+                0 => format!("`{}` refers to it", variable.name),
+                _ => format!("`{}` reaches it, as `{}`", variable.name, self.spell(module, &variable.name, steps)),
+            };
+            diagnostic = diagnostic.with_label(variable.span, text);
+        }
+        let hint = match (value, name) {
+            _ if breach.extruded_at.is_some() => {
+                "store a `copy(...)` there instead, or keep the original there and hand over a `copy(...)`".into()
+            }
+            (ExprKind::Read(Place::Local(variable)), Some(name))
+                if root == breach.offender && holder.is_some_and(|(holder, _)| holder == *variable) =>
+            {
+                match name.as_str() {
+                    "this" => "a method cannot give its own object away; hand over `copy(this)`".into(),
+                    _ => format!(
+                        "declare it `{class}^a {name}` to keep it a capsule until here, build it in this position, or hand over `copy({name})`"
+                    ),
+                }
+            }
+            (_, name) if root == breach.offender => {
+                format!(
+                    "it existed before this scope opened; build it in this position, or hand over `copy({})`",
+                    name.as_deref().unwrap_or("...")
+                )
+            }
+            _ => format!(
+                "give the value its own `copy(...)` of that {class}, or freeze it (`{class}^i`) so that threads can share it"
+            ),
+        };
+        diagnostic.with_hint(hint)
+    }
+
+    /// A variable outside the innermost scope that reaches `object`, and how.
+    fn outer_holder(&mut self, module: &Module, object: Word, budget: usize) -> Option<(LocalId, Vec<Step>)> {
+        let items = self
+            .frames
+            .iter()
+            .flat_map(|frame| module.maps.items(module.map_at(frame.pc)).map(move |item| (frame, item)));
+        let outside = items.take(budget).skip_while(|(_, item)| *item != Item::Scope);
+        let (variables, roots): (Vec<_>, Vec<_>) = outside
+            .filter_map(|(frame, item)| match item {
+                Item::Reference(reg, Some(variable)) => Some((variable, self.frames.words[frame.slot(reg)?])),
+                _ => None,
+            })
+            .unzip();
+        let (index, steps) = graph::shortest_path(&mut self.memory, &module.schema, &roots, object, budget)?;
+        Some((variables[index], steps))
+    }
+
+    fn spell(&mut self, module: &Module, start: &str, steps: &[Step]) -> String {
+        let mut spell = |steps: &[Step]| steps.iter().map(|&step| self.spell_step(module, step)).collect::<String>();
+        match steps.len().saturating_sub(2 * PATH_END) {
+            0 | 1 => format!("{start}{}", spell(steps)),
+            hidden => {
+                format!("{start}{} …{hidden} more… {}", spell(&steps[..PATH_END]), spell(&steps[PATH_END + hidden..]))
+            }
+        }
+    }
+
+    fn spell_step(&mut self, module: &Module, (holder, position): Step) -> String {
+        match &module.schema[self.memory.shape_of(holder)].layout {
+            Layout::Instance { fields, .. } => format!(".{}", fields[position].name),
+            Layout::Map { .. } => self.memory.table(holder, |table| match table.iter().nth(position) {
+                Some((Key::Int(key), _)) => format!("[{key}]"),
+                Some((Key::Text(key), _)) => format!("[{}]", quote(key)),
+                None => "[…]".into(),
+            }),
+            Layout::Array { .. } | Layout::Leaf => format!("[{position}]"),
+        }
+    }
+}

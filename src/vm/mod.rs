@@ -1,0 +1,216 @@
+//! The interpreter. A [`Fiber`] is one thread's frames and memory, run as a coroutine: it computes
+//! until it needs the runtime, hands back a [`Request`], and is given the answer. It knows nothing
+//! of workers, channels or clocks.
+//!
+//! A fiber that is not running stands *before* the instruction at its `pc`, whose frame map then
+//! describes it exactly. An answer finishes that instruction.
+
+mod answer;
+mod explain;
+mod frames;
+mod interpret;
+mod native;
+mod raise;
+
+use std::sync::Arc;
+
+use self::frames::Frames;
+use self::raise::Trouble;
+use crate::bytecode::{Module, Passing, Pc, Reg};
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::memory::{Footprint, Handle, Memory, Parcel, Roots, Word, meter};
+use crate::outside::Outside;
+use crate::random::Random;
+use crate::typed::{FunctionId, HostId};
+
+/// What every fiber of a run works with.
+pub(crate) struct Env<M: Memory> {
+    pub(crate) module: Arc<Module>,
+    pub(crate) outside: Arc<Outside>,
+    pub(crate) shared: M::Shared,
+    /// Collect at every allocation, to shake out faults of the runtime.
+    pub(crate) collect_always: bool,
+}
+
+/// Why a fiber stopped running.
+pub(crate) enum Request<M: Memory> {
+    /// Its fuel ran out. It needs no answer.
+    Preempted,
+    /// Every thread's garbage must go before it can continue. It needs no answer.
+    CollectWorld,
+    Send(Handle, Parcel<M>),
+    Receive(Handle),
+    Join(Handle),
+    Close(Handle),
+    /// With its capacity.
+    NewChannel(usize),
+    /// See [`Fiber::select_wait`].
+    Select,
+    /// See [`Fiber::fork`].
+    Spawn,
+    /// For that many milliseconds.
+    Sleep(u64),
+    Now,
+    Io(Box<Io>),
+    /// See [`Fiber::take_host_arguments`].
+    CallHost(HostId),
+    Exit(Parcel<M>),
+    Stop(Box<Stop>),
+}
+
+/// A call that may block its OS thread.
+pub(crate) enum Io {
+    ReadLine,
+    ReadFile(String),
+    WriteFile { path: String, text: String },
+}
+
+impl Io {
+    /// Gives the text that was read, if any.
+    pub(crate) fn perform(&self, outside: &Outside) -> Result<Option<String>, Fault> {
+        match self {
+            Io::ReadLine => outside.read_line(),
+            Io::ReadFile(path) => outside.read_file(path).map(Some),
+            Io::WriteFile { path, text } => outside.write_file(path, text).map(|()| None),
+        }
+    }
+}
+
+/// Why a whole run ends early.
+pub(crate) enum Stop {
+    Error(Diagnostic),
+    /// Nobody reads the output any more.
+    OutputClosed,
+}
+
+pub(crate) struct Fiber<M: Memory> {
+    pub(crate) id: u64,
+    pub(crate) memory: M,
+    frames: Frames,
+    /// The [`crate::bytecode::Op::Start`] that it began from.
+    start: Pc,
+    /// The register that gets the answer to the current request.
+    target: Reg,
+    random: Random,
+    /// An error to raise at the current instruction.
+    trouble: Option<Box<Trouble>>,
+    /// The run's memory use, in MiB, beyond which making a channel first collects this fiber.
+    channel_mark: u32,
+    /// The current instruction has had its collection, and must now go ahead.
+    has_collected: bool,
+    /// The current instruction was refused memory once already.
+    was_refused: bool,
+    /// The current instruction has been charged its fuel.
+    has_paid: bool,
+}
+
+impl<M: Memory> Fiber<M> {
+    fn new(env: &Env<M>, id: u64, random: Random, function: FunctionId, start: Pc, memory: M) -> Self {
+        Self {
+            id,
+            memory,
+            frames: Frames::new(env.module.function(function), start),
+            start,
+            target: 0,
+            random,
+            trouble: None,
+            channel_mark: next_channel_mark(),
+            has_collected: false,
+            was_refused: false,
+            has_paid: false,
+        }
+    }
+
+    /// The thread that runs the top-level statements.
+    pub(crate) fn main(env: &Env<M>, id: u64, random: Random) -> Self {
+        let module = &env.module;
+        Self::new(env, id, random, module.program.main, module.main_start, M::new(&env.shared, id, env.collect_always))
+    }
+
+    /// A thread that calls `function`, with one argument for each of its parameters.
+    pub(crate) fn calling(env: &Env<M>, id: u64, random: Random, function: FunctionId, args: Vec<Parcel<M>>) -> Self {
+        let program = &env.module.program;
+        let start = env.module.call_starts[usize::from(crate::memory::is_reference(&program[function].result))];
+        let mut fiber = Self::new(env, id, random, function, start, M::new(&env.shared, id, env.collect_always));
+        for ((reg, &parameter), arg) in (0..).zip(&program[function].params).zip(args) {
+            fiber.pass(env, reg, Passing::to(&program[parameter]), arg.into_word());
+        }
+        fiber.memory.pause();
+        fiber
+    }
+
+    #[inline]
+    fn pass(&mut self, env: &Env<M>, reg: Reg, passing: Passing, word: Word) {
+        self.frames[reg] = if passing == Passing::Opened { self.memory.open(&env.module.schema, word) } else { word };
+    }
+
+    /// Runs until there is something for the runtime to do. Calls and loop rounds burn `fuel`.
+    #[inline]
+    pub(crate) fn run(&mut self, env: &Env<M>, fuel: &mut i32) -> Request<M> {
+        let request = loop {
+            let request = match self.trouble.take() {
+                None => self.interpret(env, fuel),
+                Some(trouble) => self.raise(env, *trouble),
+            };
+            if let Some(request) = request {
+                break request;
+            }
+        };
+        self.memory.pause();
+        request
+    }
+
+    /// The collection that the current instruction found due.
+    #[cold]
+    fn collect_due(&mut self, module: &Module) -> Option<Request<M>> {
+        self.collect(module, false);
+        self.has_collected = self.memory.collection_is_due();
+        (M::STOPS_THE_WORLD || meter::is_exceeded()).then_some(Request::CollectWorld)
+    }
+
+    /// Collects this thread's own objects: those that are due, or `everything`.
+    pub(crate) fn collect(&mut self, module: &Module, everything: bool) {
+        if !M::STOPS_THE_WORLD {
+            tracing::trace!(target: "capsule", thread = self.id, bytes = self.memory.footprint().objects, "collect");
+        }
+        self.memory.collect(&module.schema, &mut self.frames.roots(module), everything);
+    }
+
+    /// Shows `visit` each reference and each unused capsule in the frames.
+    pub(crate) fn each_root(&mut self, module: &Module, visit: &mut dyn FnMut(Word)) {
+        self.frames.roots(module).visit(u32::MAX, &mut |word, _| visit(*word));
+        self.frames.each_capsule(module, |capsule| visit(*capsule));
+    }
+
+    /// Frees a fiber that did not reach its end, with the capsules that it never used.
+    pub(crate) fn discard(mut self, module: &Module) {
+        self.frames.each_capsule(module, |capsule| M::drop_capsule(std::mem::take(capsule)));
+    }
+
+    pub(crate) fn pc(&self) -> Pc {
+        self.frames.pc
+    }
+
+    /// The instruction that stands for its `spawn`, unless it is the first thread of its run.
+    pub(crate) fn spawned_at(&self, module: &Module) -> Option<Pc> {
+        (self.start != module.main_start && !module.call_starts.contains(&self.start)).then_some(self.start)
+    }
+
+    pub(crate) fn stack_bytes(&self) -> usize {
+        self.frames.bytes()
+    }
+
+    /// Its store and its unused capsules.
+    pub(crate) fn footprint(&mut self, module: &Module) -> Footprint {
+        let mut footprint = self.memory.footprint();
+        self.frames.each_capsule(module, |capsule| footprint += M::capsule_footprint(*capsule));
+        footprint
+    }
+}
+
+/// A channel that a thread has dropped may hold messages of any size while costing its store next
+/// to nothing. So a thread that keeps making channels also collects when the whole run has doubled.
+fn next_channel_mark() -> u32 {
+    const LEAST_MIB: usize = 16;
+    u32::try_from((meter::last_total() >> 20) * 2 + LEAST_MIB).unwrap_or(u32::MAX)
+}

@@ -1,0 +1,152 @@
+//! Values as `print` shows them. An object is shown as its block value.
+
+use std::fmt::Write;
+
+use rustc_hash::FxHashMap;
+
+use super::Failure;
+use crate::memory::{Key, Layout, Memory, Refusal, Schema, Word, graph, meter};
+use crate::typed::Type;
+
+pub(crate) fn display<M: Memory>(memory: &mut M, schema: &Schema, value: Word, ty: &Type) -> Result<String, Refusal> {
+    let mut printer = Printer { memory, schema, text: String::new(), names: FxHashMap::default(), admitted: 0 };
+    match ty.non_null() {
+        Type::Str if !value.is_null() => printer.text.push_str(&printer.memory.text(schema, value)),
+        Type::Error => {
+            let error = printer.memory.handle(value);
+            let Failure(diagnostic) = error.get();
+            printer.text = format!("{}: {}", diagnostic.kind, diagnostic.message);
+        }
+        Type::Array(held) | Type::Map(_, held) if !held.is_mutable() && !value.is_null() => {
+            printer.contents(value, ", ", ": ")?
+        }
+        _ if ty.is_mutable() && !value.is_null() => printer.block(value)?,
+        _ => printer.item(value, ty)?,
+    }
+    Ok(printer.text)
+}
+
+/// Java's layout, with the shortest digits that read back.
+pub(super) fn write_float(text: &mut String, value: f64) {
+    let plain = value == 0.0 || (1e-3..1e7).contains(&value.abs());
+    let digits = match value {
+        _ if value.is_nan() => return text.push_str("NaN"),
+        f64::INFINITY => return text.push_str("Infinity"),
+        f64::NEG_INFINITY => return text.push_str("-Infinity"),
+        _ if plain => format!("{value}"),
+        _ => format!("{value:E}"),
+    };
+    let (mantissa, exponent) = digits.split_at(digits.find('E').unwrap_or(digits.len()));
+    text.extend([mantissa, if mantissa.contains('.') { "" } else { ".0" }, exponent]);
+}
+
+/// A string as a literal that stands for it.
+pub(crate) fn quote(text: &str) -> String {
+    let mut quoted = String::from('"');
+    for character in text.chars() {
+        match character {
+            '"' | '\\' | '\n' | '\r' | '\t' => quoted.extend(character.escape_default()),
+            _ if character.is_control() => quoted.extend(character.escape_unicode()),
+            _ => quoted.push(character),
+        }
+    }
+    quoted + "\""
+}
+
+struct Printer<'a, M> {
+    memory: &'a mut M,
+    schema: &'a Schema,
+    text: String,
+    /// The number in each object's name.
+    names: FxHashMap<Word, usize>,
+    /// How long `text` may get before the memory limit is asked again.
+    admitted: usize,
+}
+
+impl<M: Memory> Printer<'_, M> {
+    fn block(&mut self, root: Word) -> Result<(), Refusal> {
+        let (mut order, mut pending, mut found) = (Vec::new(), vec![root], Vec::new());
+        while let Some(object) = pending.pop() {
+            self.names.entry(object).or_insert_with(|| {
+                order.push(object);
+                graph::edges(self.memory, self.schema, object, &mut found);
+                pending.extend(found.drain(..).rev().map(|(_, target)| target));
+                order.len()
+            });
+        }
+        self.text.push('{');
+        for (number, object) in (1..).zip(order) {
+            let name = &self.schema[self.memory.shape_of(object)].name;
+            let _ = write!(self.text, "{name} x{number}=");
+            self.contents(object, ",", ":")?;
+            self.text.push_str("; ");
+        }
+        self.text.push_str("x1}");
+        Ok(())
+    }
+
+    fn contents(&mut self, object: Word, comma: &str, colon: &str) -> Result<(), Refusal> {
+        let shape = &self.schema[self.memory.shape_of(object)];
+        let separator = |index| if index > 0 { comma } else { "" };
+        match &shape.layout {
+            Layout::Leaf => {}
+            Layout::Instance { fields, .. } => {
+                self.text.extend(["new ", &shape.name, "("]);
+                for (index, field) in fields.iter().enumerate() {
+                    self.text.push_str(separator(index));
+                    let value = self.memory.field(object, index as u32);
+                    self.item(value, &field.ty)?;
+                }
+                self.text.push(')');
+            }
+            Layout::Array { element } => {
+                self.text.push('[');
+                for index in 0.. {
+                    let Some(value) = self.memory.element(object, index) else { break };
+                    self.text.push_str(separator(index));
+                    self.item(value, element)?;
+                }
+                self.text.push(']');
+            }
+            Layout::Map { value: ty } => {
+                let spell = |key: Key<'_>| match key {
+                    Key::Int(number) => number.to_string(),
+                    Key::Text(text) => quote(text),
+                };
+                let entries: Vec<_> =
+                    self.memory.table(object, |table| table.iter().map(|(key, value)| (spell(key), value)).collect());
+                self.text.push('{');
+                for (index, (key, value)) in entries.into_iter().enumerate() {
+                    self.text.extend([separator(index), &key, colon]);
+                    self.item(value, ty)?;
+                }
+                self.text.push('}');
+            }
+        }
+        Ok(())
+    }
+
+    /// A value inside brackets.
+    fn item(&mut self, value: Word, ty: &Type) -> Result<(), Refusal> {
+        // One long string can be held many times over, so the text can far outgrow the graph.
+        if self.text.len() > self.admitted {
+            self.admitted = 2 * self.text.len();
+            meter::admit(self.admitted)?;
+        }
+        let text = &mut self.text;
+        match ty.non_null() {
+            Type::Void | Type::Never => {}
+            Type::Int => _ = write!(text, "{}", value.int()),
+            Type::Float => write_float(text, value.float()),
+            Type::Bool => _ = write!(text, "{}", value.bool()),
+            _ if value.is_null() => text.push_str("null"),
+            Type::Str => text.push_str(&quote(&self.memory.text(self.schema, value))),
+            Type::Error => _ = write!(text, "<error {}>", self.memory.handle(value).get::<Failure>().0.kind),
+            Type::Chan(_) => text.push_str("<chan>"),
+            Type::Thread(_) => text.push_str("<thread>"),
+            // On a shared heap, a racing thread can link in an object after the names were given.
+            _ => _ = write!(text, "x{}", self.names.get(&value).unwrap_or(&0)),
+        }
+        Ok(())
+    }
+}

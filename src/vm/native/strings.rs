@@ -1,0 +1,92 @@
+//! The built-ins on strings.
+
+use smallvec::SmallVec;
+
+use super::{Call, Trouble};
+use crate::diagnostic::Fault;
+use crate::memory::{Memory, Refusal, Text, Word, meter};
+use crate::typed::Builtin;
+
+/// An empty string with room for `bytes`, if the run can afford them.
+pub(super) fn buffer(bytes: usize) -> Result<String, Refusal> {
+    meter::admit(bytes)?;
+    let mut buffer = String::new();
+    buffer.try_reserve_exact(bytes).map_err(|_| Refusal::TooLarge(bytes))?;
+    Ok(buffer)
+}
+
+fn code_point(text: &Text, index: i64) -> Result<char, Fault> {
+    let found = usize::try_from(index).ok().and_then(|index| text[text.offset_of(index)..].chars().next());
+    found.ok_or_else(|| Fault::index(index, text.code_points()))
+}
+
+fn position(text: &Text, offset: Option<usize>) -> Word {
+    offset.map_or(Word::from(-1i64), |offset| text.index_at(offset).into())
+}
+
+impl<M: Memory> Call<'_, M> {
+    pub(super) fn on_string(&mut self, builtin: Builtin) -> Result<Word, Trouble> {
+        if builtin == Builtin::FromCodePoint {
+            let found = u32::try_from(self.int(0)).ok().and_then(char::from_u32);
+            return self.new_text(&*found.ok_or_else(|| Fault::code_point(self.int(0)))?.encode_utf8(&mut [0; 4]));
+        }
+        let text = self.text(0);
+        Ok(match builtin {
+            Builtin::StringLength => text.code_points().into(),
+            Builtin::CharAt => self.new_text(&*code_point(&text, self.int(1))?.encode_utf8(&mut [0; 4]))?,
+            Builtin::CodePointAt => (code_point(&text, self.int(1))? as i64).into(),
+            Builtin::Substring => {
+                let length = text.code_points();
+                let (from, to) = (self.int(1), if self.has(2) { self.int(2) } else { length as i64 });
+                if from < 0 || from > to || to > length as i64 {
+                    return Err(Fault::range(from, to, length).into());
+                }
+                self.new_text(&text[text.offset_of(from as usize)..text.offset_of(to as usize)])?
+            }
+            Builtin::IndexOf => {
+                let from = if self.has(2) { text.offset_of(self.int(2).max(0) as usize) } else { 0 };
+                position(&text, text[from..].find(&*self.text(1)).map(|offset| from + offset))
+            }
+            Builtin::LastIndexOf => position(&text, text.rfind(&*self.text(1))),
+            Builtin::Contains => text.contains(&*self.text(1)).into(),
+            Builtin::StartsWith => text.starts_with(&*self.text(1)).into(),
+            Builtin::EndsWith => text.ends_with(&*self.text(1)).into(),
+            Builtin::CompareTo => (str::cmp(&text, &self.text(1)) as i64).into(),
+            Builtin::Trim => self.new_text(text.trim())?,
+            Builtin::ToUpperCase => self.new_text(text.to_uppercase())?,
+            Builtin::ToLowerCase => self.new_text(text.to_lowercase())?,
+            Builtin::Replace => {
+                let (old, new) = (self.text(1), self.text(2));
+                let growth = new.len().saturating_sub(old.len());
+                if growth > 0 {
+                    buffer(text.matches(&*old).count().saturating_mul(growth).saturating_add(text.len()))?;
+                }
+                self.new_text(text.replace(&*old, &new))?
+            }
+            Builtin::Repeat => {
+                let times = self.size(1)?;
+                buffer(text.len().saturating_mul(times))?;
+                self.new_text(text.repeat(times))?
+            }
+            Builtin::Split => match &*self.text(1) {
+                "" => self.array_of_texts(text.split_inclusive(|_| true))?,
+                separator => self.array_of_texts(text.split(separator))?,
+            },
+            Builtin::Lines => self.array_of_texts(text.lines())?,
+            Builtin::Words => self.array_of_texts(text.split_whitespace())?,
+            _ => unreachable!("{builtin:?} is not about strings"),
+        })
+    }
+
+    pub(super) fn concatenate(&mut self) -> Result<Word, Trouble> {
+        let pieces: SmallVec<[Text; 8]> = (0..self.site.args.len()).map(|index| self.text(index)).collect();
+        let mut whole = buffer(pieces.iter().map(|piece| piece.len()).sum())?;
+        pieces.iter().for_each(|piece| whole.push_str(piece));
+        self.new_text(whole)
+    }
+
+    pub(super) fn same_text(&mut self) -> bool {
+        let (left, right) = (self.word(0), self.word(1));
+        left == right || !left.is_null() && !right.is_null() && *self.text(0) == *self.text(1)
+    }
+}
