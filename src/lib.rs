@@ -2,6 +2,7 @@
 
 #![deny(unsafe_code)]
 
+mod bytecode;
 mod calculus;
 mod check;
 #[cfg(feature = "cli")]
@@ -10,14 +11,19 @@ pub mod cli;
 mod diagnostic;
 #[cfg(feature = "cli")]
 mod generate;
+mod memory;
 mod outside;
 mod random;
+mod runtime;
+mod sabotage;
+mod size;
 mod source;
 mod stack;
 #[cfg(feature = "cli")]
 mod step;
 mod syntax;
 mod typed;
+mod vm;
 
 #[cfg(fuzzing)]
 #[doc(hidden)]

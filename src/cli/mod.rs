@@ -5,6 +5,8 @@ mod completions;
 mod examples;
 mod explain;
 mod load;
+mod run;
+mod stats;
 mod step;
 
 use std::process::ExitCode;
@@ -20,6 +22,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Run(run::Args),
     Check(check::Args),
     Step(step::Args),
     Explain(explain::Args),
@@ -30,6 +33,7 @@ enum Command {
 /// Runs the command on the process's arguments.
 pub fn main() -> ExitCode {
     match Cli::parse().command {
+        Command::Run(args) => run::main(args),
         Command::Check(args) => check::main(args),
         Command::Step(args) => step::main(args),
         Command::Explain(args) => explain::main(args),

@@ -1,0 +1,190 @@
+//! `capsule run`
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use clap::ValueEnum;
+
+use super::load::{self, REJECTED};
+use super::stats;
+use crate::calculus::{self, Annotate};
+use crate::diagnostic::Diagnostic;
+use crate::outside::{self, Files, Input, Output, Outside};
+use crate::runtime::{self, MemoryMode, Settings};
+use crate::size::Size;
+use crate::source::Source;
+use crate::{bytecode, check, typed};
+
+/// The shell's convention for a program ended by Ctrl-C.
+const INTERRUPTED: u8 = 130;
+/// More OS threads than this help no machine, and would only exhaust it.
+const MAX_WORKERS: usize = 1024;
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Mode {
+    /// One store a thread; capsules are checked, and move without copying
+    Syntactic,
+    /// One shared heap; nothing is checked, so threads can race
+    Heap,
+    /// The shared heap, with a dependency analysis at each affine position
+    HeapChecked,
+    /// Term rewriting, a rule at a time; for programs of modest size
+    Calculus,
+}
+
+/// Run a program
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  capsule run hello.caps
+  capsule run --workers 2 --stats wordcount.caps a.txt b.txt
+  capsule run --mode heap --max-memory 256M bank.caps
+  echo 'print(6 * 7);' | capsule run -")]
+pub(super) struct Args {
+    /// How memory works
+    #[arg(long, value_enum, default_value_t = Mode::Syntactic)]
+    mode: Mode,
+    /// OS threads that run the program's threads [default: one a core]
+    #[arg(long, value_name = "N", value_parser = parse_workers)]
+    workers: Option<NonZeroUsize>,
+    /// Fixes what `random` gives [default: different on each run]
+    #[arg(long, value_name = "S")]
+    seed: Option<u64>,
+    /// End with `out-of-memory` beyond this, such as 256M [default: half of what the machine allows]
+    #[arg(long, value_name = "SIZE")]
+    max_memory: Option<Size>,
+    /// End with `step-limit` after about this many calls and loop rounds (in calculus mode, rules)
+    #[arg(long, value_name = "N")]
+    max_steps: Option<u64>,
+    /// Report threads, messages, checks, collections and memory on standard error
+    #[arg(long)]
+    stats: bool,
+    /// Collect at every allocation; slow, and only of use in testing the runtime
+    #[arg(long)]
+    collect_always: bool,
+    /// How blocks are annotated in calculus mode; the other modes are always `precise`
+    #[arg(long, value_enum, default_value = "precise")]
+    annotate: Annotate,
+    /// The program (`-` reads standard input), then the strings that `args()` gives it
+    #[arg(value_names = ["FILE", "ARG"], required = true, num_args = 1.., trailing_var_arg = true)]
+    program: Vec<std::ffi::OsString>,
+}
+
+pub(super) fn parse_workers(text: &str) -> Result<NonZeroUsize, String> {
+    let workers = text.parse::<NonZeroUsize>().ok().filter(|workers| workers.get() <= MAX_WORKERS);
+    workers.ok_or_else(|| format!("expected a number from 1 to {MAX_WORKERS}"))
+}
+
+pub(super) fn main(args: Args) -> ExitCode {
+    let memory = match args.mode {
+        Mode::Syntactic => Some(MemoryMode::Syntactic),
+        Mode::Heap => Some(MemoryMode::Heap),
+        Mode::HeapChecked => Some(MemoryMode::HeapChecked),
+        Mode::Calculus => None,
+    };
+    if memory.is_some() && args.annotate != Annotate::Precise {
+        return usage_error("--annotate needs --mode calculus: the other modes are always `precise`");
+    }
+    if memory.is_none() && args.stats {
+        return usage_error("--stats describes the virtual machine, which --mode calculus does not use");
+    }
+    let (source, program) = match load::load(&PathBuf::from(&args.program[0]), &check::Options::default()) {
+        Ok(loaded) => loaded,
+        Err(status) => return status,
+    };
+    let settings = Settings {
+        workers: args.workers.unwrap_or_else(runtime::default_workers),
+        seed: args.seed.unwrap_or_else(|| std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ())),
+        max_memory: args.max_memory.map_or_else(runtime::default_max_memory, |size| size.0),
+        max_steps: args.max_steps,
+        collect_always: args.collect_always,
+    };
+    let outside = Arc::new(Outside::new(outside::Settings {
+        args: args.program[1..].iter().map(|arg| arg.to_string_lossy().into_owned()).collect(),
+        output: Output::Stdout,
+        input: Input::Stdin,
+        files: Files::Allowed,
+        max_bytes: settings.max_memory,
+    }));
+    match memory {
+        Some(memory) => run_on_vm(program, &source, outside, memory, &settings, args.stats),
+        None => conclude(rewrite(&program, &outside, &settings, args.annotate), &source),
+    }
+}
+
+fn usage_error(message: &str) -> ExitCode {
+    load::write_stderr(&format!("error: {message}\n"));
+    ExitCode::from(REJECTED)
+}
+
+fn run_on_vm(
+    program: typed::Program,
+    source: &Source,
+    outside: Arc<Outside>,
+    memory: MemoryMode,
+    settings: &Settings,
+    shows_stats: bool,
+) -> ExitCode {
+    let module = match bytecode::compile(program) {
+        Ok(module) => Arc::new(module),
+        Err(error) => {
+            load::report(&error, source);
+            return ExitCode::from(REJECTED);
+        }
+    };
+    let execution = runtime::prepare(module, outside.clone(), memory, settings);
+    on_interrupt(outside);
+    let report = execution.run(source);
+    let status = conclude(report.error.clone(), source);
+    if shows_stats {
+        load::write_stderr(&stats::table(&report));
+    }
+    // The system takes a large heap back faster than dropping it would.
+    if !cfg!(capsule_sanitize) {
+        std::mem::forget(execution);
+    }
+    status
+}
+
+fn rewrite(
+    program: &typed::Program,
+    outside: &Arc<Outside>,
+    settings: &Settings,
+    annotate: Annotate,
+) -> Option<Diagnostic> {
+    on_interrupt(outside.clone());
+    let (seed, max_steps, max_memory) = (settings.seed, settings.max_steps, Some(settings.max_memory));
+    let ending =
+        calculus::run(program, outside, &calculus::Options { annotate, seed, max_steps, max_memory, cancelled: None });
+    match outside.flush() {
+        Err(outside::OutputError::Failed(fault)) => ending.err().or(Some(fault.into())),
+        _ => ending.err(),
+    }
+}
+
+/// Makes Ctrl-C write out what was printed before the process ends.
+fn on_interrupt(outside: Arc<Outside>) {
+    let is_flushing = AtomicBool::new(false);
+    // Without a handler the signal still ends the process, so a failure here needs no report.
+    let _ = ctrlc::set_handler(move || {
+        if is_flushing.swap(true, Ordering::Relaxed) {
+            std::process::exit(INTERRUPTED.into());
+        }
+        // On a thread of its own, so that a second signal gets through if the pipe is full.
+        let outside = outside.clone();
+        std::thread::spawn(move || {
+            let _ = outside.flush();
+            std::process::exit(INTERRUPTED.into());
+        });
+    });
+}
+
+fn conclude(error: Option<Diagnostic>, source: &Source) -> ExitCode {
+    error.map_or(ExitCode::SUCCESS, |error| {
+        load::report(&error, source);
+        ExitCode::FAILURE
+    })
+}

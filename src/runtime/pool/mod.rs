@@ -1,0 +1,178 @@
+//! The work-stealing scheduler that runs threads on real cores.
+
+mod blocking;
+mod gate;
+mod idle;
+mod worker;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicU64, AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+use crossbeam::deque::{self, Injector, Steal, Stealer};
+use crossbeam::utils::CachePadded;
+use parking_lot::Mutex;
+
+use self::blocking::Blocking;
+use self::gate::Gate;
+use self::idle::{Idle, Outlook};
+use self::worker::Worker;
+use super::task::Task;
+use super::world::World;
+use super::{Report, Settings};
+use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::memory::tally::{self, Count, Tally};
+use crate::memory::{Memory, trim_chunk_cache};
+use crate::outside::OutputError;
+use crate::source::Source;
+use crate::vm::Stop;
+
+pub(crate) struct Pool<M: Memory> {
+    pub(crate) world: World<M>,
+    settings: Settings,
+    began: Instant,
+    /// Threads that have had their turn, or come from outside, in order.
+    queue: Injector<Box<Task<M>>>,
+    stealers: Vec<Stealer<Box<Task<M>>>>,
+    /// The other ends of `stealers`, until the workers take them.
+    deques: Mutex<Vec<Option<deque::Worker<Box<Task<M>>>>>>,
+    /// Where each worker leaves its threads while the world is stopped, and when the run ends.
+    stashes: Vec<Mutex<Vec<Box<Task<M>>>>>,
+    idle: Arc<Idle>,
+    gate: Gate,
+    blocking: Blocking<M>,
+    is_stopping: AtomicBool,
+    /// The first reason to stop.
+    stop: Mutex<Option<Stop>>,
+    /// Threads that have not ended. It is exact while all workers sleep.
+    alive: AtomicIsize,
+    /// How many ways an embedder still has to wake a thread.
+    host_holds: AtomicUsize,
+    thread_ids: CachePadded<AtomicU64>,
+    steps: CachePadded<AtomicU64>,
+    tally: Mutex<Tally>,
+}
+
+/// Repeats a steal that lost a race.
+fn steal<T>(mut attempt: impl FnMut() -> Steal<T>) -> Option<T> {
+    std::iter::repeat_with(&mut attempt).find(|stolen| !stolen.is_retry()).and_then(Steal::success)
+}
+
+impl<M: Memory> Pool<M> {
+    pub(crate) fn new(world: World<M>, settings: Settings) -> Self {
+        let deques: Vec<_> = (0..settings.workers.get()).map(|_| deque::Worker::new_lifo()).collect();
+        Self {
+            world,
+            began: Instant::now(),
+            queue: Injector::new(),
+            stealers: deques.iter().map(deque::Worker::stealer).collect(),
+            stashes: deques.iter().map(|_| Mutex::default()).collect(),
+            deques: Mutex::new(deques.into_iter().map(Some).collect()),
+            idle: Arc::new(Idle::new(settings.workers.get())),
+            gate: Gate::new(),
+            blocking: Blocking::new(),
+            is_stopping: AtomicBool::new(false),
+            stop: Mutex::new(None),
+            alive: AtomicIsize::new(0),
+            host_holds: AtomicUsize::new(0),
+            thread_ids: CachePadded::new(AtomicU64::new(0)),
+            steps: CachePadded::new(AtomicU64::new(0)),
+            tally: Mutex::default(),
+            settings,
+        }
+    }
+
+    /// Adds a thread from outside; `make` gets its id. The first is thread 0.
+    pub(crate) fn start(&self, make: impl FnOnce(u64) -> Box<Task<M>>) {
+        let _entered = self.world.meter.enter();
+        tally::add(Count::Threads, 1);
+        self.alive.fetch_add(1, Ordering::SeqCst);
+        self.queue.push(make(self.thread_ids.fetch_add(1, Ordering::Relaxed)));
+        *self.tally.lock() += Tally::take();
+        self.idle.notify();
+    }
+
+    /// Ends the run, from any thread, at the end of each worker's time slice.
+    pub(crate) fn stop(&self, reason: Stop) {
+        self.stop.lock().get_or_insert(reason);
+        self.is_stopping.store(true, Ordering::Relaxed);
+        self.idle.shut_down();
+    }
+
+    fn is_stopping(&self) -> bool {
+        self.is_stopping.load(Ordering::Relaxed)
+    }
+
+    /// Runs the threads until they have all ended or the run stops, and frees what is left.
+    pub(crate) fn run(&self, source: &Source) -> Report {
+        let builder = rayon::ThreadPoolBuilder::new()
+            .num_threads(self.stealers.len())
+            .thread_name(|index| format!("capsule-{index}"));
+        let work = |context: rayon::BroadcastContext| Worker::work(self, context.index());
+        if let Err(error) = builder.build_scoped(rayon::ThreadBuilder::run, |threads| threads.broadcast(work)) {
+            let message = format!("cannot start {} workers: {error}", self.stealers.len());
+            self.stop(Stop::Error(Diagnostic::error(ErrorKind::OutOfMemory, message)));
+        }
+        let elapsed = self.began.elapsed();
+        self.blocking.shut_down();
+        self.flush_output();
+        let entered = self.world.meter.enter();
+        let mut left: Vec<_> = std::iter::from_fn(|| steal(|| self.queue.steal())).collect();
+        self.stashes.iter().for_each(|stash| left.append(&mut stash.lock()));
+        left.extend(self.blocking.waiting().drain().map(|(_, task)| task));
+        let error = match self.stop.lock().take() {
+            Some(Stop::OutputClosed) => None,
+            Some(Stop::Error(error)) if error.kind == ErrorKind::OutOfMemory => {
+                Some(self.world.blame(source, error, left.iter_mut().map(|task| &mut **task)))
+            }
+            Some(Stop::Error(error)) => Some(error),
+            None => self.world.deadlock(source),
+        };
+        self.world.tear_down(left.into_iter());
+        drop(entered);
+        trim_chunk_cache();
+        Report { error, tally: *self.tally.lock(), peak_bytes: self.world.meter.peak(), elapsed }
+    }
+
+    fn flush_output(&self) {
+        match self.world.env.outside.flush() {
+            Ok(()) => {}
+            Err(OutputError::Closed) => self.stop(Stop::OutputClosed),
+            Err(OutputError::Failed(fault)) => self.stop(Stop::Error(fault.into())),
+        }
+    }
+
+    /// Whether a searching worker could find something to run.
+    fn has_work(&self) -> bool {
+        !self.queue.is_empty() || self.stealers.iter().any(|stealer| !stealer.is_empty()) || self.blocking.has_results()
+    }
+
+    fn outlook(&self, others_are_asleep: bool) -> Outlook {
+        // Read first: an embedder lets go only after publishing the threads that it woke.
+        let host_holds = self.host_holds.load(Ordering::SeqCst);
+        if self.has_work() {
+            return Outlook::Work;
+        }
+        let deadline = self.world.timers.earliest();
+        let can_be_woken = || deadline.is_some() || host_holds > 0 || self.blocking.is_awaited();
+        if others_are_asleep && (self.alive.load(Ordering::SeqCst) == 0 || !can_be_woken()) {
+            return Outlook::End;
+        }
+        Outlook::Nothing(deadline.and_then(|nanos| self.began.checked_add(Duration::from_nanos(nanos))))
+    }
+
+    /// Collects all garbage, from outside the gate. The workers' own threads are in their stashes.
+    fn collect_everything(&self) -> Result<(), Diagnostic> {
+        let collect = || {
+            let mut stashes: Vec<_> = self.stashes.iter().map(Mutex::lock).collect();
+            let mut queued: Vec<_> = std::iter::from_fn(|| steal(|| self.queue.steal())).collect();
+            let mut blocked = self.blocking.waiting();
+            let tasks =
+                stashes.iter_mut().flat_map(|stash| stash.iter_mut()).chain(&mut queued).chain(blocked.values_mut());
+            let verdict = self.world.collect_everything(tasks.map(|task| &mut **task));
+            queued.into_iter().for_each(|task| self.queue.push(task));
+            verdict
+        };
+        self.gate.while_empty(collect).unwrap_or(Ok(()))
+    }
+}

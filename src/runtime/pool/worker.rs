@@ -1,0 +1,341 @@
+//! One worker: which thread it runs next, and when it lets others have its threads.
+//!
+//! A thread woken by a message stays private to the worker that woke it, and runs on the rest of
+//! the same time slice as soon as its waker blocks. That takes no atomic and wakes no core, and
+//! threads that mostly talk stay where their messages are in the cache. A waker that instead goes
+//! on computing for [`GRACE`] publishes them for other workers to steal.
+//!
+//! Spawned threads are published at once and run newest first, which keeps a tree of threads
+//! small. Fairness comes from the end of each slice: the running thread goes to the back of the
+//! shared queue, and the oldest waiting thread gets a turn.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use crossbeam::deque;
+
+use super::{Pool, steal};
+use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::memory::tally::Tally;
+use crate::memory::{Memory, meter};
+use crate::random::Random;
+use crate::runtime::event::{self, Event};
+use crate::runtime::service::{Scheduler, Served};
+use crate::runtime::task::Task;
+use crate::vm::Stop;
+
+/// Fuel for one time slice: a few tenths of a millisecond, against a switch of about 50 ns.
+const SLICE: i32 = 1 << 15;
+/// Fuel that a thread may burn between two requests while threads that it woke are kept waiting:
+/// about the time that it takes another core to pick one up.
+const GRACE: i32 = 128;
+/// How long a worker searches before it sleeps: about what waking it again would cost.
+const SEARCH: Duration = Duration::from_micros(50);
+/// Thread ids are consecutive up to this many; then each worker reserves this many at a time.
+const ID_BATCH: u64 = 1024;
+
+pub(super) struct Worker<'a, M: Memory> {
+    pool: &'a Pool<M>,
+    index: usize,
+    /// Private, oldest first.
+    woken: VecDeque<Box<Task<M>>>,
+    /// Public. This end is the newest.
+    deque: deque::Worker<Box<Task<M>>>,
+    /// Fuel left in this slice.
+    slice: i32,
+    /// Whether the thread that began this slice has blocked or ended since.
+    has_switched: bool,
+    /// Alternates the first choice at the end of a slice.
+    prefers_queue: bool,
+    /// Threads started here, less those that ended here, that the pool has not been told of.
+    births: isize,
+    ids: Range<u64>,
+    random: Random,
+    is_traced: bool,
+}
+
+impl<'a, M: Memory> Worker<'a, M> {
+    pub(super) fn work(pool: &'a Pool<M>, index: usize) {
+        let _entered = pool.world.meter.enter();
+        let mut worker = Self {
+            pool,
+            index,
+            woken: VecDeque::new(),
+            deque: pool.deques.lock()[index].take().expect("each worker runs once"),
+            slice: pool.slice(),
+            has_switched: false,
+            prefers_queue: true,
+            births: 0,
+            ids: 0..0,
+            random: Random::new(!pool.settings.seed ^ index as u64),
+            is_traced: event::is_traced(),
+        };
+        pool.gate.enter();
+        while let Some(task) = worker.next_task() {
+            worker.drive(task);
+        }
+    }
+
+    /// Runs `task`, and the threads that take over from it, until this worker has none at hand.
+    fn drive(&mut self, mut task: Box<Task<M>>) {
+        let world = &self.pool.world;
+        loop {
+            let granted = if self.woken.is_empty() { self.slice } else { self.slice.min(GRACE) };
+            let mut fuel = granted;
+            let request = task.fiber.run(&world.env, &mut fuel);
+            self.slice -= granted - fuel;
+            let next = match world.serve(self, task, request) {
+                Served::Answered(task) => Some(task),
+                Served::Parked => self.next_at_hand(),
+                served => self.handle(served),
+            };
+            match next {
+                Some(next) => task = next,
+                None => return,
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn handle(&mut self, served: Served<M>) -> Option<Box<Task<M>>> {
+        match served {
+            Served::Answered(task) => Some(task),
+            Served::Preempted(task) if self.slice > 0 => {
+                self.publish(0);
+                Some(task)
+            }
+            Served::Preempted(task) => self.end_slice(task),
+            Served::Yielded(task) => {
+                self.pool.queue.push(task);
+                self.next_at_hand()
+            }
+            Served::NeedsCollection(task) => self.pause(task, true),
+            Served::NeedsIo(task, io) => {
+                self.pool.flush_output();
+                self.pool.blocking.submit(task, io, &self.pool.world.env.outside, &self.pool.idle);
+                self.next_at_hand()
+            }
+            Served::Parked => self.next_at_hand(),
+            Served::Exited => {
+                self.births -= 1;
+                self.next_at_hand()
+            }
+            Served::Stopped(task, stop) => self.stop(task, *stop),
+        }
+    }
+
+    #[inline]
+    fn next_at_hand(&mut self) -> Option<Box<Task<M>>> {
+        self.has_switched = true;
+        self.woken.pop_front().or_else(|| self.deque.pop())
+    }
+
+    /// Lets other workers steal all but the `keep` most recently woken threads.
+    fn publish(&mut self, keep: usize) {
+        if self.woken.len() > keep {
+            self.woken.drain(..self.woken.len() - keep).for_each(|task| self.deque.push(task));
+            self.pool.idle.notify();
+        }
+    }
+
+    fn stop(&mut self, task: Box<Task<M>>, reason: Stop) -> Option<Box<Task<M>>> {
+        self.woken.push_back(task);
+        self.pool.stop(reason);
+        None
+    }
+
+    fn fail(&mut self, task: Box<Task<M>>, error: Diagnostic) -> Option<Box<Task<M>>> {
+        let error = task.fiber.locate(&self.pool.world.env.module, error);
+        self.stop(task, Stop::Error(error))
+    }
+
+    fn end_slice(&mut self, mut task: Box<Task<M>>) -> Option<Box<Task<M>>> {
+        let pool = self.pool;
+        self.slice = pool.slice();
+        if let Some(budget) = pool.settings.max_steps
+            && pool.steps.fetch_add(self.slice as u64, Ordering::Relaxed) + self.slice as u64 >= budget
+        {
+            return self.fail(
+                task,
+                Diagnostic::error(ErrorKind::StepLimit, format!("the run used up its budget of {budget} steps")),
+            );
+        }
+        pool.flush_output();
+        if pool.gate.is_closing() || meter::is_exceeded() {
+            task = self.pause(task, meter::is_exceeded())?;
+        }
+        if pool.is_stopping() {
+            self.woken.push_back(task);
+            return None;
+        }
+        // A pair of threads that take turns belongs on one core; any others can move.
+        let keep = usize::from(std::mem::take(&mut self.has_switched));
+        let waiting = self.woken.len();
+        self.gather();
+        self.publish(if self.woken.len() > waiting { 0 } else { keep });
+        self.prefers_queue ^= true;
+        let from_queue = || steal(|| pool.queue.steal());
+        let from_deque = || steal(|| pool.stealers[self.index].steal());
+        let Some(oldest) =
+            (if self.prefers_queue { from_queue().or_else(from_deque) } else { from_deque().or_else(from_queue) })
+        else {
+            return Some(task);
+        };
+        self.woken.drain(..).chain([task]).for_each(|task| pool.queue.push(task));
+        pool.idle.notify();
+        Some(oldest)
+    }
+
+    /// Takes in the threads whose timers or blocking calls have ended.
+    fn gather(&mut self) {
+        self.pool.world.fire_timers(self);
+        self.woken.extend(std::iter::from_fn(|| self.pool.blocking.take_finished()));
+    }
+
+    /// Steps outside the gate, leaving every thread where a collector can find it; and with
+    /// `collects`, is that collector.
+    #[cold]
+    fn pause(&mut self, task: Box<Task<M>>, collects: bool) -> Option<Box<Task<M>>> {
+        let pool = self.pool;
+        let (stash, private) = (&pool.stashes[self.index], self.woken.len());
+        stash
+            .lock()
+            .extend([task].into_iter().chain(self.woken.drain(..)).chain(std::iter::from_fn(|| self.deque.pop())));
+        pool.gate.leave();
+        let verdict = if collects { pool.collect_everything() } else { Ok(()) };
+        pool.gate.enter();
+        let mut tasks = std::mem::take(&mut *stash.lock()).into_iter();
+        let task = tasks.next()?;
+        self.woken.extend(tasks.by_ref().take(private));
+        tasks.rev().for_each(|task| self.deque.push(task));
+        if pool.has_work() {
+            pool.idle.notify();
+        }
+        meter::settle();
+        match verdict {
+            Ok(()) => Some(task),
+            Err(error) => self.fail(task, error),
+        }
+    }
+
+    /// Waits for a thread to run. Gives `None` when the run is over.
+    fn next_task(&mut self) -> Option<Box<Task<M>>> {
+        let pool = self.pool;
+        if pool.is_stopping() {
+            return None;
+        }
+        if let Some(task) = self.find() {
+            return Some(task);
+        }
+        pool.flush_output();
+        pool.idle.begin_search();
+        loop {
+            let began = Instant::now();
+            while !pool.gate.is_closing() {
+                if let Some(task) = self.find() {
+                    pool.idle.end_search(|| pool.has_work());
+                    return Some(task);
+                }
+                if pool.idle.is_everyone_idle() || began.elapsed() > SEARCH {
+                    break;
+                }
+                (0..16).for_each(|_| std::hint::spin_loop());
+            }
+            pool.alive.fetch_add(std::mem::take(&mut self.births), Ordering::SeqCst);
+            pool.gate.leave();
+            let goes_on = pool.idle.sleep(|others_are_asleep| pool.outlook(others_are_asleep));
+            pool.gate.enter();
+            if !goes_on {
+                return None;
+            }
+        }
+    }
+
+    fn find(&mut self) -> Option<Box<Task<M>>> {
+        let (pool, workers) = (self.pool, self.pool.stealers.len());
+        self.gather();
+        if let Some(task) = self.next_at_hand() {
+            self.publish(0);
+            return Some(task);
+        }
+        let first = self.random.below(workers as u64) as usize;
+        let mut victims =
+            (0..workers).map(|offset| &pool.stealers[(first + offset) % workers]).filter(|victim| !victim.is_empty());
+        steal(|| pool.queue.steal()).or_else(|| victims.find_map(|victim| steal(|| victim.steal())))
+    }
+}
+
+/// Also on a panic, which must end the run and not leave the other workers waiting.
+impl<M: Memory> Drop for Worker<'_, M> {
+    fn drop(&mut self) {
+        let pool = self.pool;
+        if std::thread::panicking() {
+            pool.stop(Stop::Error(Diagnostic::error(ErrorKind::Isolation, "a worker panicked")));
+        }
+        // Not in a queue: a thread that has failed must never be picked up and run again.
+        pool.stashes[self.index].lock().extend(self.woken.drain(..).chain(std::iter::from_fn(|| self.deque.pop())));
+        *pool.tally.lock() += Tally::take();
+        pool.gate.leave();
+    }
+}
+
+impl<M: Memory> Pool<M> {
+    /// The fuel of a slice. Under a budget it is smaller, so that the budget is kept closely.
+    fn slice(&self) -> i32 {
+        self.settings.max_steps.map_or(SLICE, |budget| (budget / 16).clamp(1, SLICE as u64) as i32)
+    }
+}
+
+impl<M: Memory> Scheduler<M> for Worker<'_, M> {
+    fn worker(&self) -> usize {
+        self.index
+    }
+
+    fn next_thread_id(&mut self) -> u64 {
+        if self.ids.is_empty() {
+            let batch = if self.ids.end < ID_BATCH { 1 } else { ID_BATCH };
+            let first = self.pool.thread_ids.fetch_add(batch, Ordering::Relaxed);
+            self.ids = first..first + batch;
+        }
+        self.ids.start += 1;
+        self.ids.start - 1
+    }
+
+    fn start(&mut self, task: Box<Task<M>>) {
+        self.births += 1;
+        self.deque.push(task);
+        self.pool.idle.notify();
+    }
+
+    #[inline]
+    fn wake(&mut self, task: Box<Task<M>>) {
+        self.woken.push_back(task);
+    }
+
+    fn now(&mut self) -> u64 {
+        self.pool.began.elapsed().as_nanos() as u64
+    }
+
+    fn choose(&mut self, choices: usize) -> usize {
+        self.random.below(choices as u64) as usize
+    }
+
+    fn before_host_call(&mut self) {
+        self.publish(0);
+        if self.pool.world.timers.earliest().is_some() {
+            self.pool.idle.notify();
+        }
+    }
+
+    #[inline]
+    fn is_observed(&self) -> bool {
+        self.is_traced
+    }
+
+    #[cold]
+    fn observe(&mut self, event: Event) {
+        event.trace();
+    }
+}

@@ -1,0 +1,137 @@
+//! The state of one run that does not depend on who schedules it.
+//!
+//! There is no list of threads. A thread that is not runnable is parked in a channel or a timer, so
+//! knowing the channels is enough to find them all when a run must be examined or torn down.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
+
+use crossbeam::utils::CachePadded;
+use rustc_hash::FxHashSet;
+
+use super::sync::Mutex;
+use super::task::{Channel, Task, Waiter};
+use super::timers::Timers;
+use crate::bytecode::Pc;
+use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
+use crate::memory::meter::{self, Meter};
+use crate::memory::{Memory, Parcel};
+use crate::size::Size;
+use crate::vm::Env;
+
+/// An embedder's function: it takes one parcel for each parameter.
+pub(crate) type HostFunction<M> = Box<dyn Fn(Vec<Parcel<M>>) -> Result<Parcel<M>, Fault> + Send + Sync>;
+
+/// A run that is still this close to its limit with all garbage gone would do little but collect.
+const HEADROOM_SHARE: usize = 16;
+
+pub(crate) struct World<M: Memory> {
+    pub(crate) env: Env<M>,
+    pub(crate) meter: Arc<Meter>,
+    pub(crate) timers: Timers<Waiter<M>>,
+    /// By [`crate::typed::HostId`].
+    pub(crate) hosts: Vec<HostFunction<M>>,
+    /// One list a worker, so that making a channel contends with nobody.
+    channels: Box<[CachePadded<Mutex<Vec<Weak<Channel<M>>>>>]>,
+    numbers: AtomicU64,
+}
+
+impl<M: Memory> World<M> {
+    pub(crate) fn new(env: Env<M>, max_memory: usize, workers: usize) -> Self {
+        Self {
+            env,
+            meter: Meter::new(max_memory),
+            timers: Timers::new(),
+            hosts: Vec::new(),
+            channels: (0..workers).map(|_| CachePadded::new(Mutex::new(Vec::new()))).collect(),
+            numbers: AtomicU64::new(1),
+        }
+    }
+
+    /// A number for a channel or a message of an observed run.
+    pub(crate) fn next_number(&self) -> u64 {
+        self.numbers.fetch_add(1, Relaxed)
+    }
+
+    pub(crate) fn new_channel(&self, worker: usize, capacity: usize, number: u64, made_at: Pc) -> Arc<Channel<M>> {
+        let channel = Channel::new(capacity, number, made_at);
+        let mut known = self.channels[worker].lock();
+        if known.len() == known.capacity() {
+            known.retain(|channel| channel.strong_count() > 0);
+            let alive = known.len();
+            known.shrink_to(2 * alive + 32);
+            known.reserve(alive + 32);
+        }
+        known.push(Arc::downgrade(&channel));
+        channel
+    }
+
+    /// Every channel that is alive, threads' result channels included.
+    pub(crate) fn channels(&self) -> Vec<Arc<Channel<M>>> {
+        self.channels
+            .iter()
+            .flat_map(|known| known.lock().iter().filter_map(Weak::upgrade).collect::<Vec<_>>())
+            .collect()
+    }
+
+    /// Shows `visit` each thread that waits on a channel or a timer, once. No thread may be running.
+    pub(crate) fn each_parked(&self, visit: &mut dyn FnMut(&mut Task<M>)) {
+        let mut visit_waiter = |waiter: &mut Waiter<M>| {
+            if let Waiter::Task(task) = waiter {
+                visit(task);
+            }
+        };
+        let mut tickets = self.timers.tickets();
+        for channel in self.channels() {
+            channel.queue.each_waiter(&mut visit_waiter, |ticket| tickets.push(ticket.clone()));
+        }
+        let mut seen = FxHashSet::default();
+        tickets
+            .iter()
+            .filter(|ticket| seen.insert(Arc::as_ptr(ticket)))
+            .for_each(|ticket| ticket.inspect(&mut visit_waiter));
+    }
+
+    /// Collects every thread's garbage. No thread may be running, and `others` are all that are not
+    /// parked. Fails if the run was over its memory limit and is still too near it.
+    pub(crate) fn collect_everything<'a>(
+        &self,
+        others: impl Iterator<Item = &'a mut Task<M>>,
+    ) -> Result<(), Diagnostic> {
+        let (module, mut roots) = (&*self.env.module, Vec::new());
+        let (before, limit) = meter::settle();
+        let mut collect = |task: &mut Task<M>| match M::STOPS_THE_WORLD {
+            true => task.fiber.each_root(module, &mut |root| roots.push(root)),
+            false => task.fiber.collect(module, true),
+        };
+        others.for_each(&mut collect);
+        self.each_parked(&mut collect);
+        if M::STOPS_THE_WORLD {
+            tracing::trace!(target: "capsule", bytes = before, "collect");
+            M::collect_shared(&self.env.shared, &module.schema, roots);
+        }
+        if before > limit && meter::settle().0 > limit - limit / HEADROOM_SHARE {
+            return Err(Diagnostic::error(
+                ErrorKind::OutOfMemory,
+                format!("the program needs more than the {} allowed", Size(limit)),
+            ));
+        }
+        Ok(())
+    }
+
+    /// Frees the threads that never ended and the messages that nobody received, which may hold
+    /// each other in cycles. `others` are the threads that are not parked.
+    pub(crate) fn tear_down(&self, others: impl Iterator<Item = Box<Task<M>>>) {
+        let discard = |task: Box<Task<M>>| task.into_fiber().discard(&self.env.module);
+        let dismiss = |waiter, wake| match waiter {
+            Waiter::Task(task) => discard(task),
+            Waiter::Host(tell) => tell(wake),
+        };
+        let channels = self.channels();
+        others.for_each(discard);
+        for ticket in std::iter::from_fn(|| self.timers.pop_due(u64::MAX)) {
+            ticket.claim().into_iter().for_each(|waiter| dismiss(waiter, super::Wake::TimedOut));
+        }
+        channels.iter().for_each(|channel| channel.queue.abandon(dismiss));
+    }
+}
