@@ -100,6 +100,7 @@ fn watching_changes_no_case() {
 #[cfg(feature = "cli")]
 mod theorem {
     use super::*;
+    use crate::calculus::conventional::Conventional;
     use crate::calculus::matching::Difference;
     use crate::calculus::rules::Rule;
     use crate::calculus::{Mismatch, Verified, verify_theorem};
@@ -120,6 +121,24 @@ mod theorem {
             mismatch,
             Mismatch { step: 1, rule: Some(Rule::AffineElim), difference: Difference::Unmapped(_) }
         ));
+    }
+
+    #[test]
+    fn the_relation_tells_states_terms_and_duplicates_apart() {
+        let verdict = |syntactic: &str, conventional: &str| {
+            let programs = [syntactic, conventional].map(|text| program(&format!("class C {{ int f; }} {text}")));
+            let [left, right] = programs.each_ref().map(|program| Code::new(program, Annotate::Precise));
+            let outside = Outside::new(Settings::default());
+            let mut machine = Machine::start(&left, &outside, &Options::default(), true);
+            assert!(machine.next_redex().is_ok());
+            Conventional::start(&right, None).simulate(&machine, None).verdict.unwrap()
+        };
+        assert_eq!(verdict("C x=new C(1); x.f=2", "C x=new C(1); x.f=2"), Ok(()));
+        assert!(matches!(verdict("C x=new C(1); x.f=2", "C x=new C(9); x.f=2"), Err(Difference::State(_))));
+        assert_eq!(verdict("C x=new C(1); x.f=2", "C x=new C(1); x.f=9"), Err(Difference::Term));
+
+        let both_pending = checked("class C { int f; } C^a x=new C(0); 1 + 1; x.f=3; x.f", true).unwrap();
+        assert!(matches!(verify_theorem(&both_pending, 100).unwrap_err().difference, Difference::DeclaredTwice(_)));
     }
 
     #[test]

@@ -104,10 +104,11 @@ function edgePath(from, offset, to) {
     return `M${x0} ${y0}C${bulge} ${y0} ${bulge} ${y1} ${x1} ${y1}`;
   }
   const out = isRight ? 1 : -1;
-  if (Math.abs(x1 - x0) > CARD.width && Math.abs(to.y - from.y) < CARD.head) {
-    // Other cards of the row are in the way: go over them.
+  if (Math.abs(x1 - x0) > CARD.width) {
+    // Other cards may be in the way, so the edge runs in the gap above its target's row.
     const [over, turn, run] = [to.y - CARD.gapY / 2, out * CARD.gapX * 0.5, out * CARD.gapX];
-    return `M${x0} ${y0}C${x0 + turn} ${y0} ${x0 + turn / 2} ${over} ${x0 + run} ${over}H${x1 - run}C${x1 - turn} ${over} ${x1 - turn} ${y1} ${x1} ${y1}`;
+    const rise = `C${x0 + turn} ${y0} ${x0 + turn / 2} ${over} ${x0 + run} ${over}`;
+    return `M${x0} ${y0}${rise}H${x1 - run}C${x1 - turn} ${over} ${x1 - turn} ${y1} ${x1} ${y1}`;
   }
   const pull = out * Math.max(CARD.gapX * 0.7, Math.abs(x1 - x0) / 3);
   return `M${x0} ${y0}C${x0 + pull} ${y0} ${x1 - pull} ${y1} ${x1} ${y1}`;
@@ -122,6 +123,23 @@ function boxOrigin(placed, before) {
   const holder = before.cards.get(placed.box.cards[0]?.id)?.holder;
   const travels = placed.box.kind !== "lane" && holder !== undefined && holder.box.kind !== "lane";
   return (travels ? holder : before.boxes.find((old) => old.key === placed.key))?.rect;
+}
+
+/**
+ * Scrolls a graph that is larger than its pane to the object that matters most now.
+ * @param {Scene} scene
+ * @param {Scene} before
+ */
+function reveal(scene, before) {
+  const [cards, pane] = [[...scene.cards.values()], byId("graph-pane")];
+  const wanted =
+    cards.find(({ card }) => card.traits.includes("culprit")) ??
+    cards.find(({ card, holder }) => before.cards.get(card.id)?.holder.lane.key !== holder.lane.key) ??
+    cards.find(({ card }) => card.traits.includes("touched"));
+  if (!wanted || (pane.scrollHeight <= pane.clientHeight && pane.scrollWidth <= pane.clientWidth)) return;
+  pane
+    .querySelector(`[data-object="${wanted.card.id}"]`)
+    ?.scrollIntoView({ block: "nearest", inline: "nearest", behavior: "smooth" });
 }
 
 let slide = 0;
@@ -186,6 +204,7 @@ function drawScene(scene, from, activeLane) {
     for (const motion of motions) motion(time * time * (3 - 2 * time));
     byId("graph").toggleAttribute("data-sliding", time < 1);
     if (time < 1) slide = requestAnimationFrame(frame);
+    else reveal(scene, before);
   };
   frame();
 }
