@@ -6,7 +6,7 @@ use super::definition::Signature;
 use super::{Checker, Want, builtin, hinted, hints, name_error, type_error};
 use crate::diagnostic::Diagnostic;
 use crate::source::Span;
-use crate::syntax::tree::{Call, Name};
+use crate::syntax::tree::{Call, Name, NodeKind};
 use crate::typed::{ExprId, ExprKind, HostId, Qualifier, Type};
 
 /// How the arguments reach the function.
@@ -32,6 +32,14 @@ impl Checker<'_> {
     }
 
     pub(super) fn spawn(&mut self, call: &Call, span: Span) -> ExprId {
+        let follows_call = call.receiver.is_some_and(|receiver| matches!(self.tree[receiver].kind, NodeKind::Call(_)));
+        if follows_call
+            && &*call.name.text == "join"
+            && !self.names.methods.values().any(|class| class.contains_key("join"))
+        {
+            let error = type_error(call.name.span, "this spawns the `join`, not the call before it");
+            return self.reject(error.with_hint("write `(spawn f(x)).join()`"), []);
+        }
         self.invoke(call, Passing::Spawn, Want::Anything, span)
     }
 
@@ -54,8 +62,7 @@ impl Checker<'_> {
         match built {
             Some(built) if passing == Passing::Call => built,
             Some(built) => {
-                let hint =
-                    "call it from a function of yours; to use the new thread at once, write `(spawn f(x)).join()`";
+                let hint = "call it from a function of yours, and spawn that";
                 let message = format!("`{name}` cannot be spawned, since the program does not define it");
                 self.reject(type_error(call.name.span, message).with_hint(hint), [built])
             }

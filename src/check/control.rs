@@ -41,6 +41,8 @@ impl Checker<'_> {
             self.join(&paths);
             return self.add(ExprKind::If(condition, then, None), Type::Void, span);
         };
+        // One branch without a value leaves the whole without one, so the rest of a chain need not agree.
+        let want = if *self.ty(then) == Type::Void { Want::Nothing } else { want };
         let mut branches = [then, self.result(otherwise, want)];
         paths.extend(self.after(branches[1]));
         self.join(&paths);

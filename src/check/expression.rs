@@ -100,7 +100,7 @@ impl Checker<'_> {
         for &node in nodes {
             // In `[[1], []]`, the first row gives the second its type.
             let is_empty_array = matches!(&self.tree[node].kind, NodeKind::Array(inner) if inner.is_empty());
-            elements.push(match elements.first().filter(|_| is_empty_array) {
+            elements.push(match elements.first().filter(|&&first| is_empty_array && !self.diverges(first)) {
                 Some(&first) => self.expect(node, &self.ty(first).clone()),
                 None => self.value(node),
             });

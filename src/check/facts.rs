@@ -53,14 +53,26 @@ impl<F: Copy + PartialEq> Facts<F> {
     pub(super) fn join(&mut self, paths: &[Point], merge: impl Fn(Option<F>, Option<F>) -> Option<F>) {
         let Some((&last, earlier)) = paths.split_last() else { return };
         self.go_to(last);
-        // Building on the earlier point keeps the result near the root, however long a chain of branches is.
         for &path in earlier.iter().rev() {
-            let differences: Vec<_> =
-                self.route(path).iter().map(|&(variable, _)| (variable, self.get(variable))).collect();
-            self.go_to(path);
-            for (variable, fact) in differences {
-                self.set(variable, merge(self.get(variable), fact));
-            }
+            self.merge_with(path, &merge);
+        }
+    }
+
+    fn merge_with(&mut self, earlier: Point, merge: impl Fn(Option<F>, Option<F>) -> Option<F>) {
+        let later = self.here;
+        let in_later: Vec<_> =
+            self.route(earlier).iter().map(|&(variable, _)| (variable, self.get(variable))).collect();
+        self.go_to(earlier);
+        let merged: Vec<_> =
+            in_later.iter().map(|&(variable, fact)| (variable, merge(self.get(variable), fact))).collect();
+        // Build on the side that needs fewer changes. The earlier wins a tie, being nearer the root.
+        let from_earlier = merged.iter().filter(|&&(variable, fact)| self.get(variable) != fact).count();
+        let from_later = merged.iter().zip(&in_later).filter(|(merged, later)| merged != later).count();
+        if from_later < from_earlier {
+            self.go_to(later);
+        }
+        for (variable, fact) in merged {
+            self.set(variable, fact);
         }
     }
 

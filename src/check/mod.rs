@@ -161,7 +161,14 @@ impl<'a> Checker<'a> {
 
     /// Stands for an operation that is never reached, because it is in error or an operand never yields.
     fn unreached(&mut self, operands: impl IntoIterator<Item = ExprId>, span: Span) -> ExprId {
-        let statements = operands.into_iter().map(typed::Statement::Evaluate).collect();
+        let mut statements = Vec::new();
+        for operand in operands {
+            statements.push(typed::Statement::Evaluate(operand));
+            // What follows was checked against no type, so a valid program must not keep it.
+            if self.diverges(operand) && !self.report.has_errors() {
+                break;
+            }
+        }
         self.add_block(statements, None, Type::Never, span)
     }
 

@@ -114,6 +114,7 @@ fn types_flow_inward_or_else_join() {
         ("if (c) { a } else { f }", "If(c, ToFloat(Block(a)), Block(f)): float"),
         ("if (c) { s } else { throw s; }", "If(c, Block(s), Block(Throw(s))): string"),
         ("try { a } catch (Error e) { print(e); }", "Try(Block(a), Block(Print(e))): void"),
+        ("if (c) { } else if (c) { a } else { s }", "If(c, Block, If(c, Block(a), Block(s))): void"),
         ("Node?[] n = []; n = array(2, null)", "Assign(FilledArray(2, Null)): Node?[]"),
         ("Shape[] n = []; n = copy([new Square()])", "Assign(Copy(NewArray(New))): Shape[]"),
         ("v = if (c) { [] } else { v }", "Assign(If(c, Block(NewArray), Block(v))): int[]"),
@@ -128,6 +129,15 @@ fn affine_positions_and_cycles_are_marked() {
         ("new Chan<float>().send(a)", "Send(NewChan, Affine(ToFloat(a))): void"),
         ("{ Node x = new Node(a, y); Node y = new Node(-1, x); }", "Cycle(New(ToFloat(a), y), New(-1.0, x)): void"),
         ("{ Node x = new Node(f, null); Node y = new Node(f, x); }", "Block(New(f, Null), New(f, x)): void"),
+    ]);
+}
+
+#[test]
+fn an_operation_on_a_jump_keeps_only_what_runs() {
+    assert_lowered(&[
+        ("a + { throw s; }", "Block(a, Block(Throw(s))): void"),
+        ("{ throw s; }.go([], if (c) { 1 } else { s })", "Block(Block(Throw(s))): void"),
+        ("v[0] += { throw s; }", "Block(Read(v, 0), Block(Throw(s))): void"),
     ]);
 }
 

@@ -157,12 +157,12 @@ impl Parser<'_> {
     }
 
     fn select(&mut self) -> Parsed<NodeId> {
-        let (start, open) = (self.advance(), self.span());
+        let start = self.advance();
         self.expect(Kind::OpenBrace, "`{`")?;
         let mut arms = Vec::new();
         let mut timeout = None;
         self.nested(|parser| {
-            parser.until_close(open, |parser| {
+            parser.until_close(|parser| {
                 let word = parser.span();
                 let arm = parser.arm()?;
                 if matches!(arm.kind, ArmKind::After)

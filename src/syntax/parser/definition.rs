@@ -88,13 +88,12 @@ impl Parser<'_> {
     }
 
     fn members(&mut self, mut member: impl FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {
-        let open = self.span();
         if self.at(Kind::LESS) {
             let hint = "only `Map`, `Chan` and `Thread` take types; use an interface to hold several classes";
-            return self.fail(error(open, "there are no generic classes or interfaces").with_hint(hint));
+            return self.fail(error(self.span(), "there are no generic classes or interfaces").with_hint(hint));
         }
         self.expect(Kind::OpenBrace, "`{`")?;
-        self.until_close(open, |parser| {
+        self.until_close(|parser| {
             parser.refuse_foreign_words()?;
             match parser.peek(0) {
                 Kind::Class | Kind::Interface => parser.misplaced_definition(),

@@ -9,6 +9,7 @@ mod expression;
 mod habits;
 mod statement;
 mod types;
+mod unclosed;
 
 use std::sync::Arc;
 
@@ -56,6 +57,8 @@ struct Parser<'a> {
     type_names: FxHashSet<&'a str>,
     /// The position of the last error. A second one there would only be its echo.
     failed_at: Option<usize>,
+    /// A `{` that is never closed. Nothing after it can be trusted to be an error of its own.
+    unclosed: Option<Span>,
     report: &'a mut Report,
 }
 
@@ -71,8 +74,12 @@ impl<'a> Parser<'a> {
             .filter(|pair| matches!(pair[0].kind, Kind::Class | Kind::Interface))
             .map(|pair| &text[pair[1].span.start as usize..pair[1].span.end as usize])
             .collect();
+        let unclosed = unclosed::unclosed_brace(text, &tokens);
+        if let Some(open) = unclosed {
+            report.add(error(open, "this `{` is never closed").with_hint("add the `}` that ends it"));
+        }
         let (nodes, assigned) = (Vec::new(), Vec::new());
-        Self { text, tokens, position: 0, nodes, nesting: 0, assigned, type_names, failed_at: None, report }
+        Self { text, tokens, position: 0, nodes, nesting: 0, assigned, type_names, failed_at: None, unclosed, report }
     }
 
     fn token(&self, ahead: usize) -> Token {
@@ -190,7 +197,8 @@ impl<'a> Parser<'a> {
     }
 
     fn complain(&mut self, error: Diagnostic) {
-        if self.failed_at != Some(self.position) && !self.at(Kind::Stray) {
+        let is_echo = self.failed_at == Some(self.position) || self.unclosed.is_some_and(|open| open < self.span());
+        if !is_echo && !self.at(Kind::Stray) {
             self.report.add(error);
         }
         self.failed_at = Some(self.position);
@@ -241,11 +249,12 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    /// Items up to and with the `}` that matches the `{` at `open`.
-    fn until_close(&mut self, open: Span, mut item: impl FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {
+    /// Items up to and with a `}`.
+    fn until_close(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {
         while !self.eat(Kind::CloseBrace) {
             if self.at(Kind::End) {
-                return self.fail(error(open, "this `{` is never closed").with_hint("add the `}` that ends it"));
+                // The missing brace is in the report, or else the error that swallowed it is.
+                return Err(Reported);
             }
             self.recovering(&mut item);
         }
@@ -279,8 +288,7 @@ impl<'a> Parser<'a> {
                 _ => {}
             }
             if self.at(Kind::End) {
-                // The skipped text may hold the braces that now seem to be missing.
-                return self.skip_everything();
+                return;
             }
             if braces > 0 || self.position < failed_at || matches!(self.peek(0), Kind::Else | Kind::Catch) {
                 continue;

@@ -17,7 +17,7 @@ impl Parser<'_> {
                 parser.expect(Kind::OpenBrace, "`{`, as in `^{x, y}`")?;
                 block.annotation = Some(parser.list(Kind::CloseBrace, "`,` or `}`", Self::name)?);
             }
-            parser.until_close(open, |parser| parser.block_item(&mut block, Kind::CloseBrace))?;
+            parser.until_close(|parser| parser.block_item(&mut block, Kind::CloseBrace))?;
             Ok(parser.add_block(block, open, assigned_before))
         })
     }
