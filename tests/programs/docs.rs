@@ -44,7 +44,7 @@ fn run(program: &str) -> (bool, String) {
 }
 
 fn check_page(path: &Path) -> Result<(), String> {
-    let page = fs::read_to_string(path).unwrap();
+    let page = fs::read_to_string(path).map_err(|error| format!("{}: {error}", path.display()))?;
     let blocks = blocks(&page);
     let mut complaints = Vec::new();
     let mut updated = page.clone();
