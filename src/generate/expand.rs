@@ -1,0 +1,215 @@
+//! Expands the grammar by seeded choices.
+
+use std::mem;
+
+use super::Flavour;
+use super::grammar::{Condition, Production, RULES};
+use super::scope::{Context, Scope, Variable, Wanted};
+use crate::random::Random;
+
+/// The most rounds that a loop of the grammar with holes in it makes, roughly.
+const ROUNDS: u64 = 3;
+/// The size of each top-level statement of a program is one of these.
+const SIZES: [u64; 4] = [8, 16, 32, 64];
+/// What a program multiplies the weights of its risky productions by. With 0 it passes every check.
+const DARING: [u64; 4] = [0, 1, 2, 4];
+
+/// The text of a program, on one line.
+pub(super) fn program(seed: u64, flavour: Flavour) -> String {
+    let mut random = Random::new(seed);
+    let daring = *pick(&mut random, &DARING);
+    let mut expander = Expander {
+        random,
+        flavour,
+        daring,
+        scope: Scope::default(),
+        spent: 0,
+        expansions: 0,
+        text: String::new(),
+        definitions: String::new(),
+    };
+    expander.fill("`prelude`", 0);
+    let prelude = mem::take(&mut expander.text);
+    // Each step of a core program is verified, in time that grows with the term.
+    let (statements, sizes) = if flavour == Flavour::Core { (3, &SIZES[..2]) } else { (6, &SIZES[..]) };
+    expander.fill("`opening`", 0);
+    for _ in 0..=expander.random.below(statements) {
+        let limit = expander.spent + pick(&mut expander.random, sizes);
+        expander.fill("`top-level`", limit);
+    }
+    expander.fill("`ending`", 0);
+    prelude + &expander.definitions + &expander.text
+}
+
+fn pick<'a, T>(random: &mut Random, choices: &'a [T]) -> &'a T {
+    &choices[random.below(choices.len() as u64) as usize]
+}
+
+fn first_word(hole: &str) -> (&str, &str) {
+    hole.split_once(' ').unwrap_or((hole, ""))
+}
+
+struct Expander {
+    random: Random,
+    flavour: Flavour,
+    daring: u64,
+    scope: Scope,
+    /// The productions so far that are no leaves, each counted as often as it may run.
+    spent: u64,
+    expansions: u64,
+    text: String,
+    definitions: String,
+}
+
+impl Expander {
+    /// Writes a production of one of the rules. It is a leaf once `limit` is spent.
+    fn expand(&mut self, rules: &[&str], ty: &str, limit: u64) {
+        let production = self.choose(rules, ty, self.spent >= limit || self.scope.context.wants_leaves);
+        if !production.is_leaf {
+            self.spent += ROUNDS.pow(self.scope.context.loops);
+        }
+        let template = self.instantiate(&production.template, ty);
+        self.fill(&template, limit);
+    }
+
+    fn choose(&mut self, rules: &[&str], ty: &str, wants_leaf: bool) -> &'static Production {
+        let productions = rules.iter().flat_map(|&rule| RULES.get(rule)).flatten();
+        let mut choices: Vec<_> = productions.filter(|production| self.allows(production, ty)).collect();
+        if wants_leaf && choices.iter().any(|production| production.is_leaf) {
+            choices.retain(|production| production.is_leaf);
+        }
+        let weight = |production: &Production| production.weight * if production.is_risky { self.daring } else { 2 };
+        let mut lot = self.random.below(choices.iter().map(|production| weight(production)).sum());
+        for production in choices {
+            match lot.checked_sub(weight(production)) {
+                Some(rest) => lot = rest,
+                None => return production,
+            }
+        }
+        panic!("the grammar has no production of {rules:?} that fits")
+    }
+
+    fn allows(&self, production: &Production, ty: &str) -> bool {
+        let is_met = |&(wanted, of)| self.scope.candidates(wanted, if of == "$E" { ty } else { of }).next().is_some();
+        (self.daring > 0 || !production.is_risky)
+            && production.conditions.iter().all(|&(condition, expected)| self.holds(condition) == expected)
+            && production.needs.iter().all(is_met)
+    }
+
+    fn holds(&self, condition: Condition) -> bool {
+        let context = &self.scope.context;
+        match condition {
+            Condition::Core => self.flavour == Flavour::Core,
+            Condition::Sequential => self.flavour == Flavour::Sequential,
+            Condition::Concurrent => self.flavour == Flavour::Concurrent,
+            Condition::Worker => context.is_worker,
+            Condition::Loop => context.may_break,
+            Condition::Function => context.result.is_some(),
+            Condition::Once => context.loops == 0,
+        }
+    }
+
+    /// Replaces each `$` and what it is followed by.
+    fn instantiate(&mut self, template: &str, ty: &str) -> String {
+        let mut text = template.replace("$E", ty).replace("$R", self.scope.context.result.as_deref().unwrap_or(""));
+        for (placeholder, rule) in [("$T", "type"), ("$U", "type"), ("$M", "mutable-type")] {
+            if text.contains(placeholder) {
+                text = text.replace(placeholder, &self.choose(&[rule], "", false).template);
+            }
+        }
+        let mut pieces = text.split('$');
+        let mut named = pieces.next().unwrap_or_default().to_owned();
+        self.expansions += u64::from(text.contains('$'));
+        for piece in pieces {
+            let (name, rest) = piece.split_at(piece.find(|c: char| !c.is_alphabetic()).unwrap_or(piece.len()));
+            named += &format!("{name}{}{rest}", self.expansions);
+        }
+        named
+    }
+
+    /// Writes a template with its holes filled.
+    fn fill(&mut self, template: &str, limit: u64) {
+        let outside = self.scope.context.clone();
+        let mut declared = Vec::new();
+        let mut interrupted = None;
+        let last_hole = template.matches('`').count().saturating_sub(1);
+        for (index, piece) in template.split('`').enumerate() {
+            if index % 2 == 0 {
+                self.write(piece, &mut declared);
+                continue;
+            }
+            match first_word(piece) {
+                ("let", declaration) => {
+                    self.text += declaration;
+                    declared.push(Variable::declared_as(declaration));
+                }
+                ("define", result) => interrupted = Some((mem::take(&mut self.text), self.begin_function(result))),
+                ("end", _) => {
+                    let (text, context) = interrupted.take().expect("`end` follows `define`");
+                    self.definitions += &mem::replace(&mut self.text, text);
+                    self.scope.context = context;
+                }
+                _ if index == last_hole => self.fill_hole(piece, limit),
+                _ => {
+                    // Leaves something for the holes that follow.
+                    let share = limit.saturating_sub(self.spent) * (1 + self.random.below(3)) / 4;
+                    self.fill_hole(piece, self.spent + share);
+                }
+            }
+        }
+        self.scope.context = outside;
+    }
+
+    /// Writes a template's own text, and follows its blocks and declarations.
+    fn write(&mut self, text: &str, declared: &mut Vec<Variable>) {
+        self.text += text;
+        for character in text.chars() {
+            match character {
+                '{' => self.scope.open_block(),
+                '}' => self.scope.close_block(),
+                _ => {}
+            }
+            if matches!(character, '{' | ';') {
+                self.scope.variables.append(declared);
+            }
+        }
+    }
+
+    /// Gives the context to go back to.
+    fn begin_function(&mut self, result: &str) -> Context {
+        let Context { loops, is_worker, .. } = self.scope.context;
+        let start = self.scope.variables.len();
+        let inside =
+            Context { function_start: start, loops, is_worker, result: Some(result.into()), ..Context::default() };
+        mem::replace(&mut self.scope.context, inside)
+    }
+
+    fn fill_hole(&mut self, hole: &str, limit: u64) {
+        let here = self.scope.variables.len();
+        let context = &mut self.scope.context;
+        match first_word(hole) {
+            ("loop", _) => (context.loop_start, context.may_break, context.loops) = (here, true, context.loops + 1),
+            ("seal", _) => context.seal_start = here,
+            ("fence", _) => (context.may_break, context.result) = (false, None),
+            ("smallest", _) => context.wants_leaves = true,
+            ("worker", _) => context.is_worker = true,
+            ("one", words) => self.text += *pick(&mut self.random, &words.split(' ').collect::<Vec<_>>()),
+            (word, ty) if let Some(wanted) = Wanted::named(word) => self.mention(wanted, ty),
+            (word, _) if let Some(ty) = word.strip_prefix('^') => {
+                let enclosing = mem::replace(&mut context.position_start, here);
+                self.expand(&["position"], ty, limit);
+                self.scope.context.position_start = enclosing;
+            }
+            (rule, ty) if RULES.contains_key(rule) => self.expand(&[rule], ty, limit),
+            (ty, _) => self.expand(&[&format!("value {ty}"), "value"], ty, limit),
+        }
+    }
+
+    /// Prefers the latest variables, which are those of the innermost scopes.
+    fn mention(&mut self, wanted: Wanted, ty: &str) {
+        let candidates: Vec<_> = self.scope.candidates(wanted, ty).collect();
+        let among = 1 + self.random.below(2 * candidates.len() as u64) as usize;
+        let chosen = *pick(&mut self.random, &candidates[..among.min(candidates.len())]);
+        self.text += self.scope.mention(chosen);
+    }
+}

@@ -1,0 +1,129 @@
+//! Runs one program in every way there is, and compares the results.
+
+use std::num::NonZeroUsize;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+
+use super::super::Flavour;
+use super::super::shrink::checked;
+use crate::bytecode::{self, Module};
+use crate::calculus::{self, Verified};
+use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::memory::tally::{Count, Tally};
+use crate::outside::{self, Outside};
+use crate::runtime::{self, MemoryMode, Settings};
+use crate::source::Source;
+
+/// Far more than a generated program takes; a shrunken one may never end.
+const MAX_STEPS: u64 = 2_000_000;
+
+/// What a run printed, and the error that ended it.
+#[derive(PartialEq)]
+pub(super) struct Ending {
+    output: String,
+    pub(super) error: Option<(ErrorKind, String)>,
+}
+
+impl Ending {
+    fn of(outside: &Outside, error: Option<Diagnostic>) -> Self {
+        Self { output: outside.take_captured(), error: error.map(|error| (error.kind, error.message)) }
+    }
+
+    /// How often an error of that kind was raised, caught or not.
+    pub(super) fn count(&self, kind: ErrorKind) -> u64 {
+        let report = format!("caught {}", kind.name());
+        let caught = self.output.lines().filter(|line| line.starts_with(&report)).count();
+        caught as u64 + u64::from(self.error.as_ref().is_some_and(|(ended_by, _)| *ended_by == kind))
+    }
+
+    fn passed_every_check(&self) -> bool {
+        [ErrorKind::NotACapsule, ErrorKind::Pinned, ErrorKind::Frozen].iter().all(|&kind| self.count(kind) == 0)
+    }
+
+    fn require_same(&self, other: &Ending, property: &'static str) -> Result<(), Violation> {
+        let lines = |ending: &Ending| {
+            ending.output.lines().map(str::to_owned).chain([format!("{:?}", ending.error)]).collect::<Vec<_>>()
+        };
+        match lines(self).into_iter().zip(lines(other)).find(|(mine, theirs)| mine != theirs) {
+            None => Ok(()),
+            Some((mine, theirs)) => Err(Violation { property, detail: format!("expected {mine}\n   found {theirs}") }),
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Violation {
+    pub(super) property: &'static str,
+    pub(super) detail: String,
+}
+
+/// What a program that keeps every property did.
+pub(super) struct Findings {
+    pub(super) ending: Ending,
+    /// Of its run on the store.
+    pub(super) tally: Tally,
+    pub(super) ran_on_heap: bool,
+    pub(super) steps_verified: u64,
+}
+
+impl Findings {
+    pub(super) fn checks(&self) -> u64 {
+        self.tally[Count::ConstantChecks] + self.tally[Count::TracedChecks]
+    }
+}
+
+pub(super) fn judge(text: &str, flavour: Flavour) -> Result<Findings, Violation> {
+    panic::catch_unwind(AssertUnwindSafe(|| compare(text, flavour)))
+        .unwrap_or_else(|_| Err(Violation { property: "nothing panics", detail: String::new() }))
+}
+
+fn compare(text: &str, flavour: Flavour) -> Result<Findings, Violation> {
+    let violated = |property, detail| Violation { property, detail };
+    let program = checked(text).ok_or(violated("it passes the checker", String::new()))?;
+    let module = bytecode::compile(program).map_err(|error| violated("it compiles", error.message))?;
+    let (module, source) = (Arc::new(module), Source::from_text("generated.caps", text).unwrap());
+    let on_vm = |mode, collect_always| run_on_vm(&module, &source, flavour, mode, collect_always);
+
+    let expected = rewrite(&module);
+    if let Some((ErrorKind::StepLimit | ErrorKind::Deadlock | ErrorKind::OutOfMemory, message)) = expected.error {
+        return Err(violated("it ends", message));
+    }
+    let (ending, tally) = on_vm(MemoryMode::Syntactic, false);
+    expected.require_same(&ending, "the store agrees with the calculus")?;
+    expected.require_same(&on_vm(MemoryMode::Syntactic, true).0, "collecting the store changes nothing")?;
+
+    let ran_on_heap = expected.passed_every_check();
+    if ran_on_heap {
+        expected.require_same(&on_vm(MemoryMode::Heap, true).0, "the heap agrees when all checks pass")?;
+        expected.require_same(&on_vm(MemoryMode::HeapChecked, false).0, "so does the checked heap")?;
+    }
+    let steps_verified = match (flavour == Flavour::Core).then(|| calculus::verify_theorem(&module.program, MAX_STEPS))
+    {
+        None => 0,
+        Some(Ok(Verified::Held { steps })) => steps,
+        Some(Ok(Verified::NotCore)) => return Err(violated("it is in the core", String::new())),
+        Some(Err(mismatch)) => return Err(violated("Theorem 1 holds", format!("{mismatch:?}"))),
+    };
+    Ok(Findings { ending, tally, ran_on_heap, steps_verified })
+}
+
+fn rewrite(module: &Module) -> Ending {
+    let outside = Outside::new(outside::Settings::default());
+    let options = calculus::Options { max_steps: Some(MAX_STEPS), ..calculus::Options::default() };
+    let error = calculus::run(&module.program, &outside, &options).err();
+    Ending::of(&outside, error)
+}
+
+fn run_on_vm(
+    module: &Arc<Module>,
+    source: &Source,
+    flavour: Flavour,
+    mode: MemoryMode,
+    collect_always: bool,
+) -> (Ending, Tally) {
+    let outside = Arc::new(Outside::new(outside::Settings::default()));
+    let workers = NonZeroUsize::new(if flavour == Flavour::Concurrent { 2 } else { 1 }).unwrap();
+    let settings = Settings { workers, seed: 0, max_memory: 1 << 30, max_steps: Some(MAX_STEPS), collect_always };
+    let report = runtime::prepare(module.clone(), outside.clone(), mode, &settings).run(source);
+    (Ending::of(&outside, report.error), report.tally)
+}
