@@ -11,6 +11,8 @@ mod render_tests;
 
 pub(crate) use fault::Fault;
 pub use kind::ErrorKind;
+#[cfg(feature = "cli")]
+pub(crate) use render::harmless;
 pub(crate) use render::stderr_has_colour;
 
 use crate::source::Span;

@@ -88,7 +88,7 @@ pub(super) fn is_hidden(character: char) -> bool {
 }
 
 /// The text with each hidden character spelt as an escape.
-pub(super) fn harmless(text: &str) -> String {
+pub(crate) fn harmless(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     for character in text.chars() {
         if is_hidden(character) { shown.extend(character.escape_default()) } else { shown.push(character) }

@@ -34,6 +34,8 @@ use std::sync::Arc;
 pub(crate) use copy::deep_copy;
 pub(crate) use heap::{Heap, SharedHeap};
 pub(crate) use schema::{Layout, Schema, ShapeId, is_reference};
+#[cfg(feature = "cli")]
+pub(crate) use store::audit::{Auditor, Hole};
 pub(crate) use store::{Store, trim_chunk_cache};
 pub(crate) use table::{Key, Table};
 pub(crate) use text::Text;
@@ -95,6 +97,10 @@ pub(crate) trait Memory: Sized + Send + 'static {
     /// With `eager`, a collection is always due.
     fn new(shared: &Self::Shared, thread: u64, eager: bool) -> Self;
     fn at(&mut self, _site: Site) {}
+    /// Asked just before [`Memory::at`]: whether to pre-empt the thread there, whatever its fuel.
+    fn stops_before(&mut self, _site: Site) -> bool {
+        false
+    }
     /// The thread is about to stop running, perhaps for long.
     fn pause(&mut self) {}
 

@@ -179,6 +179,9 @@ impl<M: Memory> Fiber<M> {
 
         loop {
             if M::FOLLOWS_SITES {
+                if self.memory.stops_before(pc!()) {
+                    suspend!(Request::Preempted);
+                }
                 self.memory.at(pc!());
             }
             // SAFETY: verified code keeps `ip` within the module's instructions.

@@ -178,7 +178,15 @@ impl<M: Memory> Fiber<M> {
 
     /// Shows `visit` each reference and each unused capsule in the frames.
     pub(crate) fn each_root(&mut self, module: &Module, visit: &mut dyn FnMut(Word)) {
+        self.each_reference(module, visit);
+        self.each_capsule(module, visit);
+    }
+
+    pub(crate) fn each_reference(&mut self, module: &Module, visit: &mut dyn FnMut(Word)) {
         self.frames.roots(module).visit(u32::MAX, &mut |word, _| visit(*word));
+    }
+
+    pub(crate) fn each_capsule(&mut self, module: &Module, visit: &mut dyn FnMut(Word)) {
         self.frames.each_capsule(module, |capsule| visit(*capsule));
     }
 

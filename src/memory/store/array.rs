@@ -9,7 +9,7 @@ use super::region::Region;
 use crate::memory::{Refusal, ShapeId, Word, meter};
 
 /// The largest capacity whose buffer lies in a chunk.
-const SMALL: usize = 64;
+pub(super) const SMALL: usize = 64;
 
 fn buffer_layout(capacity: usize) -> Result<Layout, Refusal> {
     Layout::array::<Word>(capacity).map_err(|_| Refusal::TooLarge(capacity.saturating_mul(WORD)))

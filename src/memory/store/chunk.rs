@@ -62,6 +62,10 @@ impl Chunk {
         });
         // SAFETY: the block is ours, aligned, and larger than a header.
         unsafe { chunk.0.write(Header { next: chunk, size }) };
+        #[cfg(feature = "cli")]
+        if super::audit::is_on() {
+            super::audit::note_allocated(chunk);
+        }
         chunk
     }
 
@@ -114,6 +118,16 @@ impl Chunk {
             // SAFETY: the chunk is dead. Spoiling it makes a stale reference fail in tests.
             unsafe { self.0.add(1).cast::<u8>().write_bytes(0xdb, self.size() - HEADER_BYTES) };
         }
+        #[cfg(feature = "cli")]
+        if super::audit::is_on() {
+            return super::audit::quarantine(self);
+        }
+        self.recycle();
+    }
+
+    /// Lets a dead chunk be used again.
+    #[inline]
+    pub(super) fn recycle(self) {
         let class = size_class(self.size());
         if !(CACHED && class < SIZES && CACHE.try_with(|cache| cache.borrow_mut()[class].put(class, self)).is_ok()) {
             self.deallocate();

@@ -39,6 +39,10 @@ pub(super) fn weigh(region: Region, bytes: usize) {
 
 /// Gives up what a dead hold has.
 pub(super) fn release(hold: Object) {
+    #[cfg(feature = "cli")]
+    if super::audit::is_on() {
+        super::audit::note_released(hold);
+    }
     let header = hold.header();
     match header.shape() {
         ShapeId::FROZEN_HOLD => hold.read::<Region>(2).release_frozen(),

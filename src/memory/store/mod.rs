@@ -6,6 +6,8 @@
 //! of a frozen object is that object with one count on its region.
 
 mod array;
+#[cfg(feature = "cli")]
+pub(super) mod audit;
 mod barrier;
 mod check;
 mod chunk;
