@@ -12,6 +12,7 @@ use super::conventional::Memory;
 use super::state::State;
 use super::store::Evaluated;
 use super::term::{Binder, Declaration, Node, Op, Term};
+use crate::typed::LocalId;
 
 /// Why two configurations do not match.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,15 +37,21 @@ pub(super) fn matches(syntactic: &Term, conventional: &Term, memory: &Memory) ->
     }
     declarations.iter().try_for_each(|declared| ev_dec(declared, memory))?;
     let mut pending = vec![(syntactic, conventional)];
+    let mut renamed = FxHashSet::default();
     while let Some((left, right)) = pending.pop() {
         match (Form::of(left), Form::of(right)) {
             (Form::Atom(left), Form::Atom(right)) if same_atom(&left, &right) => {}
             (Form::Other(Term::Var(left)), Form::Other(Term::Var(right))) if left == right => {}
+            (Form::Other(Term::Var(var)), Form::Atom(Atom::Ref(name))) if renamed.contains(&(var.local, name)) => {}
             (Form::Other(Term::Node(left)), Form::Other(Term::Node(right))) if same_operation(left, right) => {
                 pending.extend(left.operands.iter().zip(&right.operands));
             }
             (Form::Block(left, left_body), Form::Block(right, right_body))
-                if left.iter().map(|found| found.binder).eq(right.iter().map(|found| found.binder)) =>
+                if left.len() == right.len()
+                    && left
+                        .iter()
+                        .zip(&right)
+                        .all(|(left, right)| same_binder(left.binder, right.binder, &mut renamed)) =>
             {
                 pending.extend(left.iter().zip(right).map(|(left, right)| (&left.value, &right.value)));
                 pending.push((left_body, right_body));
@@ -83,6 +90,15 @@ impl<'t> Form<'t> {
                 Term::Node(_) | Term::Var(_) => return Form::Other(term),
             };
         }
+    }
+}
+
+/// Up to (alpha): the conventional reducer has no moves to make, so it may reach a recursive run,
+/// and name its variables, some steps before the syntactic one.
+fn same_binder(left: Binder, right: Binder, renamed: &mut FxHashSet<(LocalId, Name)>) -> bool {
+    match (left, right) {
+        (Binder::Recursive(var, _), Binder::Named(name, local)) if var.local == local => renamed.insert((local, name)),
+        _ => left == right,
     }
 }
 

@@ -142,6 +142,12 @@ mod theorem {
     }
 
     #[test]
+    fn holds_when_moves_are_due_before_a_recursive_run() {
+        let text = "class C { C? f; } void g(C x, C y) { } g(new C(null), {C a=new C(b); C b=new C(a); b})";
+        assert!(matches!(verify_theorem(&program(text), 100), Ok(Verified::Held { .. })));
+    }
+
+    #[test]
     fn counts_steps_and_tells_what_is_not_core() {
         assert_eq!(
             verify_theorem(&program("class C { int f; } {C^a x=new C(0); x.f}"), 100),
