@@ -10,9 +10,13 @@ use crate::random::Random;
 /// The most rounds that a loop of the grammar with holes in it makes, roughly.
 const ROUNDS: u64 = 3;
 /// The size of each top-level statement of a program is one of these.
-const SIZES: [u64; 4] = [8, 16, 32, 64];
+const SIZES: [u64; 4] = [12, 24, 48, 96];
 /// What a program multiplies the weights of its risky productions by. With 0 it passes every check.
 const DARING: [u64; 4] = [0, 1, 2, 4];
+/// What the weights of all others are multiplied by.
+const USUAL_DARING: u64 = 2;
+/// Each time this much size is left to spend, leaves become rarer.
+const ROOMY: u64 = 8;
 
 /// The text of a program, on one line.
 pub(super) fn program(seed: u64, flavour: Flavour) -> String {
@@ -64,7 +68,8 @@ struct Expander {
 impl Expander {
     /// Writes a production of one of the rules. It is a leaf once `limit` is spent.
     fn expand(&mut self, rules: &[&str], ty: &str, limit: u64) {
-        let production = self.choose(rules, ty, self.spent >= limit || self.scope.context.wants_leaves);
+        let room = if self.scope.context.wants_leaves { 0 } else { limit.saturating_sub(self.spent) };
+        let production = self.choose(rules, ty, room);
         if !production.is_leaf {
             self.spent += ROUNDS.pow(self.scope.context.loops);
         }
@@ -72,13 +77,16 @@ impl Expander {
         self.fill(&template, limit);
     }
 
-    fn choose(&mut self, rules: &[&str], ty: &str, wants_leaf: bool) -> &'static Production {
+    fn choose(&mut self, rules: &[&str], ty: &str, room: u64) -> &'static Production {
         let productions = rules.iter().flat_map(|&rule| RULES.get(rule)).flatten();
         let mut choices: Vec<_> = productions.filter(|production| self.allows(production, ty)).collect();
-        if wants_leaf && choices.iter().any(|production| production.is_leaf) {
+        if room == 0 && choices.iter().any(|production| production.is_leaf) {
             choices.retain(|production| production.is_leaf);
         }
-        let weight = |production: &Production| production.weight * if production.is_risky { self.daring } else { 2 };
+        let weight = |production: &Production| {
+            let for_risk = if production.is_risky { self.daring } else { USUAL_DARING };
+            production.weight * for_risk * if production.is_leaf { 1 } else { 1 + room / ROOMY }
+        };
         let mut lot = self.random.below(choices.iter().map(|production| weight(production)).sum());
         for production in choices {
             match lot.checked_sub(weight(production)) {
@@ -114,7 +122,7 @@ impl Expander {
         let mut text = template.replace("$E", ty).replace("$R", self.scope.context.result.as_deref().unwrap_or(""));
         for (placeholder, rule) in [("$T", "type"), ("$U", "type"), ("$M", "mutable-type")] {
             if text.contains(placeholder) {
-                text = text.replace(placeholder, &self.choose(&[rule], "", false).template);
+                text = text.replace(placeholder, &self.choose(&[rule], "", 0).template);
             }
         }
         let mut pieces = text.split('$');
@@ -189,17 +197,14 @@ impl Expander {
         let context = &mut self.scope.context;
         match first_word(hole) {
             ("loop", _) => (context.loop_start, context.may_break, context.loops) = (here, true, context.loops + 1),
+            ("scope", _) => context.position_start = here,
             ("seal", _) => context.seal_start = here,
             ("fence", _) => (context.may_break, context.result) = (false, None),
             ("smallest", _) => context.wants_leaves = true,
             ("worker", _) => context.is_worker = true,
             ("one", words) => self.text += *pick(&mut self.random, &words.split(' ').collect::<Vec<_>>()),
             (word, ty) if let Some(wanted) = Wanted::named(word) => self.mention(wanted, ty),
-            (word, _) if let Some(ty) = word.strip_prefix('^') => {
-                let enclosing = mem::replace(&mut context.position_start, here);
-                self.expand(&["position"], ty, limit);
-                self.scope.context.position_start = enclosing;
-            }
+            (word, _) if let Some(ty) = word.strip_prefix('^') => self.fill(&format!("`scope``position {ty}`"), limit),
             (rule, ty) if RULES.contains_key(rule) => self.expand(&[rule], ty, limit),
             (ty, _) => self.expand(&[&format!("value {ty}"), "value"], ty, limit),
         }
@@ -208,8 +213,8 @@ impl Expander {
     /// Prefers the latest variables, which are those of the innermost scopes.
     fn mention(&mut self, wanted: Wanted, ty: &str) {
         let candidates: Vec<_> = self.scope.candidates(wanted, ty).collect();
-        let among = 1 + self.random.below(2 * candidates.len() as u64) as usize;
-        let chosen = *pick(&mut self.random, &candidates[..among.min(candidates.len())]);
+        let among = 1 + self.random.below(candidates.len() as u64) as usize;
+        let chosen = *pick(&mut self.random, &candidates[..among]);
         self.text += self.scope.mention(chosen);
     }
 }

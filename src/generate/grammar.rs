@@ -22,6 +22,7 @@
 //! | Hole | Meaning |
 //! |---|---|
 //! | `loop` | what follows is a loop of a few rounds |
+//! | `scope` | this is an affine position, so the variables so far are `outer` |
 //! | `seal` | no hole names a variable so far that could lead to a mutable object |
 //! | `smallest` | every hole takes a leaf |
 //! | `fence` | no hole jumps out of here |
