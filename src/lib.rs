@@ -2,6 +2,8 @@
 
 #![deny(unsafe_code)]
 
+#[cfg(all(feature = "cli", unix))]
+mod bench;
 mod bytecode;
 mod calculus;
 mod check;

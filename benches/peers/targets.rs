@@ -132,8 +132,12 @@ pub(crate) fn tenfold(rig: &Rig, sheet: &mut Sheet) {
         let large = workload.scaled(&small, 10.0);
         sheet.row(&call(workload.program.name, &small), || {
             let seconds = seconds(rig, [&small, &large].map(|args| rig.workload(workload, args, "syntactic")))?;
-            // `fib` cannot do exactly ten times the work.
-            let ratio = seconds[1].median / seconds[0].median * 10.0 * workload.work(&small) / workload.work(&large);
+            // `fib` cannot do exactly ten times the work, but its calls are in proportion to its result.
+            let work = |args: &[i64]| match workload.program.name {
+                "fib" => (workload.model)(args) as f64,
+                _ => args[args.len() - 1] as f64,
+            };
+            let ratio = seconds[1].median / seconds[0].median * 10.0 * work(&small) / work(&large);
             Ok(Row { findings: vec![Bound::AtMost(ABOUT_TEN).judge(ratio, "×")], ..time_ratio(seconds, &[]) })
         });
     }

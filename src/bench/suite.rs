@@ -85,15 +85,6 @@ impl Workload {
         };
         [shape, &[(size as i64).max(1)]].concat()
     }
-
-    /// In a unit of the workload's own.
-    pub(crate) fn work(&self, args: &[i64]) -> f64 {
-        let size = args[args.len() - 1] as f64;
-        match self.growth {
-            Growth::Linear | Growth::Decades => size,
-            Growth::Fibonacci => GOLDEN_RATIO.powf(size),
-        }
-    }
 }
 
 /// A factor for [`Workload::scaled`]. The bound keeps every result within an `int`.
@@ -153,11 +144,11 @@ pub(crate) fn read_hops(run: &Finished, objects: u64) -> Result<(u64, f64), Stri
 }
 
 #[test]
-fn scaling_changes_the_work_by_about_the_factor() {
-    for workload in &SUITE {
-        let growth = workload.work(&workload.scaled(workload.args, 10.0)) / workload.work(workload.args);
-        assert!((9.9..11.2).contains(&growth), "{}: {growth}", workload.program.name);
-        assert_eq!(workload.scaled(workload.args, 1.0), workload.args);
-        assert_eq!(workload.scaled(workload.args, 1e-12).last(), Some(&1));
-    }
+fn scaling_changes_the_last_argument_as_the_work_grows() {
+    let scaled = |name, args: &[i64], factor| Workload::named(name).scaled(args, factor);
+    assert_eq!(scaled("ring", &[503, 1000], 2.5), [503, 2500]);
+    assert_eq!(scaled("ring", &[503, 1000], 1e-9), [503, 1]);
+    assert_eq!(scaled("skynet", &[1000], 8.0), [10_000]);
+    assert_eq!(scaled("skynet", &[1000], 1e-9), [1]);
+    assert_eq!(scaled("fib", &[30], 10.0), [35]);
 }

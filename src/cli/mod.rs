@@ -1,5 +1,7 @@
 //! The `capsule` command: one file a subcommand.
 
+#[cfg(unix)]
+mod bench;
 mod check;
 mod completions;
 mod examples;
@@ -25,6 +27,8 @@ enum Command {
     Run(run::Args),
     Check(check::Args),
     Step(step::Args),
+    #[cfg(unix)]
+    Bench(bench::Args),
     Explain(explain::Args),
     Examples(examples::Args),
     Completions(completions::Args),
@@ -36,6 +40,8 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::main(args),
         Command::Check(args) => check::main(args),
         Command::Step(args) => step::main(args),
+        #[cfg(unix)]
+        Command::Bench(args) => bench::main(args),
         Command::Explain(args) => explain::main(args),
         Command::Examples(args) => examples::main(args),
         Command::Completions(args) => completions::main(args),
