@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::{Module, Op, Pc, Reg};
-use crate::memory::Layout;
+use crate::memory::{FLAT_FIELDS, Layout};
 
 /// The first instruction that breaks a rule. That would be a fault of the compiler.
 pub(super) fn first_violation(module: &Module) -> Option<Pc> {
@@ -81,7 +81,7 @@ fn highest_register(module: &Module, op: Op) -> Reg {
         | Open { dst: a, src: b }
         | AssignOuter { dst: a, src: b, .. }
         | Send { channel: a, src: b, .. }
-        | Receive { dst: a, channel: b }
+        | Receive { dst: a, channel: b, .. }
         | NextMessage { dst: a, channel: b, .. }
         | Join { dst: a, thread: b } => a.max(b),
         Add { dst, a, b }
@@ -104,6 +104,8 @@ fn highest_register(module: &Module, op: Op) -> Reg {
         | SetElement { src: dst, array: a, index: b }
         | SetElementReference { src: dst, array: a, index: b } => dst.max(a).max(b),
         Call { base, .. } => base.saturating_sub(1),
+        SendFlat { channel, first, .. } => channel.max(first + FLAT_FIELDS as Reg - 1),
+        OpenFlat { dst, src, .. } => dst.max(src + FLAT_FIELDS as Reg),
         NextElement { dst, array, .. } => dst.max(array + 1),
         New { shape, dst, first, .. } => match &module.schema[shape].layout {
             Layout::Instance { fields, .. } => dst.max((first + fields.len() as Reg).saturating_sub(1)),

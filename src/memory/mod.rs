@@ -22,6 +22,7 @@ mod copy;
 pub(crate) mod graph;
 mod heap;
 pub(crate) mod meter;
+mod parcel;
 mod schema;
 mod store;
 mod table;
@@ -33,13 +34,14 @@ use std::sync::Arc;
 
 pub(crate) use copy::deep_copy;
 pub(crate) use heap::{Heap, SharedHeap};
+pub(crate) use parcel::{FLAT_FIELDS, Parcel};
 pub(crate) use schema::{Layout, Schema, ShapeId, is_reference};
 #[cfg(feature = "cli")]
 pub(crate) use store::audit::{Auditor, Hole};
 pub(crate) use store::{Store, trim_chunk_cache};
 pub(crate) use table::{Key, Table};
 pub(crate) use text::Text;
-pub(crate) use value::{Handle, Parcel, Resource, Word};
+pub(crate) use value::{Handle, Resource, Word};
 
 /// The instruction that did something, for error messages.
 pub(crate) type Site = u32;
@@ -91,6 +93,8 @@ pub(crate) trait Memory: Sized + Send + 'static {
     type Shared: Send + Sync + 'static;
     /// Whether objects are collected by stopping every thread, not by [`Memory::collect`].
     const STOPS_THE_WORLD: bool;
+    /// Whether a new flat object is sent as its fields; see [`FLAT_FIELDS`].
+    const FLATTENS: bool = false;
     /// Whether the VM reports each instruction to [`Memory::at`].
     const FOLLOWS_SITES: bool = false;
 
@@ -148,6 +152,10 @@ pub(crate) trait Memory: Sized + Send + 'static {
     fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach>;
     /// The capsule of a string or handle, which needs no scope.
     fn share(&mut self, value: Word) -> Word;
+    /// The capsule of a flat object, for a memory that sends them.
+    fn flat_capsule(_shape: ShapeId, _fields: &[Word]) -> Word {
+        unreachable!("this memory makes no flat parcels")
+    }
     /// The capsule of a thread's result. The memory is not used again.
     fn finish(&mut self, value: Word) -> Word;
     fn open(&mut self, schema: &Schema, capsule: Word) -> Word;

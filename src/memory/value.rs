@@ -1,11 +1,8 @@
 //! What registers and messages hold.
 
 use std::any::Any;
-use std::marker::PhantomData;
 use std::ptr::NonNull;
 use std::sync::Arc;
-
-use super::Memory;
 
 /// An untagged slot: a number, a `bool`, a reference or a capsule. Zero is also `null`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -88,49 +85,6 @@ impl Handle {
         unsafe {
             Arc::increment_strong_count(resource);
             Arc::from_raw(resource)
-        }
-    }
-}
-
-/// A value between threads: a scalar, or a capsule that this owns.
-pub(crate) struct Parcel<M: Memory> {
-    word: Word,
-    /// Bit 0 says that `word` is a capsule; the rest is the message's number in a traced run.
-    label: u64,
-    memory: PhantomData<fn() -> M>,
-}
-
-impl<M: Memory> Parcel<M> {
-    pub(crate) fn new(word: Word, is_capsule: bool) -> Self {
-        Self { word, label: u64::from(is_capsule), memory: PhantomData }
-    }
-
-    pub(crate) fn capsule(&self) -> Option<Word> {
-        (self.label & 1 == 1).then_some(self.word)
-    }
-
-    pub(crate) fn bytes(&self) -> usize {
-        self.capsule().map_or(0, M::capsule_bytes)
-    }
-
-    pub(crate) fn number(&self) -> u64 {
-        self.label >> 1
-    }
-
-    pub(crate) fn set_number(&mut self, number: u64) {
-        self.label = number << 1 | self.label & 1;
-    }
-
-    /// The caller now owns the capsule, if it is one.
-    pub(crate) fn into_word(self) -> Word {
-        std::mem::ManuallyDrop::new(self).word
-    }
-}
-
-impl<M: Memory> Drop for Parcel<M> {
-    fn drop(&mut self) {
-        if let Some(capsule) = self.capsule() {
-            M::drop_capsule(capsule);
         }
     }
 }

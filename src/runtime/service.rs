@@ -297,7 +297,7 @@ impl<M: Memory> World<M> {
             }
             Wake::Received(message) => {
                 note_receipt(scheduler, task, channel, &message);
-                task.fiber.answer(message);
+                task.fiber.answer_message(message);
             }
             wake => self.answer_rarely(scheduler, task, wake, channel),
         }

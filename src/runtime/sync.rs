@@ -3,4 +3,14 @@
 
 pub(super) use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering, fence};
 
-pub(super) use parking_lot::{Condvar, Mutex, MutexGuard};
+pub(super) use parking_lot::{Condvar, Mutex};
+
+/// Waits before the next try for a lock, longer on each round. A holder that keeps it past the
+/// spinning has lost its core, and needs ours more than we do.
+pub(super) fn back_off(round: u64) {
+    match round {
+        0..6 => (0..8 << round).for_each(|_| std::hint::spin_loop()),
+        6..32 => std::thread::yield_now(),
+        _ => std::thread::sleep(std::time::Duration::from_micros(50)),
+    }
+}

@@ -35,6 +35,14 @@ impl<M: Memory> Fiber<M> {
         self.answer_word(result.into_word());
     }
 
+    /// For a `Receive` or a `Join`.
+    #[inline]
+    pub(crate) fn answer_message(&mut self, message: Parcel<M>) {
+        let Some(fields) = message.flat_fields().filter(|_| self.takes_flat) else { return self.answer(message) };
+        (1..).zip(fields).for_each(|(offset, field)| self.frames[self.target + offset] = field);
+        self.answer_word(Word::NULL);
+    }
+
     #[inline]
     fn answer_word(&mut self, result: Word) {
         self.frames[self.target] = result;

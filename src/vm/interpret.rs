@@ -14,7 +14,8 @@ use super::raise::Trouble;
 use super::{Env, Fiber, Request};
 use crate::bytecode::{Op, Pc, Reg};
 use crate::diagnostic::Fault;
-use crate::memory::{Layout, Memory, Parcel, Word};
+use crate::memory::tally::{self, Count};
+use crate::memory::{FLAT_FIELDS, Layout, Memory, Parcel, Word};
 use crate::typed::InterfaceId;
 
 /// The innermost frame's registers, good until the stack is next borrowed.
@@ -384,8 +385,28 @@ impl<M: Memory> Fiber<M> {
                     let message = Parcel::new(if is_capsule { regs.take(src) } else { regs.get(src) }, is_capsule);
                     suspend!(Request::Send(self.memory.handle(regs.get(channel)), message))
                 }
-                Op::Receive { dst, channel } | Op::NextMessage { dst, channel, .. } => {
-                    self.target = dst;
+                Op::SendFlat { count, shape, channel, first } => {
+                    let fields: [Word; FLAT_FIELDS] = std::array::from_fn(|index| regs.get(first + index as Reg));
+                    let message = if M::FLATTENS {
+                        tally::add(Count::ConstantChecks, 1);
+                        Parcel::flat(shape, count, fields)
+                    } else {
+                        poll!();
+                        Parcel::new(self.memory.new_object(schema, shape, &fields[..count.into()], 0), true)
+                    };
+                    suspend!(Request::Send(self.memory.handle(regs.get(channel)), message))
+                }
+                Op::OpenFlat { count, shape, dst, src } => {
+                    poll!();
+                    if regs.get(src).is_null() {
+                        tally::add(Count::BytesCopied, usize::from(count) * size_of::<Word>());
+                        regs.set(dst, self.memory.new_object(schema, shape, regs.run(src + 1, count.into()), 0));
+                    } else {
+                        regs.set(dst, self.memory.open(schema, regs.take(src)));
+                    }
+                }
+                Op::Receive { takes_flat, dst, channel } | Op::NextMessage { takes_flat, dst, channel, .. } => {
+                    (self.target, self.takes_flat) = (dst, takes_flat);
                     suspend!(Request::Receive(self.memory.handle(regs.get(channel))))
                 }
                 Op::Join { dst, thread } => {

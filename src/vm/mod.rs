@@ -91,6 +91,8 @@ pub(crate) struct Fiber<M: Memory> {
     start: Pc,
     /// The register that gets the answer to the current request.
     target: Reg,
+    /// The answer may be the fields of a flat object.
+    takes_flat: bool,
     random: Random,
     /// An error to raise at the current instruction.
     trouble: Option<Box<Trouble>>,
@@ -112,6 +114,7 @@ impl<M: Memory> Fiber<M> {
             frames: Frames::new(env.module.function(function), start),
             start,
             target: 0,
+            takes_flat: false,
             random,
             trouble: None,
             channel_mark: next_channel_mark(),

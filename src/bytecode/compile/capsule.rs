@@ -1,8 +1,8 @@
 //! Affine positions, and all that passes values between threads.
 
-use super::{Compiler, Dest};
+use super::{Compiler, Dest, Label};
 use crate::bytecode::{Item, Native, Op, Passing, Reg, Select, SelectArm, Spawn};
-use crate::memory::is_reference;
+use crate::memory::{FLAT_FIELDS, ShapeId, is_reference};
 use crate::typed::{Arm, ArmKind, Builtin, Callee, ExprId, ExprKind, FunctionId, HostId, LocalId, Place, Type};
 
 impl Compiler<'_> {
@@ -22,7 +22,7 @@ impl Compiler<'_> {
                 return self.emit(Op::MoveCapsule { dst, src: self.variable(*variable).reg });
             }
             ExprKind::Builtin(builtin @ (Builtin::Recv | Builtin::Join), args) => {
-                self.receive(*builtin, args[0], mark.top);
+                self.receive(*builtin, args[0], mark.top, false);
                 return self.emit_move(dst, mark.top);
             }
             _ => {}
@@ -54,7 +54,7 @@ impl Compiler<'_> {
         self.hold_message(ty)
     }
 
-    /// A shareable affine position's operand, if it needs no scope.
+    /// An affine position's operand, unless it is a block, which might have pins.
     fn without_scope(&self, expr: ExprId) -> ExprId {
         match self.program[expr].kind {
             ExprKind::Affine(operand) if !matches!(self.program[operand].kind, ExprKind::Block(_)) => operand,
@@ -62,11 +62,26 @@ impl Compiler<'_> {
         }
     }
 
+    /// The shape and field count of a class whose objects can be sent flat.
+    fn flat(&self, ty: &Type) -> Option<(ShapeId, u8)> {
+        let Type::Class(class) = *ty else { return None };
+        let fields = &self.program[class].fields;
+        let is_flat = fields.len() <= FLAT_FIELDS && !fields.iter().any(|field| is_reference(&field.ty));
+        is_flat.then_some((ShapeId::of_class(class), fields.len() as u8))
+    }
+
     /// Takes a message that has arrived in the first free register, and opens it into `dst`.
     fn open_message(&mut self, ty: &Type, dst: Reg) {
         let mark = self.frame;
+        let takes_flat = matches!(
+            self.code.last(),
+            Some(Op::Receive { takes_flat: true, .. } | Op::NextMessage { takes_flat: true, .. })
+        );
         let src = self.hold_message(ty);
-        if is_reference(ty) {
+        if let Some((shape, count)) = self.flat(ty).filter(|_| takes_flat) {
+            (0..FLAT_FIELDS).for_each(|_| _ = self.hold_scalar());
+            self.emit(Op::OpenFlat { count, shape, dst, src });
+        } else if is_reference(ty) {
             self.emit(Op::Open { dst, src });
         } else {
             self.emit_move(dst, src);
@@ -74,8 +89,15 @@ impl Compiler<'_> {
         self.frame = mark;
     }
 
+    /// One round of a loop over `channel`, up to its body.
+    pub(super) fn next_message(&mut self, variable: LocalId, channel: Reg, ty: &Type, exit: Label) {
+        let (takes_flat, dst) = (self.flat(ty).is_some() && !self.is_capsule(variable), self.scratch());
+        self.emit(Op::NextMessage { takes_flat, dst, channel, to: exit });
+        self.declare_message(variable, ty);
+    }
+
     /// Binds `variable` to a message that has arrived in the first free register.
-    pub(super) fn declare_message(&mut self, variable: LocalId, ty: &Type) {
+    fn declare_message(&mut self, variable: LocalId, ty: &Type) {
         if !self.is_capsule(variable) {
             self.open_message(ty, self.frame.top);
         }
@@ -84,20 +106,28 @@ impl Compiler<'_> {
 
     pub(super) fn send(&mut self, channel: ExprId, message: ExprId) {
         let channel = self.operand_before(channel, &[message]);
+        // Numbers reach no object, so a new object of nothing else is a capsule without a scope.
+        let new = &self.program[self.without_scope(message)];
+        if let (ExprKind::New(_, fields), Some((shape, count))) = (&new.kind, self.flat(&new.ty)) {
+            let first = self.frame.top;
+            fields.iter().for_each(|&field| _ = self.temporary(field));
+            (fields.len()..FLAT_FIELDS).for_each(|_| _ = self.hold_scalar());
+            return self.emit(Op::SendFlat { count, shape, channel, first });
+        }
         let is_capsule = is_reference(self.type_of(message));
         let src = if is_capsule { self.message(message) } else { self.operand(self.without_scope(message)) };
         self.emit(Op::Send { is_capsule, channel, src });
     }
 
     /// `recv` or `join`, leaving the message closed.
-    fn receive(&mut self, builtin: Builtin, source: ExprId, dst: Reg) {
+    fn receive(&mut self, builtin: Builtin, source: ExprId, dst: Reg, takes_flat: bool) {
         let mark = self.frame;
         self.scratch();
         let source = self.operand(source);
         self.emit(if builtin == Builtin::Join {
             Op::Join { dst, thread: source }
         } else {
-            Op::Receive { dst, channel: source }
+            Op::Receive { takes_flat, dst, channel: source }
         });
         self.frame = mark;
     }
@@ -105,10 +135,10 @@ impl Compiler<'_> {
     pub(super) fn receive_and_open(&mut self, builtin: Builtin, source: ExprId, dst: Reg) {
         let ty = self.type_of(self.origin);
         if is_reference(ty) {
-            self.receive(builtin, source, self.frame.top);
+            self.receive(builtin, source, self.frame.top, self.flat(ty).is_some());
             self.open_message(ty, dst);
         } else {
-            self.receive(builtin, source, dst);
+            self.receive(builtin, source, dst, false);
         }
     }
 

@@ -115,8 +115,7 @@ impl Compiler<'_> {
         }
         let (mark, dst, exit, next) = (self.frame, self.scratch(), self.label(), self.label_here());
         if let Type::Chan(message) = self.type_of(source) {
-            self.emit(Op::NextMessage { dst, channel: from, to: exit });
-            self.declare_message(variable, message);
+            self.next_message(variable, from, message, exit);
         } else {
             self.emit(Op::NextElement { dst, array: from, to: exit });
             self.declare(variable);

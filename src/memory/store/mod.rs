@@ -79,6 +79,7 @@ impl Store {
 impl Memory for Store {
     type Shared = ();
     const STOPS_THE_WORLD: bool = false;
+    const FLATTENS: bool = true;
 
     fn new((): &(), _thread: u64, eager: bool) -> Self {
         let due = if eager { 0 } else { NOWHERE };
@@ -117,7 +118,9 @@ impl Memory for Store {
 
     #[inline]
     fn field(&mut self, object: Word, index: u32) -> Word {
-        Object::of(object).read(1 + index as usize)
+        let object = Object::of(object);
+        object.prefetch_neighbours();
+        object.read(1 + index as usize)
     }
 
     #[inline]
@@ -277,6 +280,14 @@ impl Memory for Store {
     #[inline]
     fn share(&mut self, value: Word) -> Word {
         check::share(value)
+    }
+
+    fn flat_capsule(shape: ShapeId, fields: &[Word]) -> Word {
+        let region = region::Region::new(0);
+        let object = region.allocate((1 + fields.len()) * WORD);
+        object.set_header(Header::new(region, shape));
+        (1..).zip(fields).for_each(|(index, &field)| object.write(index, field));
+        object.word()
     }
 
     fn finish(&mut self, value: Word) -> Word {

@@ -186,6 +186,19 @@ impl Object {
         region
     }
 
+    /// Objects lie in the order they were made or copied, so a walk over a graph drifts upward
+    /// through memory, but too irregularly for the processor to see it coming.
+    #[inline]
+    pub(super) fn prefetch_neighbours(self) {
+        #[cfg(target_arch = "x86_64")]
+        {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            const DISTANCE: usize = 1024;
+            // SAFETY: a prefetch never faults, whatever the address.
+            unsafe { _mm_prefetch::<_MM_HINT_T0>(self.0.as_ptr().cast::<i8>().wrapping_add(DISTANCE)) };
+        }
+    }
+
     pub(super) fn link(self) -> Object {
         Object::of(self.read(1))
     }

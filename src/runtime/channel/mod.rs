@@ -8,6 +8,7 @@
 //! Senders wait only while the buffer is full, and receivers only while it is empty and no sender
 //! waits.
 
+mod lock;
 mod select;
 
 use std::collections::VecDeque;
@@ -15,7 +16,7 @@ use std::sync::Arc;
 
 pub(crate) use select::{Arm, Ticket, select};
 
-use super::sync::{Mutex, MutexGuard};
+use self::lock::{Guard, Lock};
 use crate::memory::meter;
 
 /// A buffer that has been larger than this gives its memory back when it runs empty.
@@ -57,11 +58,11 @@ struct State<T, W> {
 }
 
 pub(crate) struct Queue<T, W> {
-    state: Mutex<State<T, W>>,
+    state: Lock<State<T, W>>,
 }
 
 /// Appends to one of a channel's queues, and counts its growth against the memory limit.
-#[inline]
+#[inline(always)]
 fn enqueue<E>(queue: &mut VecDeque<E>, entry: E) {
     if queue.len() == queue.capacity() {
         let before = queue.capacity();
@@ -92,7 +93,7 @@ impl<T, W> State<T, W> {
     }
 
     /// The next message, and the sender for whom that makes room.
-    #[inline]
+    #[inline(always)]
     fn take(&mut self) -> Option<(T, Option<W>)> {
         let Some((sender, waiting)) = self.senders.pop_front() else {
             let message = self.buffer.pop_front()?;
@@ -108,11 +109,11 @@ impl<T, W> State<T, W> {
 }
 
 /// Takes a message, if there is one, and wakes whoever that concerns. Gives the lock back otherwise.
-#[inline]
+#[inline(always)]
 fn take_and_unlock<'a, T, W>(
-    mut state: MutexGuard<'a, State<T, W>>,
+    mut state: Guard<'a, State<T, W>>,
     wake: &mut impl FnMut(W, Wake<T>),
-) -> Result<T, MutexGuard<'a, State<T, W>>> {
+) -> Result<T, Guard<'a, State<T, W>>> {
     let Some((message, sender)) = state.take() else { return Err(state) };
     if state.has_ended() {
         let watchers = std::mem::take(&mut state.watchers);
@@ -133,10 +134,10 @@ impl<T, W> Queue<T, W> {
     /// A capacity of 0 makes a rendezvous, and `usize::MAX` never fills.
     pub(crate) fn new(capacity: usize) -> Self {
         let (buffer, receivers, senders) = Default::default();
-        Self { state: Mutex::new(State { buffer, capacity, closed: false, receivers, senders, watchers: Vec::new() }) }
+        Self { state: Lock::new(State { buffer, capacity, closed: false, receivers, senders, watchers: Vec::new() }) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn send(&self, message: T, sender: W, mut wake: impl FnMut(W, Wake<T>)) -> Finished<T, W> {
         let mut state = self.state.lock();
         if state.closed {
@@ -162,7 +163,7 @@ impl<T, W> Queue<T, W> {
         None
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn receive(&self, receiver: W, mut wake: impl FnMut(W, Wake<T>)) -> Finished<T, W> {
         match take_and_unlock(self.state.lock(), &mut wake) {
             Ok(message) => Some((receiver, Wake::Received(message))),

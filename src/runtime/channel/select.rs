@@ -9,14 +9,14 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::lock::Lock;
 use super::{Finished, Queue, Receiver, State, Wake, enqueue, take_and_unlock};
-use crate::runtime::sync::Mutex;
 
-pub(crate) struct Ticket<W>(Mutex<Option<W>>);
+pub(crate) struct Ticket<W>(Lock<Option<W>>);
 
 impl<W> Ticket<W> {
     pub(crate) fn new(waiter: W) -> Arc<Self> {
-        Arc::new(Self(Mutex::new(Some(waiter))))
+        Arc::new(Self(Lock::new(Some(waiter))))
     }
 
     pub(crate) fn claim(&self) -> Option<W> {

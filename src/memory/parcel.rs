@@ -1,0 +1,85 @@
+//! Values on their way between threads.
+
+use std::marker::PhantomData;
+
+use super::{Memory, ShapeId, Word};
+
+/// The most fields of an object that travels in the parcel itself, if none is a reference. For so
+/// little, copying is several times cheaper than giving it a region to move in.
+pub(crate) const FLAT_FIELDS: usize = 3;
+
+const CAPSULE: u64 = 1;
+const FLAT: u64 = 2;
+const COUNT_SHIFT: u32 = 2;
+const SHAPE_SHIFT: u32 = 4;
+const NUMBER_SHIFT: u32 = 20;
+
+/// A scalar, a capsule that this owns, or the fields of a flat object.
+pub(crate) struct Parcel<M: Memory> {
+    /// Which of those it is; a flat object's field count and shape; the message's number in an
+    /// observed run.
+    label: u64,
+    words: [Word; FLAT_FIELDS],
+    memory: PhantomData<fn() -> M>,
+}
+
+impl<M: Memory> Parcel<M> {
+    #[inline]
+    pub(crate) fn new(word: Word, is_capsule: bool) -> Self {
+        Self { label: if is_capsule { CAPSULE } else { 0 }, words: [word, Word::NULL, Word::NULL], memory: PhantomData }
+    }
+
+    /// A new object with the first `count` of `fields`. Only for a memory with [`Memory::FLATTENS`].
+    #[inline]
+    pub(crate) fn flat(shape: ShapeId, count: u8, fields: [Word; FLAT_FIELDS]) -> Self {
+        let label = FLAT | u64::from(count) << COUNT_SHIFT | u64::from(shape.0) << SHAPE_SHIFT;
+        Self { label, words: fields, memory: PhantomData }
+    }
+
+    #[inline]
+    pub(crate) fn flat_fields(&self) -> Option<[Word; FLAT_FIELDS]> {
+        (M::FLATTENS && self.label & FLAT != 0).then_some(self.words)
+    }
+
+    /// The capsule that it owns. A flat object is not in any memory yet.
+    #[inline]
+    pub(crate) fn capsule(&self) -> Option<Word> {
+        (self.label & CAPSULE != 0).then_some(self.words[0])
+    }
+
+    fn count(&self) -> usize {
+        (self.label >> COUNT_SHIFT & 3) as usize
+    }
+
+    #[inline]
+    pub(crate) fn bytes(&self) -> usize {
+        self.capsule().map_or(self.count() * size_of::<Word>(), M::capsule_bytes)
+    }
+
+    pub(crate) fn number(&self) -> u64 {
+        self.label >> NUMBER_SHIFT
+    }
+
+    pub(crate) fn set_number(&mut self, number: u64) {
+        self.label = number << NUMBER_SHIFT | self.label & ((1 << NUMBER_SHIFT) - 1);
+    }
+
+    /// A scalar, or a capsule that the caller now owns.
+    #[inline]
+    pub(crate) fn into_word(self) -> Word {
+        let parcel = std::mem::ManuallyDrop::new(self);
+        match parcel.flat_fields() {
+            Some(fields) => M::flat_capsule(ShapeId((parcel.label >> SHAPE_SHIFT) as u16), &fields[..parcel.count()]),
+            None => parcel.words[0],
+        }
+    }
+}
+
+impl<M: Memory> Drop for Parcel<M> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(capsule) = self.capsule() {
+            M::drop_capsule(capsule);
+        }
+    }
+}
