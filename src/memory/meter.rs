@@ -35,7 +35,17 @@ impl Meter {
     pub(crate) fn enter(self: &Arc<Self>) -> Entered {
         settle();
         EXCEEDED.set(false);
-        Entered(ENTERED.replace(Some(self.clone())))
+        Entered(ENTERED.try_with(|entered| entered.replace(Some(self.clone()))).ok().flatten())
+    }
+
+    /// Without what threads have yet to settle. It is negative if more was freed than was counted.
+    pub(crate) fn used(&self) -> isize {
+        self.used.load(Relaxed)
+    }
+
+    /// Counts memory that changes hands, as opposed to being made or freed.
+    pub(crate) fn adjust(&self, bytes: isize) {
+        self.used.fetch_add(bytes, Relaxed);
     }
 
     pub(crate) fn peak(&self) -> usize {
@@ -46,8 +56,9 @@ impl Meter {
 impl Drop for Entered {
     fn drop(&mut self) {
         settle();
-        EXCEEDED.set(false);
-        ENTERED.set(self.0.take());
+        // A thread that is ending may have lost its entry already.
+        let _ = ENTERED.try_with(|entered| entered.replace(self.0.take()));
+        settle();
     }
 }
 

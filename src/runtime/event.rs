@@ -58,7 +58,7 @@ impl Event {
         use tracing::debug;
         let thread = self.thread;
         match self.kind {
-            EventKind::Spawn { child } => debug!(target: "capsule", thread, child, "spawn"),
+            EventKind::Spawn { child } => debug!(target: "capsule", thread, child, site = self.pc, "spawn"),
             EventKind::Send { channel, message, bytes } => {
                 debug!(target: "capsule", thread, channel, id = message, bytes, "send")
             }

@@ -2,6 +2,7 @@
 
 mod channel;
 mod event;
+mod holds;
 mod machine;
 mod pool;
 mod report;
@@ -17,8 +18,9 @@ use std::time::Duration;
 
 pub(crate) use channel::Wake;
 pub(crate) use event::{Event, EventKind};
+pub(crate) use holds::HoldKey;
 pub(crate) use machine::{default_max_memory, default_workers};
-pub(crate) use pool::Pool;
+pub(crate) use pool::{Pool, Visit};
 pub(crate) use service::{Scheduler, Served};
 pub(crate) use task::{Channel, Task, Waiter};
 pub(crate) use world::World;

@@ -90,7 +90,7 @@ impl<M: Memory> World<M> {
                     Ok(result) => task.fiber.answer(result),
                     Err(fault) => task.fiber.answer_fault(fault),
                 }
-                Served::Answered(task)
+                if self.holds.collection_is_due() { Served::NeedsCollection(task) } else { Served::Answered(task) }
             }
             Request::CollectWorld => Served::NeedsCollection(task),
             Request::Io(io) => Served::NeedsIo(task, io),

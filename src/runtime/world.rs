@@ -9,6 +9,7 @@ use std::sync::{Arc, Weak};
 use crossbeam::utils::CachePadded;
 use rustc_hash::FxHashSet;
 
+use super::holds::Holds;
 use super::sync::Mutex;
 use super::task::{Channel, Task, Waiter};
 use super::timers::Timers;
@@ -31,6 +32,7 @@ pub(crate) struct World<M: Memory> {
     pub(crate) timers: Timers<Waiter<M>>,
     /// By [`crate::typed::HostId`].
     pub(crate) hosts: Vec<HostFunction<M>>,
+    pub(super) holds: Holds<M>,
     /// One list a worker, so that making a channel contends with nobody.
     channels: Box<[CachePadded<Mutex<Vec<Weak<Channel<M>>>>>]>,
     numbers: AtomicU64,
@@ -43,6 +45,7 @@ impl<M: Memory> World<M> {
             meter: Meter::new(max_memory),
             timers: Timers::new(),
             hosts: Vec::new(),
+            holds: Holds::new(),
             channels: (0..workers).map(|_| CachePadded::new(Mutex::new(Vec::new()))).collect(),
             numbers: AtomicU64::new(1),
         }
@@ -108,7 +111,9 @@ impl<M: Memory> World<M> {
         self.each_parked(&mut collect);
         if M::STOPS_THE_WORLD {
             tracing::trace!(target: "capsule", bytes = before, "collect");
+            self.each_held_capsule(&mut |capsule| roots.push(capsule));
             M::collect_shared(&self.env.shared, &module.schema, roots);
+            self.holds.note_collection();
         }
         if before > limit && meter::settle().0 > limit - limit / HEADROOM_SHARE {
             return Err(Diagnostic::error(
@@ -132,6 +137,14 @@ impl<M: Memory> World<M> {
         for ticket in std::iter::from_fn(|| self.timers.pop_due(u64::MAX)) {
             ticket.claim().into_iter().for_each(|waiter| dismiss(waiter, super::Wake::TimedOut));
         }
-        channels.iter().for_each(|channel| channel.queue.abandon(dismiss));
+        // An embedder may still take what is queued in the channels that it holds.
+        let held: FxHashSet<_> = self.holds.channels().iter().map(Arc::as_ptr).collect();
+        for channel in &channels {
+            if held.contains(&Arc::as_ptr(channel)) {
+                channel.queue.close(dismiss)
+            } else {
+                channel.queue.abandon(dismiss)
+            }
+        }
     }
 }

@@ -50,7 +50,7 @@ impl<M: Memory> Fiber<M> {
         let class = &schema[self.memory.shape_of(breach.offender)].name;
         let steps =
             graph::shortest_path(&mut self.memory, schema, &[root], breach.offender, budget).map(|(_, steps)| steps);
-        let path = steps.map(|steps| self.spell(module, name.as_deref().unwrap_or("value"), &steps));
+        let path = steps.map(|steps| spell_path(&mut self.memory, module, name.as_deref().unwrap_or("value"), &steps));
         let subject = path.as_ref().map_or("something that it reaches".into(), |path| format!("`{path}`"));
         let verdict =
             if breach.extruded_at.is_some() { "was moved out of this scope" } else { "belongs outside this scope" };
@@ -64,7 +64,11 @@ impl<M: Memory> Fiber<M> {
             let variable = &program[*variable];
             let text = match steps.len() {
                 0 => format!("`{}` refers to it", variable.name),
-                _ => format!("`{}` reaches it, as `{}`", variable.name, self.spell(module, &variable.name, steps)),
+                _ => format!(
+                    "`{}` reaches it, as `{}`",
+                    variable.name,
+                    spell_path(&mut self.memory, module, &variable.name, steps)
+                ),
             };
             diagnostic = diagnostic.with_label(variable.span, text);
         }
@@ -111,26 +115,27 @@ impl<M: Memory> Fiber<M> {
         let (index, steps) = graph::shortest_path(&mut self.memory, &module.schema, &roots, object, budget)?;
         Some((variables[index], steps))
     }
+}
 
-    fn spell(&mut self, module: &Module, start: &str, steps: &[Step]) -> String {
-        let mut spell = |steps: &[Step]| steps.iter().map(|&step| self.spell_step(module, step)).collect::<String>();
-        match steps.len().saturating_sub(2 * PATH_END) {
-            0 | 1 => format!("{start}{}", spell(steps)),
-            hidden => {
-                format!("{start}{} …{hidden} more… {}", spell(&steps[..PATH_END]), spell(&steps[PATH_END + hidden..]))
-            }
+/// A path from `start`, as a program would write it.
+pub(crate) fn spell_path(memory: &mut impl Memory, module: &Module, start: &str, steps: &[Step]) -> String {
+    let mut spell = |steps: &[Step]| steps.iter().map(|&step| spell_step(memory, module, step)).collect::<String>();
+    match steps.len().saturating_sub(2 * PATH_END) {
+        0 | 1 => format!("{start}{}", spell(steps)),
+        hidden => {
+            format!("{start}{} …{hidden} more… {}", spell(&steps[..PATH_END]), spell(&steps[PATH_END + hidden..]))
         }
     }
+}
 
-    fn spell_step(&mut self, module: &Module, (holder, position): Step) -> String {
-        match &module.schema[self.memory.shape_of(holder)].layout {
-            Layout::Instance { fields, .. } => format!(".{}", fields[position].name),
-            Layout::Map { .. } => self.memory.table(holder, |table| match table.iter().nth(position) {
-                Some((Key::Int(key), _)) => format!("[{key}]"),
-                Some((Key::Text(key), _)) => format!("[{}]", quote(key)),
-                None => "[…]".into(),
-            }),
-            Layout::Array { .. } | Layout::Leaf => format!("[{position}]"),
-        }
+fn spell_step(memory: &mut impl Memory, module: &Module, (holder, position): Step) -> String {
+    match &module.schema[memory.shape_of(holder)].layout {
+        Layout::Instance { fields, .. } => format!(".{}", fields[position].name),
+        Layout::Map { .. } => memory.table(holder, |table| match table.iter().nth(position) {
+            Some((Key::Int(key), _)) => format!("[{key}]"),
+            Some((Key::Text(key), _)) => format!("[{}]", quote(key)),
+            None => "[…]".into(),
+        }),
+        Layout::Array { .. } | Layout::Leaf => format!("[{position}]"),
     }
 }

@@ -14,6 +14,10 @@ mod raise;
 
 use std::sync::Arc;
 
+pub(crate) use self::explain::spell_path;
+pub(crate) use self::native::{display, quote};
+pub(crate) use self::raise::Failure;
+
 use self::frames::Frames;
 use self::raise::Trouble;
 use crate::bytecode::{Module, Passing, Pc, Reg};

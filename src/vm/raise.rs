@@ -49,7 +49,7 @@ impl From<OutputError> for Trouble {
 }
 
 /// A script's `Error`. Thrown again, it still tells where it first arose.
-pub(super) struct Failure(pub(super) Diagnostic);
+pub(crate) struct Failure(pub(super) Diagnostic);
 
 impl Resource for Failure {
     fn weight(&self) -> usize {

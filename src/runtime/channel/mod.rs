@@ -10,6 +10,7 @@
 
 mod lock;
 mod select;
+mod withdraw;
 
 use std::collections::VecDeque;
 use std::sync::Arc;

@@ -2,16 +2,19 @@
 
 mod blocking;
 mod gate;
+mod host;
 mod idle;
 mod worker;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use crossbeam::deque::{self, Injector, Steal, Stealer};
 use crossbeam::utils::CachePadded;
 use parking_lot::Mutex;
+
+pub(crate) use self::host::Visit;
 
 use self::blocking::Blocking;
 use self::gate::Gate;
@@ -46,8 +49,6 @@ pub(crate) struct Pool<M: Memory> {
     stop: Mutex<Option<Stop>>,
     /// Threads that have not ended. It is exact while all workers sleep.
     alive: AtomicIsize,
-    /// How many ways an embedder still has to wake a thread.
-    host_holds: AtomicUsize,
     thread_ids: CachePadded<AtomicU64>,
     steps: CachePadded<AtomicU64>,
     tally: Mutex<Tally>,
@@ -74,7 +75,6 @@ impl<M: Memory> Pool<M> {
             is_stopping: AtomicBool::new(false),
             stop: Mutex::new(None),
             alive: AtomicIsize::new(0),
-            host_holds: AtomicUsize::new(0),
             thread_ids: CachePadded::new(AtomicU64::new(0)),
             steps: CachePadded::new(AtomicU64::new(0)),
             tally: Mutex::default(),
@@ -109,11 +109,15 @@ impl<M: Memory> Pool<M> {
             .num_threads(self.stealers.len())
             .thread_name(|index| format!("capsule-{index}"));
         let work = |context: rayon::BroadcastContext| Worker::work(self, context.index());
-        if let Err(error) = builder.build_scoped(rayon::ThreadBuilder::run, |threads| threads.broadcast(work)) {
+        if !self.is_stopping()
+            && !self.has_ended()
+            && let Err(error) = builder.build_scoped(rayon::ThreadBuilder::run, |threads| threads.broadcast(work))
+        {
             let message = format!("cannot start {} workers: {error}", self.stealers.len());
             self.stop(Stop::Error(Diagnostic::error(ErrorKind::OutOfMemory, message)));
         }
         let elapsed = self.began.elapsed();
+        self.see_visitors_out();
         self.blocking.shut_down();
         self.flush_output();
         let entered = self.world.meter.enter();
@@ -148,16 +152,13 @@ impl<M: Memory> Pool<M> {
     }
 
     fn outlook(&self, others_are_asleep: bool) -> Outlook {
-        // Read first: an embedder lets go only after publishing the threads that it woke.
-        let host_holds = self.host_holds.load(Ordering::SeqCst);
+        if others_are_asleep && self.has_ended() {
+            return Outlook::End;
+        }
         if self.has_work() {
             return Outlook::Work;
         }
         let deadline = self.world.timers.earliest();
-        let can_be_woken = || deadline.is_some() || host_holds > 0 || self.blocking.is_awaited();
-        if others_are_asleep && (self.alive.load(Ordering::SeqCst) == 0 || !can_be_woken()) {
-            return Outlook::End;
-        }
         Outlook::Nothing(deadline.and_then(|nanos| self.began.checked_add(Duration::from_nanos(nanos))))
     }
 

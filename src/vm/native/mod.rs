@@ -8,9 +8,8 @@ mod display;
 mod numbers;
 mod strings;
 
-pub(super) use display::quote;
+pub(crate) use display::{display, quote};
 
-use self::display::display;
 use super::raise::{Failure, Trouble};
 use super::{Env, Fiber, Io, Request, next_channel_mark};
 use crate::bytecode::{Module, Native, NativeCall};

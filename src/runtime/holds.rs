@@ -1,0 +1,82 @@
+//! What an embedder holds of a run: it decides whether blocked threads are deadlocked, and which
+//! messages a shared heap must keep.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use parking_lot::{Condvar, Mutex};
+use slotmap::{DefaultKey, SlotMap};
+
+use super::task::{Channel, Waiter};
+use super::world::World;
+use crate::memory::{Memory, Resource, Word, meter};
+
+/// Less than this is not worth stopping every thread for.
+const LEAST_GARBAGE: usize = 8 << 20;
+
+pub(crate) type HoldKey = DefaultKey;
+
+pub(super) struct HeldChannel<M: Memory> {
+    pub(super) channel: Arc<Channel<M>>,
+    /// Whether the type of its messages can hold a channel or a thread.
+    pub(super) carries_handles: bool,
+}
+
+impl<M: Memory> HeldChannel<M> {
+    /// Whether the embedder can wake a thread through it, or get a further channel from it.
+    pub(super) fn leads_to_threads(&self) -> bool {
+        let queue = &self.channel.queue;
+        queue.is_awaited(|waiter| matches!(waiter, Waiter::Task(_))) || self.carries_handles && queue.has_message()
+    }
+}
+
+pub(super) struct Held<M: Memory> {
+    pub(super) channels: SlotMap<HoldKey, HeldChannel<M>>,
+    /// Capsules and stores that may have any of the run's channels in them.
+    pub(super) graphs: usize,
+    /// The embedder's threads that are working on the run right now.
+    pub(super) visitors: usize,
+    /// A worker could not tell whether the run is over, because of a visitor.
+    pub(super) is_verdict_put_off: bool,
+    /// The embedder may start more threads, so the run does not end with its last.
+    pub(super) is_kept_open: bool,
+}
+
+pub(super) struct Holds<M: Memory> {
+    pub(super) held: Mutex<Held<M>>,
+    pub(super) visitors_left: Condvar,
+    /// The memory use at which an embedder has a shared heap collected. What it puts there is not
+    /// any thread's allocation, and brings no thread's collection nearer.
+    collect_at: AtomicUsize,
+}
+
+impl<M: Memory> Holds<M> {
+    pub(super) fn new() -> Self {
+        let held =
+            Held { channels: SlotMap::new(), graphs: 0, visitors: 0, is_verdict_put_off: false, is_kept_open: false };
+        Self { held: Mutex::new(held), visitors_left: Condvar::new(), collect_at: AtomicUsize::new(LEAST_GARBAGE) }
+    }
+
+    pub(super) fn channels(&self) -> Vec<Arc<Channel<M>>> {
+        self.held.lock().channels.values().map(|held| held.channel.clone()).collect()
+    }
+
+    /// Whether every thread's garbage should go before the embedder adds to it.
+    pub(super) fn collection_is_due(&self) -> bool {
+        let (used, limit) = meter::settle();
+        used > limit || M::STOPS_THE_WORLD && used > self.collect_at.load(Relaxed)
+    }
+
+    pub(super) fn note_collection(&self) {
+        self.collect_at.store(meter::settle().0.saturating_mul(3).max(LEAST_GARBAGE), Relaxed);
+    }
+}
+
+impl<M: Memory> World<M> {
+    /// Shows `visit` the queued capsules that the embedder may yet receive.
+    pub(super) fn each_held_capsule(&self, visit: &mut dyn FnMut(Word)) {
+        let holds_graphs = self.holds.held.lock().graphs > 0;
+        let channels = if holds_graphs { self.channels() } else { self.holds.channels() };
+        channels.iter().for_each(|channel| channel.each_capsule(visit));
+    }
+}

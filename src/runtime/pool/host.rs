@@ -1,0 +1,337 @@
+//! The embedder's side of a run: starting threads, using channels, and holding them.
+//!
+//! An embedder's thread touches a run only during a [`Visit`]. While one lasts the run cannot be
+//! judged to be over, and is not torn down. A visit that finds [`Visit::is_over`] must touch
+//! nothing until [`Pool::run`] has returned; from then on the channels that the embedder holds are
+//! closed, and still give what was queued in them.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::Pool;
+use crate::memory::meter::Entered;
+use crate::memory::{Memory, Parcel};
+use crate::runtime::channel::{self, Arm, Ticket, Wake};
+use crate::runtime::event::{self, Event, EventKind};
+use crate::runtime::holds::{HeldChannel, HoldKey};
+use crate::runtime::service::{Scheduler, Served};
+use crate::runtime::task::{Channel, Task, Waiter};
+use crate::vm::Stop;
+
+/// The embedder, as a thread in events.
+const HOST: u64 = u64::MAX;
+/// How far a called function runs on its caller's OS thread: a few times what handing it to a
+/// worker and back would cost.
+const CALLER_FUEL: u64 = 1 << 13;
+
+/// Tells a waiting embedder how its operation ended. It runs inside the gate, or as the run is torn down.
+type Tell<M> = Box<dyn FnOnce(Wake<Parcel<M>>) + Send>;
+
+/// Names a waiting sender, by the address of its [`Tell`].
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Sender(usize);
+
+impl Sender {
+    fn of<M: Memory>(tell: &Tell<M>) -> Self {
+        Self(std::ptr::from_ref(&**tell).addr())
+    }
+}
+
+pub(crate) struct Visit<'a, M: Memory> {
+    pool: &'a Pool<M>,
+    /// Has someone call [`Pool::run`], if nobody has.
+    start_workers: &'a dyn Fn(),
+    /// It is made by a host function, whose thread is inside the gate already.
+    is_nested: bool,
+    /// A sleeping worker must look at the run again when this visit ends.
+    needs_review: bool,
+    is_traced: bool,
+    _entered: Entered,
+}
+
+impl<M: Memory> Pool<M> {
+    pub(crate) fn visit<'a>(&'a self, is_nested: bool, start_workers: &'a dyn Fn()) -> Visit<'a, M> {
+        let (_entered, is_traced) = (self.world.meter.enter(), event::is_traced());
+        self.world.holds.held.lock().visitors += 1;
+        let mut visit = Visit { pool: self, start_workers, is_nested, needs_review: false, is_traced, _entered };
+        if !is_nested {
+            self.gate.enter();
+            if !self.is_stopping() && self.world.holds.collection_is_due() {
+                visit.collect();
+            }
+        }
+        visit
+    }
+
+    /// While it is kept open, the run goes on even with no thread left.
+    pub(crate) fn keep_open(&self, is_kept_open: bool) {
+        let mut held = self.world.holds.held.lock();
+        held.is_kept_open = is_kept_open;
+        drop(held);
+        self.idle.notify();
+    }
+
+    pub(crate) fn hold_channel(&self, channel: Arc<Channel<M>>, carries_handles: bool) -> HoldKey {
+        self.world.holds.held.lock().channels.insert(HeldChannel { channel, carries_handles })
+    }
+
+    pub(crate) fn release_channel(&self, key: HoldKey) {
+        let released = self.world.holds.held.lock().channels.remove(key);
+        if released.is_some_and(|released| released.leads_to_threads()) {
+            self.idle.notify();
+        }
+    }
+
+    /// For a capsule or a store that may have any of the run's channels in it.
+    pub(crate) fn hold_graph(&self) {
+        self.world.holds.held.lock().graphs += 1;
+    }
+
+    pub(crate) fn release_graph(&self) {
+        let mut held = self.world.holds.held.lock();
+        held.graphs -= 1;
+        if held.graphs == 0 {
+            drop(held);
+            self.idle.notify();
+        }
+    }
+
+    /// The verdict of the last worker to fall asleep. Once it is `true`, every visit sees so.
+    pub(super) fn has_ended(&self) -> bool {
+        let mut held = self.world.holds.held.lock();
+        held.is_verdict_put_off = held.visitors > 0;
+        let can_be_woken = || {
+            self.world.timers.earliest().is_some()
+                || self.blocking.is_awaited()
+                || held.graphs > 0
+                || held.channels.values().any(HeldChannel::leads_to_threads)
+        };
+        let goes_on = held.visitors > 0
+            || self.has_work()
+            || if self.alive.load(Ordering::SeqCst) == 0 { held.is_kept_open } else { can_be_woken() };
+        self.is_stopping.fetch_or(!goes_on, Ordering::Relaxed);
+        !goes_on
+    }
+
+    /// Waits for the visits that began before the run was over.
+    pub(super) fn see_visitors_out(&self) {
+        let holds = &self.world.holds;
+        holds.visitors_left.wait_while(&mut holds.held.lock(), |held| held.visitors > 0);
+    }
+}
+
+impl<M: Memory> Visit<'_, M> {
+    pub(crate) fn is_over(&self) -> bool {
+        self.pool.is_stopping()
+    }
+
+    pub(crate) fn new_channel(&mut self, capacity: usize) -> Arc<Channel<M>> {
+        let world = &self.pool.world;
+        world.new_channel(0, capacity, world.next_number(), world.env.module.main_start)
+    }
+
+    /// Starts a thread; `make` gets its id. With `runs_here` this OS thread takes it as far as it
+    /// goes without waiting, which for a short function is its end.
+    pub(crate) fn spawn(&mut self, make: impl FnOnce(u64) -> Box<Task<M>>, runs_here: bool) {
+        let child = self.next_thread_id();
+        self.note(EventKind::Spawn { child });
+        self.pool.alive.fetch_add(1, Ordering::SeqCst);
+        match runs_here {
+            true => self.drive(make(child)),
+            false => self.wake(make(child)),
+        }
+    }
+
+    fn drive(&mut self, mut task: Box<Task<M>>) {
+        let (pool, world) = (self.pool, &self.pool.world);
+        // A thread that has used up the budget goes to a worker, which says so.
+        let budget = pool.settings.max_steps.unwrap_or(u64::MAX).saturating_sub(pool.steps.load(Ordering::Relaxed));
+        let granted = budget.min(CALLER_FUEL) as i32;
+        let mut fuel = granted;
+        let served = loop {
+            let request = task.fiber.run(&world.env, &mut fuel);
+            match world.serve(self, task, request) {
+                Served::Answered(answered) => task = answered,
+                served => break served,
+            }
+        };
+        pool.steps.fetch_add((granted - fuel) as u64, Ordering::Relaxed);
+        pool.flush_output();
+        match served {
+            Served::Answered(task) | Served::Preempted(task) | Served::Yielded(task) => self.wake(task),
+            Served::NeedsCollection(task) => {
+                // With the threads that wait for I/O, the collector finds it and no worker does.
+                let id = task.fiber.id;
+                pool.blocking.waiting().insert(id, task);
+                self.collect();
+                let task = pool.blocking.waiting().remove(&id);
+                task.into_iter().for_each(|task| self.wake(task));
+            }
+            Served::NeedsIo(task, io) => {
+                pool.blocking.submit(task, io, &world.env.outside, &pool.idle);
+                self.leave_to_workers();
+            }
+            Served::Parked => self.leave_to_workers(),
+            Served::Exited => {
+                pool.alive.fetch_sub(1, Ordering::SeqCst);
+            }
+            Served::Stopped(task, stop) => {
+                pool.stop(*stop);
+                task.into_fiber().discard(&world.env.module);
+            }
+        }
+    }
+
+    fn collect(&mut self) {
+        let pool = self.pool;
+        pool.gate.leave();
+        let verdict = pool.collect_everything();
+        pool.gate.enter();
+        self.needs_review = true;
+        if let Err(error) = verdict {
+            pool.stop(Stop::Error(error));
+        }
+    }
+
+    fn leave_to_workers(&mut self) {
+        (self.start_workers)();
+        self.needs_review = true;
+    }
+
+    /// Gives how the send ended, or parks the sender, who is told later. `tell` must own something.
+    pub(crate) fn send(
+        &mut self,
+        channel: &Channel<M>,
+        mut message: Parcel<M>,
+        tell: Tell<M>,
+    ) -> Result<Wake<Parcel<M>>, Sender> {
+        let (world, sender) = (&self.pool.world, Sender::of(&tell));
+        if self.is_traced {
+            message.set_number(world.next_number());
+            self.note(EventKind::Send { channel: channel.number, message: message.number(), bytes: message.bytes() });
+        }
+        let wake = |waiter, wake| world.wake(self, waiter, wake, channel.number);
+        channel.queue.send(message, Waiter::Host(tell), wake).map(|(_, wake)| wake).ok_or(sender)
+    }
+
+    /// The message of a sender that is still parked, and now will not be told anything.
+    pub(crate) fn withdraw(&mut self, channel: &Channel<M>, sender: Sender) -> Option<Parcel<M>> {
+        self.needs_review = true;
+        channel.queue.withdraw(|waiter| matches!(waiter, Waiter::Host(tell) if Sender::of(tell) == sender))
+    }
+
+    /// Tells `tell` of a message or of the channel's end, now or, if `waits`, later. In that case it
+    /// gives a ticket, and whoever claims that ends the wait.
+    pub(crate) fn receive(
+        &mut self,
+        channel: &Channel<M>,
+        waits: bool,
+        tell: Tell<M>,
+    ) -> Option<Arc<Ticket<Waiter<M>>>> {
+        let (world, number, mut ticket) = (&self.pool.world, channel.number, None);
+        let tell: Tell<M> = match self.is_traced {
+            false => tell,
+            true => Box::new(move |wake| {
+                if let Wake::Arm(_, Some(message)) = &wake {
+                    trace(EventKind::Receive { channel: number, message: message.number(), bytes: message.bytes() });
+                }
+                tell(wake)
+            }),
+        };
+        let finished = channel::select(
+            &[Arm { number: 0, queue: &channel.queue, awaits_end: false }],
+            Waiter::Host(tell),
+            (!waits).then_some(false),
+            |_| 0,
+            |parked| ticket = Some(parked.clone()),
+            |waiter, wake| world.wake(self, waiter, wake, number),
+        );
+        match finished {
+            Some((waiter, Wake::TimedOut)) if channel.queue.has_ended() => {
+                world.wake(self, waiter, Wake::Closed, number)
+            }
+            Some((waiter, wake)) => world.wake(self, waiter, wake, number),
+            None => {}
+        }
+        ticket
+    }
+
+    /// The embedder has taken a message through which it might have reached a thread.
+    pub(crate) fn request_review(&mut self) {
+        self.needs_review = true;
+    }
+
+    pub(crate) fn close(&mut self, channel: &Channel<M>) {
+        let world = &self.pool.world;
+        self.note(EventKind::Close { channel: channel.number });
+        self.needs_review = true;
+        channel.queue.close(|waiter, wake| world.wake(self, waiter, wake, channel.number));
+    }
+
+    fn note(&self, kind: EventKind) {
+        if self.is_traced {
+            trace(kind);
+        }
+    }
+}
+
+fn trace(kind: EventKind) {
+    Event { thread: HOST, pc: 0, kind }.trace();
+}
+
+impl<M: Memory> Drop for Visit<'_, M> {
+    fn drop(&mut self) {
+        let (pool, holds) = (self.pool, &self.pool.world.holds);
+        if !self.is_nested {
+            pool.gate.leave();
+        }
+        let mut held = holds.held.lock();
+        held.visitors -= 1;
+        if held.visitors == 0 {
+            self.needs_review |= std::mem::take(&mut held.is_verdict_put_off);
+            holds.visitors_left.notify_all();
+        }
+        drop(held);
+        if self.needs_review {
+            pool.idle.notify();
+        }
+    }
+}
+
+impl<M: Memory> Scheduler<M> for Visit<'_, M> {
+    fn worker(&self) -> usize {
+        0
+    }
+
+    fn next_thread_id(&mut self) -> u64 {
+        self.pool.thread_ids.fetch_add(1, Ordering::Relaxed)
+    }
+
+    fn start(&mut self, task: Box<Task<M>>) {
+        self.pool.alive.fetch_add(1, Ordering::SeqCst);
+        self.wake(task);
+    }
+
+    fn wake(&mut self, task: Box<Task<M>>) {
+        self.pool.queue.push(task);
+        (self.start_workers)();
+        self.pool.idle.notify();
+    }
+
+    fn now(&mut self) -> u64 {
+        self.pool.began.elapsed().as_nanos() as u64
+    }
+
+    fn choose(&mut self, choices: usize) -> usize {
+        crate::random::Random::new(self.pool.settings.seed ^ self.pool.world.next_number()).below(choices as u64)
+            as usize
+    }
+
+    fn is_observed(&self) -> bool {
+        self.is_traced
+    }
+
+    fn observe(&mut self, event: Event) {
+        event.trace();
+    }
+}
