@@ -23,6 +23,8 @@ mod source;
 mod stack;
 #[cfg(feature = "cli")]
 mod step;
+#[cfg(feature = "cli")]
+mod stress;
 mod syntax;
 mod typed;
 mod vm;

@@ -10,6 +10,7 @@ mod load;
 mod run;
 mod stats;
 mod step;
+mod stress;
 
 use std::process::ExitCode;
 
@@ -29,6 +30,7 @@ enum Command {
     Step(step::Args),
     #[cfg(unix)]
     Bench(bench::Args),
+    Stress(stress::Args),
     Explain(explain::Args),
     Examples(examples::Args),
     Completions(completions::Args),
@@ -42,6 +44,7 @@ pub fn main() -> ExitCode {
         Command::Step(args) => step::main(args),
         #[cfg(unix)]
         Command::Bench(args) => bench::main(args),
+        Command::Stress(args) => stress::main(args),
         Command::Explain(args) => explain::main(args),
         Command::Examples(args) => examples::main(args),
         Command::Completions(args) => completions::main(args),

@@ -19,7 +19,7 @@ use crate::source::Source;
 use crate::{bytecode, check, typed};
 
 /// The shell's convention for a program ended by Ctrl-C.
-const INTERRUPTED: u8 = 130;
+pub(super) const INTERRUPTED: u8 = 130;
 /// More OS threads than this help no machine, and would only exhaust it.
 const MAX_WORKERS: usize = 1024;
 
@@ -78,6 +78,10 @@ pub(super) fn parse_workers(text: &str) -> Result<NonZeroUsize, String> {
     workers.ok_or_else(|| format!("expected a number from 1 to {MAX_WORKERS}"))
 }
 
+pub(super) fn fresh_seed() -> u64 {
+    std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ())
+}
+
 pub(super) fn main(args: Args) -> ExitCode {
     let memory = match args.mode {
         Mode::Syntactic => Some(MemoryMode::Syntactic),
@@ -97,7 +101,7 @@ pub(super) fn main(args: Args) -> ExitCode {
     };
     let settings = Settings {
         workers: args.workers.unwrap_or_else(runtime::default_workers),
-        seed: args.seed.unwrap_or_else(|| std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ())),
+        seed: args.seed.unwrap_or_else(fresh_seed),
         max_memory: args.max_memory.map_or_else(runtime::default_max_memory, |size| size.0),
         max_steps: args.max_steps,
         collect_always: args.collect_always,

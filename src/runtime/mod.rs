@@ -21,6 +21,8 @@ pub(crate) use event::{Event, EventKind};
 pub(crate) use holds::HoldKey;
 pub(crate) use machine::{default_max_memory, default_workers};
 pub(crate) use pool::{Pool, Visit};
+#[cfg(feature = "cli")]
+pub(crate) use report::describe_wait;
 pub(crate) use service::{Scheduler, Served};
 pub(crate) use task::{Channel, Task, Waiter};
 pub(crate) use world::World;

@@ -22,6 +22,17 @@ fn threads(module: &Module, source: &Source, spawned_at: Option<Pc>, count: usiz
     }
 }
 
+/// What follows "waits", for a thread that is blocked at `op`.
+pub(crate) fn describe_wait(op: Op) -> &'static str {
+    match op {
+        Op::Send { .. } => "to send",
+        Op::Join { .. } => "to join a thread",
+        Op::Select { .. } => "in a select",
+        Op::NextMessage { .. } => "for a message or a close",
+        _ => "to receive",
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Holding {
     Objects,
@@ -48,13 +59,7 @@ impl<M: Memory> World<M> {
         for (&(spawned_at, pc), &(count, _)) in groups.iter().take(GROUPS_SHOWN) {
             let op = module.code[pc as usize];
             ends_at_close |= matches!(op, Op::NextMessage { .. });
-            let wait = match op {
-                Op::Send { .. } => "to send",
-                Op::Join { .. } => "to join a thread",
-                Op::Select { .. } => "in a select",
-                Op::NextMessage { .. } => "for a message or a close",
-                _ => "to receive",
-            };
+            let wait = describe_wait(op);
             let (span, verb) = (module.span_at(pc), if count == 1 { "waits" } else { "wait" });
             let who = threads(module, source, spawned_at, count);
             diagnostic = diagnostic

@@ -1,0 +1,215 @@
+//! Random programs against the calculus, which shares nothing with the VM past the typed tree.
+//!
+//! A generated program's output and ending do not depend on the schedule, so every run of it, seeded
+//! or on real threads, must give what rewriting gives.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+
+use super::history::Line;
+use super::spread::spread;
+use super::{Effort, Trial, without_panic};
+use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::generate::{self, Flavour};
+use crate::outside::{self, Outside};
+use crate::source::Source;
+use crate::{bytecode, calculus, check, runtime, typed};
+
+const SCHEDULES: u64 = 4;
+const REAL_WORKERS: NonZeroUsize = NonZeroUsize::new(3).unwrap();
+/// Far more than a generated program takes, but shrinking can leave a loop without its end.
+const MAX_RULES: u64 = 500_000;
+/// Shrinking gives what it has after this long.
+const SHRINKING_TIME: Duration = Duration::from_secs(60);
+
+/// What a run printed, and the error that ended it.
+#[derive(Clone, Debug)]
+pub(crate) struct Ending {
+    pub(super) output: String,
+    pub(super) error: Option<Diagnostic>,
+}
+
+impl Ending {
+    pub(super) fn kind(&self) -> Option<ErrorKind> {
+        self.error.as_ref().map(|error| error.kind)
+    }
+
+    fn agrees_with(&self, other: &Ending) -> bool {
+        let [ours, theirs] = [self, other].map(|ending| ending.error.as_ref().map(|error| &error.message));
+        self.output == other.output && self.kind() == other.kind() && ours == theirs
+    }
+}
+
+/// The run that went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Culprit {
+    /// The program was refused, or the calculus failed on it.
+    Program,
+    Schedule {
+        seed: u64,
+    },
+    RealThreads,
+}
+
+#[derive(Debug)]
+pub(crate) struct Finding {
+    pub(crate) culprit: Culprit,
+    pub(super) actual: Ending,
+    /// What the calculus gave, if it got that far.
+    pub(super) expected: Option<Ending>,
+    pub(super) events: Vec<Line>,
+}
+
+impl Finding {
+    /// Whether a smaller program shows this fault, and not some other.
+    fn resembles(&self, other: &Finding) -> bool {
+        let kinds = |finding: &Finding| {
+            let is_hole = finding.actual.kind() == Some(ErrorKind::Isolation);
+            let expected = finding.expected.as_ref().filter(|_| !is_hole).map(Ending::kind);
+            (std::mem::discriminant(&finding.culprit), finding.actual.kind(), expected)
+        };
+        kinds(self) == kinds(other)
+    }
+}
+
+/// What has been tried. The field names are part of the command's interface.
+#[derive(Debug, Default, Serialize)]
+pub(crate) struct Totals {
+    pub(crate) programs: u64,
+    pub(super) schedules: u64,
+    pub(super) real_runs: u64,
+    /// How many programs ended each way: `ok`, or the kind of an error on which all runs agreed.
+    pub(super) outcomes: BTreeMap<&'static str, u64>,
+    /// Programs that the calculus did not finish, and that were therefore not run.
+    pub(super) skipped: u64,
+    #[serde(flatten)]
+    pub(super) effort: Effort,
+}
+
+impl Totals {
+    fn add(&mut self, more: Totals) {
+        self.programs += more.programs;
+        self.schedules += more.schedules;
+        self.real_runs += more.real_runs;
+        self.skipped += more.skipped;
+        self.effort += more.effort;
+        more.outcomes.into_iter().for_each(|(outcome, count)| *self.outcomes.entry(outcome).or_default() += count);
+    }
+}
+
+/// A program on which something went wrong.
+#[derive(Debug)]
+pub(crate) struct Failure {
+    /// It gave the program, and the numbers of its `random`.
+    pub(crate) seed: u64,
+    pub(crate) source: Source,
+    pub(crate) finding: Box<Finding>,
+}
+
+pub(crate) struct Campaign {
+    pub(super) first_seed: u64,
+    pub(crate) totals: Totals,
+    /// The first, shrunk.
+    pub(crate) failure: Option<Failure>,
+}
+
+/// Tries up to `programs` programs, from `first_seed` on, until one fails or `goes_on` says no.
+/// `progress` gets the number tried so far.
+pub(crate) fn campaign(
+    first_seed: u64,
+    programs: u64,
+    goes_on: &(dyn Fn() -> bool + Sync),
+    progress: &(dyn Fn(u64) + Sync),
+) -> Campaign {
+    let mut campaign = Campaign { first_seed, totals: Totals::default(), failure: None };
+    let job = |index| {
+        let (seed, mut totals) = (first_seed.wrapping_add(index), Totals { programs: 1, ..Totals::default() });
+        (judge(&generate::program(seed, Flavour::Concurrent), seed, &mut totals), totals)
+    };
+    spread(programs, goes_on, job, |(failure, totals)| {
+        campaign.totals.add(totals);
+        campaign.failure = failure;
+        progress(campaign.totals.programs);
+        if campaign.failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    });
+    Campaign { failure: campaign.failure.map(shrink), ..campaign }
+}
+
+fn shrink(mut failure: Failure) -> Failure {
+    // Any text at all is refused in the same way.
+    if failure.finding.culprit != Culprit::Program || failure.finding.actual.kind() == Some(ErrorKind::Isolation) {
+        let (began, original) = (Instant::now(), failure.source.text.clone());
+        // The last program accepted is the smallest, and on real threads it might not fail twice.
+        generate::shrink(&original, &mut |text| {
+            let smaller = (began.elapsed() < SHRINKING_TIME).then(|| judge(text, failure.seed, &mut Totals::default()));
+            let smaller = smaller.flatten().filter(|smaller| smaller.finding.resembles(&failure.finding));
+            smaller.map(|smaller| failure = smaller).is_some()
+        });
+    }
+    failure
+}
+
+/// Runs a program in every way, and gives the first run that goes wrong.
+pub(super) fn judge(text: &str, seed: u64, totals: &mut Totals) -> Option<Failure> {
+    let source = Source::from_text("generated.caps", text).expect("a generated program is short and plain");
+    let finding = compare(&source, seed, totals).err()?;
+    Some(Failure { seed, source, finding })
+}
+
+fn compare(source: &Source, seed: u64, totals: &mut Totals) -> Result<(), Box<Finding>> {
+    let prepared = without_panic(|| {
+        let checked = check::check(source, &check::Options::default());
+        let mut errors = checked.diagnostics.into_iter().filter(|diagnostic| !diagnostic.is_warning);
+        let program = checked.program.ok_or_else(|| errors.next().expect("a refused program has an error"))?;
+        Ok((rewrite(&program, seed), bytecode::compile(program)?))
+    });
+    let (expected, module) = prepared.map_err(|error| {
+        let actual = Ending { output: String::new(), error: Some(error) };
+        Box::new(Finding { culprit: Culprit::Program, actual, expected: None, events: Vec::new() })
+    })?;
+    if matches!(expected.kind(), Some(ErrorKind::StepLimit | ErrorKind::OutOfMemory)) {
+        totals.skipped += 1;
+        return Ok(());
+    }
+    let verify = |culprit, actual: Ending, events| match actual.agrees_with(&expected) {
+        true => Ok(()),
+        false => Err(Box::new(Finding { culprit, actual, expected: Some(expected.clone()), events })),
+    };
+    let trial = Trial { random_seed: Some(seed), kept_output: usize::MAX, ..Trial::new(module, source) };
+    for seed in (0..SCHEDULES).map(|index| seed.wrapping_mul(SCHEDULES).wrapping_add(index)) {
+        let run = trial.run(seed);
+        totals.schedules += 1;
+        totals.effort += run.effort;
+        verify(Culprit::Schedule { seed }, Ending { output: run.printed.text, error: run.error }, run.events)?;
+    }
+    // Only now: nothing keeps a hole from crashing a run that is not audited.
+    totals.real_runs += 1;
+    verify(Culprit::RealThreads, run_on_real_threads(&trial, seed), Vec::new())?;
+    *totals.outcomes.entry(expected.kind().map_or("ok", ErrorKind::name)).or_default() += 1;
+    Ok(())
+}
+
+fn rewrite(program: &typed::Program, seed: u64) -> Ending {
+    let outside = Outside::new(outside::Settings::default());
+    let options = calculus::Options { seed, max_steps: Some(MAX_RULES), ..calculus::Options::default() };
+    Ending { error: calculus::run(program, &outside, &options).err(), output: outside.take_captured() }
+}
+
+fn run_on_real_threads(trial: &Trial, seed: u64) -> Ending {
+    let outside = Arc::new(Outside::new(trial.outside.clone()));
+    let settings = runtime::Settings {
+        workers: REAL_WORKERS,
+        seed,
+        max_memory: trial.max_memory,
+        max_steps: Some(trial.max_steps),
+        ..runtime::Settings::default()
+    };
+    let execution = runtime::prepare(trial.module.clone(), outside.clone(), trial.mode, &settings);
+    let error = without_panic(|| execution.run(trial.source).error.map_or(Ok(()), Err)).err();
+    Ending { error, output: outside.take_captured() }
+}

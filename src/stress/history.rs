@@ -1,0 +1,114 @@
+//! What a run has done lately, to tell how it came to fail.
+
+use std::collections::VecDeque;
+
+use serde::Serialize;
+
+use crate::bytecode::{Module, Op, Pc};
+use crate::runtime::{Event, EventKind};
+use crate::source::Source;
+
+/// Enough for the exchange that went wrong, and few enough to read.
+const KEPT: usize = 16;
+
+#[derive(Clone, Copy)]
+pub(super) enum Deed {
+    Runtime(EventKind),
+    Print,
+    TimeUp,
+}
+
+/// An event in words. The field names are part of the command's interface.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Line {
+    pub(super) time_ns: u64,
+    /// The main thread is 0, and the others count from 1 in the order they were spawned.
+    pub(super) thread: u64,
+    pub(super) action: String,
+    pub(super) line: usize,
+    pub(super) column: usize,
+}
+
+#[derive(Default)]
+pub(super) struct History {
+    /// Each with its time, its thread and where that stood.
+    recent: VecDeque<(u64, u64, Pc, Deed)>,
+    /// Where each thread but the main one was spawned.
+    spawns: Vec<Pc>,
+    /// The runtime's numbers of the channels that the program made, ascending.
+    channels: Vec<u64>,
+    /// The number of each result channel, ascending, with its thread.
+    results: Vec<(u64, u64)>,
+}
+
+impl History {
+    pub(super) fn observe(&mut self, module: &Module, now: u64, Event { thread, pc, kind }: Event) {
+        let op = module.code[pc as usize];
+        match kind {
+            EventKind::NewChannel { channel, .. } if matches!(op, Op::Spawn { .. }) => {
+                self.results.push((channel, self.spawns.len() as u64));
+            }
+            EventKind::NewChannel { channel, .. } => self.channels.push(channel),
+            EventKind::Send { .. } if matches!(op, Op::Exit { .. }) => {}
+            EventKind::Sent { .. } | EventKind::Wake => {}
+            _ => {
+                self.spawns.extend(matches!(kind, EventKind::Spawn { .. }).then_some(pc));
+                self.record(now, thread, pc, Deed::Runtime(kind));
+            }
+        }
+    }
+
+    pub(super) fn record(&mut self, now: u64, thread: u64, pc: Pc, deed: Deed) {
+        if self.recent.len() == KEPT {
+            self.recent.pop_front();
+        }
+        self.recent.push_back((now, thread, pc, deed));
+    }
+
+    pub(super) fn name(thread: u64) -> String {
+        if thread == 0 { "the main thread".into() } else { format!("thread {thread}") }
+    }
+
+    /// Its name, and where it was spawned.
+    pub(super) fn introduce(&self, thread: u64, module: &Module, source: &Source) -> String {
+        match thread.checked_sub(1).map(|index| module.span_at(self.spawns[index as usize])) {
+            Some(spawn) => format!("thread {thread} (spawned at {})", source.location(spawn.start)),
+            None => Self::name(thread),
+        }
+    }
+
+    /// Oldest first.
+    pub(super) fn lines(&self, module: &Module, source: &Source) -> Vec<Line> {
+        let line = |&(time_ns, thread, pc, deed): &(u64, u64, Pc, Deed)| {
+            let (line, column) = source.position(module.span_at(pc).start);
+            Line { time_ns, thread, action: self.describe(deed, module.code[pc as usize]), line, column }
+        };
+        self.recent.iter().map(line).collect()
+    }
+
+    fn describe(&self, deed: Deed, op: Op) -> String {
+        let ordinal = |channel: u64| self.channels.partition_point(|&number| number <= channel);
+        let kind = match deed {
+            Deed::Runtime(kind) => kind,
+            Deed::Print => return "prints".into(),
+            Deed::TimeUp if matches!(op, Op::Select { .. }) => return "times out".into(),
+            Deed::TimeUp => return "wakes".into(),
+        };
+        match kind {
+            EventKind::Spawn { child } => format!("spawns thread {child}"),
+            EventKind::Send { channel, .. } => format!("sends on channel {}", ordinal(channel)),
+            EventKind::Receive { channel, .. } => {
+                match self.results.binary_search_by_key(&channel, |result| result.0) {
+                    Ok(index) => format!("joins thread {}", self.results[index].1),
+                    Err(_) => format!("receives from channel {}", ordinal(channel)),
+                }
+            }
+            EventKind::Close { channel } => format!("closes channel {}", ordinal(channel)),
+            EventKind::SawClosed { channel } => format!("finds channel {} closed", ordinal(channel)),
+            EventKind::Block if matches!(op, Op::Native { .. }) => "sleeps".into(),
+            EventKind::Block => format!("waits {}", crate::runtime::describe_wait(op)),
+            EventKind::Exit => "ends".into(),
+            EventKind::NewChannel { .. } | EventKind::Sent { .. } | EventKind::Wake => unreachable!("never recorded"),
+        }
+    }
+}

@@ -1,0 +1,31 @@
+//! A run's output, of which only the beginning may be worth keeping.
+
+use std::hash::{DefaultHasher, Hasher};
+
+/// All of a run's output as a digest, and as much of it as text as there is room for.
+#[derive(Clone, Debug)]
+pub(crate) struct Printed {
+    pub(crate) text: String,
+    pub(crate) is_truncated: bool,
+    room: usize,
+    hasher: DefaultHasher,
+}
+
+impl Printed {
+    pub(super) fn new(room: usize) -> Self {
+        Self { text: String::new(), is_truncated: false, room, hasher: DefaultHasher::new() }
+    }
+
+    pub(super) fn push(&mut self, more: &str) {
+        more.split_inclusive('\n').for_each(|line| self.hasher.write(line.as_bytes()));
+        if !self.is_truncated {
+            let kept = more.floor_char_boundary(self.room - self.text.len());
+            self.text += &more[..kept];
+            self.is_truncated = kept < more.len();
+        }
+    }
+
+    pub(super) fn digest(&self) -> u64 {
+        self.hasher.finish()
+    }
+}

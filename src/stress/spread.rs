@@ -1,0 +1,34 @@
+//! Spreading numbered jobs over cores, with a result that does not depend on how many there are.
+
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+
+/// Does `job` for 0, 1, 2 and so on below `count`, on the current `rayon` pool, and shows `take`
+/// the results in that order. No job starts after `take` breaks or `goes_on` says no.
+pub(super) fn spread<R: Send>(
+    count: u64,
+    goes_on: &(dyn Fn() -> bool + Sync),
+    job: impl Fn(u64) -> R + Sync,
+    take: impl FnMut(R) -> ControlFlow<()> + Send,
+) {
+    let (next, has_broken) = (AtomicU64::new(0), AtomicBool::new(false));
+    let results = Mutex::new((0, BTreeMap::new(), take));
+    // One task a core, not one a job: a job may wait on another pool, and must not steal meanwhile.
+    rayon::broadcast(|_| {
+        while !has_broken.load(Relaxed) && goes_on() {
+            let Some(index) = Some(next.fetch_add(1, Relaxed)).filter(|&index| index < count) else { return };
+            let result = job(index);
+            let (taken, early, take) = &mut *results.lock();
+            early.insert(index, result);
+            while !has_broken.load(Relaxed)
+                && let Some(result) = early.remove(taken)
+            {
+                *taken += 1;
+                has_broken.store(take(result).is_break(), Relaxed);
+            }
+        }
+    });
+}

@@ -1,0 +1,112 @@
+//! That the tools can fail: with part of the runtime broken, they notice.
+
+use super::generated::{self, Failure, Totals};
+use crate::diagnostic::ErrorKind;
+use crate::generate::{self, Flavour};
+use crate::sabotage::{self, Sabotage};
+
+const CLASSES: &str = "class Node { int n; Node? next; }\n";
+
+fn with_broken<R: Send>(part: Sabotage, work: impl FnOnce() -> R + Send) -> R {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).start_handler(move |_| sabotage::ACTIVE.set(Some(part)));
+    pool.build().unwrap().install(work)
+}
+
+fn judge(text: &str, seed: u64) -> Option<Failure> {
+    generated::judge(text, seed, &mut Totals::default())
+}
+
+fn assert_generated_programs_find(part: Sabotage) {
+    let failure = with_broken(part, || generated::campaign(0, 200, &|| true, &|_| {})).failure.expect("it is found");
+    let (shrunk, explanation) = (&failure.source.text, failure.explanation(false, None));
+    assert!(explanation.starts_with("error[isolation]: "), "{explanation}");
+    assert!(shrunk.len() < generate::program(failure.seed, Flavour::Concurrent).len() / 2, "{shrunk}");
+    assert!(with_broken(part, || judge(shrunk, failure.seed)).is_some(), "{shrunk}");
+    assert!(judge(shrunk, failure.seed).is_none(), "the sound runtime passes\n{shrunk}");
+}
+
+#[test]
+fn generated_programs_find_a_broken_barrier() {
+    assert_generated_programs_find(Sabotage::Barrier);
+}
+
+#[test]
+fn generated_programs_find_a_broken_extrusion() {
+    assert_generated_programs_find(Sabotage::Extrusion);
+}
+
+#[test]
+fn generated_programs_find_a_broken_check() {
+    assert_generated_programs_find(Sabotage::Check);
+}
+
+/// The error of the audit with `part` broken, for a program on which the sound runtime is right.
+#[track_caller]
+fn hole(part: Sabotage, program: &str) -> String {
+    let text = format!("{CLASSES}{program}");
+    assert!(judge(&text, 0).is_none());
+    let failure = with_broken(part, || judge(&text, 0)).expect("it is found");
+    assert_eq!(failure.finding.actual.kind(), Some(ErrorKind::Isolation));
+    failure.explanation(false, None)
+}
+
+#[test]
+fn the_audit_names_both_owners() {
+    let program = "Node mine = new Node(1, null);\nnew Chan<Node>().send(new Node(2, mine));";
+    for part in [Sabotage::Barrier, Sabotage::Check] {
+        let error = hole(part, program);
+        assert!(error.starts_with("error[isolation]: a mutable `Node` has two owners"), "{error}");
+        assert!(error.contains("from the main thread\n") && error.contains("from an unused capsule"), "{error}");
+    }
+}
+
+#[test]
+fn the_audit_looks_through_arrays_and_maps() {
+    let program = "Node mine = new Node(1, null);
+        Map<int, Node[]>^a theirs = { Map<int, Node[]> map = new Map<int, Node[]>(); map[1] = [mine]; map };";
+    assert!(hole(Sabotage::Barrier, program).contains("a mutable `Node` has two owners"));
+}
+
+#[test]
+fn a_stale_pointer_is_reported_before_it_is_followed() {
+    let program = "Node mine = new Node(1, null);
+        Node^a theirs = { mine.next = new Node(2, null); new Node(3, null) };
+        Node^i frozen = theirs;
+        print(mine.next!.next == null);";
+    let error = hole(Sabotage::Extrusion, program);
+    assert!(error.starts_with("error[isolation]: a `Node` points into freed memory"), "{error}");
+}
+
+#[test]
+fn the_audit_walks_from_queued_messages() {
+    // The alias is dead when the check lets the message through, so only freeing it shows the hole.
+    let program = "Node wrap(Node[] outer) { new Node(2, outer.pop()) }
+        void produce(Chan<Node> nodes) { Node[] outer = [new Node(1, null)]; nodes.send(wrap(outer)); }
+        Chan<Node> nodes = new Chan<Node>();
+        (spawn produce(nodes)).join();
+        print(nodes.recv().next!.n);";
+    let error = hole(Sabotage::Barrier, program);
+    assert!(error.contains("points into freed memory") && error.contains("from a queued message"), "{error}");
+}
+
+#[test]
+fn a_run_that_differs_from_the_calculus_is_a_failure() {
+    let program = "void say(int n) { print(n); } for (int i = 0; i < 6; i++) spawn say(i);";
+    let explanation = judge(program, 0).expect("the order of the lines differs").explanation(false, None);
+    assert!(explanation.starts_with("error[isolation]: a seeded run disagrees with the calculus"), "{explanation}");
+    assert!(explanation.contains("The calculus gives:\n  | ") && explanation.contains("run gives:\n  | "));
+}
+
+#[test]
+fn a_refused_program_is_a_failure_and_an_endless_one_is_skipped() {
+    assert!(judge("int n = true;", 0).expect("it is refused").explanation(false, None).starts_with("error[type]"));
+    let mut totals = Totals::default();
+    assert!(generated::judge("while (true) {}", 0, &mut totals).is_none());
+    assert_eq!((totals.skipped, totals.schedules), (1, 0));
+}
+
+#[test]
+fn a_panic_is_a_fault_of_the_runtime() {
+    let error = super::without_panic::<()>(|| std::panic::resume_unwind(Box::new("oh"))).unwrap_err();
+    assert_eq!((error.kind, error.message.as_str()), (ErrorKind::Isolation, "the runtime panicked: oh"));
+}
