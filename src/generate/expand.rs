@@ -35,9 +35,9 @@ pub(super) fn program(seed: u64, flavour: Flavour) -> String {
     expander.fill("`prelude`", 0);
     let prelude = mem::take(&mut expander.text);
     // Each step of a core program is verified, in time that grows with the term.
-    let (statements, sizes) = if flavour == Flavour::Core { (3, &SIZES[..2]) } else { (6, &SIZES[..]) };
+    let (statements, sizes) = if flavour == Flavour::Core { (4, &SIZES[..2]) } else { (8, &SIZES[..]) };
     expander.fill("`opening`", 0);
-    for _ in 0..=expander.random.below(statements) {
+    for _ in 0..statements / 2 + expander.random.below(statements) {
         let limit = expander.spent + pick(&mut expander.random, sizes);
         expander.fill("`top-level`", limit);
     }
@@ -213,6 +213,10 @@ impl Expander {
     /// Prefers the latest variables, which are those of the innermost scopes.
     fn mention(&mut self, wanted: Wanted, ty: &str) {
         let candidates: Vec<_> = self.scope.candidates(wanted, ty).collect();
+        if candidates.is_empty() {
+            // An earlier hole of the template has used up the affine variable that would have done.
+            return self.fill_hole(ty, 0);
+        }
         let among = 1 + self.random.below(candidates.len() as u64) as usize;
         let chosen = *pick(&mut self.random, &candidates[..among]);
         self.text += self.scope.mention(chosen);

@@ -13,7 +13,8 @@
 //! | `^T` | an affine position of type `T`, by the rule `[position]` |
 //! | `name`, `name T` | an expansion of that rule |
 //! | `one a b c` | one of the words |
-//! | `var T`, `outer T`, `assignable T` | a variable: any, one from an outer scope, an unqualified one |
+//! | `var T`, `latest T` | a variable; the one declared last |
+//! | `assignable T`, `outer T` | an unqualified variable; one of those from an outer scope |
 //! | `let T x` | `T x`; other holes may use `x` from the template's next `;` or `{` |
 //! | `define T` … `end` | nothing; the text between is a top-level function with result `T` |
 //!
@@ -34,11 +35,12 @@ use rustc_hash::FxHashMap;
 
 use super::scope::Wanted;
 
-const FILES: [&str; 5] = [
+const FILES: [&str; 6] = [
     include_str!("grammar/program.txt"),
     include_str!("grammar/shareable.txt"),
     include_str!("grammar/objects.txt"),
     include_str!("grammar/capsules.txt"),
+    include_str!("grammar/nests.txt"),
     include_str!("grammar/threads.txt"),
 ];
 

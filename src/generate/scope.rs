@@ -32,6 +32,7 @@ impl Variable {
 #[derive(Clone, Copy)]
 pub(super) enum Wanted {
     Any,
+    Latest,
     Outer,
     Assignable,
 }
@@ -40,6 +41,7 @@ impl Wanted {
     pub(super) fn named(word: &str) -> Option<Self> {
         match word {
             "var" => Some(Wanted::Any),
+            "latest" => Some(Wanted::Latest),
             "outer" => Some(Wanted::Outer),
             "assignable" => Some(Wanted::Assignable),
             _ => None,
@@ -85,18 +87,22 @@ impl Scope {
     /// The indexes of the variables that fit, the latest first.
     pub(super) fn candidates(&self, wanted: Wanted, ty: &str) -> impl Iterator<Item = usize> {
         let context = &self.context;
-        (context.function_start..self.variables.len()).rev().filter(move |&index| {
-            let variable = &self.variables[index];
-            let is_spent = variable.qualifier == Qualifier::Affine && (variable.is_used || index < context.loop_start);
-            let is_sealed_off = index < context.seal_start && !variable.is_harmless();
-            let is_plain = variable.qualifier == Qualifier::Plain;
-            let is_wanted = match wanted {
-                Wanted::Any => true,
-                Wanted::Outer => is_plain && index < context.position_start,
-                Wanted::Assignable => is_plain,
-            };
-            variable.ty == ty && is_wanted && !is_spent && !is_sealed_off
-        })
+        (context.function_start..self.variables.len())
+            .rev()
+            .filter(move |&index| {
+                let variable = &self.variables[index];
+                let is_spent =
+                    variable.qualifier == Qualifier::Affine && (variable.is_used || index < context.loop_start);
+                let is_sealed_off = index < context.seal_start && !variable.is_harmless();
+                let is_plain = variable.qualifier == Qualifier::Plain;
+                let is_wanted = match wanted {
+                    Wanted::Any | Wanted::Latest => true,
+                    Wanted::Outer => is_plain && index < context.position_start,
+                    Wanted::Assignable => is_plain,
+                };
+                variable.ty == ty && is_wanted && !is_spent && !is_sealed_off
+            })
+            .take(if matches!(wanted, Wanted::Latest) { 1 } else { usize::MAX })
     }
 
     pub(super) fn mention(&mut self, index: usize) -> &str {
