@@ -11,7 +11,9 @@ const ABOUT_TEN: f64 = 11.0;
 /// The suite's sizes suit a quick look; ratios want runs that dwarf the start of a process.
 const LONGER: f64 = 10.0;
 /// The workloads that make no objects to speak of.
-const NOT_ALLOCATING: [&str; 5] = ["pingpong", "ring", "transfer", "skynet", "fib"];
+const NOT_ALLOCATING: [&str; 3] = ["pingpong", "ring", "fib"];
+/// Of a tree of 1,048,575 nodes.
+const DEPTH: i64 = 19;
 
 /// The second's time over the first's.
 fn time_ratio(seconds: [Spread; 2], bounds: &[Bound]) -> Row {
@@ -27,7 +29,6 @@ fn seconds<const N: usize>(rig: &Rig, entrants: [Entrant; N]) -> Result<[Spread;
 }
 
 pub(crate) fn hop(rig: &Rig, sheet: &mut Sheet) {
-    const DEPTH: i64 = 19;
     const SIZES: [u64; 2] = [1, (2 << DEPTH) - 1];
     sheet.columns(&["Small", "Large"]);
     sheet.row("a hop, of 1 and of 1,048,575 nodes", || {
@@ -113,7 +114,10 @@ pub(crate) fn idle(rig: &Rig, sheet: &mut Sheet) {
 pub(crate) fn heap(rig: &Rig, sheet: &mut Sheet) {
     sheet.columns(&["syntactic", "heap"]);
     for workload in SUITE.iter().filter(|workload| !NOT_ALLOCATING.contains(&workload.program.name)) {
-        let (name, args) = (workload.program.name, workload.scaled(workload.args, LONGER * rig.scale));
+        let (name, mut args) = (workload.program.name, workload.scaled(workload.args, LONGER * rig.scale));
+        if name == "transfer" {
+            args[0] = DEPTH;
+        }
         // The upper bound shows that the heap is a fair baseline.
         let bounds: &[Bound] = match name {
             "trees" | "pipeline" => &[Bound::Over(1.0), Bound::AtMost(3.0)],

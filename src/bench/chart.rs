@@ -9,7 +9,7 @@ use super::spread::show_seconds;
 const SIZE: (u32, u32) = (820, 480);
 const TOP: i32 = 78;
 /// Room for the name and the last value of each line.
-const RIGHT: i32 = 180;
+const RIGHT: i32 = 192;
 const LABEL_HEIGHT: i32 = 20;
 const TITLE_CHARACTERS: usize = 64;
 const FONT: &str = "system-ui, -apple-system, Segoe UI, Helvetica, Arial, sans-serif";

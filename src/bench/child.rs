@@ -14,6 +14,8 @@ use std::{mem, thread};
 
 /// Enough for an error with its call stack, or for the table of `--stats`.
 const STDERR_KEPT: u64 = 16 << 10;
+/// The first row of that table, which is of no use after an error.
+const STATS_BEGINNING: &str = "\nthreads  ";
 /// Of an output that is quoted in a complaint.
 const EXCERPT_BYTES: u64 = 80;
 const MAXRSS_UNIT: u64 = if cfg!(target_vendor = "apple") { 1 } else { 1024 };
@@ -40,7 +42,10 @@ pub(crate) fn run(command: &mut Command, limit: Duration) -> Result<Finished, St
     match ended? {
         None => Err(format!("did not end within {} s", limit.as_secs_f64())),
         Some((status, finished)) if status.success() => Ok(finished),
-        Some((status, finished)) => Err(format!("ended with {status}\n{}", finished.stderr).trim_end().to_owned()),
+        Some((status, finished)) => {
+            let complaint = finished.stderr.rsplit_once(STATS_BEGINNING).map_or(&*finished.stderr, |parts| parts.0);
+            Err(format!("ended with {status}\n{complaint}").trim_end().to_owned())
+        }
     }
 }
 

@@ -48,7 +48,7 @@ fn sizes(report: &Report) -> Chart {
     let largest = report.sizes.last().map_or(1, |cost| cost.objects);
     Chart {
         title: "Time to pass a message to another thread".into(),
-        subtitle: format!("Median of {}", method(report)),
+        subtitle: format!("Only the heap mode lets threads race. Median of {}", method(report)),
         x_label: "objects in the message",
         x_ticks: powers_up_to(largest, 10).into_iter().map(|objects| (objects as f64, grouped(objects))).collect(),
         lines: Series::all(&report.settings.modes)

@@ -51,10 +51,7 @@ pub(crate) static SUITE: [Workload; 16] = [
         growth: Growth::Decades,
         ..workload(program!("workloads", "skynet"), &[100_000], |args| sum_to(args[0] - 1))
     },
-    Workload {
-        checked_share: 0.25,
-        ..workload(program!("workloads", "pipeline"), &[10, 400], |args| 4 * nodes(args[0]) * args[1])
-    },
+    workload(program!("workloads", "pipeline"), &[10, 400], |args| 4 * nodes(args[0]) * args[1]),
     workload(program!("workloads", "trees"), &[12, 160], |args| nodes(args[0]) * args[1] + nodes(args[0] + 2)),
     Workload { growth: Growth::Fibonacci, ..workload(program!("workloads", "fib"), &[32], |args| fibonacci(args[0])) },
     workload(program!("workloads", "counting"), &[400_000], |args| args[0]),

@@ -97,6 +97,7 @@ fn a_mode_that_fails_leaves_the_others_measured() {
     assert_eq!(columns(&report["failures"], &["mode"]), json!([["syntactic"], ["heap-checked"]]));
     let error = report["failures"][0]["error"].as_str().unwrap();
     assert!(error.contains("error[not-a-capsule]") && error.contains("main.caps:1"), "{error}");
+    assert!(!error.contains("messages sent"), "{error}");
 }
 
 #[test]
