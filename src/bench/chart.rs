@@ -74,10 +74,10 @@ impl Chart {
         let mut ends = Vec::new();
         // The first line goes on top.
         for line in self.lines.iter().rev() {
-            let points = line.points.iter().map(|&(x, seconds)| (x, seconds.max(LEAST_SECONDS)));
+            let mut points = line.points.iter().map(|&(x, seconds)| (x, seconds.max(LEAST_SECONDS)));
             chart.draw_series(LineSeries::new(points.clone(), line.colour.stroke_width(3)))?;
             chart.draw_series(points.clone().map(|point| Circle::new(point, 4, line.colour.filled())))?;
-            ends.extend(points.last().map(|end| (chart.backend_coord(&end).1, end.1, line)));
+            ends.extend(points.next_back().map(|end| (chart.backend_coord(&end).1, end.1, line)));
         }
         ends.sort_by(|above, below| below.1.total_cmp(&above.1));
         let heights = spaced(ends.iter().map(|end| end.0));
