@@ -220,6 +220,9 @@ impl<'a, M: Subject> Runner<'a, M> {
 
     /// Gives `None` if the thread has printed or read a line.
     fn compute(&mut self, thread: &mut Thread<M>, fuel: &mut i32) -> Result<Option<Request<Watched<M>>>, Diagnostic> {
+        if meter::is_exceeded() {
+            self.collect_everything(thread)?;
+        }
         self.maybe_order_collection(thread)?;
         loop {
             thread.fiber.memory.stops_for_audit = self.auditor.is_some() && self.can_afford(self.audit_work);
@@ -238,9 +241,6 @@ impl<'a, M: Subject> Runner<'a, M> {
                 }
                 (Some(Interruption::Audit), _) => self.audit(Some(thread))?,
                 (None, Request::CollectWorld) => self.collect_everything(thread)?,
-                (None, Request::Preempted) if meter::is_exceeded() => {
-                    return self.collect_everything(thread).map(|()| Some(Request::Preempted));
-                }
                 (None, request) => return Ok(Some(request)),
             }
         }

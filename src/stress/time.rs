@@ -24,6 +24,9 @@ pub(super) struct Time {
     now: u64,
     step: u64,
     stalls_left: u64,
+    /// How far behind the timers are. With a lag, a woken thread can act before a timer that was
+    /// due just after its own; without, both fire together.
+    lag: u64,
     /// Looks at the clock and fruitless selects since anything last happened.
     polls: u64,
 }
@@ -31,16 +34,16 @@ pub(super) struct Time {
 impl Time {
     pub(super) fn new(mut random: Random) -> Self {
         let (step, stalls_left) = (FASTEST_STEP << random.below(6), STALLS * random.below(2));
-        Self { random, now: 0, step, stalls_left, polls: 0 }
+        Self { random, now: 0, step, stalls_left, lag: 0, polls: 0 }
     }
 
     pub(super) fn now(&self) -> u64 {
         self.now.min(END_OF_TIME)
     }
 
-    /// Like [`Time::now`], but it reaches every deadline.
+    /// The deadlines up to this have come. Unlike [`Time::now`] it reaches every one.
     pub(super) fn for_timers(&self) -> u64 {
-        self.now
+        self.now - self.lag
     }
 
     fn pass(&mut self, nanos: u64) {
@@ -68,10 +71,11 @@ impl Time {
     pub(super) fn skip_to(&mut self, deadline: u64) {
         let lateness = 1 + self.random.below(LATENESS);
         self.pass(deadline.saturating_sub(self.now).saturating_add(lateness));
+        self.lag = lateness * self.random.below(2);
     }
 
     pub(super) fn maybe_stall_until(&mut self, deadline: u64) {
-        let wait = deadline.saturating_sub(self.now);
+        let wait = deadline.saturating_sub(self.for_timers());
         if wait <= self.stalls_left && self.random.below(4) == 0 {
             self.stalls_left -= wait;
             self.pass(wait);
