@@ -17,6 +17,9 @@ use crate::source::Source;
 /// Far more than a generated program takes; a shrunken one may never end.
 const MAX_STEPS: u64 = 2_000_000;
 
+/// What a generated handler prints before the kind of its error.
+pub(super) const CAUGHT: &str = "caught ";
+
 /// What a run printed, and the error that ended it.
 #[derive(PartialEq)]
 pub(super) struct Ending {
@@ -31,7 +34,7 @@ impl Ending {
 
     /// How often an error of that kind was raised, caught or not.
     pub(super) fn count(&self, kind: ErrorKind) -> u64 {
-        let report = format!("caught {}", kind.name());
+        let report = format!("{CAUGHT}{}", kind.name());
         let caught = self.output.lines().filter(|line| line.starts_with(&report)).count();
         caught as u64 + u64::from(self.error.as_ref().is_some_and(|(ended_by, _)| *ended_by == kind))
     }

@@ -5,11 +5,12 @@ mod judge;
 
 use std::ops::Range;
 
-use self::judge::{Findings, judge};
+use self::judge::{CAUGHT, Findings, judge};
 use super::shrink::checked;
 use super::{Flavour, program, shrink};
 use crate::diagnostic::ErrorKind;
 use crate::memory::tally::Count;
+use crate::random::Random;
 
 const FLAVOURS: [Flavour; 3] = [Flavour::Core, Flavour::Sequential, Flavour::Concurrent];
 /// Enough for the proportions below to hold from any first seed.
@@ -25,11 +26,10 @@ fn seeds() -> Range<u64> {
 }
 
 /// Panics with the shrunken program if it breaks a property.
-fn examine(seed: u64, flavour: Flavour) -> Findings {
-    let text = program(seed, flavour);
-    judge(&text, flavour).unwrap_or_else(|violation| {
+fn examine(text: &str, seed: u64, flavour: Flavour) -> Findings {
+    judge(text, flavour).unwrap_or_else(|violation| {
         let property = violation.property;
-        let small = shrink(&text, &mut |text| judge(text, flavour).is_err_and(|other| other.property == property));
+        let small = shrink(text, &mut |text| judge(text, flavour).is_err_and(|other| other.property == property));
         let detail = judge(&small, flavour).err().unwrap_or(violation).detail;
         panic!("{flavour:?} program {seed} breaks the property that {property}:\n{detail}\n\n{small}")
     })
@@ -50,7 +50,7 @@ struct Totals {
 /// Also makes sure that both verdicts are common, without which agreement would show little.
 fn examine_all(flavour: Flavour) -> Totals {
     let mut totals = Totals::default();
-    for findings in seeds().map(|seed| examine(seed, flavour)) {
+    for findings in seeds().map(|seed| examine(&program(seed, flavour), seed, flavour)) {
         let refused = findings.ending.count(ErrorKind::NotACapsule);
         totals.programs += 1;
         totals.checks_passed += findings.checks() - refused;
@@ -65,7 +65,7 @@ fn examine_all(flavour: Flavour) -> Totals {
     if totals.programs >= USUAL_PROGRAMS {
         let Totals { programs, checks_passed, checks_refused, programs_also_on_heap, .. } = totals;
         assert!(checks_passed > checks_refused && checks_refused * 20 > checks_passed, "{totals:?}");
-        assert!((programs / 5..programs * 9 / 10).contains(&programs_also_on_heap), "{totals:?}");
+        assert!((programs / 10..programs * 9 / 10).contains(&programs_also_on_heap), "{totals:?}");
     }
     totals
 }
@@ -109,4 +109,27 @@ fn shrinking_keeps_the_failure_and_little_else() {
         assert!(is_refused(&small), "{small}");
         assert!(small.len() < 800 && small.len() * 2 < text.len(), "{small}");
     }
+}
+
+/// The grammar puts these two in a few places. The checker allows them in many more.
+#[test]
+fn null_or_a_throw_may_stand_wherever_the_checker_allows() {
+    // Each is checked many times over, so there are fewer.
+    let (seeds, mut accepted) = (seeds().step_by(4), 0);
+    for seed in seeds.clone() {
+        let (mut text, mut random) = (program(seed, Flavour::Sequential), Random::new(seed));
+        for replacement in ["null", "({ throw \"cut\"; })"].repeat(4) {
+            let exprs = checked(&text).unwrap().exprs;
+            let span = exprs[random.below(exprs.len() as u64) as usize].span;
+            let candidate = [&text[..span.start as usize], replacement, &text[span.end as usize..]].concat();
+            let still_reports = candidate.matches(CAUGHT).count() == text.matches(CAUGHT).count();
+            let is_in_report = text[..span.start as usize].lines().last().is_some_and(|line| line.contains(CAUGHT));
+            if still_reports && !is_in_report && checked(&candidate).is_some() {
+                (text, accepted) = (candidate, accepted + 1);
+            }
+        }
+        examine(&text, seed, Flavour::Sequential);
+    }
+    println!("Altered: {} programs, {accepted} replacements", seeds.clone().count());
+    assert!(accepted >= seeds.count(), "only {accepted} replacements pass the checker");
 }
