@@ -13,15 +13,13 @@ use super::stats;
 use crate::calculus::{self, Annotate};
 use crate::diagnostic::Diagnostic;
 use crate::outside::{self, Files, Input, Output, Outside};
-use crate::runtime::{self, MemoryMode, Settings};
+use crate::runtime::{self, MAX_WORKERS, MemoryMode, Settings};
 use crate::size::Size;
 use crate::source::Source;
 use crate::{bytecode, check, typed};
 
 /// The shell's convention for a program ended by Ctrl-C.
 pub(super) const INTERRUPTED: u8 = 130;
-/// More OS threads than this help no machine, and would only exhaust it.
-const MAX_WORKERS: usize = 1024;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Mode {

@@ -87,13 +87,7 @@ impl Schema {
         });
         let mut schema =
             Self { shapes: leaves.chain(classes).collect(), collections: FxHashMap::default(), literals: Vec::new() };
-        let fields = program.classes.iter().flat_map(|class| &class.fields).map(|field| &field.ty);
-        let hosts = program.hosts.iter().flat_map(|host| host.params.iter().chain([&host.result]));
-        let variables = program.locals.iter().map(|local| &local.ty);
-        let results = program.functions.iter().map(|function| &function.result);
-        for ty in fields.chain(hosts).chain(variables).chain(results).chain(program.exprs.iter().map(|expr| &expr.ty)) {
-            schema.add_collections(ty, program);
-        }
+        program.types().for_each(|ty| schema.add_collections(ty, program));
         (schema.shapes.len() <= usize::from(ShapeId::FORWARDED.0)).then_some(schema)
     }
 

@@ -48,6 +48,19 @@ pub(crate) enum EventKind {
     Exit,
 }
 
+/// The `tracing` subscriber and span under which a run was made, for its workers to report to.
+pub(super) struct Listener(tracing::Dispatch, tracing::Span);
+
+impl Listener {
+    pub(super) fn current() -> Self {
+        Self(tracing::dispatcher::get_default(Clone::clone), tracing::Span::current())
+    }
+
+    pub(super) fn hear(&self, work: impl FnOnce()) {
+        tracing::dispatcher::with_default(&self.0, || self.1.in_scope(work));
+    }
+}
+
 /// Whether anyone listens to the runtime's `tracing` events.
 pub(crate) fn is_traced() -> bool {
     tracing::enabled!(target: "capsule", tracing::Level::DEBUG)

@@ -40,6 +40,14 @@ pub(super) struct Held<M: Memory> {
     pub(super) is_verdict_put_off: bool,
     /// The embedder may start more threads, so the run does not end with its last.
     pub(super) is_kept_open: bool,
+    /// The embedder will use none of this before the run is over.
+    pub(super) is_disregarded: bool,
+}
+
+impl<M: Memory> Held<M> {
+    pub(super) fn can_wake_a_thread(&self) -> bool {
+        !self.is_disregarded && (self.graphs > 0 || self.channels.values().any(HeldChannel::leads_to_threads))
+    }
 }
 
 pub(super) struct Holds<M: Memory> {
@@ -52,8 +60,14 @@ pub(super) struct Holds<M: Memory> {
 
 impl<M: Memory> Holds<M> {
     pub(super) fn new() -> Self {
-        let held =
-            Held { channels: SlotMap::new(), graphs: 0, visitors: 0, is_verdict_put_off: false, is_kept_open: false };
+        let held = Held {
+            channels: SlotMap::new(),
+            graphs: 0,
+            visitors: 0,
+            is_verdict_put_off: false,
+            is_kept_open: false,
+            is_disregarded: false,
+        };
         Self { held: Mutex::new(held), visitors_left: Condvar::new(), collect_at: AtomicUsize::new(LEAST_GARBAGE) }
     }
 

@@ -4,6 +4,8 @@ use std::num::NonZeroUsize;
 use std::path::Path;
 use std::sync::LazyLock;
 
+/// More OS threads than this help no machine, and would only exhaust it.
+pub(crate) const MAX_WORKERS: usize = 1024;
 /// Where the system does not say.
 const ASSUMED_MEMORY: u64 = 8 << 30;
 

@@ -19,12 +19,12 @@ use std::time::Duration;
 pub(crate) use channel::Wake;
 pub(crate) use event::{Event, EventKind};
 pub(crate) use holds::HoldKey;
-pub(crate) use machine::{default_max_memory, default_workers};
+pub(crate) use machine::{MAX_WORKERS, default_max_memory, default_workers};
 pub(crate) use pool::{Pool, Visit};
 #[cfg(feature = "cli")]
 pub(crate) use report::describe_wait;
 pub(crate) use service::{Scheduler, Served};
-pub(crate) use task::{Channel, Task, Waiter};
+pub(crate) use task::{Channel, Task};
 pub(crate) use world::World;
 
 use crate::bytecode::Module;
@@ -34,7 +34,7 @@ use crate::memory::{Heap, Memory, SharedHeap, Store};
 use crate::outside::Outside;
 use crate::random::Random;
 use crate::source::Source;
-use crate::vm::{Env, Fiber, Stop};
+use crate::vm::{Env, Fiber};
 
 /// The memory that the VM runs on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,17 +78,11 @@ pub(crate) struct Report {
 pub(crate) trait Execution: Send + Sync {
     /// Call it once.
     fn run(&self, source: &Source) -> Report;
-    /// Ends the run with this error. Any thread may call it, at any time.
-    fn cancel(&self, error: Diagnostic);
 }
 
 impl<M: Memory> Execution for Pool<M> {
     fn run(&self, source: &Source) -> Report {
         Pool::run(self, source)
-    }
-
-    fn cancel(&self, error: Diagnostic) {
-        self.stop(Stop::Error(error));
     }
 }
 

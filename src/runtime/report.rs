@@ -13,13 +13,14 @@ use crate::source::Source;
 /// Groups of like threads beyond this many are only counted.
 const GROUPS_SHOWN: usize = 20;
 
-/// `count` threads that one `spawn` started, or the main thread.
-fn threads(module: &Module, source: &Source, spawned_at: Option<Pc>, count: usize) -> String {
-    match (spawned_at.map(|pc| source.location(module.span_at(pc).start)), count) {
-        (None, _) => "the main thread".into(),
-        (Some(place), 1) => format!("the thread spawned at {place}"),
-        (Some(place), _) => format!("the {count} threads spawned at {place}"),
-    }
+/// `count` threads that began at `start`: those of one `spawn`, the embedder's, or the main thread.
+fn threads(module: &Module, source: &Source, start: Option<Pc>, count: usize) -> String {
+    let origin = match start {
+        None => return "the main thread".into(),
+        Some(start) if module.call_starts.contains(&start) => "started by the host".into(),
+        Some(start) => format!("spawned at {}", source.location(module.span_at(start).start)),
+    };
+    if count == 1 { format!("the thread {origin}") } else { format!("the {count} threads {origin}") }
 }
 
 /// What follows "waits", for a thread that is blocked at `op`.
@@ -46,8 +47,7 @@ impl<M: Memory> World<M> {
         let module = &*self.env.module;
         let mut groups: BTreeMap<(Option<Pc>, Pc), (usize, CallStack)> = BTreeMap::new();
         self.each_parked(&mut |Task { fiber, .. }| {
-            groups.entry((fiber.spawned_at(module), fiber.pc())).or_insert_with(|| (0, fiber.call_stack(module))).0 +=
-                1;
+            groups.entry((fiber.origin(module), fiber.pc())).or_insert_with(|| (0, fiber.call_stack(module))).0 += 1;
         });
         let message = match groups.values().map(|(count, _)| count).sum::<usize>() {
             0 => return None,
@@ -56,12 +56,12 @@ impl<M: Memory> World<M> {
         };
         let mut diagnostic = Diagnostic::error(ErrorKind::Deadlock, message);
         let mut ends_at_close = false;
-        for (&(spawned_at, pc), &(count, _)) in groups.iter().take(GROUPS_SHOWN) {
+        for (&(start, pc), &(count, _)) in groups.iter().take(GROUPS_SHOWN) {
             let op = module.code[pc as usize];
             ends_at_close |= matches!(op, Op::NextMessage { .. });
             let wait = describe_wait(op);
             let (span, verb) = (module.span_at(pc), if count == 1 { "waits" } else { "wait" });
-            let who = threads(module, source, spawned_at, count);
+            let who = threads(module, source, start, count);
             diagnostic = diagnostic
                 .with_label(
                     span,
@@ -103,7 +103,7 @@ impl<M: Memory> World<M> {
             for (holding, bytes) in
                 [(Holding::Objects, footprint.objects), (Holding::Strings, footprint.strings), (Holding::Stack, stack)]
             {
-                let (total, count) = by_thread.entry((fiber.spawned_at(module), holding)).or_default();
+                let (total, count) = by_thread.entry((fiber.origin(module), holding)).or_default();
                 (*total, *count) = (*total + bytes, *count + 1);
             }
         };
@@ -119,7 +119,7 @@ impl<M: Memory> World<M> {
             });
         }
 
-        let of_threads = by_thread.into_iter().map(|((spawned_at, holding), (bytes, count))| {
+        let of_threads = by_thread.into_iter().map(|((start, holding), (bytes, count))| {
             let what = match (holding, count) {
                 (Holding::Objects, 1) => "store",
                 (Holding::Objects, _) => "stores",
@@ -127,7 +127,7 @@ impl<M: Memory> World<M> {
                 (Holding::Stack, 1) => "call stack",
                 (Holding::Stack, _) => "call stacks",
             };
-            (bytes, format!("the {what} of {}", threads(module, source, spawned_at, count)))
+            (bytes, format!("the {what} of {}", threads(module, source, start, count)))
         });
         let of_channels = by_channel.into_iter().map(|(made_at, (bytes, count))| {
             (

@@ -56,6 +56,17 @@ pub(crate) struct Program {
     pub(crate) main: FunctionId,
 }
 
+impl Program {
+    /// The type of each field, parameter, variable, result and expression.
+    pub(crate) fn types(&self) -> impl Iterator<Item = &Type> {
+        let fields = self.classes.iter().flat_map(|class| &class.fields).map(|field| &field.ty);
+        let hosts = self.hosts.iter().flat_map(|host| host.params.iter().chain([&host.result]));
+        let variables = self.locals.iter().map(|local| &local.ty);
+        let results = self.functions.iter().map(|function| &function.result);
+        fields.chain(hosts).chain(variables).chain(results).chain(self.exprs.iter().map(|expr| &expr.ty))
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Class {
     pub(crate) name: Arc<str>,

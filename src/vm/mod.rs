@@ -206,9 +206,14 @@ impl<M: Memory> Fiber<M> {
         self.frames.pc
     }
 
-    /// The instruction that stands for its `spawn`, unless it is the first thread of its run.
-    pub(crate) fn spawned_at(&self, module: &Module) -> Option<Pc> {
-        (self.start != module.main_start && !module.call_starts.contains(&self.start)).then_some(self.start)
+    /// The instruction that it began from, unless it is the main thread.
+    pub(crate) fn origin(&self, module: &Module) -> Option<Pc> {
+        (self.start != module.main_start).then_some(self.start)
+    }
+
+    /// The instruction that stands for its `spawn`, if a script started it.
+    fn spawned_at(&self, module: &Module) -> Option<Pc> {
+        self.origin(module).filter(|start| !module.call_starts.contains(start))
     }
 
     pub(crate) fn stack_bytes(&self) -> usize {

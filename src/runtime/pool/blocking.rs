@@ -15,6 +15,7 @@ use super::idle::Idle;
 use crate::diagnostic::{ErrorKind, Fault};
 use crate::memory::Memory;
 use crate::outside::Outside;
+use crate::runtime::event::{Event, EventKind};
 use crate::runtime::task::Task;
 use crate::vm::Io;
 
@@ -47,6 +48,7 @@ impl<M: Memory> Blocking<M> {
 
     pub(super) fn submit(&self, task: Box<Task<M>>, io: Box<Io>, outside: &Arc<Outside>, idle: &Arc<Idle>) {
         let (thread, is_input) = (task.fiber.id, matches!(*io, Io::ReadLine));
+        Event { thread, pc: task.fiber.pc(), kind: EventKind::Block }.trace();
         self.waiting.lock().insert(thread, task);
         let mut lanes = self.lanes.lock();
         let lane = lanes[usize::from(is_input)].get_or_insert_with(|| {
@@ -93,6 +95,7 @@ impl<M: Memory> Blocking<M> {
     pub(super) fn take_finished(&self) -> Option<Box<Task<M>>> {
         let (thread, result) = self.results.pop()?;
         let mut task = self.waiting.lock().remove(&thread)?;
+        Event { thread, pc: task.fiber.pc(), kind: EventKind::Wake }.trace();
         task.fiber.answer_io(result);
         Some(task)
     }

@@ -71,6 +71,12 @@ impl<M: Memory> Pool<M> {
         self.idle.notify();
     }
 
+    /// From now on the embedder will wake nobody, whatever it holds.
+    pub(crate) fn disregard_holds(&self) {
+        self.world.holds.held.lock().is_disregarded = true;
+        self.idle.notify();
+    }
+
     pub(crate) fn hold_channel(&self, channel: Arc<Channel<M>>, carries_handles: bool) -> HoldKey {
         self.world.holds.held.lock().channels.insert(HeldChannel { channel, carries_handles })
     }
@@ -100,12 +106,8 @@ impl<M: Memory> Pool<M> {
     pub(super) fn has_ended(&self) -> bool {
         let mut held = self.world.holds.held.lock();
         held.is_verdict_put_off = held.visitors > 0;
-        let can_be_woken = || {
-            self.world.timers.earliest().is_some()
-                || self.blocking.is_awaited()
-                || held.graphs > 0
-                || held.channels.values().any(HeldChannel::leads_to_threads)
-        };
+        let can_be_woken =
+            || self.world.timers.earliest().is_some() || self.blocking.is_awaited() || held.can_wake_a_thread();
         let goes_on = held.visitors > 0
             || self.has_work()
             || if self.alive.load(Ordering::SeqCst) == 0 { held.is_kept_open } else { can_be_woken() };
@@ -214,10 +216,18 @@ impl<M: Memory> Visit<'_, M> {
         channel.queue.send(message, Waiter::Host(tell), wake).map(|(_, wake)| wake).ok_or(sender)
     }
 
-    /// The message of a sender that is still parked, and now will not be told anything.
-    pub(crate) fn withdraw(&mut self, channel: &Channel<M>, sender: Sender) -> Option<Parcel<M>> {
+    /// The message of a sender that is still parked, and now will not be told anything. Once a sender
+    /// has been told, another may have its name, so `is_untold` is asked under the channel's lock.
+    pub(crate) fn withdraw(
+        &mut self,
+        channel: &Channel<M>,
+        sender: Sender,
+        is_untold: impl Fn() -> bool,
+    ) -> Option<Parcel<M>> {
         self.needs_review = true;
-        channel.queue.withdraw(|waiter| matches!(waiter, Waiter::Host(tell) if Sender::of(tell) == sender))
+        channel
+            .queue
+            .withdraw(|waiter| matches!(waiter, Waiter::Host(tell) if Sender::of(tell) == sender && is_untold()))
     }
 
     /// Tells `tell` of a message or of the channel's end, now or, if `waits`, later. In that case it

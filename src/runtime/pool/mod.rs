@@ -20,6 +20,7 @@ use self::blocking::Blocking;
 use self::gate::Gate;
 use self::idle::{Idle, Outlook};
 use self::worker::Worker;
+use super::event::Listener;
 use super::task::Task;
 use super::world::World;
 use super::{Report, Settings};
@@ -52,6 +53,7 @@ pub(crate) struct Pool<M: Memory> {
     thread_ids: CachePadded<AtomicU64>,
     steps: CachePadded<AtomicU64>,
     tally: Mutex<Tally>,
+    listener: Listener,
 }
 
 /// Repeats a steal that lost a race.
@@ -78,6 +80,7 @@ impl<M: Memory> Pool<M> {
             thread_ids: CachePadded::new(AtomicU64::new(0)),
             steps: CachePadded::new(AtomicU64::new(0)),
             tally: Mutex::default(),
+            listener: Listener::current(),
             settings,
         }
     }
@@ -105,13 +108,9 @@ impl<M: Memory> Pool<M> {
 
     /// Runs the threads until they have all ended or the run stops, and frees what is left.
     pub(crate) fn run(&self, source: &Source) -> Report {
-        let builder = rayon::ThreadPoolBuilder::new()
-            .num_threads(self.stealers.len())
-            .thread_name(|index| format!("capsule-{index}"));
-        let work = |context: rayon::BroadcastContext| Worker::work(self, context.index());
         if !self.is_stopping()
             && !self.has_ended()
-            && let Err(error) = builder.build_scoped(rayon::ThreadBuilder::run, |threads| threads.broadcast(work))
+            && let Err(error) = self.run_workers()
         {
             let message = format!("cannot start {} workers: {error}", self.stealers.len());
             self.stop(Stop::Error(Diagnostic::error(ErrorKind::OutOfMemory, message)));
@@ -136,6 +135,20 @@ impl<M: Memory> Pool<M> {
         drop(entered);
         trim_chunk_cache();
         Report { error, tally: *self.tally.lock(), peak_bytes: self.world.meter.peak(), elapsed }
+    }
+
+    /// Returns when the workers' OS threads are gone, with all that they had cached.
+    fn run_workers(&self) -> Result<(), rayon::ThreadPoolBuildError> {
+        let mut threads = Vec::new();
+        let builder = rayon::ThreadPoolBuilder::new().num_threads(self.stealers.len()).spawn_handler(|thread| {
+            let builder = std::thread::Builder::new().name(format!("capsule-{}", thread.index()));
+            builder.spawn(|| thread.run()).map(|started| threads.push(started))
+        });
+        let work = |context: rayon::BroadcastContext| self.listener.hear(|| Worker::work(self, context.index()));
+        let ending = builder.build().map(|workers| drop(workers.broadcast(work)));
+        // A worker's panic has already come out of `broadcast`.
+        threads.into_iter().for_each(|thread| drop(thread.join()));
+        ending
     }
 
     fn flush_output(&self) {
