@@ -5,6 +5,11 @@ use std::fmt;
 macro_rules! kinds {
     ($($(#[$doc:meta])* $kind:ident = $name:literal,)*) => {
         /// What went wrong: the word in `error[...]`, and a script's `e.kind`.
+        ///
+        /// ```
+        /// let error = capsule::Program::compile("print(x);").unwrap_err();
+        /// assert_eq!(error.kind(), capsule::ErrorKind::Name);
+        /// ```
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
         #[non_exhaustive]
         pub enum ErrorKind {
@@ -16,6 +21,10 @@ macro_rules! kinds {
             pub(crate) const ALL: &[ErrorKind] = &[$(ErrorKind::$kind,)*];
 
             /// The kind as messages spell it, such as `not-a-capsule`.
+            ///
+            /// ```
+            /// assert_eq!(capsule::ErrorKind::StepLimit.name(), "step-limit");
+            /// ```
             pub fn name(self) -> &'static str {
                 match self {
                     $(ErrorKind::$kind => $name,)*

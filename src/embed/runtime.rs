@@ -1,0 +1,266 @@
+//! The options of a run, and the ways to begin one.
+
+use std::hash::{BuildHasher, RandomState};
+use std::num::NonZeroUsize;
+
+use super::error::Result;
+use super::session::Session;
+use super::{Arguments, FromScript, Program, Run};
+use crate::memory::{Heap, SharedHeap, Store};
+use crate::outside::{self, Files, Input, Output, Outside};
+use crate::runtime::{MAX_WORKERS, Settings};
+
+/// How a run's memory works. A program that passes every check prints the same in all.
+///
+/// In the two heap modes a capsule is copied as it crosses between Rust and the script, and the
+/// copy of a frozen object is not frozen.
+///
+/// ```
+/// # use capsule::{Mode, Program, Runtime};
+/// let program = Program::compile("int[] kept = [1]; new Chan<int[]>().send(kept);")?;
+/// assert!(Runtime::new().mode(Mode::Syntactic).run(&program).is_err());
+/// assert!(Runtime::new().mode(Mode::Heap).run(&program).is_ok());
+/// # Ok::<(), capsule::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Mode {
+    /// One store a thread. Capsules are checked, and move without being copied.
+    #[default]
+    Syntactic,
+    /// One shared heap. Nothing is checked, so a script's threads can race.
+    Heap,
+    /// The shared heap, with a dependency analysis at each affine position.
+    HeapChecked,
+}
+
+/// Runs programs, with one set of options.
+///
+/// A runtime is only its options: each run has its own workers, memory and limits, so runs share
+/// nothing. Unless it is told otherwise, a script can print but cannot read or write anything.
+///
+/// ```
+/// # use capsule::{Program, Runtime};
+/// let runtime = Runtime::new().workers(2).max_memory(64 << 20).max_steps(1_000_000).capture_output(true);
+/// assert_eq!(runtime.run(&Program::compile("6 * 7")?)?, "42\n");
+/// # Ok::<(), capsule::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Runtime {
+    mode: Mode,
+    /// Its seed is not used.
+    settings: Settings,
+    seed: Option<u64>,
+    outside: Permissions,
+}
+
+#[derive(Clone, Debug)]
+struct Permissions(outside::Settings);
+
+impl Default for Permissions {
+    fn default() -> Self {
+        Self(outside::Settings { output: Output::Stdout, ..Default::default() })
+    }
+}
+
+impl Runtime {
+    /// A runtime with the default of each option.
+    ///
+    /// ```
+    /// capsule::Runtime::new().run(&capsule::Program::compile(r#"print("hello");"#)?)?;
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// How memory works. The default is [`Mode::Syntactic`].
+    ///
+    /// ```
+    /// let runtime = capsule::Runtime::new().mode(capsule::Mode::HeapChecked);
+    /// ```
+    pub fn mode(self, mode: Mode) -> Self {
+        Self { mode, ..self }
+    }
+
+    /// How many OS threads run a run's threads, from 1 to 1,024; any other number is taken as the
+    /// nearest of those. The default is one a core.
+    ///
+    /// ```
+    /// let runtime = capsule::Runtime::new().workers(1);
+    /// ```
+    pub fn workers(mut self, workers: usize) -> Self {
+        self.settings.workers = NonZeroUsize::new(workers.min(MAX_WORKERS)).unwrap_or(NonZeroUsize::MIN);
+        self
+    }
+
+    /// Fixes what `random` gives. By default it differs on each run.
+    ///
+    /// ```
+    /// # use capsule::{Program, Runtime};
+    /// let (runtime, program) = (Runtime::new().seed(7).capture_output(true), Program::compile("random(1000000)")?);
+    /// assert_eq!(runtime.run(&program)?, runtime.run(&program)?);
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed: Some(seed), ..self }
+    }
+
+    /// Ends a run with `out-of-memory` when it needs more than this many bytes. Queued messages and
+    /// captured output count; capsules and stores that Rust holds do not. The default is half of
+    /// what the machine allows.
+    ///
+    /// ```
+    /// # use capsule::{ErrorKind, Program, Runtime};
+    /// let program = Program::compile("int[] all = []; while (true) all.push(0);")?;
+    /// assert_eq!(Runtime::new().max_memory(1 << 20).run(&program).unwrap_err().kind(), ErrorKind::OutOfMemory);
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn max_memory(mut self, bytes: usize) -> Self {
+        self.settings.max_memory = bytes;
+        self
+    }
+
+    /// Ends a run with `step-limit` after about this many calls and loop rounds, in all its threads
+    /// and [calls](Run::call) together. By default there is no limit.
+    ///
+    /// ```
+    /// # use capsule::{ErrorKind, Program, Runtime};
+    /// let program = Program::compile("while (true) {}")?;
+    /// assert_eq!(Runtime::new().max_steps(10_000).run(&program).unwrap_err().kind(), ErrorKind::StepLimit);
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn max_steps(mut self, steps: u64) -> Self {
+        self.settings.max_steps = Some(steps);
+        self
+    }
+
+    /// Whether what scripts print is kept for [`Runtime::run`] and [`Run::take_output`] to give. By
+    /// default it goes to standard output.
+    ///
+    /// ```
+    /// # use capsule::{Program, Runtime};
+    /// assert_eq!(Runtime::new().capture_output(true).run(&Program::compile("print(1);")?)?, "1\n");
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn capture_output(mut self, captures: bool) -> Self {
+        self.outside.0.output = if captures { Output::Captured } else { Output::Stdout };
+        self
+    }
+
+    /// Whether `readFile` and `writeFile` may use any file that this process can. By default they
+    /// fail with `io`.
+    ///
+    /// ```
+    /// # use capsule::{Program, Runtime};
+    /// let program = Program::compile(r#"readFile("Cargo.toml");"#)?;
+    /// assert!(Runtime::new().run(&program).is_err());
+    /// assert!(Runtime::new().allow_files(true).run(&program).is_ok());
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn allow_files(mut self, allows: bool) -> Self {
+        self.outside.0.files = if allows { Files::Allowed } else { Files::Denied };
+        self
+    }
+
+    /// Whether `readLine` may read this process's standard input. By default it fails with `io`.
+    ///
+    /// ```
+    /// let runtime = capsule::Runtime::new().allow_stdin(true);
+    /// ```
+    pub fn allow_stdin(mut self, allows: bool) -> Self {
+        self.outside.0.input = if allows { Input::Stdin } else { Input::Denied };
+        self
+    }
+
+    /// Gives each run this text for `readLine` to read, in place of standard input.
+    ///
+    /// ```
+    /// # use capsule::{Program, Runtime};
+    /// let runtime = Runtime::new().input("one\ntwo\n").capture_output(true);
+    /// assert_eq!(runtime.run(&Program::compile("readLine()")?)?, "one\n");
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn input(mut self, text: &str) -> Self {
+        self.outside.0.input = Input::Text(text.into());
+        self
+    }
+
+    /// What `args()` gives. By default it is empty.
+    ///
+    /// ```
+    /// # use capsule::{Program, Runtime};
+    /// let runtime = Runtime::new().args(["a", "b"]).capture_output(true);
+    /// assert_eq!(runtime.run(&Program::compile("args()[1]")?)?, "b\n");
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn args(mut self, args: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.outside.0.args = args.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Runs the program's top-level statements, as `capsule run` does, until every thread has ended.
+    /// It gives the output if that is [captured](Runtime::capture_output), and otherwise `""`.
+    ///
+    /// ```
+    /// # use capsule::{Program, Runtime};
+    /// let program = Program::compile("int twice(int n) { 2 * n } print((spawn twice(21)).join());")?;
+    /// assert_eq!(Runtime::new().capture_output(true).run(&program)?, "42\n");
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn run(&self, program: &Program) -> Result<String> {
+        let run = self.start(program);
+        match run.wait() {
+            Ok(()) => Ok(run.take_output()),
+            Err(error) => Err(error.with_output(run.take_output())),
+        }
+    }
+
+    /// Calls one of the program's functions in a run of its own, which lasts until every thread has
+    /// ended. The top-level statements do not run. For many calls, [`Run::call`] is faster.
+    ///
+    /// ```
+    /// # use capsule::{Program, Runtime};
+    /// let program = Program::compile("int add(int a, int b) { a + b }")?;
+    /// assert_eq!(Runtime::new().call::<i64>(&program, "add", (1, 2))?, 3);
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn call<R: FromScript>(&self, program: &Program, function: &str, args: impl Arguments) -> Result<R> {
+        self.load(program).call_last(function, args)
+    }
+
+    /// Begins a run of the program's top-level statements, and returns at once.
+    ///
+    /// ```
+    /// # use capsule::{Program, Runtime};
+    /// let run = Runtime::new().start(&Program::compile("sleep(1);")?);
+    /// run.wait()?;
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn start(&self, program: &Program) -> Run {
+        let run = self.load(program);
+        run.start_main();
+        run
+    }
+
+    /// Begins a run with no threads, for [`Run::call`] and [`Run::spawn`] to start some. The
+    /// top-level statements do not run.
+    ///
+    /// ```
+    /// # use capsule::{Program, Runtime};
+    /// let run = Runtime::new().load(&Program::compile("int twice(int n) { 2 * n }")?);
+    /// assert_eq!(run.call::<i64>("twice", 4)? + run.call::<i64>("twice", 5)?, 18);
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn load(&self, program: &Program) -> Run {
+        let seed = self.seed.unwrap_or_else(|| RandomState::new().hash_one(()));
+        let settings = Settings { seed, ..self.settings.clone() };
+        let outside = Outside::new(outside::Settings { max_bytes: settings.max_memory, ..self.outside.0.clone() });
+        Run::new(match self.mode {
+            Mode::Syntactic => Session::<Store>::open(program, outside, (), settings),
+            Mode::Heap => Session::<Heap>::open(program, outside, SharedHeap::new(false), settings),
+            Mode::HeapChecked => Session::<Heap>::open(program, outside, SharedHeap::new(true), settings),
+        })
+    }
+}

@@ -1,0 +1,166 @@
+//! Rust's references into a store, which are the roots of its collections.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed};
+
+use crate::diagnostic::ErrorKind;
+use crate::embed::Program;
+use crate::embed::error::{Error, Result};
+use crate::embed::value::{Given, give, take};
+use crate::memory::{Roots, Word};
+
+/// A reference to an object, an array or a map in a [`Store`](crate::Store), which keeps it alive.
+///
+/// It is like a script's variable. One that is made while [`Store::close`](crate::Store::close)
+/// runs ends with that block, if the check passes. Using it after that, or with another store, is
+/// a `name` error. Two are equal when they refer to the same object.
+///
+/// ```
+/// # use capsule::{Object, Program, Store};
+/// let program = Program::compile("class Node { Node next; }")?;
+/// let mut store = Store::new(&program);
+/// let node = store.create("Node", ())?;
+/// store.set(&node, "next", &node)?;
+/// assert_eq!(store.get::<Object>(&node, "next")?, node);
+/// assert!(Store::new(&program).get::<Object>(&node, "next").is_err());
+/// # Ok::<(), capsule::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Object(Arc<Slot>);
+
+struct Slot {
+    store: u64,
+    /// Null once its block has ended. Only its store changes it.
+    word: AtomicI64,
+}
+
+impl Slot {
+    fn get(&self) -> Word {
+        self.word.load(Relaxed).into()
+    }
+
+    fn set(&self, word: Word) {
+        self.word.store(word.int(), Relaxed);
+    }
+}
+
+#[derive(Default)]
+struct Block {
+    slots: Vec<Arc<Slot>>,
+    /// Whether it may own an object that was created without a field that cannot be null.
+    has_unfinished: bool,
+}
+
+impl Block {
+    fn forget_dropped(&mut self) {
+        self.slots.retain(|slot| Arc::strong_count(slot) > 1);
+    }
+}
+
+/// One block for each scope of a store.
+pub(super) struct Handles {
+    store: u64,
+    innermost: Block,
+    outer: Vec<Block>,
+}
+
+impl Handles {
+    pub(super) fn new() -> Self {
+        static STORES: AtomicU64 = AtomicU64::new(0);
+        Self { store: STORES.fetch_add(1, Relaxed), innermost: Block::default(), outer: Vec::new() }
+    }
+
+    /// Names the store, among all that there ever are.
+    pub(super) fn store(&self) -> u64 {
+        self.store
+    }
+
+    pub(super) fn depth(&self) -> usize {
+        self.outer.len()
+    }
+
+    pub(super) fn add(&mut self, word: Word) -> Object {
+        let block = &mut self.innermost;
+        if block.slots.len() == block.slots.capacity() {
+            block.forget_dropped();
+            block.slots.shrink_to(2 * block.slots.len() + 8);
+            block.slots.reserve(block.slots.len() + 8);
+        }
+        let slot = Arc::new(Slot { store: self.store, word: word.int().into() });
+        block.slots.push(slot.clone());
+        Object(slot)
+    }
+
+    /// It is good until the next collection or check.
+    pub(super) fn word(&self, object: &Object) -> Result<Word> {
+        match object.0.get() {
+            _ if object.0.store != self.store => Err(Error::new(ErrorKind::Name, "this object is in another store")),
+            word if word.is_null() => Err(Error::new(ErrorKind::Name, "this object's block has been closed")),
+            word => Ok(word),
+        }
+    }
+
+    /// Whether Rust can reach nothing in the store. It takes O(1), amortised.
+    pub(super) fn is_empty(&mut self) -> bool {
+        while self.innermost.slots.pop_if(|slot| Arc::strong_count(slot) == 1).is_some() {}
+        self.outer.is_empty() && self.innermost.slots.is_empty()
+    }
+
+    pub(super) fn note_unfinished(&mut self) {
+        self.innermost.has_unfinished = true;
+    }
+
+    pub(super) fn has_unfinished(&self) -> bool {
+        self.innermost.has_unfinished
+    }
+
+    pub(super) fn enter(&mut self) {
+        self.outer.push(std::mem::take(&mut self.innermost));
+    }
+
+    /// Ends the innermost block. Its handles join the enclosing one if its objects do.
+    pub(super) fn leave(&mut self, is_abandoned: bool) {
+        let mut ended = std::mem::replace(&mut self.innermost, self.outer.pop().expect("a block was entered"));
+        // Even a block that was closed may have extruded an unfinished object.
+        self.innermost.has_unfinished |= ended.has_unfinished;
+        ended.forget_dropped();
+        match is_abandoned {
+            true => self.innermost.slots.append(&mut ended.slots),
+            false => ended.slots.iter().for_each(|slot| slot.set(Word::NULL)),
+        }
+    }
+}
+
+impl Roots for Handles {
+    fn visit(&mut self, levels: u32, visit: &mut dyn FnMut(&mut Word, u32)) -> usize {
+        let mut words = 0;
+        for (level, block) in (0..=levels).zip([&mut self.innermost].into_iter().chain(self.outer.iter_mut().rev())) {
+            block.forget_dropped();
+            words += block.slots.len();
+            for slot in &block.slots {
+                let mut word = slot.get();
+                visit(&mut word, level);
+                slot.set(word);
+            }
+        }
+        words
+    }
+}
+
+impl PartialEq for Object {
+    fn eq(&self, other: &Self) -> bool {
+        let word = self.0.get();
+        Arc::ptr_eq(&self.0, &other.0) || self.0.store == other.0.store && !word.is_null() && word == other.0.get()
+    }
+}
+
+impl fmt::Debug for Object {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Object").finish_non_exhaustive()
+    }
+}
+
+give!(Object, |_| false, |object| Given::Object(object));
+give!(&Object, |_| false, |object| Given::Object(object));
+take!(Object, |_| false, Object(object) => object);

@@ -1,0 +1,174 @@
+//! A store's scopes, what enters and leaves them, and its collections.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+
+use super::Object;
+use super::handles::Handles;
+use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
+use crate::embed::capsule::empty_store;
+use crate::embed::error::{Error, Result};
+use crate::embed::ledger::Ledger;
+use crate::embed::link::{Link, Tie};
+use crate::embed::value::other_run;
+use crate::embed::{Capsule, Program};
+use crate::memory::{self, Layout, Memory, Schema, ShapeId, Word, graph};
+use crate::typed::{Field, Type};
+use crate::vm::spell_path;
+
+/// How far the ledger may move, besides by half of its size, before the store is weighed again.
+const UNWEIGHED_BYTES: usize = 16 * 1024;
+
+pub(super) struct Contents {
+    pub(super) memory: memory::Store,
+    pub(super) handles: Handles,
+    /// How many fields that cannot be null have never been set, in objects dead or alive.
+    pub(super) unset_fields: usize,
+    /// The run whose channels it may hold.
+    pub(super) tie: Option<Arc<Tie>>,
+    ledger: Ledger,
+    /// Its size when it was last weighed.
+    weight: usize,
+    pub(super) program: Program,
+}
+
+/// An open scope of one store.
+pub(super) struct Scope {
+    store: u64,
+    depth: usize,
+}
+
+/// Whether a slot of this type may not hold `word`, as in an object that is still unfinished.
+pub(super) fn is_unset(word: Word, ty: &Type) -> bool {
+    word.is_null() && memory::is_reference(ty) && !matches!(ty, Type::Nullable(_))
+}
+
+fn unset_field<'a>(memory: &mut memory::Store, schema: &'a Schema, object: Word) -> Option<&'a Field> {
+    let Layout::Instance { fields, .. } = &schema[memory.shape_of(object)].layout else { return None };
+    (0..).zip(fields).find(|(index, field)| is_unset(memory.field(object, *index), &field.ty)).map(|(_, field)| field)
+}
+
+impl Contents {
+    pub(super) fn new(program: &Program) -> Self {
+        Self {
+            memory: empty_store(),
+            handles: Handles::new(),
+            unset_fields: 0,
+            tie: None,
+            ledger: Ledger::default(),
+            weight: 0,
+            program: program.clone(),
+        }
+    }
+
+    /// The safepoint.
+    pub(super) fn tidy(&mut self) {
+        if self.handles.is_empty() {
+            self.clear();
+        } else if self.memory.collection_is_due() {
+            self.memory.collect(self.program.schema(), &mut self.handles, false);
+        }
+    }
+
+    /// Frees everything. No handle may be used again.
+    pub(super) fn clear(&mut self) {
+        (self.memory, self.unset_fields, self.tie) = (empty_store(), 0, None);
+    }
+
+    pub(super) fn account_for(&mut self, made: isize) {
+        self.ledger.record(made);
+        if self.ledger.bytes().abs_diff(self.weight as isize) > UNWEIGHED_BYTES + self.weight / 2
+            // A scope that is open may have a large capsule in it, which is about to leave.
+            && self.handles.depth() == 0
+        {
+            let footprint = self.memory.footprint();
+            self.weight = footprint.objects + footprint.strings;
+            self.ledger.correct(self.weight);
+        }
+    }
+
+    pub(super) fn locate(&mut self, object: &Object) -> Result<(Word, ShapeId)> {
+        self.handles.word(object).map(|word| (word, self.memory.shape_of(word)))
+    }
+
+    /// The store is about to hold a channel of `link`.
+    pub(super) fn tie_to(&mut self, link: &Arc<dyn Link>) -> Result<()> {
+        if !self.tie.get_or_insert_with(|| link.tie()).is_to(&**link) {
+            return Err(other_run());
+        }
+        self.ledger.involve(link.meter());
+        Ok(())
+    }
+
+    pub(super) fn open(&mut self, capsule: &mut Capsule) -> Result<Word> {
+        self.program.require_same(capsule.program())?;
+        if let Some(tie) = capsule.tie()
+            && !self.tie.get_or_insert_with(|| tie.clone()).is_to(tie.0.as_ptr())
+        {
+            return Err(other_run());
+        }
+        let (root, ledger) = capsule.leave();
+        self.ledger.absorb(ledger);
+        Ok(self.memory.open(self.program.schema(), root))
+    }
+
+    pub(super) fn enter(&mut self) -> Scope {
+        self.memory.enter();
+        self.handles.enter();
+        Scope { store: self.handles.store(), depth: self.handles.depth() }
+    }
+
+    fn abandon(&mut self) {
+        self.memory.abandon();
+        self.handles.leave(true);
+    }
+
+    pub(super) fn close(&mut self, scope: Scope, root: Result<Object>) -> Result<Capsule> {
+        if scope.store != self.handles.store() || scope.depth > self.handles.depth() {
+            return Err(Error::new(ErrorKind::Name, "the store was replaced while a block of it was open"));
+        }
+        // A panic that was caught leaves its blocks open.
+        while self.handles.depth() > scope.depth {
+            self.abandon();
+        }
+        let root = root.and_then(|root| self.check(&root)).inspect_err(|_| self.abandon())?;
+        self.handles.leave(false);
+        let ledger = self.ledger.split(memory::Store::capsule_bytes(root));
+        let capsule = Capsule::new(&self.program, root, ledger, || self.tie.clone());
+        self.tidy();
+        Ok(capsule)
+    }
+
+    fn check(&mut self, root: &Object) -> Result<Word> {
+        let (program, root) = (self.program.clone(), self.handles.word(root)?);
+        let schema = program.schema();
+        if self.unset_fields > 0 && self.handles.has_unfinished() {
+            // Reading an object takes no store, so the search and its test need not share one.
+            let is_unfinished = |object| unset_field(&mut empty_store(), schema, object).is_some();
+            if let Some(object) =
+                graph::search(&mut self.memory, schema, [root], &mut FxHashSet::default(), is_unfinished)
+                && let Some(field) = unset_field(&mut self.memory, schema, object)
+            {
+                let path = self.path(root, object);
+                return Err(never_set(format_args!("{path}.{}", field.name)));
+            }
+        }
+        self.memory.check(schema, root, &mut self.handles).map_err(|breach| {
+            let (path, class) = (self.path(root, breach.offender), &schema[self.memory.shape_of(breach.offender)].name);
+            let verdict = if breach.extruded_at.is_some() { "was moved out of" } else { "belongs outside" };
+            let fault = Fault::not_a_capsule();
+            let message = format!("{}: `{path}` (of type {class}) {verdict} the block", fault.message);
+            Error::alone(Diagnostic::error(fault.kind, message).with_hint("create it or open it inside `Store::close`"))
+        })
+    }
+
+    fn path(&mut self, root: Word, target: Word) -> String {
+        let found = graph::shortest_path(&mut self.memory, self.program.schema(), &[root], target, usize::MAX);
+        spell_path(&mut self.memory, self.program.module(), "value", &found.unwrap_or_default().1)
+    }
+}
+
+pub(super) fn never_set(field: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Null, format_args!("`{field}` cannot be null, and has not been set"))
+}

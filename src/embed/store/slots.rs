@@ -1,0 +1,219 @@
+//! Reading and writing a store's fields, elements and entries, each as its declared type.
+
+use super::Object;
+use super::scope::{Contents, is_unset, never_set};
+use crate::diagnostic::{ErrorKind, Fault};
+use crate::embed::Program;
+use crate::embed::capsule::empty_store;
+use crate::embed::crossing::{blank, refused};
+use crate::embed::error::{Error, Result, type_error};
+use crate::embed::link::run_has_ended;
+use crate::embed::value::{Give, Given, Take, Taken};
+use crate::memory::{Key, Layout, Memory, Refusal, ShapeId, Table, Word};
+use crate::typed::Type;
+
+#[derive(Clone, Copy)]
+enum Slot<'a> {
+    Field(u32),
+    Element(usize),
+    /// Just past an array's last element.
+    End,
+    Entry(Key<'a>),
+}
+
+/// The slot that `key` names in an object of that shape, with its type.
+fn find<'k, 'p>(program: &'p Program, shape: ShapeId, key: &'k mut dyn Give) -> Result<(Slot<'k>, &'p Type)> {
+    let key = match key.give(program, &Type::Void) {
+        Ok(Given::Int(number)) => Key::Int(number),
+        Ok(Given::Text(text)) => Key::Text(text),
+        _ => return Err(type_error("a key is a string or an `int`")),
+    };
+    match (program.type_of(shape), key) {
+        (&Type::Class(class), Key::Text(name)) => {
+            let class = &program.module().program[class];
+            let found = (0..).zip(&class.fields).find(|(_, field)| *field.name == *name);
+            found
+                .map(|(index, field)| (Slot::Field(index), &field.ty))
+                .ok_or_else(|| Error::new(ErrorKind::Name, format_args!("`{}` has no field `{name}`", class.name)))
+        }
+        (Type::Array(element), Key::Int(index)) => Ok((Slot::Element(index as usize), element)),
+        (Type::Map(keys, value), key) if matches!(key, Key::Int(_)) == (**keys == Type::Int) => {
+            Ok((Slot::Entry(key), value))
+        }
+        (ty, Key::Int(_)) => Err(type_error(format_args!("`{}` is not indexed by an `int`", program.spell(ty)))),
+        (ty, Key::Text(_)) => Err(type_error(format_args!("`{}` is not indexed by a string", program.spell(ty)))),
+    }
+}
+
+fn element_type(program: &Program, shape: ShapeId) -> Result<&Type> {
+    match program.type_of(shape) {
+        Type::Array(element) => Ok(element),
+        other => Err(type_error(format_args!("`{}` is not an array", program.spell(other)))),
+    }
+}
+
+impl Contents {
+    pub(super) fn create(&mut self, type_name: &str, values: Vec<&mut dyn Give>) -> Result<Object> {
+        let program = self.program.clone();
+        let ty = program.type_named(type_name)?;
+        let not_an_object = || type_error(format_args!("`{type_name}` is not a class, an array type or a map type"));
+        let shape = program.shape_of(ty).ok_or_else(not_an_object)?;
+        let layout = &program.schema()[shape].layout;
+        let object = blank(&mut self.memory, program.schema(), shape).map_err(refused)?;
+        if let Layout::Instance { fields, .. } = layout {
+            self.unset_fields += fields.iter().filter(|field| is_unset(Word::NULL, &field.ty)).count();
+            if fields.iter().skip(values.len()).any(|field| is_unset(Word::NULL, &field.ty)) {
+                self.handles.note_unfinished();
+            }
+        }
+        for (index, value) in values.into_iter().enumerate() {
+            let (slot, ty) = match layout {
+                Layout::Instance { fields, .. } if index < fields.len() => {
+                    (Slot::Field(index as u32), &fields[index].ty)
+                }
+                Layout::Array { element } => (Slot::End, element),
+                _ => return Err(type_error(format_args!("too many values for a new `{type_name}`"))),
+            };
+            self.write(&program, object, slot, ty, value)?;
+        }
+        Ok(self.handles.add(object))
+    }
+
+    pub(super) fn get(&mut self, object: &Object, key: &mut dyn Give) -> Result<Taken> {
+        let (program, (object, shape)) = (self.program.clone(), self.locate(object)?);
+        let (slot, ty) = find(&program, shape, key)?;
+        let word = self.word_at(object, slot)?;
+        if let (Slot::Field(index), Layout::Instance { fields, .. }) = (slot, &program.schema()[shape].layout)
+            && is_unset(word, ty)
+        {
+            return Err(never_set(&fields[index as usize].name));
+        }
+        self.read(word, ty)
+    }
+
+    pub(super) fn convert<T: Take>(&mut self, taken: Taken) -> Result<T> {
+        let Taken::Object(object) = taken else { return T::take(taken) };
+        let (word, shape) = self.locate(&object)?;
+        T::take_object(object, &self.program, word, self.program.type_of(shape))
+    }
+
+    pub(super) fn set(&mut self, object: &Object, key: &mut dyn Give, value: &mut dyn Give) -> Result<()> {
+        let (program, (object, shape)) = (self.program.clone(), self.locate(object)?);
+        let (slot, ty) = find(&program, shape, key)?;
+        self.write(&program, object, slot, ty, value)
+    }
+
+    pub(super) fn push(&mut self, array: &Object, value: &mut dyn Give) -> Result<()> {
+        let (program, (array, shape)) = (self.program.clone(), self.locate(array)?);
+        self.write(&program, array, Slot::End, element_type(&program, shape)?, value)
+    }
+
+    pub(super) fn last(&mut self, array: &Object) -> Result<Taken> {
+        let (program, (array, shape)) = (self.program.clone(), self.locate(array)?);
+        let ty = element_type(&program, shape)?;
+        let last = self.memory.length(array).checked_sub(1).ok_or_else(|| Error::alone(Fault::empty_pop()))?;
+        let word = self.word_at(array, Slot::Element(last))?;
+        self.read(word, ty)
+    }
+
+    pub(super) fn pop(&mut self, array: &Object) -> Result<()> {
+        let (array, shape) = self.locate(array)?;
+        element_type(&self.program, shape)?;
+        self.memory.pop(array).map(drop).map_err(refused)
+    }
+
+    pub(super) fn remove(&mut self, map: &Object, key: &mut dyn Give) -> Result<bool> {
+        let (map, shape) = self.locate(map)?;
+        match find(&self.program, shape, key)? {
+            (Slot::Entry(key), _) => self.memory.table_mut(map, |table| table.remove(key)).map_err(refused),
+            _ => Err(type_error(format_args!("`{}` is not a map", self.program.schema()[shape].name))),
+        }
+    }
+
+    pub(super) fn len(&mut self, object: &Object) -> Result<usize> {
+        let (object, shape) = self.locate(object)?;
+        Ok(match &self.program.schema()[shape].layout {
+            Layout::Instance { fields, .. } => fields.len(),
+            Layout::Map { .. } => self.memory.table(object, Table::len),
+            _ => self.memory.length(object),
+        })
+    }
+
+    pub(super) fn keys(&mut self, object: &Object) -> Result<Vec<Taken>> {
+        let (object, shape) = self.locate(object)?;
+        let taken = |(key, _): (Key<'_>, Word)| match key {
+            Key::Int(number) => Taken::Int(number),
+            Key::Text(text) => Taken::Text(text.into()),
+        };
+        Ok(match &self.program.schema()[shape].layout {
+            Layout::Instance { fields, .. } => fields.iter().map(|field| Taken::Text(field.name.to_string())).collect(),
+            Layout::Map { .. } => self.memory.table(object, |table| table.iter().map(taken).collect()),
+            _ => (0..self.memory.length(object) as i64).map(Taken::Int).collect(),
+        })
+    }
+
+    fn word_at(&mut self, object: Word, slot: Slot) -> Result<Word> {
+        let word = match slot {
+            Slot::Field(index) => Ok(self.memory.field(object, index)),
+            Slot::Element(index) => {
+                self.memory.element(object, index).ok_or_else(|| Fault::index(index as i64, self.memory.length(object)))
+            }
+            Slot::End => Ok(Word::NULL),
+            Slot::Entry(key) => self.memory.table(object, |table| table.get(key)).ok_or_else(|| match key {
+                Key::Int(key) => Fault::missing_int_key(key),
+                Key::Text(key) => Fault::missing_string_key(key),
+            }),
+        };
+        word.map_err(Error::alone)
+    }
+
+    fn read(&mut self, word: Word, ty: &Type) -> Result<Taken> {
+        if let Some(plain) = Taken::plain(word, ty) {
+            return Ok(plain);
+        }
+        Ok(match ty.non_null() {
+            Type::Str => Taken::Text(self.memory.text(self.program.schema(), word).to_string()),
+            Type::Chan(message) => {
+                let link = self.tie.as_ref().ok_or_else(run_has_ended)?.link()?;
+                Taken::Channel(link.port(self.memory.handle(word), message))
+            }
+            _ => Taken::Object(self.handles.add(word)),
+        })
+    }
+
+    /// Whatever can fail comes before the barrier, which cannot be undone.
+    fn write(&mut self, program: &Program, object: Word, slot: Slot, ty: &Type, value: &mut dyn Give) -> Result<()> {
+        if self.memory.is_frozen(object) {
+            return Err(refused(Refusal::Frozen));
+        }
+        let was_unset = !matches!(slot, Slot::Entry(_) | Slot::End) && is_unset(self.word_at(object, slot)?, ty);
+        let mut given = value.give(program, ty)?;
+        let shape_of = |object: &Object| self.handles.word(object).map(|word| empty_store().shape_of(word));
+        let word = match given.check(program, ty, shape_of)? {
+            Some(plain) => plain,
+            None => {
+                let reference = self.reference(&mut given)?;
+                self.memory.admit(program.schema(), object, reference, 0).map_err(refused)?
+            }
+        };
+        let written = match slot {
+            Slot::Field(index) => self.memory.set_field(object, index, word),
+            Slot::Element(index) => self.memory.set_element(object, index, word).map(drop),
+            Slot::End => self.memory.push(object, word),
+            Slot::Entry(key) => self.memory.table_mut(object, |table| table.insert(key, word)),
+        };
+        written.map(|()| self.unset_fields -= usize::from(was_unset)).map_err(refused)
+    }
+
+    /// The word of a reference that has passed its check.
+    fn reference(&mut self, given: &mut Given) -> Result<Word> {
+        match given {
+            Given::Text(text) => Ok(self.memory.new_text(*text)),
+            Given::Object(object) => self.handles.word(object),
+            Given::Capsule(capsule) => self.open(capsule),
+            Given::Built(capsule) => self.open(capsule),
+            Given::Channel(port) => self.tie_to(&port.link).map(|()| self.memory.new_handle(port.channel().clone())),
+            _ => unreachable!("the check has dealt with the rest"),
+        }
+    }
+}

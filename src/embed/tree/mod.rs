@@ -1,0 +1,190 @@
+//! Converting between capsules and trees of Rust values, with serde.
+
+mod read;
+mod write;
+
+use std::collections::{BTreeMap, HashMap};
+use std::convert::identity;
+use std::fmt::{self, Display};
+use std::hash::{BuildHasher, Hash};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+pub(super) use read::read;
+pub(super) use write::write;
+
+use super::error::{Error, Result};
+use super::value::{Give, Given, Take, Taken};
+use super::{Object, Program};
+use crate::diagnostic::ErrorKind;
+use crate::memory::{Key, Word};
+use crate::typed::Type;
+use crate::vm::quote;
+
+/// Rust drops and converts nested values by recursion, so a much deeper one could overflow its stack.
+const MAX_DEPTH: usize = 1000;
+/// A longer path is shown by this many steps at each end.
+const PATH_END: usize = 6;
+
+/// Passes a Rust value as a script's object, array or map, by copying it with serde.
+///
+/// | Rust | Script |
+/// |---|---|
+/// | a struct, or a map with string keys | a class with fields of those names |
+/// | a tuple or a tuple struct | a class with that many fields, or an array |
+/// | a sequence | an array |
+/// | a map | a `Map` |
+/// | an enum | an interface, with a class named after each variant |
+/// | an enum's unit variant | also a `string` with its name |
+/// | `Option<T>` | `T?` |
+///
+/// An object that is shared is copied once for each path to it. A cycle is an error, and so is
+/// nesting more than 1,000 deep; a [`Store`](crate::Store) handles any graph.
+///
+/// ```
+/// # use capsule::{Program, Runtime, Serde};
+/// #[derive(serde::Serialize, serde::Deserialize, Debug, PartialEq)]
+/// struct Point { x: i64, y: i64 }
+///
+/// let program = Program::compile("class Point { int x; int y; } Point flip(Point p) { new Point(p.y, p.x) }")?;
+/// let Serde(flipped): Serde<Point> = Runtime::new().call(&program, "flip", Serde(Point { x: 1, y: 2 }))?;
+/// assert_eq!(flipped, Point { x: 2, y: 1 });
+/// # Ok::<(), capsule::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Serde<T>(pub T);
+
+macro_rules! give_trees {
+    ($([$($generics:tt)*] $rust:ty: $script:pat, |$value:ident| $tree:expr;)*) => {$(
+        impl<$($generics)*> Give for $rust {
+            fn suits(ty: &Type) -> bool {
+                matches!(ty.non_null(), $script)
+            }
+
+            fn give(&mut self, program: &Program, ty: &Type) -> Result<Given<'_>> {
+                let $value = &*self;
+                write(program, ty.non_null(), $tree).map(Given::Built)
+            }
+        }
+    )*};
+}
+
+give_trees! {
+    [T: Serialize] Serde<T>: Type::Class(_) | Type::Interface(_) | Type::Array(_) | Type::Map(..), |value| &value.0;
+    [T: Serialize] Vec<T>: Type::Array(_), |items| items;
+    [T: Serialize] &[T]: Type::Array(_), |items| items;
+    [T: Serialize, const N: usize] [T; N]: Type::Array(_), |items| items.as_slice();
+    [K: Serialize, V: Serialize, S: BuildHasher] HashMap<K, V, S>: Type::Map(..), |entries| entries;
+    [K: Serialize, V: Serialize] BTreeMap<K, V>: Type::Map(..), |entries| entries;
+}
+
+macro_rules! take_trees {
+    ($([$($generics:tt)*] $rust:ty: $script:pat, $from_tree:expr;)*) => {$(
+        impl<$($generics)*> Take for $rust {
+            fn accepts(ty: &Type) -> bool {
+                matches!(ty, $script)
+            }
+
+            fn take(taken: Taken) -> Result<Self> {
+                match taken {
+                    Taken::Capsule(capsule) => capsule.to_serde().map($from_tree),
+                    other => other.refuse(),
+                }
+            }
+
+            fn take_object(_: Object, program: &Program, word: Word, ty: &Type) -> Result<Self> {
+                read(program, word, ty).map($from_tree)
+            }
+        }
+    )*};
+}
+
+take_trees! {
+    [T: DeserializeOwned] Serde<T>: Type::Class(_) | Type::Interface(_) | Type::Array(_) | Type::Map(..), Serde;
+    [T: DeserializeOwned] Vec<T>: Type::Array(_), identity;
+    [K: DeserializeOwned + Eq + Hash, V: DeserializeOwned, S: BuildHasher + Default] HashMap<K, V, S>: Type::Map(..), identity;
+    [K: DeserializeOwned + Ord, V: DeserializeOwned] BTreeMap<K, V>: Type::Map(..), identity;
+}
+
+/// A conversion's error, which gathers its path as it travels outward.
+#[derive(Debug)]
+struct Misfit {
+    kind: ErrorKind,
+    message: String,
+    /// Innermost first.
+    steps: Vec<String>,
+}
+
+/// One step of a path.
+#[derive(Clone, Copy)]
+enum Step<'a> {
+    Field(&'a str),
+    Key(Key<'a>),
+}
+
+impl Step<'_> {
+    fn index(index: usize) -> Self {
+        Step::Key(Key::Int(index as i64))
+    }
+
+    /// Converts the value that this step leads to, `depth` steps from the root.
+    fn take<T>(self, depth: usize, convert: impl FnOnce() -> Result<T, Misfit>) -> Result<T, Misfit> {
+        let converted = match depth > MAX_DEPTH {
+            true => Err(Misfit::new(ErrorKind::Limit, format_args!("it is nested more than {MAX_DEPTH} deep"))),
+            false => crate::stack::with_room(convert),
+        };
+        converted.map_err(|mut misfit| {
+            misfit.steps.push(match self {
+                Step::Field(name) => format!(".{name}"),
+                Step::Key(Key::Int(number)) => format!("[{number}]"),
+                Step::Key(Key::Text(text)) => format!("[{}]", quote(text)),
+            });
+            misfit
+        })
+    }
+}
+
+impl Misfit {
+    fn new(kind: ErrorKind, message: impl Display) -> Self {
+        Self { kind, message: message.to_string(), steps: Vec::new() }
+    }
+}
+
+impl Display for Misfit {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut steps: Vec<&str> = self.steps.iter().rev().map(String::as_str).collect();
+        let hidden = steps.len().saturating_sub(2 * PATH_END);
+        let gap = format!(" …{hidden} more… ");
+        if hidden > 1 {
+            steps.splice(PATH_END..PATH_END + hidden, [gap.as_str()]);
+        }
+        write!(formatter, "at `value{}`: {}", steps.concat(), self.message)
+    }
+}
+
+impl std::error::Error for Misfit {}
+
+impl serde::ser::Error for Misfit {
+    fn custom<T: Display>(message: T) -> Self {
+        Self::new(ErrorKind::Type, message)
+    }
+}
+
+impl serde::de::Error for Misfit {
+    fn custom<T: Display>(message: T) -> Self {
+        Self::new(ErrorKind::Type, message)
+    }
+}
+
+impl From<Error> for Misfit {
+    fn from(error: Error) -> Self {
+        Self::new(error.kind(), error.message())
+    }
+}
+
+impl From<Misfit> for Error {
+    fn from(misfit: Misfit) -> Self {
+        Error::new(misfit.kind, misfit)
+    }
+}

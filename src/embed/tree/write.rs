@@ -1,0 +1,324 @@
+//! From Rust values to a capsule. The script's type leads, and the value must follow.
+
+use serde::ser::{self, Error as _, Serialize};
+
+use super::{Misfit, Step};
+use crate::embed::capsule::empty_store;
+use crate::embed::crossing::{blank, refused};
+use crate::embed::error::{Result, type_error};
+use crate::embed::ledger::{self, Ledger};
+use crate::embed::value::{Given, mismatch, narrow};
+use crate::embed::{Capsule, Program};
+use crate::memory::{Key, Memory, Store, Word};
+use crate::typed::{Field, Type};
+
+pub(in crate::embed) fn write(program: &Program, ty: &Type, value: &(impl Serialize + ?Sized)) -> Result<Capsule> {
+    if !ty.is_mutable() {
+        return Err(type_error(format_args!(
+            "a capsule holds an object, an array or a map, not `{}`",
+            program.spell(ty)
+        )));
+    }
+    // Everything is made in one scope and nothing is collected, so no word needs a barrier or a root.
+    let (root, bytes) = ledger::measure(|| {
+        let mut memory = empty_store();
+        let root = value.serialize(Writer { program, memory: &mut memory, ty: ty.non_null(), depth: 0 });
+        root.map(|root| memory.finish(root))
+    });
+    let mut ledger = Ledger::default();
+    ledger.record(bytes);
+    Ok(Capsule::new(program, root?, ledger, || None))
+}
+
+/// Makes one value of type `ty`.
+struct Writer<'a> {
+    program: &'a Program,
+    memory: &'a mut Store,
+    ty: &'a Type,
+    depth: usize,
+}
+
+type Written<T = Word> = Result<T, Misfit>;
+
+impl<'a> Writer<'a> {
+    fn refuse<T>(&self, found: &str) -> Written<T> {
+        Err(mismatch(self.program, self.ty, found).into())
+    }
+
+    fn plain(self, given: Given) -> Written {
+        match (given.check(self.program, self.ty, |_| unreachable!("serde has no objects"))?, given) {
+            (None, Given::Text(text)) => Ok(self.memory.new_text(text)),
+            (word, _) => Ok(word.unwrap_or_default()),
+        }
+    }
+
+    /// Begins an array, a map or an instance. For an interface, `name` picks the class.
+    fn begin(self, name: &str) -> Written<Builder<'a>> {
+        let program = self.program;
+        let ty = match self.ty.non_null() {
+            Type::Interface(_) => program.type_named(name).ok(),
+            ty => Some(ty),
+        };
+        let Some(shape) = ty.and_then(|ty| program.shape_of(ty)).filter(|&shape| program.is_a(shape, self.ty)) else {
+            return self.refuse(name);
+        };
+        let object = blank(self.memory, program.schema(), shape).map_err(refused)?;
+        let ty = program.type_of(shape);
+        let fields = if let Type::Class(class) = ty { &program.module().program[*class].fields[..] } else { &[] };
+        Ok(Builder {
+            writer: Writer { ty, ..self },
+            object,
+            fields,
+            is_set: vec![false; fields.len()],
+            count: 0,
+            key: None,
+        })
+    }
+
+    /// Where the type is a class, only the variant of that name will do.
+    fn begin_variant(self, variant: &str) -> Written<Builder<'a>> {
+        match self.ty.non_null() {
+            Type::Interface(_) => self.begin(variant),
+            ty if self.program.spell(ty) == variant => self.begin(variant),
+            _ => self.refuse(variant),
+        }
+    }
+}
+
+/// An object that is being filled in.
+struct Builder<'a> {
+    /// With the object's own type.
+    writer: Writer<'a>,
+    object: Word,
+    fields: &'a [Field],
+    is_set: Vec<bool>,
+    /// Of the items that came without a name.
+    count: usize,
+    /// A map's key, whose value comes next, with its type.
+    key: Option<(Word, &'static Type)>,
+}
+
+impl<'a> Builder<'a> {
+    fn value(&mut self, step: Step, ty: &Type, value: &(impl Serialize + ?Sized)) -> Written {
+        let Writer { program, depth, .. } = self.writer;
+        step.take(depth + 1, || value.serialize(Writer { program, memory: self.writer.memory, ty, depth: depth + 1 }))
+    }
+
+    fn set_field(&mut self, index: usize, value: &(impl Serialize + ?Sized)) -> Written<()> {
+        let field = &self.fields[index];
+        let word = self.value(Step::Field(&field.name), &field.ty, value)?;
+        self.is_set[index] = true;
+        Ok(self.writer.memory.set_field(self.object, index as u32, word).map_err(refused)?)
+    }
+
+    fn item(&mut self, value: &(impl Serialize + ?Sized)) -> Written<()> {
+        let index = self.count;
+        self.count += 1;
+        match self.writer.ty {
+            Type::Array(element) => {
+                let word = self.value(Step::index(index), element, value)?;
+                Ok(self.writer.memory.push(self.object, word).map_err(refused)?)
+            }
+            Type::Class(_) if index < self.fields.len() => self.set_field(index, value),
+            _ => self.writer.refuse(&format!("a sequence of {} or more", index + 1)),
+        }
+    }
+
+    fn entry(&mut self, key: Key, value: &(impl Serialize + ?Sized)) -> Written<()> {
+        match (self.writer.ty, key) {
+            (Type::Map(keys, ty), _) if matches!(key, Key::Int(_)) == (**keys == Type::Int) => {
+                let word = self.value(Step::Key(key), ty, value)?;
+                Ok(self.writer.memory.table_mut(self.object, |table| table.insert(key, word)).map_err(refused)?)
+            }
+            (ty @ Type::Class(_), Key::Text(name)) => match self.fields.iter().position(|field| *field.name == *name) {
+                Some(index) => self.set_field(index, value),
+                None => Err(Misfit::custom(format_args!("`{}` has no field `{name}`", self.writer.program.spell(ty)))),
+            },
+            _ => self.writer.refuse("a struct or a map"),
+        }
+    }
+
+    fn finish(self) -> Written {
+        let mut left_out = self.fields.iter().zip(self.is_set).filter(|(_, is_set)| !is_set);
+        match left_out.find(|(field, _)| !matches!(field.ty, Type::Nullable(_))) {
+            Some((field, _)) => Err(Misfit::custom(format_args!("missing field `{}`", field.name))),
+            None => Ok(self.object),
+        }
+    }
+}
+
+macro_rules! integers {
+    ($($method:ident $rust:ty),*) => {$(
+        fn $method(self, number: $rust) -> Written {
+            self.plain(Given::Int(narrow(number)?))
+        }
+    )*};
+}
+
+impl<'a> ser::Serializer for Writer<'a> {
+    type Ok = Word;
+    type Error = Misfit;
+    type SerializeSeq = Builder<'a>;
+    type SerializeTuple = Builder<'a>;
+    type SerializeTupleStruct = Builder<'a>;
+    type SerializeTupleVariant = Builder<'a>;
+    type SerializeMap = Builder<'a>;
+    type SerializeStruct = Builder<'a>;
+    type SerializeStructVariant = Builder<'a>;
+
+    integers!(serialize_i8 i8, serialize_i16 i16, serialize_i32 i32, serialize_i64 i64, serialize_i128 i128);
+    integers!(serialize_u8 u8, serialize_u16 u16, serialize_u32 u32, serialize_u64 u64, serialize_u128 u128);
+
+    fn serialize_bool(self, flag: bool) -> Written {
+        self.plain(Given::Bool(flag))
+    }
+
+    fn serialize_f32(self, number: f32) -> Written {
+        self.serialize_f64(number.into())
+    }
+
+    fn serialize_f64(self, number: f64) -> Written {
+        self.plain(Given::Float(number))
+    }
+
+    fn serialize_char(self, character: char) -> Written {
+        self.serialize_str(character.encode_utf8(&mut [0; 4]))
+    }
+
+    fn serialize_str(self, text: &str) -> Written {
+        self.plain(Given::Text(text))
+    }
+
+    fn serialize_bytes(self, bytes: &[u8]) -> Written {
+        self.collect_seq(bytes)
+    }
+
+    fn serialize_none(self) -> Written {
+        self.plain(Given::Null)
+    }
+
+    fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Written {
+        value.serialize(self)
+    }
+
+    fn serialize_unit(self) -> Written {
+        self.serialize_none()
+    }
+
+    fn serialize_unit_struct(self, name: &'static str) -> Written {
+        self.begin(name)?.finish()
+    }
+
+    fn serialize_unit_variant(self, _: &'static str, _: u32, variant: &'static str) -> Written {
+        if *self.ty.non_null() == Type::Str {
+            self.serialize_str(variant)
+        } else {
+            self.begin_variant(variant)?.finish()
+        }
+    }
+
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &'static str, value: &T) -> Written {
+        value.serialize(self)
+    }
+
+    /// The value is the whole object, unless the class has one field, which is then the value.
+    fn serialize_newtype_variant<T: Serialize + ?Sized>(
+        self,
+        _: &'static str,
+        _: u32,
+        variant: &'static str,
+        value: &T,
+    ) -> Written {
+        let mut builder = self.begin_variant(variant)?;
+        match builder.fields.len() {
+            1 => builder.item(value).and_then(|()| builder.finish()),
+            _ => value.serialize(builder.writer),
+        }
+    }
+
+    fn serialize_seq(self, _: Option<usize>) -> Written<Builder<'a>> {
+        if matches!(self.ty.non_null(), Type::Array(_)) { self.begin("") } else { self.refuse("a sequence") }
+    }
+
+    fn serialize_tuple(self, _: usize) -> Written<Builder<'a>> {
+        self.begin("a tuple")
+    }
+
+    fn serialize_tuple_struct(self, name: &'static str, _: usize) -> Written<Builder<'a>> {
+        self.begin(name)
+    }
+
+    fn serialize_tuple_variant(self, _: &'static str, _: u32, variant: &'static str, _: usize) -> Written<Builder<'a>> {
+        self.begin_variant(variant)
+    }
+
+    fn serialize_map(self, _: Option<usize>) -> Written<Builder<'a>> {
+        if matches!(self.ty.non_null(), Type::Array(_)) { self.refuse("a map") } else { self.begin("a map") }
+    }
+
+    fn serialize_struct(self, name: &'static str, _: usize) -> Written<Builder<'a>> {
+        self.begin(name)
+    }
+
+    fn serialize_struct_variant(
+        self,
+        _: &'static str,
+        _: u32,
+        variant: &'static str,
+        _: usize,
+    ) -> Written<Builder<'a>> {
+        self.begin_variant(variant)
+    }
+}
+
+macro_rules! builders {
+    ($($kind:ident::$method:ident($($name:ident)?) => $add:ident;)*) => {$(
+        impl ser::$kind for Builder<'_> {
+            type Ok = Word;
+            type Error = Misfit;
+
+            fn $method<T: Serialize + ?Sized>(&mut self, $($name: &'static str,)? value: &T) -> Written<()> {
+                self.$add($(Key::Text($name),)? value)
+            }
+
+            fn end(self) -> Written {
+                self.finish()
+            }
+        }
+    )*};
+}
+
+builders! {
+    SerializeSeq::serialize_element() => item;
+    SerializeTuple::serialize_element() => item;
+    SerializeTupleStruct::serialize_field() => item;
+    SerializeTupleVariant::serialize_field() => item;
+    SerializeStruct::serialize_field(name) => entry;
+    SerializeStructVariant::serialize_field(name) => entry;
+}
+
+impl ser::SerializeMap for Builder<'_> {
+    type Ok = Word;
+    type Error = Misfit;
+
+    fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Written<()> {
+        let ty =
+            if matches!(self.writer.ty, Type::Map(keys, _) if **keys == Type::Int) { &Type::Int } else { &Type::Str };
+        self.key = Some((self.value(Step::Field("keys()"), ty, key)?, ty));
+        Ok(())
+    }
+
+    fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Written<()> {
+        match self.key.take().ok_or_else(|| Misfit::custom("a map's value came without its key"))? {
+            (key, Type::Int) => self.entry(Key::Int(key.int()), value),
+            (key, _) => {
+                let key = self.writer.memory.text(self.writer.program.schema(), key);
+                self.entry(Key::Text(&key), value)
+            }
+        }
+    }
+
+    fn end(self) -> Written {
+        self.finish()
+    }
+}
