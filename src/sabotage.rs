@@ -14,7 +14,14 @@ pub(crate) enum Sabotage {
 #[cfg(test)]
 thread_local! {
     /// What is broken on this thread.
-    pub(crate) static ACTIVE: std::cell::Cell<Option<Sabotage>> = const { std::cell::Cell::new(None) };
+    static ACTIVE: std::cell::Cell<Option<Sabotage>> = const { std::cell::Cell::new(None) };
+}
+
+/// Does `work` on a `rayon` pool of one thread, on which `part` is broken.
+#[cfg(test)]
+pub(crate) fn with_broken<R: Send>(part: Sabotage, work: impl FnOnce() -> R + Send) -> R {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).start_handler(move |_| ACTIVE.set(Some(part)));
+    pool.build().unwrap().install(work)
 }
 
 #[cfg(test)]

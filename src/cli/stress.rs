@@ -20,7 +20,7 @@ use crate::outside::{self, Files, Input, Output};
 use crate::runtime::{self, MemoryMode};
 use crate::size::Size;
 use crate::source::decode::{self, TextReader};
-use crate::stress::generated::{self, Culprit, Failure};
+use crate::stress::generated::{self, Campaign, Culprit, Failure};
 use crate::stress::{self, Trial, survey};
 use crate::typed::Builtin;
 
@@ -180,17 +180,24 @@ fn generate(args: &Args) -> ExitCode {
     let time = args.time.or(args.runs.is_none().then_some(DEFAULT_TIME));
     let programs = args.runs.map_or(u64::MAX, NonZeroU64::get);
     let length = time.map_or(programs, |time| time.as_millis() as u64);
-    let bar = progress_bar(length, "{bar:32} {msg} programs, {eta} left");
-    let mut campaign = generated::campaign(seed, programs, &until(time), &|tried| {
+    // The seed is shown at once, since a fault on real threads could end the process.
+    let bar = progress_bar(length, &format!("{{bar:32}} {{msg}} programs from seed {seed}, {{eta}} left"));
+    let campaign = generated::campaign(seed, programs, &until(time), &|tried| {
         bar.set_message(tried.to_string());
         bar.set_position(if time.is_some() { bar.elapsed().as_millis() as u64 } else { tried });
     });
     bar.finish_and_clear();
+    let has_failed = campaign.failure.is_some();
+    let (report, explanation) = save_and_describe(campaign, Path::new(""), args.json);
+    conclude(&report, &explanation, has_failed)
+}
 
+/// Saves the program that failed, if any, and gives the texts for standard output and standard error.
+fn save_and_describe(mut campaign: Campaign, folder: &Path, json: bool) -> (String, String) {
     let Some(failure) = &mut campaign.failure else {
-        return conclude(&if args.json { format!("{}\n", campaign.json(None)) } else { campaign.summary() }, "", false);
+        return (if json { format!("{}\n", campaign.json(None)) } else { campaign.summary() }, String::new());
     };
-    let saved = save(&failure.source.text, failure.seed, Path::new(""));
+    let saved = save(&failure.source.text, failure.seed, folder);
     let saved = saved.map(|path| failure.source.name = path.display().to_string());
     let replay = saved.is_ok().then(|| replay_generated(failure));
     let fate = match saved {
@@ -199,9 +206,9 @@ fn generate(args: &Args) -> ExitCode {
     };
     let (explanation, file) =
         (failure.explanation(stderr_has_colour(), replay.as_deref()), failure.source.name.clone());
-    match args.json {
-        true => conclude(&format!("{}\n", campaign.json(replay.as_deref().map(|replay| (&*file, replay)))), "", true),
-        false => conclude(&campaign.summary(), &format!("{explanation}\n{fate}"), true),
+    match json {
+        true => (format!("{}\n", campaign.json(replay.as_deref().map(|replay| (&*file, replay)))), String::new()),
+        false => (campaign.summary(), format!("{explanation}\n{fate}")),
     }
 }
 
@@ -282,6 +289,21 @@ fn conclude(report: &str, failures: &str, has_failed: bool) -> ExitCode {
     let written = load::write_stdout(&format!("{report}{}", if failures.is_empty() { "" } else { "\n" }));
     load::write_stderr(failures);
     if has_failed { ExitCode::FAILURE } else { written }
+}
+
+#[test]
+fn a_generated_failure_is_saved_or_else_shown() {
+    use crate::sabotage::{Sabotage, with_broken};
+    let campaign = || with_broken(Sabotage::Check, || generated::campaign(0, 200, &|| true, &|_| {}));
+    let folder = tempfile::tempdir().unwrap();
+    let report: serde_json::Value = save_and_describe(campaign(), folder.path(), true).0.parse().unwrap();
+    let [file, program, replay] = ["file", "program", "replay"].map(|field| report["failure"][field].as_str().unwrap());
+    assert_eq!(std::fs::read_to_string(file).unwrap(), program);
+    assert!(replay.contains(file) && replay.ends_with(&format!("--random-seed {}", report["failure"]["seed"])));
+
+    let (summary, explanation) = save_and_describe(campaign(), &folder.path().join("absent"), false);
+    assert!(summary.contains(", 1 failed, "), "{summary}");
+    assert!(explanation.contains("cannot be saved") && explanation.ends_with(program), "{explanation}");
 }
 
 #[test]

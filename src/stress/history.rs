@@ -11,11 +11,32 @@ use crate::source::Source;
 /// Enough for the exchange that went wrong, and few enough to read.
 const KEPT: usize = 16;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Deed {
     Runtime(EventKind),
     Print,
     TimeUp,
+}
+
+impl Deed {
+    /// Whether the two are told in the same words, which name no message.
+    fn is_like(self, other: Deed) -> bool {
+        use EventKind::{Receive, Send};
+        match (self, other) {
+            (Deed::Runtime(Send { channel: one, .. }), Deed::Runtime(Send { channel, .. }))
+            | (Deed::Runtime(Receive { channel: one, .. }), Deed::Runtime(Receive { channel, .. })) => one == channel,
+            _ => self == other,
+        }
+    }
+}
+
+struct Entry {
+    /// Of the last time.
+    time_ns: u64,
+    thread: u64,
+    pc: Pc,
+    deed: Deed,
+    times: u64,
 }
 
 /// An event in words. The field names are part of the command's interface.
@@ -25,14 +46,15 @@ pub(crate) struct Line {
     /// The main thread is 0, and the others count from 1 in the order they were spawned.
     pub(super) thread: u64,
     pub(super) action: String,
+    /// How often the thread did this here, with no other thread's event between.
+    pub(super) times: u64,
     pub(super) line: usize,
     pub(super) column: usize,
 }
 
 #[derive(Default)]
 pub(super) struct History {
-    /// Each with its time, its thread and where that stood.
-    recent: VecDeque<(u64, u64, Pc, Deed)>,
+    recent: VecDeque<Entry>,
     /// Where each thread but the main one was spawned.
     spawns: Vec<Pc>,
     /// The runtime's numbers of the channels that the program made, ascending.
@@ -58,11 +80,15 @@ impl History {
         }
     }
 
+    /// The rounds of a loop are counted together, so that they do not push out all that came before.
     pub(super) fn record(&mut self, now: u64, thread: u64, pc: Pc, deed: Deed) {
+        let mut stretch = self.recent.iter().enumerate().rev().take_while(|(_, entry)| entry.thread == thread);
+        let like = stretch.find(|(_, entry)| entry.pc == pc && entry.deed.is_like(deed)).map(|(index, _)| index);
+        let times = 1 + like.and_then(|index| self.recent.remove(index)).map_or(0, |entry| entry.times);
         if self.recent.len() == KEPT {
             self.recent.pop_front();
         }
-        self.recent.push_back((now, thread, pc, deed));
+        self.recent.push_back(Entry { time_ns: now, thread, pc, deed, times });
     }
 
     pub(super) fn name(thread: u64) -> String {
@@ -79,9 +105,9 @@ impl History {
 
     /// Oldest first.
     pub(super) fn lines(&self, module: &Module, source: &Source) -> Vec<Line> {
-        let line = |&(time_ns, thread, pc, deed): &(u64, u64, Pc, Deed)| {
+        let line = |&Entry { time_ns, thread, pc, deed, times }: &Entry| {
             let (line, column) = source.position(module.span_at(pc).start);
-            Line { time_ns, thread, action: self.describe(deed, module.code[pc as usize]), line, column }
+            Line { time_ns, thread, action: self.describe(deed, module.code[pc as usize]), times, line, column }
         };
         self.recent.iter().map(line).collect()
     }

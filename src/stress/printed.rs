@@ -25,6 +25,13 @@ impl Printed {
         }
     }
 
+    /// Gives up the text beyond `room` bytes.
+    pub(super) fn shorten(&mut self, room: usize) {
+        self.is_truncated |= self.text.len() > room;
+        self.text.truncate(self.text.floor_char_boundary(room));
+        self.text.shrink_to_fit();
+    }
+
     pub(super) fn digest(&self) -> u64 {
         self.hasher.finish()
     }

@@ -12,6 +12,8 @@ use crate::source::Span;
 
 /// Runs that hit a limit are the slowest there are, and after this many more would tell nothing new.
 pub(super) const MAX_EXHAUSTED_RUNS: u64 = 10;
+/// All groups together keep as much output as this many runs may, since each run could be a group.
+const FULL_OUTPUTS: usize = 1000;
 
 pub(crate) struct Group {
     /// The one with the first seed.
@@ -54,13 +56,19 @@ pub(crate) fn survey(
     let mut survey =
         Survey { first_seed, runs: 0, failed: 0, exhausted: 0, groups: Vec::new(), effort: Effort::default() };
     let mut groups = IndexMap::new();
-    let take = |run: Run| {
+    let mut room = trial.kept_output.saturating_mul(FULL_OUTPUTS);
+    let take = |mut run: Run| {
         survey.runs += 1;
         survey.failed += u64::from(run.error.is_some());
         survey.exhausted += u64::from(run.error.as_ref().is_some_and(is_exhaustion));
         survey.effort += run.effort;
         let key = (run.error.as_ref().map(|error| (cause(error), error.message.clone())), run.printed.digest());
-        groups.entry(key).or_insert(Group { first: run, runs: 0 }).runs += 1;
+        let group = groups.entry(key).or_insert_with(|| {
+            run.printed.shorten(room);
+            room -= run.printed.text.len();
+            Group { first: run, runs: 0 }
+        });
+        group.runs += 1;
         progress(survey.runs, survey.failed);
         if survey.exhausted < MAX_EXHAUSTED_RUNS { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };

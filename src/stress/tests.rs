@@ -1,23 +1,24 @@
 //! That the tools can fail: with part of the runtime broken, they notice.
 
+use super::Trial;
 use super::generated::{self, Failure, Totals};
+use super::survey::survey;
 use crate::diagnostic::ErrorKind;
 use crate::generate::{self, Flavour};
-use crate::sabotage::{self, Sabotage};
+use crate::sabotage::{Sabotage, with_broken};
+use crate::source::Source;
+use crate::{bytecode, check};
 
 const CLASSES: &str = "class Node { int n; Node? next; }\n";
-
-fn with_broken<R: Send>(part: Sabotage, work: impl FnOnce() -> R + Send) -> R {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).start_handler(move |_| sabotage::ACTIVE.set(Some(part)));
-    pool.build().unwrap().install(work)
-}
 
 fn judge(text: &str, seed: u64) -> Option<Failure> {
     generated::judge(text, seed, &mut Totals::default())
 }
 
 fn assert_generated_programs_find(part: Sabotage) {
-    let failure = with_broken(part, || generated::campaign(0, 200, &|| true, &|_| {})).failure.expect("it is found");
+    let campaign = with_broken(part, || generated::campaign(0, 200, &|| true, &|_| {}));
+    let failure = campaign.failure.expect("it is found");
+    println!("{part:?}: program {} shows it, in {} bytes", campaign.totals.programs, failure.source.text.len());
     let (shrunk, explanation) = (&failure.source.text, failure.explanation(false, None));
     assert!(explanation.starts_with("error[isolation]: "), "{explanation}");
     assert!(shrunk.len() < generate::program(failure.seed, Flavour::Concurrent).len() / 2, "{shrunk}");
@@ -103,6 +104,16 @@ fn a_refused_program_is_a_failure_and_an_endless_one_is_skipped() {
     let mut totals = Totals::default();
     assert!(generated::judge("while (true) {}", 0, &mut totals).is_none());
     assert_eq!((totals.skipped, totals.schedules), (1, 0));
+}
+
+#[test]
+fn a_survey_keeps_only_so_much_output_and_still_tells_runs_apart() {
+    let source = Source::from_text("main.caps", "100000000000 + random(100000000000)").unwrap();
+    let module = bytecode::compile(check::check(&source, &check::Options::default()).program.unwrap()).unwrap();
+    let trial = Trial { kept_output: 13, ..Trial::new(module, &source) };
+    let groups = survey(&trial, 0, 1010, &|| true, &|_, _| {}).groups;
+    let kept = groups.iter().map(|group| (group.first.printed.text.len(), group.first.printed.is_truncated));
+    assert!(kept.eq([(13, false); 1000].into_iter().chain([(0, true); 10])));
 }
 
 #[test]

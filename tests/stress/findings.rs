@@ -19,7 +19,9 @@ fn find_and_replay(flags: &str, program: &str, kind: &str) -> (Value, Value) {
     assert_eq!(group["outcome"], kind);
     let replay = group["replay"].as_str().unwrap().split_once(" main.caps ").unwrap().1.to_owned();
     group["runs"] = 1.into();
-    assert_eq!(report(&replay, program)["groups"][0], group);
+    for workers in [1, 3] {
+        assert_eq!(report(&format!("{replay} --workers {workers}"), program)["groups"][0], group);
+    }
     (found["failed"].clone(), group["error"].clone())
 }
 

@@ -25,6 +25,17 @@ fn a_failure_comes_with_its_events_and_a_replay() {
 }
 
 #[test]
+fn the_rounds_of_a_loop_are_one_event() {
+    let program = "Chan<int> a = new Chan<int>(); Chan<int> b = new Chan<int>(); print(0);
+        for (int i = 0; i < 50; i++) { (if (i < 20) { a } else { b }).send(i); print(i); }
+        assert(false);";
+    let report = report("--runs 1", program);
+    let events = report["groups"][0]["events"].as_array().unwrap();
+    let told: Vec<_> = events.iter().map(|event| format!("{} {}", event["action"], event["times"])).collect();
+    assert_eq!(told, [r#""prints" 1"#, r#""sends on channel 1" 20"#, r#""sends on channel 2" 30"#, r#""prints" 50"#]);
+}
+
+#[test]
 fn long_outputs_are_shown_from_where_they_differ() {
     let program = r#"for (int i = 0; i < 30; i++) print(if (i == 12) { "\u001b" + random(9) } else { "line " + i });"#;
     assert_snapshot!(stress("--runs 40", program).success());

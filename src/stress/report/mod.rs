@@ -56,8 +56,11 @@ fn quoted(line: &str) -> String {
 }
 
 fn events_table(events: &[Line], source: &Source) -> String {
-    let sentences: Vec<_> =
-        events.iter().map(|line| format!("{} {}", History::name(line.thread), line.action)).collect();
+    let sentence = |Line { thread, action, times, .. }: &Line| match times {
+        1 => format!("{} {action}", History::name(*thread)),
+        _ => format!("{} {action}, {times} times", History::name(*thread)),
+    };
+    let sentences: Vec<_> = events.iter().map(sentence).collect();
     let width = sentences.iter().map(String::len).max().unwrap_or(0);
     let mut text = if events.is_empty() { String::new() } else { "\nThe last events, in virtual time:\n".into() };
     for (Line { time_ns, line, column, .. }, sentence) in events.iter().zip(sentences) {
