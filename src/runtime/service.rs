@@ -151,8 +151,8 @@ impl<M: Memory> World<M> {
     fn select(&self, scheduler: &mut impl Scheduler<M>, mut task: Box<Task<M>>) -> Served<M> {
         let wait = task.fiber.select_wait(&self.env.module);
         // Counts of their own: once one lock is released the thread can wake, end, and drop the rest.
-        let retained = |arms: &[(u32, Handle)], awaits_end| -> SmallVec<[(u32, Arc<Channel<M>>, bool); 4]> {
-            arms.iter().map(|&(number, channel)| (number, channel.retain(), awaits_end)).collect()
+        let retained = |arms: &[(u32, Handle)], awaits_end| -> SmallVec<[_; 4]> {
+            arms.iter().map(|&(number, channel)| (number, channel.retain::<Channel<M>>(), awaits_end)).collect()
         };
         let mut channels = retained(&wait.cases, false);
         channels.extend(retained(&wait.closes, true));

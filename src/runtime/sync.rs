@@ -1,7 +1,8 @@
-//! The locks and atomics of the runtime's protocols, in one place so that a model checker can
-//! stand in for them.
+//! The locks and atomics of the runtime's protocols, in one place. `tests/loom` compiles those
+//! protocols against a twin of this module that a model checker controls.
 
-pub(super) use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering, fence};
+pub(super) use std::cell::UnsafeCell;
+pub(super) use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering, fence};
 
 pub(super) use parking_lot::{Condvar, Mutex};
 

@@ -23,7 +23,7 @@ impl<M: Memory> Task<M> {
         Box::new(Self { fiber, result, deadline: None })
     }
 
-    pub(super) fn into_fiber(self: Box<Self>) -> Fiber<M> {
+    pub(super) fn into_fiber(self) -> Fiber<M> {
         meter::refund(size_of::<Self>());
         self.fiber
     }

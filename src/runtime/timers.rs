@@ -2,16 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::channel::Ticket;
-use super::sync::Mutex;
+use super::sync::{AtomicU64, Mutex, Ordering::Relaxed};
 
 const NEVER: u64 = u64::MAX;
 
+/// By deadline and thread.
+type Waiting<W> = BTreeMap<(u64, u64), Arc<Ticket<W>>>;
+
 pub(crate) struct Timers<W> {
-    /// By deadline and thread.
-    waiting: Mutex<BTreeMap<(u64, u64), Arc<Ticket<W>>>>,
+    waiting: Mutex<Waiting<W>>,
     /// The first deadline, so that a busy worker can ask without locking.
     earliest: AtomicU64,
 }
@@ -21,7 +22,7 @@ impl<W> Timers<W> {
         Self { waiting: Mutex::new(BTreeMap::new()), earliest: AtomicU64::new(NEVER) }
     }
 
-    fn change<R>(&self, change: impl FnOnce(&mut BTreeMap<(u64, u64), Arc<Ticket<W>>>) -> R) -> R {
+    fn change<R>(&self, change: impl FnOnce(&mut Waiting<W>) -> R) -> R {
         let mut waiting = self.waiting.lock();
         let result = change(&mut waiting);
         self.earliest

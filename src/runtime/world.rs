@@ -23,6 +23,8 @@ use crate::vm::Env;
 /// An embedder's function: it takes one parcel for each parameter.
 pub(crate) type HostFunction<M> = Box<dyn Fn(Vec<Parcel<M>>) -> Result<Parcel<M>, Fault> + Send + Sync>;
 
+type KnownChannels<M> = Mutex<Vec<Weak<Channel<M>>>>;
+
 /// A run that is still this close to its limit with all garbage gone would do little but collect.
 const HEADROOM_SHARE: usize = 16;
 
@@ -34,7 +36,7 @@ pub(crate) struct World<M: Memory> {
     pub(crate) hosts: Vec<HostFunction<M>>,
     pub(super) holds: Holds<M>,
     /// One list a worker, so that making a channel contends with nobody.
-    channels: Box<[CachePadded<Mutex<Vec<Weak<Channel<M>>>>>]>,
+    channels: Box<[CachePadded<KnownChannels<M>>]>,
     numbers: AtomicU64,
 }
 

@@ -7,10 +7,9 @@
 
 #![allow(unsafe_code)]
 
-use std::cell::UnsafeCell;
 use std::ops::{Deref, DerefMut};
 
-use crate::runtime::sync::{AtomicBool, Ordering, back_off};
+use crate::runtime::sync::{AtomicBool, Ordering, UnsafeCell, back_off};
 
 pub(super) struct Lock<T> {
     is_held: AtomicBool,

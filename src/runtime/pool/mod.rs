@@ -31,6 +31,9 @@ use crate::outside::OutputError;
 use crate::source::Source;
 use crate::vm::Stop;
 
+/// A worker's own end of the threads that others may steal.
+type Deque<M> = deque::Worker<Box<Task<M>>>;
+
 pub(crate) struct Pool<M: Memory> {
     pub(crate) world: World<M>,
     settings: Settings,
@@ -39,7 +42,7 @@ pub(crate) struct Pool<M: Memory> {
     queue: Injector<Box<Task<M>>>,
     stealers: Vec<Stealer<Box<Task<M>>>>,
     /// The other ends of `stealers`, until the workers take them.
-    deques: Mutex<Vec<Option<deque::Worker<Box<Task<M>>>>>>,
+    deques: Mutex<Vec<Option<Deque<M>>>>,
     /// Where each worker leaves its threads while the world is stopped, and when the run ends.
     stashes: Vec<Mutex<Vec<Box<Task<M>>>>>,
     idle: Arc<Idle>,

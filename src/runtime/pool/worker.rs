@@ -14,9 +14,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use crossbeam::deque;
-
-use super::{Pool, steal};
+use super::{Deque, Pool, steal};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::memory::tally::Tally;
 use crate::memory::{Memory, meter};
@@ -42,7 +40,7 @@ pub(super) struct Worker<'a, M: Memory> {
     /// Private, oldest first.
     woken: VecDeque<Box<Task<M>>>,
     /// Public. This end is the newest.
-    deque: deque::Worker<Box<Task<M>>>,
+    deque: Deque<M>,
     /// Fuel left in this slice.
     slice: i32,
     /// Whether the thread that began this slice has blocked or ended since.
