@@ -16,8 +16,17 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+const EXAMPLES: &str = "\
+Examples:
+  capsule examples relay > relay.caps          start from an example
+  capsule run relay.caps                       run it
+  capsule stress relay.caps                    try it under a thousand schedules
+  capsule step --html relay.html relay.caps    watch its memory, step by step
+  capsule explain not-a-capsule                learn what an error means";
+
+/// A Java-like language whose threads move object graphs to each other without copying or racing
 #[derive(Parser)]
-#[command(name = "capsule", version)]
+#[command(name = "capsule", version, after_help = EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

@@ -1,14 +1,13 @@
 //! `capsule step`
 
-use std::env;
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use super::load::{self, REJECTED};
 use crate::calculus::Annotate;
 use crate::check;
-use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::diagnostic::{Diagnostic, ErrorKind, has_colour};
 use crate::outside::{Files, Input, OutputError, Outside, Settings};
 use crate::source::decode::describe;
 use crate::step::{self, Calculus, Shown, Style};
@@ -101,11 +100,8 @@ pub(super) fn main(args: Args) -> ExitCode {
 
 impl Format {
     fn style(self) -> Style<'static> {
-        let colour = io::stdout().is_terminal()
-            && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
-            && env::var_os("TERM").is_none_or(|terminal| terminal != "dumb");
         match self {
-            Format::Text => Style::Text { colour, width: WIDTH },
+            Format::Text => Style::Text { colour: has_colour(&io::stdout()), width: WIDTH },
             Format::Json => Style::Json,
             Format::Latex => Style::Latex,
         }

@@ -11,9 +11,9 @@ mod render_tests;
 
 pub(crate) use fault::Fault;
 pub use kind::ErrorKind;
-#[cfg(feature = "cli")]
-pub(crate) use render::harmless;
 pub(crate) use render::stderr_has_colour;
+#[cfg(feature = "cli")]
+pub(crate) use render::{harmless, has_colour};
 
 use crate::source::Span;
 

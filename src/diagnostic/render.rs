@@ -14,7 +14,11 @@ use crate::source::Source;
 
 /// Whether what is written to standard error may be coloured.
 pub(crate) fn stderr_has_colour() -> bool {
-    io::stderr().is_terminal()
+    has_colour(&io::stderr())
+}
+
+pub(crate) fn has_colour(stream: &impl IsTerminal) -> bool {
+    stream.is_terminal()
         && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
         && env::var_os("TERM").is_none_or(|terminal| terminal != "dumb")
 }
