@@ -20,6 +20,8 @@ const MAX_STEPS: u64 = 2_000_000;
 /// What a generated handler prints before the kind of its error.
 pub(super) const CAUGHT: &str = "caught ";
 
+pub(super) const IT_ENDS: &str = "it ends";
+
 /// What a run printed, and the error that ended it.
 #[derive(PartialEq)]
 pub(super) struct Ending {
@@ -89,7 +91,7 @@ fn compare(text: &str, flavour: Flavour) -> Result<Findings, Violation> {
 
     let expected = rewrite(&module);
     if let Some((ErrorKind::StepLimit | ErrorKind::Deadlock | ErrorKind::OutOfMemory, message)) = expected.error {
-        return Err(violated("it ends", message));
+        return Err(violated(IT_ENDS, message));
     }
     let (ending, tally) = on_vm(MemoryMode::Syntactic, false);
     expected.require_same(&ending, "the store agrees with the calculus")?;

@@ -5,7 +5,7 @@ mod judge;
 
 use std::ops::Range;
 
-use self::judge::{CAUGHT, Findings, judge};
+use self::judge::{CAUGHT, IT_ENDS, Violation, judge};
 use super::shrink::checked;
 use super::{Flavour, program, shrink};
 use crate::diagnostic::ErrorKind;
@@ -25,14 +25,12 @@ fn seeds() -> Range<u64> {
     first..first + setting("CAPSULE_PROGRAMS", USUAL_PROGRAMS)
 }
 
-/// Panics with the shrunken program if it breaks a property.
-fn examine(text: &str, seed: u64, flavour: Flavour) -> Findings {
-    judge(text, flavour).unwrap_or_else(|violation| {
-        let property = violation.property;
-        let small = shrink(text, &mut |text| judge(text, flavour).is_err_and(|other| other.property == property));
-        let detail = judge(&small, flavour).err().unwrap_or(violation).detail;
-        panic!("{flavour:?} program {seed} breaks the property that {property}:\n{detail}\n\n{small}")
-    })
+/// Panics with the shrunken program.
+fn report(text: &str, seed: u64, flavour: Flavour, violation: Violation) -> ! {
+    let property = violation.property;
+    let small = shrink(text, &mut |text| judge(text, flavour).is_err_and(|other| other.property == property));
+    let detail = judge(&small, flavour).err().unwrap_or(violation).detail;
+    panic!("{flavour:?} program {seed} breaks the property that {property}:\n{detail}\n\n{small}")
 }
 
 #[derive(Debug, Default)]
@@ -50,7 +48,9 @@ struct Totals {
 /// Also makes sure that both verdicts are common, without which agreement would show little.
 fn examine_all(flavour: Flavour) -> Totals {
     let mut totals = Totals::default();
-    for findings in seeds().map(|seed| examine(&program(seed, flavour), seed, flavour)) {
+    for seed in seeds() {
+        let text = program(seed, flavour);
+        let findings = judge(&text, flavour).unwrap_or_else(|violation| report(&text, seed, flavour, violation));
         let refused = findings.ending.count(ErrorKind::NotACapsule);
         totals.programs += 1;
         totals.checks_passed += findings.checks() - refused;
@@ -111,14 +111,14 @@ fn shrinking_keeps_the_failure_and_little_else() {
     }
 }
 
-/// The grammar puts these two in a few places. The checker allows them in many more.
+/// The grammar puts these in a few places. The checker allows them in many more.
 #[test]
-fn null_or_a_throw_may_stand_wherever_the_checker_allows() {
+fn null_or_a_jump_may_stand_wherever_the_checker_allows() {
     // Each is checked many times over, so there are fewer.
-    let (seeds, mut accepted) = (seeds().step_by(4), 0);
+    let (seeds, mut compared, mut replaced) = (seeds().step_by(4), 0, 0);
     for seed in seeds.clone() {
-        let (mut text, mut random) = (program(seed, Flavour::Sequential), Random::new(seed));
-        for replacement in ["null", "({ throw \"cut\"; })"].repeat(4) {
+        let (mut text, mut random, mut accepted) = (program(seed, Flavour::Sequential), Random::new(seed), 0);
+        for replacement in ["null", "({ throw \"cut\"; })", "({ break; })", "({ return; })"].repeat(3) {
             let exprs = checked(&text).unwrap().exprs;
             let span = exprs[random.below(exprs.len() as u64) as usize].span;
             let candidate = [&text[..span.start as usize], replacement, &text[span.end as usize..]].concat();
@@ -128,8 +128,13 @@ fn null_or_a_throw_may_stand_wherever_the_checker_allows() {
                 (text, accepted) = (candidate, accepted + 1);
             }
         }
-        examine(&text, seed, Flavour::Sequential);
+        match judge(&text, Flavour::Sequential) {
+            Ok(_) => (compared, replaced) = (compared + 1, replaced + accepted),
+            // A jump may skip the send that a later receive waits for.
+            Err(Violation { property: IT_ENDS, .. }) => {}
+            Err(violation) => report(&text, seed, Flavour::Sequential, violation),
+        }
     }
-    println!("Altered: {} programs, {accepted} replacements", seeds.clone().count());
-    assert!(accepted >= seeds.count(), "only {accepted} replacements pass the checker");
+    println!("Altered: {compared} programs, {replaced} replacements");
+    assert!(replaced >= seeds.count(), "only {replaced} replacements were tried");
 }
