@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
 use crate::source::Source;
+use crate::typed::{self, FunctionId, LocalId};
 
 /// A result whose error is an [`Error`].
 ///
@@ -74,6 +75,10 @@ impl Error {
     /// The same error, with `context` before its message.
     pub(super) fn within(self, context: impl fmt::Display) -> Self {
         Self::new(self.kind(), format_args!("{context}: {}", self.message()))
+    }
+
+    pub(super) fn in_parameter(self, program: &typed::Program, function: FunctionId, param: LocalId) -> Self {
+        self.within(format_args!("the parameter `{}` of `{}`", program[param].name, program[function].name))
     }
 
     /// The word in `error[...]`.

@@ -124,7 +124,9 @@ impl Run {
         }
         let result = RustType::taken::<R>().require(&typed[id].result, typed);
         result.map_err(|error| error.within(format_args!("the result of `{name}`")))?;
-        let given = args.into_iter().zip(params).map(|(arg, &param)| arg.give(program, &typed[param].ty));
+        let given = args.into_iter().zip(params).map(|(arg, &param)| {
+            arg.give(program, &typed[param].ty).map_err(|error| error.in_parameter(typed, id, param))
+        });
         let result = self.link.spawn(id, &mut given.collect::<Result<Vec<_>>>()?, is_awaited)?;
         Ok(Thread { result, gives: PhantomData })
     }

@@ -24,7 +24,7 @@ use crate::memory::{Handle, Parcel, Resource};
 use crate::outside::Outside;
 use crate::random::Random;
 use crate::runtime::{Channel, HoldKey, Pool, Settings, Task, Visit, Wake, World};
-use crate::typed::{FunctionId, Type};
+use crate::typed::{FunctionId, LocalId, Type};
 use crate::vm::{Env, Fiber, Stop};
 
 thread_local! {
@@ -47,7 +47,12 @@ pub(super) struct Session<M: Border> {
 
 impl<M: Border> Session<M> {
     pub(super) fn open(program: &Program, outside: Outside, shared: M::Shared, settings: Settings) -> Arc<dyn Link> {
-        let env = Env { module: program.module().clone(), outside: Arc::new(outside), shared, collect_always: false };
+        let env = Env {
+            module: program.module().clone(),
+            outside: Arc::new(outside),
+            shared,
+            collect_always: settings.collect_always,
+        };
         let mut world = World::new(env, settings.max_memory, settings.workers.get());
         let session = Arc::new_cyclic(|this: &Weak<Self>| {
             for host in 0..program.hosts().len() {
@@ -223,11 +228,9 @@ impl<M: Border> Link for Session<M> {
         }
         let program = &self.program.module().program;
         self.visit_running(|visit| {
-            let bring_in = |(arg, &param): (&mut Given, &crate::typed::LocalId)| {
-                self.crossing().bring_in(arg, &program[param].ty).map_err(|error| {
-                    error
-                        .within(format_args!("the parameter `{}` of `{}`", program[param].name, program[function].name))
-                })
+            let bring_in = |(arg, &param): (&mut Given, &LocalId)| {
+                let parcel = self.crossing().bring_in(arg, &program[param].ty);
+                parcel.map_err(|error| error.in_parameter(program, function, param))
             };
             let args = args.iter_mut().zip(&program[function].params).map(bring_in).collect::<Result<_>>()?;
             let (result, random) = (visit.new_channel(1), self.random.lock().fork());

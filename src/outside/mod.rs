@@ -45,6 +45,7 @@ pub(crate) enum Files {
     Allowed,
     Denied,
     /// Reads real files, but keeps what is written in memory.
+    #[cfg_attr(not(any(feature = "cli", test)), expect(dead_code, reason = "only `capsule stress` needs it"))]
     Sandboxed,
 }
 
@@ -109,6 +110,7 @@ impl Outside {
         self.printer.take_captured()
     }
 
+    #[cfg(any(feature = "cli", test))]
     pub(crate) fn captured_len(&self) -> usize {
         self.printer.captured_len()
     }

@@ -94,6 +94,7 @@ impl Printer {
         if state.sink.is_none() { mem::take(&mut state.lines) } else { String::new() }
     }
 
+    #[cfg(any(feature = "cli", test))]
     pub(super) fn captured_len(&self) -> usize {
         let state = self.state.lock();
         if state.sink.is_none() { state.lines.len() } else { 0 }
