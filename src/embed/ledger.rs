@@ -1,6 +1,6 @@
 //! Keeping a run's count of its memory true while capsules come and go.
 //!
-//! What Rust holds does not count against a run. A capsule that leaves takes its size off the
+//! What Rust alone holds does not count against a run. A capsule that leaves takes its size off the
 //! run's meter, but that size is an estimate, made in O(1): strings, channels and frozen graphs
 //! are shared, and freed by whoever lets go last. So each capsule and store keeps a ledger of what
 //! it is believed to hold, from estimates and from what is really made and freed on its behalf.

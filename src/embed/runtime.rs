@@ -108,8 +108,9 @@ impl Runtime {
     }
 
     /// Ends a run with `out-of-memory` when it needs more than this many bytes. Queued messages and
-    /// captured output count; capsules and stores that Rust holds do not. The default is half of
-    /// what the machine allows.
+    /// captured output count. Capsules and stores that Rust holds do not, but for the long strings
+    /// and frozen graphs that they had from the run, which its threads may share. The default is
+    /// half of what the machine allows.
     ///
     /// ```
     /// # use capsule::{ErrorKind, Program, Runtime};

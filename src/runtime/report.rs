@@ -13,13 +13,18 @@ use crate::source::Source;
 /// Groups of like threads beyond this many are only counted.
 const GROUPS_SHOWN: usize = 20;
 
+/// Where the instruction at `pc` made a thread or a channel.
+fn origin(module: &Module, source: &Source, pc: Pc) -> String {
+    match module.call_starts.contains(&pc) {
+        true => "by the host".into(),
+        false => format!("at {}", source.location(module.span_at(pc).start)),
+    }
+}
+
 /// `count` threads that began at `start`: those of one `spawn`, the embedder's, or the main thread.
 fn threads(module: &Module, source: &Source, start: Option<Pc>, count: usize) -> String {
-    let origin = match start {
-        None => return "the main thread".into(),
-        Some(start) if module.call_starts.contains(&start) => "started by the host".into(),
-        Some(start) => format!("spawned at {}", source.location(module.span_at(start).start)),
-    };
+    let Some(start) = start else { return "the main thread".into() };
+    let origin = format!("spawned {}", origin(module, source, start));
     if count == 1 { format!("the thread {origin}") } else { format!("the {count} threads {origin}") }
 }
 
@@ -130,13 +135,8 @@ impl<M: Memory> World<M> {
             (bytes, format!("the {what} of {}", threads(module, source, start, count)))
         });
         let of_channels = by_channel.into_iter().map(|(made_at, (bytes, count))| {
-            (
-                bytes,
-                format!(
-                    "{count} messages queued in channels made at {}",
-                    source.location(module.span_at(made_at).start)
-                ),
-            )
+            let noun = if count == 1 { "message" } else { "messages" };
+            (bytes, format!("{count} {noun} queued in channels made {}", origin(module, source, made_at)))
         });
         let shared = M::shared_footprint(&self.env.shared);
         let of_heap = [

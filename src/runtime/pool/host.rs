@@ -129,7 +129,7 @@ impl<M: Memory> Visit<'_, M> {
 
     pub(crate) fn new_channel(&mut self, capacity: usize) -> Arc<Channel<M>> {
         let world = &self.pool.world;
-        world.new_channel(0, capacity, world.next_number(), world.env.module.main_start)
+        world.new_channel(0, capacity, world.next_number(), world.env.module.call_starts[0])
     }
 
     /// Starts a thread; `make` gets its id. With `runs_here` this OS thread takes it as far as it
