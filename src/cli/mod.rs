@@ -11,6 +11,8 @@ mod run;
 mod stats;
 mod step;
 mod stress;
+mod timeline;
+mod trace;
 
 use std::process::ExitCode;
 

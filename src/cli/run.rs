@@ -10,8 +10,9 @@ use clap::ValueEnum;
 
 use super::load::{self, REJECTED};
 use super::stats;
+use super::trace::{self, Trace};
 use crate::calculus::{self, Annotate};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::outside::{self, Files, Input, Output, Outside};
 use crate::runtime::{self, MAX_WORKERS, MemoryMode, Settings};
 use crate::size::Size;
@@ -40,6 +41,7 @@ Examples:
   capsule run hello.caps
   capsule run --workers 2 --stats wordcount.caps a.txt b.txt
   capsule run --mode heap --max-memory 256M bank.caps
+  capsule run --trace out.json relay.caps
   echo 'print(6 * 7);' | capsule run -")]
 pub(super) struct Args {
     /// How memory works
@@ -60,6 +62,9 @@ pub(super) struct Args {
     /// Report threads, messages, checks, collections and memory on standard error
     #[arg(long)]
     stats: bool,
+    /// Write a Chrome trace of the threads and their messages, which Perfetto opens
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
     /// Collect at every allocation; slow, and only of use in testing the runtime
     #[arg(long)]
     collect_always: bool,
@@ -90,8 +95,9 @@ pub(super) fn main(args: Args) -> ExitCode {
     if memory.is_some() && args.annotate != Annotate::Precise {
         return usage_error("--annotate needs --mode calculus: the other modes are always `precise`");
     }
-    if memory.is_none() && args.stats {
-        return usage_error("--stats describes the virtual machine, which --mode calculus does not use");
+    if memory.is_none() && (args.stats || args.trace.is_some()) {
+        let flag = if args.stats { "--stats" } else { "--trace" };
+        return usage_error(&format!("{flag} describes the virtual machine, which --mode calculus does not use"));
     }
     let (source, program) = match load::load(&PathBuf::from(&args.program[0]), &check::Options::default()) {
         Ok(loaded) => loaded,
@@ -112,7 +118,7 @@ pub(super) fn main(args: Args) -> ExitCode {
         max_bytes: settings.max_memory,
     }));
     match memory {
-        Some(memory) => run_on_vm(program, &source, outside, memory, &settings, args.stats),
+        Some(memory) => run_on_vm(program, &source, outside, memory, &settings, &args),
         None => conclude(rewrite(&program, &outside, &settings, args.annotate), &source),
     }
 }
@@ -128,7 +134,7 @@ fn run_on_vm(
     outside: Arc<Outside>,
     memory: MemoryMode,
     settings: &Settings,
-    shows_stats: bool,
+    args: &Args,
 ) -> ExitCode {
     let module = match bytecode::compile(program) {
         Ok(module) => Arc::new(module),
@@ -137,11 +143,22 @@ fn run_on_vm(
             return ExitCode::from(REJECTED);
         }
     };
-    let execution = runtime::prepare(module, outside.clone(), memory, settings);
-    on_interrupt(outside);
+    let trace = match args.trace.as_ref().map(|path| Trace::create(path, &module, source)).transpose() {
+        Ok(trace) => trace,
+        Err(error) => {
+            load::report_alone(&error);
+            return ExitCode::from(REJECTED);
+        }
+    };
+    on_interrupt(outside.clone(), trace.clone());
+    trace::listen(trace.clone());
+    let execution = runtime::prepare(module, outside, memory, settings);
     let report = execution.run(source);
-    let status = conclude(report.error.clone(), source);
-    if shows_stats {
+    let mut status = conclude(report.error.clone(), source);
+    if !finish_trace(trace.as_ref(), report.error.as_ref()) {
+        status = ExitCode::FAILURE;
+    }
+    if args.stats {
         load::write_stderr(&stats::table(&report));
     }
     // The system takes a large heap back faster than dropping it would.
@@ -157,7 +174,7 @@ fn rewrite(
     settings: &Settings,
     annotate: Annotate,
 ) -> Option<Diagnostic> {
-    on_interrupt(outside.clone());
+    on_interrupt(outside.clone(), None);
     let (seed, max_steps, max_memory) = (settings.seed, settings.max_steps, Some(settings.max_memory));
     let ending =
         calculus::run(program, outside, &calculus::Options { annotate, seed, max_steps, max_memory, cancelled: None });
@@ -167,8 +184,13 @@ fn rewrite(
     }
 }
 
-/// Makes Ctrl-C write out what was printed before the process ends.
-fn on_interrupt(outside: Arc<Outside>) {
+/// Says whether the trace, if there is one, was written whole.
+fn finish_trace(trace: Option<&Trace>, ending: Option<&Diagnostic>) -> bool {
+    trace.is_none_or(|trace| trace.finish(ending).inspect_err(load::report_alone).is_ok())
+}
+
+/// Makes Ctrl-C write out the trace and what was printed before the process ends.
+fn on_interrupt(outside: Arc<Outside>, trace: Option<Trace>) {
     let is_flushing = AtomicBool::new(false);
     // Without a handler the signal still ends the process, so a failure here needs no report.
     let _ = ctrlc::set_handler(move || {
@@ -176,8 +198,9 @@ fn on_interrupt(outside: Arc<Outside>) {
             std::process::exit(INTERRUPTED.into());
         }
         // On a thread of its own, so that a second signal gets through if the pipe is full.
-        let outside = outside.clone();
+        let (outside, trace) = (outside.clone(), trace.clone());
         std::thread::spawn(move || {
+            finish_trace(trace.as_ref(), Some(&Diagnostic::error(ErrorKind::Cancelled, "the run was interrupted")));
             let _ = outside.flush();
             std::process::exit(INTERRUPTED.into());
         });
