@@ -62,3 +62,7 @@ mod vm;
 pub use check::fuzz::fuzz_front_end;
 pub use diagnostic::ErrorKind;
 pub use embed::*;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+mod embedding_manual {}
