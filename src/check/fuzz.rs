@@ -1,4 +1,4 @@
-//! What the fuzzer in `fuzz/` runs.
+//! What the fuzzer in `.fuzz/` runs.
 
 use super::{Options, audit, check};
 use crate::source::Source;
