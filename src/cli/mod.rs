@@ -1,5 +1,6 @@
 //! The `capsule` command: one file a subcommand.
 
+mod allocator;
 #[cfg(unix)]
 mod bench;
 mod check;
@@ -17,6 +18,8 @@ mod trace;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+
+pub use allocator::Allocator;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use clap::ValueEnum;
 
 use super::load::{self, REJECTED};
-use super::stats;
 use super::trace::{self, Trace};
+use super::{allocator, stats};
 use crate::calculus::{self, Annotate};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::outside::{self, Files, Input, Output, Outside};
@@ -53,7 +54,7 @@ pub(super) struct Args {
     /// Fixes what `random` gives [default: different on each run]
     #[arg(long, value_name = "S")]
     seed: Option<u64>,
-    /// End with `out-of-memory` beyond this, such as 256M [default: half of what the machine allows]
+    /// End with `out-of-memory` beyond this, such as 256M [default: a third of what the machine allows]
     #[arg(long, value_name = "SIZE")]
     max_memory: Option<Size>,
     /// End with `step-limit` after about this many calls and loop rounds (in calculus mode, rules)
@@ -117,6 +118,7 @@ pub(super) fn main(args: Args) -> ExitCode {
         files: Files::Allowed,
         max_bytes: settings.max_memory,
     }));
+    allocator::flush_on_failure(outside.clone());
     match memory {
         Some(memory) => run_on_vm(program, &source, outside, memory, &settings, &args),
         None => conclude(rewrite(&program, &outside, &settings, args.annotate), &source),
@@ -201,7 +203,7 @@ fn on_interrupt(outside: Arc<Outside>, trace: Option<Trace>) {
         let (outside, trace) = (outside.clone(), trace.clone());
         std::thread::spawn(move || {
             finish_trace(trace.as_ref(), Some(&Diagnostic::error(ErrorKind::Cancelled, "the run was interrupted")));
-            let _ = outside.flush();
+            outside.seal_output(Duration::MAX);
             std::process::exit(INTERRUPTED.into());
         });
     });

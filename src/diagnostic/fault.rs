@@ -116,6 +116,11 @@ impl Fault {
         Self::new(ErrorKind::Assert, message.unwrap_or("assertion failed"))
     }
 
+    pub(crate) fn over_memory_limit(limit: usize) -> Self {
+        let limit = crate::size::Size(limit);
+        Self::new(ErrorKind::OutOfMemory, format_args!("the program needs more than the {limit} allowed"))
+    }
+
     pub(crate) fn stack_overflow(limit: usize) -> Self {
         Self::new(ErrorKind::StackOverflow, format_args!("more than {limit} calls are in progress"))
     }

@@ -110,7 +110,7 @@ impl Runtime {
     /// Ends a run with `out-of-memory` when it needs more than this many bytes. Queued messages and
     /// captured output count. Capsules and stores that Rust holds do not, but for the long strings
     /// and frozen graphs that they had from the run, which its threads may share. The default is
-    /// half of what the machine allows.
+    /// a third of what the machine allows.
     ///
     /// ```
     /// # use capsule::{ErrorKind, Program, Runtime};

@@ -56,6 +56,8 @@ impl<M: Memory> Copier<'_, M> {
         if !is_reference {
             return Ok(value);
         }
+        // A copy can outgrow its original: each slot that holds a short string gets its own.
+        meter::admit_more()?;
         let copy = self.copy_of(value)?;
         self.memory.admit(self.schema, holder, copy, self.site)
     }

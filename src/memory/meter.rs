@@ -21,6 +21,7 @@ thread_local! {
     static BALANCE: Cell<isize> = const { Cell::new(0) };
     static EXCEEDED: Cell<bool> = const { Cell::new(false) };
     static SETTLED: Cell<usize> = const { Cell::new(0) };
+    static IS_FALLIBLE: Cell<bool> = const { Cell::new(false) };
     static ENTERED: RefCell<Option<Arc<Meter>>> = const { RefCell::new(None) };
 }
 
@@ -128,4 +129,48 @@ pub(crate) fn admit(bytes: usize) -> Result<(), super::Refusal> {
         }
     }
     Ok(())
+}
+
+/// Asks in the course of work that makes any number of small things.
+#[inline]
+pub(crate) fn admit_more() -> Result<(), super::Refusal> {
+    if is_exceeded() { Err(super::Refusal::TooLarge(1)) } else { Ok(()) }
+}
+
+/// Bytes that stay counted until this is dropped, on whichever OS thread.
+pub(crate) struct Charge {
+    meter: Option<Arc<Meter>>,
+    bytes: usize,
+}
+
+impl Charge {
+    pub(crate) fn new(bytes: usize) -> Self {
+        charge(bytes);
+        Self { meter: ENTERED.with_borrow(Clone::clone), bytes }
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.bytes
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        self.meter.iter().for_each(|meter| meter.adjust(-(self.bytes as isize)));
+    }
+}
+
+/// Makes an allocation whose failure the caller reports. Any other that fails ends the process.
+#[inline]
+pub(crate) fn fallibly<R>(allocate: impl FnOnce() -> R) -> R {
+    IS_FALLIBLE.set(true);
+    let result = allocate();
+    IS_FALLIBLE.set(false);
+    result
+}
+
+/// Whether this thread is inside [`fallibly`].
+#[cfg(feature = "cli")]
+pub(crate) fn is_fallible() -> bool {
+    IS_FALLIBLE.get()
 }

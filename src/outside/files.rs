@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Cursor, Read};
 use std::path::{self, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
@@ -14,23 +15,49 @@ pub(super) struct FileSystem {
     access: Files,
     /// What a sandboxed program has written, by absolute path.
     written: Mutex<FxHashMap<PathBuf, Arc<[u8]>>>,
+    /// What has been read from the files that are open, and the most that this may be.
+    bytes_read: AtomicUsize,
+    max_bytes: usize,
+}
+
+/// An open file. Its text is not yet on the run's meter, so the open files share one allowance.
+pub(super) struct Reading<'a> {
+    files: &'a FileSystem,
+    stream: Box<dyn Read>,
+    bytes_read: usize,
+}
+
+impl Read for Reading<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.stream.read(buffer)?;
+        self.bytes_read += count;
+        let total = self.files.bytes_read.fetch_add(count, Relaxed) + count;
+        if total > self.files.max_bytes { Err(io::ErrorKind::OutOfMemory.into()) } else { Ok(count) }
+    }
+}
+
+impl Drop for Reading<'_> {
+    fn drop(&mut self) {
+        self.files.bytes_read.fetch_sub(self.bytes_read, Relaxed);
+    }
 }
 
 impl FileSystem {
-    pub(super) fn new(access: Files) -> Self {
-        Self { access, written: Mutex::default() }
+    pub(super) fn new(access: Files, max_bytes: usize) -> Self {
+        Self { access, written: Mutex::default(), bytes_read: AtomicUsize::new(0), max_bytes }
     }
 
-    pub(super) fn open(&self, path: &str) -> io::Result<Box<dyn Read>> {
+    pub(super) fn open(&self, path: &str) -> io::Result<Reading<'_>> {
         let written = match self.access {
             Files::Denied => return Err(denied()),
             Files::Allowed => None,
             Files::Sandboxed => sandbox_key(path).ok().and_then(|key| self.written.lock().get(&key).cloned()),
         };
-        Ok(match written {
+        let stream: Box<dyn Read> = match written {
             Some(bytes) => Box::new(Cursor::new(bytes)),
             None => Box::new(File::open(path)?),
-        })
+        };
+        Ok(Reading { files: self, stream, bytes_read: 0 })
     }
 
     pub(super) fn write(&self, path: &str, text: &str) -> io::Result<()> {

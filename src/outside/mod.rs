@@ -23,7 +23,7 @@ pub(crate) struct Settings {
     pub(crate) output: Output,
     pub(crate) input: Input,
     pub(crate) files: Files,
-    /// A file or a line that is longer is an `out-of-memory` error.
+    /// A longer line, or more than this of the files that are being read at once, is an `out-of-memory` error.
     pub(crate) max_bytes: usize,
 }
 
@@ -83,7 +83,7 @@ impl Outside {
         Self {
             printer: Printer::new(settings.output),
             input: Mutex::new(input),
-            files: FileSystem::new(settings.files),
+            files: FileSystem::new(settings.files, settings.max_bytes),
             warned: Mutex::default(),
             settings,
         }
@@ -103,6 +103,12 @@ impl Outside {
     #[inline]
     pub(crate) fn flush(&self) -> Result<(), OutputError> {
         self.printer.flush()
+    }
+
+    /// The last use of the output, by a thread that will end the process. Later prints wait for ever.
+    #[cfg(feature = "cli")]
+    pub(crate) fn seal_output(&self, patience: std::time::Duration) {
+        self.printer.seal(patience);
     }
 
     /// What has been printed since the last call, under [`Output::Captured`].

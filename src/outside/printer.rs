@@ -76,6 +76,16 @@ impl Printer {
         if self.needs_flush.load(Ordering::Relaxed) { self.write(&mut self.state.lock(), &[]) } else { Ok(()) }
     }
 
+    /// Flushes and never lets go, so that the end of the process cuts no line short. It gives up
+    /// if another thread prints for longer than `patience`.
+    #[cfg(feature = "cli")]
+    pub(super) fn seal(&self, patience: std::time::Duration) {
+        if let Some(mut state) = self.state.try_lock_for(patience) {
+            let _ = self.write(&mut state, &[]);
+            mem::forget(state);
+        }
+    }
+
     /// Writes the buffer and then `rest`, which may be too large to be worth copying.
     fn write(&self, state: &mut State, rest: &[&str]) -> Result<(), OutputError> {
         let Some(sink) = &mut state.sink else { return Ok(()) };

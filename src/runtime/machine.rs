@@ -14,11 +14,11 @@ pub(crate) fn default_workers() -> NonZeroUsize {
     std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN)
 }
 
-/// Half of the least of the machine's memory, its cgroup's limit and the address-space limit. The
-/// other half is room for a collection, which copies.
+/// A third of the least of the machine's memory, its cgroup's limit and the address-space limit. A
+/// collection copies, so a run at its limit takes twice that, and the system needs some too.
 pub(crate) fn default_max_memory() -> usize {
     static AVAILABLE: LazyLock<u64> = LazyLock::new(|| available_memory(|path| std::fs::read_to_string(path).ok()));
-    usize::try_from(*AVAILABLE / 2).unwrap_or(usize::MAX)
+    usize::try_from(*AVAILABLE / 3).unwrap_or(usize::MAX)
 }
 
 fn available_memory(read: impl Fn(&Path) -> Option<String>) -> u64 {

@@ -2,16 +2,20 @@
 
 use std::collections::BTreeMap;
 
-use super::task::Task;
+use rustc_hash::FxHashMap;
+
+use super::task::{Channel, Task};
 use super::world::World;
 use crate::bytecode::{Module, Op, Pc};
 use crate::diagnostic::{CallStack, Diagnostic, ErrorKind};
-use crate::memory::Memory;
+use crate::memory::{Memory, meter};
 use crate::size::Size;
 use crate::source::Source;
 
 /// Groups of like threads beyond this many are only counted.
 const GROUPS_SHOWN: usize = 20;
+/// A holder of less than one part in this many of the limit is not why the memory ran out.
+const NEGLIGIBLE_SHARE: usize = 32;
 
 /// Where the instruction at `pc` made a thread or a channel.
 fn origin(module: &Module, source: &Source, pc: Pc) -> String {
@@ -46,6 +50,25 @@ enum Holding {
     Stack,
 }
 
+/// The channels that one expression made.
+#[derive(Default)]
+struct Channels {
+    count: usize,
+    messages: usize,
+    bytes: usize,
+}
+
+impl Channels {
+    fn describe(&self, origin: &str) -> String {
+        let channels = if self.count == 1 { "the channel".into() } else { format!("the {} channels", self.count) };
+        match self.messages {
+            0 => format!("{channels} made {origin}"),
+            1 => format!("a message queued in {channels} made {origin}"),
+            messages => format!("{messages} messages queued in {channels} made {origin}"),
+        }
+    }
+}
+
 impl<M: Memory> World<M> {
     /// The error for a run in which nothing can happen any more, unless all its threads have ended.
     pub(crate) fn deadlock(&self, source: &Source) -> Option<Diagnostic> {
@@ -60,26 +83,26 @@ impl<M: Memory> World<M> {
             total => format!("all {total} threads left are blocked, and nothing can wake them"),
         };
         let mut diagnostic = Diagnostic::error(ErrorKind::Deadlock, message);
+        // Threads from different spawns can wait at one place, which still gets one label.
+        let mut at_place: FxHashMap<Pc, usize> = FxHashMap::default();
+        groups.iter().for_each(|(&(_, pc), (count, _))| *at_place.entry(pc).or_default() += count);
         let mut ends_at_close = false;
         for (&(start, pc), &(count, _)) in groups.iter().take(GROUPS_SHOWN) {
             let op = module.code[pc as usize];
             ends_at_close |= matches!(op, Op::NextMessage { .. });
-            let wait = describe_wait(op);
-            let (span, verb) = (module.span_at(pc), if count == 1 { "waits" } else { "wait" });
-            let who = threads(module, source, start, count);
-            diagnostic = diagnostic
-                .with_label(
-                    span,
-                    format!(
-                        "{} {verb} {wait}",
-                        if count == 1 { "1 thread".into() } else { format!("{count} threads") }
-                    ),
-                )
-                .with_note(format!(
-                    "{who} {verb} {wait} at {}, in {}",
-                    source.location(span.start),
-                    module.function_name_at(pc)
-                ));
+            let (span, wait) = (module.span_at(pc), describe_wait(op));
+            diagnostic = match at_place.remove(&pc) {
+                Some(1) => diagnostic.with_label(span, format!("1 thread waits {wait}")),
+                Some(total) => diagnostic.with_label(span, format!("{total} threads wait {wait}")),
+                None => diagnostic,
+            };
+            diagnostic = diagnostic.with_note(format!(
+                "{} {} {wait} at {}, in {}",
+                threads(module, source, start, count),
+                if count == 1 { "waits" } else { "wait" },
+                source.location(span.start),
+                module.function_name_at(pc)
+            ));
         }
         if groups.len() > GROUPS_SHOWN {
             let rest: usize = groups.values().skip(GROUPS_SHOWN).map(|(count, _)| count).sum();
@@ -92,14 +115,28 @@ impl<M: Memory> World<M> {
         }))
     }
 
-    /// Adds the largest holder of memory to an `out-of-memory` error. No thread may be running, and
-    /// `others` are all that are not parked.
+    /// Adds the largest holder of memory to an `out-of-memory` error. No thread may be running,
+    /// `others` are all that are not parked, and the caller has entered the run's meter.
     pub(crate) fn blame<'a>(
         &self,
         source: &Source,
         error: Diagnostic,
         others: impl Iterator<Item = &'a mut Task<M>>,
     ) -> Diagnostic {
+        // An error that has a note already names its cause.
+        let holder = error.notes.is_empty().then(|| self.largest_holder(source, others)).flatten();
+        match holder {
+            Some((bytes, holder)) => error.with_note(format!("the largest holder is {holder}, with {}", Size(bytes))),
+            None => error,
+        }
+        .with_hint("`--max-memory` sets the limit")
+    }
+
+    fn largest_holder<'a>(
+        &self,
+        source: &Source,
+        others: impl Iterator<Item = &'a mut Task<M>>,
+    ) -> Option<(usize, String)> {
         let module = &*self.env.module;
         let mut by_thread: BTreeMap<(Option<Pc>, Holding), (usize, usize)> = BTreeMap::new();
         let mut weigh = |Task { fiber, .. }: &mut Task<M>| {
@@ -114,13 +151,15 @@ impl<M: Memory> World<M> {
         };
         others.for_each(&mut weigh);
         self.each_parked(&mut weigh);
-        let mut by_channel: BTreeMap<Pc, (usize, usize)> = BTreeMap::new();
+        let mut by_channel: BTreeMap<Pc, Channels> = BTreeMap::new();
         for channel in self.channels() {
-            let (total, count) = by_channel.entry(channel.made_at).or_default();
-            *total += channel.queue.bytes();
+            let group = by_channel.entry(channel.made_at).or_default();
+            group.count += 1;
+            group.bytes += size_of::<Channel<M>>() + channel.queue.bytes();
             channel.queue.each_message(|message| {
                 let footprint = message.capsule().map(M::capsule_footprint).unwrap_or_default();
-                (*total, *count) = (*total + footprint.objects + footprint.strings, *count + 1);
+                group.messages += 1;
+                group.bytes += footprint.objects + footprint.strings;
             });
         }
 
@@ -134,18 +173,19 @@ impl<M: Memory> World<M> {
             };
             (bytes, format!("the {what} of {}", threads(module, source, start, count)))
         });
-        let of_channels = by_channel.into_iter().map(|(made_at, (bytes, count))| {
-            let noun = if count == 1 { "message" } else { "messages" };
-            (bytes, format!("{count} {noun} queued in channels made {}", origin(module, source, made_at)))
-        });
+        let of_channels = by_channel
+            .into_iter()
+            .map(|(made_at, group)| (group.bytes, group.describe(&origin(module, source, made_at))));
         let shared = M::shared_footprint(&self.env.shared);
         let of_heap = [
             (shared.objects, "the shared heap's objects".into()),
             (shared.strings, "the shared heap's strings".into()),
         ];
-        let (bytes, holder) = of_threads.chain(of_channels).chain(of_heap).max().unwrap_or_default();
-        error
-            .with_note(format!("the largest holder is {holder}, with {}", Size(bytes)))
-            .with_hint("`--max-memory` sets the limit")
+        let mut holders: Vec<(usize, String)> = of_threads.chain(of_channels).chain(of_heap).collect();
+        // What is only counted, such as a frozen graph that another one holds, belongs to no thread.
+        let (used, limit) = meter::settle();
+        let unowned = used.saturating_sub(holders.iter().map(|(bytes, _)| bytes).sum());
+        holders.push((unowned, "what no one thread owns (frozen objects, errors, text waiting to be written)".into()));
+        holders.into_iter().max().filter(|(bytes, _)| *bytes >= limit / NEGLIGIBLE_SHARE)
     }
 }

@@ -12,7 +12,7 @@ use super::sync::Ordering;
 use super::task::{Channel, Task, Waiter};
 use super::world::World;
 use crate::memory::tally::{self, Count};
-use crate::memory::{Handle, Memory, Parcel, Word};
+use crate::memory::{Handle, Memory, Parcel, Word, meter};
 use crate::vm::{Io, Request, Stop};
 
 const NANOS_PER_MILLI: u64 = 1_000_000;
@@ -231,7 +231,7 @@ impl<M: Memory> World<M> {
         }
         tally::add(Count::Threads, 1);
         scheduler.start(Task::new(fiber, result));
-        Served::Answered(task)
+        if meter::is_exceeded() { Served::NeedsCollection(task) } else { Served::Answered(task) }
     }
 
     #[inline(never)]

@@ -14,10 +14,9 @@ use super::sync::Mutex;
 use super::task::{Channel, Task, Waiter};
 use super::timers::Timers;
 use crate::bytecode::Pc;
-use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
+use crate::diagnostic::{Diagnostic, Fault};
 use crate::memory::meter::{self, Meter};
 use crate::memory::{Memory, Parcel};
-use crate::size::Size;
 use crate::vm::Env;
 
 /// An embedder's function: it takes one parcel for each parameter.
@@ -118,10 +117,7 @@ impl<M: Memory> World<M> {
             self.holds.note_collection();
         }
         if before > limit && meter::settle().0 > limit - limit / HEADROOM_SHARE {
-            return Err(Diagnostic::error(
-                ErrorKind::OutOfMemory,
-                format!("the program needs more than the {} allowed", Size(limit)),
-            ));
+            return Err(Fault::over_memory_limit(limit).into());
         }
         Ok(())
     }

@@ -27,7 +27,7 @@ pub(crate) enum ReadError {
 
 impl From<io::Error> for ReadError {
     fn from(error: io::Error) -> Self {
-        Self::System(describe(&error))
+        if error.kind() == io::ErrorKind::OutOfMemory { Self::TooLong } else { Self::System(describe(&error)) }
     }
 }
 

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::raise::Trouble;
 use super::{Env, Fiber};
 use crate::bytecode::{Module, Op, Passing, Select};
-use crate::diagnostic::Fault;
+use crate::diagnostic::{ErrorKind, Fault};
 use crate::memory::{Handle, Memory, Parcel, Resource, Word, is_reference};
 use crate::typed::{ArmKind, Callee, FunctionId, HostId, InterfaceId};
 
@@ -63,6 +64,7 @@ impl<M: Memory> Fiber<M> {
                 self.memory.pause();
                 self.answer_word(text);
             }
+            Err(fault) if fault.kind == ErrorKind::OutOfMemory => _ = self.meet(Trouble::TooMuchInput(fault)),
             Err(fault) => self.answer_fault(fault),
         }
     }

@@ -72,7 +72,7 @@ impl Frames {
         let bytes = added * size_of::<Word>();
         meter::admit(bytes)?;
         let mut words = std::mem::take(&mut self.words).into_vec();
-        let reserved = words.try_reserve_exact(added).map_err(|_| Refusal::TooLarge(bytes));
+        let reserved = meter::fallibly(|| words.try_reserve_exact(added)).map_err(|_| Refusal::TooLarge(bytes));
         if reserved.is_ok() {
             words.resize(words.len() + added, Word::NULL);
             meter::charge(bytes);

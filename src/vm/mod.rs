@@ -22,7 +22,7 @@ use self::frames::Frames;
 use self::raise::Trouble;
 use crate::bytecode::{Module, Passing, Pc, Reg};
 use crate::diagnostic::{Diagnostic, Fault};
-use crate::memory::{Footprint, Handle, Memory, Parcel, Roots, Word, meter};
+use crate::memory::{Footprint, Handle, Memory, Parcel, Refusal, Roots, Word, meter};
 use crate::outside::Outside;
 use crate::random::Random;
 use crate::typed::{FunctionId, HostId};
@@ -65,8 +65,21 @@ pub(crate) enum Request<M: Memory> {
 /// A call that may block its OS thread.
 pub(crate) enum Io {
     ReadLine,
-    ReadFile(String),
-    WriteFile { path: String, text: String },
+    ReadFile(Argument),
+    WriteFile { path: Argument, text: Argument },
+}
+
+/// A copy of a string for an [`Io`]. It is counted, since any number of threads can wait with one.
+pub(crate) struct Argument {
+    text: String,
+    _charge: meter::Charge,
+}
+
+impl Argument {
+    fn new(text: &str) -> Result<Self, Refusal> {
+        meter::admit(text.len())?;
+        Ok(Self { text: text.into(), _charge: meter::Charge::new(text.len()) })
+    }
 }
 
 impl Io {
@@ -74,8 +87,8 @@ impl Io {
     pub(crate) fn perform(&self, outside: &Outside) -> Result<Option<String>, Fault> {
         match self {
             Io::ReadLine => outside.read_line(),
-            Io::ReadFile(path) => outside.read_file(path).map(Some),
-            Io::WriteFile { path, text } => outside.write_file(path, text).map(|()| None),
+            Io::ReadFile(path) => outside.read_file(&path.text).map(Some),
+            Io::WriteFile { path, text } => outside.write_file(&path.text, &text.text).map(|()| None),
         }
     }
 }

@@ -16,10 +16,13 @@ const OUTERMOST_CALLS: usize = 6;
 /// How much work goes into describing an error that is caught, and will most likely never be shown.
 const CAUGHT_CALLS: usize = 16;
 const CAUGHT_SEARCH: usize = 256;
+/// About what a caught error's labels, notes and calls take.
+const DESCRIPTION_BYTES: usize = 1024;
 
 /// What went wrong at the current instruction. Its words are good: it is raised before any safepoint.
 pub(super) enum Trouble {
     Fault(Fault),
+    TooMuchInput(Fault),
     Refused(Refusal),
     Index { array: Word, index: i64 },
     Breach { root: Word, breach: Breach },
@@ -49,11 +52,20 @@ impl From<OutputError> for Trouble {
 }
 
 /// A script's `Error`. Thrown again, it still tells where it first arose.
-pub(crate) struct Failure(pub(super) Diagnostic);
+pub(crate) struct Failure {
+    pub(super) diagnostic: Diagnostic,
+    charge: meter::Charge,
+}
+
+impl Failure {
+    fn new(diagnostic: Diagnostic) -> Arc<Self> {
+        Arc::new(Self { charge: meter::Charge::new(DESCRIPTION_BYTES + diagnostic.message.len()), diagnostic })
+    }
+}
 
 impl Resource for Failure {
     fn weight(&self) -> usize {
-        1024 + self.0.message.len()
+        self.charge.bytes()
     }
 }
 
@@ -84,7 +96,7 @@ impl<M: Memory> Fiber<M> {
                 return match handler {
                     Some(handler) => self.unwind(module, handler, failure),
                     None => Some(Request::Stop(Box::new(Stop::Error(
-                        failure.0.clone().with_label(here, "thrown again here"),
+                        failure.diagnostic.clone().with_label(here, "thrown again here"),
                     )))),
                 };
             }
@@ -100,6 +112,9 @@ impl<M: Memory> Fiber<M> {
                 .with_label(module.span_at(at), "the block's annotation pins this object")
                 .with_hint("store a `copy(...)`, or take the variable out of the annotation"),
             Trouble::Fault(fault) => fault.into(),
+            Trouble::TooMuchInput(fault) => {
+                Diagnostic::from(fault).with_note("the largest holder is the text that is being read")
+            }
             Trouble::Index { array, index } => Fault::index(index, self.memory.length(array)).into(),
             Trouble::Thrown { value, .. } => {
                 Fault::new(ErrorKind::Thrown, &*self.memory.text(&module.schema, value)).into()
@@ -115,7 +130,7 @@ impl<M: Memory> Fiber<M> {
         diagnostic.stack =
             Some(self.call_stack_within(module, if handler.is_some() { CAUGHT_CALLS } else { usize::MAX }));
         match handler {
-            Some(handler) => self.unwind(module, handler, Arc::new(Failure(diagnostic))),
+            Some(handler) => self.unwind(module, handler, Failure::new(diagnostic)),
             None => Some(Request::Stop(Box::new(Stop::Error(diagnostic)))),
         }
     }
@@ -192,6 +207,9 @@ fn duties(module: &Module, frame: Frame) -> impl Iterator<Item = Item> {
 
 fn too_large(bytes: usize) -> Diagnostic {
     let (used, limit) = meter::settle();
+    if used > limit {
+        return Fault::over_memory_limit(limit).into();
+    }
     let reason = if bytes > limit.saturating_sub(used) {
         format!("but {} of the {} allowed are in use", Size(used), Size(limit))
     } else {

@@ -110,7 +110,7 @@ fn table(object: &mut Object) -> &mut Table {
 fn reserve(slots: &mut SmallVec<[Word; 3]>, more: usize) -> Result<(), Refusal> {
     let bytes = more.saturating_mul(size_of::<Word>());
     meter::admit(bytes)?;
-    slots.try_reserve_exact(more).map_err(|_| Refusal::TooLarge(bytes))
+    meter::fallibly(|| slots.try_reserve_exact(more)).map_err(|_| Refusal::TooLarge(bytes))
 }
 
 impl Memory for Heap {
@@ -238,6 +238,8 @@ impl Memory for Heap {
     }
 
     fn new_handle(&mut self, resource: Arc<dyn Resource>) -> Word {
+        // The resource is counted already, and that may have been what filled the heap.
+        self.due |= self.arenas.is_full_at(meter::last_total()) || meter::is_exceeded();
         self.allocate(ShapeId::HANDLE, Body::Handle(resource))
     }
 

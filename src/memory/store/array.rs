@@ -26,7 +26,8 @@ fn new_buffer(array: Object, region: Region, capacity: usize) -> Result<NonNull<
     let layout = buffer_layout(capacity)?;
     meter::admit(layout.size())?;
     // SAFETY: the size is not zero.
-    let buffer = NonNull::new(unsafe { alloc::alloc_zeroed(layout) }).ok_or(Refusal::TooLarge(layout.size()))?;
+    let buffer = meter::fallibly(|| unsafe { alloc::alloc_zeroed(layout) });
+    let buffer = NonNull::new(buffer).ok_or(Refusal::TooLarge(layout.size()))?;
     meter::charge(layout.size());
     region.grow(layout.size());
     region.add_hold(array);
@@ -57,7 +58,7 @@ pub(super) fn grow(array: Object, region: Region) -> Result<(), Refusal> {
         let added = after.size() - before.size();
         meter::admit(added)?;
         // SAFETY: a large buffer was allocated with the layout of its capacity.
-        let buffer = unsafe { alloc::realloc(old.as_ptr().cast(), before, after.size()) };
+        let buffer = meter::fallibly(|| unsafe { alloc::realloc(old.as_ptr().cast(), before, after.size()) });
         let buffer = NonNull::new(buffer).ok_or(Refusal::TooLarge(added))?;
         meter::charge(added);
         region.grow(added);

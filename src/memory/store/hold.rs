@@ -21,7 +21,7 @@ pub(super) fn large_bytes_made() -> usize {
     LARGE_BYTES_MADE.load(Relaxed)
 }
 
-/// Notes a new string or frozen graph.
+/// Notes a new string, error or frozen graph.
 pub(super) fn note_made(bytes: usize) {
     if bytes >= LARGE {
         LARGE_BYTES_MADE.fetch_add(bytes, Relaxed);

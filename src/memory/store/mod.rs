@@ -227,6 +227,7 @@ impl Memory for Store {
 
     fn new_handle(&mut self, resource: Arc<dyn Resource>) -> Word {
         let region = self.current_region();
+        hold::note_made(resource.weight());
         let handle = leaf::new_handle(region, ShapeId::HANDLE, resource);
         self.review(region);
         handle.word()

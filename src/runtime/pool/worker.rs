@@ -72,7 +72,9 @@ impl<'a, M: Memory> Worker<'a, M> {
         };
         pool.gate.enter();
         while let Some(task) = worker.next_task() {
-            worker.drive(task);
+            // Threads that only read files can fill the memory long before a slice ends.
+            let task = if meter::is_exceeded() { worker.pause(task, true) } else { Some(task) };
+            task.into_iter().for_each(|task| worker.drive(task));
         }
     }
 

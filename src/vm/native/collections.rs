@@ -82,19 +82,21 @@ impl<M: Memory> Call<'_, M> {
             // Made in the same scope as the array, so there is nothing for the barrier to do.
             let string = self.fiber.memory.new_text(text);
             self.fiber.memory.push(array, string)?;
-            if meter::is_exceeded() {
-                return Err(Refusal::TooLarge(text.len().max(1)).into());
-            }
+            meter::admit_more()?;
         }
         Ok(array)
     }
 
     fn elements(&mut self, array: Word) -> Vec<Word> {
-        (0..).map_while(|index| self.fiber.memory.element(array, index)).collect()
+        let mut elements = Vec::with_capacity(self.fiber.memory.length(array));
+        elements.extend((0..).map_while(|index| self.fiber.memory.element(array, index)));
+        elements
     }
 
-    fn texts(&mut self, strings: &[Word]) -> Vec<Text> {
-        strings.iter().map(|&string| self.fiber.memory.text(&self.module.schema, string)).collect()
+    /// Each string with its text, which takes five times the room of the array.
+    fn with_texts(&mut self, strings: Vec<Word>) -> Result<Vec<(Text, Word)>, Refusal> {
+        meter::admit(strings.len() * size_of::<(Text, Word)>())?;
+        Ok(strings.into_iter().map(|string| (self.fiber.memory.text(&self.module.schema, string), string)).collect())
     }
 
     fn sort(&mut self, array: Word) -> Result<Word, Trouble> {
@@ -110,7 +112,7 @@ impl<M: Memory> Call<'_, M> {
                 });
             }
             _ => {
-                let mut keyed: Vec<_> = self.texts(&elements).into_iter().zip(elements).collect();
+                let mut keyed = self.with_texts(elements)?;
                 keyed.sort_unstable_by(|(a, _), (b, _)| str::cmp(a, b));
                 elements = keyed.into_iter().map(|(_, string)| string).collect();
             }
@@ -123,12 +125,12 @@ impl<M: Memory> Call<'_, M> {
 
     fn join(&mut self, array: Word) -> Result<Word, Trouble> {
         let (strings, separator) = (self.elements(array), self.text(1));
-        let pieces = self.texts(&strings);
-        let bytes = pieces.iter().fold(0usize, |bytes, piece| bytes.saturating_add(piece.len() + separator.len()));
-        let mut whole = buffer(bytes.saturating_sub(separator.len()))?;
-        for (index, piece) in pieces.iter().enumerate() {
+        let (memory, schema) = (&mut self.fiber.memory, &self.module.schema);
+        let lengths = strings.iter().map(|&string| memory.text(schema, string).len() + separator.len());
+        let mut whole = buffer(lengths.fold(0, usize::saturating_add).saturating_sub(separator.len()))?;
+        for (index, &string) in strings.iter().enumerate() {
             whole.push_str(if index > 0 { &separator } else { "" });
-            whole.push_str(piece);
+            whole.push_str(&memory.text(schema, string));
         }
         self.new_text(whole)
     }

@@ -8,13 +8,16 @@ use super::Failure;
 use crate::memory::{Key, Layout, Memory, Refusal, Schema, Word, graph, meter};
 use crate::typed::Type;
 
+/// What an object's name takes while the tables of names grow: several times a small object.
+const NAMING_BYTES: usize = 64;
+
 pub(crate) fn display<M: Memory>(memory: &mut M, schema: &Schema, value: Word, ty: &Type) -> Result<String, Refusal> {
     let mut printer = Printer { memory, schema, text: String::new(), names: FxHashMap::default(), admitted: 0 };
     match ty.non_null() {
         Type::Str if !value.is_null() => printer.text.push_str(&printer.memory.text(schema, value)),
         Type::Error => {
             let error = printer.memory.handle(value);
-            let Failure(diagnostic) = error.get();
+            let Failure { diagnostic, .. } = error.get();
             printer.text = format!("{}: {}", diagnostic.kind, diagnostic.message);
         }
         Type::Array(held) | Type::Map(_, held) if !held.is_mutable() && !value.is_null() => {
@@ -73,6 +76,9 @@ impl<M: Memory> Printer<'_, M> {
                 pending.extend(found.drain(..).rev().map(|(_, target)| target));
                 order.len()
             });
+            if order.len() == order.capacity() {
+                meter::admit(order.len() * NAMING_BYTES)?;
+            }
         }
         self.text.push('{');
         for (number, object) in (1..).zip(order) {
@@ -141,7 +147,7 @@ impl<M: Memory> Printer<'_, M> {
             Type::Bool => _ = write!(text, "{}", value.bool()),
             _ if value.is_null() => text.push_str("null"),
             Type::Str => text.push_str(&quote(&self.memory.text(self.schema, value))),
-            Type::Error => _ = write!(text, "<error {}>", self.memory.handle(value).get::<Failure>().0.kind),
+            Type::Error => _ = write!(text, "<error {}>", self.memory.handle(value).get::<Failure>().diagnostic.kind),
             Type::Chan(_) => text.push_str("<chan>"),
             Type::Thread(_) => text.push_str("<thread>"),
             // On a shared heap, a racing thread can link in an object after the names were given.

@@ -11,7 +11,7 @@ mod strings;
 pub(crate) use display::{display, quote};
 
 use super::raise::{Failure, Trouble};
-use super::{Env, Fiber, Io, Request, next_channel_mark};
+use super::{Argument, Env, Fiber, Io, Request, next_channel_mark};
 use crate::bytecode::{Module, Native, NativeCall};
 use crate::diagnostic::Fault;
 use crate::memory::{self, Memory, Text, Word, meter};
@@ -163,7 +163,7 @@ impl<M: Memory> Call<'_, M> {
             Assert => return Err(Fault::assertion(self.has(1).then(|| self.text(1)).as_deref()).into()),
             ErrorKind | ErrorMessage => {
                 let error = self.handle(0);
-                let Failure(diagnostic) = error.get();
+                let Failure { diagnostic, .. } = error.get();
                 self.new_text(if builtin == ErrorKind { diagnostic.kind.name() } else { &diagnostic.message })?
             }
             Args => self.array_of_texts(env.outside.args().iter().map(String::as_str))?,
@@ -171,11 +171,11 @@ impl<M: Memory> Call<'_, M> {
                 Some(line) => line.map_or(Word::NULL, |line| self.fiber.memory.new_text(line)),
                 None => return Ok(Err(Request::Io(Box::new(Io::ReadLine)))),
             },
-            ReadFile => return Ok(Err(Request::Io(Box::new(Io::ReadFile(self.text(0).to_string()))))),
+            ReadFile => return Ok(Err(Request::Io(Box::new(Io::ReadFile(Argument::new(&self.text(0))?))))),
             WriteFile => {
                 return Ok(Err(Request::Io(Box::new(Io::WriteFile {
-                    path: self.text(0).to_string(),
-                    text: self.text(1).to_string(),
+                    path: Argument::new(&self.text(0))?,
+                    text: Argument::new(&self.text(1))?,
                 }))));
             }
             Now => return Ok(Err(Request::Now)),

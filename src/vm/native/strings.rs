@@ -11,7 +11,7 @@ use crate::typed::Builtin;
 pub(super) fn buffer(bytes: usize) -> Result<String, Refusal> {
     meter::admit(bytes)?;
     let mut buffer = String::new();
-    buffer.try_reserve_exact(bytes).map_err(|_| Refusal::TooLarge(bytes))?;
+    meter::fallibly(|| buffer.try_reserve_exact(bytes)).map_err(|_| Refusal::TooLarge(bytes))?;
     Ok(buffer)
 }
 
