@@ -15,6 +15,11 @@ pub const VM_MODES: [&str; 3] = ["syntactic", "heap", "heap-checked"];
 /// Only there to turn a hang into a failure, so it allows for a debug build on a busy machine.
 const TIME_LIMIT: Duration = Duration::from_secs(60);
 
+/// The command that was built for the tests, or the one at the absolute path in `CAPSULE_UNDER_TEST`.
+pub fn binary() -> PathBuf {
+    std::env::var_os("CAPSULE_UNDER_TEST").unwrap_or(env!("CARGO_BIN_EXE_capsule").into()).into()
+}
+
 #[derive(Debug, PartialEq, Eq)]
 pub struct Outcome {
     /// `None` if the process was killed, by a signal or for taking too long.
@@ -78,7 +83,7 @@ impl Scratch {
     }
 
     pub fn command(&self, args: impl IntoIterator<Item: AsRef<OsStr>>) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_capsule"));
+        let mut command = Command::new(binary());
         command.args(args).current_dir(self.path()).stdin(Stdio::null());
         command
     }
