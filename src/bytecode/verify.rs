@@ -53,6 +53,9 @@ fn highest_register(module: &Module, op: Op) -> Reg {
         | Check { value: a }
         | Freeze { value: a }
         | DropCapsule { src: a } => a,
+        Receive { takes_flat: true, dst, channel } | NextMessage { takes_flat: true, dst, channel, .. } => {
+            channel.max(dst + FLAT_FIELDS as Reg)
+        }
         Move { dst: a, src: b }
         | AddK { dst: a, a: b, .. }
         | MultiplyK { dst: a, a: b, .. }

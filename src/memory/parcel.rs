@@ -64,6 +64,18 @@ impl<M: Memory> Parcel<M> {
         self.label = number << NUMBER_SHIFT | self.label & ((1 << NUMBER_SHIFT) - 1);
     }
 
+    /// Gives `put` its word, at offset 0. With `stays_flat`, a flat object is null and then its fields.
+    #[inline(always)]
+    pub(crate) fn unpack(self, stays_flat: bool, mut put: impl FnMut(u32, Word)) {
+        let Some(fields) = self.flat_fields().filter(|_| stays_flat) else { return put(0, self.into_word()) };
+        put(0, Word::NULL);
+        for (index, field) in fields.into_iter().enumerate() {
+            put(index as u32 + 1, field);
+        }
+        // It owns nothing, and this spares the test.
+        std::mem::forget(self);
+    }
+
     /// A scalar, or a capsule that the caller now owns.
     #[inline]
     pub(crate) fn into_word(self) -> Word {

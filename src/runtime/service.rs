@@ -98,6 +98,28 @@ impl<M: Memory> World<M> {
         }
     }
 
+    /// For [`crate::vm::Shortcuts`], in a run that nobody observes.
+    #[inline(always)]
+    pub(super) fn try_send(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        channel: &Channel<M>,
+        message: Parcel<M>,
+    ) -> Result<(), Parcel<M>> {
+        let bytes = message.bytes();
+        channel.queue.try_send(message, |waiter, wake| self.wake(scheduler, waiter, wake, 0))?;
+        count_sent(bytes);
+        Ok(())
+    }
+
+    /// As [`World::try_send`].
+    #[inline(always)]
+    pub(super) fn try_receive(&self, scheduler: &mut impl Scheduler<M>, channel: &Channel<M>) -> Option<Parcel<M>> {
+        let message = channel.queue.try_receive(|waiter, wake| self.wake(scheduler, waiter, wake, 0))?;
+        tally::add(Count::MessagesReceived, 1);
+        Some(message)
+    }
+
     #[inline(always)]
     fn send(
         &self,
@@ -107,8 +129,7 @@ impl<M: Memory> World<M> {
         mut message: Parcel<M>,
     ) -> Served<M> {
         let (number, blocked) = (channel.number, event(&task, EventKind::Block));
-        tally::add(Count::MessagesSent, 1);
-        tally::add(Count::BytesMoved, message.bytes());
+        count_sent(message.bytes());
         self.label(scheduler, &task, channel, &mut message);
         let finished =
             channel.queue.send(message, Waiter::Task(task), |waiter, wake| self.wake(scheduler, waiter, wake, number));
@@ -237,8 +258,7 @@ impl<M: Memory> World<M> {
     #[inline(never)]
     fn exit(&self, scheduler: &mut impl Scheduler<M>, mut task: Box<Task<M>>, mut result: Parcel<M>) -> Served<M> {
         if let Some(channel) = task.result.take() {
-            tally::add(Count::MessagesSent, 1);
-            tally::add(Count::BytesMoved, result.bytes());
+            count_sent(result.bytes());
             self.label(scheduler, &task, &channel, &mut result);
             // The channel holds one message and has one sender, so nobody needs to wait.
             channel.queue.send(result, Waiter::Host(Box::new(drop)), |waiter, wake| {
@@ -343,6 +363,12 @@ fn observe<M: Memory>(scheduler: &mut impl Scheduler<M>, task: &Task<M>, kind: E
     if scheduler.is_observed() {
         scheduler.observe(event(task, kind));
     }
+}
+
+#[inline(always)]
+fn count_sent(bytes: usize) {
+    tally::add(Count::MessagesSent, 1);
+    tally::add(Count::BytesMoved, bytes);
 }
 
 #[inline(always)]

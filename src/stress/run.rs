@@ -17,7 +17,7 @@ use crate::memory::{Auditor, Heap, SharedHeap, Store, meter};
 use crate::outside::Outside;
 use crate::random::Random;
 use crate::runtime::{Event, EventKind, MemoryMode, Scheduler, Served, Task, World};
-use crate::vm::{Env, Fiber, Request, Stop};
+use crate::vm::{Env, Fiber, NoShortcuts, Request, Stop};
 
 /// Audits and ordered collections may each do this much work for nothing, in slots read. That
 /// covers all of a small program, whose every check is then audited.
@@ -226,7 +226,7 @@ impl<'a, M: Subject> Runner<'a, M> {
         self.maybe_order_collection(thread)?;
         loop {
             thread.fiber.memory.stops_for_audit = self.auditor.is_some() && self.can_afford(self.audit_work);
-            let request = thread.fiber.run(&self.world.env, fuel);
+            let request = thread.fiber.run(&self.world.env, fuel, &mut NoShortcuts);
 
             let verdicts = std::mem::take(&mut thread.fiber.memory.verdicts);
             self.effort.checks_passed += verdicts.passed;

@@ -37,11 +37,10 @@ impl<M: Memory> Fiber<M> {
     }
 
     /// For a `Receive` or a `Join`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn answer_message(&mut self, message: Parcel<M>) {
-        let Some(fields) = message.flat_fields().filter(|_| self.takes_flat) else { return self.answer(message) };
-        (1..).zip(fields).for_each(|(offset, field)| self.frames[self.target + offset] = field);
-        self.answer_word(Word::NULL);
+        message.unpack(self.takes_flat, |offset, word| self.frames[self.target + offset] = word);
+        self.answer_done();
     }
 
     #[inline]
@@ -78,7 +77,7 @@ impl<M: Memory> Fiber<M> {
     pub(crate) fn answer_closed(&mut self, module: &Module) {
         let fault = match self.op(module) {
             Op::NextMessage { to, .. } => return self.frames.pc = to,
-            Op::Send { .. } => Fault::send_on_closed(),
+            Op::Send { .. } | Op::SendFlat { .. } => Fault::send_on_closed(),
             Op::Join { .. } => Fault::joined_twice(),
             Op::Select { .. } => Fault::select_on_closed(),
             _ => Fault::recv_on_closed(),

@@ -11,7 +11,7 @@ use std::hint::cold_path;
 use super::frames::{self, MAX_CALL_DEPTH};
 use super::native::Outcome;
 use super::raise::Trouble;
-use super::{Env, Fiber, Request};
+use super::{Env, Fiber, Request, Shortcuts};
 use crate::bytecode::{Op, Pc, Reg};
 use crate::diagnostic::Fault;
 use crate::memory::tally::{self, Count};
@@ -63,7 +63,12 @@ impl Registers {
 impl<M: Memory> Fiber<M> {
     /// Gives `None` when it should simply be called again, after any trouble has been raised.
     #[inline(never)]
-    pub(super) fn interpret(&mut self, env: &Env<M>, tank: &mut i32) -> Option<Request<M>> {
+    pub(super) fn interpret(
+        &mut self,
+        env: &Env<M>,
+        tank: &mut i32,
+        shortcuts: &mut dyn Shortcuts<M>,
+    ) -> Option<Request<M>> {
         let module = &*env.module;
         let schema = &module.schema;
         let code = module.code.as_ptr();
@@ -158,6 +163,24 @@ impl<M: Memory> Fiber<M> {
                     None => fail!(Fault::overflow()),
                 }
             };
+        }
+        // Gives the channel in a register. The memory is paused, as it is for a request.
+        macro_rules! channel {
+            ($reg:expr) => {{
+                let channel = self.memory.handle(regs.get($reg));
+                self.memory.pause();
+                *tank = fuel;
+                channel
+            }};
+        }
+        macro_rules! send {
+            ($channel:expr, $message:expr) => {{
+                let channel = channel!($channel);
+                match shortcuts.send(channel, $message, tank) {
+                    Ok(()) => fuel = *tank,
+                    Err(message) => suspend!(Request::Send(channel, message)),
+                }
+            }};
         }
         macro_rules! call {
             ($base:expr, $entry:expr, $frame_size:expr) => {{
@@ -383,7 +406,7 @@ impl<M: Memory> Fiber<M> {
 
                 Op::Send { is_capsule, channel, src } => {
                     let message = Parcel::new(if is_capsule { regs.take(src) } else { regs.get(src) }, is_capsule);
-                    suspend!(Request::Send(self.memory.handle(regs.get(channel)), message))
+                    send!(channel, message)
                 }
                 Op::SendFlat { count, shape, channel, first } => {
                     let fields: [Word; FLAT_FIELDS] = std::array::from_fn(|index| regs.get(first + index as Reg));
@@ -394,7 +417,7 @@ impl<M: Memory> Fiber<M> {
                         poll!();
                         Parcel::new(self.memory.new_object(schema, shape, &fields[..count.into()], 0), true)
                     };
-                    suspend!(Request::Send(self.memory.handle(regs.get(channel)), message))
+                    send!(channel, message)
                 }
                 Op::OpenFlat { count, shape, dst, src } => {
                     poll!();
@@ -406,8 +429,13 @@ impl<M: Memory> Fiber<M> {
                     }
                 }
                 Op::Receive { takes_flat, dst, channel } | Op::NextMessage { takes_flat, dst, channel, .. } => {
-                    (self.target, self.takes_flat) = (dst, takes_flat);
-                    suspend!(Request::Receive(self.memory.handle(regs.get(channel))))
+                    let channel = channel!(channel);
+                    let Some(message) = shortcuts.receive(channel, tank) else {
+                        (self.target, self.takes_flat) = (dst, takes_flat);
+                        suspend!(Request::Receive(channel))
+                    };
+                    message.unpack(takes_flat, |offset, word| regs.set(dst + offset, word));
+                    fuel = *tank;
                 }
                 Op::Join { dst, thread } => {
                     self.target = dst;

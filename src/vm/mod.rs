@@ -62,6 +62,23 @@ pub(crate) enum Request<M: Memory> {
     Stop(Box<Stop>),
 }
 
+/// Channel operations that need no waiting, made without leaving the dispatch loop. One that is
+/// declined becomes a [`Request`]. Either call may change the `fuel`.
+pub(crate) trait Shortcuts<M: Memory> {
+    fn send(&mut self, _channel: Handle, message: Parcel<M>, _fuel: &mut i32) -> Result<(), Parcel<M>> {
+        Err(message)
+    }
+
+    fn receive(&mut self, _channel: Handle, _fuel: &mut i32) -> Option<Parcel<M>> {
+        None
+    }
+}
+
+/// For a scheduler that must see every operation.
+pub(crate) struct NoShortcuts;
+
+impl<M: Memory> Shortcuts<M> for NoShortcuts {}
+
 /// A call that may block its OS thread.
 pub(crate) enum Io {
     ReadLine,
@@ -166,10 +183,10 @@ impl<M: Memory> Fiber<M> {
 
     /// Runs until there is something for the runtime to do. Calls and loop rounds burn `fuel`.
     #[inline]
-    pub(crate) fn run(&mut self, env: &Env<M>, fuel: &mut i32) -> Request<M> {
+    pub(crate) fn run(&mut self, env: &Env<M>, fuel: &mut i32, shortcuts: &mut dyn Shortcuts<M>) -> Request<M> {
         let request = loop {
             let request = match self.trouble.take() {
-                None => self.interpret(env, fuel),
+                None => self.interpret(env, fuel, shortcuts),
                 Some(trouble) => self.raise(env, *trouble),
             };
             if let Some(request) = request {

@@ -7,6 +7,9 @@
 //!
 //! Senders wait only while the buffer is full, and receivers only while it is empty and no sender
 //! waits.
+//!
+//! `try_send` and `try_receive` are shortcuts for a caller that would rather not be taken apart. They
+//! may fail for no reason but a hint, and their caller then goes the full way.
 
 mod lock;
 mod select;
@@ -19,6 +22,7 @@ pub(crate) use select::{Arm, Ticket, select};
 
 use self::lock::{Guard, Lock};
 use crate::memory::meter;
+use crate::runtime::sync::{AtomicBool, Ordering::Relaxed};
 
 /// A buffer that has been larger than this gives its memory back when it runs empty.
 const KEPT_CAPACITY: usize = 1 << 16;
@@ -58,19 +62,30 @@ struct State<T, W> {
     watchers: Vec<Arc<Ticket<W>>>,
 }
 
+type Locked<'a, T, W> = Guard<'a, State<T, W>>;
+
 pub(crate) struct Queue<T, W> {
     state: Lock<State<T, W>>,
+    /// Hints, written under the lock and read without it. They spare a caller that is going to wait
+    /// from taking the lock twice.
+    may_have_room: AtomicBool,
+    may_have_message: AtomicBool,
 }
 
 /// Appends to one of a channel's queues, and counts its growth against the memory limit.
 #[inline(always)]
 fn enqueue<E>(queue: &mut VecDeque<E>, entry: E) {
     if queue.len() == queue.capacity() {
-        let before = queue.capacity();
-        queue.reserve_exact(before.max(1));
-        meter::charge((queue.capacity() - before) * size_of::<E>());
+        double(queue);
     }
     queue.push_back(entry);
+}
+
+#[cold]
+fn double<E>(queue: &mut VecDeque<E>) {
+    let before = queue.capacity();
+    queue.reserve_exact(before.max(1));
+    meter::charge((queue.capacity() - before) * size_of::<E>());
 }
 
 fn take_all<E>(queue: &mut VecDeque<E>) -> VecDeque<E> {
@@ -109,24 +124,6 @@ impl<T, W> State<T, W> {
     }
 }
 
-/// Takes a message, if there is one, and wakes whoever that concerns. Gives the lock back otherwise.
-#[inline(always)]
-fn take_and_unlock<'a, T, W>(
-    mut state: Guard<'a, State<T, W>>,
-    wake: &mut impl FnMut(W, Wake<T>),
-) -> Result<T, Guard<'a, State<T, W>>> {
-    let Some((message, sender)) = state.take() else { return Err(state) };
-    if state.has_ended() {
-        let watchers = std::mem::take(&mut state.watchers);
-        drop(state);
-        retry(watchers, wake);
-    } else {
-        drop(state);
-        sender.into_iter().for_each(|sender| wake(sender, Wake::Sent));
-    }
-    Ok(message)
-}
-
 fn retry<T, W>(tickets: Vec<Arc<Ticket<W>>>, wake: &mut impl FnMut(W, Wake<T>)) {
     tickets.iter().filter_map(|ticket| ticket.claim()).for_each(|waiter| wake(waiter, Wake::Retry));
 }
@@ -135,41 +132,97 @@ impl<T, W> Queue<T, W> {
     /// A capacity of 0 makes a rendezvous, and `usize::MAX` never fills.
     pub(crate) fn new(capacity: usize) -> Self {
         let (buffer, receivers, senders) = Default::default();
-        Self { state: Lock::new(State { buffer, capacity, closed: false, receivers, senders, watchers: Vec::new() }) }
+        Self {
+            state: Lock::new(State { buffer, capacity, closed: false, receivers, senders, watchers: Vec::new() }),
+            may_have_room: AtomicBool::new(true),
+            may_have_message: AtomicBool::new(false),
+        }
+    }
+
+    /// Hands the message to a receiver or buffers it. Gives it back, with the lock, if it can do neither.
+    #[inline(always)]
+    fn put_and_unlock(&self, message: T, wake: &mut impl FnMut(W, Wake<T>)) -> Result<(), (Locked<'_, T, W>, T)> {
+        let mut state = self.state.lock();
+        while let Some(receiver) = state.receivers.pop_front() {
+            match receiver {
+                Receiver::Alone(receiver) => {
+                    drop(state);
+                    wake(receiver, Wake::Received(message));
+                }
+                Receiver::Selecting(ticket, arm) => {
+                    let Some(receiver) = ticket.claim() else { continue };
+                    drop(state);
+                    wake(receiver, Wake::Arm(arm, Some(message)));
+                }
+            }
+            return Ok(());
+        }
+        if state.closed || state.buffer.len() >= state.capacity {
+            return Err((state, message));
+        }
+        enqueue(&mut state.buffer, message);
+        self.may_have_message.store(true, Relaxed);
+        Ok(())
+    }
+
+    /// Takes a message, if there is one, and wakes whoever that concerns. Gives the lock back otherwise.
+    #[inline(always)]
+    fn take_and_unlock<'a>(
+        &self,
+        mut state: Locked<'a, T, W>,
+        wake: &mut impl FnMut(W, Wake<T>),
+    ) -> Result<T, Locked<'a, T, W>> {
+        let Some((message, sender)) = state.take() else { return Err(state) };
+        self.may_have_room.store(state.buffer.len() < state.capacity, Relaxed);
+        self.may_have_message.store(state.has_message(), Relaxed);
+        if state.has_ended() {
+            let watchers = std::mem::take(&mut state.watchers);
+            drop(state);
+            retry(watchers, wake);
+        } else {
+            drop(state);
+            sender.into_iter().for_each(|sender| wake(sender, Wake::Sent));
+        }
+        Ok(message)
+    }
+
+    #[inline(always)]
+    pub(crate) fn try_send(&self, message: T, mut wake: impl FnMut(W, Wake<T>)) -> Result<(), T> {
+        if !self.may_have_room.load(Relaxed) {
+            return Err(message);
+        }
+        self.put_and_unlock(message, &mut wake).map_err(|(_, message)| message)
+    }
+
+    #[inline(always)]
+    pub(crate) fn try_receive(&self, mut wake: impl FnMut(W, Wake<T>)) -> Option<T> {
+        if !self.may_have_message.load(Relaxed) {
+            return None;
+        }
+        self.take_and_unlock(self.state.lock(), &mut wake).ok()
     }
 
     #[inline(always)]
     pub(crate) fn send(&self, message: T, sender: W, mut wake: impl FnMut(W, Wake<T>)) -> Finished<T, W> {
-        let mut state = self.state.lock();
-        if state.closed {
-            return Some((sender, Wake::Refused(message)));
+        match self.put_and_unlock(message, &mut wake) {
+            Ok(()) => Some((sender, Wake::Sent)),
+            Err((state, message)) if state.closed => Some((sender, Wake::Refused(message))),
+            Err((mut state, message)) => {
+                self.may_have_room.store(false, Relaxed);
+                self.may_have_message.store(true, Relaxed);
+                enqueue(&mut state.senders, (sender, message));
+                None
+            }
         }
-        while let Some(receiver) = state.receivers.pop_front() {
-            let (receiver, outcome) = match receiver {
-                Receiver::Alone(receiver) => (receiver, Wake::Received(message)),
-                Receiver::Selecting(ticket, arm) => match ticket.claim() {
-                    Some(receiver) => (receiver, Wake::Arm(arm, Some(message))),
-                    None => continue,
-                },
-            };
-            drop(state);
-            wake(receiver, outcome);
-            return Some((sender, Wake::Sent));
-        }
-        if state.buffer.len() < state.capacity {
-            enqueue(&mut state.buffer, message);
-            return Some((sender, Wake::Sent));
-        }
-        enqueue(&mut state.senders, (sender, message));
-        None
     }
 
     #[inline(always)]
     pub(crate) fn receive(&self, receiver: W, mut wake: impl FnMut(W, Wake<T>)) -> Finished<T, W> {
-        match take_and_unlock(self.state.lock(), &mut wake) {
+        match self.take_and_unlock(self.state.lock(), &mut wake) {
             Ok(message) => Some((receiver, Wake::Received(message))),
             Err(state) if state.closed => Some((receiver, Wake::Closed)),
             Err(mut state) => {
+                self.may_have_room.store(true, Relaxed);
                 enqueue(&mut state.receivers, Receiver::Alone(receiver));
                 None
             }

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::lock::Lock;
-use super::{Finished, Queue, Receiver, State, Wake, enqueue, take_and_unlock};
+use super::{Finished, Queue, Receiver, State, Wake, enqueue};
 
 pub(crate) struct Ticket<W>(Lock<Option<W>>);
 
@@ -65,7 +65,7 @@ pub(crate) fn select<T, W>(
         let arm = ready[choose(ready.len())];
         let state = states.swap_remove(state_of(arm));
         drop(states);
-        return Some((waiter, Wake::Arm(arm.number, take_and_unlock(state, &mut wake).ok())));
+        return Some((waiter, Wake::Arm(arm.number, arm.queue.take_and_unlock(state, &mut wake).ok())));
     }
     match patience {
         Some(false) => return Some((waiter, Wake::TimedOut)),

@@ -16,7 +16,7 @@ use crate::runtime::event::{self, Event, EventKind};
 use crate::runtime::holds::{HeldChannel, HoldKey};
 use crate::runtime::service::{Scheduler, Served};
 use crate::runtime::task::{Channel, Task, Waiter};
-use crate::vm::Stop;
+use crate::vm::{NoShortcuts, Stop};
 
 /// The embedder, as a thread in events.
 const HOST: u64 = u64::MAX;
@@ -151,7 +151,7 @@ impl<M: Memory> Visit<'_, M> {
         let granted = budget.min(CALLER_FUEL) as i32;
         let mut fuel = granted;
         let served = loop {
-            let request = task.fiber.run(&world.env, &mut fuel);
+            let request = task.fiber.run(&world.env, &mut fuel, &mut NoShortcuts);
             match world.serve(self, task, request) {
                 Served::Answered(answered) => task = answered,
                 served => break served,

@@ -17,12 +17,12 @@ use std::time::{Duration, Instant};
 use super::{Deque, Pool, steal};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::memory::tally::Tally;
-use crate::memory::{Memory, meter};
+use crate::memory::{Handle, Memory, Parcel, meter};
 use crate::random::Random;
 use crate::runtime::event::{self, Event};
 use crate::runtime::service::{Scheduler, Served};
 use crate::runtime::task::Task;
-use crate::vm::Stop;
+use crate::vm::{Shortcuts, Stop};
 
 /// Fuel for one time slice: a few tenths of a millisecond, against a switch of about 50 ns.
 const SLICE: i32 = 1 << 15;
@@ -41,7 +41,7 @@ pub(super) struct Worker<'a, M: Memory> {
     woken: VecDeque<Box<Task<M>>>,
     /// Public. This end is the newest.
     deque: Deque<M>,
-    /// Fuel left in this slice.
+    /// Fuel left in this slice, beyond what the running thread has been given.
     slice: i32,
     /// Whether the thread that began this slice has blocked or ended since.
     has_switched: bool,
@@ -82,10 +82,10 @@ impl<'a, M: Memory> Worker<'a, M> {
     fn drive(&mut self, mut task: Box<Task<M>>) {
         let world = &self.pool.world;
         loop {
-            let granted = if self.woken.is_empty() { self.slice } else { self.slice.min(GRACE) };
-            let mut fuel = granted;
-            let request = task.fiber.run(&world.env, &mut fuel);
-            self.slice -= granted - fuel;
+            let mut fuel = 0;
+            self.refuel(&mut fuel);
+            let request = task.fiber.run(&world.env, &mut fuel, self);
+            self.slice += fuel;
             let next = match world.serve(self, task, request) {
                 Served::Answered(task) => Some(task),
                 Served::Parked => self.next_at_hand(),
@@ -96,6 +96,14 @@ impl<'a, M: Memory> Worker<'a, M> {
                 None => return,
             }
         }
+    }
+
+    /// Gives the running thread what it may burn before its next channel operation.
+    #[inline]
+    fn refuel(&mut self, fuel: &mut i32) {
+        self.slice += *fuel;
+        *fuel = if self.woken.is_empty() { self.slice } else { self.slice.min(GRACE) };
+        self.slice -= *fuel;
     }
 
     #[inline(never)]
@@ -285,6 +293,22 @@ impl<M: Memory> Pool<M> {
     /// The fuel of a slice. Under a budget it is smaller, so that the budget is kept closely.
     fn slice(&self) -> i32 {
         self.settings.max_steps.map_or(SLICE, |budget| (budget / 16).clamp(1, SLICE as u64) as i32)
+    }
+}
+
+impl<M: Memory> Shortcuts<M> for Worker<'_, M> {
+    fn send(&mut self, channel: Handle, message: Parcel<M>, fuel: &mut i32) -> Result<(), Parcel<M>> {
+        if self.is_traced {
+            return Err(message);
+        }
+        self.pool.world.try_send(self, channel.get(), message).inspect(|()| self.refuel(fuel))
+    }
+
+    fn receive(&mut self, channel: Handle, fuel: &mut i32) -> Option<Parcel<M>> {
+        if self.is_traced {
+            return None;
+        }
+        self.pool.world.try_receive(self, channel.get()).inspect(|_| self.refuel(fuel))
     }
 }
 

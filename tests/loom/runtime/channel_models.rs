@@ -37,12 +37,14 @@ fn finish(operation: impl FnOnce(Waiter) -> Finished<u32, Waiter>) -> Wake<u32> 
     operation(waiter).map_or_else(|| woken.recv().unwrap(), |(_, outcome)| outcome)
 }
 
+/// As a worker does it: by the shortcut, or else the full way.
 fn send(channel: &Chan, message: u32) -> Wake<u32> {
+    let Err(message) = channel.try_send(message, wake) else { return Wake::Sent };
     finish(|waiter| channel.send(message, waiter, wake))
 }
 
 fn receive(channel: &Chan) -> Wake<u32> {
-    finish(|waiter| channel.receive(waiter, wake))
+    channel.try_receive(wake).map_or_else(|| finish(|waiter| channel.receive(waiter, wake)), Wake::Received)
 }
 
 /// A select with a `case` for each of `cases`, and after those a `closed` arm for each of `ends`.
