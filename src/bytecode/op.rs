@@ -28,6 +28,8 @@ pub(crate) enum Op {
     ShiftLeft { dst: Reg, a: Reg, b: Reg },
     ShiftRight { dst: Reg, a: Reg, b: Reg },
     ShiftRightUnsigned { dst: Reg, a: Reg, b: Reg },
+    Min { dst: Reg, a: Reg, b: Reg },
+    Max { dst: Reg, a: Reg, b: Reg },
     AddK { dst: Reg, a: Reg, k: i32 },
     MultiplyK { dst: Reg, a: Reg, k: i32 },
     /// `k` is positive, here and in `RemainderK`, so neither can fail.
@@ -42,6 +44,7 @@ pub(crate) enum Op {
     FloatDivide { dst: Reg, a: Reg, b: Reg },
     FloatRemainder { dst: Reg, a: Reg, b: Reg },
     FloatNegate { dst: Reg, src: Reg },
+    FloatSqrt { dst: Reg, src: Reg },
     ToFloat { dst: Reg, src: Reg },
 
     /// Jumps go forward. Only the `Loop` instructions go back, and they burn fuel.

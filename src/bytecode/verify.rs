@@ -64,6 +64,7 @@ fn highest_register(module: &Module, op: Op) -> Reg {
         | AndK { dst: a, a: b, .. }
         | XorK { dst: a, a: b, .. }
         | FloatNegate { dst: a, src: b }
+        | FloatSqrt { dst: a, src: b }
         | ToFloat { dst: a, src: b }
         | JumpIfLess { a, b, .. }
         | JumpIfLessOrEqual { a, b, .. }
@@ -92,6 +93,8 @@ fn highest_register(module: &Module, op: Op) -> Reg {
         | Multiply { dst, a, b }
         | Divide { dst, a, b }
         | Remainder { dst, a, b }
+        | Min { dst, a, b }
+        | Max { dst, a, b }
         | And { dst, a, b }
         | Or { dst, a, b }
         | Xor { dst, a, b }

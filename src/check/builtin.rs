@@ -21,6 +21,8 @@ enum Slot {
     /// The receiver's element, message or result; of a map, the key.
     Item,
     Items,
+    /// What a map holds under its keys.
+    Value,
 }
 
 /// How a call becomes nodes of the typed tree.
@@ -115,6 +117,8 @@ const STRING_METHODS: Table = &[
     ("toLowerCase", Fixed(Builtin::ToLowerCase, &[], Str)),
     ("replace", Fixed(Builtin::Replace, &[Str, Str], Str)),
     ("repeat", Fixed(Builtin::Repeat, &[Int], Str)),
+    ("padStart", Fixed(Builtin::PadStart, &[Int], Str)),
+    ("padEnd", Fixed(Builtin::PadEnd, &[Int], Str)),
     ("split", Fixed(Builtin::Split, &[Str], Strings)),
     ("lines", Fixed(Builtin::Lines, &[], Strings)),
     ("words", Fixed(Builtin::Words, &[], Strings)),
@@ -133,6 +137,7 @@ const ARRAY_METHODS: Table = &[
 
 const MAP_METHODS: Table = &[
     ("has", Fixed(Builtin::Has, &[Item], Bool)),
+    ("getOrDefault", Fixed(Builtin::GetOrDefault, &[Item, Value], Value)),
     ("remove", Fixed(Builtin::Remove, &[Item], Bool)),
     ("keys", Fixed(Builtin::Keys, &[], Items)),
     ("isEmpty", Lowering::IsEmpty(Builtin::MapLength)),
@@ -143,15 +148,22 @@ const CHANNEL_METHODS: Table =
 
 const THREAD_METHODS: Table = &[("join", Fixed(Builtin::Join, &[], Item))];
 
-/// A type's methods, and what [`Slot::Item`] means in them.
-fn methods(receiver: &Type) -> (Table, &Type) {
+fn methods(receiver: &Type) -> Table {
     match receiver {
-        Type::Str => (STRING_METHODS, receiver),
-        Type::Array(element) => (ARRAY_METHODS, element),
-        Type::Map(key, _) => (MAP_METHODS, key),
-        Type::Chan(message) => (CHANNEL_METHODS, message),
-        Type::Thread(result) => (THREAD_METHODS, result),
-        _ => (&[], receiver),
+        Type::Str => STRING_METHODS,
+        Type::Array(_) => ARRAY_METHODS,
+        Type::Map(..) => MAP_METHODS,
+        Type::Chan(_) => CHANNEL_METHODS,
+        Type::Thread(_) => THREAD_METHODS,
+        _ => &[],
+    }
+}
+
+/// What [`Slot::Item`] means in a type's methods.
+fn item(receiver: &Type) -> &Type {
+    match receiver {
+        Type::Array(item) | Type::Map(item, _) | Type::Chan(item) | Type::Thread(item) => item,
+        _ => receiver,
     }
 }
 
@@ -179,7 +191,7 @@ pub(super) fn function_names() -> impl Iterator<Item = &'static str> {
 }
 
 pub(super) fn method_names(receiver: &Type) -> Vec<&'static str> {
-    methods(receiver).0.iter().map(|method| method.0).collect()
+    methods(receiver).iter().map(|method| method.0).collect()
 }
 
 fn find(table: Table, call: &Call) -> Option<Lowering> {
@@ -187,7 +199,7 @@ fn find(table: Table, call: &Call) -> Option<Lowering> {
 }
 
 impl Slot {
-    fn ty(self, item: &Type) -> Type {
+    fn ty(self, receiver: &Type) -> Type {
         match self {
             Void => Type::Void,
             Int => Type::Int,
@@ -196,8 +208,9 @@ impl Slot {
             Str => Type::Str,
             MaybeStr => Type::Nullable(Type::Str.into()),
             Strings => Type::Array(Type::Str.into()),
-            Item => item.clone(),
-            Items => Type::Array(item.clone().into()),
+            Value if let Type::Map(_, value) = receiver => (**value).clone(),
+            Item | Value => item(receiver).clone(),
+            Items => Type::Array(item(receiver).clone().into()),
         }
     }
 }
@@ -225,9 +238,8 @@ impl Checker<'_> {
 
     /// `None` if there is no such built-in.
     pub(super) fn builtin_method(&mut self, receiver: ExprId, ty: &Type, call: &Call, span: Span) -> Option<ExprId> {
-        let (table, item) = methods(ty);
-        let lowering = find(table, call)?;
-        let needs = match (lowering, item) {
+        let lowering = find(methods(ty), call)?;
+        let needs = match (lowering, item(ty)) {
             (Fixed(Builtin::Sort, ..), Type::Int | Type::Float | Type::Str)
             | (Fixed(Builtin::JoinStrings, ..), Type::Str) => None,
             (Fixed(Builtin::Sort, ..), _) => Some("numbers or strings"),
@@ -238,14 +250,14 @@ impl Checker<'_> {
             let message = format!("`{}` needs an array of {needs}, not `{}`", call.name.text, self.spell(ty));
             return Some(self.reject_call(type_error(call.name.span, message), Some(receiver), call));
         }
-        Some(self.lower(lowering, Some(receiver), item, call, Want::Anything, span))
+        Some(self.lower(lowering, Some(receiver), ty, call, Want::Anything, span))
     }
 
     fn lower(
         &mut self,
         lowering: Lowering,
         receiver: Option<ExprId>,
-        item: &Type,
+        receiver_type: &Type,
         call: &Call,
         want: Want,
         span: Span,
@@ -259,8 +271,8 @@ impl Checker<'_> {
         let mut args = Vec::from_iter(receiver);
         let (builtin, result) = match lowering {
             Fixed(builtin, params, result) | Optional(builtin, params, result) => {
-                args.extend(nodes.iter().zip(params).map(|(&node, param)| self.expect(node, &param.ty(item))));
-                (builtin, result.ty(item))
+                args.extend(nodes.iter().zip(params).map(|(&node, param)| self.expect(node, &param.ty(receiver_type))));
+                (builtin, result.ty(receiver_type))
             }
             Lowering::Numeric(builtin, _) => {
                 args.extend(nodes.iter().map(|&node| self.value(node)));
@@ -304,7 +316,7 @@ impl Checker<'_> {
                 (Builtin::FilledArray, array)
             }
             Lowering::Send => {
-                args.push(self.affine(nodes[0], item));
+                args.push(self.affine(nodes[0], item(receiver_type)));
                 (Builtin::Send, Type::Void)
             }
             Lowering::IsEmpty(length) => {
@@ -313,7 +325,7 @@ impl Checker<'_> {
                 return self.add(ExprKind::Binary(BinaryOp::Equal, length, zero), Type::Bool, span);
             }
             Lowering::Equals => {
-                let other = self.expect(nodes[0], &MaybeStr.ty(item));
+                let other = self.expect(nodes[0], &MaybeStr.ty(receiver_type));
                 return self.combine(Operator { op: BinaryOp::Equal, span: call.name.span }, args[0], other, span);
             }
         };

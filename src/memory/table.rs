@@ -8,10 +8,21 @@ use hashbrown::{DefaultHashBuilder, HashTable};
 
 use super::Word;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Key<'a> {
     Int(i64),
     Text(&'a str),
+}
+
+impl Key<'_> {
+    /// The keys of one table are of one kind, so the kind is left out.
+    #[inline(always)]
+    fn hash(self, hasher: &DefaultHashBuilder) -> u64 {
+        match self {
+            Key::Int(number) => hasher.hash_one(number),
+            Key::Text(text) => hasher.hash_one(text),
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -48,8 +59,13 @@ fn key_bytes(key: Key<'_>) -> usize {
     }
 }
 
+#[inline(always)]
 fn key_at(entries: &[Entry], position: usize) -> Option<Key<'_>> {
     entries[position].as_ref().map(|(key, _)| key.get())
+}
+
+fn hash_at(entries: &[Entry], position: usize, hasher: &DefaultHashBuilder) -> u64 {
+    key_at(entries, position).map_or(0, |key| key.hash(hasher))
 }
 
 impl Table {
@@ -57,6 +73,7 @@ impl Table {
         self.positions.len()
     }
 
+    #[inline]
     pub(crate) fn bytes(&self) -> usize {
         size_of::<Self>()
             + self.entries.capacity() * size_of::<Entry>()
@@ -64,17 +81,18 @@ impl Table {
             + self.key_bytes
     }
 
+    #[inline(always)]
     fn position(&self, hash: u64, key: Key<'_>) -> Option<usize> {
         self.positions.find(hash, |&position| key_at(&self.entries, position) == Some(key)).copied()
     }
 
     pub(crate) fn get(&self, key: Key<'_>) -> Option<Word> {
-        let position = self.position(self.hasher.hash_one(Some(key)), key)?;
+        let position = self.position(key.hash(&self.hasher), key)?;
         self.entries[position].as_ref().map(|(_, value)| *value)
     }
 
     pub(crate) fn insert(&mut self, key: Key<'_>, value: Word) {
-        let hash = self.hasher.hash_one(Some(key));
+        let hash = key.hash(&self.hasher);
         if let Some((_, old)) = self.position(hash, key).and_then(|position| self.entries[position].as_mut()) {
             *old = value;
             return;
@@ -89,11 +107,11 @@ impl Table {
     }
 
     fn index(&mut self, hash: u64, position: usize) {
-        self.positions.insert_unique(hash, position, |&other| self.hasher.hash_one(key_at(&self.entries, other)));
+        self.positions.insert_unique(hash, position, |&other| hash_at(&self.entries, other, &self.hasher));
     }
 
     pub(crate) fn remove(&mut self, key: Key<'_>) -> bool {
-        let hash = self.hasher.hash_one(Some(key));
+        let hash = key.hash(&self.hasher);
         let Ok(found) = self.positions.find_entry(hash, |&position| key_at(&self.entries, position) == Some(key))
         else {
             return false;
@@ -111,7 +129,7 @@ impl Table {
         self.entries.shrink_to(2 * self.entries.len());
         self.positions = HashTable::with_capacity(self.entries.len());
         for position in 0..self.entries.len() {
-            self.index(self.hasher.hash_one(key_at(&self.entries, position)), position);
+            self.index(hash_at(&self.entries, position, &self.hasher), position);
         }
     }
 

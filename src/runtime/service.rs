@@ -107,7 +107,11 @@ impl<M: Memory> World<M> {
         message: Parcel<M>,
     ) -> Result<(), Parcel<M>> {
         let bytes = message.bytes();
-        channel.queue.try_send(message, |waiter, wake| self.wake(scheduler, waiter, wake, 0))?;
+        channel.queue.try_send(
+            message,
+            #[inline(always)]
+            |waiter, wake| self.wake(scheduler, waiter, wake, 0),
+        )?;
         count_sent(bytes);
         Ok(())
     }
@@ -115,7 +119,10 @@ impl<M: Memory> World<M> {
     /// As [`World::try_send`].
     #[inline(always)]
     pub(super) fn try_receive(&self, scheduler: &mut impl Scheduler<M>, channel: &Channel<M>) -> Option<Parcel<M>> {
-        let message = channel.queue.try_receive(|waiter, wake| self.wake(scheduler, waiter, wake, 0))?;
+        let message = channel.queue.try_receive(
+            #[inline(always)]
+            |waiter, wake| self.wake(scheduler, waiter, wake, 0),
+        )?;
         tally::add(Count::MessagesReceived, 1);
         Some(message)
     }

@@ -37,6 +37,8 @@ pub(crate) enum Builtin {
     MapLength,
     /// `m.has(k)`
     Has,
+    /// `m.getOrDefault(k, v)`: `v`, which is always evaluated, if the key is not there.
+    GetOrDefault,
     /// `m.remove(k)`: whether the key was there.
     Remove,
     /// `m.keys()`: a new array, in insertion order. Overwriting a key keeps its place.
@@ -67,6 +69,9 @@ pub(crate) enum Builtin {
     Replace,
     /// `s.repeat(n)`; a negative `n` is a `bounds` error.
     Repeat,
+    /// `s.padStart(width)` and `s.padEnd(width)`: with spaces, up to that many code points.
+    PadStart,
+    PadEnd,
     /// `s.split(separator)`: keeps empty pieces. An empty separator gives the code points.
     Split,
     /// `s.lines()`, as `str::lines`.

@@ -228,6 +228,8 @@ impl<M: Memory> Fiber<M> {
                 Op::ShiftRightUnsigned { dst, a, b } => {
                     regs.set(dst, (regs.int(a) as u64).wrapping_shr(regs.int(b) as u32) as i64)
                 }
+                Op::Min { dst, a, b } => regs.set(dst, regs.int(a).min(regs.int(b))),
+                Op::Max { dst, a, b } => regs.set(dst, regs.int(a).max(regs.int(b))),
                 Op::AddK { dst, a, k } => checked!(dst, regs.int(a).checked_add(k.into())),
                 Op::MultiplyK { dst, a, k } => checked!(dst, regs.int(a).checked_mul(k.into())),
                 Op::DivideK { dst, a, k } => regs.set(dst, regs.int(a).checked_div((k as u32).into()).unwrap_or(0)),
@@ -241,6 +243,7 @@ impl<M: Memory> Fiber<M> {
                 Op::FloatDivide { dst, a, b } => regs.set(dst, regs.float(a) / regs.float(b)),
                 Op::FloatRemainder { dst, a, b } => regs.set(dst, regs.float(a) % regs.float(b)),
                 Op::FloatNegate { dst, src } => regs.set(dst, -regs.float(src)),
+                Op::FloatSqrt { dst, src } => regs.set(dst, regs.float(src).sqrt()),
                 Op::ToFloat { dst, src } => regs.set(dst, regs.int(src) as f64),
 
                 Op::Jump { to } => jump!(to),

@@ -3,7 +3,7 @@
 use super::Compiler;
 use crate::bytecode::{Native, Op, Reg};
 use crate::memory::is_reference;
-use crate::typed::{Builtin, ExprId, Type};
+use crate::typed::{Builtin, ExprId, MathFunction, Type};
 
 impl Compiler<'_> {
     pub(super) fn builtin(&mut self, builtin: Builtin, args: &[ExprId], dst: Reg) {
@@ -17,6 +17,15 @@ impl Compiler<'_> {
             Builtin::Push => {
                 let regs = self.operands(args);
                 self.emit(Op::Push { is_reference: is_reference(self.type_of(args[1])), array: regs[0], src: regs[1] });
+            }
+            Builtin::Min | Builtin::Max if *self.type_of(args[0]) == Type::Int => {
+                let regs = self.operands(args);
+                let (a, b) = (regs[0], regs[1]);
+                self.emit(if builtin == Builtin::Min { Op::Min { dst, a, b } } else { Op::Max { dst, a, b } });
+            }
+            Builtin::Math(MathFunction::Sqrt) => {
+                let src = self.operand(args[0]);
+                self.emit(Op::FloatSqrt { dst, src });
             }
             Builtin::ReadLine | Builtin::ReadFile => self.suspending_native(Native::Builtin(builtin), args, dst),
             _ => self.native(Native::Builtin(builtin), args, dst),

@@ -82,6 +82,7 @@ pub(super) fn apply(
             Atom::string(pieces.join(separator))
         }
         Has => Atom::Bool(entries().contains_key(&Key::of(node.atom(1)))),
+        GetOrDefault => entries().get(&Key::of(node.atom(1))).unwrap_or(node.atom(2)).clone(),
         Keys => return Ok(array_literal(node, entries().keys().map(Key::atom))),
         _ => match first {
             Atom::Str(text) => return strings::apply(builtin, text, node, limit),

@@ -50,6 +50,12 @@ pub(super) fn apply(builtin: Builtin, text: &Text, node: &Node, limit: MemoryLim
             limit.admit(times, whole.len())?;
             Atom::string(whole.repeat(times))
         }
+        PadStart | PadEnd => {
+            let missing = (node.atom(1).int().max(0) as usize).saturating_sub(length);
+            limit.admit(missing, 1)?;
+            let spaces = " ".repeat(missing);
+            Atom::string(if builtin == PadStart { spaces + whole } else { whole.to_owned() + &spaces })
+        }
         Split if string(1).is_empty() => return pieces(node, whole.split_inclusive(|_| true), limit),
         Split => return pieces(node, whole.split(string(1)), limit),
         Lines => return pieces(node, whole.lines(), limit),

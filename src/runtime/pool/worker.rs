@@ -86,12 +86,8 @@ impl<'a, M: Memory> Worker<'a, M> {
             self.refuel(&mut fuel);
             let request = task.fiber.run(&world.env, &mut fuel, self);
             self.slice += fuel;
-            let next = match world.serve(self, task, request) {
-                Served::Answered(task) => Some(task),
-                Served::Parked => self.next_at_hand(),
-                served => self.handle(served),
-            };
-            match next {
+            let served = world.serve(self, task, request);
+            match self.successor(served) {
                 Some(next) => task = next,
                 None => return,
             }
@@ -106,8 +102,9 @@ impl<'a, M: Memory> Worker<'a, M> {
         self.slice -= *fuel;
     }
 
-    #[inline(never)]
-    fn handle(&mut self, served: Served<M>) -> Option<Box<Task<M>>> {
+    /// The thread to run after a request.
+    #[inline(always)]
+    fn successor(&mut self, served: Served<M>) -> Option<Box<Task<M>>> {
         match served {
             Served::Answered(task) => Some(task),
             Served::Preempted(task) if self.slice > 0 => {
@@ -148,6 +145,7 @@ impl<'a, M: Memory> Worker<'a, M> {
         }
     }
 
+    #[cold]
     fn stop(&mut self, task: Box<Task<M>>, reason: Stop) -> Option<Box<Task<M>>> {
         self.woken.push_back(task);
         self.pool.stop(reason);
@@ -159,6 +157,7 @@ impl<'a, M: Memory> Worker<'a, M> {
         self.stop(task, Stop::Error(error))
     }
 
+    #[inline(never)]
     fn end_slice(&mut self, mut task: Box<Task<M>>) -> Option<Box<Task<M>>> {
         let pool = self.pool;
         self.slice = pool.slice();

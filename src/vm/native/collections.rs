@@ -34,6 +34,10 @@ impl<M: Memory> Call<'_, M> {
                 let key = self.key();
                 self.fiber.memory.table(subject, |table| table.get(key.key()).is_some()).into()
             }
+            Builtin::GetOrDefault => {
+                let key = self.key();
+                self.fiber.memory.table(subject, |table| table.get(key.key())).unwrap_or_else(|| self.word(2))
+            }
             Builtin::Remove => {
                 let key = self.key();
                 self.fiber.memory.table_mut(subject, |table| table.remove(key.key()))?.into()
@@ -135,9 +139,10 @@ impl<M: Memory> Call<'_, M> {
         self.new_text(whole)
     }
 
+    #[inline(always)]
     fn key(&mut self) -> KeyArgument {
         match &self.site.subject {
-            Type::Map(key, _) if **key == Type::Str => KeyArgument::Text(self.text(1)),
+            Type::Map(key, _) if matches!(**key, Type::Str) => KeyArgument::Text(self.text(1)),
             _ => KeyArgument::Int(self.int(1)),
         }
     }

@@ -92,6 +92,7 @@ impl<M: Memory> Call<'_, M> {
         self.word(index).float()
     }
 
+    #[inline]
     fn text(&mut self, index: usize) -> Text {
         let string = self.word(index);
         self.fiber.memory.text(&self.module.schema, string)
@@ -124,7 +125,11 @@ impl<M: Memory> Call<'_, M> {
     fn cost(&mut self) -> usize {
         use Builtin::*;
         let Native::Builtin(builtin) = self.site.native else {
-            return if self.site.native == Native::Concatenate { self.text(0).len() / BYTES_PER_FUEL } else { 0 };
+            return if matches!(self.site.native, Native::Concatenate) {
+                self.text(0).len() / BYTES_PER_FUEL
+            } else {
+                0
+            };
         };
         match builtin {
             Print | ToString | Copy if self.site.subject.is_mutable() => GRAPH_FUEL,
@@ -137,7 +142,7 @@ impl<M: Memory> Call<'_, M> {
                 self.fiber.memory.table(map, memory::Table::len)
             }
             FilledArray => self.size(0).unwrap_or(0) / BYTES_PER_FUEL,
-            Repeat => self.size(1).unwrap_or(0) / BYTES_PER_FUEL,
+            Repeat | PadStart | PadEnd => self.size(1).unwrap_or(0) / BYTES_PER_FUEL,
             LastIndexOf | Contains | ToUpperCase | ToLowerCase | Replace | Split | Lines | Words => {
                 self.text(0).len() / BYTES_PER_FUEL
             }
@@ -149,7 +154,7 @@ impl<M: Memory> Call<'_, M> {
         use Builtin::*;
         let value = match builtin {
             Print => self.print(env)?,
-            ToString if self.site.subject == Type::Str => self.word(0),
+            ToString if matches!(self.site.subject, Type::Str) => self.word(0),
             ToString => {
                 let text = self.display()?;
                 self.new_text(text)?
@@ -181,13 +186,15 @@ impl<M: Memory> Call<'_, M> {
             Now => return Ok(Err(Request::Now)),
             Sleep => return Ok(Err(Request::Sleep(self.int(0).max(0) as u64))),
             Close => return Ok(Err(Request::Close(self.handle(0)))),
-            FilledArray | Pop | Sort | JoinStrings | MapLength | Has | Remove | Keys => self.on_collection(builtin)?,
+            FilledArray | Pop | Sort | JoinStrings | MapLength | Has | GetOrDefault | Remove | Keys => {
+                self.on_collection(builtin)?
+            }
             ParseInt | ParseFloat | ToInt | Round | ToFixed | Abs | Min | Max | Math(_) | Random => {
                 self.on_number(builtin)?
             }
             StringLength | CharAt | CodePointAt | FromCodePoint | Substring | IndexOf | LastIndexOf | Contains
-            | StartsWith | EndsWith | Trim | ToUpperCase | ToLowerCase | Replace | Repeat | Split | Lines | Words
-            | CompareTo => self.on_string(builtin)?,
+            | StartsWith | EndsWith | Trim | ToUpperCase | ToLowerCase | Replace | Repeat | PadStart | PadEnd
+            | Split | Lines | Words | CompareTo => self.on_string(builtin)?,
             ArrayLength | Push | Send | Recv | Join => unreachable!("{builtin:?} has an instruction"),
         };
         Ok(Ok(value))
@@ -202,7 +209,7 @@ impl<M: Memory> Call<'_, M> {
         let (text, shown);
         let line = if !self.has(0) {
             ""
-        } else if self.site.subject == Type::Str {
+        } else if matches!(self.site.subject, Type::Str) {
             text = self.text(0);
             &*text
         } else {

@@ -42,7 +42,7 @@ fn math(function: MathFunction, x: f64, y: impl FnOnce() -> f64) -> f64 {
 
 impl<M: Memory> Call<'_, M> {
     pub(super) fn on_number(&mut self, builtin: Builtin) -> Result<Word, Trouble> {
-        let is_float = self.site.subject == Type::Float;
+        let is_float = matches!(self.site.subject, Type::Float);
         Ok(match builtin {
             Builtin::Math(function) => math(function, self.float(0), || self.float(1)).into(),
             Builtin::ParseInt => {
@@ -58,13 +58,10 @@ impl<M: Memory> Call<'_, M> {
             Builtin::ToFixed => self.fixed(self.float(0), self.int(1))?,
             Builtin::Abs if is_float => self.float(0).abs().into(),
             Builtin::Abs => self.int(0).checked_abs().ok_or_else(Fault::overflow)?.into(),
-            Builtin::Min | Builtin::Max if is_float && (self.float(0).is_nan() || self.float(1).is_nan()) => {
-                f64::NAN.into()
-            }
-            Builtin::Min if is_float => std::cmp::min_by(self.float(0), self.float(1), f64::total_cmp).into(),
-            Builtin::Max if is_float => std::cmp::max_by(self.float(0), self.float(1), f64::total_cmp).into(),
-            Builtin::Min => self.int(0).min(self.int(1)).into(),
-            Builtin::Max => self.int(0).max(self.int(1)).into(),
+            // Of ints they are instructions.
+            Builtin::Min | Builtin::Max if self.float(0).is_nan() || self.float(1).is_nan() => f64::NAN.into(),
+            Builtin::Min => std::cmp::min_by(self.float(0), self.float(1), f64::total_cmp).into(),
+            Builtin::Max => std::cmp::max_by(self.float(0), self.float(1), f64::total_cmp).into(),
             Builtin::Random => match self.int(0) {
                 bound @ 1.. => (self.fiber.random.below(bound as u64) as i64).into(),
                 bound => return Err(Fault::random_bound(bound).into()),

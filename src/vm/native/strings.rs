@@ -20,6 +20,11 @@ fn code_point(text: &Text, index: i64) -> Result<char, Fault> {
     found.ok_or_else(|| Fault::index(index, text.code_points()))
 }
 
+/// Searching for a `char` is several times faster than for a string of one.
+fn only_char(text: &str) -> Option<char> {
+    text.parse().ok()
+}
+
 fn position(text: &Text, offset: Option<usize>) -> Word {
     offset.map_or(Word::from(-1i64), |offset| text.index_at(offset).into())
 }
@@ -45,7 +50,9 @@ impl<M: Memory> Call<'_, M> {
             }
             Builtin::IndexOf => {
                 let from = if self.has(2) { text.offset_of(self.int(2).max(0) as usize) } else { 0 };
-                position(&text, text[from..].find(&*self.text(1)).map(|offset| from + offset))
+                let (rest, part) = (&text[from..], self.text(1));
+                let found = only_char(&part).map_or_else(|| rest.find(&*part), |only| rest.find(only));
+                position(&text, found.map(|offset| from + offset))
             }
             Builtin::LastIndexOf => position(&text, text.rfind(&*self.text(1))),
             Builtin::Contains => text.contains(&*self.text(1)).into(),
@@ -68,8 +75,16 @@ impl<M: Memory> Call<'_, M> {
                 buffer(text.len().saturating_mul(times))?;
                 self.new_text(text.repeat(times))?
             }
+            Builtin::PadStart | Builtin::PadEnd => {
+                let missing = usize::try_from(self.int(1)).unwrap_or(0).saturating_sub(text.code_points());
+                let mut padded = buffer(text.len() + missing)?;
+                padded.extend(std::iter::repeat_n(' ', missing));
+                padded.insert_str(if builtin == Builtin::PadStart { missing } else { 0 }, &text);
+                self.new_text(padded)?
+            }
             Builtin::Split => match &*self.text(1) {
                 "" => self.array_of_texts(text.split_inclusive(|_| true))?,
+                separator if let Some(only) = only_char(separator) => self.array_of_texts(text.split(only))?,
                 separator => self.array_of_texts(text.split(separator))?,
             },
             Builtin::Lines => self.array_of_texts(text.lines())?,
