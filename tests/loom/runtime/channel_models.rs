@@ -73,15 +73,25 @@ fn message(outcome: Wake<u32>) -> u32 {
 }
 
 #[test]
-fn each_message_arrives_once_and_in_its_senders_order() {
+fn one_senders_messages_arrive_in_order() {
     for capacity in CAPACITIES {
         explore(move || {
             let channel = chan(capacity);
-            let first = with(&channel, |channel| [send(channel, 1), send(channel, 2)]);
-            let second = with(&channel, |channel| send(channel, 3));
-            let received = [(); 3].map(|()| message(receive(&channel)));
-            assert!([[1, 2, 3], [1, 3, 2], [3, 1, 2]].contains(&received), "{received:?}");
-            assert_eq!((first.join().unwrap(), second.join().unwrap()), ([Wake::Sent, Wake::Sent], Wake::Sent));
+            let sender = with(&channel, |channel| [1, 2, 3].map(|message| send(channel, message)));
+            assert_eq!([(); 3].map(|()| receive(&channel)), [1, 2, 3].map(Wake::Received));
+            assert_eq!(sender.join().unwrap(), [Wake::Sent, Wake::Sent, Wake::Sent]);
+        });
+    }
+}
+
+#[test]
+fn the_messages_of_two_senders_arrive_once_each() {
+    for capacity in CAPACITIES {
+        explore(move || {
+            let channel = chan(capacity);
+            let senders = [1, 2].map(|message| with(&channel, move |channel| send(channel, message)));
+            assert!([[1, 2], [2, 1]].contains(&[(); 2].map(|()| message(receive(&channel)))));
+            assert_eq!(senders.map(|sender| sender.join().unwrap()), [Wake::Sent, Wake::Sent]);
         });
     }
 }
