@@ -70,7 +70,7 @@ fn tid(thread: u64) -> u64 {
 impl<W: Write> Timeline<W> {
     pub(super) fn new(mut output: W, room: usize, program: &str, spawn_names: FxHashMap<u64, String>) -> Self {
         let process = json!({"ph": "M", "name": "process_name", "pid": 1, "args": {"name": program}});
-        let output = write!(output, "{{\"displayTimeUnit\":\"ns\",\"traceEvents\":[\n{process}").map(|()| output);
+        let output = write!(output, "{{\"traceEvents\":[\n{process}").map(|()| output);
         let (tracks, sends) = Default::default();
         let mut timeline = Self { output, room, began: Instant::now(), now: 0, spawn_names, tracks, sends };
         timeline.begin_track(MAIN, "main");
