@@ -89,6 +89,7 @@ impl<M: Border> Session<M> {
                 Ok(())
             })
         });
+        self.show_output();
         CALLING.with_borrow_mut(|calling| calling.push(self.address()));
         let ending = panic::catch_unwind(call);
         CALLING.with_borrow_mut(Vec::pop);
@@ -99,6 +100,12 @@ impl<M: Border> Session<M> {
             Err(panic) => format!("`{name}` panicked: {}", panic_message(&*panic)),
         };
         Err(Fault::new(ErrorKind::Host, message))
+    }
+
+    /// What a script printed before Rust heard from it must come before what Rust prints. The
+    /// printer keeps a failure for the run's next flush.
+    fn show_output(&self) {
+        let _ = self.pool.world.env.outside.flush();
     }
 
     fn address(&self) -> usize {
@@ -138,6 +145,11 @@ impl<M: Border> Session<M> {
                 Err(error) => self.stop(ErrorKind::OutOfMemory, format!("cannot start a thread: {error}")),
             }
         });
+    }
+
+    fn join_supervisor(&self) {
+        // Its panic would be the runtime's own, and has been reported.
+        self.supervisor.lock().take().into_iter().for_each(|supervisor| _ = supervisor.join());
     }
 
     fn stop(&self, kind: ErrorKind, message: impl Into<String>) {
@@ -301,7 +313,9 @@ impl<M: Border> Link for Session<M> {
             let told = ticket.as_ref().and_then(|_| self.await_word(&word, patience));
             // Unless its own claim succeeds, someone has told it, or is about to.
             let withdrawn = || ticket.and_then(|ticket| ticket.claim()).map(|_| Wake::TimedOut);
-            match told.or_else(withdrawn).or_else(|| word.recv().ok()) {
+            let told = told.or_else(withdrawn).or_else(|| word.recv().ok());
+            self.show_output();
+            match told {
                 Some(Wake::Received(taken)) => return taken.map_err(ChannelError::Failed),
                 Some(Wake::Retry) => {}
                 Some(Wake::TimedOut) => return Err(self.gave_up(patience)),
@@ -340,6 +354,8 @@ impl<M: Border> Link for Session<M> {
             return Err(cannot_wait());
         }
         self.pool.keep_open(false);
+        // Running the pool here would let a caller on a rayon thread pick up other jobs meanwhile.
+        self.join_supervisor();
         self.outcome().clone()
     }
 
@@ -357,9 +373,7 @@ impl<M: Border> Link for Session<M> {
             return self.start_supervisor();
         }
         self.outcome();
-        let supervisor = self.supervisor.lock().take();
-        // Its panic would be the runtime's own, and has been reported.
-        supervisor.into_iter().for_each(|supervisor| _ = supervisor.join());
+        self.join_supervisor();
     }
 }
 

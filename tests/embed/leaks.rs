@@ -1,6 +1,7 @@
-//! Dropping a run leaves no thread and no memory behind, however it ended.
+//! What the allocator and the system see: a dropped run leaves nothing behind, and a capsule is not copied.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
@@ -9,11 +10,15 @@ use capsule::{Capsule, Mode, Program, Result, Runtime, Store};
 struct Counting;
 
 static IN_USE: AtomicIsize = AtomicIsize::new(0);
+static EVER_USED: AtomicIsize = AtomicIsize::new(0);
+/// The counts are the whole process's, so the tests take turns.
+static TURN: Mutex<()> = Mutex::new(());
 
 // SAFETY: it only counts what it passes on to the system's allocator.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         IN_USE.fetch_add(layout.size() as isize, Relaxed);
+        EVER_USED.fetch_add(layout.size() as isize, Relaxed);
         // SAFETY: the caller's promises are the ones that it asks for.
         unsafe { System.alloc(layout) }
     }
@@ -59,7 +64,7 @@ fn run_and_drop(mode: Mode, fails: bool) -> Result<()> {
     run.call::<()>("tangle", (&knots, concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.toml")))?;
     let mut store = Store::new(&program);
     let _knot = store.open(knots.recv()?)?;
-    assert!(os_threads().is_none_or(|threads| threads > 3));
+    assert!(os_threads().is_none_or(|threads| threads > 1));
     if fails {
         assert_eq!(run.call::<()>("fail", ()).unwrap_err().message(), "no luck");
     }
@@ -67,13 +72,17 @@ fn run_and_drop(mode: Mode, fails: bool) -> Result<()> {
     Ok(())
 }
 
+/// The runtime's own, where the system lists them.
 fn os_threads() -> Option<usize> {
-    std::fs::read_dir("/proc/self/task").ok().map(Iterator::count)
+    let is_ours = |task: &std::fs::DirEntry| {
+        std::fs::read_to_string(task.path().join("comm")).is_ok_and(|name| name.starts_with("capsule-"))
+    };
+    Some(std::fs::read_dir("/proc/self/task").ok()?.flatten().filter(is_ours).count())
 }
 
 #[test]
 fn a_dropped_run_leaves_nothing_behind() {
-    let threads = os_threads();
+    let _turn = TURN.lock();
     run_and_drop(Mode::Syntactic, false).unwrap();
     for mode in [Mode::Syntactic, Mode::Heap, Mode::HeapChecked] {
         for fails in [false, true] {
@@ -83,10 +92,41 @@ fn a_dropped_run_leaves_nothing_behind() {
             assert!(left < SLACK, "{left} bytes are left in mode {mode:?}");
             // The kernel lists a thread for a moment after it has been joined.
             let deadline = Instant::now() + Duration::from_secs(20);
-            while os_threads() != threads {
-                assert!(Instant::now() < deadline, "{:?} threads, and {threads:?} before", os_threads());
+            while let Some(threads @ 1..) = os_threads() {
+                assert!(Instant::now() < deadline, "{threads} threads are left");
                 std::thread::yield_now();
             }
         }
     }
+}
+
+#[test]
+fn a_large_capsule_is_not_copied_between_rust_and_a_script() -> Result<()> {
+    const TRIPS: i64 = 20;
+    let _turn = TURN.lock();
+    let program = Program::compile(
+        "class Node { int hits; Node? next; }
+         Node list() { Node first = new Node(0, null); for (int i = 0; i < 50000; i++) first = new Node(0, first); first }
+         void echo(Chan<Node> there, Chan<Node> back) {
+           for (Node^a list : there) back.send({ Node first = list; first.hits++; first });
+         }",
+    )?;
+    let (run, mut store) = (Runtime::new().workers(2).load(&program), Store::new(&program));
+    let (there, back) = (run.channel::<Capsule>("Node")?, run.channel::<Capsule>("Node")?);
+    run.spawn::<()>("echo", (&there, &back))?;
+    let mut list: Capsule = run.call("list", ())?;
+    // A copy could otherwise reuse the chunks that building the list left free.
+    Runtime::new().run(&program)?;
+    let before = EVER_USED.load(Relaxed);
+    for trip in 1..=TRIPS {
+        there.send(list)?;
+        list = store.close(|store| {
+            let first = store.open(back.recv()?)?;
+            assert_eq!(store.get::<i64>(&first, "hits")?, trip);
+            Ok(first)
+        })?;
+    }
+    let allocated = EVER_USED.load(Relaxed) - before;
+    assert!(allocated < 100_000, "{allocated} bytes, for a list of more than a megabyte");
+    Ok(())
 }

@@ -1,6 +1,8 @@
 //! A run's options, limits and end.
 
-use capsule::{Capsule, ErrorKind, Mode, Runtime};
+use std::process::Command;
+
+use capsule::{Capsule, Compiler, ErrorKind, Mode, Runtime};
 
 use crate::{MODES, assert_fails, compile, in_each_mode, runtime};
 
@@ -157,4 +159,26 @@ fn a_seed_fixes_the_numbers_of_calls_too() {
     let seeded = rolls(runtime().seed(1));
     assert_eq!(seeded, rolls(runtime().seed(1).workers(0)));
     assert!(seeded[0] != seeded[1] && seeded != rolls(runtime().seed(2)) && rolls(runtime()) != rolls(runtime()));
+}
+
+/// Standard output is the process's, so the test runs itself again and reads what that prints.
+#[test]
+fn a_scripts_output_and_rusts_come_in_the_order_of_events() -> capsule::Result<()> {
+    const IS_CHILD: &str = "CAPSULE_TEST_PRINTS";
+    if std::env::var_os(IS_CHILD).is_some() {
+        let program = Compiler::new().function("void say()", || println!("second")).compile(
+            r#"void talk(Chan<int> out) { print("first"); say(); print("third"); out.send(0); "x".repeat(9999999); }"#,
+        )?;
+        let run = Runtime::new().load(&program);
+        let cue = run.channel::<i64>("int")?;
+        run.spawn::<()>("talk", &cue)?;
+        cue.recv()?;
+        println!("fourth");
+        return run.wait();
+    }
+    let mut child = Command::new(std::env::current_exe().unwrap());
+    let output = child.args(["in_the_order_of_events", "--nocapture"]).env(IS_CHILD, "").output().unwrap();
+    let printed = String::from_utf8(output.stdout).unwrap();
+    assert!(printed.contains("first\nsecond\nthird\nfourth\n"), "{printed}");
+    Ok(())
 }
