@@ -27,7 +27,9 @@ impl Compiler<'_> {
                 let src = self.operand(args[0]);
                 self.emit(Op::FloatSqrt { dst, src });
             }
-            Builtin::ReadLine | Builtin::ReadFile => self.suspending_native(Native::Builtin(builtin), args, dst),
+            Builtin::ReadLine | Builtin::ReadFile | Builtin::Now => {
+                self.suspending_native(Native::Builtin(builtin), args, dst)
+            }
             _ => self.native(Native::Builtin(builtin), args, dst),
         }
     }
@@ -41,7 +43,7 @@ impl Compiler<'_> {
         self.frame = mark;
     }
 
-    /// A native call whose result, a reference, comes from the runtime.
+    /// A native call whose result comes from the runtime.
     pub(super) fn suspending_native(&mut self, native: Native, args: &[ExprId], dst: Reg) {
         let result = self.scratch();
         self.native(native, args, result);

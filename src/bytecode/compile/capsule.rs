@@ -22,7 +22,7 @@ impl Compiler<'_> {
                 return self.emit(Op::MoveCapsule { dst, src: self.variable(*variable).reg });
             }
             ExprKind::Builtin(builtin @ (Builtin::Recv | Builtin::Join), args) => {
-                self.receive(*builtin, args[0], mark.top, false);
+                self.receive(*builtin, args[0], false);
                 return self.emit_move(dst, mark.top);
             }
             _ => {}
@@ -119,10 +119,10 @@ impl Compiler<'_> {
         self.emit(Op::Send { is_capsule, channel, src });
     }
 
-    /// `recv` or `join`, leaving the message closed.
-    fn receive(&mut self, builtin: Builtin, source: ExprId, dst: Reg, takes_flat: bool) {
-        let mark = self.frame;
-        self.scratch();
+    /// `recv` or `join`, leaving the message closed in the first free register. Even a number must
+    /// arrive there: the thread may be examined next, and the map may list any other as a reference.
+    fn receive(&mut self, builtin: Builtin, source: ExprId, takes_flat: bool) {
+        let (mark, dst) = (self.frame, self.scratch());
         let source = self.operand(source);
         self.emit(if builtin == Builtin::Join {
             Op::Join { dst, thread: source }
@@ -134,12 +134,8 @@ impl Compiler<'_> {
 
     pub(super) fn receive_and_open(&mut self, builtin: Builtin, source: ExprId, dst: Reg) {
         let ty = self.type_of(self.origin);
-        if is_reference(ty) {
-            self.receive(builtin, source, self.frame.top, self.flat(ty).is_some());
-            self.open_message(ty, dst);
-        } else {
-            self.receive(builtin, source, dst, false);
-        }
+        self.receive(builtin, source, self.flat(ty).is_some());
+        self.open_message(ty, dst);
     }
 
     pub(super) fn select(&mut self, arms: &[Arm], dest: Dest) {

@@ -119,7 +119,7 @@ impl Compiler<'_> {
 
     /// Hands on the result of an instruction that suspends the thread. It arrived in the first free
     /// register, and the thread may be examined before it runs again, so the next instruction's
-    /// map must list it.
+    /// map must list it for what it is.
     pub(super) fn accept_answer(&mut self, ty: &Type, dst: Reg) {
         let src = self.hold(ty);
         self.emit(Op::Move { dst, src });
