@@ -1,23 +1,27 @@
 //! Running the command with a time limit, and gathering the failures of many runs.
 
 use std::ffi::OsStr;
-use std::fs;
 use std::io::{Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{env, fs, thread};
 
 use rayon::prelude::*;
 
 pub const VM_MODES: [&str; 3] = ["syntactic", "heap", "heap-checked"];
 
-/// Only there to turn a hang into a failure, so it allows for a debug build on a busy machine.
-const TIME_LIMIT: Duration = Duration::from_secs(60);
+/// Names another build of the command to test, by its absolute path.
+const OTHER_BUILD: &str = "CAPSULE_UNDER_TEST";
 
-/// The command that was built for the tests, or the one at the absolute path in `CAPSULE_UNDER_TEST`.
 pub fn binary() -> PathBuf {
-    std::env::var_os("CAPSULE_UNDER_TEST").unwrap_or(env!("CARGO_BIN_EXE_capsule").into()).into()
+    env::var_os(OTHER_BUILD).unwrap_or(env!("CARGO_BIN_EXE_capsule").into()).into()
+}
+
+/// Only there to turn a hang into a failure, so it allows for a debug build on a busy machine, and
+/// for another build to be one with a sanitizer.
+fn time_limit() -> Duration {
+    Duration::from_secs(if env::var_os(OTHER_BUILD).is_some() { 1200 } else { 60 })
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -69,7 +73,7 @@ impl Scratch {
         let status = loop {
             match child.try_wait().unwrap() {
                 Some(status) => break status.code(),
-                None if started.elapsed() > TIME_LIMIT => child.kill().unwrap(),
+                None if started.elapsed() > time_limit() => child.kill().unwrap(),
                 None => {}
             }
             thread::sleep((started.elapsed() / 10).clamp(Duration::from_millis(1), Duration::from_millis(100)));
