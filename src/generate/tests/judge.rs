@@ -27,11 +27,17 @@ pub(super) const IT_ENDS: &str = "it ends";
 pub(super) struct Ending {
     output: String,
     pub(super) error: Option<(ErrorKind, String)>,
+    is_from_spawned_thread: bool,
 }
 
 impl Ending {
     fn of(outside: &Outside, error: Option<Diagnostic>) -> Self {
-        Self { output: outside.take_captured(), error: error.map(|error| (error.kind, error.message)) }
+        let stack = error.as_ref().and_then(|error| error.stack.as_ref());
+        Self {
+            output: outside.take_captured(),
+            is_from_spawned_thread: stack.is_some_and(|stack| stack.spawned_at.is_some()),
+            error: error.map(|error| (error.kind, error.message)),
+        }
     }
 
     /// How often an error of that kind was raised, caught or not.
@@ -92,6 +98,10 @@ fn compare(text: &str, flavour: Flavour) -> Result<Findings, Violation> {
     let expected = rewrite(&module);
     if let Some((ErrorKind::StepLimit | ErrorKind::Deadlock | ErrorKind::OutOfMemory, message)) = expected.error {
         return Err(violated(IT_ENDS, message));
+    }
+    // What the others have printed by then would depend on the schedule, though seldom visibly.
+    if expected.is_from_spawned_thread {
+        return Err(violated("no error leaves a spawned thread", format!("{:?}", expected.error)));
     }
     let (ending, tally) = on_vm(MemoryMode::Syntactic, false);
     expected.require_same(&ending, "the store agrees with the calculus")?;
