@@ -35,7 +35,7 @@ fn threads(module: &Module, source: &Source, start: Option<Pc>, count: usize) ->
 /// What follows "waits", for a thread that is blocked at `op`.
 pub(crate) fn describe_wait(op: Op) -> &'static str {
     match op {
-        Op::Send { .. } => "to send",
+        Op::Send { .. } | Op::SendFlat { .. } => "to send",
         Op::Join { .. } => "to join a thread",
         Op::Select { .. } => "in a select",
         Op::NextMessage { .. } => "for a message or a close",

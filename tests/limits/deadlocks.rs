@@ -23,3 +23,21 @@ fn threads_beyond_twenty_kinds_are_only_counted() {
         outcome.stderr
     );
 }
+
+#[test]
+fn each_wait_is_called_what_it_is() {
+    let prelude = "class Flat { int x; } class Deep { int[] x; } void idle(Chan<int> c) { c.recv(); }\n";
+    for (wait, words) in [
+        ("new Chan<int>(0).send(1);", "to send"),
+        ("new Chan<Flat>(0).send(new Flat(1));", "to send"),
+        ("new Chan<Deep>(0).send(new Deep([1]));", "to send"),
+        ("new Chan<Flat>().recv();", "to receive"),
+        ("for (Flat flat : new Chan<Flat>()) {}", "for a message or a close"),
+        ("select { closed (new Chan<int>()) {} }", "in a select"),
+        ("(spawn idle(new Chan<int>())).join();", "to join a thread"),
+    ] {
+        let outcome = run("", &format!("{prelude}{wait}"));
+        outcome.assert_fails(1, "error[deadlock]: ");
+        assert!(outcome.stderr.contains(&format!("main thread waits {words} at main.caps:2:")), "{}", outcome.stderr);
+    }
+}
