@@ -5,9 +5,7 @@ use rustc_hash::FxHashSet;
 use crate::typed::{Block, Declaration, ExprId, ExprKind, LocalId, Place, Program, Statement};
 
 /// How to annotate a block in an affine position that has no annotation of its own.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command chooses"))]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Annotate {
     /// Every variable that the block declares
     All,
@@ -22,7 +20,7 @@ pub(crate) enum Annotate {
 
 /// The variables whose objects are pinned in `block`, which is an affine position.
 pub(super) fn pinned(program: &Program, block: &Block, annotate: Annotate) -> FxHashSet<LocalId> {
-    let declarations: Vec<Declaration> = block.statements.iter().flat_map(declarations).copied().collect();
+    let declarations: Vec<Declaration> = block.statements.iter().flat_map(Statement::declarations).copied().collect();
     let mut listed = FxHashSet::default();
     match (&block.annotation, annotate) {
         (Some(explicit), _) => listed.extend(explicit),
@@ -51,14 +49,6 @@ pub(super) fn pinned(program: &Program, block: &Block, annotate: Annotate) -> Fx
     let objects =
         declarations.iter().filter(|declaration| matches!(program[declaration.value].kind, ExprKind::New(..)));
     objects.map(|declaration| declaration.variable).filter(|local| listed.contains(local)).collect()
-}
-
-fn declarations(statement: &Statement) -> &[Declaration] {
-    match statement {
-        Statement::Declare(declaration) => std::slice::from_ref(declaration),
-        Statement::Cycle(run) => run,
-        Statement::Evaluate(_) => &[],
-    }
 }
 
 /// The expressions within `roots`, themselves included.

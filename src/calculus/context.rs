@@ -7,7 +7,6 @@ use std::mem::take;
 use super::atom::Names;
 use super::store::{Evaluated, Stores};
 use super::term::{Block, Declaration, Node, Op, Term};
-#[cfg(feature = "cli")]
 use crate::typed::ExprId;
 
 /// One layer of an evaluation context. Its hole holds [`Term::VOID`].
@@ -233,7 +232,6 @@ impl Context {
     }
 
     /// The whole term. With `marked`, the focus and that many frames are wrapped in an [`Op::Focus`].
-    #[cfg(feature = "cli")]
     pub(super) fn whole(&self, marked: Option<usize>) -> Term {
         let mark =
             |term, frames| if marked == Some(frames) { Term::node(Op::Focus, vec![term], ExprId(0)) } else { term };

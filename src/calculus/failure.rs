@@ -40,7 +40,6 @@ pub(crate) enum Cause {
 
 /// A term that is not a value, and to which no rule applies.
 pub(crate) struct Stuck {
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `capsule step` shows it"))]
     pub(crate) failure: Failure,
     pub(crate) diagnostic: Diagnostic,
 }

@@ -88,7 +88,6 @@ pub(crate) struct Step {
     pub(crate) declarations: Vec<Name>,
     pub(crate) printed: Option<String>,
     /// For (catch), why the redex failed.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `capsule step` shows it"))]
     pub(crate) caught: Option<Box<Failure>>,
 }
 

@@ -14,16 +14,13 @@ mod builtins;
 mod channel;
 mod code;
 mod context;
-#[cfg(feature = "cli")]
 mod conventional;
 mod failure;
 mod machine;
-#[cfg(feature = "cli")]
 mod matching;
 mod redex;
 mod rules;
 mod schedule;
-#[cfg(feature = "cli")]
 pub(crate) mod snapshot;
 mod state;
 mod store;
@@ -31,25 +28,18 @@ mod sweep;
 mod term;
 #[cfg(test)]
 mod tests;
-#[cfg(feature = "cli")]
 mod theorem;
-
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 pub(crate) use annotate::Annotate;
 use code::Code;
 use machine::Machine;
-#[cfg(all(test, feature = "cli"))]
+#[cfg(test)]
 pub(crate) use theorem::{Mismatch, Verified, verify_theorem};
 
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::outside::{OutputError, Outside};
 use crate::typed;
 
-/// How long a sleeping run goes without noticing that it was cancelled.
-const NAP: Duration = Duration::from_millis(20);
 /// Steps between flushes of the output, so that a long run shows its lines as it goes.
 const FLUSH_EVERY: u64 = 1 << 16;
 
@@ -60,19 +50,11 @@ pub(crate) struct Options {
     pub(crate) max_steps: Option<u64>,
     /// In bytes; 1 GiB if not given.
     pub(crate) max_memory: Option<usize>,
-    pub(crate) cancelled: Option<Arc<AtomicBool>>,
 }
 
 impl Options {
-    fn is_cancelled(&self) -> bool {
-        self.cancelled.as_ref().is_some_and(|cancelled| cancelled.load(Ordering::Relaxed))
-    }
-
     /// The error that keeps `machine` from taking another step, if any.
     pub(crate) fn interruption(&self, machine: &Machine) -> Option<Diagnostic> {
-        if self.is_cancelled() {
-            return Some(machine.interrupted(ErrorKind::Cancelled, "the run was cancelled".into()));
-        }
         let limit = self.max_steps.filter(|&limit| machine.steps() >= limit)?;
         Some(machine.interrupted(ErrorKind::StepLimit, format!("the program has not finished after {limit} steps")))
     }
@@ -110,13 +92,10 @@ fn reduce(machine: &mut Machine, outside: &Outside, options: &Options) -> Result
             outside.print(&result)?;
         }
         let Some(redex) = redex.map_err(|stuck| Halt::Error(stuck.diagnostic))? else { return Ok(()) };
-        let mut idle = machine.schedule.take_idle();
+        let idle = machine.schedule.take_idle();
         if !idle.is_zero() || machine.steps().is_multiple_of(FLUSH_EVERY) {
             outside.flush()?;
-        }
-        while !idle.is_zero() && !options.is_cancelled() {
-            std::thread::sleep(idle.min(NAP));
-            idle = idle.saturating_sub(NAP);
+            std::thread::sleep(idle);
         }
         if let Some(diagnostic) = options.interruption(machine) {
             return Err(Halt::Error(diagnostic));

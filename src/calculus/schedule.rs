@@ -97,7 +97,6 @@ impl Schedule {
         self.blocked.insert(thread, (self.last_ticket, events));
     }
 
-    #[cfg(feature = "cli")]
     pub(super) fn is_blocked(&self, thread: ThreadId) -> bool {
         self.blocked.contains_key(&thread)
     }

@@ -113,10 +113,8 @@ pub(crate) enum Op {
     /// The channel, to which a message was offered that has no room yet.
     Sending,
     /// Only in a snapshot: marks the redex.
-    #[cfg(feature = "cli")]
     Focus,
     /// Only in a snapshot: an affine position that is being evaluated.
-    #[cfg(feature = "cli")]
     Scope,
 }
 

@@ -1,6 +1,4 @@
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 use super::code::Code;
 use super::machine::Machine;
@@ -97,7 +95,6 @@ fn watching_changes_no_case() {
     assert!(compared >= 30, "only {compared} cases");
 }
 
-#[cfg(feature = "cli")]
 mod theorem {
     use super::*;
     use crate::calculus::conventional::Conventional;
@@ -281,11 +278,9 @@ fn garbage_does_not_count_against_the_memory_limit_but_what_is_kept_does() {
 }
 
 #[test]
-fn a_run_can_be_limited_and_cancelled() {
+fn a_run_can_be_limited() {
     let limited = Options { max_steps: Some(50), ..Options::default() };
     assert_eq!(error_of("while (true) {}", &limited).kind, ErrorKind::StepLimit);
-    let cancelled = Options { cancelled: Some(Arc::new(AtomicBool::new(true))), ..Options::default() };
-    assert_eq!(error_of("sleep(9000000000000000000);", &cancelled).kind, ErrorKind::Cancelled);
 }
 
 #[test]

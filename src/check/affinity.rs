@@ -6,13 +6,12 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::block::declarations;
 use super::facts::{Facts, Point};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
 use crate::stack::with_room;
 use crate::syntax::Report;
-use crate::typed::{ArmKind, ExprId, ExprKind, LocalId, Place, Program, Qualifier, Type};
+use crate::typed::{ArmKind, ExprId, ExprKind, LocalId, Place, Program, Qualifier, Statement, Type};
 
 pub(super) fn check(program: &Program, report: &mut Report) {
     if program.locals.iter().all(|local| local.qualifier != Qualifier::Affine) {
@@ -49,7 +48,7 @@ impl Walk<'_> {
         match &expr.kind {
             &ExprKind::Read(Place::Local(variable)) => self.use_variable(variable, expr.span),
             ExprKind::Block(block) => {
-                for declaration in block.statements.iter().flat_map(declarations) {
+                for declaration in block.statements.iter().flat_map(Statement::declarations) {
                     self.declare(declaration.variable);
                 }
                 self.visit_children(&expr.kind);

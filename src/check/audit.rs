@@ -1,11 +1,10 @@
 //! A second opinion on the typed tree, for tests and fuzzing: the promises that the VM relies on
 //! without looking, stated apart from the code that keeps them. A broken one panics.
 
-use super::block::declarations;
 use crate::stack::with_room;
 use crate::typed::{
-    ArmKind, BinaryOp, Callee, Condition, Declaration, ExprId, ExprKind, LocalId, Place, Program, Qualifier, Type,
-    UnaryOp,
+    ArmKind, BinaryOp, Callee, Condition, Declaration, ExprId, ExprKind, LocalId, Place, Program, Qualifier, Statement,
+    Type, UnaryOp,
 };
 
 pub(super) fn audit(program: &Program) {
@@ -144,7 +143,7 @@ impl Audit<'_> {
                 args.iter().zip(params).for_each(|(&arg, &param)| self.initializes(arg, param, is_spawn));
             }
             ExprKind::Block(ref block) => {
-                for declaration in block.statements.iter().flat_map(declarations) {
+                for declaration in block.statements.iter().flat_map(Statement::declarations) {
                     self.declare(declaration.variable);
                     self.initializes(declaration.value, declaration.variable, false);
                 }

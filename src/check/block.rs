@@ -7,14 +7,6 @@ use crate::source::Span;
 use crate::syntax::tree::{self, Name, NodeId, NodeKind, TypeKind};
 use crate::typed::{Block, Declaration, ExprId, ExprKind, LocalId, Qualifier, Statement, Type};
 
-pub(super) fn declarations(statement: &Statement) -> &[Declaration] {
-    match statement {
-        Statement::Declare(declaration) => std::slice::from_ref(declaration),
-        Statement::Cycle(run) => run,
-        Statement::Evaluate(_) => &[],
-    }
-}
-
 impl<'a> Checker<'a> {
     pub(super) fn block(&mut self, block: &tree::Block, want: Want, span: Span) -> ExprId {
         self.scoped(|checker| {

@@ -32,11 +32,6 @@ fn symbol(op: BinaryOp) -> &'static str {
     }
 }
 
-fn is_comparison(op: BinaryOp) -> bool {
-    use BinaryOp::*;
-    matches!(op, Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual)
-}
-
 /// The type that both operands are brought to, for the operations on numbers, `bool`s and strings.
 pub(super) fn operand_type(op: BinaryOp, left: &Type, right: &Type) -> Option<Type> {
     use BinaryOp::*;
@@ -47,7 +42,7 @@ pub(super) fn operand_type(op: BinaryOp, left: &Type, right: &Type) -> Option<Ty
         (BitAnd | BitOr | BitXor | ShiftLeft | ShiftRight | ShiftRightUnsigned, ..) => return None,
         (_, Int | Float, Int | Float) => Float,
         (Add, Str, Str | Int | Float | Bool) | (Add, Int | Float | Bool, Str) => Str,
-        (_, Str, Str) if is_comparison(op) => Str,
+        (_, Str, Str) if op.is_comparison() => Str,
         _ => return None,
     })
 }
@@ -112,7 +107,7 @@ impl Checker<'_> {
         let ty = match operand_type(op, self.ty(left), self.ty(right)) {
             Some(common) => {
                 (left, right) = (self.operand(left, &common), self.operand(right, &common));
-                if is_comparison(op) { Type::Bool } else { common }
+                if op.is_comparison() { Type::Bool } else { common }
             }
             None if matches!(op, BinaryOp::Equal | BinaryOp::NotEqual) && self.are_comparable(left, right) => {
                 Type::Bool

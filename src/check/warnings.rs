@@ -2,12 +2,11 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::block::declarations;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
 use crate::stack::with_room;
 use crate::syntax::Report;
-use crate::typed::{Callee, ExprId, ExprKind, FunctionId, LocalId, Place, Program, Qualifier, Type};
+use crate::typed::{Callee, ExprId, ExprKind, FunctionId, LocalId, Place, Program, Qualifier, Statement, Type};
 
 pub(super) fn check(program: &Program, report: &mut Report) {
     unused_capsules(program, report);
@@ -75,7 +74,7 @@ impl<'a> Doomed<'a> {
         let mut holds_only_new = FxHashMap::default();
         for expr in &program.exprs {
             if let ExprKind::Block(block) = &expr.kind {
-                let declared = block.statements.iter().flat_map(declarations);
+                let declared = block.statements.iter().flat_map(Statement::declarations);
                 holds_only_new.extend(declared.map(|declaration| (declaration.variable, is_new(declaration.value))));
             }
         }

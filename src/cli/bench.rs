@@ -4,18 +4,17 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::rc::Rc;
 use std::time::Duration;
-use std::{env, fs, io};
+use std::{env, fs};
 
 use clap::builder::PossibleValuesParser;
 use clap::{ValueEnum, value_parser};
 use indexmap::IndexSet;
 
-use super::load::{self, REJECTED};
+use super::load::{self, cannot, misuse, refuse};
 use super::run::parse_workers;
 use crate::bench::suite::{SUITE, Workload, parse_scale};
 use crate::bench::{self, Expectation, Mode, Part, Plan, Report, Subject, UserProgram};
-use crate::diagnostic::{Diagnostic, ErrorKind};
-use crate::source::decode::describe;
+use crate::diagnostic::Diagnostic;
 use crate::{check, runtime};
 
 /// Workloads whose threads can run at once, each in a different pattern.
@@ -184,18 +183,4 @@ fn write_plots(report: &Report, folder: &Path) -> Result<(), Diagnostic> {
         let path = folder.join(name);
         fs::write(&path, svg).map_err(|error| cannot("write", &path, &error))
     })
-}
-
-fn cannot(action: &str, path: &Path, error: &io::Error) -> Diagnostic {
-    Diagnostic::error(ErrorKind::Io, format!("cannot {action} `{}`: {}", path.display(), describe(error)))
-}
-
-fn refuse(error: Diagnostic) -> ExitCode {
-    load::report_alone(&error);
-    ExitCode::from(REJECTED)
-}
-
-fn misuse(message: &str) -> ExitCode {
-    load::write_stderr(&format!("error: {message}\n"));
-    ExitCode::from(REJECTED)
 }

@@ -1,12 +1,13 @@
-//! Reading a program and reporting its errors.
+//! Reading a program, and writing a command's results and errors.
 
 use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
 use crate::check;
-use crate::diagnostic::{Diagnostic, stderr_has_colour};
+use crate::diagnostic::{Diagnostic, ErrorKind, stderr_has_colour};
 use crate::outside::OutputError;
+use crate::source::decode::describe;
 use crate::source::{Decoded, Source};
 use crate::typed;
 
@@ -16,10 +17,7 @@ pub(super) const REJECTED: u8 = 2;
 /// Reads and checks a program to run. Errors are reported, and so is a doubt about the file's
 /// encoding; other warnings are left to `capsule check`.
 pub(super) fn load(path: &Path, options: &check::Options) -> Result<(Source, typed::Program), ExitCode> {
-    let (source, warnings) = read(path).map_err(|error| {
-        report_alone(&error);
-        ExitCode::from(REJECTED)
-    })?;
+    let (source, warnings) = read(path).map_err(refuse)?;
     let checked = check::check(&source, options);
     let errors = checked.diagnostics.iter().filter(|diagnostic| !diagnostic.is_warning);
     for diagnostic in warnings.iter().chain(errors) {
@@ -69,4 +67,20 @@ pub(super) fn write_stdout(text: &str) -> ExitCode {
 pub(super) fn write_table<'a>(rows: impl Iterator<Item = (&'a str, &'a str)> + Clone) -> ExitCode {
     let width = rows.clone().map(|(name, _)| name.len()).max().unwrap_or(0);
     write_stdout(&rows.map(|(name, description)| format!("{name:width$}  {description}\n")).collect::<String>())
+}
+
+pub(super) fn cannot(action: &str, path: &Path, error: &io::Error) -> Diagnostic {
+    Diagnostic::error(ErrorKind::Io, format!("cannot {action} `{}`: {}", path.display(), describe(error)))
+}
+
+/// Reports why nothing will run.
+pub(super) fn refuse(error: Diagnostic) -> ExitCode {
+    report_alone(&error);
+    ExitCode::from(REJECTED)
+}
+
+/// For bad usage that the argument parser cannot see.
+pub(super) fn misuse(message: &str) -> ExitCode {
+    write_stderr(&format!("error: {message}\n"));
+    ExitCode::from(REJECTED)
 }

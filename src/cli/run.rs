@@ -94,11 +94,11 @@ pub(super) fn main(args: Args) -> ExitCode {
         Mode::Calculus => None,
     };
     if memory.is_some() && args.annotate != Annotate::Precise {
-        return usage_error("--annotate needs --mode calculus: the other modes are always `precise`");
+        return load::misuse("--annotate needs --mode calculus: the other modes are always `precise`");
     }
     if memory.is_none() && (args.stats || args.trace.is_some()) {
         let flag = if args.stats { "--stats" } else { "--trace" };
-        return usage_error(&format!("{flag} describes the virtual machine, which --mode calculus does not use"));
+        return load::misuse(&format!("{flag} describes the virtual machine, which --mode calculus does not use"));
     }
     let (source, program) = match load::load(&PathBuf::from(&args.program[0]), &check::Options::default()) {
         Ok(loaded) => loaded,
@@ -125,11 +125,6 @@ pub(super) fn main(args: Args) -> ExitCode {
     }
 }
 
-fn usage_error(message: &str) -> ExitCode {
-    load::write_stderr(&format!("error: {message}\n"));
-    ExitCode::from(REJECTED)
-}
-
 fn run_on_vm(
     program: typed::Program,
     source: &Source,
@@ -147,10 +142,7 @@ fn run_on_vm(
     };
     let trace = match args.trace.as_ref().map(|path| Trace::create(path, &module, source)).transpose() {
         Ok(trace) => trace,
-        Err(error) => {
-            load::report_alone(&error);
-            return ExitCode::from(REJECTED);
-        }
+        Err(error) => return load::refuse(error),
     };
     on_interrupt(outside.clone(), trace.clone());
     trace::listen(trace.clone());
@@ -178,8 +170,7 @@ fn rewrite(
 ) -> Option<Diagnostic> {
     on_interrupt(outside.clone(), None);
     let (seed, max_steps, max_memory) = (settings.seed, settings.max_steps, Some(settings.max_memory));
-    let ending =
-        calculus::run(program, outside, &calculus::Options { annotate, seed, max_steps, max_memory, cancelled: None });
+    let ending = calculus::run(program, outside, &calculus::Options { annotate, seed, max_steps, max_memory });
     match outside.flush() {
         Err(outside::OutputError::Failed(fault)) => ending.err().or(Some(fault.into())),
         _ => ending.err(),

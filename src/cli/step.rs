@@ -9,7 +9,6 @@ use crate::calculus::Annotate;
 use crate::check;
 use crate::diagnostic::{Diagnostic, ErrorKind, has_colour};
 use crate::outside::{Files, Input, OutputError, Outside, Settings};
-use crate::source::decode::describe;
 use crate::step::{self, Calculus, Shown, Style};
 
 /// Columns for terms, whatever the terminal, so that a trace is the same everywhere.
@@ -17,6 +16,12 @@ const WIDTH: usize = 100;
 
 /// Show a program's reduction, one rule at a time
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  capsule step main.caps
+  capsule step --html main.html main.caps       a page with the object graph
+  capsule step --calculus both main.caps        check Theorem 1 after each step
+  capsule step --format latex main.caps > main.tex")]
 pub(super) struct Args {
     /// Which of the paper's calculi to reduce in
     #[arg(long, value_enum, default_value_t = Calculus::Syntactic)]
@@ -76,9 +81,7 @@ pub(super) fn main(args: Args) -> ExitCode {
             let mut page = Vec::new();
             let written =
                 show(Style::Html(&source), &mut page).and_then(|shown| std::fs::write(path, page).map(|()| shown));
-            written.map_err(|error| {
-                Diagnostic::error(ErrorKind::Io, format!("cannot write `{}`: {}", path.display(), describe(&error)))
-            })
+            written.map_err(|error| load::cannot("write", path, &error))
         }
         None => match show(args.format.style(), &mut BufWriter::new(io::stdout().lock())).map_err(OutputError::from) {
             Ok(shown) => Ok(shown),

@@ -111,8 +111,7 @@ pub(super) fn main(args: Args) -> ExitCode {
 }
 
 fn refuse(kind: ErrorKind, message: String) -> ExitCode {
-    load::report_alone(&Diagnostic::error(kind, message));
-    ExitCode::from(REJECTED)
+    load::refuse(Diagnostic::error(kind, message))
 }
 
 fn test(file: &Path, args: &Args) -> Result<ExitCode, ExitCode> {

@@ -18,7 +18,6 @@ use crate::bytecode::{Module, Op};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::size::Size;
 use crate::source::Source;
-use crate::source::decode::describe;
 use crate::typed::Callee;
 
 /// A viewer in a browser opens little more, and a busy program would fill a disk in minutes.
@@ -48,9 +47,9 @@ pub(super) fn listen(trace: Option<Trace>) {
 impl Trace {
     pub(super) fn create(path: &Path, module: &Module, source: &Source) -> Result<Self, Diagnostic> {
         if path.canonicalize().is_ok_and(|path| Path::new(&source.name).canonicalize().is_ok_and(|own| own == path)) {
-            return Err(cannot_write(path, &io::Error::other("it is the program itself")));
+            return Err(load::cannot("write", path, &io::Error::other("it is the program itself")));
         }
-        let file = BufWriter::new(File::create(path).map_err(|error| cannot_write(path, &error))?);
+        let file = BufWriter::new(File::create(path).map_err(|error| load::cannot("write", path, &error))?);
         let timeline = Timeline::new(file, MAX_BYTES, &source.name, spawn_names(module, source));
         Ok(Self { path: path.into(), timeline: Arc::new(Mutex::new(Some(timeline))) })
     }
@@ -64,12 +63,8 @@ impl Trace {
             let message = format!("the trace stops early: `{}` has reached {}", self.path.display(), Size(MAX_BYTES));
             load::report_alone(&Diagnostic::warning(ErrorKind::Limit, message));
         }
-        timeline.finish(error).map_err(|error| cannot_write(&self.path, &error))
+        timeline.finish(error).map_err(|error| load::cannot("write", &self.path, &error))
     }
-}
-
-fn cannot_write(path: &Path, error: &io::Error) -> Diagnostic {
-    Diagnostic::error(ErrorKind::Io, format!("cannot write `{}`: {}", path.display(), describe(error)))
 }
 
 /// What each `spawn` calls and where it stands, by the `site` of its events.

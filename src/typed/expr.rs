@@ -188,6 +188,13 @@ pub(crate) enum ArmKind {
     After,
 }
 
+impl BinaryOp {
+    pub(crate) fn is_comparison(self) -> bool {
+        use BinaryOp::*;
+        matches!(self, Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual)
+    }
+}
+
 impl Place {
     /// The expressions that are evaluated to find the place.
     pub(crate) fn operands(self) -> impl Iterator<Item = ExprId> {
@@ -236,10 +243,18 @@ impl ExprKind {
 }
 
 impl Statement {
+    pub(crate) fn declarations(&self) -> &[Declaration] {
+        match self {
+            Statement::Declare(declaration) => std::slice::from_ref(declaration),
+            Statement::Cycle(run) => run,
+            Statement::Evaluate(_) => &[],
+        }
+    }
+
     fn children(&self) -> Vec<ExprId> {
         match self {
-            Statement::Declare(Declaration { value, .. }) | Statement::Evaluate(value) => vec![*value],
-            Statement::Cycle(run) => run.iter().map(|declaration| declaration.value).collect(),
+            Statement::Evaluate(value) => vec![*value],
+            _ => self.declarations().iter().map(|declaration| declaration.value).collect(),
         }
     }
 }

@@ -106,3 +106,16 @@ fn completions_know_the_subcommands_and_their_flags() {
         assert!(script.contains("explain") && script.contains("message-format"), "{shell}");
     }
 }
+
+#[test]
+fn every_subcommand_has_help_with_examples() {
+    let overview = Scratch::new().capsule(["--help"]).success();
+    let listed = overview.split("Commands:\n").nth(1).unwrap().lines().take_while(|line| !line.is_empty());
+    let names = listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
+    let names: Vec<_> = names.filter(|name| !["", "help"].contains(name)).collect();
+    assert!(names.contains(&"run") && overview.contains("Examples:"), "{overview}");
+    for name in names {
+        let help = Scratch::new().capsule([name, "--help"]).success();
+        assert!(help.split_once("Examples:").is_some_and(|(_, examples)| examples.contains(name)), "{help}");
+    }
+}

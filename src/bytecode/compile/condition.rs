@@ -1,6 +1,5 @@
 //! Conditions, compiled to jumps.
 
-use super::operator::is_comparison;
 use super::{Compiler, Label};
 use crate::bytecode::{Native, Op, Reg};
 use crate::memory::ShapeId;
@@ -96,7 +95,7 @@ impl Compiler<'_> {
             ExprKind::Unary(UnaryOp::Not, operand) => self.jump_when(!when, operand, to),
             ExprKind::And(left, right) => self.jump_on_either(false, when, left, right, to),
             ExprKind::Or(left, right) => self.jump_on_either(true, when, left, right, to),
-            ExprKind::Binary(op, left, right) if is_comparison(op) => {
+            ExprKind::Binary(op, left, right) if op.is_comparison() => {
                 if !self.is_cut_short(test) {
                     self.jump_on_comparison(op, when, left, right, to);
                 }

@@ -4,11 +4,6 @@ use super::Compiler;
 use crate::bytecode::{Native, Op, Reg};
 use crate::typed::{BinaryOp, ExprId, ExprKind, Type, UnaryOp};
 
-pub(super) fn is_comparison(op: BinaryOp) -> bool {
-    use BinaryOp::*;
-    matches!(op, Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual)
-}
-
 impl Compiler<'_> {
     /// The value of a literal that fits in an instruction, with room to add or subtract one.
     pub(super) fn small_constant(&self, expr: ExprId) -> Option<i32> {
@@ -35,7 +30,7 @@ impl Compiler<'_> {
 
     pub(super) fn binary(&mut self, expr: ExprId, op: BinaryOp, left: ExprId, right: ExprId, dst: Reg) {
         let ty = self.type_of(expr);
-        if is_comparison(op) {
+        if op.is_comparison() {
             return self.truth_value(expr, dst);
         }
         if *ty == Type::Str {

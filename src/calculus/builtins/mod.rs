@@ -6,7 +6,6 @@ mod strings;
 
 pub(super) use numbers::{binary, unary};
 pub(crate) use show::literal;
-#[cfg(feature = "cli")]
 pub(crate) use show::quote;
 pub(super) use show::show;
 

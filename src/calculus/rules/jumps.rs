@@ -1,4 +1,4 @@
-//! The rules that drop part of the evaluation self.
+//! The rules that drop part of the evaluation context.
 //!
 //! A block never names what a block inside it declares, so the declarations in the dropped part
 //! are garbage, unless a returned value names them.

@@ -22,7 +22,6 @@ macro_rules! rules {
             $($(#[$attribute])* $rule,)*
         }
 
-        #[cfg(feature = "cli")]
         impl Rule {
             pub(crate) fn name(self) -> &'static str {
                 match self {
@@ -44,7 +43,6 @@ rules! {
     MoveDec = "move-dec",
     MoveBody = "move-body",
     MoveSubterm = "move-subterm",
-    #[cfg(feature = "cli")]
     Dec = "dec",
 
     VarAccess = "var-access",
