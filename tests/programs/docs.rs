@@ -91,7 +91,7 @@ fn a_wrong_output_or_a_failing_program_is_noticed() {
 /// The outputs themselves are compared with the rest of the manual's.
 #[test]
 fn each_kind_is_explained_with_a_failing_program_and_a_fix() {
-    const NEEDS_MORE_THAN_A_SHORT_PROGRAM: [&str; 5] = ["host", "race", "isolation", "step-limit", "cancelled"];
+    const NEEDS_MORE_THAN_A_SHORT_PROGRAM: [&str; 3] = ["host", "isolation", "cancelled"];
     let scratch = Scratch::new();
     let list = scratch.capsule(["explain"]).success();
     check_all(&list.lines().collect::<Vec<_>>(), |row| {
