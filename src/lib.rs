@@ -46,6 +46,8 @@ mod outside;
 mod random;
 mod runtime;
 mod sabotage;
+#[cfg(test)]
+mod samples;
 mod size;
 mod source;
 mod stack;

@@ -2,6 +2,8 @@
 
 mod compile;
 mod frame_map;
+#[cfg(test)]
+pub(crate) mod map_proof;
 mod op;
 mod verify;
 

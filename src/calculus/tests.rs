@@ -1,4 +1,4 @@
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::code::Code;
 use super::machine::Machine;
@@ -6,6 +6,7 @@ use super::{Annotate, Options, run};
 use crate::check;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::outside::{Outside, Settings};
+use crate::samples::programs_under;
 use crate::source::Source;
 use crate::typed::Program;
 
@@ -68,15 +69,9 @@ fn error_of(text: &str, options: &Options) -> Diagnostic {
     unwatched(&program(text), options).1.expect("the program fails")
 }
 
-fn case_files(folder: &Path) -> Vec<PathBuf> {
-    let entries = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
-    entries.flat_map(|path| if path.is_dir() { case_files(&path) } else { vec![path] }).collect()
-}
-
 /// The programs under `tests/cases` that run in this mode.
 fn cases() -> impl Iterator<Item = (PathBuf, Program)> {
-    case_files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases")).into_iter().filter_map(|path| {
-        let text = std::fs::read_to_string(&path).ok().filter(|_| path.extension().is_some_and(|end| end == "caps"))?;
+    programs_under("tests/cases").into_iter().filter_map(|(path, text)| {
         let is_skipped = text.lines().any(|line| line.starts_with("// skip:") && line.contains("calculus"));
         Some((path, checked(&text, false).filter(|_| !is_skipped)?))
     })

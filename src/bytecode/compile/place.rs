@@ -30,6 +30,11 @@ impl<'a> Compiler<'a> {
             Place::Local(variable) if self.is_capsule(variable) => {
                 self.emit(Op::Open { dst, src: self.variable(variable).reg })
             }
+            // Even onto itself: the thread may be collected just after a send or a print, and the next
+            // instruction could otherwise be a jump out of the variable's block, whose map has lost it.
+            Place::Local(variable) if is_reference(&self.program[variable].ty) => {
+                self.emit(Op::Move { dst, src: self.variable(variable).reg })
+            }
             Place::Local(variable) => self.emit_move(dst, self.variable(variable).reg),
             Place::Field { index, .. } => self.emit(Op::GetField { dst, object: at[0], index }),
             Place::Element { .. } => self.emit(Op::GetElement { dst, array: at[0], index: at[1] }),

@@ -1,24 +1,11 @@
 //! What the checker says about the programs under `tests/cases`.
 
-use std::fs;
-use std::path::Path;
-
 use super::{assert_transcript, checked, errors, messages};
 use crate::diagnostic::ErrorKind;
-
-fn programs_under(folder: &Path) -> Vec<String> {
-    let mut paths: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
-    paths.sort();
-    let read = |path: &Path| match path.extension() {
-        None if path.is_dir() => programs_under(path),
-        Some(extension) if extension == "caps" => vec![fs::read_to_string(path).unwrap()],
-        _ => Vec::new(),
-    };
-    paths.iter().flat_map(|path| read(path)).collect()
-}
+use crate::samples::programs_under;
 
 fn cases(folder: &str) -> Vec<String> {
-    programs_under(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(folder))
+    programs_under(format!("tests/cases/{folder}")).into_iter().map(|(_, text)| text).collect()
 }
 
 #[test]

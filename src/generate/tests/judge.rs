@@ -92,6 +92,9 @@ fn compare(text: &str, flavour: Flavour) -> Result<Findings, Violation> {
     let violated = |property, detail| Violation { property, detail };
     let program = checked(text).ok_or(violated("it passes the checker", String::new()))?;
     let module = bytecode::compile(program).map_err(|error| violated("it compiles", error.message))?;
+    if let Some(detail) = bytecode::map_proof::first_unsound_map(&module) {
+        return Err(violated("its frame maps are sound", detail));
+    }
     let (module, source) = (Arc::new(module), Source::from_text("generated.caps", text).unwrap());
     let on_vm = |mode, collect_always| run_on_vm(&module, &source, flavour, mode, collect_always);
 
