@@ -74,6 +74,10 @@ impl Chunk {
         unsafe { self.0.as_ref().size }
     }
 
+    pub(super) fn is_alone(self) -> bool {
+        self.next() == self
+    }
+
     fn next(self) -> Chunk {
         // SAFETY: as in `size`.
         unsafe { self.0.as_ref().next }

@@ -13,7 +13,7 @@ use crate::memory::{Roots, Schema, meter};
 
 /// The least budget of a thread's own scope: it fits the first-level cache, and a hundred thousand
 /// busy threads fit in memory.
-const LEAST_BUDGET: usize = 32 * 1024;
+const LEAST_BUDGET: usize = 16 * 1024;
 /// The least budget of an inner scope, where most of what is made is about to be sent.
 const LEAST_INNER_BUDGET: usize = 512 * 1024;
 /// A collection waits until this many times its work has been allocated. At 2 a steady heap

@@ -133,6 +133,11 @@ impl Region {
         self.bytes.update(|total| total + bytes);
     }
 
+    /// Whether it still has only the smallest chunk, with which it began.
+    pub(super) fn is_tiny(self) -> bool {
+        self.chunks.is_alone()
+    }
+
     fn room(self) -> usize {
         self.end.get() - self.cursor.get()
     }

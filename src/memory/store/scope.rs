@@ -2,7 +2,7 @@
 
 use super::object::{Header, Object};
 use super::region::Region;
-use super::{Store, chunk, hold, leaf};
+use super::{Store, hold, leaf};
 use crate::memory::tally::{self, Count};
 use crate::memory::{Layout, Schema, Word};
 
@@ -158,18 +158,29 @@ impl Store {
     }
 }
 
-/// A capsule of one small object is copied when it is opened: its chunk is then reused while it
-/// is still in the cache, instead of lying nearly empty in the receiver's store.
+/// A capsule of one small object is copied when it is opened, with its strings and handles: its chunk
+/// is then reused while it is still in the cache, instead of lying nearly empty in the receiver's store.
 #[inline]
 fn copy_if_lone(schema: &Schema, root: Object, from: Region, to: Region) -> Option<Object> {
     let shape = root.header().shape();
+    let is_leaf = |&index: &u32| {
+        Object::nullable(root.read(1 + index as usize)).is_none_or(|field| field.header().shape().is_leaf())
+    };
     let (copy, bytes) = match &schema[shape].layout {
-        Layout::Leaf => (leaf::duplicate(root, to), leaf::size(root)),
-        Layout::Instance { fields, references } if references.is_empty() && from.bytes.get() == chunk::SMALLEST => {
-            let bytes = (1 + fields.len()) * size_of::<Word>();
+        Layout::Leaf => {
+            let bytes = leaf::size(root);
+            (leaf::take(root, to), bytes)
+        }
+        layout @ Layout::Instance { fields, references } if from.is_tiny() && references.iter().all(is_leaf) => {
+            let mut bytes = (1 + fields.len()) * size_of::<Word>();
             let copy = to.allocate(bytes);
             copy.set_header(Header::new(to, shape));
             root.copy_to(copy, bytes);
+            copy.update_references(layout, |field| {
+                let taken = leaf::take(field, to);
+                bytes += if taken == field { 0 } else { leaf::size(taken) };
+                taken
+            });
             (copy, bytes)
         }
         _ => return None,
