@@ -3,7 +3,7 @@
 //! A thread woken by a message stays private to the worker that woke it, and runs on the rest of
 //! the same time slice as soon as its waker blocks. That takes no atomic and wakes no core, and
 //! threads that mostly talk stay where their messages are in the cache. A waker that instead goes
-//! on computing for [`GRACE`] publishes them for other workers to steal.
+//! on computing for [`GRACE`] publishes them for other workers to steal, and so does a [`CROWD`].
 //!
 //! Spawned threads are published at once and run newest first, which keeps a tree of threads
 //! small. Fairness comes from the end of each slice: the running thread goes to the back of the
@@ -29,6 +29,8 @@ const SLICE: i32 = 1 << 15;
 /// Fuel that a thread may burn between two requests while threads that it woke are kept waiting:
 /// about the time that it takes another core to pick one up.
 const GRACE: i32 = 128;
+/// With more woken threads than this, each waits so long that its messages have left the cache anyway.
+const CROWD: usize = 64;
 /// How long a worker searches before it sleeps: about what waking it again would cost.
 const SEARCH: Duration = Duration::from_micros(50);
 /// Thread ids are consecutive up to this many; then each worker reserves this many at a time.
@@ -134,6 +136,9 @@ impl<'a, M: Memory> Worker<'a, M> {
     #[inline]
     fn next_at_hand(&mut self) -> Option<Box<Task<M>>> {
         self.has_switched = true;
+        if self.woken.len() > CROWD {
+            self.publish(CROWD / 2);
+        }
         self.woken.pop_front().or_else(|| self.deque.pop())
     }
 
