@@ -104,16 +104,17 @@ impl<M: Memory> World<M> {
         &self,
         scheduler: &mut impl Scheduler<M>,
         channel: &Channel<M>,
-        message: Parcel<M>,
-    ) -> Result<(), Parcel<M>> {
-        let bytes = message.bytes();
+        message: &mut Option<Parcel<M>>,
+    ) {
+        let bytes = message.as_ref().map_or(0, Parcel::bytes);
         channel.queue.try_send(
             message,
             #[inline(always)]
             |waiter, wake| self.wake(scheduler, waiter, wake, 0),
-        )?;
-        count_sent(bytes);
-        Ok(())
+        );
+        if message.is_none() {
+            count_sent(bytes);
+        }
     }
 
     /// As [`World::try_send`].
@@ -122,9 +123,9 @@ impl<M: Memory> World<M> {
         let message = channel.queue.try_receive(
             #[inline(always)]
             |waiter, wake| self.wake(scheduler, waiter, wake, 0),
-        )?;
-        tally::add(Count::MessagesReceived, 1);
-        Some(message)
+        );
+        tally::add(Count::MessagesReceived, message.is_some().into());
+        message
     }
 
     #[inline(always)]

@@ -176,9 +176,11 @@ impl<M: Memory> Fiber<M> {
         macro_rules! send {
             ($channel:expr, $message:expr) => {{
                 let channel = channel!($channel);
-                match shortcuts.send(channel, $message, tank) {
-                    Ok(()) => fuel = *tank,
-                    Err(message) => suspend!(Request::Send(channel, message)),
+                let mut message = Some($message);
+                shortcuts.send(channel, &mut message, tank);
+                match message {
+                    None => fuel = *tank,
+                    Some(message) => suspend!(Request::Send(channel, message)),
                 }
             }};
         }

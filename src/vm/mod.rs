@@ -65,9 +65,8 @@ pub(crate) enum Request<M: Memory> {
 /// Channel operations that need no waiting, made without leaving the dispatch loop. One that is
 /// declined becomes a [`Request`]. Either call may change the `fuel`.
 pub(crate) trait Shortcuts<M: Memory> {
-    fn send(&mut self, _channel: Handle, message: Parcel<M>, _fuel: &mut i32) -> Result<(), Parcel<M>> {
-        Err(message)
-    }
+    /// Takes the message, or declines and leaves it.
+    fn send(&mut self, _channel: Handle, _message: &mut Option<Parcel<M>>, _fuel: &mut i32) {}
 
     fn receive(&mut self, _channel: Handle, _fuel: &mut i32) -> Option<Parcel<M>> {
         None

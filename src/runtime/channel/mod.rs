@@ -141,8 +141,12 @@ impl<T, W> Queue<T, W> {
 
     /// Hands the message to a receiver or buffers it. Gives it back, with the lock, if it can do neither.
     #[inline(always)]
-    fn put_and_unlock(&self, message: T, wake: &mut impl FnMut(W, Wake<T>)) -> Result<(), (Locked<'_, T, W>, T)> {
-        let mut state = self.state.lock();
+    fn put_and_unlock<'a>(
+        &self,
+        mut state: Locked<'a, T, W>,
+        message: T,
+        wake: &mut impl FnMut(W, Wake<T>),
+    ) -> Result<(), (Locked<'a, T, W>, T)> {
         while let Some(receiver) = state.receivers.pop_front() {
             match receiver {
                 Receiver::Alone(receiver) => {
@@ -186,12 +190,17 @@ impl<T, W> Queue<T, W> {
         Ok(message)
     }
 
+    /// Takes the message, unless it would have to wait. It is read only once the lock is held: a
+    /// wide copy of words that were just written one by one stalls the processor.
     #[inline(always)]
-    pub(crate) fn try_send(&self, message: T, mut wake: impl FnMut(W, Wake<T>)) -> Result<(), T> {
-        if !self.may_have_room.load(Relaxed) {
-            return Err(message);
+    pub(crate) fn try_send(&self, message: &mut Option<T>, mut wake: impl FnMut(W, Wake<T>)) {
+        if self.may_have_room.load(Relaxed)
+            && let state = self.state.lock()
+            && let Some(taken) = message.take()
+            && let Err((_, refused)) = self.put_and_unlock(state, taken, &mut wake)
+        {
+            *message = Some(refused);
         }
-        self.put_and_unlock(message, &mut wake).map_err(|(_, message)| message)
     }
 
     #[inline(always)]
@@ -199,12 +208,18 @@ impl<T, W> Queue<T, W> {
         if !self.may_have_message.load(Relaxed) {
             return None;
         }
-        self.take_and_unlock(self.state.lock(), &mut wake).ok()
+        let mut state = self.state.lock();
+        // Nobody is concerned, and the message goes straight from the buffer to the caller.
+        if state.buffer.len() > 1 && state.senders.is_empty() {
+            self.may_have_room.store(true, Relaxed);
+            return state.buffer.pop_front();
+        }
+        self.take_and_unlock(state, &mut wake).ok()
     }
 
     #[inline(always)]
     pub(crate) fn send(&self, message: T, sender: W, mut wake: impl FnMut(W, Wake<T>)) -> Finished<T, W> {
-        match self.put_and_unlock(message, &mut wake) {
+        match self.put_and_unlock(self.state.lock(), message, &mut wake) {
             Ok(()) => Some((sender, Wake::Sent)),
             Err((state, message)) if state.closed => Some((sender, Wake::Refused(message))),
             Err((mut state, message)) => {

@@ -30,7 +30,7 @@ const SLICE: i32 = 1 << 15;
 /// about the time that it takes another core to pick one up.
 const GRACE: i32 = 128;
 /// With more woken threads than this, each waits so long that its messages have left the cache anyway.
-const CROWD: usize = 64;
+const CROWD: usize = 128;
 /// How long a worker searches before it sleeps: about what waking it again would cost.
 const SEARCH: Duration = Duration::from_micros(50);
 /// Thread ids are consecutive up to this many; then each worker reserves this many at a time.
@@ -301,18 +301,24 @@ impl<M: Memory> Pool<M> {
 }
 
 impl<M: Memory> Shortcuts<M> for Worker<'_, M> {
-    fn send(&mut self, channel: Handle, message: Parcel<M>, fuel: &mut i32) -> Result<(), Parcel<M>> {
-        if self.is_traced {
-            return Err(message);
+    fn send(&mut self, channel: Handle, message: &mut Option<Parcel<M>>, fuel: &mut i32) {
+        if !self.is_traced {
+            self.pool.world.try_send(self, channel.get(), message);
         }
-        self.pool.world.try_send(self, channel.get(), message).inspect(|()| self.refuel(fuel))
+        if message.is_none() {
+            self.refuel(fuel);
+        }
     }
 
     fn receive(&mut self, channel: Handle, fuel: &mut i32) -> Option<Parcel<M>> {
         if self.is_traced {
             return None;
         }
-        self.pool.world.try_receive(self, channel.get()).inspect(|_| self.refuel(fuel))
+        let message = self.pool.world.try_receive(self, channel.get());
+        if message.is_some() {
+            self.refuel(fuel);
+        }
+        message
     }
 }
 

@@ -39,7 +39,9 @@ fn finish(operation: impl FnOnce(Waiter) -> Finished<u32, Waiter>) -> Wake<u32> 
 
 /// As a worker does it: by the shortcut, or else the full way.
 fn send(channel: &Chan, message: u32) -> Wake<u32> {
-    let Err(message) = channel.try_send(message, wake) else { return Wake::Sent };
+    let mut message = Some(message);
+    channel.try_send(&mut message, wake);
+    let Some(message) = message else { return Wake::Sent };
     finish(|waiter| channel.send(message, waiter, wake))
 }
 
