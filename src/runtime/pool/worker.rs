@@ -74,9 +74,7 @@ impl<'a, M: Memory> Worker<'a, M> {
         };
         pool.gate.enter();
         while let Some(task) = worker.next_task() {
-            // Threads that only read files can fill the memory long before a slice ends.
-            let task = if meter::is_exceeded() { worker.pause(task, true) } else { Some(task) };
-            task.into_iter().for_each(|task| worker.drive(task));
+            worker.drive(task);
         }
     }
 
@@ -84,6 +82,11 @@ impl<'a, M: Memory> Worker<'a, M> {
     fn drive(&mut self, mut task: Box<Task<M>>) {
         let world = &self.pool.world;
         loop {
+            // Threads that only read or write files can fill the memory long before a slice ends.
+            if meter::is_exceeded() {
+                let Some(resumed) = self.pause(task, true) else { return };
+                task = resumed;
+            }
             let mut fuel = 0;
             self.refuel(&mut fuel);
             let request = task.fiber.run(&world.env, &mut fuel, self);
