@@ -43,14 +43,8 @@ mod embed;
 mod generate;
 mod memory;
 mod outside;
-mod random;
 mod runtime;
-mod sabotage;
-#[cfg(test)]
-mod samples;
-mod size;
 mod source;
-mod stack;
 #[cfg(feature = "cli")]
 mod step;
 #[cfg(feature = "cli")]

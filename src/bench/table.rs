@@ -7,7 +7,7 @@ use super::sizes::Series;
 use super::spread::{Spread, show_seconds, three_digits};
 use super::timing::{Compared, Swept};
 use super::{Report, counted, grouped, powers_up_to, title};
-use crate::size::Size;
+use crate::diagnostic::size::Size;
 
 /// In a cell that has no figure.
 const NONE: &str = "-";

@@ -148,8 +148,8 @@ fn after(module: &Module, pc: Pc, mut good: Good) -> Good {
 mod tests {
     use super::*;
     use crate::check;
-    use crate::samples::programs_under;
     use crate::source::Source;
+    use crate::source::samples::programs_under;
 
     fn compiled(text: &str) -> Option<Module> {
         let source = Source::from_text("main.caps", text).ok()?;

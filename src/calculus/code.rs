@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 use super::annotate::{self, Annotate};
 use super::atom::Atom;
 use super::term::{Binder, Declaration, Node, Op, Shape, Slot, Term, Var};
-use crate::stack::with_room;
+use crate::syntax::stack::with_room;
 use crate::typed::{self, Condition, ExprId, ExprKind, FunctionId, LocalId, Place, Program, Statement, Type};
 
 pub(crate) struct Code<'p> {

@@ -22,7 +22,7 @@ use super::sweep::MIN_SWEEP;
 use super::term::{Binder, Node, Op, Term};
 use crate::diagnostic::{ErrorKind, Fault};
 use crate::outside::Outside;
-use crate::random::Random;
+use crate::outside::random::Random;
 use crate::typed::{Builtin, ExprId, FunctionId, Qualifier};
 
 /// Each call in progress keeps the rest of its body in the term, so fewer fit than in the VM. The

@@ -9,7 +9,7 @@ use std::time::Duration;
 use rustc_hash::FxHashMap;
 
 use super::atom::{Name, ThreadId};
-use crate::random::Random;
+use crate::outside::random::Random;
 
 /// Calls and loop rounds in a turn: few, so that a short trace shows threads interleaved.
 const TURN: u32 = 4;

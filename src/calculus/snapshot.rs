@@ -19,7 +19,7 @@ pub(crate) use super::state::State;
 pub(crate) use super::store::Evaluated;
 pub(crate) use super::term::{Binder, Declaration, Node, Op, Shape, Slot, Term, Var};
 pub(crate) use super::theorem::beyond_core;
-use crate::stack::with_room;
+use crate::syntax::stack::with_room;
 use crate::typed::FunctionId;
 
 pub(crate) struct Snapshot {

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use super::atom::{Atom, Name, Names};
 use super::store::Evaluated;
-use crate::stack::with_room;
+use crate::syntax::stack::with_room;
 use crate::typed::{BinaryOp, Builtin, Callee, ClassId, ExprId, FunctionId, HostId, LocalId, UnaryOp};
 
 #[derive(Clone, Debug)]

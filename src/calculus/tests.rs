@@ -6,8 +6,8 @@ use super::{Annotate, Options, run};
 use crate::check;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::outside::{Outside, Settings};
-use crate::samples::programs_under;
 use crate::source::Source;
+use crate::source::samples::programs_under;
 use crate::typed::Program;
 
 /// What a run printed, and the kind of error that ended it.

@@ -9,8 +9,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::facts::{Facts, Point};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
-use crate::stack::with_room;
 use crate::syntax::Report;
+use crate::syntax::stack::with_room;
 use crate::typed::{ArmKind, ExprId, ExprKind, LocalId, Place, Program, Qualifier, Statement, Type};
 
 pub(super) fn check(program: &Program, report: &mut Report) {

@@ -1,7 +1,7 @@
 //! A second opinion on the typed tree, for tests and fuzzing: the promises that the VM relies on
 //! without looking, stated apart from the code that keeps them. A broken one panics.
 
-use crate::stack::with_room;
+use crate::syntax::stack::with_room;
 use crate::typed::{
     ArmKind, BinaryOp, Callee, Condition, Declaration, ExprId, ExprKind, LocalId, Place, Program, Qualifier, Statement,
     Type, UnaryOp,

@@ -2,8 +2,8 @@
 
 use super::{Checker, UNKNOWN, Want, type_error};
 use crate::source::Span;
-use crate::stack::with_room;
 use crate::syntax::limits::{self, MAX_CHAIN};
+use crate::syntax::stack::with_room;
 use crate::syntax::tree::{Literal, NodeId, NodeKind, Prefix, TypeName};
 use crate::typed::{ClassId, ExprId, ExprKind, Type};
 

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::{Checker, hinted, hints, name_error, type_error};
 use crate::diagnostic::Diagnostic;
 use crate::source::Span;
-use crate::stack::with_room;
 use crate::syntax::limits::{self, MAX_TYPE_DEPTH};
+use crate::syntax::stack::with_room;
 use crate::syntax::tree::{Name, TypeKind, TypeName};
 use crate::typed::Type;
 

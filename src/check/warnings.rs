@@ -4,8 +4,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
-use crate::stack::with_room;
 use crate::syntax::Report;
+use crate::syntax::stack::with_room;
 use crate::typed::{Callee, ExprId, ExprKind, FunctionId, LocalId, Place, Program, Qualifier, Statement, Type};
 
 pub(super) fn check(program: &Program, report: &mut Report) {

@@ -12,9 +12,9 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use crate::diagnostic::ErrorKind;
+use crate::diagnostic::size::Size;
 use crate::memory::meter;
 use crate::outside::Outside;
-use crate::size::Size;
 
 /// How long to wait for a thread that is printing. It may be the very one that was refused.
 const PATIENCE: Duration = Duration::from_secs(1);

@@ -13,10 +13,10 @@ use super::load::{self, REJECTED};
 use super::trace::{self, Trace};
 use super::{allocator, stats};
 use crate::calculus::{self, Annotate};
+use crate::diagnostic::size::Size;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::outside::{self, Files, Input, Output, Outside};
 use crate::runtime::{self, MAX_WORKERS, MemoryMode, Settings};
-use crate::size::Size;
 use crate::source::Source;
 use crate::{bytecode, check, typed};
 

@@ -1,8 +1,8 @@
 //! The table of `capsule run --stats`.
 
+use crate::diagnostic::size::Size;
 use crate::memory::tally::Count;
 use crate::runtime::Report;
-use crate::size::Size;
 
 pub(super) fn table(report: &Report) -> String {
     let count = |count| report.tally[count].to_string();

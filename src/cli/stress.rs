@@ -15,10 +15,10 @@ use super::load::{self, REJECTED};
 use super::run::{INTERRUPTED, fresh_seed, parse_workers};
 use crate::bytecode::{self, Module, Native};
 use crate::check;
+use crate::diagnostic::size::Size;
 use crate::diagnostic::{Diagnostic, ErrorKind, stderr_has_colour};
 use crate::outside::{self, Files, Input, Output};
 use crate::runtime::{self, MemoryMode};
-use crate::size::Size;
 use crate::source::decode::{self, TextReader};
 use crate::stress::generated::{self, Campaign, Culprit, Failure};
 use crate::stress::{self, Trial, survey};
@@ -292,7 +292,7 @@ fn conclude(report: &str, failures: &str, has_failed: bool) -> ExitCode {
 
 #[test]
 fn a_generated_failure_is_saved_or_else_shown() {
-    use crate::sabotage::{Sabotage, with_broken};
+    use crate::memory::sabotage::{Sabotage, with_broken};
     let campaign = || with_broken(Sabotage::Check, || generated::campaign(0, 200, &|| true, &|_| {}));
     let folder = tempfile::tempdir().unwrap();
     let report: serde_json::Value = save_and_describe(campaign(), folder.path(), true).0.parse().unwrap();

@@ -15,8 +15,8 @@ use tracing_subscriber::util::SubscriberInitExt;
 use super::load;
 use super::timeline::{Entry, Timeline};
 use crate::bytecode::{Module, Op};
+use crate::diagnostic::size::Size;
 use crate::diagnostic::{Diagnostic, ErrorKind};
-use crate::size::Size;
 use crate::source::Source;
 use crate::typed::Callee;
 

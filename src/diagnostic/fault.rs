@@ -117,7 +117,7 @@ impl Fault {
     }
 
     pub(crate) fn over_memory_limit(limit: usize) -> Self {
-        let limit = crate::size::Size(limit);
+        let limit = crate::diagnostic::size::Size(limit);
         Self::new(ErrorKind::OutOfMemory, format_args!("the program needs more than the {limit} allowed"))
     }
 

@@ -8,6 +8,7 @@ mod render;
 mod render_excerpt;
 #[cfg(test)]
 mod render_tests;
+pub(crate) mod size;
 
 pub(crate) use fault::Fault;
 pub use kind::ErrorKind;

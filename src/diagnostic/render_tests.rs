@@ -1,7 +1,7 @@
 use insta::assert_snapshot;
 
 use super::{CallStack, Diagnostic, ErrorKind, StackEntry};
-use crate::random::Random;
+use crate::outside::random::Random;
 use crate::source::{Source, Span};
 
 fn source(text: &str) -> Source {

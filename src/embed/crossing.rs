@@ -13,9 +13,9 @@ use super::ledger::{self, Ledger};
 use super::link::Link;
 use super::value::{Given, Taken, other_run};
 use crate::diagnostic::ErrorKind;
+use crate::diagnostic::size::Size;
 use crate::memory::{Heap, Layout, Memory, Parcel, Refusal, Resource, Schema, Store, Table, Word, is_reference};
 use crate::runtime::{Channel, World};
-use crate::size::Size;
 use crate::typed::Type;
 use crate::vm::Failure;
 

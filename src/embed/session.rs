@@ -22,7 +22,7 @@ use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
 use crate::memory::meter::Meter;
 use crate::memory::{Handle, Parcel, Resource};
 use crate::outside::Outside;
-use crate::random::Random;
+use crate::outside::random::Random;
 use crate::runtime::{Channel, HoldKey, Pool, Settings, Task, Visit, Wake, World};
 use crate::typed::{FunctionId, LocalId, Type};
 use crate::vm::{Env, Fiber, Stop};

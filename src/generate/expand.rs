@@ -5,7 +5,7 @@ use std::mem;
 use super::Flavour;
 use super::grammar::{Condition, Production, RULES};
 use super::scope::{Context, Scope, Variable, Wanted};
-use crate::random::Random;
+use crate::outside::random::Random;
 
 /// The most rounds that a loop of the grammar with holes in it makes, roughly.
 const ROUNDS: u64 = 3;

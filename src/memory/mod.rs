@@ -23,6 +23,7 @@ pub(crate) mod graph;
 mod heap;
 pub(crate) mod meter;
 mod parcel;
+pub(crate) mod sabotage;
 mod schema;
 mod store;
 mod table;

@@ -1,7 +1,8 @@
-//! What a program can touch outside itself: arguments, output, input and files.
+//! What a program can touch outside itself: arguments, output, input, files and chance.
 
 mod files;
 mod printer;
+pub(crate) mod random;
 #[cfg(test)]
 mod tests;
 

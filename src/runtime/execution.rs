@@ -6,7 +6,7 @@ use super::{Pool, Report, Settings, Task, World};
 use crate::bytecode::Module;
 use crate::memory::{Heap, Memory, SharedHeap, Store};
 use crate::outside::Outside;
-use crate::random::Random;
+use crate::outside::random::Random;
 use crate::source::Source;
 use crate::vm::{Env, Fiber};
 

@@ -7,9 +7,9 @@ use rustc_hash::FxHashMap;
 use super::task::{Channel, Task};
 use super::world::World;
 use crate::bytecode::{Module, Op, Pc};
+use crate::diagnostic::size::Size;
 use crate::diagnostic::{CallStack, Diagnostic, ErrorKind};
 use crate::memory::{Memory, meter};
-use crate::size::Size;
 use crate::source::Source;
 
 /// Groups of like threads beyond this many are only counted.

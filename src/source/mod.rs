@@ -2,6 +2,8 @@
 
 pub(crate) mod decode;
 #[cfg(test)]
+pub(crate) mod samples;
+#[cfg(test)]
 mod tests;
 
 use std::fs::File;

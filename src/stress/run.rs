@@ -15,7 +15,7 @@ use crate::bytecode::{Module, Pc};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::memory::{Auditor, Heap, SharedHeap, Store, meter};
 use crate::outside::Outside;
-use crate::random::Random;
+use crate::outside::random::Random;
 use crate::runtime::{Event, EventKind, MemoryMode, Scheduler, Served, Task, World};
 use crate::vm::{Env, Fiber, NoShortcuts, Request, Stop};
 

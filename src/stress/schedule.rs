@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::random::Random;
+use crate::outside::random::Random;
 
 /// The most priority changes in one stretch of PCT.
 const MAX_CHANGES: u64 = 3;

@@ -5,7 +5,7 @@ use super::generated::{self, Failure, Totals};
 use super::survey::survey;
 use crate::diagnostic::ErrorKind;
 use crate::generate::{self, Flavour};
-use crate::sabotage::{Sabotage, with_broken};
+use crate::memory::sabotage::{Sabotage, with_broken};
 use crate::source::Source;
 use crate::{bytecode, check};
 

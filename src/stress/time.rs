@@ -3,7 +3,7 @@
 //! It passes as it might on a real machine: a little with each step, and now and then in a jump,
 //! as when the system is late to wake a thread. So close deadlines race, and distant ones do not.
 
-use crate::random::Random;
+use crate::outside::random::Random;
 
 /// A step takes from this long to 32 times as long, the same throughout a run.
 const FASTEST_STEP: u64 = 8;

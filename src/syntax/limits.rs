@@ -8,7 +8,7 @@ use crate::source::Span;
 pub(crate) const MAX_NESTING: usize = 1_000;
 
 /// Types inside one another, written or inferred. Types are compared, spelt and dropped by plain
-/// recursion, so they must fit in the margin that [`crate::stack::with_room`] leaves.
+/// recursion, so they must fit in the margin that [`crate::syntax::stack::with_room`] leaves.
 pub(crate) const MAX_TYPE_DEPTH: usize = 100;
 
 /// The height of the tree, where each link of a sum, a method chain or an `else if` chain is one level.

@@ -5,6 +5,8 @@ pub(crate) mod limits;
 mod literal;
 mod parser;
 mod report;
+pub(crate) mod stack;
+pub(crate) mod symbol;
 mod token;
 pub(crate) mod tree;
 

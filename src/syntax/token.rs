@@ -3,7 +3,7 @@
 use logos::Logos;
 
 use crate::source::Span;
-use crate::typed::BinaryOp;
+use crate::syntax::symbol::BinaryOp;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Token {

@@ -4,7 +4,7 @@ use std::ops::Index;
 use std::sync::Arc;
 
 use crate::source::Span;
-use crate::typed::{BinaryOp, Qualifier};
+use crate::syntax::symbol::{BinaryOp, Qualifier};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct NodeId(pub(super) u32);

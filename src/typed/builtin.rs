@@ -99,7 +99,7 @@ pub(crate) enum Builtin {
     Max,
     /// From one float (two for `Pow`, `Atan2` and `Hypot`) to a float.
     Math(MathFunction),
-    /// `random(n)`: [`crate::random::Random::below`] on the thread's generator; `bounds` if n < 1.
+    /// `random(n)`: [`crate::outside::random::Random::below`] on the thread's generator; `bounds` if n < 1.
     Random,
 
     /// `args()`: a new array.

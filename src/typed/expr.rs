@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::{Builtin, ClassId, ExprId, FunctionId, HostId, InterfaceId, LocalId, Type};
+use super::{BinaryOp, Builtin, ClassId, ExprId, FunctionId, HostId, InterfaceId, LocalId, Type};
 use crate::source::Span;
 
 #[derive(Debug)]
@@ -116,30 +116,6 @@ pub(crate) enum UnaryOp {
     Unwrap,
 }
 
-/// As in Java, except that `int` overflow is an `arithmetic` error (`MIN % -1` is 0). Shifts use
-/// the low six bits of the count and never fail. `Add` also joins two strings, the orderings also
-/// compare strings by code point, and the three bit operators also take two `bool`s.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum BinaryOp {
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Remainder,
-    BitAnd,
-    BitOr,
-    BitXor,
-    ShiftLeft,
-    ShiftRight,
-    ShiftRightUnsigned,
-    Equal,
-    NotEqual,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-}
-
 #[derive(Debug)]
 pub(crate) struct Block {
     /// The variables in `{^{x, y} ...}`, each declared directly in this block.
@@ -186,13 +162,6 @@ pub(crate) enum ArmKind {
     Case(LocalId),
     Closed,
     After,
-}
-
-impl BinaryOp {
-    pub(crate) fn is_comparison(self) -> bool {
-        use BinaryOp::*;
-        matches!(self, Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual)
-    }
 }
 
 impl Place {

@@ -2,7 +2,7 @@
 //!
 //! This is the last stage that the VM and the calculus have in common. Expressions live in one
 //! arena, so a very long program is dropped without recursion; code that walks them recursively
-//! goes through [`crate::stack::with_room`].
+//! goes through [`crate::syntax::stack::with_room`].
 
 mod builtin;
 mod expr;
@@ -16,6 +16,7 @@ pub(crate) use expr::*;
 pub(crate) use types::Type;
 
 use crate::source::Span;
+pub(crate) use crate::syntax::symbol::{BinaryOp, Qualifier};
 
 macro_rules! ids {
     ($($id:ident indexes $table:ident of $item:ty;)*) => {$(
@@ -116,13 +117,4 @@ pub(crate) struct Local {
     pub(crate) qualifier: Qualifier,
     /// The name in the declaration.
     pub(crate) span: Span,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Qualifier {
-    Plain,
-    /// `^a`
-    Affine,
-    /// `^i`
-    Frozen,
 }

@@ -24,7 +24,7 @@ use crate::bytecode::{Module, Passing, Pc, Reg};
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::memory::{Footprint, Handle, Memory, Parcel, Refusal, Roots, Word, meter};
 use crate::outside::Outside;
-use crate::random::Random;
+use crate::outside::random::Random;
 use crate::typed::{FunctionId, HostId};
 
 /// What every fiber of a run works with.

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::frames::Frame;
 use super::{Env, Fiber, Request, Stop};
 use crate::bytecode::{Item, Module, Pc, Reg};
+use crate::diagnostic::size::Size;
 use crate::diagnostic::{CallStack, Diagnostic, ErrorKind, Fault, StackEntry};
 use crate::memory::{Breach, Memory, Refusal, Resource, Word, meter};
 use crate::outside::OutputError;
-use crate::size::Size;
 
 /// A long call stack is shown by its two ends.
 const INNERMOST_CALLS: usize = 12;

@@ -3,7 +3,7 @@
 use super::{Compiler, Label};
 use crate::bytecode::{Native, Op, Reg};
 use crate::memory::ShapeId;
-use crate::stack::with_room;
+use crate::syntax::stack::with_room;
 use crate::typed::{BinaryOp, Builtin, Condition, Declaration, ExprId, ExprKind, Type, UnaryOp};
 
 /// The comparison that holds exactly when `op` does not, NaN aside.

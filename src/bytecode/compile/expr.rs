@@ -3,7 +3,7 @@
 use super::{Compiler, Dest};
 use crate::bytecode::{Native, Op, Reg};
 use crate::memory::{ShapeId, is_reference};
-use crate::stack::with_room;
+use crate::syntax::stack::with_room;
 use crate::typed::{Callee, ClassId, Declaration, ExprId, ExprKind, Place, Type};
 
 impl Compiler<'_> {

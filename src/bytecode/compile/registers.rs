@@ -3,7 +3,7 @@
 use super::{Compiler, Dest, Variable};
 use crate::bytecode::{Item, MapId, Op, Passing, Reg};
 use crate::memory::is_reference;
-use crate::stack::with_room;
+use crate::syntax::stack::with_room;
 use crate::typed::{ExprId, ExprKind, LocalId, Place, Type};
 
 /// The state of the frame at a point in the code. Going back to a mark frees all that came after.

@@ -2,7 +2,7 @@
 
 use super::{assert_transcript, checked, errors, messages};
 use crate::diagnostic::ErrorKind;
-use crate::samples::programs_under;
+use crate::source::samples::programs_under;
 
 fn cases(folder: &str) -> Vec<String> {
     programs_under(format!("tests/cases/{folder}")).into_iter().map(|(_, text)| text).collect()

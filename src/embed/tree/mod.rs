@@ -132,7 +132,7 @@ impl Step<'_> {
     fn take<T>(self, depth: usize, convert: impl FnOnce() -> Result<T, Misfit>) -> Result<T, Misfit> {
         let converted = match depth > MAX_DEPTH {
             true => Err(Misfit::new(ErrorKind::Limit, format_args!("it is nested more than {MAX_DEPTH} deep"))),
-            false => crate::stack::with_room(convert),
+            false => crate::syntax::stack::with_room(convert),
         };
         converted.map_err(|mut misfit| {
             misfit.steps.push(match self {

@@ -10,7 +10,7 @@ use super::shrink::checked;
 use super::{Flavour, program, shrink};
 use crate::diagnostic::ErrorKind;
 use crate::memory::tally::Count;
-use crate::random::Random;
+use crate::outside::random::Random;
 
 const FLAVOURS: [Flavour; 3] = [Flavour::Core, Flavour::Sequential, Flavour::Concurrent];
 /// Enough for the proportions below to hold from any first seed.

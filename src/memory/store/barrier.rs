@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::object::{Header, Object};
 use super::region::Region;
 use super::{Store, leaf};
+use crate::memory::sabotage::{self, Sabotage};
 use crate::memory::{Refusal, Schema, Site};
-use crate::sabotage::{self, Sabotage};
 
 /// What few threads ever need, kept out of [`Store`] so that idle threads stay small.
 #[derive(Default)]

@@ -5,9 +5,9 @@ use super::object::{Header, Object};
 use super::region::Region;
 use super::scope::NOWHERE;
 use super::{Store, leaf};
+use crate::memory::sabotage::{self, Sabotage};
 use crate::memory::tally::{self, Count};
 use crate::memory::{Breach, Schema, Word};
-use crate::sabotage::{self, Sabotage};
 
 impl Store {
     #[inline]

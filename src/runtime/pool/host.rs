@@ -333,8 +333,8 @@ impl<M: Memory> Scheduler<M> for Visit<'_, M> {
     }
 
     fn choose(&mut self, choices: usize) -> usize {
-        crate::random::Random::new(self.pool.settings.seed ^ self.pool.world.next_number()).below(choices as u64)
-            as usize
+        crate::outside::random::Random::new(self.pool.settings.seed ^ self.pool.world.next_number())
+            .below(choices as u64) as usize
     }
 
     fn is_observed(&self) -> bool {

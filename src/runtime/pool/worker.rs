@@ -18,7 +18,7 @@ use super::{Deque, Pool, steal};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::memory::tally::Tally;
 use crate::memory::{Handle, Memory, Parcel, meter};
-use crate::random::Random;
+use crate::outside::random::Random;
 use crate::runtime::event::{self, Event};
 use crate::runtime::service::{Scheduler, Served};
 use crate::runtime::task::Task;

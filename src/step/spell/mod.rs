@@ -9,7 +9,7 @@ use super::token::{Class, Id, Mark, Token, Wish};
 use crate::calculus::snapshot::{
     Atom, Binder, Cause, Channel, Code, Declaration, Evaluated, Name, Op, State, Term, ThreadId, Var, literal, quote,
 };
-use crate::stack::with_room;
+use crate::syntax::stack::with_room;
 use crate::typed::{LocalId, Program, Qualifier};
 
 /// Longer arrays, maps and queues, and longer strings, are cut short.

@@ -2,8 +2,8 @@
 
 use super::{MAX_ITEMS, Speller};
 use crate::calculus::snapshot::{Atom, Node, Op, Shape, Slot, Term, Var};
-use crate::stack::with_room;
 use crate::step::token::{Id, Mark, Token};
+use crate::syntax::stack::with_room;
 use crate::typed::{ArmKind, BinaryOp, Builtin, Callee, UnaryOp};
 
 /// How tightly forms bind, besides the binary operators between these.

@@ -97,7 +97,7 @@ fn join(ours: &Tree, theirs: &Tree) -> Tree {
 #[test]
 fn clocks_agree_with_plain_vectors() {
     const THREADS: usize = 700;
-    let mut random = crate::random::Random::new(1);
+    let mut random = crate::outside::random::Random::new(1);
     let mut clocks = vec![(Clock::default(), [0; THREADS]); 6];
     for _ in 0..600 {
         let (other, other_plain) = clocks[random.below(6) as usize].clone();

@@ -3,9 +3,9 @@
 use super::{Parsed, Parser, error};
 use crate::source::Span;
 use crate::syntax::literal;
+use crate::syntax::symbol::BinaryOp;
 use crate::syntax::token::Kind;
 use crate::syntax::tree::{Call, Literal, NodeId, NodeKind, Operator, Prefix};
-use crate::typed::BinaryOp;
 
 /// An operand and where its text starts, which is before its node's span if it is in parentheses.
 #[derive(Clone, Copy)]

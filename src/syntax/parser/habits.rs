@@ -4,9 +4,9 @@
 
 use super::{Parsed, Parser, error};
 use crate::diagnostic::Diagnostic;
+use crate::syntax::symbol::BinaryOp;
 use crate::syntax::token::Kind;
 use crate::syntax::tree::Name;
-use crate::typed::BinaryOp;
 
 pub(crate) const CHANNEL_ARROW: &str = "receive with `channel.recv()`, and send with `channel.send(value)`";
 

@@ -23,7 +23,7 @@ use super::token::{Kind, Token};
 use super::tree::{Name, Node, NodeId, NodeKind, Tree, TypeName};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
-use crate::stack::with_room;
+use crate::syntax::stack::with_room;
 
 /// The tree is whole only if the report has no errors.
 pub(crate) fn parse_program(text: &str, report: &mut Report) -> Tree {

@@ -2,9 +2,9 @@
 
 use super::{Parsed, Parser, error};
 use crate::syntax::limits::{self, MAX_TYPE_DEPTH};
+use crate::syntax::symbol::Qualifier;
 use crate::syntax::token::Kind;
 use crate::syntax::tree::{TypeKind, TypeName, Variable};
-use crate::typed::Qualifier;
 
 impl Parser<'_> {
     /// If `type [qualifier] name` comes next, how many tokens it has. No well-typed expression starts so.
@@ -130,7 +130,7 @@ impl Parser<'_> {
         self.advance();
         let mut depth = 0;
         let arguments = self.list(Kind::GREATER, "`,` or `>`", |parser| {
-            let (argument, inner) = crate::stack::with_room(|| parser.type_within(room - 1))?;
+            let (argument, inner) = crate::syntax::stack::with_room(|| parser.type_within(room - 1))?;
             depth = depth.max(inner + 1);
             if parser.at(Kind::CARET) {
                 let hint = "leave it out: every message is a capsule already";

@@ -1,0 +1,41 @@
+//! Operators and qualifiers, which mean the same in the untyped tree and in every later stage.
+
+/// As in Java, except that `int` overflow is an `arithmetic` error (`MIN % -1` is 0). Shifts use
+/// the low six bits of the count and never fail. `Add` also joins two strings, the orderings also
+/// compare strings by code point, and the three bit operators also take two `bool`s.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum BinaryOp {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    BitAnd,
+    BitOr,
+    BitXor,
+    ShiftLeft,
+    ShiftRight,
+    ShiftRightUnsigned,
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+impl BinaryOp {
+    pub(crate) fn is_comparison(self) -> bool {
+        use BinaryOp::*;
+        matches!(self, Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Qualifier {
+    Plain,
+    /// `^a`
+    Affine,
+    /// `^i`
+    Frozen,
+}
