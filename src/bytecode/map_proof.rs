@@ -6,7 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Item, Module, Native, Op, Pc, Reg};
+use super::{Intrinsic, Item, Module, Op, Pc, Reg};
 use crate::memory::is_reference;
 use crate::typed::Builtin;
 
@@ -103,11 +103,11 @@ fn with(good: &Good, reg: Reg, is_good: bool) -> Good {
 fn may_suspend(module: &Module, op: Op) -> bool {
     use Builtin::*;
     match op {
-        Op::Native { index } => matches!(
-            module.natives[index as usize].native,
-            Native::NewChannel
-                | Native::Host(_)
-                | Native::Builtin(Print | ReadLine | ReadFile | WriteFile | Now | Sleep | Close)
+        Op::Intrinsic { index } => matches!(
+            module.intrinsics[index as usize].intrinsic,
+            Intrinsic::NewChannel
+                | Intrinsic::Host(_)
+                | Intrinsic::Builtin(Print | ReadLine | ReadFile | WriteFile | Now | Sleep | Close)
         ),
         Op::Send { .. } | Op::SendFlat { .. } | Op::Spawn { .. } => true,
         Op::Receive { .. } | Op::NextMessage { .. } | Op::Join { .. } => true,
@@ -125,7 +125,7 @@ fn after(module: &Module, pc: Pc, mut good: Good) -> Good {
             good.retain(|&reg| reg < base);
             (base - 1, gives_reference)
         }
-        Native { index } => (module.natives[index as usize].dst, gives_reference),
+        Intrinsic { index } => (module.intrinsics[index as usize].dst, gives_reference),
         GetField { dst, .. } | GetElement { dst, .. } | Receive { dst, .. } | Join { dst, .. } => (dst, gives_reference),
         Spawn { index } if let Some(dst) = module.spawns[index as usize].dst => (dst, true),
         Constant { dst, bits } => (dst, bits == 0),

@@ -27,7 +27,7 @@ pub(crate) struct Module {
     pub(crate) maps: FrameMaps,
     /// By [`FunctionId`], and in the order of their code.
     functions: Vec<Function>,
-    pub(crate) natives: Vec<NativeCall>,
+    pub(crate) intrinsics: Vec<IntrinsicCall>,
     pub(crate) selects: Vec<Select>,
     pub(crate) spawns: Vec<Spawn>,
     /// The [`Op::Start`] of the main thread, which prints its result.
@@ -43,8 +43,8 @@ pub(crate) struct Function {
 }
 
 /// An operation too rare or too long to have an instruction of its own.
-pub(crate) struct NativeCall {
-    pub(crate) native: Native,
+pub(crate) struct IntrinsicCall {
+    pub(crate) intrinsic: Intrinsic,
     pub(crate) dst: Reg,
     pub(crate) args: SmallVec<[Reg; 3]>,
     /// The type of the first argument, or `Void`.
@@ -54,7 +54,7 @@ pub(crate) struct NativeCall {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Native {
+pub(crate) enum Intrinsic {
     Builtin(Builtin),
     /// Of any number of strings.
     Concatenate,

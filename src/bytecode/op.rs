@@ -75,8 +75,8 @@ pub(crate) enum Op {
     /// Throws a string, or with `is_error` an `Error`.
     Throw { is_error: bool, src: Reg },
     Unwrap { dst: Reg, src: Reg },
-    /// Runs [`super::Module::natives`]`[index]`.
-    Native { index: u32 },
+    /// Runs [`super::Module::intrinsics`]`[index]`.
+    Intrinsic { index: u32 },
 
     /// The fields are in registers from `first`. `count` saturates; then the schema has it.
     New { count: u8, shape: ShapeId, dst: Reg, first: Reg, references: u32 },

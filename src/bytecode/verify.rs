@@ -118,6 +118,6 @@ fn highest_register(module: &Module, op: Op) -> Reg {
             _ => Reg::MAX,
         },
         // These reach their registers through checked indexing.
-        Native { .. } | Select { .. } | Spawn { .. } => 0,
+        Intrinsic { .. } | Select { .. } | Spawn { .. } => 0,
     }
 }

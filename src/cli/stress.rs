@@ -13,7 +13,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::load::{self, REJECTED};
 use super::run::{INTERRUPTED, fresh_seed, parse_workers};
-use crate::bytecode::{self, Module, Native};
+use crate::bytecode::{self, Intrinsic, Module};
 use crate::check;
 use crate::diagnostic::size::Size;
 use crate::diagnostic::{Diagnostic, ErrorKind, stderr_has_colour};
@@ -163,7 +163,7 @@ fn test(file: &Path, args: &Args) -> Result<ExitCode, ExitCode> {
 
 /// All of standard input, for every run to read; but only if the program can ask for any.
 fn read_input(module: &Module, max_bytes: usize) -> Result<String, ExitCode> {
-    if !module.natives.iter().any(|call| call.native == Native::Builtin(Builtin::ReadLine)) {
+    if !module.intrinsics.iter().any(|call| call.intrinsic == Intrinsic::Builtin(Builtin::ReadLine)) {
         return Ok(String::new());
     }
     if io::stdin().is_terminal() {

@@ -131,7 +131,7 @@ impl History {
             }
             EventKind::Close { channel } => format!("closes channel {}", ordinal(channel)),
             EventKind::SawClosed { channel } => format!("finds channel {} closed", ordinal(channel)),
-            EventKind::Block if matches!(op, Op::Native { .. }) => "sleeps".into(),
+            EventKind::Block if matches!(op, Op::Intrinsic { .. }) => "sleeps".into(),
             EventKind::Block => format!("waits {}", crate::runtime::describe_wait(op)),
             EventKind::Exit => "ends".into(),
             EventKind::NewChannel { .. } | EventKind::Sent { .. } | EventKind::Wake => unreachable!("never recorded"),

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::race::{Action, Detector, Place, Race};
-use crate::bytecode::{Module, Native, Op};
+use crate::bytecode::{Intrinsic, Module, Op};
 use crate::memory::{
     Auditor, Breach, Footprint, Handle, Heap, Memory, Refusal, Resource, Roots, Schema, ShapeId, SharedHeap, Site,
     Store, Table, Text, Word,
@@ -60,8 +60,8 @@ pub(super) struct Watch<M: Subject> {
 impl<M: Subject> Watch<M> {
     pub(super) fn new(inner: M::Shared, module: &Module) -> Arc<Self> {
         let is_visible = |op: &Op| {
-            matches!(op, Op::Native { index }
-                if matches!(module.natives[*index as usize].native, Native::Builtin(Builtin::Print | Builtin::ReadLine)))
+            matches!(op, Op::Intrinsic { index }
+                if matches!(module.intrinsics[*index as usize].intrinsic, Intrinsic::Builtin(Builtin::Print | Builtin::ReadLine)))
         };
         Arc::new(Self { inner, is_visible: module.code.iter().map(is_visible).collect(), detector: Mutex::default() })
     }

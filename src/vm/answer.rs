@@ -167,8 +167,8 @@ impl<M: Memory> Fiber<M> {
     }
 
     pub(crate) fn take_host_arguments(&mut self, module: &Module, host: HostId) -> Vec<Parcel<M>> {
-        let Op::Native { index } = self.op(module) else { unreachable!("only a native call asks for the host") };
-        let args = module.natives[index as usize].args.iter().zip(&module.program[host].params);
+        let Op::Intrinsic { index } = self.op(module) else { unreachable!("only an intrinsic asks for the host") };
+        let args = module.intrinsics[index as usize].args.iter().zip(&module.program[host].params);
         args.map(|(&reg, ty)| Parcel::new(std::mem::take(&mut self.frames[reg]), is_reference(ty))).collect()
     }
 }

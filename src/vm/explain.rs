@@ -1,7 +1,7 @@
 //! Explaining a failed check: what the value reaches, who else reaches it, and what to do.
 
 use super::Fiber;
-use super::native::quote;
+use super::builtins::quote;
 use crate::bytecode::{Item, Module};
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::memory::graph::{self, Step};

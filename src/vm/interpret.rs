@@ -8,8 +8,8 @@
 
 use std::hint::cold_path;
 
+use super::builtins::Outcome;
 use super::frames::{self, MAX_CALL_DEPTH};
-use super::native::Outcome;
 use super::raise::Trouble;
 use super::{Env, Fiber, Request, Shortcuts};
 use crate::bytecode::{Op, Pc, Reg};
@@ -307,10 +307,10 @@ impl<M: Memory> Fiber<M> {
                 Op::Throw { is_error, src } => fail!(Trouble::Thrown { is_error, value: regs.get(src) }),
                 Op::Unwrap { src, .. } if regs.get(src).is_null() => fail!(Fault::null()),
                 Op::Unwrap { dst, src } => regs.set(dst, regs.get(src)),
-                Op::Native { index } => {
+                Op::Intrinsic { index } => {
                     poll!();
                     save!();
-                    match self.native(env, &module.natives[index as usize], tank) {
+                    match self.intrinsic(env, &module.intrinsics[index as usize], tank) {
                         Outcome::Done => fuel = *tank,
                         Outcome::Interrupted(request) => return request,
                     }

@@ -6,16 +6,16 @@
 //! describes it exactly. An answer finishes that instruction.
 
 mod answer;
+mod builtins;
 mod explain;
 mod frames;
 mod interpret;
-mod native;
 mod raise;
 
 use std::sync::Arc;
 
+pub(crate) use self::builtins::{display, quote};
 pub(crate) use self::explain::spell_path;
-pub(crate) use self::native::{display, quote};
 pub(crate) use self::raise::Failure;
 
 use self::frames::Frames;

@@ -1,7 +1,7 @@
-//! Built-ins: an instruction for the hottest, a native call for the rest.
+//! Built-ins: an instruction for the hottest, an intrinsic for the rest.
 
 use super::Compiler;
-use crate::bytecode::{Native, Op, Reg};
+use crate::bytecode::{Intrinsic, Op, Reg};
 use crate::memory::is_reference;
 use crate::typed::{Builtin, ExprId, MathFunction, Type};
 
@@ -28,25 +28,25 @@ impl Compiler<'_> {
                 self.emit(Op::FloatSqrt { dst, src });
             }
             Builtin::ReadLine | Builtin::ReadFile | Builtin::Now => {
-                self.suspending_native(Native::Builtin(builtin), args, dst)
+                self.suspending_intrinsic(Intrinsic::Builtin(builtin), args, dst)
             }
-            _ => self.native(Native::Builtin(builtin), args, dst),
+            _ => self.intrinsic(Intrinsic::Builtin(builtin), args, dst),
         }
     }
 
-    /// A native call that computes the current expression.
-    pub(super) fn native(&mut self, native: Native, args: &[ExprId], dst: Reg) {
+    /// An intrinsic that computes the current expression.
+    pub(super) fn intrinsic(&mut self, intrinsic: Intrinsic, args: &[ExprId], dst: Reg) {
         let mark = self.frame;
         let regs = self.operands(args);
         let subject = args.first().map_or(&Type::Void, |&first| self.type_of(first));
-        self.emit_native(native, dst, &regs, subject, Some(self.type_of(self.origin)));
+        self.emit_intrinsic(intrinsic, dst, &regs, subject, Some(self.type_of(self.origin)));
         self.frame = mark;
     }
 
-    /// A native call whose result comes from the runtime.
-    pub(super) fn suspending_native(&mut self, native: Native, args: &[ExprId], dst: Reg) {
+    /// An intrinsic whose result comes from the runtime.
+    pub(super) fn suspending_intrinsic(&mut self, intrinsic: Intrinsic, args: &[ExprId], dst: Reg) {
         let result = self.scratch();
-        self.native(native, args, result);
+        self.intrinsic(intrinsic, args, result);
         self.accept_answer(self.type_of(self.origin), dst);
     }
 }

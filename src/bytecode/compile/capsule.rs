@@ -1,7 +1,7 @@
 //! Affine positions, and all that passes values between threads.
 
 use super::{Compiler, Dest, Label};
-use crate::bytecode::{Item, Native, Op, Passing, Reg, Select, SelectArm, Spawn};
+use crate::bytecode::{Intrinsic, Item, Op, Passing, Reg, Select, SelectArm, Spawn};
 use crate::memory::{FLAT_FIELDS, ShapeId, is_reference};
 use crate::typed::{Arm, ArmKind, Builtin, Callee, ExprId, ExprKind, FunctionId, HostId, LocalId, Place, Type};
 
@@ -191,7 +191,7 @@ impl Compiler<'_> {
     pub(super) fn call_host(&mut self, host: HostId, args: &[ExprId], dst: Reg) {
         let (mark, result) = (self.frame, self.scratch());
         let args: Vec<_> = args.iter().map(|&arg| self.message(arg)).collect();
-        self.emit_native(Native::Host(host), result, &args, &Type::Void, None);
+        self.emit_intrinsic(Intrinsic::Host(host), result, &args, &Type::Void, None);
         self.frame = mark;
         self.open_message(self.type_of(self.origin), dst);
     }

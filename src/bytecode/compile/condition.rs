@@ -1,7 +1,7 @@
 //! Conditions, compiled to jumps.
 
 use super::{Compiler, Label};
-use crate::bytecode::{Native, Op, Reg};
+use crate::bytecode::{Intrinsic, Op, Reg};
 use crate::memory::ShapeId;
 use crate::syntax::stack::with_room;
 use crate::typed::{BinaryOp, Builtin, Condition, Declaration, ExprId, ExprKind, Type, UnaryOp};
@@ -127,15 +127,15 @@ impl Compiler<'_> {
         }
         let b = self.operand(right);
         let ty = self.type_of(left).non_null();
-        let native = match ty {
+        let intrinsic = match ty {
             Type::Float => return self.emit(jump_on_floats(op, when, a, b, to)),
-            Type::Str if is_equality => Native::SameText,
-            Type::Str => Native::Builtin(Builtin::CompareTo),
-            Type::Error | Type::Chan(_) | Type::Thread(_) => Native::SameHandle,
+            Type::Str if is_equality => Intrinsic::SameText,
+            Type::Str => Intrinsic::Builtin(Builtin::CompareTo),
+            Type::Error | Type::Chan(_) | Type::Thread(_) => Intrinsic::SameHandle,
             _ => return self.emit(jump_on_ints(wanted, a, b, to)),
         };
         let verdict = self.scratch();
-        self.emit_native(native, verdict, &[a, b], ty, None);
+        self.emit_intrinsic(intrinsic, verdict, &[a, b], ty, None);
         self.emit(jump_on_constant(wanted, verdict, i32::from(is_equality), to));
     }
 }

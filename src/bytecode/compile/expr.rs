@@ -1,7 +1,7 @@
 //! The dispatch over expressions, with calls and construction.
 
 use super::{Compiler, Dest};
-use crate::bytecode::{Native, Op, Reg};
+use crate::bytecode::{Intrinsic, Op, Reg};
 use crate::memory::{ShapeId, is_reference};
 use crate::syntax::stack::with_room;
 use crate::typed::{Callee, ClassId, Declaration, ExprId, ExprKind, Place, Type};
@@ -86,9 +86,9 @@ impl Compiler<'_> {
                 fields.iter().for_each(|&field| _ = self.temporary(field));
                 self.emit_new(*class, dst, first);
             }
-            ExprKind::NewArray(elements) => self.native(Native::ArrayOf, elements, dst),
-            ExprKind::NewMap => self.native(Native::NewMap, &[], dst),
-            ExprKind::NewChan(capacity) => self.suspending_native(Native::NewChannel, capacity.as_slice(), dst),
+            ExprKind::NewArray(elements) => self.intrinsic(Intrinsic::ArrayOf, elements, dst),
+            ExprKind::NewMap => self.intrinsic(Intrinsic::NewMap, &[], dst),
+            ExprKind::NewChan(capacity) => self.suspending_intrinsic(Intrinsic::NewChannel, capacity.as_slice(), dst),
             ExprKind::Call(callee, args) => self.call(*callee, args, dst),
             ExprKind::CallHost(host, args) => self.call_host(*host, args, dst),
             ExprKind::Builtin(builtin, args) => self.builtin(*builtin, args, dst),

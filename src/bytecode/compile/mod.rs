@@ -15,7 +15,7 @@ mod registers;
 use rustc_hash::FxHashMap;
 
 use self::registers::Mark;
-use super::{FrameMaps, Function, Item, MapId, Module, Native, NativeCall, Op, Pc, Reg, Select, Spawn, verify};
+use super::{FrameMaps, Function, Intrinsic, IntrinsicCall, Item, MapId, Module, Op, Pc, Reg, Select, Spawn, verify};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::memory::{Schema, is_reference};
 use crate::typed::{self, Builtin, ExprId, Program, Type};
@@ -51,7 +51,7 @@ struct Compiler<'a> {
     code: Vec<Op>,
     origins: Vec<(ExprId, MapId)>,
     maps: FrameMaps,
-    natives: Vec<NativeCall>,
+    intrinsics: Vec<IntrinsicCall>,
     selects: Vec<Select>,
     spawns: Vec<Spawn>,
     /// For each of `spawns`.
@@ -79,9 +79,20 @@ pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
     let call_starts = [false, true].map(|is_reference| compiler.start(program[program.main].body, is_reference));
     compiler.spawn_starts();
     compiler.link(&functions);
-    let Compiler { schema, code, origins, maps, natives, selects, spawns, .. } = compiler;
-    let module =
-        Module { program, schema, code, origins, maps, functions, natives, selects, spawns, main_start, call_starts };
+    let Compiler { schema, code, origins, maps, intrinsics, selects, spawns, .. } = compiler;
+    let module = Module {
+        program,
+        schema,
+        code,
+        origins,
+        maps,
+        functions,
+        intrinsics,
+        selects,
+        spawns,
+        main_start,
+        call_starts,
+    };
     match verify::first_violation(&module) {
         None => Ok(module),
         Some(pc) => Err(Diagnostic::error(
@@ -100,7 +111,7 @@ impl<'a> Compiler<'a> {
             code: Vec::new(),
             origins: Vec::new(),
             maps: FrameMaps::default(),
-            natives: Vec::new(),
+            intrinsics: Vec::new(),
             selects: Vec::new(),
             spawns: Vec::new(),
             spawn_origins: Vec::new(),
@@ -143,7 +154,7 @@ impl<'a> Compiler<'a> {
         (self.origin, self.frame) = (main.body, Mark::default());
         self.emit(Op::Start);
         let result = self.hold(&main.result);
-        self.emit_native(Native::Builtin(Builtin::Print), result, &[result], &main.result, None);
+        self.emit_intrinsic(Intrinsic::Builtin(Builtin::Print), result, &[result], &main.result, None);
         self.frame = Mark::default();
         self.emit(Op::Exit { is_reference: false });
         start
@@ -190,10 +201,10 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    fn emit_native(&mut self, native: Native, dst: Reg, args: &[Reg], subject: &Type, result: Option<&Type>) {
+    fn emit_intrinsic(&mut self, intrinsic: Intrinsic, dst: Reg, args: &[Reg], subject: &Type, result: Option<&Type>) {
         let shape = result.and_then(|result| self.schema.collection(result));
-        self.emit(Op::Native { index: self.natives.len() as u32 });
-        self.natives.push(NativeCall { native, dst, args: args.into(), subject: subject.clone(), shape });
+        self.emit(Op::Intrinsic { index: self.intrinsics.len() as u32 });
+        self.intrinsics.push(IntrinsicCall { intrinsic, dst, args: args.into(), subject: subject.clone(), shape });
     }
 
     /// Drops the capsules and ends the scopes between here and `outer`, for a jump out of them.

@@ -1,7 +1,7 @@
 //! Operators that compute a value.
 
 use super::Compiler;
-use crate::bytecode::{Native, Op, Reg};
+use crate::bytecode::{Intrinsic, Op, Reg};
 use crate::typed::{BinaryOp, ExprId, ExprKind, Type, UnaryOp};
 
 impl Compiler<'_> {
@@ -34,7 +34,7 @@ impl Compiler<'_> {
             return self.truth_value(expr, dst);
         }
         if *ty == Type::Str {
-            return self.native(Native::Concatenate, &self.concatenated(expr), dst);
+            return self.intrinsic(Intrinsic::Concatenate, &self.concatenated(expr), dst);
         }
         let commutes = matches!(op, BinaryOp::Add | BinaryOp::Multiply | BinaryOp::BitAnd | BinaryOp::BitXor);
         let (left, right) = if commutes && self.small_constant(left).is_some() { (right, left) } else { (left, right) };
@@ -73,7 +73,7 @@ impl Compiler<'_> {
         let mark = self.frame;
         let b = self.operand(right);
         match (ty, op) {
-            (Type::Str, _) => self.emit_native(Native::Concatenate, dst, &[a, b], ty, None),
+            (Type::Str, _) => self.emit_intrinsic(Intrinsic::Concatenate, dst, &[a, b], ty, None),
             (Type::Float, Add) => self.emit(Op::FloatAdd { dst, a, b }),
             (Type::Float, Subtract) => self.emit(Op::FloatSubtract { dst, a, b }),
             (Type::Float, Multiply) => self.emit(Op::FloatMultiply { dst, a, b }),

@@ -1,7 +1,7 @@
 //! Reading and writing variables, fields, elements and entries.
 
 use super::{Compiler, Dest};
-use crate::bytecode::{Native, Op, Reg};
+use crate::bytecode::{Intrinsic, Op, Reg};
 use crate::memory::is_reference;
 use crate::typed::{BinaryOp, ExprId, LocalId, Place, Type};
 
@@ -38,7 +38,7 @@ impl<'a> Compiler<'a> {
             Place::Local(variable) => self.emit_move(dst, self.variable(variable).reg),
             Place::Field { index, .. } => self.emit(Op::GetField { dst, object: at[0], index }),
             Place::Element { .. } => self.emit(Op::GetElement { dst, array: at[0], index: at[1] }),
-            Place::Entry { map, .. } => self.emit_native(Native::GetEntry, dst, at, self.type_of(map), None),
+            Place::Entry { map, .. } => self.emit_intrinsic(Intrinsic::GetEntry, dst, at, self.type_of(map), None),
         }
     }
 
@@ -55,7 +55,7 @@ impl<'a> Compiler<'a> {
             Place::Element { .. } => Op::SetElement { array: at[0], index: at[1], src },
             Place::Entry { map, .. } => {
                 let dst = self.scratch();
-                return self.emit_native(Native::SetEntry, dst, &[at[0], at[1], src], self.type_of(map), None);
+                return self.emit_intrinsic(Intrinsic::SetEntry, dst, &[at[0], at[1], src], self.type_of(map), None);
             }
         };
         self.emit(op);

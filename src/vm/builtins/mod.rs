@@ -1,4 +1,4 @@
-//! Native calls: the built-ins that have no instruction of their own.
+//! Intrinsics: the built-ins that have no instruction of their own.
 //!
 //! Nothing collects during one, so it may hold references freely. One that is refused memory must
 //! have had no effect yet: it runs again after a collection.
@@ -12,7 +12,7 @@ pub(crate) use display::{display, quote};
 
 use super::raise::{Failure, Trouble};
 use super::{Argument, Env, Fiber, Io, Request, next_channel_mark};
-use crate::bytecode::{Module, Native, NativeCall};
+use crate::bytecode::{Intrinsic, IntrinsicCall, Module};
 use crate::diagnostic::Fault;
 use crate::memory::{self, Memory, Text, Word, meter};
 use crate::typed::{Builtin, Type};
@@ -28,16 +28,16 @@ pub(super) enum Outcome<M: Memory> {
     Interrupted(Option<Request<M>>),
 }
 
-/// A native call in progress.
+/// An intrinsic in progress.
 struct Call<'a, M: Memory> {
     fiber: &'a mut Fiber<M>,
     module: &'a Module,
-    site: &'a NativeCall,
+    site: &'a IntrinsicCall,
 }
 
 impl<M: Memory> Fiber<M> {
     #[inline(never)]
-    pub(super) fn native(&mut self, env: &Env<M>, site: &NativeCall, fuel: &mut i32) -> Outcome<M> {
+    pub(super) fn intrinsic(&mut self, env: &Env<M>, site: &IntrinsicCall, fuel: &mut i32) -> Outcome<M> {
         let mut call = Call { fiber: self, module: &env.module, site };
         // Long work is paid for first, so that the threads waiting on this worker are handed on
         // before it starts, not after.
@@ -49,17 +49,17 @@ impl<M: Memory> Fiber<M> {
                 return Outcome::Interrupted(Some(Request::Preempted));
             }
         }
-        let result = match site.native {
-            Native::Builtin(builtin) => call.builtin(env, builtin),
-            Native::Concatenate => call.concatenate().map(Ok),
-            Native::SameText => Ok(Ok(call.same_text().into())),
-            Native::SameHandle => Ok(Ok((call.handle(0) == call.handle(1)).into())),
-            Native::ArrayOf => call.array_of().map(Ok),
-            Native::NewMap => Ok(Ok(call.fiber.memory.new_map(call.shape()))),
-            Native::GetEntry => call.entry().map(Ok),
-            Native::SetEntry => call.set_entry().map(Ok),
-            Native::NewChannel => call.new_channel().map(Err),
-            Native::Host(host) => Ok(Err(Request::CallHost(host))),
+        let result = match site.intrinsic {
+            Intrinsic::Builtin(builtin) => call.builtin(env, builtin),
+            Intrinsic::Concatenate => call.concatenate().map(Ok),
+            Intrinsic::SameText => Ok(Ok(call.same_text().into())),
+            Intrinsic::SameHandle => Ok(Ok((call.handle(0) == call.handle(1)).into())),
+            Intrinsic::ArrayOf => call.array_of().map(Ok),
+            Intrinsic::NewMap => Ok(Ok(call.fiber.memory.new_map(call.shape()))),
+            Intrinsic::GetEntry => call.entry().map(Ok),
+            Intrinsic::SetEntry => call.set_entry().map(Ok),
+            Intrinsic::NewChannel => call.new_channel().map(Err),
+            Intrinsic::Host(host) => Ok(Err(Request::CallHost(host))),
         };
         match result {
             Ok(Ok(value)) => {
@@ -124,8 +124,8 @@ impl<M: Memory> Call<'_, M> {
     /// The fuel for work that grows with the arguments.
     fn cost(&mut self) -> usize {
         use Builtin::*;
-        let Native::Builtin(builtin) = self.site.native else {
-            return if matches!(self.site.native, Native::Concatenate) {
+        let Intrinsic::Builtin(builtin) = self.site.intrinsic else {
+            return if matches!(self.site.intrinsic, Intrinsic::Concatenate) {
                 self.text(0).len() / BYTES_PER_FUEL
             } else {
                 0
