@@ -1,6 +1,7 @@
 //! Blocking input and output, on OS threads of their own so that no worker waits for it.
 //!
-//! Those threads never touch a script's thread: they post the result, and a worker delivers it.
+//! An I/O thread never touches the script's thread that waits for it. It posts the result, and a
+//! worker hands that result to the waiting thread.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
@@ -19,7 +20,8 @@ use crate::runtime::event::{Event, EventKind};
 use crate::runtime::task::Task;
 use crate::vm::Io;
 
-/// More files than this wait their turn. Standard input has one reader, so lines keep their order.
+/// At most this many file operations run at once, and the rest queue. Standard input has a single
+/// thread of its own, so that its lines keep their order.
 const FILE_THREADS: usize = 16;
 
 type Job = (u64, Box<Io>);
@@ -34,10 +36,10 @@ struct Lane {
 }
 
 pub(super) struct Blocking<M: Memory> {
-    /// By thread id.
+    /// The threads that wait for a result, by their ids.
     waiting: Mutex<FxHashMap<u64, Box<Task<M>>>>,
     results: Arc<Results>,
-    /// For files, and for standard input.
+    /// The first lane serves files, and the second standard input.
     lanes: Mutex<[Option<Lane>; 2]>,
 }
 
@@ -91,7 +93,7 @@ impl<M: Memory> Blocking<M> {
         !self.waiting.lock().is_empty()
     }
 
-    /// A thread whose call has ended, answered.
+    /// Takes a thread whose operation has finished, and gives it the result.
     pub(super) fn take_finished(&self) -> Option<Box<Task<M>>> {
         let (thread, result) = self.results.pop()?;
         let mut task = self.waiting.lock().remove(&thread)?;

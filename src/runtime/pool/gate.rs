@@ -1,12 +1,13 @@
-//! Stopping the world: for the shared heap's collector, and for a run at its memory limit.
+//! Stops the world, for the shared heap's collector and for a run that has reached its memory limit.
 //!
-//! Whoever may touch a thread or a channel is inside the gate. Workers come in when they wake and
-//! stay until they sleep, or until they see at the end of a time slice that they are wanted out.
+//! An OS thread must be inside the gate to touch a script's thread or a channel. A worker enters when
+//! it wakes. It leaves when it sleeps, or when it sees at the end of a time slice that a collector
+//! is waiting for the gate to empty.
 
 use crate::runtime::sync::{AtomicBool, Condvar, Mutex, Ordering::Relaxed};
 
 pub(super) struct Gate {
-    /// Changes only under the lock.
+    /// A collector is waiting or at work. This is read without the lock, but written only under it.
     is_closing: AtomicBool,
     inside: Mutex<usize>,
     changed: Condvar,
@@ -37,8 +38,8 @@ impl Gate {
         }
     }
 
-    /// From outside the gate: runs `work` while nobody is inside. If another is already about to,
-    /// its work will do, and this gives `None`.
+    /// Runs `work` while nobody is inside the gate. The caller must be outside it. If another collector
+    /// is already waiting, its collection serves both, and this returns `None` at once.
     pub(super) fn while_empty<R>(&self, work: impl FnOnce() -> R) -> Option<R> {
         let mut inside = self.inside.lock();
         if self.is_closing.swap(true, Relaxed) {

@@ -1,9 +1,9 @@
 //! The embedder's side of a run: starting threads, using channels, and holding them.
 //!
-//! An embedder's thread touches a run only during a [`Visit`]. While one lasts the run cannot be
-//! judged to be over, and is not torn down. A visit that finds [`Visit::is_over`] must touch
-//! nothing until [`Pool::run`] has returned; from then on the channels that the embedder holds are
-//! closed, and still give what was queued in them.
+//! An embedder's thread touches a run only while it holds a [`Visit`] guard. While any guard exists,
+//! the workers do not declare the run over, and it is not torn down. If [`Visit::is_over`] is true,
+//! the embedder must touch nothing until [`Pool::run`] has returned. After that, the channels that
+//! it holds are closed, and still give the messages that were queued in them.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -18,33 +18,33 @@ use crate::runtime::service::{Scheduler, Served};
 use crate::runtime::task::{Channel, Task, Waiter};
 use crate::vm::{NoShortcuts, Stop};
 
-/// The embedder, as a thread in events.
+/// The thread id that stands for the embedder in events.
 const HOST: u64 = u64::MAX;
-/// How far a called function runs on its caller's OS thread: a few times what handing it to a
-/// worker and back would cost.
+/// The fuel that a called function may burn on its caller's OS thread before a worker takes it over.
+/// It is a few times the cost of handing the function to a worker and back.
 const CALLER_FUEL: u64 = 1 << 13;
 
-/// Tells a waiting embedder how its operation ended. It runs inside the gate, or as the run is torn down.
-type Tell<M> = Box<dyn FnOnce(Wake<Parcel<M>>) + Send>;
+/// Tells a waiting embedder how its operation ended. It is called inside the gate, or while the run is torn down.
+type Callback<M> = Box<dyn FnOnce(Wake<Parcel<M>>) + Send>;
 
-/// Names a waiting sender, by the address of its [`Tell`].
+/// Identifies a waiting sender by the address of its boxed [`Callback`].
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Sender(usize);
 
 impl Sender {
-    fn of<M: Memory>(tell: &Tell<M>) -> Self {
-        Self(std::ptr::from_ref(&**tell).addr())
+    fn of<M: Memory>(callback: &Callback<M>) -> Self {
+        Self(std::ptr::from_ref(&**callback).addr())
     }
 }
 
 pub(crate) struct Visit<'a, M: Memory> {
     pool: &'a Pool<M>,
-    /// Has someone call [`Pool::run`], if nobody has.
+    /// Starts an OS thread that calls [`Pool::run`], unless one has been started already.
     start_workers: &'a dyn Fn(),
-    /// It is made by a host function, whose thread is inside the gate already.
+    /// A host function made this guard, so its OS thread is inside the gate already.
     is_nested: bool,
-    /// A sleeping worker must look at the run again when this visit ends.
-    needs_review: bool,
+    /// When this guard is dropped, a sleeping worker must check again whether the run is over.
+    needs_end_check: bool,
     is_traced: bool,
     _entered: Entered,
 }
@@ -53,7 +53,7 @@ impl<M: Memory> Pool<M> {
     pub(crate) fn visit<'a>(&'a self, is_nested: bool, start_workers: &'a dyn Fn()) -> Visit<'a, M> {
         let (_entered, is_traced) = (self.world.meter.enter(), event::is_traced());
         self.world.holds.held.lock().visitors += 1;
-        let mut visit = Visit { pool: self, start_workers, is_nested, needs_review: false, is_traced, _entered };
+        let mut visit = Visit { pool: self, start_workers, is_nested, needs_end_check: false, is_traced, _entered };
         if !is_nested {
             self.gate.enter();
             if !self.is_stopping() && self.world.holds.collection_is_due() {
@@ -63,7 +63,7 @@ impl<M: Memory> Pool<M> {
         visit
     }
 
-    /// While it is kept open, the run goes on even with no thread left.
+    /// A run that is kept open goes on when it has no thread left, since the embedder may start another.
     pub(crate) fn keep_open(&self, is_kept_open: bool) {
         let mut held = self.world.holds.held.lock();
         held.is_kept_open = is_kept_open;
@@ -71,7 +71,7 @@ impl<M: Memory> Pool<M> {
         self.idle.notify();
     }
 
-    /// From now on the embedder will wake nobody, whatever it holds.
+    /// Records that the embedder will wake no more threads, so its channels no longer rule out a deadlock.
     pub(crate) fn disregard_holds(&self) {
         self.world.holds.held.lock().is_disregarded = true;
         self.idle.notify();
@@ -88,7 +88,7 @@ impl<M: Memory> Pool<M> {
         }
     }
 
-    /// For a capsule or a store that may have any of the run's channels in it.
+    /// Records that the embedder holds a capsule or a store, which may contain any of the run's channels.
     pub(crate) fn hold_graph(&self) {
         self.world.holds.held.lock().graphs += 1;
     }
@@ -102,7 +102,8 @@ impl<M: Memory> Pool<M> {
         }
     }
 
-    /// The verdict of the last worker to fall asleep. Once it is `true`, every visit sees so.
+    /// Decides whether the run is over. The last worker to fall asleep calls this. After it has returned
+    /// `true`, [`Visit::is_over`] is true for every later guard.
     pub(super) fn has_ended(&self) -> bool {
         let mut held = self.world.holds.held.lock();
         held.is_verdict_put_off = held.visitors > 0;
@@ -115,8 +116,8 @@ impl<M: Memory> Pool<M> {
         !goes_on
     }
 
-    /// Waits for the visits that began before the run was over.
-    pub(super) fn see_visitors_out(&self) {
+    /// Waits until the embedder has dropped the guards that it took before the run was over.
+    pub(super) fn wait_for_host_accesses(&self) {
         let holds = &self.world.holds;
         holds.visitors_left.wait_while(&mut holds.held.lock(), |held| held.visitors > 0);
     }
@@ -132,8 +133,8 @@ impl<M: Memory> Visit<'_, M> {
         world.new_channel(0, capacity, world.next_number(), world.env.module.call_starts[0])
     }
 
-    /// Starts a thread; `make` gets its id. With `runs_here` this OS thread takes it as far as it
-    /// goes without waiting, which for a short function is its end.
+    /// Starts a thread, whose id `make` receives. With `runs_here`, the calling OS thread runs it until
+    /// it must wait or has burnt [`CALLER_FUEL`], so a short function never needs a worker.
     pub(crate) fn spawn(&mut self, make: impl FnOnce(u64) -> Box<Task<M>>, runs_here: bool) {
         let child = self.next_thread_id();
         self.note(EventKind::Spawn { child });
@@ -146,7 +147,7 @@ impl<M: Memory> Visit<'_, M> {
 
     fn drive(&mut self, mut task: Box<Task<M>>) {
         let (pool, world) = (self.pool, &self.pool.world);
-        // A thread that has used up the budget goes to a worker, which says so.
+        // A thread that uses up the step budget here is passed to a worker, which reports the error.
         let budget = pool.settings.max_steps.unwrap_or(u64::MAX).saturating_sub(pool.steps.load(Ordering::Relaxed));
         let granted = budget.min(CALLER_FUEL) as i32;
         let mut fuel = granted;
@@ -162,7 +163,7 @@ impl<M: Memory> Visit<'_, M> {
         match served {
             Served::Answered(task) | Served::Preempted(task) | Served::Yielded(task) => self.wake(task),
             Served::NeedsCollection(task) => {
-                // With the threads that wait for I/O, the collector finds it and no worker does.
+                // The thread is put among those that wait for I/O, where the collector finds it and no worker runs it.
                 let id = task.fiber.id;
                 pool.blocking.waiting().insert(id, task);
                 self.collect();
@@ -187,70 +188,73 @@ impl<M: Memory> Visit<'_, M> {
     fn collect(&mut self) {
         let pool = self.pool;
         pool.gate.leave();
-        let verdict = pool.collect_everything();
+        let outcome = pool.collect_everything();
         pool.gate.enter();
-        self.needs_review = true;
-        if let Err(error) = verdict {
+        self.needs_end_check = true;
+        if let Err(error) = outcome {
             pool.stop(Stop::Error(error));
         }
     }
 
     fn leave_to_workers(&mut self) {
         (self.start_workers)();
-        self.needs_review = true;
+        self.needs_end_check = true;
     }
 
-    /// Gives how the send ended, or parks the sender, who is told later. `tell` must own something.
+    /// Sends `message` and returns the outcome. If the send must wait, this returns the sender's identity
+    /// instead, and `callback` is called later. That identity is the boxed closure's address, so the
+    /// closure must capture something: all empty closures share one address.
     pub(crate) fn send(
         &mut self,
         channel: &Channel<M>,
         mut message: Parcel<M>,
-        tell: Tell<M>,
+        callback: Callback<M>,
     ) -> Result<Wake<Parcel<M>>, Sender> {
-        let (world, sender) = (&self.pool.world, Sender::of(&tell));
+        let (world, sender) = (&self.pool.world, Sender::of(&callback));
         if self.is_traced {
             message.set_number(world.next_number());
             self.note(EventKind::Send { channel: channel.number, message: message.number(), bytes: message.bytes() });
         }
         let wake = |waiter, wake| world.wake(self, waiter, wake, channel.number);
-        channel.queue.send(message, Waiter::Host(tell), wake).map(|(_, wake)| wake).ok_or(sender)
+        channel.queue.send(message, Waiter::Host(callback), wake).map(|(_, wake)| wake).ok_or(sender)
     }
 
-    /// The message of a sender that is still parked, and now will not be told anything. Once a sender
-    /// has been told, another may have its name, so `is_untold` is asked under the channel's lock.
+    /// Takes back the message of a sender that still waits, whose callback is then never called. A
+    /// callback that has run is freed, and a new one may reuse its address. So `is_pending` confirms,
+    /// under the channel's lock, that this sender's callback has not run.
     pub(crate) fn withdraw(
         &mut self,
         channel: &Channel<M>,
         sender: Sender,
-        is_untold: impl Fn() -> bool,
+        is_pending: impl Fn() -> bool,
     ) -> Option<Parcel<M>> {
-        self.needs_review = true;
-        channel
-            .queue
-            .withdraw(|waiter| matches!(waiter, Waiter::Host(tell) if Sender::of(tell) == sender && is_untold()))
+        self.needs_end_check = true;
+        channel.queue.withdraw(
+            |waiter| matches!(waiter, Waiter::Host(callback) if Sender::of(callback) == sender && is_pending()),
+        )
     }
 
-    /// Tells `tell` of a message or of the channel's end, now or, if `waits`, later. In that case it
-    /// gives a ticket, and whoever claims that ends the wait.
+    /// Calls `callback` with the next message, or with the channel's end. If neither is there and `waits`
+    /// is set, this returns a ticket and the call comes later. Claiming the ticket ends the wait.
     pub(crate) fn receive(
         &mut self,
         channel: &Channel<M>,
         waits: bool,
-        tell: Tell<M>,
+        callback: Callback<M>,
     ) -> Option<Arc<Ticket<Waiter<M>>>> {
         let (world, number, mut ticket) = (&self.pool.world, channel.number, None);
-        let tell: Tell<M> = match self.is_traced {
-            false => tell,
+        let callback: Callback<M> = match self.is_traced {
+            false => callback,
             true => Box::new(move |wake| {
                 if let Wake::Arm(_, Some(message)) = &wake {
                     trace(EventKind::Receive { channel: number, message: message.number(), bytes: message.bytes() });
                 }
-                tell(wake)
+                callback(wake)
             }),
         };
         let finished = channel::select(
             &[Arm { number: 0, queue: &channel.queue, awaits_end: false }],
-            Waiter::Host(tell),
+            Waiter::Host(callback),
             (!waits).then_some(false),
             |_| 0,
             |parked| ticket = Some(parked.clone()),
@@ -266,15 +270,16 @@ impl<M: Memory> Visit<'_, M> {
         ticket
     }
 
-    /// The embedder has taken a message through which it might have reached a thread.
+    /// Asks for the end of the run to be checked again. The embedder has taken a message, and the channels
+    /// in that message may have been its last way to wake a thread.
     pub(crate) fn request_review(&mut self) {
-        self.needs_review = true;
+        self.needs_end_check = true;
     }
 
     pub(crate) fn close(&mut self, channel: &Channel<M>) {
         let world = &self.pool.world;
         self.note(EventKind::Close { channel: channel.number });
-        self.needs_review = true;
+        self.needs_end_check = true;
         channel.queue.close(|waiter, wake| world.wake(self, waiter, wake, channel.number));
     }
 
@@ -298,11 +303,11 @@ impl<M: Memory> Drop for Visit<'_, M> {
         let mut held = holds.held.lock();
         held.visitors -= 1;
         if held.visitors == 0 {
-            self.needs_review |= std::mem::take(&mut held.is_verdict_put_off);
+            self.needs_end_check |= std::mem::take(&mut held.is_verdict_put_off);
             holds.visitors_left.notify_all();
         }
         drop(held);
-        if self.needs_review {
+        if self.needs_end_check {
             pool.idle.notify();
         }
     }

@@ -1,9 +1,14 @@
 //! Putting workers to sleep, and waking them, without losing a wake-up.
 //!
-//! A worker is running, searching or asleep. Whoever publishes work wakes a sleeper only if nobody
-//! is searching: *publish, fence, read the counts*. A searcher that gives up does the mirror image:
-//! *change the counts, fence, look again*. One of the two sees the other, so work is never left
-//! with every idle worker asleep. The last searcher to find work passes the duty on.
+//! A worker is running a thread, searching for one, or asleep. Two counters say how many workers
+//! search and how many sleep.
+//!
+//! A worker that makes a thread ready queues it, issues a fence and reads the counters. It wakes a
+//! sleeper only if no worker is searching. A searcher that gives up does the same steps in reverse: it
+//! updates the counters, issues a fence and looks at the queues once more. At least one of the two sees
+//! the other's write, so a ready thread is never left behind while every idle worker sleeps.
+//!
+//! When the last searcher finds a thread and more are ready, it wakes another worker to search.
 
 use std::time::Instant;
 
@@ -12,24 +17,25 @@ use crate::runtime::sync::{AtomicUsize, Condvar, Mutex, Ordering::SeqCst, fence}
 pub(super) struct Idle {
     workers: usize,
     searching: AtomicUsize,
-    /// Workers asleep that nobody has woken yet. It changes only under the lock.
+    /// The number of sleeping workers that have not been sent a wake-up. It changes only under the lock.
     sleeping: AtomicUsize,
     state: Mutex<State>,
-    bed: Condvar,
+    wake_signal: Condvar,
 }
 
 struct State {
-    /// Wake-ups given and not yet taken. Each already counts as a searcher.
+    /// Wake-ups that were sent and that no sleeper has taken yet. Each is already counted in `searching`.
     wake_ups: usize,
-    /// The deadline that a sleeper will wake for, so that the others need not.
+    /// One sleeper has set an alarm for this deadline, so the other sleepers need none for it.
     watched: Option<Instant>,
     is_over: bool,
 }
 
-/// What a worker sees when it looks for the last time.
+/// What a worker finds in its last look at the queues and timers before it sleeps.
 pub(super) enum Outlook {
+    /// A thread is ready to run.
     Work,
-    /// Nothing before this deadline, if there is one.
+    /// No thread is ready. If a timer is set, this is its deadline.
     Nothing(Option<Instant>),
     /// The run is over.
     End,
@@ -38,10 +44,16 @@ pub(super) enum Outlook {
 impl Idle {
     pub(super) fn new(workers: usize) -> Self {
         let state = Mutex::new(State { wake_ups: 0, watched: None, is_over: false });
-        Self { workers, searching: AtomicUsize::new(0), sleeping: AtomicUsize::new(0), state, bed: Condvar::new() }
+        Self {
+            workers,
+            searching: AtomicUsize::new(0),
+            sleeping: AtomicUsize::new(0),
+            state,
+            wake_signal: Condvar::new(),
+        }
     }
 
-    /// Call after publishing work.
+    /// Makes sure that some worker will look at the queues. Call it after making a thread ready.
     #[inline]
     pub(super) fn notify(&self) {
         fence(SeqCst);
@@ -58,11 +70,12 @@ impl Idle {
             self.sleeping.fetch_sub(1, SeqCst);
             state.wake_ups += 1;
             drop(state);
-            self.bed.notify_one();
+            self.wake_signal.notify_one();
         }
     }
 
-    /// Whether no worker is running a thread, so that searching on is pointless. Only a hint.
+    /// Whether no worker is running a thread, in which case a longer search would find nothing.
+    /// The answer may be stale, so it only decides when to stop searching.
     pub(super) fn is_everyone_idle(&self) -> bool {
         self.searching.load(SeqCst) + self.sleeping.load(SeqCst) >= self.workers
     }
@@ -71,7 +84,9 @@ impl Idle {
         self.searching.fetch_add(1, SeqCst);
     }
 
-    /// For a searcher that has found work. Others may have counted on it for more than it took.
+    /// Records that a searcher has found a thread. Workers that queued threads during the search woke
+    /// nobody, because they relied on this searcher. It takes only one thread, so if it was the last
+    /// searcher and more are ready, it wakes another worker.
     pub(super) fn end_search(&self, has_work: impl FnOnce() -> bool) {
         if self.searching.fetch_sub(1, SeqCst) == 1 {
             fence(SeqCst);
@@ -81,9 +96,9 @@ impl Idle {
         }
     }
 
-    /// Puts a searcher to sleep, unless `look` finds a reason not to; it is told whether all the
-    /// other workers are asleep. Gives `true`, with the worker searching again, or `false` once the
-    /// run is over.
+    /// Puts a searching worker to sleep, unless `look` finds work or the end of the run. `look` is told
+    /// whether all the other workers are asleep. Returns `true` when the worker should search again,
+    /// and `false` when the run is over.
     pub(super) fn sleep(&self, look: impl FnOnce(bool) -> Outlook) -> bool {
         let mut state = self.state.lock();
         let is_last = self.sleeping.fetch_add(1, SeqCst) + 1 == self.workers;
@@ -93,7 +108,7 @@ impl Idle {
             Outlook::Work => {}
             Outlook::End => {
                 state.is_over = true;
-                self.bed.notify_all();
+                self.wake_signal.notify_all();
             }
             Outlook::Nothing(deadline) => {
                 let alarm = deadline.filter(|&deadline| state.watched.is_none_or(|watched| deadline < watched));
@@ -101,8 +116,8 @@ impl Idle {
                 let mut rang = false;
                 while state.wake_ups == 0 && !state.is_over && !rang {
                     match alarm {
-                        Some(alarm) => rang = self.bed.wait_until(&mut state, alarm).timed_out(),
-                        None => self.bed.wait(&mut state),
+                        Some(alarm) => rang = self.wake_signal.wait_until(&mut state, alarm).timed_out(),
+                        None => self.wake_signal.wait(&mut state),
                     }
                 }
                 state.watched = state.watched.filter(|&watched| Some(watched) != alarm);
@@ -120,6 +135,6 @@ impl Idle {
     /// Ends the run for the workers that are asleep or about to be.
     pub(super) fn shut_down(&self) {
         self.state.lock().is_over = true;
-        self.bed.notify_all();
+        self.wake_signal.notify_all();
     }
 }

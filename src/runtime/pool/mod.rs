@@ -31,17 +31,17 @@ use crate::outside::OutputError;
 use crate::source::Source;
 use crate::vm::Stop;
 
-/// A worker's own end of the threads that others may steal.
+/// A worker's queue of ready threads, from which the other workers may steal.
 type Deque<M> = deque::Worker<Box<Task<M>>>;
 
 pub(crate) struct Pool<M: Memory> {
     pub(crate) world: World<M>,
     settings: Settings,
     began: Instant,
-    /// Threads that have had their turn, or come from outside, in order.
+    /// The shared queue, oldest first. It holds threads that used up a time slice or that the embedder started.
     queue: Injector<Box<Task<M>>>,
     stealers: Vec<Stealer<Box<Task<M>>>>,
-    /// The other ends of `stealers`, until the workers take them.
+    /// The deques that `stealers` steal from. Each worker takes its own when it starts.
     deques: Mutex<Vec<Option<Deque<M>>>>,
     /// Where each worker leaves its threads while the world is stopped, and when the run ends.
     stashes: Vec<Mutex<Vec<Box<Task<M>>>>>,
@@ -49,9 +49,10 @@ pub(crate) struct Pool<M: Memory> {
     gate: Gate,
     blocking: Blocking<M>,
     is_stopping: AtomicBool,
-    /// The first reason to stop.
+    /// Why the run is stopping. Only the first reason is kept.
     stop: Mutex<Option<Stop>>,
-    /// Threads that have not ended. It is exact while all workers sleep.
+    /// The number of threads that have not ended. Workers update it as they fall asleep, so it is
+    /// exact only while they all sleep.
     alive: AtomicIsize,
     thread_ids: CachePadded<AtomicU64>,
     steps: CachePadded<AtomicU64>,
@@ -88,7 +89,7 @@ impl<M: Memory> Pool<M> {
         }
     }
 
-    /// Adds a thread from outside; `make` gets its id. The first is thread 0.
+    /// Starts a thread from outside the workers. `make` receives the thread's id, and ids begin at 0.
     pub(crate) fn start(&self, make: impl FnOnce(u64) -> Box<Task<M>>) {
         let _entered = self.world.meter.enter();
         tally::add(Count::Threads, 1);
@@ -98,7 +99,7 @@ impl<M: Memory> Pool<M> {
         self.idle.notify();
     }
 
-    /// Ends the run, from any thread, at the end of each worker's time slice.
+    /// Asks the run to end. Any OS thread may call this; each worker stops when its time slice ends.
     pub(crate) fn stop(&self, reason: Stop) {
         self.stop.lock().get_or_insert(reason);
         self.is_stopping.store(true, Ordering::Relaxed);
@@ -119,7 +120,7 @@ impl<M: Memory> Pool<M> {
             self.stop(Stop::Error(Diagnostic::error(ErrorKind::OutOfMemory, message)));
         }
         let elapsed = self.began.elapsed();
-        self.see_visitors_out();
+        self.wait_for_host_accesses();
         self.blocking.shut_down();
         self.flush_output();
         let entered = self.world.meter.enter();
@@ -140,7 +141,7 @@ impl<M: Memory> Pool<M> {
         Report { error, tally: *self.tally.lock(), peak_bytes: self.world.meter.peak(), elapsed }
     }
 
-    /// Returns when the workers' OS threads are gone, with all that they had cached.
+    /// Runs the workers, and joins their OS threads so that their thread-local caches are freed too.
     fn run_workers(&self) -> Result<(), rayon::ThreadPoolBuildError> {
         let mut threads = Vec::new();
         let builder = rayon::ThreadPoolBuilder::new().num_threads(self.stealers.len()).spawn_handler(|thread| {
@@ -149,7 +150,7 @@ impl<M: Memory> Pool<M> {
         });
         let work = |context: rayon::BroadcastContext| self.listener.hear(|| Worker::work(self, context.index()));
         let ending = builder.build().map(|workers| drop(workers.broadcast(work)));
-        // A worker's panic has already come out of `broadcast`.
+        // `broadcast` has already passed on any worker's panic, so the results of `join` tell nothing new.
         threads.into_iter().for_each(|thread| drop(thread.join()));
         ending
     }
@@ -178,7 +179,8 @@ impl<M: Memory> Pool<M> {
         Outlook::Nothing(deadline.and_then(|nanos| self.began.checked_add(Duration::from_nanos(nanos))))
     }
 
-    /// Collects all garbage, from outside the gate. The workers' own threads are in their stashes.
+    /// Stops the world and collects every thread. The caller must be outside the gate. Each worker
+    /// puts its threads in its stash before it leaves the gate, which is how they are found here.
     fn collect_everything(&self) -> Result<(), Diagnostic> {
         let collect = || {
             let mut stashes: Vec<_> = self.stashes.iter().map(Mutex::lock).collect();
@@ -186,9 +188,9 @@ impl<M: Memory> Pool<M> {
             let mut blocked = self.blocking.waiting();
             let tasks =
                 stashes.iter_mut().flat_map(|stash| stash.iter_mut()).chain(&mut queued).chain(blocked.values_mut());
-            let verdict = self.world.collect_everything(tasks.map(|task| &mut **task));
+            let outcome = self.world.collect_everything(tasks.map(|task| &mut **task));
             queued.into_iter().for_each(|task| self.queue.push(task));
-            verdict
+            outcome
         };
         self.gate.while_empty(collect).unwrap_or(Ok(()))
     }

@@ -2,8 +2,9 @@
 //!
 //! A thread woken by a message stays private to the worker that woke it, and runs on the rest of
 //! the same time slice as soon as its waker blocks. That takes no atomic and wakes no core, and
-//! threads that mostly talk stay where their messages are in the cache. A waker that instead goes
-//! on computing for [`GRACE`] publishes them for other workers to steal, and so does a [`CROWD`].
+//! threads that mostly exchange messages stay on the core whose cache holds those messages. The
+//! worker publishes its woken threads, so that other workers can steal them, when the waker goes on
+//! computing for more than [`GRACE`], or when more than [`MAX_PRIVATE`] of them wait.
 //!
 //! Spawned threads are published at once and run newest first, which keeps a tree of threads
 //! small. Fairness comes from the end of each slice: the running thread goes to the back of the
@@ -30,7 +31,7 @@ const SLICE: i32 = 1 << 15;
 /// about the time that it takes another core to pick one up.
 const GRACE: i32 = 128;
 /// With more woken threads than this, each waits so long that its messages have left the cache anyway.
-const CROWD: usize = 128;
+const MAX_PRIVATE: usize = 128;
 /// How long a worker searches before it sleeps: about what waking it again would cost.
 const SEARCH: Duration = Duration::from_micros(50);
 /// Thread ids are consecutive up to this many; then each worker reserves this many at a time.
@@ -39,18 +40,19 @@ const ID_BATCH: u64 = 1024;
 pub(super) struct Worker<'a, M: Memory> {
     pool: &'a Pool<M>,
     index: usize,
-    /// Private, oldest first.
+    /// Ready threads that only this worker can run, oldest first.
     woken: VecDeque<Box<Task<M>>>,
-    /// Public. This end is the newest.
+    /// Ready threads that any worker can steal. This worker takes the newest, and thieves the oldest.
     deque: Deque<M>,
     /// Fuel left in this slice, beyond what the running thread has been given.
     slice: i32,
     /// Whether the thread that began this slice has blocked or ended since.
     has_switched: bool,
-    /// Alternates the first choice at the end of a slice.
+    /// Whether the shared queue is tried before the deque when a slice ends. It alternates, so that
+    /// neither starves the other.
     prefers_queue: bool,
-    /// Threads started here, less those that ended here, that the pool has not been told of.
-    births: isize,
+    /// The threads started on this worker, less those that ended on it, since it last updated `Pool::alive`.
+    alive_change: isize,
     ids: Range<u64>,
     random: Random,
     is_traced: bool,
@@ -67,7 +69,7 @@ impl<'a, M: Memory> Worker<'a, M> {
             slice: pool.slice(),
             has_switched: false,
             prefers_queue: true,
-            births: 0,
+            alive_change: 0,
             ids: 0..0,
             random: Random::new(!pool.settings.seed ^ index as u64),
             is_traced: event::is_traced(),
@@ -78,7 +80,7 @@ impl<'a, M: Memory> Worker<'a, M> {
         }
     }
 
-    /// Runs `task`, and the threads that take over from it, until this worker has none at hand.
+    /// Runs `task`, and then this worker's other ready threads, until it has none of its own left.
     fn drive(&mut self, mut task: Box<Task<M>>) {
         let world = &self.pool.world;
         loop {
@@ -99,7 +101,7 @@ impl<'a, M: Memory> Worker<'a, M> {
         }
     }
 
-    /// Gives the running thread what it may burn before its next channel operation.
+    /// Sets the fuel that the running thread may burn before its next channel operation.
     #[inline]
     fn refuel(&mut self, fuel: &mut i32) {
         self.slice += *fuel;
@@ -107,7 +109,7 @@ impl<'a, M: Memory> Worker<'a, M> {
         self.slice -= *fuel;
     }
 
-    /// The thread to run after a request.
+    /// Chooses the thread to run after a request has been served.
     #[inline(always)]
     fn successor(&mut self, served: Served<M>) -> Option<Box<Task<M>>> {
         match served {
@@ -119,28 +121,28 @@ impl<'a, M: Memory> Worker<'a, M> {
             Served::Preempted(task) => self.end_slice(task),
             Served::Yielded(task) => {
                 self.pool.queue.push(task);
-                self.next_at_hand()
+                self.next_local()
             }
             Served::NeedsCollection(task) => self.pause(task, true),
             Served::NeedsIo(task, io) => {
                 self.pool.flush_output();
                 self.pool.blocking.submit(task, io, &self.pool.world.env.outside, &self.pool.idle);
-                self.next_at_hand()
+                self.next_local()
             }
-            Served::Parked => self.next_at_hand(),
+            Served::Parked => self.next_local(),
             Served::Exited => {
-                self.births -= 1;
-                self.next_at_hand()
+                self.alive_change -= 1;
+                self.next_local()
             }
             Served::Stopped(task, stop) => self.stop(task, *stop),
         }
     }
 
     #[inline]
-    fn next_at_hand(&mut self) -> Option<Box<Task<M>>> {
+    fn next_local(&mut self) -> Option<Box<Task<M>>> {
         self.has_switched = true;
-        if self.woken.len() > CROWD {
-            self.publish(CROWD / 2);
+        if self.woken.len() > MAX_PRIVATE {
+            self.publish(MAX_PRIVATE / 2);
         }
         self.woken.pop_front().or_else(|| self.deque.pop())
     }
@@ -185,7 +187,7 @@ impl<'a, M: Memory> Worker<'a, M> {
             self.woken.push_back(task);
             return None;
         }
-        // A pair of threads that take turns belongs on one core; any others can move.
+        // Two threads that take turns run best on one core, so one woken thread stays private.
         let keep = usize::from(std::mem::take(&mut self.has_switched));
         let waiting = self.woken.len();
         self.gather();
@@ -203,14 +205,14 @@ impl<'a, M: Memory> Worker<'a, M> {
         Some(oldest)
     }
 
-    /// Takes in the threads whose timers or blocking calls have ended.
+    /// Makes ready the threads whose timers have fired or whose blocking calls have finished.
     fn gather(&mut self) {
         self.pool.world.fire_timers(self);
         self.woken.extend(std::iter::from_fn(|| self.pool.blocking.take_finished()));
     }
 
-    /// Steps outside the gate, leaving every thread where a collector can find it; and with
-    /// `collects`, is that collector.
+    /// Leaves the gate so that a collection can run, with this worker's threads in its stash, where
+    /// the collector finds them. If `collects` is set, this worker runs the collection itself.
     #[cold]
     fn pause(&mut self, task: Box<Task<M>>, collects: bool) -> Option<Box<Task<M>>> {
         let pool = self.pool;
@@ -219,7 +221,7 @@ impl<'a, M: Memory> Worker<'a, M> {
             .lock()
             .extend([task].into_iter().chain(self.woken.drain(..)).chain(std::iter::from_fn(|| self.deque.pop())));
         pool.gate.leave();
-        let verdict = if collects { pool.collect_everything() } else { Ok(()) };
+        let outcome = if collects { pool.collect_everything() } else { Ok(()) };
         pool.gate.enter();
         let mut tasks = std::mem::take(&mut *stash.lock()).into_iter();
         let task = tasks.next()?;
@@ -229,7 +231,7 @@ impl<'a, M: Memory> Worker<'a, M> {
             pool.idle.notify();
         }
         meter::settle();
-        match verdict {
+        match outcome {
             Ok(()) => Some(task),
             Err(error) => self.fail(task, error),
         }
@@ -258,7 +260,7 @@ impl<'a, M: Memory> Worker<'a, M> {
                 }
                 (0..16).for_each(|_| std::hint::spin_loop());
             }
-            pool.alive.fetch_add(std::mem::take(&mut self.births), Ordering::SeqCst);
+            pool.alive.fetch_add(std::mem::take(&mut self.alive_change), Ordering::SeqCst);
             pool.gate.leave();
             let goes_on = pool.idle.sleep(|others_are_asleep| pool.outlook(others_are_asleep));
             pool.gate.enter();
@@ -271,7 +273,7 @@ impl<'a, M: Memory> Worker<'a, M> {
     fn find(&mut self) -> Option<Box<Task<M>>> {
         let (pool, workers) = (self.pool, self.pool.stealers.len());
         self.gather();
-        if let Some(task) = self.next_at_hand() {
+        if let Some(task) = self.next_local() {
             self.publish(0);
             return Some(task);
         }
@@ -282,14 +284,14 @@ impl<'a, M: Memory> Worker<'a, M> {
     }
 }
 
-/// Also on a panic, which must end the run and not leave the other workers waiting.
+/// A worker also signs off when it panics. The panic ends the run, so that the others do not wait for ever.
 impl<M: Memory> Drop for Worker<'_, M> {
     fn drop(&mut self) {
         let pool = self.pool;
         if std::thread::panicking() {
             pool.stop(Stop::Error(Diagnostic::error(ErrorKind::Isolation, "a worker panicked")));
         }
-        // Not in a queue: a thread that has failed must never be picked up and run again.
+        // The threads go to the stash and not to a queue, because one that has failed must never run again.
         pool.stashes[self.index].lock().extend(self.woken.drain(..).chain(std::iter::from_fn(|| self.deque.pop())));
         *pool.tally.lock() += Tally::take();
         pool.gate.leave();
@@ -297,7 +299,7 @@ impl<M: Memory> Drop for Worker<'_, M> {
 }
 
 impl<M: Memory> Pool<M> {
-    /// The fuel of a slice. Under a budget it is smaller, so that the budget is kept closely.
+    /// The fuel of one time slice. A step budget is checked between slices, so a small one shortens them.
     fn slice(&self) -> i32 {
         self.settings.max_steps.map_or(SLICE, |budget| (budget / 16).clamp(1, SLICE as u64) as i32)
     }
@@ -341,7 +343,7 @@ impl<M: Memory> Scheduler<M> for Worker<'_, M> {
     }
 
     fn start(&mut self, task: Box<Task<M>>) {
-        self.births += 1;
+        self.alive_change += 1;
         self.deque.push(task);
         self.pool.idle.notify();
     }
