@@ -18,6 +18,7 @@ const SIGNIFICANT_DIGITS: u8 = 3;
 
 #[derive(Serialize)]
 pub(super) struct Latency {
+    #[serde(serialize_with = "super::mode_name")]
     pub(super) mode: Mode,
     /// Of all the runs together.
     pub(super) hops: u64,

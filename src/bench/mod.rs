@@ -19,35 +19,13 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::ValueEnum;
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 pub(crate) use timing::{Expectation, Subject, UserProgram};
 
 use runner::{Failure, Runner};
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash, ValueEnum, Serialize)]
-#[serde(into = "&str")]
-pub(crate) enum Mode {
-    Syntactic,
-    Heap,
-    HeapChecked,
-}
-
-impl From<Mode> for &str {
-    fn from(mode: Mode) -> Self {
-        mode.name()
-    }
-}
-
-impl Mode {
-    fn name(self) -> &'static str {
-        match self {
-            Mode::Syntactic => "syntactic",
-            Mode::Heap => "heap",
-            Mode::HeapChecked => "heap-checked",
-        }
-    }
-}
+use crate::runtime::Mode;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Part {
@@ -101,10 +79,19 @@ struct Machine {
 
 #[derive(Serialize)]
 struct Settings {
+    #[serde(serialize_with = "mode_names")]
     modes: Vec<Mode>,
     workers: usize,
     runs: usize,
     scale: f64,
+}
+
+fn mode_name<S: Serializer>(mode: &Mode, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(mode.name())
+}
+
+fn mode_names<S: Serializer>(modes: &[Mode], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(modes.iter().map(|mode| mode.name()))
 }
 
 /// A run that fails is left out of its part and listed among the failures; the others go on.

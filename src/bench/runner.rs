@@ -30,6 +30,7 @@ pub(super) enum Script<'p> {
 pub(super) struct Setup {
     pub(super) name: String,
     pub(super) args: Vec<String>,
+    #[serde(serialize_with = "super::mode_name")]
     pub(super) mode: Mode,
     pub(super) workers: usize,
 }

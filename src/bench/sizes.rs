@@ -13,6 +13,7 @@ const MILLISECONDS: f64 = 15.0;
 /// One way to send a message.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 pub(super) struct Series {
+    #[serde(serialize_with = "super::mode_name")]
     pub(super) mode: Mode,
     /// Whether each hop sends `copy(tree)`, as a runtime with no capsules must to stay isolated.
     pub(super) copies: bool,

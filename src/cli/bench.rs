@@ -11,10 +11,12 @@ use clap::{ValueEnum, value_parser};
 use indexmap::IndexSet;
 
 use super::load::{self, cannot, misuse, refuse};
+use super::mode::vm_mode;
 use super::run::parse_workers;
 use crate::bench::suite::{SUITE, Workload, parse_scale};
-use crate::bench::{self, Expectation, Mode, Part, Plan, Report, Subject, UserProgram};
+use crate::bench::{self, Expectation, Part, Plan, Report, Subject, UserProgram};
 use crate::diagnostic::Diagnostic;
+use crate::runtime::Mode;
 use crate::{check, runtime};
 
 /// Workloads whose threads can run at once, each in a different pattern.
@@ -41,7 +43,7 @@ pub(super) struct Args {
     #[arg(long, exclusive = true)]
     list: bool,
     /// The modes to compare; ratios are to the first [default: all]
-    #[arg(long, value_enum, value_name = "MODE,...", value_delimiter = ',')]
+    #[arg(long, value_parser = vm_mode(), value_name = "MODE,...", value_delimiter = ',')]
     mode: Vec<Mode>,
     /// OS threads for each run, and the most that the sweep tries [default: one a core]
     #[arg(long, value_name = "N", value_parser = parse_workers)]
@@ -131,7 +133,7 @@ fn plan(args: &Args) -> Result<Plan, ExitCode> {
     } else {
         (chosen.clone(), chosen, &[Part::Workloads, Part::Workers][..])
     };
-    let modes = if args.mode.is_empty() { Mode::value_variants() } else { &args.mode };
+    let modes = if args.mode.is_empty() { &Mode::ALL[..] } else { &args.mode };
     if let Some(folder) = &args.plots {
         fs::create_dir_all(folder).map_err(|error| refuse(cannot("make the folder", folder, &error)))?;
     }

@@ -8,6 +8,7 @@ mod completions;
 mod examples;
 mod explain;
 mod load;
+mod mode;
 mod run;
 mod stats;
 mod step;

@@ -7,33 +7,21 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use clap::ValueEnum;
-
 use super::load::{self, REJECTED};
+use super::mode::Engine;
 use super::trace::{self, Trace};
 use super::{allocator, stats};
 use crate::calculus::{self, Annotate};
 use crate::diagnostic::size::Size;
 use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::embed::{Program, Run};
 use crate::outside::{self, Files, Input, Output, Outside};
-use crate::runtime::{self, MAX_WORKERS, MemoryMode, Settings};
+use crate::runtime::{self, MAX_WORKERS, Mode, Settings};
 use crate::source::Source;
 use crate::{bytecode, check, typed};
 
 /// The shell's convention for a program ended by Ctrl-C.
 pub(super) const INTERRUPTED: u8 = 130;
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Mode {
-    /// One store a thread; capsules are checked, and move without copying
-    Syntactic,
-    /// One shared heap; nothing is checked, so threads can race
-    Heap,
-    /// The shared heap, with a dependency analysis at each affine position
-    HeapChecked,
-    /// Term rewriting, a rule at a time; for programs of modest size
-    Calculus,
-}
 
 /// Run a program
 #[derive(clap::Args)]
@@ -46,8 +34,8 @@ Examples:
   echo 'print(6 * 7);' | capsule run -")]
 pub(super) struct Args {
     /// How memory works
-    #[arg(long, value_enum, default_value_t = Mode::Syntactic)]
-    mode: Mode,
+    #[arg(long, value_enum, default_value_t = Engine::Vm(Mode::Syntactic))]
+    mode: Engine,
     /// OS threads that run the program's threads [default: one a core]
     #[arg(long, value_name = "N", value_parser = parse_workers)]
     workers: Option<NonZeroUsize>,
@@ -87,16 +75,11 @@ pub(super) fn fresh_seed() -> u64 {
 }
 
 pub(super) fn main(args: Args) -> ExitCode {
-    let memory = match args.mode {
-        Mode::Syntactic => Some(MemoryMode::Syntactic),
-        Mode::Heap => Some(MemoryMode::Heap),
-        Mode::HeapChecked => Some(MemoryMode::HeapChecked),
-        Mode::Calculus => None,
-    };
-    if memory.is_some() && args.annotate != Annotate::Precise {
+    let is_calculus = args.mode == Engine::Calculus;
+    if !is_calculus && args.annotate != Annotate::Precise {
         return load::misuse("--annotate needs --mode calculus: the other modes are always `precise`");
     }
-    if memory.is_none() && (args.stats || args.trace.is_some()) {
+    if is_calculus && (args.stats || args.trace.is_some()) {
         let flag = if args.stats { "--stats" } else { "--trace" };
         return load::misuse(&format!("{flag} describes the virtual machine, which --mode calculus does not use"));
     }
@@ -110,29 +93,22 @@ pub(super) fn main(args: Args) -> ExitCode {
         max_memory: args.max_memory.map_or_else(runtime::default_max_memory, |size| size.0),
         max_steps: args.max_steps,
         collect_always: args.collect_always,
+        outside: outside::Settings {
+            args: args.program[1..].iter().map(|arg| arg.to_string_lossy().into_owned()).collect(),
+            output: Output::Stdout,
+            input: Input::Stdin,
+            files: Files::Allowed,
+            ..outside::Settings::default()
+        },
+        ..Settings::default()
     };
-    let outside = Arc::new(Outside::new(outside::Settings {
-        args: args.program[1..].iter().map(|arg| arg.to_string_lossy().into_owned()).collect(),
-        output: Output::Stdout,
-        input: Input::Stdin,
-        files: Files::Allowed,
-        max_bytes: settings.max_memory,
-    }));
-    allocator::flush_on_failure(outside.clone());
-    match memory {
-        Some(memory) => run_on_vm(program, &source, outside, memory, &settings, &args),
-        None => conclude(rewrite(&program, &outside, &settings, args.annotate), &source),
+    match args.mode {
+        Engine::Vm(mode) => run_on_vm(program, &Arc::new(source), Settings { mode, ..settings }, &args),
+        Engine::Calculus => conclude(rewrite(&program, &settings, args.annotate), &source),
     }
 }
 
-fn run_on_vm(
-    program: typed::Program,
-    source: &Source,
-    outside: Arc<Outside>,
-    memory: MemoryMode,
-    settings: &Settings,
-    args: &Args,
-) -> ExitCode {
+fn run_on_vm(program: typed::Program, source: &Arc<Source>, settings: Settings, args: &Args) -> ExitCode {
     let module = match bytecode::compile(program) {
         Ok(module) => Arc::new(module),
         Err(error) => {
@@ -144,30 +120,28 @@ fn run_on_vm(
         Ok(trace) => trace,
         Err(error) => return load::refuse(error),
     };
-    on_interrupt(outside.clone(), trace.clone());
     trace::listen(trace.clone());
-    let execution = runtime::prepare(module, outside, memory, settings);
-    let report = execution.run(source);
+    let run = Run::load(&Program::from_module(module, source.clone()), settings);
+    allocator::flush_on_failure(run.outside().clone());
+    on_interrupt(run.outside().clone(), trace.clone());
+    let report = run.run_main();
     let mut status = conclude(report.error.clone(), source);
     if !finish_trace(trace.as_ref(), report.error.as_ref()) {
         status = ExitCode::FAILURE;
     }
     if args.stats {
-        load::write_stderr(&stats::table(&report));
+        load::write_stderr(&stats::table(report));
     }
     // The system takes a large heap back faster than dropping it would.
     if !cfg!(capsule_sanitize) {
-        std::mem::forget(execution);
+        std::mem::forget(run);
     }
     status
 }
 
-fn rewrite(
-    program: &typed::Program,
-    outside: &Arc<Outside>,
-    settings: &Settings,
-    annotate: Annotate,
-) -> Option<Diagnostic> {
+fn rewrite(program: &typed::Program, settings: &Settings, annotate: Annotate) -> Option<Diagnostic> {
+    let outside = &Arc::new(settings.new_outside());
+    allocator::flush_on_failure(outside.clone());
     on_interrupt(outside.clone(), None);
     let (seed, max_steps, max_memory) = (settings.seed, settings.max_steps, Some(settings.max_memory));
     let ending = calculus::run(program, outside, &calculus::Options { annotate, seed, max_steps, max_memory });

@@ -8,17 +8,17 @@ use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use clap::ValueEnum;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::load::{self, REJECTED};
+use super::mode::vm_mode;
 use super::run::{INTERRUPTED, fresh_seed, parse_workers};
 use crate::bytecode::{self, Intrinsic, Module};
 use crate::check;
 use crate::diagnostic::size::Size;
 use crate::diagnostic::{Diagnostic, ErrorKind, stderr_has_colour};
 use crate::outside::{self, Files, Input, Output};
-use crate::runtime::{self, MemoryMode};
+use crate::runtime::{self, Mode};
 use crate::source::decode::{self, TextReader};
 use crate::stress::generated::{self, Campaign, Culprit, Failure};
 use crate::stress::{self, Trial, survey};
@@ -28,16 +28,6 @@ const DEFAULT_RUNS: u64 = 1000;
 const DEFAULT_TIME: Duration = Duration::from_secs(10);
 
 static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Mode {
-    /// One store a thread, audited for isolation
-    Syntactic,
-    /// One shared heap, watched for races
-    Heap,
-    /// The shared heap with its dependency analysis, watched for races
-    HeapChecked,
-}
 
 /// Run a program under many schedules, to find the order in which it fails
 #[derive(clap::Args)]
@@ -64,8 +54,8 @@ pub(super) struct Args {
     /// The first seed; the others count up from it [default: 0, or with --generate a new one]
     #[arg(long, value_name = "S")]
     seed: Option<u64>,
-    /// How memory works
-    #[arg(long, value_enum, default_value_t = Mode::Syntactic)]
+    /// How memory works; a store is audited for isolation, and a shared heap is watched for races
+    #[arg(long, value_parser = vm_mode(), default_value = "syntactic")]
     mode: Mode,
     /// Makes `random` give the same in every run [default: each run's own seed]
     #[arg(long, value_name = "S")]
@@ -125,17 +115,13 @@ fn test(file: &Path, args: &Args) -> Result<ExitCode, ExitCode> {
     let runs = args.runs.map_or(DEFAULT_RUNS, NonZeroU64::get);
     let defaults = Trial::new(module, &source);
     let trial = Trial {
-        mode: match args.mode {
-            Mode::Syntactic => MemoryMode::Syntactic,
-            Mode::Heap => MemoryMode::Heap,
-            Mode::HeapChecked => MemoryMode::HeapChecked,
-        },
+        mode: args.mode,
         outside: outside::Settings {
             args: args.args.clone(),
             output: Output::Captured,
             input: Input::Text(input.into()),
             files: Files::Sandboxed,
-            max_bytes: args.max_memory(),
+            ..outside::Settings::default()
         },
         random_seed: args.random_seed,
         max_steps: args.max_steps,
@@ -150,15 +136,15 @@ fn test(file: &Path, args: &Args) -> Result<ExitCode, ExitCode> {
     });
     bar.finish_and_clear();
 
-    let (mode, replay) = (args.mode_name(), |seed| args.replay(file, seed));
+    let (mode, replay) = (args.mode.name(), |seed| args.replay(file, seed));
     if args.json {
-        return Ok(conclude(&format!("{}\n", survey.json(&mode, &source, &replay)), "", survey.failed > 0));
+        return Ok(conclude(&format!("{}\n", survey.json(mode, &source, &replay)), "", survey.failed > 0));
     }
     let mut failures = survey.failures(&source, stderr_has_colour(), &replay);
     if needs_input && survey.failed > 0 {
         failures += "A replay needs the same standard input.\n";
     }
-    Ok(conclude(&survey.summary(&mode), &failures, survey.failed > 0))
+    Ok(conclude(&survey.summary(mode), &failures, survey.failed > 0))
 }
 
 /// All of standard input, for every run to read; but only if the program can ask for any.
@@ -239,17 +225,13 @@ impl Args {
         self.max_memory.map_or(stress::DEFAULT_MAX_MEMORY, |size| size.0)
     }
 
-    fn mode_name(&self) -> String {
-        self.mode.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
-    }
-
     fn replay(&self, file: &Path, seed: u64) -> String {
         let file = file.to_string_lossy();
         let file = if file.starts_with('-') && file != "-" { format!("./{file}") } else { file.into_owned() };
         let flags = [
             ("--seed", Some(seed.to_string())),
             ("--runs", Some("1".into())),
-            ("--mode", (self.mode != Mode::Syntactic).then(|| self.mode_name())),
+            ("--mode", (self.mode != Mode::Syntactic).then(|| self.mode.name().into())),
             ("--random-seed", self.random_seed.map(|seed| seed.to_string())),
             ("--max-steps", (self.max_steps != stress::DEFAULT_MAX_STEPS).then(|| self.max_steps.to_string())),
             ("--max-memory", self.max_memory.map(|size| size.0.to_string())),

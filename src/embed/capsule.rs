@@ -6,9 +6,9 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::account::{self, MemoryAccount};
+use super::dyn_session::RunHold;
 use super::error::Result;
-use super::ledger::{self, Ledger};
-use super::link::Tie;
 use super::value::{Given, give, take};
 use super::{Program, tree};
 use crate::memory::{self, Memory, Parcel, ShapeId, Word};
@@ -43,15 +43,15 @@ use crate::vm;
 /// }
 /// ```
 pub struct Capsule {
-    /// An object, an array or a map. It is gone only while the capsule is on its way elsewhere.
+    /// The root, which is an object, an array or a map. It is `None` only after [`Capsule::leave`].
     parcel: Option<Parcel<memory::Store>>,
     shape: ShapeId,
-    ledger: Ledger,
-    tie: Option<Arc<Tie>>,
+    account: MemoryAccount,
+    run_hold: Option<Arc<RunHold>>,
     program: Program,
 }
 
-/// A store with nothing in it. A capsule's word is its root, and reading through it changes nothing.
+/// A store with nothing in it. It can read any capsule, since a capsule's word is its root object.
 pub(super) fn empty_store() -> memory::Store {
     memory::Store::new(&(), 0, false)
 }
@@ -118,12 +118,17 @@ impl Capsule {
         &self.program
     }
 
-    /// `root` is the capsule of an object, an array or a map of `program`. `tie` is asked for only
-    /// if that can hold a channel.
-    pub(super) fn new(program: &Program, root: Word, ledger: Ledger, tie: impl FnOnce() -> Option<Arc<Tie>>) -> Self {
+    /// `root` is the capsule of an object, an array or a map of `program`. `run_hold` is called
+    /// only if the root's type can contain a channel.
+    pub(super) fn new(
+        program: &Program,
+        root: Word,
+        account: MemoryAccount,
+        run_hold: impl FnOnce() -> Option<Arc<RunHold>>,
+    ) -> Self {
         let shape = empty_store().shape_of(root);
-        let tie = program.reaches_handles(program.type_of(shape)).then(tie).flatten();
-        Self { parcel: Some(Parcel::new(root, true)), shape, ledger, tie, program: program.clone() }
+        let run_hold = program.reaches_handles(program.type_of(shape)).then(run_hold).flatten();
+        Self { parcel: Some(Parcel::new(root, true)), shape, account, run_hold, program: program.clone() }
     }
 
     pub(super) fn shape(&self) -> ShapeId {
@@ -134,24 +139,24 @@ impl Capsule {
         self.program.type_of(self.shape)
     }
 
-    pub(super) fn tie(&self) -> Option<&Arc<Tie>> {
-        self.tie.as_ref()
+    pub(super) fn run_hold(&self) -> Option<&Arc<RunHold>> {
+        self.run_hold.as_ref()
     }
 
     pub(super) fn root(&self) -> Word {
         self.parcel.as_ref().and_then(Parcel::capsule).expect("a capsule that has left is not used")
     }
 
-    /// The caller now owns the graph, and must drop or replace what is left of the capsule.
-    pub(super) fn leave(&mut self) -> (Word, Ledger) {
-        (self.parcel.take().expect("a capsule leaves once").into_word(), std::mem::take(&mut self.ledger))
+    /// Moves the graph out to the caller, who must then drop or replace the emptied capsule.
+    pub(super) fn leave(&mut self) -> (Word, MemoryAccount) {
+        (self.parcel.take().expect("a capsule leaves once").into_word(), std::mem::take(&mut self.account))
     }
 }
 
 impl Drop for Capsule {
     fn drop(&mut self) {
         if let Some(parcel) = self.parcel.take() {
-            self.ledger.record(ledger::measure(|| drop(parcel)).1);
+            self.account.record(account::measure(|| drop(parcel)).1);
         }
     }
 }
@@ -159,7 +164,7 @@ impl Drop for Capsule {
 impl fmt::Display for Capsule {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (text, _) =
-            ledger::measure(|| vm::display(&mut empty_store(), self.program.schema(), self.root(), self.ty()));
+            account::measure(|| vm::display(&mut empty_store(), self.program.schema(), self.root(), self.ty()));
         formatter.write_str(&text.map_err(|_| fmt::Error)?)
     }
 }

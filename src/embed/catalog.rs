@@ -13,7 +13,7 @@ pub(super) struct Catalog {
     pub(super) types: FxHashMap<String, Type>,
     /// The class, array or map type of each shape.
     pub(super) shapes: FxHashMap<ShapeId, Type>,
-    /// Without methods.
+    /// The top-level functions. Methods cannot be called from Rust.
     pub(super) functions: FxHashMap<Arc<str>, FunctionId>,
     /// The types from which a channel or a thread can be reached.
     pub(super) reach_handles: FxHashSet<Type>,
@@ -62,7 +62,7 @@ fn mentioned_types(program: &typed::Program) -> FxHashSet<Type> {
     types
 }
 
-/// Spreads from the handle types to whatever can hold them.
+/// Starts from the channel and thread types, and adds every type that can contain one already found.
 fn reach_handles(program: &typed::Program, types: &FxHashSet<Type>) -> FxHashSet<Type> {
     let mut holders: FxHashMap<Type, Vec<Type>> = FxHashMap::default();
     let mut note = |held: &Type, holder: Type| holders.entry(held.clone()).or_default().push(holder);

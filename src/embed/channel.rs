@@ -5,8 +5,8 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::dyn_session::{RawChannel, Timeout};
 use super::error::{Error, Result};
-use super::link::{Patience, Port};
 use super::value::{Give, Given, Take, Taken};
 use super::{FromScript, IntoScript, Program};
 use crate::diagnostic::ErrorKind;
@@ -33,7 +33,7 @@ use crate::typed::Type;
 /// # Ok::<(), capsule::Error>(())
 /// ```
 pub struct Channel<T> {
-    port: Arc<Port>,
+    raw: Arc<RawChannel>,
     carries: PhantomData<fn(T) -> T>,
 }
 
@@ -80,13 +80,13 @@ pub struct SendError<T> {
     pub reason: ChannelError,
 }
 
-fn within(timeout: Duration) -> Patience {
-    Instant::now().checked_add(timeout).map_or(Patience::Endless, Patience::Until)
+fn within(timeout: Duration) -> Timeout {
+    Instant::now().checked_add(timeout).map_or(Timeout::Never, Timeout::At)
 }
 
 impl<T> Channel<T> {
-    pub(super) fn new(port: Arc<Port>) -> Self {
-        Self { port, carries: PhantomData }
+    pub(super) fn new(raw: Arc<RawChannel>) -> Self {
+        Self { raw, carries: PhantomData }
     }
 
     /// Closes the channel for everyone. Queued messages are still received; sends fail, also those
@@ -102,7 +102,7 @@ impl<T> Channel<T> {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn close(&self) {
-        self.port.link.close(&self.port);
+        self.raw.session.close(&self.raw);
     }
 }
 
@@ -116,7 +116,7 @@ impl<T: IntoScript> Channel<T> {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn send(&self, message: T) -> Result<(), SendError<T>> {
-        self.send_with(message, Patience::Endless)
+        self.send_with(message, Timeout::Never)
     }
 
     /// Sends a message, waiting no longer than `timeout`.
@@ -142,13 +142,13 @@ impl<T: IntoScript> Channel<T> {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn try_send(&self, message: T) -> Result<(), SendError<T>> {
-        self.send_with(message, Patience::None)
+        self.send_with(message, Timeout::Zero)
     }
 
-    fn send_with(&self, mut message: T, patience: Patience) -> Result<(), SendError<T>> {
-        let link = &self.port.link;
-        let given = message.give(link.program(), &self.port.message).map_err(ChannelError::Failed);
-        let sent = given.and_then(|mut given| link.send(&self.port, &mut given, patience));
+    fn send_with(&self, mut message: T, timeout: Timeout) -> Result<(), SendError<T>> {
+        let session = &self.raw.session;
+        let given = message.give(session.program(), &self.raw.message).map_err(ChannelError::Failed);
+        let sent = given.and_then(|mut given| session.send(&self.raw, &mut given, timeout));
         sent.map_err(|reason| SendError { message, reason })
     }
 }
@@ -166,7 +166,7 @@ impl<T: FromScript> Channel<T> {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn recv(&self) -> Result<T, ChannelError> {
-        self.recv_with(Patience::Endless)
+        self.recv_with(Timeout::Never)
     }
 
     /// Receives a message, waiting no longer than `timeout`.
@@ -193,7 +193,7 @@ impl<T: FromScript> Channel<T> {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn try_recv(&self) -> Result<T, ChannelError> {
-        self.recv_with(Patience::None)
+        self.recv_with(Timeout::Zero)
     }
 
     /// Receives messages until the channel is closed and empty. An error is the last item.
@@ -216,20 +216,20 @@ impl<T: FromScript> Channel<T> {
         })
     }
 
-    fn recv_with(&self, patience: Patience) -> Result<T, ChannelError> {
-        T::take(self.port.link.receive(&self.port, patience)?).map_err(ChannelError::Failed)
+    fn recv_with(&self, timeout: Timeout) -> Result<T, ChannelError> {
+        T::take(self.raw.session.receive(&self.raw, timeout)?).map_err(ChannelError::Failed)
     }
 }
 
 impl<T> Clone for Channel<T> {
     fn clone(&self) -> Self {
-        Self::new(self.port.clone())
+        Self::new(self.raw.clone())
     }
 }
 
 impl<T> fmt::Debug for Channel<T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "Chan<{}>", self.port.link.program().spell(&self.port.message))
+        write!(formatter, "Chan<{}>", self.raw.session.program().spell(&self.raw.message))
     }
 }
 
@@ -239,7 +239,7 @@ impl<T> Give for &Channel<T> {
     }
 
     fn give(&mut self, _: &Program, _: &Type) -> Result<Given<'_>> {
-        Ok(Given::Channel(&self.port))
+        Ok(Given::Channel(&self.raw))
     }
 }
 
@@ -249,7 +249,7 @@ impl<T> Give for Channel<T> {
     }
 
     fn give(&mut self, _: &Program, _: &Type) -> Result<Given<'_>> {
-        Ok(Given::Channel(&self.port))
+        Ok(Given::Channel(&self.raw))
     }
 }
 
@@ -260,7 +260,7 @@ impl<T: Take> Take for Channel<T> {
 
     fn take(taken: Taken) -> Result<Self> {
         match taken {
-            Taken::Channel(port) if T::accepts(&port.message) => Ok(Self::new(port)),
+            Taken::Channel(raw) if T::accepts(&raw.message) => Ok(Self::new(raw)),
             other => other.refuse(),
         }
     }

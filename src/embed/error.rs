@@ -32,7 +32,7 @@ pub struct Error(Arc<Details>);
 
 #[derive(Clone)]
 struct Details {
-    /// At least one.
+    /// This is never empty.
     diagnostics: Vec<Diagnostic>,
     source: Option<Arc<Source>>,
     output: String,

@@ -28,7 +28,7 @@ pub(super) trait IntoCallable<Parameters> {
     fn into_callable(self) -> Callable;
 }
 
-/// Takes one value for each parameter, and shows the result to its second argument.
+/// Takes one value for each parameter, and passes the result to the callback, which may borrow from it.
 type Body = dyn Fn(Vec<Taken>, &mut dyn FnMut(&mut dyn Give) -> Result<()>) -> Result<()> + Send + Sync;
 
 /// A host function with its types erased.

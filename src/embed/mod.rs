@@ -1,18 +1,21 @@
-//! The embedding API.
+//! The embedding API, through which the command starts its runs too.
+//!
+//! A [`Run`] is a handle to a `Session`, which owns the worker pool. `marshal` converts the values
+//! that pass between Rust and the run, and `account` keeps the run's memory meter right as they do.
 //!
 //! Words carry no tags, so this module upholds the safety rules of [`crate::memory`] for Rust code
 //! as the checker does for scripts. A value reaches a word only through [`value::Given::check`], and
 //! a word is read only as the type that the program declares for it.
 
+mod account;
 mod capsule;
 mod catalog;
 mod channel;
 mod compiler;
-mod crossing;
+mod dyn_session;
 mod error;
 mod function;
-mod ledger;
-mod link;
+mod marshal;
 mod program;
 mod run;
 mod runtime;
@@ -21,6 +24,7 @@ mod store;
 mod tree;
 mod value;
 
+pub use crate::runtime::Mode;
 pub use capsule::Capsule;
 pub use channel::{Channel, ChannelError, SendError};
 pub use compiler::Compiler;
@@ -28,7 +32,7 @@ pub use error::{Error, Position, Result};
 pub use function::HostFunction;
 pub use program::Program;
 pub use run::{Canceller, Run, Thread};
-pub use runtime::{Mode, Runtime};
+pub use runtime::Runtime;
 pub use store::{Object, Store};
 pub use tree::Serde;
 pub use value::{Arguments, FromScript, IntoScript};

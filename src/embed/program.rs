@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::Compiler;
 use super::catalog::Catalog;
@@ -34,8 +34,9 @@ pub struct Program(Arc<Compiled>);
 struct Compiled {
     module: Arc<Module>,
     source: Arc<Source>,
-    catalog: Catalog,
-    /// By [`crate::typed::HostId`].
+    /// It is built on first use, since a run of the top-level statements looks up no names.
+    catalog: OnceLock<Catalog>,
+    /// The host functions, indexed by [`crate::typed::HostId`].
     hosts: Vec<Callable>,
 }
 
@@ -60,8 +61,18 @@ impl Program {
         Compiler::new().compile_file(path)
     }
 
-    pub(super) fn new(module: Module, source: Arc<Source>, hosts: Vec<Callable>) -> Self {
-        Self(Arc::new(Compiled { catalog: Catalog::new(&module), module: Arc::new(module), source, hosts }))
+    pub(super) fn new(module: Arc<Module>, source: Arc<Source>, hosts: Vec<Callable>) -> Self {
+        Self(Arc::new(Compiled { module, source, catalog: OnceLock::new(), hosts }))
+    }
+
+    /// Wraps a module that has no host functions.
+    #[cfg(feature = "cli")]
+    pub(crate) fn from_module(module: Arc<Module>, source: Arc<Source>) -> Self {
+        Self::new(module, source, Vec::new())
+    }
+
+    fn catalog(&self) -> &Catalog {
+        self.0.catalog.get_or_init(|| Catalog::new(&self.0.module))
     }
 
     pub(super) fn module(&self) -> &Arc<Module> {
@@ -80,7 +91,7 @@ impl Program {
         &self.0.hosts
     }
 
-    /// Shapes and literals mean nothing to another program, even one of the same text.
+    /// Refuses a capsule of another program. Its shapes and literals would be wrong here, even for the same text.
     pub(super) fn require_same(&self, other: &Program) -> Result<()> {
         match Arc::ptr_eq(&self.0, &other.0) {
             true => Ok(()),
@@ -89,13 +100,13 @@ impl Program {
     }
 
     pub(super) fn function(&self, name: &str) -> Result<FunctionId> {
-        let functions = &self.0.catalog.functions;
+        let functions = &self.catalog().functions;
         let found = functions.get(name).or_else(|| functions.get(&syntax::normalized(name)));
         found.copied().ok_or_else(|| Error::new(ErrorKind::Name, format_args!("there is no function `{name}`")))
     }
 
     pub(super) fn type_named(&self, spelling: &str) -> Result<&Type> {
-        let types = &self.0.catalog.types;
+        let types = &self.catalog().types;
         let tidied = || syntax::normalized(&spelling.replace(char::is_whitespace, ""));
         types.get(spelling).or_else(|| types.get(&*tidied())).ok_or_else(|| {
             Error::new(ErrorKind::Name, format_args!("the program does not mention a type `{spelling}`"))
@@ -104,7 +115,7 @@ impl Program {
 
     /// The type of an object, an array or a map.
     pub(super) fn type_of(&self, shape: ShapeId) -> &Type {
-        &self.0.catalog.shapes[&shape]
+        &self.catalog().shapes[&shape]
     }
 
     /// The shape that values of a class, array or map type have.
@@ -125,7 +136,7 @@ impl Program {
 
     /// Whether a value of this type can have a channel or a thread in it.
     pub(super) fn reaches_handles(&self, ty: &Type) -> bool {
-        self.0.catalog.reach_handles.contains(ty)
+        self.catalog().reach_handles.contains(ty)
     }
 
     pub(super) fn spell(&self, ty: &Type) -> String {

@@ -4,10 +4,12 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::{Arc, Weak};
 
+use super::dyn_session::{DynSession, RawChannel, Timeout};
 use super::error::{Result, type_error};
-use super::link::{Link, Patience, Port};
+use super::session::Session;
 use super::value::RustType;
-use super::{Arguments, Channel, FromScript, IntoScript};
+use super::{Arguments, Channel, FromScript, IntoScript, Program};
+use crate::runtime::{Settings, with_memory};
 
 /// A program that is running: its threads, its channels and its memory.
 ///
@@ -33,7 +35,7 @@ use super::{Arguments, Channel, FromScript, IntoScript};
 /// ```
 #[must_use = "dropping a run cancels it"]
 pub struct Run {
-    link: Arc<dyn Link>,
+    session: Arc<dyn DynSession>,
 }
 
 /// A script's thread that Rust started. Dropping the handle leaves the thread running.
@@ -46,7 +48,7 @@ pub struct Run {
 /// # Ok::<(), capsule::Error>(())
 /// ```
 pub struct Thread<R> {
-    result: Arc<Port>,
+    result: Arc<RawChannel>,
     gives: PhantomData<fn() -> R>,
 }
 
@@ -61,15 +63,29 @@ pub struct Thread<R> {
 /// # Ok::<(), capsule::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Canceller(Weak<dyn Link>);
+pub struct Canceller(Weak<dyn DynSession>);
 
 impl Run {
-    pub(super) fn new(link: Arc<dyn Link>) -> Self {
-        Self { link }
+    /// Begins a run with no threads. Every run on the worker pool begins here.
+    pub(crate) fn load(program: &Program, settings: Settings) -> Self {
+        Self { session: with_memory!(settings.mode, |M, shared| Session::<M>::open(program, shared, settings)) }
     }
 
     pub(super) fn start_main(&self) {
-        self.link.start_main();
+        self.session.add_main_thread();
+        self.session.start_supervisor();
+    }
+
+    /// Runs the top-level statements to their end, with the calling OS thread as the supervisor.
+    #[cfg(feature = "cli")]
+    pub(crate) fn run_main(&self) -> &crate::runtime::Report {
+        self.session.add_main_thread();
+        self.session.run_to_end()
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn outside(&self) -> &Arc<crate::outside::Outside> {
+        self.session.outside()
     }
 
     /// Calls one of the program's functions, as a new thread of this run, and waits for its result.
@@ -91,11 +107,11 @@ impl Run {
     /// Calls a function, and waits for the run to end.
     pub(super) fn call_last<R: FromScript>(self, function: &str, args: impl Arguments) -> Result<R> {
         let thread = self.begin::<R>(function, args, true)?;
-        let gives_handles = self.link.program().reaches_handles(&thread.result.message);
+        let gives_handles = self.session.program().reaches_handles(&thread.result.message);
         let result = thread.join()?;
-        // The caller cannot use a channel that it has not been given yet.
+        // The caller gets the result only once the run has ended, so a channel in it can wake no thread.
         if gives_handles {
-            self.link.disregard_holds();
+            self.session.disregard_holds();
         }
         self.wait().map(|()| result)
     }
@@ -114,7 +130,7 @@ impl Run {
     }
 
     fn begin<R: FromScript>(&self, name: &str, mut args: impl Arguments, is_awaited: bool) -> Result<Thread<R>> {
-        let program = self.link.program();
+        let program = self.session.program();
         let (id, typed, args) = (program.function(name)?, &program.module().program, args.items());
         let params = &typed[id].params;
         if args.len() != params.len() {
@@ -127,7 +143,7 @@ impl Run {
         let given = args.into_iter().zip(params).map(|(arg, &param)| {
             arg.give(program, &typed[param].ty).map_err(|error| error.in_parameter(typed, id, param))
         });
-        let result = self.link.spawn(id, &mut given.collect::<Result<Vec<_>>>()?, is_awaited)?;
+        let result = self.session.spawn(id, &mut given.collect::<Result<Vec<_>>>()?, is_awaited)?;
         Ok(Thread { result, gives: PhantomData })
     }
 
@@ -158,11 +174,11 @@ impl Run {
         message_type: &str,
         capacity: usize,
     ) -> Result<Channel<T>> {
-        let program = self.link.program();
+        let program = self.session.program();
         let message = program.type_named(message_type)?;
         RustType::given::<T>().require(message, &program.module().program)?;
         RustType::taken::<T>().require(message, &program.module().program)?;
-        self.link.new_channel(message, capacity).map(Channel::new)
+        self.session.new_channel(message, capacity).map(Channel::new)
     }
 
     /// Waits until every thread has ended, and ends the run. Messages that are left in the channels
@@ -177,7 +193,7 @@ impl Run {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn wait(&self) -> Result<()> {
-        self.link.wait()
+        self.session.wait()
     }
 
     /// What has been printed since the last call, if output is [captured](crate::Runtime::capture_output).
@@ -191,7 +207,9 @@ impl Run {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn take_output(&self) -> String {
-        self.link.take_output()
+        let output = self.session.outside().take_captured();
+        self.session.meter().adjust(-(output.len() as isize));
+        output
     }
 
     /// A handle that cancels this run.
@@ -204,19 +222,19 @@ impl Run {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn canceller(&self) -> Canceller {
-        Canceller(Arc::downgrade(&self.link))
+        Canceller(Arc::downgrade(&self.session))
     }
 }
 
 impl Drop for Run {
     fn drop(&mut self) {
-        self.link.shut_down();
+        self.session.shut_down();
     }
 }
 
 impl fmt::Debug for Run {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_tuple("Run").field(self.link.program()).finish()
+        formatter.debug_tuple("Run").field(self.session.program()).finish()
     }
 }
 
@@ -230,13 +248,13 @@ impl<R: FromScript> Thread<R> {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn join(self) -> Result<R> {
-        R::take(self.result.link.receive(&self.result, Patience::Endless)?)
+        R::take(self.result.session.receive(&self.result, Timeout::Never)?)
     }
 }
 
 impl<R> fmt::Debug for Thread<R> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "Thread<{}>", self.result.link.program().spell(&self.result.message))
+        write!(formatter, "Thread<{}>", self.result.session.program().spell(&self.result.message))
     }
 }
 
@@ -253,8 +271,8 @@ impl Canceller {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn cancel(&self) {
-        if let Some(link) = self.0.upgrade() {
-            link.cancel();
+        if let Some(session) = self.0.upgrade() {
+            session.cancel();
         }
     }
 }

@@ -4,35 +4,9 @@ use std::hash::{BuildHasher, RandomState};
 use std::num::NonZeroUsize;
 
 use super::error::Result;
-use super::session::Session;
 use super::{Arguments, FromScript, Program, Run};
-use crate::memory::{Heap, SharedHeap, Store};
-use crate::outside::{self, Files, Input, Output, Outside};
-use crate::runtime::{MAX_WORKERS, Settings};
-
-/// How a run's memory works. A program that passes every check prints the same in all.
-///
-/// In the two heap modes a capsule is copied as it crosses between Rust and the script, and the
-/// copy of a frozen object is not frozen.
-///
-/// ```
-/// # use capsule::{Mode, Program, Runtime};
-/// let program = Program::compile("int[] kept = [1]; new Chan<int[]>().send(kept);")?;
-/// assert!(Runtime::new().mode(Mode::Syntactic).run(&program).is_err());
-/// assert!(Runtime::new().mode(Mode::Heap).run(&program).is_ok());
-/// # Ok::<(), capsule::Error>(())
-/// ```
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Mode {
-    /// One store a thread. Capsules are checked, and move without being copied.
-    #[default]
-    Syntactic,
-    /// One shared heap. Nothing is checked, so a script's threads can race.
-    Heap,
-    /// The shared heap, with a dependency analysis at each affine position.
-    HeapChecked,
-}
+use crate::outside::{Files, Input, Output};
+use crate::runtime::{MAX_WORKERS, Mode, Settings};
 
 /// Runs programs, with one set of options.
 ///
@@ -45,22 +19,19 @@ pub enum Mode {
 /// assert_eq!(runtime.run(&Program::compile("6 * 7")?)?, "42\n");
 /// # Ok::<(), capsule::Error>(())
 /// ```
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct Runtime {
-    mode: Mode,
-    /// Its seed is not used.
     settings: Settings,
-    seed: Option<u64>,
-    outside: Permissions,
+    /// Whether every run uses the seed in `settings`. Otherwise each draws its own.
+    is_seeded: bool,
 }
 
-#[derive(Clone, Debug)]
-struct Permissions(outside::Settings);
-
-impl Default for Permissions {
+impl Default for Runtime {
     fn default() -> Self {
-        Self(outside::Settings { output: Output::Stdout, ..Default::default() })
+        let mut settings = Settings::default();
+        settings.outside.output = Output::Stdout;
+        Self { settings, is_seeded: false }
     }
 }
 
@@ -80,8 +51,9 @@ impl Runtime {
     /// ```
     /// let runtime = capsule::Runtime::new().mode(capsule::Mode::HeapChecked);
     /// ```
-    pub fn mode(self, mode: Mode) -> Self {
-        Self { mode, ..self }
+    pub fn mode(mut self, mode: Mode) -> Self {
+        self.settings.mode = mode;
+        self
     }
 
     /// How many OS threads run a run's threads, from 1 to 1,024; any other number is taken as the
@@ -103,8 +75,9 @@ impl Runtime {
     /// assert_eq!(runtime.run(&program)?, runtime.run(&program)?);
     /// # Ok::<(), capsule::Error>(())
     /// ```
-    pub fn seed(self, seed: u64) -> Self {
-        Self { seed: Some(seed), ..self }
+    pub fn seed(mut self, seed: u64) -> Self {
+        (self.settings.seed, self.is_seeded) = (seed, true);
+        self
     }
 
     /// Ends a run with `out-of-memory` when it needs more than this many bytes. Queued messages and
@@ -146,7 +119,7 @@ impl Runtime {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn capture_output(mut self, captures: bool) -> Self {
-        self.outside.0.output = if captures { Output::Captured } else { Output::Stdout };
+        self.settings.outside.output = if captures { Output::Captured } else { Output::Stdout };
         self
     }
 
@@ -161,7 +134,7 @@ impl Runtime {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn allow_files(mut self, allows: bool) -> Self {
-        self.outside.0.files = if allows { Files::Allowed } else { Files::Denied };
+        self.settings.outside.files = if allows { Files::Allowed } else { Files::Denied };
         self
     }
 
@@ -171,7 +144,7 @@ impl Runtime {
     /// let runtime = capsule::Runtime::new().allow_stdin(true);
     /// ```
     pub fn allow_stdin(mut self, allows: bool) -> Self {
-        self.outside.0.input = if allows { Input::Stdin } else { Input::Denied };
+        self.settings.outside.input = if allows { Input::Stdin } else { Input::Denied };
         self
     }
 
@@ -184,7 +157,7 @@ impl Runtime {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn input(mut self, text: &str) -> Self {
-        self.outside.0.input = Input::Text(text.into());
+        self.settings.outside.input = Input::Text(text.into());
         self
     }
 
@@ -197,7 +170,7 @@ impl Runtime {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn args(mut self, args: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.outside.0.args = args.into_iter().map(Into::into).collect();
+        self.settings.outside.args = args.into_iter().map(Into::into).collect();
         self
     }
 
@@ -255,13 +228,7 @@ impl Runtime {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn load(&self, program: &Program) -> Run {
-        let seed = self.seed.unwrap_or_else(|| RandomState::new().hash_one(()));
-        let settings = Settings { seed, ..self.settings.clone() };
-        let outside = Outside::new(outside::Settings { max_bytes: settings.max_memory, ..self.outside.0.clone() });
-        Run::new(match self.mode {
-            Mode::Syntactic => Session::<Store>::open(program, outside, (), settings),
-            Mode::Heap => Session::<Heap>::open(program, outside, SharedHeap::new(false), settings),
-            Mode::HeapChecked => Session::<Heap>::open(program, outside, SharedHeap::new(true), settings),
-        })
+        let seed = if self.is_seeded { self.settings.seed } else { RandomState::new().hash_one(()) };
+        Run::load(program, Settings { seed, ..self.settings.clone() })
     }
 }

@@ -14,46 +14,40 @@ use parking_lot::Mutex;
 
 use super::Program;
 use super::channel::ChannelError;
-use super::crossing::{Border, Crossing};
+use super::dyn_session::{DynSession, RawChannel, RunHold, Timeout, run_has_ended};
 use super::error::{Error, Result};
-use super::link::{Link, Patience, Port, Tie, run_has_ended};
+use super::marshal::Marshal;
 use super::value::{Given, Taken};
 use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
 use crate::memory::meter::Meter;
 use crate::memory::{Handle, Parcel, Resource};
 use crate::outside::Outside;
 use crate::outside::random::Random;
-use crate::runtime::{Channel, HoldKey, Pool, Settings, Task, Visit, Wake, World};
+use crate::runtime::{Channel, HoldKey, Pool, Report, Settings, Task, Visit, Wake, World};
 use crate::typed::{FunctionId, LocalId, Type};
-use crate::vm::{Env, Fiber, Stop};
+use crate::vm::{Fiber, Stop};
 
 thread_local! {
     /// The addresses of the sessions that have a host function running on this OS thread.
     static CALLING: RefCell<Vec<usize>> = const { RefCell::new(Vec::new()) };
 }
 
-pub(super) struct Session<M: Border> {
+pub(super) struct Session<M: Marshal> {
     this: Weak<Self>,
-    program: Program,
-    pool: Pool<M>,
+    pub(super) program: Program,
+    pub(super) pool: Pool<M>,
     seed: u64,
-    /// Forked for each thread that the embedder starts.
+    /// Each thread that the embedder starts gets a generator forked from this one.
     random: Mutex<Random>,
-    /// Whoever fills it in runs the pool.
-    outcome: OnceLock<Result<()>>,
+    /// How the run ended. The OS thread that initialises this cell runs the pool, and others wait for it.
+    report: OnceLock<Report>,
     has_supervisor: Once,
     supervisor: Mutex<Option<JoinHandle<()>>>,
 }
 
-impl<M: Border> Session<M> {
-    pub(super) fn open(program: &Program, outside: Outside, shared: M::Shared, settings: Settings) -> Arc<dyn Link> {
-        let env = Env {
-            module: program.module().clone(),
-            outside: Arc::new(outside),
-            shared,
-            collect_always: settings.collect_always,
-        };
-        let mut world = World::new(env, settings.max_memory, settings.workers.get());
+impl<M: Marshal> Session<M> {
+    pub(super) fn open(program: &Program, shared: M::Shared, settings: Settings) -> Arc<dyn DynSession> {
+        let mut world = World::new(program.module().clone(), shared, &settings);
         let session = Arc::new_cyclic(|this: &Weak<Self>| {
             for host in 0..program.hosts().len() {
                 let this = this.clone();
@@ -65,7 +59,7 @@ impl<M: Border> Session<M> {
                 seed: settings.seed,
                 random: Mutex::new(Random::new(!settings.seed)),
                 pool: Pool::new(world, settings),
-                outcome: OnceLock::new(),
+                report: OnceLock::new(),
                 has_supervisor: Once::new(),
                 supervisor: Mutex::new(None),
             }
@@ -74,18 +68,13 @@ impl<M: Border> Session<M> {
         session
     }
 
-    fn crossing(&self) -> Crossing<'_, M> {
-        Crossing { link: self, world: &self.pool.world }
-    }
-
     fn call_host(&self, host: usize, args: Vec<Parcel<M>>) -> Result<Parcel<M>, Fault> {
-        let (signature, crossing) = (&self.program.module().program.hosts[host], self.crossing());
+        let signature = &self.program.module().program.hosts[host];
         let mut result = None;
         let call = AssertUnwindSafe(|| {
-            let args = args.into_iter().zip(&signature.params).map(|(arg, ty)| crossing.bring_out(arg, ty));
+            let args = args.into_iter().zip(&signature.params).map(|(arg, ty)| self.export(arg, ty));
             (self.program.hosts()[host].body)(args.collect::<Result<_>>()?, &mut |value| {
-                result =
-                    Some(crossing.bring_in(&mut value.give(&self.program, &signature.result)?, &signature.result)?);
+                result = Some(self.import(&mut value.give(&self.program, &signature.result)?, &signature.result)?);
                 Ok(())
             })
         });
@@ -102,10 +91,10 @@ impl<M: Border> Session<M> {
         Err(Fault::new(ErrorKind::Host, message))
     }
 
-    /// What a script printed before Rust heard from it must come before what Rust prints. The
-    /// printer keeps a failure for the run's next flush.
+    /// Flushes the script's output, so that it appears before anything that Rust prints next. An
+    /// error can be ignored here, because the printer reports it again at the run's next flush.
     fn show_output(&self) {
-        let _ = self.pool.world.env.outside.flush();
+        let _ = self.outside().flush();
     }
 
     fn address(&self) -> usize {
@@ -118,7 +107,8 @@ impl<M: Border> Session<M> {
         CALLING.try_with(|calling| calling.borrow().contains(&self.address())).unwrap_or(false)
     }
 
-    /// Runs `work` during a visit, if the run is still going or has been torn down.
+    /// Runs `work` with access to the run's channels. If the run is ending, this first waits until it
+    /// has been torn down, and passes its outcome to `work`.
     fn visit<R>(&self, work: impl FnOnce(&mut Visit<M>, Option<&Result<()>>) -> R) -> R {
         let (is_nested, start_workers) = (self.is_nested(), || self.start_supervisor());
         let mut visit = self.pool.visit(is_nested, &start_workers);
@@ -127,7 +117,7 @@ impl<M: Border> Session<M> {
         }
         drop(visit);
         let outcome = self.outcome();
-        work(&mut self.pool.visit(false, &|| ()), Some(outcome))
+        work(&mut self.pool.visit(false, &|| ()), Some(&outcome))
     }
 
     fn visit_running<R>(&self, work: impl FnOnce(&mut Visit<M>) -> Result<R>) -> Result<R> {
@@ -137,18 +127,8 @@ impl<M: Border> Session<M> {
         })
     }
 
-    fn start_supervisor(&self) {
-        self.has_supervisor.call_once(|| {
-            let session = strong(&self.this);
-            match std::thread::Builder::new().name("capsule-run".into()).spawn(move || _ = session.outcome()) {
-                Ok(supervisor) => *self.supervisor.lock() = Some(supervisor),
-                Err(error) => self.stop(ErrorKind::OutOfMemory, format!("cannot start a thread: {error}")),
-            }
-        });
-    }
-
     fn join_supervisor(&self) {
-        // Its panic would be the runtime's own, and has been reported.
+        // If the supervisor panicked, the panic hook has already reported it.
         self.supervisor.lock().take().into_iter().for_each(|supervisor| _ = supervisor.join());
     }
 
@@ -156,59 +136,62 @@ impl<M: Border> Session<M> {
         self.pool.stop(Stop::Error(Diagnostic::error(kind, message)));
     }
 
-    /// Waits for the run to end, running it if nobody else does.
-    fn outcome(&self) -> &Result<()> {
-        self.outcome.get_or_init(|| {
-            let Some(mut error) = self.pool.run(self.program.source()).error else { return Ok(()) };
-            if error.kind == ErrorKind::OutOfMemory {
-                error.hint = Some("`Runtime::max_memory` sets the limit".into());
-            }
-            Err(Error::in_source(vec![error], self.program.source()))
-        })
+    /// Waits for the run to end. The first OS thread to get here runs the pool.
+    fn report(&self) -> &Report {
+        self.report.get_or_init(|| self.pool.run(self.program.source()))
     }
 
-    /// Why a channel is closed.
-    fn closure(&self) -> ChannelError {
+    /// Waits for the run to end, and gives its error in the API's terms.
+    fn outcome(&self) -> Result<()> {
+        let Some(mut error) = self.report().error.clone() else { return Ok(()) };
+        if error.kind == ErrorKind::OutOfMemory {
+            error.hint = Some("`Runtime::max_memory` sets the limit".into());
+        }
+        Err(Error::in_source(vec![error], self.program.source()))
+    }
+
+    /// The error for an operation on a closed channel, which is the run's own error if it has failed.
+    fn closed_error(&self) -> ChannelError {
         let failure = self.visit(|_, outcome| outcome.and_then(|outcome| outcome.clone().err()));
         failure.map_or(ChannelError::Closed, ChannelError::Failed)
     }
 
-    fn hold(&self, channel: Arc<Channel<M>>, message: &Type) -> Arc<Port> {
+    fn hold(&self, channel: Arc<Channel<M>>, message: &Type) -> Arc<RawChannel> {
         let key = self.pool.hold_channel(channel.clone(), self.program.reaches_handles(message));
-        Port::new(strong::<M>(&self.this), message, key, channel)
+        RawChannel::new(strong::<M>(&self.this), message, key, channel)
     }
 
-    /// Waits to be told how a parked operation ended.
-    fn await_word<T>(&self, word: &Receiver<T>, patience: Patience) -> Option<T> {
-        match patience {
+    /// Waits for the callback of a parked operation to say how it ended. A host function never waits.
+    fn await_reply<T>(&self, replies: &Receiver<T>, timeout: Timeout) -> Option<T> {
+        match timeout {
             _ if self.is_nested() => None,
-            Patience::None => None,
-            Patience::Until(deadline) => word.recv_deadline(deadline).ok(),
-            Patience::Endless => word.recv().ok(),
+            Timeout::Zero => None,
+            Timeout::At(deadline) => replies.recv_deadline(deadline).ok(),
+            Timeout::Never => replies.recv().ok(),
         }
     }
 
-    /// Whoever parks must be sure that someone will end the run, and so the wait.
-    fn prepare_to_wait(&self, patience: Patience) {
-        if !matches!(patience, Patience::None) {
+    /// Starts the supervisor before the caller blocks, since a wait may end only when the run does.
+    fn prepare_to_wait(&self, timeout: Timeout) {
+        if !matches!(timeout, Timeout::Zero) {
             self.start_supervisor();
         }
     }
 
-    fn gave_up(&self, patience: Patience) -> ChannelError {
-        match patience {
-            Patience::Until(_) | Patience::Endless if self.is_nested() => ChannelError::Failed(cannot_wait()),
+    fn timeout_error(&self, timeout: Timeout) -> ChannelError {
+        match timeout {
+            Timeout::At(_) | Timeout::Never if self.is_nested() => ChannelError::Failed(cannot_wait()),
             _ => ChannelError::NotReady,
         }
     }
 }
 
-fn strong<M: Border>(session: &Weak<Session<M>>) -> Arc<Session<M>> {
-    session.upgrade().expect("whoever runs a session's code holds it")
+fn strong<M: Marshal>(session: &Weak<Session<M>>) -> Arc<Session<M>> {
+    session.upgrade().expect("a session is alive while its own code runs")
 }
 
-fn channel_of<M: Border>(port: &Port) -> &Channel<M> {
-    (&**port.channel() as &dyn Any).downcast_ref().expect("a port is used only with its own run")
+fn channel_of<M: Marshal>(raw: &RawChannel) -> &Channel<M> {
+    (&**raw.channel() as &dyn Any).downcast_ref().expect("a channel is used only with its own run")
 }
 
 fn cannot_wait() -> Error {
@@ -220,7 +203,7 @@ fn panic_message(panic: &(dyn Any + Send)) -> &str {
     owned.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message")
 }
 
-impl<M: Border> Link for Session<M> {
+impl<M: Marshal> DynSession for Session<M> {
     fn program(&self) -> &Program {
         &self.program
     }
@@ -229,134 +212,147 @@ impl<M: Border> Link for Session<M> {
         &self.pool.world.meter
     }
 
-    fn start_main(&self) {
-        self.pool.start(|id| Task::new(Fiber::main(&self.pool.world.env, id, Random::new(self.seed)), None));
-        self.start_supervisor();
+    fn outside(&self) -> &Arc<Outside> {
+        &self.pool.world.env.outside
     }
 
-    fn spawn(&self, function: FunctionId, args: &mut [Given], is_awaited: bool) -> Result<Arc<Port>> {
+    fn add_main_thread(&self) {
+        self.pool.start(|id| self.pool.world.main_thread(id, self.seed));
+    }
+
+    fn start_supervisor(&self) {
+        self.has_supervisor.call_once(|| {
+            let session = strong(&self.this);
+            match std::thread::Builder::new().name("capsule-run".into()).spawn(move || _ = session.report()) {
+                Ok(supervisor) => *self.supervisor.lock() = Some(supervisor),
+                Err(error) => self.stop(ErrorKind::OutOfMemory, format!("cannot start a thread: {error}")),
+            }
+        });
+    }
+
+    fn spawn(&self, function: FunctionId, args: &mut [Given], is_awaited: bool) -> Result<Arc<RawChannel>> {
         if is_awaited && self.is_nested() {
             return Err(cannot_wait());
         }
         let program = &self.program.module().program;
         self.visit_running(|visit| {
-            let bring_in = |(arg, &param): (&mut Given, &LocalId)| {
-                let parcel = self.crossing().bring_in(arg, &program[param].ty);
+            let import = |(arg, &param): (&mut Given, &LocalId)| {
+                let parcel = self.import(arg, &program[param].ty);
                 parcel.map_err(|error| error.in_parameter(program, function, param))
             };
-            let args = args.iter_mut().zip(&program[function].params).map(bring_in).collect::<Result<_>>()?;
+            let args = args.iter_mut().zip(&program[function].params).map(import).collect::<Result<_>>()?;
             let (result, random) = (visit.new_channel(1), self.random.lock().fork());
-            let port = self.hold(result.clone(), &program[function].result);
+            let raw = self.hold(result.clone(), &program[function].result);
             let fiber = |id| Fiber::calling(&self.pool.world.env, id, random, function, args);
             visit.spawn(|id| Task::new(fiber(id), Some(result)), is_awaited);
-            Ok(port)
+            Ok(raw)
         })
     }
 
-    fn new_channel(&self, message: &Type, capacity: usize) -> Result<Arc<Port>> {
+    fn new_channel(&self, message: &Type, capacity: usize) -> Result<Arc<RawChannel>> {
         self.visit_running(|visit| Ok(self.hold(visit.new_channel(capacity), message)))
     }
 
-    fn port(&self, channel: Handle, message: &Type) -> Arc<Port> {
+    fn wrap_channel(&self, channel: Handle, message: &Type) -> Arc<RawChannel> {
         self.hold(channel.retain(), message)
     }
 
-    fn send(&self, port: &Port, message: &mut Given, patience: Patience) -> Result<(), ChannelError> {
-        let (channel, ty) = (channel_of::<M>(port), &port.message);
-        let (tell, word) = mailbox::bounded(1);
+    fn send(&self, raw: &RawChannel, message: &mut Given, timeout: Timeout) -> Result<(), ChannelError> {
+        let (channel, ty) = (channel_of::<M>(raw), &raw.message);
+        let (callback, replies) = mailbox::bounded(1);
         let sent = self.visit(|visit, outcome| {
             let parcel = match outcome {
-                None => self.crossing().bring_in(message, ty).map_err(ChannelError::Failed)?,
+                None => self.import(message, ty).map_err(ChannelError::Failed)?,
                 Some(outcome) => {
                     return Err(outcome.clone().map_or_else(ChannelError::Failed, |()| ChannelError::Closed));
                 }
             };
-            let sent = visit.send(channel, parcel, Box::new(move |wake| _ = tell.send(wake)));
-            Ok(sent.inspect_err(|_| self.prepare_to_wait(patience)))
+            let sent = visit.send(channel, parcel, Box::new(move |wake| _ = callback.send(wake)));
+            Ok(sent.inspect_err(|_| self.prepare_to_wait(timeout)))
         })?;
-        let (parcel, is_closed) = match sent.or_else(|sender| self.await_word(&word, patience).ok_or(sender)) {
+        let (parcel, is_closed) = match sent.or_else(|sender| self.await_reply(&replies, timeout).ok_or(sender)) {
             Ok(Wake::Refused(parcel)) => (parcel, true),
             Ok(_) => return Ok(()),
-            Err(sender) => match self.visit(|visit, _| visit.withdraw(channel, sender, || word.is_empty())) {
+            Err(sender) => match self.visit(|visit, _| visit.withdraw(channel, sender, || replies.is_empty())) {
                 Some(parcel) => (parcel, false),
-                // Someone has just taken the message or closed the channel, and is about to say so.
-                None => match word.recv() {
+                // Another thread has just taken the message or closed the channel, and will run the callback.
+                None => match replies.recv() {
                     Ok(Wake::Refused(parcel)) => (parcel, true),
                     _ => return Ok(()),
                 },
             },
         };
-        self.visit(|_, _| self.crossing().give_back(message, parcel, ty));
-        Err(if is_closed { self.closure() } else { self.gave_up(patience) })
+        self.visit(|_, _| self.undo_import(message, parcel, ty));
+        Err(if is_closed { self.closed_error() } else { self.timeout_error(timeout) })
     }
 
-    fn receive(&self, port: &Port, patience: Patience) -> Result<Taken, ChannelError> {
-        let waits = !matches!(patience, Patience::None) && !self.is_nested();
+    fn receive(&self, raw: &RawChannel, timeout: Timeout) -> Result<Taken, ChannelError> {
+        let waits = !matches!(timeout, Timeout::Zero) && !self.is_nested();
         loop {
-            let ((tell, word), session, ty) = (mailbox::bounded(1), strong(&self.this), port.message.clone());
-            // The message is converted by whoever delivers it, so that it is never out of sight of
-            // the collector, or of the search for a deadlock.
-            let tell = Box::new(move |wake| {
-                _ = tell.send(match wake {
-                    Wake::Arm(_, Some(parcel)) => Wake::Received(session.crossing().bring_out(parcel, &ty)),
+            let ((callback, replies), session, ty) = (mailbox::bounded(1), strong(&self.this), raw.message.clone());
+            // The callback converts the message on the thread that delivers it. An unconverted message
+            // in the mailbox would be hidden from the collector and from deadlock detection.
+            let callback = Box::new(move |wake| {
+                _ = callback.send(match wake {
+                    Wake::Arm(_, Some(parcel)) => Wake::Received(session.export(parcel, &ty)),
                     Wake::TimedOut => Wake::TimedOut,
                     Wake::Retry => Wake::Retry,
                     _ => Wake::Closed,
                 })
             });
             let ticket = self.visit(|visit, _| {
-                if self.program.reaches_handles(&port.message) {
+                if self.program.reaches_handles(&raw.message) {
                     visit.request_review();
                 }
-                visit.receive(channel_of(port), waits, tell).inspect(|_| self.start_supervisor())
+                visit.receive(channel_of(raw), waits, callback).inspect(|_| self.start_supervisor())
             });
-            let told = ticket.as_ref().and_then(|_| self.await_word(&word, patience));
-            // Unless its own claim succeeds, someone has told it, or is about to.
+            let reply = ticket.as_ref().and_then(|_| self.await_reply(&replies, timeout));
+            // If the ticket cannot be claimed back, another thread has it and will run the callback.
             let withdrawn = || ticket.and_then(|ticket| ticket.claim()).map(|_| Wake::TimedOut);
-            let told = told.or_else(withdrawn).or_else(|| word.recv().ok());
+            let reply = reply.or_else(withdrawn).or_else(|| replies.recv().ok());
             self.show_output();
-            match told {
+            match reply {
                 Some(Wake::Received(taken)) => return taken.map_err(ChannelError::Failed),
                 Some(Wake::Retry) => {}
-                Some(Wake::TimedOut) => return Err(self.gave_up(patience)),
-                _ => return Err(self.closure()),
+                Some(Wake::TimedOut) => return Err(self.timeout_error(timeout)),
+                _ => return Err(self.closed_error()),
             }
         }
     }
 
-    fn close(&self, port: &Port) {
-        self.visit(|visit, _| visit.close(channel_of(port)));
+    fn close(&self, raw: &RawChannel) {
+        self.visit(|visit, _| visit.close(channel_of(raw)));
     }
 
-    fn release_port(&self, key: HoldKey, channel: Arc<dyn Resource>) {
+    fn release_channel(&self, key: HoldKey, channel: Arc<dyn Resource>) {
         let _entered = self.meter().enter();
         self.pool.release_channel(key);
         drop(channel);
     }
 
-    fn tie(&self) -> Arc<Tie> {
+    fn hold_run(&self) -> Arc<RunHold> {
         self.pool.hold_graph();
-        Arc::new(Tie(self.this.clone()))
+        Arc::new(RunHold(self.this.clone()))
     }
 
-    fn release_tie(&self) {
+    fn release_hold(&self) {
         self.pool.release_graph();
     }
 
-    fn take_output(&self) -> String {
-        let output = self.pool.world.env.outside.take_captured();
-        self.meter().adjust(-(output.len() as isize));
-        output
+    fn run_to_end(&self) -> &Report {
+        self.pool.keep_open(false);
+        // If there is a supervisor it must be the one to run the pool: a caller on a rayon thread
+        // that ran it here would pick up unrelated jobs meanwhile.
+        self.join_supervisor();
+        self.report()
     }
 
     fn wait(&self) -> Result<()> {
         if self.is_nested() {
             return Err(cannot_wait());
         }
-        self.pool.keep_open(false);
-        // Running the pool here would let a caller on a rayon thread pick up other jobs meanwhile.
-        self.join_supervisor();
-        self.outcome().clone()
+        self.run_to_end();
+        self.outcome()
     }
 
     fn disregard_holds(&self) {
@@ -372,13 +368,13 @@ impl<M: Border> Link for Session<M> {
         if self.is_nested() {
             return self.start_supervisor();
         }
-        self.outcome();
+        self.report();
         self.join_supervisor();
     }
 }
 
-/// The channels that the embedder held when the run ended may hold each other in their messages.
-impl<M: Border> Drop for Session<M> {
+/// Empties the channels that the embedder held when the run ended, whose messages may form cycles.
+impl<M: Marshal> Drop for Session<M> {
     fn drop(&mut self) {
         let _entered = self.meter().enter();
         self.pool.world.tear_down(std::iter::empty());

@@ -3,8 +3,8 @@
 use std::any::type_name;
 use std::sync::Arc;
 
+use super::dyn_session::RawChannel;
 use super::error::{Error, Result, type_error};
-use super::link::Port;
 use super::{Capsule, Object, Program};
 use crate::diagnostic::ErrorKind;
 use crate::memory::{ShapeId, Word};
@@ -87,7 +87,7 @@ pub trait Arguments: List {}
 #[diagnostic::do_not_recommend]
 impl<T: List> Arguments for T {}
 
-/// A value on its way from Rust. It is only borrowed, so that whatever fails can leave it with its owner.
+/// A value on its way from Rust. It is only borrowed, so its owner still has it if the transfer fails.
 pub(super) enum Given<'a> {
     Void,
     Null,
@@ -96,9 +96,9 @@ pub(super) enum Given<'a> {
     Bool(bool),
     Text(&'a str),
     Capsule(&'a mut Capsule),
-    /// A capsule that stands for a value which its owner keeps.
+    /// A capsule that was built as a copy of a Rust value, which its owner keeps.
     Built(Capsule),
-    Channel(&'a Arc<Port>),
+    Channel(&'a Arc<RawChannel>),
     Object(&'a Object),
 }
 
@@ -111,19 +111,19 @@ pub(super) enum Taken {
     Bool(bool),
     Text(String),
     Capsule(Capsule),
-    Channel(Arc<Port>),
+    Channel(Arc<RawChannel>),
     Object(Object),
     /// A value that no Rust type stands for, with the name of its type.
     Opaque(&'static str),
 }
 
 pub(super) trait Give {
-    /// Whether it can cross into a run as a `ty`, as far as its Rust type tells.
+    /// Whether a value can be passed to a script as a `ty`, judging by the Rust type alone.
     fn suits(ty: &Type) -> bool
     where
         Self: Sized;
 
-    /// The result is yet to be checked against `ty`.
+    /// Converts the value. The caller must still check the result against `ty`.
     fn give(&mut self, program: &Program, ty: &Type) -> Result<Given<'_>>;
 
     fn is_void(&self) -> bool {
@@ -132,11 +132,11 @@ pub(super) trait Give {
 }
 
 pub(super) trait Take: Sized {
-    /// Whether a `ty` can cross from a run as this.
+    /// Whether a script's value of type `ty` can be converted to this type.
     fn accepts(ty: &Type) -> bool;
     fn take(taken: Taken) -> Result<Self>;
 
-    /// For an object in a store, which is `word` until the store is next used.
+    /// Converts an object in a store. `word` is its address, which holds until the store is next used.
     fn take_object(object: Object, _program: &Program, _word: Word, _ty: &Type) -> Result<Self> {
         Self::take(Taken::Object(object))
     }
@@ -146,7 +146,7 @@ pub(super) trait List {
     fn items(&mut self) -> Vec<&mut dyn Give>;
 }
 
-/// What is known of a Rust type before there is a value.
+/// A Rust type's name, and a test of which script types it can stand for.
 #[derive(Clone, Copy)]
 pub(super) struct RustType {
     name: &'static str,
@@ -201,9 +201,9 @@ impl Given<'_> {
             (Given::Capsule(given), _) => capsule(given),
             (Given::Built(built), _) => capsule(built),
             (Given::Object(object), _) => graph(shape_of(object)?),
-            (Given::Channel(port), _) if program.require_same(port.link.program()).is_err() => Err(other_run()),
-            (Given::Channel(port), Type::Chan(message)) if port.message == **message => Ok(None),
-            (Given::Channel(port), _) => refuse(&format!("Chan<{}>", program.spell(&port.message))),
+            (Given::Channel(raw), _) if program.require_same(raw.session.program()).is_err() => Err(other_run()),
+            (Given::Channel(raw), Type::Chan(message)) if raw.message == **message => Ok(None),
+            (Given::Channel(raw), _) => refuse(&format!("Chan<{}>", program.spell(&raw.message))),
             (Given::Void, _) => refuse("void"),
             (Given::Null, _) => refuse("null"),
             (Given::Int(_), _) => refuse("int"),

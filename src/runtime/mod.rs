@@ -2,10 +2,9 @@
 
 mod channel;
 mod event;
-#[cfg(feature = "cli")]
-mod execution;
 mod holds;
 mod machine;
+mod mode;
 mod pool;
 mod report;
 mod service;
@@ -20,38 +19,52 @@ use std::time::Duration;
 pub(crate) use channel::Wake;
 pub(crate) use holds::HoldKey;
 pub(crate) use machine::{MAX_WORKERS, default_max_memory, default_workers};
+pub use mode::Mode;
+pub(crate) use mode::with_memory;
 pub(crate) use pool::{Pool, Visit};
 pub(crate) use task::{Channel, Task};
 pub(crate) use world::World;
 #[cfg(feature = "cli")]
 pub(crate) use {
     event::{Event, EventKind},
-    execution::{MemoryMode, prepare},
     report::describe_wait,
     service::{Scheduler, Served},
 };
 
 use crate::diagnostic::Diagnostic;
 use crate::memory::tally::Tally;
+use crate::outside::{self, Outside};
 
+/// Everything that decides a run, apart from its program and its scheduler.
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
+    pub(crate) mode: Mode,
     pub(crate) workers: NonZeroUsize,
     pub(crate) seed: u64,
     pub(crate) max_memory: usize,
     /// A step is a call or a round of a loop.
     pub(crate) max_steps: Option<u64>,
     pub(crate) collect_always: bool,
+    /// What the program may touch. Its `max_bytes` is replaced by `max_memory`.
+    pub(crate) outside: outside::Settings,
+}
+
+impl Settings {
+    pub(crate) fn new_outside(&self) -> Outside {
+        Outside::new(outside::Settings { max_bytes: self.max_memory, ..self.outside.clone() })
+    }
 }
 
 impl Default for Settings {
     fn default() -> Self {
         Self {
+            mode: Mode::default(),
             workers: default_workers(),
             seed: 0,
             max_memory: default_max_memory(),
             max_steps: None,
             collect_always: false,
+            outside: outside::Settings::default(),
         }
     }
 }

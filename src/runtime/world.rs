@@ -9,15 +9,17 @@ use std::sync::{Arc, Weak};
 use crossbeam::utils::CachePadded;
 use rustc_hash::FxHashSet;
 
+use super::Settings;
 use super::holds::Holds;
 use super::sync::Mutex;
 use super::task::{Channel, Task, Waiter};
 use super::timers::Timers;
-use crate::bytecode::Pc;
+use crate::bytecode::{Module, Pc};
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::memory::meter::{self, Meter};
 use crate::memory::{Memory, Parcel};
-use crate::vm::Env;
+use crate::outside::random::Random;
+use crate::vm::{Env, Fiber};
 
 /// An embedder's function: it takes one parcel for each parameter.
 pub(crate) type HostFunction<M> = Box<dyn Fn(Vec<Parcel<M>>) -> Result<Parcel<M>, Fault> + Send + Sync>;
@@ -40,16 +42,22 @@ pub(crate) struct World<M: Memory> {
 }
 
 impl<M: Memory> World<M> {
-    pub(crate) fn new(env: Env<M>, max_memory: usize, workers: usize) -> Self {
+    pub(crate) fn new(module: Arc<Module>, shared: M::Shared, settings: &Settings) -> Self {
+        let outside = Arc::new(settings.new_outside());
         Self {
-            env,
-            meter: Meter::new(max_memory),
+            env: Env { module, outside, shared, collect_always: settings.collect_always },
+            meter: Meter::new(settings.max_memory),
             timers: Timers::new(),
             hosts: Vec::new(),
             holds: Holds::new(),
-            channels: (0..workers).map(|_| CachePadded::new(Mutex::new(Vec::new()))).collect(),
+            channels: (0..settings.workers.get()).map(|_| CachePadded::new(Mutex::new(Vec::new()))).collect(),
             numbers: AtomicU64::new(1),
         }
+    }
+
+    /// The thread that runs the top-level statements. `seed` fixes what its `random` gives.
+    pub(crate) fn main_thread(&self, id: u64, seed: u64) -> Box<Task<M>> {
+        Task::new(Fiber::main(&self.env, id, Random::new(seed)), None)
     }
 
     /// A number for a channel or a message of an observed run.
@@ -128,7 +136,7 @@ impl<M: Memory> World<M> {
         let discard = |task: Box<Task<M>>| task.into_fiber().discard(&self.env.module);
         let dismiss = |waiter, wake| match waiter {
             Waiter::Task(task) => discard(task),
-            Waiter::Host(tell) => tell(wake),
+            Waiter::Host(callback) => callback(wake),
         };
         let channels = self.channels();
         others.for_each(discard);

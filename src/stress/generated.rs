@@ -15,10 +15,11 @@ use super::history::Line;
 use super::spread::spread;
 use super::{Effort, Trial, without_panic};
 use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::embed::{Program, Run};
 use crate::generate::{self, Flavour};
 use crate::outside::{self, Outside};
 use crate::source::Source;
-use crate::{bytecode, calculus, check, runtime, typed};
+use crate::{bytecode, calculus, check, typed};
 
 const SCHEDULES: u64 = 4;
 const REAL_WORKERS: NonZeroUsize = NonZeroUsize::new(3).unwrap();
@@ -201,15 +202,13 @@ fn rewrite(program: &typed::Program, seed: u64) -> Ending {
 }
 
 fn run_on_real_threads(trial: &Trial, seed: u64) -> Ending {
-    let outside = Arc::new(Outside::new(trial.outside.clone()));
-    let settings = runtime::Settings {
-        workers: REAL_WORKERS,
-        seed,
-        max_memory: trial.max_memory,
-        max_steps: Some(trial.max_steps),
-        ..runtime::Settings::default()
-    };
-    let execution = runtime::prepare(trial.module.clone(), outside.clone(), trial.mode, &settings);
-    let error = without_panic(|| execution.run(trial.source).error.map_or(Ok(()), Err)).err();
-    Ending { error, output: outside.take_captured() }
+    let program = Program::from_module(trial.module.clone(), Arc::new(trial.source.clone()));
+    let mut output = String::new();
+    let ending = without_panic(|| {
+        let run = Run::load(&program, trial.settings(seed, REAL_WORKERS));
+        let error = run.run_main().error.clone();
+        output = run.take_output();
+        error.map_or(Ok(()), Err)
+    });
+    Ending { error: ending.err(), output }
 }

@@ -21,6 +21,7 @@ mod time;
 mod watched;
 
 use std::any::Any;
+use std::num::NonZeroUsize;
 use std::ops::AddAssign;
 use std::sync::Arc;
 
@@ -29,7 +30,7 @@ use serde::Serialize;
 use crate::bytecode::Module;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::outside;
-use crate::runtime::MemoryMode;
+use crate::runtime::{Mode, Settings};
 use crate::source::Source;
 
 /// A tenth of a second of computing or so, which a thousand runs can afford.
@@ -41,7 +42,7 @@ pub(crate) const DEFAULT_MAX_MEMORY: usize = 1 << 30;
 pub(crate) struct Trial<'a> {
     pub(crate) module: Arc<Module>,
     pub(crate) source: &'a Source,
-    pub(crate) mode: MemoryMode,
+    pub(crate) mode: Mode,
     /// The output must be captured.
     pub(crate) outside: outside::Settings,
     /// The seed of the program's `random`, if not the run's.
@@ -58,12 +59,25 @@ impl<'a> Trial<'a> {
         Self {
             module: Arc::new(module),
             source,
-            mode: MemoryMode::Syntactic,
+            mode: Mode::Syntactic,
             outside: outside::Settings::default(),
             random_seed: None,
             max_steps: DEFAULT_MAX_STEPS,
             max_memory: DEFAULT_MAX_MEMORY,
             kept_output: 64 * 1024,
+        }
+    }
+
+    /// The settings of one run. Real threads and the seeded scheduler both start from these.
+    fn settings(&self, seed: u64, workers: NonZeroUsize) -> Settings {
+        Settings {
+            mode: self.mode,
+            workers,
+            seed: self.random_seed.unwrap_or(seed),
+            max_memory: self.max_memory,
+            max_steps: Some(self.max_steps),
+            collect_always: false,
+            outside: self.outside.clone(),
         }
     }
 

@@ -3,7 +3,7 @@
 //! The seed decides everything. Collections and audits draw from a stream of their own and never
 //! end a turn, so the schedule does not depend on when they happen.
 
-use std::sync::Arc;
+use std::num::NonZeroUsize;
 
 use super::history::{Deed, History, Line};
 use super::printed::Printed;
@@ -13,11 +13,10 @@ use super::watched::{Collection, Interruption, Subject, Watch, Watched};
 use super::{Effort, Trial, audit, without_panic};
 use crate::bytecode::{Module, Pc};
 use crate::diagnostic::{Diagnostic, ErrorKind};
-use crate::memory::{Auditor, Heap, SharedHeap, Store, meter};
-use crate::outside::Outside;
+use crate::memory::{Auditor, meter};
 use crate::outside::random::Random;
-use crate::runtime::{Event, EventKind, MemoryMode, Scheduler, Served, Task, World};
-use crate::vm::{Env, Fiber, NoShortcuts, Request, Stop};
+use crate::runtime::{Event, EventKind, Scheduler, Served, Task, World, with_memory};
+use crate::vm::{NoShortcuts, Request, Stop};
 
 /// Audits and ordered collections may each do this much work for nothing, in slots read. That
 /// covers all of a small program, whose every check is then audited.
@@ -46,25 +45,16 @@ pub(crate) struct Run {
 
 impl Trial<'_> {
     pub(super) fn run(&self, seed: u64) -> Run {
-        match self.mode {
-            MemoryMode::Syntactic => self.run_on::<Store>((), seed),
-            MemoryMode::Heap => self.run_on::<Heap>(SharedHeap::new(false), seed),
-            MemoryMode::HeapChecked => self.run_on::<Heap>(SharedHeap::new(true), seed),
-        }
+        with_memory!(self.mode, |M, shared| self.run_on::<M>(shared, seed))
     }
 
     fn run_on<M: Subject>(&self, shared: M::Shared, seed: u64) -> Run {
         let auditor = (!M::CAN_RACE).then(|| Auditor::new(&self.module.schema));
-        let env = Env::<Watched<M>> {
-            module: self.module.clone(),
-            outside: Arc::new(Outside::new(self.outside.clone())),
-            shared: Watch::new(shared, &self.module),
-            collect_always: false,
-        };
-        let world = World::new(env, self.max_memory, 1);
+        let settings = self.settings(seed, NonZeroUsize::MIN);
+        let world = World::<Watched<M>>::new(self.module.clone(), Watch::new(shared, &self.module), &settings);
         let _entered = world.meter.enter();
         let mut runner = Runner::new(self, &world, auditor, seed);
-        let error = without_panic(|| runner.run(self.random_seed.unwrap_or(seed))).err();
+        let error = without_panic(|| runner.run(settings.seed)).err();
         let Runner { schedule, history, printed, effort, .. } = { runner };
         let events = if error.is_some() { history.lines(&self.module, self.source) } else { Vec::new() };
         let run = Run { seed, strategy: schedule.strategy, printed, error, events, effort };
@@ -126,7 +116,7 @@ impl<'a, M: Subject> Runner<'a, M> {
     }
 
     fn run(&mut self, random_seed: u64) -> Result<(), Diagnostic> {
-        self.start(Task::new(Fiber::main(&self.world.env, 0, Random::new(random_seed)), None));
+        self.start(self.world.main_thread(0, random_seed));
         while let Some(thread) = self.next_thread() {
             let turn = self.turn(thread);
             self.printed.push(&self.world.env.outside.take_captured());

@@ -31,7 +31,7 @@ pub struct Object(Arc<Slot>);
 
 struct Slot {
     store: u64,
-    /// Null once its block has ended. Only its store changes it.
+    /// The object's address, or null once its block has ended. Only its store writes this.
     word: AtomicI64,
 }
 
@@ -58,7 +58,7 @@ impl Block {
     }
 }
 
-/// One block for each scope of a store.
+/// The handles of a store, in one block for each of its open scopes.
 pub(super) struct Handles {
     store: u64,
     innermost: Block,
@@ -71,7 +71,7 @@ impl Handles {
         Self { store: STORES.fetch_add(1, Relaxed), innermost: Block::default(), outer: Vec::new() }
     }
 
-    /// Names the store, among all that there ever are.
+    /// A number that identifies the store, and is never reused in this process.
     pub(super) fn store(&self) -> u64 {
         self.store
     }
@@ -92,7 +92,7 @@ impl Handles {
         Object(slot)
     }
 
-    /// It is good until the next collection or check.
+    /// The object's address, which is valid until the next collection or check.
     pub(super) fn word(&self, object: &Object) -> Result<Word> {
         match object.0.get() {
             _ if object.0.store != self.store => Err(Error::new(ErrorKind::Name, "this object is in another store")),

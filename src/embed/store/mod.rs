@@ -41,7 +41,7 @@ use crate::memory::meter::Meter;
 /// ```
 pub struct Store {
     contents: Contents,
-    /// Counts what is made and freed here, which no run should.
+    /// Counts what is allocated and freed here, so that no run's meter is charged for it.
     meter: Arc<Meter>,
 }
 
@@ -56,7 +56,7 @@ impl Store {
         Self { contents: Contents::new(program), meter: Meter::new(usize::MAX) }
     }
 
-    /// Each operation begins at a safepoint, and holds no word across the next.
+    /// Runs one operation. A collection may come first, so no word may be kept from one operation to the next.
     fn operate<R>(&mut self, operation: impl FnOnce(&mut Contents) -> R) -> R {
         let (before, entered) = (self.meter.used(), self.meter.enter());
         self.contents.tidy();

@@ -7,17 +7,17 @@ use rustc_hash::FxHashSet;
 use super::Object;
 use super::handles::Handles;
 use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
+use crate::embed::account::MemoryAccount;
 use crate::embed::capsule::empty_store;
+use crate::embed::dyn_session::{DynSession, RunHold};
 use crate::embed::error::{Error, Result};
-use crate::embed::ledger::Ledger;
-use crate::embed::link::{Link, Tie};
 use crate::embed::value::other_run;
 use crate::embed::{Capsule, Program};
 use crate::memory::{self, Layout, Memory, Schema, ShapeId, Word, graph};
 use crate::typed::{Field, Type};
 use crate::vm::spell_path;
 
-/// How far the ledger may move, besides by half of its size, before the store is weighed again.
+/// How far the account may move, besides by half of its size, before the store is weighed again.
 const UNWEIGHED_BYTES: usize = 16 * 1024;
 
 pub(super) struct Contents {
@@ -25,10 +25,10 @@ pub(super) struct Contents {
     pub(super) handles: Handles,
     /// How many fields that cannot be null have never been set, in objects dead or alive.
     pub(super) unset_fields: usize,
-    /// The run whose channels it may hold.
-    pub(super) tie: Option<Arc<Tie>>,
-    ledger: Ledger,
-    /// Its size when it was last weighed.
+    /// The run whose channels the store may contain.
+    pub(super) run_hold: Option<Arc<RunHold>>,
+    account: MemoryAccount,
+    /// The store's size in bytes when it was last measured.
     weight: usize,
     pub(super) program: Program,
 }
@@ -55,14 +55,14 @@ impl Contents {
             memory: empty_store(),
             handles: Handles::new(),
             unset_fields: 0,
-            tie: None,
-            ledger: Ledger::default(),
+            run_hold: None,
+            account: MemoryAccount::default(),
             weight: 0,
             program: program.clone(),
         }
     }
 
-    /// The safepoint.
+    /// Frees garbage if a collection is due. Objects may move, so the caller must hold no words.
     pub(super) fn tidy(&mut self) {
         if self.handles.is_empty() {
             self.clear();
@@ -73,18 +73,18 @@ impl Contents {
 
     /// Frees everything. No handle may be used again.
     pub(super) fn clear(&mut self) {
-        (self.memory, self.unset_fields, self.tie) = (empty_store(), 0, None);
+        (self.memory, self.unset_fields, self.run_hold) = (empty_store(), 0, None);
     }
 
     pub(super) fn account_for(&mut self, made: isize) {
-        self.ledger.record(made);
-        if self.ledger.bytes().abs_diff(self.weight as isize) > UNWEIGHED_BYTES + self.weight / 2
-            // A scope that is open may have a large capsule in it, which is about to leave.
+        self.account.record(made);
+        if self.account.bytes().abs_diff(self.weight as isize) > UNWEIGHED_BYTES + self.weight / 2
+            // Measuring waits until no scope is open, since one may hold a large capsule that is about to leave.
             && self.handles.depth() == 0
         {
             let footprint = self.memory.footprint();
             self.weight = footprint.objects + footprint.strings;
-            self.ledger.correct(self.weight);
+            self.account.correct(self.weight);
         }
     }
 
@@ -92,24 +92,24 @@ impl Contents {
         self.handles.word(object).map(|word| (word, self.memory.shape_of(word)))
     }
 
-    /// The store is about to hold a channel of `link`.
-    pub(super) fn tie_to(&mut self, link: &Arc<dyn Link>) -> Result<()> {
-        if !self.tie.get_or_insert_with(|| link.tie()).is_to(&**link) {
+    /// Records that the store is about to contain a channel of `session`, unless it has another run's.
+    pub(super) fn hold_run(&mut self, session: &Arc<dyn DynSession>) -> Result<()> {
+        if !self.run_hold.get_or_insert_with(|| session.hold_run()).is_on(&**session) {
             return Err(other_run());
         }
-        self.ledger.involve(link.meter());
+        self.account.involve(session.meter());
         Ok(())
     }
 
     pub(super) fn open(&mut self, capsule: &mut Capsule) -> Result<Word> {
         self.program.require_same(capsule.program())?;
-        if let Some(tie) = capsule.tie()
-            && !self.tie.get_or_insert_with(|| tie.clone()).is_to(tie.0.as_ptr())
+        if let Some(run_hold) = capsule.run_hold()
+            && !self.run_hold.get_or_insert_with(|| run_hold.clone()).is_on(run_hold.0.as_ptr())
         {
             return Err(other_run());
         }
-        let (root, ledger) = capsule.leave();
-        self.ledger.absorb(ledger);
+        let (root, account) = capsule.leave();
+        self.account.absorb(account);
         Ok(self.memory.open(self.program.schema(), root))
     }
 
@@ -134,8 +134,8 @@ impl Contents {
         }
         let root = root.and_then(|root| self.check(&root)).inspect_err(|_| self.abandon())?;
         self.handles.leave(false);
-        let ledger = self.ledger.split(memory::Store::capsule_bytes(root));
-        let capsule = Capsule::new(&self.program, root, ledger, || self.tie.clone());
+        let account = self.account.split(memory::Store::capsule_bytes(root));
+        let capsule = Capsule::new(&self.program, root, account, || self.run_hold.clone());
         self.tidy();
         Ok(capsule)
     }

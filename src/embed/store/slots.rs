@@ -5,9 +5,9 @@ use super::scope::{Contents, is_unset, never_set};
 use crate::diagnostic::{ErrorKind, Fault};
 use crate::embed::Program;
 use crate::embed::capsule::empty_store;
-use crate::embed::crossing::{blank, refused};
+use crate::embed::dyn_session::run_has_ended;
 use crate::embed::error::{Error, Result, type_error};
-use crate::embed::link::run_has_ended;
+use crate::embed::marshal::{blank, refused};
 use crate::embed::value::{Give, Given, Take, Taken};
 use crate::memory::{Key, Layout, Memory, Refusal, ShapeId, Table, Word};
 use crate::typed::Type;
@@ -174,14 +174,14 @@ impl Contents {
         Ok(match ty.non_null() {
             Type::Str => Taken::Text(self.memory.text(self.program.schema(), word).to_string()),
             Type::Chan(message) => {
-                let link = self.tie.as_ref().ok_or_else(run_has_ended)?.link()?;
-                Taken::Channel(link.port(self.memory.handle(word), message))
+                let session = self.run_hold.as_ref().ok_or_else(run_has_ended)?.upgrade()?;
+                Taken::Channel(session.wrap_channel(self.memory.handle(word), message))
             }
             _ => Taken::Object(self.handles.add(word)),
         })
     }
 
-    /// Whatever can fail comes before the barrier, which cannot be undone.
+    /// Writes one slot. Every check comes before the write barrier, because the barrier cannot be undone.
     fn write(&mut self, program: &Program, object: Word, slot: Slot, ty: &Type, value: &mut dyn Give) -> Result<()> {
         if self.memory.is_frozen(object) {
             return Err(refused(Refusal::Frozen));
@@ -212,7 +212,7 @@ impl Contents {
             Given::Object(object) => self.handles.word(object),
             Given::Capsule(capsule) => self.open(capsule),
             Given::Built(capsule) => self.open(capsule),
-            Given::Channel(port) => self.tie_to(&port.link).map(|()| self.memory.new_handle(port.channel().clone())),
+            Given::Channel(raw) => self.hold_run(&raw.session).map(|()| self.memory.new_handle(raw.channel().clone())),
             _ => unreachable!("the check has dealt with the rest"),
         }
     }

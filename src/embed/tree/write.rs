@@ -3,10 +3,10 @@
 use serde::ser::{self, Error as _, Serialize};
 
 use super::{Misfit, Step};
+use crate::embed::account::{self, MemoryAccount};
 use crate::embed::capsule::empty_store;
-use crate::embed::crossing::{blank, refused};
 use crate::embed::error::{Result, type_error};
-use crate::embed::ledger::{self, Ledger};
+use crate::embed::marshal::{blank, refused};
 use crate::embed::value::{Given, mismatch, narrow};
 use crate::embed::{Capsule, Program};
 use crate::memory::{Key, Memory, Store, Word};
@@ -20,14 +20,14 @@ pub(in crate::embed) fn write(program: &Program, ty: &Type, value: &(impl Serial
         )));
     }
     // Everything is made in one scope and nothing is collected, so no word needs a barrier or a root.
-    let (root, bytes) = ledger::measure(|| {
+    let (root, bytes) = account::measure(|| {
         let mut memory = empty_store();
         let root = value.serialize(Writer { program, memory: &mut memory, ty: ty.non_null(), depth: 0 });
         root.map(|root| memory.finish(root))
     });
-    let mut ledger = Ledger::default();
-    ledger.record(bytes);
-    Ok(Capsule::new(program, root?, ledger, || None))
+    let mut account = MemoryAccount::default();
+    account.record(bytes);
+    Ok(Capsule::new(program, root?, account, || None))
 }
 
 /// Makes one value of type `ty`.

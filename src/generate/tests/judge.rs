@@ -9,9 +9,10 @@ use super::super::shrink::checked;
 use crate::bytecode::{self, Module};
 use crate::calculus::{self, Verified};
 use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::embed::{Program, Run};
 use crate::memory::tally::{Count, Tally};
 use crate::outside::{self, Outside};
-use crate::runtime::{self, MemoryMode, Settings};
+use crate::runtime::{Mode, Settings};
 use crate::source::Source;
 
 /// Far more than a generated program takes; a shrunken one may never end.
@@ -96,7 +97,8 @@ fn compare(text: &str, flavour: Flavour) -> Result<Findings, Violation> {
         return Err(violated("its frame maps are sound", detail));
     }
     let (module, source) = (Arc::new(module), Source::from_text("generated.caps", text).unwrap());
-    let on_vm = |mode, collect_always| run_on_vm(&module, &source, flavour, mode, collect_always);
+    let program = Program::from_module(module.clone(), Arc::new(source));
+    let on_vm = |mode, collect_always| run_on_vm(&program, flavour, mode, collect_always);
 
     let expected = rewrite(&module);
     if let Some((ErrorKind::StepLimit | ErrorKind::Deadlock | ErrorKind::OutOfMemory, message)) = expected.error {
@@ -106,14 +108,14 @@ fn compare(text: &str, flavour: Flavour) -> Result<Findings, Violation> {
     if expected.is_from_spawned_thread {
         return Err(violated("no error leaves a spawned thread", format!("{:?}", expected.error)));
     }
-    let (ending, tally) = on_vm(MemoryMode::Syntactic, false);
+    let (ending, tally) = on_vm(Mode::Syntactic, false);
     expected.require_same(&ending, "the store agrees with the calculus")?;
-    expected.require_same(&on_vm(MemoryMode::Syntactic, true).0, "collecting the store changes nothing")?;
+    expected.require_same(&on_vm(Mode::Syntactic, true).0, "collecting the store changes nothing")?;
 
     let ran_on_heap = expected.passed_every_check();
     if ran_on_heap {
-        expected.require_same(&on_vm(MemoryMode::Heap, true).0, "the heap agrees when all checks pass")?;
-        expected.require_same(&on_vm(MemoryMode::HeapChecked, false).0, "so does the checked heap")?;
+        expected.require_same(&on_vm(Mode::Heap, true).0, "the heap agrees when all checks pass")?;
+        expected.require_same(&on_vm(Mode::HeapChecked, false).0, "so does the checked heap")?;
     }
     let steps_verified = match (flavour == Flavour::Core).then(|| calculus::verify_theorem(&module.program, MAX_STEPS))
     {
@@ -132,16 +134,11 @@ fn rewrite(module: &Module) -> Ending {
     Ending::of(&outside, error)
 }
 
-fn run_on_vm(
-    module: &Arc<Module>,
-    source: &Source,
-    flavour: Flavour,
-    mode: MemoryMode,
-    collect_always: bool,
-) -> (Ending, Tally) {
-    let outside = Arc::new(Outside::new(outside::Settings::default()));
+fn run_on_vm(program: &Program, flavour: Flavour, mode: Mode, collect_always: bool) -> (Ending, Tally) {
     let workers = NonZeroUsize::new(if flavour == Flavour::Concurrent { 2 } else { 1 }).unwrap();
-    let settings = Settings { workers, seed: 0, max_memory: 1 << 30, max_steps: Some(MAX_STEPS), collect_always };
-    let report = runtime::prepare(module.clone(), outside.clone(), mode, &settings).run(source);
-    (Ending::of(&outside, report.error), report.tally)
+    let (max_memory, max_steps) = (1 << 30, Some(MAX_STEPS));
+    let run =
+        Run::load(program, Settings { mode, workers, max_memory, max_steps, collect_always, ..Settings::default() });
+    let report = run.run_main();
+    (Ending::of(run.outside(), report.error.clone()), report.tally)
 }

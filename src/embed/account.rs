@@ -2,7 +2,7 @@
 //!
 //! What Rust alone holds does not count against a run. A capsule that leaves takes its size off the
 //! run's meter, but that size is an estimate, made in O(1): strings, channels and frozen graphs
-//! are shared, and freed by whoever lets go last. So each capsule and store keeps a ledger of what
+//! are shared, and freed by whoever lets go last. So each capsule and store keeps an account of what
 //! it is believed to hold, from estimates and from what is really made and freed on its behalf.
 //! When the truth is known, the difference goes back to the run, and errors do not add up.
 
@@ -10,14 +10,15 @@ use std::sync::Arc;
 
 use crate::memory::meter::Meter;
 
+/// The bytes that one capsule or store is believed to hold.
 #[derive(Default)]
-pub(super) struct Ledger {
-    /// The run that it last had memory from.
+pub(super) struct MemoryAccount {
+    /// The meter of the run from which the owner last received memory. Corrections go to it.
     run: Option<Arc<Meter>>,
     bytes: isize,
 }
 
-/// Gives the bytes that `work` made, less those that it freed. No run counts them.
+/// Runs `work` outside every run's meter, and gives the bytes that it allocated less those it freed.
 pub(super) fn measure<R>(work: impl FnOnce() -> R) -> (R, isize) {
     let meter = Meter::new(usize::MAX);
     let entered = meter.enter();
@@ -26,14 +27,14 @@ pub(super) fn measure<R>(work: impl FnOnce() -> R) -> (R, isize) {
     (result, meter.used())
 }
 
-impl Ledger {
-    /// For a capsule of about `bytes` that leaves `run`.
+impl MemoryAccount {
+    /// Opens the account of a capsule of about `bytes` that leaves `run`, and takes that off the run's meter.
     pub(super) fn leaving(run: &Arc<Meter>, bytes: usize) -> Self {
         run.adjust(-(bytes as isize));
         Self { run: Some(run.clone()), bytes: bytes as isize }
     }
 
-    /// For a capsule that enters `run`. It is weighed only if it comes from elsewhere.
+    /// Charges a capsule to the run that it enters. It is measured only if it did not come from that run.
     pub(super) fn enter(mut self, run: &Arc<Meter>, weigh: impl FnOnce() -> usize) {
         if !self.run.as_ref().is_some_and(|origin| Arc::ptr_eq(origin, run)) {
             self.correct(weigh());
@@ -49,24 +50,24 @@ impl Ledger {
         self.bytes += made;
     }
 
-    /// Its owner holds something that `run` made.
+    /// Records that the owner holds something that `run` allocated.
     pub(super) fn involve(&mut self, run: &Arc<Meter>) {
         self.run = Some(run.clone());
     }
 
-    /// For a store that opens the capsule of `other`.
-    pub(super) fn absorb(&mut self, mut other: Ledger) {
+    /// Adds the account of a capsule to that of the store that opens it.
+    pub(super) fn absorb(&mut self, mut other: MemoryAccount) {
         self.bytes += std::mem::take(&mut other.bytes);
         self.run = other.run.take().or(self.run.take());
     }
 
-    /// For a capsule of about `bytes` that a store closes.
+    /// Moves `bytes` from a store's account to a new one, for a capsule that the store has closed.
     pub(super) fn split(&mut self, bytes: usize) -> Self {
         self.bytes -= bytes as isize;
         Self { run: self.run.clone(), bytes: bytes as isize }
     }
 
-    /// Its owner has turned out to hold `bytes`.
+    /// Replaces the estimate with the measured `bytes`, and gives the difference back to the run.
     pub(super) fn correct(&mut self, bytes: usize) {
         let error = std::mem::replace(&mut self.bytes, bytes as isize) - bytes as isize;
         if let Some(run) = self.run.as_ref().filter(|_| error != 0) {
@@ -75,8 +76,8 @@ impl Ledger {
     }
 }
 
-/// Its owner holds nothing any more.
-impl Drop for Ledger {
+/// Once the owner is gone, whatever is left in its account was an error of the estimate.
+impl Drop for MemoryAccount {
     fn drop(&mut self) {
         self.correct(0);
     }

@@ -1,16 +1,18 @@
-//! How values cross between Rust and a run's memory.
+//! Converting values between Rust and a run's memory.
 //!
-//! All of it happens inside the run's gate, or once the run is over, with its meter entered.
+//! The caller must have entered the run's meter, and must keep the collector from running: either it
+//! is inside the pool's gate, or the run is over.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::Capsule;
+use super::account::{self, MemoryAccount};
 use super::capsule::empty_store;
+use super::dyn_session::DynSession;
 use super::error::{Error, Result, type_error};
-use super::ledger::{self, Ledger};
-use super::link::Link;
+use super::session::Session;
 use super::value::{Given, Taken, other_run};
 use crate::diagnostic::ErrorKind;
 use crate::diagnostic::size::Size;
@@ -19,75 +21,70 @@ use crate::runtime::{Channel, World};
 use crate::typed::Type;
 use crate::vm::Failure;
 
-/// A memory that capsules can enter and leave. Rust always holds them as a [`Store`] does.
-pub(super) trait Border: Memory {
-    /// Whether a capsule that enters is gone from Rust, as opposed to copied.
+/// A memory that can exchange capsules with Rust, which always holds them in a [`Store`]'s layout.
+pub(super) trait Marshal: Memory {
+    /// Whether importing a capsule moves it out of Rust. Otherwise it is copied.
     const MOVES_CAPSULES: bool;
 
-    fn take_in(world: &World<Self>, capsule: &mut Capsule) -> Result<Word, Refusal>;
-    fn let_out(world: &World<Self>, capsule: Word, ty: &Type) -> Result<(Word, Ledger), Refusal>;
+    fn import_capsule(world: &World<Self>, capsule: &mut Capsule) -> Result<Word, Refusal>;
+    fn export_capsule(world: &World<Self>, capsule: Word, ty: &Type) -> Result<(Word, MemoryAccount), Refusal>;
 }
 
-impl Border for Store {
+impl Marshal for Store {
     const MOVES_CAPSULES: bool = true;
 
-    fn take_in(world: &World<Self>, capsule: &mut Capsule) -> Result<Word, Refusal> {
-        let (root, ledger) = capsule.leave();
-        ledger.enter(&world.meter, || {
+    fn import_capsule(world: &World<Self>, capsule: &mut Capsule) -> Result<Word, Refusal> {
+        let (root, account) = capsule.leave();
+        account.enter(&world.meter, || {
             let footprint = Store::capsule_footprint(root);
             footprint.objects + footprint.strings
         });
         Ok(root)
     }
 
-    fn let_out(world: &World<Self>, capsule: Word, _: &Type) -> Result<(Word, Ledger), Refusal> {
-        Ok((capsule, Ledger::leaving(&world.meter, Store::capsule_bytes(capsule))))
+    fn export_capsule(world: &World<Self>, capsule: Word, _: &Type) -> Result<(Word, MemoryAccount), Refusal> {
+        Ok((capsule, MemoryAccount::leaving(&world.meter, Store::capsule_bytes(capsule))))
     }
 }
 
-impl Border for Heap {
+impl Marshal for Heap {
     const MOVES_CAPSULES: bool = false;
 
-    fn take_in(world: &World<Self>, capsule: &mut Capsule) -> Result<Word, Refusal> {
-        transcribe::<Self>(empty_store(), view(world), &world.env.module.schema, capsule.root(), capsule.ty())
+    fn import_capsule(world: &World<Self>, capsule: &mut Capsule) -> Result<Word, Refusal> {
+        copy_graph::<Self>(empty_store(), view(world), &world.env.module.schema, capsule.root(), capsule.ty())
     }
 
-    fn let_out(world: &World<Self>, capsule: Word, ty: &Type) -> Result<(Word, Ledger), Refusal> {
-        let copy = || transcribe::<Self>(view(world), empty_store(), &world.env.module.schema, capsule, ty);
-        Ok((ledger::measure(copy).0?, Ledger::default()))
+    fn export_capsule(world: &World<Self>, capsule: Word, ty: &Type) -> Result<(Word, MemoryAccount), Refusal> {
+        let copy = || copy_graph::<Self>(view(world), empty_store(), &world.env.module.schema, capsule, ty);
+        Ok((account::measure(copy).0?, MemoryAccount::default()))
     }
 }
 
-/// The memory of a thread that is not one of the script's.
+/// A temporary view of the run's memory, for an OS thread that is not running a script's thread.
 fn view<M: Memory>(world: &World<M>) -> M {
     M::new(&world.env.shared, u64::MAX, false)
 }
 
-/// The border of one run.
-pub(super) struct Crossing<'a, M: Memory> {
-    pub(super) link: &'a (dyn Link + 'static),
-    pub(super) world: &'a World<M>,
-}
-
-impl<M: Border> Crossing<'_, M> {
-    pub(super) fn bring_in(&self, given: &mut Given, ty: &Type) -> Result<Parcel<M>> {
+impl<M: Marshal> Session<M> {
+    /// Checks that `given` is of type `ty`, and moves or copies it into the run.
+    pub(super) fn import(&self, given: &mut Given, ty: &Type) -> Result<Parcel<M>> {
         let outside_its_store = |_: &_| Err(type_error("an object cannot leave its store; close it into a capsule"));
-        if let Some(word) = given.check(self.link.program(), ty, outside_its_store)? {
+        if let Some(word) = given.check(&self.program, ty, outside_its_store)? {
             return Ok(Parcel::new(word, is_reference(ty)));
         }
         let leaf = |make: &dyn Fn(&mut M) -> Word| {
-            let mut memory = view(self.world);
+            let mut memory = view(&self.pool.world);
             let leaf = make(&mut memory);
             memory.finish(leaf)
         };
-        let graph = |capsule: &mut Capsule| match capsule.tie() {
-            Some(tie) if !tie.is_to(self.link) => Err(other_run()),
-            _ => M::take_in(self.world, capsule).map_err(refused),
+        let graph = |capsule: &mut Capsule| match capsule.run_hold() {
+            Some(run_hold) if !run_hold.is_on(self) => Err(other_run()),
+            _ => M::import_capsule(&self.pool.world, capsule).map_err(refused),
         };
         let word = match given {
             Given::Text(text) => leaf(&|memory| memory.new_text(*text)),
-            Given::Channel(port) if !std::ptr::addr_eq(&*port.link, self.link) => return Err(other_run()),
-            Given::Channel(port) => leaf(&|memory| memory.new_handle(port.channel().clone())),
+            Given::Channel(raw) if !std::ptr::addr_eq(&*raw.session, self) => return Err(other_run()),
+            Given::Channel(raw) => leaf(&|memory| memory.new_handle(raw.channel().clone())),
             Given::Capsule(capsule) => graph(capsule)?,
             Given::Built(capsule) => graph(capsule)?,
             _ => unreachable!("the check has dealt with the rest"),
@@ -95,29 +92,30 @@ impl<M: Border> Crossing<'_, M> {
         Ok(Parcel::new(word, true))
     }
 
-    /// Undoes [`Crossing::bring_in`], for a parcel that no thread has seen.
-    pub(super) fn give_back(&self, given: &mut Given, parcel: Parcel<M>, ty: &Type) {
+    /// Undoes [`Session::import`], for a parcel that no thread has seen.
+    pub(super) fn undo_import(&self, given: &mut Given, parcel: Parcel<M>, ty: &Type) {
         if let Given::Capsule(capsule) = given
             && M::MOVES_CAPSULES
-            && let Ok((root, ledger)) = M::let_out(self.world, parcel.into_word(), ty)
+            && let Ok((root, account)) = M::export_capsule(&self.pool.world, parcel.into_word(), ty)
         {
-            **capsule = Capsule::new(self.link.program(), root, ledger, || capsule.tie().cloned());
+            **capsule = Capsule::new(&self.program, root, account, || capsule.run_hold().cloned());
         }
     }
 
-    pub(super) fn bring_out(&self, parcel: Parcel<M>, ty: &Type) -> Result<Taken> {
-        let (program, is_capsule) = (self.link.program(), parcel.capsule().is_some());
+    /// Converts a parcel of type `ty` that leaves the run.
+    pub(super) fn export(&self, parcel: Parcel<M>, ty: &Type) -> Result<Taken> {
+        let (program, is_capsule) = (&self.program, parcel.capsule().is_some());
         let mut word = parcel.into_word();
         if ty.is_mutable() && !word.is_null() {
-            let (root, ledger) = M::let_out(self.world, word, ty).map_err(refused)?;
-            return Ok(Taken::Capsule(Capsule::new(program, root, ledger, || Some(self.link.tie()))));
+            let (root, account) = M::export_capsule(&self.pool.world, word, ty).map_err(refused)?;
+            return Ok(Taken::Capsule(Capsule::new(program, root, account, || Some(self.hold_run()))));
         }
-        let mut memory = view(self.world);
+        let mut memory = view(&self.pool.world);
         if is_capsule {
             word = memory.open(program.schema(), word);
         }
         Ok(Taken::plain(word, ty).unwrap_or_else(|| match ty {
-            Type::Chan(message) => Taken::Channel(self.link.port(memory.handle(word), message)),
+            Type::Chan(message) => Taken::Channel(self.wrap_channel(memory.handle(word), message)),
             _ => Taken::Text(memory.text(program.schema(), word).to_string()),
         }))
     }
@@ -133,9 +131,9 @@ pub(super) fn refused(refusal: Refusal) -> Error {
     }
 }
 
-/// Copies a graph from one memory into a capsule of another, with its sharing and cycles. Its
-/// channels are those of a run on `R`.
-fn transcribe<R: Memory>(
+/// Copies a graph from one memory into a capsule of another, with its sharing and cycles. `R` is
+/// the memory of the run to which the graph's channels belong.
+fn copy_graph<R: Memory>(
     from: impl Memory,
     to: impl Memory,
     schema: &Schema,
@@ -143,16 +141,16 @@ fn transcribe<R: Memory>(
     ty: &Type,
 ) -> Result<Word, Refusal> {
     let retain_channel = |handle: crate::memory::Handle| handle.retain::<Channel<R>>() as Arc<dyn Resource>;
-    let mut scribe = Scribe { from, to, schema, retain_channel, copies: FxHashMap::default(), blank: Vec::new() };
-    let root = scribe.copy_of(root, ty)?;
-    while let Some((original, copy)) = scribe.blank.pop() {
-        scribe.fill(original, copy)?;
+    let mut copier = GraphCopier { from, to, schema, retain_channel, copies: FxHashMap::default(), blank: Vec::new() };
+    let root = copier.copy_of(root, ty)?;
+    while let Some((original, copy)) = copier.blank.pop() {
+        copier.fill(original, copy)?;
     }
-    Ok(scribe.to.finish(root))
+    Ok(copier.to.finish(root))
 }
 
-/// All that it makes is in one scope, so it needs no barrier.
-struct Scribe<'a, A, B> {
+/// The state of [`copy_graph`]. Every copy is made in one scope, so no write needs a barrier.
+struct GraphCopier<'a, A, B> {
     from: A,
     to: B,
     schema: &'a Schema,
@@ -162,7 +160,7 @@ struct Scribe<'a, A, B> {
     blank: Vec<(Word, Word)>,
 }
 
-impl<A: Memory, B: Memory> Scribe<'_, A, B> {
+impl<A: Memory, B: Memory> GraphCopier<'_, A, B> {
     fn copy_of(&mut self, original: Word, ty: &Type) -> Result<Word, Refusal> {
         if !is_reference(ty) || original.is_null() {
             return Ok(original);
