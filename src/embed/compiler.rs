@@ -28,7 +28,7 @@ use crate::{bytecode, syntax};
 #[must_use]
 pub struct Compiler {
     name: Option<String>,
-    /// The host functions, each with its signature as the embedder wrote it.
+    /// Each with its signature as given.
     functions: Vec<(String, Callable)>,
 }
 
@@ -112,11 +112,7 @@ impl Compiler {
                 .map_err(|error| error.within(format_args!("the host function `{signature}`")))?;
         }
         let module = bytecode::compile(program).map_err(|error| Error::in_source(vec![error], &source))?;
-        Ok(Program::new(
-            Arc::new(module),
-            source,
-            self.functions.iter().map(|(_, callable)| callable.clone()).collect(),
-        ))
+        Ok(Program::new(module, source, self.functions.iter().map(|(_, callable)| callable.clone()).collect()))
     }
 }
 
@@ -138,7 +134,7 @@ fn agree(
         let (declared, taken) = (declared.params.len(), callable.params.len());
         return Err(type_error(format_args!("it declares {declared} parameters, but the Rust function takes {taken}")));
     }
-    // The signature names a class that this script lacks, so the checker has refused any call of it.
+    // It names a class that this script lacks, so the checker has seen to it that nothing calls it.
     if resolved.params.len() != declared.params.len() || resolved.result == Type::Void && declared.result != "void" {
         return Ok(());
     }

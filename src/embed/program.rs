@@ -61,8 +61,8 @@ impl Program {
         Compiler::new().compile_file(path)
     }
 
-    pub(super) fn new(module: Arc<Module>, source: Arc<Source>, hosts: Vec<Callable>) -> Self {
-        Self(Arc::new(Compiled { module, source, catalog: OnceLock::new(), hosts }))
+    pub(super) fn new(module: impl Into<Arc<Module>>, source: Arc<Source>, hosts: Vec<Callable>) -> Self {
+        Self(Arc::new(Compiled { module: module.into(), source, catalog: OnceLock::new(), hosts }))
     }
 
     /// Wraps a module that has no host functions.

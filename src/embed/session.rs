@@ -23,7 +23,7 @@ use crate::memory::meter::Meter;
 use crate::memory::{Handle, Parcel, Resource};
 use crate::outside::Outside;
 use crate::outside::random::Random;
-use crate::runtime::{Channel, HoldKey, Pool, Report, Settings, Task, Visit, Wake, World};
+use crate::runtime::{Channel, HoldKey, HostAccess, Pool, Report, Settings, Task, Wake, World};
 use crate::typed::{FunctionId, LocalId, Type};
 use crate::vm::{Fiber, Stop};
 
@@ -109,20 +109,20 @@ impl<M: Marshal> Session<M> {
 
     /// Runs `work` with access to the run's channels. If the run is ending, this first waits until it
     /// has been torn down, and passes its outcome to `work`.
-    fn visit<R>(&self, work: impl FnOnce(&mut Visit<M>, Option<&Result<()>>) -> R) -> R {
+    fn access<R>(&self, work: impl FnOnce(&mut HostAccess<M>, Option<&Result<()>>) -> R) -> R {
         let (is_nested, start_workers) = (self.is_nested(), || self.start_supervisor());
-        let mut visit = self.pool.visit(is_nested, &start_workers);
-        if is_nested || !visit.is_over() {
-            return work(&mut visit, None);
+        let mut access = self.pool.access(is_nested, &start_workers);
+        if is_nested || !access.is_over() {
+            return work(&mut access, None);
         }
-        drop(visit);
+        drop(access);
         let outcome = self.outcome();
-        work(&mut self.pool.visit(false, &|| ()), Some(&outcome))
+        work(&mut self.pool.access(false, &|| ()), Some(&outcome))
     }
 
-    fn visit_running<R>(&self, work: impl FnOnce(&mut Visit<M>) -> Result<R>) -> Result<R> {
-        self.visit(|visit, outcome| match outcome {
-            None => work(visit),
+    fn access_running<R>(&self, work: impl FnOnce(&mut HostAccess<M>) -> Result<R>) -> Result<R> {
+        self.access(|access, outcome| match outcome {
+            None => work(access),
             Some(outcome) => outcome.clone().and(Err(run_has_ended())),
         })
     }
@@ -152,7 +152,7 @@ impl<M: Marshal> Session<M> {
 
     /// The error for an operation on a closed channel, which is the run's own error if it has failed.
     fn closed_error(&self) -> ChannelError {
-        let failure = self.visit(|_, outcome| outcome.and_then(|outcome| outcome.clone().err()));
+        let failure = self.access(|_, outcome| outcome.and_then(|outcome| outcome.clone().err()));
         failure.map_or(ChannelError::Closed, ChannelError::Failed)
     }
 
@@ -235,22 +235,22 @@ impl<M: Marshal> DynSession for Session<M> {
             return Err(cannot_wait());
         }
         let program = &self.program.module().program;
-        self.visit_running(|visit| {
+        self.access_running(|access| {
             let import = |(arg, &param): (&mut Given, &LocalId)| {
                 let parcel = self.import(arg, &program[param].ty);
                 parcel.map_err(|error| error.in_parameter(program, function, param))
             };
             let args = args.iter_mut().zip(&program[function].params).map(import).collect::<Result<_>>()?;
-            let (result, random) = (visit.new_channel(1), self.random.lock().fork());
+            let (result, random) = (access.new_channel(1), self.random.lock().fork());
             let raw = self.hold(result.clone(), &program[function].result);
             let fiber = |id| Fiber::calling(&self.pool.world.env, id, random, function, args);
-            visit.spawn(|id| Task::new(fiber(id), Some(result)), is_awaited);
+            access.spawn(|id| Task::new(fiber(id), Some(result)), is_awaited);
             Ok(raw)
         })
     }
 
     fn new_channel(&self, message: &Type, capacity: usize) -> Result<Arc<RawChannel>> {
-        self.visit_running(|visit| Ok(self.hold(visit.new_channel(capacity), message)))
+        self.access_running(|access| Ok(self.hold(access.new_channel(capacity), message)))
     }
 
     fn wrap_channel(&self, channel: Handle, message: &Type) -> Arc<RawChannel> {
@@ -260,20 +260,20 @@ impl<M: Marshal> DynSession for Session<M> {
     fn send(&self, raw: &RawChannel, message: &mut Given, timeout: Timeout) -> Result<(), ChannelError> {
         let (channel, ty) = (channel_of::<M>(raw), &raw.message);
         let (callback, replies) = mailbox::bounded(1);
-        let sent = self.visit(|visit, outcome| {
+        let sent = self.access(|access, outcome| {
             let parcel = match outcome {
                 None => self.import(message, ty).map_err(ChannelError::Failed)?,
                 Some(outcome) => {
                     return Err(outcome.clone().map_or_else(ChannelError::Failed, |()| ChannelError::Closed));
                 }
             };
-            let sent = visit.send(channel, parcel, Box::new(move |wake| _ = callback.send(wake)));
+            let sent = access.send(channel, parcel, Box::new(move |wake| _ = callback.send(wake)));
             Ok(sent.inspect_err(|_| self.prepare_to_wait(timeout)))
         })?;
         let (parcel, is_closed) = match sent.or_else(|sender| self.await_reply(&replies, timeout).ok_or(sender)) {
             Ok(Wake::Refused(parcel)) => (parcel, true),
             Ok(_) => return Ok(()),
-            Err(sender) => match self.visit(|visit, _| visit.withdraw(channel, sender, || replies.is_empty())) {
+            Err(sender) => match self.access(|access, _| access.withdraw(channel, sender, || replies.is_empty())) {
                 Some(parcel) => (parcel, false),
                 // Another thread has just taken the message or closed the channel, and will run the callback.
                 None => match replies.recv() {
@@ -282,7 +282,7 @@ impl<M: Marshal> DynSession for Session<M> {
                 },
             },
         };
-        self.visit(|_, _| self.undo_import(message, parcel, ty));
+        self.access(|_, _| self.undo_import(message, parcel, ty));
         Err(if is_closed { self.closed_error() } else { self.timeout_error(timeout) })
     }
 
@@ -300,11 +300,11 @@ impl<M: Marshal> DynSession for Session<M> {
                     _ => Wake::Closed,
                 })
             });
-            let ticket = self.visit(|visit, _| {
+            let ticket = self.access(|access, _| {
                 if self.program.reaches_handles(&raw.message) {
-                    visit.request_review();
+                    access.request_end_check();
                 }
-                visit.receive(channel_of(raw), waits, callback).inspect(|_| self.start_supervisor())
+                access.receive(channel_of(raw), waits, callback).inspect(|_| self.start_supervisor())
             });
             let reply = ticket.as_ref().and_then(|_| self.await_reply(&replies, timeout));
             // If the ticket cannot be claimed back, another thread has it and will run the callback.
@@ -321,7 +321,7 @@ impl<M: Marshal> DynSession for Session<M> {
     }
 
     fn close(&self, raw: &RawChannel) {
-        self.visit(|visit, _| visit.close(channel_of(raw)));
+        self.access(|access, _| access.close(channel_of(raw)));
     }
 
     fn release_channel(&self, key: HoldKey, channel: Arc<dyn Resource>) {

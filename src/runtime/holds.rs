@@ -35,9 +35,9 @@ pub(super) struct Held<M: Memory> {
     /// Capsules and stores that may have any of the run's channels in them.
     pub(super) graphs: usize,
     /// The embedder's threads that are working on the run right now.
-    pub(super) visitors: usize,
-    /// A worker could not tell whether the run is over, because of a visitor.
-    pub(super) is_verdict_put_off: bool,
+    pub(super) accesses: usize,
+    /// A worker could not tell whether the run is over, because the embedder was working on it.
+    pub(super) is_end_check_deferred: bool,
     /// The embedder may start more threads, so the run does not end with its last.
     pub(super) is_kept_open: bool,
     /// The embedder will use none of this before the run is over.
@@ -52,7 +52,7 @@ impl<M: Memory> Held<M> {
 
 pub(super) struct Holds<M: Memory> {
     pub(super) held: Mutex<Held<M>>,
-    pub(super) visitors_left: Condvar,
+    pub(super) accesses_ended: Condvar,
     /// The memory use at which an embedder has a shared heap collected. What it puts there is not
     /// any thread's allocation, and brings no thread's collection nearer.
     collect_at: AtomicUsize,
@@ -63,12 +63,12 @@ impl<M: Memory> Holds<M> {
         let held = Held {
             channels: SlotMap::new(),
             graphs: 0,
-            visitors: 0,
-            is_verdict_put_off: false,
+            accesses: 0,
+            is_end_check_deferred: false,
             is_kept_open: false,
             is_disregarded: false,
         };
-        Self { held: Mutex::new(held), visitors_left: Condvar::new(), collect_at: AtomicUsize::new(LEAST_GARBAGE) }
+        Self { held: Mutex::new(held), accesses_ended: Condvar::new(), collect_at: AtomicUsize::new(LEAST_GARBAGE) }
     }
 
     pub(super) fn channels(&self) -> Vec<Arc<Channel<M>>> {

@@ -21,7 +21,7 @@ pub(crate) use holds::HoldKey;
 pub(crate) use machine::{MAX_WORKERS, default_max_memory, default_workers};
 pub use mode::Mode;
 pub(crate) use mode::with_memory;
-pub(crate) use pool::{Pool, Visit};
+pub(crate) use pool::{HostAccess, Pool};
 pub(crate) use task::{Channel, Task};
 pub(crate) use world::World;
 #[cfg(feature = "cli")]

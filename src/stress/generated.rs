@@ -158,11 +158,12 @@ fn shrink(mut failure: Failure) -> Failure {
 /// Runs a program in every way, and gives the first run that goes wrong.
 pub(super) fn judge(text: &str, seed: u64, totals: &mut Totals) -> Option<Failure> {
     let source = Source::from_text("generated.caps", text).expect("a generated program is short and plain");
+    let source = Arc::new(source);
     let finding = compare(&source, seed, totals).err()?;
-    Some(Failure { seed, source, finding })
+    Some(Failure { seed, source: Arc::into_inner(source).expect("its runs have ended"), finding })
 }
 
-fn compare(source: &Source, seed: u64, totals: &mut Totals) -> Result<(), Box<Finding>> {
+fn compare(source: &Arc<Source>, seed: u64, totals: &mut Totals) -> Result<(), Box<Finding>> {
     let prepared = without_panic(|| {
         let checked = check::check(source, &check::Options::default());
         let mut errors = checked.diagnostics.into_iter().filter(|diagnostic| !diagnostic.is_warning);
@@ -190,7 +191,7 @@ fn compare(source: &Source, seed: u64, totals: &mut Totals) -> Result<(), Box<Fi
     }
     // Only now: nothing keeps a hole from crashing a run that is not audited.
     totals.real_runs += 1;
-    verify(Culprit::RealThreads, run_on_real_threads(&trial, seed), Vec::new())?;
+    verify(Culprit::RealThreads, run_on_real_threads(&trial, source, seed), Vec::new())?;
     *totals.outcomes.entry(expected.kind().map_or("ok", ErrorKind::name)).or_default() += 1;
     Ok(())
 }
@@ -201,8 +202,8 @@ fn rewrite(program: &typed::Program, seed: u64) -> Ending {
     Ending { error: calculus::run(program, &outside, &options).err(), output: outside.take_captured() }
 }
 
-fn run_on_real_threads(trial: &Trial, seed: u64) -> Ending {
-    let program = Program::from_module(trial.module.clone(), Arc::new(trial.source.clone()));
+fn run_on_real_threads(trial: &Trial, source: &Arc<Source>, seed: u64) -> Ending {
+    let program = Program::from_module(trial.module.clone(), source.clone());
     let mut output = String::new();
     let ending = without_panic(|| {
         let run = Run::load(&program, trial.settings(seed, REAL_WORKERS));

@@ -1,7 +1,7 @@
 //! The embedder's side of a run: starting threads, using channels, and holding them.
 //!
-//! An embedder's thread touches a run only while it holds a [`Visit`] guard. While any guard exists,
-//! the workers do not declare the run over, and it is not torn down. If [`Visit::is_over`] is true,
+//! An embedder's thread touches a run only while it holds a [`HostAccess`] guard. While any guard exists,
+//! the workers do not declare the run over, and it is not torn down. If [`HostAccess::is_over`] is true,
 //! the embedder must touch nothing until [`Pool::run`] has returned. After that, the channels that
 //! it holds are closed, and still give the messages that were queued in them.
 
@@ -37,7 +37,7 @@ impl Sender {
     }
 }
 
-pub(crate) struct Visit<'a, M: Memory> {
+pub(crate) struct HostAccess<'a, M: Memory> {
     pool: &'a Pool<M>,
     /// Starts an OS thread that calls [`Pool::run`], unless one has been started already.
     start_workers: &'a dyn Fn(),
@@ -50,17 +50,18 @@ pub(crate) struct Visit<'a, M: Memory> {
 }
 
 impl<M: Memory> Pool<M> {
-    pub(crate) fn visit<'a>(&'a self, is_nested: bool, start_workers: &'a dyn Fn()) -> Visit<'a, M> {
+    pub(crate) fn access<'a>(&'a self, is_nested: bool, start_workers: &'a dyn Fn()) -> HostAccess<'a, M> {
         let (_entered, is_traced) = (self.world.meter.enter(), event::is_traced());
-        self.world.holds.held.lock().visitors += 1;
-        let mut visit = Visit { pool: self, start_workers, is_nested, needs_end_check: false, is_traced, _entered };
+        self.world.holds.held.lock().accesses += 1;
+        let mut access =
+            HostAccess { pool: self, start_workers, is_nested, needs_end_check: false, is_traced, _entered };
         if !is_nested {
             self.gate.enter();
             if !self.is_stopping() && self.world.holds.collection_is_due() {
-                visit.collect();
+                access.collect();
             }
         }
-        visit
+        access
     }
 
     /// A run that is kept open goes on when it has no thread left, since the embedder may start another.
@@ -103,13 +104,13 @@ impl<M: Memory> Pool<M> {
     }
 
     /// Decides whether the run is over. The last worker to fall asleep calls this. After it has returned
-    /// `true`, [`Visit::is_over`] is true for every later guard.
+    /// `true`, [`HostAccess::is_over`] is true for every later guard.
     pub(super) fn has_ended(&self) -> bool {
         let mut held = self.world.holds.held.lock();
-        held.is_verdict_put_off = held.visitors > 0;
+        held.is_end_check_deferred = held.accesses > 0;
         let can_be_woken =
             || self.world.timers.earliest().is_some() || self.blocking.is_awaited() || held.can_wake_a_thread();
-        let goes_on = held.visitors > 0
+        let goes_on = held.accesses > 0
             || self.has_work()
             || if self.alive.load(Ordering::SeqCst) == 0 { held.is_kept_open } else { can_be_woken() };
         self.is_stopping.fetch_or(!goes_on, Ordering::Relaxed);
@@ -119,11 +120,11 @@ impl<M: Memory> Pool<M> {
     /// Waits until the embedder has dropped the guards that it took before the run was over.
     pub(super) fn wait_for_host_accesses(&self) {
         let holds = &self.world.holds;
-        holds.visitors_left.wait_while(&mut holds.held.lock(), |held| held.visitors > 0);
+        holds.accesses_ended.wait_while(&mut holds.held.lock(), |held| held.accesses > 0);
     }
 }
 
-impl<M: Memory> Visit<'_, M> {
+impl<M: Memory> HostAccess<'_, M> {
     pub(crate) fn is_over(&self) -> bool {
         self.pool.is_stopping()
     }
@@ -272,7 +273,7 @@ impl<M: Memory> Visit<'_, M> {
 
     /// Asks for the end of the run to be checked again. The embedder has taken a message, and the channels
     /// in that message may have been its last way to wake a thread.
-    pub(crate) fn request_review(&mut self) {
+    pub(crate) fn request_end_check(&mut self) {
         self.needs_end_check = true;
     }
 
@@ -294,17 +295,17 @@ fn trace(kind: EventKind) {
     Event { thread: HOST, pc: 0, kind }.trace();
 }
 
-impl<M: Memory> Drop for Visit<'_, M> {
+impl<M: Memory> Drop for HostAccess<'_, M> {
     fn drop(&mut self) {
         let (pool, holds) = (self.pool, &self.pool.world.holds);
         if !self.is_nested {
             pool.gate.leave();
         }
         let mut held = holds.held.lock();
-        held.visitors -= 1;
-        if held.visitors == 0 {
-            self.needs_end_check |= std::mem::take(&mut held.is_verdict_put_off);
-            holds.visitors_left.notify_all();
+        held.accesses -= 1;
+        if held.accesses == 0 {
+            self.needs_end_check |= std::mem::take(&mut held.is_end_check_deferred);
+            holds.accesses_ended.notify_all();
         }
         drop(held);
         if self.needs_end_check {
@@ -313,7 +314,7 @@ impl<M: Memory> Drop for Visit<'_, M> {
     }
 }
 
-impl<M: Memory> Scheduler<M> for Visit<'_, M> {
+impl<M: Memory> Scheduler<M> for HostAccess<'_, M> {
     fn worker(&self) -> usize {
         0
     }

@@ -14,7 +14,7 @@ use crossbeam::deque::{self, Injector, Steal, Stealer};
 use crossbeam::utils::CachePadded;
 use parking_lot::Mutex;
 
-pub(crate) use self::host::Visit;
+pub(crate) use self::host::HostAccess;
 
 use self::blocking::Blocking;
 use self::gate::Gate;
