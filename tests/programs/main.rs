@@ -8,3 +8,4 @@ mod conventions;
 mod docs;
 mod examples;
 mod file_forms;
+mod layers;
