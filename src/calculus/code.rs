@@ -128,6 +128,7 @@ impl<'p> Code<'p> {
             ExprKind::Break => (Op::Break, Vec::new()),
             ExprKind::Continue => (Op::Continue, Vec::new()),
             ExprKind::Throw(error) => (Op::Throw, self.terms(&[*error])),
+            ExprKind::Surface(form) => unreachable!("{form:?} has been lowered"),
         };
         Term::node(op, operands, id)
     }

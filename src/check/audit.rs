@@ -174,6 +174,7 @@ impl Audit<'_> {
             }
             ExprKind::Return(Some(value)) => self.fits(value, self.result),
             ExprKind::Return(None) => assert_eq!(*self.result, Type::Void),
+            ExprKind::Surface(ref form) => panic!("{form:?} was not lowered"),
             _ => {}
         }
     }

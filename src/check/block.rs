@@ -57,7 +57,11 @@ impl<'a> Checker<'a> {
         let mut pinned = Vec::new();
         let mut seen = FxHashSet::default();
         for name in names {
-            match self.scopes.find_in_innermost(&name.text) {
+            match self
+                .scopes
+                .find_in_innermost(&name.text)
+                .inspect(|&variable| self.mention_variable(name.span, variable))
+            {
                 Some(variable) => pinned.extend(seen.insert(variable).then_some(variable)),
                 None => self.report.add(
                     name_error(name.span, format!("`{}` is not declared in this block", name.text))

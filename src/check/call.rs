@@ -50,7 +50,8 @@ impl Checker<'_> {
             Some((_, ty)) => self.names.method(ty, name),
             None => self.names.functions.get(name),
         };
-        if let Some((signature, _)) = defined {
+        if let Some((signature, span_of_definition)) = defined {
+            self.mention_function(&call.name, receiver.as_ref().map(|(_, ty)| ty), signature, *span_of_definition);
             return self.defined_call(&signature.clone(), receiver, call, passing, span);
         }
         let built = match (&receiver, self.names.hosts.get(name)) {
@@ -59,6 +60,9 @@ impl Checker<'_> {
             (None, Some(host)) => Some(self.host_call(host.clone(), call, span)),
             (None, None) => self.builtin_function(call, want, span),
         };
+        if let Some(built) = built {
+            self.mention_provided(&call.name, receiver.as_ref().map(|(_, ty)| ty), true, self.ty(built));
+        }
         match built {
             Some(built) if passing == Passing::Call => built,
             Some(built) => {

@@ -7,9 +7,7 @@ use super::{Checker, UNKNOWN, Want, hinted, type_error};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
 use crate::syntax::tree::{self, Assigned, Name, NodeId, NodeKind, Variable};
-use crate::typed::{
-    Arm, ArmKind, Builtin, Condition, Declaration, ExprId, ExprKind, LocalId, Place, Qualifier, Statement, Type,
-};
+use crate::typed::{Arm, ArmKind, Condition, ExprId, ExprKind, LocalId, Qualifier, Type};
 
 /// The jumps seen so far in one loop.
 #[derive(Default)]
@@ -118,8 +116,7 @@ impl Checker<'_> {
         }
     }
 
-    /// Checks a body with a variable that is given each `item`. An `int` for a `float` passes through
-    /// a second variable, since only an expression can widen.
+    /// Checks a body with a variable that is given each `item`.
     fn receiving(
         &mut self,
         written: &Variable,
@@ -127,22 +124,12 @@ impl Checker<'_> {
         body: impl FnOnce(&mut Self) -> ExprId,
     ) -> (LocalId, ExprId) {
         let (variable, body) = self.scoped(|checker| (checker.declare_variable(written), body(checker)));
-        let (declared, span) = (self.program[variable].ty.clone(), written.name.span);
-        if (item, &declared) != (&Type::Int, &Type::Float) {
-            if !self.is_subtype(item, &declared) {
-                let message = format!("the items have type `{}`, not `{}`", self.spell(item), self.spell(&declared));
-                self.report.add(type_error(written.ty.span, message));
-            }
-            return (variable, body);
+        let declared = &self.program[variable].ty;
+        if !self.is_subtype(item, declared) && (item, declared) != (&Type::Int, &Type::Float) {
+            let message = format!("the items have type `{}`, not `{}`", self.spell(item), self.spell(declared));
+            self.report.add(type_error(written.ty.span, message));
         }
-        let int = self.add_local(&written.name, Type::Int, Qualifier::Plain);
-        let read = self.add(ExprKind::Read(Place::Local(int)), Type::Int, span);
-        let mut value = self.convert(read, &declared);
-        if written.qualifier != Qualifier::Plain {
-            value = self.add_affine(value, &declared);
-        }
-        let widening = vec![Statement::Declare(Declaration { variable, value })];
-        (int, self.add_block(widening, Some(body), self.ty(body).clone(), self.span(body)))
+        (variable, body)
     }
 
     pub(super) fn repeat(
@@ -236,17 +223,12 @@ impl Checker<'_> {
     }
 
     pub(super) fn return_from(&mut self, value: Option<NodeId>, span: Span) -> ExprId {
-        self.function.returns = true;
         let value = match (self.function.result.clone(), value) {
             (None | Some((_, Type::Void | Type::Never)), None) => None,
             (Some((name, result)), None) => {
                 return self.reject(type_error(span, format!("`{name}` must return `{}`", self.spell(&result))), []);
             }
-            (None, Some(value)) => {
-                let value = self.expression(value, Want::Anything);
-                let printed = self.printed(value);
-                return self.return_after(printed, span);
-            }
+            (None, Some(value)) => Some(self.expression(value, Want::Anything)),
             (Some((name, Type::Void)), Some(value)) => {
                 let value = self.expression(value, Want::Anything);
                 if !self.is_subtype(self.ty(value), &Type::Void) {
@@ -256,24 +238,11 @@ impl Checker<'_> {
                             .with_hint(hint),
                     );
                 }
-                return self.return_after(value, span);
+                Some(value)
             }
             (Some((_, result)), Some(value)) => Some(self.expect(value, &result)),
         };
         self.add(ExprKind::Return(value), Type::Never, span)
-    }
-
-    fn return_after(&mut self, last: ExprId, span: Span) -> ExprId {
-        let leave = self.add(ExprKind::Return(None), Type::Never, span);
-        self.unreached([last, leave], span)
-    }
-
-    /// Prints the main thread's final value, if it has one.
-    pub(super) fn printed(&mut self, value: ExprId) -> ExprId {
-        match self.ty(value) {
-            Type::Void | Type::Never => value,
-            _ => self.add(ExprKind::Builtin(Builtin::Print, vec![value]), Type::Void, self.span(value)),
-        }
     }
 
     pub(super) fn throw(&mut self, value: NodeId, span: Span) -> ExprId {

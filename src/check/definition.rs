@@ -15,7 +15,7 @@ use crate::syntax::tree::{self, Header, Name};
 use crate::syntax::{self, Report};
 use crate::typed::{
     Callee, Class, ClassId, ExprId, Field, Function, FunctionId, HostId, HostSignature, Interface, InterfaceId,
-    LocalId, Program, Qualifier, Type,
+    LocalId, Qualifier, Type,
 };
 
 /// Names, each with what it stands for and where it is defined.
@@ -35,8 +35,8 @@ pub(super) struct Names {
 }
 
 impl Names {
-    pub(super) fn field(&self, class: ClassId, name: &str) -> Option<u32> {
-        self.fields[class.0 as usize].get(name).map(|&(index, _)| index)
+    pub(super) fn field(&self, class: ClassId, name: &str) -> Option<(u32, Span)> {
+        self.fields[class.0 as usize].get(name).copied()
     }
 
     pub(super) fn method(&self, receiver: &Type, name: &str) -> Option<&(Rc<Signature>, Span)> {
@@ -78,7 +78,7 @@ fn define<T>(table: &mut Table<T>, what: &str, name: &Name, meaning: T, report: 
 }
 
 impl<'a> Checker<'a> {
-    pub(super) fn program(mut self, hosts: &[HostDeclaration]) -> Program {
+    pub(super) fn definitions(&mut self, hosts: &[HostDeclaration]) {
         let definitions = &self.tree.definitions;
         self.name_types(definitions);
         let mut pending = Vec::new();
@@ -92,9 +92,12 @@ impl<'a> Checker<'a> {
             let signature = self.defer(function, None, &mut pending);
             define(&mut self.names.functions, "function", &function.header.name, signature, self.report);
         }
+        // The spans in a host's types are not in the program's text.
+        let index = self.index.take();
         for host in hosts {
             self.define_host(host);
         }
+        self.index = index;
         // A method's result may be a subtype of the interface's, so all subtypes must be known first.
         let claims: Vec<_> =
             (0..).map(ClassId).zip(&definitions.classes).flat_map(|(id, class)| self.claims(id, class)).collect();
@@ -109,7 +112,6 @@ impl<'a> Checker<'a> {
         let main = self.main();
         self.program.main = FunctionId(self.program.functions.len() as u32);
         self.program.functions.push(main);
-        self.program
     }
 
     fn name_types(&mut self, definitions: &tree::Definitions) {
@@ -131,6 +133,7 @@ impl<'a> Checker<'a> {
                 }
                 _ => self.program.interfaces.push(Interface { name: text, methods: Vec::new() }),
             }
+            self.mention_type(name, &ty, name.span);
             define(&mut self.names.types, "type", name, ty, self.report);
         }
     }
@@ -139,6 +142,7 @@ impl<'a> Checker<'a> {
         let mut methods = Table::default();
         for (method, header) in (0..).zip(&written.methods) {
             let signature = self.signature(header, Callee::Interface { interface, method });
+            self.mention_function(&header.name, Some(&Type::Interface(interface)), &signature, header.name.span);
             define(&mut methods, "method", &header.name, signature, self.report);
             self.program.interfaces[interface.0 as usize].methods.push(header.name.text.clone());
         }
@@ -151,6 +155,7 @@ impl<'a> Checker<'a> {
             let ty = self.value_type(&field.ty);
             define(&mut fields, "field", &field.name, index, self.report);
             self.program.classes[class.0 as usize].fields.push(Field { name: field.name.text.clone(), ty });
+            self.mention_field(field.name.span, class, index, field.name.span);
         }
         for method in &written.methods {
             let signature = self.defer(method, Some(class), pending);
@@ -167,6 +172,8 @@ impl<'a> Checker<'a> {
         pending: &mut Vec<Pending<'a>>,
     ) -> Rc<Signature> {
         let signature = self.signature(&function.header, Callee::Function(FunctionId(pending.len() as u32)));
+        let name = &function.header.name;
+        self.mention_function(name, owner.map(Type::Class).as_ref(), &signature, name.span);
         pending.push(Pending { function, owner, signature: signature.clone() });
         signature
     }
@@ -203,7 +210,9 @@ impl<'a> Checker<'a> {
     fn claims(&mut self, class: ClassId, written: &tree::Class) -> Vec<(ClassId, InterfaceId, Span)> {
         let mut claims = Vec::new();
         for name in &written.implements {
-            match self.names.types.get(&name.text) {
+            let found = self.names.types.get(&name.text);
+            found.inspect(|(ty, defined)| self.mention_type(name, ty, *defined));
+            match found {
                 _ if self.report.is_full() => break,
                 Some(&(Type::Interface(interface), _)) if self.names.implementations.insert((class, interface)) => {
                     claims.push((class, interface, name.span));
@@ -228,7 +237,9 @@ impl<'a> Checker<'a> {
                 break;
             };
             let (class_name, interface_name) = (&self.program[class].name, &self.program[interface].name);
-            let error = match self.names.method(&Type::Class(class), name) {
+            let found = self.names.method(&Type::Class(class), name);
+            found.inspect(|(_, defined)| self.note_implementation(*defined, *declared));
+            let error = match found {
                 Some((found, _)) if self.conforms(found, wanted) => {
                     if let Callee::Function(method) = found.callee {
                         methods.push(method);
@@ -257,11 +268,17 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn spell_signature(&self, name: &str, signature: &Signature) -> String {
-        let params = signature.params.iter().map(|param| {
-            let qualifier = if param.qualifier == Qualifier::Affine { "^a" } else { "" };
-            format!("{}{qualifier} {}", self.spell(&param.ty), param.name)
-        });
+        let params = signature.params.iter().map(|param| self.spell_variable(&param.ty, param.qualifier, &param.name));
         format!("{} {name}({})", self.spell(&signature.result), params.collect::<Vec<_>>().join(", "))
+    }
+
+    pub(super) fn spell_variable(&self, ty: &Type, qualifier: Qualifier, name: &str) -> String {
+        let qualifier = match qualifier {
+            Qualifier::Plain => "",
+            Qualifier::Affine => "^a",
+            Qualifier::Frozen => "^i",
+        };
+        format!("{}{qualifier} {name}", self.spell(ty))
     }
 
     fn function_body(&mut self, Pending { function, owner, signature }: Pending) -> Function {
@@ -285,12 +302,7 @@ impl<'a> Checker<'a> {
     fn main(&mut self) -> Function {
         self.function = Enclosing::default();
         let span = Span::default();
-        let mut body = self.block(&self.tree.main, Want::Anything, span);
-        // A `return` leaves without a value, so then the body prints its own.
-        if self.function.returns {
-            let printed = self.printed(body);
-            body = self.add_block(Vec::new(), Some(printed), self.ty(printed).clone(), span);
-        }
+        let body = self.block(&self.tree.main, Want::Anything, span);
         let result = if self.diverges(body) { Type::Void } else { self.ty(body).clone() };
         Function { name: "main".into(), owner: None, params: Vec::new(), result, body, span }
     }

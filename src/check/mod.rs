@@ -1,7 +1,7 @@
 //! The static checks: names, types, null narrowing and affinity.
 //!
 //! One pass resolves names and types while it builds the typed tree. Affinity and the warnings are
-//! then read off that tree.
+//! then read off that tree, and a valid program is lowered.
 //!
 //! Whatever is in error gets the type `Never`, which fits everywhere and on which every operation is
 //! allowed, so that one mistake is reported once.
@@ -21,6 +21,8 @@ mod facts;
 #[cfg(fuzzing)]
 pub(crate) mod fuzz;
 mod hints;
+#[cfg_attr(not(test), expect(dead_code, reason = "only an editor asks these questions"))]
+pub(crate) mod index;
 mod operator;
 mod place;
 mod scope;
@@ -29,13 +31,15 @@ mod tests;
 mod type_name;
 mod warnings;
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::lower;
 use crate::source::{Source, Span};
 use crate::syntax::tree::Tree;
 use crate::syntax::{self, Report};
-use crate::typed::{self, ClassId, Expr, ExprId, ExprKind, FunctionId, Program, Type};
+use crate::typed::{self, ClassId, Expr, ExprId, ExprKind, Program, Type};
 
 /// A function of the embedding program, with its types spelt as in source: `int`, `Node?`, `Chan<Job>`.
 #[derive(Clone, Debug)]
@@ -50,6 +54,8 @@ pub(crate) struct Options<'a> {
     pub(crate) hosts: &'a [HostDeclaration],
     /// Lets a `^a` variable be used twice, to show what the rule prevents.
     pub(crate) allow_affine_reuse: bool,
+    /// Records what each name stands for.
+    pub(crate) index: bool,
 }
 
 pub(crate) struct Checked {
@@ -57,24 +63,31 @@ pub(crate) struct Checked {
     pub(crate) program: Option<typed::Program>,
     /// Errors and warnings, in source order.
     pub(crate) diagnostics: Vec<Diagnostic>,
+    /// There if [`Options::index`] asked for it, whatever the errors.
+    #[cfg_attr(not(test), expect(dead_code, reason = "only an editor reads it"))]
+    pub(crate) index: Option<index::Index>,
 }
 
-/// Lexes, parses and checks a program.
+/// Lexes, parses, checks and lowers a program.
 pub(crate) fn check(source: &Source, options: &Options) -> Checked {
     let mut report = Report::default();
     let tree = syntax::parse_program(&source.text, &mut report);
     // What the parser skipped would come back as unknown names.
     if report.has_errors() {
-        return Checked { program: None, diagnostics: report.into_diagnostics() };
+        return Checked { program: None, diagnostics: report.into_diagnostics(), index: None };
     }
-    let program = Checker::new(&tree, &mut report).program(options.hosts);
+    let mut checker = Checker::new(&tree, &mut report, options);
+    checker.definitions(options.hosts);
+    let Checker { program, index, .. } = checker;
+    let index = index.map(|index| index.into_inner().finished(&program));
     if !options.allow_affine_reuse {
         affinity::check(&program, &mut report);
     }
     if !report.has_errors() {
         warnings::check(&program, &mut report);
     }
-    Checked { program: (!report.has_errors()).then_some(program), diagnostics: report.into_diagnostics() }
+    let program = (!report.has_errors()).then(|| lower::lower(&program));
+    Checked { program, diagnostics: report.into_diagnostics(), index }
 }
 
 struct Checker<'a> {
@@ -88,6 +101,8 @@ struct Checker<'a> {
     function: Enclosing,
     /// How many expressions are being checked, one inside another.
     depth: usize,
+    /// It is in a cell because resolving a name changes nothing else.
+    index: Option<RefCell<index::Index>>,
 }
 
 /// The function whose body is being checked.
@@ -98,8 +113,6 @@ struct Enclosing {
     class: Option<ClassId>,
     /// Innermost last.
     loops: Vec<control::LoopExits>,
-    /// Whether a `return` was seen.
-    returns: bool,
 }
 
 /// What the context does with an expression's value.
@@ -128,18 +141,10 @@ fn hinted(error: Diagnostic, hint: Option<impl Into<String>>) -> Diagnostic {
 }
 
 impl<'a> Checker<'a> {
-    fn new(tree: &'a Tree, report: &'a mut Report) -> Self {
-        let program = Program {
-            classes: Vec::new(),
-            interfaces: Vec::new(),
-            functions: Vec::new(),
-            hosts: Vec::new(),
-            locals: Vec::new(),
-            exprs: Vec::new(),
-            main: FunctionId(0),
-        };
-        let (names, scopes, narrowed, function) = Default::default();
-        Self { tree, report, program, names, scopes, narrowed, function, depth: 0 }
+    fn new(tree: &'a Tree, report: &'a mut Report, options: &Options) -> Self {
+        let (program, names, scopes, narrowed, function) = Default::default();
+        let index = options.index.then(RefCell::default);
+        Self { tree, report, program, names, scopes, narrowed, function, depth: 0, index }
     }
 
     fn add(&mut self, kind: ExprKind, ty: Type, span: Span) -> ExprId {

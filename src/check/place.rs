@@ -6,7 +6,7 @@ use super::{Checker, builtin, hinted, hints, name_error, type_error};
 use crate::diagnostic::Diagnostic;
 use crate::source::Span;
 use crate::syntax::tree::{Literal, Name, NodeId, NodeKind, Operator};
-use crate::typed::{ExprId, ExprKind, Place, Qualifier, Type};
+use crate::typed::{ExprId, ExprKind, Place, Qualifier, Surface, Type};
 
 /// A place with its declared type, or else an expression that stands for something that cannot be assigned.
 type Located = Result<(Place, Type), ExprId>;
@@ -63,12 +63,16 @@ impl Checker<'_> {
     fn field(&mut self, object: NodeId, name: &Name, span: Span) -> Located {
         let (object, ty) = self.receiver(object);
         if let Type::Class(class) = ty
-            && let Some(index) = self.names.field(class, &name.text)
+            && let Some((index, defined)) = self.names.field(class, &name.text)
         {
+            self.mention_field(name.span, class, index, defined);
             return Ok((Place::Field { object, class, index }, self.program[class].fields[index as usize].ty.clone()));
         }
         Err(match builtin::property(&ty, &name.text) {
-            Some((property, result)) => self.add(ExprKind::Builtin(property, vec![object]), result, span),
+            Some((property, result)) => {
+                self.mention_provided(name, Some(&ty), false, &result);
+                self.add(ExprKind::Builtin(property, vec![object]), result, span)
+            }
             None if ty == Type::Never || self.report.is_full() => self.unreached([object], span),
             None => self.reject(self.unknown_field(&ty, name), [object]),
         })
@@ -166,13 +170,6 @@ impl Checker<'_> {
             Err(target) => return self.unassigned(target, value, span),
         };
         let ty = self.current_type(place, &declared).clone();
-        // An `Update` works in the declared type, so a narrowed `string?` is read and assigned instead.
-        if ty != declared {
-            let (old, value) = (self.add(ExprKind::Read(place), ty, self.tree[target].span), self.value(value));
-            let new = self.combine(operator, old, value, span);
-            let new = self.convert(new, &declared);
-            return self.store(place, declared, new, span);
-        }
         let value = self.value(value);
         let operands = place.operands().chain([value]);
         match operand_type(operator.op, &ty, self.ty(value)) {
@@ -183,8 +180,16 @@ impl Checker<'_> {
                 self.unreached([old, value], span)
             }
             Some(common) if common == ty => {
-                let value = self.operand(value, &ty);
-                self.add(ExprKind::Update(place, operator.op, value), ty, span)
+                let (op, value) = (operator.op, self.operand(value, &ty));
+                let kind = match place {
+                    Place::Local(variable) if ty != declared => {
+                        self.narrowed.set(variable, None);
+                        let old = self.add(ExprKind::Read(place), ty.clone(), self.tree[target].span);
+                        ExprKind::Surface(Surface::UpdateNarrowed { variable, old, op, value })
+                    }
+                    _ => ExprKind::Update(place, op, value),
+                };
+                self.add(kind, ty, span)
             }
             Some(common) => self.reject(self.mismatch(&common, &ty, self.span(value)), operands),
             None => self.reject(self.bad_operands(operator, &ty, self.ty(value)), operands),

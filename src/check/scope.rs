@@ -52,8 +52,7 @@ impl Checker<'_> {
         checked
     }
 
-    /// A variable that no name refers to.
-    pub(super) fn add_local(&mut self, name: &Name, ty: Type, qualifier: Qualifier) -> LocalId {
+    fn add_local(&mut self, name: &Name, ty: Type, qualifier: Qualifier) -> LocalId {
         self.program.locals.push(Local { name: name.text.clone(), ty, qualifier, span: name.span });
         self.scopes.is_declared.push(false);
         LocalId(self.program.locals.len() as u32 - 1)
@@ -62,6 +61,9 @@ impl Checker<'_> {
     /// Puts a variable in the innermost scope, not yet usable.
     pub(super) fn announce(&mut self, name: &Name, ty: Type, qualifier: Qualifier) -> LocalId {
         let variable = self.add_local(name, ty, qualifier);
+        if &*name.text != "this" {
+            self.mention_variable(name.span, variable);
+        }
         match self.scopes.find_in_innermost(&name.text) {
             Some(first) => self.report.add(defined_twice("variable", name, self.program[first].span)),
             None => self.bring_into_scope(variable),
@@ -94,7 +96,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn variable(&self, name: &Name) -> Result<LocalId, Box<Diagnostic>> {
-        match self.scopes.find(&name.text) {
+        match self.scopes.find(&name.text).inspect(|&variable| self.mention_variable(name.span, variable)) {
             Some(variable) if self.scopes.is_declared(variable) => Ok(variable),
             Some(variable) => Err(Box::new(self.used_too_early(name, variable))),
             None => Err(Box::new(self.unknown_variable(name))),

@@ -85,7 +85,11 @@ impl Checker<'_> {
             ("string", _) => Type::Str,
             ("void", _) => Type::Void,
             ("Error", _) => Type::Error,
-            (other, _) => self.names.types.get(other).ok_or_else(|| self.unknown_type(name))?.0.clone(),
+            (other, _) => {
+                let (ty, defined) = self.names.types.get(other).ok_or_else(|| self.unknown_type(name))?;
+                self.mention_type(name, ty, *defined);
+                ty.clone()
+            }
         };
         if arguments.is_empty() { Ok(simple) } else { misused(&name.text) }
     }

@@ -6,10 +6,10 @@
 
 use std::sync::Arc;
 
-use super::{BinaryOp, Builtin, ClassId, ExprId, FunctionId, HostId, InterfaceId, LocalId, Type};
+use super::{BinaryOp, Builtin, ClassId, ExprId, FunctionId, HostId, InterfaceId, LocalId, Surface, Type};
 use crate::source::Span;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Expr {
     pub(crate) kind: ExprKind,
     /// When a block, `if`, `try` or `select` has type `Void`, its branches' values are dropped.
@@ -17,7 +17,7 @@ pub(crate) struct Expr {
     pub(crate) span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum ExprKind {
     /// A minus sign before a number is part of the literal, and so is widening to `float`.
     Int(i64),
@@ -85,6 +85,8 @@ pub(crate) enum ExprKind {
     Continue,
     /// Of a `string` or an `Error`.
     Throw(ExprId),
+    /// Only before lowering.
+    Surface(Surface),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -116,7 +118,7 @@ pub(crate) enum UnaryOp {
     Unwrap,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Block {
     /// The variables in `{^{x, y} ...}`, each declared directly in this block.
     pub(crate) annotation: Option<Vec<LocalId>>,
@@ -124,7 +126,7 @@ pub(crate) struct Block {
     pub(crate) value: Option<ExprId>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Statement {
     /// The initialiser of a qualified variable is an [`ExprKind::Affine`].
     Declare(Declaration),
@@ -148,7 +150,7 @@ pub(crate) enum Condition {
     Bind(Declaration),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Arm {
     pub(crate) kind: ArmKind,
     /// The channel, or for `after` the milliseconds (a negative number polls).
@@ -207,6 +209,7 @@ impl ExprKind {
             ForEach { source, body, .. } => vec![*source, *body],
             Try { body, handler, .. } => vec![*body, *handler],
             Select(arms) => arms.iter().flat_map(|arm| [arm.operand, arm.body]).collect(),
+            Surface(form) => form.children(),
         }
     }
 }

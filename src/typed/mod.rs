@@ -1,11 +1,13 @@
 //! The typed tree: a program that passed every static check, with each name resolved.
 //!
-//! This is the last stage that the VM and the calculus have in common. Expressions live in one
+//! The checker builds one that may hold [`Surface`] forms, and `lower` makes from it one that holds none.
+//! That is the last stage that the VM and the calculus have in common. Expressions live in one
 //! arena, so a very long program is dropped without recursion; code that walks them recursively
 //! goes through [`crate::syntax::stack::with_room`].
 
 mod builtin;
 mod expr;
+mod surface;
 mod types;
 
 use std::ops::Index;
@@ -13,6 +15,7 @@ use std::sync::Arc;
 
 pub(crate) use builtin::{Builtin, MathFunction};
 pub(crate) use expr::*;
+pub(crate) use surface::Surface;
 pub(crate) use types::Type;
 
 use crate::source::Span;
@@ -20,7 +23,7 @@ pub(crate) use crate::syntax::symbol::{BinaryOp, Qualifier};
 
 macro_rules! ids {
     ($($id:ident indexes $table:ident of $item:ty;)*) => {$(
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
         pub(crate) struct $id(pub(crate) u32);
 
         impl Index<$id> for Program {
@@ -41,7 +44,7 @@ ids! {
     ExprId indexes exprs of Expr;
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Program {
     pub(crate) classes: Vec<Class>,
     pub(crate) interfaces: Vec<Interface>,
@@ -68,7 +71,7 @@ impl Program {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Class {
     pub(crate) name: Arc<str>,
     pub(crate) fields: Vec<Field>,
@@ -82,13 +85,13 @@ pub(crate) struct Field {
     pub(crate) ty: Type,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Interface {
     pub(crate) name: Arc<str>,
     pub(crate) methods: Vec<Arc<str>>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Function {
     /// Without the class, for a method.
     pub(crate) name: Arc<str>,
@@ -110,7 +113,7 @@ pub(crate) struct HostSignature {
     pub(crate) result: Type,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Local {
     pub(crate) name: Arc<str>,
     pub(crate) ty: Type,

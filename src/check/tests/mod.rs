@@ -2,6 +2,7 @@
 
 mod cases;
 mod flow;
+mod index;
 mod limits;
 mod lowering;
 mod messages;
