@@ -101,8 +101,8 @@ fn a_method_is_renamed_with_its_interface_and_the_other_implementations() {
     assert_eq!(lines("|area() { 0 }"), [1, 2, 3, 7]);
     assert_eq!(lines("|area() { 1 }"), [4, 12]);
     assert_eq!(lines("class |Square"), [2, 11, 11, 11]);
-    assert_eq!(lines("|this"), []);
-    assert_eq!(lines("|print"), []);
+    assert!(lines("|this").is_empty());
+    assert!(lines("|print").is_empty());
 }
 
 #[test]
