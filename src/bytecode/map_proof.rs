@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 use super::{Intrinsic, Item, Module, Op, Pc, Reg};
 use crate::memory::is_reference;
-use crate::typed::Builtin;
+use crate::typed::builtin::Effect;
 
 /// The registers that hold a live reference, a capsule or null.
 type Good = BTreeSet<Reg>;
@@ -101,14 +101,11 @@ fn with(good: &Good, reg: Reg, is_good: bool) -> Good {
 
 /// Whether the thread may stand still just after `op`, whatever comes next.
 fn may_suspend(module: &Module, op: Op) -> bool {
-    use Builtin::*;
     match op {
-        Op::Intrinsic { index } => matches!(
-            module.intrinsics[index as usize].intrinsic,
-            Intrinsic::NewChannel
-                | Intrinsic::Host(_)
-                | Intrinsic::Builtin(Print | ReadLine | ReadFile | WriteFile | Now | Sleep | Close)
-        ),
+        Op::Intrinsic { index } => match module.intrinsics[index as usize].intrinsic {
+            Intrinsic::Builtin(builtin) => builtin.may(Effect::Wait),
+            other => matches!(other, Intrinsic::NewChannel | Intrinsic::Host(_)),
+        },
         Op::Send { .. } | Op::SendFlat { .. } | Op::Spawn { .. } => true,
         Op::Receive { .. } | Op::NextMessage { .. } | Op::Join { .. } => true,
         _ => false,

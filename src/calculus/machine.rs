@@ -13,8 +13,8 @@ use super::code::Code;
 use super::context::{Context, Frame};
 use super::failure::{Failure, Stuck};
 use super::redex::{Kind, Redex};
+use super::rules::Rule;
 use super::rules::common::Common;
-use super::rules::{Rule, reaches_outside};
 use super::schedule::{Event, Schedule};
 use super::state::{Lookup, State};
 use super::store::{Evaluated, Stores};
@@ -23,6 +23,7 @@ use super::term::{Binder, Node, Op, Term};
 use crate::diagnostic::{ErrorKind, Fault};
 use crate::outside::Outside;
 use crate::outside::random::Random;
+use crate::typed::builtin::Group;
 use crate::typed::{Builtin, ExprId, FunctionId, Qualifier};
 
 /// Each call in progress keeps the rest of its body in the term, so fewer fit than in the VM. The
@@ -318,7 +319,9 @@ impl<'a> Machine<'a> {
             Op::Builtin(Builtin::Close) => self.close(node.atom(0).chan()),
             Op::Builtin(Builtin::Join) => self.join(node.atom(0).thread())?,
             Op::Builtin(Builtin::Sleep) => self.sleep(),
-            Op::Builtin(builtin) if reaches_outside(builtin) => self.prim_outside(builtin, node)?,
+            Op::Builtin(builtin) if let Group::Outside(builtin) = builtin.group() => {
+                self.prim_outside(builtin, node)?
+            }
             Op::Host(host) => {
                 let name = &self.code.program[host].name;
                 return Err(Fault::new(

@@ -4,10 +4,11 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
 use super::atom::{Atom, Name, Text};
-use super::builtins::literal;
+use super::builtins::{self, literal};
 use super::term::{Node, Op, Shape, Slot};
 use crate::diagnostic::Fault;
-use crate::typed::{Builtin, ClassId, Program, Type};
+use crate::typed::builtin::Effect;
+use crate::typed::{ClassId, Program, Type};
 
 #[derive(Clone, Debug)]
 pub(crate) enum State {
@@ -155,12 +156,7 @@ impl State {
     pub(super) fn write(&mut self, node: &Node, program: &Program) -> Result<Atom, Fault> {
         let last = node.atom(node.operands.len() - 1);
         match (self, node.op) {
-            (State::Array(_, items), Op::Builtin(Builtin::Pop)) => return items.pop().ok_or_else(Fault::empty_pop),
-            (State::Map(_, entries), Op::Builtin(Builtin::Remove)) => {
-                return Ok(Atom::Bool(entries.shift_remove(&Key::of(last)).is_some()));
-            }
-            (State::Array(_, items), Op::Builtin(Builtin::Sort)) => items.sort_by(sorting_order),
-            (State::Array(_, items), Op::Builtin(Builtin::Push)) => items.push(last.clone()),
+            (state, Op::Builtin(builtin)) => return builtins::write(builtin, node, state),
             (State::Array(_, items), _) => {
                 let index = checked_index(node.atom(1).int(), items.len())?;
                 items[index] = last.clone();
@@ -177,14 +173,9 @@ impl State {
 impl Op {
     /// Whether this changes the state of its first operand.
     pub(super) fn writes(self) -> bool {
-        matches!(self, Op::Write(_) | Op::Builtin(Builtin::Push | Builtin::Pop | Builtin::Sort | Builtin::Remove))
-    }
-}
-
-fn sorting_order(left: &Atom, right: &Atom) -> std::cmp::Ordering {
-    match (left, right) {
-        (Atom::Float(a), Atom::Float(b)) => a.is_nan().cmp(&b.is_nan()).then(a.total_cmp(b)),
-        (Atom::Str(a), Atom::Str(b)) => a.cmp(b),
-        _ => left.int().cmp(&right.int()),
+        match self {
+            Op::Builtin(builtin) => builtin.may(Effect::Write),
+            other => matches!(other, Op::Write(_)),
+        }
     }
 }

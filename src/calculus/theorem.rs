@@ -7,9 +7,10 @@ use super::annotate::{expressions, mentioned};
 use super::conventional::Conventional;
 use super::machine::{Machine, Step};
 use super::matching::{Difference, matches};
-use super::rules::{Rule, reaches_outside};
+use super::rules::Rule;
 use crate::diagnostic::ErrorKind;
 use crate::source::Span;
+use crate::typed::builtin::Group;
 use crate::typed::{Builtin, ExprKind, Function, Program, Qualifier, Type};
 
 /// A construct that the conventional reducer does not have.
@@ -27,7 +28,9 @@ pub(crate) fn beyond_core(program: &Program) -> Option<BeyondCore> {
             ExprKind::NewChan(_) | ExprKind::Select(_) => "a channel operation",
             ExprKind::Try { .. } | ExprKind::Throw(_) => "`try` or `throw`",
             ExprKind::Builtin(Builtin::Copy, _) => "`copy`",
-            ExprKind::Builtin(builtin, _) if reaches_outside(builtin) => "a call that reaches outside the program",
+            ExprKind::Builtin(builtin, _) if let Group::Outside(_) = builtin.group() => {
+                "a call that reaches outside the program"
+            }
             ExprKind::CallHost(..) => "a call of the host",
             _ if matches!(expr.ty, Type::Chan(_)) => "a channel",
             _ => return None,

@@ -112,6 +112,11 @@ impl Outside {
         self.printer.seal(patience);
     }
 
+    /// Whether what is printed stays in memory until [`Self::take_captured`].
+    pub(crate) fn captures_output(&self) -> bool {
+        self.settings.output == Output::Captured
+    }
+
     /// What has been printed since the last call, under [`Output::Captured`].
     pub(crate) fn take_captured(&self) -> String {
         self.printer.take_captured()

@@ -63,8 +63,7 @@ impl Printer {
                 return self.write(state, &[line, "\n"]);
             }
             Some(_) => self.needs_flush.store(true, Ordering::Relaxed),
-            // What is captured stays in memory, so it counts against the run's limit.
-            None => _ = crate::memory::meter::charge(line.len() + 1),
+            None => {}
         }
         state.lines.push_str(line);
         state.lines.push('\n');

@@ -5,7 +5,7 @@
 //! arena, so a very long program is dropped without recursion; code that walks them recursively
 //! goes through [`crate::syntax::stack::with_room`].
 
-mod builtin;
+pub(crate) mod builtin;
 mod expr;
 mod surface;
 mod types;
@@ -13,7 +13,7 @@ mod types;
 use std::ops::Index;
 use std::sync::Arc;
 
-pub(crate) use builtin::{Builtin, MathFunction};
+pub(crate) use builtin::Builtin;
 pub(crate) use expr::*;
 pub(crate) use surface::Surface;
 pub(crate) use types::Type;

@@ -3,7 +3,8 @@
 use super::Compiler;
 use crate::bytecode::{Intrinsic, Op, Reg};
 use crate::memory::is_reference;
-use crate::typed::{Builtin, ExprId, MathFunction, Type};
+use crate::typed::builtin::{Effect, Slot};
+use crate::typed::{Builtin, ExprId, Type};
 
 impl Compiler<'_> {
     pub(super) fn builtin(&mut self, builtin: Builtin, args: &[ExprId], dst: Reg) {
@@ -23,11 +24,11 @@ impl Compiler<'_> {
                 let (a, b) = (regs[0], regs[1]);
                 self.emit(if builtin == Builtin::Min { Op::Min { dst, a, b } } else { Op::Max { dst, a, b } });
             }
-            Builtin::Math(MathFunction::Sqrt) => {
+            Builtin::Sqrt => {
                 let src = self.operand(args[0]);
                 self.emit(Op::FloatSqrt { dst, src });
             }
-            Builtin::ReadLine | Builtin::ReadFile | Builtin::Now => {
+            _ if builtin.may(Effect::Wait) && builtin.row().result != Slot::Void => {
                 self.suspending_intrinsic(Intrinsic::Builtin(builtin), args, dst)
             }
             _ => self.intrinsic(Intrinsic::Builtin(builtin), args, dst),

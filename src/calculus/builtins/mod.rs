@@ -1,18 +1,21 @@
-//! Operators and the built-in functions that change nothing.
+//! Operators and built-ins. They share no code with those of the VM, so that each judges the other.
 
+mod collections;
 mod numbers;
 mod show;
 mod strings;
 
+pub(super) use collections::write;
 pub(super) use numbers::{binary, unary};
 pub(crate) use show::literal;
 pub(crate) use show::quote;
 pub(super) use show::show;
 
 use super::atom::Atom;
-use super::state::{Key, Lookup, State};
+use super::state::Lookup;
 use super::term::{Node, Op, Shape, Term};
 use crate::diagnostic::{ErrorKind, Fault};
+use crate::typed::builtin::{Group, ValueBuiltin};
 use crate::typed::{Builtin, Program};
 
 /// The most bytes that a run may use.
@@ -56,36 +59,31 @@ pub(super) fn apply(
     program: &Program,
     limit: MemoryLimit,
 ) -> Result<Term, Fault> {
-    use Builtin::*;
+    match builtin.group() {
+        Group::Values(builtin) => on_value(builtin, node, lookup, program, limit).map(Term::Atom),
+        Group::Arrays(builtin) => collections::on_array(builtin, node, lookup, limit),
+        Group::Maps(builtin) => Ok(collections::on_map(builtin, node, lookup)),
+        Group::Strings(builtin) => strings::apply(builtin, node, limit),
+        Group::Numbers(builtin) => numbers::apply(builtin, node).map(Term::Atom),
+        Group::Outside(_) | Group::Threads(_) => unreachable!("{builtin:?} has a rule of its own"),
+    }
+}
+
+fn on_value(
+    builtin: ValueBuiltin,
+    node: &Node,
+    lookup: &dyn Lookup,
+    program: &Program,
+    limit: MemoryLimit,
+) -> Result<Atom, Fault> {
+    use ValueBuiltin::*;
     let first = node.atom(0);
-    let entries = || match lookup.state(first.name()) {
-        State::Map(_, entries) => entries,
-        _ => unreachable!("the receiver is a map"),
-    };
-    Ok(Term::Atom(match builtin {
+    Ok(match builtin {
         ToString => Atom::string(show(first, lookup, program, limit)?),
         Assert if first.bool() => Atom::Void,
         Assert => return Err(Fault::assertion(node.operands.get(1).map(|message| message.atom().text().as_str()))),
         ErrorKind => Atom::string(first.error().kind.name()),
         ErrorMessage => Atom::string(&first.error().message),
-        FilledArray => {
-            let length = checked_size(first.int())?;
-            limit.admit(length, 2 * size_of::<Term>())?;
-            return Ok(array_literal(node, std::iter::repeat_n(node.atom(1).clone(), length)));
-        }
-        ArrayLength | MapLength => Atom::count(lookup.state(first.name()).len()),
-        JoinStrings => {
-            let pieces: Vec<&str> = lookup.state(first.name()).atoms().map(|piece| piece.text().as_str()).collect();
-            let separator = node.atom(1).text().as_str();
-            limit.admit(pieces.iter().map(|piece| piece.len() + separator.len()).sum(), 1)?;
-            Atom::string(pieces.join(separator))
-        }
-        Has => Atom::Bool(entries().contains_key(&Key::of(node.atom(1)))),
-        GetOrDefault => entries().get(&Key::of(node.atom(1))).unwrap_or(node.atom(2)).clone(),
-        Keys => return Ok(array_literal(node, entries().keys().map(Key::atom))),
-        _ => match first {
-            Atom::Str(text) => return strings::apply(builtin, text, node, limit),
-            _ => numbers::apply(builtin, node)?,
-        },
-    }))
+        Print | Copy => unreachable!("{builtin:?} has a rule of its own"),
+    })
 }

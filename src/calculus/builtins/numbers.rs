@@ -6,7 +6,8 @@ use super::{MemoryLimit, literal};
 use crate::calculus::atom::Atom;
 use crate::calculus::term::Node;
 use crate::diagnostic::Fault;
-use crate::typed::{BinaryOp, Builtin, MathFunction, UnaryOp};
+use crate::typed::builtin::NumberBuiltin;
+use crate::typed::{BinaryOp, UnaryOp};
 
 const MAX_FIXED_DIGITS: i64 = 100;
 
@@ -72,32 +73,52 @@ pub(crate) fn binary(op: BinaryOp, left: &Atom, right: &Atom, limit: MemoryLimit
     })
 }
 
-/// A built-in whose first argument is a number.
-pub(super) fn apply(builtin: Builtin, node: &Node) -> Result<Atom, Fault> {
+pub(super) fn apply(builtin: NumberBuiltin, node: &Node) -> Result<Atom, Fault> {
+    use NumberBuiltin::*;
     let first = node.atom(0);
-    Ok(match (builtin, first) {
-        (Builtin::FromCodePoint, _) => {
-            let code = first.int();
-            Atom::string(u32::try_from(code).ok().and_then(char::from_u32).ok_or_else(|| Fault::code_point(code))?)
+    let of_one = |function: fn(f64) -> f64| Atom::Float(function(first.float()));
+    let of_two = |function: fn(f64, f64) -> f64| Atom::Float(function(first.float(), node.atom(1).float()));
+    Ok(match builtin {
+        ParseInt => {
+            let text = first.text().as_str();
+            Atom::Int(text.trim().parse().map_err(|_| Fault::not_an_int(text))?)
         }
-        (Builtin::ToInt | Builtin::Round, Atom::Int(_)) => first.clone(),
-        (Builtin::ToInt, _) => whole(first.float().trunc())?,
-        (Builtin::Round, _) => {
+        ParseFloat => {
+            let text = first.text().as_str();
+            Atom::Float(text.trim().parse().map_err(|_| Fault::not_a_float(text))?)
+        }
+        ToInt => whole(first.float().trunc())?,
+        Round => {
             // Adding 0.5 first would round twice.
             let floor = first.float().floor();
             whole(if first.float() - floor >= 0.5 { floor + 1.0 } else { floor })?
         }
-        (Builtin::ToFixed, _) => match (first.float(), node.atom(1).int()) {
+        ToFixed => match (first.float(), node.atom(1).int()) {
             (_, digits) if !(0..=MAX_FIXED_DIGITS).contains(&digits) => return Err(Fault::digits(digits)),
             (value, digits) if value.is_finite() => Atom::string(format!("{value:.*}", digits as usize)),
             _ => Atom::string(literal(first)),
         },
-        (Builtin::Abs, Atom::Float(value)) => Atom::Float(value.abs()),
-        (Builtin::Abs, _) => checked(first.int().checked_abs())?,
-        (Builtin::Min, _) => extreme(first, node.atom(1), Ordering::Less),
-        (Builtin::Max, _) => extreme(first, node.atom(1), Ordering::Greater),
-        (Builtin::Math(function), _) => Atom::Float(math(function, first.float(), || node.atom(1).float())),
-        _ => unreachable!("{builtin:?} has a rule of its own"),
+        Abs if let Atom::Int(value) = first => checked(value.checked_abs())?,
+        Abs => of_one(f64::abs),
+        Min => extreme(first, node.atom(1), Ordering::Less),
+        Max => extreme(first, node.atom(1), Ordering::Greater),
+        Floor => of_one(f64::floor),
+        Ceil => of_one(f64::ceil),
+        Sqrt => of_one(f64::sqrt),
+        Cbrt => of_one(f64::cbrt),
+        Exp => of_one(f64::exp),
+        Log => of_one(f64::ln),
+        Log2 => of_one(f64::log2),
+        Log10 => of_one(f64::log10),
+        Sin => of_one(f64::sin),
+        Cos => of_one(f64::cos),
+        Tan => of_one(f64::tan),
+        Asin => of_one(f64::asin),
+        Acos => of_one(f64::acos),
+        Atan => of_one(f64::atan),
+        Pow => of_two(f64::powf),
+        Atan2 => of_two(f64::atan2),
+        Hypot => of_two(f64::hypot),
     })
 }
 
@@ -113,26 +134,4 @@ fn extreme(left: &Atom, right: &Atom, wanted: Ordering) -> Atom {
         _ => left.int().cmp(&right.int()),
     };
     if order == wanted { left.clone() } else { right.clone() }
-}
-
-fn math(function: MathFunction, x: f64, second: impl Fn() -> f64) -> f64 {
-    match function {
-        MathFunction::Sqrt => x.sqrt(),
-        MathFunction::Cbrt => x.cbrt(),
-        MathFunction::Exp => x.exp(),
-        MathFunction::Log => x.ln(),
-        MathFunction::Log2 => x.log2(),
-        MathFunction::Log10 => x.log10(),
-        MathFunction::Sin => x.sin(),
-        MathFunction::Cos => x.cos(),
-        MathFunction::Tan => x.tan(),
-        MathFunction::Asin => x.asin(),
-        MathFunction::Acos => x.acos(),
-        MathFunction::Atan => x.atan(),
-        MathFunction::Floor => x.floor(),
-        MathFunction::Ceil => x.ceil(),
-        MathFunction::Pow => x.powf(second()),
-        MathFunction::Atan2 => x.atan2(second()),
-        MathFunction::Hypot => x.hypot(second()),
-    }
 }

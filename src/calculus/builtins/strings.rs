@@ -1,14 +1,19 @@
-//! The built-in functions whose first argument is a string.
+//! The built-ins on strings.
 
 use super::{MemoryLimit, checked_size, string_array};
 use crate::calculus::atom::{Atom, Text};
 use crate::calculus::state::checked_index;
 use crate::calculus::term::{Node, Term};
 use crate::diagnostic::Fault;
-use crate::typed::Builtin;
+use crate::typed::builtin::StringBuiltin::{self, *};
 
-pub(super) fn apply(builtin: Builtin, text: &Text, node: &Node, limit: MemoryLimit) -> Result<Term, Fault> {
-    use Builtin::*;
+pub(super) fn apply(builtin: StringBuiltin, node: &Node, limit: MemoryLimit) -> Result<Term, Fault> {
+    if builtin == FromCodePoint {
+        let code = node.atom(0).int();
+        let found = u32::try_from(code).ok().and_then(char::from_u32);
+        return Ok(Atom::string(found.ok_or_else(|| Fault::code_point(code))?).into());
+    }
+    let text = node.atom(0).text();
     let (whole, length) = (text.as_str(), text.length());
     let string = |index| node.atom(index).text().as_str();
     let optional_int = |index: usize| node.operands.get(index).map(|operand| operand.atom().int());
@@ -61,9 +66,7 @@ pub(super) fn apply(builtin: Builtin, text: &Text, node: &Node, limit: MemoryLim
         Lines => return pieces(node, whole.lines(), limit),
         Words => return pieces(node, whole.split_whitespace(), limit),
         CompareTo => Atom::Int(whole.cmp(string(1)) as i64),
-        ParseInt => Atom::Int(whole.trim().parse().map_err(|_| Fault::not_an_int(whole))?),
-        ParseFloat => Atom::Float(whole.trim().parse().map_err(|_| Fault::not_a_float(whole))?),
-        _ => unreachable!("{builtin:?} has a rule of its own"),
+        FromCodePoint => unreachable!("it has no string to work on, and was done above"),
     }))
 }
 

@@ -10,7 +10,6 @@ mod outside;
 mod threads;
 
 pub(super) use objects::reach;
-pub(super) use outside::reaches_outside;
 
 use super::term::{Op, Slot};
 use crate::typed::Builtin;

@@ -6,7 +6,7 @@ use crate::calculus::builtins::string_array;
 use crate::calculus::machine::Machine;
 use crate::calculus::term::{Node, Term};
 use crate::diagnostic::Fault;
-use crate::typed::Builtin;
+use crate::typed::builtin::OutsideBuiltin;
 
 impl Machine<'_> {
     pub(crate) fn print(&mut self, node: &Node) -> Result<Term, Fault> {
@@ -15,25 +15,19 @@ impl Machine<'_> {
         Ok(Term::VOID)
     }
 
-    pub(crate) fn prim_outside(&mut self, builtin: Builtin, node: &Node) -> Result<Term, Fault> {
+    pub(crate) fn prim_outside(&mut self, builtin: OutsideBuiltin, node: &Node) -> Result<Term, Fault> {
+        use OutsideBuiltin::*;
         let string = |index| node.atom(index).text().as_str();
         Ok(Term::Atom(match builtin {
-            Builtin::Args => return Ok(string_array(node, self.outside.args().iter().map(String::as_str))),
-            Builtin::ReadLine => self.outside.read_line()?.map_or(Atom::Null, Atom::string),
-            Builtin::ReadFile => Atom::string(self.outside.read_file(string(0))?),
-            Builtin::WriteFile => self.outside.write_file(string(0), string(1)).map(|()| Atom::Void)?,
-            Builtin::Now => Atom::Int(i64::try_from(self.schedule.read_clock()).unwrap_or(i64::MAX)),
-            Builtin::Random => match node.atom(0).int() {
+            Args => return Ok(string_array(node, self.outside.args().iter().map(String::as_str))),
+            ReadLine => self.outside.read_line()?.map_or(Atom::Null, Atom::string),
+            ReadFile => Atom::string(self.outside.read_file(string(0))?),
+            WriteFile => self.outside.write_file(string(0), string(1)).map(|()| Atom::Void)?,
+            Now => Atom::Int(i64::try_from(self.schedule.read_clock()).unwrap_or(i64::MAX)),
+            Random => match node.atom(0).int() {
                 bound if bound < 1 => return Err(Fault::random_bound(bound)),
                 bound => Atom::Int(self.thread.random.below(bound.cast_unsigned()).cast_signed()),
             },
-            _ => unreachable!("{builtin:?} stays within the term"),
         }))
     }
-}
-
-/// Whether the value of this built-in does not follow from the term.
-pub(crate) fn reaches_outside(builtin: Builtin) -> bool {
-    use Builtin::*;
-    matches!(builtin, Args | ReadLine | ReadFile | WriteFile | Now | Random)
 }

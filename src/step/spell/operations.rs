@@ -4,7 +4,7 @@ use super::{MAX_ITEMS, Speller};
 use crate::calculus::snapshot::{Atom, Node, Op, Shape, Slot, Term, Var};
 use crate::step::token::{Id, Mark, Token};
 use crate::syntax::stack::with_room;
-use crate::typed::{ArmKind, BinaryOp, Builtin, Callee, UnaryOp};
+use crate::typed::{ArmKind, BinaryOp, Callee, UnaryOp};
 
 /// How tightly forms bind, besides the binary operators between these.
 const STATEMENT: u8 = 0;
@@ -42,29 +42,6 @@ enum Call {
     Function,
     Method,
     Property,
-}
-
-fn builtin_call(builtin: Builtin) -> (String, Call) {
-    use Builtin::*;
-    let call = match builtin {
-        ArrayLength | MapLength | StringLength | ErrorKind | ErrorMessage => Call::Property,
-        Print | ToString | Copy | Assert | FilledArray | FromCodePoint | ParseInt | ParseFloat | ToInt | Round
-        | ToFixed | Abs | Min | Max | Math(_) | Random | Args | ReadLine | ReadFile | WriteFile | Now | Sleep => {
-            Call::Function
-        }
-        _ => Call::Method,
-    };
-    // The others' variants are named as they are spelt.
-    let name = match builtin {
-        ArrayLength | MapLength | StringLength => "length".into(),
-        ErrorKind => "kind".into(),
-        ErrorMessage => "message".into(),
-        FilledArray => "array".into(),
-        JoinStrings => "join".into(),
-        Math(function) => format!("{function:?}"),
-        other => format!("{other:?}"),
-    };
-    (name[..1].to_lowercase() + &name[1..], call)
 }
 
 /// Whether `node` is spelt as just its first operand. A call in progress is labelled only while a
@@ -147,8 +124,13 @@ impl Speller<'_> {
             }
             Op::Host(host) => self.named_call(&program[host].name, Call::Function, operands),
             Op::Builtin(builtin) => {
-                let (name, call) = builtin_call(builtin);
-                self.named_call(&name, call, operands);
+                let row = builtin.row();
+                let call = match (row.receiver, row.params) {
+                    (None, _) => Call::Function,
+                    (_, None) => Call::Property,
+                    _ => Call::Method,
+                };
+                self.named_call(row.name, call, operands);
             }
             Op::Sending => self.named_call("accepted", Call::Method, operands),
             Op::If(bound) => self.conditional(bound, operands),

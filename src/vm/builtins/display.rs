@@ -1,12 +1,12 @@
-//! Values as `print` shows them. An object is shown as its block value.
+//! Values as `print` shows them. An object is shown as its block value, numbered in depth-first pre-order.
 
 use std::fmt::Write;
 
 use rustc_hash::FxHashMap;
 
-use super::Failure;
 use crate::memory::{Key, Layout, Memory, Refusal, Schema, Word, graph, meter};
 use crate::typed::Type;
+use crate::vm::Failure;
 
 /// What an object's name takes while the tables of names grow: several times a small object.
 const NAMING_BYTES: usize = 64;

@@ -1,20 +1,24 @@
-//! Intrinsics: the built-ins that have no instruction of their own.
+//! Intrinsics: the built-ins and other operations that have no instruction of their own.
 //!
 //! Nothing collects during one, so it may hold references freely. One that is refused memory must
 //! have had no effect yet: it runs again after a collection.
 
-mod collections;
+mod arrays;
 mod display;
+mod maps;
 mod numbers;
+mod outside;
 mod strings;
+mod values;
 
 pub(crate) use display::{display, quote};
 
-use super::raise::{Failure, Trouble};
-use super::{Argument, Env, Fiber, Io, Request, next_channel_mark};
+use super::raise::Trouble;
+use super::{Env, Fiber, Request, next_channel_mark};
 use crate::bytecode::{Intrinsic, IntrinsicCall, Module};
 use crate::diagnostic::Fault;
 use crate::memory::{self, Memory, Text, Word, meter};
+use crate::typed::builtin::{Cost, Group, ThreadBuiltin};
 use crate::typed::{Builtin, Type};
 
 /// A unit of fuel is about one call's time, in which a string operation gets through this many bytes.
@@ -123,103 +127,42 @@ impl<M: Memory> Call<'_, M> {
 
     /// The fuel for work that grows with the arguments.
     fn cost(&mut self) -> usize {
-        use Builtin::*;
-        let Intrinsic::Builtin(builtin) = self.site.intrinsic else {
-            return if matches!(self.site.intrinsic, Intrinsic::Concatenate) {
-                self.text(0).len() / BYTES_PER_FUEL
-            } else {
-                0
-            };
+        let cost = match self.site.intrinsic {
+            Intrinsic::Builtin(builtin) => builtin.row().cost,
+            Intrinsic::Concatenate => Cost::Text,
+            _ => Cost::Constant,
         };
-        match builtin {
-            Print | ToString | Copy if self.site.subject.is_mutable() => GRAPH_FUEL,
-            Sort | JoinStrings => {
-                let array = self.word(0);
-                self.fiber.memory.length(array)
-            }
-            Keys => {
-                let map = self.word(0);
-                self.fiber.memory.table(map, memory::Table::len)
-            }
-            FilledArray => self.size(0).unwrap_or(0) / BYTES_PER_FUEL,
-            Repeat | PadStart | PadEnd => self.size(1).unwrap_or(0) / BYTES_PER_FUEL,
-            LastIndexOf | Contains | ToUpperCase | ToLowerCase | Replace | Split | Lines | Words => {
-                self.text(0).len() / BYTES_PER_FUEL
-            }
-            _ => 0,
+        match cost {
+            Cost::Text => self.text(0).len() / BYTES_PER_FUEL,
+            Cost::Items => match (self.word(0), &self.site.subject) {
+                (map, Type::Map(..)) => self.fiber.memory.table(map, memory::Table::len),
+                (array, _) => self.fiber.memory.length(array),
+            },
+            Cost::Count(index) => self.size(index).unwrap_or(0) / BYTES_PER_FUEL,
+            Cost::Graph if self.site.subject.is_mutable() => GRAPH_FUEL,
+            Cost::Graph | Cost::Constant => 0,
         }
     }
 
     fn builtin(&mut self, env: &Env<M>, builtin: Builtin) -> Result<Reply<M>, Trouble> {
-        use Builtin::*;
-        let value = match builtin {
-            Print => self.print(env)?,
-            ToString if matches!(self.site.subject, Type::Str) => self.word(0),
-            ToString => {
-                let text = self.display()?;
-                self.new_text(text)?
-            }
-            Copy if !self.site.subject.is_mutable() => self.word(0),
-            Copy => {
-                let (value, site) = (self.word(0), self.fiber.pc());
-                memory::deep_copy(&mut self.fiber.memory, &self.module.schema, value, site)?
-            }
-            Assert if self.word(0).bool() => Word::NULL,
-            Assert => return Err(Fault::assertion(self.has(1).then(|| self.text(1)).as_deref()).into()),
-            ErrorKind | ErrorMessage => {
-                let error = self.handle(0);
-                let Failure { diagnostic, .. } = error.get();
-                self.new_text(if builtin == ErrorKind { diagnostic.kind.name() } else { &diagnostic.message })?
-            }
-            Args => self.array_of_texts(env.outside.args().iter().map(String::as_str))?,
-            ReadLine => match env.outside.buffered_line().transpose()? {
-                Some(line) => line.map_or(Word::NULL, |line| self.fiber.memory.new_text(line)),
-                None => return Ok(Err(Request::Io(Box::new(Io::ReadLine)))),
-            },
-            ReadFile => return Ok(Err(Request::Io(Box::new(Io::ReadFile(Argument::new(&self.text(0))?))))),
-            WriteFile => {
-                return Ok(Err(Request::Io(Box::new(Io::WriteFile {
-                    path: Argument::new(&self.text(0))?,
-                    text: Argument::new(&self.text(1))?,
-                }))));
-            }
-            Now => return Ok(Err(Request::Now)),
-            Sleep => return Ok(Err(Request::Sleep(self.int(0).max(0) as u64))),
-            Close => return Ok(Err(Request::Close(self.handle(0)))),
-            FilledArray | Pop | Sort | JoinStrings | MapLength | Has | GetOrDefault | Remove | Keys => {
-                self.on_collection(builtin)?
-            }
-            ParseInt | ParseFloat | ToInt | Round | ToFixed | Abs | Min | Max | Math(_) | Random => {
-                self.on_number(builtin)?
-            }
-            StringLength | CharAt | CodePointAt | FromCodePoint | Substring | IndexOf | LastIndexOf | Contains
-            | StartsWith | EndsWith | Trim | ToUpperCase | ToLowerCase | Replace | Repeat | PadStart | PadEnd
-            | Split | Lines | Words | CompareTo => self.on_string(builtin)?,
-            ArrayLength | Push | Send | Recv | Join => unreachable!("{builtin:?} has an instruction"),
-        };
-        Ok(Ok(value))
+        match builtin.group() {
+            Group::Values(builtin) => self.on_value(env, builtin).map(Ok),
+            Group::Arrays(builtin) => self.on_array(builtin).map(Ok),
+            Group::Maps(builtin) => self.on_map(builtin).map(Ok),
+            Group::Strings(builtin) => self.on_string(builtin).map(Ok),
+            Group::Numbers(builtin) => self.on_number(builtin).map(Ok),
+            Group::Outside(builtin) => self.on_outside(env, builtin),
+            Group::Threads(builtin) => Ok(Err(self.on_thread(builtin))),
+        }
     }
 
-    fn display(&mut self) -> Result<String, Trouble> {
-        let value = self.word(0);
-        Ok(display(&mut self.fiber.memory, &self.module.schema, value, &self.site.subject)?)
-    }
-
-    fn print(&mut self, env: &Env<M>) -> Result<Word, Trouble> {
-        let (text, shown);
-        let line = if !self.has(0) {
-            ""
-        } else if matches!(self.site.subject, Type::Str) {
-            text = self.text(0);
-            &*text
-        } else {
-            shown = self.display()?;
-            &shown
-        };
-        // A full pipe can keep the write waiting.
-        self.fiber.memory.pause();
-        env.outside.print(line)?;
-        Ok(Word::NULL)
+    fn on_thread(&mut self, builtin: ThreadBuiltin) -> Request<M> {
+        use ThreadBuiltin::*;
+        match builtin {
+            Sleep => Request::Sleep(self.int(0).max(0) as u64),
+            Close => Request::Close(self.handle(0)),
+            Send | Recv | Join => unreachable!("{builtin:?} has an instruction"),
+        }
     }
 
     fn new_channel(&mut self) -> Result<Request<M>, Trouble> {

@@ -4,7 +4,8 @@ use super::display::write_float;
 use super::{Call, Trouble};
 use crate::diagnostic::Fault;
 use crate::memory::{Memory, Word};
-use crate::typed::{Builtin, MathFunction, Type};
+use crate::typed::Type;
+use crate::typed::builtin::NumberBuiltin::{self, *};
 
 const MAX_DIGITS: i64 = 100;
 
@@ -18,55 +19,44 @@ fn round_half_up(value: f64) -> f64 {
     if value - value.floor() >= 0.5 { value.ceil() } else { value.floor() }
 }
 
-fn math(function: MathFunction, x: f64, y: impl FnOnce() -> f64) -> f64 {
-    match function {
-        MathFunction::Sqrt => x.sqrt(),
-        MathFunction::Cbrt => x.cbrt(),
-        MathFunction::Exp => x.exp(),
-        MathFunction::Log => x.ln(),
-        MathFunction::Log2 => x.log2(),
-        MathFunction::Log10 => x.log10(),
-        MathFunction::Sin => x.sin(),
-        MathFunction::Cos => x.cos(),
-        MathFunction::Tan => x.tan(),
-        MathFunction::Asin => x.asin(),
-        MathFunction::Acos => x.acos(),
-        MathFunction::Atan => x.atan(),
-        MathFunction::Floor => x.floor(),
-        MathFunction::Ceil => x.ceil(),
-        MathFunction::Pow => x.powf(y()),
-        MathFunction::Atan2 => x.atan2(y()),
-        MathFunction::Hypot => x.hypot(y()),
-    }
-}
-
 impl<M: Memory> Call<'_, M> {
-    pub(super) fn on_number(&mut self, builtin: Builtin) -> Result<Word, Trouble> {
-        let is_float = matches!(self.site.subject, Type::Float);
+    pub(super) fn on_number(&mut self, builtin: NumberBuiltin) -> Result<Word, Trouble> {
+        let (x, is_float) = (self.float(0), matches!(self.site.subject, Type::Float));
         Ok(match builtin {
-            Builtin::Math(function) => math(function, self.float(0), || self.float(1)).into(),
-            Builtin::ParseInt => {
+            ParseInt => {
                 let text = self.text(0);
                 text.trim().parse::<i64>().map_err(|_| Fault::not_an_int(&text))?.into()
             }
-            Builtin::ParseFloat => {
+            ParseFloat => {
                 let text = self.text(0);
                 text.trim().parse::<f64>().map_err(|_| Fault::not_a_float(&text))?.into()
             }
-            Builtin::ToInt => to_int(self.float(0))?.into(),
-            Builtin::Round => to_int(round_half_up(self.float(0)))?.into(),
-            Builtin::ToFixed => self.fixed(self.float(0), self.int(1))?,
-            Builtin::Abs if is_float => self.float(0).abs().into(),
-            Builtin::Abs => self.int(0).checked_abs().ok_or_else(Fault::overflow)?.into(),
+            ToInt => to_int(x)?.into(),
+            Round => to_int(round_half_up(x))?.into(),
+            ToFixed => self.fixed(x, self.int(1))?,
+            Abs if is_float => x.abs().into(),
+            Abs => self.int(0).checked_abs().ok_or_else(Fault::overflow)?.into(),
             // Of ints they are instructions.
-            Builtin::Min | Builtin::Max if self.float(0).is_nan() || self.float(1).is_nan() => f64::NAN.into(),
-            Builtin::Min => std::cmp::min_by(self.float(0), self.float(1), f64::total_cmp).into(),
-            Builtin::Max => std::cmp::max_by(self.float(0), self.float(1), f64::total_cmp).into(),
-            Builtin::Random => match self.int(0) {
-                bound @ 1.. => (self.fiber.random.below(bound as u64) as i64).into(),
-                bound => return Err(Fault::random_bound(bound).into()),
-            },
-            _ => unreachable!("{builtin:?} is not about numbers"),
+            Min | Max if x.is_nan() || self.float(1).is_nan() => f64::NAN.into(),
+            Min => std::cmp::min_by(x, self.float(1), f64::total_cmp).into(),
+            Max => std::cmp::max_by(x, self.float(1), f64::total_cmp).into(),
+            Floor => x.floor().into(),
+            Ceil => x.ceil().into(),
+            Sqrt => x.sqrt().into(),
+            Cbrt => x.cbrt().into(),
+            Exp => x.exp().into(),
+            Log => x.ln().into(),
+            Log2 => x.log2().into(),
+            Log10 => x.log10().into(),
+            Sin => x.sin().into(),
+            Cos => x.cos().into(),
+            Tan => x.tan().into(),
+            Asin => x.asin().into(),
+            Acos => x.acos().into(),
+            Atan => x.atan().into(),
+            Pow => x.powf(self.float(1)).into(),
+            Atan2 => x.atan2(self.float(1)).into(),
+            Hypot => x.hypot(self.float(1)).into(),
         })
     }
 

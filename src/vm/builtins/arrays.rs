@@ -1,49 +1,21 @@
-//! The built-ins on arrays and maps.
+//! The built-ins on arrays.
 
 use super::strings::buffer;
 use super::{Call, Trouble};
 use crate::diagnostic::Fault;
-use crate::memory::{Key, Layout, Memory, Refusal, Table, Text, Word, is_reference, meter};
-use crate::typed::{Builtin, Type};
-
-/// A map's key, as an argument.
-enum KeyArgument {
-    Int(i64),
-    Text(Text),
-}
-
-impl KeyArgument {
-    fn key(&self) -> Key<'_> {
-        match self {
-            KeyArgument::Int(number) => Key::Int(*number),
-            KeyArgument::Text(text) => Key::Text(text),
-        }
-    }
-}
+use crate::memory::{Layout, Memory, Refusal, Text, Word, is_reference, meter};
+use crate::typed::Type;
+use crate::typed::builtin::ArrayBuiltin::{self, *};
 
 impl<M: Memory> Call<'_, M> {
-    pub(super) fn on_collection(&mut self, builtin: Builtin) -> Result<Word, Trouble> {
-        let subject = self.word(0);
+    pub(super) fn on_array(&mut self, builtin: ArrayBuiltin) -> Result<Word, Trouble> {
+        let array = self.word(0);
         Ok(match builtin {
-            Builtin::FilledArray => self.filled_array()?,
-            Builtin::Pop => self.fiber.memory.pop(subject)?.ok_or_else(Fault::empty_pop)?,
-            Builtin::Sort => self.sort(subject)?,
-            Builtin::JoinStrings => self.join(subject)?,
-            Builtin::MapLength => self.fiber.memory.table(subject, Table::len).into(),
-            Builtin::Has => {
-                let key = self.key();
-                self.fiber.memory.table(subject, |table| table.get(key.key()).is_some()).into()
-            }
-            Builtin::GetOrDefault => {
-                let key = self.key();
-                self.fiber.memory.table(subject, |table| table.get(key.key())).unwrap_or_else(|| self.word(2))
-            }
-            Builtin::Remove => {
-                let key = self.key();
-                self.fiber.memory.table_mut(subject, |table| table.remove(key.key()))?.into()
-            }
-            Builtin::Keys => self.keys(subject)?,
-            _ => unreachable!("{builtin:?} is not about collections"),
+            FilledArray => self.filled_array()?,
+            Pop => self.fiber.memory.pop(array)?.ok_or_else(Fault::empty_pop)?,
+            Sort => self.sort(array)?,
+            JoinStrings => self.join(array)?,
+            ArrayLength | Push => unreachable!("{builtin:?} has an instruction"),
         })
     }
 
@@ -137,47 +109,5 @@ impl<M: Memory> Call<'_, M> {
             whole.push_str(&memory.text(schema, string));
         }
         self.new_text(whole)
-    }
-
-    #[inline(always)]
-    fn key(&mut self) -> KeyArgument {
-        match &self.site.subject {
-            Type::Map(key, _) if matches!(**key, Type::Str) => KeyArgument::Text(self.text(1)),
-            _ => KeyArgument::Int(self.int(1)),
-        }
-    }
-
-    pub(super) fn entry(&mut self) -> Result<Word, Trouble> {
-        let (map, key) = (self.word(0), self.key());
-        self.fiber.memory.table(map, |table| table.get(key.key())).ok_or_else(|| match key {
-            KeyArgument::Int(key) => Fault::missing_int_key(key).into(),
-            KeyArgument::Text(key) => Fault::missing_string_key(&key).into(),
-        })
-    }
-
-    pub(super) fn set_entry(&mut self) -> Result<Word, Trouble> {
-        let (map, key, mut value, site) = (self.word(0), self.key(), self.word(2), self.fiber.pc());
-        if matches!(&self.site.subject, Type::Map(_, value) if is_reference(value)) {
-            value = self.fiber.memory.admit(&self.module.schema, map, value, site)?;
-        }
-        self.fiber.memory.table_mut(map, |table| table.insert(key.key(), value))?;
-        Ok(Word::NULL)
-    }
-
-    fn keys(&mut self, map: Word) -> Result<Word, Trouble> {
-        // The table cannot be borrowed while the array is made, so the keys are copied out first.
-        let (mut numbers, mut texts, mut ends) = (Vec::new(), String::new(), vec![0]);
-        self.fiber.memory.table(map, |table| {
-            table.iter().for_each(|(key, _)| match key {
-                Key::Int(number) => numbers.push(number),
-                Key::Text(text) => {
-                    texts.push_str(text);
-                    ends.push(texts.len());
-                }
-            });
-        });
-        let array = self.array_of_texts(ends.windows(2).map(|ends| &texts[ends[0]..ends[1]]))?;
-        numbers.into_iter().try_for_each(|number| self.fiber.memory.push(array, number.into()))?;
-        Ok(array)
     }
 }

@@ -1,0 +1,234 @@
+//! What is known of each built-in function, method and property. The facts are all in [`table`].
+//!
+//! The checker, the bytecode compiler, `capsule step` and the reference read the table. The VM and
+//! the calculus each implement it on their own, with one `match` for each [`Group`], so a row that
+//! lacks an implementation does not compile.
+
+#[macro_use]
+mod declare;
+#[cfg(test)]
+mod reference;
+mod table;
+
+pub(crate) use table::*;
+
+use super::Type;
+
+/// One way to call a built-in.
+pub(crate) struct Row {
+    pub(crate) meaning: Meaning,
+    /// What stands before the dot. A function has nothing there.
+    pub(crate) receiver: Option<Slot>,
+    pub(crate) name: &'static str,
+    /// A property has no list of parameters.
+    pub(crate) params: Option<&'static [Param]>,
+    pub(crate) result: Slot,
+    pub(crate) effects: &'static [Effect],
+    pub(crate) cost: Cost,
+    /// A few sentences of Markdown, on one line.
+    #[cfg_attr(not(test), allow(dead_code, reason = "a build without the editor server shows no documentation"))]
+    doc: &'static str,
+}
+
+pub(crate) struct Param {
+    #[cfg_attr(not(test), allow(dead_code, reason = "a build without the editor server shows no documentation"))]
+    name: &'static str,
+    pub(crate) slot: Slot,
+    /// Only the last parameter can be optional.
+    pub(crate) is_optional: bool,
+}
+
+/// What a call becomes in the typed tree. All but the first are shorthands, which need no implementation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Meaning {
+    /// This built-in, with the receiver as its first argument.
+    Call(Builtin),
+    /// A test that this property of the receiver is zero.
+    IsZero(Builtin),
+    /// The operator `==`.
+    Equality,
+    /// The argument itself, converted to the type of its parameter.
+    Conversion,
+}
+
+/// A type in a signature, which may depend on the receiver or on the arguments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Slot {
+    Void,
+    Int,
+    Float,
+    Bool,
+    Str,
+    MaybeStr,
+    Error,
+    Strings,
+    /// An array of numbers or of strings.
+    Sortable,
+    /// An array of [`Slot::Item`].
+    Array,
+    Map,
+    Chan,
+    Thread,
+    /// The receiver's element, message or result. A function takes it from its argument.
+    Item,
+    /// An [`Slot::Item`] in an affine position.
+    Message,
+    Key,
+    Keys,
+    /// What a map holds under a key.
+    Value,
+    Any,
+    /// `int` if every such argument is one, and otherwise `float`.
+    Number,
+}
+
+/// Something that a built-in may do, besides computing a result or failing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Effect {
+    /// Take memory. A result of a mutable type is then a new object of the current scope.
+    Allocate,
+    /// Hand its thread to the runtime, or otherwise stand still for a while.
+    Wait,
+    /// Change its receiver, which is an error if that is frozen.
+    Write,
+    /// Make its receiver reach what its other arguments reach.
+    Keep,
+    /// Give a result that reaches mutable objects that its receiver or its arguments reach.
+    Connect,
+    /// Touch something that is not part of the program: a stream, a file, the clock or chance.
+    Touch,
+}
+
+/// What the fuel for a call is in proportion to. The first argument is the receiver, if there is one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cost {
+    Constant,
+    /// The bytes of the first argument.
+    Text,
+    /// The elements or entries of the first argument.
+    Items,
+    /// The value of the argument at this index.
+    Count(usize),
+    /// The objects that the first argument reaches.
+    Graph,
+}
+
+impl Builtin {
+    pub(crate) fn may(self, effect: Effect) -> bool {
+        self.row().effects.contains(&effect)
+    }
+}
+
+/// The functions, or with a `receiver` its methods and properties, in the order of the table.
+pub(crate) fn rows_for(receiver: Option<&Type>) -> impl Iterator<Item = &'static Row> {
+    SECTIONS.iter().flat_map(|section| section.rows()).filter(move |row| match (row.receiver, receiver) {
+        (Some(slot), Some(ty)) => slot.has_form_of(ty),
+        (slot, ty) => slot.is_none() && ty.is_none(),
+    })
+}
+
+/// The rows of one [`Group`], which are one table of the reference.
+struct Section {
+    #[cfg_attr(not(test), expect(dead_code, reason = "only the reference has sections"))]
+    name: &'static str,
+    builtins: &'static [Builtin],
+    shorthands: &'static [Row],
+}
+
+impl Section {
+    fn rows(&self) -> impl Iterator<Item = &'static Row> {
+        self.builtins.iter().map(|builtin| builtin.row()).chain(self.shorthands)
+    }
+}
+
+impl Row {
+    /// The fewest and the most arguments, without the receiver.
+    pub(crate) fn arity(&self) -> std::ops::RangeInclusive<usize> {
+        let params = self.params.unwrap_or_default();
+        params.iter().filter(|param| !param.is_optional).count()..=params.len()
+    }
+}
+
+#[cfg_attr(not(test), allow(dead_code, reason = "a build without the editor server shows no documentation"))]
+impl Row {
+    pub(crate) fn doc(&self) -> &'static str {
+        self.doc.trim_start()
+    }
+
+    /// The call with the types of its parameters, such as `s.substring(int from[, int to])`.
+    pub(crate) fn usage(&self) -> String {
+        let receiver = match self.receiver {
+            None => "",
+            Some(Slot::Str) => "s.",
+            Some(Slot::Map) => "m.",
+            Some(Slot::Chan) => "c.",
+            Some(Slot::Thread) => "t.",
+            Some(Slot::Error) => "e.",
+            Some(_) => "a.",
+        };
+        let Some(params) = self.params else { return format!("{receiver}{}", self.name) };
+        let spelt = params.iter().enumerate().map(|(index, param)| {
+            let text = format!("{}{} {}", if index > 0 { ", " } else { "" }, param.slot.spelling(), param.name);
+            if param.is_optional { format!("[{text}]") } else { text }
+        });
+        format!("{receiver}{}({})", self.name, spelt.collect::<String>())
+    }
+}
+
+impl Slot {
+    /// Whether a receiver of type `ty` is of this kind, whatever its elements are.
+    fn has_form_of(self, ty: &Type) -> bool {
+        matches!(
+            (self, ty),
+            (Slot::Str, Type::Str)
+                | (Slot::Error, Type::Error)
+                | (Slot::Array | Slot::Strings | Slot::Sortable, Type::Array(_))
+                | (Slot::Map, Type::Map(..))
+                | (Slot::Chan, Type::Chan(_))
+                | (Slot::Thread, Type::Thread(_))
+        )
+    }
+
+    /// The type that this stands for in a call on `subject`: the receiver, or for a function the type that
+    /// its arguments gave to [`Slot::Item`] or [`Slot::Number`].
+    pub(crate) fn ty(self, subject: &Type) -> Type {
+        match (self, subject) {
+            (Slot::Void, _) => Type::Void,
+            (Slot::Int, _) => Type::Int,
+            (Slot::Float, _) => Type::Float,
+            (Slot::Bool, _) => Type::Bool,
+            (Slot::Str, _) => Type::Str,
+            (Slot::MaybeStr, _) => Type::Nullable(Type::Str.into()),
+            (Slot::Strings, _) => Type::Array(Type::Str.into()),
+            (Slot::Item | Slot::Message, Type::Array(item) | Type::Chan(item) | Type::Thread(item))
+            | (Slot::Key, Type::Map(item, _))
+            | (Slot::Value, Type::Map(_, item)) => (**item).clone(),
+            (Slot::Keys, Type::Map(key, _)) => Type::Array(key.clone()),
+            _ => subject.clone(),
+        }
+    }
+
+    #[cfg_attr(not(test), allow(dead_code, reason = "a build without the editor server shows no documentation"))]
+    pub(crate) fn spelling(self) -> &'static str {
+        match self {
+            Slot::Void => "void",
+            Slot::Int => "int",
+            Slot::Float => "float",
+            Slot::Bool => "bool",
+            Slot::Str => "string",
+            Slot::MaybeStr => "string?",
+            Slot::Error => "Error",
+            Slot::Strings => "string[]",
+            Slot::Sortable | Slot::Array => "T[]",
+            Slot::Map => "Map<K, V>",
+            Slot::Chan => "Chan<T>",
+            Slot::Thread => "Thread<T>",
+            Slot::Item | Slot::Any => "T",
+            Slot::Message => "T^a",
+            Slot::Key => "K",
+            Slot::Keys => "K[]",
+            Slot::Value => "V",
+            Slot::Number => "N",
+        }
+    }
+}

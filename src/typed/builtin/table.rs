@@ -1,0 +1,207 @@
+//! The table of built-ins. A row reads
+//!
+//! ```text
+//! /// What the reference says of it.
+//! Variant: Receiver.name(parameter: Slot [, optional: Slot]) -> Slot, [Effect, ...], Cost;
+//! ```
+//!
+//! A function has no receiver, and a property has no parentheses. A shorthand has no variant and no
+//! implementation: the checker rewrites it to its [`super::Meaning`].
+
+use super::Cost::*;
+use super::Meaning::*;
+use super::{Effect, Param, Row, Section, Slot};
+
+builtins! {
+    Values(ValueBuiltin) {
+        /// Writes `toString(x)` and a line end. Lines from different threads are never mixed.
+        Print: print([x: Any]) -> Void, [Wait, Touch], Graph;
+        /// The text of a value; see below.
+        ToString: toString(x: Any) -> Str, [Allocate], Graph;
+        /// A deep, mutable copy in the current scope, with the same sharing and cycles. Frozen objects are copied
+        /// too; channels and threads are not.
+        Copy: copy(x: Any) -> Any, [Allocate], Graph;
+        /// An `assert` error unless `holds` is true.
+        Assert: assert(holds: Bool [, message: Str]) -> Void, [], Constant;
+        /// The kind of an `Error`, such as `bounds`.
+        ErrorKind: Error.kind -> Str, [Allocate], Constant;
+        /// What an `Error` says.
+        ErrorMessage: Error.message -> Str, [Allocate], Constant;
+    }
+
+    Arrays(ArrayBuiltin) {
+        /// A new array that holds the same `v` in each of `n` places. A negative `n` is a `bounds` error.
+        FilledArray: array(n: Int, v: Item) -> Array, [Allocate, Connect], Count(0);
+        /// The number of elements.
+        ArrayLength: Array.length -> Int, [], Constant;
+        /// Adds `v` at the end.
+        Push: Array.push(v: Item) -> Void, [Allocate, Write, Keep], Constant;
+        /// Removes and gives the last element, or fails with `bounds`.
+        Pop: Array.pop() -> Item, [Write, Connect], Constant;
+        /// Sorts numbers or strings in place, ascending, with NaN last.
+        Sort: Sortable.sort() -> Void, [Write], Items;
+        /// The strings of `a`, with `separator` between them.
+        JoinStrings: Strings.join(separator: Str) -> Str, [Allocate], Items;
+    }
+    + shorthands {
+        /// Whether there are no elements.
+        Array.isEmpty() -> Bool = IsZero(Builtin::ArrayLength);
+    }
+
+    Maps(MapBuiltin) {
+        /// The number of keys.
+        MapLength: Map.length -> Int, [], Constant;
+        /// Whether the key is there.
+        Has: Map.has(k: Key) -> Bool, [], Constant;
+        /// `m[k]` if the key is there, and otherwise `v`. The map is not changed.
+        GetOrDefault: Map.getOrDefault(k: Key, v: Value) -> Value, [Connect], Constant;
+        /// Removes the key, and says whether it was there.
+        Remove: Map.remove(k: Key) -> Bool, [Write], Constant;
+        /// A new array of the keys, in the order of their insertion. Overwriting a key keeps its place.
+        Keys: Map.keys() -> Keys, [Allocate], Items;
+    }
+    + shorthands {
+        /// Whether there are no keys.
+        Map.isEmpty() -> Bool = IsZero(Builtin::MapLength);
+    }
+
+    Strings(StringBuiltin) {
+        /// The number of code points.
+        StringLength: Str.length -> Int, [], Constant;
+        /// The code point at `i`, as a string.
+        CharAt: Str.charAt(i: Int) -> Str, [Allocate], Constant;
+        /// The code point at `i`, as a number.
+        CodePointAt: Str.codePointAt(i: Int) -> Int, [], Constant;
+        /// The string of one code point. A number that is no Unicode scalar value is a `bounds` error.
+        FromCodePoint: fromCodePoint(n: Int) -> Str, [Allocate], Constant;
+        /// From `from` up to, not including, `to` or the end.
+        Substring: Str.substring(from: Int [, to: Int]) -> Str, [Allocate], Constant;
+        /// Where `part` first starts, at `from` or later, or -1. Here `from` may be any number.
+        IndexOf: Str.indexOf(part: Str [, from: Int]) -> Int, [], Constant;
+        /// Where `part` last starts, or -1.
+        LastIndexOf: Str.lastIndexOf(part: Str) -> Int, [], Text;
+        /// Whether `part` is anywhere in it.
+        Contains: Str.contains(part: Str) -> Bool, [], Text;
+        /// Whether it begins with `part`.
+        StartsWith: Str.startsWith(part: Str) -> Bool, [], Constant;
+        /// Whether it ends with `part`.
+        EndsWith: Str.endsWith(part: Str) -> Bool, [], Constant;
+        /// Without the Unicode white space at its ends.
+        Trim: Str.trim() -> Str, [Allocate], Constant;
+        /// In capitals, by Unicode's rules, in no locale.
+        ToUpperCase: Str.toUpperCase() -> Str, [Allocate], Text;
+        /// In small letters, by Unicode's rules, in no locale.
+        ToLowerCase: Str.toLowerCase() -> Str, [Allocate], Text;
+        /// With every `old` replaced.
+        Replace: Str.replace(old: Str, replacement: Str) -> Str, [Allocate], Text;
+        /// `n` times over. A negative `n` is a `bounds` error.
+        Repeat: Str.repeat(n: Int) -> Str, [Allocate], Count(1);
+        /// With spaces added before it, if it is shorter than `width`.
+        PadStart: Str.padStart(width: Int) -> Str, [Allocate], Count(1);
+        /// With spaces added after it, if it is shorter than `width`.
+        PadEnd: Str.padEnd(width: Int) -> Str, [Allocate], Count(1);
+        /// The pieces between plain separators, empty ones included. `""` splits into code points.
+        Split: Str.split(separator: Str) -> Strings, [Allocate], Text;
+        /// The lines, without their `\n` or `\r\n`.
+        Lines: Str.lines() -> Strings, [Allocate], Text;
+        /// The pieces between runs of Unicode white space, none of them empty.
+        Words: Str.words() -> Strings, [Allocate], Text;
+        /// -1, 0 or 1, as `s` comes before `t` by code point, equals it, or comes after it.
+        CompareTo: Str.compareTo(t: Str) -> Int, [], Constant;
+    }
+    + shorthands {
+        /// Another name for `substring`.
+        Str.slice(from: Int [, to: Int]) -> Str = Call(Builtin::Substring);
+        /// The same as `s == t`.
+        Str.equals(t: MaybeStr) -> Bool = Equality;
+        /// Whether it is `""`.
+        Str.isEmpty() -> Bool = IsZero(Builtin::StringLength);
+    }
+
+    Numbers(NumberBuiltin) {
+        /// An optional sign and decimal digits, with any white space around them; otherwise a `parse` error.
+        ParseInt: parseInt(s: Str) -> Int, [], Constant;
+        /// A decimal number, with any white space around it; otherwise a `parse` error.
+        ParseFloat: parseFloat(s: Str) -> Float, [], Constant;
+        /// The `int` towards zero. NaN or too large a value is an `arithmetic` error.
+        ToInt: toInt(x: Number) -> Int, [], Constant;
+        /// The nearest `int`, a half going up. It fails as `toInt` does.
+        Round: round(x: Number) -> Int, [], Constant;
+        /// Text with 0 to 100 digits after the point; any other number of them is a `bounds` error.
+        ToFixed: toFixed(x: Float, digits: Int) -> Str, [Allocate], Constant;
+        /// Without its sign. The least `int` is an `arithmetic` error.
+        Abs: abs(x: Number) -> Number, [], Constant;
+        /// The lesser, or NaN if either is. -0.0 is less than 0.0 here.
+        Min: min(a: Number, b: Number) -> Number, [], Constant;
+        /// The greater, or NaN if either is.
+        Max: max(a: Number, b: Number) -> Number, [], Constant;
+        /// The greatest whole number that is not above `x`.
+        Floor: floor(x: Float) -> Float, [], Constant;
+        /// The least whole number that is not below `x`.
+        Ceil: ceil(x: Float) -> Float, [], Constant;
+        /// The square root.
+        Sqrt: sqrt(x: Float) -> Float, [], Constant;
+        /// The cube root.
+        Cbrt: cbrt(x: Float) -> Float, [], Constant;
+        /// `x` to the power `y`.
+        Pow: pow(x: Float, y: Float) -> Float, [], Constant;
+        /// *e* to the power `x`.
+        Exp: exp(x: Float) -> Float, [], Constant;
+        /// The natural logarithm.
+        Log: log(x: Float) -> Float, [], Constant;
+        /// The logarithm to base 2.
+        Log2: log2(x: Float) -> Float, [], Constant;
+        /// The logarithm to base 10.
+        Log10: log10(x: Float) -> Float, [], Constant;
+        /// The sine of an angle in radians.
+        Sin: sin(x: Float) -> Float, [], Constant;
+        /// The cosine of an angle in radians.
+        Cos: cos(x: Float) -> Float, [], Constant;
+        /// The tangent of an angle in radians.
+        Tan: tan(x: Float) -> Float, [], Constant;
+        /// The angle from -π/2 to π/2 with this sine.
+        Asin: asin(x: Float) -> Float, [], Constant;
+        /// The angle from 0 to π with this cosine.
+        Acos: acos(x: Float) -> Float, [], Constant;
+        /// The angle from -π/2 to π/2 with this tangent.
+        Atan: atan(x: Float) -> Float, [], Constant;
+        /// The angle from -π to π of the point (`x`, `y`).
+        Atan2: atan2(y: Float, x: Float) -> Float, [], Constant;
+        /// The distance of the point (`x`, `y`) from the origin.
+        Hypot: hypot(x: Float, y: Float) -> Float, [], Constant;
+    }
+    + shorthands {
+        /// The same number as a `float`.
+        toFloat(x: Float) -> Float = Conversion;
+    }
+
+    Outside(OutsideBuiltin) {
+        /// A new array of the arguments that follow the program's name.
+        Args: args() -> Strings, [Allocate, Touch], Constant;
+        /// The next line of standard input without its line end, or `null` at the end.
+        ReadLine: readLine() -> MaybeStr, [Allocate, Wait, Touch], Constant;
+        /// The whole text of a file, or an `io` error.
+        ReadFile: readFile(path: Str) -> Str, [Allocate, Wait, Touch], Constant;
+        /// Creates or replaces a file, as UTF-8, or fails with `io`.
+        WriteFile: writeFile(path: Str, text: Str) -> Void, [Wait, Touch], Constant;
+        /// Nanoseconds since the run began.
+        Now: now() -> Int, [Wait, Touch], Constant;
+        /// A number from 0 to `n - 1`, or a `bounds` error if there is none. With `--seed`, each thread draws the
+        /// same numbers on every run. Not for secrets.
+        Random: random(n: Int) -> Int, [Touch], Constant;
+    }
+
+    Threads(ThreadBuiltin) {
+        /// Waits for the thread and gives its result, as a capsule. Any thread may join, but only one: a second
+        /// join fails with `closed`.
+        Join: Thread.join() -> Item, [Allocate, Wait], Constant;
+        /// Checks `e`, then waits for room. Fails with `closed` if the channel is closed, or is closed meanwhile.
+        Send: Chan.send(e: Message) -> Void, [Wait], Constant;
+        /// Waits for a message. Fails with `closed` once the channel is closed and empty.
+        Recv: Chan.recv() -> Item, [Allocate, Wait], Constant;
+        /// Ends sending; queued messages can still be received. Closing again does nothing.
+        Close: Chan.close() -> Void, [Wait], Constant;
+        /// Pauses this thread only. A negative time counts as 0.
+        Sleep: sleep(ms: Int) -> Void, [Wait], Constant;
+    }
+}

@@ -1,0 +1,60 @@
+//! The built-ins that take a value of any type, and those on errors.
+
+use super::{Call, display};
+use crate::diagnostic::Fault;
+use crate::memory::{self, Memory, Word, meter};
+use crate::typed::Type;
+use crate::typed::builtin::ValueBuiltin::{self, *};
+use crate::vm::Env;
+use crate::vm::raise::{Failure, Trouble};
+
+impl<M: Memory> Call<'_, M> {
+    pub(super) fn on_value(&mut self, env: &Env<M>, builtin: ValueBuiltin) -> Result<Word, Trouble> {
+        Ok(match builtin {
+            Print => self.print(env)?,
+            ToString if matches!(self.site.subject, Type::Str) => self.word(0),
+            ToString => {
+                let text = self.display()?;
+                self.new_text(text)?
+            }
+            Copy if !self.site.subject.is_mutable() => self.word(0),
+            Copy => {
+                let (value, site) = (self.word(0), self.fiber.pc());
+                memory::deep_copy(&mut self.fiber.memory, &self.module.schema, value, site)?
+            }
+            Assert if self.word(0).bool() => Word::NULL,
+            Assert => return Err(Fault::assertion(self.has(1).then(|| self.text(1)).as_deref()).into()),
+            ErrorKind | ErrorMessage => {
+                let error = self.handle(0);
+                let Failure { diagnostic, .. } = error.get();
+                self.new_text(if builtin == ErrorKind { diagnostic.kind.name() } else { &diagnostic.message })?
+            }
+        })
+    }
+
+    fn display(&mut self) -> Result<String, Trouble> {
+        let value = self.word(0);
+        Ok(display(&mut self.fiber.memory, &self.module.schema, value, &self.site.subject)?)
+    }
+
+    fn print(&mut self, env: &Env<M>) -> Result<Word, Trouble> {
+        let (text, shown);
+        let line = if !self.has(0) {
+            ""
+        } else if matches!(self.site.subject, Type::Str) {
+            text = self.text(0);
+            &*text
+        } else {
+            shown = self.display()?;
+            &shown
+        };
+        // What is captured stays in memory, so it counts against the run's limit.
+        if env.outside.captures_output() {
+            meter::charge(line.len() + 1);
+        }
+        // A full pipe can keep the write waiting.
+        self.fiber.memory.pause();
+        env.outside.print(line)?;
+        Ok(Word::NULL)
+    }
+}
