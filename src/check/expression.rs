@@ -31,6 +31,7 @@ impl Checker<'_> {
     fn dispatch(&mut self, node: NodeId, want: Want) -> ExprId {
         let span = self.tree[node].span;
         match &self.tree[node].kind {
+            NodeKind::Error => self.unreached([], span),
             NodeKind::Literal(literal) => self.literal(literal, span),
             NodeKind::Variable(_) | NodeKind::Field(..) | NodeKind::Index(..) => self.read(node),
             NodeKind::Call(call) => self.call(call, want, span),

@@ -72,8 +72,7 @@ pub(crate) struct Checked {
 pub(crate) fn check(source: &Source, options: &Options) -> Checked {
     let mut report = Report::default();
     let tree = syntax::parse_program(&source.text, &mut report);
-    // What the parser skipped would come back as unknown names.
-    if report.has_errors() {
+    if report.is_full() {
         return Checked { program: None, diagnostics: report.into_diagnostics(), index: None };
     }
     let mut checker = Checker::new(&tree, &mut report, options);

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use super::load;
 use crate::check;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, encoding_warnings};
 use crate::source::Source;
 
 /// Find errors and likely mistakes without running anything
@@ -53,7 +53,8 @@ pub(super) fn main(args: Args) -> ExitCode {
 
 fn diagnose(path: &Path) -> (Option<Source>, Vec<Diagnostic>) {
     match load::read(path) {
-        Ok((source, mut diagnostics)) => {
+        Ok(source) => {
+            let mut diagnostics = encoding_warnings(&source);
             diagnostics.extend(check::check(&source, &check::Options::default()).diagnostics);
             (Some(source), diagnostics)
         }

@@ -5,10 +5,10 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use crate::check;
-use crate::diagnostic::{Diagnostic, ErrorKind, stderr_has_colour};
+use crate::diagnostic::{Diagnostic, ErrorKind, encoding_warnings, stderr_has_colour};
 use crate::outside::OutputError;
+use crate::source::Source;
 use crate::source::decode::describe;
-use crate::source::{Decoded, Source};
 use crate::typed;
 
 /// The exit status when a program is refused before it runs, and for bad usage.
@@ -17,18 +17,18 @@ pub(super) const REJECTED: u8 = 2;
 /// Reads and checks a program to run. Errors are reported, and so is a doubt about the file's
 /// encoding; other warnings are left to `capsule check`.
 pub(super) fn load(path: &Path, options: &check::Options) -> Result<(Source, typed::Program), ExitCode> {
-    let (source, warnings) = read(path).map_err(refuse)?;
+    let source = read(path).map_err(refuse)?;
     let checked = check::check(&source, options);
     let errors = checked.diagnostics.iter().filter(|diagnostic| !diagnostic.is_warning);
-    for diagnostic in warnings.iter().chain(errors) {
+    for diagnostic in encoding_warnings(&source).iter().chain(errors) {
         report_in_list(diagnostic, &source);
     }
     Ok((source, checked.program.ok_or(ExitCode::from(REJECTED))?))
 }
 
 /// `-` is standard input.
-pub(super) fn read(path: &Path) -> Decoded {
-    if path == "-" { Source::decode("<stdin>", io::stdin().lock()) } else { Source::read(path) }
+pub(super) fn read(path: &Path) -> Result<Source, Diagnostic> {
+    Ok(if path == "-" { Source::decode("<stdin>", io::stdin().lock()) } else { Source::read(path) }?)
 }
 
 pub(super) fn report(diagnostic: &Diagnostic, source: &Source) {

@@ -4,6 +4,7 @@ mod fault;
 #[cfg(feature = "cli")]
 mod json;
 mod kind;
+mod reading;
 mod render;
 mod render_excerpt;
 #[cfg(test)]
@@ -12,6 +13,7 @@ pub(crate) mod size;
 
 pub(crate) use fault::Fault;
 pub use kind::ErrorKind;
+pub(crate) use reading::encoding_warnings;
 pub(crate) use render::stderr_has_colour;
 #[cfg(feature = "cli")]
 pub(crate) use render::{harmless, has_colour};

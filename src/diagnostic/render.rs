@@ -39,9 +39,10 @@ impl Diagnostic {
     }
 
     fn render_with(&self, excerpt: &Excerpt, colour: bool) -> String {
-        let labels = self.labels.iter().zip(excerpt.ranges()).enumerate().map(|(index, (label, range))| {
+        let labels = self.labels.iter().zip(excerpt.places()).enumerate().map(|(index, (label, place))| {
             let style = if index == 0 { LabelStyle::Primary } else { LabelStyle::Secondary };
-            codespan::Label::new(style, (), range.clone()).with_message(harmless(&label.text).replace('\n', "\\n"))
+            codespan::Label::new(style, place.file, place.range.clone())
+                .with_message(harmless(&label.text).replace('\n', "\\n"))
         });
         let notes = self.notes.iter().map(|note| harmless(note));
         let hint = self.hint.iter().map(|hint| format!("hint: {}", harmless(hint)));

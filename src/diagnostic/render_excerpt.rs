@@ -1,13 +1,13 @@
 //! The source lines that a diagnostic shows, clipped and made safe for a terminal.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use codespan_reporting::files::{Error, Files};
 
 use super::Label;
 use super::render::{harmless, is_hidden};
-use crate::source::{Source, Span};
+use crate::source::{FileId, Source, Span};
 
 /// A span over more lines than this is shown by its first line.
 const MAX_SPAN_LINES: usize = 8;
@@ -16,16 +16,23 @@ const MAX_LINE_CHARS: usize = 160;
 /// What such a line keeps on each side of a label's start and end.
 const CONTEXT_CHARS: usize = 40;
 
-/// Stands in for the file, with the file's own line and column numbers.
+/// Stands in for the files, with their own line and column numbers.
 #[derive(Default)]
 pub(super) struct Excerpt {
-    name: String,
+    /// The name of each file that has a label, and the index in the source of its first line.
+    files: BTreeMap<FileId, (String, usize)>,
     text: String,
     /// The index in the source of each line of `text`, and where it is in `text`. In order.
     lines: Vec<(usize, Range<usize>)>,
-    /// Where each label is in `text`.
-    ranges: Vec<Range<usize>>,
-    /// Where the first label starts in its line of the source.
+    /// One for each label.
+    places: Vec<Place>,
+}
+
+pub(super) struct Place {
+    pub(super) file: FileId,
+    /// In the excerpt's text.
+    pub(super) range: Range<usize>,
+    /// Where it starts in its line of the source.
     column: usize,
 }
 
@@ -37,7 +44,7 @@ impl Excerpt {
         let wanted: BTreeSet<usize> =
             spans.iter().flat_map(|span| source.line_index(span.start)..=source.line_index(span.end) + 1).collect();
 
-        let mut excerpt = Excerpt { name: harmless(&source.name), ..Excerpt::default() };
+        let mut excerpt = Excerpt::default();
         let mut moved = Vec::new();
         for (index, line) in wanted.into_iter().filter_map(|index| Some((index, source.line_range(index)?))) {
             let start = excerpt.text.len();
@@ -46,13 +53,18 @@ impl Excerpt {
             excerpt.lines.push((index, start..excerpt.text.len()));
         }
         let place = |mark: usize| moved[marks.range(..mark).count()];
-        excerpt.ranges = spans.iter().map(|span| place(span.start)..place(span.end)).collect();
-        excerpt.column = spans.first().map_or(1, |span| source.position(span.start as u32).1);
+        for span in spans {
+            let file = source.file_at(span.start as u32);
+            let first_line = source.line_index(source.file_span(file).start as usize);
+            excerpt.files.insert(file, (harmless(source.file_name(file)), first_line));
+            let (_, column) = source.position(span.start as u32);
+            excerpt.places.push(Place { file, range: place(span.start)..place(span.end), column });
+        }
         excerpt
     }
 
-    pub(super) fn ranges(&self) -> &[Range<usize>] {
-        &self.ranges
+    pub(super) fn places(&self) -> &[Place] {
+        &self.places
     }
 
     /// Appends a line, and says where each of `marks`, ascending offsets in it, has gone.
@@ -89,10 +101,11 @@ impl Excerpt {
     }
 }
 
-/// Makes any span one that lies in the text, on character boundaries, within a few lines.
+/// Makes any span one that lies in one file, on character boundaries, within a few lines.
 fn shown_part(source: &Source, span: Span) -> Range<usize> {
     // The end of the file is shown after the last line's text, not on an empty line below it.
-    let text = source.text.trim_end_matches('\n');
+    let file = source.file_span(source.file_at(span.start)).range();
+    let text = &source.text[..file.start + source.text[file].trim_end_matches('\n').len()];
     let start = text.floor_char_boundary(span.start as usize);
     let end = text.ceil_char_boundary(span.end as usize).max(start);
     let end = start + text[start..end].trim_end_matches('\n').len();
@@ -114,30 +127,35 @@ fn visible(character: char) -> char {
 }
 
 impl<'a> Files<'a> for Excerpt {
-    type FileId = ();
+    type FileId = FileId;
     type Name = &'a str;
     type Source = &'a str;
 
-    fn name(&'a self, (): ()) -> Result<&'a str, Error> {
-        Ok(&self.name)
+    fn name(&'a self, file: FileId) -> Result<&'a str, Error> {
+        self.files.get(&file).map(|(name, _)| name.as_str()).ok_or(Error::FileMissing)
     }
 
-    fn source(&'a self, (): ()) -> Result<&'a str, Error> {
+    fn source(&'a self, _: FileId) -> Result<&'a str, Error> {
         Ok(&self.text)
     }
 
-    fn line_index(&'a self, (): (), offset: usize) -> Result<usize, Error> {
+    fn line_index(&'a self, _: FileId, offset: usize) -> Result<usize, Error> {
         let at = self.lines.partition_point(|(_, range)| range.end <= offset);
         self.lines.get(at).map(|&(index, _)| index).ok_or(Error::FileMissing)
     }
 
-    fn line_range(&'a self, (): (), index: usize) -> Result<Range<usize>, Error> {
+    fn line_range(&'a self, _: FileId, index: usize) -> Result<Range<usize>, Error> {
         let at = self.lines.binary_search_by_key(&index, |&(index, _)| index).map_err(|_| Error::FileMissing)?;
         Ok(self.lines[at].1.clone())
     }
 
-    /// Asked only for the heading, which names the first label.
-    fn column_number(&'a self, (): (), _line: usize, _offset: usize) -> Result<usize, Error> {
-        Ok(self.column)
+    fn line_number(&'a self, file: FileId, index: usize) -> Result<usize, Error> {
+        self.files.get(&file).map(|(_, first_line)| index - first_line + 1).ok_or(Error::FileMissing)
+    }
+
+    /// Asked only for a file's heading, which names the start of a label.
+    fn column_number(&'a self, _: FileId, _line: usize, offset: usize) -> Result<usize, Error> {
+        let place = self.places.iter().find(|place| place.range.start == offset);
+        place.map(|place| place.column).ok_or(Error::FileMissing)
     }
 }

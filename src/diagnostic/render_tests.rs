@@ -52,6 +52,27 @@ fn every_part_of_a_diagnostic_is_shown() {
 }
 
 #[test]
+fn each_label_is_shown_in_its_own_file() {
+    let mut source = source("one;\ntwo;\n");
+    source.append(Source::from_text("lib.caps", "\n  three;").unwrap()).unwrap();
+    let error = Diagnostic::error(ErrorKind::Name, "wrong")
+        .with_label(span_of(&source, "three"), "here")
+        .with_label(span_of(&source, "two"), "and here");
+    assert_snapshot!(error.render(&source, false), @r"
+    error[name]: wrong
+      ┌─ lib.caps:2:3
+      │
+    2 │   three;
+      │   ^^^^^ here
+      │
+      ┌─ main.caps:2:1
+      │
+    2 │ two;
+      │ --- and here
+    ");
+}
+
+#[test]
 fn carets_allow_for_tabs_and_for_wide_and_combining_characters() {
     assert_snapshot!(render("\t名前 + e\u{301} + bad;", &["bad"]), @r"
     error[type]: wrong

@@ -8,7 +8,7 @@ use super::Program;
 use super::error::{Error, Result, type_error};
 use super::function::{Callable, HostFunction};
 use crate::check::{self, HostDeclaration};
-use crate::diagnostic::ErrorKind;
+use crate::diagnostic::{ErrorKind, encoding_warnings};
 use crate::source::Source;
 use crate::typed::{self, Type};
 use crate::{bytecode, syntax};
@@ -85,7 +85,7 @@ impl Compiler {
     /// assert_eq!(error.to_string().matches("error[name]").count(), 2);
     /// ```
     pub fn compile(&self, text: &str) -> Result<Program> {
-        self.compile_source(Source::from_text("<script>", text).map_err(Error::alone)?)
+        self.compile_source(Source::from_text("<script>", text).map_err(|error| Error::alone(error.into()))?)
     }
 
     /// Reads and compiles a file, in any encoding that the command reads.
@@ -95,8 +95,8 @@ impl Compiler {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn compile_file(&self, path: impl AsRef<Path>) -> Result<Program> {
-        let (source, warnings) = Source::read(path).map_err(Error::alone)?;
-        warnings.iter().for_each(|warning| tracing::warn!("{}", warning.message));
+        let source = Source::read(path).map_err(|error| Error::alone(error.into()))?;
+        encoding_warnings(&source).iter().for_each(|warning| tracing::warn!("{}", warning.message));
         self.compile_source(source)
     }
 

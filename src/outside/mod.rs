@@ -12,8 +12,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
-use crate::diagnostic::{self, ErrorKind, Fault};
-use crate::source::decode::{self, ReadError, TextReader};
+use crate::diagnostic::{self, Diagnostic, ErrorKind, Fault};
+use crate::source::decode::{ReadError, TextReader};
 use files::FileSystem;
 pub(crate) use printer::OutputError;
 use printer::Printer;
@@ -183,7 +183,7 @@ impl Outside {
         if !self.warned.lock().insert(name.to_owned()) {
             return;
         }
-        let warning = decode::legacy_warning(name);
+        let warning = Diagnostic::legacy_encoding(name);
         match self.settings.output {
             Output::Stdout => {
                 drop(io::stderr().write_all(warning.render_alone(diagnostic::stderr_has_colour()).as_bytes()))

@@ -9,8 +9,6 @@ use std::{fmt, mem};
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::diagnostic::{Diagnostic, ErrorKind};
-
 /// Large enough that system calls are rare, small enough to stay in the cache while it is decoded.
 const CHUNK_BYTES: usize = 64 * 1024;
 /// How much of the start is examined for UTF-16 that has no mark.
@@ -50,11 +48,6 @@ pub(crate) fn describe(error: &io::Error) -> String {
         io::ErrorKind::PermissionDenied => "permission is denied".into(),
         _ => error.to_string(),
     }
-}
-
-pub(crate) fn legacy_warning(name: &str) -> Diagnostic {
-    Diagnostic::warning(ErrorKind::Io, format!("`{name}` is not valid UTF-8, so it was read as Windows-1252"))
-        .with_hint("save it as UTF-8 if any character looks wrong")
 }
 
 enum Form {

@@ -1,4 +1,7 @@
 //! A program's text, and positions in it.
+//!
+//! The files of a program lie end to end in one text. An offset therefore names its file as well as
+//! its place in it, and a [`Span`] takes eight bytes however many files there are.
 
 pub(crate) mod decode;
 #[cfg(test)]
@@ -6,7 +9,7 @@ pub(crate) mod samples;
 #[cfg(test)]
 mod tests;
 
-use std::fs::File;
+use std::fs;
 use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
@@ -14,77 +17,137 @@ use std::sync::OnceLock;
 
 use decode::{ReadError, TextReader};
 
-use crate::diagnostic::{Diagnostic, ErrorKind};
+/// For all of a program's files together. Far above any real program, and low enough that every offset fits a [`Span`].
+pub(crate) const MAX_SOURCE_BYTES: usize = 64 << 20;
 
-/// Far above any real program, and low enough that every offset fits a [`Span`].
-const MAX_SOURCE_BYTES: usize = 64 << 20;
-
-/// A range of bytes in [`Source::text`].
+/// A range of bytes in [`Source::text`], within one file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Span {
     pub(crate) start: u32,
     pub(crate) end: u32,
 }
 
-#[derive(Debug)]
+impl Span {
+    pub(crate) fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+/// A file's index in its [`Source`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct FileId(pub(crate) u32);
+
+impl FileId {
+    pub(crate) const MAIN: FileId = FileId(0);
+}
+
+/// The text of a program: its main file, and then those that it imports.
+#[derive(Clone, Debug)]
 pub(crate) struct Source {
-    /// The path, or another name to show in messages.
+    /// The main file's path, or another name to show for it in messages.
     pub(crate) name: String,
-    /// Has no byte-order mark, and `\n` is its only line end.
+    /// Every file, with a `\n` between each and the next. It has no byte-order marks, and no other line ends.
     pub(crate) text: String,
+    /// Where each file lies in `text`.
+    files: Vec<Span>,
+    /// The names of the files after the first.
+    imported_names: Vec<String>,
+    /// In each file that is not valid UTF-8, the first character that was read as Windows-1252.
+    legacy_characters: Vec<Span>,
     line_starts: OnceLock<Vec<u32>>,
 }
 
-/// A source with the warnings about its encoding, or why there is none.
-pub(crate) type Decoded = Result<(Source, Vec<Diagnostic>), Diagnostic>;
+/// Why a file gave no text.
+#[derive(Debug)]
+pub(crate) struct Unreadable {
+    pub(crate) name: String,
+    pub(crate) cause: ReadError,
+}
 
 impl Source {
-    pub(crate) fn read(path: impl AsRef<Path>) -> Decoded {
+    pub(crate) fn read(path: impl AsRef<Path>) -> Result<Source, Unreadable> {
         let name = path.as_ref().display().to_string();
-        match File::open(path) {
+        match fs::File::open(path) {
             Ok(file) => Self::decode(name, file),
-            Err(error) => Err(refusal(&name, error.into())),
+            Err(error) => Err(Unreadable { name, cause: error.into() }),
         }
     }
 
     /// Decodes a `&[u8]` or any other stream, in whichever form it was saved.
-    pub(crate) fn decode(name: impl Into<String>, bytes: impl Read) -> Decoded {
+    pub(crate) fn decode(name: impl Into<String>, bytes: impl Read) -> Result<Source, Unreadable> {
         Self::from_reader(name.into(), TextReader::new(bytes))
     }
 
-    pub(crate) fn from_text(name: impl Into<String>, text: &str) -> Result<Source, Diagnostic> {
-        Self::from_reader(name.into(), TextReader::utf8(text.as_bytes())).map(|(source, _)| source)
+    pub(crate) fn from_text(name: impl Into<String>, text: &str) -> Result<Source, Unreadable> {
+        Self::from_reader(name.into(), TextReader::utf8(text.as_bytes()))
     }
 
-    fn from_reader(name: String, mut reader: TextReader<impl Read>) -> Decoded {
-        let text = reader.read_all(MAX_SOURCE_BYTES).map_err(|error| refusal(&name, error))?;
-        let source = Source { name, text, line_starts: OnceLock::new() };
-        let warning = reader.first_legacy_character().map(|offset| {
-            let span = Span { start: offset as u32, end: source.text.ceil_char_boundary(offset + 1) as u32 };
-            decode::legacy_warning(&source.name).with_label(span, "the first character that is not UTF-8")
-        });
-        Ok((source, warning.into_iter().collect()))
+    fn from_reader(name: String, mut reader: TextReader<impl Read>) -> Result<Source, Unreadable> {
+        let text = match reader.read_all(MAX_SOURCE_BYTES) {
+            Ok(text) => text,
+            Err(cause) => return Err(Unreadable { name, cause }),
+        };
+        let files = vec![Span { start: 0, end: text.len() as u32 }];
+        let legacy = reader.first_legacy_character();
+        let legacy = legacy.map(|at| Span { start: at as u32, end: text.ceil_char_boundary(at + 1) as u32 });
+        let legacy_characters = legacy.into_iter().collect();
+        Ok(Source { name, text, files, imported_names: Vec::new(), legacy_characters, line_starts: OnceLock::new() })
     }
 
-    /// The line and the column, in code points, of a byte offset. Both count from 1.
+    /// Adds another source's only file after the last of this one.
+    #[cfg_attr(not(test), expect(dead_code))]
+    pub(crate) fn append(&mut self, file: Source) -> Result<FileId, Unreadable> {
+        if self.text.len() + file.text.len() >= MAX_SOURCE_BYTES {
+            return Err(Unreadable { name: self.name.clone(), cause: ReadError::TooLong });
+        }
+        self.text.push('\n');
+        let start = self.text.len() as u32;
+        let moved = |span: &Span| Span { start: start + span.start, end: start + span.end };
+        self.text.push_str(&file.text);
+        self.files.push(moved(&file.files[0]));
+        self.legacy_characters.extend(file.legacy_characters.iter().map(moved));
+        self.imported_names.push(file.name);
+        self.line_starts.take();
+        Ok(FileId(self.files.len() as u32 - 1))
+    }
+
+    /// The file that holds an offset, or that ends there.
+    pub(crate) fn file_at(&self, offset: u32) -> FileId {
+        FileId(self.files.partition_point(|file| file.start <= offset) as u32 - 1)
+    }
+
+    pub(crate) fn file_name(&self, file: FileId) -> &str {
+        if file == FileId::MAIN { &self.name } else { &self.imported_names[file.0 as usize - 1] }
+    }
+
+    pub(crate) fn file_span(&self, file: FileId) -> Span {
+        self.files[file.0 as usize]
+    }
+
+    pub(crate) fn legacy_characters(&self) -> &[Span] {
+        &self.legacy_characters
+    }
+
+    /// The line in its file and the column, in code points, of a byte offset. Both count from 1.
     pub(crate) fn position(&self, offset: u32) -> (usize, usize) {
+        let first_line = self.line_index(self.file_span(self.file_at(offset)).start as usize);
         let offset = self.text.floor_char_boundary(offset as usize);
         let line = self.line_index(offset);
-        (line + 1, self.text[self.line_starts()[line] as usize..offset].chars().count() + 1)
+        (line - first_line + 1, self.text[self.line_starts()[line] as usize..offset].chars().count() + 1)
     }
 
-    /// `name:line:column`
+    /// `file:line:column`
     pub(crate) fn location(&self, offset: u32) -> String {
         let (line, column) = self.position(offset);
-        format!("{}:{line}:{column}", self.name)
+        format!("{}:{line}:{column}", self.file_name(self.file_at(offset)))
     }
 
-    /// The line that holds a byte offset, counting from 0.
+    /// The line of the whole text that holds a byte offset, counting from 0.
     pub(crate) fn line_index(&self, offset: usize) -> usize {
         self.line_starts().partition_point(|&start| start as usize <= offset) - 1
     }
 
-    /// The bytes of a line, without its `\n`.
+    /// The bytes of a line of the whole text, without its `\n`.
     pub(crate) fn line_range(&self, index: usize) -> Option<Range<usize>> {
         let starts = self.line_starts();
         let end = starts.get(index + 1).map_or(self.text.len(), |&next| next as usize - 1);
@@ -96,15 +159,5 @@ impl Source {
             let later = memchr::memchr_iter(b'\n', self.text.as_bytes()).map(|end| end as u32 + 1);
             std::iter::once(0).chain(later).collect()
         })
-    }
-}
-
-fn refusal(name: &str, error: ReadError) -> Diagnostic {
-    match error {
-        ReadError::TooLong => Diagnostic::error(
-            ErrorKind::Limit,
-            format!("`{name}` is larger than {} MiB, the limit for a program", MAX_SOURCE_BYTES >> 20),
-        ),
-        _ => Diagnostic::error(ErrorKind::Io, format!("cannot read `{name}`: {error}")),
     }
 }

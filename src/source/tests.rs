@@ -1,8 +1,7 @@
 use std::io::{self, Read};
 
 use super::decode::{ReadError, TextReader};
-use super::{MAX_SOURCE_BYTES, Source};
-use crate::diagnostic::ErrorKind;
+use super::{FileId, MAX_SOURCE_BYTES, Source};
 
 /// Gives at most so many bytes a call, as a pipe may.
 struct Trickle<'a>(&'a [u8], usize);
@@ -81,12 +80,11 @@ fn a_stray_nul_is_not_taken_for_utf16() {
 }
 
 #[test]
-fn the_windows_1252_warning_points_at_the_first_such_character() {
-    let (source, warnings) = Source::decode("old.caps", &b"1;\r\n\"caf\xe9\xe9\""[..]).unwrap();
-    let [warning] = &warnings[..] else { panic!("{warnings:?}") };
-    assert!(warning.is_warning);
-    assert_eq!(source.position(warning.labels[0].span.start), (2, 5));
-    assert!(Source::decode("new.caps", "\"café\"".as_bytes()).unwrap().1.is_empty());
+fn the_first_windows_1252_character_is_located() {
+    let source = Source::decode("old.caps", &b"1;\r\n\"caf\xe9\xe9\""[..]).unwrap();
+    let [first] = source.legacy_characters() else { panic!("{source:?}") };
+    assert_eq!(source.position(first.start), (2, 5));
+    assert!(Source::decode("new.caps", "\"café\"".as_bytes()).unwrap().legacy_characters().is_empty());
 }
 
 #[test]
@@ -147,7 +145,7 @@ fn the_limit_is_on_one_line_and_not_on_their_sum() {
 fn a_program_may_reach_the_size_limit_but_not_pass_it() {
     let blanks = |count: usize| Source::decode("big.caps", io::repeat(b' ').take(count as u64));
     assert_eq!(blanks(MAX_SOURCE_BYTES).unwrap().0.text.len(), MAX_SOURCE_BYTES);
-    assert_eq!(blanks(MAX_SOURCE_BYTES + 1).err().unwrap().kind, ErrorKind::Limit);
+    assert_eq!(blanks(MAX_SOURCE_BYTES + 1).unwrap_err().cause, ReadError::TooLong);
 }
 
 #[test]
@@ -155,4 +153,15 @@ fn positions_count_lines_and_code_points_from_one() {
     let source = Source::from_text("a.caps", "\u{feff}ab\r\né名x\n").unwrap();
     let positions = [0, 2, 3, 4, 5, 8, 10, 999].map(|offset| source.position(offset));
     assert_eq!(positions, [(1, 1), (1, 3), (2, 1), (2, 1), (2, 2), (2, 3), (3, 1), (3, 1)]);
+}
+
+#[test]
+fn an_offset_names_its_file() {
+    let mut source = Source::from_text("main.caps", "a\nb").unwrap();
+    let mut append = |name, bytes: &[u8]| source.append(Source::decode(name, bytes).unwrap()).unwrap();
+    let (empty, last) = (append("empty.caps", b""), append("last.caps", b"\n\n c\xe9"));
+    assert_eq!(source.location(source.file_span(FileId::MAIN).end), "main.caps:2:2");
+    assert_eq!(source.location(source.file_span(empty).start), "empty.caps:1:1");
+    assert_eq!(&source.text[source.file_span(last).range()], "\n\n cé");
+    assert_eq!(source.location(source.legacy_characters()[0].start), "last.caps:3:3");
 }

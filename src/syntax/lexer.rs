@@ -18,11 +18,12 @@ pub(crate) fn normalized(name: &str) -> Arc<str> {
     if name.is_ascii() { name.into() } else { name.nfc().collect::<String>().into() }
 }
 
-/// The last token is [`Kind::End`].
-pub(super) fn tokenize(text: &str, report: &mut Report) -> Vec<Token> {
-    let mut lexer = Lexer { inner: Kind::lexer(text), report };
+/// The tokens of `file`, which is a part of `text`. The last is [`Kind::End`]. Its comments are added to `comments`.
+pub(super) fn tokenize(text: &str, file: Span, comments: &mut Vec<Span>, report: &mut Report) -> Vec<Token> {
+    let text = &text[file.range()];
+    let mut lexer = Lexer { inner: Kind::lexer(text), offset: file.start, comments, report };
     if text.starts_with("#!") {
-        lexer.take_while(|next| next != '\n');
+        lexer.line_comment();
     }
     let mut tokens: Vec<Token> = Vec::new();
     while let Some(start) = lexer.inner.next()
@@ -35,13 +36,16 @@ pub(super) fn tokenize(text: &str, report: &mut Report) -> Vec<Token> {
             tokens.push(Token { kind, span: lexer.span() });
         }
     }
-    let end = tokens.last().map_or(0, |last| last.span.end);
+    let end = tokens.last().map_or(file.start, |last| last.span.end);
     tokens.push(Token { kind: Kind::End, span: Span { start: end, end } });
     tokens
 }
 
 struct Lexer<'a> {
     inner: logos::Lexer<'a, Kind>,
+    /// Where the file starts in the program's text.
+    offset: u32,
+    comments: &'a mut Vec<Span>,
     report: &'a mut Report,
 }
 
@@ -53,7 +57,7 @@ impl Lexer<'_> {
             Kind::Number => Some(self.number()),
             Kind::Str => Some(self.string()),
             Kind::LineComment => {
-                self.take_while(|next| next != '\n');
+                self.line_comment();
                 None
             }
             Kind::BlockComment => self.block_comment(),
@@ -98,9 +102,15 @@ impl Lexer<'_> {
         self.reject("this string is never closed", Some(hint))
     }
 
+    fn line_comment(&mut self) {
+        self.take_while(|next| next != '\n');
+        self.comments.push(self.span());
+    }
+
     fn block_comment(&mut self) -> Option<Kind> {
         if let Some(length) = self.inner.remainder().find("*/") {
             self.inner.bump(length + "*/".len());
+            self.comments.push(self.span());
             return None;
         }
         let kind = self.reject("this comment is never closed", Some("end it with `*/`"));
@@ -168,11 +178,11 @@ impl Lexer<'_> {
 
     fn span(&self) -> Span {
         let range = self.inner.span();
-        Span { start: range.start as u32, end: range.end as u32 }
+        Span { start: self.offset + range.start as u32, end: self.offset + range.end as u32 }
     }
 }
 
-fn continues_name(character: char) -> bool {
+pub(super) fn continues_name(character: char) -> bool {
     unicode_ident::is_xid_continue(character) || character == '$'
 }
 
@@ -197,7 +207,7 @@ mod tests {
     fn the_number_of_tokens_is_limited() {
         for (count, expected) in [(MAX_TOKENS, None), (MAX_TOKENS + 1, Some(ErrorKind::Limit))] {
             let mut report = Report::default();
-            tokenize(&";".repeat(count), &mut report);
+            tokenize(&";".repeat(count), Span { start: 0, end: count as u32 }, &mut Vec::new(), &mut report);
             assert_eq!(report.into_diagnostics().first().map(|error| error.kind), expected);
         }
     }

@@ -1,5 +1,7 @@
 //! Text to tokens to an untyped tree.
 
+mod comments;
+mod echoes;
 mod lexer;
 pub(crate) mod limits;
 mod literal;

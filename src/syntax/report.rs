@@ -1,5 +1,6 @@
 //! The errors and warnings of one pass over a program.
 
+use super::echoes::Echoes;
 use super::limits::{self, MAX_ERRORS};
 use crate::diagnostic::Diagnostic;
 
@@ -9,11 +10,13 @@ pub(crate) struct Report {
     errors: usize,
     warnings: usize,
     has_given_up: bool,
+    /// Set once parsing is over.
+    pub(super) echoes: Echoes,
 }
 
 impl Report {
     pub(crate) fn add(&mut self, diagnostic: Diagnostic) {
-        if self.has_given_up {
+        if self.has_given_up || self.echoes.contains(&diagnostic) {
             return;
         }
         let count = if diagnostic.is_warning { &mut self.warnings } else { &mut self.errors };

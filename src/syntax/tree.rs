@@ -13,6 +13,8 @@ pub(crate) struct Tree {
     pub(crate) definitions: Definitions,
     /// The top-level statements.
     pub(crate) main: Block,
+    /// In order, each with its markers.
+    pub(super) comments: Vec<Span>,
     pub(super) nodes: Vec<Node>,
 }
 
@@ -84,6 +86,8 @@ pub(crate) struct Node {
 }
 
 pub(crate) enum NodeKind {
+    /// Text that did not parse. Its error is in the report.
+    Error,
     Literal(Literal),
     /// A variable, or `this`.
     Variable(Name),

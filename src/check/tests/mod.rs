@@ -6,6 +6,7 @@ mod index;
 mod limits;
 mod lowering;
 mod messages;
+mod recovery;
 
 use super::{Checked, Options, check};
 use crate::diagnostic::ErrorKind;

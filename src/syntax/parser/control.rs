@@ -102,7 +102,7 @@ impl Parser<'_> {
         let mut block = Block::default();
         let (assigned_before_loop, condition, step) = self.parenthesized(|parser| {
             if parser.at_variable() {
-                block.statements.push(parser.declaration()?);
+                parser.declaration(&mut block)?;
             } else {
                 block.statements.extend(parser.expressions_until(Kind::Semicolon)?.map(Statement::Evaluate));
                 parser.expect(Kind::Semicolon, "`;`")?;
@@ -162,7 +162,7 @@ impl Parser<'_> {
         let mut arms = Vec::new();
         let mut timeout = None;
         self.nested(|parser| {
-            parser.until_close(|parser| {
+            Ok(parser.until_close(|parser| {
                 let word = parser.span();
                 let arm = parser.arm()?;
                 if matches!(arm.kind, ArmKind::After)
@@ -173,7 +173,7 @@ impl Parser<'_> {
                 }
                 arms.push(arm);
                 Ok(())
-            })
+            }))
         })?;
         Ok(self.add(NodeKind::Select(arms), start))
     }

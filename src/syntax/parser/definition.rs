@@ -8,7 +8,14 @@ use crate::syntax::tree::{Block, Class, Definitions, Function, Header, Interface
 impl Parser<'_> {
     pub(super) fn program(&mut self) -> (Definitions, Block) {
         let (mut definitions, mut main) = (Definitions::default(), Block::default());
+        let mut last_unindented = self.span();
         while !self.at(Kind::End) {
+            if self.at(Kind::CloseBrace) {
+                // A `{` is missing, so what came before this belonged inside an earlier item.
+                self.distrust_since(last_unindented);
+            } else if self.text[..self.span().start as usize].ends_with('\n') {
+                last_unindented = self.span();
+            }
             self.recovering(|parser| parser.top_level_item(&mut definitions, &mut main));
         }
         (definitions, main)
@@ -45,7 +52,7 @@ impl Parser<'_> {
                 class.implements.push(self.name()?);
             }
         }
-        self.members(|parser| {
+        let is_whole = self.members(|parser| {
             if parser.at(Kind::Name) && parser.peek(1) == Kind::OpenParen {
                 return parser.fail(parser.member_without_type(&class.name));
             }
@@ -56,6 +63,9 @@ impl Parser<'_> {
             }
             Ok(())
         })?;
+        if !is_whole {
+            self.damage.partial_classes.insert(class.name.text.clone());
+        }
         Ok(class)
     }
 
@@ -87,20 +97,21 @@ impl Parser<'_> {
         Ok(interface)
     }
 
-    fn members(&mut self, mut member: impl FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {
+    /// Says whether every member parsed.
+    fn members(&mut self, mut member: impl FnMut(&mut Self) -> Parsed<()>) -> Parsed<bool> {
         if self.at(Kind::LESS) {
             let hint = "only `Map`, `Chan` and `Thread` take types; use an interface to hold several classes";
             return self.fail(error(self.span(), "there are no generic classes or interfaces").with_hint(hint));
         }
         self.expect(Kind::OpenBrace, "`{`")?;
-        self.until_close(|parser| {
+        Ok(self.until_close(|parser| {
             parser.refuse_foreign_words()?;
             match parser.peek(0) {
                 Kind::Class | Kind::Interface => parser.misplaced_definition(),
                 Kind::Semicolon => parser.semicolon(),
                 _ => member(parser),
             }
-        })
+        }))
     }
 
     pub(super) fn misplaced_definition<T>(&mut self) -> Parsed<T> {

@@ -1,12 +1,12 @@
-//! A recursive-descent parser. This file holds the cursor and the recovery from errors.
+//! A recursive-descent parser. This file holds the cursor and the reporting of errors.
 //!
-//! An error abandons one statement, member or arm, and parsing goes on with the next. Chains of
-//! operators, calls and `else if`s are read by loops; all recursion goes through [`Parser::nested`].
+//! Chains of operators, calls and `else if`s are read by loops; all recursion goes through [`Parser::nested`].
 
 mod control;
 mod definition;
 mod expression;
 mod habits;
+mod recovery;
 mod statement;
 mod types;
 mod unclosed;
@@ -25,11 +25,12 @@ use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
 use crate::syntax::stack::with_room;
 
-/// The tree is whole only if the report has no errors.
+/// After a syntax error the tree holds what did parse, and the report leaves out later errors that only follow from it.
 pub(crate) fn parse_program(text: &str, report: &mut Report) -> Tree {
     let mut parser = Parser::new(text, report);
     let (definitions, main) = parser.program();
-    Tree { definitions, main, nodes: parser.nodes }
+    parser.report.echoes = parser.echoes(&definitions);
+    Tree { definitions, main, comments: parser.comments, nodes: parser.nodes }
 }
 
 /// A type on its own, such as `Chan<Job>`.
@@ -50,6 +51,8 @@ struct Parser<'a> {
     tokens: Vec<Token>,
     position: usize,
     nodes: Vec<Node>,
+    comments: Vec<Span>,
+    damage: recovery::Damage,
     nesting: usize,
     /// The names assigned so far, less those whose blocks have ended.
     assigned: Vec<Arc<str>>,
@@ -68,7 +71,8 @@ fn error(span: Span, message: impl Into<String>) -> Diagnostic {
 
 impl<'a> Parser<'a> {
     fn new(text: &'a str, report: &'a mut Report) -> Self {
-        let tokens = tokenize(text, report);
+        let mut comments = Vec::new();
+        let tokens = tokenize(text, Span { start: 0, end: text.len() as u32 }, &mut comments, report);
         let type_names = tokens
             .windows(2)
             .filter(|pair| matches!(pair[0].kind, Kind::Class | Kind::Interface))
@@ -78,8 +82,21 @@ impl<'a> Parser<'a> {
         if let Some(open) = unclosed {
             report.add(error(open, "this `{` is never closed").with_hint("add the `}` that ends it"));
         }
-        let (nodes, assigned) = (Vec::new(), Vec::new());
-        Self { text, tokens, position: 0, nodes, nesting: 0, assigned, type_names, failed_at: None, unclosed, report }
+        let (nodes, assigned, damage) = Default::default();
+        Self {
+            text,
+            tokens,
+            position: 0,
+            nodes,
+            comments,
+            damage,
+            nesting: 0,
+            assigned,
+            type_names,
+            failed_at: None,
+            unclosed,
+            report,
+        }
     }
 
     fn token(&self, ahead: usize) -> Token {
@@ -247,68 +264,5 @@ impl<'a> Parser<'a> {
         let missing = Diagnostic::error(ErrorKind::Syntax, "expected `;`");
         self.complain(missing.with_label(self.previous().span, "a `;` belongs after this"));
         Ok(())
-    }
-
-    /// Items up to and with a `}`.
-    fn until_close(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {
-        while !self.eat(Kind::CloseBrace) {
-            if self.at(Kind::End) {
-                // The missing brace is in the report, or else the error that swallowed it is.
-                return Err(Reported);
-            }
-            self.recovering(&mut item);
-        }
-        Ok(())
-    }
-
-    /// Parses one item, or else skips it. Either way at least one token is taken.
-    fn recovering(&mut self, item: impl FnOnce(&mut Self) -> Parsed<()>) {
-        let start = self.position;
-        if item(self).is_err() && !self.at(Kind::End) {
-            self.skip_item(start);
-        }
-        if self.report.is_full() {
-            self.skip_everything();
-        }
-    }
-
-    /// Goes over the failed item again from its start, counting brackets, to where the next one begins.
-    fn skip_item(&mut self, start: usize) {
-        let failed_at = std::mem::replace(&mut self.position, start);
-        let is_for = self.at(Kind::For);
-        let (mut braces, mut parens) = (0_usize, 0_usize);
-        loop {
-            let taken = self.peek(0);
-            self.advance();
-            match taken {
-                Kind::OpenBrace => braces += 1,
-                Kind::CloseBrace => braces = braces.saturating_sub(1),
-                Kind::OpenParen if braces == 0 => parens += 1,
-                Kind::CloseParen if braces == 0 => parens = parens.saturating_sub(1),
-                _ => {}
-            }
-            if self.at(Kind::End) {
-                return;
-            }
-            if braces > 0 || self.position < failed_at || matches!(self.peek(0), Kind::Else | Kind::Catch) {
-                continue;
-            }
-            let has_ended = match taken {
-                _ if self.at(Kind::CloseBrace) => true,
-                Kind::Semicolon => !is_for,
-                Kind::CloseBrace => parens == 0 && self.at_line_start() && !self.at(Kind::While),
-                _ => false,
-            };
-            if has_ended
-                || (self.at_line_start() && (self.at_statement_word() || taken == Kind::Semicolon && parens == 0))
-            {
-                return;
-            }
-        }
-    }
-
-    fn at_statement_word(&self) -> bool {
-        matches!(self.peek(0), Kind::Class | Kind::Interface | Kind::For | Kind::While | Kind::Return)
-            || self.after_variable().is_some_and(|after| matches!(self.peek(after), Kind::Assign | Kind::OpenParen))
     }
 }

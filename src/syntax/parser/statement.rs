@@ -17,7 +17,10 @@ impl Parser<'_> {
                 parser.expect(Kind::OpenBrace, "`{`, as in `^{x, y}`")?;
                 block.annotation = Some(parser.list(Kind::CloseBrace, "`,` or `}`", Self::name)?);
             }
-            parser.until_close(|parser| parser.block_item(&mut block, Kind::CloseBrace))?;
+            if !parser.until_close(|parser| parser.block_item(&mut block, Kind::CloseBrace)) {
+                // What was lost may have been the block's value, or a `return`.
+                block.statements.push(Statement::Evaluate(parser.add(NodeKind::Error, open)));
+            }
             Ok(parser.add_block(block, open, assigned_before))
         })
     }
@@ -42,8 +45,7 @@ impl Parser<'_> {
         if self.eat(Kind::Semicolon) {
             return Ok(());
         }
-        if let Some(statement) = self.statement_without_value()? {
-            block.statements.push(statement);
+        if self.statement_without_value(block)? {
             return Ok(());
         }
         let braced = if self.peek(0).starts_braced() { Some(self.braced()?) } else { None };
@@ -56,12 +58,23 @@ impl Parser<'_> {
             block.value = Some(node);
             return Ok(());
         }
-        block.statements.push(Statement::Evaluate(node));
-        if self.at(Kind::Comma) && block.statements.len() == 1 && end == Kind::CloseBrace {
+        if self.at(Kind::Comma) && block.statements.is_empty() && end == Kind::CloseBrace {
             let hint = "an array is written in square brackets: `[1, 2, 3]`";
             return self.fail(self.mismatch("`;` or `}`").with_hint(hint));
         }
-        if needs_semicolon { self.semicolon() } else { Ok(()) }
+        if needs_semicolon {
+            self.end_statement(block, node)
+        } else {
+            block.statements.push(Statement::Evaluate(node));
+            Ok(())
+        }
+    }
+
+    /// Adds a statement once its `;` shows that all of it was read.
+    fn end_statement(&mut self, block: &mut Block, node: NodeId) -> Parsed<()> {
+        self.semicolon()?;
+        block.statements.push(Statement::Evaluate(node));
+        Ok(())
     }
 
     /// The body of an `if` or a loop. Any statement that is not braced gets a block of its own.
@@ -76,27 +89,26 @@ impl Parser<'_> {
             let (start, assigned_before) = (parser.span(), parser.assigned.len());
             let mut block = Block::default();
             if !parser.eat(Kind::Semicolon) {
-                block.statements.push(parser.unbraced_statement()?);
+                parser.unbraced_statement(&mut block)?;
             }
             Ok(parser.add_block(block, start, assigned_before))
         })
     }
 
-    fn unbraced_statement(&mut self) -> Parsed<Statement> {
-        if let Some(statement) = self.statement_without_value()? {
-            return Ok(statement);
+    fn unbraced_statement(&mut self, block: &mut Block) -> Parsed<()> {
+        if self.statement_without_value(block)? {
+            return Ok(());
         }
         let node = self.expression()?;
         if self.at(Kind::Else) && !self.at_line_start() {
             let hint = "branches that give a value need braces: `if (c) { a } else { b }`";
             return self.fail(self.mismatch("`;`").with_hint(hint));
         }
-        self.semicolon()?;
-        Ok(Statement::Evaluate(node))
+        self.end_statement(block, node)
     }
 
-    /// A declaration, a loop or a jump, if one comes next.
-    fn statement_without_value(&mut self) -> Parsed<Option<Statement>> {
+    /// Adds a declaration, a loop or a jump to `block`, and says whether one came next.
+    fn statement_without_value(&mut self, block: &mut Block) -> Parsed<bool> {
         self.refuse_foreign_words()?;
         let node = match self.peek(0) {
             Kind::While => self.while_loop()?,
@@ -104,13 +116,15 @@ impl Parser<'_> {
             Kind::Return | Kind::Break | Kind::Continue | Kind::Throw => self.jump()?,
             Kind::Class | Kind::Interface => return self.misplaced_definition(),
             _ if self.at_function() => return self.misplaced_definition(),
-            _ if self.at_variable() => return self.declaration().map(Some),
-            _ => return Ok(None),
+            _ if self.at_variable() => return self.declaration(block).map(|()| true),
+            _ => return Ok(false),
         };
-        Ok(Some(Statement::Evaluate(node)))
+        block.statements.push(Statement::Evaluate(node));
+        Ok(true)
     }
 
-    pub(super) fn declaration(&mut self) -> Parsed<Statement> {
+    /// Once its `=` is read, the variable is declared even if its value does not parse.
+    pub(super) fn declaration(&mut self, block: &mut Block) -> Parsed<()> {
         let variable = self.variable()?;
         self.refuse_declarator()?;
         if self.at(Kind::Semicolon) {
@@ -119,10 +133,14 @@ impl Parser<'_> {
             return self.fail(error(variable.name.span, message).with_hint(hint));
         }
         self.expect(Kind::Assign, "`=`")?;
-        let value = self.expression()?;
-        self.refuse_second_declarator()?;
-        self.semicolon()?;
-        Ok(Statement::Declare(Box::new(variable), value))
+        let value = self.expression().and_then(|value| {
+            self.refuse_second_declarator()?;
+            self.semicolon()?;
+            Ok(value)
+        });
+        let node = value.as_ref().copied().unwrap_or_else(|_| self.add(NodeKind::Error, variable.name.span));
+        block.statements.push(Statement::Declare(Box::new(variable), node));
+        value.map(drop)
     }
 
     fn jump(&mut self) -> Parsed<NodeId> {
