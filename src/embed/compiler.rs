@@ -85,7 +85,7 @@ impl Compiler {
     /// assert_eq!(error.to_string().matches("error[name]").count(), 2);
     /// ```
     pub fn compile(&self, text: &str) -> Result<Program> {
-        self.compile_source(Source::from_text("<script>", text).map_err(|error| Error::alone(error.into()))?)
+        self.compile_source(Source::from_text("<script>", text).map_err(Error::alone)?)
     }
 
     /// Reads and compiles a file, in any encoding that the command reads.
@@ -95,7 +95,7 @@ impl Compiler {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn compile_file(&self, path: impl AsRef<Path>) -> Result<Program> {
-        let source = Source::read(path).map_err(|error| Error::alone(error.into()))?;
+        let source = Source::read(path).map_err(Error::alone)?;
         encoding_warnings(&source).iter().for_each(|warning| tracing::warn!("{}", warning.message));
         self.compile_source(source)
     }

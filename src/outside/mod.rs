@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
 use crate::diagnostic::{self, Diagnostic, ErrorKind, Fault};
-use crate::source::decode::{ReadError, TextReader};
+use crate::source::decode::{self, ReadError, TextReader};
 use files::FileSystem;
 pub(crate) use printer::OutputError;
 use printer::Printer;

@@ -144,7 +144,7 @@ fn the_limit_is_on_one_line_and_not_on_their_sum() {
 #[test]
 fn a_program_may_reach_the_size_limit_but_not_pass_it() {
     let blanks = |count: usize| Source::decode("big.caps", io::repeat(b' ').take(count as u64));
-    assert_eq!(blanks(MAX_SOURCE_BYTES).unwrap().0.text.len(), MAX_SOURCE_BYTES);
+    assert_eq!(blanks(MAX_SOURCE_BYTES).unwrap().text.len(), MAX_SOURCE_BYTES);
     assert_eq!(blanks(MAX_SOURCE_BYTES + 1).unwrap_err().cause, ReadError::TooLong);
 }
 
