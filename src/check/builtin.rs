@@ -5,7 +5,7 @@ use super::{Checker, Want, type_error};
 use crate::source::Span;
 use crate::syntax::tree::{Call, Literal, Operator};
 use crate::typed::builtin::{Meaning, Row, Slot, rows_for};
-use crate::typed::{BinaryOp, Builtin, ExprId, ExprKind, Type};
+use crate::typed::{BinaryOp, Builtin, ExprId, ExprKind, Surface, Type};
 
 fn properties(receiver: &Type) -> impl Iterator<Item = &'static Row> {
     rows_for(Some(receiver)).filter(|row| row.params.is_none())
@@ -98,10 +98,8 @@ impl Checker<'_> {
             Meaning::Equality => {
                 self.combine(Operator { op: BinaryOp::Equal, span: call.name.span }, args[0], args[1], span)
             }
-            Meaning::IsZero(property) => {
-                let value = self.add(ExprKind::Builtin(property, args), Type::Int, span);
-                let zero = self.literal(&Literal::Int(0), span);
-                self.add(ExprKind::Binary(BinaryOp::Equal, value, zero), Type::Bool, span)
+            Meaning::IsZero(length) => {
+                self.add(ExprKind::Surface(Surface::IsEmpty { length, of: args[0] }), Type::Bool, span)
             }
             // An `int` stays as it is, with all its digits.
             Meaning::Call(Builtin::ToInt | Builtin::Round) if *self.ty(args[0]) == Type::Int => args[0],

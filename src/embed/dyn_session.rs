@@ -7,6 +7,7 @@ use super::Program;
 use super::channel::ChannelError;
 use super::error::{Error, Result};
 use super::value::{Given, Taken};
+use crate::diagnostic::ErrorKind;
 use crate::memory::meter::Meter;
 use crate::memory::{Handle, Resource};
 use crate::outside::Outside;
@@ -114,5 +115,5 @@ impl Drop for RunHold {
 }
 
 pub(super) fn run_has_ended() -> Error {
-    Error::new(crate::ErrorKind::Closed, "the run has ended")
+    Error::new(ErrorKind::Closed, "the run has ended")
 }
