@@ -98,7 +98,7 @@ impl<'p> Code<'p> {
             ExprKind::NewMap => (Op::New(Shape::Map), Vec::new()),
             ExprKind::NewChan(capacity) => (Op::NewChan, self.terms(capacity.as_slice())),
             ExprKind::Call(callee, arguments) => (Op::Call(*callee), self.terms(arguments)),
-            ExprKind::Spawn(callee, arguments) => (Op::Spawn(*callee), self.terms(arguments)),
+            ExprKind::Spawn(callee, arguments, _) => (Op::Spawn(*callee), self.terms(arguments)),
             ExprKind::CallHost(host, arguments) => (Op::Host(*host), self.terms(arguments)),
             ExprKind::Builtin(builtin, arguments) => (Op::Builtin(*builtin), self.terms(arguments)),
             ExprKind::Affine(operand) => (Op::Affine, vec![self.affine_operand(*operand)]),
@@ -128,6 +128,7 @@ impl<'p> Code<'p> {
             ExprKind::Break => (Op::Break, Vec::new()),
             ExprKind::Continue => (Op::Continue, Vec::new()),
             ExprKind::Throw(error) => (Op::Throw, self.terms(&[*error])),
+            ExprKind::Peek { .. } | ExprKind::NewBox(_) | ExprKind::With { .. } => todo!(),
             ExprKind::Surface(form) => unreachable!("{form:?} has been lowered"),
         };
         Term::node(op, operands, id)

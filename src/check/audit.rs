@@ -137,7 +137,7 @@ impl Audit<'_> {
                 elements.iter().for_each(|&value| self.fits(value, element));
             }
             ExprKind::Call(Callee::Function(function), ref args)
-            | ExprKind::Spawn(Callee::Function(function), ref args) => {
+            | ExprKind::Spawn(Callee::Function(function), ref args, _) => {
                 let (params, is_spawn) = (&program[function].params, matches!(program[id].kind, ExprKind::Spawn(..)));
                 assert_eq!(args.len(), params.len());
                 args.iter().zip(params).for_each(|(&arg, &param)| self.initializes(arg, param, is_spawn));

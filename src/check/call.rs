@@ -7,7 +7,7 @@ use super::{Checker, Want, builtin, hinted, hints, name_error, type_error};
 use crate::diagnostic::Diagnostic;
 use crate::source::Span;
 use crate::syntax::tree::{Call, Name, NodeKind};
-use crate::typed::{ExprId, ExprKind, HostId, Qualifier, Type};
+use crate::typed::{ExprId, ExprKind, HostId, OnError, Qualifier, Type};
 
 /// How the arguments reach the function.
 #[derive(Clone, Copy, PartialEq)]
@@ -115,7 +115,7 @@ impl Checker<'_> {
         }
         if is_spawn {
             let thread = self.inferred(Type::Thread, signature.result.clone(), span);
-            self.add(ExprKind::Spawn(signature.callee, args), thread, span)
+            self.add(ExprKind::Spawn(signature.callee, args, OnError::EndsProgram), thread, span)
         } else {
             self.add(ExprKind::Call(signature.callee, args), signature.result.clone(), span)
         }

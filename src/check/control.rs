@@ -93,7 +93,9 @@ impl Checker<'_> {
         let ty = self.branches_type(&mut bodies, want);
         let arms = kinds.into_iter().zip(operands).zip(bodies);
         self.add(
-            ExprKind::Select(arms.map(|((kind, (operand, _)), body)| Arm { kind, operand, body }).collect()),
+            ExprKind::Select(
+                arms.map(|((kind, (operand, _)), body)| Arm { kind, guard: None, operand, body }).collect(),
+            ),
             ty,
             span,
         )

@@ -39,7 +39,7 @@ fn uncalled_main(program: &Program, report: &mut Report) {
         .exprs
         .iter()
         .filter_map(|expr| match expr.kind {
-            ExprKind::Call(Callee::Function(function), _) | ExprKind::Spawn(Callee::Function(function), _) => {
+            ExprKind::Call(Callee::Function(function), _) | ExprKind::Spawn(Callee::Function(function), ..) => {
                 Some(function)
             }
             _ => None,

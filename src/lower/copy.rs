@@ -1,7 +1,10 @@
 //! Core forms, which are copied as they stand, with their parts lowered.
 
 use super::Lowering;
-use crate::typed::{Arm, ArmKind, Block, Condition, Declaration, Expr, ExprId, ExprKind, LocalId, Place, Statement};
+use crate::typed::{
+    Arm, ArmKind, Block, Condition, Declaration, Expr, ExprId, ExprKind, Lender, LocalId, Place, Statement, Step,
+    StepKind,
+};
 
 impl Lowering<'_> {
     pub(super) fn copy(&mut self, id: ExprId) -> ExprId {
@@ -10,6 +13,9 @@ impl Lowering<'_> {
         let kind = match *kind {
             Int(_) | Float(_) | Bool(_) | Str(_) | Null | NewMap | Break | Continue => kind.clone(),
             Read(place) => Read(self.place(place)),
+            Peek { variable, ref steps } => {
+                Peek { variable: self.local(variable), steps: steps.iter().map(|step| self.step(step)).collect() }
+            }
             Assign(place, value) => Assign(self.place(place), self.expr(value)),
             Update(place, op, value) => Update(self.place(place), op, self.expr(value)),
             Unary(op, operand) => Unary(op, self.expr(operand)),
@@ -18,9 +24,10 @@ impl Lowering<'_> {
             Or(left, right) => Or(self.expr(left), self.expr(right)),
             New(class, ref args) => New(class, self.exprs(args)),
             NewArray(ref elements) => NewArray(self.exprs(elements)),
+            NewBox(contents) => NewBox(self.optional(contents)),
             NewChan(capacity) => NewChan(self.optional(capacity)),
             Call(callee, ref args) => Call(callee, self.exprs(args)),
-            Spawn(callee, ref args) => Spawn(callee, self.exprs(args)),
+            Spawn(callee, ref args, on_error) => Spawn(callee, self.exprs(args), on_error),
             CallHost(host, ref args) => CallHost(host, self.exprs(args)),
             Builtin(builtin, ref args) => Builtin(builtin, self.exprs(args)),
             Affine(operand) => Affine(self.expr(operand)),
@@ -36,6 +43,9 @@ impl Lowering<'_> {
             }
             Try { body, error, handler } => {
                 Try { body: self.expr(body), error: self.local(error), handler: self.expr(handler) }
+            }
+            With { lender, variable, body } => {
+                With { lender: self.lender(lender), variable: self.local(variable), body: self.expr(body) }
             }
             Select(ref arms) => Select(arms.iter().map(|arm| self.arm(arm)).collect()),
             Throw(thrown) => Throw(self.expr(thrown)),
@@ -70,6 +80,22 @@ impl Lowering<'_> {
         }
     }
 
+    fn step(&mut self, step: &Step) -> Step {
+        let kind = match step.kind {
+            StepKind::Element(index) => StepKind::Element(self.expr(index)),
+            StepKind::Entry(key) => StepKind::Entry(self.expr(key)),
+            other => other,
+        };
+        Step { kind, ..step.clone() }
+    }
+
+    fn lender(&mut self, lender: Lender) -> Lender {
+        match lender {
+            Lender::Variable(variable) => Lender::Variable(self.local(variable)),
+            Lender::Box(lender) => Lender::Box(self.expr(lender)),
+        }
+    }
+
     fn copy_block(&mut self, block: &Block) -> Block {
         let statements = block.statements.iter().map(|statement| match statement {
             &Statement::Declare(declaration) => Statement::Declare(self.declaration(declaration)),
@@ -95,14 +121,20 @@ impl Lowering<'_> {
     }
 
     fn arm(&mut self, arm: &Arm) -> Arm {
-        let operand = self.expr(arm.operand);
+        let (guard, operand) = (self.optional(arm.guard), self.expr(arm.operand));
         let (kind, body) = match arm.kind {
             ArmKind::Case(variable) => {
                 let (variable, body) = self.receiving(variable, operand, arm.body);
                 (ArmKind::Case(variable), body)
             }
-            ArmKind::Closed | ArmKind::After => (arm.kind, self.expr(arm.body)),
+            ArmKind::Join(Some(variable)) => {
+                let (variable, body) = self.receiving(variable, operand, arm.body);
+                (ArmKind::Join(Some(variable)), body)
+            }
+            ArmKind::Send(message) => (ArmKind::Send(self.expr(message)), self.expr(arm.body)),
+            ArmKind::Offer(variable) => (self.offer(variable, self.to[operand].span), self.expr(arm.body)),
+            ArmKind::Join(None) | ArmKind::Closed | ArmKind::After => (arm.kind, self.expr(arm.body)),
         };
-        Arm { kind, operand, body }
+        Arm { kind, guard, operand, body }
     }
 }

@@ -3,7 +3,8 @@
 use super::Lowering;
 use crate::source::Span;
 use crate::typed::{
-    BinaryOp, Block, Builtin, ExprId, ExprKind, Function, Local, LocalId, Place, Qualifier, Statement, Type, UnaryOp,
+    ArmKind, BinaryOp, Block, Builtin, ExprId, ExprKind, Function, Local, LocalId, Place, Qualifier, Statement, Type,
+    UnaryOp,
 };
 
 impl Lowering<'_> {
@@ -34,7 +35,7 @@ impl Lowering<'_> {
     /// An `int` for a `float` passes through a second variable, since only an expression can widen.
     pub(super) fn receiving(&mut self, variable: LocalId, source: ExprId, body: ExprId) -> (LocalId, ExprId) {
         let (variable, body) = (self.local(variable), self.expr(body));
-        let gives_ints = matches!(&self.to[source].ty, Type::Array(item) | Type::Chan(item) if **item == Type::Int);
+        let gives_ints = matches!(&self.to[source].ty, Type::Array(item) | Type::Chan(item) | Type::Thread(item) if **item == Type::Int);
         let declared = self.to[variable].clone();
         if !gives_ints || declared.ty != Type::Float {
             return (variable, body);
@@ -45,6 +46,17 @@ impl Lowering<'_> {
         let widened = self.add(ExprKind::Unary(UnaryOp::ToFloat, read), Type::Float, span);
         let declaration = self.declare(variable, widened);
         (item, self.block(vec![declaration], body))
+    }
+
+    /// A shareable value can be sent and kept, so an arm that offers one sends what a peek gives.
+    pub(super) fn offer(&mut self, variable: LocalId, span: Span) -> ArmKind {
+        let variable = self.local(variable);
+        let ty = self.to[variable].ty.clone();
+        if ty.is_mutable() {
+            return ArmKind::Offer(variable);
+        }
+        let value = self.add(ExprKind::Peek { variable, steps: Vec::new() }, ty.clone(), span);
+        ArmKind::Send(self.add(ExprKind::Affine(value), ty, span))
     }
 
     /// The core returns a value only from a function that has a result. At the top level `return e` prints `e`.

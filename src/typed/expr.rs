@@ -28,7 +28,14 @@ pub(crate) enum ExprKind {
     /// Reads a place. Reading a `^a` variable opens its capsule. A narrowed variable has its
     /// non-null type.
     Read(Place),
-    /// Evaluates the place's operands, then the value, then stores (and only then checks bounds).
+    /// Reads a shareable value out of a `^a` variable's capsule, which stays closed. All the indexes are evaluated
+    /// first, and then the steps are taken at once. There are none if the variable is itself shareable.
+    Peek {
+        variable: LocalId,
+        steps: Vec<Step>,
+    },
+    /// Evaluates the place's operands, then the value, then stores (and only then checks bounds). For a `^a` variable
+    /// the value is an [`ExprKind::Affine`], the type is `Void`, and whatever the variable still holds is dropped.
     Assign(Place, ExprId),
     /// `place op= value`: the place's operands, its old value, `value`, the store. Both sides of
     /// `op` have the place's type. Its type is `Void` for `x++` and `x--`, else the place's.
@@ -43,13 +50,15 @@ pub(crate) enum ExprKind {
     /// `[a, b]`; the type is the expression's.
     NewArray(Vec<ExprId>),
     NewMap,
+    /// With its contents, an [`ExprKind::Affine`], unless it is empty.
+    NewBox(Option<ExprId>),
     /// With its capacity, if bounded. A negative capacity is a `bounds` error.
     NewChan(Option<ExprId>),
     /// A method's receiver is the first argument. The argument for a `^a` parameter is an
     /// [`ExprKind::Affine`].
     Call(Callee, Vec<ExprId>),
     /// Every argument, the receiver too, is an [`ExprKind::Affine`].
-    Spawn(Callee, Vec<ExprId>),
+    Spawn(Callee, Vec<ExprId>, OnError),
     /// Arguments of mutable types are [`ExprKind::Affine`]. The result is opened.
     CallHost(HostId, Vec<ExprId>),
     /// A method's receiver is the first argument.
@@ -78,7 +87,15 @@ pub(crate) enum ExprKind {
         error: LocalId,
         handler: ExprId,
     },
-    /// Evaluates each arm's operand in order, then waits. At most one arm is `after`.
+    /// Runs `body` in a new scope, in which the lender's capsule is open as `variable`. However the body ends, the
+    /// variable's value then gets the closed-block check and goes back. The variable is plain, may be assigned, and
+    /// has exactly the lent type. The body's value, and that of a `Return` in it, has no mutable type.
+    With {
+        lender: Lender,
+        variable: LocalId,
+        body: ExprId,
+    },
+    /// Evaluates each arm's guard, operand and message in order, then waits. At most one arm is `after`.
     Select(Vec<Arm>),
     Return(Option<ExprId>),
     Break,
@@ -95,6 +112,45 @@ pub(crate) enum Place {
     Field { object: ExprId, class: ClassId, index: u32 },
     Element { array: ExprId, index: ExprId },
     Entry { map: ExprId, key: ExprId },
+}
+
+/// One step along the path of an [`ExprKind::Peek`].
+#[derive(Clone, Debug)]
+pub(crate) struct Step {
+    pub(crate) kind: StepKind,
+    /// Of the value that this step gives.
+    pub(crate) ty: Type,
+    /// From the variable to the end of this step.
+    pub(crate) span: Span,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum StepKind {
+    Field {
+        class: ClassId,
+        index: u32,
+    },
+    Element(ExprId),
+    Entry(ExprId),
+    Unwrap,
+    /// Of an array or a map.
+    Length,
+}
+
+/// Whose capsule a `with` borrows.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Lender {
+    /// A `^a` variable, which the body cannot name.
+    Variable(LocalId),
+    Box(ExprId),
+}
+
+/// What becomes of an error that a thread does not catch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OnError {
+    EndsProgram,
+    /// `spawn try`
+    GoesToJoiner,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -153,7 +209,9 @@ pub(crate) enum Condition {
 #[derive(Clone, Debug)]
 pub(crate) struct Arm {
     pub(crate) kind: ArmKind,
-    /// The channel, or for `after` the milliseconds (a negative number polls).
+    /// If it is false, the arm is left out, with its operand and its message unevaluated.
+    pub(crate) guard: Option<ExprId>,
+    /// The channel, the thread, or for `after` the milliseconds (a negative number polls).
     pub(crate) operand: ExprId,
     pub(crate) body: ExprId,
 }
@@ -162,8 +220,44 @@ pub(crate) struct Arm {
 pub(crate) enum ArmKind {
     /// The variable has the message's type or a supertype.
     Case(LocalId),
+    /// Sends an [`ExprKind::Affine`], which is dropped if another arm runs.
+    Send(ExprId),
+    /// Sends the capsule of a `^a` variable, which keeps it if another arm runs. Several arms may offer one variable.
+    /// After lowering, its type is mutable.
+    Offer(LocalId),
+    /// The variable has the result's type or a supertype.
+    Join(Option<LocalId>),
     Closed,
     After,
+}
+
+impl Arm {
+    /// The expressions that are evaluated before the wait, in order.
+    pub(crate) fn operands(&self) -> impl Iterator<Item = ExprId> {
+        let message = if let ArmKind::Send(message) = self.kind { Some(message) } else { None };
+        self.guard.into_iter().chain([self.operand]).chain(message)
+    }
+}
+
+impl ArmKind {
+    /// The variable that the arm declares.
+    pub(crate) fn variable(self) -> Option<LocalId> {
+        match self {
+            ArmKind::Case(variable) => Some(variable),
+            ArmKind::Join(variable) => variable,
+            _ => None,
+        }
+    }
+}
+
+impl Step {
+    /// The index or the key.
+    pub(crate) fn operand(&self) -> Option<ExprId> {
+        match self.kind {
+            StepKind::Element(index) | StepKind::Entry(index) => Some(index),
+            _ => None,
+        }
+    }
 }
 
 impl Place {
@@ -193,22 +287,25 @@ impl ExprKind {
         match self {
             Int(_) | Float(_) | Bool(_) | Str(_) | Null | NewMap | Break | Continue => Vec::new(),
             Read(place) => place.operands().collect(),
+            Peek { steps, .. } => steps.iter().filter_map(Step::operand).collect(),
             Assign(place, value) | Update(place, _, value) => place.operands().chain([*value]).collect(),
             Unary(_, operand) | Affine(operand) | Throw(operand) => vec![*operand],
             Binary(_, left, right) | And(left, right) | Or(left, right) => vec![*left, *right],
             New(_, items)
             | NewArray(items)
             | Call(_, items)
-            | Spawn(_, items)
+            | Spawn(_, items, _)
             | CallHost(_, items)
             | Builtin(_, items) => items.clone(),
-            NewChan(operand) | Return(operand) => operand.iter().copied().collect(),
+            NewBox(operand) | NewChan(operand) | Return(operand) => operand.iter().copied().collect(),
             Block(block) => block.statements.iter().flat_map(Statement::children).chain(block.value).collect(),
             If(condition, then, otherwise) => [condition.operand(), *then].into_iter().chain(*otherwise).collect(),
             Loop { condition, body, step } => [condition.operand()].into_iter().chain(*step).chain([*body]).collect(),
             ForEach { source, body, .. } => vec![*source, *body],
             Try { body, handler, .. } => vec![*body, *handler],
-            Select(arms) => arms.iter().flat_map(|arm| [arm.operand, arm.body]).collect(),
+            With { lender: Lender::Variable(_), body, .. } => vec![*body],
+            With { lender: Lender::Box(lender), body, .. } => vec![*lender, *body],
+            Select(arms) => arms.iter().flat_map(|arm| arm.operands().chain([arm.body])).collect(),
             Surface(form) => form.children(),
         }
     }

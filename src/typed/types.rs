@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{ClassId, InterfaceId, Program};
 
-/// Arrays, maps, channels and threads are invariant in their arguments, and no argument is
+/// Arrays, maps, boxes, channels and threads are invariant in their arguments, and no argument is
 /// `Never` or `Null`. Only `Thread` may have `Void` as its argument.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Type {
@@ -20,10 +20,11 @@ pub(crate) enum Type {
     Error,
     Class(ClassId),
     Interface(InterfaceId),
-    /// Of a class, interface, array, map or string.
+    /// Of a class, interface, array, map, box or string.
     Nullable(Arc<Type>),
     Array(Arc<Type>),
     Map(Arc<Type>, Arc<Type>),
+    Box(Arc<Type>),
     Chan(Arc<Type>),
     Thread(Arc<Type>),
 }
@@ -39,7 +40,7 @@ impl Type {
 
     /// Whether a value of this type can be a mutable object, and so is not always shareable.
     pub(crate) fn is_mutable(&self) -> bool {
-        matches!(self.non_null(), Type::Class(_) | Type::Interface(_) | Type::Array(_) | Type::Map(..))
+        matches!(self.non_null(), Type::Class(_) | Type::Interface(_) | Type::Array(_) | Type::Map(..) | Type::Box(_))
     }
 
     /// The type as a program would spell it.
@@ -67,6 +68,7 @@ impl Type {
             Type::Nullable(inner) => format!("{}?", spell(inner)),
             Type::Array(element) => format!("{}[]", spell(element)),
             Type::Map(key, value) => format!("Map<{},{}>", spell(key), spell(value)),
+            Type::Box(contents) => format!("Box<{}>", spell(contents)),
             Type::Chan(message) => format!("Chan<{}>", spell(message)),
             Type::Thread(result) => format!("Thread<{}>", spell(result)),
         }

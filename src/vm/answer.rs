@@ -116,6 +116,7 @@ impl<M: Memory> Fiber<M> {
             let operand = self.frames[arm.operand];
             match arm.kind {
                 ArmKind::Case(_) => wait.cases.push((number, self.memory.handle(operand))),
+                ArmKind::Send(_) | ArmKind::Offer(_) | ArmKind::Join(_) => todo!(),
                 ArmKind::Closed => wait.closes.push((number, self.memory.handle(operand))),
                 ArmKind::After => wait.after = Some(operand.int().max(0) as u64),
             }

@@ -42,7 +42,7 @@ impl Compiler<'_> {
             _ if self.is_cut_short(expr) => {}
             ExprKind::Assign(place, value) => self.assign(*place, *value, dest),
             ExprKind::Update(place, op, value) => self.update(*place, *op, *value, dest),
-            ExprKind::Spawn(callee, args) => self.spawn(*callee, args, dest),
+            ExprKind::Spawn(callee, args, _) => self.spawn(*callee, args, dest),
             _ => {
                 let dst = if let Dest::Reg(dst) = dest { dst } else { self.scratch() };
                 self.compute(expr, dst);

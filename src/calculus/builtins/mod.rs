@@ -65,6 +65,7 @@ pub(super) fn apply(
         Group::Maps(builtin) => Ok(collections::on_map(builtin, node, lookup)),
         Group::Strings(builtin) => strings::apply(builtin, node, limit),
         Group::Numbers(builtin) => numbers::apply(builtin, node).map(Term::Atom),
+        Group::Boxes(_) => todo!(),
         Group::Outside(_) | Group::Threads(_) => unreachable!("{builtin:?} has a rule of its own"),
     }
 }

@@ -61,6 +61,7 @@ impl Machine<'_> {
         for (arm, operand) in node.arms(self.code.program).iter().zip(&node.operands) {
             match (arm.kind, operand.atom()) {
                 (ArmKind::After, milliseconds) => timeout = Some(milliseconds.int()),
+                (ArmKind::Send(_) | ArmKind::Offer(_) | ArmKind::Join(_), _) => todo!(),
                 (ArmKind::Closed, channel) => events.push(Event::Drained(channel.chan())),
                 (ArmKind::Case(_), channel) if self.channels[&channel.chan()].is_drained() => {}
                 (ArmKind::Case(_), channel) => {
@@ -81,6 +82,7 @@ impl Machine<'_> {
             ArmKind::Case(_) => !channel(index).messages.is_empty(),
             ArmKind::Closed => channel(index).is_drained(),
             ArmKind::After => false,
+            ArmKind::Send(_) | ArmKind::Offer(_) | ArmKind::Join(_) => todo!(),
         });
         ready.collect()
     }
@@ -198,6 +200,7 @@ impl Machine<'_> {
                 self.recv(node.atom(chosen).chan()).map(|value| Declaration::of(self.code.var(local), value))
             }
             ArmKind::Closed | ArmKind::After => None,
+            ArmKind::Send(_) | ArmKind::Offer(_) | ArmKind::Join(_) => todo!(),
         };
         self.thread.deadline = None;
         Ok(Term::block(message, node.take(arms.len() + chosen)))

@@ -315,6 +315,7 @@ impl Speller<'_> {
                     ArmKind::Case(local) => ("case ", Some(speller.code.var(local)), ".recv()"),
                     ArmKind::Closed => ("closed ", None, ""),
                     ArmKind::After => ("after ", None, ""),
+                    ArmKind::Send(_) | ArmKind::Offer(_) | ArmKind::Join(_) => todo!(),
                 };
                 speller.keyword(keyword);
                 speller.text("(");

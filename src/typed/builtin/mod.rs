@@ -67,9 +67,10 @@ pub(crate) enum Slot {
     /// An array of [`Slot::Item`].
     Array,
     Map,
+    Box,
     Chan,
     Thread,
-    /// The receiver's element, message or result. A function takes it from its argument.
+    /// The receiver's element, contents, message or result. A function takes it from its argument.
     Item,
     /// An [`Slot::Item`] in an affine position.
     Message,
@@ -161,6 +162,7 @@ impl Row {
             None => "",
             Some(Slot::Str) => "s.",
             Some(Slot::Map) => "m.",
+            Some(Slot::Box) => "b.",
             Some(Slot::Chan) => "c.",
             Some(Slot::Thread) => "t.",
             Some(Slot::Error) => "e.",
@@ -184,6 +186,7 @@ impl Slot {
                 | (Slot::Error, Type::Error)
                 | (Slot::Array | Slot::Strings | Slot::Sortable, Type::Array(_))
                 | (Slot::Map, Type::Map(..))
+                | (Slot::Box, Type::Box(_))
                 | (Slot::Chan, Type::Chan(_))
                 | (Slot::Thread, Type::Thread(_))
         )
@@ -200,7 +203,10 @@ impl Slot {
             (Slot::Str, _) => Type::Str,
             (Slot::MaybeStr, _) => Type::Nullable(Type::Str.into()),
             (Slot::Strings, _) => Type::Array(Type::Str.into()),
-            (Slot::Item | Slot::Message, Type::Array(item) | Type::Chan(item) | Type::Thread(item))
+            (
+                Slot::Item | Slot::Message,
+                Type::Array(item) | Type::Box(item) | Type::Chan(item) | Type::Thread(item),
+            )
             | (Slot::Key, Type::Map(item, _))
             | (Slot::Value, Type::Map(_, item)) => (**item).clone(),
             (Slot::Keys, Type::Map(key, _)) => Type::Array(key.clone()),
@@ -221,6 +227,7 @@ impl Slot {
             Slot::Strings => "string[]",
             Slot::Sortable | Slot::Array => "T[]",
             Slot::Map => "Map<K, V>",
+            Slot::Box => "Box<T>",
             Slot::Chan => "Chan<T>",
             Slot::Thread => "Thread<T>",
             Slot::Item | Slot::Any => "T",

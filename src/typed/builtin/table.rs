@@ -65,6 +65,15 @@ builtins! {
         Map.isEmpty() -> Bool = IsZero(Builtin::MapLength);
     }
 
+    Boxes(BoxBuiltin) {
+        /// Checks `e`, and keeps its capsule. What the box held is dropped.
+        Put: Box.put(e: Message) -> Void, [Write], Constant;
+        /// Empties the box and gives its capsule, as `recv` does. It is a `bounds` error if the box is empty.
+        Take: Box.take() -> Item, [Allocate, Write], Constant;
+        /// Whether it holds nothing.
+        BoxIsEmpty: Box.isEmpty() -> Bool, [], Constant;
+    }
+
     Strings(StringBuiltin) {
         /// The number of code points.
         StringLength: Str.length -> Int, [], Constant;
@@ -195,6 +204,9 @@ builtins! {
         /// Waits for the thread and gives its result, as a capsule. Any thread may join, but only one: a second
         /// join fails with `closed`.
         Join: Thread.join() -> Item, [Allocate, Wait], Constant;
+        /// Ends the thread at its next wait, call or loop round, unless it has ended. `join` then fails with
+        /// `cancelled`.
+        Cancel: Thread.cancel() -> Void, [Wait], Constant;
         /// Checks `e`, then waits for room. Fails with `closed` if the channel is closed, or is closed meanwhile.
         Send: Chan.send(e: Message) -> Void, [Wait], Constant;
         /// Waits for a message. Fails with `closed` once the channel is closed and empty.

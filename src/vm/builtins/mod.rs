@@ -151,6 +151,7 @@ impl<M: Memory> Call<'_, M> {
             Group::Maps(builtin) => self.on_map(builtin).map(Ok),
             Group::Strings(builtin) => self.on_string(builtin).map(Ok),
             Group::Numbers(builtin) => self.on_number(builtin).map(Ok),
+            Group::Boxes(_) => todo!(),
             Group::Outside(builtin) => self.on_outside(env, builtin),
             Group::Threads(builtin) => Ok(Err(self.on_thread(builtin))),
         }
@@ -161,6 +162,7 @@ impl<M: Memory> Call<'_, M> {
         match builtin {
             Sleep => Request::Sleep(self.int(0).max(0) as u64),
             Close => Request::Close(self.handle(0)),
+            Cancel => todo!(),
             Send | Recv | Join => unreachable!("{builtin:?} has an instruction"),
         }
     }
