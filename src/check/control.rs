@@ -82,6 +82,9 @@ impl Checker<'_> {
                     let (variable, body) = self.receiving(variable, message, |checker| checker.result(arm.body, want));
                     (ArmKind::Case(variable), body)
                 }
+                tree::ArmKind::Send(_) | tree::ArmKind::Join(_) => {
+                    (ArmKind::Closed, self.reject(type_error(span, "not checked yet"), []))
+                }
                 tree::ArmKind::Closed => (ArmKind::Closed, self.result(arm.body, want)),
                 tree::ArmKind::After => (ArmKind::After, self.result(arm.body, want)),
             };

@@ -155,8 +155,4 @@ impl Kind {
     pub(super) fn starts_type(self) -> bool {
         matches!(self, Kind::Name | Kind::Primitive)
     }
-
-    pub(super) fn starts_braced(self) -> bool {
-        matches!(self, Kind::OpenBrace | Kind::If | Kind::Try | Kind::Select)
-    }
 }

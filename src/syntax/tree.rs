@@ -94,7 +94,11 @@ pub(crate) enum NodeKind {
     Field(NodeId, Name),
     Index(NodeId, NodeId),
     Call(Call),
-    Spawn(Call),
+    Spawn {
+        call: Call,
+        /// `spawn try`
+        is_supervised: bool,
+    },
     New(Box<TypeName>, Vec<NodeId>),
     Array(Vec<NodeId>),
     Prefix(Prefix, NodeId),
@@ -131,6 +135,10 @@ pub(crate) enum NodeKind {
         handler: NodeId,
     },
     Select(Vec<Arm>),
+    With {
+        lender: Lender,
+        body: NodeId,
+    },
     Return(Option<NodeId>),
     Break,
     Continue,
@@ -195,15 +203,27 @@ pub(crate) enum Condition {
     Bind(Box<Variable>, NodeId),
 }
 
+pub(crate) enum Lender {
+    /// `with (x)`
+    Variable(Name),
+    /// `with (T x = box)`
+    Box(Box<Variable>, NodeId),
+}
+
 pub(crate) struct Arm {
     pub(crate) kind: ArmKind,
-    /// The channel, or the milliseconds.
+    pub(crate) guard: Option<NodeId>,
+    /// The channel, the thread, or the milliseconds.
     pub(crate) operand: NodeId,
     pub(crate) body: NodeId,
 }
 
 pub(crate) enum ArmKind {
+    /// A receive.
     Case(Variable),
+    /// With the message.
+    Send(NodeId),
+    Join(Option<Variable>),
     Closed,
     After,
 }

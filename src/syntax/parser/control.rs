@@ -1,16 +1,21 @@
-//! `if`, `try`, `select` and the loops.
+//! `if`, `try` and the loops.
 
-use super::{Parsed, Parser, error};
+use super::{Parsed, Parser};
 use crate::source::Span;
 use crate::syntax::token::Kind;
-use crate::syntax::tree::{Arm, ArmKind, Block, Call, Condition, Literal, NodeId, NodeKind, Statement};
+use crate::syntax::tree::{Block, Condition, Literal, NodeId, NodeKind, Statement};
 
 impl Parser<'_> {
+    pub(super) fn at_braced(&self) -> bool {
+        matches!(self.peek(0), Kind::OpenBrace | Kind::If | Kind::Try | Kind::Select) || self.at_with()
+    }
+
     pub(super) fn braced(&mut self) -> Parsed<NodeId> {
         match self.peek(0) {
             Kind::If => self.if_chain(),
             Kind::Try => self.try_catch(),
             Kind::Select => self.select(),
+            Kind::Name => self.with(),
             _ => self.block(),
         }
     }
@@ -48,7 +53,7 @@ impl Parser<'_> {
     }
 
     /// The part in parentheses after a keyword.
-    fn parenthesized<T>(&mut self, inner: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+    pub(super) fn parenthesized<T>(&mut self, inner: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         if !self.at(Kind::OpenParen) {
             let hint = match self.previous().kind {
                 Kind::For => "write `for (int i = 0; i < n; i++)`, `for (T item : items)` or `while (condition)`",
@@ -154,62 +159,5 @@ impl Parser<'_> {
         })?;
         let handler = self.block()?;
         Ok(self.add(NodeKind::Try { body, assigned, error, handler }, start))
-    }
-
-    fn select(&mut self) -> Parsed<NodeId> {
-        let start = self.advance();
-        self.expect(Kind::OpenBrace, "`{`")?;
-        let mut arms = Vec::new();
-        let mut timeout = None;
-        self.nested(|parser| {
-            Ok(parser.until_close(|parser| {
-                let word = parser.span();
-                let arm = parser.arm()?;
-                if matches!(arm.kind, ArmKind::After)
-                    && let Some(first) = timeout.replace(word)
-                {
-                    parser
-                        .complain(error(word, "a `select` has at most one `after`").with_label(first, "the other one"));
-                }
-                arms.push(arm);
-                Ok(())
-            }))
-        })?;
-        Ok(self.add(NodeKind::Select(arms), start))
-    }
-
-    fn arm(&mut self) -> Parsed<Arm> {
-        let word = self.spelling(0);
-        if !matches!(word, "case" | "closed" | "after") || self.peek(1) != Kind::OpenParen {
-            let hint = match word {
-                "default" => "to go on when no arm is ready, write `after (0) { ... }`",
-                _ => "write `case (T x = channel.recv()) { ... }`, `closed (channel) { ... }` or `after (ms) { ... }`",
-            };
-            return self.fail(error(self.span(), "this is not an arm of a `select`").with_hint(hint));
-        }
-        self.advance();
-        let (kind, operand) = self.parenthesized(|parser| match word {
-            "case" => parser.case(),
-            "closed" => Ok((ArmKind::Closed, parser.expression()?)),
-            _ => Ok((ArmKind::After, parser.expression()?)),
-        })?;
-        Ok(Arm { kind, operand, body: self.block()? })
-    }
-
-    fn case(&mut self) -> Parsed<(ArmKind, NodeId)> {
-        let start = self.span();
-        let variable = if self.at_variable() { Some(self.receiving_variable()?) } else { None };
-        if variable.is_some() {
-            self.expect(Kind::Assign, "`=`")?;
-        }
-        let value = self.expression()?;
-        if let Some(variable) = variable
-            && let NodeKind::Call(Call { receiver: Some(channel), name, args }) = &self.node(value).kind
-            && (&*name.text, args.len()) == ("recv", 0)
-        {
-            return Ok((ArmKind::Case(variable), *channel));
-        }
-        let hint = "write `case (T x = channel.recv())`";
-        self.fail(error(self.since(start), "a `case` receives from a channel into a new variable").with_hint(hint))
     }
 }

@@ -118,7 +118,7 @@ impl Parser<'_> {
                 self.note_assignment(target)?;
                 NodeKind::Step { operator, target, is_prefix: true }
             }
-            Kind::Spawn => return self.spawn(),
+            Kind::Spawn => return Ok(Operand { node: self.spawn()?, start }),
             _ => {
                 let node = self.primary()?;
                 return self.postfix(Operand { node, start });
@@ -128,7 +128,7 @@ impl Parser<'_> {
     }
 
     /// Takes a prefix operator and gives its operand.
-    fn prefixed(&mut self) -> Parsed<NodeId> {
+    pub(super) fn prefixed(&mut self) -> Parsed<NodeId> {
         self.nested(|parser| {
             parser.advance();
             Ok(parser.unary()?.node)
@@ -137,19 +137,6 @@ impl Parser<'_> {
 
     fn step_operator(&self) -> Operator {
         Operator { op: if self.at(Kind::Increment) { BinaryOp::Add } else { BinaryOp::Subtract }, span: self.span() }
-    }
-
-    fn spawn(&mut self) -> Parsed<Operand> {
-        let start = self.span();
-        let operand = self.prefixed()?;
-        // A call is added after its parts, so it is the last node, and the `spawn` takes its place.
-        if matches!(self.node(operand).kind, NodeKind::Call(_))
-            && let Some(NodeKind::Call(call)) = self.nodes.pop().map(|node| node.kind)
-        {
-            return Ok(Operand { node: self.add(NodeKind::Spawn(call), start), start });
-        }
-        let hint = "put the work in a function, and write `spawn work(arguments)`";
-        self.fail(error(self.node(operand).span, "`spawn` needs a call").with_hint(hint))
     }
 
     fn postfix(&mut self, Operand { mut node, start }: Operand) -> Parsed<Operand> {
@@ -183,6 +170,7 @@ impl Parser<'_> {
     fn primary(&mut self) -> Parsed<NodeId> {
         let start = self.span();
         let kind = match self.peek(0) {
+            _ if self.at_braced() => return self.braced(),
             Kind::Number | Kind::MINUS => NodeKind::Literal(self.number()?),
             Kind::Str => NodeKind::Literal(self.string()?),
             word @ (Kind::True | Kind::False | Kind::Null) => {
@@ -199,7 +187,6 @@ impl Parser<'_> {
             }
             Kind::OpenBracket => NodeKind::Array(self.expressions(Kind::CloseBracket, "`,` or `]`")?),
             Kind::New => self.creation()?,
-            kind if kind.starts_braced() => return self.braced(),
             _ => return self.unexpected("an expression"),
         };
         Ok(self.add(kind, start))

@@ -6,8 +6,10 @@ mod control;
 mod definition;
 mod expression;
 mod habits;
+mod partners;
 mod recovery;
 mod statement;
+mod threads;
 mod types;
 mod unclosed;
 
@@ -49,6 +51,8 @@ type Parsed<T> = Result<T, Reported>;
 struct Parser<'a> {
     text: &'a str,
     tokens: Vec<Token>,
+    /// By token: the distance to the bracket that closes it.
+    partners: Vec<u32>,
     position: usize,
     nodes: Vec<Node>,
     comments: Vec<Span>,
@@ -85,6 +89,7 @@ impl<'a> Parser<'a> {
         let (nodes, assigned, damage) = Default::default();
         Self {
             text,
+            partners: partners::distances(&tokens),
             tokens,
             position: 0,
             nodes,

@@ -48,7 +48,7 @@ impl Parser<'_> {
         if self.statement_without_value(block)? {
             return Ok(());
         }
-        let braced = if self.peek(0).starts_braced() { Some(self.braced()?) } else { None };
+        let braced = if self.at_braced() { Some(self.braced()?) } else { None };
         let (node, needs_semicolon) = match braced {
             Some(braced) if !self.at(Kind::Dot) => (braced, false),
             Some(braced) => (self.expression_from(braced)?, true),
@@ -83,7 +83,7 @@ impl Parser<'_> {
             return self.block();
         }
         self.nested(|parser| {
-            if parser.peek(0).starts_braced() {
+            if parser.at_braced() {
                 return parser.braced();
             }
             let (start, assigned_before) = (parser.span(), parser.assigned.len());

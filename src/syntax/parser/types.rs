@@ -9,12 +9,17 @@ use crate::syntax::tree::{TypeKind, TypeName, Variable};
 impl Parser<'_> {
     /// If `type [qualifier] name` comes next, how many tokens it has. No well-typed expression starts so.
     pub(super) fn after_variable(&self) -> Option<usize> {
-        let mut ahead = self.after_type(0)?;
+        self.after_variable_at(0)
+    }
+
+    pub(super) fn after_variable_at(&self, start: usize) -> Option<usize> {
+        let mut ahead = self.after_type(start)?;
         if self.peek(ahead) == Kind::CARET && self.peek(ahead + 1) == Kind::Name {
             ahead += 2;
         }
-        let is_conditional_operator =
-            self.peek(1) == Kind::Question && !self.is_joined(1, Kind::Question) && !self.is_known_type(0);
+        let is_conditional_operator = self.peek(start + 1) == Kind::Question
+            && !self.is_joined(start + 1, Kind::Question)
+            && !self.is_known_type(start);
         let is_declaration = !is_conditional_operator || self.peek(ahead + 1) == Kind::Assign;
         (self.peek(ahead) == Kind::Name && is_declaration).then_some(ahead + 1)
     }
