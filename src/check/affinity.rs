@@ -1,41 +1,72 @@
-//! Affinity: a `^a` variable is used at most once on any path, and never in a loop that it is
-//! declared outside of.
+//! Affinity: on no path is a `^a` variable named after its capsule has gone, unless it was assigned in between.
 //!
-//! By the second rule a loop uses only variables that each round declares afresh. So nothing flows
-//! round a loop or out of it, and a jump simply ends its path.
+//! One walk follows the paths of each function. What a round of a loop leaves used is known only at its end, so such
+//! a loop is walked once more, with that knowledge at its head.
+//!
+//! The walk also decides which peeks are real. A variable that is named only once on each path is simply opened
+//! there, as in the paper.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::facts::{Facts, Point};
-use crate::diagnostic::{Diagnostic, ErrorKind};
+use super::reuse::{self, Naming};
 use crate::source::Span;
 use crate::syntax::Report;
 use crate::syntax::stack::with_room;
-use crate::typed::{ArmKind, ExprId, ExprKind, LocalId, Place, Program, Qualifier, Statement, Type};
+use crate::typed::{
+    Arm, ArmKind, Condition, ExprId, ExprKind, Lender, LocalId, Place, Program, Qualifier, Statement, Surface, Type,
+};
 
-pub(super) fn check(program: &Program, report: &mut Report) {
+/// Gives the variables whose capsules must stay closed when they are peeked at. Without a `report`, a variable that is
+/// used twice is no error, and is opened wherever it is named.
+pub(super) fn check(program: &Program, report: Option<&mut Report>) -> FxHashSet<LocalId> {
     if program.locals.iter().all(|local| local.qualifier != Qualifier::Affine) {
-        return;
+        return FxHashSet::default();
     }
-    let (used, uses, loops, loops_around, reported) = Default::default();
-    let mut walk = Walk { program, report, used, uses, loops, loops_around, reported };
+    let (states, history, loops, loops_around, carried, held, reused) = Default::default();
+    let mut walk = Walk { program, report, states, history, loops, loops_around, carried, held, reused };
     for function in &program.functions {
         walk.visit(function.body);
     }
+    &walk.held - &walk.reused
+}
+
+/// The most that may have happened to a variable since it was given its capsule.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum State {
+    #[default]
+    Peeked,
+    Gone(Naming),
+}
+
+fn worse(first: Option<State>, second: Option<State>) -> Option<State> {
+    match first {
+        Some(State::Gone(_)) => first,
+        _ => second.or(first),
+    }
+}
+
+/// The jumps seen so far in one loop.
+#[derive(Default)]
+struct Jumps {
+    breaks: Vec<Point>,
+    continues: Vec<Point>,
 }
 
 struct Walk<'a> {
     program: &'a Program,
-    report: &'a mut Report,
-    /// Where each variable may have been used, on some path to here.
-    used: Facts<Span>,
-    /// Every use so far, on any path.
-    uses: Vec<(LocalId, Span)>,
+    report: Option<&'a mut Report>,
+    states: Facts<State>,
+    /// Each state that a variable has been in so far, on any path. An error could leave it there.
+    history: Vec<(LocalId, State)>,
     /// The loops around here, innermost last.
-    loops: Vec<Span>,
+    loops: Vec<Jumps>,
     /// How many loops are around a variable's declaration. There are none around a parameter.
     loops_around: FxHashMap<LocalId, usize>,
-    reported: FxHashSet<LocalId>,
+    /// By loop, the states that one round hands to the next. They are kept so that nesting does not double the walks.
+    carried: FxHashMap<ExprId, Vec<(LocalId, State)>>,
+    held: FxHashSet<LocalId>,
+    reused: FxHashSet<LocalId>,
 }
 
 impl Walk<'_> {
@@ -46,7 +77,25 @@ impl Walk<'_> {
     fn visit_parts(&mut self, id: ExprId) {
         let expr = &self.program[id];
         match &expr.kind {
-            &ExprKind::Read(Place::Local(variable)) => self.use_variable(variable, expr.span),
+            &ExprKind::Read(Place::Local(variable)) if self.is_affine(variable) => {
+                let naming = Naming::Use(expr.span);
+                self.require(variable, naming);
+                self.enter(variable, State::Gone(naming));
+            }
+            &ExprKind::Surface(Surface::Peek { variable, path }) => self.peek(variable, path),
+            &ExprKind::Assign(Place::Local(variable), value) if self.is_affine(variable) => {
+                self.visit(value);
+                self.held.insert(variable);
+                self.states.set(variable, None);
+            }
+            &ExprKind::With { lender: Lender::Variable(variable), body, .. } => {
+                let head = Span { end: self.program[body].span.start, ..expr.span };
+                self.require(variable, Naming::Loan(head));
+                self.held.insert(variable);
+                // Only an error loses the capsule, so only a `catch` need know.
+                self.history.push((variable, State::Gone(Naming::Loan(head))));
+                self.visit(body);
+            }
             ExprKind::Block(block) => {
                 for declaration in block.statements.iter().flat_map(Statement::declarations) {
                     self.declare(declaration.variable);
@@ -61,23 +110,23 @@ impl Walk<'_> {
                 self.visit(condition.operand());
                 self.one_of([Some(then), otherwise]);
             }
-            ExprKind::Select(arms) => {
-                for arm in arms {
-                    self.visit(arm.operand);
-                    if let ArmKind::Case(variable) = arm.kind {
-                        self.declare(variable);
-                    }
-                }
-                self.one_of(arms.iter().map(|arm| Some(arm.body)));
-            }
+            ExprKind::Select(arms) => self.select(arms),
             &ExprKind::Try { body, handler, .. } => self.try_catch(body, handler),
-            ExprKind::Loop { .. } => self.in_loop(expr.span, |walk| walk.visit_children(&expr.kind)),
+            &ExprKind::Loop { condition, body, step } => self.repeat(id, body, step, |walk| {
+                walk.visit(condition.operand());
+                !matches!(condition, Condition::Test(test) if matches!(walk.program[test].kind, ExprKind::Bool(true)))
+            }),
             &ExprKind::ForEach { variable, source, body } => {
                 self.visit(source);
-                self.in_loop(expr.span, |walk| {
+                self.repeat(id, body, None, |walk| {
                     walk.declare(variable);
-                    walk.visit(body);
+                    true
                 });
+            }
+            jump @ (ExprKind::Break | ExprKind::Continue) => {
+                if let Some(Jumps { breaks, continues }) = self.loops.last_mut() {
+                    if matches!(jump, ExprKind::Break) { breaks } else { continues }.push(self.states.here());
+                }
             }
             other => self.visit_children(other),
         }
@@ -89,79 +138,141 @@ impl Walk<'_> {
         }
     }
 
+    fn is_affine(&self, variable: LocalId) -> bool {
+        self.program[variable].qualifier == Qualifier::Affine
+    }
+
     fn declare(&mut self, variable: LocalId) {
-        if self.program[variable].qualifier == Qualifier::Affine {
+        if self.is_affine(variable) {
             self.loops_around.insert(variable, self.loops.len());
+            self.states.set(variable, None);
         }
     }
 
-    fn in_loop(&mut self, span: Span, visit: impl FnOnce(&mut Self)) {
-        self.loops.push(span);
-        visit(self);
-        self.loops.pop();
+    /// The variable is named here, so it must still have its capsule.
+    fn require(&mut self, variable: LocalId, naming: Naming) {
+        match self.states.get(variable) {
+            None => {}
+            Some(State::Peeked) => _ = self.held.insert(variable),
+            Some(State::Gone(first)) => {
+                if let (true, Some(report)) = (self.reused.insert(variable), &mut self.report) {
+                    report.add(reuse::error(self.program, variable, first, naming));
+                }
+            }
+        }
+    }
+
+    fn enter(&mut self, variable: LocalId, state: State) {
+        self.worsen(variable, state);
+        self.history.push((variable, state));
+    }
+
+    fn worsen(&mut self, variable: LocalId, state: State) {
+        self.states.set(variable, worse(self.states.get(variable), Some(state)));
+    }
+
+    fn peek(&mut self, variable: LocalId, path: ExprId) {
+        let (root, steps) = self.program.path(path);
+        let naming = Naming::Peek(self.program[root].span);
+        self.require(variable, naming);
+        for index in steps.iter().filter_map(|step| step.operand()) {
+            self.visit(index);
+            self.require(variable, naming);
+        }
+        self.enter(variable, State::Peeked);
     }
 
     /// Visits a branch, and gives the point after it if it ever gets there.
     fn path(&mut self, branch: ExprId) -> Option<Point> {
         self.visit(branch);
-        (self.program[branch].ty != Type::Never).then(|| self.used.here())
+        (self.program[branch].ty != Type::Never).then(|| self.states.here())
     }
 
     /// Visits branches of which exactly one runs. `None` is one that does nothing.
     fn one_of(&mut self, branches: impl IntoIterator<Item = Option<ExprId>>) {
-        let entry = self.used.here();
+        let entry = self.states.here();
         let mut paths = Vec::new();
         for branch in branches {
-            self.used.go_to(entry);
+            self.states.go_to(entry);
             paths.extend(branch.map_or(Some(entry), |branch| self.path(branch)));
         }
-        self.used.join(&paths, Option::or);
+        self.states.join(&paths, worse);
+    }
+
+    fn select(&mut self, arms: &[Arm]) {
+        for arm in arms {
+            arm.guard.into_iter().for_each(|guard| self.visit(guard));
+            let left_out = arm.guard.map(|_| self.states.here());
+            arm.operands().skip(usize::from(arm.guard.is_some())).for_each(|operand| self.visit(operand));
+            if let Some(left_out) = left_out {
+                self.states.join(&[left_out, self.states.here()], worse);
+            }
+        }
+        let (entry, mut paths) = (self.states.here(), Vec::new());
+        for arm in arms {
+            self.states.go_to(entry);
+            if let ArmKind::Offer(variable) = arm.kind {
+                let naming = Naming::Use(self.program[arm.operand].span);
+                self.require(variable, naming);
+                self.held.insert(variable);
+                self.enter(variable, State::Gone(naming));
+            }
+            arm.kind.variable().into_iter().for_each(|variable| self.declare(variable));
+            paths.extend(self.path(arm.body));
+        }
+        self.states.join(&paths, worse);
     }
 
     /// The handler may start after any use in the body, even one on a path that would then jump away.
     fn try_catch(&mut self, body: ExprId, handler: ExprId) {
-        let (entry, uses_before) = (self.used.here(), self.uses.len());
+        let (entry, earlier) = (self.states.here(), self.history.len());
         let mut paths = Vec::from_iter(self.path(body));
-        self.used.go_to(entry);
-        for &(variable, span) in &self.uses[uses_before..] {
-            self.used.set(variable, Some(span));
+        self.states.go_to(entry);
+        for index in earlier..self.history.len() {
+            let (variable, state) = self.history[index];
+            self.worsen(variable, state);
         }
         paths.extend(self.path(handler));
-        self.used.join(&paths, Option::or);
+        self.states.join(&paths, worse);
     }
 
-    fn use_variable(&mut self, variable: LocalId, span: Span) {
-        let local = &self.program[variable];
-        if local.qualifier != Qualifier::Affine {
-            return;
-        }
-        let name = &local.name;
-        let repeating_loop = self.loops.get(self.loops_around.get(&variable).copied().unwrap_or(0));
-        let error = |message| Diagnostic::error(ErrorKind::AffineReuse, message);
-        let error = match (repeating_loop, self.used.get(variable)) {
-            (Some(_), _) => error(format!("the capsule `{name}` is used in a loop, which may run more than once"))
-                .with_label(span, "used on every round")
-                .with_label(local.span, "declared outside the loop"),
-            (None, Some(first)) => error(format!("the capsule `{name}` is used more than once"))
-                .with_label(span, "used again here")
-                .with_label(first, "first used here"),
-            (None, None) => {
-                self.used.set(variable, Some(span));
-                return self.uses.push((variable, span));
+    /// `head` visits what begins each round, and says whether the loop can end there.
+    fn repeat(&mut self, id: ExprId, body: ExprId, step: Option<ExprId>, head: impl Fn(&mut Self) -> bool) {
+        let (entry, earlier) = (self.states.here(), self.history.len());
+        loop {
+            let known = self.carried.get(&id).cloned();
+            known.iter().flatten().for_each(|&(variable, state)| self.worsen(variable, state));
+            self.loops.push(Jumps::default());
+            let ends_at_head = head(self).then(|| self.states.here());
+            let end_of_body = self.path(body);
+            let Jumps { mut breaks, mut continues } = self.loops.pop().unwrap_or_default();
+            continues.extend(end_of_body);
+            self.states.join(&continues, worse);
+            self.loops.push(Jumps::default());
+            let goes_round = step.is_none_or(|step| self.path(step).is_some()) && !continues.is_empty();
+            self.loops.pop();
+            let carried = if known.is_none() && goes_round { self.left_for_next_round(earlier) } else { Vec::new() };
+            if carried.is_empty() {
+                breaks.extend(ends_at_head);
+                return self.states.join(&breaks, worse);
             }
-        };
-        if self.reported.insert(variable) {
-            let ty = local.ty.spelling(self.program);
-            let advice = if repeating_loop.is_some() {
-                "make a capsule on each round, or open this one first"
-            } else {
-                "to go on using it, open it"
-            };
-            self.report.add(
-                error.with_note("any use of a `^a` variable gives its capsule away, even reading a field").with_hint(
-                    format!("{advice}: `{ty} opened = {name};`. `copy(opened)` then makes a capsule to send"),
-                ),
-            );
+            self.carried.insert(id, carried);
+            self.history.truncate(earlier);
+            self.states.go_to(entry);
         }
+    }
+
+    /// The states of the variables from outside the loop that the round just ended has named.
+    fn left_for_next_round(&self, earlier: usize) -> Vec<(LocalId, State)> {
+        let is_outer = |variable| self.loops_around.get(&variable).is_none_or(|&around| around <= self.loops.len());
+        let mut seen = FxHashSet::default();
+        let named = self.history[earlier..].iter().map(|&(variable, _)| variable);
+        named
+            .filter(|&variable| is_outer(variable) && seen.insert(variable))
+            .filter_map(|variable| match self.states.get(variable)? {
+                State::Gone(Naming::Use(span)) => Some((variable, State::Gone(Naming::EarlierRound(span)))),
+                state => Some((variable, state)),
+            })
+            .collect()
     }
 }

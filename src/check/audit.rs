@@ -3,8 +3,8 @@
 
 use crate::syntax::stack::with_room;
 use crate::typed::{
-    ArmKind, BinaryOp, Callee, Condition, Declaration, ExprId, ExprKind, LocalId, Place, Program, Qualifier, Statement,
-    Type, UnaryOp,
+    ArmKind, BinaryOp, Callee, Condition, Declaration, ExprId, ExprKind, Lender, LocalId, Place, Program, Qualifier,
+    Statement, Type, UnaryOp,
 };
 
 pub(super) fn audit(program: &Program) {
@@ -100,7 +100,9 @@ impl Audit<'_> {
     fn receives(&mut self, variable: LocalId, source: ExprId) {
         self.declare(variable);
         match &self.program[source].ty {
-            Type::Array(item) | Type::Chan(item) => assert!(self.is_a(item, &self.program[variable].ty)),
+            Type::Array(item) | Type::Chan(item) | Type::Thread(item) => {
+                assert!(self.is_a(item, &self.program[variable].ty))
+            }
             other => assert_eq!(*other, Type::Never),
         }
     }
@@ -111,6 +113,7 @@ impl Audit<'_> {
         match program[id].kind {
             ExprKind::Read(place @ Place::Local(_)) => assert_eq!(ty.non_null(), self.place(place).non_null()),
             ExprKind::Read(place) => assert_eq!(ty, self.place(place)),
+            ExprKind::Assign(Place::Local(variable), value) => self.initializes(value, variable, false),
             ExprKind::Assign(place, value) | ExprKind::Update(place, _, value) => self.fits(value, self.place(place)),
             ExprKind::Unary(UnaryOp::ToFloat, operand) => self.fits(operand, &Type::Int),
             ExprKind::Unary(UnaryOp::Unwrap, operand) => {
@@ -167,9 +170,29 @@ impl Audit<'_> {
             ExprKind::Select(ref arms) => {
                 for arm in arms {
                     self.yields(arm.body, ty);
-                    if let ArmKind::Case(variable) = arm.kind {
-                        self.receives(variable, arm.operand);
+                    arm.guard.inspect(|&guard| self.fits(guard, &Type::Bool));
+                    arm.kind.variable().into_iter().for_each(|variable| self.receives(variable, arm.operand));
+                    match arm.kind {
+                        ArmKind::Send(message) => assert!(matches!(program[message].kind, ExprKind::Affine(_))),
+                        ArmKind::Offer(offered) => {
+                            assert!(program[offered].qualifier == Qualifier::Affine && program[offered].ty.is_mutable())
+                        }
+                        _ => {}
                     }
+                }
+            }
+            ExprKind::Peek { variable, ref steps } => {
+                assert_eq!(program[variable].qualifier, Qualifier::Affine);
+                assert_eq!(ty.non_null(), steps.last().map_or(&program[variable].ty, |step| &step.ty).non_null());
+                assert!(!ty.is_mutable());
+            }
+            ExprKind::With { lender, variable, body } => {
+                self.declare(variable);
+                assert!(!ty.is_mutable());
+                self.yields(body, ty);
+                match lender {
+                    Lender::Variable(lender) => assert_eq!(program[lender].ty, program[variable].ty),
+                    Lender::Box(lender) => self.fits(lender, &Type::Box(program[variable].ty.clone().into())),
                 }
             }
             ExprKind::Return(Some(value)) => self.fits(value, self.result),

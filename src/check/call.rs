@@ -13,7 +13,7 @@ use crate::typed::{ExprId, ExprKind, HostId, OnError, Qualifier, Type};
 #[derive(Clone, Copy, PartialEq)]
 enum Passing {
     Call,
-    Spawn,
+    Spawn(OnError),
 }
 
 pub(super) fn wrong_count(name: &str, wanted: RangeInclusive<usize>, found: usize, span: Span) -> Diagnostic {
@@ -31,7 +31,7 @@ impl Checker<'_> {
         self.invoke(call, Passing::Call, want, span)
     }
 
-    pub(super) fn spawn(&mut self, call: &Call, span: Span) -> ExprId {
+    pub(super) fn spawn(&mut self, call: &Call, is_supervised: bool, span: Span) -> ExprId {
         let follows_call = call.receiver.is_some_and(|receiver| matches!(self.tree[receiver].kind, NodeKind::Call(_)));
         if follows_call
             && &*call.name.text == "join"
@@ -40,7 +40,8 @@ impl Checker<'_> {
             let error = type_error(call.name.span, "this spawns the `join`, not the call before it");
             return self.reject(error.with_hint("write `(spawn f(x)).join()`"), []);
         }
-        self.invoke(call, Passing::Spawn, Want::Anything, span)
+        let on_error = if is_supervised { OnError::GoesToJoiner } else { OnError::EndsProgram };
+        self.invoke(call, Passing::Spawn(on_error), Want::Anything, span)
     }
 
     fn invoke(&mut self, call: &Call, passing: Passing, want: Want, span: Span) -> ExprId {
@@ -106,16 +107,16 @@ impl Checker<'_> {
             let error = wrong_count(&name.text, count..=count, call.args.len(), name.span).with_hint(hint);
             return self.reject_call(error, receiver.map(|(value, _)| value), call);
         }
-        let is_spawn = passing == Passing::Spawn;
+        let is_spawn = passing != Passing::Call;
         let mut args =
             Vec::from_iter(receiver.map(|(value, ty)| if is_spawn { self.add_affine(value, &ty) } else { value }));
         for (&arg, param) in call.args.iter().zip(&signature.params) {
             let is_affine = is_spawn || param.qualifier == Qualifier::Affine;
             args.push(if is_affine { self.affine(arg, &param.ty) } else { self.expect(arg, &param.ty) });
         }
-        if is_spawn {
+        if let Passing::Spawn(on_error) = passing {
             let thread = self.inferred(Type::Thread, signature.result.clone(), span);
-            self.add(ExprKind::Spawn(signature.callee, args, OnError::EndsProgram), thread, span)
+            self.add(ExprKind::Spawn(signature.callee, args, on_error), thread, span)
         } else {
             self.add(ExprKind::Call(signature.callee, args), signature.result.clone(), span)
         }

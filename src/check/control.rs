@@ -7,7 +7,7 @@ use super::{Checker, UNKNOWN, Want, hinted, type_error};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
 use crate::syntax::tree::{self, Assigned, Name, NodeId, NodeKind, Variable};
-use crate::typed::{Arm, ArmKind, Condition, ExprId, ExprKind, LocalId, Qualifier, Type};
+use crate::typed::{Condition, ExprId, ExprKind, LocalId, Qualifier, Type};
 
 /// The jumps seen so far in one loop.
 #[derive(Default)]
@@ -71,58 +71,8 @@ impl Checker<'_> {
         self.add(ExprKind::Try { body: branches[0], error, handler: branches[1] }, ty, span)
     }
 
-    pub(super) fn select(&mut self, written: &[tree::Arm], want: Want, span: Span) -> ExprId {
-        let operands: Vec<_> = written.iter().map(|arm| self.arm_operand(arm)).collect();
-        let entry = self.narrowed.here();
-        let (mut kinds, mut bodies, mut paths) = (Vec::new(), Vec::new(), Vec::new());
-        for (arm, (_, message)) in written.iter().zip(&operands) {
-            self.narrowed.go_to(entry);
-            let (kind, body) = match &arm.kind {
-                tree::ArmKind::Case(variable) => {
-                    let (variable, body) = self.receiving(variable, message, |checker| checker.result(arm.body, want));
-                    (ArmKind::Case(variable), body)
-                }
-                tree::ArmKind::Send(_) | tree::ArmKind::Join(_) => {
-                    (ArmKind::Closed, self.reject(type_error(span, "not checked yet"), []))
-                }
-                tree::ArmKind::Closed => (ArmKind::Closed, self.result(arm.body, want)),
-                tree::ArmKind::After => (ArmKind::After, self.result(arm.body, want)),
-            };
-            paths.extend(self.after(body));
-            kinds.push(kind);
-            bodies.push(body);
-        }
-        self.join(&paths);
-        let ty = self.branches_type(&mut bodies, want);
-        let arms = kinds.into_iter().zip(operands).zip(bodies);
-        self.add(
-            ExprKind::Select(
-                arms.map(|((kind, (operand, _)), body)| Arm { kind, guard: None, operand, body }).collect(),
-            ),
-            ty,
-            span,
-        )
-    }
-
-    /// The operand, and the type of its messages if it is a channel.
-    fn arm_operand(&mut self, arm: &tree::Arm) -> (ExprId, Type) {
-        if matches!(arm.kind, tree::ArmKind::After) {
-            return (self.expect(arm.operand, &Type::Int), Type::Never);
-        }
-        let channel = self.value(arm.operand);
-        match self.ty(channel) {
-            Type::Chan(message) => (channel, (**message).clone()),
-            Type::Never => (channel, Type::Never),
-            other => {
-                let error =
-                    type_error(self.span(channel), format!("expected a channel, found `{}`", self.spell(other)));
-                (self.reject(error, [channel]), Type::Never)
-            }
-        }
-    }
-
     /// Checks a body with a variable that is given each `item`.
-    fn receiving(
+    pub(super) fn receiving(
         &mut self,
         written: &Variable,
         item: &Type,
@@ -247,6 +197,7 @@ impl Checker<'_> {
             }
             (Some((_, result)), Some(value)) => Some(self.expect(value, &result)),
         };
+        value.inspect(|&value| self.refuse_escape(value, "what is returned from inside a `with`"));
         self.add(ExprKind::Return(value), Type::Never, span)
     }
 

@@ -95,9 +95,16 @@ impl Checker<'_> {
             (Type::Class(_), interface @ Type::Interface(_)) => {
                 Some(format!("`{}` does not say `implements {}`", self.spell(found), self.spell(interface)))
             }
-            (Type::Array(_), Type::Array(_)) | (Type::Chan(_), Type::Chan(_)) | (Type::Map(..), Type::Map(..)) => {
-                Some("the types inside must be exactly the same".into())
+            (Type::Box(held), _) if self.is_subtype(held, wanted) => {
+                Some("`.take()` gives the box's capsule, and `with (T x = box) { ... }` lends it".into())
             }
+            (_, Type::Box(held)) if self.is_subtype(found, held) => {
+                Some(format!("write `new {}(...)`", self.spell(wanted.non_null())))
+            }
+            (Type::Array(_), Type::Array(_))
+            | (Type::Box(_), Type::Box(_))
+            | (Type::Chan(_), Type::Chan(_))
+            | (Type::Map(..), Type::Map(..)) => Some("the types inside must be exactly the same".into()),
             _ => None,
         };
         hinted(type_error(span, format!("expected `{spelt}`, found `{}`", self.spell(found))), hint)
@@ -109,6 +116,9 @@ impl Checker<'_> {
         match &self.program[expr].kind {
             ExprKind::If(_, _, None) => {
                 (Span { end: whole.start + "if".len() as u32, ..whole }, Some("an `if` without `else` has no value"))
+            }
+            ExprKind::Assign(..) => {
+                (whole, Some("assigning a `^a` variable has no value, since only it has the capsule"))
             }
             ExprKind::Update(..) => (whole, Some("`x++` and `x--` have no value: make this a statement of its own")),
             ExprKind::Block(block) if block.value.is_none() => match block.statements.last() {

@@ -35,8 +35,8 @@ impl Checker<'_> {
             NodeKind::Literal(literal) => self.literal(literal, span),
             NodeKind::Variable(_) | NodeKind::Field(..) | NodeKind::Index(..) => self.read(node),
             NodeKind::Call(call) => self.call(call, want, span),
-            NodeKind::Spawn { call, is_supervised: false } => self.spawn(call, span),
-            NodeKind::Spawn { .. } | NodeKind::With { .. } => self.reject(type_error(span, "not checked yet"), []),
+            NodeKind::Spawn { call, is_supervised } => self.spawn(call, *is_supervised, span),
+            NodeKind::With { lender, body } => self.lend(lender, *body, want, span),
             NodeKind::New(ty, args) => self.creation(ty, args, span),
             NodeKind::Array(elements) => self.array(elements, want, span),
             NodeKind::And(..) | NodeKind::Or(..) | NodeKind::Prefix(Prefix::Not, _) => self.logical(node),
@@ -126,6 +126,10 @@ impl Checker<'_> {
         let hint = match (&ty, args) {
             (&Type::Class(class), _) => return self.object(class, args, span),
             (Type::Map(..), []) => return self.add(ExprKind::NewMap, ty, span),
+            (Type::Box(held), [] | [_]) => {
+                let contents = args.first().map(|&contents| self.affine(contents, held));
+                return self.add(ExprKind::NewBox(contents), ty, span);
+            }
             (Type::Chan(_), [] | [_]) => {
                 let capacity = args.first().map(|&capacity| self.expect(capacity, &Type::Int));
                 return self.add(ExprKind::NewChan(capacity), ty, span);
@@ -135,11 +139,12 @@ impl Checker<'_> {
                 return self.unreached(args, span);
             }
             (Type::Map(..), _) => "a new map is empty, and takes no arguments",
+            (Type::Box(_), _) => "a box takes its contents, or nothing to be empty",
             (Type::Chan(_), _) => "a channel takes its capacity, or nothing to be unbounded",
             (Type::Interface(_), _) => "make an object of a class that implements the interface",
             (Type::Thread(_), _) => "start a thread with `spawn f(x)`",
             (Type::Error, _) => "throw a string, as in `throw \"what went wrong\";`",
-            _ => "`new` makes an object of a class, a `Map` or a `Chan`",
+            _ => "`new` makes an object of a class, a `Map`, a `Box` or a `Chan`",
         };
         let args = self.unchecked(args);
         self.reject(type_error(span, format!("`{}` cannot be made like this", self.spell(&ty))).with_hint(hint), args)

@@ -49,6 +49,15 @@ impl<F: Copy + PartialEq> Facts<F> {
         self.here = target;
     }
 
+    /// The variables of which something is known at `other`, and nothing here.
+    pub(super) fn only_at(&self, other: Point) -> Vec<LocalId> {
+        let there: FxHashMap<_, _> = self.route(other).into_iter().collect();
+        there
+            .into_iter()
+            .filter_map(|(variable, fact)| (fact.is_some() && self.get(variable).is_none()).then_some(variable))
+            .collect()
+    }
+
     /// Goes to where the given paths meet, merging what they know. With no paths, stays.
     pub(super) fn join(&mut self, paths: &[Point], merge: impl Fn(Option<F>, Option<F>) -> Option<F>) {
         let Some((&last, earlier)) = paths.split_last() else { return };

@@ -21,11 +21,14 @@ mod facts;
 #[cfg(fuzzing)]
 pub(crate) mod fuzz;
 mod hints;
+mod holding;
 #[cfg_attr(not(test), expect(dead_code, reason = "only an editor asks these questions"))]
 pub(crate) mod index;
 mod operator;
 mod place;
+mod reuse;
 mod scope;
+mod select;
 #[cfg(test)]
 mod tests;
 mod type_name;
@@ -79,13 +82,11 @@ pub(crate) fn check(source: &Source, options: &Options) -> Checked {
     checker.definitions(options.hosts);
     let Checker { program, index, .. } = checker;
     let index = index.map(|index| index.into_inner().finished(&program));
-    if !options.allow_affine_reuse {
-        affinity::check(&program, &mut report);
-    }
+    let held = affinity::check(&program, (!options.allow_affine_reuse).then_some(&mut report));
     if !report.has_errors() {
         warnings::check(&program, &mut report);
     }
-    let program = (!report.has_errors()).then(|| lower::lower(&program));
+    let program = (!report.has_errors()).then(|| lower::lower(&program, &held));
     Checked { program, diagnostics: report.into_diagnostics(), index }
 }
 
@@ -112,6 +113,8 @@ struct Enclosing {
     class: Option<ClassId>,
     /// Innermost last.
     loops: Vec<control::LoopExits>,
+    /// The variable of the innermost `with`.
+    loan: Option<typed::LocalId>,
 }
 
 /// What the context does with an expression's value.

@@ -13,13 +13,14 @@ type Located = Result<(Place, Type), ExprId>;
 
 impl Checker<'_> {
     pub(super) fn read(&mut self, node: NodeId) -> ExprId {
-        match self.locate(node) {
+        let value = match self.locate(node) {
             Ok((place, declared)) => {
                 let ty = self.current_type(place, &declared).clone();
                 self.add(ExprKind::Read(place), ty, self.tree[node].span)
             }
             Err(value) => value,
-        }
+        };
+        if matches!(self.tree[node].kind, NodeKind::Variable(_)) { value } else { self.maybe_peek(value) }
     }
 
     fn current_type<'t>(&self, place: Place, declared: &'t Type) -> &'t Type {
@@ -71,6 +72,7 @@ impl Checker<'_> {
         Err(match builtin::property(&ty, &name.text) {
             Some((property, result)) => {
                 self.mention_provided(name, Some(&ty), false, &result);
+                let object = self.maybe_peek(object);
                 self.add(ExprKind::Builtin(property, vec![object]), result, span)
             }
             None if ty == Type::Never || self.report.is_full() => self.unreached([object], span),
@@ -119,8 +121,8 @@ impl Checker<'_> {
         }
     }
 
-    /// Locates the left side of an assignment.
-    fn target(&mut self, node: NodeId) -> Located {
+    /// Locates the left side of an assignment. One that `updates` its place also reads it.
+    fn target(&mut self, node: NodeId, updates: bool) -> Located {
         let span = self.tree[node].span;
         let error = match self.locate(node) {
             Ok((Place::Local(variable), ty)) => {
@@ -128,9 +130,9 @@ impl Checker<'_> {
                 let why = match local.qualifier {
                     Qualifier::Plain if &*local.name != "this" => return Ok((Place::Local(variable), ty)),
                     Qualifier::Plain => "assign its fields instead",
-                    Qualifier::Affine | Qualifier::Frozen => {
-                        "a variable with `^a` or `^i` keeps its first value: declare another"
-                    }
+                    Qualifier::Affine if !updates => return Ok((Place::Local(variable), ty)),
+                    Qualifier::Affine => "a `^a` variable takes only `=`, which gives it a new capsule",
+                    Qualifier::Frozen => "a `^i` variable keeps its first value: declare another",
                 };
                 type_error(span, format!("`{}` cannot be assigned", local.name)).with_hint(why)
             }
@@ -147,7 +149,13 @@ impl Checker<'_> {
     }
 
     pub(super) fn assign(&mut self, target: NodeId, value: NodeId, span: Span) -> ExprId {
-        match self.target(target) {
+        match self.target(target, false) {
+            Ok((place @ Place::Local(variable), declared)) if self.program[variable].qualifier == Qualifier::Affine => {
+                let value = self.affine(value, &declared);
+                self.narrowed.set(variable, None);
+                let ty = if self.diverges(value) { Type::Never } else { Type::Void };
+                self.add(ExprKind::Assign(place, value), ty, span)
+            }
             Ok((place, declared)) => {
                 let value = self.expect(value, &declared);
                 self.store(place, declared, value, span)
@@ -165,7 +173,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn update(&mut self, operator: Operator, target: NodeId, value: NodeId, span: Span) -> ExprId {
-        let (place, declared) = match self.target(target) {
+        let (place, declared) = match self.target(target, true) {
             Ok(located) => located,
             Err(target) => return self.unassigned(target, value, span),
         };
@@ -197,7 +205,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn step(&mut self, operator: Operator, target: NodeId, is_prefix: bool, span: Span) -> ExprId {
-        match self.target(target) {
+        match self.target(target, true) {
             Ok((place, ty @ (Type::Int | Type::Float))) => {
                 let one = self.literal(&Literal::Int(1), operator.span);
                 let one = self.convert(one, &ty);

@@ -76,6 +76,10 @@ impl Checker<'_> {
             }
             ("Chan", [message]) => return Ok(Type::Chan(self.resolve_value(message)?.into())),
             ("Thread", [result]) => return Ok(Type::Thread(self.resolve(result)?.into())),
+            ("Box", [contents]) if !self.names.types.contains_key("Box") => {
+                return Ok(Type::Box(self.resolve_value(contents)?.into()));
+            }
+            ("Box", _) if !self.names.types.contains_key("Box") => return misused("Box<Job>"),
             ("Map", _) => return misused("Map<string, int>"),
             ("Chan", _) => return misused("Chan<int>"),
             ("Thread", _) => return misused("Thread<void>"),
@@ -122,9 +126,12 @@ impl Checker<'_> {
 
 fn depth(ty: &Type) -> usize {
     match ty {
-        Type::Nullable(inner) | Type::Array(inner) | Type::Map(_, inner) | Type::Chan(inner) | Type::Thread(inner) => {
-            1 + depth(inner)
-        }
+        Type::Nullable(inner)
+        | Type::Array(inner)
+        | Type::Map(_, inner)
+        | Type::Box(inner)
+        | Type::Chan(inner)
+        | Type::Thread(inner) => 1 + depth(inner),
         _ => 0,
     }
 }

@@ -6,7 +6,7 @@ use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
 use crate::syntax::Report;
 use crate::syntax::stack::with_room;
-use crate::typed::{Callee, ExprId, ExprKind, FunctionId, LocalId, Place, Program, Qualifier, Statement, Type};
+use crate::typed::{Callee, ExprId, ExprKind, FunctionId, Lender, LocalId, Place, Program, Qualifier, Statement, Type};
 
 pub(super) fn check(program: &Program, report: &mut Report) {
     unused_capsules(program, report);
@@ -18,7 +18,12 @@ fn unused_capsules(program: &Program, report: &mut Report) {
     let used: FxHashSet<LocalId> = program
         .exprs
         .iter()
-        .filter_map(|expr| if let ExprKind::Read(Place::Local(variable)) = expr.kind { Some(variable) } else { None })
+        .filter_map(|expr| match expr.kind {
+            ExprKind::Read(Place::Local(variable)) | ExprKind::With { lender: Lender::Variable(variable), .. } => {
+                Some(variable)
+            }
+            _ => None,
+        })
         .collect();
     for (variable, local) in (0..).map(LocalId).zip(&program.locals) {
         if local.qualifier == Qualifier::Affine && !used.contains(&variable) && !local.name.starts_with('_') {
@@ -69,8 +74,12 @@ struct Doomed<'a> {
 
 impl<'a> Doomed<'a> {
     fn new(program: &'a Program) -> Self {
-        let is_new =
-            |value: ExprId| matches!(program[value].kind, ExprKind::New(..) | ExprKind::NewArray(_) | ExprKind::NewMap);
+        let is_new = |value: ExprId| {
+            matches!(
+                program[value].kind,
+                ExprKind::New(..) | ExprKind::NewArray(_) | ExprKind::NewMap | ExprKind::NewBox(_)
+            )
+        };
         let mut holds_only_new = FxHashMap::default();
         for expr in &program.exprs {
             if let ExprKind::Block(block) = &expr.kind {

@@ -2,8 +2,7 @@
 
 use super::Lowering;
 use crate::typed::{
-    Arm, ArmKind, Block, Condition, Declaration, Expr, ExprId, ExprKind, Lender, LocalId, Place, Statement, Step,
-    StepKind,
+    Arm, ArmKind, Block, Condition, Declaration, Expr, ExprId, ExprKind, Lender, LocalId, Place, Statement,
 };
 
 impl Lowering<'_> {
@@ -13,9 +12,6 @@ impl Lowering<'_> {
         let kind = match *kind {
             Int(_) | Float(_) | Bool(_) | Str(_) | Null | NewMap | Break | Continue => kind.clone(),
             Read(place) => Read(self.place(place)),
-            Peek { variable, ref steps } => {
-                Peek { variable: self.local(variable), steps: steps.iter().map(|step| self.step(step)).collect() }
-            }
             Assign(place, value) => Assign(self.place(place), self.expr(value)),
             Update(place, op, value) => Update(self.place(place), op, self.expr(value)),
             Unary(op, operand) => Unary(op, self.expr(operand)),
@@ -49,7 +45,7 @@ impl Lowering<'_> {
             }
             Select(ref arms) => Select(arms.iter().map(|arm| self.arm(arm)).collect()),
             Throw(thrown) => Throw(self.expr(thrown)),
-            Return(_) | Surface(_) => unreachable!("`expr` rewrites {kind:?}"),
+            Return(_) | Peek { .. } | Surface(_) => unreachable!("`expr` rewrites {kind:?}"),
         };
         self.add(kind, ty.clone(), *span)
     }
@@ -78,15 +74,6 @@ impl Lowering<'_> {
             Place::Element { array, index } => Place::Element { array: self.expr(array), index: self.expr(index) },
             Place::Entry { map, key } => Place::Entry { map: self.expr(map), key: self.expr(key) },
         }
-    }
-
-    fn step(&mut self, step: &Step) -> Step {
-        let kind = match step.kind {
-            StepKind::Element(index) => StepKind::Element(self.expr(index)),
-            StepKind::Entry(key) => StepKind::Entry(self.expr(key)),
-            other => other,
-        };
-        Step { kind, ..step.clone() }
     }
 
     fn lender(&mut self, lender: Lender) -> Lender {

@@ -8,15 +8,16 @@
 
 mod build;
 mod copy;
+mod peek;
 mod sugar;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::syntax::stack::with_room;
 use crate::typed::{ExprId, ExprKind, Function, FunctionId, LocalId, Program, Surface, Type};
 
-/// Lowers a program in which the checker found no error.
-pub(crate) fn lower(checked: &Program) -> Program {
+/// Lowers a program in which the checker found no error. Only the `held` variables are peeked at, and any other is opened.
+pub(crate) fn lower(checked: &Program, held: &FxHashSet<LocalId>) -> Program {
     let to = Program {
         classes: checked.classes.clone(),
         interfaces: checked.interfaces.clone(),
@@ -24,7 +25,7 @@ pub(crate) fn lower(checked: &Program) -> Program {
         main: checked.main,
         ..Program::default()
     };
-    let mut lowering = Lowering { from: checked, to, body: Body::default() };
+    let mut lowering = Lowering { from: checked, held, to, body: Body::default() };
     for id in (0..checked.functions.len() as u32).map(FunctionId) {
         let function = lowering.function(id);
         lowering.to.functions.push(function);
@@ -35,6 +36,7 @@ pub(crate) fn lower(checked: &Program) -> Program {
 /// Methods that take an id of `from` give one of `to`, except those in `build.rs`, which know only `to`.
 struct Lowering<'a> {
     from: &'a Program,
+    held: &'a FxHashSet<LocalId>,
     to: Program,
     body: Body,
 }
@@ -62,6 +64,7 @@ impl Lowering<'_> {
         let span = self.from[id].span;
         with_room(|| match &self.from[id].kind {
             ExprKind::Surface(form) => match *form {
+                Surface::Peek { variable, path } => self.peek(variable, path),
                 Surface::IsEmpty { length, of } => self.is_empty(length, of, span),
                 Surface::UpdateNarrowed { variable, old, op, value } => {
                     self.update_narrowed(variable, old, op, value, span)

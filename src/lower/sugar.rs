@@ -3,8 +3,7 @@
 use super::Lowering;
 use crate::source::Span;
 use crate::typed::{
-    ArmKind, BinaryOp, Block, Builtin, ExprId, ExprKind, Function, Local, LocalId, Place, Qualifier, Statement, Type,
-    UnaryOp,
+    BinaryOp, Block, Builtin, ExprId, ExprKind, Function, Local, LocalId, Place, Qualifier, Statement, Type, UnaryOp,
 };
 
 impl Lowering<'_> {
@@ -46,17 +45,6 @@ impl Lowering<'_> {
         let widened = self.add(ExprKind::Unary(UnaryOp::ToFloat, read), Type::Float, span);
         let declaration = self.declare(variable, widened);
         (item, self.block(vec![declaration], body))
-    }
-
-    /// A shareable value can be sent and kept, so an arm that offers one sends what a peek gives.
-    pub(super) fn offer(&mut self, variable: LocalId, span: Span) -> ArmKind {
-        let variable = self.local(variable);
-        let ty = self.to[variable].ty.clone();
-        if ty.is_mutable() {
-            return ArmKind::Offer(variable);
-        }
-        let value = self.add(ExprKind::Peek { variable, steps: Vec::new() }, ty.clone(), span);
-        ArmKind::Send(self.add(ExprKind::Affine(value), ty, span))
     }
 
     /// The core returns a value only from a function that has a result. At the top level `return e` prints `e`.

@@ -61,6 +61,26 @@ pub(crate) struct Program {
 }
 
 impl Program {
+    /// Splits an expression into where it starts, and the fields, indexes, `!` and lengths that it then follows.
+    pub(crate) fn path(&self, mut end: ExprId) -> (ExprId, Vec<Step>) {
+        let mut steps = Vec::new();
+        loop {
+            let Expr { kind, ty, span } = &self[end];
+            let (start, kind) = match *kind {
+                ExprKind::Read(Place::Field { object, class, index }) => (object, StepKind::Field { class, index }),
+                ExprKind::Read(Place::Element { array, index }) => (array, StepKind::Element(index)),
+                ExprKind::Read(Place::Entry { map, key }) => (map, StepKind::Entry(key)),
+                ExprKind::Unary(UnaryOp::Unwrap, operand) => (operand, StepKind::Unwrap),
+                ExprKind::Builtin(Builtin::ArrayLength | Builtin::MapLength, ref of) => (of[0], StepKind::Length),
+                _ => break,
+            };
+            steps.push(Step { kind, ty: ty.clone(), span: *span });
+            end = start;
+        }
+        steps.reverse();
+        (end, steps)
+    }
+
     /// The type of each field, parameter, variable, result and expression.
     pub(crate) fn types(&self) -> impl Iterator<Item = &Type> {
         let fields = self.classes.iter().flat_map(|class| &class.fields).map(|field| &field.ty);

@@ -9,6 +9,8 @@ use super::{BinaryOp, Builtin, ExprId, LocalId};
 pub(crate) enum Surface {
     /// `of.isEmpty()`, with the built-in that gives its length.
     IsEmpty { length: Builtin, of: ExprId },
+    /// A read that follows [`super::Program::path`] from a `^a` variable to a shareable value.
+    Peek { variable: LocalId, path: ExprId },
     /// `variable op= value`, where a nullable variable is known not to be null. `old` reads it.
     UpdateNarrowed { variable: LocalId, old: ExprId, op: BinaryOp, value: ExprId },
 }
@@ -17,7 +19,7 @@ impl Surface {
     /// The direct subexpressions, in source order.
     pub(crate) fn children(&self) -> Vec<ExprId> {
         match *self {
-            Surface::IsEmpty { of, .. } => vec![of],
+            Surface::IsEmpty { of, .. } | Surface::Peek { path: of, .. } => vec![of],
             Surface::UpdateNarrowed { old, value, .. } => vec![old, value],
         }
     }
