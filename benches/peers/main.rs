@@ -8,6 +8,7 @@ mod bench {
     pub(crate) mod suite;
 }
 mod comparison;
+mod compute;
 mod peer;
 mod rig;
 mod sheet;
@@ -31,8 +32,9 @@ struct Group {
 }
 
 /// The first is the default.
-const GROUPS: [Group; 9] = [
+const GROUPS: [Group; 10] = [
     Group { name: "peers", title: "Against Go, Erlang and Lua", measure: comparison::times },
+    Group { name: "compute", title: "Computing, against Go", measure: compute::measure },
     Group { name: "hop", title: "A hop of a large tree against a small one", measure: targets::hop },
     Group { name: "cores", title: "Two workers against one", measure: targets::cores },
     Group { name: "memory", title: "Peak memory", measure: targets::memory },

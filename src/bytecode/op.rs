@@ -84,12 +84,13 @@ pub(crate) enum Op {
     SetField { object: Reg, index: u32, src: Reg },
     SetFieldReference { object: Reg, index: u32, src: Reg },
     Length { dst: Reg, array: Reg },
-    GetElement { dst: Reg, array: Reg, index: Reg },
-    SetElement { array: Reg, index: Reg, src: Reg },
+    /// `is_bool` tells native code the width of an element, here and below. A memory finds it by the shape.
+    GetElement { is_bool: bool, dst: Reg, array: Reg, index: Reg },
+    SetElement { is_bool: bool, array: Reg, index: Reg, src: Reg },
     SetElementReference { array: Reg, index: Reg, src: Reg },
-    Push { is_reference: bool, array: Reg, src: Reg },
+    Push { is_reference: bool, is_bool: bool, array: Reg, src: Reg },
     /// One round of `for (x : array)`. Register `array + 1` counts the rounds.
-    NextElement { dst: Reg, array: Reg, to: Pc },
+    NextElement { is_bool: bool, dst: Reg, array: Reg, to: Pc },
 
     Enter,
     Abandon,

@@ -106,8 +106,8 @@ fn highest_register(module: &Module, op: Op) -> Reg {
         | FloatMultiply { dst, a, b }
         | FloatDivide { dst, a, b }
         | FloatRemainder { dst, a, b }
-        | GetElement { dst, array: a, index: b }
-        | SetElement { src: dst, array: a, index: b }
+        | GetElement { dst, array: a, index: b, .. }
+        | SetElement { src: dst, array: a, index: b, .. }
         | SetElementReference { src: dst, array: a, index: b } => dst.max(a).max(b),
         Call { base, .. } => base.saturating_sub(1),
         SendFlat { channel, first, .. } => channel.max(first + FLAT_FIELDS as Reg - 1),

@@ -18,9 +18,9 @@ impl ShapeId {
     pub(super) const HANDLE: ShapeId = ShapeId(2);
     /// Not a value: a region's count on a frozen region.
     pub(super) const FROZEN_HOLD: ShapeId = ShapeId(3);
-    const FIRST_CLASS: u16 = 4;
-    /// Not a value: what is left of an object that has moved.
-    pub(super) const FORWARDED: ShapeId = ShapeId(u16::MAX);
+    /// `bool[]`, whose elements take a byte each in a store. All shapes before it are leaves.
+    pub(super) const BOOLS: ShapeId = ShapeId(4);
+    const FIRST_CLASS: u16 = Self::BOOLS.0 + 1;
 
     pub(crate) fn of_class(class: ClassId) -> Self {
         ShapeId(Self::FIRST_CLASS + class.0 as u16)
@@ -33,7 +33,7 @@ impl ShapeId {
 
     /// A string or handle: it refers to no object and never changes.
     pub(crate) fn is_leaf(self) -> bool {
-        self.0 < Self::FIRST_CLASS
+        self.0 < Self::BOOLS.0
     }
 }
 
@@ -71,12 +71,13 @@ pub(crate) struct Schema {
 
 impl Schema {
     /// The most classes, array types and map types together: a header has 16 bits for the shape.
-    pub(crate) const MAX_SHAPES: usize = (ShapeId::FORWARDED.0 - ShapeId::FIRST_CLASS) as usize;
+    pub(crate) const MAX_SHAPES: usize = (1 << u16::BITS) - ShapeId::FIRST_CLASS as usize;
 
     /// The shapes of the program's classes and of every array and map type that it mentions, or
     /// `None` if there are more than [`Schema::MAX_SHAPES`].
     pub(crate) fn new(program: &typed::Program) -> Option<Self> {
-        let leaves = (0..ShapeId::FIRST_CLASS).map(|_| Shape { name: "".into(), layout: Layout::Leaf });
+        let leaves = (0..ShapeId::BOOLS.0).map(|_| Shape { name: "".into(), layout: Layout::Leaf });
+        let bools = Shape { name: "bool[]".into(), layout: Layout::Array { element: Type::Bool } };
         let classes = program.classes.iter().map(|class| {
             let references = (0..).zip(&class.fields).filter(|(_, field)| is_reference(&field.ty));
             let references = references.map(|(index, _)| index).collect();
@@ -85,10 +86,13 @@ impl Schema {
                 layout: Layout::Instance { fields: class.fields.as_slice().into(), references },
             }
         });
-        let mut schema =
-            Self { shapes: leaves.chain(classes).collect(), collections: FxHashMap::default(), literals: Vec::new() };
+        let mut schema = Self {
+            shapes: leaves.chain([bools]).chain(classes).collect(),
+            collections: FxHashMap::default(),
+            literals: Vec::new(),
+        };
         program.types().for_each(|ty| schema.add_collections(ty, program));
-        (schema.shapes.len() <= usize::from(ShapeId::FORWARDED.0)).then_some(schema)
+        (schema.shapes.len() <= 1 << u16::BITS).then_some(schema)
     }
 
     fn add_collections(&mut self, mut ty: &Type, program: &typed::Program) {
@@ -96,6 +100,10 @@ impl Schema {
             let (inner, layout) = match ty {
                 Type::Nullable(inner) | Type::Chan(inner) | Type::Thread(inner) => (inner, None),
                 Type::Array(_) | Type::Map(..) if self.collections.contains_key(ty) => return,
+                Type::Array(element) if **element == Type::Bool => {
+                    self.collections.insert(ty.clone(), ShapeId::BOOLS);
+                    return;
+                }
                 Type::Array(element) => (element, Some(Layout::Array { element: Type::clone(element) })),
                 Type::Map(_, value) => (value, Some(Layout::Map { value: Type::clone(value) })),
                 _ => return,

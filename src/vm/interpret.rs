@@ -336,13 +336,13 @@ impl<M: Memory> Fiber<M> {
                     attempt!(self.memory.set_field(object, index, value));
                 }
                 Op::Length { dst, array } => regs.set(dst, self.memory.length(regs.get(array))),
-                Op::GetElement { dst, array, index } => {
+                Op::GetElement { dst, array, index, .. } => {
                     match self.memory.element(regs.get(array), regs.int(index) as usize) {
                         Some(element) => regs.set(dst, element),
                         None => fail!(Trouble::Index { array: regs.get(array), index: regs.int(index) }),
                     }
                 }
-                Op::SetElement { array, index, src } => {
+                Op::SetElement { array, index, src, .. } => {
                     if !attempt!(self.memory.set_element(regs.get(array), regs.int(index) as usize, regs.get(src))) {
                         fail!(Trouble::Index { array: regs.get(array), index: regs.int(index) });
                     }
@@ -358,7 +358,7 @@ impl<M: Memory> Fiber<M> {
                         fail!(Trouble::Index { array, index });
                     }
                 }
-                Op::Push { is_reference, array, src } => {
+                Op::Push { is_reference, array, src, .. } => {
                     poll!();
                     let (array, mut value) = (regs.get(array), regs.get(src));
                     if is_reference {
@@ -367,7 +367,7 @@ impl<M: Memory> Fiber<M> {
                     attempt!(self.memory.push(array, value));
                     self.was_refused = false;
                 }
-                Op::NextElement { dst, array, to } => {
+                Op::NextElement { dst, array, to, .. } => {
                     let round = regs.int(array + 1);
                     let Some(element) = self.memory.element(regs.get(array), round as usize) else {
                         cold_path();

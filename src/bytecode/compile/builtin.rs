@@ -17,7 +17,12 @@ impl Compiler<'_> {
             }
             Builtin::Push => {
                 let regs = self.operands(args);
-                self.emit(Op::Push { is_reference: is_reference(self.type_of(args[1])), array: regs[0], src: regs[1] });
+                self.emit(Op::Push {
+                    is_reference: is_reference(self.type_of(args[1])),
+                    is_bool: self.holds_bools(args[0]),
+                    array: regs[0],
+                    src: regs[1],
+                });
             }
             Builtin::Min | Builtin::Max if *self.type_of(args[0]) == Type::Int => {
                 let regs = self.operands(args);

@@ -117,7 +117,7 @@ impl Compiler<'_> {
         if let Type::Chan(message) = self.type_of(source) {
             self.next_message(variable, from, message, exit);
         } else {
-            self.emit(Op::NextElement { dst, array: from, to: exit });
+            self.emit(Op::NextElement { is_bool: self.holds_bools(source), dst, array: from, to: exit });
             self.declare(variable);
         }
         self.loop_body(body, mark, exit);

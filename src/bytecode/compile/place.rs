@@ -19,6 +19,10 @@ impl<'a> Compiler<'a> {
         }
     }
 
+    pub(super) fn holds_bools(&self, array: ExprId) -> bool {
+        matches!(self.type_of(array).non_null(), Type::Array(element) if **element == Type::Bool)
+    }
+
     pub(super) fn read(&mut self, place: Place, dst: Reg) {
         let at = self.operands(&place.operands().collect::<Vec<_>>());
         self.emit_load(place, &at, dst);
@@ -37,7 +41,9 @@ impl<'a> Compiler<'a> {
             }
             Place::Local(variable) => self.emit_move(dst, self.variable(variable).reg),
             Place::Field { index, .. } => self.emit(Op::GetField { dst, object: at[0], index }),
-            Place::Element { .. } => self.emit(Op::GetElement { dst, array: at[0], index: at[1] }),
+            Place::Element { array, .. } => {
+                self.emit(Op::GetElement { is_bool: self.holds_bools(array), dst, array: at[0], index: at[1] })
+            }
             Place::Entry { map, .. } => self.emit_intrinsic(Intrinsic::GetEntry, dst, at, self.type_of(map), None),
         }
     }
@@ -52,7 +58,9 @@ impl<'a> Compiler<'a> {
             Place::Field { index, .. } if needs_barrier => Op::SetFieldReference { object: at[0], index, src },
             Place::Field { index, .. } => Op::SetField { object: at[0], index, src },
             Place::Element { .. } if needs_barrier => Op::SetElementReference { array: at[0], index: at[1], src },
-            Place::Element { .. } => Op::SetElement { array: at[0], index: at[1], src },
+            Place::Element { array, .. } => {
+                Op::SetElement { is_bool: self.holds_bools(array), array: at[0], index: at[1], src }
+            }
             Place::Entry { map, .. } => {
                 let dst = self.scratch();
                 return self.emit_intrinsic(Intrinsic::SetEntry, dst, &[at[0], at[1], src], self.type_of(map), None);

@@ -15,7 +15,43 @@ fn buffer_layout(capacity: usize) -> Result<Layout, Refusal> {
     Layout::array::<Word>(capacity).map_err(|_| Refusal::TooLarge(capacity.saturating_mul(WORD)))
 }
 
-/// Zeroed room for `capacity` elements of `array`, which has no large buffer yet.
+#[inline]
+fn holds_bools(array: Object) -> bool {
+    array.header().shape() == ShapeId::BOOLS
+}
+
+/// The words that `count` elements of `array` take.
+#[inline]
+pub(super) fn words_for(array: Object, count: usize) -> usize {
+    if holds_bools(array) { count.div_ceil(WORD) } else { count }
+}
+
+#[inline]
+pub(super) fn get(array: Object, index: usize) -> Option<Word> {
+    let &Elements { length, buffer, .. } = array.elements();
+    // SAFETY: the buffer holds `length` elements of that width.
+    (index < length).then(|| unsafe {
+        if holds_bools(array) { Word(buffer.cast::<u8>().add(index).read().into()) } else { buffer.add(index).read() }
+    })
+}
+
+/// Gives `false` if the index is out of bounds. The array must not be frozen.
+#[inline]
+pub(super) fn set(array: Object, index: usize, value: Word) -> bool {
+    let &Elements { length, buffer, .. } = array.elements();
+    if index < length {
+        // SAFETY: as in `get`; an array that is not frozen belongs to this thread.
+        unsafe {
+            match holds_bools(array) {
+                true => buffer.cast::<u8>().add(index).write(value.0 as u8),
+                false => buffer.add(index).write(value),
+            }
+        }
+    }
+    index < length
+}
+
+/// Zeroed room for `capacity` words of `array`, which has no large buffer yet.
 fn new_buffer(array: Object, region: Region, capacity: usize) -> Result<NonNull<Word>, Refusal> {
     if capacity <= SMALL {
         let buffer = region.allocate(capacity * WORD).part::<Word>(0);
@@ -38,8 +74,9 @@ pub(super) fn new(region: Region, shape: ShapeId, length: usize) -> Result<Objec
     let array = region.allocate(ARRAY_BYTES);
     array.set_header(Header::new(region, shape));
     array.set_link(array);
-    let buffer = new_buffer(array, region, length)?;
-    array.write(2, Elements { length, capacity: length, buffer });
+    let capacity = words_for(array, length);
+    let buffer = new_buffer(array, region, capacity)?;
+    array.write(2, Elements { length, capacity, buffer });
     Ok(array)
 }
 
@@ -51,7 +88,7 @@ pub(super) fn grow(array: Object, region: Region) -> Result<(), Refusal> {
     let buffer = if old_capacity <= SMALL {
         let buffer = new_buffer(array, region, capacity)?;
         // SAFETY: the buffers are distinct, and both have room for `length`.
-        unsafe { buffer.copy_from_nonoverlapping(old, length) };
+        unsafe { buffer.copy_from_nonoverlapping(old, words_for(array, length)) };
         buffer
     } else {
         let (before, after) = (buffer_layout(old_capacity)?, buffer_layout(capacity)?);
@@ -76,11 +113,12 @@ pub(super) fn move_buffer(array: Object, region: Region) {
         region.add_hold(array);
         return;
     }
-    let buffer = region.allocate(elements.length * WORD).part::<Word>(0);
+    let words = words_for(array, elements.length);
+    let buffer = region.allocate(words * WORD).part::<Word>(0);
     // SAFETY: the new buffer has room for the elements, and the old one is not yet freed.
-    unsafe { buffer.copy_from_nonoverlapping(elements.buffer, elements.length) };
+    unsafe { buffer.copy_from_nonoverlapping(elements.buffer, words) };
     elements.buffer = buffer;
-    elements.capacity = elements.length;
+    elements.capacity = words;
 }
 
 /// Frees the large buffer of a dead array.

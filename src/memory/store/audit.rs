@@ -108,7 +108,7 @@ impl Ledger {
     fn has_buffer(&self, array: Object) -> bool {
         let elements = array.elements();
         let is_in_chunk = || self.room_at(elements.buffer.addr().get()) >= Some(elements.capacity * WORD);
-        elements.length <= elements.capacity
+        array::words_for(array, elements.length) <= elements.capacity
             && (elements.capacity == 0 || elements.capacity > array::SMALL || is_in_chunk())
     }
 }

@@ -142,30 +142,25 @@ impl Memory for Store {
 
     #[inline]
     fn element(&mut self, array: Word, index: usize) -> Option<Word> {
-        let elements = Object::of(array).elements();
-        // SAFETY: the buffer holds `length` elements.
-        (index < elements.length).then(|| unsafe { elements.buffer.add(index).read() })
+        array::get(Object::of(array), index)
     }
 
     #[inline]
     fn set_element(&mut self, array: Word, index: usize, value: Word) -> Result<bool, Refusal> {
-        let elements = writable(array)?.elements();
-        // SAFETY: as in `element`; the array is this thread's and not frozen.
-        Ok((index < elements.length).then(|| unsafe { elements.buffer.add(index).write(value) }).is_some())
+        Ok(array::set(writable(array)?, index, value))
     }
 
     #[inline]
     fn push(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
         let array = writable(array)?;
-        if array.elements().length == array.elements().capacity {
+        let length = array.elements().length;
+        if array::words_for(array, length + 1) > array.elements().capacity {
             let region = array.region();
             array::grow(array, region)?;
             self.review(region);
         }
-        let elements = array.elements_mut();
-        // SAFETY: the capacity is now above the length.
-        unsafe { elements.buffer.add(elements.length).write(value) };
-        elements.length += 1;
+        array.elements_mut().length += 1;
+        array::set(array, length, value);
         Ok(())
     }
 

@@ -37,6 +37,8 @@ impl Header {
     pub(super) const VISITED: u64 = 1 << 18;
     /// Tells a map's hold from an array's where no schema is at hand.
     pub(super) const MAP: u64 = 1 << 19;
+    /// Marks what is left of an object that has moved. No array is ever pinned, so this costs no shape.
+    const FORWARDED: u64 = Self::PINNED | ShapeId::BOOLS.0 as u64;
     const REGION_SHIFT: u32 = 16;
     const LOW_BITS: u64 = (1 << 20) - 1;
 
@@ -84,7 +86,8 @@ impl Header {
     /// Where the object went, if it has moved.
     #[inline]
     pub(super) fn forwarded(self) -> Option<Object> {
-        (self.shape() == ShapeId::FORWARDED).then(|| Object::at((self.0 >> Self::REGION_SHIFT) as usize))
+        let is_forwarded = self.0 & (Self::PINNED | u64::from(u16::MAX)) == Self::FORWARDED;
+        is_forwarded.then(|| Object::at(((self.0 ^ Self::FORWARDED) >> Self::REGION_SHIFT) as usize))
     }
 
     pub(super) fn bits(self) -> u64 {
@@ -96,6 +99,7 @@ impl Header {
 #[repr(C)]
 pub(super) struct Elements {
     pub(super) length: usize,
+    /// In words, each of which holds one element, or eight of a `bool[]`.
     pub(super) capacity: usize,
     pub(super) buffer: NonNull<Word>,
 }
@@ -160,7 +164,7 @@ impl Object {
     #[inline]
     pub(super) fn move_to(self, target: Object, bytes: usize) {
         self.copy_to(target, bytes);
-        self.set_header(Header(target.word().0 << Header::REGION_SHIFT | u64::from(ShapeId::FORWARDED.0)));
+        self.set_header(Header(target.word().0 << Header::REGION_SHIFT | Header::FORWARDED));
     }
 
     /// Copies all but the header. Objects are short, so a loop beats a call of `memcpy`.
