@@ -13,6 +13,8 @@ pub(super) struct Catalog {
     pub(super) types: FxHashMap<String, Type>,
     /// The class, array or map type of each shape.
     pub(super) shapes: FxHashMap<ShapeId, Type>,
+    /// The classes of each interface, with their names. A class is the only class of its own type.
+    pub(super) classes: FxHashMap<Type, Vec<(Arc<str>, Type)>>,
     /// The top-level functions. Methods cannot be called from Rust.
     pub(super) functions: FxHashMap<Arc<str>, FunctionId>,
     /// The types from which a channel or a thread can be reached.
@@ -35,10 +37,21 @@ impl Catalog {
                 .filter(|(id, function)| function.owner.is_none() && *id != program.main)
                 .map(|(id, function)| (function.name.clone(), id))
                 .collect(),
+            classes: classes_by_type(program),
             reach_handles: reach_handles(program, &types),
             types: types.into_iter().map(|ty| (ty.spelling(program), ty)).collect(),
         }
     }
+}
+
+fn classes_by_type(program: &typed::Program) -> FxHashMap<Type, Vec<(Arc<str>, Type)>> {
+    let mut classes: FxHashMap<_, Vec<_>> = FxHashMap::default();
+    for (ty, class) in (0..).map(|id| Type::Class(ClassId(id))).zip(&program.classes) {
+        for holder in class.implements.iter().map(|(interface, _)| Type::Interface(*interface)).chain([ty.clone()]) {
+            classes.entry(holder).or_default().push((class.name.clone(), ty.clone()));
+        }
+    }
+    classes
 }
 
 fn argument(ty: &Type) -> Option<&Type> {

@@ -134,6 +134,11 @@ impl Program {
         }
     }
 
+    /// The classes of an interface, or a class by itself, each with its name.
+    pub(super) fn classes_of(&self, ty: &Type) -> &[(Arc<str>, Type)] {
+        self.catalog().classes.get(ty).map_or(&[], Vec::as_slice)
+    }
+
     /// Whether a value of this type can have a channel or a thread in it.
     pub(super) fn reaches_handles(&self, ty: &Type) -> bool {
         self.catalog().reach_handles.contains(ty)

@@ -2,6 +2,7 @@
 
 mod calls;
 mod channels;
+mod enums;
 mod events;
 mod host_functions;
 mod runs;

@@ -1,6 +1,9 @@
 //! Converting between capsules and trees of Rust values, with serde.
 
+mod guess;
+mod outline;
 mod read;
+mod variants;
 mod write;
 
 use std::collections::{BTreeMap, HashMap};
@@ -10,6 +13,7 @@ use std::hash::{BuildHasher, Hash};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::de::value::Error as PlainError;
 
 pub(super) use read::read;
 pub(super) use write::write;
@@ -35,7 +39,9 @@ const PATH_END: usize = 6;
 /// | a tuple or a tuple struct | a class with that many fields, or an array |
 /// | a sequence | an array |
 /// | a map | a `Map` |
-/// | an enum | an interface, with a class named after each variant |
+/// | an enum, also with `tag` or `rename_all` | an interface, with a class named after each variant |
+/// | an `untagged` enum | an interface, in which just one class suits each variant |
+/// | a variant `A(Inner)` | a class with the fields of `Inner`, or with one field that holds it |
 /// | an enum's unit variant | also a `string` with its name |
 /// | `Option<T>` | `T?` |
 ///
@@ -114,6 +120,18 @@ struct Misfit {
     message: String,
     /// Innermost first.
     steps: Vec<String>,
+    clue: Clue,
+}
+
+/// What an error tells of the Rust type that was being read.
+#[derive(Clone, Copy, Debug)]
+enum Clue {
+    Missing(&'static str),
+    Variants(&'static [&'static str]),
+    /// It wanted a value of some other shape.
+    Shape,
+    /// No other way of showing the value would help.
+    Final,
 }
 
 /// One step of a path.
@@ -147,7 +165,7 @@ impl Step<'_> {
 
 impl Misfit {
     fn new(kind: ErrorKind, message: impl Display) -> Self {
-        Self { kind, message: message.to_string(), steps: Vec::new() }
+        Self { kind, message: message.to_string(), steps: Vec::new(), clue: Clue::Final }
     }
 }
 
@@ -173,7 +191,16 @@ impl serde::ser::Error for Misfit {
 
 impl serde::de::Error for Misfit {
     fn custom<T: Display>(message: T) -> Self {
-        Self::new(ErrorKind::Type, message)
+        Self { clue: Clue::Shape, ..Self::new(ErrorKind::Type, message) }
+    }
+
+    fn missing_field(field: &'static str) -> Self {
+        Self { clue: Clue::Missing(field), ..Self::new(ErrorKind::Type, PlainError::missing_field(field)) }
+    }
+
+    fn unknown_variant(variant: &str, variants: &'static [&'static str]) -> Self {
+        let message = PlainError::unknown_variant(variant, variants);
+        Self { clue: Clue::Variants(variants), ..Self::new(ErrorKind::Type, message) }
     }
 }
 

@@ -2,6 +2,8 @@
 
 use serde::ser::{self, Error as _, Serialize};
 
+use super::outline::Outline;
+use super::variants::{self, Form};
 use super::{Misfit, Step};
 use crate::embed::account::{self, MemoryAccount};
 use crate::embed::capsule::empty_store;
@@ -22,7 +24,7 @@ pub(in crate::embed) fn write(program: &Program, ty: &Type, value: &(impl Serial
     // Everything is made in one scope and nothing is collected, so no word needs a barrier or a root.
     let (root, bytes) = account::measure(|| {
         let mut memory = empty_store();
-        let root = value.serialize(Writer { program, memory: &mut memory, ty: ty.non_null(), depth: 0 });
+        let root = Writer { program, memory: &mut memory, ty: ty.non_null(), depth: 0, has_tag: false }.write(value);
         root.map(|root| memory.finish(root))
     });
     let mut account = MemoryAccount::default();
@@ -36,11 +38,31 @@ struct Writer<'a> {
     memory: &'a mut Store,
     ty: &'a Type,
     depth: usize,
+    /// The value's first entry has chosen the class, and is no field of it.
+    has_tag: bool,
 }
 
 type Written<T = Word> = Result<T, Misfit>;
 
 impl<'a> Writer<'a> {
+    fn write(self, value: &(impl Serialize + ?Sized)) -> Written {
+        let chosen = match self.ty.non_null() {
+            Type::Interface(_) => variants::choose(self.program, self.ty, &Outline::of(value))?,
+            _ => None,
+        };
+        match chosen {
+            None => value.serialize(self),
+            Some((ty, Form::Bare)) => {
+                let mut builder = Writer { ty, ..self }.begin("")?;
+                if !builder.fields.is_empty() {
+                    builder.item(value)?;
+                }
+                builder.finish()
+            }
+            Some((ty, form)) => value.serialize(Writer { ty, has_tag: form == Form::Tagged, ..self }),
+        }
+    }
+
     fn refuse<T>(&self, found: &str) -> Written<T> {
         Err(mismatch(self.program, self.ty, found).into())
     }
@@ -64,7 +86,7 @@ impl<'a> Writer<'a> {
         };
         let object = blank(self.memory, program.schema(), shape).map_err(refused)?;
         let ty = program.type_of(shape);
-        let fields = if let Type::Class(class) = ty { &program.module().program[*class].fields[..] } else { &[] };
+        let fields = variants::fields(program, ty);
         Ok(Builder {
             writer: Writer { ty, ..self },
             object,
@@ -77,10 +99,9 @@ impl<'a> Writer<'a> {
 
     /// Where the type is a class, only the variant of that name will do.
     fn begin_variant(self, variant: &str) -> Written<Builder<'a>> {
-        match self.ty.non_null() {
-            Type::Interface(_) => self.begin(variant),
-            ty if self.program.spell(ty) == variant => self.begin(variant),
-            _ => self.refuse(variant),
+        match variants::class_named(self.program, self.ty, variant) {
+            Some(ty) => Writer { ty, ..self }.begin(variant),
+            None => self.refuse(variant),
         }
     }
 }
@@ -101,7 +122,8 @@ struct Builder<'a> {
 impl<'a> Builder<'a> {
     fn value(&mut self, step: Step, ty: &Type, value: &(impl Serialize + ?Sized)) -> Written {
         let Writer { program, depth, .. } = self.writer;
-        step.take(depth + 1, || value.serialize(Writer { program, memory: self.writer.memory, ty, depth: depth + 1 }))
+        let writer = Writer { program, memory: self.writer.memory, ty, depth: depth + 1, has_tag: false };
+        step.take(depth + 1, || writer.write(value))
     }
 
     fn set_field(&mut self, index: usize, value: &(impl Serialize + ?Sized)) -> Written<()> {
@@ -126,6 +148,7 @@ impl<'a> Builder<'a> {
 
     fn entry(&mut self, key: Key, value: &(impl Serialize + ?Sized)) -> Written<()> {
         match (self.writer.ty, key) {
+            _ if std::mem::take(&mut self.writer.has_tag) => Ok(()),
             (Type::Map(keys, ty), _) if matches!(key, Key::Int(_)) == (**keys == Type::Int) => {
                 let word = self.value(Step::Key(key), ty, value)?;
                 Ok(self.writer.memory.table_mut(self.object, |table| table.insert(key, word)).map_err(refused)?)
@@ -221,7 +244,6 @@ impl<'a> ser::Serializer for Writer<'a> {
         value.serialize(self)
     }
 
-    /// The value is the whole object, unless the class has one field, which is then the value.
     fn serialize_newtype_variant<T: Serialize + ?Sized>(
         self,
         _: &'static str,
@@ -230,8 +252,14 @@ impl<'a> ser::Serializer for Writer<'a> {
         value: &T,
     ) -> Written {
         let mut builder = self.begin_variant(variant)?;
-        match builder.fields.len() {
-            1 => builder.item(value).and_then(|()| builder.finish()),
+        let is_whole = |only| match Outline::of(value) {
+            Outline::Entries { name, entries } if !name.is_empty() => {
+                variants::is_whole(builder.writer.program, only, name, entries.iter().filter_map(|(key, _)| key.text()))
+            }
+            _ => false,
+        };
+        match builder.fields {
+            [only] if !is_whole(only) => builder.item(value).and_then(|()| builder.finish()),
             _ => value.serialize(builder.writer),
         }
     }

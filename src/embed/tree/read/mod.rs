@@ -1,12 +1,16 @@
 //! From a capsule to Rust values.
 
+mod variant;
+
 use std::cell::{Cell, RefCell};
 
 use rustc_hash::FxHashMap;
 use serde::de::value::StrDeserializer;
-use serde::de::{self, DeserializeOwned, DeserializeSeed, Error as _, IntoDeserializer, Visitor};
+use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer as _, Error as _, IntoDeserializer, Visitor};
 use serde::forward_to_deserialize_any;
 
+use super::guess::{self, Failure, Guess, Keys, Met, Naming, Success};
+use super::variants::find_name;
 use super::{Misfit, Step};
 use crate::diagnostic::ErrorKind;
 use crate::embed::Program;
@@ -15,20 +19,31 @@ use crate::embed::error::Result;
 use crate::embed::value::Taken;
 use crate::memory::{Key, Layout, Memory, Word};
 use crate::typed::Type;
+use variant::{Keyed, Tagged, Variant};
 
 /// How many values may be read again through shared objects. A script can make a small graph whose
 /// tree is exponential, and no limit of its run would cover that.
 const MAX_REPEATS: usize = 1 << 22;
 /// A string that is read again counts as a value for each this many bytes.
 const VALUE_BYTES: usize = 64;
+const NO_TEXT: &[u8] = b"\xff";
 
 pub(in crate::embed) fn read<T: DeserializeOwned>(program: &Program, root: Word, ty: &Type) -> Result<T> {
-    let walk = Walk { program, seen: RefCell::default(), repeats: Cell::new(0) };
-    Ok(T::deserialize(Reader { walk: &walk, word: root, ty, depth: 0 })?)
+    Ok(guess::read_by_guessing(|guess| {
+        let (met, is_in_doubt, seen, repeats) = Default::default();
+        let walk = Walk { program, guess, met, is_in_doubt, seen, repeats };
+        match T::deserialize(Reader { walk: &walk, word: root, ty, depth: 0 }) {
+            Ok(value) => Ok(Success { value, is_in_doubt: walk.is_in_doubt.get() }),
+            Err(misfit) => Err(Failure { misfit, met: walk.met.take(), progress: walk.seen.borrow().len() }),
+        }
+    })?)
 }
 
 struct Walk<'a> {
     program: &'a Program,
+    guess: &'a Guess,
+    met: RefCell<Met>,
+    is_in_doubt: Cell<bool>,
     /// The objects met so far, each with whether the walk is still inside it.
     seen: RefCell<FxHashMap<Word, bool>>,
     repeats: Cell<usize>,
@@ -40,7 +55,9 @@ impl Walk<'_> {
     /// Runs `read` on an object of `size` values.
     fn inside<T>(&self, object: Word, size: usize, read: impl FnOnce() -> Read<T>) -> Read<T> {
         match self.seen.borrow_mut().insert(object, true) {
-            Some(true) => return Err(Misfit::custom("it closes a cycle, and only a tree can be converted")),
+            Some(true) => {
+                return Err(Misfit::new(ErrorKind::Type, "it closes a cycle, and only a tree can be converted"));
+            }
             Some(false) => self.repeats.update(|repeats| repeats + size),
             None => {}
         }
@@ -127,6 +144,58 @@ impl<'a> Reader<'a> {
         })
     }
 
+    /// Gives the value as what it is, whatever Rust expects.
+    fn plainly<'de, V: Visitor<'de>>(self, visitor: V) -> Read<V::Value> {
+        match (Taken::plain(self.word, self.ty), self.shape()) {
+            (Some(Taken::Int(number)), _) => visitor.visit_i64(number),
+            (Some(Taken::Float(number)), _) => visitor.visit_f64(number),
+            (Some(Taken::Bool(flag)), _) => visitor.visit_bool(flag),
+            (Some(Taken::Null), _) => visitor.visit_unit(),
+            (_, Some((_, layout @ Layout::Array { .. }))) => self.sequence(layout, visitor),
+            (_, Some((_, layout))) => self.with_parts(layout, |parts| visitor.visit_map(parts)),
+            _ if *self.ty.non_null() == Type::Str => self.text(|text| visitor.visit_str(text)),
+            _ => Err(Misfit::custom(format_args!("`{}` cannot be converted", self.walk.program.spell(self.ty)))),
+        }
+    }
+
+    /// Gives an instance without its class's name, as the guess has it.
+    fn content<'de, V: Visitor<'de>>(self, layout: &'a Layout, visitor: V) -> Read<V::Value> {
+        match layout {
+            Layout::Instance { fields, .. } if self.walk.guess.is_bare(empty_store().shape_of(self.word)) => {
+                match fields.len() {
+                    0 => visitor.visit_unit(),
+                    1 => self.only_field(layout, |field| field.deserialize_any(visitor)),
+                    _ => self.sequence(layout, visitor),
+                }
+            }
+            Layout::Instance { fields, .. } if fields.len() <= 1 && self.has_interface() && only_copies(&visitor) => {
+                self.walk.is_in_doubt.set(true);
+                self.with_parts(layout, |fields| match self.walk.guess.keys {
+                    Keys::Plain => visitor.visit_map(fields),
+                    Keys::OnlyForMaps => {
+                        let parts = fields.parts.map(|(_, field)| (Step::Field("\0"), field));
+                        visitor.visit_map(Parts { parts, pending: None })
+                    }
+                    Keys::OnlyForStructs => visitor.visit_map(Tagged::new(NO_TEXT, Some(""), fields)),
+                })
+            }
+            _ => self.plainly(visitor),
+        }
+    }
+
+    fn has_interface(&self) -> bool {
+        let program = self.walk.program;
+        let ty = program.type_of(empty_store().shape_of(self.word));
+        matches!(ty, Type::Class(class) if !program.module().program[*class].implements.is_empty())
+    }
+
+    fn only_field<T>(self, layout: &'a Layout, read: impl FnOnce(Reader) -> Read<T>) -> Read<T> {
+        self.with_parts(layout, |parts| {
+            let (step, field) = parts.parts.next().expect("it has one field");
+            step.take(field.depth, || read(field))
+        })
+    }
+
     fn text<T>(self, read: impl FnOnce(&str) -> Read<T>) -> Read<T> {
         let text = empty_store().text(self.walk.program.schema(), self.word);
         match text.len() / VALUE_BYTES {
@@ -140,6 +209,15 @@ fn name(text: &str) -> StrDeserializer<'_, Misfit> {
     text.into_deserializer()
 }
 
+/// Whether this is the visitor with which serde keeps a copy for later. It can be known only by its words.
+fn only_copies(visitor: &dyn de::Expected) -> bool {
+    visitor.to_string() == "any value"
+}
+
+fn variant_name<'a>(variants: &[&'a str], class: &'a str) -> &'a str {
+    find_name(variants.iter().copied(), class).map_or(class, |position| variants[position])
+}
+
 fn descend<'de, S: DeserializeSeed<'de>>((step, reader): Part, seed: S) -> Read<S::Value> {
     step.take(reader.depth, || seed.deserialize(reader))
 }
@@ -148,15 +226,27 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
     type Error = Misfit;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Read<V::Value> {
-        match (Taken::plain(self.word, self.ty), self.shape()) {
-            (Some(Taken::Int(number)), _) => visitor.visit_i64(number),
-            (Some(Taken::Float(number)), _) => visitor.visit_f64(number),
-            (Some(Taken::Bool(flag)), _) => visitor.visit_bool(flag),
-            (Some(Taken::Null), _) => visitor.visit_unit(),
-            (_, Some((_, layout @ Layout::Array { .. }))) => self.sequence(layout, visitor),
-            (_, Some((_, layout))) => self.with_parts(layout, |parts| visitor.visit_map(parts)),
-            _ if *self.ty.non_null() == Type::Str => self.text(|text| visitor.visit_str(text)),
-            _ => Err(Misfit::custom(format_args!("`{}` cannot be converted", self.walk.program.spell(self.ty)))),
+        // A capsule's root is known only by its class, so it may stand for an interface too.
+        let may_be_variant = self.depth == 0 || matches!(self.ty.non_null(), Type::Interface(_));
+        let Some((class, layout @ Layout::Instance { fields, .. })) = self.shape().filter(|_| may_be_variant) else {
+            return self.plainly(visitor);
+        };
+        let (ty, shape) = (self.ty.non_null(), empty_store().shape_of(self.word));
+        if !self.walk.met.borrow().iter().any(|met| met.1 == shape && met.0 == *ty) {
+            self.walk.met.borrow_mut().push((ty.clone(), shape, fields.len()));
+        }
+        match self.walk.guess.naming(ty) {
+            None => self.content(layout, visitor),
+            Some(Naming::Key(variants)) => {
+                visitor.visit_map(Keyed { key: Some(variant_name(variants, class)), object: self, layout })
+            }
+            Some(Naming::Probe(tag)) => {
+                self.with_parts(layout, |fields| visitor.visit_map(Tagged::new(tag.as_bytes(), None, fields)))
+            }
+            Some(Naming::Tag(tag, variants)) => {
+                let variant = Some(variant_name(variants, class));
+                self.with_parts(layout, |fields| visitor.visit_map(Tagged::new(tag.as_bytes(), variant, fields)))
+            }
         }
     }
 
@@ -174,14 +264,14 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
     fn deserialize_unit_struct<V: Visitor<'de>>(self, _: &'static str, visitor: V) -> Read<V::Value> {
         match self.shape() {
             Some((_, Layout::Instance { fields, .. })) if fields.is_empty() => visitor.visit_unit(),
-            _ => self.deserialize_any(visitor),
+            _ => self.plainly(visitor),
         }
     }
 
     fn deserialize_tuple<V: Visitor<'de>>(self, _: usize, visitor: V) -> Read<V::Value> {
         match self.shape() {
             Some((_, layout @ Layout::Instance { .. })) => self.sequence(layout, visitor),
-            _ => self.deserialize_any(visitor),
+            _ => self.plainly(visitor),
         }
     }
 
@@ -192,17 +282,17 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
     fn deserialize_enum<V: Visitor<'de>>(
         self,
         _: &'static str,
-        _: &'static [&'static str],
+        variants: &'static [&'static str],
         visitor: V,
     ) -> Read<V::Value> {
         match self.shape() {
             Some((class, layout @ Layout::Instance { .. })) => {
-                visitor.visit_enum(Variant { class, layout, object: self })
+                visitor.visit_enum(Variant { class: variant_name(variants, class), layout, object: self })
             }
             None if *self.ty.non_null() == Type::Str && !self.word.is_null() => {
                 self.text(|text| visitor.visit_enum(name(text)))
             }
-            _ => self.deserialize_any(visitor),
+            _ => self.plainly(visitor),
         }
     }
 
@@ -211,8 +301,16 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
         visitor.visit_unit()
     }
 
+    fn deserialize_struct<V: Visitor<'de>>(self, _: &str, _: &[&str], visitor: V) -> Read<V::Value> {
+        self.plainly(visitor)
+    }
+
+    fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Read<V::Value> {
+        self.plainly(visitor)
+    }
+
     forward_to_deserialize_any! {
-        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf unit seq map struct identifier
+        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf unit seq identifier
     }
 }
 
@@ -242,46 +340,5 @@ impl<'de, 'a, I: Iterator<Item = Part<'a>>> de::MapAccess<'de> for Parts<'a, I> 
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Read<S::Value> {
         descend(self.pending.take().ok_or_else(|| Misfit::custom("a value was asked for before its key"))?, seed)
-    }
-}
-
-/// An instance, as the variant that is named after its class.
-struct Variant<'a> {
-    class: &'a str,
-    layout: &'a Layout,
-    object: Reader<'a>,
-}
-
-impl<'de> de::EnumAccess<'de> for Variant<'_> {
-    type Error = Misfit;
-    type Variant = Self;
-
-    fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Read<(S::Value, Self)> {
-        Ok((seed.deserialize(name(self.class))?, self))
-    }
-}
-
-impl<'de> de::VariantAccess<'de> for Variant<'_> {
-    type Error = Misfit;
-
-    fn unit_variant(self) -> Read<()> {
-        Ok(())
-    }
-
-    fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Read<S::Value> {
-        match self.layout {
-            Layout::Instance { fields, .. } if fields.len() == 1 => self
-                .object
-                .with_parts(self.layout, |parts| descend(parts.parts.next().expect("it has one field"), seed)),
-            _ => seed.deserialize(self.object),
-        }
-    }
-
-    fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Read<V::Value> {
-        self.object.sequence(self.layout, visitor)
-    }
-
-    fn struct_variant<V: Visitor<'de>>(self, _: &'static [&'static str], visitor: V) -> Read<V::Value> {
-        de::Deserializer::deserialize_any(self.object, visitor)
     }
 }
