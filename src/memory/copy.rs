@@ -13,16 +13,23 @@ struct Copier<'a, M> {
     /// Originals whose copies are still blank, with those copies.
     blank: Vec<(Word, Word)>,
     zeros: Vec<Word>,
+    slots: usize,
 }
 
-pub(crate) fn deep_copy<M: Memory>(memory: &mut M, schema: &Schema, value: Word, site: Site) -> Result<Word, Refusal> {
+/// Gives the copy, and the number of fields, elements and entries in it.
+pub(crate) fn deep_copy<M: Memory>(
+    memory: &mut M,
+    schema: &Schema,
+    value: Word,
+    site: Site,
+) -> Result<(Word, usize), Refusal> {
     let mut copier =
-        Copier { memory, schema, site, copies: FxHashMap::default(), blank: Vec::new(), zeros: Vec::new() };
+        Copier { memory, schema, site, copies: FxHashMap::default(), blank: Vec::new(), zeros: Vec::new(), slots: 0 };
     let root = copier.copy_of(value)?;
     while let Some((original, copy)) = copier.blank.pop() {
         copier.fill(original, copy)?;
     }
-    Ok(root)
+    Ok((root, copier.slots))
 }
 
 impl<M: Memory> Copier<'_, M> {
@@ -53,6 +60,7 @@ impl<M: Memory> Copier<'_, M> {
 
     /// What `holder`, a copy, stores where its original has `value`.
     fn slot(&mut self, holder: Word, value: Word, is_reference: bool) -> Result<Word, Refusal> {
+        self.slots += 1;
         if !is_reference {
             return Ok(value);
         }

@@ -41,7 +41,7 @@ pub(crate) use schema::{Layout, Schema, ShapeId, is_reference};
 pub(crate) use store::audit::{Auditor, Hole};
 pub(crate) use store::{Store, trim_chunk_cache};
 pub(crate) use table::{Key, Table};
-pub(crate) use text::Text;
+pub(crate) use text::{LongText, Text, concatenate, reserve_bytes};
 pub(crate) use value::{Handle, Resource, Word};
 
 /// The instruction that did something, for error messages.
@@ -132,7 +132,15 @@ pub(crate) trait Memory: Sized + Send + 'static {
     fn table_mut<R>(&mut self, map: Word, write: impl FnOnce(&mut Table) -> R) -> Result<R, Refusal>;
 
     fn literal(schema: &Schema, index: u32) -> Word;
-    fn new_text(&mut self, text: impl AsRef<str> + Into<Box<str>>) -> Word;
+    fn new_short_text(&mut self, bytes: &[u8], code_points: usize) -> Word;
+    fn new_long_text(&mut self, text: LongText) -> Word;
+    fn new_text(&mut self, text: impl AsRef<str> + Into<Box<str>>) -> Word {
+        let code_points = text::count_code_points(text.as_ref());
+        match text.as_ref().as_bytes() {
+            short if short.len() <= text::SHORT_TEXT => self.new_short_text(short, code_points),
+            _ => self.new_long_text(LongText::new(text.into().into(), code_points)),
+        }
+    }
     fn text(&mut self, schema: &Schema, string: Word) -> Text;
     fn new_handle(&mut self, resource: Arc<dyn Resource>) -> Word;
     fn handle(&mut self, handle: Word) -> Handle;

@@ -1,6 +1,6 @@
 //! The files that a program may read and write.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::{self, PathBuf};
 use std::sync::Arc;
@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::Files;
+use super::replace::replace;
 
 pub(super) struct FileSystem {
     access: Files,
@@ -63,7 +64,7 @@ impl FileSystem {
     pub(super) fn write(&self, path: &str, text: &str) -> io::Result<()> {
         match self.access {
             Files::Denied => Err(denied()),
-            Files::Allowed => fs::write(path, text),
+            Files::Allowed => replace(path.as_ref(), text.as_bytes()),
             Files::Sandboxed => {
                 let key = sandbox_key(path)?;
                 self.written.lock().insert(key, text.as_bytes().into());

@@ -3,6 +3,7 @@
 mod files;
 mod printer;
 pub(crate) mod random;
+mod replace;
 #[cfg(test)]
 mod tests;
 

@@ -2,8 +2,10 @@
 //!
 //! The first bytes tell UTF-16 from an 8-bit encoding. In the 8-bit case each line is judged alone to be
 //! UTF-8 or Windows-1252, so a stream reads just as the same bytes do in a file.
-//! A byte-order mark is dropped, and CRLF and CR become `\n`.
+//! A byte-order mark is dropped, and CRLF and CR become `\n`. A line that is not text spoils a whole
+//! file, but in a stream of lines only itself.
 
+use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::{fmt, mem};
 
@@ -84,6 +86,9 @@ impl<R: Read> TextReader<R> {
     pub(crate) fn read_all(&mut self, limit: usize) -> Result<String, ReadError> {
         loop {
             self.check_length(limit)?;
+            if let Some(damage) = self.decoded.damage.front() {
+                return Err(damage.clone());
+            }
             match self.end.clone() {
                 Some(end) => return end.map(|()| mem::take(&mut self.decoded.text)),
                 None => self.fill(),
@@ -106,7 +111,7 @@ impl<R: Read> TextReader<R> {
     /// What [`Self::read_line`] would give, if that needs nothing more from the stream.
     pub(crate) fn buffered_line(&mut self) -> Option<Result<Option<String>, ReadError>> {
         match self.decoded.take_line() {
-            Some(line) => Some(Ok(Some(line))),
+            Some(line) => Some(line.map(Some)),
             None => Some(self.end.clone()?.map(|()| self.decoded.take_rest())),
         }
     }
@@ -146,19 +151,28 @@ impl<R: Read> TextReader<R> {
             Form::EightBit => {
                 let last_end = memchr::memrchr2(b'\n', b'\r', &self.undecoded[examined..]);
                 let complete = if is_last { self.undecoded.len() } else { last_end.map_or(0, |at| examined + at + 1) };
-                self.decoded.push_eight_bit(&self.undecoded[..complete])?;
-                refuse_nul(&self.undecoded[complete.max(examined)..])?;
-                self.undecoded.drain(..complete);
+                self.decoded.push_eight_bit(&self.undecoded[..complete]);
+                // A binary stream may never end its line, so it is refused at once, and not kept.
+                if memchr::memchr(0, &self.undecoded[complete.max(examined)..]).is_some() {
+                    self.decoded.spoil_line(ReadError::Binary);
+                }
+                self.undecoded.drain(..if self.decoded.is_spoilt { self.undecoded.len() } else { complete });
             }
             Form::Utf16(decoder) => {
                 let room = decoder.max_utf8_buffer_length_without_replacement(self.undecoded.len());
                 let mut text = String::with_capacity(room.ok_or(ReadError::TooLong)?);
-                let (result, _) = decoder.decode_to_string_without_replacement(&self.undecoded, &mut text, is_last);
-                self.undecoded.clear();
-                self.decoded.push(&text)?;
-                if result != DecoderResult::InputEmpty {
-                    return Err(ReadError::BrokenUtf16);
+                let mut rest = &self.undecoded[..];
+                loop {
+                    let (result, read) = decoder.decode_to_string_without_replacement(rest, &mut text, is_last);
+                    self.decoded.push(&text);
+                    if result == DecoderResult::InputEmpty {
+                        break;
+                    }
+                    self.decoded.spoil_line(ReadError::BrokenUtf16);
+                    text.clear();
+                    rest = &rest[read..];
                 }
+                self.undecoded.clear();
             }
         }
         Ok(is_last)
@@ -176,7 +190,9 @@ fn detect(start: &[u8], is_last: bool) -> Form {
         }
     });
     // Someone who types a line must get it back at once, so a line of text is enough to decide on.
-    let has_line = has_line_end(sample) && (encoding != UTF_8 || !sample.contains(&0));
+    // The byte before a NUL may be half of a UTF-16 character.
+    let clean = memchr::memchr(0, sample).map_or(sample, |nul| &sample[..nul.saturating_sub(1)]);
+    let has_line = has_line_end(if encoding == UTF_8 { clean } else { sample });
     if !(has_line || is_last || sample.len() == SAMPLE_BYTES) {
         Form::Unknown
     } else if encoding == UTF_8 {
@@ -193,7 +209,10 @@ fn utf16_evidence(sample: &[u8], unit: fn([u8; 2]) -> u16) -> usize {
     // Text in another script may have no more than its line ends, but neither may UTF-8 with a stray NUL.
     let is_broken_utf8 = str::from_utf8(sample).is_err_and(|error| error.error_len().is_some());
     let is_not_utf8_text = is_broken_utf8 || sample.iter().any(|byte| *byte != 0 && is_binary(byte));
-    let is_plausible = ascii.len() * 6 > sample.len() || (is_not_utf8_text && has_line_end(&ascii));
+    // Nor is a short line with a NUL in it UTF-16, if that reading loses its line end.
+    let loses_line_end = !is_not_utf8_text && sample.ends_with(b"\n") && !has_line_end(&ascii);
+    let is_plausible =
+        (ascii.len() * 6 > sample.len() && !loses_line_end) || (is_not_utf8_text && has_line_end(&ascii));
     if is_plausible && !ascii.iter().any(is_binary) { ascii.len() } else { 0 }
 }
 
@@ -212,11 +231,7 @@ fn is_mostly_utf8(line: &[u8]) -> bool {
     encoded.count() >= line.utf8_chunks().map(|chunk| chunk.invalid().len()).sum()
 }
 
-fn refuse_nul(bytes: &[u8]) -> Result<(), ReadError> {
-    memchr::memchr(0, bytes).map_or(Ok(()), |_| Err(ReadError::Binary))
-}
-
-/// Decoded text, in which `\n` is the only line end.
+/// Decoded text, in which `\n` is the only line end. A line that is not text ends in a NUL.
 #[derive(Default)]
 struct Lines {
     text: String,
@@ -228,39 +243,45 @@ struct Lines {
     /// The last character was a CR, so an LF that follows ends no further line.
     after_return: bool,
     first_legacy_character: Option<usize>,
+    /// What is wrong with each line that ends in a NUL and has not been given out.
+    damage: VecDeque<ReadError>,
+    /// The last line is not text, and the rest of it is dropped as it arrives.
+    is_spoilt: bool,
 }
 
 impl Lines {
     /// `bytes` ends where a line or the stream does.
-    fn push_eight_bit(&mut self, bytes: &[u8]) -> Result<(), ReadError> {
+    fn push_eight_bit(&mut self, bytes: &[u8]) {
         if let Ok(text) = str::from_utf8(bytes) {
             return self.push(text);
         }
         let bytes = if self.has_begun { bytes } else { bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes) };
         for line in bytes.split_inclusive(|byte| matches!(byte, b'\n' | b'\r')) {
             match str::from_utf8(line) {
-                Ok(text) => self.push(text)?,
-                Err(_) if line.iter().any(is_binary) => return Err(ReadError::Binary),
+                Ok(text) => self.push(text),
+                Err(_) if self.is_spoilt || line.iter().any(is_binary) => {
+                    self.spoil_line(ReadError::Binary);
+                    self.push(&String::from_utf8_lossy(line));
+                }
                 Err(_) if is_mostly_utf8(line) => {
                     for chunk in line.utf8_chunks() {
-                        self.push(chunk.valid())?;
-                        self.push_legacy(chunk.invalid())?;
+                        self.push(chunk.valid());
+                        self.push_legacy(chunk.invalid());
                     }
                 }
-                Err(_) => self.push_legacy(line)?,
+                Err(_) => self.push_legacy(line),
             }
         }
-        Ok(())
     }
 
-    fn push_legacy(&mut self, bytes: &[u8]) -> Result<(), ReadError> {
+    fn push_legacy(&mut self, bytes: &[u8]) {
         if let Some(ascii) = bytes.iter().position(|byte| !byte.is_ascii()) {
             self.first_legacy_character.get_or_insert(self.text.len() + ascii);
         }
         self.push(&WINDOWS_1252.decode_without_bom_handling(bytes).0)
     }
 
-    fn push(&mut self, mut text: &str) -> Result<(), ReadError> {
+    fn push(&mut self, mut text: &str) {
         if !text.is_empty() && !mem::replace(&mut self.has_begun, true) {
             text = text.strip_prefix('\u{feff}').unwrap_or(text);
         }
@@ -268,25 +289,35 @@ impl Lines {
             if mem::take(&mut self.after_return) {
                 text = text.strip_prefix('\n').unwrap_or(text);
             }
-            let end = memchr::memchr2(b'\r', 0, text.as_bytes()).unwrap_or(text.len());
-            self.text.push_str(&text[..end]);
-            match text.as_bytes().get(end) {
-                None => break,
-                Some(0) => return Err(ReadError::Binary),
-                Some(_) => self.text.push('\n'),
+            let stop = if self.is_spoilt { b'\n' } else { 0 };
+            let end = memchr::memchr2(b'\r', stop, text.as_bytes()).unwrap_or(text.len());
+            self.text.push_str(if self.is_spoilt { "" } else { &text[..end] });
+            let Some(&found) = text.as_bytes().get(end) else { break };
+            match found {
+                0 => self.spoil_line(ReadError::Binary),
+                _ if self.is_spoilt => self.is_spoilt = false,
+                _ => self.text.push('\n'),
             }
-            self.after_return = true;
+            self.after_return = found == b'\r';
             text = &text[end + 1..];
         }
-        Ok(())
     }
 
-    fn take_line(&mut self) -> Option<String> {
+    /// Ends the current line, as one that is not text.
+    fn spoil_line(&mut self, cause: ReadError) {
+        if !mem::replace(&mut self.is_spoilt, true) {
+            self.text.push_str("\0\n");
+            self.damage.push_back(cause);
+            (self.has_begun, self.after_return) = (true, false);
+        }
+    }
+
+    fn take_line(&mut self) -> Option<Result<String, ReadError>> {
         let found = memchr::memchr(b'\n', &self.text.as_bytes()[self.searched..]).map(|at| self.searched + at);
         self.searched = found.map_or(self.text.len(), |end| end + 1);
-        let line = self.text[self.taken..found?].to_owned();
+        let line = &self.text[self.taken..found?];
         self.taken = self.searched;
-        Some(line)
+        Some(self.damage.pop_front_if(|_| line.ends_with('\0')).map_or_else(|| Ok(line.to_owned()), Err))
     }
 
     /// A last line that has no line end.

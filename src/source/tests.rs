@@ -111,11 +111,29 @@ fn damaged_utf16_is_refused() {
 }
 
 #[test]
-fn the_lines_before_a_failure_are_still_read() {
-    let mut reader = TextReader::new(&b"the first line\nthe second\0\n"[..]);
-    assert_eq!(reader.read_line(100), Ok(Some("the first line".into())));
-    assert_eq!(reader.read_line(100), Err(ReadError::Binary));
-    assert_eq!(reader.read_line(100), Err(ReadError::Binary));
+fn a_line_that_is_not_text_spoils_no_other() {
+    use ReadError::{Binary, BrokenUtf16};
+    let long = [&b"a\n"[..], &[0; 3000], b"\xff\nd"].concat();
+    let inputs: [(&[u8], ReadError); 7] = [
+        (b"a\nb\0c\nd\n", Binary),
+        (b"a\r\nbad\0\0\r\nd", Binary),
+        (b"a\rbad\0\rd\r", Binary),
+        (b"a\n\x01\xff\xfe\r\nd\n", Binary),
+        (&long, Binary),
+        (b"\xff\xfea\0\n\0b\0\x00\xd8c\0\n\0d\0", BrokenUtf16),
+        (b"\xff\xfea\0\n\0\0\0\n\0d\0", Binary),
+    ];
+    for (bytes, damage) in inputs {
+        for piece in [1, 2, 3, 7, usize::MAX] {
+            let mut reader = TextReader::new(Trickle(bytes, piece));
+            let lines = [(); 4].map(|()| reader.read_line(usize::MAX));
+            let expected = [Ok(Some("a".into())), Err(damage.clone()), Ok(Some("d".into())), Ok(None)];
+            assert_eq!(lines, expected, "{bytes:?} in pieces of {piece}");
+        }
+    }
+    let mut reader = TextReader::new(&b"a\0b\n"[..]);
+    assert_eq!([(); 2].map(|()| reader.read_line(100)), [Err(Binary), Ok(None)]);
+    assert_eq!(TextReader::new(io::repeat(0)).read_line(100), Err(Binary));
 }
 
 #[test]

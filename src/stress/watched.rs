@@ -10,8 +10,8 @@ use parking_lot::Mutex;
 use super::race::{Action, Detector, Place, Race};
 use crate::bytecode::{Intrinsic, Module, Op};
 use crate::memory::{
-    Auditor, Breach, Footprint, Handle, Heap, Memory, Refusal, Resource, Roots, Schema, ShapeId, SharedHeap, Site,
-    Store, Table, Text, Word,
+    Auditor, Breach, Footprint, Handle, Heap, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, SharedHeap,
+    Site, Store, Table, Text, Word,
 };
 use crate::typed::Builtin;
 
@@ -254,6 +254,8 @@ impl<M: Subject> Memory for Watched<M> {
         fn new_object(schema: &Schema, shape: ShapeId, fields: &[Word], references: u32) -> Word;
         fn new_array(shape: ShapeId, length: usize) -> Result<Word, Refusal>;
         fn new_map(shape: ShapeId) -> Word;
+        fn new_short_text(bytes: &[u8], code_points: usize) -> Word;
+        fn new_long_text(text: LongText) -> Word;
         fn new_text(text: impl AsRef<str> + Into<Box<str>>) -> Word;
         fn text(schema: &Schema, string: Word) -> Text;
         fn new_handle(resource: Arc<dyn Resource>) -> Word;

@@ -135,8 +135,8 @@ pub(crate) struct Fiber<M: Memory> {
     has_collected: bool,
     /// The current instruction was refused memory once already.
     was_refused: bool,
-    /// The current instruction has been charged its fuel.
-    has_paid: bool,
+    /// The current instruction is long, and has let the waiting threads go first.
+    has_given_way: bool,
 }
 
 impl<M: Memory> Fiber<M> {
@@ -153,7 +153,7 @@ impl<M: Memory> Fiber<M> {
             channel_mark: next_channel_mark(),
             has_collected: false,
             was_refused: false,
-            has_paid: false,
+            has_given_way: false,
         }
     }
 

@@ -8,4 +8,5 @@ mod conventions;
 mod docs;
 mod examples;
 mod file_forms;
+mod java;
 mod layers;

@@ -95,7 +95,7 @@ pub(super) fn apply(builtin: NumberBuiltin, node: &Node) -> Result<Atom, Fault> 
         }
         ToFixed => match (first.float(), node.atom(1).int()) {
             (_, digits) if !(0..=MAX_FIXED_DIGITS).contains(&digits) => return Err(Fault::digits(digits)),
-            (value, digits) if value.is_finite() => Atom::string(format!("{value:.*}", digits as usize)),
+            (value, digits) if value.is_finite() => Atom::string(fixed(value, digits as i32)),
             _ => Atom::string(literal(first)),
         },
         Abs if let Atom::Int(value) = first => checked(value.checked_abs())?,
@@ -116,10 +116,28 @@ pub(super) fn apply(builtin: NumberBuiltin, node: &Node) -> Result<Atom, Fault> 
         Asin => of_one(f64::asin),
         Acos => of_one(f64::acos),
         Atan => of_one(f64::atan),
-        Pow => of_two(f64::powf),
+        Pow => of_two(|x, y| if y.is_nan() || y.is_infinite() && x * x == 1.0 { f64::NAN } else { x.powf(y) }),
         Atan2 => of_two(f64::atan2),
         Hypot => of_two(f64::hypot),
     })
+}
+
+/// Scales the shortest decimal that reads back as `value` to a whole number, and puts the point back.
+fn fixed(value: f64, places: i32) -> String {
+    let scientific = format!("{:e}", value.abs());
+    let (mantissa, exponent) = scientific.split_once('e').expect("`{:e}` writes an exponent");
+    let digits = mantissa.replace('.', "");
+    let shift = exponent.parse::<i32>().expect("an exponent is a number") + 1 - digits.len() as i32 + places;
+    let scaled = match (usize::try_from(shift), 10u128.checked_pow(shift.unsigned_abs())) {
+        (Ok(zeros), _) => digits + &"0".repeat(zeros),
+        (_, Some(unit)) => {
+            ((digits.parse::<u128>().expect("there are at most 17 digits") + unit / 2) / unit).to_string()
+        }
+        (_, None) => "0".into(),
+    };
+    let padded = format!("{scaled:0>width$}", width = places as usize + 1);
+    let (before, after) = padded.split_at(padded.len() - places as usize);
+    format!("{}{before}{}{after}", if value.is_sign_negative() { "-" } else { "" }, if places > 0 { "." } else { "" })
 }
 
 fn whole(value: f64) -> Result<Atom, Fault> {

@@ -1,9 +1,11 @@
 //! Mark and sweep, while every thread is stopped.
 
+use std::sync::Arc;
+
 use super::shard::{self, Arenas, Body};
 use crate::memory::graph::holds_references;
 use crate::memory::tally::{self, Count};
-use crate::memory::{Footprint, Layout, Schema, Word, meter};
+use crate::memory::{Footprint, Layout, Resource, Schema, Word, meter};
 
 pub(super) fn collect(arenas: &Arenas, schema: &Schema, mut unmarked: Vec<Word>) {
     let mut shards: Vec<_> = arenas.shards.iter().map(|shard| shard.lock()).collect();
@@ -46,8 +48,12 @@ pub(super) fn footprint(arenas: &Arenas) -> Footprint {
     let mut footprint = Footprint::default();
     for shard in &arenas.shards {
         for object in shard.lock().values() {
-            *(if matches!(object.body, Body::Text(..)) { &mut footprint.strings } else { &mut footprint.objects }) +=
-                object.bytes();
+            match &object.body {
+                Body::Text(text) => {
+                    footprint.strings += object.bytes() + text.buffer.weight() / Arc::strong_count(&text.buffer)
+                }
+                _ => footprint.objects += object.bytes(),
+            }
         }
     }
     footprint

@@ -17,9 +17,9 @@ pub(crate) use shard::SharedHeap;
 
 use self::shard::{Arenas, Body, Object, Shard};
 use super::tally::{self, Count};
-use super::text::OwnedText;
 use super::{
-    Breach, Footprint, Handle, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Text, Word, graph, meter,
+    Breach, Footprint, Handle, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Text, Word,
+    graph, meter,
 };
 
 /// How many objects a thread makes in one shard before it moves on.
@@ -89,6 +89,12 @@ impl Heap {
             self.leased = self.arenas.lease();
         }
         shard::word(self.leased, self.shard(self.leased).insert(object))
+    }
+
+    /// For a body whose resource is counted already, which may have been what filled the heap.
+    fn allocate_counted(&mut self, shape: ShapeId, body: Body) -> Word {
+        self.due |= self.arenas.is_full_at(meter::last_total()) || meter::is_exceeded();
+        self.allocate(shape, body)
     }
 }
 
@@ -223,8 +229,12 @@ impl Memory for Heap {
         shard::literal_word(index)
     }
 
-    fn new_text(&mut self, text: impl AsRef<str> + Into<Box<str>>) -> Word {
-        self.allocate(ShapeId::TEXT, Body::Text(Box::new(OwnedText::new(text.into()))))
+    fn new_short_text(&mut self, bytes: &[u8], code_points: usize) -> Word {
+        self.new_long_text(LongText::new(bytes.into(), code_points))
+    }
+
+    fn new_long_text(&mut self, text: LongText) -> Word {
+        self.allocate_counted(ShapeId::TEXT, Body::Text(text))
     }
 
     fn text(&mut self, schema: &Schema, string: Word) -> Text {
@@ -238,9 +248,7 @@ impl Memory for Heap {
     }
 
     fn new_handle(&mut self, resource: Arc<dyn Resource>) -> Word {
-        // The resource is counted already, and that may have been what filled the heap.
-        self.due |= self.arenas.is_full_at(meter::last_total()) || meter::is_exceeded();
-        self.allocate(ShapeId::HANDLE, Body::Handle(resource))
+        self.allocate_counted(ShapeId::HANDLE, Body::Handle(resource))
     }
 
     #[inline]

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use slotmap::{DefaultKey, Key, KeyData, SlotMap};
 use smallvec::SmallVec;
 
-use crate::memory::text::OwnedText;
+use crate::memory::text::{LongText, TextBuffer};
 use crate::memory::{Resource, ShapeId, Table, Word};
 
 /// Enough that two threads seldom want the same one.
@@ -33,7 +33,7 @@ pub(super) enum Body {
     /// An instance's fields, or an array's elements.
     Slots(SmallVec<[Word; 3]>),
     Map(Box<Table>),
-    Text(Box<OwnedText>),
+    Text(LongText),
     Handle(Arc<dyn Resource>),
 }
 
@@ -44,7 +44,8 @@ impl Object {
             Body::Slots(slots) if slots.spilled() => slots.capacity() * size_of::<Word>(),
             Body::Slots(_) | Body::Handle(_) => 0,
             Body::Map(table) => table.bytes(),
-            Body::Text(text) => size_of::<OwnedText>() + text.view().len(),
+            // A buffer counts its own bytes.
+            Body::Text(_) => size_of::<TextBuffer>(),
         };
         size_of::<Object>() + size_of::<u64>() + outside
     }

@@ -9,23 +9,30 @@ use std::sync::Arc;
 use super::hold;
 use super::object::{HANDLE_BYTES, Header, Object, WORD};
 use super::region::Region;
-use crate::memory::text::OwnedText;
-use crate::memory::{Handle, Resource, ShapeId, Text, Word, meter};
+use crate::memory::text::{LongText, SHORT_TEXT, count_code_points};
+use crate::memory::{Resource, ShapeId, Text, Word};
 
-/// Up to this many bytes, copying a string is cheaper than counting references to it.
-const SHORT_TEXT: usize = 128;
+/// A long text is a handle to its buffer, followed by its own length in bytes and in code points.
+const LONG_TEXT_BYTES: usize = HANDLE_BYTES + size_of::<[usize; 2]>();
+const LENGTHS: usize = HANDLE_BYTES / WORD;
 
-/// A short text that lies outside all regions and lives as long as its program.
-pub(crate) struct Literal(Box<[u64]>);
+/// A text that lies outside all regions and lives as long as its program.
+pub(crate) struct Literal(Vec<u64>);
 
 impl Literal {
     pub(crate) fn new(text: &str) -> Self {
-        let words = text.as_bytes().chunks(WORD).map(|bytes| {
-            let mut word = [0; WORD];
-            word[..bytes.len()].copy_from_slice(bytes);
-            u64::from_ne_bytes(word)
-        });
-        Self([Header::LITERAL.bits(), lengths(text)].into_iter().chain(words).collect())
+        let is_long = text.len() > SHORT_TEXT;
+        let mut words = vec![0; if is_long { LONG_TEXT_BYTES } else { short_text_bytes(text.len()) } / WORD];
+        let string = Object::at(words.as_mut_ptr().expose_provenance());
+        string.set_header(Header::literal(if is_long { ShapeId::LONG_TEXT } else { ShapeId::TEXT }));
+        if is_long {
+            let LongText { buffer, length, code_points } = LongText::literal(text);
+            string.write::<Arc<dyn Resource>>(2, buffer);
+            string.write(LENGTHS, [length, code_points]);
+        } else {
+            fill_short_text(string, text.as_bytes(), count_code_points(text));
+        }
+        Self(words)
     }
 
     pub(crate) fn word(&self) -> Word {
@@ -37,63 +44,61 @@ impl Literal {
     }
 }
 
-struct LongText(OwnedText);
-
-impl Resource for LongText {
-    fn weight(&self) -> usize {
-        self.0.view().len()
-    }
-}
-
-impl Drop for LongText {
+impl Drop for Literal {
     fn drop(&mut self) {
-        meter::refund(self.weight());
+        let string = Object::of(self.word());
+        if string.header().shape() == ShapeId::LONG_TEXT {
+            // SAFETY: `new` put this count there, and no region has the literal among its holds.
+            unsafe { string.part::<Arc<dyn Resource>>(2).drop_in_place() }
+        }
     }
-}
-
-fn lengths(text: &str) -> u64 {
-    let code_points = if text.is_ascii() { text.len() } else { text.chars().count() };
-    (code_points as u64) << 32 | text.len() as u64
 }
 
 fn short_text_bytes(length: usize) -> usize {
     2 * WORD + length.next_multiple_of(WORD)
 }
 
-pub(super) fn new_text(region: Region, text: impl AsRef<str> + Into<Box<str>>) -> Object {
-    let length = text.as_ref().len();
-    if length > SHORT_TEXT {
-        meter::charge(length);
-        hold::note_made(length);
-        return new_handle(region, ShapeId::LONG_TEXT, Arc::new(LongText(OwnedText::new(text.into()))));
-    }
-    let bytes = short_text_bytes(length);
-    let string = region.allocate(bytes);
-    string.set_header(Header::new(region, ShapeId::TEXT));
+#[inline]
+fn fill_short_text(string: Object, bytes: &[u8], code_points: usize) {
     // The padding is copied with the rest, so it has to be initialised.
-    string.write(bytes / WORD - 1, 0u64);
-    string.write(1, lengths(text.as_ref()));
+    string.write(short_text_bytes(bytes.len()) / WORD - 1, 0u64);
+    string.write(1, (code_points as u64) << 32 | bytes.len() as u64);
     // SAFETY: the object has room for the bytes after its two words.
-    unsafe { string.part::<u8>(2).as_ptr().copy_from_nonoverlapping(text.as_ref().as_ptr(), length) };
+    unsafe { string.part::<u8>(2).as_ptr().copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
+}
+
+#[inline]
+pub(super) fn new_short_text(region: Region, bytes: &[u8], code_points: usize) -> Object {
+    let string = region.allocate(short_text_bytes(bytes.len()));
+    string.set_header(Header::new(region, ShapeId::TEXT));
+    fill_short_text(string, bytes, code_points);
+    string
+}
+
+pub(super) fn new_long_text(region: Region, LongText { buffer, length, code_points }: LongText) -> Object {
+    if Arc::strong_count(&buffer) == 1 {
+        hold::note_made(buffer.weight());
+    }
+    let string = new_handle(region, ShapeId::LONG_TEXT, buffer);
+    string.write(LENGTHS, [length, code_points]);
     string
 }
 
 #[inline]
 pub(super) fn text(string: Object) -> Text {
     if string.header().shape() == ShapeId::LONG_TEXT {
-        return Handle::new(string.resource()).get::<LongText>().0.view();
+        let [length, code_points] = string.read(LENGTHS);
+        return Text::in_buffer(Arc::as_ptr(string.resource()).cast(), length, code_points);
     }
     let lengths: u64 = string.read(1);
-    // SAFETY: rule 1; a short text holds that many bytes, copied from a `str`.
-    let text = unsafe {
-        str::from_utf8_unchecked(std::slice::from_raw_parts(string.part(2).as_ptr(), lengths as u32 as usize))
-    };
-    Text::new(text, (lengths >> 32) as usize)
+    // SAFETY: rule 1; a short text holds that many bytes.
+    let bytes = unsafe { std::slice::from_raw_parts(string.part(2).as_ptr(), lengths as u32 as usize) };
+    Text::short(bytes, (lengths >> 32) as usize)
 }
 
 #[inline]
 pub(super) fn new_handle(region: Region, shape: ShapeId, resource: Arc<dyn Resource>) -> Object {
-    let handle = region.allocate(HANDLE_BYTES);
+    let handle = region.allocate(if shape == ShapeId::LONG_TEXT { LONG_TEXT_BYTES } else { HANDLE_BYTES });
     handle.set_header(Header::new(region, shape));
     hold::weigh(region, resource.weight());
     handle.write(2, resource);
@@ -106,7 +111,11 @@ pub(super) fn new_handle(region: Region, shape: ShapeId, resource: Arc<dyn Resou
 pub(super) fn duplicate(leaf: Object, region: Region) -> Object {
     let shape = leaf.header().shape();
     if shape != ShapeId::TEXT {
-        return new_handle(region, shape, leaf.resource().clone());
+        let copy = new_handle(region, shape, leaf.resource().clone());
+        if shape == ShapeId::LONG_TEXT {
+            copy.write(LENGTHS, leaf.read::<[usize; 2]>(LENGTHS));
+        }
+        return copy;
     }
     let bytes = size(leaf);
     let copy = region.allocate(bytes);
@@ -140,6 +149,7 @@ pub(super) fn take(leaf: Object, region: Region) -> Object {
 pub(super) fn size(leaf: Object) -> usize {
     match leaf.header().shape() {
         ShapeId::TEXT => short_text_bytes(leaf.read::<u64>(1) as u32 as usize),
+        ShapeId::LONG_TEXT => LONG_TEXT_BYTES,
         _ => HANDLE_BYTES,
     }
 }

@@ -28,7 +28,8 @@ use self::barrier::Notes;
 use self::object::{Header, MAP_BYTES, Object, WORD};
 use self::scope::{NOWHERE, Scope};
 use super::{
-    Breach, Footprint, Handle, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Text, Word, meter,
+    Breach, Footprint, Handle, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Text, Word,
+    meter,
 };
 
 pub(crate) struct Store {
@@ -208,9 +209,16 @@ impl Memory for Store {
         schema.literal(index).word()
     }
 
-    fn new_text(&mut self, text: impl AsRef<str> + Into<Box<str>>) -> Word {
+    fn new_short_text(&mut self, bytes: &[u8], code_points: usize) -> Word {
         let region = self.current_region();
-        let string = leaf::new_text(region, text);
+        let string = leaf::new_short_text(region, bytes, code_points);
+        self.review(region);
+        string.word()
+    }
+
+    fn new_long_text(&mut self, text: LongText) -> Word {
+        let region = self.current_region();
+        let string = leaf::new_long_text(region, text);
         self.review(region);
         string.word()
     }

@@ -6,7 +6,8 @@
 //! array       header, link, length, capacity, buffer
 //! map         header, link, Box<Table>
 //! short text  header, bytes and code points (32 bits each), UTF-8...
-//! handle      header, link, Arc<dyn Resource>        also a long text
+//! handle      header, link, Arc<dyn Resource>
+//! long text   a handle to its buffer, bytes, code points
 //! frozen hold header, link, region
 //! ```
 //!
@@ -43,7 +44,9 @@ impl Header {
     const LOW_BITS: u64 = (1 << 20) - 1;
 
     /// A literal's: frozen, and in no region.
-    pub(super) const LITERAL: Header = Header(Header::FROZEN | ShapeId::TEXT.0 as u64);
+    pub(super) fn literal(shape: ShapeId) -> Self {
+        Header(Header::FROZEN | u64::from(shape.0))
+    }
 
     #[inline]
     pub(super) fn new(region: Region, shape: ShapeId) -> Self {
@@ -88,10 +91,6 @@ impl Header {
     pub(super) fn forwarded(self) -> Option<Object> {
         let is_forwarded = self.0 & (Self::PINNED | u64::from(u16::MAX)) == Self::FORWARDED;
         is_forwarded.then(|| Object::at(((self.0 ^ Self::FORWARDED) >> Self::REGION_SHIFT) as usize))
-    }
-
-    pub(super) fn bits(self) -> u64 {
-        self.0
     }
 }
 

@@ -62,6 +62,18 @@ impl Idle {
         }
     }
 
+    /// Makes sure that a sleeper, if there is one, wakes by `deadline`. Call it before running a thread,
+    /// which may stay inside one built-in or collection until long after that.
+    #[inline]
+    pub(super) fn watch(&self, deadline: impl FnOnce() -> Option<Instant>) {
+        if self.sleeping.load(SeqCst) > 0
+            && let Some(deadline) = deadline()
+            && self.state.lock().watched.is_none_or(|watched| deadline < watched)
+        {
+            self.notify();
+        }
+    }
+
     #[cold]
     fn wake_one(&self) {
         let mut state = self.state.lock();

@@ -175,8 +175,12 @@ impl<M: Memory> Pool<M> {
         if self.has_work() {
             return Outlook::Work;
         }
-        let deadline = self.world.timers.earliest();
-        Outlook::Nothing(deadline.and_then(|nanos| self.began.checked_add(Duration::from_nanos(nanos))))
+        Outlook::Nothing(self.next_deadline())
+    }
+
+    #[inline]
+    fn next_deadline(&self) -> Option<Instant> {
+        self.world.timers.earliest().and_then(|nanos| self.began.checked_add(Duration::from_nanos(nanos)))
     }
 
     /// Stops the world and collects every thread. The caller must be outside the gate. Each worker

@@ -89,6 +89,7 @@ impl<'a, M: Memory> Worker<'a, M> {
                 let Some(resumed) = self.pause(task, true) else { return };
                 task = resumed;
             }
+            self.pool.idle.watch(|| self.pool.next_deadline());
             let mut fuel = 0;
             self.refuel(&mut fuel);
             let request = task.fiber.run(&world.env, &mut fuel, self);
@@ -363,9 +364,6 @@ impl<M: Memory> Scheduler<M> for Worker<'_, M> {
 
     fn before_host_call(&mut self) {
         self.publish(0);
-        if self.pool.world.timers.earliest().is_some() {
-            self.pool.idle.notify();
-        }
     }
 
     #[inline]

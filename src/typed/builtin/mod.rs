@@ -100,18 +100,23 @@ pub(crate) enum Effect {
     Touch,
 }
 
-/// What the fuel for a call is in proportion to. The first argument is the receiver, if there is one.
+/// What the fuel for a call is in proportion to, besides the text that it makes and a key that it
+/// hashes. The first argument is the receiver, if there is one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cost {
     Constant,
     /// The bytes of the first argument.
     Text,
+    /// The bytes that it reads before it has its answer, which are at most those of the first argument.
+    Scan,
     /// The elements or entries of the first argument.
     Items,
     /// The value of the argument at this index.
     Count(usize),
     /// The objects that the first argument reaches.
     Graph,
+    /// The size of its result, which may be far beyond that of its arguments.
+    Output,
 }
 
 impl Builtin {

@@ -41,7 +41,7 @@ builtins! {
         /// Sorts numbers or strings in place, ascending, with NaN last.
         Sort: Sortable.sort() -> Void, [Write], Items;
         /// The strings of `a`, with `separator` between them.
-        JoinStrings: Strings.join(separator: Str) -> Str, [Allocate], Items;
+        JoinStrings: Strings.join(separator: Str) -> Str, [Allocate], Output;
     }
     + shorthands {
         /// Whether there are no elements.
@@ -84,19 +84,19 @@ builtins! {
         /// The string of one code point. A number that is no Unicode scalar value is a `bounds` error.
         FromCodePoint: fromCodePoint(n: Int) -> Str, [Allocate], Constant;
         /// From `from` up to, not including, `to` or the end.
-        Substring: Str.substring(from: Int [, to: Int]) -> Str, [Allocate], Constant;
+        Substring: Str.substring(from: Int [, to: Int]) -> Str, [Allocate], Scan;
         /// Where `part` first starts, at `from` or later, or -1. Here `from` may be any number.
-        IndexOf: Str.indexOf(part: Str [, from: Int]) -> Int, [], Constant;
+        IndexOf: Str.indexOf(part: Str [, from: Int]) -> Int, [], Scan;
         /// Where `part` last starts, or -1.
-        LastIndexOf: Str.lastIndexOf(part: Str) -> Int, [], Text;
+        LastIndexOf: Str.lastIndexOf(part: Str) -> Int, [], Scan;
         /// Whether `part` is anywhere in it.
-        Contains: Str.contains(part: Str) -> Bool, [], Text;
+        Contains: Str.contains(part: Str) -> Bool, [], Scan;
         /// Whether it begins with `part`.
-        StartsWith: Str.startsWith(part: Str) -> Bool, [], Constant;
+        StartsWith: Str.startsWith(part: Str) -> Bool, [], Scan;
         /// Whether it ends with `part`.
-        EndsWith: Str.endsWith(part: Str) -> Bool, [], Constant;
+        EndsWith: Str.endsWith(part: Str) -> Bool, [], Scan;
         /// Without the Unicode white space at its ends.
-        Trim: Str.trim() -> Str, [Allocate], Constant;
+        Trim: Str.trim() -> Str, [Allocate], Scan;
         /// In capitals, by Unicode's rules, in no locale.
         ToUpperCase: Str.toUpperCase() -> Str, [Allocate], Text;
         /// In small letters, by Unicode's rules, in no locale.
@@ -104,7 +104,7 @@ builtins! {
         /// With every `old` replaced.
         Replace: Str.replace(old: Str, replacement: Str) -> Str, [Allocate], Text;
         /// `n` times over. A negative `n` is a `bounds` error.
-        Repeat: Str.repeat(n: Int) -> Str, [Allocate], Count(1);
+        Repeat: Str.repeat(n: Int) -> Str, [Allocate], Output;
         /// With spaces added before it, if it is shorter than `width`.
         PadStart: Str.padStart(width: Int) -> Str, [Allocate], Count(1);
         /// With spaces added after it, if it is shorter than `width`.
@@ -116,7 +116,7 @@ builtins! {
         /// The pieces between runs of Unicode white space, none of them empty.
         Words: Str.words() -> Strings, [Allocate], Text;
         /// -1, 0 or 1, as `s` comes before `t` by code point, equals it, or comes after it.
-        CompareTo: Str.compareTo(t: Str) -> Int, [], Constant;
+        CompareTo: Str.compareTo(t: Str) -> Int, [], Scan;
     }
     + shorthands {
         /// Another name for `substring`.
@@ -129,14 +129,15 @@ builtins! {
 
     Numbers(NumberBuiltin) {
         /// An optional sign and decimal digits, with any white space around them; otherwise a `parse` error.
-        ParseInt: parseInt(s: Str) -> Int, [], Constant;
+        ParseInt: parseInt(s: Str) -> Int, [], Text;
         /// A decimal number, with any white space around it; otherwise a `parse` error.
-        ParseFloat: parseFloat(s: Str) -> Float, [], Constant;
+        ParseFloat: parseFloat(s: Str) -> Float, [], Text;
         /// The `int` towards zero. NaN or too large a value is an `arithmetic` error.
         ToInt: toInt(x: Number) -> Int, [], Constant;
         /// The nearest `int`, a half going up. It fails as `toInt` does.
         Round: round(x: Number) -> Int, [], Constant;
-        /// Text with 0 to 100 digits after the point; any other number of them is a `bounds` error.
+        /// Text with 0 to 100 digits after the point; any other number of them is a `bounds` error. As in Java's
+        /// `%.2f`, it rounds the digits that `print` shows, a half going away from zero.
         ToFixed: toFixed(x: Float, digits: Int) -> Str, [Allocate], Constant;
         /// Without its sign. The least `int` is an `arithmetic` error.
         Abs: abs(x: Number) -> Number, [], Constant;
@@ -152,7 +153,7 @@ builtins! {
         Sqrt: sqrt(x: Float) -> Float, [], Constant;
         /// The cube root.
         Cbrt: cbrt(x: Float) -> Float, [], Constant;
-        /// `x` to the power `y`.
+        /// `x` to the power `y`. As in Java, it is NaN if `y` is, and for 1 or -1 to an infinite power.
         Pow: pow(x: Float, y: Float) -> Float, [], Constant;
         /// *e* to the power `x`.
         Exp: exp(x: Float) -> Float, [], Constant;

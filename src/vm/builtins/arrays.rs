@@ -57,6 +57,8 @@ impl<M: Memory> Call<'_, M> {
         for text in texts {
             // Made in the same scope as the array, so there is nothing for the barrier to do.
             let string = self.fiber.memory.new_text(text);
+            self.work += 1;
+            self.burn_bytes(text.len());
             self.fiber.memory.push(array, string)?;
             meter::admit_more()?;
         }
@@ -80,6 +82,8 @@ impl<M: Memory> Call<'_, M> {
             return Err(Refusal::Frozen.into());
         }
         let mut elements = self.elements(array);
+        // A comparison takes about a quarter of a call's time.
+        self.work += elements.len() * elements.len().max(1).ilog2() as usize / 4;
         match &self.site.subject {
             Type::Array(element) if **element == Type::Int => elements.sort_unstable_by_key(|element| element.int()),
             Type::Array(element) if **element == Type::Float => {
@@ -89,7 +93,7 @@ impl<M: Memory> Call<'_, M> {
             }
             _ => {
                 let mut keyed = self.with_texts(elements)?;
-                keyed.sort_unstable_by(|(a, _), (b, _)| str::cmp(a, b));
+                keyed.sort_unstable_by(|(a, _), (b, _)| self.compare(a.bytes(), b.bytes()));
                 elements = keyed.into_iter().map(|(_, string)| string).collect();
             }
         }
@@ -101,6 +105,7 @@ impl<M: Memory> Call<'_, M> {
 
     fn join(&mut self, array: Word) -> Result<Word, Trouble> {
         let (strings, separator) = (self.elements(array), self.text(1));
+        self.work += strings.len();
         let (memory, schema) = (&mut self.fiber.memory, &self.module.schema);
         let lengths = strings.iter().map(|&string| memory.text(schema, string).len() + separator.len());
         let mut whole = buffer(lengths.fold(0, usize::saturating_add).saturating_sub(separator.len()))?;

@@ -45,7 +45,11 @@ impl<M: Memory> Call<'_, M> {
     #[inline(always)]
     fn key(&mut self) -> KeyArgument {
         match &self.site.subject {
-            Type::Map(key, _) if matches!(**key, Type::Str) => KeyArgument::Text(self.text(1)),
+            Type::Map(key, _) if matches!(**key, Type::Str) => {
+                let key = self.text(1);
+                self.burn_bytes(key.len());
+                KeyArgument::Text(key)
+            }
             _ => KeyArgument::Int(self.int(1)),
         }
     }

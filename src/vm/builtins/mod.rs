@@ -23,8 +23,8 @@ use crate::typed::{Builtin, Type};
 
 /// A unit of fuel is about one call's time, in which a string operation gets through this many bytes.
 const BYTES_PER_FUEL: usize = 16;
-/// For an operation whose size is not known until it is done.
-const GRAPH_FUEL: usize = 256;
+/// Work of this much fuel takes longer than it takes another worker to pick up a waiting thread.
+const LONG_WORK: usize = 256;
 
 pub(super) enum Outcome<M: Memory> {
     Done,
@@ -37,22 +37,21 @@ struct Call<'a, M: Memory> {
     fiber: &'a mut Fiber<M>,
     module: &'a Module,
     site: &'a IntrinsicCall,
+    /// The fuel that it has burnt so far.
+    work: usize,
 }
 
 impl<M: Memory> Fiber<M> {
     #[inline(never)]
     pub(super) fn intrinsic(&mut self, env: &Env<M>, site: &IntrinsicCall, fuel: &mut i32) -> Outcome<M> {
-        let mut call = Call { fiber: self, module: &env.module, site };
-        // Long work is paid for first, so that the threads waiting on this worker are handed on
-        // before it starts, not after.
-        let cost = call.cost().min(i32::MAX as usize) as i32;
-        if cost > 0 && !std::mem::take(&mut call.fiber.has_paid) {
-            call.fiber.has_paid = cost > *fuel;
-            *fuel = (*fuel - cost).max(0);
-            if call.fiber.has_paid {
-                return Outcome::Interrupted(Some(Request::Preempted));
-            }
+        let mut call = Call { fiber: self, module: &env.module, site, work: 0 };
+        let (cost, most_fuel) = call.estimate();
+        // The threads that wait on this worker are handed on before long work starts, not after.
+        if !std::mem::take(&mut call.fiber.has_given_way) && most_fuel.min(LONG_WORK) > (*fuel).max(0) as usize {
+            call.fiber.has_given_way = true;
+            return Outcome::Interrupted(Some(Request::Preempted));
         }
+        call.work = if matches!(cost, Cost::Text | Cost::Items | Cost::Count(_)) { most_fuel } else { 0 };
         let result = match site.intrinsic {
             Intrinsic::Builtin(builtin) => call.builtin(env, builtin),
             Intrinsic::Concatenate => call.concatenate().map(Ok),
@@ -65,6 +64,7 @@ impl<M: Memory> Fiber<M> {
             Intrinsic::NewChannel => call.new_channel().map(Err),
             Intrinsic::Host(host) => Ok(Err(Request::CallHost(host))),
         };
+        *fuel -= call.work.min((*fuel).max(0) as usize) as i32;
         match result {
             Ok(Ok(value)) => {
                 self.frames[site.dst] = value;
@@ -122,26 +122,38 @@ impl<M: Memory> Call<'_, M> {
 
     fn new_text(&mut self, text: impl AsRef<str> + Into<Box<str>>) -> Result<Word, Trouble> {
         meter::admit(text.as_ref().len())?;
+        self.burn_bytes(text.as_ref().len());
         Ok(self.fiber.memory.new_text(text))
     }
 
-    /// The fuel for work that grows with the arguments.
-    fn cost(&mut self) -> usize {
+    /// Counts the fuel for reading or writing so many bytes.
+    #[inline]
+    fn burn_bytes(&mut self, bytes: usize) {
+        self.work += bytes / BYTES_PER_FUEL;
+    }
+
+    /// How the work grows with the arguments, and about the most fuel that it can take.
+    #[inline]
+    fn estimate(&mut self) -> (Cost, usize) {
         let cost = match self.site.intrinsic {
             Intrinsic::Builtin(builtin) => builtin.row().cost,
-            Intrinsic::Concatenate => Cost::Text,
+            Intrinsic::Concatenate | Intrinsic::SameText => Cost::Scan,
             _ => Cost::Constant,
         };
-        match cost {
-            Cost::Text => self.text(0).len() / BYTES_PER_FUEL,
+        let most_fuel = match cost {
+            Cost::Constant => 0,
+            Cost::Graph if self.site.subject.is_mutable() => LONG_WORK,
+            Cost::Graph => 0,
+            Cost::Text | Cost::Scan if self.word(0).is_null() => 0,
+            Cost::Text | Cost::Scan => self.text(0).bytes().len() / BYTES_PER_FUEL,
             Cost::Items => match (self.word(0), &self.site.subject) {
                 (map, Type::Map(..)) => self.fiber.memory.table(map, memory::Table::len),
                 (array, _) => self.fiber.memory.length(array),
             },
             Cost::Count(index) => self.size(index).unwrap_or(0) / BYTES_PER_FUEL,
-            Cost::Graph if self.site.subject.is_mutable() => GRAPH_FUEL,
-            Cost::Graph | Cost::Constant => 0,
-        }
+            Cost::Output => LONG_WORK,
+        };
+        (cost, most_fuel)
     }
 
     fn builtin(&mut self, env: &Env<M>, builtin: Builtin) -> Result<Reply<M>, Trouble> {

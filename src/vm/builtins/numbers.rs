@@ -19,6 +19,26 @@ fn round_half_up(value: f64) -> f64 {
     if value - value.floor() >= 0.5 { value.ceil() } else { value.floor() }
 }
 
+/// Java's `%.Nf`: it rounds the shortest digits that read back, so 1.005 goes up although the float is a little less.
+fn with_decimals(value: f64, decimals: usize) -> String {
+    let shortest = value.abs().to_string();
+    let (whole, fraction) = shortest.split_once('.').unwrap_or((&shortest, ""));
+    let padded = fraction.bytes().chain(std::iter::repeat(b'0')).take(decimals);
+    let mut digits: Vec<u8> = whole.bytes().chain(padded).collect();
+    if fraction.as_bytes().get(decimals).is_some_and(|&next| next >= b'5') {
+        let nines = digits.iter().rposition(|&digit| digit != b'9').map_or(0, |last| last + 1);
+        digits[nines..].fill(b'0');
+        match nines {
+            0 => digits.insert(0, b'1'),
+            _ => digits[nines - 1] += 1,
+        }
+    }
+    if decimals > 0 {
+        digits.insert(digits.len() - decimals, b'.');
+    }
+    value.is_sign_negative().then_some('-').into_iter().chain(digits.into_iter().map(char::from)).collect()
+}
+
 impl<M: Memory> Call<'_, M> {
     pub(super) fn on_number(&mut self, builtin: NumberBuiltin) -> Result<Word, Trouble> {
         let (x, is_float) = (self.float(0), matches!(self.site.subject, Type::Float));
@@ -54,6 +74,8 @@ impl<M: Memory> Call<'_, M> {
             Asin => x.asin().into(),
             Acos => x.acos().into(),
             Atan => x.atan().into(),
+            // IEEE 754 makes these 1, and Java does not.
+            Pow if x.abs() == 1.0 && !self.float(1).is_finite() => f64::NAN.into(),
             Pow => x.powf(self.float(1)).into(),
             Atan2 => x.atan2(self.float(1)).into(),
             Hypot => x.hypot(self.float(1)).into(),
@@ -66,7 +88,7 @@ impl<M: Memory> Call<'_, M> {
         }
         let mut text = String::new();
         if value.is_finite() {
-            text = format!("{value:.*}", digits as usize);
+            text = with_decimals(value, digits as usize);
         } else {
             write_float(&mut text, value);
         }

@@ -16,7 +16,10 @@ impl<M: Memory> Call<'_, M> {
         Ok(match builtin {
             Args => Ok(self.array_of_texts(env.outside.args().iter().map(String::as_str))?),
             ReadLine => match env.outside.buffered_line().transpose()? {
-                Some(line) => Ok(line.map_or(Word::NULL, |line| self.fiber.memory.new_text(line))),
+                Some(line) => {
+                    self.burn_bytes(line.as_ref().map_or(0, String::len));
+                    Ok(line.map_or(Word::NULL, |line| self.fiber.memory.new_text(line)))
+                }
                 None => blocking(Io::ReadLine),
             },
             ReadFile => blocking(Io::ReadFile(self.argument(0)?)),
@@ -30,6 +33,8 @@ impl<M: Memory> Call<'_, M> {
     }
 
     fn argument(&mut self, index: usize) -> Result<Argument, Trouble> {
-        Ok(Argument::new(&self.text(index))?)
+        let text = self.text(index);
+        self.burn_bytes(text.len());
+        Ok(Argument::new(&text)?)
     }
 }

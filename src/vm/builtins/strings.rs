@@ -1,18 +1,17 @@
 //! The built-ins on strings.
 
+use std::cmp::Ordering;
+
 use smallvec::SmallVec;
 
 use super::{Call, Trouble};
 use crate::diagnostic::Fault;
-use crate::memory::{Memory, Refusal, Text, Word, meter};
+use crate::memory::{Memory, Refusal, Text, Word, concatenate, reserve_bytes};
 use crate::typed::builtin::StringBuiltin::{self, *};
 
 /// An empty string with room for `bytes`, if the run can afford them.
 pub(super) fn buffer(bytes: usize) -> Result<String, Refusal> {
-    meter::admit(bytes)?;
-    let mut buffer = String::new();
-    meter::fallibly(|| buffer.try_reserve_exact(bytes)).map_err(|_| Refusal::TooLarge(bytes))?;
-    Ok(buffer)
+    Ok(String::from_utf8(reserve_bytes(bytes)?).expect("no bytes are valid text"))
 }
 
 fn code_point(text: &Text, index: i64) -> Result<char, Fault> {
@@ -50,16 +49,35 @@ impl<M: Memory> Call<'_, M> {
             }
             IndexOf => {
                 let from = if self.has(2) { text.offset_of(self.int(2).max(0) as usize) } else { 0 };
-                let (rest, part) = (&text[from..], self.text(1));
-                let found = only_char(&part).map_or_else(|| rest.find(&*part), |only| rest.find(only));
-                position(&text, found.map(|offset| from + offset))
+                let part = self.text(1);
+                position(&text, self.find(text.bytes(), from, part.bytes()))
             }
-            LastIndexOf => position(&text, text.rfind(&*self.text(1))),
-            Contains => text.contains(&*self.text(1)).into(),
-            StartsWith => text.starts_with(&*self.text(1)).into(),
-            EndsWith => text.ends_with(&*self.text(1)).into(),
-            CompareTo => (str::cmp(&text, &self.text(1)) as i64).into(),
-            Trim => self.new_text(text.trim())?,
+            LastIndexOf => {
+                let found = memchr::memmem::rfind(text.bytes(), self.text(1).bytes());
+                self.burn_bytes(text.len() - found.unwrap_or(0));
+                position(&text, found)
+            }
+            Contains => {
+                let part = self.text(1);
+                self.find(text.bytes(), 0, part.bytes()).is_some().into()
+            }
+            StartsWith | EndsWith => {
+                let part = self.text(1);
+                let length = part.len().min(text.len());
+                let start = if builtin == StartsWith { 0 } else { text.len() - length };
+                self.are_equal(&text.bytes()[start..][..length], part.bytes()).into()
+            }
+            CompareTo => {
+                let other = self.text(1);
+                (self.compare(text.bytes(), other.bytes()) as i64).into()
+            }
+            Trim => match text.trim() {
+                trimmed if trimmed.len() == text.len() => self.word(0),
+                trimmed => {
+                    self.burn_bytes(text.len() - trimmed.len());
+                    self.new_text(trimmed)?
+                }
+            },
             ToUpperCase => self.new_text(text.to_uppercase())?,
             ToLowerCase => self.new_text(text.to_lowercase())?,
             Replace => {
@@ -93,15 +111,47 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
+    /// The offset of the first `part` from `from` on. It burns fuel only for what it has passed.
+    pub(super) fn find(&mut self, text: &[u8], from: usize, part: &[u8]) -> Option<usize> {
+        let found = match part {
+            &[only] => memchr::memchr(only, &text[from..]),
+            _ => memchr::memmem::find(&text[from..], part),
+        };
+        self.burn_bytes(found.map_or(text.len() - from, |offset| offset + part.len()));
+        found.map(|offset| from + offset)
+    }
+
+    /// Compares by blocks, to burn fuel only for those that are the same.
+    #[inline]
+    pub(super) fn compare(&mut self, mut left: &[u8], mut right: &[u8]) -> Ordering {
+        const BLOCK: usize = 1024;
+        while let (Some(ours), Some(theirs)) = (left.get(..BLOCK), right.get(..BLOCK))
+            && ours == theirs
+        {
+            self.burn_bytes(BLOCK);
+            (left, right) = (&left[BLOCK..], &right[BLOCK..]);
+        }
+        left.cmp(right)
+    }
+
+    #[inline]
+    fn are_equal(&mut self, left: &[u8], right: &[u8]) -> bool {
+        left.len() == right.len() && self.compare(left, right).is_eq()
+    }
+
     pub(super) fn concatenate(&mut self) -> Result<Word, Trouble> {
         let pieces: SmallVec<[Text; 8]> = (0..self.site.args.len()).map(|index| self.text(index)).collect();
-        let mut whole = buffer(pieces.iter().map(|piece| piece.len()).sum())?;
-        pieces.iter().for_each(|piece| whole.push_str(piece));
-        self.new_text(whole)
+        let (whole, copied) = concatenate(&mut self.fiber.memory, &pieces)?;
+        self.burn_bytes(copied);
+        Ok(whole)
     }
 
     pub(super) fn same_text(&mut self) -> bool {
         let (left, right) = (self.word(0), self.word(1));
-        left == right || !left.is_null() && !right.is_null() && *self.text(0) == *self.text(1)
+        if left == right || left.is_null() || right.is_null() {
+            return left == right;
+        }
+        let (left, right) = (self.text(0), self.text(1));
+        self.are_equal(left.bytes(), right.bytes())
     }
 }

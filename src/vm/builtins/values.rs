@@ -20,7 +20,9 @@ impl<M: Memory> Call<'_, M> {
             Copy if !self.site.subject.is_mutable() => self.word(0),
             Copy => {
                 let (value, site) = (self.word(0), self.fiber.pc());
-                memory::deep_copy(&mut self.fiber.memory, &self.module.schema, value, site)?
+                let (copy, slots) = memory::deep_copy(&mut self.fiber.memory, &self.module.schema, value, site)?;
+                self.work += slots;
+                copy
             }
             Assert if self.word(0).bool() => Word::NULL,
             Assert => return Err(Fault::assertion(self.has(1).then(|| self.text(1)).as_deref()).into()),
@@ -34,7 +36,10 @@ impl<M: Memory> Call<'_, M> {
 
     fn display(&mut self) -> Result<String, Trouble> {
         let value = self.word(0);
-        Ok(display(&mut self.fiber.memory, &self.module.schema, value, &self.site.subject)?)
+        let shown = display(&mut self.fiber.memory, &self.module.schema, value, &self.site.subject)?;
+        // Spelling out a graph is several times slower than copying as much text.
+        self.burn_bytes(if self.site.subject.is_mutable() { 4 * shown.len() } else { 0 });
+        Ok(shown)
     }
 
     fn print(&mut self, env: &Env<M>) -> Result<Word, Trouble> {
@@ -48,6 +53,7 @@ impl<M: Memory> Call<'_, M> {
             shown = self.display()?;
             &shown
         };
+        self.burn_bytes(line.len());
         // What is captured stays in memory, so it counts against the run's limit.
         if env.outside.captures_output() {
             meter::charge(line.len() + 1);
