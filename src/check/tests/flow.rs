@@ -108,17 +108,94 @@ fn any_path_with_two_uses_is_refused_once() {
         "b; b; b;",
         "b.v = b.v;",
         "if (c) { } else if (c) b; b;",
-        "if (c && b.v.length > 0) { } else b;",
+        "if (c && b.v.pop() > 0) { } else b;",
         "if (B x = b) b;",
         "try { b; return; } catch (Error e) { b; }",
         "try { try { b; return; } catch (Error e) { return; } } catch (Error e) { b; }",
         "try { } catch (Error e) { b; } b;",
-        "select { after (b.v[0]) { b; } }",
+        "select { after (b.v.pop()) { b; } }",
         "for (int n : b.v) b;",
         "while (c) { B^a x = ch.recv(); while (c) x; }",
         "while (c) { B^a x = ch.recv(); if (c) x; x; }",
     ] {
         assert_eq!(errors(&with_capsule(body)), [ErrorKind::AffineReuse], "{body}");
+    }
+}
+
+#[test]
+fn a_capsule_is_kept_by_a_peek_a_loan_or_an_arm_that_does_not_run() {
+    for body in [
+        "b.v[0] + b.v.length; b;",
+        "b.v[b.v[0]]; b;",
+        "while (b.v[0] > 0) { } b;",
+        "with (b) { b.v.pop(); b.v.pop(); } with (b) b.v = []; b;",
+        "while (c) with (b) { if (c) break; } b;",
+        "with (b) { try { b.v.pop(); } catch (Error e) { b; } } b;",
+        "try { with (b) { } } catch (Error e) { b = ch.recv(); } b;",
+        "try { b.v[0]; } catch (Error e) { b; }",
+        "b; b = ch.recv(); b;",
+        "b = b; b;",
+        "while (c) { b; b = ch.recv(); } b;",
+        "while (c) { b = ch.recv(); b; }",
+        "while (c) { if (c) continue; b; if (c) return; b = ch.recv(); } b;",
+        "for (; c; b = ch.recv()) { b; if (c) continue; } b;",
+        "while (c) { if (c) { b; break; } }",
+        "b; while (true) { if (c) { b = ch.recv(); break; } } b;",
+        "select { case (ch.send(b)) { } case (ch.send(b)) if (b.v[0] > 0) { } after (0) { b; } }",
+        "while (true) select { case (ch.send(b)) { break; } after (1) { with (b) b.v.pop(); } }",
+    ] {
+        assert_accepted(&with_capsule(body));
+    }
+}
+
+#[test]
+fn nothing_may_name_a_capsule_that_could_have_gone() {
+    for body in [
+        "b; b.v[0];",
+        "b; with (b) { }",
+        "b.v[{ b; 0 }];",
+        "b; b.v[{ b = ch.recv(); 0 }];",
+        "b.v[0] = 1; b;",
+        "b.v.isEmpty(); b;",
+        "try { with (b) { } } catch (Error e) { b; }",
+        "try { with (b) { } } catch (Error e) { } b;",
+        "b; try { b = ch.recv(); } catch (Error e) { } b;",
+        "b; if (c) b = ch.recv(); b;",
+        "b; c && { b = ch.recv(); true }; b;",
+        "b; while (c) b = ch.recv(); b;",
+        "b; for (int n : [1]) b = ch.recv(); b;",
+        "b; select { after ({ b = ch.recv(); 0 }) if (c) { } closed (ch) { } } b;",
+        "while (c) { b; if (c) continue; b = ch.recv(); }",
+        "while (c) { b; if (c) break; b = ch.recv(); } b;",
+        "while (c) { b = ch.recv(); b; } b;",
+        "while (b.v[0] > 0) { b = ch.recv(); b; }",
+        "while (c) { while (c) { b; break; } }",
+        "while (c) try { b; b = ch.recv(); } catch (Error e) { }",
+        "select { case (ch.send(b)) { b; } }",
+        "select { case (ch.send(b)) { } after (0) { } } b;",
+        "select { case (ch.send(b)) { } after (b.v.pop()) { } }",
+        "select { case (ch.send(new B(b.v))) { } after (0) { b; } }",
+        "while (c) select { case (ch.send(b)) { } after (0) { } }",
+    ] {
+        assert_eq!(errors(&with_capsule(body)), [ErrorKind::AffineReuse], "{body}");
+    }
+}
+
+#[test]
+fn nested_loops_do_not_double_the_walks() {
+    let (open, close) = ("while (c) { b = ch.recv(); ".repeat(60), "b = ch.recv(); b; }".repeat(60));
+    assert_accepted(&with_capsule(&(open + &close)));
+}
+
+#[test]
+fn a_guard_narrows_its_own_arm_until_a_later_one_assigns() {
+    assert_accepted(&with_nullables("select { case (ch.send(a.v)) if (a != null) { a.v; } }"));
+    for body in [
+        "select { closed (ch) if (a != null) { } after (0) { a.v; } }",
+        "select { closed (ch) if (a != null) { a.v; } after ({ a = null; 0 }) { } }",
+        "select { after ({ a = null; 0 }) if (a != null) { a.v; } }",
+    ] {
+        assert_eq!(errors(&with_nullables(body)), [ErrorKind::Type], "{body}");
     }
 }
 
