@@ -66,7 +66,8 @@ pub(super) fn mentioned(program: &Program, roots: impl IntoIterator<Item = ExprI
     expressions(program, roots).filter_map(|id| match program[id].kind {
         ExprKind::Read(Place::Local(local))
         | ExprKind::Assign(Place::Local(local), _)
-        | ExprKind::Update(Place::Local(local), ..) => Some(local),
+        | ExprKind::Update(Place::Local(local), ..)
+        | ExprKind::Peek { variable: local, .. } => Some(local),
         _ => None,
     })
 }

@@ -36,6 +36,20 @@ impl Channel {
         self.closed && self.messages.is_empty()
     }
 
+    /// The sender of the oldest offer.
+    pub(super) fn first_offer(&self) -> Option<ThreadId> {
+        self.messages.get(self.capacity?)?.sender
+    }
+
+    /// Puts a message ahead of the offers to this full channel, for the next [`Self::take`] to make room for.
+    pub(super) fn admit(&mut self, value: Term) {
+        self.messages.insert(self.capacity.unwrap_or(self.messages.len()), Message { value, sender: None });
+    }
+
+    pub(super) fn withdraw(&mut self, sender: ThreadId) {
+        self.messages.retain(|message| message.sender != Some(sender));
+    }
+
     /// The oldest message, and the sender whose offer that makes room for.
     pub(super) fn take(&mut self) -> Option<(Term, Option<ThreadId>)> {
         let released = self.capacity.and_then(|capacity| self.messages.get_mut(capacity)?.sender.take());

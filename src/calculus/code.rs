@@ -4,25 +4,25 @@ use rustc_hash::FxHashSet;
 
 use super::annotate::{self, Annotate};
 use super::atom::Atom;
-use super::term::{Binder, Declaration, Node, Op, Shape, Slot, Term, Var};
+use super::term::{ARM_OPERANDS, Binder, Declaration, Node, Op, Shape, Slot, Term, Var};
+use super::variables;
 use crate::syntax::stack::with_room;
-use crate::typed::{self, Condition, ExprId, ExprKind, FunctionId, LocalId, Place, Program, Statement, Type};
+use crate::typed::{
+    self, Arm, ArmKind, Condition, ExprId, ExprKind, FunctionId, Lender, LocalId, Place, Program, Qualifier, Statement,
+    Step, Type,
+};
 
 pub(crate) struct Code<'p> {
     pub(crate) program: &'p Program,
     annotate: Annotate,
-    assigned: FxHashSet<LocalId>,
+    stored: FxHashSet<LocalId>,
     /// Each with its size in bytes.
     bodies: Vec<(Term, usize)>,
 }
 
 impl<'p> Code<'p> {
     pub(crate) fn new(program: &'p Program, annotate: Annotate) -> Self {
-        let assigned = program.exprs.iter().filter_map(|expr| match expr.kind {
-            ExprKind::Assign(Place::Local(local), _) | ExprKind::Update(Place::Local(local), ..) => Some(local),
-            _ => None,
-        });
-        let mut code = Self { program, annotate, assigned: assigned.collect(), bodies: Vec::new() };
+        let mut code = Self { program, annotate, stored: variables::stored(program), bodies: Vec::new() };
         for function in &program.functions {
             let body = code.branch(function.body, &function.result);
             let size = body.subterms().count() * size_of::<Node>();
@@ -48,7 +48,7 @@ impl<'p> Code<'p> {
     }
 
     pub(crate) fn var(&self, local: LocalId) -> Var {
-        Var { local, assignable: self.assigned.contains(&local) }
+        Var { local, assignable: self.stored.contains(&local) }
     }
 
     fn term(&self, id: ExprId) -> Term {
@@ -83,8 +83,13 @@ impl<'p> Code<'p> {
             ExprKind::Str(value) => return Atom::string(&**value).into(),
             ExprKind::Null => return Atom::Null.into(),
             ExprKind::Block(block) => return self.block(block, ty, &FxHashSet::default()),
-            ExprKind::Read(Place::Local(local)) if !self.assigned.contains(local) => {
-                return Term::Var(self.var(*local));
+            ExprKind::Read(Place::Local(local)) => return self.read(*local, id),
+            ExprKind::Assign(Place::Local(local), value) if self.program[*local].qualifier == Qualifier::Affine => {
+                (Op::AffineWrite, vec![Term::Var(self.var(*local)), self.term(*value)])
+            }
+            ExprKind::Peek { variable, steps } => {
+                let indexes = steps.iter().filter_map(Step::operand).map(|index| self.term(index));
+                (Op::Peek, [Term::Var(self.var(*variable))].into_iter().chain(indexes).collect())
             }
             ExprKind::Read(place) => self.place(*place, None, Op::Read),
             ExprKind::Assign(place, value) => self.place(*place, Some(*value), Op::Write),
@@ -96,6 +101,7 @@ impl<'p> Code<'p> {
             ExprKind::New(class, arguments) => (Op::New(Shape::Object(*class)), self.terms(arguments)),
             ExprKind::NewArray(items) => (Op::New(Shape::Array), self.terms(items)),
             ExprKind::NewMap => (Op::New(Shape::Map), Vec::new()),
+            ExprKind::NewBox(contents) => (Op::New(Shape::Box), self.terms(contents.as_slice())),
             ExprKind::NewChan(capacity) => (Op::NewChan, self.terms(capacity.as_slice())),
             ExprKind::Call(callee, arguments) => (Op::Call(*callee), self.terms(arguments)),
             ExprKind::Spawn(callee, arguments, _) => (Op::Spawn(*callee), self.terms(arguments)),
@@ -120,18 +126,42 @@ impl<'p> Code<'p> {
             ExprKind::Try { body, error, handler } => {
                 (Op::Try(self.var(*error)), vec![self.branch(*body, ty), self.branch(*handler, ty)])
             }
+            ExprKind::With { lender, variable, body } => {
+                let lender = match *lender {
+                    Lender::Variable(local) => Term::Var(self.var(local)),
+                    Lender::Box(lender) => self.term(lender),
+                };
+                (Op::With(self.var(*variable)), vec![lender, self.branch(*body, ty), self.read(*variable, id)])
+            }
             ExprKind::Select(arms) => {
-                let operands = arms.iter().map(|arm| self.term(arm.operand));
+                let operands = arms.iter().flat_map(|arm| self.arm_operands(arm));
                 (Op::Select, operands.chain(arms.iter().map(|arm| self.branch(arm.body, ty))).collect())
             }
             ExprKind::Return(value) => (Op::Return, vec![value.map_or(Term::VOID, |value| self.term(value))]),
             ExprKind::Break => (Op::Break, Vec::new()),
             ExprKind::Continue => (Op::Continue, Vec::new()),
             ExprKind::Throw(error) => (Op::Throw, self.terms(&[*error])),
-            ExprKind::Peek { .. } | ExprKind::NewBox(_) | ExprKind::With { .. } => todo!(),
             ExprKind::Surface(form) => unreachable!("{form:?} has been lowered"),
         };
         Term::node(op, operands, id)
+    }
+
+    fn read(&self, local: LocalId, at: ExprId) -> Term {
+        let var = self.var(local);
+        match (var.assignable, self.program[local].qualifier) {
+            (false, _) => Term::Var(var),
+            (true, Qualifier::Affine) => Term::node(Op::AffineRead, vec![Term::Var(var)], at),
+            (true, _) => Term::node(Op::Read(Slot::Variable), vec![Term::Var(var)], at),
+        }
+    }
+
+    fn arm_operands(&self, arm: &Arm) -> [Term; ARM_OPERANDS] {
+        let message = match arm.kind {
+            ArmKind::Send(message) => self.term(message),
+            ArmKind::Offer(variable) => Term::Var(self.var(variable)),
+            _ => Term::VOID,
+        };
+        [arm.guard.map_or(Atom::Bool(true).into(), |guard| self.term(guard)), self.term(arm.operand), message]
     }
 
     fn bound(&self, condition: Condition) -> Option<Var> {

@@ -89,6 +89,12 @@ impl Context {
         }
     }
 
+    /// The frame at `index`, when it is an operation.
+    pub(super) fn operation_mut(&mut self, index: usize) -> &mut Node {
+        let Frame::Operand { node, .. } = &mut self.frames[index] else { unreachable!("the frame is an operation") };
+        node
+    }
+
     /// The top frame, when it is a block.
     pub(super) fn block(&mut self) -> &mut Block {
         match self.frames.last_mut() {
@@ -103,7 +109,7 @@ impl Context {
         let strict = node.strict();
         // These have no rule of their own: what happens when their operand is a value is decided from inside.
         let is_marker = matches!(node.op, Op::Affine | Op::Try(_) | Op::Activation(..) | Op::Round);
-        while !is_marker && node.evaluated < strict && matches!(node.operands[node.evaluated], Term::Atom(_)) {
+        while !is_marker && node.evaluated < strict && node.passes_over(node.evaluated) {
             node.evaluated += 1;
         }
         if node.evaluated >= strict {

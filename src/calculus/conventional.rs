@@ -123,11 +123,14 @@ impl<'a> Conventional<'a> {
 
     fn contractum(&mut self, node: &mut Node, printed: &mut Option<String>) -> Result<Term, Fault> {
         Ok(match node.op {
+            op if op.moves_capsule() => self.state_mut(node).move_capsule(node)?,
             op if op.writes() => self.assign(node)?,
             Op::New(shape) => self.new_object(shape, node),
-            Op::Return => self.context.r#return(node),
-            Op::Break => self.context.r#break(),
-            Op::Continue => self.context.r#continue(),
+            Op::Return | Op::Break | Op::Continue => self.context.jump(node),
+            Op::Borrow => {
+                let value = node.take(0);
+                self.context.end_loan(node, value)
+            }
             Op::Builtin(Builtin::Print) => {
                 *printed = Some(self.common().line(node)?);
                 Term::VOID
@@ -175,8 +178,13 @@ impl<'a> Conventional<'a> {
     /// (field-assign), (var-assign) and (element-assign), which update the memory.
     fn assign(&mut self, node: &Node) -> Result<Term, Fault> {
         self.used += node.atom(node.operands.len() - 1).size();
-        let state = self.memory.0.get_mut(&node.atom(0).name()).expect("nothing leaves the memory");
-        Ok(state.write(node, self.code.program)?.into())
+        let program = self.code.program;
+        Ok(self.state_mut(node).write(node, program)?.into())
+    }
+
+    /// The state of the first operand of `node`.
+    fn state_mut(&mut self, node: &Node) -> &mut State {
+        self.memory.0.get_mut(&node.atom(0).name()).expect("nothing leaves the memory")
     }
 
     /// `{C x=v; ds; e}` becomes `{ds; e}[v/x]`. With no `x`, the paper calls this (garbage).
@@ -184,7 +192,7 @@ impl<'a> Conventional<'a> {
         let mut value = take(&mut self.context.focus);
         if let Some(Binder::Var(var)) = self.context.top().and_then(Frame::declaration).map(|found| found.binder) {
             if var.assignable {
-                value = self.allocate(State::Variable(value.atom().clone()));
+                value = self.allocate(State::of_variable(var, value, self.code.program));
             }
             self.context.block().substitute(var, &value);
         }

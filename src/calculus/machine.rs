@@ -20,7 +20,7 @@ use super::state::{Lookup, State};
 use super::store::{Evaluated, Stores};
 use super::sweep::MIN_SWEEP;
 use super::term::{Binder, Node, Op, Term};
-use crate::diagnostic::{ErrorKind, Fault};
+use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
 use crate::outside::Outside;
 use crate::outside::random::Random;
 use crate::typed::builtin::Group;
@@ -43,6 +43,9 @@ pub(crate) struct Machine<'a> {
     /// With the channels, the declarations of the block around all threads.
     pub(super) frozen: FxHashMap<Name, Evaluated>,
     pub(super) channels: FxHashMap<Name, Channel>,
+
+    /// The error of each thread of `spawn try` that has failed, until it is joined.
+    pub(super) unjoined: BTreeMap<ThreadId, Diagnostic>,
 
     pub(super) names: Names,
     pub(super) last_thread: ThreadId,
@@ -70,6 +73,11 @@ pub(super) struct Thread {
     pub(super) deadline: Option<u64>,
     /// The first thread that began to join it.
     pub(super) joiner: Option<ThreadId>,
+    /// The channel whose message it has been woken to take.
+    pub(super) woken_by: Option<Name>,
+    /// Whether `spawn try` started it.
+    pub(super) is_supervised: bool,
+    pub(super) is_cancelled: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,7 +85,11 @@ pub(super) enum Status {
     Running,
     /// Its term is a closed value.
     Finished,
-    /// That value has moved to another thread.
+    /// Its term is the error that it did not catch.
+    Failed,
+    /// Its term is the error that its joiner gets.
+    Cancelled,
+    /// Its last term has moved to another thread.
     Joined,
 }
 
@@ -88,7 +100,7 @@ pub(crate) struct Step {
     /// When watched, the evaluated declarations that it read, changed, moved or removed.
     pub(crate) declarations: Vec<Name>,
     pub(crate) printed: Option<String>,
-    /// For (catch), why the redex failed.
+    /// For (catch) and (fail), why the redex failed.
     pub(crate) caught: Option<Box<Failure>>,
 }
 
@@ -106,8 +118,19 @@ impl Thread {
         term: Term,
         random: Random,
     ) -> Self {
-        let context = Context::new(term);
-        Self { id, function, spawned_at, context, status: Status::Running, random, deadline: None, joiner: None }
+        Self {
+            id,
+            function,
+            spawned_at,
+            context: Context::new(term),
+            status: Status::Running,
+            random,
+            deadline: None,
+            joiner: None,
+            woken_by: None,
+            is_supervised: false,
+            is_cancelled: false,
+        }
     }
 }
 
@@ -135,6 +158,7 @@ impl<'a> Machine<'a> {
             parked: BTreeMap::new(),
             frozen: FxHashMap::default(),
             channels: FxHashMap::default(),
+            unjoined: BTreeMap::new(),
             names: Names::default(),
             last_thread: ThreadId::MAIN,
             schedule: Schedule::new(options.seed),
@@ -174,6 +198,9 @@ impl<'a> Machine<'a> {
             match self.find_redex() {
                 None => self.finish_thread().map_err(|fault| self.stuck(fault.into()))?,
                 Some(_) if self.schedule.turn_is_over() => self.schedule.enqueue(self.thread.id),
+                Some(Kind::Operation) if self.thread.is_cancelled && self.thread.context.node().op.is_cancellable() => {
+                    return Ok(Some(Redex(Kind::Cancelled)));
+                }
                 Some(kind) => match matches!(kind, Kind::Operation).then(|| self.awaited()).flatten() {
                     Some(events) => self.schedule.block(self.thread.id, events),
                     None => {
@@ -198,6 +225,9 @@ impl<'a> Machine<'a> {
     }
 
     fn finish_thread(&mut self) -> Result<(), Fault> {
+        if self.thread.status != Status::Running {
+            return Ok(());
+        }
         self.thread.status = Status::Finished;
         self.schedule.announce(Event::Finished(self.thread.id));
         if self.thread.id != ThreadId::MAIN {
@@ -215,15 +245,22 @@ impl<'a> Machine<'a> {
         Ok(())
     }
 
-    /// Takes one step. If the redex fails and no `try` is around it, the term stays as it is.
+    /// Takes one step. If the redex fails and nothing takes the error, the term stays as it is.
     pub(crate) fn contract(&mut self, redex: Redex) -> Result<Step, Box<Stuck>> {
         if let Err(mut failure) = self.apply(redex.0) {
             failure.rule = Some(self.step.rule);
+            let mut rule = Rule::Catch;
             if !self.thread.context.catch(&failure.error) {
-                return Err(self.stuck(failure));
+                let stuck = self.stuck(failure);
+                if !(self.thread.is_supervised && stuck.failure.error.kind.is_catchable()) {
+                    return Err(stuck);
+                }
+                self.unjoined.insert(self.thread.id, stuck.diagnostic);
+                (rule, failure) = (Rule::Fail, stuck.failure);
+                self.fail(failure.error.clone());
             }
             self.allocated += failure.error.message.len();
-            self.step = Step { caught: Some(Box::new(failure)), ..Step::of(Rule::Catch) };
+            self.step = Step { caught: Some(Box::new(failure)), ..Step::of(rule) };
         }
         self.steps += 1;
         Ok(std::mem::replace(&mut self.step, Step::of(Rule::Prim)))
@@ -233,7 +270,11 @@ impl<'a> Machine<'a> {
         self.step.rule = self.rule_for(&kind);
         match (kind, self.step.rule) {
             (Kind::Operation, _) => return self.operate(),
-            (Kind::NotClosed(cause), _) => return Err(Failure::because(Fault::not_a_capsule(), cause)),
+            (Kind::NotClosed(cause), _) => {
+                let under_way = self.thread.context.error_under_way();
+                return Err(under_way.unwrap_or_else(|| Failure::because(Fault::not_a_capsule(), cause)));
+            }
+            (Kind::Cancelled, _) => self.cancelled(self.thread.id),
             (Kind::Declaration(var), Rule::AffineElim) => self.affine_elim(var),
             (Kind::Declaration(var), Rule::Freeze) => self.freeze(var),
             (Kind::Declaration(var), _) => self.alias_elim(var),
@@ -263,6 +304,7 @@ impl<'a> Machine<'a> {
             Kind::Move if context.parent().and_then(Frame::declaration).is_some() => Rule::MoveDec,
             Kind::Move => Rule::MoveSubterm,
             Kind::Try => Rule::Try,
+            Kind::Cancelled => Rule::Cancelled,
             Kind::NotClosed(_) => {
                 // The check is a side condition of the rule that takes the affine position's value.
                 let position = context.innermost(|op| matches!(op, Op::Affine)).unwrap_or(0);
@@ -278,10 +320,10 @@ impl<'a> Machine<'a> {
 
     fn operate(&mut self) -> Result<(), Failure> {
         let mut node = self.thread.context.take_node();
-        if self.watched && (node.op.writes() || matches!(node.op, Op::Read(_))) {
+        if self.watched && (node.op.writes() || node.op.moves_capsule() || matches!(node.op, Op::Read(_) | Op::Peek)) {
             self.step.declarations.push(node.atom(0).name());
         }
-        if matches!(node.op, Op::Call(_) | Op::While(_) | Op::ForEach(..)) {
+        if node.op.takes_time() {
             self.schedule.tick();
         }
         let (focus, outcome) = match self.contractum(&mut node) {
@@ -299,25 +341,29 @@ impl<'a> Machine<'a> {
     fn contractum(&mut self, node: &mut Node) -> Result<Option<Term>, Failure> {
         let context = &mut self.thread.context;
         Ok(Some(match node.op {
+            op if op.moves_capsule() => self.move_capsule(node)?,
             op if op.writes() => return self.assign(node),
             Op::New(shape) => self.new_object(shape, node),
-            Op::Return => context.r#return(node),
-            Op::Break => context.r#break(),
-            Op::Continue => context.r#continue(),
+            Op::Return | Op::Break | Op::Continue => context.jump(node),
+            Op::Borrow => {
+                let value = node.take(0);
+                context.end_loan(node, value)
+            }
             Op::Throw => return Err(Failure::thrown(node.thrown())),
             Op::NewChan => self.chan(node)?,
             Op::Spawn(callee) => self.spawn(callee, node),
             Op::Select => self.select(node)?,
             Op::ForEach(var, _) if matches!(node.atom(0), Atom::Chan(_)) => {
                 self.step.rule = Rule::Recv;
-                self.recv_in_loop(var, node)
+                self.recv_in_loop(var, node)?
             }
-            Op::Builtin(Builtin::Copy) => self.copy(node),
+            Op::Builtin(Builtin::Copy) => self.copy(node)?,
             Op::Builtin(Builtin::Print) => self.print(node)?,
             Op::Builtin(Builtin::Send) => self.send(node)?,
-            Op::Builtin(Builtin::Recv) => self.recv(node.atom(0).chan()).ok_or_else(Fault::recv_on_closed)?,
+            Op::Builtin(Builtin::Recv) => self.recv(node.atom(0).chan())?.ok_or_else(Fault::recv_on_closed)?,
             Op::Builtin(Builtin::Close) => self.close(node.atom(0).chan()),
             Op::Builtin(Builtin::Join) => self.join(node.atom(0).thread())?,
+            Op::Builtin(Builtin::Cancel) => self.cancel(node.atom(0).thread()),
             Op::Builtin(Builtin::Sleep) => self.sleep(),
             Op::Builtin(builtin) if let Group::Outside(builtin) = builtin.group() => {
                 self.prim_outside(builtin, node)?

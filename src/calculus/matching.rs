@@ -145,6 +145,6 @@ fn ev_dec(declared: &Evaluated, memory: &Memory) -> Result<(), Difference> {
         (State::Map(_, left), State::Map(_, right)) => left.keys().eq(right.keys()),
         (left, right) => discriminant(left) == discriminant(right) && left.len() == right.len(),
     };
-    let same_atoms = declared.state.atoms().zip(stored.atoms()).all(|(left, right)| same_atom(left, right));
+    let same_atoms = declared.state.atoms_and_root().zip(stored.atoms()).all(|(left, right)| same_atom(&left, right));
     if same_shape && same_atoms { Ok(()) } else { Err(Difference::State(declared.name)) }
 }

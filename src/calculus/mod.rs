@@ -16,6 +16,7 @@ mod code;
 mod context;
 mod conventional;
 mod failure;
+mod held;
 mod machine;
 mod matching;
 mod redex;
@@ -29,6 +30,7 @@ mod term;
 #[cfg(test)]
 mod tests;
 mod theorem;
+mod variables;
 
 pub(crate) use annotate::Annotate;
 use code::Code;
@@ -60,6 +62,12 @@ impl Options {
     }
 }
 
+pub(crate) struct Ending {
+    pub(crate) error: Option<Diagnostic>,
+    /// The errors of the threads that nobody joined.
+    pub(crate) warnings: Vec<Diagnostic>,
+}
+
 /// Why a run ends early.
 enum Halt {
     Error(Diagnostic),
@@ -74,15 +82,17 @@ impl From<OutputError> for Halt {
 
 /// Rewrites the program until every thread is a value, and prints the main thread's unless it is
 /// `void`. A closed output ends the run without an error.
-pub(crate) fn run(program: &typed::Program, outside: &Outside, options: &Options) -> Result<(), Diagnostic> {
+pub(crate) fn run(program: &typed::Program, outside: &Outside, options: &Options) -> Ending {
     let code = Code::new(program, options.annotate);
-    let outcome = reduce(&mut Machine::start(&code, outside, options, false), outside, options);
+    let mut machine = Machine::start(&code, outside, options, false);
+    let outcome = reduce(&mut machine, outside, options);
     let flushed = outside.flush().map_err(Halt::Output);
-    match outcome.and(flushed) {
-        Ok(()) | Err(Halt::Output(OutputError::Closed)) => Ok(()),
-        Err(Halt::Output(OutputError::Failed(fault))) => Err(fault.into()),
-        Err(Halt::Error(diagnostic)) => Err(diagnostic),
-    }
+    let error = match outcome.and(flushed) {
+        Ok(()) | Err(Halt::Output(OutputError::Closed)) => None,
+        Err(Halt::Output(OutputError::Failed(fault))) => Some(fault.into()),
+        Err(Halt::Error(diagnostic)) => Some(diagnostic),
+    };
+    Ending { error, warnings: machine.warnings() }
 }
 
 fn reduce(machine: &mut Machine, outside: &Outside, options: &Options) -> Result<(), Halt> {

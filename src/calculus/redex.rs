@@ -39,6 +39,8 @@ pub(super) enum Kind {
     Try,
     /// A value in an affine position that has a free variable.
     NotClosed(Cause),
+    /// The focus, at which a thread that has been cancelled ends.
+    Cancelled,
 }
 
 pub(super) enum Search {
@@ -146,6 +148,11 @@ impl Machine<'_> {
                 return self.leave_affine();
             }
             (_, Some(Binder::Var(var))) if self.code.program[var.local].qualifier != Qualifier::Plain => {
+                if var.assignable {
+                    self.thread.context.focus = Term::Capsule(capsule);
+                    self.declare_variable(var, false);
+                    return Search::Onward;
+                }
                 Search::Found(Kind::Declaration(var))
             }
             _ => {
@@ -200,7 +207,7 @@ impl Machine<'_> {
         if pinned && let Some(object) = self.thread.context.stores.get_mut(value.atom().name()) {
             object.pinned = true;
         }
-        let declared = Evaluated::new(self.names.fresh(), State::Variable(value.atom().clone()), None);
+        let declared = Evaluated::new(self.names.fresh(), State::of_variable(var, value, self.code.program), None);
         self.allocated += declared.size();
         self.reorder(var, declared);
     }
@@ -247,7 +254,7 @@ impl Machine<'_> {
         if stores.at(depth).iter().any(|declared| declared.state.references().any(is_free)) {
             return Search::Found(Kind::NotClosed(Cause::nearest_free(root, stores)));
         }
-        context.focus = Term::Capsule(Rc::new(Capsule { store: context.leave_block(), root }));
+        context.focus = Term::Capsule(Rc::new(Capsule::new(context.leave_block(), root)));
         Search::Onward
     }
 }

@@ -23,6 +23,8 @@ pub(crate) enum Event {
     /// The first variant, so that the earliest timer is the first of all waits.
     Time(u64),
     Message(Name),
+    /// The channel can take the message of a send arm, or is closed.
+    Room(Name),
     /// The channel is closed and empty.
     Drained(Name),
     Finished(ThreadId),
@@ -83,7 +85,7 @@ impl Schedule {
         Duration::from_nanos(std::mem::take(&mut self.idle))
     }
 
-    pub(super) fn choose(&mut self, among: &[usize]) -> Option<usize> {
+    pub(super) fn choose<T: Copy>(&mut self, among: &[T]) -> Option<T> {
         among.get(self.random.below(among.len() as u64) as usize).copied()
     }
 
@@ -106,7 +108,7 @@ impl Schedule {
     }
 
     /// Tells whether the thread was blocked.
-    fn unblock(&mut self, thread: ThreadId) -> bool {
+    pub(super) fn unblock(&mut self, thread: ThreadId) -> bool {
         let Some((ticket, events)) = self.blocked.remove(&thread) else { return false };
         for event in events {
             self.waits.remove(&(event, ticket, thread));
@@ -120,7 +122,16 @@ impl Schedule {
         }
     }
 
-    fn longest_waiting(&self, event: Event) -> Option<ThreadId> {
+    /// Whether `thread`, which is blocked, began to wait before `other` did.
+    pub(super) fn has_waited_longer(&self, thread: ThreadId, other: ThreadId) -> bool {
+        self.blocked.get(&other).is_none_or(|(ticket, _)| self.blocked[&thread].0 < *ticket)
+    }
+
+    pub(super) fn is_awaited(&self, event: Event) -> bool {
+        self.longest_waiting(event).is_some()
+    }
+
+    pub(super) fn longest_waiting(&self, event: Event) -> Option<ThreadId> {
         let &(awaited, _, thread) = self.waits.range((event, 0, ThreadId::MAIN)..).next()?;
         (awaited == event).then_some(thread)
     }
@@ -134,12 +145,12 @@ impl Schedule {
 
     /// Gives the very next step to the thread that has waited longest for `event`, so that no
     /// other can take a message from under it.
-    pub(super) fn hand_over(&mut self, event: Event) {
-        if let Some(thread) = self.longest_waiting(event) {
-            self.unblock(thread);
-            self.ready.push_front(thread);
-            self.turn_left = 0;
-        }
+    pub(super) fn hand_over(&mut self, event: Event) -> Option<ThreadId> {
+        let thread = self.longest_waiting(event)?;
+        self.unblock(thread);
+        self.ready.push_front(thread);
+        self.turn_left = 0;
+        Some(thread)
     }
 
     /// Starts the next turn. With every thread waiting, the clock goes on to the first timer.

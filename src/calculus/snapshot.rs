@@ -14,10 +14,10 @@ pub(crate) use super::machine::{Machine, Step};
 pub(crate) use super::matching::Difference;
 use super::redex::Kind;
 pub(crate) use super::redex::Redex;
-pub(crate) use super::rules::Rule;
+pub(crate) use super::rules::{OUTCOME, Rule};
 pub(crate) use super::state::State;
 pub(crate) use super::store::Evaluated;
-pub(crate) use super::term::{Binder, Declaration, Node, Op, Shape, Slot, Term, Var};
+pub(crate) use super::term::{ARM_OPERANDS, Binder, Declaration, Node, Op, Shape, Slot, Term, Var};
 pub(crate) use super::theorem::beyond_core;
 use crate::syntax::stack::with_room;
 use crate::typed::FunctionId;
@@ -46,6 +46,8 @@ pub(crate) enum Activity {
     Ready,
     Waiting,
     Finished,
+    Failed,
+    Cancelled,
     Joined,
 }
 
@@ -54,7 +56,7 @@ impl Machine<'_> {
     pub(crate) fn snapshot(&self, redex: Option<&Redex>) -> Snapshot {
         let in_block_value = usize::from(self.thread.context.top().is_some_and(Frame::is_body));
         let frames = redex.and_then(|redex| match redex.0 {
-            Kind::Operation | Kind::Declaration(_) => Some(0),
+            Kind::Operation | Kind::Cancelled | Kind::Declaration(_) => Some(0),
             Kind::Statement | Kind::NotClosed(_) => Some(in_block_value),
             Kind::Move if self.thread.context.parent().and_then(Frame::op).is_some() => Some(2),
             Kind::UnusedBlock | Kind::UnusedDeclarations(_) | Kind::Move => Some(1),
@@ -68,6 +70,8 @@ impl Machine<'_> {
                 Status::Running if self.schedule.is_blocked(thread.id) => Activity::Waiting,
                 Status::Running => Activity::Ready,
                 Status::Finished => Activity::Finished,
+                Status::Failed => Activity::Failed,
+                Status::Cancelled => Activity::Cancelled,
                 Status::Joined => Activity::Joined,
             },
             term: detached(thread.context.whole(frames.filter(|_| thread.id == self.thread.id))),
@@ -96,12 +100,17 @@ fn detached(mut term: Term) -> Term {
 /// Gives a copy capsules of its own. Otherwise the reducer would take each to stand in two places.
 fn detach(term: &mut Term) {
     with_room(|| match term {
-        Term::Capsule(capsule) => *capsule = Rc::new((**capsule).clone()),
+        Term::Capsule(capsule) => detach_held(&mut Rc::make_mut(capsule).store),
         Term::Node(node) => node.operands.iter_mut().for_each(detach),
         Term::Block(block) => {
+            detach_held(&mut block.store);
             block.declarations.iter_mut().for_each(|declaration| detach(&mut declaration.value));
             detach(&mut block.body);
         }
         Term::Atom(_) | Term::Var(_) => {}
     });
+}
+
+fn detach_held(store: &mut [Evaluated]) {
+    store.iter_mut().filter_map(|declared| declared.state.held_mut()?.0.as_mut()).for_each(detach);
 }

@@ -5,10 +5,11 @@ use rustc_hash::FxBuildHasher;
 
 use super::atom::{Atom, Name, Text};
 use super::builtins::{self, literal};
-use super::term::{Node, Op, Shape, Slot};
+use super::held::Held;
+use super::term::{Node, Op, Shape, Slot, Term, Var};
 use crate::diagnostic::Fault;
 use crate::typed::builtin::Effect;
-use crate::typed::{ClassId, Program, Type};
+use crate::typed::{ClassId, Program, Qualifier, Type};
 
 #[derive(Clone, Debug)]
 pub(crate) enum State {
@@ -17,6 +18,9 @@ pub(crate) enum State {
     Map(Type, Box<IndexMap<Key, Atom, FxBuildHasher>>),
     /// The current value of an assignable variable.
     Variable(Atom),
+    Box(Type, Held),
+    /// A `^a` variable that is not substituted away.
+    Affine(Held),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -59,15 +63,41 @@ impl State {
             Shape::Object(class) => State::Object(class, atoms()),
             Shape::Array => State::Array(ty(), atoms()),
             Shape::Map => State::Map(ty(), Box::default()),
+            Shape::Box => State::Box(ty(), Held(node.operands.first().cloned())),
         }
     }
 
-    /// The fields, elements or entries' values, in order.
+    /// The state of an assignable variable that starts as `value`.
+    pub(super) fn of_variable(var: Var, value: Term, program: &Program) -> Self {
+        match program[var.local].qualifier {
+            Qualifier::Affine => State::Affine(Held(Some(value))),
+            _ => State::Variable(value.atom().clone()),
+        }
+    }
+
+    pub(crate) fn held(&self) -> Option<&Held> {
+        if let State::Box(_, held) | State::Affine(held) = self { Some(held) } else { None }
+    }
+
+    pub(super) fn held_mut(&mut self) -> Option<&mut Held> {
+        if let State::Box(_, held) | State::Affine(held) = self { Some(held) } else { None }
+    }
+
+    /// The [atoms](Self::atoms), with the root of a capsule that is held.
+    pub(crate) fn atoms_and_root(&self) -> impl DoubleEndedIterator<Item = Atom> {
+        self.atoms().cloned().chain(self.held().and_then(Held::capsule).map(|capsule| Atom::Ref(capsule.root)))
+    }
+
+    /// The fields, elements or entries' values, in order. A capsule that is held is none of these.
     pub(crate) fn atoms(&self) -> impl DoubleEndedIterator<Item = &Atom> {
         let (items, entries) = match self {
             State::Object(_, items) | State::Array(_, items) => (&items[..], None),
             State::Variable(value) => (std::slice::from_ref(value), None),
             State::Map(_, entries) => (&[][..], Some(entries.values())),
+            State::Box(_, held) | State::Affine(held) => match &held.0 {
+                Some(Term::Atom(value)) => (std::slice::from_ref(value), None),
+                _ => (&[][..], None),
+            },
         };
         items.iter().chain(entries.into_iter().flatten())
     }
@@ -86,6 +116,8 @@ impl State {
             State::Object(_, items) | State::Array(_, items) => items.iter_mut().for_each(rename),
             State::Map(_, entries) => entries.values_mut().for_each(rename),
             State::Variable(value) => rename(value),
+            // What is held is closed, and so names nothing in its holder's block.
+            State::Box(..) | State::Affine(_) => {}
         }
     }
 
@@ -94,6 +126,7 @@ impl State {
             State::Object(_, items) | State::Array(_, items) => items.len(),
             State::Map(_, entries) => entries.len(),
             State::Variable(_) => 1,
+            State::Box(_, held) | State::Affine(held) => usize::from(held.0.is_some()),
         }
     }
 
@@ -104,12 +137,12 @@ impl State {
         }
     }
 
-    /// The type of an object, array or map, as a program spells it.
+    /// The type of an object, array, map or box, as a program spells it.
     pub(crate) fn type_name(&self, program: &Program) -> String {
         match self {
             State::Object(class, _) => program[*class].name.to_string(),
-            State::Array(ty, _) | State::Map(ty, _) => ty.spelling(program),
-            State::Variable(_) => String::new(),
+            State::Array(ty, _) | State::Map(ty, _) | State::Box(ty, _) => ty.spelling(program),
+            State::Variable(_) | State::Affine(_) => String::new(),
         }
     }
 
@@ -125,7 +158,8 @@ impl State {
             State::Object(class, _) => format!(".{}", program[*class].fields[index].name),
             State::Array(..) => format!("[{index}]"),
             State::Map(..) => format!("[{}]", literal(&self.key(index).unwrap_or_default())),
-            State::Variable(_) => String::new(),
+            State::Box(..) => ".contents".into(),
+            State::Variable(_) | State::Affine(_) => String::new(),
         }
     }
 
@@ -138,17 +172,17 @@ impl State {
         keys + self.atoms().map(Atom::size).sum::<usize>()
     }
 
-    /// Reads the place whose operands `node` has.
-    pub(super) fn read(&self, slot: Slot, node: &Node) -> Result<&Atom, Fault> {
-        match (self, slot) {
-            (State::Variable(value), _) => Ok(value),
-            (State::Object(_, fields), Slot::Field(_, index)) => Ok(&fields[index]),
-            (State::Array(_, items), _) => Ok(&items[checked_index(node.atom(1).int(), items.len())?]),
-            (State::Map(_, entries), _) => entries.get(&Key::of(node.atom(1))).ok_or_else(|| match node.atom(1) {
+    /// Reads a place. An element or an entry has a `key`.
+    pub(super) fn read(&self, slot: Slot, key: Option<&Atom>) -> Result<&Atom, Fault> {
+        match (self, slot, key) {
+            (State::Variable(value), ..) => Ok(value),
+            (State::Object(_, fields), Slot::Field(_, index), _) => Ok(&fields[index]),
+            (State::Array(_, items), _, Some(index)) => Ok(&items[checked_index(index.int(), items.len())?]),
+            (State::Map(_, entries), _, Some(key)) => entries.get(&Key::of(key)).ok_or_else(|| match key {
                 Atom::Str(key) => Fault::missing_string_key(key.as_str()),
                 key => Fault::missing_int_key(key.int()),
             }),
-            (State::Object(..), _) => unreachable!("an object has only fields"),
+            _ => unreachable!("the checker let {slot:?} be read from the wrong kind of value"),
         }
     }
 
@@ -164,7 +198,7 @@ impl State {
             (State::Map(_, entries), _) => drop(entries.insert(Key::of(node.atom(1)), last.clone())),
             (State::Object(_, fields), Op::Write(Slot::Field(_, index))) => fields[index] = last.clone(),
             (State::Variable(value), _) => *value = last.clone(),
-            (State::Object(..), _) => unreachable!("an object has only fields"),
+            (_, op) => unreachable!("the checker let {op:?} apply to the wrong kind of value"),
         }
         Ok(if program[node.at].ty == Type::Void { Atom::Void } else { last.clone() })
     }

@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::atom::{Atom, Name, ThreadId};
 use super::channel::Channel;
+use super::held::Held;
 use super::machine::{Machine, Status, Thread};
 use super::store::{Evaluated, Stores};
 use super::term::{Node, Term};
@@ -72,6 +73,9 @@ impl<'m> Marker<'m> {
                     let declared = stores.and_then(|stores| stores.get(name)).or_else(|| machine.frozen.get(&name));
                     if let Some(declared) = declared.filter(|_| self.names.insert(name)) {
                         self.declaration(declared, stores);
+                        if let Some(Held(Some(value))) = declared.state.held() {
+                            self.term(value, None);
+                        }
                     }
                 }
                 Atom::Chan(name) if self.names.insert(name) => {

@@ -5,9 +5,13 @@ use std::mem::take;
 use std::rc::Rc;
 
 use super::atom::{Atom, Name, Names};
+use super::state::State;
 use super::store::Evaluated;
 use crate::syntax::stack::with_room;
 use crate::typed::{BinaryOp, Builtin, Callee, ClassId, ExprId, FunctionId, HostId, LocalId, UnaryOp};
+
+/// Each arm of a `select` has a guard, a subject and a message. One that it lacks is `true` or `{}`.
+pub(crate) const ARM_OPERANDS: usize = 3;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Term {
@@ -30,6 +34,7 @@ pub(crate) struct Var {
 /// A closed block value, `{dvs; root}`.
 #[derive(Clone, Debug)]
 pub(crate) struct Capsule {
+    /// In the order of their names.
     pub(crate) store: Vec<Evaluated>,
     pub(crate) root: Name,
 }
@@ -80,6 +85,12 @@ pub(crate) enum Op {
     Write(Slot),
     /// The place's operands, the right-hand side.
     Update(Slot, BinaryOp),
+    /// A `^a` variable whose declaration is in the store.
+    AffineRead,
+    /// Such a variable, the value.
+    AffineWrite,
+    /// Such a variable, the indexes on the path.
+    Peek,
     Unary(UnaryOp),
     Binary(BinaryOp),
     And,
@@ -100,7 +111,13 @@ pub(crate) enum Op {
     ForEach(Var, usize),
     /// The body, the handler.
     Try(Var),
-    /// Each arm's operand, then each arm's body.
+    /// The lender, the body, a read of the variable.
+    With(Var),
+    /// A `with` in progress: the lender, the affine position whose value goes back to it, and how the body ended.
+    Loan,
+    /// The body of a loan while it runs, and a read of its variable. No jump or error passes this in one step.
+    Borrow,
+    /// Each arm's [`ARM_OPERANDS`], then each arm's body.
     Select,
     Return,
     Break,
@@ -131,6 +148,7 @@ pub(crate) enum Shape {
     Object(ClassId),
     Array,
     Map,
+    Box,
 }
 
 impl Term {
@@ -195,12 +213,17 @@ impl Term {
         }
     }
 
-    /// This term and all within it, in no particular order.
+    /// What the boxes and `^a` variables of this term's outermost block hold.
+    pub(crate) fn held(&self) -> impl Iterator<Item = &Term> {
+        self.store().iter().filter_map(|declared| declared.state.held()?.0.as_ref())
+    }
+
+    /// This term and all within it, those that boxes and variables hold too, in no particular order.
     pub(crate) fn subterms(&self) -> impl Iterator<Item = &Term> {
         let mut pending = vec![self];
         std::iter::from_fn(move || {
             let term = pending.pop()?;
-            pending.extend(term.children());
+            pending.extend(term.children().chain(term.held()));
             Some(term)
         })
     }
@@ -215,6 +238,25 @@ impl Default for Term {
 impl From<Atom> for Term {
     fn from(atom: Atom) -> Self {
         Term::Atom(atom)
+    }
+}
+
+impl Capsule {
+    pub(super) fn new(mut store: Vec<Evaluated>, root: Name) -> Self {
+        store.sort_unstable_by_key(|declared| declared.name);
+        Self { store, root }
+    }
+
+    pub(super) fn state(&self, name: Name) -> Option<&State> {
+        let index = self.store.binary_search_by_key(&name, |declared| declared.name).ok()?;
+        Some(&self.store[index].state)
+    }
+}
+
+impl Op {
+    /// Whether this is a call or a loop round, in which turns and time are counted.
+    pub(super) fn takes_time(self) -> bool {
+        matches!(self, Op::Call(_) | Op::While(_) | Op::ForEach(..))
     }
 }
 
@@ -259,10 +301,19 @@ impl Node {
         match self.op {
             Op::While(_) => 0,
             Op::And | Op::Or | Op::If(_) | Op::ForEach(..) | Op::Try(_) | Op::Round => 1,
+            Op::With(_) | Op::Borrow => 1,
+            Op::Loan => 2,
             Op::Update(..) => self.operands.len() - 1,
-            Op::Select => self.operands.len() / 2,
+            Op::Select => self.operands.len() / (ARM_OPERANDS + 1) * ARM_OPERANDS,
             _ => self.operands.len(),
         }
+    }
+
+    /// Whether evaluation passes over the operand: it is an atom, or a false guard has left its arm out.
+    pub(super) fn passes_over(&self, index: usize) -> bool {
+        let guard = || &self.operands[index - index % ARM_OPERANDS];
+        matches!(self.operands[index], Term::Atom(_))
+            || matches!(self.op, Op::Select) && matches!(guard(), Term::Atom(Atom::Bool(false)))
     }
 
     pub(super) fn atom(&self, index: usize) -> &Atom {

@@ -8,10 +8,11 @@ use super::conventional::Conventional;
 use super::machine::{Machine, Step};
 use super::matching::{Difference, matches};
 use super::rules::Rule;
+use super::variables;
 use crate::diagnostic::ErrorKind;
 use crate::source::Span;
 use crate::typed::builtin::Group;
-use crate::typed::{Builtin, ExprKind, Function, Program, Qualifier, Type};
+use crate::typed::{Builtin, ExprKind, Function, LocalId, Program, Qualifier, Type};
 
 /// A construct that the conventional reducer does not have.
 #[derive(Debug)]
@@ -24,7 +25,9 @@ pub(crate) struct BeyondCore {
 pub(crate) fn beyond_core(program: &Program) -> Option<BeyondCore> {
     let constructs = program.exprs.iter().filter_map(|expr| {
         let what = match expr.kind {
-            ExprKind::Spawn(..) | ExprKind::Builtin(Builtin::Join | Builtin::Sleep, _) => "a thread operation",
+            ExprKind::Spawn(..) | ExprKind::Builtin(Builtin::Join | Builtin::Cancel | Builtin::Sleep, _) => {
+                "a thread operation"
+            }
             ExprKind::NewChan(_) | ExprKind::Select(_) => "a channel operation",
             ExprKind::Try { .. } | ExprKind::Throw(_) => "`try` or `throw`",
             ExprKind::Builtin(Builtin::Copy, _) => "`copy`",
@@ -37,21 +40,23 @@ pub(crate) fn beyond_core(program: &Program) -> Option<BeyondCore> {
         };
         Some(BeyondCore { what, at: expr.span })
     });
+    let stored = variables::stored(program);
     let frozen = program.locals.iter().filter(|local| local.qualifier == Qualifier::Frozen);
     constructs
         .chain(frozen.map(|local| BeyondCore { what: "a `^i` variable", at: local.span }))
-        .chain(program.functions.iter().filter_map(|function| affine_in_branches(program, function)))
+        .chain(program.functions.iter().filter_map(|function| affine_in_branches(program, function, &stored)))
         .min_by_key(|found| found.at)
 }
 
 /// The paper's affine variables occur once. One that occurs once on each of two paths is safe, but
 /// substituting it declares its objects twice, which no ρ matches.
-fn affine_in_branches(program: &Program, function: &Function) -> Option<BeyondCore> {
+fn affine_in_branches(program: &Program, function: &Function, stored: &FxHashSet<LocalId>) -> Option<BeyondCore> {
     let branches = expressions(program, [function.body]).any(|id| {
         matches!(program[id].kind, ExprKind::If(..) | ExprKind::Return(_) | ExprKind::Break | ExprKind::Continue)
     });
     let mut seen = FxHashSet::default();
     let twice = mentioned(program, [function.body])
+        .filter(|local| !stored.contains(local))
         .find(|&local| branches && program[local].qualifier == Qualifier::Affine && !seen.insert(local))?;
     Some(BeyondCore { what: "a `^a` variable that occurs in more than one branch", at: program[twice].span })
 }

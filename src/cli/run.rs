@@ -104,7 +104,7 @@ pub(super) fn main(args: Args) -> ExitCode {
     };
     match args.mode {
         Engine::Vm(mode) => run_on_vm(program, &Arc::new(source), Settings { mode, ..settings }, &args),
-        Engine::Calculus => conclude(rewrite(&program, &settings, args.annotate), &source),
+        Engine::Calculus => rewrite(&program, &source, &settings, args.annotate),
     }
 }
 
@@ -139,16 +139,18 @@ fn run_on_vm(program: typed::Program, source: &Arc<Source>, settings: Settings, 
     status
 }
 
-fn rewrite(program: &typed::Program, settings: &Settings, annotate: Annotate) -> Option<Diagnostic> {
+fn rewrite(program: &typed::Program, source: &Source, settings: &Settings, annotate: Annotate) -> ExitCode {
     let outside = &Arc::new(settings.new_outside());
     allocator::flush_on_failure(outside.clone());
     on_interrupt(outside.clone(), None);
     let (seed, max_steps, max_memory) = (settings.seed, settings.max_steps, Some(settings.max_memory));
     let ending = calculus::run(program, outside, &calculus::Options { annotate, seed, max_steps, max_memory });
-    match outside.flush() {
-        Err(outside::OutputError::Failed(fault)) => ending.err().or(Some(fault.into())),
-        _ => ending.err(),
-    }
+    let error = match outside.flush() {
+        Err(outside::OutputError::Failed(fault)) => ending.error.or(Some(fault.into())),
+        _ => ending.error,
+    };
+    ending.warnings.iter().for_each(|warning| load::report(warning, source));
+    conclude(error, source)
 }
 
 /// Says whether the trace, if there is one, was written whole.

@@ -89,6 +89,7 @@ pub(super) fn main(args: Args) -> ExitCode {
             Err(OutputError::Failed(fault)) => Err(fault.into()),
         },
     };
+    shown.iter().flat_map(|shown| &shown.warnings).for_each(|warning| load::report(warning, &source));
     let error = match shown {
         Ok(Shown { error: Some(error), .. }) | Err(error) => error,
         Ok(Shown { mismatch: Some(step), .. }) if !args.allow_affine_reuse => {

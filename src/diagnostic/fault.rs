@@ -71,6 +71,10 @@ impl Fault {
         Self::new(ErrorKind::Bounds, "cannot pop from an empty array")
     }
 
+    pub(crate) fn empty_box() -> Self {
+        Self::new(ErrorKind::Bounds, "the box is empty")
+    }
+
     /// For `array(n, v)`, `new Chan<T>(n)` and `s.repeat(n)`.
     pub(crate) fn negative_size(size: i64) -> Self {
         Self::new(ErrorKind::Bounds, format_args!("the size {size} is negative"))
@@ -110,6 +114,11 @@ impl Fault {
 
     pub(crate) fn joined_twice() -> Self {
         Self::new(ErrorKind::Closed, "this thread was already joined")
+    }
+
+    /// What `join` raises for a thread that `cancel` ended.
+    pub(crate) fn cancelled() -> Self {
+        Self::new(ErrorKind::Cancelled, "the thread was cancelled")
     }
 
     pub(crate) fn assertion(message: Option<&str>) -> Self {

@@ -89,7 +89,7 @@ impl ErrorKind {
     /// Whether a `catch` can take a run-time error of this kind.
     pub(crate) fn is_catchable(self) -> bool {
         use ErrorKind::*;
-        !matches!(self, Deadlock | OutOfMemory | Race | Isolation | StepLimit | Cancelled)
+        !matches!(self, Deadlock | OutOfMemory | Race | Isolation | StepLimit)
     }
 }
 

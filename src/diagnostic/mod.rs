@@ -73,6 +73,12 @@ impl Diagnostic {
         Self { is_warning: true, ..Self::error(kind, message) }
     }
 
+    /// The warning that shows this error, which ended a thread of `spawn try` that nobody joined.
+    pub(crate) fn unjoined(self) -> Self {
+        Self { is_warning: true, ..self }
+            .with_note("this ended a thread of `spawn try`, and nothing joined that thread")
+    }
+
     pub(crate) fn with_label(mut self, span: Span, text: impl Into<String>) -> Self {
         self.labels.push(Label { span, text: text.into() });
         self

@@ -76,6 +76,8 @@ pub(super) struct Ending {
     pub(super) syntactic: Option<Outcome>,
     pub(super) conventional: Option<Outcome>,
     pub(super) theorem: Option<Theorem>,
+    /// The errors of the threads that nobody joined.
+    pub(super) warnings: Vec<Diagnostic>,
 }
 
 /// The main thread's value as it is printed, unless it is `void`.

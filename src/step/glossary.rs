@@ -40,6 +40,17 @@ pub(super) fn summary(rule: Rule) -> &'static str {
         Rule::Close => "The channel takes no more messages.",
         Rule::Select => "One ready arm is chosen.",
         Rule::Sleep => "The time has passed.",
+        Rule::Fail => "Nothing catches the error, so it replaces this thread's term, and waits for a join.",
+        Rule::Cancel => "The thread will end at its next wait, call or loop round; at once if it is waiting.",
+        Rule::Cancelled => "This thread has been cancelled, so its term is dropped.",
+        Rule::Peek => "A shareable value is read inside the capsule, which stays closed.",
+        Rule::AffineAccess => "The capsule moves out of the variable's declaration, to where it is used.",
+        Rule::AffineAssign => "The value is closed, so it moves into the variable's declaration.",
+        Rule::Put => "The value is closed, so it moves into the box's declaration.",
+        Rule::Take => "The capsule moves out of the box's declaration.",
+        Rule::Lend => "The capsule leaves its holder, to be opened in a block that must end up closed again.",
+        Rule::EndLoan => "The body has ended, so the variable becomes the value of the loan's block.",
+        Rule::GiveBack => "The block is closed, so it moves back into its holder.",
     }
 }
 
@@ -63,6 +74,15 @@ pub(super) fn schema(rule: Rule) -> Option<&'static str> {
         Rule::Join => "E[t.join()] ∥ t: v ⟶ E[v]",
         Rule::Send => "E[c.send(v)] ∥ c: [vs] ⟶ E[{}] ∥ c: [vs, v],  if caps(v)",
         Rule::Recv => "E[c.recv()] ∥ c: [v, vs] ⟶ E[v] ∥ c: [vs]",
+        Rule::Fail => "t: E[r] ⟶ t: error,  if r fails with error and spawn try started t",
+        Rule::Peek => "x.path ⟶ v,  where C^a x={dvs y} and y.path is v in dvs",
+        Rule::AffineAccess => "{C^a x=v; E[x]} ⟶ {C^a x=used; E[v]}",
+        Rule::AffineAssign => "{C^a x=…; E[x=v]} ⟶ {C^a x=v; E[{}]},  if caps(v)",
+        Rule::Put => "{b=new Box(…); E[b.put(v)]} ⟶ {b=new Box(v); E[{}]},  if caps(v)",
+        Rule::Take => "{b=new Box(v); E[b.take()]} ⟶ {b=new Box(); E[v]}",
+        Rule::Lend => "with (C x=b) e ⟶ lent (b) {C x=v; e finally x},  where b held v",
+        Rule::EndLoan => "lent (b) {dvs o finally x} ⟶ lent (b) {dvs x} then o",
+        Rule::GiveBack => "lent (b) v then o ⟶ o,  and b holds v,  if caps(v)",
         _ => return None,
     })
 }

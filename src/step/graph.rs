@@ -152,7 +152,7 @@ impl Painter<'_> {
                 ),
                 None => self.omitted += term.store().len(),
             }
-            let children: Vec<&Term> = term.children().collect();
+            let children: Vec<&Term> = term.held().chain(term.children()).collect();
             pending.extend(
                 children.into_iter().rev().map(|child| (child, inside.unwrap_or(around), merges && inside.is_some())),
             );
@@ -161,6 +161,9 @@ impl Painter<'_> {
 
     /// An affine position is named after its variable, if it has one.
     fn scope_label(&self, scope: &Node) -> String {
+        if let ExprKind::With { variable, .. } = self.program[scope.at].kind {
+            return format!("loan of {}", self.program[variable].name);
+        }
         let statements =
             self.program.exprs.iter().filter_map(|expr| {
                 if let ExprKind::Block(block) = &expr.kind { Some(&block.statements) } else { None }
@@ -211,12 +214,14 @@ impl Painter<'_> {
             _ => (&[][..], None),
         };
         let on_path = path.iter().find(|(holder, _)| *holder == name);
-        let shown =
-            state.atoms().enumerate().filter(|&(index, _)| index < MAX_FIELDS || on_path == Some(&(name, index)));
+        let shown = state
+            .atoms_and_root()
+            .enumerate()
+            .filter(|&(index, _)| index < MAX_FIELDS || on_path == Some(&(name, index)));
         let mut fields: Vec<Field> = shown
             .map(|(index, atom)| Field {
                 name: state.selector(index, self.program).trim_start_matches('.').into(),
-                value: self.value(atom),
+                value: self.value(&atom),
                 target: atom.reference().map(|target| target.0),
                 fault: on_path
                     .filter(|edge| edge.1 == index)
@@ -227,8 +232,12 @@ impl Painter<'_> {
             let value = format!("{} more", state.len() - fields.len());
             fields.push(Field { name: "…".into(), value, target: None, fault: None });
         }
+        if state.held().is_some() && fields.is_empty() {
+            let value = if let State::Box(..) = state { "empty" } else { "used" };
+            fields.push(Field { name: String::new(), value: value.into(), target: None, fault: None });
+        }
         let traits = [
-            (matches!(state, State::Variable(_)), "variable"),
+            (matches!(state, State::Variable(_) | State::Affine(_)), "variable"),
             (root == Some(name), "root"),
             (declared.pinned, "pinned"),
             (self.objects.touched.contains(&name), "touched"),

@@ -7,7 +7,7 @@ use super::Calculus;
 use super::entry::{Entry, Matching, Row, RowKind, Side, one_line};
 use super::layout::{Line, flat, layout, plain};
 use super::token::{Mark, Token};
-use crate::calculus::snapshot::Activity;
+use crate::calculus::snapshot::{Activity, Rule};
 
 /// However long the labels, a term gets this many columns.
 const MIN_WIDTH: usize = 30;
@@ -57,7 +57,11 @@ impl Listing {
             Matching::Fails(why) => Item::Trouble(format!("they do not match: {why}")),
         }));
         for (side, _) in sides() {
-            let verb = if side.rules.is_empty() { "stuck" } else { "caught" };
+            let verb = match side.rules[..] {
+                [] => "stuck",
+                [Rule::Fail] => "uncaught",
+                _ => "caught",
+            };
             items.extend(side.failure.as_ref().map(|why| Item::Trouble(format!("{verb}: {why}"))));
         }
         let simulates =

@@ -79,6 +79,7 @@ pub(crate) struct Shown {
     pub(crate) error: Option<Diagnostic>,
     /// The first step after which the two calculi did not match.
     pub(crate) mismatch: Option<u64>,
+    pub(crate) warnings: Vec<Diagnostic>,
 }
 
 /// Writes the reduction sequence of a program that `options` admit.
@@ -96,7 +97,7 @@ pub(crate) fn show(
         Style::Latex => Box::new(latex::Latex::new(out)),
         Style::Html(source) => Box::new(html::Html::new(out, source, program, options.calculus)),
     };
-    let Ending { syntactic, conventional, theorem } = walk::walk(&code, outside, options, &mut *format)?;
+    let Ending { syntactic, conventional, theorem, warnings } = walk::walk(&code, outside, options, &mut *format)?;
     let mismatch = if let Some(Theorem::Failed { step }) = theorem { Some(step) } else { None };
-    Ok(Shown { error: syntactic.or(conventional).and_then(Result::err), mismatch })
+    Ok(Shown { error: syntactic.or(conventional).and_then(Result::err), mismatch, warnings })
 }

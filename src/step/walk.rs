@@ -47,6 +47,7 @@ pub(super) fn walk(code: &Code, outside: &Outside, options: &Options, format: &m
         }
     }
     let ending = Ending {
+        warnings: left.as_ref().map(|left| left.machine.warnings()).unwrap_or_default(),
         syntactic: left.and_then(|left| left.outcome),
         conventional: right.and_then(|right| right.outcome),
         theorem,

@@ -199,7 +199,7 @@ fn compare(source: &Arc<Source>, seed: u64, totals: &mut Totals) -> Result<(), B
 fn rewrite(program: &typed::Program, seed: u64) -> Ending {
     let outside = Outside::new(outside::Settings::default());
     let options = calculus::Options { seed, max_steps: Some(MAX_RULES), ..calculus::Options::default() };
-    Ending { error: calculus::run(program, &outside, &options).err(), output: outside.take_captured() }
+    Ending { error: calculus::run(program, &outside, &options).error, output: outside.take_captured() }
 }
 
 fn run_on_real_threads(trial: &Trial, source: &Arc<Source>, seed: u64) -> Ending {

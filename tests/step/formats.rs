@@ -30,15 +30,36 @@ fn text_shows_the_threads_and_channels_that_change() {
     insta::assert_snapshot!(step("", program).stdout);
 }
 
-#[test]
-fn every_form_is_spelt_and_reduced() {
-    let run = step_file("--format json", "tests/step/programs/forms.caps");
+/// Each step's rule and redex.
+fn redexes(file: &str) -> String {
+    let run = step_file("--format json", file);
     let steps = run.each("").into_iter().map(|step| {
         let range = |end: usize| step["redex"][end].as_u64().unwrap_or(0) as usize;
         let redex: String = step["term"].as_str().unwrap().chars().take(range(1)).skip(range(0)).collect();
         format!("{:15} {redex}\n", step["rule"].as_str().unwrap())
     });
-    insta::assert_snapshot!(steps.collect::<String>());
+    steps.collect()
+}
+
+#[test]
+fn every_form_is_spelt_and_reduced() {
+    insta::assert_snapshot!(redexes("tests/step/programs/forms.caps"));
+}
+
+#[test]
+fn holding_a_capsule_has_rules_of_its_own() {
+    insta::assert_snapshot!(redexes("tests/step/programs/holding.caps"));
+}
+
+#[test]
+fn a_thread_that_fails_or_is_cancelled_says_so_until_it_is_joined() {
+    let file = "tests/step/programs/supervision.caps";
+    insta::assert_snapshot!(redexes(file));
+    let run = step_file("--format json", file);
+    let mut statuses = run.each("/threads/1/status");
+    statuses.dedup();
+    assert_eq!(statuses, [json!(null), json!("ready"), json!("failed"), json!("joined")]);
+    assert_eq!(run.json()["last"]["threads"][2]["status"], "cancelled");
 }
 
 #[test]

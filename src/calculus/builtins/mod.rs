@@ -15,7 +15,7 @@ use super::atom::Atom;
 use super::state::Lookup;
 use super::term::{Node, Op, Shape, Term};
 use crate::diagnostic::{ErrorKind, Fault};
-use crate::typed::builtin::{Group, ValueBuiltin};
+use crate::typed::builtin::{BoxBuiltin, Group, ValueBuiltin};
 use crate::typed::{Builtin, Program};
 
 /// The most bytes that a run may use.
@@ -65,8 +65,10 @@ pub(super) fn apply(
         Group::Maps(builtin) => Ok(collections::on_map(builtin, node, lookup)),
         Group::Strings(builtin) => strings::apply(builtin, node, limit),
         Group::Numbers(builtin) => numbers::apply(builtin, node).map(Term::Atom),
-        Group::Boxes(_) => todo!(),
-        Group::Outside(_) | Group::Threads(_) => unreachable!("{builtin:?} has a rule of its own"),
+        Group::Boxes(BoxBuiltin::BoxIsEmpty) => Ok(Atom::Bool(lookup.state(node.atom(0).name()).len() == 0).into()),
+        Group::Boxes(BoxBuiltin::Put | BoxBuiltin::Take) | Group::Outside(_) | Group::Threads(_) => {
+            unreachable!("{builtin:?} has a rule of its own")
+        }
     }
 }
 

@@ -1,11 +1,13 @@
 //! Values as `print` shows them.
 
-use indexmap::IndexSet;
+use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
 use super::MemoryLimit;
 use crate::calculus::atom::{Atom, Name};
+use crate::calculus::held::Held;
 use crate::calculus::state::{Lookup, State};
+use crate::calculus::term::Capsule;
 use crate::diagnostic::Fault;
 use crate::typed::{Program, Type};
 
@@ -16,21 +18,24 @@ pub(crate) fn show(value: &Atom, lookup: &dyn Lookup, program: &Program, limit: 
         Atom::Ref(name) => *name,
         other => return Ok(literal(other)),
     };
-    let mut writer = Writer { text: String::new(), names: IndexSet::default(), program, limit };
+    let mut writer = Writer { text: String::new(), objects: IndexMap::default(), program, limit };
     let state = lookup.state(root);
     if holds_only_shareables(state) {
         writer.state(state, ", ", ": ")?;
         return Ok(writer.text);
     }
-    let mut pending = vec![root];
-    while let Some(name) = pending.pop() {
-        if writer.names.insert(name) {
-            pending.extend(lookup.state(name).references().rev());
+    // Each name comes with the capsule in which it was met, if that is in a box.
+    let mut pending: Vec<(Name, Option<&Capsule>)> = vec![(root, None)];
+    while let Some((name, capsule)) = pending.pop() {
+        let state = capsule.and_then(|capsule| capsule.state(name)).unwrap_or_else(|| lookup.state(name));
+        if writer.objects.insert(name, state).is_none() {
+            pending.extend(state.references().rev().map(|name| (name, capsule)));
+            pending.extend(state.held().and_then(Held::capsule).map(|inner| (inner.root, Some(&**inner))));
         }
     }
     writer.text += "{";
-    for index in 0..writer.names.len() {
-        let state = lookup.state(writer.names[index]);
+    for index in 0..writer.objects.len() {
+        let state = writer.objects[index];
         writer.text += &format!("{} x{}=", state.type_name(program), index + 1);
         writer.state(state, ",", ":")?;
         writer.text += "; ";
@@ -45,7 +50,7 @@ fn holds_only_shareables(state: &State) -> bool {
 struct Writer<'p> {
     text: String,
     /// In depth-first order.
-    names: IndexSet<Name, FxBuildHasher>,
+    objects: IndexMap<Name, &'p State, FxBuildHasher>,
     program: &'p Program,
     limit: MemoryLimit,
 }
@@ -53,21 +58,21 @@ struct Writer<'p> {
 impl Writer<'_> {
     fn state(&mut self, state: &State, comma: &str, colon: &str) -> Result<(), Fault> {
         let (open, close) = match state {
-            State::Object(..) => (format!("new {}(", state.type_name(self.program)), ")"),
+            State::Object(..) | State::Box(..) => (format!("new {}(", state.type_name(self.program)), ")"),
             State::Map(..) => ("{".into(), "}"),
-            State::Array(..) | State::Variable(_) => ("[".into(), "]"),
+            State::Array(..) | State::Variable(_) | State::Affine(_) => ("[".into(), "]"),
         };
         self.text += &open;
-        for (index, atom) in state.atoms().enumerate() {
+        for (index, atom) in state.atoms_and_root().enumerate() {
             if index > 0 {
                 self.text += comma;
             }
             if let Some(key) = state.key(index) {
                 self.text += &(literal(&key) + colon);
             }
-            self.text += &match atom.reference().and_then(|name| self.names.get_index_of(&name)) {
+            self.text += &match atom.reference().and_then(|name| self.objects.get_index_of(&name)) {
                 Some(number) => format!("x{}", number + 1),
-                None => literal(atom),
+                None => literal(&atom),
             };
             self.limit.admit(self.text.len(), 1)?;
         }

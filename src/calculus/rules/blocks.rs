@@ -28,12 +28,27 @@ impl Machine<'_> {
     pub(crate) fn freeze(&mut self, var: Var) {
         let mut value = take(&mut self.thread.context.focus);
         if let Term::Capsule(capsule) = value {
-            let Capsule { store, root } = self.unshared(capsule);
-            self.frozen.extend(store.into_iter().map(|declared| (declared.name, declared)));
+            let root = self.share(capsule);
             self.frozen.entry(root).and_modify(|declared| declared.local = Some(var.local));
             value = Atom::Ref(root).into();
         }
         self.eliminate(var, &value);
+    }
+
+    /// Moves a capsule's declarations to the block around all threads, with those that its boxes hold.
+    fn share(&mut self, capsule: Rc<Capsule>) -> Name {
+        let Capsule { store: mut pending, root } = self.unshared(capsule);
+        while let Some(mut declared) = pending.pop() {
+            if let Some(held) = declared.state.held_mut()
+                && let Some(Term::Capsule(inner)) = held.0.take_if(|value| matches!(value, Term::Capsule(_)))
+            {
+                let inner = self.unshared(inner);
+                held.0 = Some(Atom::Ref(inner.root).into());
+                pending.extend(inner.store);
+            }
+            self.frozen.insert(declared.name, declared);
+        }
+        root
     }
 
     fn eliminate(&mut self, var: Var, value: &Term) {

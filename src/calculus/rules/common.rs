@@ -1,5 +1,6 @@
 //! The rules that only read the store or the memory, and so are the same in both calculi.
 
+use super::holding::peek;
 use crate::calculus::atom::Atom;
 use crate::calculus::builtins::{self, MemoryLimit};
 use crate::calculus::code::Code;
@@ -19,6 +20,7 @@ impl Common<'_> {
     pub(crate) fn contract(&self, node: &mut Node) -> Result<Term, Fault> {
         Ok(match node.op {
             Op::Read(slot) => self.access(slot, node)?,
+            Op::Peek => peek(node, self.lookup, self.code.program)?,
             Op::Update(slot, op) => update(slot, op, node),
             Op::Call(callee) => self.invk(callee, node),
             Op::If(bound) => self.r#if(bound, node),
@@ -37,7 +39,7 @@ impl Common<'_> {
 
     /// (field-access), (var-access) and (element-access).
     fn access(&self, slot: Slot, node: &Node) -> Result<Term, Fault> {
-        Ok(self.lookup.state(node.atom(0).name()).read(slot, node)?.clone().into())
+        Ok(self.lookup.state(node.atom(0).name()).read(slot, node.operands.get(1).map(Term::atom))?.clone().into())
     }
 
     fn invk(&self, callee: Callee, node: &mut Node) -> Term {

@@ -3,6 +3,7 @@
 //! A block never names what a block inside it declares, so the declarations in the dropped part
 //! are garbage, unless a returned value names them.
 
+use std::mem::take;
 use std::rc::Rc;
 
 use crate::calculus::atom::Atom;
@@ -11,33 +12,54 @@ use crate::calculus::term::{Declaration, Node, Op, Term};
 use crate::diagnostic::{ErrorKind, Fault};
 
 impl Context {
+    /// (return), (break) and (continue). From inside a loan the jump only ends that, and goes on afterwards.
+    pub(crate) fn jump(&mut self, node: &mut Node) -> Term {
+        let jump = node.op;
+        let target = self.innermost(|op| match op {
+            Op::Activation(..) => matches!(jump, Op::Return),
+            Op::Round => !matches!(jump, Op::Return),
+            other => matches!(other, Op::Borrow),
+        });
+        let target = target.expect("a jump is inside its function or its loop's body");
+        match (self.frames()[target].op(), jump) {
+            (Some(Op::Borrow), _) => self.leave_loan(target, Term::node(jump, take(&mut node.operands), node.at)),
+            (_, Op::Return) => self.r#return(target, node),
+            (_, Op::Break) => self.r#break(target),
+            _ => self.r#continue(target),
+        }
+    }
+
     /// `f:E[return x]` becomes `{dvs; x}`, where `dvs` are the evaluated declarations of `E`.
-    pub(crate) fn r#return(&mut self, node: &mut Node) -> Term {
-        let call = self.innermost(|op| matches!(op, Op::Activation(..))).expect("`return` is inside a function");
+    fn r#return(&mut self, call: usize, node: &mut Node) -> Term {
         if node.atom(0).reference().is_some() {
             self.collapse_to(call);
             self.remove_parent();
         } else {
-            self.unwind_to(call);
-            self.leave_operand();
+            self.leave(call);
         }
         node.take(0)
     }
 
     /// `loop:E[break]; rest` becomes `{}`.
-    pub(crate) fn r#break(&mut self) -> Term {
-        self.leave_round();
+    fn r#break(&mut self, round: usize) -> Term {
+        self.leave(round);
         Term::VOID
     }
 
     /// `loop:E[continue]; rest` becomes `rest`.
-    pub(crate) fn r#continue(&mut self) -> Term {
-        self.leave_round().take(1)
+    fn r#continue(&mut self, round: usize) -> Term {
+        self.leave(round).take(1)
     }
 
-    fn leave_round(&mut self) -> Box<Node> {
-        let round = self.innermost(|op| matches!(op, Op::Round)).expect("the jump is inside a loop's body");
-        self.unwind_to(round);
+    /// `lent (b) {dvs; E[jump] finally x}` becomes `lent (b) {dvs; x} then jump`.
+    fn leave_loan(&mut self, borrow: usize, jump: Term) -> Term {
+        let mut borrow = self.leave(borrow);
+        self.end_loan(&mut borrow, jump)
+    }
+
+    /// Drops the operation at `index` and all inside it.
+    fn leave(&mut self, index: usize) -> Box<Node> {
+        self.unwind_to(index);
         self.leave_operand()
     }
 
@@ -51,16 +73,20 @@ impl Context {
     }
 
     /// `try E[r] catch (Error x) e`, where `r` fails with `error`, becomes `{Error x=error; e}`.
-    /// Tells whether there is such a `try`.
+    /// Tells whether there is such a `try`. A loan on the way ends first, and throws the error again.
     pub(crate) fn catch(&mut self, error: &Rc<Fault>) -> bool {
-        let Some(index) = self.innermost(|op| matches!(op, Op::Try(_))).filter(|_| error.kind.is_catchable()) else {
+        let Some(handler) = self.innermost(|op| matches!(op, Op::Try(_))).filter(|_| error.kind.is_catchable()) else {
             return false;
         };
-        self.unwind_to(index);
-        let mut node = self.leave_operand();
-        if let Op::Try(var) = node.op {
-            self.focus = Term::block([Declaration::of(var, Atom::Error(error.clone()).into())], node.take(1));
-        }
+        let target = self.innermost(|op| matches!(op, Op::Try(_) | Op::Borrow)).unwrap_or(handler);
+        let (mut node, error) = (self.leave(target), Atom::Error(error.clone()).into());
+        self.focus = match node.op {
+            Op::Try(var) => Term::block([Declaration::of(var, error)], node.take(1)),
+            _ => {
+                let throw = Term::node(Op::Throw, vec![error], node.at);
+                self.end_loan(&mut node, throw)
+            }
+        };
         true
     }
 }

@@ -4,11 +4,15 @@
 
 mod blocks;
 pub(super) mod common;
+mod holding;
 mod jumps;
 mod objects;
 mod outside;
+mod select;
+mod supervision;
 mod threads;
 
+pub(crate) use holding::OUTCOME;
 pub(super) use objects::reach;
 
 use super::term::{Op, Slot};
@@ -69,6 +73,18 @@ rules! {
     Close = "close",
     Select = "select",
     Sleep = "sleep",
+    Fail = "fail",
+    Cancel = "cancel",
+    Cancelled = "cancelled",
+
+    Peek = "peek",
+    AffineAccess = "affine-access",
+    AffineAssign = "affine-assign",
+    Put = "put",
+    Take = "take",
+    Lend = "lend",
+    EndLoan = "end-loan",
+    GiveBack = "give-back",
 }
 
 impl Rule {
@@ -81,6 +97,14 @@ impl Rule {
             Op::Read(Slot::Variable) => Rule::VarAccess,
             Op::Write(Slot::Variable) => Rule::VarAssign,
             Op::Read(_) => Rule::ElementAccess,
+            Op::Peek => Rule::Peek,
+            Op::AffineRead => Rule::AffineAccess,
+            Op::AffineWrite => Rule::AffineAssign,
+            Op::Builtin(Builtin::Put) => Rule::Put,
+            Op::Builtin(Builtin::Take) => Rule::Take,
+            Op::With(_) => Rule::Lend,
+            Op::Borrow => Rule::EndLoan,
+            Op::Loan => Rule::GiveBack,
             _ if op.writes() => Rule::ElementAssign,
             Op::Update(..) => Rule::Update,
             Op::Call(_) => Rule::Invk,
@@ -101,6 +125,7 @@ impl Rule {
             Op::Builtin(Builtin::Recv) => Rule::Recv,
             Op::Builtin(Builtin::Close) => Rule::Close,
             Op::Builtin(Builtin::Sleep) => Rule::Sleep,
+            Op::Builtin(Builtin::Cancel) => Rule::Cancel,
             _ => Rule::Prim,
         }
     }

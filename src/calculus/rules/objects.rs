@@ -8,6 +8,7 @@ use rustc_hash::FxBuildHasher;
 use super::Rule;
 use crate::calculus::atom::{Atom, Name};
 use crate::calculus::failure::{Cause, Failure};
+use crate::calculus::held::{Held, Inside};
 use crate::calculus::machine::Machine;
 use crate::calculus::state::{Lookup, State, checked_index};
 use crate::calculus::store::{Evaluated, alpha};
@@ -29,15 +30,44 @@ impl Machine<'_> {
     }
 
     /// The declarations that the operand reaches, under fresh names, as a block value.
-    pub(crate) fn copy(&mut self, node: &Node) -> Term {
-        let Some(root) = node.atom(0).reference() else { return node.operands[0].clone() };
-        let visible = self.visible();
-        let copied = reach(root, |name| Some(visible.state(name)));
-        let mut store: Vec<_> =
-            copied.iter().map(|&name| Evaluated::new(name, visible.state(name).clone(), Some(node.at))).collect();
-        let root = alpha(&mut store, root, &mut self.names);
-        self.allocated += store.iter().map(Evaluated::size).sum::<usize>();
-        Term::Capsule(Rc::new(Capsule { store, root }))
+    ///
+    /// What a box holds is copied as a block of its own, so that it is closed even if it was frozen.
+    pub(crate) fn copy(&mut self, node: &Node) -> Result<Term, Fault> {
+        let Some(root) = node.atom(0).reference() else { return Ok(node.operands[0].clone()) };
+        let (mut copies, mut bytes) = (vec![self.copy_block(root, None, node)], 0);
+        // For each copy but the first, the copy that has its box, and the box's place there.
+        let mut boxes = Vec::new();
+        let mut next = 0;
+        while let Some(copy) = copies.get(next) {
+            bytes += copy.store.iter().map(Evaluated::size).sum::<usize>();
+            self.limit.admit(bytes, 1)?;
+            let mut inner = Vec::new();
+            for (index, declared) in copy.store.iter().enumerate() {
+                let Some(held) = declared.state.held() else { continue };
+                let Some(Atom::Ref(root)) = held.root() else { continue };
+                inner.push(self.copy_block(root, held.capsule().map(|capsule| &**capsule), node));
+                boxes.push((next, index));
+            }
+            copies.extend(inner);
+            next += 1;
+        }
+        self.allocated += bytes;
+        for copy in &mut copies {
+            copy.root = alpha(&mut copy.store, copy.root, &mut self.names);
+        }
+        loop {
+            let copy = Term::Capsule(Rc::new(copies.pop().expect("the first copy is in no box")));
+            let Some((outer, index)) = boxes.pop() else { return Ok(copy) };
+            *copies[outer].store[index].state.held_mut().expect("it is a box") = Held(Some(copy));
+        }
+    }
+
+    /// What `root` reaches outside boxes, still under its old names.
+    fn copy_block(&self, root: Name, capsule: Option<&Capsule>, node: &Node) -> Capsule {
+        let scope = Inside { capsule, around: &self.visible() };
+        let copied = reach(root, |name| Some(scope.state(name)));
+        let store = copied.iter().map(|&name| Evaluated::new(name, scope.state(name).clone(), Some(node.at)));
+        Capsule { store: store.collect(), root }
     }
 
     /// (field-assign), (var-assign) and (element-assign), which rewrite the target's declaration.
@@ -102,12 +132,14 @@ impl Machine<'_> {
     }
 }
 
-/// The names that `root` uses, itself included, going only through those that `state` knows.
+/// The names that `root` uses, itself included, going only through those that `state` knows, and into no box.
 pub(crate) fn reach<'a>(root: Name, state: impl Fn(Name) -> Option<&'a State>) -> IndexSet<Name, FxBuildHasher> {
     let mut reached = IndexSet::from_iter(state(root).map(|_| root));
     let mut next = 0;
     while let Some(found) = reached.get_index(next).and_then(|&name| state(name)) {
-        reached.extend(found.references().filter(|&name| state(name).is_some()));
+        if found.held().is_none() {
+            reached.extend(found.references().filter(|&name| state(name).is_some()));
+        }
         next += 1;
     }
     reached

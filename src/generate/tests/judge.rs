@@ -130,7 +130,7 @@ fn compare(text: &str, flavour: Flavour) -> Result<Findings, Violation> {
 fn rewrite(module: &Module) -> Ending {
     let outside = Outside::new(outside::Settings::default());
     let options = calculus::Options { max_steps: Some(MAX_STEPS), ..calculus::Options::default() };
-    let error = calculus::run(&module.program, &outside, &options).err();
+    let error = calculus::run(&module.program, &outside, &options).error;
     Ending::of(&outside, error)
 }
 

@@ -4,7 +4,10 @@ const PLAY_MS = 900;
 /** With more threads than this, one gets its column only when it starts. */
 const MAX_RESERVED_COLUMNS = 4;
 /** The rules that move a capsule, which the timeline marks. */
-const LANDMARKS = ["affine-elim", "freeze", "spawn", "join", "send", "recv", "select"];
+const LANDMARKS = [
+  ...["affine-elim", "affine-access", "affine-assign", "put", "take", "lend", "give-back"],
+  ...["freeze", "spawn", "join", "send", "recv", "select", "cancel"],
+];
 /** How far the graph may shrink or grow to fit its pane. */
 const SCALE = { min: 0.62, max: 1.35 };
 
@@ -136,7 +139,10 @@ function showBanner(index) {
     );
     if (!conventional && !side.failure) remarks.push(html("p", "aside", html("code", "", side.rules[0].schema ?? "")));
   }
-  if (side?.failure) remarks.push(remark("trouble", side.rules.length ? "Caught" : "Stuck", side.failure));
+  if (side?.failure) {
+    const verdict = side.rules[0]?.name === "fail" ? "Uncaught" : "Caught";
+    remarks.push(remark("trouble", side.rules.length ? verdict : "Stuck", side.failure));
+  }
   if (syntactic && conventional && index < lastStep) {
     remarks.push(remark("aside", "Conventional", ruleNames(conventional) || "no step"));
   }

@@ -30,7 +30,7 @@ interface Row {
   key: string;
   kind: "thread" | "channel" | "frozen" | "conventional";
   label: string;
-  status: "ready" | "waiting" | "finished" | "joined" | null;
+  status: "ready" | "waiting" | "finished" | "failed" | "cancelled" | "joined" | null;
   active: boolean;
   /** An index into `Trace.terms`. */
   term: number;

@@ -1,6 +1,8 @@
 //! Spelling terms in the language's own syntax: blocks, declarations and values.
 
+mod holding;
 mod operations;
+mod select;
 
 use std::borrow::Cow;
 
@@ -56,7 +58,7 @@ pub(super) fn in_order(store: &[Evaluated]) -> Vec<&Evaluated> {
 
 pub(super) fn declared_type(declared: &Evaluated, program: &Program) -> String {
     match (&declared.state, declared.local) {
-        (State::Variable(_), Some(local)) => program[local].ty.spelling(program),
+        (State::Variable(_) | State::Affine(_), Some(local)) => program[local].ty.spelling(program),
         (state, _) => state.type_name(program),
     }
 }
@@ -174,7 +176,8 @@ impl<'a> Speller<'a> {
         let stem = match declared.state {
             State::Object(..) => declared.state.type_name(self.program).to_lowercase(),
             State::Map(..) => "map".into(),
-            State::Array(..) | State::Variable(_) => "arr".into(),
+            State::Box(..) => "box".into(),
+            State::Array(..) | State::Variable(_) | State::Affine(_) => "arr".into(),
         };
         (Id::Name(declared.name), self.wish(declared.local, &stem))
     }
@@ -306,7 +309,11 @@ impl<'a> Speller<'a> {
     }
 
     fn evaluated(&mut self, declared: &Evaluated) {
-        self.text(declared_type(declared, self.program) + " ");
+        self.text(declared_type(declared, self.program));
+        if let State::Affine(_) = declared.state {
+            self.tokens.push(Token::Text("^a".into(), Class::Superscript));
+        }
+        self.text(" ");
         self.tokens.push(Token::Variable(Id::Name(declared.name)));
         self.text("=");
         self.state(declared.name, &declared.state);
@@ -315,15 +322,19 @@ impl<'a> Speller<'a> {
 
     fn state(&mut self, name: Name, state: &State) {
         let (open, close) = match state {
-            State::Object(..) => {
+            State::Object(..) | State::Box(..) => {
                 self.keyword("new ");
                 (state.type_name(self.program) + "(", ")")
             }
             State::Array(..) => ("[".into(), "]"),
             State::Map(..) => ("{".into(), "}"),
-            State::Variable(_) => (String::new(), ""),
+            State::Affine(held) if held.0.is_none() => return self.keyword("used"),
+            State::Variable(_) | State::Affine(_) => (String::new(), ""),
         };
         self.text(open);
+        if let Some(capsule) = state.held().and_then(|held| held.capsule()) {
+            self.term(&Term::Capsule(capsule.clone()));
+        }
         for (index, atom) in state.atoms().enumerate().take(MAX_ITEMS) {
             self.text(if index == 0 { "" } else { "," });
             if let Some(key) = state.key(index) {

@@ -4,15 +4,15 @@ use super::{MAX_ITEMS, Speller};
 use crate::calculus::snapshot::{Atom, Node, Op, Shape, Slot, Term, Var};
 use crate::step::token::{Id, Mark, Token};
 use crate::syntax::stack::with_room;
-use crate::typed::{ArmKind, BinaryOp, Callee, UnaryOp};
+use crate::typed::{BinaryOp, Callee, ExprKind, OnError, UnaryOp};
 
 /// How tightly forms bind, besides the binary operators between these.
-const STATEMENT: u8 = 0;
+pub(super) const STATEMENT: u8 = 0;
 const ASSIGNMENT: u8 = 1;
 const OR: u8 = 2;
 const AND: u8 = 3;
 const PREFIX: u8 = 12;
-const POSTFIX: u8 = 13;
+pub(super) const POSTFIX: u8 = 13;
 
 fn operator(op: BinaryOp) -> (&'static str, u8) {
     use BinaryOp::*;
@@ -48,7 +48,7 @@ enum Call {
 /// `return` could still leave it.
 pub(super) fn is_invisible(node: &Node) -> bool {
     match node.op {
-        Op::Focus | Op::Scope | Op::Affine | Op::Read(Slot::Variable) => true,
+        Op::Focus | Op::Scope | Op::Affine | Op::Read(Slot::Variable) | Op::AffineRead => true,
         Op::Activation(..) => !can_jump(&node.operands[0], |op| matches!(op, Op::Return), |_| false),
         _ => false,
     }
@@ -75,13 +75,14 @@ fn precedence(mut term: &Term) -> u8 {
     }
     match term {
         Term::Node(node) => match node.op {
-            Op::Write(_) | Op::Update(..) => ASSIGNMENT,
+            Op::Write(_) | Op::Update(..) | Op::AffineWrite => ASSIGNMENT,
             Op::Or => OR,
             Op::And => AND,
             Op::Binary(op) => operator(op).1,
             Op::Unary(UnaryOp::Unwrap) => POSTFIX,
             Op::Unary(_) | Op::Spawn(_) => PREFIX,
             Op::If(_) | Op::While(_) | Op::ForEach(..) | Op::Try(_) | Op::Select => STATEMENT,
+            Op::With(_) | Op::Loan | Op::Borrow => STATEMENT,
             Op::Return | Op::Throw | Op::Break | Op::Continue => STATEMENT,
             _ => POSTFIX,
         },
@@ -100,7 +101,12 @@ impl Speller<'_> {
                 self.text(format!("{}:", program[function].name));
                 self.braced(&operands[0]);
             }
-            Op::Scope | Op::Affine | Op::Activation(..) => self.term(&operands[0]),
+            Op::Scope | Op::Affine | Op::Activation(..) | Op::AffineRead => self.term(&operands[0]),
+            Op::AffineWrite => self.assignment(Slot::Variable, "", operands),
+            Op::Peek => self.peek(node),
+            Op::With(var) => self.with(var, node),
+            Op::Loan => self.loan(operands),
+            Op::Borrow => self.borrow(operands),
             Op::Read(slot) => self.place(slot, operands),
             Op::Write(slot) => self.assignment(slot, "", operands),
             Op::Update(slot, op) => self.assignment(slot, operator(op).0, operands),
@@ -113,13 +119,14 @@ impl Speller<'_> {
                 self.keyword("new ");
                 self.text(match node.op {
                     Op::New(Shape::Object(class)) => program[class].name.to_string(),
-                    _ => program[node.at].ty.spelling(program),
+                    _ => program[node.at].ty.non_null().spelling(program),
                 });
                 self.list("(", operands, ")");
             }
             Op::Call(callee) => self.call(callee, operands),
             Op::Spawn(callee) => {
-                self.keyword("spawn ");
+                let is_supervised = matches!(program[node.at].kind, ExprKind::Spawn(.., OnError::GoesToJoiner));
+                self.keyword(if is_supervised { "spawn try " } else { "spawn " });
                 self.call(callee, operands);
             }
             Op::Host(host) => self.named_call(&program[host].name, Call::Function, operands),
@@ -150,14 +157,14 @@ impl Speller<'_> {
     }
 
     /// In parentheses, if it binds less tightly than `tightness`.
-    fn operand(&mut self, term: &Term, tightness: u8) {
+    pub(super) fn operand(&mut self, term: &Term, tightness: u8) {
         let loose = precedence(term) < tightness;
         self.text(if loose { "(" } else { "" });
         self.term(term);
         self.text(if loose { ")" } else { "" });
     }
 
-    fn list(&mut self, open: &'static str, items: &[Term], close: &'static str) {
+    pub(super) fn list(&mut self, open: &'static str, items: &[Term], close: &'static str) {
         // Only literals are left out: anything else may hold the redex or declarations.
         let is_literal = |term: &Term| matches!(term, Term::Atom(_));
         let cut = items.len() > MAX_ITEMS && items[MAX_ITEMS..].iter().all(is_literal);
@@ -228,7 +235,13 @@ impl Speller<'_> {
     }
 
     /// `T x=value) body`, where `x` is in scope in the body.
-    fn header(&mut self, bound: Option<Var>, between: &'static str, value: impl FnOnce(&mut Self), body: &Term) {
+    pub(super) fn header(
+        &mut self,
+        bound: Option<Var>,
+        between: &'static str,
+        value: impl FnOnce(&mut Self),
+        body: &Term,
+    ) {
         self.binding(bound, |speller| {
             if let Some(var) = bound {
                 speller.variable(Id::Var(var), var.local, between);
@@ -302,29 +315,5 @@ impl Speller<'_> {
         self.keyword(" catch ");
         self.text("(");
         self.header(Some(var), "", |_| {}, &operands[1]);
-    }
-
-    fn select(&mut self, node: &Node) {
-        let arms = node.arms(self.program);
-        let (operands, bodies) = node.operands.split_at(arms.len());
-        self.keyword("select ");
-        self.bracketed("{", "}", |speller| {
-            for (index, arm) in arms.iter().enumerate() {
-                speller.tokens.extend((index > 0).then_some(Token::Break(" ")));
-                let (keyword, bound, after) = match arm.kind {
-                    ArmKind::Case(local) => ("case ", Some(speller.code.var(local)), ".recv()"),
-                    ArmKind::Closed => ("closed ", None, ""),
-                    ArmKind::After => ("after ", None, ""),
-                    ArmKind::Send(_) | ArmKind::Offer(_) | ArmKind::Join(_) => todo!(),
-                };
-                speller.keyword(keyword);
-                speller.text("(");
-                let operand = |speller: &mut Self| {
-                    speller.operand(&operands[index], if bound.is_some() { POSTFIX } else { STATEMENT });
-                    speller.text(after);
-                };
-                speller.header(bound, "=", operand, &bodies[index]);
-            }
-        });
     }
 }

@@ -1,3 +1,6 @@
+mod holding;
+mod supervision;
+
 use std::path::PathBuf;
 
 use super::code::Code;
@@ -27,7 +30,7 @@ fn program(text: &str) -> Program {
 
 fn unwatched(program: &Program, options: &Options) -> (String, Option<Diagnostic>) {
     let outside = Outside::new(Settings::default());
-    let error = run(program, &outside, options).err();
+    let error = run(program, &outside, options).error;
     (outside.take_captured(), error)
 }
 
