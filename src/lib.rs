@@ -41,6 +41,7 @@ mod diagnostic;
 mod embed;
 #[cfg(feature = "cli")]
 mod generate;
+mod imports;
 mod lower;
 mod memory;
 mod outside;

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::inferred::is_inferred;
 use super::{Checker, Want, name_error};
 use crate::source::Span;
 use crate::syntax::tree::{self, Name, NodeId, NodeKind, TypeKind};
@@ -11,9 +12,9 @@ impl<'a> Checker<'a> {
     pub(super) fn block(&mut self, block: &tree::Block, want: Want, span: Span) -> ExprId {
         self.scoped(|checker| {
             let variables: Vec<LocalId> = block
-                .variables()
-                .map(|variable| {
-                    let ty = checker.value_type(&variable.ty);
+                .declarations()
+                .map(|(variable, value)| {
+                    let ty = checker.announced_type(variable, value);
                     checker.announce(&variable.name, ty, variable.qualifier)
                 })
                 .collect();
@@ -82,6 +83,10 @@ impl<'a> Checker<'a> {
                 _ if !run.is_empty() => {
                     self.run(&run, &variables[..run.len()], &mut statements);
                     (run.len(), run.len())
+                }
+                tree::Statement::Declare(ref written, value) if is_inferred(written) => {
+                    statements.push(Statement::Declare(self.inferred_declaration(variables[0], value)));
+                    (1, 1)
                 }
                 tree::Statement::Declare(_, value) => {
                     statements.push(Statement::Declare(self.declaration(variables[0], value)));

@@ -45,17 +45,23 @@ impl Checker<'_> {
     }
 
     fn invoke(&mut self, call: &Call, passing: Passing, want: Want, span: Span) -> ExprId {
-        let receiver = call.receiver.map(|receiver| self.receiver(receiver));
-        let name = &*call.name.text;
+        let qualified = call.receiver.and_then(|receiver| self.qualified(receiver, &call.name));
+        let receiver = call.receiver.filter(|_| qualified.is_none()).map(|receiver| self.receiver(receiver));
+        let called = qualified.as_ref().unwrap_or(&call.name);
+        let name = &*called.text;
         let defined = match &receiver {
             Some((_, ty)) => self.names.method(ty, name),
-            None => self.names.functions.get(name),
+            None => self.find(&self.names.functions, called),
         };
         if let Some((signature, span_of_definition)) = defined {
+            self.require_open(called, *span_of_definition);
             self.mention_function(&call.name, receiver.as_ref().map(|(_, ty)| ty), signature, *span_of_definition);
             return self.defined_call(&signature.clone(), receiver, call, passing, span);
         }
-        let built = match (&receiver, self.names.hosts.get(name)) {
+        // The standard library means the built-ins, whatever the host defines.
+        let host = self.names.hosts.get(name).filter(|_| !self.source.is_library(self.file_of(span)));
+        let built = match (&receiver, host) {
+            _ if qualified.is_some() => None,
             (Some((_, Type::Never)), _) => return self.unreached_call(receiver.map(|(value, _)| value), call, span),
             (Some((value, ty)), _) => self.builtin_method(*value, ty, call, span),
             (None, Some(host)) => Some(self.host_call(host.clone(), call, span)),
@@ -75,7 +81,7 @@ impl Checker<'_> {
                 if !self.report.is_full() {
                     self.report.add(match &receiver {
                         Some((_, ty)) => self.unknown_method(ty, &call.name),
-                        None => self.unknown_function(&call.name),
+                        None => self.unknown_function(called),
                     });
                 }
                 self.unreached_call(receiver.map(|(value, _)| value), call, span)
@@ -142,13 +148,17 @@ impl Checker<'_> {
         self.add(ExprKind::CallHost(host, args), signature.result, span)
     }
 
-    fn unknown_function(&self, Name { text, span }: &Name) -> Diagnostic {
+    fn unknown_function(&self, name @ Name { text, span }: &Name) -> Diagnostic {
+        if let Some(error) = self.out_of_reach(&self.names.functions, name) {
+            return error;
+        }
         let hint = if self.function.class.is_some_and(|class| self.names.method(&Type::Class(class), text).is_some()) {
             Some(format!("a method is called through `this`: write `this.{text}(...)`"))
-        } else if let Some((Type::Class(_), _)) = self.names.types.get(text) {
+        } else if let Some((Type::Class(_), _)) = self.find(&self.names.types, name) {
             Some(format!("make an object with `new {text}(...)`"))
         } else {
-            let known = self.names.functions.keys().chain(self.names.hosts.keys()).map(|known| &**known);
+            let visible = self.visible(&self.names.functions, name);
+            let known = visible.iter().chain(self.names.hosts.keys()).map(|known| &**known);
             let known = known.chain(builtin::function_names().map(|name| -> &str { name }));
             hints::for_function(text).map(Into::into).or_else(|| hints::did_you_mean(text, known))
         };

@@ -59,7 +59,7 @@ impl Checker<'_> {
 
     fn bind(&mut self, written: &Variable, value: NodeId) -> Declaration {
         let value = self.value(value);
-        let variable = self.declare_variable(written);
+        let variable = self.declare_for(written, &self.ty(value).non_null().clone());
         let (wanted, found) = (&self.program[variable].ty, self.ty(value));
         let spelt = self.spell(wanted.non_null());
         let error = match wanted {

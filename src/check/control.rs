@@ -3,6 +3,7 @@
 use super::condition::Outcomes;
 use super::conversion::UNWRAP;
 use super::facts::Point;
+use super::inferred::is_inferred;
 use super::{Checker, UNKNOWN, Want, hinted, type_error};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
@@ -78,7 +79,7 @@ impl Checker<'_> {
         item: &Type,
         body: impl FnOnce(&mut Self) -> ExprId,
     ) -> (LocalId, ExprId) {
-        let (variable, body) = self.scoped(|checker| (checker.declare_variable(written), body(checker)));
+        let (variable, body) = self.scoped(|checker| (checker.declare_for(written, item), body(checker)));
         let declared = &self.program[variable].ty;
         if !self.is_subtype(item, declared) && (item, declared) != (&Type::Int, &Type::Float) {
             let message = format!("the items have type `{}`, not `{}`", self.spell(item), self.spell(declared));
@@ -117,7 +118,7 @@ impl Checker<'_> {
         )
     }
 
-    fn loop_body(&mut self, body: NodeId) -> (ExprId, LoopExits) {
+    pub(super) fn loop_body(&mut self, body: NodeId) -> (ExprId, LoopExits) {
         self.function.loops.push(LoopExits { is_in_body: true, ..LoopExits::default() });
         let body = self.expression(body, Want::Nothing);
         (body, self.function.loops.pop().unwrap_or_default())
@@ -132,7 +133,7 @@ impl Checker<'_> {
         span: Span,
     ) -> ExprId {
         let source = match self.tree[source].kind {
-            NodeKind::Array(_) => {
+            NodeKind::Array(_) if !is_inferred(written) => {
                 let array = self.resolve_value(&written.ty).map_or(Type::Never, |element| Type::Array(element.into()));
                 self.expect(source, &array)
             }
@@ -156,7 +157,7 @@ impl Checker<'_> {
             }
             Type::Array(item) | Type::Chan(item) => return (**item).clone(),
             Type::Never => return Type::Never,
-            Type::Map(..) => Some("go over its `.keys()`"),
+            Type::Map(..) => Some("write `for (K key, V value : map)`, or go over its `.keys()`"),
             Type::Str => Some("`.split(\"\")` gives its characters, `.words()` its words and `.lines()` its lines"),
             Type::Int => Some("count with `for (int i = 0; i < n; i++)`"),
             Type::Nullable(_) => Some(UNWRAP),

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::import::Namespace;
 use super::scope::defined_twice;
 use super::type_name::BUILT_IN_TYPES;
 use super::{Checker, Enclosing, HostDeclaration, Want, name_error, type_error};
@@ -21,10 +22,11 @@ use crate::typed::{
 /// Names, each with what it stands for and where it is defined.
 pub(super) type Table<T> = FxHashMap<Arc<str>, (T, Span)>;
 
-#[derive(Default)]
 pub(super) struct Names {
-    pub(super) types: Table<Type>,
-    pub(super) functions: Table<Rc<Signature>>,
+    pub(super) types: Namespace<Type>,
+    pub(super) functions: Namespace<Rc<Signature>>,
+    /// By class: its name in its definition.
+    pub(super) class_spans: Vec<Span>,
     /// A host function whose types do not resolve holds the reason.
     pub(super) hosts: FxHashMap<Arc<str>, Result<HostId, String>>,
     /// By class or interface.
@@ -32,6 +34,14 @@ pub(super) struct Names {
     /// By class.
     fields: Vec<Table<u32>>,
     pub(super) implementations: FxHashSet<(ClassId, InterfaceId)>,
+}
+
+impl Default for Names {
+    fn default() -> Self {
+        let (types, functions) = (Namespace::new("type"), Namespace::new("function"));
+        let (class_spans, hosts, methods, fields, implementations) = Default::default();
+        Self { types, functions, class_spans, hosts, methods, fields, implementations }
+    }
 }
 
 impl Names {
@@ -68,8 +78,10 @@ fn define<T>(table: &mut Table<T>, what: &str, name: &Name, meaning: T, report: 
     match table.entry(name.text.clone()) {
         Entry::Occupied(first) => {
             let error = defined_twice(what, name, first.get().1);
-            let is_callable = matches!(what, "function" | "method");
-            report.add(super::hinted(error, is_callable.then_some("there is no overloading: give each its own name")));
+            report.add(super::hinted(
+                error,
+                (what == "method").then_some("there is no overloading: give each its own name"),
+            ));
         }
         Entry::Vacant(entry) => {
             entry.insert((meaning, name.span));
@@ -80,6 +92,10 @@ fn define<T>(table: &mut Table<T>, what: &str, name: &Name, meaning: T, report: 
 impl<'a> Checker<'a> {
     pub(super) fn definitions(&mut self, hosts: &[HostDeclaration]) {
         let definitions = &self.tree.definitions;
+        let generic = definitions.classes.iter().flat_map(|class| &class.type_params);
+        let generic = generic.chain(definitions.interfaces.iter().flat_map(|interface| &interface.type_params));
+        let unchecked = generic.flat_map(|param| param.bounds.iter().map(|bound| bound.span).chain([param.name.span]));
+        unchecked.for_each(|span| self.report.add(type_error(span, "not checked yet")));
         self.name_types(definitions);
         let mut pending = Vec::new();
         for (id, interface) in (0..).map(InterfaceId).zip(&definitions.interfaces) {
@@ -90,7 +106,7 @@ impl<'a> Checker<'a> {
         }
         for function in &definitions.functions {
             let signature = self.defer(function, None, &mut pending);
-            define(&mut self.names.functions, "function", &function.header.name, signature, self.report);
+            self.names.functions.define(&function.header.name, signature, self.source, self.report);
         }
         // The spans in a host's types are not in the program's text.
         let index = self.index.take();
@@ -129,12 +145,13 @@ impl<'a> Checker<'a> {
             let text = name.text.clone();
             match ty {
                 Type::Class(_) => {
+                    self.names.class_spans.push(name.span);
                     self.program.classes.push(Class { name: text, fields: Vec::new(), implements: Vec::new() })
                 }
                 _ => self.program.interfaces.push(Interface { name: text, methods: Vec::new() }),
             }
             self.mention_type(name, &ty, name.span);
-            define(&mut self.names.types, "type", name, ty, self.report);
+            self.names.types.define(name, ty, self.source, self.report);
         }
     }
 
@@ -209,19 +226,18 @@ impl<'a> Checker<'a> {
     /// The interfaces that a class says it implements.
     fn claims(&mut self, class: ClassId, written: &tree::Class) -> Vec<(ClassId, InterfaceId, Span)> {
         let mut claims = Vec::new();
-        for name in &written.implements {
-            let found = self.names.types.get(&name.text);
-            found.inspect(|(ty, defined)| self.mention_type(name, ty, *defined));
-            match found {
+        for claimed in &written.implements {
+            let span = claimed.span;
+            match self.result_type(claimed) {
                 _ if self.report.is_full() => break,
-                Some(&(Type::Interface(interface), _)) if self.names.implementations.insert((class, interface)) => {
-                    claims.push((class, interface, name.span));
+                Type::Interface(interface) if self.names.implementations.insert((class, interface)) => {
+                    claims.push((class, interface, span));
                 }
-                Some((Type::Interface(_), _)) => {
-                    self.report.add(name_error(name.span, format!("`{}` is listed twice", name.text)))
+                Type::Never => {}
+                ty @ Type::Interface(_) => {
+                    self.report.add(name_error(span, format!("`{}` is listed twice", self.spell(&ty))))
                 }
-                None if !BUILT_IN_TYPES.contains(&&*name.text) => self.report.add(self.unknown_type(name)),
-                _ => self.report.add(type_error(name.span, format!("`{}` is not an interface", name.text))),
+                ty => self.report.add(type_error(span, format!("`{}` is not an interface", self.spell(&ty)))),
             }
         }
         claims

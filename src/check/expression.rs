@@ -55,6 +55,10 @@ impl Checker<'_> {
             NodeKind::Try { body, assigned, error, handler } => {
                 self.try_catch(*body, assigned, error, *handler, want, span)
             }
+            NodeKind::Lambda { .. } | NodeKind::Apply(..) | NodeKind::SpawnBlock { .. } => {
+                self.reject(type_error(span, "not checked yet"), [])
+            }
+            NodeKind::Switch(..) | NodeKind::ForEntries { .. } => self.reject(type_error(span, "not checked yet"), []),
             NodeKind::Select(arms) => self.select(arms, want, span),
             &NodeKind::Return(value) => self.return_from(value, span),
             NodeKind::Break => self.leave_loop(ExprKind::Break, span),

@@ -33,7 +33,8 @@ pub(super) fn for_type(name: &str) -> Option<&'static str> {
             "write `int`, which has 64 bits"
         }
         "char" | "Character" | "rune" => "use a `string` of one character",
-        "var" | "let" | "val" | "auto" | "const" | "final" => "a declaration names its type, as in `int count = 0;`",
+        "let" | "val" | "auto" => "write `var count = 0;`",
+        "const" | "final" => "a constant names its type, as in `const int LIMIT = 10;`",
         "List" | "ArrayList" | "LinkedList" | "Vector" | "Stack" | "Array" => {
             "use an array, which grows: `int[] numbers = []; numbers.push(1);`"
         }

@@ -70,7 +70,7 @@ impl Checker<'_> {
 
     fn lent_contents(&mut self, written: &Variable, lender: NodeId) -> (Result<Lender, ExprId>, LocalId) {
         let (lender, ty) = self.receiver(lender);
-        let variable = self.declare_variable(written);
+        let variable = self.declare_for(written, if let Type::Box(held) = &ty { held } else { &ty });
         let declared = &self.program[variable].ty;
         let error = match &ty {
             Type::Never => return (Err(lender), variable),

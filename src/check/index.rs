@@ -19,6 +19,8 @@ pub(crate) enum SymbolKind {
     Method,
     Function,
     Variable,
+    /// The name after `as`.
+    Import,
     /// `this`, which is defined by its class but is not that class's name.
     This,
     /// A built-in or a function of the host.
@@ -89,6 +91,8 @@ impl Index {
 
     /// Puts the mentions in order, and takes the expressions' types from the checker's tree.
     pub(super) fn finished(mut self, program: &Program) -> Self {
+        // Of two mentions in one place the later knows more, as for a `var`.
+        self.mentions.reverse();
         self.mentions.sort_by_key(|mention| mention.span);
         self.mentions.dedup_by_key(|mention| mention.span);
         let values = program.exprs.iter().filter(|expr| !matches!(expr.ty, Type::Void | Type::Never));
@@ -116,7 +120,7 @@ impl Checker<'_> {
         let local = &self.program[variable];
         let (kind, definition) = match local.ty {
             Type::Class(class) if &*local.name == "this" => {
-                (SymbolKind::This, self.names.types.get(&self.program[class].name).map(|&(_, defined)| defined))
+                (SymbolKind::This, Some(self.names.class_spans[class.0 as usize]))
             }
             _ => (SymbolKind::Variable, Some(local.span)),
         };

@@ -22,8 +22,10 @@ mod facts;
 pub(crate) mod fuzz;
 mod hints;
 mod holding;
+mod import;
 #[cfg_attr(not(test), expect(dead_code, reason = "only an editor asks these questions"))]
 pub(crate) mod index;
+mod inferred;
 mod operator;
 mod place;
 mod reuse;
@@ -74,12 +76,14 @@ pub(crate) struct Checked {
 /// Lexes, parses, checks and lowers a program.
 pub(crate) fn check(source: &Source, options: &Options) -> Checked {
     let mut report = Report::default();
-    let tree = syntax::parse_program(&source.text, &mut report);
+    let tree = syntax::parse_program(source, &mut report);
     if report.is_full() {
         return Checked { program: None, diagnostics: report.into_diagnostics(), index: None };
     }
-    let mut checker = Checker::new(&tree, &mut report, options);
+    let mut checker = Checker::new(source, &tree, &mut report, options);
+    checker.follow_imports();
     checker.definitions(options.hosts);
+    checker.report_complaints();
     let Checker { program, index, .. } = checker;
     let index = index.map(|index| index.into_inner().finished(&program));
     let held = affinity::check(&program, (!options.allow_affine_reuse).then_some(&mut report));
@@ -91,9 +95,11 @@ pub(crate) fn check(source: &Source, options: &Options) -> Checked {
 }
 
 struct Checker<'a> {
+    source: &'a Source,
     tree: &'a Tree,
     report: &'a mut Report,
     program: Program,
+    imports: import::Imports,
     names: definition::Names,
     scopes: scope::Scopes,
     /// The nullable variables that are known not to be null.
@@ -143,10 +149,10 @@ fn hinted(error: Diagnostic, hint: Option<impl Into<String>>) -> Diagnostic {
 }
 
 impl<'a> Checker<'a> {
-    fn new(tree: &'a Tree, report: &'a mut Report, options: &Options) -> Self {
-        let (program, names, scopes, narrowed, function) = Default::default();
+    fn new(source: &'a Source, tree: &'a Tree, report: &'a mut Report, options: &Options) -> Self {
+        let (program, imports, names, scopes, narrowed, function) = Default::default();
         let index = options.index.then(RefCell::default);
-        Self { tree, report, program, names, scopes, narrowed, function, depth: 0, index }
+        Self { source, tree, report, program, imports, names, scopes, narrowed, function, depth: 0, index }
     }
 
     fn add(&mut self, kind: ExprKind, ty: Type, span: Span) -> ExprId {

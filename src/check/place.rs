@@ -66,6 +66,7 @@ impl Checker<'_> {
         if let Type::Class(class) = ty
             && let Some((index, defined)) = self.names.field(class, &name.text)
         {
+            self.require_open(name, defined);
             self.mention_field(name.span, class, index, defined);
             return Ok((Place::Field { object, class, index }, self.program[class].fields[index as usize].ty.clone()));
         }

@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::{Checker, hinted, hints, name_error};
 use crate::diagnostic::Diagnostic;
-use crate::source::Span;
-use crate::syntax::tree::{Name, Variable};
+use crate::source::{FileId, Span};
+use crate::syntax::tree::Name;
 use crate::typed::{Local, LocalId, Qualifier, Type};
 
 #[derive(Default)]
@@ -52,7 +52,8 @@ impl Checker<'_> {
         checked
     }
 
-    fn add_local(&mut self, name: &Name, ty: Type, qualifier: Qualifier) -> LocalId {
+    /// A variable that is in no scope, so that only the checker can name it.
+    pub(super) fn add_local(&mut self, name: &Name, ty: Type, qualifier: Qualifier) -> LocalId {
         self.program.locals.push(Local { name: name.text.clone(), ty, qualifier, span: name.span });
         self.scopes.is_declared.push(false);
         LocalId(self.program.locals.len() as u32 - 1)
@@ -90,11 +91,6 @@ impl Checker<'_> {
         variable
     }
 
-    pub(super) fn declare_variable(&mut self, variable: &Variable) -> LocalId {
-        let ty = self.value_type(&variable.ty);
-        self.declare(&variable.name, ty, variable.qualifier)
-    }
-
     pub(super) fn variable(&self, name: &Name) -> Result<LocalId, Box<Diagnostic>> {
         match self.scopes.find(&name.text).inspect(|&variable| self.mention_variable(name.span, variable)) {
             Some(variable) if self.scopes.is_declared(variable) => Ok(variable),
@@ -125,19 +121,22 @@ impl Checker<'_> {
             return error.with_hint(format!("a field is reached through `this`: write `this.{text}`"));
         }
         if self.function.result.is_some()
+            && self.file_of(name.span) == FileId::MAIN
             && let Some(outside) = self.tree.main.variables().find(|variable| *variable.name.text == *text)
         {
             return error
                 .with_label(outside.name.span, "this belongs to the main thread")
-                .with_hint("functions see no top-level variables: pass it as an argument");
+                .with_hint("functions see no top-level variables: pass it as an argument, or define a `const`");
         }
         let in_scope = self.scopes.all.iter().map(|&variable| &*self.program[variable].name);
-        let hint = if self.names.functions.contains_key(text) {
+        let hint = if self.find(&self.names.functions, name).is_some() {
             Some(format!("a function is not a value: call it, as in `{text}(...)`"))
-        } else if self.names.types.contains_key(text) {
+        } else if self.find(&self.names.types, name).is_some() {
             Some(format!("`{text}` is a type, and has no static members: make an object with `new {text}(...)`"))
         } else {
-            hints::for_variable(text).map(Into::into).or_else(|| hints::did_you_mean(text, in_scope))
+            self.alias_hint(name)
+                .or_else(|| hints::for_variable(text).map(Into::into))
+                .or_else(|| hints::did_you_mean(text, in_scope))
         };
         hinted(error, hint)
     }

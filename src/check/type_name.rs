@@ -51,6 +51,10 @@ impl Checker<'_> {
     pub(super) fn resolve(&self, written: &TypeName) -> Resolved {
         with_room(|| match &written.kind {
             TypeKind::Named(name, arguments) => self.resolve_named(name, arguments, written.span),
+            TypeKind::Function(..) | TypeKind::Diamond(_) => Err(type_error(written.span, "not checked yet").into()),
+            TypeKind::Inferred => Err(type_error(written.span, "`var` needs a value to take the type from")
+                .with_hint("a field, a parameter, a result and a constant name their types")
+                .into()),
             TypeKind::Array(element) => Ok(Type::Array(self.resolve_value(element)?.into())),
             TypeKind::Nullable(inner) => match self.resolve(inner)? {
                 Type::Nullable(_) => Err(type_error(written.span, "one `?` is enough").into()),
@@ -76,10 +80,10 @@ impl Checker<'_> {
             }
             ("Chan", [message]) => return Ok(Type::Chan(self.resolve_value(message)?.into())),
             ("Thread", [result]) => return Ok(Type::Thread(self.resolve(result)?.into())),
-            ("Box", [contents]) if !self.names.types.contains_key("Box") => {
+            ("Box", [contents]) if self.find(&self.names.types, name).is_none() => {
                 return Ok(Type::Box(self.resolve_value(contents)?.into()));
             }
-            ("Box", _) if !self.names.types.contains_key("Box") => return misused("Box<Job>"),
+            ("Box", _) if self.find(&self.names.types, name).is_none() => return misused("Box<Job>"),
             ("Map", _) => return misused("Map<string, int>"),
             ("Chan", _) => return misused("Chan<int>"),
             ("Thread", _) => return misused("Thread<void>"),
@@ -89,8 +93,9 @@ impl Checker<'_> {
             ("string", _) => Type::Str,
             ("void", _) => Type::Void,
             ("Error", _) => Type::Error,
-            (other, _) => {
-                let (ty, defined) = self.names.types.get(other).ok_or_else(|| self.unknown_type(name))?;
+            _ => {
+                self.mention_qualifier(name, span.start);
+                let (ty, defined) = self.find(&self.names.types, name).ok_or_else(|| self.unknown_type(name))?;
                 self.mention_type(name, ty, *defined);
                 ty.clone()
             }
@@ -106,7 +111,11 @@ impl Checker<'_> {
     }
 
     pub(super) fn unknown_type(&self, name: &Name) -> Diagnostic {
-        let known = self.names.types.keys().map(|known| &**known).chain(BUILT_IN_TYPES);
+        if let Some(error) = self.out_of_reach(&self.names.types, name) {
+            return error;
+        }
+        let visible = self.visible(&self.names.types, name);
+        let known = visible.iter().map(|known| &**known).chain(BUILT_IN_TYPES);
         let hint = hints::for_type(&name.text).map(Into::into).or_else(|| hints::did_you_mean(&name.text, known));
         hinted(name_error(name.span, format!("there is no type `{}`", name.text)), hint)
     }

@@ -165,7 +165,7 @@ fn user_program(path: &Path, args: &Args) -> Result<UserProgram, ExitCode> {
     }
     Ok(UserProgram {
         path: path.into(),
-        text: is_stream.then_some(source.text),
+        text: is_stream.then(|| source.file_text(crate::source::FileId::MAIN).into()),
         args: args.program[1..].iter().map(|arg| arg.to_string_lossy().into_owned()).collect(),
         input: args.input.clone(),
         expectation: match &args.expect {

@@ -1,11 +1,12 @@
 //! Reading a program, and writing a command's results and errors.
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use crate::check;
 use crate::diagnostic::{Diagnostic, ErrorKind, encoding_warnings, stderr_has_colour};
+use crate::imports::{self, Access, Origin};
 use crate::outside::OutputError;
 use crate::source::Source;
 use crate::source::decode::describe;
@@ -26,8 +27,15 @@ pub(super) fn load(path: &Path, options: &check::Options) -> Result<(Source, typ
     Ok((source, checked.program.ok_or(ExitCode::from(REJECTED))?))
 }
 
-/// `-` is standard input.
+/// A program with all that it imports. `-` is standard input.
 pub(super) fn read(path: &Path) -> Result<Source, Diagnostic> {
+    let mut source = read_alone(path)?;
+    let origin = if path == "-" { Origin::Text(PathBuf::new()) } else { Origin::at(path) };
+    imports::load(&mut source, origin, Access::default());
+    Ok(source)
+}
+
+fn read_alone(path: &Path) -> Result<Source, Diagnostic> {
     Ok(if path == "-" { Source::decode("<stdin>", io::stdin().lock()) } else { Source::read(path) }?)
 }
 

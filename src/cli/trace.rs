@@ -46,7 +46,8 @@ pub(super) fn listen(trace: Option<Trace>) {
 
 impl Trace {
     pub(super) fn create(path: &Path, module: &Module, source: &Source) -> Result<Self, Diagnostic> {
-        if path.canonicalize().is_ok_and(|path| Path::new(&source.name).canonicalize().is_ok_and(|own| own == path)) {
+        let mut own = source.files().filter_map(|file| Path::new(source.file_name(file)).canonicalize().ok());
+        if path.canonicalize().is_ok_and(|path| own.any(|own| own == path)) {
             return Err(load::cannot("write", path, &io::Error::other("it is the program itself")));
         }
         let file = BufWriter::new(File::create(path).map_err(|error| load::cannot("write", path, &error))?);

@@ -1,7 +1,7 @@
 //! Compiling a script together with the Rust functions that it may call.
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::Program;
@@ -9,6 +9,7 @@ use super::error::{Error, Result, type_error};
 use super::function::{Callable, HostFunction};
 use crate::check::{self, HostDeclaration};
 use crate::diagnostic::{ErrorKind, encoding_warnings};
+use crate::imports::{self, Access, Origin};
 use crate::source::Source;
 use crate::typed::{self, Type};
 use crate::{bytecode, syntax};
@@ -30,6 +31,7 @@ pub struct Compiler {
     name: Option<String>,
     /// Each with its signature as given.
     functions: Vec<(String, Callable)>,
+    import_folders: Vec<PathBuf>,
 }
 
 impl Compiler {
@@ -78,6 +80,25 @@ impl Compiler {
         self
     }
 
+    /// Lets scripts import the files under a folder, at any depth. It may be called for several folders. Without it
+    /// they can import only `std/`. A path or a link that leads anywhere else is an `io` error.
+    ///
+    /// The imports of a file start from its own folder, and those of a string from the first that is allowed.
+    ///
+    /// ```
+    /// # use capsule::{Compiler, ErrorKind};
+    /// let folder = tempfile::tempdir()?;
+    /// std::fs::write(folder.path().join("rates.caps"), "int fee() { 3 }")?;
+    /// let script = r#"import "rates.caps"; print(fee());"#;
+    /// assert_eq!(Compiler::new().compile(script).unwrap_err().kind(), ErrorKind::Io);
+    /// assert!(Compiler::new().allow_imports(folder.path()).compile(script).is_ok());
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn allow_imports(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.import_folders.push(folder.into());
+        self
+    }
+
     /// Compiles a script. The error displays every mistake that was found.
     ///
     /// ```
@@ -85,7 +106,8 @@ impl Compiler {
     /// assert_eq!(error.to_string().matches("error[name]").count(), 2);
     /// ```
     pub fn compile(&self, text: &str) -> Result<Program> {
-        self.compile_source(Source::from_text("<script>", text).map_err(Error::alone)?)
+        let origin = Origin::Text(self.import_folders.first().cloned().unwrap_or_default());
+        self.compile_source(Source::from_text("<script>", text).map_err(Error::alone)?, origin)
     }
 
     /// Reads and compiles a file, in any encoding that the command reads.
@@ -95,13 +117,14 @@ impl Compiler {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn compile_file(&self, path: impl AsRef<Path>) -> Result<Program> {
-        let source = Source::read(path).map_err(Error::alone)?;
-        encoding_warnings(&source).iter().for_each(|warning| tracing::warn!("{}", warning.message));
-        self.compile_source(source)
+        let source = Source::read(&path).map_err(Error::alone)?;
+        self.compile_source(source, Origin::at(path.as_ref()))
     }
 
-    fn compile_source(&self, mut source: Source) -> Result<Program> {
+    fn compile_source(&self, mut source: Source, origin: Origin) -> Result<Program> {
         source.name = self.name.clone().unwrap_or(source.name);
+        imports::load(&mut source, origin, Access { folders: Some(&self.import_folders), ..Access::default() });
+        encoding_warnings(&source).iter().for_each(|warning| tracing::warn!("{}", warning.message));
         let source = Arc::new(source);
         let hosts = self.functions.iter().map(|(signature, _)| declare(signature)).collect::<Result<Vec<_>>>()?;
         let mut checked = check::check(&source, &check::Options { hosts: &hosts, ..Default::default() });
@@ -119,7 +142,8 @@ impl Compiler {
 impl fmt::Debug for Compiler {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let functions: Vec<_> = self.functions.iter().map(|(signature, _)| signature).collect();
-        formatter.debug_struct("Compiler").field("name", &self.name).field("functions", &functions).finish()
+        let mut fields = formatter.debug_struct("Compiler");
+        fields.field("name", &self.name).field("functions", &functions).field("imports", &self.import_folders).finish()
     }
 }
 

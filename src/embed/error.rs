@@ -116,6 +116,17 @@ impl Error {
         Some(Position { line, column })
     }
 
+    /// The name of the file that [`Error::position`] is in, which may be one that the script imports.
+    ///
+    /// ```
+    /// let error = capsule::Compiler::new().name("rules.caps").compile("print(x);").unwrap_err();
+    /// assert_eq!(error.file(), Some("rules.caps"));
+    /// ```
+    pub fn file(&self) -> Option<&str> {
+        let source = self.0.source.as_ref()?;
+        Some(source.file_name(source.file_at(self.0.diagnostics[0].labels.first()?.span.start)))
+    }
+
     /// For an error of [`Runtime::run`](crate::Runtime::run): the output captured before it.
     ///
     /// ```

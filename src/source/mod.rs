@@ -9,6 +9,7 @@ pub(crate) mod samples;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::io::Read;
 use std::ops::Range;
@@ -54,7 +55,19 @@ pub(crate) struct Source {
     imported_names: Vec<String>,
     /// In each file that is not valid UTF-8, the first character that was read as Windows-1252.
     legacy_characters: Vec<Span>,
+    /// The files that belong to the standard library.
+    library: Vec<FileId>,
+    /// By the place of its quoted path, the file that each import gives.
+    imports: BTreeMap<Span, Result<FileId, Refusal>>,
     line_starts: OnceLock<Vec<u32>>,
+}
+
+/// Why an import gives no file.
+#[derive(Clone, Debug)]
+pub(crate) struct Refusal {
+    pub(crate) message: String,
+    pub(crate) hint: Option<String>,
+    pub(crate) is_too_long: bool,
 }
 
 /// Why a file gave no text.
@@ -91,11 +104,11 @@ impl Source {
         let legacy = reader.first_legacy_character();
         let legacy = legacy.map(|at| Span { start: at as u32, end: text.ceil_char_boundary(at + 1) as u32 });
         let legacy_characters = legacy.into_iter().collect();
-        Ok(Source { name, text, files, imported_names: Vec::new(), legacy_characters, line_starts: OnceLock::new() })
+        let (imported_names, library, imports, line_starts) = Default::default();
+        Ok(Source { name, text, files, imported_names, legacy_characters, library, imports, line_starts })
     }
 
     /// Adds another source's only file after the last of this one.
-    #[cfg_attr(not(test), expect(dead_code))]
     pub(crate) fn append(&mut self, file: Source) -> Result<FileId, Unreadable> {
         if self.text.len() + file.text.len() >= MAX_SOURCE_BYTES {
             return Err(Unreadable { name: self.name.clone(), cause: ReadError::TooLong });
@@ -109,6 +122,38 @@ impl Source {
         self.imported_names.push(file.name);
         self.line_starts.take();
         Ok(FileId(self.files.len() as u32 - 1))
+    }
+
+    pub(crate) fn files(&self) -> impl ExactSizeIterator<Item = FileId> + use<> {
+        (0..self.files.len() as u32).map(FileId)
+    }
+
+    pub(crate) fn mark_library(&mut self, file: FileId) {
+        if !self.is_library(file) {
+            self.library.push(file);
+        }
+    }
+
+    pub(crate) fn is_library(&self, file: FileId) -> bool {
+        self.library.contains(&file)
+    }
+
+    pub(crate) fn file_text(&self, file: FileId) -> &str {
+        &self.text[self.file_span(file).range()]
+    }
+
+    pub(crate) fn set_import(&mut self, path: Span, outcome: Result<FileId, Refusal>) {
+        self.imports.insert(path, outcome);
+    }
+
+    /// What the import with this quoted path gave, if it has been tried.
+    pub(crate) fn import_at(&self, path: Span) -> Option<&Result<FileId, Refusal>> {
+        self.imports.get(&path)
+    }
+
+    /// The quoted path in the first import of a file.
+    pub(crate) fn import_of(&self, file: FileId) -> Option<Span> {
+        self.imports.iter().find(|(_, outcome)| matches!(outcome, Ok(found) if *found == file)).map(|(&path, _)| path)
     }
 
     /// The file that holds an offset, or that ends there.

@@ -48,6 +48,9 @@ pub(crate) struct Line {
     pub(super) action: String,
     /// How often the thread did this here, with no other thread's event between.
     pub(super) times: u64,
+    /// Given only for a file that the program imports.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) file: Option<String>,
     pub(super) line: usize,
     pub(super) column: usize,
 }
@@ -106,8 +109,10 @@ impl History {
     /// Oldest first.
     pub(super) fn lines(&self, module: &Module, source: &Source) -> Vec<Line> {
         let line = |&Entry { time_ns, thread, pc, deed, times }: &Entry| {
-            let (line, column) = source.position(module.span_at(pc).start);
-            Line { time_ns, thread, action: self.describe(deed, module.code[pc as usize]), times, line, column }
+            let at = module.span_at(pc).start;
+            let ((line, column), file) = (source.position(at), source.file_at(at));
+            let file = (file != crate::source::FileId::MAIN).then(|| source.file_name(file).to_owned());
+            Line { time_ns, thread, action: self.describe(deed, module.code[pc as usize]), times, file, line, column }
         };
         self.recent.iter().map(line).collect()
     }

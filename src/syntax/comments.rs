@@ -37,12 +37,18 @@ fn without_markers(comment: &str) -> impl Iterator<Item = &str> {
 
 #[cfg(test)]
 mod tests {
+    use super::Tree;
+    use crate::source::Source;
     use crate::syntax::{Report, parse_program};
+
+    fn parsed(text: &str) -> Tree {
+        parse_program(&Source::from_text("main.caps", text).unwrap(), &mut Report::default())
+    }
 
     #[test]
     fn every_comment_is_kept() {
         let text = "#!/bin/capsule\nint /* a */ n = 1; // b\nprint(\"// no\");\n/* c\n d */";
-        let tree = parse_program(text, &mut Report::default());
+        let tree = parsed(text);
         let comments: Vec<_> = tree.comments.iter().map(|comment| &text[comment.range()]).collect();
         assert_eq!(comments, ["#!/bin/capsule", "/* a */", "// b", "/* c\n d */"]);
     }
@@ -58,7 +64,7 @@ mod tests {
             ("/**/\n", None),
         ] {
             let text = format!("{above}void f() {{ }}");
-            let tree = parse_program(&text, &mut Report::default());
+            let tree = parsed(&text);
             let name = tree.definitions.functions[0].header.name.span;
             assert_eq!(tree.documentation(&text, name).as_deref(), expected, "{above}");
         }

@@ -13,14 +13,18 @@ pub(super) struct Echoes {
     pub(super) unreliable: FxHashSet<Span>,
     /// Text whose braces do not match, so that its statements may be in the wrong blocks.
     pub(super) misplaced: Vec<Span>,
+    /// Files with an import that failed, in which any name may be unknown.
+    pub(super) incomplete: Vec<Span>,
 }
 
 impl Echoes {
     pub(super) fn contains(&self, error: &Diagnostic) -> bool {
         error.labels.first().is_some_and(|label| {
-            (error.kind == ErrorKind::Name && self.unknown.contains(&label.span))
+            let lies_in = |text: &Span| (text.start..=text.end).contains(&label.span.end);
+            (error.kind == ErrorKind::Name
+                && (self.unknown.contains(&label.span) || self.incomplete.iter().any(lies_in)))
                 || self.unreliable.contains(&label.span)
-                || self.misplaced.iter().any(|text| (text.start..=text.end).contains(&label.span.end))
+                || self.misplaced.iter().any(lies_in)
         })
     }
 }

@@ -7,7 +7,9 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::Report;
 use super::limits::{self, MAX_TOKENS};
+use super::literal;
 use super::token::{Kind, Token};
+use super::tree::Literal;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
 
@@ -18,27 +20,40 @@ pub(crate) fn normalized(name: &str) -> Arc<str> {
     if name.is_ascii() { name.into() } else { name.nfc().collect::<String>().into() }
 }
 
-/// The tokens of `file`, which is a part of `text`. The last is [`Kind::End`]. Its comments are added to `comments`.
-pub(super) fn tokenize(text: &str, file: Span, comments: &mut Vec<Span>, report: &mut Report) -> Vec<Token> {
+/// The path of each `import` in a file, with its span. Nothing is reported: that is left to the parser.
+pub(crate) fn import_paths(text: &str, file: Span) -> Vec<(Span, Arc<str>)> {
+    if memchr::memmem::find(text[file.range()].as_bytes(), b"import").is_none() {
+        return Vec::new();
+    }
+    let mut tokens = Vec::new();
+    tokenize(text, file, &mut tokens, &mut Vec::new(), &mut Report::default());
+    let imports = tokens.windows(2).filter(|pair| pair[1].kind == Kind::Str && &text[pair[0].span.range()] == "import");
+    let path = |token: Token| match literal::string(&text[token.span.range()]) {
+        Ok(Literal::Str(path)) => Some((token.span, path)),
+        _ => None,
+    };
+    imports.filter_map(|pair| path(pair[1])).collect()
+}
+
+/// Adds the tokens and the comments of `file`, which is a part of `text`. The last token is [`Kind::End`].
+pub(super) fn tokenize(text: &str, file: Span, tokens: &mut Vec<Token>, comments: &mut Vec<Span>, report: &mut Report) {
     let text = &text[file.range()];
     let mut lexer = Lexer { inner: Kind::lexer(text), offset: file.start, comments, report };
     if text.starts_with("#!") {
         lexer.line_comment();
     }
-    let mut tokens: Vec<Token> = Vec::new();
     while let Some(start) = lexer.inner.next()
         && !lexer.report.is_full()
     {
         if let Some(kind) = lexer.finish(start.unwrap_or(Kind::Stray)) {
-            if tokens.len() == MAX_TOKENS {
+            if tokens.len() >= MAX_TOKENS {
                 lexer.report.give_up(limits::too_many_tokens(lexer.span()));
             }
             tokens.push(Token { kind, span: lexer.span() });
         }
     }
-    let end = tokens.last().map_or(file.start, |last| last.span.end);
+    let end = tokens.last().map_or(file.start, |last| last.span.end.max(file.start));
     tokens.push(Token { kind: Kind::End, span: Span { start: end, end } });
-    tokens
 }
 
 struct Lexer<'a> {
@@ -207,7 +222,8 @@ mod tests {
     fn the_number_of_tokens_is_limited() {
         for (count, expected) in [(MAX_TOKENS, None), (MAX_TOKENS + 1, Some(ErrorKind::Limit))] {
             let mut report = Report::default();
-            tokenize(&";".repeat(count), Span { start: 0, end: count as u32 }, &mut Vec::new(), &mut report);
+            let file = Span { start: 0, end: count as u32 };
+            tokenize(&";".repeat(count), file, &mut Vec::new(), &mut Vec::new(), &mut report);
             assert_eq!(report.into_diagnostics().first().map(|error| error.kind), expected);
         }
     }

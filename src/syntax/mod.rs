@@ -12,6 +12,6 @@ pub(crate) mod symbol;
 mod token;
 pub(crate) mod tree;
 
-pub(crate) use lexer::normalized;
+pub(crate) use lexer::{import_paths, normalized};
 pub(crate) use parser::{CHANNEL_ARROW, parse_program, parse_type};
 pub(crate) use report::Report;

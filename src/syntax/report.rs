@@ -3,6 +3,7 @@
 use super::echoes::Echoes;
 use super::limits::{self, MAX_ERRORS};
 use crate::diagnostic::Diagnostic;
+use crate::source::Span;
 
 #[derive(Default)]
 pub(crate) struct Report {
@@ -30,6 +31,11 @@ impl Report {
     pub(crate) fn give_up(&mut self, error: Diagnostic) {
         self.add(error);
         self.has_given_up = true;
+    }
+
+    /// Leaves out later errors about the names in a file, some of which an import that failed may have defined.
+    pub(crate) fn excuse_names_in(&mut self, file: Span) {
+        self.echoes.incomplete.push(file);
     }
 
     pub(crate) fn has_errors(&self) -> bool {

@@ -74,6 +74,8 @@ pub(super) enum Kind {
     Colon,
     #[token(".")]
     Dot,
+    #[token("->")]
+    Arrow,
     #[token("?")]
     Question,
     #[token("!")]
@@ -119,6 +121,7 @@ pub(super) enum Kind {
 }
 
 impl Kind {
+    pub(super) const AMPERSAND: Kind = Kind::Operator(BinaryOp::BitAnd);
     pub(super) const CARET: Kind = Kind::Operator(BinaryOp::BitXor);
     pub(super) const GREATER: Kind = Kind::Operator(BinaryOp::Greater);
     pub(super) const LESS: Kind = Kind::Operator(BinaryOp::Less);

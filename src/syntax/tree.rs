@@ -3,15 +3,18 @@
 use std::ops::Index;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use crate::source::Span;
 use crate::syntax::symbol::{BinaryOp, Qualifier};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct NodeId(pub(super) u32);
 
+/// All the files of a program. A span says in which of them something is.
 pub(crate) struct Tree {
     pub(crate) definitions: Definitions,
-    /// The top-level statements.
+    /// The top-level statements of the main file.
     pub(crate) main: Block,
     /// In order, each with its markers.
     pub(super) comments: Vec<Span>,
@@ -27,20 +30,49 @@ impl Index<NodeId> for Tree {
 
 #[derive(Default)]
 pub(crate) struct Definitions {
+    pub(crate) imports: Vec<Import>,
     pub(crate) classes: Vec<Class>,
     pub(crate) interfaces: Vec<Interface>,
+    pub(crate) enums: Vec<Enum>,
     pub(crate) functions: Vec<Function>,
+    pub(crate) constants: Vec<Constant>,
+    /// The names of the definitions, fields and methods that are marked `private`.
+    pub(crate) private: FxHashSet<Span>,
+}
+
+pub(crate) struct Import {
+    /// The quoted path.
+    pub(crate) path: Span,
+    pub(crate) alias: Option<Name>,
+}
+
+pub(crate) struct Enum {
+    pub(crate) name: Name,
+    pub(crate) members: Vec<Name>,
+}
+
+pub(crate) struct Constant {
+    pub(crate) variable: Variable,
+    pub(crate) value: NodeId,
+}
+
+/// `T`, or `T implements Shape & Named`.
+pub(crate) struct TypeParam {
+    pub(crate) name: Name,
+    pub(crate) bounds: Vec<TypeName>,
 }
 
 pub(crate) struct Class {
     pub(crate) name: Name,
-    pub(crate) implements: Vec<Name>,
+    pub(crate) type_params: Vec<TypeParam>,
+    pub(crate) implements: Vec<TypeName>,
     pub(crate) fields: Vec<Variable>,
     pub(crate) methods: Vec<Function>,
 }
 
 pub(crate) struct Interface {
     pub(crate) name: Name,
+    pub(crate) type_params: Vec<TypeParam>,
     pub(crate) methods: Vec<Header>,
 }
 
@@ -52,11 +84,14 @@ pub(crate) struct Function {
 pub(crate) struct Header {
     pub(crate) result: TypeName,
     pub(crate) name: Name,
+    pub(crate) type_params: Vec<TypeParam>,
     pub(crate) params: Vec<Variable>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Name {
-    /// In Unicode's composed normal form.
+    /// In Unicode's composed normal form. A name from an import with `as` is all of `json.Value`, but its span is
+    /// only the part after the dot.
     pub(crate) text: Arc<str>,
     pub(crate) span: Span,
 }
@@ -71,6 +106,12 @@ pub(crate) enum TypeKind {
     Named(Name, Vec<TypeName>),
     Nullable(Box<TypeName>),
     Array(Box<TypeName>),
+    /// The parameters and the result.
+    Function(Vec<(TypeName, Qualifier)>, Box<TypeName>),
+    /// `Pair<>`, which only `new` takes.
+    Diamond(Name),
+    /// `var`, or no type at all on a lambda's parameter.
+    Inferred,
 }
 
 pub(crate) struct Variable {
@@ -93,7 +134,18 @@ pub(crate) enum NodeKind {
     Variable(Name),
     Field(NodeId, Name),
     Index(NodeId, NodeId),
+    /// Of a name, which may also be a variable or a field that holds a function.
     Call(Call),
+    /// A call of any other expression's value, as in `handlers[0](x)`.
+    Apply(NodeId, Vec<NodeId>),
+    Lambda {
+        params: Vec<Variable>,
+        body: NodeId,
+    },
+    SpawnBlock {
+        body: NodeId,
+        is_supervised: bool,
+    },
     Spawn {
         call: Call,
         /// `spawn try`
@@ -115,6 +167,7 @@ pub(crate) enum NodeKind {
         is_prefix: bool,
     },
     Block(Box<Block>),
+    /// Also `c ? a : b`.
     If(Condition, NodeId, Option<NodeId>),
     Loop {
         condition: Condition,
@@ -128,6 +181,14 @@ pub(crate) enum NodeKind {
         body: NodeId,
         assigned: Assigned,
     },
+    /// `for (K key, V value : map)`
+    ForEntries {
+        variables: Box<[Variable; 2]>,
+        map: NodeId,
+        body: NodeId,
+        assigned: Assigned,
+    },
+    Switch(NodeId, Vec<Case>),
     Try {
         body: NodeId,
         assigned: Assigned,
@@ -160,6 +221,7 @@ pub(crate) enum Literal {
 pub(crate) struct Call {
     pub(crate) receiver: Option<NodeId>,
     pub(crate) name: Name,
+    pub(crate) type_args: Vec<TypeName>,
     pub(crate) args: Vec<NodeId>,
 }
 
@@ -186,8 +248,13 @@ pub(crate) struct Block {
 
 impl Block {
     pub(crate) fn variables(&self) -> impl Iterator<Item = &Variable> {
+        self.declarations().map(|(variable, _)| variable)
+    }
+
+    /// Each variable with its first value.
+    pub(crate) fn declarations(&self) -> impl Iterator<Item = (&Variable, NodeId)> {
         self.statements.iter().filter_map(|statement| match statement {
-            Statement::Declare(variable, _) => Some(&**variable),
+            Statement::Declare(variable, value) => Some((&**variable, *value)),
             Statement::Evaluate(_) => None,
         })
     }
@@ -201,6 +268,21 @@ pub(crate) enum Statement {
 pub(crate) enum Condition {
     Test(NodeId),
     Bind(Box<Variable>, NodeId),
+}
+
+pub(crate) struct Case {
+    pub(crate) pattern: Pattern,
+    /// All that comes before the body.
+    pub(crate) span: Span,
+    pub(crate) body: NodeId,
+}
+
+pub(crate) enum Pattern {
+    /// `case (Deposit d)`
+    Object(Variable),
+    /// `case (1, 2)`
+    Values(Vec<NodeId>),
+    Default,
 }
 
 pub(crate) enum Lender {

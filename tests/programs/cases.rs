@@ -8,6 +8,8 @@
 //! | `// options: ...` | flags for `capsule run` |
 //! | `// heavy` | too big to run with a collection at every allocation |
 //!
+//! The files in a folder named `lib` are only imported.
+//!
 //! `CASES=pins/ cargo test --test programs cases` runs only those whose path contains `pins/`.
 
 use std::path::PathBuf;
@@ -28,6 +30,7 @@ impl Case {
         let wanted = env::var("CASES").unwrap_or_default();
         let paths =
             files_under("tests/cases", "caps").into_iter().filter(|path| path.to_string_lossy().contains(&wanted));
+        let paths = paths.filter(|path| !path.parent().is_some_and(|folder| folder.ends_with("lib")));
         paths.map(|path| Case { text: fs::read_to_string(&path).unwrap(), path }).collect()
     }
 

@@ -63,8 +63,8 @@ fn events_table(events: &[Line], source: &Source) -> String {
     let sentences: Vec<_> = events.iter().map(sentence).collect();
     let width = sentences.iter().map(String::len).max().unwrap_or(0);
     let mut text = if events.is_empty() { String::new() } else { "\nThe last events, in virtual time:\n".into() };
-    for (Line { time_ns, line, column, .. }, sentence) in events.iter().zip(sentences) {
-        let (millis, name) = (*time_ns as f64 / 1e6, harmless(&source.name));
+    for (Line { time_ns, file, line, column, .. }, sentence) in events.iter().zip(sentences) {
+        let (millis, name) = (*time_ns as f64 / 1e6, harmless(file.as_ref().unwrap_or(&source.name)));
         let _ = writeln!(text, "{millis:11.4} ms  {sentence:width$}  {name}:{line}:{column}");
     }
     text

@@ -7,7 +7,12 @@ use crate::syntax::tree::{Block, Condition, Literal, NodeId, NodeKind, Statement
 
 impl Parser<'_> {
     pub(super) fn at_braced(&self) -> bool {
-        matches!(self.peek(0), Kind::OpenBrace | Kind::If | Kind::Try | Kind::Select) || self.at_with()
+        match self.peek(0) {
+            Kind::OpenBrace | Kind::If | Kind::Try | Kind::Select => true,
+            Kind::Spawn => self.at_spawn_block(),
+            Kind::Name => self.at_with() || self.at_switch(),
+            _ => false,
+        }
     }
 
     pub(super) fn braced(&mut self) -> Parsed<NodeId> {
@@ -15,6 +20,8 @@ impl Parser<'_> {
             Kind::If => self.if_chain(),
             Kind::Try => self.try_catch(),
             Kind::Select => self.select(),
+            Kind::Spawn => self.spawn_block(),
+            Kind::Name if self.at_switch() => self.switch(),
             Kind::Name => self.with(),
             _ => self.block(),
         }
@@ -80,13 +87,26 @@ impl Parser<'_> {
 
     pub(super) fn for_loop(&mut self) -> Parsed<NodeId> {
         let start = self.advance();
-        let is_for_each = self.at(Kind::OpenParen) && {
-            self.position += 1;
-            let has_colon = self.after_variable().is_some_and(|after| self.peek(after) == Kind::Colon);
-            self.position -= 1;
-            has_colon
-        };
-        if is_for_each { self.for_each(start) } else { self.three_part_for(start) }
+        let after_first = self.after_typed_name(1).filter(|_| self.at(Kind::OpenParen));
+        match after_first.map(|after| (self.peek(after), self.after_typed_name(after + 1))) {
+            Some((Kind::Colon, _)) => self.for_each(start),
+            Some((Kind::Comma, Some(_))) => self.for_entries(start),
+            _ => self.three_part_for(start),
+        }
+    }
+
+    fn for_entries(&mut self, start: Span) -> Parsed<NodeId> {
+        let (variables, map) = self.parenthesized(|parser| {
+            let key = parser.plain_variable("a map's key")?;
+            parser.advance();
+            let value = parser.plain_variable("a map's value")?;
+            parser.expect(Kind::Colon, "`:`")?;
+            Ok((Box::new([key, value]), parser.expression()?))
+        })?;
+        let assigned_before = self.assigned.len();
+        let body = self.body()?;
+        let assigned = self.assigned_since(assigned_before);
+        Ok(self.add(NodeKind::ForEntries { variables, map, body, assigned }, start))
     }
 
     fn for_each(&mut self, start: Span) -> Parsed<NodeId> {

@@ -3,9 +3,9 @@
 use super::{Parsed, Parser, error};
 use crate::source::Span;
 use crate::syntax::literal;
-use crate::syntax::symbol::BinaryOp;
+use crate::syntax::symbol::{BinaryOp, Qualifier};
 use crate::syntax::token::Kind;
-use crate::syntax::tree::{Call, Literal, NodeId, NodeKind, Operator, Prefix};
+use crate::syntax::tree::{Call, Condition, Literal, NodeId, NodeKind, Operator, Prefix, TypeKind, TypeName, Variable};
 
 /// An operand and where its text starts, which is before its node's span if it is in parentheses.
 #[derive(Clone, Copy)]
@@ -45,7 +45,7 @@ impl Parser<'_> {
     }
 
     fn assignment(&mut self, first: Operand) -> Parsed<NodeId> {
-        let target = self.binary(first, 0)?;
+        let target = self.conditional(first)?;
         let (kind, tokens) = self.operator();
         if !matches!(kind, Kind::Assign | Kind::Update(_)) {
             return Ok(target);
@@ -58,6 +58,50 @@ impl Parser<'_> {
             _ => NodeKind::Assign(target, value),
         };
         Ok(self.add(assignment, first.start))
+    }
+
+    /// `a ? b : c ? d : e`, which becomes a chain of `if`s.
+    fn conditional(&mut self, mut operand: Operand) -> Parsed<NodeId> {
+        let mut earlier = Vec::new();
+        let mut chain = loop {
+            let test = self.binary(operand, 0)?;
+            if !self.at(Kind::Question) || self.habit_at_token().is_some() {
+                break test;
+            }
+            self.advance();
+            earlier.push((operand.start, test, self.nested(Self::expression)?));
+            self.expect(Kind::Colon, "`:`")?;
+            operand = self.unary()?;
+        };
+        for (start, test, then) in earlier.into_iter().rev() {
+            chain = self.add(NodeKind::If(Condition::Test(test), then, Some(chain)), start);
+        }
+        Ok(chain)
+    }
+
+    fn lambda(&mut self) -> Parsed<NodeKind> {
+        let param = |parser: &mut Self| {
+            if !matches!(parser.peek(1), Kind::Comma | Kind::CloseParen | Kind::Arrow) {
+                return parser.receiving_variable();
+            }
+            let name = parser.name()?;
+            Ok(Variable {
+                ty: TypeName { kind: TypeKind::Inferred, span: name.span },
+                qualifier: Qualifier::Plain,
+                name,
+            })
+        };
+        let params = match self.eat(Kind::OpenParen) {
+            true => self.list(Kind::CloseParen, "`,` or `)`", param)?,
+            false => vec![param(self)?],
+        };
+        self.advance();
+        Ok(NodeKind::Lambda { params, body: self.nested(Self::expression)? })
+    }
+
+    fn call(&mut self, receiver: Option<NodeId>) -> Parsed<NodeKind> {
+        let (name, type_args) = (self.take_word(), self.call_type_arguments()?);
+        Ok(NodeKind::Call(Call { receiver, name, type_args, args: self.arguments()? }))
     }
 
     fn note_assignment(&mut self, target: NodeId) -> Parsed<()> {
@@ -118,7 +162,9 @@ impl Parser<'_> {
                 self.note_assignment(target)?;
                 NodeKind::Step { operator, target, is_prefix: true }
             }
-            Kind::Spawn => return Ok(Operand { node: self.spawn()?, start }),
+            Kind::Name if self.peek(1) == Kind::Arrow => self.lambda()?,
+            Kind::OpenParen if self.is_arrow_form(0) => self.lambda()?,
+            Kind::Spawn if !self.at_spawn_block() => return Ok(Operand { node: self.spawn()?, start }),
             _ => {
                 let node = self.primary()?;
                 return self.postfix(Operand { node, start });
@@ -144,12 +190,13 @@ impl Parser<'_> {
             let kind = match self.peek(0) {
                 Kind::Dot => {
                     self.advance();
-                    let name = self.name()?;
-                    match self.peek(0) {
-                        Kind::OpenParen => NodeKind::Call(Call { receiver: Some(node), name, args: self.arguments()? }),
-                        _ => NodeKind::Field(node, name),
+                    match self.at(Kind::Name) && self.at_call() {
+                        true => self.call(Some(node))?,
+                        false => NodeKind::Field(node, self.name()?),
                     }
                 }
+                // On a line of its own, it more likely follows a missing `;`.
+                Kind::OpenParen if !self.at_line_start() => NodeKind::Apply(node, self.arguments()?),
                 Kind::OpenBracket => NodeKind::Index(node, self.enclosed(Kind::CloseBracket, "`]`")?),
                 Kind::Bang => {
                     self.advance();
@@ -177,9 +224,7 @@ impl Parser<'_> {
                 self.advance();
                 NodeKind::Literal(if word == Kind::Null { Literal::Null } else { Literal::Bool(word == Kind::True) })
             }
-            Kind::Name if self.peek(1) == Kind::OpenParen => {
-                NodeKind::Call(Call { receiver: None, name: self.take_word(), args: self.arguments()? })
-            }
+            Kind::Name if self.at_call() => self.call(None)?,
             Kind::Name | Kind::This => NodeKind::Variable(self.take_word()),
             Kind::OpenParen => {
                 self.refuse_cast()?;
@@ -199,7 +244,7 @@ impl Parser<'_> {
         value
     }
 
-    fn string(&mut self) -> Parsed<Literal> {
+    pub(super) fn string(&mut self) -> Parsed<Literal> {
         let value = literal::string(self.spelling(0)).or_else(|escape| {
             let at = self.span().start;
             let span = Span { start: at + escape.start as u32, end: at + escape.end as u32 };
@@ -213,7 +258,7 @@ impl Parser<'_> {
 
     fn creation(&mut self) -> Parsed<NodeKind> {
         let start = self.advance();
-        let ty = self.type_name()?;
+        let ty = self.created_type()?;
         if self.at(Kind::OpenBracket) || self.previous().kind == Kind::CloseBracket {
             let hint = "write `array(5, 0)` for five zeros, `[1, 2]` for given elements, or `[]` for none";
             return self.fail(error(self.since(start), "an array is not made with `new`").with_hint(hint));

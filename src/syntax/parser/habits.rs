@@ -2,6 +2,7 @@
 //!
 //! None of these words is reserved: each is recognised only where no valid program could have it.
 
+use super::switch::SWITCH;
 use super::{Parsed, Parser, error};
 use crate::diagnostic::Diagnostic;
 use crate::syntax::symbol::BinaryOp;
@@ -9,12 +10,14 @@ use crate::syntax::token::Kind;
 use crate::syntax::tree::Name;
 
 pub(crate) const CHANNEL_ARROW: &str = "receive with `channel.recv()`, and send with `channel.send(value)`";
+const IMPORT: &str = r#"write `import "lib/jobs.caps";` or `import "std/json" as json;`; the built-ins need none"#;
+const LAMBDA: &str = "write a lambda, as in `x -> x + 1` or `(a, b) -> { ... }`";
 
 fn modifier_hint(word: &str) -> Option<&'static str> {
     Some(match word {
-        "public" | "private" | "protected" => "remove it: everything is visible in the whole file",
-        "static" => "define a function outside any class instead; there are no global variables",
-        "final" | "const" => "remove it; `T^i x = ...` freezes an object and all that it reaches",
+        "public" | "protected" | "export" => "remove it: whatever is not marked `private` can be imported",
+        "static" => "define a function or a `const` outside any class instead; there are no global variables",
+        "final" => "remove it; `const int N = 1;` defines a constant, and `T^i x = ...` freezes an object",
         "abstract" => "declare the methods in an `interface`",
         "volatile" | "synchronized" => "remove it: threads share no mutable objects, and talk through channels",
         _ => return None,
@@ -24,12 +27,12 @@ fn modifier_hint(word: &str) -> Option<&'static str> {
 /// For a word that would start a statement or a definition.
 fn keyword_hint(word: &str) -> Option<&'static str> {
     Some(match word {
-        "go" => "start a thread with `spawn f(x);`",
-        "import" | "package" | "using" => "remove the line: a program is one file, and the built-ins are always there",
+        "go" => "start a thread with `spawn f(x);` or `spawn { ... }`",
+        "package" | "module" => "remove the line: a file is imported by its path",
+        "using" | "include" | "require" => IMPORT,
         "func" | "fn" | "def" | "function" => "a function starts with its result type: `int twice(int n) { n * 2 }`",
         "type" | "struct" | "record" => "define a class: `class Point { int x; int y; }`",
-        "enum" => "use strings or ints, or an interface with a class for each case",
-        "switch" => "use `if` and `else if`; `if (Circle c = shape)` tests for a class",
+        "match" => SWITCH,
         "do" => "write `while (true) { ...; if (!condition) break; }`",
         "defer" | "finally" => "clean up after `try { ... } catch (Error e) { ... }`",
         "assert" => "`assert` is a function: `assert(condition);`",
@@ -46,9 +49,18 @@ impl Parser<'_> {
             let starts_item = next.starts_type() || matches!(next, Kind::Class | Kind::Interface);
             // `record r = ...` is better reported as an unknown type.
             let is_declaration = self.peek(2) == Kind::Assign;
+            match word {
+                "import" if starts_item && !is_declaration && self.peek(2) != Kind::OpenParen => {
+                    return self.fail(error(self.span_of_next(2), "an import is a path in quotes").with_hint(IMPORT));
+                }
+                "switch" if next == Kind::OpenBrace || (next == Kind::Name && !is_declaration) => {
+                    return self.fail(error(self.span(), "a `switch` has parentheses").with_hint(SWITCH));
+                }
+                _ => {}
+            }
             let foreign = |hint| error(self.span(), format!("there is no `{word}` keyword")).with_hint(hint);
             if let Some(hint) = keyword_hint(word)
-                && ((starts_item && !is_declaration) || matches!(next, Kind::OpenBrace | Kind::Str) || self.at_switch())
+                && ((starts_item && !is_declaration) || matches!(next, Kind::OpenBrace | Kind::Str))
             {
                 return self.fail(foreign(hint));
             }
@@ -62,18 +74,6 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// `switch (x) {`, as opposed to a call of a function with that name.
-    fn at_switch(&self) -> bool {
-        let ends = |&ahead: &usize| matches!(self.peek(ahead), Kind::OpenBrace | Kind::Semicolon | Kind::End);
-        self.spelling(0) == "switch"
-            && self.peek(1) == Kind::OpenParen
-            && (2..).find(ends).is_some_and(|end| {
-                matches!(self.spelling(end + 1), "case" | "default")
-                    && self.peek(end - 1) == Kind::CloseParen
-                    && self.peek(end) == Kind::OpenBrace
-            })
-    }
-
     /// The error for a token that the parser did not expect, if a habit explains it.
     pub(super) fn habit_at_token(&self) -> Option<Diagnostic> {
         let follows = |kind| self.previous().kind == kind && self.previous().span.end == self.span().start;
@@ -83,14 +83,15 @@ impl Parser<'_> {
                 "there is no `?.` or `??` operator",
                 "test for null with `if (Node n = value) { ... } else { ... }`",
             ),
-            (Kind::Question, _) => (1, "there is no `?:` operator", "`if` has a value: `if (c) { a } else { b }`"),
+            (Kind::Colon, _) if self.is_joined(1, Kind::Colon) => (2, "there is no `::`", LAMBDA),
             (Kind::Colon, _) if self.is_joined(1, Kind::Assign) => {
-                (2, "there is no `:=`", "a declaration starts with its type: `int count = 0;`")
+                (2, "there is no `:=`", "declare it with `var`, as in `var count = 0;`")
             }
             (Kind::LESS, _) if self.is_joined(1, Kind::MINUS) => (2, "there is no `<-` operator", CHANNEL_ARROW),
-            (Kind::GREATER, _) if follows(Kind::MINUS) || follows(Kind::Assign) => {
-                (1, "there are no lambdas", "pass an object whose class implements an interface")
+            (Kind::LESS, _) if self.peek(1) == Kind::Name && self.previous().kind != Kind::Dot => {
+                (1, "type parameters follow the name", "write it as in `T first<T>(T[] items)`")
             }
+            (Kind::GREATER, _) if follows(Kind::Assign) => (1, "there is no `=>`", LAMBDA),
             (Kind::Assign, _)
                 if follows(Kind::Operator(BinaryOp::Equal)) || follows(Kind::Operator(BinaryOp::NotEqual)) =>
             {

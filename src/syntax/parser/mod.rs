@@ -6,31 +6,39 @@ mod control;
 mod definition;
 mod expression;
 mod habits;
+mod lookahead;
 mod partners;
 mod recovery;
 mod statement;
+mod switch;
 mod threads;
 mod types;
 mod unclosed;
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
-
 pub(crate) use self::habits::CHANNEL_ARROW;
 use super::Report;
 use super::lexer::{normalized, tokenize};
 use super::limits::{self, MAX_NESTING};
 use super::token::{Kind, Token};
-use super::tree::{Name, Node, NodeId, NodeKind, Tree, TypeName};
+use super::tree::{Block, Definitions, Name, Node, NodeId, NodeKind, Tree, TypeName};
 use crate::diagnostic::{Diagnostic, ErrorKind};
-use crate::source::Span;
+use crate::source::{FileId, Source, Span};
 use crate::syntax::stack::with_room;
 
 /// After a syntax error the tree holds what did parse, and the report leaves out later errors that only follow from it.
-pub(crate) fn parse_program(text: &str, report: &mut Report) -> Tree {
-    let mut parser = Parser::new(text, report);
-    let (definitions, main) = parser.program();
+pub(crate) fn parse_program(source: &Source, report: &mut Report) -> Tree {
+    let mut parser = Parser::new(&source.text, report);
+    let (mut definitions, mut main) = (Definitions::default(), Block::default());
+    for file in source.files() {
+        parser.start_file(source.file_span(file));
+        if file == FileId::MAIN {
+            parser.top_level(&mut definitions, &mut main);
+        } else {
+            parser.imported_file(&mut definitions, source, file);
+        }
+    }
     parser.report.echoes = parser.echoes(&definitions);
     Tree { definitions, main, comments: parser.comments, nodes: parser.nodes }
 }
@@ -39,6 +47,8 @@ pub(crate) fn parse_program(text: &str, report: &mut Report) -> Tree {
 pub(crate) fn parse_type(text: &str) -> Option<TypeName> {
     let mut report = Report::default();
     let mut parser = Parser::new(text, &mut report);
+    parser.is_fragment = true;
+    parser.start_file(Span { start: 0, end: text.len() as u32 });
     let ty = parser.type_name().ok().filter(|_| parser.at(Kind::End));
     ty.filter(|_| !report.has_errors())
 }
@@ -50,6 +60,7 @@ type Parsed<T> = Result<T, Reported>;
 
 struct Parser<'a> {
     text: &'a str,
+    /// Those of each file so far. The last is the end of the file that is being parsed.
     tokens: Vec<Token>,
     /// By token: the distance to the bracket that closes it.
     partners: Vec<u32>,
@@ -60,8 +71,9 @@ struct Parser<'a> {
     nesting: usize,
     /// The names assigned so far, less those whose blocks have ended.
     assigned: Vec<Arc<str>>,
-    /// The words after `class` and `interface`, which no guess at a foreign keyword may take.
-    type_names: FxHashSet<&'a str>,
+    file: lookahead::Survey<'a>,
+    /// Whether the text is no part of a program, so that its names are given the main file's start as their place.
+    is_fragment: bool,
     /// The position of the last error. A second one there would only be its echo.
     failed_at: Option<usize>,
     /// A `{` that is never closed. Nothing after it can be trusted to be an error of its own.
@@ -75,33 +87,34 @@ fn error(span: Span, message: impl Into<String>) -> Diagnostic {
 
 impl<'a> Parser<'a> {
     fn new(text: &'a str, report: &'a mut Report) -> Self {
-        let mut comments = Vec::new();
-        let tokens = tokenize(text, Span { start: 0, end: text.len() as u32 }, &mut comments, report);
-        let type_names = tokens
-            .windows(2)
-            .filter(|pair| matches!(pair[0].kind, Kind::Class | Kind::Interface))
-            .map(|pair| &text[pair[1].span.start as usize..pair[1].span.end as usize])
-            .collect();
-        let unclosed = unclosed::unclosed_brace(text, &tokens);
-        if let Some(open) = unclosed {
-            report.add(error(open, "this `{` is never closed").with_hint("add the `}` that ends it"));
-        }
-        let (nodes, assigned, damage) = Default::default();
         Self {
             text,
-            partners: partners::distances(&tokens),
-            tokens,
+            tokens: Vec::new(),
+            partners: Vec::new(),
             position: 0,
-            nodes,
-            comments,
-            damage,
+            nodes: Vec::new(),
+            comments: Vec::new(),
+            damage: recovery::Damage::default(),
             nesting: 0,
-            assigned,
-            type_names,
+            assigned: Vec::new(),
+            file: lookahead::Survey::default(),
+            is_fragment: false,
             failed_at: None,
-            unclosed,
+            unclosed: None,
             report,
         }
+    }
+
+    fn start_file(&mut self, file: Span) {
+        self.position = self.tokens.len();
+        tokenize(self.text, file, &mut self.tokens, &mut self.comments, self.report);
+        let tokens = &self.tokens[self.position..];
+        self.partners.extend(partners::distances(tokens));
+        self.unclosed = unclosed::unclosed_brace(self.text, tokens);
+        if let Some(open) = self.unclosed {
+            self.report.add(error(open, "this `{` is never closed").with_hint("add the `}` that ends it"));
+        }
+        self.file = self.survey();
     }
 
     fn token(&self, ahead: usize) -> Token {
@@ -182,7 +195,8 @@ impl<'a> Parser<'a> {
     }
 
     fn take_word(&mut self) -> Name {
-        Name { text: normalized(self.spelling(0)), span: self.advance() }
+        let (text, span) = (normalized(self.spelling(0)), self.advance());
+        Name { text, span: if self.is_fragment { Span::default() } else { span } }
     }
 
     /// Items between commas, up to and with `close`. A last comma is allowed.

@@ -26,6 +26,8 @@ pub(super) struct Damage {
     pub(super) partial_classes: FxHashSet<Arc<str>>,
     /// Text whose braces do not match.
     misplaced: Vec<Span>,
+    /// Text after an import that did not parse.
+    incomplete: Vec<Span>,
 }
 
 impl Parser<'_> {
@@ -83,7 +85,9 @@ impl Parser<'_> {
             let has_ended = match taken {
                 _ if self.at(Kind::CloseBrace) => true,
                 Kind::Semicolon => !is_for,
-                Kind::CloseBrace => parens == 0 && self.at_line_start() && !self.at(Kind::While),
+                Kind::CloseBrace => {
+                    (parens == 0 || self.at(Kind::Name)) && self.at_line_start() && !self.at(Kind::While)
+                }
                 _ => false,
             };
             if has_ended
@@ -97,6 +101,7 @@ impl Parser<'_> {
     fn at_statement_word(&self) -> bool {
         matches!(self.peek(0), Kind::Class | Kind::Interface | Kind::For | Kind::While | Kind::Return)
             || self.after_variable().is_some_and(|after| matches!(self.peek(after), Kind::Assign | Kind::OpenParen))
+            || self.at_definition_word()
     }
 
     fn note_skipped(&mut self, start: usize) {
@@ -108,6 +113,12 @@ impl Parser<'_> {
         // An item that runs to the end of the file may have swallowed other definitions.
         let is_runaway = self.at(Kind::End) || self.unclosed.is_some();
         let mut depth = 0_usize;
+        // A lost import may have given any name.
+        if skipped.get(1).is_some_and(|path| path.kind == Kind::Str) && &self.text[skipped[0].span.range()] == "import"
+        {
+            let end = self.tokens[self.tokens.len() - 1].span.end;
+            self.damage.incomplete.push(Span { start: skipped[0].span.start, end });
+        }
         for (index, token) in skipped.iter().enumerate() {
             match token.kind {
                 Kind::OpenBrace => depth += 1,
@@ -136,7 +147,8 @@ impl Parser<'_> {
         if !self.report.has_errors() || self.report.is_full() {
             return Echoes::default();
         }
-        let Damage { mut unknown, unreliable, mut partial_classes, misplaced } = std::mem::take(&mut self.damage);
+        let Damage { mut unknown, unreliable, mut partial_classes, misplaced, incomplete } =
+            std::mem::take(&mut self.damage);
         let is_misplaced = |span: Span| misplaced.iter().any(|text| (text.start..text.end).contains(&span.start));
         unknown.extend(
             self.tokens.iter().filter(|token| is_misplaced(token.span)).flat_map(|token| words(self.text, token)),
@@ -161,12 +173,13 @@ impl Parser<'_> {
         for node in &mut self.nodes {
             // Nothing says which argument is for which field.
             if let NodeKind::New(ty, _) = &node.kind
-                && matches!(&ty.kind, TypeKind::Named(name, _) if partial_classes.contains(&name.text))
+                && matches!(&ty.kind, TypeKind::Named(name, _) | TypeKind::Diamond(name)
+                    if name.text.rsplit('.').next().is_some_and(|class| partial_classes.contains(class)))
             {
                 node.kind = NodeKind::Error;
             }
         }
-        Echoes { misplaced, ..echoes }
+        Echoes { misplaced, incomplete, ..echoes }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::definition::misplaced_private;
 use super::{Parsed, Parser, error};
 use crate::source::Span;
 use crate::syntax::token::Kind;
@@ -54,7 +55,8 @@ impl Parser<'_> {
             Some(braced) => (self.expression_from(braced)?, true),
             None => (self.expression()?, true),
         };
-        if self.at(end) {
+        // Nobody wants the thread of a last `spawn { ... }` printed.
+        if self.at(end) && !(end == Kind::End && matches!(self.node(node).kind, NodeKind::SpawnBlock { .. })) {
             block.value = Some(node);
             return Ok(());
         }
@@ -109,13 +111,17 @@ impl Parser<'_> {
 
     /// Adds a declaration, a loop or a jump to `block`, and says whether one came next.
     fn statement_without_value(&mut self, block: &mut Block) -> Parsed<bool> {
+        if self.at_private() {
+            self.complain(misplaced_private(self.span()));
+            self.advance();
+        }
         self.refuse_foreign_words()?;
         let node = match self.peek(0) {
             Kind::While => self.while_loop()?,
             Kind::For => self.for_loop()?,
             Kind::Return | Kind::Break | Kind::Continue | Kind::Throw => self.jump()?,
             Kind::Class | Kind::Interface => return self.misplaced_definition(),
-            _ if self.at_function() => return self.misplaced_definition(),
+            _ if self.at_definition_word() || self.at_function() => return self.misplaced_definition(),
             _ if self.at_variable() => return self.declaration(block).map(|()| true),
             _ => return Ok(false),
         };

@@ -7,11 +7,27 @@ use crate::syntax::tree::{Arm, ArmKind, Call, Lender, NodeId, NodeKind};
 const CASES: &str = "write `case (T x = channel.recv())`, `case (channel.send(x))` or `case (T x = thread.join())`";
 
 impl Parser<'_> {
+    /// In `spawn { ... }.run()` and `spawn try { ... } catch (Error e) { ... }.run()`, the block is part of a receiver.
+    pub(super) fn at_spawn_block(&self) -> bool {
+        let open = 1 + usize::from(self.peek(1) == Kind::Try);
+        self.peek(open) == Kind::OpenBrace
+            && self.after_brackets(open, Kind::OpenBrace).is_none_or(|after| match self.peek(after) {
+                Kind::Catch => false,
+                Kind::Dot | Kind::OpenBracket | Kind::Bang => open == 2,
+                _ => true,
+            })
+    }
+
+    pub(super) fn spawn_block(&mut self) -> Parsed<NodeId> {
+        let start = self.advance();
+        let is_supervised = self.eat(Kind::Try);
+        let body = self.block()?;
+        Ok(self.add(NodeKind::SpawnBlock { body, is_supervised }, start))
+    }
+
     pub(super) fn spawn(&mut self) -> Parsed<NodeId> {
         let start = self.span();
-        // In `spawn try { ... } catch (Error e) { ... }.run()`, the `try` starts the receiver.
-        let is_supervised = self.peek(1) == Kind::Try
-            && self.after_brackets(2, Kind::OpenBrace).is_none_or(|after| self.peek(after) != Kind::Catch);
+        let is_supervised = self.peek(1) == Kind::Try && self.peek(2) != Kind::OpenBrace;
         if is_supervised {
             self.advance();
         }
@@ -22,8 +38,8 @@ impl Parser<'_> {
         {
             return Ok(self.add(NodeKind::Spawn { call, is_supervised }, start));
         }
-        let hint = "put the work in a function, and write `spawn work(arguments)`";
-        self.fail(error(self.node(operand).span, "`spawn` needs a call").with_hint(hint))
+        let hint = "write `spawn work(arguments)`, or `spawn { ... }`";
+        self.fail(error(self.node(operand).span, "`spawn` needs a call of a name, or a block").with_hint(hint))
     }
 
     pub(super) fn select(&mut self) -> Parsed<NodeId> {
@@ -75,7 +91,7 @@ impl Parser<'_> {
         }
         let value = self.expression()?;
         let message = match &self.node(value).kind {
-            &NodeKind::Call(Call { receiver: Some(operand), ref name, ref args }) => {
+            &NodeKind::Call(Call { receiver: Some(operand), ref name, ref args, .. }) => {
                 match (&*name.text, &args[..], variable) {
                     ("recv", [], Some(variable)) => return Ok((ArmKind::Case(variable), operand)),
                     ("send", &[message], None) => return Ok((ArmKind::Send(message), operand)),
@@ -92,7 +108,7 @@ impl Parser<'_> {
 
     /// Whether the form `with (...) body` comes next, rather than a call of a function with that name.
     pub(super) fn at_with(&self) -> bool {
-        if self.spelling(0) != "with" {
+        if self.peek(1) != Kind::OpenParen || self.spelling(0) != "with" {
             return false;
         }
         let Some(after) = self.after_brackets(1, Kind::OpenParen) else { return false };

@@ -1,60 +1,13 @@
-//! Types and typed names, and the lookahead that tells a declaration from an expression.
+//! Types and typed names.
 
 use super::{Parsed, Parser, error};
 use crate::syntax::limits::{self, MAX_TYPE_DEPTH};
+use crate::syntax::stack::with_room;
 use crate::syntax::symbol::Qualifier;
 use crate::syntax::token::Kind;
-use crate::syntax::tree::{TypeKind, TypeName, Variable};
+use crate::syntax::tree::{Name, TypeKind, TypeName, TypeParam, Variable};
 
 impl Parser<'_> {
-    /// If `type [qualifier] name` comes next, how many tokens it has. No well-typed expression starts so.
-    pub(super) fn after_variable(&self) -> Option<usize> {
-        self.after_variable_at(0)
-    }
-
-    pub(super) fn after_variable_at(&self, start: usize) -> Option<usize> {
-        let mut ahead = self.after_type(start)?;
-        if self.peek(ahead) == Kind::CARET && self.peek(ahead + 1) == Kind::Name {
-            ahead += 2;
-        }
-        let is_conditional_operator = self.peek(start + 1) == Kind::Question
-            && !self.is_joined(start + 1, Kind::Question)
-            && !self.is_known_type(start);
-        let is_declaration = !is_conditional_operator || self.peek(ahead + 1) == Kind::Assign;
-        (self.peek(ahead) == Kind::Name && is_declaration).then_some(ahead + 1)
-    }
-
-    /// Whether a declaration comes next, even a malformed one such as `int 3`.
-    pub(super) fn at_variable(&self) -> bool {
-        self.after_variable().is_some() || (self.at(Kind::Primitive) && self.peek(1) != Kind::OpenParen)
-    }
-
-    pub(super) fn is_known_type(&self, ahead: usize) -> bool {
-        self.peek(ahead) == Kind::Primitive || self.type_names.contains(self.spelling(ahead))
-    }
-
-    pub(super) fn after_type(&self, start: usize) -> Option<usize> {
-        if !self.peek(start).starts_type() {
-            return None;
-        }
-        let mut ahead = start + 1;
-        let mut open = 0_usize;
-        loop {
-            match self.peek(ahead) {
-                Kind::LESS => open += 1,
-                Kind::Question => {}
-                Kind::OpenBracket if self.peek(ahead + 1) == Kind::CloseBracket => ahead += 1,
-                _ if open == 0 => return Some(ahead),
-                Kind::GREATER => open -= 1,
-                Kind::Name | Kind::Primitive | Kind::Comma => {}
-                // `Chan<Job^a>` is wrong, but as a type; `a < b ^ c > d` is an expression.
-                Kind::CARET if self.spelling(start) == "Chan" => {}
-                _ => return None,
-            }
-            ahead += 1;
-        }
-    }
-
     pub(super) fn variable(&mut self) -> Parsed<Variable> {
         let ty = self.type_name()?;
         let qualifier = self.qualifier()?;
@@ -102,13 +55,28 @@ impl Parser<'_> {
 
     /// A type with at most `room` levels around its innermost name, and how many it has.
     fn type_within(&mut self, room: usize) -> Parsed<(TypeName, usize)> {
-        if !self.peek(0).starts_type() {
-            return self.unexpected("a type");
-        }
         let start = self.span();
-        let name = self.take_word();
-        let (arguments, mut depth) = if self.at(Kind::LESS) { self.type_arguments(room)? } else { (Vec::new(), 0) };
-        let mut ty = TypeName { kind: TypeKind::Named(name, arguments), span: self.since(start) };
+        let (kind, mut depth) = match self.peek(0) {
+            Kind::OpenParen if room == 0 => return self.give_up(limits::type_too_deep(start)),
+            Kind::OpenParen if self.is_arrow_form(0) => with_room(|| self.function_type(room - 1))?,
+            Kind::OpenParen if self.is_arrow_form(1) => {
+                self.advance();
+                let function = with_room(|| self.function_type(room - 1))?;
+                self.expect(Kind::CloseParen, "`)`")?;
+                function
+            }
+            Kind::Name if self.spelling(0) == "var" && !self.is_known_type(0) && !self.is_fragment => {
+                self.advance();
+                return Ok((TypeName { kind: TypeKind::Inferred, span: start }, 0));
+            }
+            Kind::Name | Kind::Primitive => {
+                let name = self.qualified_name();
+                let (arguments, depth) = if self.at(Kind::LESS) { self.type_arguments(room)? } else { (Vec::new(), 0) };
+                (TypeKind::Named(name, arguments), depth)
+            }
+            _ => return self.unexpected("a type"),
+        };
+        let mut ty = TypeName { kind, span: self.since(start) };
         loop {
             let (wrap, tokens): (fn(_) -> _, _) = match (self.peek(0), self.peek(1)) {
                 (Kind::Question, _) => (TypeKind::Nullable, 1),
@@ -124,18 +92,86 @@ impl Parser<'_> {
         }
     }
 
+    fn qualified_name(&mut self) -> Name {
+        if !self.is_qualifier(0) {
+            return self.take_word();
+        }
+        let alias = self.take_word();
+        self.advance();
+        let name = self.take_word();
+        Name { text: format!("{}.{}", alias.text, name.text).into(), ..name }
+    }
+
+    fn function_type(&mut self, room: usize) -> Parsed<(TypeKind, usize)> {
+        self.advance();
+        let mut depth = 0;
+        let params = self.list(Kind::CloseParen, "`,` or `)`", |parser| {
+            let (param, inner) = parser.type_within(room)?;
+            depth = depth.max(inner);
+            let qualifier = parser.qualifier()?;
+            if qualifier == Qualifier::Frozen {
+                return parser.fail(error(parser.since(param.span), "only a declaration can freeze"));
+            }
+            if parser.at(Kind::Name) {
+                let hint = "write it as in `(int, string) -> bool`";
+                return parser.fail(error(parser.span(), "a function's type names no parameters").with_hint(hint));
+            }
+            Ok((param, qualifier))
+        })?;
+        self.advance();
+        let (result, inner) = self.type_within(room)?;
+        Ok((TypeKind::Function(params, Box::new(result)), depth.max(inner) + 1))
+    }
+
+    /// The type after `new`, whose arguments may be left to inference.
+    pub(super) fn created_type(&mut self) -> Parsed<TypeName> {
+        let (start, after) = (self.span(), if self.is_qualifier(0) { 3 } else { 1 });
+        if !self.at(Kind::Name) || self.peek(after) != Kind::LESS || self.peek(after + 1) != Kind::GREATER {
+            return self.type_name();
+        }
+        let kind = TypeKind::Diamond(self.qualified_name());
+        self.advance_by(2);
+        Ok(TypeName { kind, span: self.since(start) })
+    }
+
+    /// The `<A, B implements Shape>` after the name in a definition, if it is there.
+    pub(super) fn type_parameters(&mut self) -> Parsed<Vec<TypeParam>> {
+        if !self.eat(Kind::LESS) {
+            return Ok(Vec::new());
+        }
+        if self.at(Kind::GREATER) {
+            return self.unexpected("a name for a type, as in `<T>`");
+        }
+        self.list(Kind::GREATER, "`,` or `>`", |parser| {
+            let mut param = TypeParam { name: parser.name()?, bounds: Vec::new() };
+            if parser.at(Kind::Name) || parser.at(Kind::Colon) {
+                let hint = format!("write `<{0}>`, or `<{0} implements Shape>` for an interface", param.name.text);
+                return parser.fail(parser.mismatch("`implements`, `,` or `>`").with_hint(hint));
+            }
+            while parser.eat(if param.bounds.is_empty() { Kind::Implements } else { Kind::AMPERSAND }) {
+                param.bounds.push(parser.type_name()?);
+            }
+            Ok(param)
+        })
+    }
+
+    /// The `<int>` after the name in a call, if it is there.
+    pub(super) fn call_type_arguments(&mut self) -> Parsed<Vec<TypeName>> {
+        Ok(if self.at(Kind::LESS) { self.type_arguments(MAX_TYPE_DEPTH)?.0 } else { Vec::new() })
+    }
+
     fn type_arguments(&mut self, room: usize) -> Parsed<(Vec<TypeName>, usize)> {
         if room == 0 {
             return self.give_up(limits::type_too_deep(self.span()));
         }
         if self.peek(1) == Kind::GREATER {
-            let hint = "write them out, as in `new Map<string, int>()`";
-            return self.fail(error(self.span_of_next(2), "the types in `<>` are not inferred").with_hint(hint));
+            let hint = "write them out, as in `Map<string, int>`";
+            return self.fail(error(self.span_of_next(2), "only `new` infers the types in `<>`").with_hint(hint));
         }
         self.advance();
         let mut depth = 0;
         let arguments = self.list(Kind::GREATER, "`,` or `>`", |parser| {
-            let (argument, inner) = crate::syntax::stack::with_room(|| parser.type_within(room - 1))?;
+            let (argument, inner) = with_room(|| parser.type_within(room - 1))?;
             depth = depth.max(inner + 1);
             if parser.at(Kind::CARET) {
                 let hint = "leave it out: every message is a capsule already";
