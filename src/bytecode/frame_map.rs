@@ -5,7 +5,7 @@
 //! to release and where it is caught, and names the variables in error messages.
 
 use super::op::{Pc, Reg};
-use crate::typed::LocalId;
+use crate::typed::{ExprId, LocalId};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct MapId(u32);
@@ -18,8 +18,24 @@ pub(crate) enum Item {
     Capsule(Reg),
     /// What comes before this in the list is inside an affine position; what follows is outside.
     Scope,
+    /// The scope of a `with`, whose value goes back however the scope ends.
+    Loan(Loan),
+    /// An object in one of the frame's capsules. Only a shared heap's collector needs to know of it.
+    Peeked(Reg),
     /// A `try`: an error goes into the register, and the handler runs.
     Catch { error: Reg, handler: Pc },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Loan {
+    /// The variable in which the capsule is open.
+    pub(crate) value: Reg,
+    /// The `^a` variable that lent it, or with `is_box` the box.
+    pub(crate) home: Reg,
+    pub(crate) is_box: bool,
+    /// If not, a scalar was lent.
+    pub(crate) is_capsule: bool,
+    pub(crate) origin: ExprId,
 }
 
 struct Entry {
@@ -54,9 +70,16 @@ impl FrameMaps {
 
     /// What must be done to get from `map` out to `outer`, a tail of it: all but the references.
     pub(crate) fn duties(&self, map: MapId, outer: MapId) -> impl Iterator<Item = Item> {
+        self.duties_with_rest(map, outer).map(|(duty, _)| duty)
+    }
+
+    /// [`FrameMaps::duties`], each with the map that is left once it is done.
+    pub(crate) fn duties_with_rest(&self, map: MapId, outer: MapId) -> impl Iterator<Item = (Item, MapId)> {
         let next = |map: &MapId| self.entry(*map).map(|entry| self.first_duty(entry.rest));
         let maps = std::iter::successors(Some(self.first_duty(map)), next);
-        maps.take_while(move |map| map.0 > outer.0).filter_map(|map| self.entry(map)).map(|entry| entry.item)
+        maps.take_while(move |map| map.0 > outer.0)
+            .filter_map(|map| self.entry(map))
+            .map(|entry| (entry.item, entry.rest))
     }
 
     pub(super) fn handlers_mut(&mut self) -> impl Iterator<Item = &mut Pc> {

@@ -47,7 +47,7 @@ impl Proof<'_> {
     fn listed(&self, pc: Pc) -> Good {
         let register = |item| match item {
             Item::Reference(reg, _) | Item::Capsule(reg) => Some(reg),
-            Item::Scope | Item::Catch { .. } => None,
+            Item::Scope | Item::Loan(_) | Item::Peeked(_) | Item::Catch { .. } => None,
         };
         self.items(pc).filter_map(register).collect()
     }
@@ -128,12 +128,13 @@ fn after(module: &Module, pc: Pc, mut good: Good) -> Good {
         Constant { dst, bits } => (dst, bits == 0),
         Literal { dst, .. } | Unwrap { dst, .. } | New { dst, .. } | NextElement { dst, .. } | NextMessage { dst, .. }
         | Share { dst, .. } | MoveCapsule { dst, .. } | Open { dst, .. } | OpenFlat { dst, .. }
-        | AssignOuter { dst, .. } => (dst, true),
+        | AssignOuter { dst, .. } | NewBox { dst, .. } => (dst, true),
+        Take { dst, is_capsule, .. } => (dst, is_capsule),
         Add { dst, .. } | Subtract { dst, .. } | Multiply { dst, .. } | Divide { dst, .. } | Remainder { dst, .. }
         | And { dst, .. } | Or { dst, .. } | Xor { dst, .. } | Min { dst, .. } | Max { dst, .. }
         | ShiftLeft { dst, .. } | ShiftRight { dst, .. } | ShiftRightUnsigned { dst, .. }
         | AddK { dst, .. } | MultiplyK { dst, .. } | DivideK { dst, .. } | RemainderK { dst, .. }
-        | AndK { dst, .. } | XorK { dst, .. } | Length { dst, .. } | ToFloat { dst, .. }
+        | AndK { dst, .. } | XorK { dst, .. } | Length { dst, .. } | ToFloat { dst, .. } | IsEmpty { dst, .. }
         | FloatAdd { dst, .. } | FloatSubtract { dst, .. } | FloatMultiply { dst, .. } | FloatDivide { dst, .. }
         | FloatRemainder { dst, .. } | FloatNegate { dst, .. } | FloatSqrt { dst, .. } => (dst, false),
         _ => return good,

@@ -10,7 +10,7 @@ mod verify;
 use smallvec::SmallVec;
 
 pub(crate) use compile::compile;
-pub(crate) use frame_map::{FrameMaps, Item, MapId};
+pub(crate) use frame_map::{FrameMaps, Item, Loan, MapId};
 pub(crate) use op::{Op, Pc, Reg};
 
 use crate::memory::{Schema, ShapeId};
@@ -129,9 +129,18 @@ impl Module {
         self.origins[pc as usize].1
     }
 
+    /// The index of the function whose code holds `pc`.
+    fn function_index_at(&self, pc: Pc) -> usize {
+        self.functions.partition_point(|function| function.entry <= pc) - 1
+    }
+
+    pub(crate) fn frame_size_at(&self, pc: Pc) -> u32 {
+        self.functions[self.function_index_at(pc)].frame_size
+    }
+
     /// The function whose code holds `pc`, as a call stack names it.
     pub(crate) fn function_name_at(&self, pc: Pc) -> String {
-        let function = &self.program.functions[self.functions.partition_point(|function| function.entry <= pc) - 1];
+        let function = &self.program.functions[self.function_index_at(pc)];
         match function.owner {
             Some(class) => format!("{}.{}", self.program[class].name, function.name),
             None => function.name.to_string(),

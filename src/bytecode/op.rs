@@ -107,6 +107,13 @@ pub(crate) enum Op {
     /// Assigns a reference to a variable declared `levels` scopes out.
     AssignOuter { dst: Reg, src: Reg, levels: u32 },
 
+    NewBox { shape: ShapeId, dst: Reg },
+    /// A box holds a scalar or a capsule. With `is_loan`, a frozen box drops it instead of failing.
+    Put { is_capsule: bool, is_loan: bool, object: Reg, src: Reg },
+    /// With `is_loan`, a frozen box shares its contents instead of failing.
+    Take { is_capsule: bool, is_loan: bool, dst: Reg, object: Reg },
+    IsEmpty { dst: Reg, object: Reg },
+
     /// A message is a scalar or a capsule.
     Send { is_capsule: bool, channel: Reg, src: Reg },
     /// Sends a new flat object, whose fields are in the [`crate::memory::FLAT_FIELDS`] registers

@@ -50,6 +50,7 @@ fn highest_register(module: &Module, op: Op) -> Reg {
         | Return { src: a }
         | Throw { src: a, .. }
         | Pin { object: a }
+        | NewBox { dst: a, .. }
         | Check { value: a }
         | Freeze { value: a }
         | DropCapsule { src: a } => a,
@@ -81,6 +82,9 @@ fn highest_register(module: &Module, op: Op) -> Reg {
         | Length { dst: a, array: b }
         | Push { array: a, src: b, .. }
         | Share { dst: a, src: b }
+        | Put { object: a, src: b, .. }
+        | Take { dst: a, object: b, .. }
+        | IsEmpty { dst: a, object: b }
         | MoveCapsule { dst: a, src: b }
         | Open { dst: a, src: b }
         | AssignOuter { dst: a, src: b, .. }

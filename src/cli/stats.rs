@@ -16,6 +16,7 @@ pub(super) fn table(report: &Report) -> String {
         ("objects traced", count(Count::ObjectsTraced)),
         ("bytes moved", bytes(report.tally[Count::BytesMoved])),
         ("bytes copied", bytes(report.tally[Count::BytesCopied])),
+        ("bytes probed", bytes(report.tally[Count::BytesProbed])),
         ("collections", count(Count::Collections)),
         ("bytes kept by collections", bytes(report.tally[Count::BytesSurvived])),
         ("peak memory", bytes(report.peak_bytes as u64)),

@@ -56,9 +56,12 @@ fn classes_by_type(program: &typed::Program) -> FxHashMap<Type, Vec<(Arc<str>, T
 
 fn argument(ty: &Type) -> Option<&Type> {
     match ty {
-        Type::Nullable(inner) | Type::Array(inner) | Type::Map(_, inner) | Type::Chan(inner) | Type::Thread(inner) => {
-            Some(inner)
-        }
+        Type::Nullable(inner)
+        | Type::Array(inner)
+        | Type::Map(_, inner)
+        | Type::Box(inner)
+        | Type::Chan(inner)
+        | Type::Thread(inner) => Some(inner),
         _ => None,
     }
 }

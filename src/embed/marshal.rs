@@ -16,7 +16,10 @@ use super::session::Session;
 use super::value::{Given, Taken, other_run};
 use crate::diagnostic::ErrorKind;
 use crate::diagnostic::size::Size;
-use crate::memory::{Heap, Layout, Memory, Parcel, Refusal, Resource, Schema, Store, Table, Word, is_reference};
+use crate::memory::{
+    CopyWork as Work, Heap, Layout, Memory, NoRoots, Parcel, Refusal, Resource, Schema, Store, Table, Word,
+    is_reference,
+};
 use crate::runtime::{Channel, World};
 use crate::typed::Type;
 use crate::vm::Failure;
@@ -141,23 +144,34 @@ fn copy_graph<R: Memory>(
     ty: &Type,
 ) -> Result<Word, Refusal> {
     let retain_channel = |handle: crate::memory::Handle| handle.retain::<Channel<R>>() as Arc<dyn Resource>;
-    let mut copier = GraphCopier { from, to, schema, retain_channel, copies: FxHashMap::default(), blank: Vec::new() };
+    let (copies, work) = Default::default();
+    let mut copier = GraphCopier { from, to, schema, retain_channel, copies, work, graph: 0, graphs: 0 };
     let root = copier.copy_of(root, ty)?;
-    while let Some((original, copy)) = copier.blank.pop() {
-        copier.fill(original, copy)?;
+    while let Some(work) = copier.work.pop() {
+        match work {
+            Work::Fill(original, copy) => copier.fill(original, copy)?,
+            Work::Put { root, into, graph } => {
+                let capsule = copier.to.check(schema, root, &mut NoRoots).expect("a copy reaches only copies");
+                copier.to.put(into, capsule, true)?;
+                copier.graph = graph;
+            }
+        }
     }
     Ok(copier.to.finish(root))
 }
 
-/// The state of [`copy_graph`]. Every copy is made in one scope, so no write needs a barrier.
+/// The state of [`copy_graph`]. Each box's contents are a graph with a scope of its own, and no write crosses
+/// scopes, so none needs a barrier.
 struct GraphCopier<'a, A, B> {
     from: A,
     to: B,
     schema: &'a Schema,
     retain_channel: fn(crate::memory::Handle) -> Arc<dyn Resource>,
-    copies: FxHashMap<Word, Word>,
-    /// Originals whose copies are still blank, with those copies.
-    blank: Vec<(Word, Word)>,
+    /// By the original and the number of its graph.
+    copies: FxHashMap<(Word, usize), Word>,
+    work: Vec<Work>,
+    graph: usize,
+    graphs: usize,
 }
 
 impl<A: Memory, B: Memory> GraphCopier<'_, A, B> {
@@ -165,7 +179,7 @@ impl<A: Memory, B: Memory> GraphCopier<'_, A, B> {
         if !is_reference(ty) || original.is_null() {
             return Ok(original);
         }
-        if let Some(&copy) = self.copies.get(&original) {
+        if let Some(&copy) = self.copies.get(&(original, self.graph)) {
             return Ok(copy);
         }
         let copy = match ty.non_null() {
@@ -174,11 +188,11 @@ impl<A: Memory, B: Memory> GraphCopier<'_, A, B> {
             Type::Chan(_) | Type::Thread(_) => self.to.new_handle((self.retain_channel)(self.from.handle(original))),
             _ => {
                 let copy = blank(&mut self.to, self.schema, self.from.shape_of(original))?;
-                self.blank.push((original, copy));
+                self.work.push(Work::Fill(original, copy));
                 copy
             }
         };
-        self.copies.insert(original, copy);
+        self.copies.insert((original, self.graph), copy);
         Ok(copy)
     }
 
@@ -200,6 +214,17 @@ impl<A: Memory, B: Memory> GraphCopier<'_, A, B> {
                     self.to.push(copy, value)?;
                 }
             }
+            Layout::Box { contents: ty } => match self.from.contents(original) {
+                Some(contents) if is_reference(ty) => {
+                    self.graphs += 1;
+                    let (graph, below) = (std::mem::replace(&mut self.graph, self.graphs), self.work.len());
+                    self.to.enter();
+                    let root = self.copy_of(contents, ty)?;
+                    self.work.insert(below, Work::Put { root, into: copy, graph });
+                }
+                Some(scalar) => self.to.put(copy, scalar, false)?,
+                None => {}
+            },
             Layout::Map { value: ty } => {
                 let mut table = self.from.table(original, Table::clone);
                 for value in table.values_mut() {
@@ -212,7 +237,7 @@ impl<A: Memory, B: Memory> GraphCopier<'_, A, B> {
     }
 }
 
-/// An empty array or map, or an instance whose fields are all zero or null, whatever their types.
+/// An empty array, map or box, or an instance whose fields are all zero or null, whatever their types.
 pub(super) fn blank(memory: &mut impl Memory, schema: &Schema, shape: crate::memory::ShapeId) -> Result<Word, Refusal> {
     match &schema[shape].layout {
         Layout::Instance { fields, .. } => {
@@ -221,6 +246,7 @@ pub(super) fn blank(memory: &mut impl Memory, schema: &Schema, shape: crate::mem
         }
         Layout::Array { .. } => memory.new_array(shape, 0),
         Layout::Map { .. } => Ok(memory.new_map(shape)),
+        Layout::Box { .. } => Ok(memory.new_box(shape)),
         Layout::Leaf => unreachable!("a string or a handle has no blank"),
     }
 }

@@ -1,17 +1,30 @@
 //! `copy(e)`: a deep, mutable copy in the current scope that keeps sharing and cycles.
+//!
+//! The contents of each box are copied as a graph of their own, in a scope that then becomes their capsule.
 
 use rustc_hash::FxHashMap;
 
 use super::graph::holds_references;
-use super::{Layout, Memory, Refusal, Schema, Site, Table, Word, meter};
+use super::{Layout, Memory, NoRoots, Refusal, Schema, Site, Table, Word, meter};
+
+/// What a copy still has to do.
+pub(crate) enum Work {
+    /// An original whose copy is still blank, and that copy.
+    Fill(Word, Word),
+    /// The graph of `root` is done, and goes into a box of the graph of that number.
+    Put { root: Word, into: Word, graph: usize },
+}
 
 struct Copier<'a, M> {
     memory: &'a mut M,
     schema: &'a Schema,
     site: Site,
-    copies: FxHashMap<Word, Word>,
-    /// Originals whose copies are still blank, with those copies.
-    blank: Vec<(Word, Word)>,
+    /// By the original and the number of its graph.
+    copies: FxHashMap<(Word, usize), Word>,
+    /// The last comes first, so a box's contents are done before the graph around them goes on.
+    work: Vec<Work>,
+    graph: usize,
+    graphs: usize,
     zeros: Vec<Word>,
     slots: usize,
 }
@@ -23,21 +36,43 @@ pub(crate) fn deep_copy<M: Memory>(
     value: Word,
     site: Site,
 ) -> Result<(Word, usize), Refusal> {
-    let mut copier =
-        Copier { memory, schema, site, copies: FxHashMap::default(), blank: Vec::new(), zeros: Vec::new(), slots: 0 };
-    let root = copier.copy_of(value)?;
-    while let Some((original, copy)) = copier.blank.pop() {
-        copier.fill(original, copy)?;
-    }
-    Ok((root, copier.slots))
+    let (copies, work, zeros) = Default::default();
+    let mut copier = Copier { memory, schema, site, copies, work, graph: 0, graphs: 0, zeros, slots: 0 };
+    let copy = copier.copy_of(value).and_then(|root| copier.finish().map(|()| (root, copier.slots)));
+    copier.work.iter().filter(|left| matches!(left, Work::Put { .. })).for_each(|_| copier.memory.abandon());
+    copy
 }
 
 impl<M: Memory> Copier<'_, M> {
+    fn finish(&mut self) -> Result<(), Refusal> {
+        while let Some(work) = self.work.pop() {
+            match work {
+                Work::Fill(original, copy) => self.fill(original, copy)?,
+                Work::Put { root, into, graph } => {
+                    let capsule = self.memory.check(self.schema, root, &mut NoRoots);
+                    self.memory.put(into, capsule.expect("a copy reaches only copies"), true)?;
+                    self.graph = graph;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn begin_contents(&mut self, contents: Word, into: Word) -> Result<(), Refusal> {
+        meter::admit_more()?;
+        self.graphs += 1;
+        let (graph, below) = (std::mem::replace(&mut self.graph, self.graphs), self.work.len());
+        self.memory.enter();
+        let root = self.copy_of(contents).inspect_err(|_| self.memory.abandon())?;
+        self.work.insert(below, Work::Put { root, into, graph });
+        Ok(())
+    }
+
     fn copy_of(&mut self, original: Word) -> Result<Word, Refusal> {
         if original.is_null() {
             return Ok(original);
         }
-        if let Some(&copy) = self.copies.get(&original) {
+        if let Some(&copy) = self.copies.get(&(original, self.graph)) {
             return Ok(copy);
         }
         let shape = self.memory.shape_of(original);
@@ -52,9 +87,10 @@ impl<M: Memory> Copier<'_, M> {
                 self.memory.new_array(shape, length)?
             }
             Layout::Map { .. } => self.memory.new_map(shape),
+            Layout::Box { .. } => self.memory.new_box(shape),
         };
-        self.copies.insert(original, copy);
-        self.blank.push((original, copy));
+        self.copies.insert((original, self.graph), copy);
+        self.work.push(Work::Fill(original, copy));
         Ok(copy)
     }
 
@@ -95,6 +131,15 @@ impl<M: Memory> Copier<'_, M> {
                     self.memory.set_element(copy, index, value)?;
                 }
             }
+            Layout::Box { contents: ty } => match self.memory.contents(original) {
+                Some(contents) if ty.is_mutable() => self.begin_contents(contents, copy)?,
+                Some(leaf) if super::is_reference(ty) => {
+                    let capsule = self.memory.share(leaf);
+                    self.memory.put(copy, capsule, true)?;
+                }
+                Some(scalar) => self.memory.put(copy, scalar, false)?,
+                None => {}
+            },
             Layout::Map { .. } => {
                 meter::admit(self.memory.table(original, Table::bytes))?;
                 let mut table = self.memory.table(original, Table::clone);

@@ -6,9 +6,14 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Layout, Memory, Schema, Word, is_reference};
 
-/// Appends to `found` the objects, arrays and maps that `object` refers to, in order, each with
-/// its position: the index of a field, an element or an entry.
+/// Appends to `found` the objects, arrays, maps and boxes that `object` refers to or has in it, in
+/// order, each with its position: the index of a field, an element or an entry.
 pub(crate) fn edges<M: Memory>(memory: &mut M, schema: &Schema, object: Word, found: &mut Vec<(usize, Word)>) {
+    first_edges(memory, schema, object, usize::MAX, found);
+}
+
+/// [`edges`], among no more than the first `most` elements or entries.
+fn first_edges<M: Memory>(memory: &mut M, schema: &Schema, object: Word, most: usize, found: &mut Vec<(usize, Word)>) {
     let mut add = |position, target: Word| {
         if !target.is_null() {
             found.push((position, target));
@@ -21,14 +26,22 @@ pub(crate) fn edges<M: Memory>(memory: &mut M, schema: &Schema, object: Word, fo
             }
         }
         Layout::Array { element } if element.is_mutable() => {
-            for index in 0..memory.length(object) {
+            for index in 0..memory.length(object).min(most) {
                 add(index, memory.element(object, index).unwrap_or_default());
             }
         }
         Layout::Map { value } if value.is_mutable() => memory.table(object, |table| {
-            table.iter().enumerate().for_each(|(position, (_, value))| add(position, value));
+            table.iter().take(most).enumerate().for_each(|(position, (_, value))| add(position, value));
         }),
-        Layout::Leaf | Layout::Array { .. } | Layout::Map { .. } => {}
+        Layout::Box { contents } if contents.is_mutable() => add(0, memory.contents(object).unwrap_or_default()),
+        Layout::Leaf | Layout::Array { .. } | Layout::Map { .. } | Layout::Box { .. } => {}
+    }
+}
+
+/// [`first_edges`] for a walk that stays in scopes, to none of which a box's contents belong.
+fn scope_edges<M: Memory>(memory: &mut M, schema: &Schema, object: Word, most: usize, found: &mut Vec<(usize, Word)>) {
+    if !matches!(schema[memory.shape_of(object)].layout, Layout::Box { .. }) {
+        first_edges(memory, schema, object, most, found);
     }
 }
 
@@ -38,7 +51,7 @@ pub(crate) fn is_mutable<M: Memory>(memory: &mut M, word: Word) -> bool {
 }
 
 /// Adds to `seen` the mutable objects that `roots` reach, nearest first, and gives the first of
-/// them that `wanted` accepts. Objects already in `seen` are not entered.
+/// them that `wanted` accepts. Objects already in `seen` are not entered, and nor are boxes.
 pub(crate) fn search<M: Memory>(
     memory: &mut M,
     schema: &Schema,
@@ -53,7 +66,7 @@ pub(crate) fn search<M: Memory>(
             if wanted(object) {
                 return Some(object);
             }
-            edges(memory, schema, object, &mut found);
+            scope_edges(memory, schema, object, usize::MAX, &mut found);
             queue.extend(found.drain(..).map(|(_, target)| target));
         }
     }
@@ -64,7 +77,7 @@ pub(crate) fn search<M: Memory>(
 pub(crate) type Step = (Word, usize);
 
 /// A shortest path from any of `roots` to `target`, with the index of its root. Gives up after
-/// looking at `budget` objects.
+/// looking at `budget` objects, and looks at no more of one array or map.
 pub(crate) fn shortest_path<M: Memory>(
     memory: &mut M,
     schema: &Schema,
@@ -78,7 +91,7 @@ pub(crate) fn shortest_path<M: Memory>(
     while !reached_by.contains_key(&target) {
         let object = queue.pop_front().filter(|_| reached_by.len() < budget)?;
         if is_mutable(memory, object) {
-            edges(memory, schema, object, &mut found);
+            scope_edges(memory, schema, object, budget - reached_by.len(), &mut found);
         }
         for (position, next) in found.drain(..) {
             reached_by.entry(next).or_insert_with(|| {

@@ -6,21 +6,31 @@
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicU32, Ordering::Relaxed};
 
 /// How far a thread's balance may drift, and so how exact the limit is, per worker.
 const BATCH: isize = 64 * 1024;
+
+/// A run has grown when it uses this many times its least since it last grew, and [`LEAST_GROWTH`] more. The factor is
+/// that of a store's own budget, so a thread that simply grows is collected no more often for it.
+const GROWTH: isize = 3;
+const LEAST_GROWTH: isize = 8 << 20;
 
 pub(crate) struct Meter {
     used: AtomicIsize,
     peak: AtomicIsize,
     limit: usize,
+    /// The use beyond which the run has grown again.
+    grown_at: AtomicIsize,
+    growths: AtomicU32,
+    has_unclaimed_growth: AtomicBool,
 }
 
 thread_local! {
     static BALANCE: Cell<isize> = const { Cell::new(0) };
     static EXCEEDED: Cell<bool> = const { Cell::new(false) };
     static SETTLED: Cell<usize> = const { Cell::new(0) };
+    static GROWTHS: Cell<u32> = const { Cell::new(0) };
     static IS_FALLIBLE: Cell<bool> = const { Cell::new(false) };
     static ENTERED: RefCell<Option<Arc<Meter>>> = const { RefCell::new(None) };
 }
@@ -30,12 +40,20 @@ pub(crate) struct Entered(Option<Arc<Meter>>);
 
 impl Meter {
     pub(crate) fn new(limit: usize) -> Arc<Self> {
-        Arc::new(Self { used: AtomicIsize::new(0), peak: AtomicIsize::new(0), limit: limit.min(isize::MAX as usize) })
+        Arc::new(Self {
+            used: AtomicIsize::new(0),
+            peak: AtomicIsize::new(0),
+            limit: limit.min(isize::MAX as usize),
+            grown_at: AtomicIsize::new(LEAST_GROWTH),
+            growths: AtomicU32::new(0),
+            has_unclaimed_growth: AtomicBool::new(false),
+        })
     }
 
     pub(crate) fn enter(self: &Arc<Self>) -> Entered {
         settle();
         EXCEEDED.set(false);
+        GROWTHS.set(self.growths.load(Relaxed));
         Entered(ENTERED.try_with(|entered| entered.replace(Some(self.clone()))).ok().flatten())
     }
 
@@ -47,6 +65,27 @@ impl Meter {
     /// Counts memory that changes hands, as opposed to being made or freed.
     pub(crate) fn adjust(&self, bytes: isize) {
         self.used.fetch_add(bytes, Relaxed);
+    }
+
+    /// True for one caller each time the run has grown. That caller should look for the garbage that no running
+    /// thread will find: the work is paid for, since it is in proportion to the growth.
+    #[inline]
+    pub(crate) fn claim_growth(&self) -> bool {
+        self.has_unclaimed_growth.load(Relaxed) && self.has_unclaimed_growth.swap(false, Relaxed)
+    }
+
+    /// Gives how often the run has grown.
+    fn follow_growth(&self, used: isize) -> u32 {
+        let (mark, next) =
+            (self.grown_at.load(Relaxed), used.max(0).saturating_mul(GROWTH).saturating_add(LEAST_GROWTH));
+        if (used > mark || next < mark)
+            && self.grown_at.compare_exchange(mark, next, Relaxed, Relaxed).is_ok()
+            && used > mark
+        {
+            self.growths.fetch_add(1, Relaxed);
+            self.has_unclaimed_growth.store(true, Relaxed);
+        }
+        self.growths.load(Relaxed)
     }
 
     pub(crate) fn peak(&self) -> usize {
@@ -72,6 +111,7 @@ pub(crate) fn settle() -> (usize, usize) {
         let meter = entered.as_ref()?;
         let used = meter.used.fetch_add(balance, Relaxed) + balance;
         meter.peak.fetch_max(used, Relaxed);
+        GROWTHS.set(meter.follow_growth(used));
         Some((used.max(0) as usize, meter.limit))
     });
     let (used, limit) = settled.ok().flatten().unwrap_or((0, isize::MAX as usize));
@@ -117,6 +157,12 @@ pub(crate) fn is_exceeded() -> bool {
 #[inline]
 pub(crate) fn last_total() -> usize {
     SETTLED.get()
+}
+
+/// How often the run had grown when this thread last settled.
+#[inline]
+pub(crate) fn growths() -> u32 {
+    GROWTHS.get()
 }
 
 /// Asks before an allocation whose size a program chose. Small ones are judged afterwards.

@@ -9,12 +9,12 @@
 //!    of the thread that passes it, and a field index is within its class. The checker and the
 //!    bytecode compiler guarantee this.
 //! 2. **Safepoints.** Objects move or die only in [`Memory::collect`], [`Memory::check`],
-//!    [`Memory::freeze`] and [`Memory::collect_shared`]. Allocating never collects. Across a
+//!    [`Memory::freeze`], [`Memory::tidy`] and [`Memory::collect_shared`]. Allocating never collects. Across a
 //!    safepoint a reference survives only in a register that the frame map lists; so a [`Text`]
 //!    or [`Handle`] is good until the next one.
 //! 3. **The barrier.** A reference is stored into an object only after [`Memory::admit`], and into
 //!    a variable of an outer scope only after [`Memory::admit_outward`].
-//! 4. **One owner.** A capsule word is used once: opened, frozen, dropped or put in a [`Parcel`].
+//! 4. **One owner.** A capsule word is used once: opened, frozen, dropped, or put in a box or a [`Parcel`].
 
 #![allow(unsafe_code)]
 
@@ -33,7 +33,7 @@ mod value;
 
 use std::sync::Arc;
 
-pub(crate) use copy::deep_copy;
+pub(crate) use copy::{Work as CopyWork, deep_copy};
 pub(crate) use heap::{Heap, SharedHeap};
 pub(crate) use parcel::{FLAT_FIELDS, Parcel};
 pub(crate) use schema::{Layout, Schema, ShapeId, is_reference};
@@ -72,6 +72,15 @@ pub(crate) trait Roots {
     /// Shows `visit` each reference held in the innermost scope and the `levels` around it, with
     /// how many levels out it is. Gives the size in words of the frames that it went through.
     fn visit(&mut self, levels: u32, visit: &mut dyn FnMut(&mut Word, u32)) -> usize;
+}
+
+/// For the check of a new copy, into which nothing points.
+pub(crate) struct NoRoots;
+
+impl Roots for NoRoots {
+    fn visit(&mut self, _levels: u32, _visit: &mut dyn FnMut(&mut Word, u32)) -> usize {
+        0
+    }
 }
 
 /// The bytes that a thread or a capsule keeps alive.
@@ -131,6 +140,15 @@ pub(crate) trait Memory: Sized + Send + 'static {
     fn table<R>(&mut self, map: Word, read: impl FnOnce(&Table) -> R) -> R;
     fn table_mut<R>(&mut self, map: Word, write: impl FnOnce(&mut Table) -> R) -> Result<R, Refusal>;
 
+    /// An empty box.
+    fn new_box(&mut self, shape: ShapeId) -> Word;
+    /// What a box holds. The root of a capsule may be read through, but not written or stored, until the box changes.
+    fn contents(&mut self, object: Word) -> Option<Word>;
+    /// Drops what the box held. If this is refused, the capsule is still the caller's.
+    fn put(&mut self, object: Word, contents: Word, is_capsule: bool) -> Result<(), Refusal>;
+    /// Empties a box, and gives its scalar or its capsule.
+    fn take(&mut self, object: Word) -> Result<Option<Word>, Refusal>;
+
     fn literal(schema: &Schema, index: u32) -> Word;
     fn new_short_text(&mut self, bytes: &[u8], code_points: usize) -> Word;
     fn new_long_text(&mut self, text: LongText) -> Word;
@@ -167,6 +185,10 @@ pub(crate) trait Memory: Sized + Send + 'static {
     }
     /// The capsule of a thread's result. The memory is not used again.
     fn finish(&mut self, value: Word) -> Word;
+    /// The same capsule, perhaps moved, without its garbage if that is most of it. A check does this by itself.
+    fn trim(_schema: &Schema, capsule: Word) -> Word {
+        capsule
+    }
     fn open(&mut self, schema: &Schema, capsule: Word) -> Word;
     /// Opens a capsule as a frozen graph.
     fn freeze(&mut self, schema: &Schema, capsule: Word) -> Word;
@@ -178,6 +200,8 @@ pub(crate) trait Memory: Sized + Send + 'static {
     /// Collects what is due, or with `everything` all of this thread's objects. A memory that
     /// stops the world only takes note that it is about to.
     fn collect(&mut self, schema: &Schema, roots: &mut dyn Roots, everything: bool);
+    /// Collects a thread that is not running, if that is quick and frees most of its memory.
+    fn tidy(&mut self, _schema: &Schema, _roots: &mut dyn Roots) {}
     /// Frees what `roots`, the references of all stopped threads, do not reach.
     fn collect_shared(_shared: &Self::Shared, _schema: &Schema, _roots: Vec<Word>) {}
 

@@ -9,6 +9,9 @@ pub(crate) enum Sabotage {
     Extrusion,
     /// The closed-block check ignores what the barrier noted.
     Check,
+    /// The same, but only where a `with` gives back what it was lent.
+    #[cfg(test)]
+    Loan,
 }
 
 #[cfg(test)]
@@ -27,6 +30,22 @@ pub(crate) fn with_broken<R: Send>(part: Sabotage, work: impl FnOnce() -> R + Se
 #[cfg(test)]
 pub(crate) fn is_on(sabotage: Sabotage) -> bool {
     ACTIVE.get() == Some(sabotage)
+}
+
+/// Runs the check that ends a `with`.
+#[cfg(test)]
+pub(crate) fn checking_loan<R>(check: impl FnOnce() -> R) -> R {
+    let active = ACTIVE.get();
+    ACTIVE.set(if active == Some(Sabotage::Loan) { Some(Sabotage::Check) } else { active });
+    let verdict = check();
+    ACTIVE.set(active);
+    verdict
+}
+
+#[cfg(not(test))]
+#[inline(always)]
+pub(crate) fn checking_loan<R>(check: impl FnOnce() -> R) -> R {
+    check()
 }
 
 #[cfg(not(test))]

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::store::Literal;
 use crate::typed::{self, ClassId, Field, Type};
 
-/// Names a class, or an array or map type, in an object's header.
+/// Names a class, or an array, map or box type, in an object's header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct ShapeId(pub(super) u16);
 
@@ -56,6 +56,9 @@ pub(crate) enum Layout {
     Map {
         value: Type,
     },
+    Box {
+        contents: Type,
+    },
 }
 
 /// Whether a value of this type is a reference, as opposed to a number or a `bool`.
@@ -67,6 +70,7 @@ pub(crate) struct Schema {
     shapes: Vec<Shape>,
     collections: FxHashMap<Type, ShapeId>,
     literals: Vec<Literal>,
+    has_boxes: bool,
 }
 
 impl Schema {
@@ -90,6 +94,7 @@ impl Schema {
             shapes: leaves.chain([bools]).chain(classes).collect(),
             collections: FxHashMap::default(),
             literals: Vec::new(),
+            has_boxes: false,
         };
         program.types().for_each(|ty| schema.add_collections(ty, program));
         (schema.shapes.len() <= 1 << u16::BITS).then_some(schema)
@@ -99,16 +104,18 @@ impl Schema {
         loop {
             let (inner, layout) = match ty {
                 Type::Nullable(inner) | Type::Chan(inner) | Type::Thread(inner) => (inner, None),
-                Type::Array(_) | Type::Map(..) if self.collections.contains_key(ty) => return,
+                Type::Array(_) | Type::Map(..) | Type::Box(_) if self.collections.contains_key(ty) => return,
                 Type::Array(element) if **element == Type::Bool => {
                     self.collections.insert(ty.clone(), ShapeId::BOOLS);
                     return;
                 }
                 Type::Array(element) => (element, Some(Layout::Array { element: Type::clone(element) })),
                 Type::Map(_, value) => (value, Some(Layout::Map { value: Type::clone(value) })),
+                Type::Box(contents) => (contents, Some(Layout::Box { contents: Type::clone(contents) })),
                 _ => return,
             };
             if let Some(layout) = layout {
+                self.has_boxes |= matches!(layout, Layout::Box { .. });
                 self.collections.insert(ty.clone(), ShapeId(self.shapes.len() as u16));
                 self.shapes.push(Shape { name: ty.spelling(program).into(), layout });
             }
@@ -116,7 +123,11 @@ impl Schema {
         }
     }
 
-    /// The shape of an array or map type, if the program mentions it.
+    pub(super) fn has_boxes(&self) -> bool {
+        self.has_boxes
+    }
+
+    /// The shape of an array, map or box type, if the program mentions it.
     pub(crate) fn collection(&self, ty: &Type) -> Option<ShapeId> {
         self.collections.get(ty.non_null()).copied()
     }

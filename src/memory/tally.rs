@@ -13,6 +13,8 @@ pub(crate) enum Count {
     TracedChecks,
     /// Objects visited by checks.
     ObjectsTraced,
+    /// Bytes looked at in search of garbage, in capsules and in idle threads.
+    BytesProbed,
     /// Bytes that changed owner in a message.
     BytesMoved,
     /// Bytes copied by checks, by opening and by freezing.

@@ -70,7 +70,11 @@ fn explain(hole: Hole, owners: &[Owner], module: &Module, source: &Source, histo
         false => format!("a mutable `{}`", module.schema[shape].name),
     };
     let (message, concerned) = match hole {
-        Hole::Shared { shape, owners } => (format!("{} has two owners", object(shape)), owners.to_vec()),
+        Hole::Shared { shape, owners, is_boxed } => {
+            let message =
+                format!("{} has two owners{}", object(shape), if is_boxed { ", and one is a box" } else { "" });
+            (message, if owners[0] == owners[1] { vec![owners[0]] } else { owners.to_vec() })
+        }
         Hole::Thawed { shape, owner } => (format!("a frozen object reaches {}", object(shape)), vec![owner]),
         Hole::Freed { holder: None, owner } => ("a root points into freed memory".into(), vec![owner]),
         Hole::Freed { holder: Some(holder), owner } => {

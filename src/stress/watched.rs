@@ -221,6 +221,21 @@ impl<M: Subject> Memory for Watched<M> {
         self.written(map, Place::Whole, result)
     }
 
+    fn contents(&mut self, object: Word) -> Option<Word> {
+        self.touch(object, Place::Whole, Action::Read);
+        self.inner.contents(object)
+    }
+
+    fn put(&mut self, object: Word, contents: Word, is_capsule: bool) -> Result<(), Refusal> {
+        let result = self.inner.put(object, contents, is_capsule);
+        self.written(object, Place::Whole, result)
+    }
+
+    fn take(&mut self, object: Word) -> Result<Option<Word>, Refusal> {
+        let result = self.inner.take(object);
+        self.written(object, Place::Whole, result)
+    }
+
     fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach> {
         let verdict = self.inner.check(schema, value, roots);
         *(if verdict.is_ok() { &mut self.verdicts.passed } else { &mut self.verdicts.refused }) += 1;
@@ -262,6 +277,8 @@ impl<M: Subject> Memory for Watched<M> {
         fn handle(handle: Word) -> Handle;
         fn admit(schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal>;
         fn admit_outward(schema: &Schema, levels: u32, value: Word, site: Site) -> Result<Word, Refusal>;
+        fn new_box(shape: ShapeId) -> Word;
+        fn tidy(schema: &Schema, roots: &mut dyn Roots);
         fn enter();
         fn abandon();
         fn pin(object: Word, site: Site);
@@ -277,6 +294,10 @@ impl<M: Subject> Memory for Watched<M> {
 
     fn flat_capsule(shape: ShapeId, fields: &[Word]) -> Word {
         M::flat_capsule(shape, fields)
+    }
+
+    fn trim(schema: &Schema, capsule: Word) -> Word {
+        M::trim(schema, capsule)
     }
 
     fn drop_capsule(capsule: Word) {

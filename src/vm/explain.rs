@@ -46,7 +46,10 @@ impl<M: Memory> Fiber<M> {
             ExprKind::Affine(operand) => result_of(program, operand),
             ref kind => kind,
         };
-        let name = short_name(program, value);
+        let name = match *value {
+            ExprKind::With { variable, .. } => Some(program[variable].name.to_string()),
+            _ => short_name(program, value),
+        };
         let class = &schema[self.memory.shape_of(breach.offender)].name;
         let steps =
             graph::shortest_path(&mut self.memory, schema, &[root], breach.offender, budget).map(|(_, steps)| steps);
@@ -105,7 +108,7 @@ impl<M: Memory> Fiber<M> {
             .frames
             .iter()
             .flat_map(|frame| module.maps.items(module.map_at(frame.pc)).map(move |item| (frame, item)));
-        let outside = items.take(budget).skip_while(|(_, item)| *item != Item::Scope);
+        let outside = items.take(budget).skip_while(|(_, item)| !matches!(item, Item::Scope | Item::Loan(_)));
         let (variables, roots): (Vec<_>, Vec<_>) = outside
             .filter_map(|(frame, item)| match item {
                 Item::Reference(reg, Some(variable)) => Some((variable, self.frames.words[frame.slot(reg)?])),
@@ -136,6 +139,6 @@ fn spell_step(memory: &mut impl Memory, module: &Module, (holder, position): Ste
             Some((Key::Text(key), _)) => format!("[{}]", quote(key)),
             None => "[…]".into(),
         }),
-        Layout::Array { .. } | Layout::Leaf => format!("[{position}]"),
+        Layout::Array { .. } | Layout::Box { .. } | Layout::Leaf => format!("[{position}]"),
     }
 }

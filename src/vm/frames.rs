@@ -9,12 +9,15 @@
 
 use std::ops::{Index, IndexMut};
 
-use crate::bytecode::{Function, Item, Module, Op, Pc, Reg};
+use crate::bytecode::{Function, Item, MapId, Module, Op, Pc, Reg};
 use crate::memory::{Refusal, Roots, Word, meter};
 
 /// Twice the depth of a plain recursion over a million nodes. Frames lie on the heap, so the limit
 /// is there only to give endless recursion its own error, long before memory runs out.
 pub(crate) const MAX_CALL_DEPTH: u32 = 2_000_000;
+
+/// A stack is not made smaller than twice this many words, which ordinary calls would soon take back.
+const LEAST_TRIMMED: usize = 32;
 
 pub(super) struct Frames {
     pub(super) words: Box<[Word]>,
@@ -81,6 +84,25 @@ impl Frames {
         reserved
     }
 
+    /// Gives back most of the stack if no more than a quarter of it is in use.
+    #[inline]
+    pub(super) fn trim(&mut self, module: &Module) {
+        if self.words.len() > 4 * self.base.max(LEAST_TRIMMED) {
+            self.shrink(module);
+        }
+    }
+
+    #[cold]
+    fn shrink(&mut self, module: &Module) {
+        // A caller's registers may reach beyond its callee's.
+        let ends = self.iter().map(|frame| frame.base + module.frame_size_at(frame.pc) as usize);
+        let kept = 2 * ends.fold(LEAST_TRIMMED, usize::max);
+        if kept < self.words.len() {
+            meter::refund((self.words.len() - kept) * size_of::<Word>());
+            self.words = self.words[..kept].into();
+        }
+    }
+
     pub(super) fn innermost(&self) -> Frame {
         Frame { base: self.base, pc: self.pc, end: usize::MAX }
     }
@@ -96,7 +118,12 @@ impl Frames {
     }
 
     pub(super) fn roots<'a>(&'a mut self, module: &'a Module) -> FrameRoots<'a> {
-        FrameRoots { frames: self, module }
+        self.roots_from(module, self.innermost(), module.map_at(self.pc))
+    }
+
+    /// The roots that would be left if `frame` were the innermost, and had that map.
+    pub(super) fn roots_from<'a>(&'a mut self, module: &'a Module, frame: Frame, map: MapId) -> FrameRoots<'a> {
+        FrameRoots { frames: self, module, first: (frame, map) }
     }
 
     pub(super) fn each_capsule(&mut self, module: &Module, mut visit: impl FnMut(&mut Word)) {
@@ -139,23 +166,24 @@ impl IndexMut<Reg> for Frames {
 pub(super) struct FrameRoots<'a> {
     frames: &'a mut Frames,
     module: &'a Module,
+    first: (Frame, MapId),
 }
 
 impl Roots for FrameRoots<'_> {
     fn visit(&mut self, levels: u32, visit: &mut dyn FnMut(&mut Word, u32)) -> usize {
-        let (mut level, mut next) = (0, Some(self.frames.innermost()));
-        while let Some(frame) = next {
-            for item in self.module.maps.items(self.module.map_at(frame.pc)) {
+        let (mut level, mut next) = (0, Some(self.first));
+        while let Some((frame, map)) = next {
+            for item in self.module.maps.items(map) {
                 match item {
                     Item::Reference(reg, _) => {
                         frame.slot(reg).into_iter().for_each(|slot| visit(&mut self.frames.words[slot], level))
                     }
-                    Item::Scope if level == levels => return self.frames.base - frame.base,
-                    Item::Scope => level += 1,
-                    Item::Capsule(_) | Item::Catch { .. } => {}
+                    Item::Scope | Item::Loan(_) if level == levels => return self.frames.base - frame.base,
+                    Item::Scope | Item::Loan(_) => level += 1,
+                    Item::Capsule(_) | Item::Peeked(_) | Item::Catch { .. } => {}
                 }
             }
-            next = self.frames.caller(frame);
+            next = self.frames.caller(frame).map(|caller| (caller, self.module.map_at(caller.pc)));
         }
         self.frames.base
     }

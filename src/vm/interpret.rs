@@ -15,8 +15,8 @@ use super::{Env, Fiber, Request, Shortcuts};
 use crate::bytecode::{Op, Pc, Reg};
 use crate::diagnostic::Fault;
 use crate::memory::tally::{self, Count};
-use crate::memory::{FLAT_FIELDS, Layout, Memory, Parcel, Word};
-use crate::typed::InterfaceId;
+use crate::memory::{FLAT_FIELDS, Layout, Memory, Parcel, Word, sabotage};
+use crate::typed::{ExprKind, InterfaceId};
 
 /// The innermost frame's registers, good until the stack is next borrowed.
 #[derive(Clone, Copy)]
@@ -384,7 +384,9 @@ impl<M: Memory> Fiber<M> {
                     poll!();
                     let root = regs.take(value);
                     save!();
-                    let verdict = self.memory.check(schema, root, &mut self.frames.roots(module));
+                    let mut check = || self.memory.check(schema, root, &mut self.frames.roots(module));
+                    let is_loan = cfg!(test) && matches!(module.expr_at(pc!()).kind, ExprKind::With { .. });
+                    let verdict = if is_loan { sabotage::checking_loan(check) } else { check() };
                     tracing::trace!(target: "capsule", thread = self.id, passed = verdict.is_ok(), "check");
                     reload!();
                     regs.set(value, attempt!(verdict.map_err(|breach| Trouble::Breach { root, breach })));
@@ -408,6 +410,21 @@ impl<M: Memory> Fiber<M> {
                     poll!();
                     regs.set(dst, attempt!(self.memory.admit_outward(schema, levels, regs.get(src), pc!())));
                 }
+
+                Op::NewBox { shape, dst } => {
+                    poll!();
+                    regs.set(dst, self.memory.new_box(shape));
+                }
+                Op::Put { is_capsule, is_loan, object, src } => {
+                    attempt!(self.put_in_box(regs.get(object), regs.get(src), is_capsule, is_loan));
+                    if is_capsule {
+                        regs.take(src);
+                    }
+                }
+                Op::Take { is_capsule, is_loan, dst, object } => {
+                    regs.set(dst, attempt!(self.take_from_box(regs.get(object), is_capsule, is_loan)))
+                }
+                Op::IsEmpty { dst, object } => regs.set(dst, self.memory.contents(regs.get(object)).is_none()),
 
                 Op::Send { is_capsule, channel, src } => {
                     let message = Parcel::new(if is_capsule { regs.take(src) } else { regs.get(src) }, is_capsule);
@@ -454,7 +471,8 @@ impl<M: Memory> Fiber<M> {
                 }
                 Op::Start => unreachable!("a thread begins after its `Start`"),
                 Op::Exit { is_reference } => {
-                    let result = if is_reference { self.memory.finish(regs.get(0)) } else { regs.get(0) };
+                    let result =
+                        if is_reference { M::trim(schema, self.memory.finish(regs.get(0))) } else { regs.get(0) };
                     suspend!(Request::Exit(Parcel::new(result, is_reference)))
                 }
             }

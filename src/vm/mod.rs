@@ -9,6 +9,7 @@ mod answer;
 mod builtins;
 mod explain;
 mod frames;
+mod holding;
 mod interpret;
 mod raise;
 
@@ -20,7 +21,7 @@ pub(crate) use self::raise::Failure;
 
 use self::frames::Frames;
 use self::raise::Trouble;
-use crate::bytecode::{Module, Passing, Pc, Reg};
+use crate::bytecode::{Item, Module, Passing, Pc, Reg};
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::memory::{Footprint, Handle, Memory, Parcel, Refusal, Roots, Word, meter};
 use crate::outside::Outside;
@@ -129,8 +130,6 @@ pub(crate) struct Fiber<M: Memory> {
     random: Random,
     /// An error to raise at the current instruction.
     trouble: Option<Box<Trouble>>,
-    /// The run's memory use, in MiB, beyond which making a channel first collects this fiber.
-    channel_mark: u32,
     /// The current instruction has had its collection, and must now go ahead.
     has_collected: bool,
     /// The current instruction was refused memory once already.
@@ -150,7 +149,6 @@ impl<M: Memory> Fiber<M> {
             takes_flat: false,
             random,
             trouble: None,
-            channel_mark: next_channel_mark(),
             has_collected: false,
             was_refused: false,
             has_given_way: false,
@@ -210,12 +208,22 @@ impl<M: Memory> Fiber<M> {
             tracing::trace!(target: "capsule", thread = self.id, bytes = self.memory.footprint().objects, "collect");
         }
         self.memory.collect(&module.schema, &mut self.frames.roots(module), everything);
+        self.frames.trim(module);
+    }
+
+    /// Gives back what a waiting thread no longer needs, if that is quick: garbage, and the stack of a deep recursion.
+    pub(crate) fn tidy(&mut self, module: &Module) {
+        self.memory.tidy(&module.schema, &mut self.frames.roots(module));
+        self.frames.trim(module);
     }
 
     /// Shows `visit` each reference and each unused capsule in the frames.
     pub(crate) fn each_root(&mut self, module: &Module, visit: &mut dyn FnMut(Word)) {
         self.each_reference(module, visit);
         self.each_capsule(module, visit);
+        if let Some(Item::Peeked(reg)) = module.maps.items(module.map_at(self.frames.pc)).next() {
+            visit(self.frames[reg]);
+        }
     }
 
     pub(crate) fn each_reference(&mut self, module: &Module, visit: &mut dyn FnMut(Word)) {
@@ -255,11 +263,4 @@ impl<M: Memory> Fiber<M> {
         self.frames.each_capsule(module, |capsule| footprint += M::capsule_footprint(*capsule));
         footprint
     }
-}
-
-/// A channel that a thread has dropped may hold messages of any size while costing its store next
-/// to nothing. So a thread that keeps making channels also collects when the whole run has doubled.
-fn next_channel_mark() -> u32 {
-    const LEAST_MIB: usize = 16;
-    u32::try_from((meter::last_total() >> 20) * 2 + LEAST_MIB).unwrap_or(u32::MAX)
 }

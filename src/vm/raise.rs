@@ -147,12 +147,14 @@ impl<M: Memory> Fiber<M> {
     fn unwind(&mut self, module: &Module, handler: Handler, failure: Arc<Failure>) -> Option<Request<M>> {
         let mut frame = self.frames.innermost();
         for left in (0..=handler.frames_above).rev() {
-            for duty in duties(module, frame) {
+            for (duty, rest) in module.maps.duties_with_rest(module.map_at(frame.pc), Default::default()) {
                 match duty {
                     Item::Capsule(reg) => {
                         frame.slot(reg).into_iter().for_each(|slot| M::drop_capsule(self.frames.words[slot]))
                     }
                     Item::Scope => self.memory.abandon(),
+                    Item::Loan(loan) => self.give_back(module, frame, loan, rest),
+                    Item::Peeked(_) => {}
                     Item::Catch { .. } | Item::Reference(..) => break,
                 }
             }

@@ -10,7 +10,12 @@ impl Compiler<'_> {
     pub(super) fn builtin(&mut self, builtin: Builtin, args: &[ExprId], dst: Reg) {
         match builtin {
             Builtin::Send => self.send(args[0], args[1]),
-            Builtin::Recv | Builtin::Join => self.receive_and_open(builtin, args[0], dst),
+            Builtin::Recv | Builtin::Join | Builtin::Take => self.receive_and_open(builtin, args[0], dst),
+            Builtin::Put => self.put(args[0], args[1]),
+            Builtin::BoxIsEmpty => {
+                let object = self.operand(args[0]);
+                self.emit(Op::IsEmpty { dst, object });
+            }
             Builtin::ArrayLength => {
                 let array = self.operand(args[0]);
                 self.emit(Op::Length { dst, array });

@@ -21,7 +21,7 @@ impl Compiler<'_> {
             ExprKind::Read(Place::Local(variable)) if self.is_capsule(*variable) => {
                 return self.emit(Op::MoveCapsule { dst, src: self.variable(*variable).reg });
             }
-            ExprKind::Builtin(builtin @ (Builtin::Recv | Builtin::Join), args) => {
+            ExprKind::Builtin(builtin @ (Builtin::Recv | Builtin::Join | Builtin::Take), args) => {
                 self.receive(*builtin, args[0], false);
                 return self.emit_move(dst, mark.top);
             }
@@ -43,7 +43,7 @@ impl Compiler<'_> {
 
     /// Evaluates `expr`, an affine position or a shareable value, to a scalar or a capsule in a
     /// register of its own.
-    fn message(&mut self, expr: ExprId) -> Reg {
+    pub(super) fn message(&mut self, expr: ExprId) -> Reg {
         let (ty, mark) = (self.type_of(expr), self.frame);
         if ty.is_mutable() || !is_reference(ty) {
             return self.temporary(expr);
@@ -119,15 +119,16 @@ impl Compiler<'_> {
         self.emit(Op::Send { is_capsule, channel, src });
     }
 
-    /// `recv` or `join`, leaving the message closed in the first free register. Even a number must
+    /// `recv`, `join` or `take`, leaving the message closed in the first free register. Even a number must
     /// arrive there: the thread may be examined next, and the map may list any other as a reference.
     fn receive(&mut self, builtin: Builtin, source: ExprId, takes_flat: bool) {
         let (mark, dst) = (self.frame, self.scratch());
+        let is_capsule = matches!(self.type_of(source), Type::Box(contents) if is_reference(contents));
         let source = self.operand(source);
-        self.emit(if builtin == Builtin::Join {
-            Op::Join { dst, thread: source }
-        } else {
-            Op::Receive { takes_flat, dst, channel: source }
+        self.emit(match builtin {
+            Builtin::Join => Op::Join { dst, thread: source },
+            Builtin::Take => Op::Take { is_capsule, is_loan: false, dst, object: source },
+            _ => Op::Receive { takes_flat, dst, channel: source },
         });
         self.frame = mark;
     }

@@ -4,7 +4,7 @@ use super::{Compiler, Dest};
 use crate::bytecode::{Intrinsic, Op, Reg};
 use crate::memory::{ShapeId, is_reference};
 use crate::syntax::stack::with_room;
-use crate::typed::{Callee, ClassId, Declaration, ExprId, ExprKind, Place, Type};
+use crate::typed::{Callee, ClassId, Declaration, ExprId, ExprKind, Lender, Place, Type};
 
 impl Compiler<'_> {
     /// Leaves the frame as it found it.
@@ -39,7 +39,13 @@ impl Compiler<'_> {
                 let result = self.operand(expr);
                 self.emit_return(result);
             }
+            ExprKind::With { lender, variable, body } if !self.is_lender_cut_short(*lender) => {
+                self.lend(*lender, *variable, *body, dest)
+            }
             _ if self.is_cut_short(expr) => {}
+            ExprKind::Assign(Place::Local(variable), value) if self.is_capsule(*variable) => {
+                self.assign_capsule(*variable, *value)
+            }
             ExprKind::Assign(place, value) => self.assign(*place, *value, dest),
             ExprKind::Update(place, op, value) => self.update(*place, *op, *value, dest),
             ExprKind::Spawn(callee, args, _) => self.spawn(*callee, args, dest),
@@ -66,6 +72,10 @@ impl Compiler<'_> {
         true
     }
 
+    fn is_lender_cut_short(&self, lender: Lender) -> bool {
+        matches!(lender, Lender::Box(object) if *self.type_of(object) == Type::Never)
+    }
+
     fn compute(&mut self, expr: ExprId, dst: Reg) {
         let ty = self.type_of(expr);
         match &self.program[expr].kind {
@@ -87,6 +97,8 @@ impl Compiler<'_> {
                 self.emit_new(*class, dst, first);
             }
             ExprKind::NewArray(elements) => self.intrinsic(Intrinsic::ArrayOf, elements, dst),
+            ExprKind::Peek { variable, steps } => self.peek(*variable, steps, dst),
+            ExprKind::NewBox(contents) => self.new_box(*contents, dst),
             ExprKind::NewMap => self.intrinsic(Intrinsic::NewMap, &[], dst),
             ExprKind::NewChan(capacity) => self.suspending_intrinsic(Intrinsic::NewChannel, capacity.as_slice(), dst),
             ExprKind::Call(callee, args) => self.call(*callee, args, dst),

@@ -8,6 +8,7 @@ mod capsule;
 mod condition;
 mod control;
 mod expr;
+mod holding;
 mod operator;
 mod place;
 mod registers;
@@ -66,6 +67,9 @@ struct Compiler<'a> {
     frame: Mark,
     frame_size: u32,
     loops: Vec<LoopTargets>,
+    returns_reference: bool,
+    /// For each `with` around this point: where a string or handle that its body gives waits, outside its scope.
+    kept_by_loans: Vec<Variable>,
 }
 
 pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
@@ -123,12 +127,15 @@ impl<'a> Compiler<'a> {
             frame: Mark::default(),
             frame_size: 0,
             loops: Vec::new(),
+            returns_reference: false,
+            kept_by_loans: Vec::new(),
         }
     }
 
     fn function(&mut self, function: &typed::Function) -> Function {
         let entry = self.pc();
         (self.origin, self.frame, self.frame_size) = (function.body, Mark::default(), 1);
+        self.returns_reference = is_reference(&function.result);
         for &parameter in &function.params {
             self.declare(parameter);
         }
@@ -209,18 +216,21 @@ impl<'a> Compiler<'a> {
 
     /// Drops the capsules and ends the scopes between here and `outer`, for a jump out of them.
     fn emit_leave(&mut self, outer: MapId) {
-        for duty in self.maps.duties(self.frame.map, outer).collect::<Vec<_>>() {
+        for (duty, rest) in self.maps.duties_with_rest(self.frame.map, outer).collect::<Vec<_>>() {
             match duty {
                 Item::Capsule(src) => self.emit(Op::DropCapsule { src }),
                 Item::Scope => self.emit(Op::Abandon),
-                Item::Reference(..) | Item::Catch { .. } => {}
+                Item::Loan(loan) => self.emit_give_back(loan, rest),
+                Item::Reference(..) | Item::Peeked(_) | Item::Catch { .. } => {}
             }
         }
     }
 
     fn emit_return(&mut self, src: Reg) {
+        let (map, src) = (self.frame.map, self.keep_from_loans(src));
         self.emit_leave(MapId::default());
         self.emit(Op::Return { src });
+        self.frame.map = map;
     }
 
     fn label(&mut self) -> Label {

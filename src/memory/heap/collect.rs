@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::shard::{self, Arenas, Body};
 use crate::memory::graph::holds_references;
 use crate::memory::tally::{self, Count};
-use crate::memory::{Footprint, Layout, Resource, Schema, Word, meter};
+use crate::memory::{Footprint, Layout, Resource, Schema, Word, is_reference, meter};
 
 pub(super) fn collect(arenas: &Arenas, schema: &Schema, mut unmarked: Vec<Word>) {
     let mut shards: Vec<_> = arenas.shards.iter().map(|shard| shard.lock()).collect();
@@ -24,6 +24,7 @@ pub(super) fn collect(arenas: &Arenas, schema: &Schema, mut unmarked: Vec<Word>)
                 unmarked
                     .extend(references.iter().map(|&index| fields[index as usize]).filter(|field| !field.is_null()));
             }
+            (Body::Slots(held), Layout::Box { contents }) if is_reference(contents) => unmarked.extend_from_slice(held),
             (Body::Slots(elements), _) if holds_references(layout) => unmarked.extend_from_slice(elements),
             (Body::Map(table), _) if holds_references(layout) => unmarked.extend(table.iter().map(|(_, value)| value)),
             (Body::Handle(resource), _) => resource.each_capsule(&mut |capsule| unmarked.push(capsule)),

@@ -18,8 +18,8 @@ pub(crate) use shard::SharedHeap;
 use self::shard::{Arenas, Body, Object, Shard};
 use super::tally::{self, Count};
 use super::{
-    Breach, Footprint, Handle, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Text, Word,
-    graph, meter,
+    Breach, Footprint, Handle, Layout, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Text,
+    Word, graph, meter,
 };
 
 /// How many objects a thread makes in one shard before it moves on.
@@ -83,7 +83,7 @@ impl Heap {
             (self.leased, self.lease_left) = (self.arenas.lease(), LEASE);
         }
         self.lease_left -= 1;
-        let object = Object { shape, frozen: false, marked: false, body };
+        let object = Object { shape, frozen: false, has_met_freeze: false, marked: false, body };
         self.charge(object.bytes());
         while self.shard(self.leased).len() == shard::SHARD_CAPACITY {
             self.leased = self.arenas.lease();
@@ -117,6 +117,17 @@ fn reserve(slots: &mut SmallVec<[Word; 3]>, more: usize) -> Result<(), Refusal> 
     let bytes = more.saturating_mul(size_of::<Word>());
     meter::admit(bytes)?;
     meter::fallibly(|| slots.try_reserve_exact(more)).map_err(|_| Refusal::TooLarge(bytes))
+}
+
+/// Gives back most of an array's buffer once the array has shrunk to a quarter of it.
+fn trim(array: &mut Object) {
+    const LEAST_LENGTH: usize = 64;
+    let (before, elements) = (array.bytes(), slots(array));
+    let length = elements.len().max(LEAST_LENGTH);
+    if elements.capacity() > 4 * length {
+        elements.grow(2 * length);
+        meter::refund(before - array.bytes());
+    }
 }
 
 impl Memory for Heap {
@@ -204,7 +215,10 @@ impl Memory for Heap {
     }
 
     fn pop(&mut self, array: Word) -> Result<Option<Word>, Refusal> {
-        Ok(slots(self.writable(array)?).pop())
+        let array = self.writable(array)?;
+        let last = slots(array).pop();
+        trim(array);
+        Ok(last)
     }
 
     fn new_map(&mut self, shape: ShapeId) -> Word {
@@ -223,6 +237,23 @@ impl Memory for Heap {
         meter::refund(before.saturating_sub(after));
         self.charge(after.saturating_sub(before));
         Ok(result)
+    }
+
+    fn new_box(&mut self, shape: ShapeId) -> Word {
+        self.allocate(shape, Body::Slots(SmallVec::new()))
+    }
+
+    fn contents(&mut self, object: Word) -> Option<Word> {
+        self.element(object, 0)
+    }
+
+    fn put(&mut self, object: Word, contents: Word, _is_capsule: bool) -> Result<(), Refusal> {
+        *slots(self.writable(object)?) = smallvec::smallvec![contents];
+        Ok(())
+    }
+
+    fn take(&mut self, object: Word) -> Result<Option<Word>, Refusal> {
+        self.pop(object)
     }
 
     fn literal(_schema: &Schema, index: u32) -> Word {
@@ -306,11 +337,17 @@ impl Memory for Heap {
         capsule
     }
 
+    /// With the qualifiers erased, only boxes are frozen: `with` would otherwise empty one that threads share.
     fn freeze(&mut self, schema: &Schema, capsule: Word) -> Word {
-        if self.arenas.checked {
-            let mut objects = FxHashSet::default();
-            graph::search(self, schema, [capsule], &mut objects, |_| false);
-            objects.into_iter().for_each(|object| self.object(object).frozen = true);
+        let (checked, mut found) = (self.arenas.checked, vec![(0, capsule)]);
+        while let Some((_, word)) = found.pop().filter(|_| checked || schema.has_boxes()) {
+            if shard::is_in_shard(word)
+                && let object = self.object(word)
+                && !std::mem::replace(&mut object.has_met_freeze, true)
+            {
+                object.frozen = checked || matches!(schema[object.shape].layout, Layout::Box { .. });
+                graph::edges(self, schema, word, &mut found);
+            }
         }
         capsule
     }

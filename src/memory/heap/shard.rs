@@ -25,12 +25,13 @@ pub(super) type Shard = SlotMap<DefaultKey, Object>;
 pub(super) struct Object {
     pub(super) shape: ShapeId,
     pub(super) frozen: bool,
+    pub(super) has_met_freeze: bool,
     pub(super) marked: bool,
     pub(super) body: Body,
 }
 
 pub(super) enum Body {
-    /// An instance's fields, or an array's elements.
+    /// An instance's fields, an array's elements, or a box's contents.
     Slots(SmallVec<[Word; 3]>),
     Map(Box<Table>),
     Text(LongText),

@@ -105,20 +105,57 @@ pub(super) fn grow(array: Object, region: Region) -> Result<(), Refusal> {
     Ok(())
 }
 
-/// Brings along the buffer of an array that has just moved to `region`.
-pub(super) fn move_buffer(array: Object, region: Region) {
-    let elements = array.elements_mut();
-    if elements.capacity > SMALL {
-        region.grow(elements.capacity * WORD);
-        region.add_hold(array);
-        return;
+#[inline]
+pub(super) fn is_large(array: Object) -> bool {
+    array.elements().capacity > SMALL
+}
+
+#[inline]
+pub(super) fn used_words(array: Object) -> usize {
+    words_for(array, array.elements().length)
+}
+
+/// Gives back most of a large buffer once its array has shrunk to a quarter of it.
+#[inline]
+pub(super) fn trim(array: Object) {
+    if array.elements().capacity > 4 * used_words(array).max(SMALL) {
+        shrink(array);
     }
-    let words = words_for(array, elements.length);
-    let buffer = region.allocate(words * WORD).part::<Word>(0);
+}
+
+#[cold]
+fn shrink(array: Object) {
+    // The buffer stays a large one, since the array is on its region's list of holds.
+    let (capacity, elements) = (2 * used_words(array).max(SMALL), array.elements_mut());
+    let before = buffer_layout(elements.capacity).expect("the buffer was allocated with this layout");
+    // SAFETY: a large buffer was allocated with the layout of its capacity.
+    let buffer =
+        meter::fallibly(|| unsafe { alloc::realloc(elements.buffer.as_ptr().cast(), before, capacity * WORD) });
+    if let Some(buffer) = NonNull::new(buffer) {
+        (elements.capacity, elements.buffer) = (capacity, buffer.cast());
+        meter::refund(before.size() - capacity * WORD);
+        array.region().shrink(before.size() - capacity * WORD);
+    }
+}
+
+/// Brings along the buffer of an array that has just moved to `region`.
+#[inline]
+pub(super) fn move_buffer(array: Object, region: Region) {
+    if is_large(array) {
+        region.grow(array.elements().capacity * WORD);
+        region.add_hold(array);
+    } else {
+        move_small_buffer(array, region.allocate(used_words(array) * WORD).part(0));
+    }
+}
+
+/// `buffer` has room for just the words in use.
+#[inline]
+pub(super) fn move_small_buffer(array: Object, buffer: NonNull<Word>) {
+    let (words, elements) = (used_words(array), array.elements_mut());
     // SAFETY: the new buffer has room for the elements, and the old one is not yet freed.
     unsafe { buffer.copy_from_nonoverlapping(elements.buffer, words) };
-    elements.buffer = buffer;
-    elements.capacity = words;
+    (elements.capacity, elements.buffer) = (words, buffer);
 }
 
 /// Frees the large buffer of a dead array.

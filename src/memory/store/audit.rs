@@ -11,9 +11,10 @@ use std::marker::PhantomData;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::chunk::Chunk;
-use super::object::{ARRAY_BYTES, Header, MAP_BYTES, Object, WORD};
+use super::frozen::Component;
+use super::object::{ARRAY_BYTES, BOX_BYTES, Header, MAP_BYTES, Object, WORD};
 use super::scope::NOWHERE;
-use super::{Store, array, leaf};
+use super::{Store, array, boxes, leaf};
 use crate::memory::graph::holds_references;
 use crate::memory::{Layout, Roots, Schema, ShapeId, Word};
 
@@ -21,16 +22,44 @@ use crate::memory::{Layout, Roots, Schema, ShapeId, Word};
 /// does not come to look good again.
 const QUARANTINE_BYTES: usize = 16 << 20;
 
-/// The chunks of the run that this OS thread audits.
+/// A piece of memory in which objects lie.
+#[derive(Clone, Copy)]
+pub(super) enum Block {
+    Chunk(Chunk),
+    Component(Component),
+}
+
+impl Block {
+    /// The addresses where its space begins and ends.
+    fn space(self) -> (usize, usize) {
+        match self {
+            Block::Chunk(chunk) => chunk.space(),
+            Block::Component(component) => (component.address(), component.address() + component.size()),
+        }
+    }
+
+    fn size(self) -> usize {
+        self.space().1 - self.space().0
+    }
+
+    fn recycle(self) {
+        match self {
+            Block::Chunk(chunk) => chunk.recycle(),
+            Block::Component(component) => component.deallocate(),
+        }
+    }
+}
+
+/// The blocks of the run that this OS thread audits.
 #[derive(Default)]
 struct Ledger {
     /// By the address where their space begins.
-    live: BTreeMap<usize, LiveChunk>,
-    quarantine: VecDeque<Chunk>,
+    live: BTreeMap<usize, LiveBlock>,
+    quarantine: VecDeque<Block>,
     quarantined_bytes: usize,
 }
 
-struct LiveChunk {
+struct LiveBlock {
     end: usize,
     /// Its holds whose buffer, table or resource has been given up.
     released: FxHashSet<usize>,
@@ -48,9 +77,9 @@ pub(super) fn is_on() -> bool {
 }
 
 #[cold]
-pub(super) fn note_allocated(chunk: Chunk) {
-    let (start, end) = chunk.space();
-    LEDGER.with_borrow_mut(|ledger| ledger.live.insert(start, LiveChunk { end, released: FxHashSet::default() }));
+pub(super) fn note_allocated(block: Block) {
+    let (start, end) = block.space();
+    LEDGER.with_borrow_mut(|ledger| ledger.live.insert(start, LiveBlock { end, released: FxHashSet::default() }));
 }
 
 #[cold]
@@ -63,14 +92,14 @@ pub(super) fn note_released(hold: Object) {
     });
 }
 
-/// Takes over a chunk that has been freed.
+/// Takes over a block that has been freed.
 #[cold]
-pub(super) fn quarantine(chunk: Chunk) {
+pub(super) fn quarantine(block: Block) {
     HAS_FREED.set(true);
     LEDGER.with_borrow_mut(|ledger| {
-        assert!(ledger.live.remove(&chunk.space().0).is_some(), "a chunk was freed twice");
-        ledger.quarantined_bytes += chunk.size();
-        ledger.quarantine.push_back(chunk);
+        assert!(ledger.live.remove(&block.space().0).is_some(), "a block was freed twice");
+        ledger.quarantined_bytes += block.size();
+        ledger.quarantine.push_back(block);
         while ledger.quarantined_bytes > QUARANTINE_BYTES
             && let Some(oldest) = ledger.quarantine.pop_front()
         {
@@ -99,7 +128,8 @@ impl Ledger {
             Layout::Leaf => room >= 2 * WORD && room >= leaf::size(object),
             Layout::Instance { fields, .. } => room >= (1 + fields.len()) * WORD,
             Layout::Array { .. } => room >= ARRAY_BYTES && self.has_buffer(object),
-            Layout::Map { .. } => room >= MAP_BYTES && header.has(Header::MAP),
+            Layout::Map { .. } => room >= MAP_BYTES && header.has(Header::MAP_OR_BOX),
+            Layout::Box { .. } => room >= BOX_BYTES && boxes::is_box(object),
         };
         is_whole.then_some(object)
     }
@@ -119,18 +149,17 @@ pub(crate) enum Hole {
     Shared {
         shape: ShapeId,
         owners: [usize; 2],
+        /// Whether either reaches it through a box, whose contents are an owner of their own.
+        is_boxed: bool,
     },
     /// A pointer, in an object of that shape or else in a root, leads to no live object.
-    Freed {
-        holder: Option<ShapeId>,
-        owner: usize,
-    },
+    Freed { holder: Option<ShapeId>, owner: usize },
     /// A frozen object, which any thread may hold, reaches one that is not frozen.
-    Thawed {
-        shape: ShapeId,
-        owner: usize,
-    },
+    Thawed { shape: ShapeId, owner: usize },
 }
+
+/// An owner, with the innermost box through which it reaches an object, if there is one.
+type Reacher = (usize, Option<Word>);
 
 /// While it lives, this OS thread keeps the ledger. The stores that it examines must be made, run
 /// and dropped on this thread, within that time.
@@ -138,7 +167,7 @@ pub(crate) struct Auditor<'a> {
     schema: &'a Schema,
     literals: FxHashSet<Word>,
     /// The first owner of each object reached, and its header.
-    reached: FxHashMap<Word, (usize, Header)>,
+    reached: FxHashMap<Word, (Reacher, Header)>,
     stays_on_its_thread: PhantomData<*const ()>,
 }
 
@@ -163,11 +192,14 @@ impl<'a> Auditor<'a> {
         let (mut slots, mut pending) = (0, Vec::new());
         LEDGER.with_borrow(|ledger| {
             for (root, owner) in roots {
-                pending.push((root, None));
-                while let Some((word, holder)) = pending.pop() {
+                pending.push((root, None, None));
+                while let Some((word, holder, inside)) = pending.pop() {
                     slots += 1;
-                    if let Some(object) = self.reach(ledger, word, holder, owner)? {
-                        each_reference(self.schema, object, |target| pending.push((target, Some(object.header()))));
+                    if let Some(object) = self.reach(ledger, word, holder, (owner, inside))? {
+                        let inside = if boxes::is_box(object) { Some(word) } else { inside };
+                        each_reference(self.schema, object, |target| {
+                            pending.push((target, Some(object.header()), inside))
+                        });
                     }
                 }
             }
@@ -181,25 +213,29 @@ impl<'a> Auditor<'a> {
         ledger: &Ledger,
         word: Word,
         holder: Option<Header>,
-        owner: usize,
+        reacher @ (owner, _): Reacher,
     ) -> Result<Option<Object>, Hole> {
         if word.is_null() || self.literals.contains(&word) {
             return Ok(None);
         }
-        let ((first_owner, header), new) = match self.reached.entry(word) {
+        let ((first, header), new) = match self.reached.entry(word) {
             Entry::Occupied(known) => (*known.get(), None),
             Entry::Vacant(unknown) => {
                 let freed = Hole::Freed { holder: holder.map(Header::shape), owner };
                 let object = ledger.object(self.schema, word).ok_or(freed)?;
-                (*unknown.insert((owner, object.header())), Some(object))
+                (*unknown.insert((reacher, object.header())), Some(object))
             }
         };
         if header.has(Header::FROZEN) {
             Ok(new)
         } else if holder.is_some_and(|holder| holder.has(Header::FROZEN)) {
             Err(Hole::Thawed { shape: header.shape(), owner })
-        } else if first_owner != owner {
-            Err(Hole::Shared { shape: header.shape(), owners: [first_owner, owner] })
+        } else if first != reacher {
+            Err(Hole::Shared {
+                shape: header.shape(),
+                owners: [first.0, owner],
+                is_boxed: first.1.or(reacher.1).is_some(),
+            })
         } else {
             Ok(new)
         }
@@ -209,7 +245,7 @@ impl<'a> Auditor<'a> {
 impl Drop for Auditor<'_> {
     fn drop(&mut self) {
         IS_AUDITING.set(false);
-        LEDGER.take().quarantine.into_iter().for_each(Chunk::recycle);
+        LEDGER.take().quarantine.into_iter().for_each(Block::recycle);
     }
 }
 
@@ -219,6 +255,7 @@ fn each_reference(schema: &Schema, object: Object, mut visit: impl FnMut(Word)) 
         Layout::Instance { references, .. } => {
             references.iter().for_each(|&index| visit(object.read(1 + index as usize)))
         }
+        Layout::Box { .. } => visit(boxes::root(object)),
         layout if !holds_references(layout) => {}
         Layout::Map { .. } => object.table().iter().for_each(|(_, value)| visit(value)),
         _ => {

@@ -52,7 +52,9 @@ impl Store {
         site: Site,
     ) -> Result<Object, Refusal> {
         if value.header().has(Header::FROZEN) || value.header().shape().is_leaf() {
-            let value = share_with(region, value);
+            // Whatever a thread reaches while it has only its own scope, that scope holds already.
+            let is_held = self.depth() == 0 && !value.header().shape().is_leaf();
+            let value = if is_held { value } else { share_with(region, value) };
             self.review(region);
             return Ok(value);
         }
@@ -148,13 +150,14 @@ impl Store {
 /// A leaf or frozen object as something in `region` may refer to it.
 fn share_with(region: Region, value: Object) -> Object {
     let header = value.header();
-    let Some(home) = header.region() else { return value };
-    if !header.shape().is_leaf() {
-        region.hold_frozen(home);
-        value
-    } else if !header.has(Header::FROZEN) && value.region() == region {
-        value
-    } else {
-        leaf::duplicate(value, region)
+    let is_leaf = header.shape().is_leaf();
+    if !header.has(Header::FROZEN) {
+        return if value.region() == region { value } else { leaf::duplicate(value, region) };
     }
+    match header.component() {
+        Some(_) if is_leaf => return leaf::duplicate(value, region),
+        Some(frozen) => region.hold_frozen(frozen),
+        None => {}
+    }
+    value
 }

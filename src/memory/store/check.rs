@@ -1,10 +1,10 @@
 //! The closed-block check.
 
-use super::evacuate::Evacuation;
+use super::frozen::Component;
 use super::object::{Header, Object};
 use super::region::Region;
 use super::scope::NOWHERE;
-use super::{Store, leaf};
+use super::{Store, leaf, probe};
 use crate::memory::sabotage::{self, Sabotage};
 use crate::memory::tally::{self, Count};
 use crate::memory::{Breach, Schema, Word};
@@ -17,11 +17,12 @@ impl Store {
         if let Some(root) = Object::nullable(value)
             && is_closed
             && !root.header().has(Header::FROZEN)
-            && Some(root.region()) == scope.region
+            && let region = root.region()
+            && Some(region) == scope.region
         {
             tally::add(Count::ConstantChecks, 1);
             self.pop_scope();
-            return Ok(value);
+            return Ok(probe::trim_capsule(schema, root, region).word());
         }
         self.close_scope_exactly(schema, value)
     }
@@ -42,15 +43,11 @@ impl Store {
         if self.innermost.extruded_to == NOWHERE {
             // Only garbage points outward, and nothing ever reads garbage.
             self.pop_scope();
-            return Ok(value);
+            return Ok(probe::trim_capsule(schema, root, root.region()).word());
         }
         // Extruded objects lie in the same chunks and must stay with this thread.
         self.forget_notes_of_innermost();
-        let (root, bytes) = Evacuation::graph(schema, root, 0);
-        tally::add(Count::BytesCopied, bytes);
-        if let Some(region) = root.header().region() {
-            region.budget.set(super::collect::budget_for(region.bytes.get(), 0));
-        }
+        let root = probe::move_out(schema, root);
         self.discard_innermost();
         Ok(root.word())
     }
@@ -71,14 +68,14 @@ impl Store {
 pub(super) fn share(value: Word) -> Word {
     let Some(object) = Object::nullable(value) else { return value };
     let header = object.header();
-    match header.region() {
-        None => value,
-        Some(_) if header.shape().is_leaf() => leaf::duplicate(object, Region::new(0)).word(),
-        Some(frozen) => {
-            frozen.retain_frozen();
-            value
-        }
+    if header.is_literal() {
+        return value;
     }
+    if header.shape().is_leaf() {
+        return leaf::duplicate(object, Region::new(0)).word();
+    }
+    header.component().into_iter().for_each(Component::retain);
+    value
 }
 
 /// A nearest mutable object that `root` reaches outside `own`.

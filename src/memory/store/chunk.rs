@@ -64,7 +64,7 @@ impl Chunk {
         unsafe { chunk.0.write(Header { next: chunk, size }) };
         #[cfg(feature = "cli")]
         if super::audit::is_on() {
-            super::audit::note_allocated(chunk);
+            super::audit::note_allocated(super::audit::Block::Chunk(chunk));
         }
         chunk
     }
@@ -124,7 +124,7 @@ impl Chunk {
         }
         #[cfg(feature = "cli")]
         if super::audit::is_on() {
-            return super::audit::quarantine(self);
+            return super::audit::quarantine(super::audit::Block::Chunk(self));
         }
         self.recycle();
     }

@@ -3,11 +3,12 @@
 //! An outer scope never points into an inner one, so the scopes from any depth inward can be
 //! collected alone, provided none of them has an outer scope's objects lying in its chunks.
 
+use super::Store;
 use super::evacuate::Evacuation;
+use super::hold::Moment;
 use super::object::{Object, WORD};
 use super::region::Region;
 use super::scope::NOWHERE;
-use super::{Store, hold};
 use crate::memory::tally::{self, Count};
 use crate::memory::{Roots, Schema, meter};
 
@@ -19,6 +20,8 @@ const LEAST_INNER_BUDGET: usize = 512 * 1024;
 /// A collection waits until this many times its work has been allocated. At 2 a steady heap
 /// copies one byte for every two that it allocates, and takes three times its live size.
 const PATIENCE: usize = 2;
+/// New shared things bring on collections once they are one part in this many of the run's memory.
+const SHARED_SHARE: usize = 3;
 
 /// The size at which to collect a region of `bytes` again, when that also costs `other_work` bytes.
 pub(super) fn budget_for(bytes: usize, other_work: usize) -> usize {
@@ -30,24 +33,43 @@ fn budget(region: Region) -> usize {
 }
 
 impl Store {
+    /// The region's bytes, and those of the shared things that may have become garbage in it.
+    #[inline]
     fn debt(&self, region: Region) -> usize {
-        match region.borrowed.get() {
+        match region.shared.get() {
             0 => region.bytes.get(),
-            borrowed => region.bytes.get() + borrowed.min(hold::large_bytes_made().wrapping_sub(self.large_bytes_seen)),
+            shared => region.bytes.get() + shared.min(self.shared_debt_at_most(region)),
         }
+    }
+
+    /// Shared things have added no more to the run since the region was collected than was made since. Any number of
+    /// regions may hold the same ones, so they count only when they are a good part of the whole run.
+    fn shared_debt_at_most(&self, region: Region) -> usize {
+        let collected = Some(region.collected.get()).filter(|&moment| moment != Moment::NEVER);
+        let made = collected.unwrap_or(self.collected).bytes_made_since();
+        if made > meter::last_total() / SHARED_SHARE { made } else { 0 }
     }
 
     /// Asks for a collection if `region`, which has just grown, is over its budget.
     #[inline]
     pub(super) fn review(&mut self, region: Region) {
-        if self.debt(region) > budget(region) || meter::is_exceeded() {
+        if self.has_run_grown() {
+            self.due = 0;
+        } else if self.debt(region) > budget(region) || meter::is_exceeded() {
             self.due = self.due.min(region.depth.get());
         }
     }
 
+    /// Whether the whole run has grown severalfold since this store was last collected whole. The store's garbage may
+    /// be the cause whatever its weight, since a dead handle keeps a channel with all its messages.
+    #[inline]
+    fn has_run_grown(&self) -> bool {
+        meter::growths() > self.growths_seen
+    }
+
     /// Collects the scopes from `self.due` inward, if together they are worth it.
     pub(super) fn collect_due(&mut self, schema: &Schema, roots: &mut dyn Roots, everything: bool) {
-        let innermost = self.depth();
+        let (innermost, everything) = (self.depth(), everything || self.has_run_grown());
         let asked = if everything { 0 } else { self.due.min(innermost) };
         self.due = if self.eager { 0 } else { NOWHERE };
         let mut floor = asked;
@@ -83,6 +105,7 @@ impl Store {
             notes.follow_moves(floor);
         }
         let mut work = frame_words * WORD;
+        self.collected = Moment::now();
         for depth in (floor..=innermost).rev() {
             let scope = &mut scopes[(depth - floor) as usize];
             if work > LEAST_BUDGET && depth == floor {
@@ -90,7 +113,7 @@ impl Store {
                 scope.region_at(depth);
             }
             if let Some(region) = scope.region {
-                region.borrowed.set(0);
+                region.collected.set(self.collected);
                 region.budget.set(budget_for(region.bytes.get(), if depth == floor { work } else { 0 }));
                 work += region.bytes.get();
             }
@@ -98,7 +121,7 @@ impl Store {
         }
         release_together(scopes.iter().filter_map(|old| old.region));
         if floor == 0 {
-            self.large_bytes_seen = hold::large_bytes_made();
+            self.growths_seen = meter::growths();
         }
         tally::add(Count::Collections, 1);
         tally::add(Count::BytesSurvived, survived);

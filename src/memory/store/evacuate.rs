@@ -1,13 +1,14 @@
-//! Moving live objects to new regions: the work of collecting, of freezing, and of a check that
-//! must leave extruded objects behind. Only what is reached is ever read.
+//! Moving live objects to new regions: the work of collecting, and of a check that leaves
+//! garbage or extruded objects behind. Only what is reached is ever read.
 
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
-use super::object::{ARRAY_BYTES, Header, MAP_BYTES, Object, WORD};
+use super::frozen::Component;
+use super::object::{Header, Object};
 use super::region::Region;
 use super::scope::Scope;
-use super::{array, hold, leaf};
+use super::{array, boxes};
 use crate::memory::graph::holds_references;
 use crate::memory::{Layout, Schema, ShapeId};
 
@@ -17,25 +18,23 @@ pub(super) struct Evacuation<'a> {
     floor: u32,
     /// What the scopes from `floor` inward become.
     scopes: SmallVec<[Scope; 2]>,
-    /// Set in each moved header.
-    flags: u64,
     /// Moved objects whose references still lead to the old places, each with its depth.
     unscanned: Vec<(Object, u32)>,
-    held: FxHashSet<(u32, Region)>,
+    held: FxHashSet<(u32, Component)>,
     moved_bytes: usize,
 }
 
 impl<'a> Evacuation<'a> {
     pub(super) fn new(schema: &'a Schema, floor: u32, innermost: u32) -> Self {
         let scopes = (floor..=innermost).map(|_| Scope::EMPTY).collect();
-        Self { schema, floor, scopes, flags: 0, unscanned: Vec::new(), held: FxHashSet::default(), moved_bytes: 0 }
+        Self { schema, floor, scopes, unscanned: Vec::new(), held: FxHashSet::default(), moved_bytes: 0 }
     }
 
     /// Moves the closed graph of `root` to a region of its own, and gives the new root with the
     /// bytes moved.
-    pub(super) fn graph(schema: &'a Schema, root: Object, flags: u64) -> (Object, usize) {
+    pub(super) fn graph(schema: &'a Schema, root: Object) -> (Object, usize) {
         let depth = root.region().depth.get();
-        let mut evacuation = Self { flags, ..Self::new(schema, depth, depth) };
+        let mut evacuation = Self::new(schema, depth, depth);
         let root = evacuation.relocate(root, depth);
         (root, evacuation.finish().1)
     }
@@ -52,8 +51,7 @@ impl<'a> Evacuation<'a> {
         let (object, depth) = if let Some(moved) = header.forwarded() {
             (moved, moved.header().region().map_or(from, |region| region.depth.get()))
         } else if header.has(Header::FROZEN) {
-            self.keep_frozen(header, from);
-            return object;
+            return self.keep_frozen(object, from);
         } else {
             let depth = object.region().depth.get();
             (if depth >= self.floor { self.transplant(object, header, depth) } else { object }, depth)
@@ -73,26 +71,26 @@ impl<'a> Evacuation<'a> {
     }
 
     #[inline(never)]
-    fn keep_frozen(&mut self, header: Header, from: u32) {
-        if let Some(frozen) = header.region()
+    fn keep_frozen(&mut self, object: Object, from: u32) -> Object {
+        if let Some(frozen) = object.header().component()
             && self.held.insert((from, frozen))
         {
             self.scope(from).region_at(from).hold_frozen(frozen);
         }
+        object
     }
 
     #[inline(always)]
     fn transplant(&mut self, object: Object, header: Header, depth: u32) -> Object {
         let region = self.scope(depth).region_at(depth);
         let layout = &self.schema[header.shape()].layout;
-        let (bytes, has_references) = match layout {
-            Layout::Instance { fields, references } => ((1 + fields.len()) * WORD, !references.is_empty()),
-            Layout::Array { .. } => (ARRAY_BYTES, holds_references(layout)),
-            Layout::Map { .. } => (MAP_BYTES, holds_references(layout)),
-            Layout::Leaf => (leaf::size(object), false),
+        let bytes = object.size(layout);
+        let has_references = match layout {
+            Layout::Instance { references, .. } => !references.is_empty(),
+            _ => holds_references(layout),
         };
         let moved = region.allocate(bytes);
-        moved.set_header(header.in_region(region).with(self.flags));
+        moved.set_header(header.in_region(region));
         object.move_to(moved, bytes);
         self.moved_bytes += bytes;
         if !matches!(layout, Layout::Instance { .. }) {
@@ -111,9 +109,13 @@ impl<'a> Evacuation<'a> {
                 region.grow(moved.table().bytes());
                 region.add_hold(moved);
             }
+            Layout::Box { .. } => {
+                boxes::weigh(moved, region);
+                region.add_hold(moved);
+            }
             _ if moved.header().shape() == ShapeId::TEXT => {}
             _ => {
-                hold::weigh(region, moved.resource().weight());
+                region.share(moved.resource().weight());
                 region.add_hold(moved);
             }
         }

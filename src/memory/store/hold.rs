@@ -1,40 +1,57 @@
 //! Holds: the objects that own or count something outside their region's chunks.
 
+use std::cell::Cell;
 use std::ptr::NonNull;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use super::array;
-use super::object::{Header, Object};
+use super::frozen::Component;
+use super::object::{Header, Object, WORD};
 use super::region::Region;
+use super::{array, boxes};
 use crate::memory::{Footprint, Resource, ShapeId, Table, meter};
 
-/// A shared thing at least this large is not simply counted as its holder's own: a thread that
-/// gets the same frozen graph in every message would collect at every message.
-const LARGE: usize = 4096;
+/// How many bytes of shared things are made in one tick of the [`Moment`] clock.
+const TICK: usize = 16 * 1024;
 
-/// All bytes ever made into large shared things. A store cannot have come to hold more new garbage
-/// of that kind than was made since it last collected.
-static LARGE_BYTES_MADE: AtomicUsize = AtomicUsize::new(0);
+static TICKS: AtomicU32 = AtomicU32::new(0);
 
-pub(super) fn large_bytes_made() -> usize {
-    LARGE_BYTES_MADE.load(Relaxed)
+thread_local! {
+    /// What this OS thread has made since it last advanced the clock.
+    static MADE: Cell<usize> = const { Cell::new(0) };
 }
 
-/// Notes a new string, error or frozen graph.
+/// A time on a clock that counts the bytes made into shared things: frozen objects, long strings, errors and
+/// channels. However many hold such a thing, it advances the clock once.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Moment(u32);
+
+impl Moment {
+    pub(super) const NEVER: Moment = Moment(u32::MAX);
+
+    #[inline]
+    pub(super) fn now() -> Self {
+        Moment(TICKS.load(Relaxed))
+    }
+
+    pub(super) fn bytes_made_since(self) -> usize {
+        Moment::now().0.wrapping_sub(self.0) as usize * TICK
+    }
+}
+
+/// Notes a new shared thing.
+#[inline]
 pub(super) fn note_made(bytes: usize) {
-    if bytes >= LARGE {
-        LARGE_BYTES_MADE.fetch_add(bytes, Relaxed);
+    let made = MADE.get() + bytes;
+    MADE.set(made % TICK);
+    if made >= TICK {
+        TICKS.fetch_add((made / TICK) as u32, Relaxed);
     }
 }
 
-/// Brings `region`'s collection nearer, as it now holds a shared thing of that size.
-pub(super) fn weigh(region: Region, bytes: usize) {
-    if bytes < LARGE {
-        region.grow(bytes);
-    } else {
-        region.borrowed.update(|borrowed| borrowed.saturating_add(bytes));
-    }
+/// The component that a frozen hold counts.
+pub(super) fn component(hold: Object) -> Option<Component> {
+    (hold.header().shape() == ShapeId::FROZEN_HOLD).then(|| hold.read(2))
 }
 
 /// Gives up what a dead hold has.
@@ -45,10 +62,11 @@ pub(super) fn release(hold: Object) {
     }
     let header = hold.header();
     match header.shape() {
-        ShapeId::FROZEN_HOLD => hold.read::<Region>(2).release_frozen(),
+        ShapeId::FROZEN_HOLD => hold.read::<Component>(2).release(),
         // SAFETY: the hold owns this count, and its region releases each hold once.
         ShapeId::HANDLE | ShapeId::LONG_TEXT => unsafe { hold.part::<Arc<dyn Resource>>(2).drop_in_place() },
-        _ if header.has(Header::MAP) => {
+        _ if boxes::is_box(hold) => boxes::owned(hold).release(),
+        _ if header.has(Header::MAP_OR_BOX) => {
             // SAFETY: as above; `new_map` made the box.
             let table = unsafe { Box::from_raw(hold.read::<NonNull<Table>>(2).as_ptr()) };
             meter::refund(table.bytes());
@@ -57,23 +75,28 @@ pub(super) fn release(hold: Object) {
     }
 }
 
-/// The region's own bytes, and its share of the large things that it holds with others.
+/// The size of a handle's resource, a map's table or a large array's buffer.
+pub(super) fn bytes_outside(hold: Object) -> usize {
+    match hold.header() {
+        header if header.shape().is_leaf() => hold.resource().weight(),
+        header if header.has(Header::MAP_OR_BOX) => hold.table().bytes(),
+        _ => hold.elements().capacity * WORD,
+    }
+}
+
+/// [`bytes_outside`], of which a handle has only its share.
+pub(super) fn bytes_held_alone(hold: Object) -> usize {
+    bytes_outside(hold) / if hold.header().shape().is_leaf() { Arc::strong_count(hold.resource()) } else { 1 }
+}
+
+/// The region's own bytes, its share of the long strings that it holds, and the frozen objects that only it holds.
 pub(super) fn footprint(region: Region) -> Footprint {
     let mut footprint = Footprint { objects: region.bytes.get(), strings: 0 };
     for hold in region.holds() {
-        match hold.header().shape() {
-            ShapeId::LONG_TEXT => {
-                let bytes = hold.resource().weight();
-                footprint.strings += bytes / Arc::strong_count(hold.resource());
-                footprint.objects = footprint.objects.saturating_sub(if bytes < LARGE { bytes } else { 0 });
-            }
-            ShapeId::FROZEN_HOLD => {
-                let frozen = hold.read::<Region>(2);
-                footprint.objects +=
-                    Some(frozen.bytes.get()).filter(|&bytes| bytes >= LARGE).unwrap_or(0) / frozen.holders();
-            }
-            _ => {}
+        if hold.header().shape() == ShapeId::LONG_TEXT {
+            footprint.strings += bytes_held_alone(hold);
         }
+        footprint.objects += component(hold).map_or(0, Component::bytes_held_alone);
     }
     footprint
 }

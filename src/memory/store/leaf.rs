@@ -100,7 +100,7 @@ pub(super) fn text(string: Object) -> Text {
 pub(super) fn new_handle(region: Region, shape: ShapeId, resource: Arc<dyn Resource>) -> Object {
     let handle = region.allocate(if shape == ShapeId::LONG_TEXT { LONG_TEXT_BYTES } else { HANDLE_BYTES });
     handle.set_header(Header::new(region, shape));
-    hold::weigh(region, resource.weight());
+    region.share(resource.weight());
     handle.write(2, resource);
     region.add_hold(handle);
     handle
@@ -133,14 +133,14 @@ pub(super) fn take(leaf: Object, region: Region) -> Object {
         return moved;
     }
     if header.has(Header::FROZEN) {
-        return if header.region().is_some() { duplicate(leaf, region) } else { leaf };
+        return if header.is_literal() { leaf } else { duplicate(leaf, region) };
     }
     let bytes = size(leaf);
     let moved = region.allocate(bytes);
     moved.set_header(header.in_region(region));
     leaf.move_to(moved, bytes);
     if header.shape() != ShapeId::TEXT {
-        hold::weigh(region, moved.resource().weight());
+        region.share(moved.resource().weight());
         region.add_hold(moved);
     }
     moved

@@ -3,19 +3,24 @@
 //! The paper's nested blocks are nested regions. A scope is a block, its objects are the block's
 //! evaluated declarations, and the write barrier keeps enough notes that "no free variables" is
 //! one comparison. A capsule is a region that no scope owns, named by its root object; the capsule
-//! of a frozen object is that object with one count on its region.
+//! of a frozen object is that object with one count on its component.
 
 mod array;
 #[cfg(feature = "cli")]
 pub(super) mod audit;
 mod barrier;
+mod boxes;
 mod check;
 mod chunk;
 mod collect;
 mod evacuate;
+mod freeze;
+mod frozen;
 mod hold;
 mod leaf;
 mod object;
+mod owned;
+mod probe;
 mod region;
 mod scope;
 
@@ -25,7 +30,9 @@ pub(crate) use chunk::trim_chunk_cache;
 pub(super) use leaf::Literal;
 
 use self::barrier::Notes;
+use self::hold::Moment;
 use self::object::{Header, MAP_BYTES, Object, WORD};
+use self::owned::Owned;
 use self::scope::{NOWHERE, Scope};
 use super::{
     Breach, Footprint, Handle, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Text, Word,
@@ -38,8 +45,10 @@ pub(crate) struct Store {
     /// The shallowest scope that wants collecting, or [`NOWHERE`].
     due: u32,
     eager: bool,
-    /// [`hold::large_bytes_made`] at the last full collection.
-    large_bytes_seen: usize,
+    /// When it was made, or when any of its scopes was last collected.
+    collected: Moment,
+    /// [`meter::growths`] when it was made, or last collected whole.
+    growths_seen: u32,
     notes: Option<Box<Notes>>,
 }
 
@@ -84,7 +93,8 @@ impl Memory for Store {
 
     fn new((): &(), _thread: u64, eager: bool) -> Self {
         let due = if eager { 0 } else { NOWHERE };
-        Self { innermost: Scope::EMPTY, outer: Vec::new(), due, eager, large_bytes_seen: 0, notes: None }
+        let (collected, growths_seen) = (Moment::now(), meter::growths());
+        Self { innermost: Scope::EMPTY, outer: Vec::new(), due, eager, collected, growths_seen, notes: None }
     }
 
     #[inline]
@@ -169,13 +179,14 @@ impl Memory for Store {
         let length = writable(array)?.elements().length;
         let last = self.element(array, length.wrapping_sub(1));
         Object::of(array).elements_mut().length = length.saturating_sub(1);
+        array::trim(Object::of(array));
         Ok(last)
     }
 
     fn new_map(&mut self, shape: ShapeId) -> Word {
         let region = self.current_region();
         let map = region.allocate(MAP_BYTES);
-        map.set_header(Header::new(region, shape).with(Header::MAP));
+        map.set_header(Header::new(region, shape).with(Header::MAP_OR_BOX));
         map.write(2, Box::into_raw(Box::<Table>::default()));
         meter::charge(map.table().bytes());
         region.grow(map.table().bytes());
@@ -202,6 +213,35 @@ impl Memory for Store {
             self.review(region);
         }
         Ok(result)
+    }
+
+    fn new_box(&mut self, shape: ShapeId) -> Word {
+        let region = self.current_region();
+        let object = boxes::new(region, shape);
+        self.review(region);
+        object.word()
+    }
+
+    #[inline]
+    fn contents(&mut self, object: Word) -> Option<Word> {
+        boxes::contents(Object::of(object))
+    }
+
+    #[inline]
+    fn put(&mut self, object: Word, contents: Word, is_capsule: bool) -> Result<(), Refusal> {
+        let object = writable(object)?;
+        let region = object.region();
+        if let Some((_, old)) = boxes::empty(object, region) {
+            old.release();
+        }
+        boxes::fill(object, region, contents, is_capsule);
+        self.review(region);
+        Ok(())
+    }
+
+    #[inline]
+    fn take(&mut self, object: Word) -> Result<Option<Word>, Refusal> {
+        writable(object).map(|object| boxes::empty(object, object.region()).map(|(contents, _)| contents))
     }
 
     #[inline]
@@ -305,6 +345,13 @@ impl Memory for Store {
         }
     }
 
+    fn trim(schema: &Schema, capsule: Word) -> Word {
+        match Owned::by(capsule) {
+            Owned::Region(region) => probe::trim_capsule(schema, Object::of(capsule), region).word(),
+            _ => capsule,
+        }
+    }
+
     #[inline]
     fn open(&mut self, schema: &Schema, capsule: Word) -> Word {
         Object::nullable(capsule).map_or(capsule, |root| self.open_capsule(schema, root).word())
@@ -315,18 +362,12 @@ impl Memory for Store {
     }
 
     fn drop_capsule(capsule: Word) {
-        match Object::nullable(capsule) {
-            Some(root) if root.header().has(Header::FROZEN) => {
-                root.header().region().into_iter().for_each(region::Region::release_frozen)
-            }
-            Some(root) => root.region().release(),
-            None => {}
-        }
+        Owned::by(capsule).release();
     }
 
     #[inline]
     fn capsule_bytes(capsule: Word) -> usize {
-        owned_region(capsule).map_or(0, |region| region.bytes.get())
+        Owned::by(capsule).weights().0
     }
 
     #[inline]
@@ -338,6 +379,10 @@ impl Memory for Store {
         self.collect_due(schema, roots, everything);
     }
 
+    fn tidy(&mut self, schema: &Schema, roots: &mut dyn Roots) {
+        self.collect_if_mostly_garbage(schema, roots);
+    }
+
     fn footprint(&self) -> Footprint {
         let mut footprint = Footprint::default();
         self.scopes().filter_map(|scope| scope.region).for_each(|region| footprint += hold::footprint(region));
@@ -345,11 +390,6 @@ impl Memory for Store {
     }
 
     fn capsule_footprint(capsule: Word) -> Footprint {
-        owned_region(capsule).map(hold::footprint).unwrap_or_default()
+        if let Owned::Region(region) = Owned::by(capsule) { hold::footprint(region) } else { Footprint::default() }
     }
-}
-
-#[inline]
-fn owned_region(capsule: Word) -> Option<region::Region> {
-    Object::nullable(capsule).filter(|root| !root.header().has(Header::FROZEN)).map(Object::region)
 }

@@ -8,15 +8,18 @@
 //! short text  header, bytes and code points (32 bits each), UTF-8...
 //! handle      header, link, Arc<dyn Resource>
 //! long text   a handle to its buffer, bytes, code points
-//! frozen hold header, link, region
+//! box         header, link, state, contents
+//! frozen hold header, link, component
 //! ```
 //!
 //! An object with a link may own something outside the chunks; it is then a **hold**, on a list
-//! that its region walks when it dies.
+//! that its region walks when it dies. A frozen object's header names its component in place of a region.
 
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
+use super::frozen::Component;
+use super::leaf;
 use super::region::Region;
 use crate::memory::graph::holds_references;
 use crate::memory::{Layout, Resource, Schema, ShapeId, Table, Word};
@@ -24,6 +27,7 @@ use crate::memory::{Layout, Resource, Schema, ShapeId, Table, Word};
 pub(super) const WORD: usize = size_of::<Word>();
 pub(super) const ARRAY_BYTES: usize = 2 * WORD + size_of::<Elements>();
 pub(super) const MAP_BYTES: usize = 3 * WORD;
+pub(super) const BOX_BYTES: usize = 4 * WORD;
 pub(super) const HANDLE_BYTES: usize = 2 * WORD + size_of::<Arc<dyn Resource>>();
 pub(super) const FROZEN_HOLD_BYTES: usize = 3 * WORD;
 
@@ -34,10 +38,10 @@ pub(super) struct Header(u64);
 impl Header {
     pub(super) const FROZEN: u64 = 1 << 16;
     pub(super) const PINNED: u64 = 1 << 17;
-    /// Set only while a check traces.
+    /// Set only while a check, a probe or a freeze is under way.
     pub(super) const VISITED: u64 = 1 << 18;
-    /// Tells a map's hold from an array's where no schema is at hand.
-    pub(super) const MAP: u64 = 1 << 19;
+    /// Tells these holds from an array's where no schema is at hand.
+    pub(super) const MAP_OR_BOX: u64 = 1 << 19;
     /// Marks what is left of an object that has moved. No array is ever pinned, so this costs no shape.
     const FORWARDED: u64 = Self::PINNED | ShapeId::BOOLS.0 as u64;
     const REGION_SHIFT: u32 = 16;
@@ -75,6 +79,31 @@ impl Header {
     #[inline]
     pub(super) fn region(self) -> Option<Region> {
         Region::at(((self.0 & !Self::LOW_BITS) >> Self::REGION_SHIFT) as usize)
+    }
+
+    #[inline]
+    pub(super) fn is_literal(self) -> bool {
+        self.0 <= Self::LOW_BITS
+    }
+
+    /// The component of a frozen object. A literal has none.
+    #[inline]
+    pub(super) fn component(self) -> Option<Component> {
+        Component::at(((self.0 & !Self::LOW_BITS) >> Self::REGION_SHIFT) as usize)
+    }
+
+    pub(super) fn frozen_in(self, component: Component) -> Self {
+        let kept = self.0 & Self::LOW_BITS & !Self::VISITED;
+        Header((component.address() as u64) << Self::REGION_SHIFT | Self::FROZEN | kept)
+    }
+
+    /// For an object that is being frozen: visited, with a number in place of its region.
+    pub(super) fn at_position(self, position: usize) -> Self {
+        Header((position as u64) << Self::LOW_BITS.count_ones() | Self::VISITED | self.0 & Self::LOW_BITS)
+    }
+
+    pub(super) fn position(self) -> usize {
+        (self.0 >> Self::LOW_BITS.count_ones()) as usize
     }
 
     pub(super) fn in_region(self, region: Region) -> Self {
@@ -238,7 +267,7 @@ impl Object {
         unsafe { self.part(2).as_ref() }
     }
 
-    /// Replaces each reference that this unfrozen object holds, nulls aside.
+    /// Replaces each reference that this unfrozen object holds, nulls aside. A box holds none.
     #[inline]
     pub(super) fn update_references(self, layout: &Layout, mut update: impl FnMut(Object) -> Object) {
         let mut update_slot = |slot: NonNull<Word>| {
@@ -261,7 +290,19 @@ impl Object {
             Layout::Map { .. } if holds_references(layout) => {
                 self.table_mut().values_mut().for_each(|slot| update_slot(slot.into()))
             }
-            Layout::Leaf | Layout::Array { .. } | Layout::Map { .. } => {}
+            Layout::Leaf | Layout::Array { .. } | Layout::Map { .. } | Layout::Box { .. } => {}
+        }
+    }
+
+    /// Its bytes, without a buffer or anything else that lies apart.
+    #[inline(always)]
+    pub(super) fn size(self, layout: &Layout) -> usize {
+        match layout {
+            Layout::Instance { fields, .. } => (1 + fields.len()) * WORD,
+            Layout::Array { .. } => ARRAY_BYTES,
+            Layout::Map { .. } => MAP_BYTES,
+            Layout::Box { .. } => BOX_BYTES,
+            Layout::Leaf => leaf::size(self),
         }
     }
 

@@ -1,4 +1,4 @@
-//! Regions: the objects of one scope, one capsule or one frozen graph.
+//! Regions: the objects of one scope or one capsule.
 //!
 //! A region's record lies in its first chunk. Regions merge by union-find, so merging touches no
 //! object; the records that lost stay where they are until a collection frees their chunks.
@@ -6,14 +6,15 @@
 use std::cell::Cell;
 use std::ops::Deref;
 use std::ptr::{self, NonNull};
-use std::sync::atomic::{AtomicU32, Ordering, fence};
 
 use super::chunk::{self, Chunk};
-use super::hold;
+use super::frozen::Component;
+use super::hold::{self, Moment};
 use super::object::{FROZEN_HOLD_BYTES, Header, Object};
+use super::probe::Probed;
 use crate::memory::ShapeId;
 
-/// Only the owner touches a record. Once frozen it has no owner, and only `holders` changes.
+/// Only the owner touches a record.
 #[repr(C, align(16))]
 pub(super) struct Record {
     cursor: Cell<usize>,
@@ -22,19 +23,18 @@ pub(super) struct Record {
     parent: Cell<Option<Region>>,
     /// The depth of its scope.
     pub(super) depth: Cell<u32>,
-    /// How many holds and capsules keep a frozen region alive.
-    holders: AtomicU32,
+    /// When a collection made it, if one did.
+    pub(super) collected: Cell<Moment>,
     /// Its chunks and what its holds own alone.
     pub(super) bytes: Cell<usize>,
-    /// The size of the large shared things that it took hold of since it was collected.
-    pub(super) borrowed: Cell<usize>,
+    /// The weight of the shared things that it holds, each as often as it holds it.
+    pub(super) shared: Cell<usize>,
     /// The size at which it is worth collecting. It travels with a capsule.
     pub(super) budget: Cell<usize>,
     chunks: Chunk,
-    /// Any member of the circular list of holds.
+    /// The newest member of the circular list of holds.
     holds: Cell<Option<Object>>,
-    /// A frozen region that it is known to hold, which spares most repeated holds.
-    last_frozen: Cell<Option<Region>>,
+    pub(super) probed: Cell<Probed>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -69,13 +69,13 @@ impl Region {
                 end: Cell::new(end),
                 parent: Cell::new(None),
                 depth: Cell::new(depth),
-                holders: AtomicU32::new(1),
+                collected: Cell::new(Moment::NEVER),
                 bytes: Cell::new(chunks.size()),
-                borrowed: Cell::new(0),
+                shared: Cell::new(0),
                 budget: Cell::new(0),
                 chunks,
                 holds: Cell::new(None),
-                last_frozen: Cell::new(None),
+                probed: Cell::default(),
             });
             Region(NonNull::new_unchecked(record))
         }
@@ -133,6 +133,21 @@ impl Region {
         self.bytes.update(|total| total + bytes);
     }
 
+    pub(super) fn shrink(self, bytes: usize) {
+        self.bytes.update(|total| total.saturating_sub(bytes));
+    }
+
+    /// Notes that it holds a shared thing of that weight.
+    #[inline]
+    pub(super) fn share(self, weight: usize) {
+        self.shared.update(|total| total.saturating_add(weight));
+    }
+
+    /// Its bytes, less the room that is left in the current chunk.
+    pub(super) fn used(self) -> usize {
+        self.bytes.get().saturating_sub(self.room())
+    }
+
     /// Whether it still has only the smallest chunk, with which it began.
     pub(super) fn is_tiny(self) -> bool {
         self.chunks.is_alone()
@@ -154,7 +169,8 @@ impl Region {
             root.end.set(child.end.get());
         }
         root.grow(child.bytes.get());
-        root.borrowed.update(|borrowed| borrowed.saturating_add(child.borrowed.get()));
+        root.share(child.shared.get());
+        root.probed.update(|probed| probed.merged(child.probed.get()));
         // Not the sum: dead capsules that each bring a budget would put off collection for ever.
         root.budget.update(|budget| budget.max(child.budget.get()));
         if let Some(holds) = child.holds.get() {
@@ -164,13 +180,10 @@ impl Region {
     }
 
     fn add_holds(self, list: Object) {
-        match self.holds.get() {
-            None => self.holds.set(Some(list)),
-            Some(member) => {
-                let next = member.link();
-                member.set_link(list.link());
-                list.set_link(next);
-            }
+        if let Some(member) = self.holds.replace(Some(list)) {
+            let next = member.link();
+            member.set_link(list.link());
+            list.set_link(next);
         }
     }
 
@@ -188,32 +201,29 @@ impl Region {
     }
 
     /// Keeps `frozen` alive for as long as this region's objects may point into it.
-    pub(super) fn hold_frozen(self, frozen: Region) {
-        if self.last_frozen.replace(Some(frozen)) != Some(frozen) {
-            frozen.retain_frozen();
-            let hold = self.allocate(FROZEN_HOLD_BYTES);
-            hold.set_header(Header::new(self, ShapeId::FROZEN_HOLD));
-            hold.write(2, frozen);
-            self.add_hold(hold);
-            hold::weigh(self, frozen.bytes.get().saturating_add(frozen.borrowed.get()));
+    pub(super) fn hold_frozen(self, frozen: Component) {
+        if !self.has_just_held(frozen) {
+            frozen.retain();
+            self.add_frozen_hold(frozen);
         }
     }
 
-    pub(super) fn retain_frozen(self) {
-        let holders = self.holders.fetch_add(1, Ordering::Relaxed);
-        assert!(holders < u32::MAX / 2, "too many holders of one frozen graph");
+    /// [`Region::hold_frozen`] for a caller that gives up a count of its own.
+    pub(super) fn take_over_frozen(self, frozen: Component) {
+        if self.has_just_held(frozen) { frozen.release() } else { self.add_frozen_hold(frozen) }
     }
 
-    pub(super) fn release_frozen(self) {
-        // As in `Arc`: every holder's reads happen before the last one frees the region.
-        if self.holders.fetch_sub(1, if cfg!(capsule_sanitize) { Ordering::AcqRel } else { Ordering::Release }) == 1 {
-            fence(Ordering::Acquire);
-            self.release();
-        }
+    /// Looking at the newest hold spares most repeated ones.
+    fn has_just_held(self, frozen: Component) -> bool {
+        self.holds.get().and_then(hold::component) == Some(frozen)
     }
 
-    pub(super) fn holders(self) -> usize {
-        self.holders.load(Ordering::Relaxed) as usize
+    fn add_frozen_hold(self, frozen: Component) {
+        let hold = self.allocate(FROZEN_HOLD_BYTES);
+        hold.set_header(Header::new(self, ShapeId::FROZEN_HOLD));
+        hold.write(2, frozen);
+        self.add_hold(hold);
+        self.share(frozen.weight());
     }
 
     /// Frees the region and all that only it holds.

@@ -2,11 +2,9 @@
 
 use super::object::{Header, Object};
 use super::region::Region;
-use super::{Store, hold, leaf};
+use super::{Store, freeze, leaf};
 use crate::memory::tally::{self, Count};
 use crate::memory::{Layout, Schema, Word};
-
-use super::evacuate::Evacuation;
 
 /// As a depth: there is none.
 pub(super) const NOWHERE: u32 = u32::MAX;
@@ -133,28 +131,16 @@ impl Store {
     /// Trades the count that a frozen capsule carries for a hold in the current scope.
     #[inline(never)]
     fn open_frozen(&mut self, root: Object) -> Object {
-        if let Some(frozen) = root.header().region() {
+        if let Some(frozen) = root.header().component() {
             let own = self.current_region();
-            own.hold_frozen(frozen);
-            frozen.release_frozen();
+            own.take_over_frozen(frozen);
             self.review(own);
         }
         root
     }
 
-    /// Freezing moves the graph, so that each header says "frozen" and no garbage is kept for good.
     pub(super) fn freeze_capsule(&mut self, schema: &Schema, root: Object) -> Object {
-        if root.header().has(Header::FROZEN) {
-            return self.open_frozen(root);
-        }
-        let thawed = root.region();
-        let (root, bytes) = Evacuation::graph(schema, root, Header::FROZEN);
-        thawed.release();
-        tally::add(Count::BytesCopied, bytes);
-        if let Some(frozen) = root.header().region() {
-            hold::note_made(frozen.bytes.get());
-        }
-        self.open_frozen(root)
+        self.open_frozen(if root.header().has(Header::FROZEN) { root } else { freeze::freeze(schema, root) })
     }
 }
 

@@ -114,6 +114,11 @@ impl<M: Memory> Printer<'_, M> {
                 }
                 self.text.push(']');
             }
+            Layout::Box { contents } => {
+                self.text.extend(["new ", &shape.name, "("]);
+                self.memory.contents(object).map_or(Ok(()), |value| self.item(value, contents))?;
+                self.text.push(')');
+            }
             Layout::Map { value: ty } => {
                 let spell = |key: Key<'_>| match key {
                     Key::Int(number) => number.to_string(),

@@ -14,7 +14,7 @@ mod values;
 pub(crate) use display::{display, quote};
 
 use super::raise::Trouble;
-use super::{Env, Fiber, Request, next_channel_mark};
+use super::{Env, Fiber, Request};
 use crate::bytecode::{Intrinsic, IntrinsicCall, Module};
 use crate::diagnostic::Fault;
 use crate::memory::{self, Memory, Text, Word, meter};
@@ -163,7 +163,7 @@ impl<M: Memory> Call<'_, M> {
             Group::Maps(builtin) => self.on_map(builtin).map(Ok),
             Group::Strings(builtin) => self.on_string(builtin).map(Ok),
             Group::Numbers(builtin) => self.on_number(builtin).map(Ok),
-            Group::Boxes(_) => todo!(),
+            Group::Boxes(builtin) => unreachable!("{builtin:?} has an instruction"),
             Group::Outside(builtin) => self.on_outside(env, builtin),
             Group::Threads(builtin) => Ok(Err(self.on_thread(builtin))),
         }
@@ -181,10 +181,6 @@ impl<M: Memory> Call<'_, M> {
 
     fn new_channel(&mut self) -> Result<Request<M>, Trouble> {
         let capacity = if self.has(0) { self.size(0)? } else { usize::MAX };
-        if !M::STOPS_THE_WORLD && meter::last_total() >> 20 > self.fiber.channel_mark as usize {
-            self.fiber.collect(self.module, true);
-            self.fiber.channel_mark = next_channel_mark();
-        }
         Ok(Request::NewChannel(capacity))
     }
 }

@@ -130,6 +130,9 @@ impl<'a> Reader<'a> {
                 let entries: Vec<_> = table.iter().map(|(key, word)| (Step::Key(key), part(word, value))).collect();
                 walk(self, entries.into_iter(), read)
             }),
+            Layout::Box { contents } => {
+                walk(self, memory.contents(object).map(|word| (Step::index(0), part(word, contents))).into_iter(), read)
+            }
             Layout::Leaf => unreachable!("an object is no leaf"),
         }
     }
