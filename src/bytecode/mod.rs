@@ -117,8 +117,13 @@ impl Module {
         self.functions[function.0 as usize]
     }
 
+    /// The expression that an instruction came from.
+    pub(crate) fn origin(&self, pc: Pc) -> ExprId {
+        self.origins[pc as usize].0
+    }
+
     pub(crate) fn expr_at(&self, pc: Pc) -> &typed::Expr {
-        &self.program[self.origins[pc as usize].0]
+        &self.program[self.origin(pc)]
     }
 
     pub(crate) fn span_at(&self, pc: Pc) -> Span {

@@ -13,7 +13,8 @@ use super::store::{Evaluated, Stores};
 use super::term::{Op, Term};
 use crate::diagnostic::{CallStack, Diagnostic, ErrorKind, Fault, StackEntry};
 use crate::source::Span;
-use crate::typed::{Builtin, FunctionId};
+use crate::typed::advice::{self, Culprit};
+use crate::typed::{Builtin, ExprId, FunctionId};
 
 /// How much of a call stack, of a path and of the list of blocked threads a diagnostic shows.
 const SHOWN: usize = 12;
@@ -107,15 +108,18 @@ impl Machine<'_> {
     }
 
     /// The thread's redex if that is an operation, or else the innermost operation around it.
-    fn position(&self, thread: &Thread) -> Span {
+    fn operation(&self, thread: &Thread) -> Option<ExprId> {
         let around = || {
             thread.context.frames().iter().rev().find_map(|frame| match frame {
                 Frame::Operand { node, .. } => Some(node.at),
                 Frame::Block { .. } => None,
             })
         };
-        let at = if let Term::Node(node) = &thread.context.focus { Some(node.at) } else { around() };
-        at.map_or(self.code.program[thread.function].span, |at| self.code.program[at].span)
+        if let Term::Node(node) = &thread.context.focus { Some(node.at) } else { around() }
+    }
+
+    fn position(&self, thread: &Thread) -> Span {
+        self.operation(thread).map_or(self.code.program[thread.function].span, |at| self.code.program[at].span)
     }
 
     fn declared(&self, name: Name) -> Option<&Evaluated> {
@@ -150,15 +154,19 @@ impl Machine<'_> {
             Frame::Operand { node, since } if matches!(node.op, Op::Affine) => Some(*since),
             _ => None,
         });
-        match object.extruded.filter(|&(_, step)| Some(step) >= entered) {
-            Some((write, _)) => diagnostic
-                .with_label(program[write].span, format!("this store moved the {ty} out of the scope"))
-                .with_hint("store a `copy(...)` there, so that the object itself stays in the capsule"),
-            None => self
-                .with_origin(diagnostic, free, &format!("the {ty} was made here, and belongs to an outer scope"))
-                .with_hint(
-                    "make the object inside the affine position, keep it in a `^a` variable, or use a `copy(...)`",
-                ),
+        let leak = object.extruded.filter(|&(_, step)| Some(step) >= entered).map(|(write, _)| write);
+        let diagnostic = match leak {
+            Some(write) => {
+                diagnostic.with_label(program[write].span, format!("this store moved the {ty} out of the scope"))
+            }
+            None => {
+                self.with_origin(diagnostic, free, &format!("the {ty} was made here, and belongs to an outer scope"))
+            }
+        };
+        let culprit = Culprit { type_name: Some(&ty), variable: object.local, leak };
+        match self.operation(&self.thread) {
+            Some(position) => diagnostic.with_advice(advice::for_breach(program, position, culprit)),
+            None => diagnostic.with_hint(advice::GENERAL_HINT),
         }
     }
 

@@ -155,7 +155,9 @@ impl Walk<'_> {
             None => {}
             Some(State::Peeked) => _ = self.held.insert(variable),
             Some(State::Gone(first)) => {
-                if let (true, Some(report)) = (self.reused.insert(variable), &mut self.report) {
+                if let (true, Some(report)) = (self.reused.insert(variable), &mut self.report)
+                    && !report.is_full()
+                {
                     report.add(reuse::error(self.program, variable, first, naming));
                 }
             }

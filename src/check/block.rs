@@ -15,7 +15,8 @@ impl<'a> Checker<'a> {
                 .declarations()
                 .map(|(variable, value)| {
                     let ty = checker.announced_type(variable, value);
-                    checker.announce(&variable.name, ty, variable.qualifier)
+                    let announced = checker.announce(&variable.name, ty, variable.qualifier);
+                    checker.written_as(announced, &variable.ty)
                 })
                 .collect();
             let annotation = block.annotation.as_deref().map(|names| checker.annotation(names));

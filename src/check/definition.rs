@@ -171,7 +171,11 @@ impl<'a> Checker<'a> {
         for (index, field) in (0..).zip(&written.fields) {
             let ty = self.value_type(&field.ty);
             define(&mut fields, "field", &field.name, index, self.report);
-            self.program.classes[class.0 as usize].fields.push(Field { name: field.name.text.clone(), ty });
+            self.program.classes[class.0 as usize].fields.push(Field {
+                name: field.name.text.clone(),
+                ty,
+                type_span: Some(field.ty.span),
+            });
             self.mention_field(field.name.span, class, index, field.name.span);
         }
         for method in &written.methods {
@@ -307,7 +311,8 @@ impl<'a> Checker<'a> {
             let mut params =
                 Vec::from_iter(owner.map(|class| checker.declare(&this, Type::Class(class), Qualifier::Plain)));
             for (written, param) in function.header.params.iter().zip(&signature.params) {
-                params.push(checker.declare(&written.name, param.ty.clone(), param.qualifier));
+                let declared = checker.declare(&written.name, param.ty.clone(), param.qualifier);
+                params.push(checker.written_as(declared, &written.ty));
             }
             let want = if result == Type::Void { Want::Nothing } else { Want::Type(&result) };
             (params, checker.result(function.body, want))

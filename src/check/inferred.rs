@@ -58,6 +58,7 @@ impl Checker<'_> {
             }
             _ => given.clone(),
         };
-        self.declare(&variable.name, ty, variable.qualifier)
+        let declared = self.declare(&variable.name, ty, variable.qualifier);
+        self.written_as(declared, &variable.ty)
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
-use crate::typed::{LocalId, Program};
+use crate::typed::{LocalId, Program, advice};
 
 /// A place where a `^a` variable is named.
 #[derive(Clone, Copy, PartialEq)]
@@ -36,16 +36,16 @@ pub(super) fn error(program: &Program, variable: LocalId, first: Naming, again: 
                 error.with_label(again.span(), "needed on the next round").with_label(first, "used here")
             }
             .with_label(local.span, "declared outside the loop")
-            .with_hint(format!("give it a new capsule on every way round, with `{name} = ...;`, or leave the loop"))
+.with_advice(advice::for_reuse(program, variable, first, again.span()))
         }
         Naming::Loan(head) => error(format!("the capsule `{name}` may be lost when an error is caught"))
             .with_label(again.span(), "used here")
             .with_label(head, "if this loan fails its check, nothing goes back")
-            .with_hint(format!("catch the error inside the loan: `with ({name}) {{ try ... }}`")),
+            .with_hint(format!("catch the error inside the loan: `with ({name}) {{ try ... }}`; or keep it in a `Box`, which is empty if it was lost")),
         Naming::Use(first) | Naming::Peek(first) => error(format!("the capsule `{name}` is used more than once"))
             .with_label(again.span(), "used again here")
             .with_label(first, "first used here")
             .with_note("any use of a `^a` variable gives its capsule away, except reading a shareable value from it")
-            .with_hint(format!("to work on it and keep it, write `with ({name}) {{ ... }}`")),
+.with_advice(advice::for_reuse(program, variable, first, again.span())),
     }
 }

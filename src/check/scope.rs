@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::{Checker, hinted, hints, name_error};
 use crate::diagnostic::Diagnostic;
 use crate::source::{FileId, Span};
-use crate::syntax::tree::Name;
+use crate::syntax::tree::{Name, TypeName};
 use crate::typed::{Local, LocalId, Qualifier, Type};
 
 #[derive(Default)]
@@ -54,7 +54,7 @@ impl Checker<'_> {
 
     /// A variable that is in no scope, so that only the checker can name it.
     pub(super) fn add_local(&mut self, name: &Name, ty: Type, qualifier: Qualifier) -> LocalId {
-        self.program.locals.push(Local { name: name.text.clone(), ty, qualifier, span: name.span });
+        self.program.locals.push(Local { name: name.text.clone(), ty, qualifier, span: name.span, type_span: None });
         self.scopes.is_declared.push(false);
         LocalId(self.program.locals.len() as u32 - 1)
     }
@@ -88,6 +88,13 @@ impl Checker<'_> {
     pub(super) fn declare(&mut self, name: &Name, ty: Type, qualifier: Qualifier) -> LocalId {
         let variable = self.announce(name, ty, qualifier);
         self.reach_declaration(variable);
+        variable
+    }
+
+    /// Notes where the type of a variable is written, and gives the variable.
+    pub(super) fn written_as(&mut self, variable: LocalId, ty: &TypeName) -> LocalId {
+        self.program.locals[variable.0 as usize].type_span =
+            Some(ty.span).filter(|&ty| ty != self.program[variable].span);
         variable
     }
 

@@ -1,6 +1,7 @@
 //! Errors and warnings as data: a title, underlined spans, notes, a hint and a call stack.
 
 mod fault;
+mod fix;
 #[cfg(feature = "cli")]
 mod json;
 mod kind;
@@ -12,6 +13,7 @@ mod render_tests;
 pub(crate) mod size;
 
 pub(crate) use fault::Fault;
+pub(crate) use fix::{Advice, Change};
 pub use kind::ErrorKind;
 pub(crate) use reading::encoding_warnings;
 pub(crate) use render::stderr_has_colour;
@@ -29,6 +31,8 @@ pub(crate) struct Diagnostic {
     pub(crate) labels: Vec<Label>,
     pub(crate) notes: Vec<String>,
     pub(crate) hint: Option<String>,
+    /// The rewrite that the hint describes, if one could be worked out. See [`Diagnostic::edits`].
+    pub(crate) fix: Vec<Change>,
     pub(crate) stack: Option<CallStack>,
 }
 
@@ -65,6 +69,7 @@ impl Diagnostic {
             labels: Vec::new(),
             notes: Vec::new(),
             hint: None,
+            fix: Vec::new(),
             stack: None,
         }
     }
@@ -90,7 +95,7 @@ impl Diagnostic {
     }
 
     pub(crate) fn with_hint(mut self, hint: impl Into<String>) -> Self {
-        self.hint = Some(hint.into());
+        (self.hint, self.fix) = (Some(hint.into()), Vec::new());
         self
     }
 }

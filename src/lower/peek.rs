@@ -25,7 +25,13 @@ impl Lowering<'_> {
                     statements.push(Statement::Evaluate(self.length_at(variable, &steps, step.span)));
                 }
                 let (ty, span) = (self.key_type(&steps, variable), self.to[value].span);
-                let kept = self.add_local(Local { name: "index".into(), ty, qualifier: Qualifier::Plain, span });
+                let kept = self.add_local(Local {
+                    name: "index".into(),
+                    ty,
+                    qualifier: Qualifier::Plain,
+                    span,
+                    type_span: None,
+                });
                 statements.push(self.declare(kept, value));
                 index = Some(self.read(kept, span));
             }

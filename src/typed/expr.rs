@@ -320,7 +320,7 @@ impl Statement {
         }
     }
 
-    fn children(&self) -> Vec<ExprId> {
+    pub(super) fn children(&self) -> Vec<ExprId> {
         match self {
             Statement::Evaluate(value) => vec![*value],
             _ => self.declarations().iter().map(|declaration| declaration.value).collect(),

@@ -5,6 +5,7 @@
 //! arena, so a very long program is dropped without recursion; code that walks them recursively
 //! goes through [`crate::syntax::stack::with_room`].
 
+pub(crate) mod advice;
 pub(crate) mod builtin;
 mod expr;
 mod surface;
@@ -103,6 +104,8 @@ pub(crate) struct Class {
 pub(crate) struct Field {
     pub(crate) name: Arc<str>,
     pub(crate) ty: Type,
+    /// As [`Local::type_span`].
+    pub(crate) type_span: Option<Span>,
 }
 
 #[derive(Clone, Debug)]
@@ -140,4 +143,6 @@ pub(crate) struct Local {
     pub(crate) qualifier: Qualifier,
     /// The name in the declaration.
     pub(crate) span: Span,
+    /// The type in the declaration, if a hint may rewrite that.
+    pub(crate) type_span: Option<Span>,
 }

@@ -6,6 +6,7 @@ use crate::bytecode::{Item, Module};
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::memory::graph::{self, Step};
 use crate::memory::{Breach, Key, Layout, Memory, Word};
+use crate::typed::advice::{self, Culprit};
 use crate::typed::{self, ExprId, ExprKind, LocalId, Place, UnaryOp};
 
 /// A longer path is shown by this many steps at each end.
@@ -39,7 +40,7 @@ fn short_name(program: &typed::Program, kind: &ExprKind) -> Option<String> {
 
 impl<M: Memory> Fiber<M> {
     /// The fiber stands at the check, with its scope still open. A search looks at no more than
-    /// `budget` objects.
+    /// `budget` objects. Only without a budget is the program searched for a rewrite.
     pub(super) fn explain(&mut self, module: &Module, root: Word, breach: Breach, budget: usize) -> Diagnostic {
         let (program, schema, position) = (&module.program, &module.schema, module.expr_at(self.frames.pc));
         let value = match position.kind {
@@ -75,31 +76,13 @@ impl<M: Memory> Fiber<M> {
             };
             diagnostic = diagnostic.with_label(variable.span, text);
         }
-        let hint = match (value, name) {
-            _ if breach.extruded_at.is_some() => {
-                "store a `copy(...)` there instead, or keep the original there and hand over a `copy(...)`".into()
-            }
-            (ExprKind::Read(Place::Local(variable)), Some(name))
-                if root == breach.offender && holder.is_some_and(|(holder, _)| holder == *variable) =>
-            {
-                match name.as_str() {
-                    "this" => "a method cannot give its own object away; hand over `copy(this)`".into(),
-                    _ => format!(
-                        "declare it `{class}^a {name}` to keep it a capsule until here, build it in this position, or hand over `copy({name})`"
-                    ),
-                }
-            }
-            (_, name) if root == breach.offender => {
-                format!(
-                    "it existed before this scope opened; build it in this position, or hand over `copy({})`",
-                    name.as_deref().unwrap_or("...")
-                )
-            }
-            _ => format!(
-                "give the value its own `copy(...)` of that {class}, or freeze it (`{class}^i`) so that threads can share it"
-            ),
-        };
-        diagnostic.with_hint(hint)
+        if budget != usize::MAX {
+            return diagnostic.with_hint(advice::GENERAL_HINT);
+        }
+        let (variable, leak) =
+            (holder.map(|(variable, _)| variable), breach.extruded_at.map(|store| module.origin(store)));
+        let culprit = Culprit { type_name: Some(class), variable, leak };
+        diagnostic.with_advice(advice::for_breach(program, module.origin(self.frames.pc), culprit))
     }
 
     /// A variable outside the innermost scope that reaches `object`, and how.

@@ -8,5 +8,6 @@ mod conventions;
 mod docs;
 mod examples;
 mod file_forms;
+mod hints;
 mod java;
 mod layers;
