@@ -77,9 +77,26 @@ pub(crate) struct Select {
 }
 
 pub(crate) struct SelectArm {
-    pub(crate) kind: typed::ArmKind,
+    pub(crate) action: ArmAction,
+    /// The arm is left out if this register holds `false`.
+    pub(crate) guard: Option<Reg>,
+    /// The channel, the thread or the milliseconds.
     pub(crate) operand: Reg,
     pub(crate) body: Pc,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ArmAction {
+    Receive,
+    /// The message stays in `src` until the arm is chosen. If another is, a capsule is dropped unless it `is_kept`.
+    Send {
+        src: Reg,
+        is_capsule: bool,
+        is_kept: bool,
+    },
+    Join,
+    Closed,
+    After,
 }
 
 pub(crate) struct Spawn {
@@ -90,6 +107,10 @@ pub(crate) struct Spawn {
     /// Gets the thread's handle, unless nobody wants it.
     pub(crate) dst: Option<Reg>,
     pub(crate) start: Pc,
+    /// It is a `spawn try`.
+    pub(crate) fails_alone: bool,
+    /// Its handle is kept, and the program cancels threads of that type.
+    pub(crate) is_cancellable: bool,
 }
 
 /// How an argument reaches a new thread's parameter.

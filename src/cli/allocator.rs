@@ -29,6 +29,22 @@ pub(super) fn flush_on_failure(outside: Arc<Outside>) {
     OUTSIDE.get_or_init(|| outside);
 }
 
+/// glibc reserves 64 MiB of address space for each OS thread that allocates, and twice that while it
+/// does so. Under `ulimit -v` those reservations get no more than a sixteenth of the limit.
+pub(super) fn spare_address_space() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        const LIMIT_PER_ARENA: libc::rlim_t = 1 << 30;
+        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+        // SAFETY: it only fills in `limit`.
+        unsafe { libc::getrlimit(libc::RLIMIT_AS, &raw mut limit) };
+        if limit.rlim_cur != libc::RLIM_INFINITY {
+            // SAFETY: no other thread is running yet. The first arena reserves nothing.
+            unsafe { libc::mallopt(libc::M_ARENA_MAX, 1 + (limit.rlim_cur / LIMIT_PER_ARENA).min(1024) as i32) };
+        }
+    }
+}
+
 // SAFETY: every call goes to `System` unchanged, and `give_up` neither returns nor unwinds.
 unsafe impl GlobalAlloc for Allocator {
     #[inline]

@@ -10,6 +10,7 @@ mod explain;
 mod load;
 mod mode;
 mod run;
+mod signals;
 mod stats;
 mod step;
 mod stress;
@@ -53,6 +54,7 @@ enum Command {
 
 /// Runs the command on the process's arguments.
 pub fn main() -> ExitCode {
+    allocator::spare_address_space();
     match Cli::parse().command {
         Command::Run(args) => run::main(args),
         Command::Check(args) => check::main(args),

@@ -4,13 +4,12 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::load::{self, REJECTED};
 use super::mode::Engine;
 use super::trace::{self, Trace};
-use super::{allocator, stats};
+use super::{allocator, signals, stats};
 use crate::calculus::{self, Annotate};
 use crate::diagnostic::size::Size;
 use crate::diagnostic::{Diagnostic, ErrorKind};
@@ -19,9 +18,6 @@ use crate::outside::{self, Files, Input, Output, Outside};
 use crate::runtime::{self, MAX_WORKERS, Mode, Settings};
 use crate::source::Source;
 use crate::{bytecode, check, typed};
-
-/// The shell's convention for a program ended by Ctrl-C.
-pub(super) const INTERRUPTED: u8 = 130;
 
 /// Run a program
 #[derive(clap::Args)]
@@ -125,6 +121,7 @@ fn run_on_vm(program: typed::Program, source: &Arc<Source>, settings: Settings, 
     allocator::flush_on_failure(run.outside().clone());
     on_interrupt(run.outside().clone(), trace.clone());
     let report = run.run_main();
+    report.warnings.iter().for_each(|warning| load::report(warning, source));
     let mut status = conclude(report.error.clone(), source);
     if !finish_trace(trace.as_ref(), report.error.as_ref()) {
         status = ExitCode::FAILURE;
@@ -158,21 +155,11 @@ fn finish_trace(trace: Option<&Trace>, ending: Option<&Diagnostic>) -> bool {
     trace.is_none_or(|trace| trace.finish(ending).inspect_err(load::report_alone).is_ok())
 }
 
-/// Makes Ctrl-C write out the trace and what was printed before the process ends.
+/// Has the trace and what was printed written out before a signal ends the process.
 fn on_interrupt(outside: Arc<Outside>, trace: Option<Trace>) {
-    let is_flushing = AtomicBool::new(false);
-    // Without a handler the signal still ends the process, so a failure here needs no report.
-    let _ = ctrlc::set_handler(move || {
-        if is_flushing.swap(true, Ordering::Relaxed) {
-            std::process::exit(INTERRUPTED.into());
-        }
-        // On a thread of its own, so that a second signal gets through if the pipe is full.
-        let (outside, trace) = (outside.clone(), trace.clone());
-        std::thread::spawn(move || {
-            finish_trace(trace.as_ref(), Some(&Diagnostic::error(ErrorKind::Cancelled, "the run was interrupted")));
-            outside.seal_output(Duration::MAX);
-            std::process::exit(INTERRUPTED.into());
-        });
+    signals::before_ending(move || {
+        finish_trace(trace.as_ref(), Some(&Diagnostic::error(ErrorKind::Cancelled, "the run was interrupted")));
+        outside.seal_output(Duration::MAX);
     });
 }
 

@@ -12,7 +12,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::load::{self, REJECTED};
 use super::mode::vm_mode;
-use super::run::{INTERRUPTED, fresh_seed, parse_workers};
+use super::run::{fresh_seed, parse_workers};
+use super::signals::INTERRUPTED;
 use crate::bytecode::{self, Intrinsic, Module};
 use crate::check;
 use crate::diagnostic::size::Size;

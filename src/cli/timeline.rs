@@ -108,6 +108,8 @@ impl<W: Write> Timeline<W> {
             "close" => self.mark(thread, name, format_args!(r#""channel":{channel}"#)),
             "check" => self.mark(thread, name, format_args!(r#""passed":{passed}"#)),
             "collect" => self.mark(thread, name, format_args!(r#""bytes":{bytes}"#)),
+            "cancel" => self.mark(thread, name, format_args!(r#""child":{}"#, tid(child))),
+            "cancelled" | "fail" => self.mark(thread, name, format_args!("")),
             "block" => self.count_wait(thread, 1),
             "wake" => self.count_wait(thread, -1),
             "exit" => self.tracks.remove(&thread).into_iter().for_each(|track| self.end_slice(thread, &track)),

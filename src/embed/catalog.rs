@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::bytecode::Module;
 use crate::memory::ShapeId;
-use crate::typed::{self, ClassId, FunctionId, InterfaceId, Type};
+use crate::typed::{self, ClassId, FunctionId, Holders, InterfaceId, Type};
 
 pub(super) struct Catalog {
     /// Each type that the program mentions, by its spelling.
@@ -24,7 +24,7 @@ pub(super) struct Catalog {
 impl Catalog {
     pub(super) fn new(module: &Module) -> Self {
         let program = &module.program;
-        let types = mentioned_types(program);
+        let (types, holders) = (mentioned_types(program), Holders::new(program));
         let shape = |ty: &Type| match ty {
             Type::Class(class) => Some(ShapeId::of_class(*class)),
             Type::Nullable(_) => None,
@@ -38,7 +38,7 @@ impl Catalog {
                 .map(|(id, function)| (function.name.clone(), id))
                 .collect(),
             classes: classes_by_type(program),
-            reach_handles: reach_handles(program, &types),
+            reach_handles: holders.leading_to(holders.handle_types()),
             types: types.into_iter().map(|ty| (ty.spelling(program), ty)).collect(),
         }
     }
@@ -54,45 +54,14 @@ fn classes_by_type(program: &typed::Program) -> FxHashMap<Type, Vec<(Arc<str>, T
     classes
 }
 
-fn argument(ty: &Type) -> Option<&Type> {
-    match ty {
-        Type::Nullable(inner)
-        | Type::Array(inner)
-        | Type::Map(_, inner)
-        | Type::Box(inner)
-        | Type::Chan(inner)
-        | Type::Thread(inner) => Some(inner),
-        _ => None,
-    }
-}
-
 fn mentioned_types(program: &typed::Program) -> FxHashSet<Type> {
     let mut types = FxHashSet::from_iter([Type::Int, Type::Float, Type::Bool, Type::Str]);
     types.extend((0..program.classes.len() as u32).map(|id| Type::Class(ClassId(id))));
     types.extend((0..program.interfaces.len() as u32).map(|id| Type::Interface(InterfaceId(id))));
-    for ty in program.types().flat_map(|ty| std::iter::successors(Some(ty), |ty| argument(ty))) {
+    for ty in program.types().flat_map(|ty| std::iter::successors(Some(ty), |ty| ty.argument())) {
         if !matches!(ty, Type::Void | Type::Never | Type::Null) && !types.contains(ty) {
             types.insert(ty.clone());
         }
     }
     types
-}
-
-/// Starts from the channel and thread types, and adds every type that can contain one already found.
-fn reach_handles(program: &typed::Program, types: &FxHashSet<Type>) -> FxHashSet<Type> {
-    let mut holders: FxHashMap<Type, Vec<Type>> = FxHashMap::default();
-    let mut note = |held: &Type, holder: Type| holders.entry(held.clone()).or_default().push(holder);
-    types.iter().for_each(|ty| argument(ty).into_iter().for_each(|inner| note(inner, ty.clone())));
-    for (ty, class) in (0..).map(|id| Type::Class(ClassId(id))).zip(&program.classes) {
-        class.fields.iter().for_each(|field| note(&field.ty, ty.clone()));
-        class.implements.iter().for_each(|(interface, _)| note(&ty, Type::Interface(*interface)));
-    }
-    let mut pending: Vec<_> =
-        types.iter().filter(|ty| matches!(ty, Type::Chan(_) | Type::Thread(_))).cloned().collect();
-    let mut reach = FxHashSet::default();
-    while let Some(ty) = pending.pop() {
-        pending.extend(holders.remove(&ty).unwrap_or_default());
-        reach.insert(ty);
-    }
-    reach
 }

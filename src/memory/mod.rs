@@ -20,6 +20,7 @@
 
 mod copy;
 pub(crate) mod graph;
+pub(crate) mod handles;
 mod heap;
 pub(crate) mod meter;
 mod parcel;

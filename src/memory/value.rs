@@ -72,6 +72,11 @@ impl Handle {
         Self(unsafe { NonNull::new_unchecked(Arc::as_ptr(resource).cast::<()>().cast_mut()) })
     }
 
+    /// That of the resource, as `Arc::as_ptr` gives it.
+    pub(super) fn address(self) -> usize {
+        self.0.addr().get()
+    }
+
     /// The resource, as the type that the script's type stands for.
     pub(crate) fn get<R: Resource>(&self) -> &R {
         // SAFETY: rules 1 and 2.

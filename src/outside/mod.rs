@@ -4,11 +4,13 @@ mod files;
 mod printer;
 pub(crate) mod random;
 mod replace;
+mod streams;
 #[cfg(test)]
 mod tests;
 
 use std::io::{self, Cursor, Read, Write};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
@@ -17,7 +19,7 @@ use crate::diagnostic::{self, Diagnostic, ErrorKind, Fault};
 use crate::source::decode::{self, ReadError, TextReader};
 use files::FileSystem;
 pub(crate) use printer::OutputError;
-use printer::Printer;
+use printer::{Device, Printer};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
@@ -69,7 +71,10 @@ type InputReader = TextReader<Box<dyn Read + Send>>;
 pub(crate) struct Outside {
     settings: Settings,
     printer: Printer,
+    /// The run flushes to a pipe on an OS thread of its own.
+    delegates_flushes: AtomicBool,
     input: Mutex<InputReader>,
+    unread: Mutex<Option<Result<Option<String>, Fault>>>,
     files: FileSystem,
     /// The inputs that have had their warning about Windows-1252.
     warned: Mutex<FxHashSet<String>>,
@@ -83,9 +88,14 @@ impl Outside {
             Input::Denied => TextReader::new(Box::new(io::empty())),
         };
         Self {
-            printer: Printer::new(settings.output),
+            printer: match settings.output {
+                Output::Stdout => Printer::new(Some(Box::new(io::stdout())), streams::standard_output()),
+                Output::Captured => Printer::new(None, Device::File),
+            },
+            delegates_flushes: AtomicBool::new(false),
             input: Mutex::new(input),
             files: FileSystem::new(settings.files, settings.max_bytes),
+            unread: Mutex::default(),
             warned: Mutex::default(),
             settings,
         }
@@ -95,10 +105,33 @@ impl Outside {
         &self.settings.args
     }
 
-    /// Writes `line` and a newline, never mixed with another thread's.
-    #[inline]
+    /// Writes `line` and a newline, never mixed with another thread's. It may wait for a full pipe.
     pub(crate) fn print(&self, line: &str) -> Result<(), OutputError> {
-        self.printer.print(line)
+        self.print_without_waiting(line, "\n")?;
+        if self.output_is_backed_up() { self.flush() } else { Ok(()) }
+    }
+
+    /// For a caller that first waits in its own way while [`Self::output_is_backed_up`].
+    #[inline]
+    pub(crate) fn print_without_waiting(&self, text: &str, line_end: &str) -> Result<(), OutputError> {
+        self.printer.print(text, line_end)
+    }
+
+    /// Whether the reader of a pipe is so far behind that a thread should wait for a flush before it prints.
+    #[inline]
+    pub(crate) fn output_is_backed_up(&self) -> bool {
+        self.printer.is_backed_up()
+    }
+
+    /// Flushes, unless that could mean waiting for a pipe. Then it gives `true` if the caller must have
+    /// another OS thread flush.
+    #[inline]
+    pub(crate) fn flush_or_delegate(&self) -> Result<bool, OutputError> {
+        self.printer.flush_or_delegate().inspect(|&is_delegated| {
+            if is_delegated {
+                self.delegates_flushes.store(true, Relaxed);
+            }
+        })
     }
 
     /// Costs one relaxed load when nothing is buffered.
@@ -107,7 +140,7 @@ impl Outside {
         self.printer.flush()
     }
 
-    /// The last use of the output, by a thread that will end the process. Later prints wait for ever.
+    /// The last use of the output, by a thread that will end the process. Nothing is written after it.
     #[cfg(feature = "cli")]
     pub(crate) fn seal_output(&self, patience: std::time::Duration) {
         self.printer.seal(patience);
@@ -131,12 +164,22 @@ impl Outside {
     /// The next line of input without its line end, or `None` at the end. It may block.
     pub(crate) fn read_line(&self) -> Result<Option<String>, Fault> {
         self.show_output();
-        self.next_line(&mut self.input.lock())
+        let mut input = self.input.lock();
+        let unread = self.unread.lock().take();
+        unread.unwrap_or_else(|| self.next_line(&mut input))
+    }
+
+    /// Keeps for the next reader what [`Self::read_line`] gave to a thread that has been cancelled.
+    pub(crate) fn unread_line(&self, line: Result<Option<String>, Fault>) {
+        *self.unread.lock() = Some(line);
     }
 
     /// What [`Self::read_line`] would give, if it can be had without waiting for anything.
     pub(crate) fn buffered_line(&self) -> Option<Result<Option<String>, Fault>> {
         let mut input = self.input.try_lock()?;
+        if let Some(line) = self.unread.lock().take() {
+            return Some(line);
+        }
         match self.settings.input {
             Input::Stdin => Some(input.buffered_line()?.map_err(|error| read_fault(STANDARD_INPUT, error))),
             Input::Text(_) | Input::Denied => Some(self.next_line(&mut input)),
@@ -169,14 +212,20 @@ impl Outside {
     /// It may block.
     pub(crate) fn write_file(&self, path: &str, text: &str) -> Result<(), Fault> {
         self.show_output();
+        if self.printer.is_pipe() && streams::is_standard_output(path) {
+            let _ = self.printer.flush();
+        }
         self.files
             .write(path, text)
             .map_err(|error| Fault::new(ErrorKind::Io, format!("cannot write `{path}`: {}", decode::describe(&error))))
     }
 
     /// Before anything that may wait. The printer keeps a failure for the next `print` or `flush`.
+    /// A flush that was delegated is not waited for, or a full pipe would stop threads that do not print.
     fn show_output(&self) {
-        let _ = self.printer.flush();
+        if !self.delegates_flushes.load(Relaxed) {
+            let _ = self.printer.flush();
+        }
     }
 
     /// A run whose output is captured keeps off the process's streams, and tells the log instead.

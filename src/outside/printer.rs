@@ -1,17 +1,23 @@
 //! A program's output: whole lines, buffered unless someone is watching.
+//!
+//! Printing only appends to a buffer, which has a lock apart from the stream's. So while one OS
+//! thread waits for the reader of a full pipe, the others can still print, and go on.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::mem;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-use super::Output;
 use crate::diagnostic::{ErrorKind, Fault};
 use crate::source::decode::describe;
 
-/// Half of a Linux pipe, so that a write seldom waits for the reader.
+/// Lines are written to a file once this many bytes of them wait.
 const BUFFER_BYTES: usize = 32 * 1024;
+/// Those who print to a pipe must wait once this many bytes do. It is twice what a Linux pipe holds.
+const BACKLOG_BYTES: usize = 128 * 1024;
+/// A pipe takes this much whole or not at all, so a process that dies while it waits cuts no shorter line.
+const ATOMIC_BYTES: usize = 4096;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum OutputError {
@@ -20,94 +26,147 @@ pub(crate) enum OutputError {
     Failed(Fault),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Device {
+    Terminal,
+    File,
+    /// A pipe or a socket, whose reader can keep a write waiting for any time.
+    Pipe,
+}
+
 pub(super) struct Printer {
-    state: Mutex<State>,
-    /// Whether [`Printer::flush`] has lines to write or a failure to report. Changed only under the lock.
+    buffer: Mutex<Buffer>,
+    /// `None` when the lines are captured. It is locked before the buffer.
+    sink: Option<Mutex<Sink>>,
+    device: Device,
+    /// Whether some line is not yet written, or there is a failure to report. This and the next change only under the
+    /// buffer's lock.
     needs_flush: AtomicBool,
+    is_backed_up: AtomicBool,
+    /// Someone has undertaken to call [`Printer::flush`], and has not begun.
+    is_flush_promised: AtomicBool,
 }
 
-struct State {
+#[derive(Default)]
+struct Buffer {
     lines: String,
-    /// `None` when the lines are captured.
-    sink: Option<Sink>,
-}
-
-struct Sink {
-    stream: Box<dyn Write + Send>,
-    /// Lines are written once this many bytes of them wait.
-    threshold: usize,
     /// Lines were lost, so every later call fails too.
     failure: Option<OutputError>,
 }
 
+struct Sink {
+    stream: Box<dyn Write + Send>,
+    /// The lines that are being written. It changes places with the buffer, so neither is allocated again.
+    lines: String,
+}
+
 impl Printer {
-    pub(super) fn new(output: Output) -> Self {
-        match output {
-            Output::Stdout => Self::to_stream(Box::new(io::stdout()), io::stdout().is_terminal()),
-            Output::Captured => Self::with_sink(None),
-        }
+    /// Without a stream, the lines are captured.
+    pub(super) fn new(stream: Option<Box<dyn Write + Send>>, device: Device) -> Self {
+        let sink = stream.map(|stream| Mutex::new(Sink { stream, lines: String::new() }));
+        let (buffer, needs_flush, is_backed_up, is_flush_promised) = Default::default();
+        Self { buffer, sink, device, needs_flush, is_backed_up, is_flush_promised }
     }
 
-    pub(super) fn to_stream(stream: Box<dyn Write + Send>, is_terminal: bool) -> Self {
-        Self::with_sink(Some(Sink { stream, threshold: if is_terminal { 0 } else { BUFFER_BYTES }, failure: None }))
-    }
-
-    fn with_sink(sink: Option<Sink>) -> Self {
-        Self { state: Mutex::new(State { lines: String::new(), sink }), needs_flush: AtomicBool::new(false) }
-    }
-
-    pub(super) fn print(&self, line: &str) -> Result<(), OutputError> {
-        let state = &mut *self.state.lock();
-        match &state.sink {
-            Some(sink) if sink.failure.is_some() || state.lines.len() + line.len() >= sink.threshold => {
-                return self.write(state, &[line, "\n"]);
+    /// It never waits for a pipe: see [`Printer::is_backed_up`].
+    pub(super) fn print(&self, text: &str, line_end: &str) -> Result<(), OutputError> {
+        let mut buffer = self.buffer.lock();
+        buffer.failure.clone().map_or(Ok(()), Err)?;
+        buffer.lines.reserve(text.len() + line_end.len());
+        buffer.lines.push_str(text);
+        buffer.lines.push_str(line_end);
+        self.needs_flush.store(self.sink.is_some(), Relaxed);
+        match self.device {
+            Device::Pipe => self.is_backed_up.store(buffer.lines.len() >= BACKLOG_BYTES, Relaxed),
+            Device::File if buffer.lines.len() < BUFFER_BYTES => {}
+            Device::File | Device::Terminal => {
+                drop(buffer);
+                return self.flush();
             }
-            Some(_) => self.needs_flush.store(true, Ordering::Relaxed),
-            None => {}
         }
-        state.lines.push_str(line);
-        state.lines.push('\n');
         Ok(())
     }
 
+    pub(super) fn is_pipe(&self) -> bool {
+        self.device == Device::Pipe
+    }
+
+    /// Whether a thread should wait for a flush before it prints more.
+    #[inline]
+    pub(super) fn is_backed_up(&self) -> bool {
+        self.is_backed_up.load(Relaxed)
+    }
+
+    /// Returns once all that was printed before has been written.
     #[inline]
     pub(super) fn flush(&self) -> Result<(), OutputError> {
-        if self.needs_flush.load(Ordering::Relaxed) { self.write(&mut self.state.lock(), &[]) } else { Ok(()) }
+        match &self.sink {
+            Some(sink) if self.needs_flush.load(Relaxed) => self.write(&mut sink.lock()),
+            _ => Ok(()),
+        }
     }
 
-    /// Flushes and never lets go, so that the end of the process cuts no line short. It gives up
-    /// if another thread prints for longer than `patience`.
+    /// Flushes, unless that could mean waiting for a pipe. Then it gives `true` if the caller must
+    /// have another OS thread call [`Printer::flush`].
+    #[inline]
+    pub(super) fn flush_or_delegate(&self) -> Result<bool, OutputError> {
+        if !self.is_pipe() || !self.needs_flush.load(Relaxed) {
+            return self.flush().map(|()| false);
+        }
+        let buffer = self.buffer.lock();
+        buffer.failure.clone().map_or(Ok(()), Err)?;
+        Ok(!buffer.lines.is_empty() && !self.is_flush_promised.swap(true, Relaxed))
+    }
+
+    /// Flushes and never lets go of the stream, so that the end of the process cuts no line short. It
+    /// gives up if another thread prints for longer than `patience`.
     #[cfg(feature = "cli")]
     pub(super) fn seal(&self, patience: std::time::Duration) {
-        if let Some(mut state) = self.state.try_lock_for(patience) {
-            let _ = self.write(&mut state, &[]);
-            mem::forget(state);
+        if let Some(mut sink) = self.sink.as_ref().and_then(|sink| sink.try_lock_for(patience))
+            && self.buffer.try_lock_for(patience).is_some()
+        {
+            let _ = self.write(&mut sink);
+            mem::forget(sink);
         }
     }
 
-    /// Writes the buffer and then `rest`, which may be too large to be worth copying.
-    fn write(&self, state: &mut State, rest: &[&str]) -> Result<(), OutputError> {
-        let Some(sink) = &mut state.sink else { return Ok(()) };
-        if sink.failure.is_none() {
-            let mut parts = [state.lines.as_str()].into_iter().chain(rest.iter().copied());
-            let written = parts.try_for_each(|part| sink.stream.write_all(part.as_bytes()));
-            sink.failure = written.and_then(|()| sink.stream.flush()).err().map(OutputError::from);
-        }
-        state.lines.clear();
-        self.needs_flush.store(sink.failure.is_some(), Ordering::Relaxed);
-        sink.failure.clone().map_or(Ok(()), Err)
+    fn write(&self, Sink { stream, lines }: &mut Sink) -> Result<(), OutputError> {
+        let mut buffer = self.buffer.lock();
+        mem::swap(lines, &mut buffer.lines);
+        self.is_backed_up.store(false, Relaxed);
+        self.is_flush_promised.store(false, Relaxed);
+        let earlier_failure = buffer.failure.clone();
+        drop(buffer);
+        let piece_bytes = if self.is_pipe() { ATOMIC_BYTES } else { usize::MAX };
+        let failure =
+            earlier_failure.or_else(|| write_in_pieces(stream, lines.as_bytes(), piece_bytes).err().map(Into::into));
+        lines.clear();
+        lines.shrink_to(2 * BACKLOG_BYTES);
+        let mut buffer = self.buffer.lock();
+        self.needs_flush.store(failure.is_some() || !buffer.lines.is_empty(), Relaxed);
+        buffer.failure.clone_from(&failure);
+        failure.map_or(Ok(()), Err)
     }
 
     pub(super) fn take_captured(&self) -> String {
-        let mut state = self.state.lock();
-        if state.sink.is_none() { mem::take(&mut state.lines) } else { String::new() }
+        if self.sink.is_none() { mem::take(&mut self.buffer.lock().lines) } else { String::new() }
     }
 
     #[cfg(any(feature = "cli", test))]
     pub(super) fn captured_len(&self) -> usize {
-        let state = self.state.lock();
-        if state.sink.is_none() { state.lines.len() } else { 0 }
+        if self.sink.is_none() { self.buffer.lock().lines.len() } else { 0 }
     }
+}
+
+/// Each piece is as many whole lines as fit in `most` bytes, or else one line.
+fn write_in_pieces(stream: &mut dyn Write, mut text: &[u8], most: usize) -> io::Result<()> {
+    while text.len() > most {
+        let line_end = memchr::memrchr(b'\n', &text[..most]).or_else(|| memchr::memchr(b'\n', text));
+        let (piece, rest) = text.split_at(line_end.map_or(text.len(), |line_end| line_end + 1));
+        stream.write_all(piece)?;
+        text = rest;
+    }
+    stream.write_all(text).and_then(|()| stream.flush())
 }
 
 impl Drop for Printer {

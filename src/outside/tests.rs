@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::{Files, Input, OutputError, Outside, Printer, Settings};
+use super::{Device, Files, Input, OutputError, Outside, Printer, Settings};
 use crate::diagnostic::ErrorKind;
 
 #[derive(Clone, Default)]
@@ -44,14 +44,14 @@ fn with_files(files: Files) -> Outside {
 
 #[test]
 fn a_terminal_gets_each_line_at_once_and_a_pipe_at_a_flush() {
-    for (is_terminal, before_flush) in [(true, "one\n"), (false, "")] {
+    for (device, before_flush) in [(Device::Terminal, "one\n"), (Device::Pipe, "")] {
         let screen = Screen::default();
-        let printer = Printer::to_stream(Box::new(screen.clone()), is_terminal);
-        printer.print("one").unwrap();
+        let printer = Printer::new(Some(Box::new(screen.clone())), device);
+        printer.print("one", "\n").unwrap();
         assert_eq!(screen.text(), before_flush);
         printer.flush().unwrap();
         assert_eq!(screen.text(), "one\n");
-        printer.print("two").unwrap();
+        printer.print("two", "\n").unwrap();
         drop(printer);
         assert_eq!(screen.text(), "one\ntwo\n");
     }
@@ -60,11 +60,11 @@ fn a_terminal_gets_each_line_at_once_and_a_pipe_at_a_flush() {
 #[test]
 fn lines_from_several_threads_stay_whole() {
     let screen = Screen::default();
-    let printer = Printer::to_stream(Box::new(screen.clone()), false);
+    let printer = Printer::new(Some(Box::new(screen.clone())), Device::File);
     let lines = ["a".repeat(10), "b".repeat(1000), "c".repeat(50_000)];
     std::thread::scope(|scope| {
         for line in &lines {
-            scope.spawn(|| (0..100).for_each(|_| printer.print(line).unwrap()));
+            scope.spawn(|| (0..100).for_each(|_| printer.print(line, "\n").unwrap()));
         }
     });
     printer.flush().unwrap();
@@ -74,13 +74,13 @@ fn lines_from_several_threads_stay_whole() {
 
 #[test]
 fn a_failure_to_write_is_told_to_every_later_call() {
-    let printer = Printer::to_stream(Box::new(Failing(io::ErrorKind::BrokenPipe)), false);
-    assert_eq!(printer.print("buffered"), Ok(()));
-    for result in [printer.flush(), printer.print("more"), printer.flush()] {
+    let printer = Printer::new(Some(Box::new(Failing(io::ErrorKind::BrokenPipe))), Device::File);
+    assert_eq!(printer.print("buffered", "\n"), Ok(()));
+    for result in [printer.flush(), printer.print("more", "\n"), printer.flush()] {
         assert_eq!(result, Err(OutputError::Closed));
     }
-    let printer = Printer::to_stream(Box::new(Failing(io::ErrorKind::StorageFull)), true);
-    assert!(matches!(printer.print("x"), Err(OutputError::Failed(fault)) if fault.kind == ErrorKind::Io));
+    let printer = Printer::new(Some(Box::new(Failing(io::ErrorKind::StorageFull))), Device::Terminal);
+    assert!(matches!(printer.print("x", "\n"), Err(OutputError::Failed(fault)) if fault.kind == ErrorKind::Io));
 }
 
 #[test]

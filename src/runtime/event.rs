@@ -26,6 +26,8 @@ pub(crate) enum EventKind {
         channel: u64,
         message: u64,
         bytes: usize,
+        /// It was on offer, and has been taken ahead of any sender that waits.
+        is_taken: bool,
     },
     /// The sender may go on.
     Sent {
@@ -45,6 +47,13 @@ pub(crate) enum EventKind {
     },
     Block,
     Wake,
+    Cancel {
+        target: u64,
+    },
+    /// The thread ends early. `Exit` follows, as it does after `Fail`.
+    Cancelled,
+    /// An error ends this thread alone.
+    Fail,
     Exit,
 }
 
@@ -72,7 +81,7 @@ impl Event {
         let thread = self.thread;
         match self.kind {
             EventKind::Spawn { child } => debug!(target: "capsule", thread, child, site = self.pc, "spawn"),
-            EventKind::Send { channel, message, bytes } => {
+            EventKind::Send { channel, message, bytes, .. } => {
                 debug!(target: "capsule", thread, channel, id = message, bytes, "send")
             }
             EventKind::Receive { channel, message, bytes } => {
@@ -81,6 +90,9 @@ impl Event {
             EventKind::Close { channel } => debug!(target: "capsule", thread, channel, "close"),
             EventKind::Block => debug!(target: "capsule", thread, "block"),
             EventKind::Wake => debug!(target: "capsule", thread, "wake"),
+            EventKind::Cancel { target } => debug!(target: "capsule", thread, child = target, "cancel"),
+            EventKind::Cancelled => debug!(target: "capsule", thread, "cancelled"),
+            EventKind::Fail => debug!(target: "capsule", thread, "fail"),
             EventKind::Exit => debug!(target: "capsule", thread, "exit"),
             EventKind::NewChannel { .. } | EventKind::Sent { .. } | EventKind::SawClosed { .. } => {}
         }

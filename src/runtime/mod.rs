@@ -1,13 +1,16 @@
 //! Threads, channels and timers, and the scheduler that runs them.
 
 mod channel;
+mod cycles;
 mod event;
 mod holds;
 mod machine;
 mod mode;
 mod pool;
 mod report;
+mod selecting;
 mod service;
+mod supervision;
 mod sync;
 mod task;
 mod timers;
@@ -73,6 +76,8 @@ impl Default for Settings {
 #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the command shows the figures"))]
 pub(crate) struct Report {
     pub(crate) error: Option<Diagnostic>,
+    /// The errors of `spawn try` threads that nobody joined.
+    pub(crate) warnings: Vec<Diagnostic>,
     pub(crate) tally: Tally,
     pub(crate) peak_bytes: usize,
     pub(crate) elapsed: Duration,

@@ -139,8 +139,10 @@ impl<M: Memory> World<M> {
     ) -> Option<(usize, String)> {
         let module = &*self.env.module;
         let mut by_thread: BTreeMap<(Option<Pc>, Holding), (usize, usize)> = BTreeMap::new();
-        let mut weigh = |Task { fiber, .. }: &mut Task<M>| {
-            let footprint = fiber.footprint(module);
+        let mut weigh = |task: &mut Task<M>| {
+            let mut footprint = task.unsent_capsule().map(M::capsule_footprint).unwrap_or_default();
+            let fiber = &mut task.fiber;
+            footprint += fiber.footprint(module);
             let stack = fiber.stack_bytes() + size_of::<Task<M>>();
             for (holding, bytes) in
                 [(Holding::Objects, footprint.objects), (Holding::Strings, footprint.strings), (Holding::Stack, stack)]

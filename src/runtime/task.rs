@@ -2,25 +2,65 @@
 
 use std::sync::Arc;
 
-use super::channel::{Queue, Wake};
-use super::sync::AtomicBool;
+use super::channel::{Queue, Ticket, Wake};
+use super::supervision::Supervision;
+use super::sync::AtomicU64;
 use crate::bytecode::Pc;
 use crate::memory::{Memory, Parcel, Resource, Word, meter};
-use crate::vm::Fiber;
+use crate::vm::{Env, Fiber, NoShortcuts, Request, Shortcuts};
 
-/// A lightweight thread. Whoever has the box owns it: a worker, a run queue, a channel or a timer.
+pub(super) const NOBODY: u64 = u64::MAX;
+
+/// A lightweight thread. Whoever has the box owns it: a worker, a run queue, a channel or its ticket.
 pub(crate) struct Task<M: Memory> {
     pub(crate) fiber: Fiber<M>,
     /// Where its result goes, if anyone can join it.
     pub(super) result: Option<Arc<Channel<M>>>,
+    /// It is made when it is first needed.
+    pub(super) ticket: Option<Arc<Ticket<Waiter<M>>>>,
     /// When its `sleep` or `after` ends. It outlasts a select's looking again.
     pub(super) deadline: Option<std::num::NonZeroU64>,
+    /// The message of a send that `cancel` may still call off.
+    pub(super) unsent: Option<Box<Parcel<M>>>,
 }
 
 impl<M: Memory> Task<M> {
     pub(crate) fn new(fiber: Fiber<M>, result: Option<Arc<Channel<M>>>) -> Box<Self> {
         meter::charge(size_of::<Self>());
-        Box::new(Self { fiber, result, deadline: None })
+        Box::new(Self { fiber, result, ticket: None, deadline: None, unsent: None })
+    }
+
+    /// Runs the thread until its next request. One that can be cancelled takes no shortcuts, so that each of its
+    /// channel operations is a request. Once it is cancelled it gets no fuel, so its next call or loop round is one too.
+    #[inline(always)]
+    pub(crate) fn run(&mut self, env: &Env<M>, fuel: &mut i32, shortcuts: &mut dyn Shortcuts<M>) -> Request<M> {
+        match self.fiber.is_cancellable {
+            false => self.fiber.run(env, fuel, shortcuts),
+            true => self.run_cancellably(env, fuel),
+        }
+    }
+
+    #[inline(never)]
+    fn run_cancellably(&mut self, env: &Env<M>, fuel: &mut i32) -> Request<M> {
+        match self.is_cancelled() {
+            false => self.fiber.run(env, fuel, &mut NoShortcuts),
+            true if self.fiber.stands_at_builtin(&env.module) => Request::Preempted,
+            true => self.fiber.run(env, &mut 0, &mut NoShortcuts),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn is_cancelled(&self) -> bool {
+        self.fiber.is_cancellable && self.ticket.as_ref().is_some_and(|ticket| ticket.is_cancelled())
+    }
+
+    pub(super) fn ticket(&mut self) -> &Arc<Ticket<Waiter<M>>> {
+        self.ticket.get_or_insert_with(Ticket::new)
+    }
+
+    /// The capsule that it owns outside its frames.
+    pub(crate) fn unsent_capsule(&self) -> Option<Word> {
+        self.unsent.as_ref()?.capsule()
     }
 
     pub(super) fn into_fiber(self) -> Fiber<M> {
@@ -39,16 +79,21 @@ pub(crate) enum Waiter<M: Memory> {
 /// A `Chan`, or a `Thread`: the channel that will carry a thread's result.
 pub(crate) struct Channel<M: Memory> {
     pub(crate) queue: Queue<Parcel<M>, Waiter<M>>,
-    /// Names it in the events of an observed run.
-    pub(crate) number: u64,
     pub(crate) made_at: Pc,
-    pub(super) joined: AtomicBool,
+    /// The thread that has called `join` on it, or [`NOBODY`].
+    pub(super) joiner: AtomicU64,
+    pub(super) supervision: Option<Box<Supervision<M>>>,
 }
 
 impl<M: Memory> Channel<M> {
-    pub(super) fn new(capacity: usize, number: u64, made_at: Pc) -> Arc<Self> {
+    pub(super) fn new(
+        capacity: usize,
+        number: u64,
+        made_at: Pc,
+        supervision: Option<Box<Supervision<M>>>,
+    ) -> Arc<Self> {
         meter::charge(size_of::<Self>());
-        Arc::new(Self { queue: Queue::new(capacity), number, made_at, joined: AtomicBool::new(false) })
+        Arc::new(Self { queue: Queue::new(capacity, number), made_at, joiner: AtomicU64::new(NOBODY), supervision })
     }
 }
 
@@ -70,5 +115,5 @@ impl<M: Memory> Resource for Channel<M> {
 
 #[test]
 fn an_idle_thread_is_small() {
-    assert!(size_of::<Task<crate::memory::Store>>() <= 168);
+    assert!(size_of::<Task<crate::memory::Store>>() <= 184);
 }

@@ -1,54 +1,92 @@
-//! The deadlines of sleeping and selecting threads, in nanoseconds since the run began.
+//! The alarms of sleeping and selecting threads, in nanoseconds since the run began.
+//!
+//! An alarm may be earlier than its thread's deadline, or outlast its wait: see [`Ticket`].
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::channel::Ticket;
+use super::channel::{Alarm, NEVER, Review, Ticket};
 use super::sync::{AtomicU64, Mutex, Ordering::Relaxed};
 
-const NEVER: u64 = u64::MAX;
-
-/// By deadline and thread.
-type Waiting<W> = BTreeMap<(u64, u64), Arc<Ticket<W>>>;
+/// By time and thread.
+type Alarms<W> = BTreeMap<(u64, u64), Arc<Ticket<W>>>;
 
 pub(crate) struct Timers<W> {
-    waiting: Mutex<Waiting<W>>,
-    /// The first deadline, so that a busy worker can ask without locking.
+    alarms: Mutex<Alarms<W>>,
+    /// The first alarm, so that a busy worker can ask without locking.
     earliest: AtomicU64,
 }
 
 impl<W> Timers<W> {
     pub(super) fn new() -> Self {
-        Self { waiting: Mutex::new(BTreeMap::new()), earliest: AtomicU64::new(NEVER) }
+        Self { alarms: Mutex::new(BTreeMap::new()), earliest: AtomicU64::new(NEVER) }
     }
 
-    fn change<R>(&self, change: impl FnOnce(&mut Waiting<W>) -> R) -> R {
-        let mut waiting = self.waiting.lock();
-        let result = change(&mut waiting);
-        self.earliest
-            .store(waiting.first_key_value().map_or(NEVER, |((deadline, _), _)| *deadline.min(&(NEVER - 1))), Relaxed);
+    fn change<R>(&self, change: impl FnOnce(&mut Alarms<W>) -> R) -> R {
+        let mut alarms = self.alarms.lock();
+        let result = change(&mut alarms);
+        self.earliest.store(alarms.first_key_value().map_or(NEVER, |((at, _), _)| *at), Relaxed);
         result
     }
 
-    pub(super) fn set(&self, deadline: u64, thread: u64, ticket: Arc<Ticket<W>>) {
-        self.change(|waiting| waiting.insert((deadline, thread), ticket));
+    pub(super) fn set(&self, ticket: &Arc<Ticket<W>>, thread: u64, Alarm { at, replaces }: Alarm) {
+        self.change(|alarms| {
+            // The thread may have been woken since it parked, and have set that time anew.
+            if replaces != NEVER && ticket.alarm() != replaces {
+                alarms.remove(&(replaces, thread));
+            }
+            alarms.insert((at, thread), ticket.clone());
+        });
     }
 
-    pub(super) fn cancel(&self, deadline: u64, thread: u64) {
-        self.change(|waiting| waiting.remove(&(deadline, thread)));
+    /// Removes the alarm of a thread that has ended.
+    pub(super) fn forget(&self, ticket: &Ticket<W>, thread: u64) {
+        if ticket.alarm() != NEVER {
+            self.change(|alarms| alarms.remove(&(ticket.alarm(), thread)));
+        }
     }
 
+    /// No deadline comes before this.
     pub(crate) fn earliest(&self) -> Option<u64> {
-        Some(self.earliest.load(Relaxed)).filter(|&deadline| deadline != NEVER)
+        Some(self.earliest.load(Relaxed)).filter(|&at| at != NEVER)
     }
 
-    /// The ticket with the earliest deadline, if that is not after `now`.
-    pub(super) fn pop_due(&self, now: u64) -> Option<Arc<Ticket<W>>> {
-        self.earliest().filter(|&deadline| deadline <= now)?;
-        self.change(|waiting| waiting.first_entry().filter(|first| first.key().0 <= now).map(|first| first.remove()))
+    /// The first time for which a thread really waits.
+    pub(crate) fn next_deadline(&self) -> Option<u64> {
+        self.earliest()?;
+        self.review(None);
+        self.earliest()
+    }
+
+    /// The waiter with the earliest deadline, if that is not after `now`.
+    pub(super) fn pop_due(&self, now: u64) -> Option<W> {
+        self.earliest().filter(|&at| at <= now)?;
+        self.review(Some(now))
+    }
+
+    /// Drops or moves the first alarms, up to `now`, until it comes to one that a thread waits for.
+    fn review(&self, now: Option<u64>) -> Option<W> {
+        self.change(|alarms| {
+            loop {
+                let first = alarms.first_entry().filter(|first| now.is_none_or(|now| first.key().0 <= now))?;
+                let (at, thread) = *first.key();
+                match first.get().review(at, now) {
+                    Review::Pending => return None,
+                    Review::Stale => drop(first.remove()),
+                    Review::Postponed(later) => {
+                        let ticket = first.remove();
+                        alarms.insert((later, thread), ticket);
+                    }
+                    Review::Due(waiter) => {
+                        first.remove();
+                        return Some(waiter);
+                    }
+                }
+            }
+        })
     }
 
     pub(super) fn tickets(&self) -> Vec<Arc<Ticket<W>>> {
-        self.waiting.lock().values().cloned().collect()
+        self.alarms.lock().values().cloned().collect()
     }
 }

@@ -10,11 +10,14 @@ use crossbeam::utils::CachePadded;
 use rustc_hash::FxHashSet;
 
 use super::Settings;
+use super::channel::{Wake, Waker};
+use super::cycles::Cycles;
 use super::holds::Holds;
+use super::supervision::Unjoined;
 use super::sync::Mutex;
 use super::task::{Channel, Task, Waiter};
 use super::timers::Timers;
-use crate::bytecode::{Module, Pc};
+use crate::bytecode::Module;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::memory::meter::{self, Meter};
 use crate::memory::{Memory, Parcel};
@@ -36,6 +39,8 @@ pub(crate) struct World<M: Memory> {
     /// By [`crate::typed::HostId`].
     pub(crate) hosts: Vec<HostFunction<M>>,
     pub(super) holds: Holds<M>,
+    pub(super) unjoined: Arc<Unjoined>,
+    pub(super) cycles: Cycles,
     /// One list a worker, so that making a channel contends with nobody.
     channels: Box<[CachePadded<KnownChannels<M>>]>,
     numbers: AtomicU64,
@@ -50,6 +55,8 @@ impl<M: Memory> World<M> {
             timers: Timers::new(),
             hosts: Vec::new(),
             holds: Holds::new(),
+            unjoined: Arc::default(),
+            cycles: Cycles::new(),
             channels: (0..settings.workers.get()).map(|_| CachePadded::new(Mutex::new(Vec::new()))).collect(),
             numbers: AtomicU64::new(1),
         }
@@ -65,14 +72,10 @@ impl<M: Memory> World<M> {
         self.numbers.fetch_add(1, Relaxed)
     }
 
-    pub(crate) fn new_channel(&self, worker: usize, capacity: usize, number: u64, made_at: Pc) -> Arc<Channel<M>> {
-        let channel = Channel::new(capacity, number, made_at);
+    pub(super) fn add_channel(&self, worker: usize, channel: Arc<Channel<M>>) -> Arc<Channel<M>> {
         let mut known = self.channels[worker].lock();
         if known.len() == known.capacity() {
-            known.retain(|channel| channel.strong_count() > 0);
-            let alive = known.len();
-            known.shrink_to(2 * alive + 32);
-            known.reserve(alive + 32);
+            forget_dead(&mut known);
         }
         known.push(Arc::downgrade(&channel));
         channel
@@ -82,11 +85,16 @@ impl<M: Memory> World<M> {
     pub(crate) fn channels(&self) -> Vec<Arc<Channel<M>>> {
         self.channels
             .iter()
-            .flat_map(|known| known.lock().iter().filter_map(Weak::upgrade).collect::<Vec<_>>())
+            .flat_map(|known| {
+                let mut known = known.lock();
+                forget_dead(&mut known);
+                known.iter().filter_map(Weak::upgrade).collect::<Vec<_>>()
+            })
             .collect()
     }
 
-    /// Shows `visit` each thread that waits on a channel or a timer, once. No thread may be running.
+    /// Shows `visit` each thread that waits on a channel or a timer, once. It misses none
+    /// only if no thread is running.
     pub(crate) fn each_parked(&self, visit: &mut dyn FnMut(&mut Task<M>)) {
         let mut visit_waiter = |waiter: &mut Waiter<M>| {
             if let Waiter::Task(task) = waiter {
@@ -104,6 +112,15 @@ impl<M: Memory> World<M> {
             .for_each(|ticket| ticket.inspect(&mut visit_waiter));
     }
 
+    /// Has the parked threads give back what they no longer need, if the run has grown since they last did.
+    /// Other threads may be running, since a parked one is only touched under the lock of the place where it waits.
+    #[inline]
+    pub(super) fn tidy_if_grown(&self) {
+        if self.meter.claim_growth() {
+            self.each_parked(&mut |task| task.fiber.tidy(&self.env.module));
+        }
+    }
+
     /// Collects every thread's garbage. No thread may be running, and `others` are all that are not
     /// parked. Fails if the run was over its memory limit and is still too near it.
     pub(crate) fn collect_everything<'a>(
@@ -112,11 +129,16 @@ impl<M: Memory> World<M> {
     ) -> Result<(), Diagnostic> {
         let (module, mut roots) = (&*self.env.module, Vec::new());
         let (before, limit) = meter::settle();
+        let mut others: Vec<_> = others.collect();
+        self.free_channel_cycles(&mut others);
         let mut collect = |task: &mut Task<M>| match M::STOPS_THE_WORLD {
-            true => task.fiber.each_root(module, &mut |root| roots.push(root)),
+            true => {
+                task.fiber.each_root(module, &mut |root| roots.push(root));
+                roots.extend(task.unsent_capsule());
+            }
             false => task.fiber.collect(module, true),
         };
-        others.for_each(&mut collect);
+        others.into_iter().for_each(&mut collect);
         self.each_parked(&mut collect);
         if M::STOPS_THE_WORLD {
             tracing::trace!(target: "capsule", bytes = before, "collect");
@@ -124,6 +146,7 @@ impl<M: Memory> World<M> {
             M::collect_shared(&self.env.shared, &module.schema, roots);
             self.holds.note_collection();
         }
+        self.cycles.note_collection();
         if before > limit && meter::settle().0 > limit - limit / HEADROOM_SHARE {
             return Err(Fault::over_memory_limit(limit).into());
         }
@@ -133,24 +156,44 @@ impl<M: Memory> World<M> {
     /// Frees the threads that never ended and the messages that nobody received, which may hold
     /// each other in cycles. `others` are the threads that are not parked.
     pub(crate) fn tear_down(&self, others: impl Iterator<Item = Box<Task<M>>>) {
-        let discard = |task: Box<Task<M>>| task.into_fiber().discard(&self.env.module);
-        let dismiss = |waiter, wake| match waiter {
-            Waiter::Task(task) => discard(task),
-            Waiter::Host(callback) => callback(wake),
-        };
-        let channels = self.channels();
-        others.for_each(discard);
-        for ticket in std::iter::from_fn(|| self.timers.pop_due(u64::MAX)) {
-            ticket.claim().into_iter().for_each(|waiter| dismiss(waiter, super::Wake::TimedOut));
+        let (channels, mut dismissal) = (self.channels(), Dismissal(&self.env.module));
+        others.for_each(|task| dismissal.wake(Waiter::Task(task), Wake::Closed, 0));
+        for waiter in self.timers.tickets().iter().filter_map(|ticket| ticket.claim()) {
+            dismissal.wake(waiter, Wake::TimedOut, 0);
         }
+        // No alarm is awaited any more, so looking for one drops them all.
+        self.timers.next_deadline();
         // An embedder may still take what is queued in the channels that it holds.
         let held: FxHashSet<_> = self.holds.channels().iter().map(Arc::as_ptr).collect();
         for channel in &channels {
-            if held.contains(&Arc::as_ptr(channel)) {
-                channel.queue.close(dismiss)
-            } else {
-                channel.queue.abandon(dismiss)
+            if !held.contains(&Arc::as_ptr(channel)) {
+                channel.queue.discard_messages();
             }
+            channel.queue.close(&mut dismissal);
         }
+    }
+}
+
+/// It leaves room for as many new channels as are alive, so it costs O(1) a channel.
+fn forget_dead<T>(known: &mut Vec<Weak<T>>) {
+    known.retain(|channel| channel.strong_count() > 0);
+    let alive = known.len();
+    known.shrink_to(2 * alive + 32);
+    known.reserve(alive + 32);
+}
+
+/// Frees the threads that it is asked to wake, at the end of a run.
+struct Dismissal<'a>(&'a Module);
+
+impl<M: Memory> Waker<Parcel<M>, Waiter<M>> for Dismissal<'_> {
+    fn wake(&mut self, waiter: Waiter<M>, wake: Wake<Parcel<M>>, _channel: u64) {
+        match waiter {
+            Waiter::Task(task) => task.into_fiber().discard(self.0),
+            Waiter::Host(callback) => callback(wake),
+        }
+    }
+
+    fn take_offer(&mut self, _: &mut Waiter<M>, _: u32, _: u64) -> Parcel<M> {
+        unreachable!("closing a channel takes no message")
     }
 }

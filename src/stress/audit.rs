@@ -39,14 +39,17 @@ pub(super) fn audit<'a, M: Memory>(
 ) -> Result<usize, Diagnostic> {
     let module = &*world.env.module;
     let (mut owners, mut roots, mut work) = (Vec::new(), Vec::new(), 0);
-    let mut add_thread = |Task { fiber, .. }: &mut Task<M>| {
+    let mut add_thread = |task: &mut Task<M>| {
+        let (unsent, fiber) = (task.unsent_capsule(), &mut task.fiber);
         let (id, pc) = (fiber.id, fiber.pc());
         fiber.each_reference(module, &mut |root| roots.push((root, owners.len())));
         owners.push(Owner::Thread { id, pc });
-        fiber.each_capsule(module, &mut |root| {
+        let mut add_capsule = |root| {
             roots.push((root, owners.len()));
             owners.push(Owner::Capsule { thread: id, pc });
-        });
+        };
+        fiber.each_capsule(module, &mut add_capsule);
+        unsent.into_iter().for_each(add_capsule);
         work += 1 + fiber.stack_bytes() / STACK_BYTES_PER_SLOT;
     };
     others.for_each(&mut add_thread);

@@ -75,12 +75,18 @@ impl History {
             }
             EventKind::NewChannel { channel, .. } => self.channels.push(channel),
             EventKind::Send { .. } if matches!(op, Op::Exit { .. }) => {}
+            EventKind::Close { channel } if self.thread_of(channel).is_some() => {}
             EventKind::Sent { .. } | EventKind::Wake => {}
             _ => {
                 self.spawns.extend(matches!(kind, EventKind::Spawn { .. }).then_some(pc));
                 self.record(now, thread, pc, Deed::Runtime(kind));
             }
         }
+    }
+
+    /// The thread whose result that channel carries.
+    fn thread_of(&self, channel: u64) -> Option<u64> {
+        self.results.binary_search_by_key(&channel, |result| result.0).ok().map(|index| self.results[index].1)
     }
 
     /// The rounds of a loop are counted together, so that they do not push out all that came before.
@@ -128,16 +134,19 @@ impl History {
         match kind {
             EventKind::Spawn { child } => format!("spawns thread {child}"),
             EventKind::Send { channel, .. } => format!("sends on channel {}", ordinal(channel)),
-            EventKind::Receive { channel, .. } => {
-                match self.results.binary_search_by_key(&channel, |result| result.0) {
-                    Ok(index) => format!("joins thread {}", self.results[index].1),
-                    Err(_) => format!("receives from channel {}", ordinal(channel)),
-                }
+            EventKind::Receive { channel, .. } | EventKind::SawClosed { channel }
+                if let Some(thread) = self.thread_of(channel) =>
+            {
+                format!("joins thread {thread}")
             }
+            EventKind::Receive { channel, .. } => format!("receives from channel {}", ordinal(channel)),
             EventKind::Close { channel } => format!("closes channel {}", ordinal(channel)),
             EventKind::SawClosed { channel } => format!("finds channel {} closed", ordinal(channel)),
             EventKind::Block if matches!(op, Op::Intrinsic { .. }) => "sleeps".into(),
             EventKind::Block => format!("waits {}", crate::runtime::describe_wait(op)),
+            EventKind::Cancel { target } => format!("cancels thread {target}"),
+            EventKind::Cancelled => "is cancelled".into(),
+            EventKind::Fail => "fails".into(),
             EventKind::Exit => "ends".into(),
             EventKind::NewChannel { .. } | EventKind::Sent { .. } | EventKind::Wake => unreachable!("never recorded"),
         }

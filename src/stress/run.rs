@@ -135,7 +135,7 @@ impl<'a, M: Subject> Runner<'a, M> {
     }
 
     fn next_thread(&mut self) -> Option<Thread<M>> {
-        while let Some(deadline) = self.world.timers.earliest() {
+        while let Some(deadline) = self.world.timers.next_deadline() {
             if self.schedule.is_empty() {
                 self.time.skip_to(deadline);
             } else {
@@ -188,6 +188,7 @@ impl<'a, M: Subject> Runner<'a, M> {
             Served::Answered(thread)
             | Served::Yielded(thread)
             | Served::Preempted(thread)
+            | Served::AwaitsOutput(thread)
             | Served::NeedsCollection(thread) => self.wake(thread),
             Served::NeedsIo(mut thread, io) => {
                 thread.fiber.answer_io(io.perform(&self.world.env.outside));
@@ -216,7 +217,7 @@ impl<'a, M: Subject> Runner<'a, M> {
         self.maybe_order_collection(thread)?;
         loop {
             thread.fiber.memory.stops_for_audit = self.auditor.is_some() && self.can_afford(self.audit_work);
-            let request = thread.fiber.run(&self.world.env, fuel, &mut NoShortcuts);
+            let request = thread.run(&self.world.env, fuel, &mut NoShortcuts);
 
             let verdicts = std::mem::take(&mut thread.fiber.memory.verdicts);
             self.effort.checks_passed += verdicts.passed;

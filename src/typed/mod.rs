@@ -8,6 +8,7 @@
 pub(crate) mod advice;
 pub(crate) mod builtin;
 mod expr;
+mod holders;
 mod surface;
 mod types;
 
@@ -16,6 +17,7 @@ use std::sync::Arc;
 
 pub(crate) use builtin::Builtin;
 pub(crate) use expr::*;
+pub(crate) use holders::Holders;
 pub(crate) use surface::Surface;
 pub(crate) use types::Type;
 

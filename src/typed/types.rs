@@ -38,6 +38,19 @@ impl Type {
         }
     }
 
+    /// The type of what it holds, if it is written with one: for a map, that of the values.
+    pub(crate) fn argument(&self) -> Option<&Type> {
+        match self {
+            Type::Nullable(inner)
+            | Type::Array(inner)
+            | Type::Map(_, inner)
+            | Type::Box(inner)
+            | Type::Chan(inner)
+            | Type::Thread(inner) => Some(inner),
+            _ => None,
+        }
+    }
+
     /// Whether a value of this type can be a mutable object, and so is not always shareable.
     pub(crate) fn is_mutable(&self) -> bool {
         matches!(self.non_null(), Type::Class(_) | Type::Interface(_) | Type::Array(_) | Type::Map(..) | Type::Box(_))

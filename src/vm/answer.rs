@@ -5,17 +5,17 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::raise::Trouble;
-use super::{Env, Fiber};
-use crate::bytecode::{Module, Op, Passing, Select};
-use crate::diagnostic::{ErrorKind, Fault};
+use super::{Env, Fiber, Request};
+use crate::bytecode::{ArmAction, Intrinsic, Module, Op, Passing, Select, Spawn};
+use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
 use crate::memory::{Handle, Memory, Parcel, Resource, Word, is_reference};
-use crate::typed::{ArmKind, Callee, FunctionId, HostId, InterfaceId};
+use crate::typed::{Builtin, Callee, ExprKind, FunctionId, HostId, InterfaceId, OnError};
 
 /// What a `select` waits for. Arms are numbered in the order they are written.
 #[derive(Default)]
 pub(crate) struct SelectWait {
-    pub(crate) cases: SmallVec<[(u32, Handle); 4]>,
-    pub(crate) closes: SmallVec<[(u32, Handle); 2]>,
+    /// The arms on channels and threads that no guard has left out.
+    pub(crate) arms: SmallVec<[(u32, ArmAction, Handle); 4]>,
     /// In milliseconds.
     pub(crate) after: Option<u64>,
 }
@@ -78,7 +78,6 @@ impl<M: Memory> Fiber<M> {
         let fault = match self.op(module) {
             Op::NextMessage { to, .. } => return self.frames.pc = to,
             Op::Send { .. } | Op::SendFlat { .. } => Fault::send_on_closed(),
-            Op::Join { .. } => Fault::joined_twice(),
             Op::Select { .. } => Fault::select_on_closed(),
             _ => Fault::recv_on_closed(),
         };
@@ -92,9 +91,26 @@ impl<M: Memory> Fiber<M> {
         }
     }
 
-    /// A `case` arm comes with its message, a `closed` arm with none.
+    pub(crate) fn arm_action(&self, module: &Module, arm: u32) -> ArmAction {
+        self.current_select(module).expect("only a select has arms").arms[arm as usize].action
+    }
+
+    /// The message of a send arm that has been chosen.
+    pub(crate) fn take_offer(&mut self, module: &Module, arm: u32) -> Parcel<M> {
+        let ArmAction::Send { src, is_capsule, .. } = self.arm_action(module, arm) else {
+            unreachable!("only a send arm makes an offer")
+        };
+        Parcel::new(std::mem::take(&mut self.frames[src]), is_capsule)
+    }
+
+    /// An arm that receives or joins comes with its message.
     pub(crate) fn answer_arm(&mut self, module: &Module, arm: u32, message: Option<Parcel<M>>) {
         let select = self.current_select(module).expect("only a select has arms");
+        for arm in &select.arms {
+            if let ArmAction::Send { src, is_capsule: true, is_kept: false } = arm.action {
+                M::drop_capsule(std::mem::take(&mut self.frames[src]));
+            }
+        }
         if let Some(message) = message {
             self.frames[select.dst] = message.into_word();
         }
@@ -104,25 +120,66 @@ impl<M: Memory> Fiber<M> {
     /// The time of a `sleep` or of an `after` arm is up.
     pub(crate) fn answer_timeout(&mut self, module: &Module) {
         let arms = self.current_select(module).map_or(&[][..], |select| &select.arms);
-        match arms.iter().find(|arm| matches!(arm.kind, ArmKind::After)) {
-            Some(after) => self.frames.pc = after.body,
+        match arms.iter().position(|arm| arm.action == ArmAction::After) {
+            Some(after) => self.answer_arm(module, after as u32, None),
             None => self.answer_done(),
         }
     }
 
+    #[inline]
     pub(crate) fn select_wait(&mut self, module: &Module) -> SelectWait {
         let mut wait = SelectWait::default();
-        for (number, arm) in (0..).zip(self.current_select(module).into_iter().flat_map(|select| &select.arms)) {
+        for (number, arm) in (0..).zip(&self.current_select(module).expect("only a select has arms").arms) {
             let operand = self.frames[arm.operand];
-            match arm.kind {
-                ArmKind::Case(_) => wait.cases.push((number, self.memory.handle(operand))),
-                ArmKind::Send(_) | ArmKind::Offer(_) | ArmKind::Join(_) => todo!(),
-                ArmKind::Closed => wait.closes.push((number, self.memory.handle(operand))),
-                ArmKind::After => wait.after = Some(operand.int().max(0) as u64),
+            match arm.action {
+                _ if arm.guard.is_some_and(|guard| !self.frames[guard].bool()) => {}
+                ArmAction::After => wait.after = Some(operand.int().max(0) as u64),
+                action => wait.arms.push((number, action, self.memory.handle(operand))),
             }
         }
         self.memory.pause();
         wait
+    }
+
+    /// The thread that the current instruction joins, or that its `arm` does.
+    pub(crate) fn joined_thread(&mut self, module: &Module, arm: Option<u32>) -> Option<Handle> {
+        let thread = match (self.op(module), arm) {
+            (Op::Join { thread, .. }, _) => thread,
+            (_, arm) => {
+                let arm = &self.current_select(module)?.arms[arm? as usize];
+                (arm.action == ArmAction::Join).then_some(arm.operand)?
+            }
+        };
+        let thread = self.memory.handle(self.frames[thread]);
+        self.memory.pause();
+        Some(thread)
+    }
+
+    /// For a join of a thread that has no result to give: it ended with `error`, or else was joined before.
+    pub(crate) fn answer_failed_join(&mut self, error: Option<Diagnostic>) {
+        self.meet(error.map_or_else(|| Fault::joined_twice().into(), Trouble::Joined));
+    }
+
+    /// Whether it began with `spawn try`.
+    pub(crate) fn fails_alone(&self, module: &Module) -> bool {
+        self.spawned_at(module)
+            .is_some_and(|start| matches!(module.expr_at(start).kind, ExprKind::Spawn(.., OnError::GoesToJoiner)))
+    }
+
+    /// Whether it is about to call a built-in. `toString` does not count, since `+` calls it unseen.
+    pub(crate) fn stands_at_builtin(&self, module: &Module) -> bool {
+        let Op::Intrinsic { index } = self.op(module) else { return false };
+        matches!(module.intrinsics[index as usize].intrinsic, Intrinsic::Builtin(builtin) if builtin != Builtin::ToString)
+    }
+
+    /// Whether a thread that has been cancelled ends at this request: whether it is a wait, a call or a loop round.
+    pub(crate) fn is_cancelled_at(&self, module: &Module, request: &Request<M>) -> bool {
+        match request {
+            Request::Exit(_) | Request::Stop(_) | Request::CollectWorld | Request::NewChannel(_) => false,
+            // An operator on long strings also stops for fuel.
+            Request::Preempted if matches!(self.op(module), Op::Intrinsic { .. }) => self.stands_at_builtin(module),
+            _ => true,
+        }
     }
 
     #[inline]
@@ -137,10 +194,10 @@ impl<M: Memory> Fiber<M> {
             [method as usize]
     }
 
-    /// The thread that the current `spawn` starts, and whether the spawner must be answered with a
-    /// handle to it. If not, it is answered already.
+    /// The thread that the current `spawn` starts, and that `spawn`. If it has a `dst`, the spawner
+    /// must be answered with a handle to the thread. If not, it is answered already.
     #[inline]
-    pub(crate) fn fork(&mut self, env: &Env<M>, id: u64) -> (Self, bool) {
+    pub(crate) fn fork<'a>(&mut self, env: &'a Env<M>, id: u64) -> (Self, &'a Spawn) {
         let module = &*env.module;
         let Op::Spawn { index } = self.op(module) else { unreachable!("only a spawn asks for a thread") };
         let spawn = &module.spawns[index as usize];
@@ -164,7 +221,8 @@ impl<M: Memory> Fiber<M> {
             Some(dst) => self.target = dst,
             None => self.answer_done(),
         }
-        (child, spawn.dst.is_some())
+        child.is_cancellable = spawn.is_cancellable;
+        (child, spawn)
     }
 
     pub(crate) fn take_host_arguments(&mut self, module: &Module, host: HostId) -> Vec<Parcel<M>> {

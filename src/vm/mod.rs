@@ -47,6 +47,7 @@ pub(crate) enum Request<M: Memory> {
     Receive(Handle),
     Join(Handle),
     Close(Handle),
+    Cancel(Handle),
     /// With its capacity.
     NewChannel(usize),
     /// See [`Fiber::select_wait`].
@@ -57,6 +58,8 @@ pub(crate) enum Request<M: Memory> {
     Sleep(u64),
     Now,
     Io(Box<Io>),
+    /// It is about to print, and the reader is far behind. It needs no answer.
+    AwaitOutput,
     /// See [`Fiber::take_host_arguments`].
     CallHost(HostId),
     Exit(Parcel<M>),
@@ -130,6 +133,8 @@ pub(crate) struct Fiber<M: Memory> {
     random: Random,
     /// An error to raise at the current instruction.
     trouble: Option<Box<Trouble>>,
+    /// Some `cancel` of the program may be given this thread.
+    pub(crate) is_cancellable: bool,
     /// The current instruction has had its collection, and must now go ahead.
     has_collected: bool,
     /// The current instruction was refused memory once already.
@@ -149,6 +154,7 @@ impl<M: Memory> Fiber<M> {
             takes_flat: false,
             random,
             trouble: None,
+            is_cancellable: false,
             has_collected: false,
             was_refused: false,
             has_given_way: false,

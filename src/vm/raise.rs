@@ -24,9 +24,20 @@ pub(super) enum Trouble {
     Fault(Fault),
     TooMuchInput(Fault),
     Refused(Refusal),
-    Index { array: Word, index: i64 },
-    Breach { root: Word, breach: Breach },
-    Thrown { is_error: bool, value: Word },
+    Index {
+        array: Word,
+        index: i64,
+    },
+    Breach {
+        root: Word,
+        breach: Breach,
+    },
+    Thrown {
+        is_error: bool,
+        value: Word,
+    },
+    /// The error that ended the thread which it joins.
+    Joined(Diagnostic),
     OutputClosed,
 }
 
@@ -98,6 +109,16 @@ impl<M: Memory> Fiber<M> {
                     None => Some(Request::Stop(Box::new(Stop::Error(
                         failure.diagnostic.clone().with_label(here, "thrown again here"),
                     )))),
+                };
+            }
+            Trouble::Joined(error) => {
+                return match handler {
+                    Some(handler) => self.unwind(module, handler, Failure::new(error)),
+                    // An error may come up through any number of joins at one place.
+                    None if error.labels.iter().any(|label| label.span == here) => {
+                        Some(Request::Stop(Box::new(Stop::Error(error))))
+                    }
+                    None => Some(Request::Stop(Box::new(Stop::Error(error.with_label(here, "joined here"))))),
                 };
             }
             // The instruction has done nothing yet, so it can try again once the garbage is gone.

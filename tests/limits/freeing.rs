@@ -92,12 +92,63 @@ fn large_garbage_from_two_threads_at_once() {
 }
 
 #[test]
-fn channels_queued_in_each_other_last_until_the_end_except_on_the_heap() {
-    let program = "
-        class Link { Chan<Link> back; int[] load; }
-        for (int i = 0; i < 1000; i++) { Chan<Link> ring = new Chan<Link>(); ring.send(new Link(ring, array(25_000, 0))); }";
-    assert_eq!(run("--mode heap --max-memory 8M", program).success(), "");
+fn channels_queued_in_themselves_or_in_each_other() {
+    let classes = "class Link { Chan<Link> next; int[] load; }
+                   class Crate { Box<Link> link; }
+                   class Done { Thread<Done> own; int[] load; }
+                   Done finish(Chan<Thread<Done>> own) { new Done(own.recv(), array(25_000, 0)) }";
+    for round in [
+        "Chan<Link> a = new Chan<Link>(); a.send(new Link(a, array(25_000, 0)));",
+        "Chan<Link> a = new Chan<Link>(); Chan<Link> b = new Chan<Link>();
+         Link^i frozen = new Link(a, array(25_000, 0)); b.send(frozen); a.send(new Link(b, []));",
+        "Chan<Thread<Done>> own = new Chan<Thread<Done>>(0); own.send(spawn finish(own));",
+    ] {
+        assert_is_freed(&format!("{classes} for (int i = 0; i < 600; i++) {{ {round} }}"));
+    }
+}
+
+#[test]
+fn queues_after_a_burst() {
+    // Each burst takes a quarter of a mebibyte, and every other channel keeps a message.
+    let program = "Chan<int>[] all = [];
+                   for (int k = 0; k < 24; k++) {
+                     Chan<int> c = new Chan<int>();
+                     all.push(c);
+                     for (int i = 0; i < 8000; i++) c.send(i);
+                     for (int i = k % 2; i < 8000; i++) c.recv();
+                   }";
+    let peak = peak_bytes("--workers 1", program);
+    assert!(peak < 1 << 20, "{peak} bytes");
+}
+
+#[test]
+fn cancelled_threads_and_errors_that_nobody_joins() {
+    let program = r#"void hold(Chan<int> ready, int[]^a unused) { int[] own = array(25_000, 0); ready.send(1); sleep(100_000); }
+                     void fail(Chan<int> ready) { ready.send(1); throw "x".repeat(100_000); }
+                     Chan<int> ready = new Chan<int>(0);
+                     for (int i = 0; i < 300; i++) {
+                       Thread<void> thread = spawn hold(ready, array(25_000, 0));
+                       ready.recv();
+                       thread.cancel();
+                       thread = spawn try fail(ready);
+                       ready.recv();
+                     }"#;
     let outcome = run("--max-memory 8M", program);
-    outcome.assert_fails(1, "error[out-of-memory]: ");
-    assert!(outcome.stderr.contains("channels made at main.caps:3:"), "{}", outcome.stderr);
+    assert_eq!((outcome.status, outcome.stderr.matches("warning[thrown]: ").count()), (Some(0), 10));
+    assert!(outcome.stderr.contains("290 more threads failed and were not joined"));
+}
+
+#[test]
+fn a_blocked_thread_is_small_whatever_it_waits_for() {
+    for wait in ["gate.recv();", "select { case (int n = gate.recv()) { } after (100_000) { } }"] {
+        let program = format!(
+            "void wait(Chan<int> arrived, Chan<int> gate) {{ arrived.send(1); {wait} }}
+             Chan<int> arrived = new Chan<int>(0);
+             Chan<int> gate = new Chan<int>();
+             for (int i = 0; i < 16_000; i++) {{ spawn wait(arrived, gate); arrived.recv(); }}
+             for (int i = 0; i < 16_000; i++) gate.send(i);"
+        );
+        let each = peak_bytes("--workers 1", &program) / 16_000;
+        assert!(each < 600, "{each} bytes for {wait}");
+    }
 }

@@ -82,6 +82,21 @@ fn the_default_limit_is_a_third_of_the_address_space() {
 }
 
 #[test]
+fn many_workers_leave_a_small_address_space_to_the_program() {
+    let program = "int fill(int n) { int[][] pages = []; while (pages.length < n) pages.push(array(1000, 0)); n }
+                   Thread<int>[] threads = [];
+                   for (int i = 0; i < 32; i++) threads.push(spawn fill(10));
+                   for (Thread<int> thread : threads) thread.join();
+                   print(1);
+                   fill(1_000_000);";
+    for mode in modes() {
+        let outcome = finish(&mut capped_at(300_000 << 10, &saved(program), &format!("--mode {mode} --workers 16")));
+        outcome.assert_fails(1, "error[out-of-memory]: the program needs more than the 97.7 MiB allowed");
+        assert!(outcome.stdout == "1\n" && outcome.stderr.contains("the largest holder is"), "{}", outcome.stderr);
+    }
+}
+
+#[test]
 fn what_the_system_refuses_is_an_error_too() {
     for mode in modes() {
         let outcome = run(&format!("--mode {mode} --max-memory 1T"), "array(1_000_000_000, 0).length");

@@ -1,6 +1,7 @@
-//! Pipes that close, fill or stay silent, and Ctrl-C.
+//! Pipes that close, fill or stay silent, and signals.
 
 use std::io::{BufRead, BufReader, Lines, Read, Write};
+use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, ChildStdout, Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
@@ -26,7 +27,10 @@ fn signal(name: &str, process: u32) {
 
 impl Running {
     fn start(scratch: &Scratch, options: &str) -> Self {
-        let mut command = capped(scratch, options);
+        Self::of(capped(scratch, options))
+    }
+
+    fn of(mut command: Command) -> Self {
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let ((_watchdog, called_off), process) = (mpsc::channel(), child.id());
         thread::spawn(move || {
@@ -42,11 +46,17 @@ impl Running {
     }
 
     /// Standard input stays open until the run has ended.
-    fn finish(mut self) -> Outcome {
+    fn finish(self) -> Outcome {
+        self.finish_with_signal().0
+    }
+
+    /// Also gives the signal that ended the run, if one did.
+    fn finish_with_signal(mut self) -> (Outcome, Option<i32>) {
         let stdout = self.lines.take().into_iter().flatten().map(|line| line.unwrap() + "\n").collect();
         let mut stderr = String::new();
         self.child.stderr.take().unwrap().read_to_string(&mut stderr).unwrap();
-        Outcome { status: self.child.wait().unwrap().code(), stdout, stderr }
+        let status = self.child.wait().unwrap();
+        (Outcome { status: status.code(), stdout, stderr }, status.signal())
     }
 }
 
@@ -96,6 +106,77 @@ fn ctrl_c_leaves_no_gap_and_no_broken_line() {
             assert!(line == format!("{number}{}", "x".repeat(999)), "line {number} has {} bytes", line.len());
         }
     }
+}
+
+#[test]
+fn term_and_hup_leave_whole_lines_and_a_valid_trace_and_then_kill() {
+    let scratch = saved(r#"string tail = "x".repeat(999); for (int i = 0; true; i++) { print(i + tail); sleep(0); }"#);
+    for (name, number) in [("TERM", 15), ("HUP", 1)] {
+        let mut running = Running::start(&scratch, "--trace trace.json");
+        running.line();
+        signal(name, running.child.id());
+        let (outcome, ended_by) = running.finish_with_signal();
+        assert_eq!(ended_by, Some(number));
+        assert!((1..).zip(outcome.stdout.lines()).all(|(number, line)| line == format!("{number}{}", "x".repeat(999))));
+        let trace = std::fs::read_to_string(scratch.path().join("trace.json")).unwrap();
+        assert!(serde_json::from_str::<serde_json::Value>(&trace).unwrap()["traceEvents"].is_array());
+    }
+}
+
+#[test]
+fn a_hangup_that_was_to_be_ignored_is() {
+    let scratch = saved(r#"print("ready"); readLine()!"#);
+    let mut command = Command::new("sh");
+    command.args(["-c", r#"trap "" HUP; exec "$0" run main.caps"#]).arg(crate::binary()).current_dir(scratch.path());
+    let mut running = Running::of(command);
+    running.line();
+    signal("HUP", running.child.id());
+    running.child.stdin.as_mut().unwrap().write_all(b"alive\n").unwrap();
+    assert_eq!(running.finish().success(), "alive\n");
+}
+
+/// Two threads print far more than a pipe holds. A third sleeps, computes, and then says so through `fifo`.
+const FLOOD: &str = r#"void flood() { for (int i = 0; i < 2000; i++) print("x".repeat(999)); }
+    spawn flood();
+    spawn flood();
+    for (int i = 0; i < 20; i++) { sleep(5); for (int k = 0; k < 40_000; k++) { } }
+    writeFile("fifo", "awake");"#;
+
+#[test]
+fn a_full_pipe_stops_only_the_threads_that_print() {
+    let scratch = saved(FLOOD);
+    let fifo = make_fifo(&scratch);
+    let running = Running::start(&scratch, "--workers 1");
+    assert_eq!(std::fs::read_to_string(fifo).unwrap(), "awake");
+    assert!(running.finish().success() == format!("{}\n", "x".repeat(999)).repeat(4000));
+}
+
+#[test]
+fn term_ends_a_run_whose_pipe_nobody_reads_and_cuts_no_line() {
+    let scratch = saved(FLOOD);
+    let fifo = make_fifo(&scratch);
+    let mut running = Running::start(&scratch, "");
+    std::fs::read_to_string(fifo).unwrap();
+    signal("TERM", running.child.id());
+    assert_eq!(running.child.wait().unwrap().signal(), Some(15));
+    let printed = running.finish().stdout;
+    assert!(printed.lines().all(|line| line.len() == 999) && (1..4000).contains(&printed.lines().count()));
+}
+
+#[test]
+fn a_read_that_is_cancelled_leaves_its_line_to_the_next() {
+    let scratch = saved(
+        r#"string? line() { readLine() }
+           Thread<string?> reader = spawn line();
+           sleep(20);
+           reader.cancel();
+           try { reader.join(); } catch (Error e) { print(e.kind); }
+           readLine()! + readLine()!"#,
+    );
+    let mut running = Running::start(&scratch, "");
+    assert_eq!(running.line(), "cancelled");
+    running.child.stdin.as_mut().unwrap().write_all(b"one\ntwo\n").unwrap();
+    assert_eq!(running.finish().success(), "onetwo\n");
 }
 
 #[test]

@@ -13,6 +13,7 @@ mod runtime;
 mod memory {
     pub(crate) mod meter {
         pub(crate) fn charge(_bytes: usize) {}
+        pub(crate) fn resize(_before: usize, _after: usize) {}
         pub(crate) fn refund(_bytes: usize) {}
     }
 }

@@ -1,9 +1,9 @@
 //! Affine positions, and all that passes values between threads.
 
 use super::{Compiler, Dest, Label};
-use crate::bytecode::{Intrinsic, Item, Op, Passing, Reg, Select, SelectArm, Spawn};
+use crate::bytecode::{Intrinsic, Item, Op, Passing, Reg, Spawn};
 use crate::memory::{FLAT_FIELDS, ShapeId, is_reference};
-use crate::typed::{Arm, ArmKind, Builtin, Callee, ExprId, ExprKind, FunctionId, HostId, LocalId, Place, Type};
+use crate::typed::{Builtin, Callee, ExprId, ExprKind, FunctionId, HostId, LocalId, OnError, Place, Type};
 
 impl Compiler<'_> {
     /// Gives a capsule if the operand's type is mutable, and otherwise its plain value.
@@ -97,7 +97,7 @@ impl Compiler<'_> {
     }
 
     /// Binds `variable` to a message that has arrived in the first free register.
-    fn declare_message(&mut self, variable: LocalId, ty: &Type) {
+    pub(super) fn declare_message(&mut self, variable: LocalId, ty: &Type) {
         if !self.is_capsule(variable) {
             self.open_message(ty, self.frame.top);
         }
@@ -139,29 +139,6 @@ impl Compiler<'_> {
         self.open_message(ty, dst);
     }
 
-    pub(super) fn select(&mut self, arms: &[Arm], dest: Dest) {
-        let (mark, dst, end) = (self.frame, self.scratch(), self.label());
-        let operands = self.operands(&arms.iter().map(|arm| arm.operand).collect::<Vec<_>>());
-        let compiled: Vec<_> = arms
-            .iter()
-            .zip(operands)
-            .map(|(arm, operand)| SelectArm { kind: arm.kind, operand, body: self.label() })
-            .collect();
-        let labels: Vec<_> = compiled.iter().map(|arm| arm.body).collect();
-        self.emit(Op::Select { index: self.selects.len() as u32 });
-        self.selects.push(Select { dst, arms: compiled });
-        self.frame = mark;
-        for (arm, label) in arms.iter().zip(labels) {
-            self.bind(label);
-            if let ArmKind::Case(variable) = arm.kind {
-                self.declare_message(variable, &self.program[variable].ty);
-            }
-            self.finish_with(Some(arm.body), mark, dest);
-            self.emit(Op::Jump { to: end });
-        }
-        self.bind(end);
-    }
-
     /// A function with the callee's parameters. An interface that no class implements has none.
     fn signature(&self, callee: Callee) -> Option<FunctionId> {
         match callee {
@@ -175,13 +152,14 @@ impl Compiler<'_> {
         }
     }
 
-    pub(super) fn spawn(&mut self, callee: Callee, args: &[ExprId], dest: Dest) {
+    pub(super) fn spawn(&mut self, callee: Callee, args: &[ExprId], on_error: OnError, dest: Dest) {
         let (mark, first) = (self.frame, self.scratch());
         args.iter().for_each(|&arg| _ = self.message(arg));
         let parameters = self.signature(callee).map_or(&[][..], |function| &self.program[function].params);
         let args = parameters.iter().map(|&parameter| Passing::to(&self.program[parameter])).collect();
         self.emit(Op::Spawn { index: self.spawns.len() as u32 });
-        self.spawns.push(Spawn { callee, first, args, dst: (dest != Dest::Discard).then_some(first), start: 0 });
+        let (dst, fails_alone) = ((dest != Dest::Discard).then_some(first), on_error == OnError::GoesToJoiner);
+        self.spawns.push(Spawn { callee, first, args, dst, start: 0, fails_alone, is_cancellable: false });
         self.spawn_origins.push(self.origin);
         self.frame = mark;
         if let Dest::Reg(dst) = dest {

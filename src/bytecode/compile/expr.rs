@@ -48,7 +48,7 @@ impl Compiler<'_> {
             }
             ExprKind::Assign(place, value) => self.assign(*place, *value, dest),
             ExprKind::Update(place, op, value) => self.update(*place, *op, *value, dest),
-            ExprKind::Spawn(callee, args, _) => self.spawn(*callee, args, dest),
+            ExprKind::Spawn(callee, args, on_error) => self.spawn(*callee, args, *on_error, dest),
             _ => {
                 let dst = if let Dest::Reg(dst) = dest { dst } else { self.scratch() };
                 self.compute(expr, dst);

@@ -12,8 +12,9 @@ mod holding;
 mod operator;
 mod place;
 mod registers;
+mod select;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::registers::Mark;
 use super::{FrameMaps, Function, Intrinsic, IntrinsicCall, Item, MapId, Module, Op, Pc, Reg, Select, Spawn, verify};
@@ -168,8 +169,11 @@ impl<'a> Compiler<'a> {
     }
 
     fn spawn_starts(&mut self) {
+        let cancels = self.intrinsics.iter().filter(|call| call.intrinsic == Intrinsic::Builtin(Builtin::Cancel));
+        let cancelled: FxHashSet<Type> = cancels.map(|call| call.subject.non_null().clone()).collect();
         for (index, origin) in std::mem::take(&mut self.spawn_origins).into_iter().enumerate() {
             let is_wanted = self.spawns[index].dst.is_some();
+            self.spawns[index].is_cancellable = is_wanted && cancelled.contains(self.type_of(origin).non_null());
             let gives_reference = matches!(self.type_of(origin), Type::Thread(result) if is_reference(result));
             self.spawns[index].start = self.start(origin, is_wanted && gives_reference);
         }

@@ -6,26 +6,26 @@
 //! Waiters are woken after the lock is released.
 //!
 //! Senders wait only while the buffer is full, and receivers only while it is empty and no sender
-//! waits.
+//! waits. The exception is one select that both sends and receives on a rendezvous.
 //!
 //! `try_send` and `try_receive` are shortcuts for a caller that would rather not be taken apart. They
 //! may fail for no reason but a hint, and their caller then goes the full way.
 
+mod fifo;
 mod lock;
 mod select;
+mod ticket;
 mod withdraw;
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
-pub(crate) use select::{Arm, Ticket, select};
+pub(crate) use select::{Arm, Interest, ONLY_ARM, Selection};
+pub(crate) use ticket::{Alarm, NEVER, Review, Ticket};
 
+use self::fifo::Fifo;
 use self::lock::{Guard, Lock};
-use crate::memory::meter;
+use self::ticket::{Parked, Stub};
 use crate::runtime::sync::{AtomicBool, Ordering::Relaxed};
-
-/// A buffer that has been larger than this gives its memory back when it runs empty.
-const KEPT_CAPACITY: usize = 1 << 16;
 
 /// How an operation ended.
 #[derive(Debug, PartialEq)]
@@ -34,72 +34,75 @@ pub(crate) enum Wake<T> {
     /// The channel is closed; here is the message back.
     Refused(T),
     Received(T),
-    /// The channel is closed and empty, or a select has no arm that could ever be ready.
+    /// The channel is closed, and empty if the caller would receive; or no arm of a select could ever be ready.
     Closed,
-    /// A select's arm, with its message if it is a `case`.
+    /// A select's arm, with the message if it received one.
     Arm(u32, Option<T>),
-    /// A channel that a select waits on has ended, so it must look again.
+    /// A channel that a select waits on has closed or ended, so it must look again.
     Retry,
-    /// A select that may not wait found nothing.
+    /// A select's time is up, or one that may not wait found nothing.
     TimedOut,
 }
 
 /// The caller, unless it was parked.
 pub(crate) type Finished<T, W> = Option<(W, Wake<T>)>;
 
+/// What an operation does with the other waiters that it meets. `channel` is the [`Queue::number`].
+pub(crate) trait Waker<T, W> {
+    fn wake(&mut self, waiter: W, wake: Wake<T>, channel: u64);
+    /// The message of a select's send arm, which stays with its waiter until that arm is chosen.
+    fn take_offer(&mut self, waiter: &mut W, arm: u32, channel: u64) -> T;
+}
+
 enum Receiver<W> {
     Alone(W),
-    Selecting(Arc<Ticket<W>>, u32),
+    Selecting(Stub<W>),
+}
+
+enum Sender<T, W> {
+    Alone(W, T),
+    Selecting(Stub<W>),
 }
 
 struct State<T, W> {
-    buffer: VecDeque<T>,
+    buffer: Fifo<T>,
     capacity: usize,
     closed: bool,
-    receivers: VecDeque<Receiver<W>>,
-    senders: VecDeque<(W, T)>,
+    receivers: Fifo<Receiver<W>>,
+    senders: Fifo<Sender<T, W>>,
     /// Selects with a `closed` arm.
-    watchers: Vec<Arc<Ticket<W>>>,
+    watchers: Fifo<Stub<W>>,
 }
 
 type Locked<'a, T, W> = Guard<'a, State<T, W>>;
+/// A waiter that has been claimed, and its arm.
+type Claimed<W> = (W, u32);
 
 pub(crate) struct Queue<T, W> {
     state: Lock<State<T, W>>,
+    /// Names it in the events of an observed run.
+    pub(crate) number: u64,
     /// Hints, written under the lock and read without it. They spare a caller that is going to wait
     /// from taking the lock twice.
     may_have_room: AtomicBool,
     may_have_message: AtomicBool,
 }
 
-/// Appends to one of a channel's queues, and counts its growth against the memory limit.
-#[inline(always)]
-fn enqueue<E>(queue: &mut VecDeque<E>, entry: E) {
-    if queue.len() == queue.capacity() {
-        double(queue);
+impl<T> Wake<T> {
+    #[inline(always)]
+    fn sent(arm: u32) -> Self {
+        if arm == ONLY_ARM { Wake::Sent } else { Wake::Arm(arm, None) }
     }
-    queue.push_back(entry);
-}
 
-#[cold]
-fn double<E>(queue: &mut VecDeque<E>) {
-    let before = queue.capacity();
-    queue.reserve_exact(before.max(1));
-    meter::charge((queue.capacity() - before) * size_of::<E>());
-}
-
-fn take_all<E>(queue: &mut VecDeque<E>) -> VecDeque<E> {
-    meter::refund(queue.capacity() * size_of::<E>());
-    std::mem::take(queue)
-}
-
-impl<T, W> Drop for State<T, W> {
-    fn drop(&mut self) {
-        drop((take_all(&mut self.buffer), take_all(&mut self.receivers), take_all(&mut self.senders)));
+    #[inline(always)]
+    fn received(arm: u32, message: T) -> Self {
+        if arm == ONLY_ARM { Wake::Received(message) } else { Wake::Arm(arm, Some(message)) }
     }
 }
 
 impl<T, W> State<T, W> {
+    /// It may be true because of a sender that has stopped waiting.
+    #[inline(always)]
     fn has_message(&self) -> bool {
         !self.buffer.is_empty() || !self.senders.is_empty()
     }
@@ -108,64 +111,75 @@ impl<T, W> State<T, W> {
         self.closed && self.buffer.is_empty()
     }
 
+    #[inline(always)]
+    fn claim_receiver(&mut self) -> Option<Claimed<W>> {
+        while !self.receivers.is_empty() {
+            match self.receivers.pop()? {
+                Receiver::Alone(receiver) => return Some((receiver, ONLY_ARM)),
+                Receiver::Selecting(stub) if let Some(receiver) = stub.claim() => return Some((receiver, stub.arm)),
+                Receiver::Selecting(_) => {}
+            }
+        }
+        None
+    }
+
+    #[inline(always)]
+    fn claim_sender(&mut self, waker: &mut impl Waker<T, W>, channel: u64) -> Option<(T, Claimed<W>)> {
+        while !self.senders.is_empty() {
+            match self.senders.pop()? {
+                Sender::Alone(sender, message) => return Some((message, (sender, ONLY_ARM))),
+                Sender::Selecting(stub) if let Some(mut sender) = stub.claim() => {
+                    return Some((waker.take_offer(&mut sender, stub.arm, channel), (sender, stub.arm)));
+                }
+                Sender::Selecting(_) => {}
+            }
+        }
+        None
+    }
+
     /// The next message, and the sender for whom that makes room.
     #[inline(always)]
-    fn take(&mut self) -> Option<(T, Option<W>)> {
-        let Some((sender, waiting)) = self.senders.pop_front() else {
-            let message = self.buffer.pop_front()?;
-            if self.buffer.capacity() > KEPT_CAPACITY && self.buffer.is_empty() {
-                take_all(&mut self.buffer);
-            }
-            return Some((message, None));
+    fn take(&mut self, waker: &mut impl Waker<T, W>, channel: u64) -> Option<(T, Option<Claimed<W>>)> {
+        let Some((waiting, sender)) = self.claim_sender(waker, channel) else {
+            return Some((self.buffer.pop()?, None));
         };
-        let Some(message) = self.buffer.pop_front() else { return Some((waiting, Some(sender))) };
-        self.buffer.push_back(waiting);
+        let Some(message) = self.buffer.pop() else { return Some((waiting, Some(sender))) };
+        self.buffer.push(waiting);
         Some((message, Some(sender)))
     }
 }
 
-fn retry<T, W>(tickets: Vec<Arc<Ticket<W>>>, wake: &mut impl FnMut(W, Wake<T>)) {
-    tickets.iter().filter_map(|ticket| ticket.claim()).for_each(|waiter| wake(waiter, Wake::Retry));
-}
-
 impl<T, W> Queue<T, W> {
     /// A capacity of 0 makes a rendezvous, and `usize::MAX` never fills.
-    pub(crate) fn new(capacity: usize) -> Self {
-        let (buffer, receivers, senders) = Default::default();
+    pub(crate) fn new(capacity: usize, number: u64) -> Self {
+        let (buffer, receivers, senders, watchers) = Default::default();
         Self {
-            state: Lock::new(State { buffer, capacity, closed: false, receivers, senders, watchers: Vec::new() }),
+            state: Lock::new(State { buffer, capacity, closed: false, receivers, senders, watchers }),
+            number,
             may_have_room: AtomicBool::new(true),
             may_have_message: AtomicBool::new(false),
         }
     }
 
-    /// Hands the message to a receiver or buffers it. Gives it back, with the lock, if it can do neither.
+    /// Hands a message to a receiver or buffers it. If it can do neither, it gives the lock back,
+    /// and has not asked for the message.
     #[inline(always)]
-    fn put_and_unlock<'a>(
+    fn put_and_unlock<'a, K: Waker<T, W>>(
         &self,
         mut state: Locked<'a, T, W>,
-        message: T,
-        wake: &mut impl FnMut(W, Wake<T>),
-    ) -> Result<(), (Locked<'a, T, W>, T)> {
-        while let Some(receiver) = state.receivers.pop_front() {
-            match receiver {
-                Receiver::Alone(receiver) => {
-                    drop(state);
-                    wake(receiver, Wake::Received(message));
-                }
-                Receiver::Selecting(ticket, arm) => {
-                    let Some(receiver) = ticket.claim() else { continue };
-                    drop(state);
-                    wake(receiver, Wake::Arm(arm, Some(message)));
-                }
-            }
-            return Ok(());
+        waker: &mut K,
+        message: impl FnOnce(&mut K) -> T,
+    ) -> Result<(), Locked<'a, T, W>> {
+        if let Some((receiver, arm)) = state.claim_receiver() {
+            drop(state);
+            let message = message(waker);
+            waker.wake(receiver, Wake::received(arm, message), self.number);
+        } else if state.closed || state.buffer.len() >= state.capacity {
+            return Err(state);
+        } else {
+            state.buffer.push(message(waker));
+            self.may_have_message.store(true, Relaxed);
         }
-        if state.closed || state.buffer.len() >= state.capacity {
-            return Err((state, message));
-        }
-        enqueue(&mut state.buffer, message);
-        self.may_have_message.store(true, Relaxed);
         Ok(())
     }
 
@@ -174,37 +188,53 @@ impl<T, W> Queue<T, W> {
     fn take_and_unlock<'a>(
         &self,
         mut state: Locked<'a, T, W>,
-        wake: &mut impl FnMut(W, Wake<T>),
+        waker: &mut impl Waker<T, W>,
     ) -> Result<T, Locked<'a, T, W>> {
-        let Some((message, sender)) = state.take() else { return Err(state) };
+        let Some((message, sender)) = state.take(waker, self.number) else { return Err(state) };
         self.may_have_room.store(state.buffer.len() < state.capacity, Relaxed);
         self.may_have_message.store(state.has_message(), Relaxed);
-        if state.has_ended() {
-            let watchers = std::mem::take(&mut state.watchers);
-            drop(state);
-            retry(watchers, wake);
+        if state.has_ended() && !state.watchers.is_empty() {
+            self.close_and_unlock(state, waker);
         } else {
             drop(state);
-            sender.into_iter().for_each(|sender| wake(sender, Wake::Sent));
+            if let Some((sender, arm)) = sender {
+                waker.wake(sender, Wake::sent(arm), self.number);
+            }
         }
         Ok(message)
+    }
+
+    #[inline(never)]
+    fn close_and_unlock(&self, mut state: Locked<'_, T, W>, waker: &mut impl Waker<T, W>) {
+        state.closed = true;
+        let (receivers, senders) = (state.receivers.take_all(), state.senders.take_all());
+        let watchers = if state.has_ended() { state.watchers.take_all() } else { Default::default() };
+        drop(state);
+        let claim =
+            |stub: Stub<W>| Some((stub.claim()?, if stub.arm == ONLY_ARM { Wake::Closed } else { Wake::Retry }));
+        let receivers = receivers.into_iter().map(|receiver| match receiver {
+            Receiver::Alone(receiver) => Some((receiver, Wake::Closed)),
+            Receiver::Selecting(stub) => claim(stub),
+        });
+        let senders = senders.into_iter().map(|sender| match sender {
+            Sender::Alone(sender, message) => Some((sender, Wake::Refused(message))),
+            Sender::Selecting(stub) => claim(stub),
+        });
+        let woken = receivers.chain(senders).chain(watchers.into_iter().map(claim)).flatten();
+        woken.for_each(|(waiter, wake)| waker.wake(waiter, wake, self.number));
     }
 
     /// Takes the message, unless it would have to wait. It is read only once the lock is held: a
     /// wide copy of words that were just written one by one stalls the processor.
     #[inline(always)]
-    pub(crate) fn try_send(&self, message: &mut Option<T>, mut wake: impl FnMut(W, Wake<T>)) {
-        if self.may_have_room.load(Relaxed)
-            && let state = self.state.lock()
-            && let Some(taken) = message.take()
-            && let Err((_, refused)) = self.put_and_unlock(state, taken, &mut wake)
-        {
-            *message = Some(refused);
+    pub(crate) fn try_send(&self, message: &mut Option<T>, waker: &mut impl Waker<T, W>) {
+        if self.may_have_room.load(Relaxed) {
+            _ = self.put_and_unlock(self.state.lock(), waker, |_| message.take().expect("there is a message"));
         }
     }
 
     #[inline(always)]
-    pub(crate) fn try_receive(&self, mut wake: impl FnMut(W, Wake<T>)) -> Option<T> {
+    pub(crate) fn try_receive(&self, waker: &mut impl Waker<T, W>) -> Option<T> {
         if !self.may_have_message.load(Relaxed) {
             return None;
         }
@@ -212,85 +242,98 @@ impl<T, W> Queue<T, W> {
         // Nobody is concerned, and the message goes straight from the buffer to the caller.
         if state.buffer.len() > 1 && state.senders.is_empty() {
             self.may_have_room.store(true, Relaxed);
-            return state.buffer.pop_front();
+            return state.buffer.pop();
         }
-        self.take_and_unlock(state, &mut wake).ok()
+        self.take_and_unlock(state, waker).ok()
     }
 
     #[inline(always)]
-    pub(crate) fn send(&self, message: T, sender: W, mut wake: impl FnMut(W, Wake<T>)) -> Finished<T, W> {
-        match self.put_and_unlock(self.state.lock(), message, &mut wake) {
-            Ok(()) => Some((sender, Wake::Sent)),
-            Err((state, message)) if state.closed => Some((sender, Wake::Refused(message))),
-            Err((mut state, message)) => {
-                self.may_have_room.store(false, Relaxed);
-                self.may_have_message.store(true, Relaxed);
-                enqueue(&mut state.senders, (sender, message));
-                None
-            }
+    pub(crate) fn send(&self, message: T, sender: W, waker: &mut impl Waker<T, W>) -> Finished<T, W> {
+        let mut message = Some(message);
+        let put = self.put_and_unlock(self.state.lock(), waker, |_| message.take().expect("there is a message"));
+        let (Err(mut state), Some(message)) = (put, message) else { return Some((sender, Wake::Sent)) };
+        if state.closed {
+            return Some((sender, Wake::Refused(message)));
         }
+        self.may_have_room.store(false, Relaxed);
+        self.may_have_message.store(true, Relaxed);
+        state.senders.push(Sender::Alone(sender, message));
+        None
+    }
+
+    /// Sends the only message that the channel will ever carry, and closes it.
+    pub(crate) fn send_and_close(&self, message: T, waker: &mut impl Waker<T, W>) {
+        let mut state = self.state.lock();
+        let Some((receiver, arm)) = state.claim_receiver() else {
+            state.buffer.push(message);
+            state.closed = true;
+            return self.may_have_message.store(true, Relaxed);
+        };
+        self.close_and_unlock(state, waker);
+        waker.wake(receiver, Wake::received(arm, message), self.number);
     }
 
     #[inline(always)]
-    pub(crate) fn receive(&self, receiver: W, mut wake: impl FnMut(W, Wake<T>)) -> Finished<T, W> {
-        match self.take_and_unlock(self.state.lock(), &mut wake) {
+    pub(crate) fn receive(&self, receiver: W, waker: &mut impl Waker<T, W>) -> Finished<T, W> {
+        match self.take_and_unlock(self.state.lock(), waker) {
             Ok(message) => Some((receiver, Wake::Received(message))),
             Err(state) if state.closed => Some((receiver, Wake::Closed)),
             Err(mut state) => {
                 self.may_have_room.store(true, Relaxed);
-                enqueue(&mut state.receivers, Receiver::Alone(receiver));
+                state.receivers.push(Receiver::Alone(receiver));
                 None
             }
         }
     }
 
-    pub(crate) fn close(&self, mut wake: impl FnMut(W, Wake<T>)) {
-        let mut state = self.state.lock();
-        state.closed = true;
-        let (receivers, senders) = (take_all(&mut state.receivers), take_all(&mut state.senders));
-        let watchers = if state.has_ended() { std::mem::take(&mut state.watchers) } else { Vec::new() };
-        drop(state);
-        for receiver in receivers {
-            match receiver {
-                Receiver::Alone(receiver) => wake(receiver, Wake::Closed),
-                Receiver::Selecting(ticket, _) => {
-                    ticket.claim().into_iter().for_each(|waiter| wake(waiter, Wake::Retry))
-                }
-            }
-        }
-        senders.into_iter().for_each(|(sender, message)| wake(sender, Wake::Refused(message)));
-        retry(watchers, &mut wake);
+    pub(crate) fn close(&self, waker: &mut impl Waker<T, W>) {
+        self.close_and_unlock(self.state.lock(), waker);
     }
 
-    /// Shows `visit` each message that is buffered or that a sender is waiting to send.
+    /// Shows `visit` each message that is buffered or that a sender has handed over. What a select
+    /// offers is still its thread's.
     pub(crate) fn each_message(&self, visit: impl FnMut(&T)) {
         let state = self.state.lock();
-        state.buffer.iter().chain(state.senders.iter().map(|(_, message)| message)).for_each(visit);
+        let waiting = state.senders.iter().filter_map(|sender| match sender {
+            Sender::Alone(_, message) => Some(message),
+            Sender::Selecting(_) => None,
+        });
+        state.buffer.iter().chain(waiting).for_each(visit);
     }
 
-    /// Shows `visit` each parked waiter. A select comes up once for each of its arms, with its ticket.
+    /// Shows `alone` each waiter that is parked here, and `selecting` the ticket of each arm that waits here.
     pub(crate) fn each_waiter(&self, mut alone: impl FnMut(&mut W), mut selecting: impl FnMut(&Arc<Ticket<W>>)) {
         let state = &mut *self.state.lock();
-        for receiver in &mut state.receivers {
+        let mut selecting = |stub: &Stub<W>| {
+            if stub.is_live() {
+                selecting(&stub.ticket);
+            }
+        };
+        for receiver in state.receivers.iter_mut() {
             match receiver {
                 Receiver::Alone(receiver) => alone(receiver),
-                Receiver::Selecting(ticket, _) => selecting(ticket),
+                Receiver::Selecting(stub) => selecting(stub),
             }
         }
-        state.senders.iter_mut().for_each(|(sender, _)| alone(sender));
+        for sender in state.senders.iter_mut() {
+            match sender {
+                Sender::Alone(sender, _) => alone(sender),
+                Sender::Selecting(stub) => selecting(stub),
+            }
+        }
         state.watchers.iter().for_each(selecting);
     }
 
-    /// Closes the channel and drops what is buffered, for the end of a run.
-    pub(crate) fn abandon(&self, wake: impl FnMut(W, Wake<T>)) {
-        let buffer = take_all(&mut self.state.lock().buffer);
-        self.close(wake);
+    /// Drops what is buffered, for a channel that nobody will receive from again.
+    pub(crate) fn discard_messages(&self) {
+        // A message may hold this channel, so the lock is released first.
+        let buffer = self.state.lock().buffer.take_all();
         drop(buffer);
     }
 
     /// The memory of its queues, without what the messages own.
     pub(crate) fn bytes(&self) -> usize {
         let state = self.state.lock();
-        state.buffer.capacity() * size_of::<T>() + state.senders.capacity() * size_of::<(W, T)>()
+        state.buffer.bytes() + state.senders.bytes()
     }
 }

@@ -1,103 +1,186 @@
-//! Waiting on several channels at once.
+//! Waiting on several channels at once, or on one in a way that can be called off.
 //!
 //! A select locks all its channels, in order of address, so it sees them at one instant. If it
-//! must wait, the waiter goes into a [`Ticket`] that every channel and its timer share; whoever
-//! claims the ticket owns the waiter. The entries left in the other channels are skipped when met,
-//! and swept out before a queue would grow, so they cost O(1) each.
+//! must wait, it leaves a stub in each, and the waiter goes into its [`Ticket`]. A ticket is locked
+//! only after any channels, and never together with another ticket.
 
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::lock::Lock;
-use super::{Finished, Queue, Receiver, State, Wake, enqueue};
+use super::ticket::Stub;
+use super::{Locked, Parked, Queue, Receiver, Relaxed, Sender, State, Ticket, Wake, Waker};
 
-pub(crate) struct Ticket<W>(Lock<Option<W>>);
+/// The number of the arm that stands for a plain send or receive. It is woken as those are.
+pub(crate) const ONLY_ARM: u32 = u32::MAX;
 
-impl<W> Ticket<W> {
-    pub(crate) fn new(waiter: W) -> Arc<Self> {
-        Arc::new(Self(Lock::new(Some(waiter))))
-    }
-
-    pub(crate) fn claim(&self) -> Option<W> {
-        self.0.lock().take()
-    }
-
-    pub(crate) fn inspect(&self, visit: impl FnOnce(&mut W)) {
-        self.0.lock().as_mut().map(visit);
-    }
-
-    fn is_unclaimed(&self) -> bool {
-        self.0.lock().is_some()
-    }
+/// What makes an arm ready.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Interest {
+    Message,
+    /// The channel is open, and can take a message now.
+    Room,
+    /// A message, or else the end.
+    MessageOrEnd,
+    /// The channel is closed and empty. If another arm would send on it, closed is enough.
+    End,
 }
 
 pub(crate) struct Arm<'a, T, W> {
     pub(crate) number: u32,
     pub(crate) queue: &'a Queue<T, W>,
-    /// A `closed` arm, not a `case`.
-    pub(crate) awaits_end: bool,
+    pub(crate) interest: Interest,
 }
 
-/// Takes the ready arm that `choose` picks, given how many there are. With none ready it gives up
-/// if `patience` is `Some(false)`, and otherwise parks the waiter, showing `parked` its ticket
-/// before any channel can claim it. With `None`, nothing but a channel will end the wait.
-pub(crate) fn select<T, W>(
-    arms: &[Arm<'_, T, W>],
-    waiter: W,
-    patience: Option<bool>,
-    choose: impl FnOnce(usize) -> usize,
-    parked: impl FnOnce(&Arc<Ticket<W>>),
-    mut wake: impl FnMut(W, Wake<T>),
-) -> Finished<T, W> {
-    let address = |queue: &Queue<T, W>| std::ptr::from_ref(queue).addr();
-    let mut queues: SmallVec<[&Queue<T, W>; 4]> = arms.iter().map(|arm| arm.queue).collect();
-    queues.sort_unstable_by_key(|queue| address(queue));
-    queues.dedup_by_key(|queue| address(queue));
-    let mut states: SmallVec<[_; 4]> = queues.iter().map(|queue| queue.state.lock()).collect();
-    let state_of = |arm: &Arm<'_, T, W>| queues.partition_point(|queue| address(queue) < address(arm.queue));
+/// A select whose channels are locked.
+pub(crate) struct Selection<'a, T, W> {
+    arms: &'a [Arm<'a, T, W>],
+    /// In order of address.
+    locked: SmallVec<[Held<'a, T, W>; 4]>,
+}
 
-    let is_ready = |arm: &&Arm<'_, T, W>| {
-        if arm.awaits_end { states[state_of(arm)].has_ended() } else { states[state_of(arm)].has_message() }
-    };
-    let ready: SmallVec<[_; 4]> = arms.iter().filter(is_ready).collect();
-    if !ready.is_empty() {
-        let arm = ready[choose(ready.len())];
-        let state = states.swap_remove(state_of(arm));
-        drop(states);
-        return Some((waiter, Wake::Arm(arm.number, arm.queue.take_and_unlock(state, &mut wake).ok())));
+struct Held<'a, T, W> {
+    address: usize,
+    /// It is gone only while an arm is carried out.
+    state: Option<Locked<'a, T, W>>,
+    is_sent_on: bool,
+}
+
+/// Releases a select's other channels before it wakes anyone.
+struct Unlocking<'a, L, K> {
+    locked: &'a mut SmallVec<[L; 4]>,
+    waker: &'a mut K,
+}
+
+impl<T, W, L, K: Waker<T, W>> Waker<T, W> for Unlocking<'_, L, K> {
+    fn wake(&mut self, waiter: W, wake: Wake<T>, channel: u64) {
+        self.locked.clear();
+        self.waker.wake(waiter, wake, channel);
     }
-    match patience {
-        Some(false) => return Some((waiter, Wake::TimedOut)),
-        None if arms.iter().all(|arm| states[state_of(arm)].has_ended()) => return Some((waiter, Wake::Closed)),
-        _ => {}
+
+    fn take_offer(&mut self, waiter: &mut W, arm: u32, channel: u64) -> T {
+        self.waker.take_offer(waiter, arm, channel)
     }
-    let ticket = Ticket::new(waiter);
-    for arm in arms {
-        states[state_of(arm)].add_select(&ticket, arm);
+}
+
+impl<T, W> Arm<'_, T, W> {
+    fn address(&self) -> usize {
+        std::ptr::from_ref(self.queue).addr()
     }
-    parked(&ticket);
-    None
+}
+
+impl<'a, T, W> Selection<'a, T, W> {
+    #[inline]
+    pub(crate) fn lock(arms: &'a [Arm<'a, T, W>]) -> Self {
+        let mut order: SmallVec<[_; 4]> = arms.iter().collect();
+        order.sort_unstable_by_key(|arm| arm.address());
+        let mut locked = SmallVec::new();
+        for same in order.chunk_by(|one, other| one.address() == other.address()) {
+            let is_sent_on = same.iter().any(|arm| arm.interest == Interest::Room);
+            locked.push(Held { address: same[0].address(), state: Some(same[0].queue.state.lock()), is_sent_on });
+        }
+        Self { arms, locked }
+    }
+
+    #[inline]
+    fn position(&self, arm: &Arm<'_, T, W>) -> usize {
+        self.locked.partition_point(|held| held.address < arm.address())
+    }
+
+    #[inline]
+    fn state(&self, arm: &Arm<'_, T, W>) -> &State<T, W> {
+        self.locked[self.position(arm)].state.as_ref().expect("the channel is locked")
+    }
+
+    /// It may be true because of a waiter that another channel or a timer is about to claim.
+    #[inline]
+    fn seems_ready(&self, arm: &Arm<'_, T, W>) -> bool {
+        let state = self.state(arm);
+        match arm.interest {
+            Interest::Message => state.has_message(),
+            Interest::Room => !state.closed && (state.buffer.len() < state.capacity || !state.receivers.is_empty()),
+            Interest::MessageOrEnd => state.has_message() || state.closed,
+            Interest::End => state.has_ended() || state.closed && self.locked[self.position(arm)].is_sent_on,
+        }
+    }
+
+    /// Carries out one of the ready arms, which `choice`, a random number, picks. Gives that arm and
+    /// how it ended, and leaves the channels locked only if none is ready.
+    #[inline]
+    pub(crate) fn take_ready_arm(
+        &mut self,
+        waiter: &mut W,
+        mut choice: usize,
+        waker: &mut impl Waker<T, W>,
+    ) -> Option<(&'a Arm<'a, T, W>, Wake<T>)> {
+        loop {
+            let ready = || self.arms.iter().filter(|arm| self.seems_ready(arm));
+            let count = ready().count();
+            let arm = ready().nth(choice.checked_rem(count)?)?;
+            choice /= count;
+            let (position, Arm { number, queue, interest }) = (self.position(arm), arm);
+            let state = self.locked[position].state.take()?;
+            let waker = &mut Unlocking { locked: &mut self.locked, waker };
+            let outcome = match interest {
+                Interest::Room => queue
+                    .put_and_unlock(state, waker, |waker| waker.take_offer(waiter, *number, queue.number))
+                    .map(|()| Wake::sent(*number)),
+                Interest::Message | Interest::MessageOrEnd if state.has_message() => {
+                    queue.take_and_unlock(state, waker).map(|message| Wake::received(*number, message))
+                }
+                _ => {
+                    drop(state);
+                    Ok(Wake::Arm(*number, None))
+                }
+            };
+            match outcome {
+                Ok(wake) => {
+                    self.locked.clear();
+                    return Some((arm, wake));
+                }
+                // Only stale stubs made it seem ready, and the attempt has removed them.
+                Err(state) => self.locked[position].state = Some(state),
+            }
+        }
+    }
+
+    /// Whether no arm can ever be ready, given that none is now.
+    pub(crate) fn is_hopeless(&self) -> bool {
+        self.arms.iter().all(|arm| self.state(arm).closed && arm.interest != Interest::End)
+    }
+
+    /// Parks the waiter until an arm is ready, or until `deadline`.
+    #[inline]
+    pub(crate) fn park(mut self, waiter: W, ticket: &Arc<Ticket<W>>, deadline: u64) -> Parked<W> {
+        for arm in self.arms {
+            let position = self.position(arm);
+            self.locked[position].state.as_mut().expect("the channel is locked").add_stub(ticket, arm);
+        }
+        let (wait, alarm) = ticket.begin_round(waiter, deadline)?;
+        // Once it can be claimed, the waiter may run, end, and free its channels. So they are unlocked first.
+        drop(self);
+        drop(wait);
+        Ok(alarm)
+    }
 }
 
 impl<T, W> State<T, W> {
-    fn add_select(&mut self, ticket: &Arc<Ticket<W>>, arm: &Arm<'_, T, W>) {
-        if arm.awaits_end {
-            if self.watchers.len() == self.watchers.capacity() {
-                self.watchers.retain(|watcher| watcher.is_unclaimed());
-                self.watchers.reserve(self.watchers.len());
+    #[inline]
+    fn add_stub(&mut self, ticket: &Arc<Ticket<W>>, arm: &Arm<'_, T, W>) {
+        let stub = || Stub::new(ticket, arm.number);
+        match arm.interest {
+            Interest::End => self.watchers.sweep_and_push(stub(), Stub::is_live),
+            _ if self.closed => {}
+            Interest::Room => {
+                arm.queue.may_have_message.store(true, Relaxed);
+                let is_live = |sender: &_| !matches!(sender, Sender::Selecting(stub) if !stub.is_live());
+                self.senders.sweep_and_push(Sender::Selecting(stub()), is_live);
             }
-            self.watchers.push(ticket.clone());
-        } else if !self.closed {
-            let capacity = self.receivers.capacity();
-            if self.receivers.len() == capacity {
-                self.receivers
-                    .retain(|receiver| !matches!(receiver, Receiver::Selecting(ticket, _) if !ticket.is_unclaimed()));
-                // A sweep that freed little must not be repeated at once.
-                self.receivers.reserve(self.receivers.len());
-                crate::memory::meter::charge((self.receivers.capacity() - capacity) * size_of::<Receiver<W>>());
+            Interest::Message | Interest::MessageOrEnd => {
+                arm.queue.may_have_room.store(true, Relaxed);
+                let is_live = |receiver: &_| !matches!(receiver, Receiver::Selecting(stub) if !stub.is_live());
+                self.receivers.sweep_and_push(Receiver::Selecting(stub()), is_live);
             }
-            enqueue(&mut self.receivers, Receiver::Selecting(ticket.clone(), arm.number));
         }
     }
 }

@@ -1,37 +1,36 @@
 //! What an embedder needs of a channel beyond a script's operations.
 
-use super::{Queue, Receiver, Ticket};
+use super::{Queue, Receiver, Sender};
 
 impl<T, W> Queue<T, W> {
     /// Takes back the message of a sender that is still waiting.
     pub(crate) fn withdraw(&self, is_sender: impl Fn(&W) -> bool) -> Option<T> {
-        let mut state = self.state.lock();
-        let position = state.senders.iter().rposition(|(sender, _)| is_sender(sender))?;
-        state.senders.remove(position).map(|(_, message)| message)
+        let is_wanted = |sender: &_| matches!(sender, Sender::Alone(sender, _) if is_sender(sender));
+        match self.state.lock().senders.remove_last(is_wanted)? {
+            Sender::Alone(_, message) => Some(message),
+            Sender::Selecting(_) => None,
+        }
     }
 
     pub(crate) fn has_message(&self) -> bool {
-        self.state.lock().has_message()
-    }
-
-    pub(crate) fn has_ended(&self) -> bool {
-        self.state.lock().has_ended()
+        let state = self.state.lock();
+        let is_live = |sender: &Sender<T, W>| !matches!(sender, Sender::Selecting(stub) if !stub.is_live());
+        !state.buffer.is_empty() || state.senders.iter().any(is_live)
     }
 
     /// Whether anyone that `counts` waits on it.
     pub(crate) fn is_awaited(&self, counts: impl Fn(&W) -> bool) -> bool {
-        let selecting = |ticket: &Ticket<W>| {
-            let mut found = false;
-            ticket.inspect(|waiter| found = counts(waiter));
-            found
-        };
         let state = self.state.lock();
         let receiving = |receiver: &Receiver<W>| match receiver {
             Receiver::Alone(receiver) => counts(receiver),
-            Receiver::Selecting(ticket, _) => selecting(ticket),
+            Receiver::Selecting(stub) => stub.awaits(&counts),
+        };
+        let sending = |sender: &Sender<T, W>| match sender {
+            Sender::Alone(sender, _) => counts(sender),
+            Sender::Selecting(stub) => stub.awaits(&counts),
         };
         state.receivers.iter().any(receiving)
-            || state.senders.iter().any(|(sender, _)| counts(sender))
-            || state.watchers.iter().any(|ticket| selecting(ticket))
+            || state.senders.iter().any(sending)
+            || state.watchers.iter().any(|stub| stub.awaits(&counts))
     }
 }

@@ -10,22 +10,31 @@ use std::thread::JoinHandle;
 use crossbeam::channel::{Receiver, Sender, unbounded};
 use crossbeam::queue::SegQueue;
 use parking_lot::Mutex;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::idle::Idle;
 use crate::diagnostic::{ErrorKind, Fault};
 use crate::memory::Memory;
 use crate::outside::Outside;
 use crate::runtime::event::{Event, EventKind};
-use crate::runtime::task::Task;
+use crate::runtime::task::{NOBODY, Task};
 use crate::vm::Io;
 
-/// At most this many file operations run at once, and the rest queue. Standard input has a single
-/// thread of its own, so that its lines keep their order.
+/// At most this many file operations run at once, and the rest queue. Standard input and output
+/// have a single thread each, so that their lines keep their order.
 const FILE_THREADS: usize = 16;
+/// An I/O thread runs none of the script, and a small stack spares a limited address space.
+const STACK_BYTES: usize = 256 << 10;
 
-type Job = (u64, Box<Io>);
-type Results = SegQueue<(u64, Result<Option<String>, Fault>)>;
+pub(super) enum Work {
+    Io(Box<Io>),
+    /// Writes out what has been printed. A thread that waits for it stands before its `print`, and needs no answer.
+    Flush,
+}
+
+/// The id of the thread that waits for it, or [`NOBODY`].
+type Job = (u64, Work);
+type Answer = Option<Result<Option<String>, Fault>>;
 
 /// A queue of jobs and the threads that serve it, which are started as they are needed.
 struct Lane {
@@ -35,58 +44,105 @@ struct Lane {
     threads: Vec<JoinHandle<()>>,
 }
 
+/// What the I/O threads have of the run, which they may outlive.
+struct Shared {
+    outside: Arc<Outside>,
+    idle: Arc<Idle>,
+    /// The threads whose jobs are unfinished. Whoever removes one, its I/O thread or a `cancel`, decides how its wait ends.
+    awaited: Mutex<FxHashSet<u64>>,
+    answers: SegQueue<(u64, Answer)>,
+}
+
 pub(super) struct Blocking<M: Memory> {
-    /// The threads that wait for a result, by their ids.
+    /// The threads that wait for an answer, by their ids.
     waiting: Mutex<FxHashMap<u64, Box<Task<M>>>>,
-    results: Arc<Results>,
-    /// The first lane serves files, and the second standard input.
-    lanes: Mutex<[Option<Lane>; 2]>,
+    shared: Arc<Shared>,
+    /// For files, standard input and standard output.
+    lanes: Mutex<[Option<Lane>; 3]>,
+}
+
+impl Shared {
+    fn perform(&self, (thread, work): Job, unfinished: &AtomicUsize) {
+        let is_input = matches!(&work, Work::Io(io) if matches!(**io, Io::ReadLine));
+        let (answer, has_failed) = match work {
+            Work::Flush => (None, self.outside.flush().is_err()),
+            // What a cancelled thread has asked for is not begun.
+            Work::Io(_) if !self.awaited.lock().contains(&thread) => (None, false),
+            Work::Io(io) => (Some(io.perform(&self.outside)), false),
+        };
+        unfinished.fetch_sub(1, SeqCst);
+        // A worker that finds an answer also looks for a failure of the output.
+        if self.awaited.lock().remove(&thread) || has_failed {
+            self.answers.push((thread, answer));
+            self.idle.notify();
+        } else if let Some(line) = answer.filter(|_| is_input) {
+            self.outside.unread_line(line);
+        }
+    }
 }
 
 impl<M: Memory> Blocking<M> {
-    pub(super) fn new() -> Self {
-        Self { waiting: Mutex::default(), results: Arc::default(), lanes: Mutex::default() }
+    pub(super) fn new(outside: Arc<Outside>, idle: Arc<Idle>) -> Self {
+        let shared = Arc::new(Shared { outside, idle, awaited: Mutex::default(), answers: SegQueue::new() });
+        Self { waiting: Mutex::default(), shared, lanes: Mutex::default() }
     }
 
-    pub(super) fn submit(&self, task: Box<Task<M>>, io: Box<Io>, outside: &Arc<Outside>, idle: &Arc<Idle>) {
-        let (thread, is_input) = (task.fiber.id, matches!(*io, Io::ReadLine));
+    /// Gives the thread back if it has been cancelled. A later `cancel` finds it by [`Blocking::interrupt`].
+    pub(super) fn submit(&self, task: Box<Task<M>>, work: Work) -> Result<(), Box<Task<M>>> {
+        let (thread, mut waiting) = (task.fiber.id, self.waiting.lock());
+        if task.is_cancelled() {
+            return Err(task);
+        }
         Event { thread, pc: task.fiber.pc(), kind: EventKind::Block }.trace();
-        self.waiting.lock().insert(thread, task);
+        waiting.insert(thread, task);
+        self.shared.awaited.lock().insert(thread);
+        drop(waiting);
+        self.start((thread, work));
+        Ok(())
+    }
+
+    /// Has what was printed written out, with no thread waiting for that.
+    pub(super) fn flush(&self) {
+        self.start((NOBODY, Work::Flush));
+    }
+
+    /// Takes a thread away from its wait, unless its answer is on the way.
+    pub(super) fn interrupt(&self, thread: u64) -> Option<Box<Task<M>>> {
+        let mut waiting = self.waiting.lock();
+        self.shared.awaited.lock().remove(&thread).then(|| waiting.remove(&thread))?
+    }
+
+    fn start(&self, job: Job) {
+        let (lane, most_threads) = match &job.1 {
+            Work::Io(io) if matches!(**io, Io::ReadLine) => (1, 1),
+            Work::Io(_) => (0, FILE_THREADS),
+            Work::Flush => (2, 1),
+        };
         let mut lanes = self.lanes.lock();
-        let lane = lanes[usize::from(is_input)].get_or_insert_with(|| {
+        let lane = lanes[lane].get_or_insert_with(|| {
             let (jobs, queued) = unbounded();
             Lane { jobs, queued, unfinished: Arc::default(), threads: Vec::new() }
         });
-        if lane.unfinished.load(SeqCst) >= lane.threads.len()
-            && lane.threads.len() < if is_input { 1 } else { FILE_THREADS }
-        {
-            let (queued, unfinished, results) = (lane.queued.clone(), lane.unfinished.clone(), self.results.clone());
-            let (outside, idle) = (outside.clone(), idle.clone());
-            let started = std::thread::Builder::new().name("capsule-io".into()).spawn(move || {
-                for (thread, io) in queued {
-                    let result = io.perform(&outside);
-                    unfinished.fetch_sub(1, SeqCst);
-                    results.push((thread, result));
-                    idle.notify();
+        if lane.unfinished.fetch_add(1, SeqCst) >= lane.threads.len() && lane.threads.len() < most_threads {
+            let (queued, unfinished, shared) = (lane.queued.clone(), lane.unfinished.clone(), self.shared.clone());
+            let builder = std::thread::Builder::new().name("capsule-io".into()).stack_size(STACK_BYTES);
+            match (builder.spawn(move || queued.iter().for_each(|job| shared.perform(job, &unfinished))), &job.1) {
+                (Ok(started), _) => lane.threads.push(started),
+                (Err(_), _) if !lane.threads.is_empty() => {}
+                (Err(_), Work::Flush) => return self.shared.perform(job, &lane.unfinished),
+                (Err(error), Work::Io(_)) => {
+                    lane.unfinished.fetch_sub(1, SeqCst);
+                    self.shared.awaited.lock().remove(&job.0);
+                    let fault = Fault::new(ErrorKind::Io, format_args!("cannot start an I/O thread: {error}"));
+                    return self.shared.answers.push((job.0, Some(Err(fault))));
                 }
-            });
-            match started {
-                Ok(started) => lane.threads.push(started),
-                Err(error) if lane.threads.is_empty() => {
-                    return self.results.push((
-                        thread,
-                        Err(Fault::new(ErrorKind::Io, format_args!("cannot start an I/O thread: {error}"))),
-                    ));
-                }
-                Err(_) => {}
             }
         }
-        lane.unfinished.fetch_add(1, SeqCst);
-        lane.jobs.send((thread, io)).expect("the lane holds a receiver");
+        lane.jobs.send(job).expect("the lane holds a receiver");
     }
 
     pub(super) fn has_results(&self) -> bool {
-        !self.results.is_empty()
+        !self.shared.answers.is_empty()
     }
 
     pub(super) fn is_awaited(&self) -> bool {
@@ -95,10 +151,10 @@ impl<M: Memory> Blocking<M> {
 
     /// Takes a thread whose operation has finished, and gives it the result.
     pub(super) fn take_finished(&self) -> Option<Box<Task<M>>> {
-        let (thread, result) = self.results.pop()?;
-        let mut task = self.waiting.lock().remove(&thread)?;
-        Event { thread, pc: task.fiber.pc(), kind: EventKind::Wake }.trace();
-        task.fiber.answer_io(result);
+        let (mut task, answer) = std::iter::from_fn(|| self.shared.answers.pop())
+            .find_map(|(thread, answer)| Some((self.waiting.lock().remove(&thread)?, answer)))?;
+        Event { thread: task.fiber.id, pc: task.fiber.pc(), kind: EventKind::Wake }.trace();
+        answer.into_iter().for_each(|result| task.fiber.answer_io(result));
         Some(task)
     }
 
@@ -106,12 +162,15 @@ impl<M: Memory> Blocking<M> {
         self.waiting.lock()
     }
 
-    /// Ends the I/O threads. One that is stuck in a read cannot be interrupted; it ends when the read does.
+    /// Ends the I/O threads, once the output has been flushed. One that is stuck in a read cannot be
+    /// interrupted; it ends when the read does.
     pub(super) fn shut_down(&self) {
-        for Lane { jobs, queued, unfinished, threads } in std::mem::take(&mut *self.lanes.lock()).into_iter().flatten()
+        let lanes = std::mem::take(&mut *self.lanes.lock()).into_iter().zip([true, true, false]);
+        for (Lane { jobs, queued, unfinished, threads }, may_be_stuck) in
+            lanes.filter_map(|(lane, it)| Some((lane?, it)))
         {
             drop(jobs);
-            if unfinished.load(SeqCst) == queued.try_iter().count() {
+            if unfinished.load(SeqCst) == queued.try_iter().count() || !may_be_stuck {
                 threads.into_iter().for_each(|thread| drop(thread.join()));
             }
         }

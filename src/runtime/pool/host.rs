@@ -9,9 +9,10 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::Pool;
+use super::blocking::Work;
 use crate::memory::meter::Entered;
 use crate::memory::{Memory, Parcel};
-use crate::runtime::channel::{self, Arm, Ticket, Wake};
+use crate::runtime::channel::{Arm, Interest, NEVER, Selection, Ticket, Wake};
 use crate::runtime::event::{self, Event, EventKind};
 use crate::runtime::holds::{HeldChannel, HoldKey};
 use crate::runtime::service::{Scheduler, Served};
@@ -109,7 +110,7 @@ impl<M: Memory> Pool<M> {
         let mut held = self.world.holds.held.lock();
         held.is_end_check_deferred = held.accesses > 0;
         let can_be_woken =
-            || self.world.timers.earliest().is_some() || self.blocking.is_awaited() || held.can_wake_a_thread();
+            || self.world.timers.next_deadline().is_some() || self.blocking.is_awaited() || held.can_wake_a_thread();
         let goes_on = held.accesses > 0
             || self.has_work()
             || if self.alive.load(Ordering::SeqCst) == 0 { held.is_kept_open } else { can_be_woken() };
@@ -131,7 +132,7 @@ impl<M: Memory> HostAccess<'_, M> {
 
     pub(crate) fn new_channel(&mut self, capacity: usize) -> Arc<Channel<M>> {
         let world = &self.pool.world;
-        world.new_channel(0, capacity, world.next_number(), world.env.module.call_starts[0])
+        world.add_channel(0, Channel::new(capacity, world.next_number(), world.env.module.call_starts[0], None))
     }
 
     /// Starts a thread, whose id `make` receives. With `runs_here`, the calling OS thread runs it until
@@ -160,7 +161,7 @@ impl<M: Memory> HostAccess<'_, M> {
             }
         };
         pool.steps.fetch_add((granted - fuel) as u64, Ordering::Relaxed);
-        pool.flush_output();
+        pool.finish_output();
         match served {
             Served::Answered(task) | Served::Preempted(task) | Served::Yielded(task) => self.wake(task),
             Served::NeedsCollection(task) => {
@@ -171,10 +172,8 @@ impl<M: Memory> HostAccess<'_, M> {
                 let task = pool.blocking.waiting().remove(&id);
                 task.into_iter().for_each(|task| self.wake(task));
             }
-            Served::NeedsIo(task, io) => {
-                pool.blocking.submit(task, io, &world.env.outside, &pool.idle);
-                self.leave_to_workers();
-            }
+            Served::NeedsIo(task, io) => self.submit(task, Work::Io(io)),
+            Served::AwaitsOutput(task) => self.submit(task, Work::Flush),
             Served::Parked => self.leave_to_workers(),
             Served::Exited => {
                 pool.alive.fetch_sub(1, Ordering::SeqCst);
@@ -184,6 +183,12 @@ impl<M: Memory> HostAccess<'_, M> {
                 task.into_fiber().discard(&world.env.module);
             }
         }
+    }
+
+    fn submit(&mut self, task: Box<Task<M>>, work: Work) {
+        let submitted = self.pool.blocking.submit(task, work);
+        assert!(submitted.is_ok(), "no script can cancel a thread that the embedder started");
+        self.leave_to_workers();
     }
 
     fn collect(&mut self) {
@@ -214,10 +219,10 @@ impl<M: Memory> HostAccess<'_, M> {
         let (world, sender) = (&self.pool.world, Sender::of(&callback));
         if self.is_traced {
             message.set_number(world.next_number());
-            self.note(EventKind::Send { channel: channel.number, message: message.number(), bytes: message.bytes() });
+            let (channel, bytes) = (channel.queue.number, message.bytes());
+            self.note(EventKind::Send { channel, message: message.number(), bytes, is_taken: false });
         }
-        let wake = |waiter, wake| world.wake(self, waiter, wake, channel.number);
-        channel.queue.send(message, Waiter::Host(callback), wake).map(|(_, wake)| wake).ok_or(sender)
+        channel.queue.send(message, Waiter::Host(callback), &mut world.waker(self)).map(|(_, wake)| wake).ok_or(sender)
     }
 
     /// Takes back the message of a sender that still waits, whose callback is then never called. A
@@ -243,7 +248,7 @@ impl<M: Memory> HostAccess<'_, M> {
         waits: bool,
         callback: Callback<M>,
     ) -> Option<Arc<Ticket<Waiter<M>>>> {
-        let (world, number, mut ticket) = (&self.pool.world, channel.number, None);
+        let (world, number) = (&self.pool.world, channel.queue.number);
         let callback: Callback<M> = match self.is_traced {
             false => callback,
             true => Box::new(move |wake| {
@@ -253,22 +258,21 @@ impl<M: Memory> HostAccess<'_, M> {
                 callback(wake)
             }),
         };
-        let finished = channel::select(
-            &[Arm { number: 0, queue: &channel.queue, awaits_end: false }],
-            Waiter::Host(callback),
-            (!waits).then_some(false),
-            |_| 0,
-            |parked| ticket = Some(parked.clone()),
-            |waiter, wake| world.wake(self, waiter, wake, number),
-        );
-        match finished {
-            Some((waiter, Wake::TimedOut)) if channel.queue.has_ended() => {
-                world.wake(self, waiter, Wake::Closed, number)
+        let arms = [Arm { number: 0, queue: &channel.queue, interest: Interest::Message }];
+        let (mut selection, mut waiter) = (Selection::lock(&arms), Waiter::Host(callback));
+        let taken = selection.take_ready_arm(&mut waiter, 0, &mut world.waker(self));
+        let wake = match taken {
+            Some((_, wake)) => wake,
+            None if selection.is_hopeless() => Wake::Closed,
+            None if !waits => Wake::TimedOut,
+            None => {
+                let ticket = Ticket::new();
+                return selection.park(waiter, &ticket, NEVER).ok().map(|_| ticket);
             }
-            Some((waiter, wake)) => world.wake(self, waiter, wake, number),
-            None => {}
-        }
-        ticket
+        };
+        drop(selection);
+        world.wake(self, waiter, wake, number);
+        None
     }
 
     /// Asks for the end of the run to be checked again. The embedder has taken a message, and the channels
@@ -279,9 +283,9 @@ impl<M: Memory> HostAccess<'_, M> {
 
     pub(crate) fn close(&mut self, channel: &Channel<M>) {
         let world = &self.pool.world;
-        self.note(EventKind::Close { channel: channel.number });
+        self.note(EventKind::Close { channel: channel.queue.number });
         self.needs_end_check = true;
-        channel.queue.close(|waiter, wake| world.wake(self, waiter, wake, channel.number));
+        channel.queue.close(&mut world.waker(self));
     }
 
     fn note(&self, kind: EventKind) {
@@ -332,6 +336,15 @@ impl<M: Memory> Scheduler<M> for HostAccess<'_, M> {
         self.pool.queue.push(task);
         (self.start_workers)();
         self.pool.idle.notify();
+    }
+
+    fn note_end(&mut self) {
+        self.pool.alive.fetch_sub(1, Ordering::SeqCst);
+        self.needs_end_check = true;
+    }
+
+    fn interrupt(&mut self, thread: u64) -> Option<Box<Task<M>>> {
+        self.pool.blocking.interrupt(thread)
     }
 
     fn now(&mut self) -> u64 {

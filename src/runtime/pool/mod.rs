@@ -68,16 +68,17 @@ fn steal<T>(mut attempt: impl FnMut() -> Steal<T>) -> Option<T> {
 impl<M: Memory> Pool<M> {
     pub(crate) fn new(world: World<M>, settings: Settings) -> Self {
         let deques: Vec<_> = (0..settings.workers.get()).map(|_| deque::Worker::new_lifo()).collect();
+        let idle = Arc::new(Idle::new(settings.workers.get()));
         Self {
+            blocking: Blocking::new(world.env.outside.clone(), idle.clone()),
             world,
             began: Instant::now(),
             queue: Injector::new(),
             stealers: deques.iter().map(deque::Worker::stealer).collect(),
             stashes: deques.iter().map(|_| Mutex::default()).collect(),
             deques: Mutex::new(deques.into_iter().map(Some).collect()),
-            idle: Arc::new(Idle::new(settings.workers.get())),
+            idle,
             gate: Gate::new(),
-            blocking: Blocking::new(),
             is_stopping: AtomicBool::new(false),
             stop: Mutex::new(None),
             alive: AtomicIsize::new(0),
@@ -121,8 +122,8 @@ impl<M: Memory> Pool<M> {
         }
         let elapsed = self.began.elapsed();
         self.wait_for_host_accesses();
+        self.finish_output();
         self.blocking.shut_down();
-        self.flush_output();
         let entered = self.world.meter.enter();
         let mut left: Vec<_> = std::iter::from_fn(|| steal(|| self.queue.steal())).collect();
         self.stashes.iter().for_each(|stash| left.append(&mut stash.lock()));
@@ -135,10 +136,11 @@ impl<M: Memory> Pool<M> {
             Some(Stop::Error(error)) => Some(error),
             None => self.world.deadlock(source),
         };
+        let warnings = self.world.unjoined_errors();
         self.world.tear_down(left.into_iter());
         drop(entered);
         trim_chunk_cache();
-        Report { error, tally: *self.tally.lock(), peak_bytes: self.world.meter.peak(), elapsed }
+        Report { error, warnings, tally: *self.tally.lock(), peak_bytes: self.world.meter.peak(), elapsed }
     }
 
     /// Runs the workers, and joins their OS threads so that their thread-local caches are freed too.
@@ -155,8 +157,22 @@ impl<M: Memory> Pool<M> {
         ending
     }
 
+    /// Begins to write out what has been printed. It does not wait for a full pipe.
     fn flush_output(&self) {
-        match self.world.env.outside.flush() {
+        let outcome = self.world.env.outside.flush_or_delegate();
+        self.check_output(outcome.map(|is_delegated| {
+            if is_delegated {
+                self.blocking.flush();
+            }
+        }));
+    }
+
+    fn finish_output(&self) {
+        self.check_output(self.world.env.outside.flush());
+    }
+
+    fn check_output(&self, outcome: Result<(), OutputError>) {
+        match outcome {
             Ok(()) => {}
             Err(OutputError::Closed) => self.stop(Stop::OutputClosed),
             Err(OutputError::Failed(fault)) => self.stop(Stop::Error(fault.into())),

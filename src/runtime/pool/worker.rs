@@ -15,6 +15,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+use super::blocking::Work;
 use super::{Deque, Pool, steal};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::memory::tally::Tally;
@@ -92,7 +93,7 @@ impl<'a, M: Memory> Worker<'a, M> {
             self.pool.idle.watch(|| self.pool.next_deadline());
             let mut fuel = 0;
             self.refuel(&mut fuel);
-            let request = task.fiber.run(&world.env, &mut fuel, self);
+            let request = task.run(&world.env, &mut fuel, self);
             self.slice += fuel;
             let served = world.serve(self, task, request);
             match self.successor(served) {
@@ -125,11 +126,8 @@ impl<'a, M: Memory> Worker<'a, M> {
                 self.next_local()
             }
             Served::NeedsCollection(task) => self.pause(task, true),
-            Served::NeedsIo(task, io) => {
-                self.pool.flush_output();
-                self.pool.blocking.submit(task, io, &self.pool.world.env.outside, &self.pool.idle);
-                self.next_local()
-            }
+            Served::NeedsIo(task, io) => self.submit(task, Work::Io(io)),
+            Served::AwaitsOutput(task) => self.submit(task, Work::Flush),
             Served::Parked => self.next_local(),
             Served::Exited => {
                 self.alive_change -= 1;
@@ -137,6 +135,17 @@ impl<'a, M: Memory> Worker<'a, M> {
             }
             Served::Stopped(task, stop) => self.stop(task, *stop),
         }
+    }
+
+    #[inline(never)]
+    fn submit(&mut self, task: Box<Task<M>>, work: Work) -> Option<Box<Task<M>>> {
+        let pool = self.pool;
+        pool.flush_output();
+        if let Err(task) = pool.blocking.submit(task, work) {
+            pool.world.end_cancelled(self, task);
+            self.note_end();
+        }
+        self.next_local()
     }
 
     #[inline]
@@ -181,6 +190,7 @@ impl<'a, M: Memory> Worker<'a, M> {
             );
         }
         pool.flush_output();
+        pool.world.tidy_if_grown();
         if pool.gate.is_closing() || meter::is_exceeded() {
             task = self.pause(task, meter::is_exceeded())?;
         }
@@ -209,7 +219,10 @@ impl<'a, M: Memory> Worker<'a, M> {
     /// Makes ready the threads whose timers have fired or whose blocking calls have finished.
     fn gather(&mut self) {
         self.pool.world.fire_timers(self);
-        self.woken.extend(std::iter::from_fn(|| self.pool.blocking.take_finished()));
+        if self.pool.blocking.has_results() {
+            self.woken.extend(std::iter::from_fn(|| self.pool.blocking.take_finished()));
+            self.pool.flush_output();
+        }
     }
 
     /// Leaves the gate so that a collection can run, with this worker's threads in its stash, where
@@ -248,6 +261,7 @@ impl<'a, M: Memory> Worker<'a, M> {
             return Some(task);
         }
         pool.flush_output();
+        pool.world.tidy_if_grown();
         pool.idle.begin_search();
         loop {
             let began = Instant::now();
@@ -352,6 +366,14 @@ impl<M: Memory> Scheduler<M> for Worker<'_, M> {
     #[inline]
     fn wake(&mut self, task: Box<Task<M>>) {
         self.woken.push_back(task);
+    }
+
+    fn note_end(&mut self) {
+        self.alive_change -= 1;
+    }
+
+    fn interrupt(&mut self, thread: u64) -> Option<Box<Task<M>>> {
+        self.pool.blocking.interrupt(thread)
     }
 
     fn now(&mut self) -> u64 {

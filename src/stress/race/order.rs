@@ -5,6 +5,7 @@
 //! - On a channel that holds `n`, the `k`th receipt comes before the end of the `k + n`th send.
 //! - The first `close` comes before whatever finds the channel closed, and every receipt before
 //!   whatever finds it closed and empty.
+//! - A `cancel` comes before the end of the thread that it ends. A thread that ends early closes its result's channel.
 //!
 //! Time orders nothing.
 
@@ -21,6 +22,8 @@ struct Thread {
     /// Whether it has touched memory since its clock last went to another thread.
     has_touched: bool,
     is_sending: bool,
+    /// The first `cancel` of it.
+    cancel: Option<Clock>,
 }
 
 #[derive(Default)]
@@ -79,7 +82,7 @@ impl Order {
                 *self.channel(channel) =
                     Channel { fresh_places: capacity, is_bounded: capacity != usize::MAX, ..Channel::default() };
             }
-            EventKind::Send { channel, message, .. } => self.send(thread, channel, message),
+            EventKind::Send { channel, message, is_taken, .. } => self.send(thread, channel, message, is_taken),
             EventKind::Sent { .. } => self.thread(thread).is_sending = false,
             EventKind::Receive { channel, message, .. } => self.receive(thread, channel, message),
             EventKind::Close { channel } => {
@@ -96,11 +99,19 @@ impl Order {
                 }
             }
             EventKind::Exit => drop(self.threads.remove(&thread)),
-            EventKind::Block | EventKind::Wake => {}
+            EventKind::Cancel { target } if self.threads.contains_key(&target) => {
+                let clock = self.release(thread);
+                self.thread(target).cancel.get_or_insert(clock);
+            }
+            EventKind::Cancelled => {
+                let cancel = self.thread(thread).cancel.take();
+                self.acquire(thread, cancel);
+            }
+            EventKind::Block | EventKind::Wake | EventKind::Cancel { .. } | EventKind::Fail => {}
         }
     }
 
-    fn send(&mut self, thread: u64, channel: u64, message: u64) {
+    fn send(&mut self, thread: u64, channel: u64, message: u64, is_taken: bool) {
         self.thread(thread).is_sending = true;
         if self.channel(channel).close.is_some() {
             return;
@@ -112,6 +123,8 @@ impl Order {
             channel.fresh_places -= 1;
         } else if let Some(receipt) = channel.freed_places.pop_front() {
             self.acquire(thread, Some(receipt));
+        } else if is_taken {
+            channel.senders.push_front(thread);
         } else {
             channel.senders.push_back(thread);
         }

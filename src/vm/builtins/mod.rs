@@ -18,7 +18,7 @@ use super::{Env, Fiber, Request};
 use crate::bytecode::{Intrinsic, IntrinsicCall, Module};
 use crate::diagnostic::Fault;
 use crate::memory::{self, Memory, Text, Word, meter};
-use crate::typed::builtin::{Cost, Group, ThreadBuiltin};
+use crate::typed::builtin::{Cost, Effect, Group, ThreadBuiltin};
 use crate::typed::{Builtin, Type};
 
 /// A unit of fuel is about one call's time, in which a string operation gets through this many bytes.
@@ -46,10 +46,11 @@ impl<M: Memory> Fiber<M> {
     pub(super) fn intrinsic(&mut self, env: &Env<M>, site: &IntrinsicCall, fuel: &mut i32) -> Outcome<M> {
         let mut call = Call { fiber: self, module: &env.module, site, work: 0 };
         let (cost, most_fuel) = call.estimate();
-        // The threads that wait on this worker are handed on before long work starts, not after.
-        if !std::mem::take(&mut call.fiber.has_given_way) && most_fuel.min(LONG_WORK) > (*fuel).max(0) as usize {
+        if !std::mem::take(&mut call.fiber.has_given_way)
+            && let Some(request) = call.reason_to_give_way(env, most_fuel, *fuel)
+        {
             call.fiber.has_given_way = true;
-            return Outcome::Interrupted(Some(Request::Preempted));
+            return Outcome::Interrupted(Some(request));
         }
         call.work = if matches!(cost, Cost::Text | Cost::Items | Cost::Count(_)) { most_fuel } else { 0 };
         let result = match site.intrinsic {
@@ -132,6 +133,22 @@ impl<M: Memory> Call<'_, M> {
         self.work += bytes / BYTES_PER_FUEL;
     }
 
+    /// What the runtime must be asked before the work starts, if anything.
+    #[inline]
+    fn reason_to_give_way(&self, env: &Env<M>, most_fuel: usize, fuel: i32) -> Option<Request<M>> {
+        match self.site.intrinsic {
+            Intrinsic::Builtin(Builtin::Print) if env.outside.output_is_backed_up() => Some(Request::AwaitOutput),
+            // A thread that was cancelled while it ran on another core must leave no more traces.
+            Intrinsic::Builtin(builtin)
+                if self.fiber.is_cancellable && builtin.may(Effect::Wait) && builtin.may(Effect::Touch) =>
+            {
+                Some(Request::Preempted)
+            }
+            // The threads that wait on this worker are handed on before long work starts, not after.
+            _ => (most_fuel.min(LONG_WORK) > fuel.max(0) as usize).then_some(Request::Preempted),
+        }
+    }
+
     /// How the work grows with the arguments, and about the most fuel that it can take.
     #[inline]
     fn estimate(&mut self) -> (Cost, usize) {
@@ -174,7 +191,7 @@ impl<M: Memory> Call<'_, M> {
         match builtin {
             Sleep => Request::Sleep(self.int(0).max(0) as u64),
             Close => Request::Close(self.handle(0)),
-            Cancel => todo!(),
+            Cancel => Request::Cancel(self.handle(0)),
             Send | Recv | Join => unreachable!("{builtin:?} has an instruction"),
         }
     }

@@ -58,9 +58,9 @@ impl<M: Memory> Call<'_, M> {
         if env.outside.captures_output() {
             meter::charge(line.len() + 1);
         }
-        // A full pipe can keep the write waiting.
+        // A terminal or a disk can keep the write waiting.
         self.fiber.memory.pause();
-        env.outside.print(line)?;
+        env.outside.print_without_waiting(line, "\n")?;
         Ok(Word::NULL)
     }
 }

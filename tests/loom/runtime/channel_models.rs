@@ -5,7 +5,7 @@ use std::sync::Arc;
 use loom::sync::mpsc;
 use loom::thread::{self, JoinHandle};
 
-use super::channel::{self, Arm, Finished, Queue, Ticket, Wake};
+use super::channel::{Arm, Finished, Interest, NEVER, ONLY_ARM, Queue, Selection, Ticket, Wake, Waker};
 use super::timers::Timers;
 use crate::explore::{expect_each_piece_to_matter, explore};
 
@@ -17,7 +17,7 @@ const CAPACITIES: [usize; 2] = [0, 1];
 const DEADLINE: u64 = 1;
 
 fn chan(capacity: usize) -> Chan {
-    Arc::new(Queue::new(capacity))
+    Arc::new(Queue::new(capacity, 0))
 }
 
 /// In order of address, which is the order of locking: loom needs that to be the same in every run.
@@ -31,6 +31,21 @@ fn wake(waiter: Waiter, outcome: Wake<u32>) {
     waiter.send(outcome).unwrap();
 }
 
+/// What a send arm sends, plus its number.
+const OFFER: u32 = 100;
+
+struct Direct;
+
+impl Waker<u32, Waiter> for Direct {
+    fn wake(&mut self, waiter: Waiter, outcome: Wake<u32>, _channel: u64) {
+        wake(waiter, outcome);
+    }
+
+    fn take_offer(&mut self, _waiter: &mut Waiter, arm: u32, _channel: u64) -> u32 {
+        if arm == ONLY_ARM { OFFER } else { OFFER + arm }
+    }
+}
+
 /// Carries an operation through, waiting if it parks its caller.
 fn finish(operation: impl FnOnce(Waiter) -> Finished<u32, Waiter>) -> Wake<u32> {
     let (waiter, woken) = mpsc::channel();
@@ -40,26 +55,59 @@ fn finish(operation: impl FnOnce(Waiter) -> Finished<u32, Waiter>) -> Wake<u32> 
 /// As a worker does it: by the shortcut, or else the full way.
 fn send(channel: &Chan, message: u32) -> Wake<u32> {
     let mut message = Some(message);
-    channel.try_send(&mut message, wake);
+    channel.try_send(&mut message, &mut Direct);
     let Some(message) = message else { return Wake::Sent };
-    finish(|waiter| channel.send(message, waiter, wake))
+    finish(|waiter| channel.send(message, waiter, &mut Direct))
 }
 
 fn receive(channel: &Chan) -> Wake<u32> {
-    channel.try_receive(wake).map_or_else(|| finish(|waiter| channel.receive(waiter, wake)), Wake::Received)
+    channel
+        .try_receive(&mut Direct)
+        .map_or_else(|| finish(|waiter| channel.receive(waiter, &mut Direct)), Wake::Received)
+}
+
+/// One round of a wait in `ticket`, as the runtime does it. Gives `None` if the ticket was cancelled first.
+/// With `timers` it has an `after` arm too, due at the time given.
+fn wait(
+    ticket: &Arc<Ticket<Waiter>>,
+    arms: &[Arm<u32, Waiter>],
+    timers: Option<(&Timers<Waiter>, u64)>,
+) -> Option<Wake<u32>> {
+    let (mut selection, (mut waiter, woken)) = (Selection::lock(arms), mpsc::channel());
+    if ticket.is_cancelled() {
+        return None;
+    }
+    if let Some((_, outcome)) = selection.take_ready_arm(&mut waiter, 0, &mut Direct) {
+        return Some(outcome);
+    }
+    if timers.is_none() && selection.is_hopeless() {
+        return Some(Wake::Closed);
+    }
+    let alarm = selection.park(waiter, ticket, timers.map_or(NEVER, |(_, deadline)| deadline)).ok()?;
+    timers.zip(alarm).into_iter().for_each(|((timers, _), alarm)| timers.set(ticket, 0, alarm));
+    Some(woken.recv().unwrap())
+}
+
+fn select_on(arms: &[(&Chan, Interest)], timers: Option<&Timers<Waiter>>) -> Wake<u32> {
+    let arms: Vec<_> = (0..).zip(arms).map(|(number, &(queue, interest))| Arm { number, queue, interest }).collect();
+    let (ticket, timers) = (Ticket::new(), timers.map(|timers| (timers, DEADLINE)));
+    std::iter::repeat_with(|| wait(&ticket, &arms, timers).unwrap()).find(|outcome| *outcome != Wake::Retry).unwrap()
 }
 
 /// A select with a `case` for each of `cases`, and after those a `closed` arm for each of `ends`.
-/// With `timers` it has an `after` arm too, due at `DEADLINE`.
 fn select(cases: &[&Chan], ends: &[&Chan], timers: Option<&Timers<Waiter>>) -> Wake<u32> {
-    let arms: Vec<_> = (0..)
-        .zip(cases.iter().chain(ends))
-        .map(|(number, queue)| Arm { number, queue, awaits_end: number as usize >= cases.len() })
-        .collect();
-    let parked =
-        |ticket: &Arc<Ticket<Waiter>>| timers.iter().for_each(|timers| timers.set(DEADLINE, 0, ticket.clone()));
-    let attempt = || finish(|waiter| channel::select(&arms, waiter, timers.map(|_| true), |_| 0, parked, wake));
-    std::iter::repeat_with(attempt).find(|outcome| *outcome != Wake::Retry).unwrap()
+    let cases = cases.iter().map(|&channel| (channel, Interest::Message));
+    select_on(&cases.chain(ends.iter().map(|&channel| (channel, Interest::End))).collect::<Vec<_>>(), timers)
+}
+
+/// A plain send or receive by a thread that another cancels meanwhile. Gives `None` if that called it off.
+fn race_a_cancel(channel: &Chan, interest: Interest) -> Option<Wake<u32>> {
+    let ticket = Ticket::new();
+    // The runtime ends the thread that it finds, where the model wakes it with an outcome that a plain wait never has.
+    let canceller = with(&ticket, |ticket| ticket.cancel().into_iter().for_each(|waiter| wake(waiter, Wake::Retry)));
+    let outcome = wait(&ticket, &[Arm { number: ONLY_ARM, queue: channel, interest }], None);
+    canceller.join().unwrap();
+    outcome.filter(|outcome| *outcome != Wake::Retry)
 }
 
 fn with<T: Clone + 'static, R: 'static>(shared: &T, work: impl FnOnce(&T) -> R + 'static) -> JoinHandle<R> {
@@ -104,7 +152,7 @@ fn a_message_that_races_a_close_is_received_or_handed_back() {
         explore(move || {
             let channel = chan(capacity);
             let (sender, receiver) = (with(&channel, |channel| send(channel, 7)), with(&channel, receive));
-            channel.close(wake);
+            channel.close(&mut Direct);
             let outcomes = (sender.join().unwrap(), receiver.join().unwrap());
             assert!(matches!(outcomes, (Wake::Sent, Wake::Received(7)) | (Wake::Refused(7), Wake::Closed)));
             assert_eq!(receive(&channel), Wake::Closed);
@@ -144,7 +192,7 @@ fn a_closed_arm_is_ready_once_another_thread_has_drained_the_channel() {
         let channel = chan(1);
         assert_eq!(send(&channel, 7), Wake::Sent);
         let (watcher, drainer) = (with(&channel, |channel| select(&[], &[channel], None)), with(&channel, receive));
-        channel.close(wake);
+        channel.close(&mut Direct);
         assert_eq!((watcher.join().unwrap(), drainer.join().unwrap()), (Wake::Arm(0, None), Wake::Received(7)));
     });
 }
@@ -153,7 +201,7 @@ fn a_closed_arm_is_ready_once_another_thread_has_drained_the_channel() {
 fn a_select_fails_when_its_last_channel_closes() {
     explore(|| {
         let channels = pair(0);
-        let closers = [0, 1].map(|index| with(&channels[index], |channel| channel.close(wake)));
+        let closers = [0, 1].map(|index| with(&channels[index], |channel| channel.close(&mut Direct)));
         assert_eq!(select(&[&channels[0], &channels[1]], &[], None), Wake::Closed);
         closers.into_iter().for_each(|closer| closer.join().unwrap());
     });
@@ -165,17 +213,92 @@ fn a_timer_that_beats_a_message_leaves_it_in_the_channel() {
         let (channel, timers) = (chan(1), Arc::new(Timers::new()));
         let sender = with(&channel, |channel| send(channel, 7));
         let clock = with(&timers, |timers| {
-            let waiter = timers.pop_due(DEADLINE).and_then(|ticket| ticket.claim());
-            waiter.into_iter().for_each(|waiter| wake(waiter, Wake::TimedOut));
+            timers.pop_due(DEADLINE).into_iter().for_each(|waiter| wake(waiter, Wake::TimedOut));
         });
         match select(&[&channel], &[], Some(&timers)) {
             Wake::TimedOut => assert_eq!(receive(&channel), Wake::Received(7)),
             outcome => assert_eq!(outcome, Wake::Arm(0, Some(7))),
         }
-        timers.cancel(DEADLINE, 0);
         assert_eq!(sender.join().unwrap(), Wake::Sent);
         clock.join().unwrap();
-        assert!(timers.earliest().is_none() && !channel.has_message());
+        assert!(timers.next_deadline().is_none() && !channel.has_message());
+    });
+}
+
+#[test]
+fn an_alarm_left_by_an_earlier_round_does_not_end_a_later_one_early() {
+    explore(|| {
+        let (channel, timers) = (chan(0), Arc::new(Timers::new()));
+        let sender = with(&channel, |channel| [send(channel, 1), send(channel, 2)]);
+        let clock =
+            with(&timers, |timers| timers.pop_due(DEADLINE).into_iter().for_each(|it| wake(it, Wake::TimedOut)));
+        let (ticket, arms) = (Ticket::new(), [Arm { number: 0, queue: &channel, interest: Interest::Message }]);
+        if wait(&ticket, &arms, Some((&timers, DEADLINE))) == Some(Wake::TimedOut) {
+            assert_eq!(receive(&channel), Wake::Received(1));
+        }
+        assert_eq!(wait(&ticket, &arms, Some((&timers, DEADLINE + 1))), Some(Wake::Arm(0, Some(2))));
+        sender.join().unwrap();
+        clock.join().unwrap();
+    });
+}
+
+#[test]
+fn two_selects_meet_on_a_rendezvous_exactly_once() {
+    explore(|| {
+        let channels = pair(0);
+        // Each would send to the other, or receive from it.
+        let selects = [0, 1].map(|own| {
+            with(&channels, move |channels| {
+                select_on(&[(&channels[own], Interest::Room), (&channels[1 - own], Interest::Message)], None)
+            })
+        });
+        let outcomes = selects.map(|select| select.join().unwrap());
+        assert!(outcomes.contains(&Wake::Arm(0, None)) && outcomes.contains(&Wake::Arm(1, Some(OFFER))));
+        assert!(!channels[0].has_message() && !channels[1].has_message());
+    });
+}
+
+#[test]
+fn a_select_sends_on_only_one_of_its_channels() {
+    explore(|| {
+        let channels = pair(0);
+        let plain = with(&channels[0], receive);
+        let selecting = with(&channels[1], |channel| select(&[channel], &[], None));
+        let outcome = select_on(&[(&channels[0], Interest::Room), (&channels[1], Interest::Room)], None);
+        channels.iter().for_each(|channel| channel.close(&mut Direct));
+        let expected = match outcome {
+            Wake::Arm(0, None) => (Wake::Received(OFFER), Wake::Closed),
+            _ => (Wake::Closed, Wake::Arm(0, Some(OFFER + 1))),
+        };
+        assert_eq!((plain.join().unwrap(), selecting.join().unwrap()), expected);
+    });
+}
+
+#[test]
+fn a_receive_that_is_cancelled_takes_no_message() {
+    for capacity in CAPACITIES {
+        explore(move || {
+            let channel = chan(capacity);
+            let sender = with(&channel, |channel| send(channel, 7));
+            assert_eq!(
+                race_a_cancel(&channel, Interest::Message).unwrap_or_else(|| receive(&channel)),
+                Wake::Received(7)
+            );
+            assert_eq!(sender.join().unwrap(), Wake::Sent);
+            assert!(!channel.has_message());
+        });
+    }
+}
+
+#[test]
+fn a_send_that_races_a_cancel_delivers_wholly_or_not_at_all() {
+    explore(|| {
+        let channel = chan(0);
+        let receiver = with(&channel, receive);
+        let outcome = race_a_cancel(&channel, Interest::Room);
+        channel.close(&mut Direct);
+        let outcomes = (outcome, receiver.join().unwrap());
+        assert!(matches!(outcomes, (Some(Wake::Sent), Wake::Received(OFFER)) | (None, Wake::Closed)));
     });
 }
 
@@ -184,10 +307,10 @@ fn a_message_is_withdrawn_or_received_but_not_both() {
     explore(|| {
         let channel = chan(0);
         let (waiter, woken) = mpsc::channel();
-        assert!(channel.send(7, waiter, wake).is_none());
+        assert!(channel.send(7, waiter, &mut Direct).is_none());
         let receiver = with(&channel, receive);
         let withdrawn = channel.withdraw(|_| true);
-        channel.close(wake);
+        channel.close(&mut Direct);
         match withdrawn {
             Some(message) => assert_eq!((message, receiver.join().unwrap()), (7, Wake::Closed)),
             None => assert_eq!((woken.recv().unwrap(), receiver.join().unwrap()), (Wake::Sent, Wake::Received(7))),

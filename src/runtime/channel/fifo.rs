@@ -1,0 +1,106 @@
+//! The queues inside a channel. Their memory follows their length, and counts against the run's limit.
+
+use std::collections::VecDeque;
+
+use crate::memory::meter;
+
+/// A queue of this capacity is never shrunk, so a channel in steady use does not keep reallocating.
+const KEPT_CAPACITY: usize = 16;
+/// A queue shrinks when it is this many times too large. Shrinking then copies one entry for
+/// every seven or more that were taken.
+const SLACK: usize = 8;
+
+pub(super) struct Fifo<E>(VecDeque<E>);
+
+impl<E> Default for Fifo<E> {
+    fn default() -> Self {
+        Self(VecDeque::new())
+    }
+}
+
+impl<E> Fifo<E> {
+    #[inline(always)]
+    pub(super) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    #[inline(always)]
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.0.capacity() * size_of::<E>()
+    }
+
+    #[inline(always)]
+    pub(super) fn push(&mut self, entry: E) {
+        if self.len() == self.0.capacity() {
+            self.resize((2 * self.len()).max(1));
+        }
+        self.0.push_back(entry);
+    }
+
+    /// Appends `entry`, and first drops the entries that are not live if there is no room for it.
+    /// At least half of the room is free after such a sweep, so it costs O(1) an entry.
+    #[inline]
+    pub(super) fn sweep_and_push(&mut self, entry: E, is_live: impl FnMut(&E) -> bool) {
+        if self.len() == self.0.capacity() {
+            self.0.retain(is_live);
+            self.resize((2 * self.len()).max(1));
+        }
+        self.0.push_back(entry);
+    }
+
+    #[inline(always)]
+    pub(super) fn pop(&mut self) -> Option<E> {
+        if self.0.capacity() > KEPT_CAPACITY.max(SLACK * self.len()) {
+            self.resize(KEPT_CAPACITY.max(2 * self.len()));
+        }
+        self.0.pop_front()
+    }
+
+    pub(super) fn remove_last(&mut self, is_wanted: impl Fn(&E) -> bool) -> Option<E> {
+        self.0.remove(self.0.iter().rposition(is_wanted)?)
+    }
+
+    /// Takes every entry, oldest first, and leaves the queue without memory.
+    pub(super) fn take_all(&mut self) -> VecDeque<E> {
+        meter::refund(self.bytes());
+        std::mem::take(&mut self.0)
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &E> {
+        self.0.iter()
+    }
+
+    pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut E> {
+        self.0.iter_mut()
+    }
+
+    #[cold]
+    fn resize(&mut self, capacity: usize) {
+        let before = self.bytes();
+        self.0.shrink_to(capacity);
+        self.0.reserve_exact(capacity - self.len());
+        meter::resize(before, self.bytes());
+    }
+}
+
+impl<E> Drop for Fifo<E> {
+    fn drop(&mut self) {
+        meter::refund(self.bytes());
+    }
+}
+
+#[test]
+fn a_queue_keeps_its_order_and_no_more_room_than_its_length_warrants() {
+    let mut fifo = Fifo::default();
+    (0..10_000u64).for_each(|entry| fifo.push(entry));
+    for entry in 0..10_000 {
+        assert_eq!(fifo.pop(), Some(entry));
+        assert!(fifo.bytes() <= 8 * KEPT_CAPACITY.max(SLACK * (fifo.len() + 1)), "{} bytes", fifo.bytes());
+    }
+    (0..10_000).for_each(|entry| fifo.sweep_and_push(entry, |entry| entry % 1000 == 0));
+    assert!(fifo.bytes() <= 8 * 20 && fifo.iter().filter(|&entry| entry % 1000 == 0).count() == 10);
+}

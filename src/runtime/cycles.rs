@@ -1,0 +1,107 @@
+//! Freeing channels that are queued in each other, or in themselves.
+//!
+//! Channels are counted, so such a cycle never frees itself. While the world is stopped, the
+//! channels that any thread can still reach are marked, and the messages of the others are dropped.
+//! Only a channel whose type lets its messages lead back to that type can be on a cycle. So most
+//! programs never search, and a search follows only the fields that can lead to such a channel.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::task::{Channel, Task};
+use super::world::World;
+use crate::memory::{Memory, Resource, Word, handles, meter};
+use crate::typed::{Holders, Type};
+
+/// A run smaller than this is not worth stopping every thread for.
+const LEAST_SEARCHED: usize = 8 << 20;
+
+pub(super) struct Cycles {
+    types: OnceLock<CyclicTypes>,
+    /// The memory use at which to search: twice what the last search left, so searching costs O(1) a byte.
+    search_at: AtomicUsize,
+}
+
+struct CyclicTypes {
+    /// The channel and thread types that can be on a cycle.
+    handles: FxHashSet<Type>,
+    /// The types whose values can lead to one of those.
+    leading: FxHashSet<Type>,
+}
+
+impl Cycles {
+    pub(super) fn new() -> Self {
+        Self { types: OnceLock::new(), search_at: AtomicUsize::new(LEAST_SEARCHED) }
+    }
+
+    pub(super) fn note_collection(&self) {
+        self.search_at.store(meter::settle().0.saturating_mul(2).max(LEAST_SEARCHED), Relaxed);
+    }
+}
+
+impl<M: Memory> World<M> {
+    fn cyclic_types(&self) -> &CyclicTypes {
+        self.cycles.types.get_or_init(|| {
+            let holders = Holders::new(&self.env.module.program);
+            let handles: FxHashSet<_> =
+                holders.handle_types().filter(|ty| holders.can_hold_itself(ty)).cloned().collect();
+            CyclicTypes { leading: holders.leading_to(&handles), handles }
+        })
+    }
+
+    #[inline]
+    pub(super) fn cycle_search_is_due(&self) -> bool {
+        !M::STOPS_THE_WORLD && meter::last_total() > self.cycles.search_at.load(Relaxed) && self.is_worth_searching()
+    }
+
+    #[cold]
+    fn is_worth_searching(&self) -> bool {
+        self.cycles.note_collection();
+        !self.suspects().is_empty()
+    }
+
+    /// The channels that may be on a cycle now, by address.
+    fn suspects(&self) -> FxHashMap<usize, Arc<Channel<M>>> {
+        let (module, types) = (&self.env.module, self.cyclic_types());
+        // An embedder's channel has no expression to give its type, so it is taken for one that can.
+        let has_cyclic_type =
+            |made_at| module.call_starts.contains(&made_at) || types.handles.contains(&module.expr_at(made_at).ty);
+        let channels = if types.handles.is_empty() { Vec::new() } else { self.channels() };
+        let suspects = channels.into_iter().filter(|it| has_cyclic_type(it.made_at) && it.queue.has_message());
+        suspects.map(|channel| (Arc::as_ptr(&channel).addr(), channel)).collect()
+    }
+
+    /// No thread may be running, and `others` are all that are not parked. The shared heap's
+    /// collector needs no help, since it traces through channels.
+    pub(super) fn free_channel_cycles(&self, others: &mut [&mut Task<M>]) {
+        // What is in an embedder's capsules and stores cannot be seen from here.
+        if M::STOPS_THE_WORLD || self.holds.held.lock().graphs > 0 {
+            return;
+        }
+        let mut unreached = self.suspects();
+        if unreached.is_empty() {
+            return;
+        }
+        let (module, leading) = (&*self.env.module, &self.cyclic_types().leading);
+        let mut roots = Vec::new();
+        let mut add_roots = |task: &mut Task<M>| {
+            task.fiber.each_root(module, &mut |root| roots.push(root));
+            roots.extend(task.unsent_capsule());
+        };
+        others.iter_mut().for_each(|task| add_roots(task));
+        self.each_parked(&mut add_roots);
+        // A handle may be of an error too, so it is known for a channel by its address.
+        let mut unmarked: FxHashMap<_, _> =
+            self.channels().into_iter().map(|it| (Arc::as_ptr(&it).addr(), it)).collect();
+        let mut mark = |address: usize, roots: &mut Vec<Word>| {
+            unreached.remove(&address);
+            unmarked.remove(&address).inspect(|channel| channel.each_capsule(&mut |capsule| roots.push(capsule)));
+        };
+        self.holds.channels().iter().for_each(|channel| mark(Arc::as_ptr(channel).addr(), &mut roots));
+        let mut reader = M::new(&self.env.shared, 0, false);
+        handles::each_reached(&mut reader, &module.schema, roots, |ty| leading.contains(ty), &mut mark);
+        unreached.values().for_each(|channel| channel.queue.discard_messages());
+    }
+}

@@ -1,0 +1,130 @@
+//! The waits that go through a thread's ticket: `select`, `sleep`, and every wait of a thread that
+//! can be cancelled.
+
+use std::num::NonZeroU64;
+
+use smallvec::SmallVec;
+
+use super::channel::{Arm, Interest, NEVER, ONLY_ARM, Selection, Wake};
+use super::event::EventKind;
+use super::service::{Scheduler, Served, event, observe};
+use super::task::{Channel, Task, Waiter};
+use super::world::World;
+use crate::bytecode::ArmAction;
+use crate::memory::{Memory, Parcel};
+
+const NANOS_PER_MILLI: u64 = 1_000_000;
+
+type ChannelArm<'a, M> = Arm<'a, Parcel<M>, Waiter<M>>;
+
+impl<M: Memory> World<M> {
+    #[inline(never)]
+    pub(super) fn select(&self, scheduler: &mut impl Scheduler<M>, mut task: Box<Task<M>>) -> Served<M> {
+        let wait = task.fiber.select_wait(&self.env.module);
+        let mut arms = SmallVec::<[_; 4]>::new();
+        for (number, action, channel) in &wait.arms {
+            let interest = match action {
+                ArmAction::Receive => Interest::Message,
+                ArmAction::Send { .. } => Interest::Room,
+                ArmAction::Join => Interest::MessageOrEnd,
+                ArmAction::Closed | ArmAction::After => Interest::End,
+            };
+            arms.push(Arm { number: *number, queue: &channel.get::<Channel<M>>().queue, interest });
+        }
+        self.wait_for_arm(scheduler, task, &arms, wait.after)
+    }
+
+    /// A receive, or with `message` a send, that `cancel` can call off.
+    #[inline(never)]
+    pub(super) fn wait_cancellably(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        mut task: Box<Task<M>>,
+        channel: &Channel<M>,
+        message: Option<Parcel<M>>,
+    ) -> Served<M> {
+        let interest = if message.is_some() { Interest::Room } else { Interest::Message };
+        task.unsent = message.map(Box::new);
+        self.wait_for_arm(scheduler, task, &[Arm { number: ONLY_ARM, queue: &channel.queue, interest }], None)
+    }
+
+    #[inline(never)]
+    pub(super) fn sleep(&self, scheduler: &mut impl Scheduler<M>, mut task: Box<Task<M>>, millis: u64) -> Served<M> {
+        if millis == 0 {
+            task.fiber.answer_done();
+            return Served::Yielded(task);
+        }
+        self.park(scheduler, task, Selection::lock(&[]), Some(millis))
+    }
+
+    #[inline]
+    fn wait_for_arm(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        task: Box<Task<M>>,
+        arms: &[ChannelArm<'_, M>],
+        after: Option<u64>,
+    ) -> Served<M> {
+        let choice = if arms.len() > 1 { scheduler.choose(usize::MAX) } else { 0 };
+        let mut selection = Selection::lock(arms);
+        // This is asked under the locks, so whatever the canceller did to a channel afterwards is not seen.
+        if task.is_cancelled() {
+            drop(selection);
+            return self.end_cancelled(scheduler, task);
+        }
+        let mut waiter = Waiter::Task(task);
+        let taken = selection.take_ready_arm(&mut waiter, choice, &mut self.waker(scheduler));
+        let Waiter::Task(mut task) = waiter else { unreachable!("it is the waiter that was made above") };
+        let (wake, channel) = match (taken, after) {
+            (Some((arm, wake)), _) => (wake, arm.queue.number),
+            (None, Some(0)) => (Wake::TimedOut, 0),
+            (None, None) if selection.is_hopeless() => {
+                arms.iter()
+                    .for_each(|arm| observe(scheduler, &task, EventKind::SawClosed { channel: arm.queue.number }));
+                (Wake::Closed, 0)
+            }
+            (None, _) => return self.park(scheduler, task, selection, after),
+        };
+        drop(selection);
+        self.answer(scheduler, &mut task, wake, channel);
+        Served::Answered(task)
+    }
+
+    #[inline]
+    fn park(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        mut task: Box<Task<M>>,
+        selection: Selection<'_, Parcel<M>, Waiter<M>>,
+        after: Option<u64>,
+    ) -> Served<M> {
+        task.deadline = task.deadline.or_else(|| after.map(|millis| deadline_after(scheduler, millis)));
+        let (deadline, blocked) = (task.deadline.map_or(NEVER, NonZeroU64::get), event(&task, EventKind::Block));
+        let ticket = task.ticket().clone();
+        match selection.park(Waiter::Task(task), &ticket, deadline) {
+            Ok(Some(alarm)) => self.timers.set(&ticket, blocked.thread, alarm),
+            Ok(None) => {}
+            Err(Waiter::Task(task)) => return self.end_cancelled(scheduler, task),
+            Err(Waiter::Host(_)) => unreachable!("it is the waiter that was made above"),
+        }
+        if scheduler.is_observed() {
+            scheduler.observe(blocked);
+        }
+        Served::Parked
+    }
+
+    /// Wakes the threads whose deadlines have come.
+    pub(crate) fn fire_timers(&self, scheduler: &mut impl Scheduler<M>) {
+        if self.timers.earliest().is_some() {
+            let now = scheduler.now();
+            while let Some(waiter) = self.timers.pop_due(now) {
+                self.wake(scheduler, waiter, Wake::TimedOut, 0);
+            }
+        }
+    }
+}
+
+fn deadline_after<M: Memory>(scheduler: &mut impl Scheduler<M>, millis: u64) -> NonZeroU64 {
+    let deadline = scheduler.now().saturating_add(millis.saturating_mul(NANOS_PER_MILLI));
+    NonZeroU64::new(deadline.min(NEVER - 1)).unwrap_or(NonZeroU64::MIN)
+}

@@ -1,0 +1,219 @@
+//! How threads begin and end: `spawn`, `spawn try`, `join` and `cancel`.
+//!
+//! A thread's result goes into its channel, which closes with it. A thread that fails or is
+//! cancelled leaves its error beside the channel, and closes that with no message. So a join that
+//! finds the channel closed raises that error, if it is the first to ask.
+//!
+//! A thread that can be cancelled always waits in its ticket, or for input and output, where the
+//! canceller finds it and ends it. One that is running or ready gets no more fuel, and ends at its next request.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::channel::Ticket;
+use super::event::EventKind;
+use super::service::{Scheduler, Served, observe};
+use super::sync::Ordering::Relaxed;
+use super::task::{Channel, NOBODY, Task, Waiter};
+use super::world::World;
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::memory::tally::{self, Count};
+use crate::memory::{Memory, Parcel, meter};
+use crate::vm::Stop;
+
+/// Errors that nobody joined are only counted beyond this many, since a server may drop one a request.
+const UNJOINED_SHOWN: usize = 10;
+/// About what an error's labels, notes and calls take.
+const DESCRIPTION_BYTES: usize = 1024;
+
+/// What the handle of a thread needs if that thread may fail alone or be cancelled.
+pub(super) struct Supervision<M: Memory> {
+    thread: u64,
+    /// It has one from the start if it can be cancelled.
+    ticket: Option<Arc<Ticket<Waiter<M>>>>,
+    /// Why it ended without a result, until a join takes that.
+    failure: Mutex<Option<Box<ThreadFailure>>>,
+}
+
+struct ThreadFailure {
+    error: Diagnostic,
+    /// Where the error goes if nobody joins the thread. A cancellation goes nowhere.
+    unjoined: Option<Arc<Unjoined>>,
+    _charge: meter::Charge,
+}
+
+/// The first errors of `spawn try` threads that can no longer be joined, and how many more there were.
+#[derive(Default)]
+pub(super) struct Unjoined(Mutex<(Vec<Diagnostic>, usize)>);
+
+impl Unjoined {
+    fn add(&self, error: Diagnostic) {
+        let (shown, more) = &mut *self.0.lock();
+        if shown.len() < UNJOINED_SHOWN { shown.push(error) } else { *more += 1 }
+    }
+}
+
+impl<M: Memory> Supervision<M> {
+    fn give_up_on_join(&self) {
+        if let Some(failure) = self.failure.lock().take()
+            && let Some(unjoined) = failure.unjoined
+        {
+            unjoined.add(failure.error);
+        }
+    }
+}
+
+impl<M: Memory> Drop for Supervision<M> {
+    fn drop(&mut self) {
+        self.give_up_on_join();
+    }
+}
+
+impl<M: Memory> Channel<M> {
+    /// The error of a join that has found this thread's channel closed and empty, unless it was joined before.
+    pub(super) fn take_failure(&self) -> Option<Diagnostic> {
+        Some(self.supervision.as_ref()?.failure.lock().take()?.error)
+    }
+}
+
+impl<M: Memory> World<M> {
+    #[inline(never)]
+    pub(super) fn spawn(&self, scheduler: &mut impl Scheduler<M>, mut task: Box<Task<M>>) -> Served<M> {
+        let thread = scheduler.next_thread_id();
+        observe(scheduler, &task, EventKind::Spawn { child: thread });
+        let (fiber, spawn) = task.fiber.fork(&self.env, thread);
+        let mut child = Task::new(fiber, None);
+        if spawn.dst.is_some() {
+            let ticket = spawn.is_cancellable.then(|| child.ticket().clone());
+            let supervision = (spawn.is_cancellable || spawn.fails_alone)
+                .then(|| Box::new(Supervision { thread, ticket, failure: Mutex::new(None) }));
+            let result = self.open_channel(scheduler, &task, 1, supervision);
+            task.fiber.answer_handle(result.clone());
+            child.result = Some(result);
+        }
+        tally::add(Count::Threads, 1);
+        scheduler.start(child);
+        self.answered_or_collected(task)
+    }
+
+    #[inline(never)]
+    pub(super) fn exit(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        mut task: Box<Task<M>>,
+        mut result: Parcel<M>,
+    ) -> Served<M> {
+        if let Some(channel) = task.result.take() {
+            self.note_send(scheduler, &task, channel.queue.number, &mut result, false);
+            channel.queue.send_and_close(result, &mut self.waker(scheduler));
+        }
+        observe(scheduler, &task, EventKind::Exit);
+        self.forget_alarm(&task);
+        drop(task.into_fiber());
+        Served::Exited
+    }
+
+    #[inline(never)]
+    pub(super) fn join(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        mut task: Box<Task<M>>,
+        thread: &Channel<M>,
+    ) -> Served<M> {
+        if thread.joiner.compare_exchange(NOBODY, task.fiber.id, Relaxed, Relaxed).is_err() {
+            task.fiber.answer_fault(Fault::joined_twice());
+            return Served::Answered(task);
+        }
+        self.receive(scheduler, task, thread)
+    }
+
+    /// An uncaught error ends the run, unless the thread began with `spawn try` and a `catch` could have taken it.
+    #[cold]
+    pub(super) fn stop(&self, scheduler: &mut impl Scheduler<M>, task: Box<Task<M>>, stop: Box<Stop>) -> Served<M> {
+        match *stop {
+            Stop::Error(error) if error.kind.is_catchable() && task.fiber.fails_alone(&self.env.module) => {
+                observe(scheduler, &task, EventKind::Fail);
+                self.end_early(scheduler, task, error, Some(self.unjoined.clone()))
+            }
+            _ => Served::Stopped(task, stop),
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn cancel(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        mut task: Box<Task<M>>,
+        thread: &Channel<M>,
+    ) -> Served<M> {
+        if let Some(Supervision { thread, ticket: Some(ticket), .. }) = thread.supervision.as_deref() {
+            observe(scheduler, &task, EventKind::Cancel { target: *thread });
+            let waiting = match ticket.cancel() {
+                Some(Waiter::Task(waiting)) => Some(waiting),
+                _ => scheduler.interrupt(*thread),
+            };
+            if let Some(waiting) = waiting {
+                observe(scheduler, &waiting, EventKind::Wake);
+                self.end_cancelled(scheduler, waiting);
+                scheduler.note_end();
+            }
+        }
+        if task.is_cancelled() {
+            return self.end_cancelled(scheduler, task);
+        }
+        task.fiber.answer_done();
+        Served::Answered(task)
+    }
+
+    #[cold]
+    pub(super) fn end_cancelled(&self, scheduler: &mut impl Scheduler<M>, mut task: Box<Task<M>>) -> Served<M> {
+        let module = &*self.env.module;
+        // A join that is called off leaves the thread to another joiner.
+        if let Some(thread) = task.fiber.joined_thread(module, None) {
+            _ = thread.get::<Channel<M>>().joiner.compare_exchange(task.fiber.id, NOBODY, Relaxed, Relaxed);
+        }
+        observe(scheduler, &task, EventKind::Cancelled);
+        let error = task.fiber.locate(module, Fault::cancelled().into());
+        self.end_early(scheduler, task, error, None)
+    }
+
+    fn end_early(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        mut task: Box<Task<M>>,
+        error: Diagnostic,
+        unjoined: Option<Arc<Unjoined>>,
+    ) -> Served<M> {
+        match &task.result.take() {
+            Some(channel) if let Some(supervision) = &channel.supervision => {
+                let _charge = meter::Charge::new(DESCRIPTION_BYTES + error.message.len());
+                *supervision.failure.lock() = Some(Box::new(ThreadFailure { error, unjoined, _charge }));
+                observe(scheduler, &task, EventKind::Close { channel: channel.queue.number });
+                channel.queue.close(&mut self.waker(scheduler));
+            }
+            _ => unjoined.into_iter().for_each(|unjoined| unjoined.add(error.clone())),
+        }
+        observe(scheduler, &task, EventKind::Exit);
+        self.forget_alarm(&task);
+        task.into_fiber().discard(&self.env.module);
+        Served::Exited
+    }
+
+    fn forget_alarm(&self, task: &Task<M>) {
+        if let Some(ticket) = &task.ticket {
+            self.timers.forget(ticket, task.fiber.id);
+        }
+    }
+
+    /// A warning for each error of a `spawn try` thread that nobody has joined, for the end of the run.
+    pub(crate) fn unjoined_errors(&self) -> Vec<Diagnostic> {
+        self.channels().iter().flat_map(|channel| &channel.supervision).for_each(|thread| thread.give_up_on_join());
+        let (errors, more) = std::mem::take(&mut *self.unjoined.0.lock());
+        let mut warnings: Vec<_> = errors.into_iter().map(Diagnostic::unjoined).collect();
+        if let Some(last) = warnings.pop_if(|_| more > 0) {
+            warnings.push(last.with_note(format!("{more} more threads failed and were not joined")));
+        }
+        warnings
+    }
+}
