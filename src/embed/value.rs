@@ -20,7 +20,7 @@ use crate::typed::{self, Type};
 /// | `String`, `&str` | `string` |
 /// | `()` | `void` |
 /// | `Option<T>` | `T?` |
-/// | [`Capsule`], [`Serde<T>`](crate::Serde) | a class, an interface, an array or a map |
+/// | [`Capsule`], [`Serde<T>`](crate::Serde) | a class, an interface, an array, a map or a box |
 /// | `Vec<T>`, `&[T]`, `[T; N]` | an array, copied with serde |
 /// | `HashMap<K, V>`, `BTreeMap<K, V>` | a map, copied with serde |
 /// | [`Channel<T>`](crate::Channel), `&Channel<T>` | `Chan<T>` |
@@ -136,9 +136,9 @@ pub(super) trait Take: Sized {
     fn accepts(ty: &Type) -> bool;
     fn take(taken: Taken) -> Result<Self>;
 
-    /// Converts an object in a store. `word` is its address, which holds until the store is next used.
-    fn take_object(object: Object, _program: &Program, _word: Word, _ty: &Type) -> Result<Self> {
-        Self::take(Taken::Object(object))
+    /// Copies the object at `word` where it lies, if this type is a copy and no reference.
+    fn copy_of(_program: &Program, _word: Word, _ty: &Type) -> Option<Result<Self>> {
+        None
     }
 }
 
@@ -357,8 +357,8 @@ impl<T: Take> Take for Option<T> {
         if matches!(taken, Taken::Null) { Ok(None) } else { T::take(taken).map(Some) }
     }
 
-    fn take_object(object: Object, program: &Program, word: Word, ty: &Type) -> Result<Self> {
-        T::take_object(object, program, word, ty).map(Some)
+    fn copy_of(program: &Program, word: Word, ty: &Type) -> Option<Result<Self>> {
+        T::copy_of(program, word, ty).map(|copy| copy.map(Some))
     }
 }
 

@@ -1,5 +1,6 @@
 //! The embedding API, used as a Rust program would, and the traces of its runs and the command's.
 
+mod boxes;
 mod calls;
 mod channels;
 mod enums;

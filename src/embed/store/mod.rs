@@ -1,5 +1,6 @@
 //! A store of Rust's own: where capsules are built, opened, changed and closed.
 
+mod boxes;
 mod handles;
 mod scope;
 mod slots;
@@ -103,10 +104,10 @@ impl Store {
         self.operate(|contents| contents.open(&mut capsule).map(|root| contents.handles.add(root)))
     }
 
-    /// Makes an object, an array or a map, of the type that a script spells `type_name`.
+    /// Makes an object, an array, a map or a box, of the type that a script spells `type_name`.
     ///
-    /// `values` are an array's elements, or an object's first fields. The fields that are left out
-    /// start as zero, `false` or null. One that cannot be null must be [set](Store::set) before it
+    /// `values` are an array's elements, a box's contents, or an object's first fields. The fields that are left
+    /// out start as zero, `false` or null. One that cannot be null must be [set](Store::set) before it
     /// is read or its object is closed; that is how a cycle is tied.
     ///
     /// ```
@@ -193,7 +194,39 @@ impl Store {
         self.operate(|contents| contents.remove(map, &mut key))
     }
 
-    /// How many elements an array has, entries a map, or fields an object.
+    /// Puts a capsule or a shareable value in a box, and drops what the box held. A capsule stays closed.
+    ///
+    /// ```
+    /// # use capsule::{Capsule, Program, Store};
+    /// let program = Program::compile("new Box<int[]>();")?;
+    /// let mut store = Store::new(&program);
+    /// let held = store.create("Box<int[]>", ())?;
+    /// store.put(&held, Capsule::from_serde(&program, "int[]", &[5, 6])?)?;
+    /// assert_eq!(store.len(&held)?, 1);
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn put(&mut self, object: &Object, mut value: impl IntoScript) -> Result<()> {
+        self.operate(|contents| contents.put(object, &mut value))
+    }
+
+    /// Empties a box, and gives what it held: as a [`Capsule`] in the same time at any size, or as a copy. If the
+    /// contents cannot be a `T`, they stay in the box. An empty box is a `bounds` error.
+    ///
+    /// ```
+    /// # use capsule::{Capsule, Program, Store};
+    /// let mut store = Store::new(&Program::compile("new Box<int[]>();")?);
+    /// let held = store.create("Box<int[]>", [5, 6])?;
+    /// assert_eq!(store.take::<Capsule>(&held)?.to_string(), "[5, 6]");
+    /// assert!(store.take::<Capsule>(&held).is_err());
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn take<T: FromScript>(&mut self, object: &Object) -> Result<T> {
+        let copy = self.contents.copy_contents(object)?;
+        let taken = self.operate(|contents| contents.take(object))?;
+        copy.map_or_else(|| T::take(taken), Ok)
+    }
+
+    /// How many elements an array has, entries a map, or fields an object. A box has one value or none.
     ///
     /// ```
     /// # let mut store = capsule::Store::new(&capsule::Program::compile("int[] unused = [];")?);

@@ -102,6 +102,11 @@ impl Contents {
     }
 
     pub(super) fn open(&mut self, capsule: &mut Capsule) -> Result<Word> {
+        self.receive(capsule).map(|root| self.memory.open(self.program.schema(), root))
+    }
+
+    /// Takes a capsule from Rust's hands, still closed.
+    pub(super) fn receive(&mut self, capsule: &mut Capsule) -> Result<Word> {
         self.program.require_same(capsule.program())?;
         if let Some(run_hold) = capsule.run_hold()
             && !self.run_hold.get_or_insert_with(|| run_hold.clone()).is_on(run_hold.0.as_ptr())
@@ -110,7 +115,13 @@ impl Contents {
         }
         let (root, account) = capsule.leave();
         self.account.absorb(account);
-        Ok(self.memory.open(self.program.schema(), root))
+        Ok(root)
+    }
+
+    /// Puts a closed capsule in Rust's hands.
+    pub(super) fn hand_over(&mut self, root: Word) -> Capsule {
+        let account = self.account.split(memory::Store::capsule_bytes(root));
+        Capsule::new(&self.program, root, account, || self.run_hold.clone())
     }
 
     pub(super) fn enter(&mut self) -> Scope {
@@ -134,8 +145,7 @@ impl Contents {
         }
         let root = root.and_then(|root| self.check(&root)).inspect_err(|_| self.abandon())?;
         self.handles.leave(false);
-        let account = self.account.split(memory::Store::capsule_bytes(root));
-        let capsule = Capsule::new(&self.program, root, account, || self.run_hold.clone());
+        let capsule = self.hand_over(root);
         self.tidy();
         Ok(capsule)
     }

@@ -56,7 +56,8 @@ impl Contents {
     pub(super) fn create(&mut self, type_name: &str, values: Vec<&mut dyn Give>) -> Result<Object> {
         let program = self.program.clone();
         let ty = program.type_named(type_name)?;
-        let not_an_object = || type_error(format_args!("`{type_name}` is not a class, an array type or a map type"));
+        let not_an_object =
+            || type_error(format_args!("`{type_name}` is not a class, an array type, a map type or a box type"));
         let shape = program.shape_of(ty).ok_or_else(not_an_object)?;
         let layout = &program.schema()[shape].layout;
         let object = blank(&mut self.memory, program.schema(), shape).map_err(refused)?;
@@ -72,6 +73,10 @@ impl Contents {
                     (Slot::Field(index as u32), &fields[index].ty)
                 }
                 Layout::Array { element } => (Slot::End, element),
+                Layout::Box { contents } if index == 0 => {
+                    self.fill_box(&program, object, contents, value)?;
+                    continue;
+                }
                 _ => return Err(type_error(format_args!("too many values for a new `{type_name}`"))),
             };
             self.write(&program, object, slot, ty, value)?;
@@ -94,7 +99,7 @@ impl Contents {
     pub(super) fn convert<T: Take>(&mut self, taken: Taken) -> Result<T> {
         let Taken::Object(object) = taken else { return T::take(taken) };
         let (word, shape) = self.locate(&object)?;
-        T::take_object(object, &self.program, word, self.program.type_of(shape))
+        T::copy_of(&self.program, word, self.program.type_of(shape)).unwrap_or_else(|| T::take(Taken::Object(object)))
     }
 
     pub(super) fn set(&mut self, object: &Object, key: &mut dyn Give, value: &mut dyn Give) -> Result<()> {
@@ -135,6 +140,7 @@ impl Contents {
         Ok(match &self.program.schema()[shape].layout {
             Layout::Instance { fields, .. } => fields.len(),
             Layout::Map { .. } => self.memory.table(object, Table::len),
+            Layout::Box { .. } => usize::from(self.memory.contents(object).is_some()),
             _ => self.memory.length(object),
         })
     }
@@ -148,6 +154,7 @@ impl Contents {
         Ok(match &self.program.schema()[shape].layout {
             Layout::Instance { fields, .. } => fields.iter().map(|field| Taken::Text(field.name.to_string())).collect(),
             Layout::Map { .. } => self.memory.table(object, |table| table.iter().map(taken).collect()),
+            Layout::Box { .. } => Vec::new(),
             _ => (0..self.memory.length(object) as i64).map(Taken::Int).collect(),
         })
     }
@@ -167,7 +174,7 @@ impl Contents {
         word.map_err(Error::alone)
     }
 
-    fn read(&mut self, word: Word, ty: &Type) -> Result<Taken> {
+    pub(super) fn read(&mut self, word: Word, ty: &Type) -> Result<Taken> {
         if let Some(plain) = Taken::plain(word, ty) {
             return Ok(plain);
         }
@@ -206,7 +213,7 @@ impl Contents {
     }
 
     /// The word of a reference that has passed its check.
-    fn reference(&mut self, given: &mut Given) -> Result<Word> {
+    pub(super) fn reference(&mut self, given: &mut Given) -> Result<Word> {
         match given {
             Given::Text(text) => Ok(self.memory.new_text(*text)),
             Given::Object(object) => self.handles.word(object),

@@ -18,9 +18,9 @@ use serde::de::value::Error as PlainError;
 pub(super) use read::read;
 pub(super) use write::write;
 
+use super::Program;
 use super::error::{Error, Result};
 use super::value::{Give, Given, Take, Taken};
-use super::{Object, Program};
 use crate::diagnostic::ErrorKind;
 use crate::memory::{Key, Word};
 use crate::typed::Type;
@@ -43,7 +43,8 @@ const PATH_END: usize = 6;
 /// | an `untagged` enum | an interface, in which just one class suits each variant |
 /// | a variant `A(Inner)` | a class with the fields of `Inner`, or with one field that holds it |
 /// | an enum's unit variant | also a `string` with its name |
-/// | `Option<T>` | `T?` |
+/// | `Option<T>` | `T?`, or a `Box<T>` that may be empty |
+/// | `T` | also a full `Box<T>` |
 ///
 /// An object that is shared is copied once for each path to it. A cycle is an error, and so is
 /// nesting more than 1,000 deep; a [`Store`](crate::Store) handles any graph.
@@ -77,7 +78,7 @@ macro_rules! give_trees {
 }
 
 give_trees! {
-    [T: Serialize] Serde<T>: Type::Class(_) | Type::Interface(_) | Type::Array(_) | Type::Map(..), |value| &value.0;
+    [T: Serialize] Serde<T>: Type::Class(_) | Type::Interface(_) | Type::Array(_) | Type::Map(..) | Type::Box(_), |value| &value.0;
     [T: Serialize] Vec<T>: Type::Array(_), |items| items;
     [T: Serialize] &[T]: Type::Array(_), |items| items;
     [T: Serialize, const N: usize] [T; N]: Type::Array(_), |items| items.as_slice();
@@ -99,15 +100,15 @@ macro_rules! take_trees {
                 }
             }
 
-            fn take_object(_: Object, program: &Program, word: Word, ty: &Type) -> Result<Self> {
-                read(program, word, ty).map($from_tree)
+            fn copy_of(program: &Program, word: Word, ty: &Type) -> Option<Result<Self>> {
+                Some(read(program, word, ty).map($from_tree))
             }
         }
     )*};
 }
 
 take_trees! {
-    [T: DeserializeOwned] Serde<T>: Type::Class(_) | Type::Interface(_) | Type::Array(_) | Type::Map(..), Serde;
+    [T: DeserializeOwned] Serde<T>: Type::Class(_) | Type::Interface(_) | Type::Array(_) | Type::Map(..) | Type::Box(_), Serde;
     [T: DeserializeOwned] Vec<T>: Type::Array(_), identity;
     [K: DeserializeOwned + Eq + Hash, V: DeserializeOwned, S: BuildHasher + Default] HashMap<K, V, S>: Type::Map(..), identity;
     [K: DeserializeOwned + Ord, V: DeserializeOwned] BTreeMap<K, V>: Type::Map(..), identity;

@@ -123,6 +123,7 @@ fn entries_suit(program: &Program, fields: &[Field], entries: &[(Outline, Outlin
 fn suits(program: &Program, ty: &Type, value: &Outline) -> bool {
     match (ty.non_null(), value) {
         (Type::Interface(_), _) | (_, Outline::Other) => true,
+        (Type::Box(contents), _) => matches!(value, Outline::Null) || suits(program, contents, value),
         (_, Outline::Null) => matches!(ty, Type::Nullable(_)),
         (Type::Bool, Outline::Bool) | (Type::Int, Outline::Int) | (Type::Float, Outline::Float) => true,
         (Type::Str, Outline::Text(_)) | (Type::Array(_), Outline::Tuple { .. }) => true,

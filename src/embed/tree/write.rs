@@ -11,7 +11,7 @@ use crate::embed::error::{Result, type_error};
 use crate::embed::marshal::{blank, refused};
 use crate::embed::value::{Given, mismatch, narrow};
 use crate::embed::{Capsule, Program};
-use crate::memory::{Key, Memory, Store, Word};
+use crate::memory::{Key, Memory, NoRoots, Store, Word, is_reference};
 use crate::typed::{Field, Type};
 
 pub(in crate::embed) fn write(program: &Program, ty: &Type, value: &(impl Serialize + ?Sized)) -> Result<Capsule> {
@@ -21,7 +21,7 @@ pub(in crate::embed) fn write(program: &Program, ty: &Type, value: &(impl Serial
             program.spell(ty)
         )));
     }
-    // Everything is made in one scope and nothing is collected, so no word needs a barrier or a root.
+    // No write crosses scopes and nothing is collected, so no word needs a barrier or a root.
     let (root, bytes) = account::measure(|| {
         let mut memory = empty_store();
         let root = Writer { program, memory: &mut memory, ty: ty.non_null(), depth: 0, has_tag: false }.write(value);
@@ -48,6 +48,7 @@ impl<'a> Writer<'a> {
     fn write(self, value: &(impl Serialize + ?Sized)) -> Written {
         let chosen = match self.ty.non_null() {
             Type::Interface(_) => variants::choose(self.program, self.ty, &Outline::of(value))?,
+            Type::Box(contents) => return self.boxed(contents, value),
             _ => None,
         };
         match chosen {
@@ -61,6 +62,26 @@ impl<'a> Writer<'a> {
             }
             Some((ty, form)) => value.serialize(Writer { ty, has_tag: form == Form::Tagged, ..self }),
         }
+    }
+
+    /// `None` is a null box if the type allows that, and otherwise an empty one.
+    fn boxed(self, ty: &Type, value: &(impl Serialize + ?Sized)) -> Written {
+        let is_none = matches!(Outline::of(value), Outline::Null);
+        if is_none && matches!(self.ty, Type::Nullable(_)) {
+            return Ok(Word::NULL);
+        }
+        let Builder { writer: Writer { program, memory, depth, .. }, object, .. } = self.begin("")?;
+        if is_none {
+            return Ok(object);
+        }
+        memory.enter();
+        let mut contents = Writer { program, memory, ty, depth, has_tag: false }.write(value)?;
+        match is_reference(ty) {
+            true => contents = memory.check(program.schema(), contents, &mut NoRoots).expect("a tree is closed"),
+            false => memory.abandon(),
+        }
+        memory.put(object, contents, is_reference(ty)).map_err(refused)?;
+        Ok(object)
     }
 
     fn refuse<T>(&self, found: &str) -> Written<T> {

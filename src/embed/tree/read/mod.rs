@@ -32,7 +32,7 @@ pub(in crate::embed) fn read<T: DeserializeOwned>(program: &Program, root: Word,
     Ok(guess::read_by_guessing(|guess| {
         let (met, is_in_doubt, seen, repeats) = Default::default();
         let walk = Walk { program, guess, met, is_in_doubt, seen, repeats };
-        match T::deserialize(Reader { walk: &walk, word: root, ty, depth: 0 }) {
+        match T::deserialize(Reader { walk: &walk, word: root, ty, depth: 0 }.unboxed()) {
             Ok(value) => Ok(Success { value, is_in_doubt: walk.is_in_doubt.get() }),
             Err(misfit) => Err(Failure { misfit, met: walk.met.take(), progress: walk.seen.borrow().len() }),
         }
@@ -92,6 +92,15 @@ type Part<'a> = (Step<'a>, Reader<'a>);
 type AnyParts<'a, 'b> = Parts<'a, &'b mut dyn ExactSizeIterator<Item = Part<'a>>>;
 
 impl<'a> Reader<'a> {
+    /// A box stands for its contents, and an empty one for null.
+    fn unboxed(mut self) -> Self {
+        while let Some((_, Layout::Box { contents })) = self.shape() {
+            let held = empty_store().contents(self.word);
+            (self.word, self.ty) = held.map_or((Word::NULL, &Type::Null), |word| (word, contents));
+        }
+        self
+    }
+
     /// The name and the layout of an object, an array or a map.
     fn shape(&self) -> Option<(&'a str, &'a Layout)> {
         let is_object = self.ty.is_mutable() && !self.word.is_null();
@@ -101,7 +110,7 @@ impl<'a> Reader<'a> {
 
     fn with_parts<T>(self, layout: &'a Layout, read: impl for<'p, 'i> FnOnce(AnyParts<'p, 'i>) -> Read<T>) -> Read<T> {
         let (object, memory) = (self.word, &mut empty_store());
-        let part = |word, ty| Reader { word, ty, depth: self.depth + 1, ..self };
+        let part = |word, ty| Reader { word, ty, depth: self.depth + 1, ..self }.unboxed();
         fn walk<'a, T>(
             whole: Reader<'a>,
             mut parts: impl ExactSizeIterator<Item = Part<'a>>,
@@ -130,10 +139,9 @@ impl<'a> Reader<'a> {
                 let entries: Vec<_> = table.iter().map(|(key, word)| (Step::Key(key), part(word, value))).collect();
                 walk(self, entries.into_iter(), read)
             }),
-            Layout::Box { contents } => {
-                walk(self, memory.contents(object).map(|word| (Step::index(0), part(word, contents))).into_iter(), read)
+            Layout::Box { .. } | Layout::Leaf => {
+                unreachable!("a box is read as its contents, and an object is no leaf")
             }
-            Layout::Leaf => unreachable!("an object is no leaf"),
         }
     }
 
