@@ -32,10 +32,11 @@ struct Group {
 }
 
 /// The first is the default.
-const GROUPS: [Group; 10] = [
+const GROUPS: [Group; 11] = [
     Group { name: "peers", title: "Against Go, Erlang and Lua", measure: comparison::times },
     Group { name: "compute", title: "Computing, against Go", measure: compute::measure },
     Group { name: "hop", title: "A hop of a large tree against a small one", measure: targets::hop },
+    Group { name: "holding", title: "A box of a large tree against a small one", measure: targets::holding },
     Group { name: "cores", title: "Two workers against one", measure: targets::cores },
     Group { name: "memory", title: "Peak memory", measure: targets::memory },
     Group { name: "idle", title: "Starting and sleeping", measure: targets::idle },

@@ -1,5 +1,6 @@
 //! The targets that compare Capsule with itself.
 
+use crate::bench::child::Finished;
 use crate::bench::spread::{Spread, show_seconds, three_digits};
 use crate::bench::suite::{HOPS, Program, SUITE, Workload, draws, program, read_hops};
 use crate::rig::{Entrant, Rig, Runs, call, show_time};
@@ -49,6 +50,24 @@ pub(crate) fn hop(rig: &Rig, sheet: &mut Sheet) {
             let (few, many) = (all[0].0[0].statistic(statistic)?, all[1].0[0].statistic(statistic)?);
             let finding = Bound::AtMost(0.0).judge(many as f64 - few as f64, "more");
             Ok(Row { cells: vec![few.to_string(), many.to_string()], findings: vec![finding] })
+        });
+    }
+}
+
+pub(crate) fn holding(rig: &Rig, sheet: &mut Sheet) {
+    sheet.columns(&["Small", "Large"]);
+    let rounds = rig.scaled(5_000_000).to_string();
+    for (name, how) in [("with", "with"), ("take and put", "take"), ("a send", "send")] {
+        sheet.row(&format!("{name}, for a box of 1 and of 131,071 nodes"), || {
+            let all = rig
+                .race(["1", "17"].map(|depth| rig.syntactic(&program!("probes", "holding"), &[depth, &rounds, how])))?;
+            let seconds_a_round = |run: &Finished| match run.numbers()?.collect::<Result<Vec<_>, _>>()?[..] {
+                [rounds, nanoseconds] => Ok(nanoseconds as f64 / 1e9 / rounds as f64),
+                ref printed => Err(format!("printed {printed:?}")),
+            };
+            let [small, large] =
+                all.map(|runs| runs.0.iter().map(seconds_a_round).collect::<Result<Vec<_>, String>>().map(Spread::of));
+            Ok(time_ratio([small?, large?], &[Bound::AtMost(1.5)]))
         });
     }
 }

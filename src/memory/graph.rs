@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::tally::{self, Count};
 use super::{Layout, Memory, Schema, Word, is_reference};
 
 /// Appends to `found` the objects, arrays, maps and boxes that `object` refers to or has in it, in
@@ -93,6 +94,7 @@ pub(crate) fn shortest_path<M: Memory>(
         if is_mutable(memory, object) {
             scope_edges(memory, schema, object, budget - reached_by.len(), &mut found);
         }
+        tally::add(Count::ObjectsTraced, found.len());
         for (position, next) in found.drain(..) {
             reached_by.entry(next).or_insert_with(|| {
                 queue.push_back(next);

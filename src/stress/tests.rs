@@ -69,6 +69,20 @@ fn the_audit_looks_through_arrays_and_maps() {
 }
 
 #[test]
+fn the_audit_finds_a_hole_in_with() {
+    let declarations =
+        "Node mine = new Node(1, null); Node^a lent = new Node(2, null); Box<Node> box = new Box<Node>(copy(mine));";
+    for (lender, end) in [("lent", ""), ("Node held = box", ""), ("Node held = box", "throw \"out\";")] {
+        let name = if lender == "lent" { "lent" } else { "held" };
+        let loan = format!("with ({lender}) {{ {name}.next = mine; {end} }}");
+        let error =
+            hole(Sabotage::Loan, &format!("{declarations} try {{ {loan} }} catch (Error e) {{ }} print(mine.n);"));
+        assert!(error.starts_with("error[isolation]: a mutable `Node` has two owners"), "{error}");
+        assert_eq!(error.contains("and one is a box"), !end.is_empty(), "{error}");
+    }
+}
+
+#[test]
 fn a_stale_pointer_is_reported_before_it_is_followed() {
     let program = "Node mine = new Node(1, null);
         Node^a theirs = { mine.next = new Node(2, null); new Node(3, null) };

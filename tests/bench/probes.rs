@@ -26,6 +26,14 @@ fn each_probe_gives_its_result_in_every_mode() {
 }
 
 #[test]
+fn each_way_of_holding_is_timed() {
+    for how in ["with", "take", "send"] {
+        let output = probe(&format!("holding 3 50 {how}"), &[]).success();
+        assert!(output.strip_prefix("50\n").is_some_and(|time| time.trim().parse::<u64>().is_ok()), "{output}");
+    }
+}
+
+#[test]
 fn the_tree_is_walked_on_each_hop_in_heap_checked_alone() {
     for mode in VM_MODES {
         let outcome = probe("hops 500 0 move", &["--stats", "--mode", mode]);

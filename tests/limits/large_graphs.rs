@@ -94,6 +94,32 @@ fn a_chain_of_frozen_graphs_is_freed() {
     }
 }
 
+#[test]
+fn a_chain_of_boxes_is_built_sent_copied_frozen_and_freed() {
+    let boxes = sized(30_000, 1_000_000);
+    let program = format!(
+        "class Link {{ Box<Link> rest; }}
+         Link chain() {{
+           Link^a head = new Link(new Box<Link>());
+           for (int i = 1; i < {boxes}; i++) head = new Link(new Box<Link>(head));
+           head
+         }}
+         int takeApart(Link^a link) {{
+           int count = 1;
+           while (true) {{ Link opened = link; if (opened.rest.isEmpty()) return count; count++; link = opened.rest.take(); }}
+         }}
+         void work() {{
+           Link dropped = chain();
+           Link^i frozen = copy(dropped);
+           print((spawn takeApart(copy(frozen))).join());
+         }}
+         work();"
+    );
+    for mode in modes() {
+        assert_eq!(output_once_freed(mode, 1024 * boxes, &program), format!("{boxes}\n"), "in {mode} mode");
+    }
+}
+
 const CHAIN: &str = "
     class Link { Chan<Link> rest; }
     Link chain(int length) {

@@ -13,6 +13,7 @@ mod freeing;
 mod fuel;
 mod large_graphs;
 mod program_size;
+mod proportion;
 mod runaways;
 mod streams;
 
@@ -70,6 +71,17 @@ fn finish(command: &mut Command) -> Outcome {
 
 fn run(options: &str, program: &str) -> Outcome {
     finish(&mut capped(&saved(program), options))
+}
+
+/// Those rows of `--stats`, for a run that succeeds.
+#[track_caller]
+fn statistics<const N: usize>(options: &str, program: &str, rows: [&str; N]) -> [usize; N] {
+    let outcome = run(&format!("--stats {options}"), program);
+    assert_eq!(outcome.status, Some(0), "with {options}: {}", outcome.stderr);
+    rows.map(|row| {
+        let figures = outcome.stderr.lines().find_map(|line| line.strip_prefix(row)).unwrap();
+        figures.split_whitespace().next().unwrap().parse().unwrap()
+    })
 }
 
 #[track_caller]

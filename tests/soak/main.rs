@@ -21,3 +21,24 @@ fn every_message_arrives_once() {
         }
     }
 }
+
+#[test]
+fn a_server_takes_no_more_memory_for_ten_times_the_requests() {
+    let scratch = Scratch::new().with_file("server.caps", include_str!("server.caps"));
+    let [few, many] = [2000, 20_000].map(|requests: usize| {
+        // One worker makes the order of the threads, and so the peak, the same in every run.
+        let outcome = scratch.capsule(["run", "--stats", "--workers", "1", "server.caps", &requests.to_string()]);
+        let read = || (0..requests).filter(|id| id % 3 != 0);
+        let failed = read().filter(|id| id % 11 == 0 || id % 17 == 0).count();
+        let (served, unread) = (read().count() - failed, requests - read().count());
+        assert_eq!(
+            outcome.stdout,
+            format!("{served} served, {failed} failed, {unread} unread\n"),
+            "{}",
+            outcome.stderr
+        );
+        let peak = outcome.stderr.lines().find_map(|line| line.strip_prefix("peak memory")).unwrap();
+        peak.split_whitespace().next().unwrap().parse::<usize>().unwrap()
+    });
+    assert!(many < few + few / 5, "{few} bytes, and then {many}");
+}

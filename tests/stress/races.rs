@@ -113,3 +113,20 @@ fn an_object_inherits_nothing_from_one_that_was_collected() {
     let churn = "for (int i = 0; i < 1500; i++) { int[] own = [i]; own[0]++; }";
     assert_endings("--mode heap --runs 6", &program("", churn, churn), &["ok"]);
 }
+
+#[test]
+fn a_box_is_one_place_and_a_frozen_one_is_only_read() {
+    let program = |qualifier: &str, other: &str| {
+        format!(
+            "void other(Box<int[]> box) {{ {other} }}
+             Box<int[]>{qualifier} box = new Box<int[]>([1]);
+             spawn other(box);
+             print(box.isEmpty());"
+        )
+    };
+    let lend = "with (int[] cells = box) { cells[0] };";
+    assert_endings("--mode heap --runs 40", &program("^i", lend), &["ok"]);
+    for other in [lend, "box.take();", "box.put([2]);"] {
+        assert_endings("--mode heap --runs 40", &program("", other), &["race"]);
+    }
+}

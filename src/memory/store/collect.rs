@@ -45,8 +45,10 @@ impl Store {
     /// Shared things have added no more to the run since the region was collected than was made since. Any number of
     /// regions may hold the same ones, so they count only when they are a good part of the whole run.
     fn shared_debt_at_most(&self, region: Region) -> usize {
-        let collected = Some(region.collected.get()).filter(|&moment| moment != Moment::NEVER);
-        let made = collected.unwrap_or(self.collected).bytes_made_since();
+        if region.collected.get() == Moment::NEVER {
+            region.collected.set(self.collected);
+        }
+        let made = region.collected.get().bytes_made_since();
         if made > meter::last_total() / SHARED_SHARE { made } else { 0 }
     }
 
@@ -121,6 +123,7 @@ impl Store {
         }
         release_together(scopes.iter().filter_map(|old| old.region));
         if floor == 0 {
+            self.trim_scope_stack();
             self.growths_seen = meter::growths();
         }
         tally::add(Count::Collections, 1);

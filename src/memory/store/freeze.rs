@@ -60,6 +60,7 @@ pub(super) fn freeze(schema: &Schema, root: Object) -> Object {
 }
 
 /// [`Object::update_references`], with the contents of a box as one more reference.
+#[inline(always)]
 fn update_edges(object: Object, layout: &Layout, update: impl FnMut(Object) -> Object) {
     match layout {
         Layout::Box { .. } => boxes::update_contents(object, update),

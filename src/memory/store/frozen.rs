@@ -143,7 +143,9 @@ impl Component {
     pub(super) fn release(self) {
         // As in `Arc`: every holder's reads happen before the last one frees the block.
         let ordering = if cfg!(capsule_sanitize) { Ordering::AcqRel } else { Ordering::Release };
-        if self.head().holders.fetch_sub(1, ordering) == 1 {
+        // The only holder need not count down: nobody else reaches the component, so nobody can take a new count.
+        let holders = &self.head().holders;
+        if holders.load(Ordering::Acquire) == 1 || holders.fetch_sub(1, ordering) == 1 {
             fence(Ordering::Acquire);
             self.die();
         }

@@ -157,6 +157,7 @@ pub(super) fn move_out(schema: &Schema, root: Object) -> Object {
 impl Store {
     /// Collects the whole store if that is quick and frees most of it.
     pub(super) fn collect_if_mostly_garbage(&mut self, schema: &Schema, roots: &mut dyn Roots) {
+        self.trim_scope_stack();
         let regions = || self.scopes().filter_map(|scope| scope.region);
         let (bytes, shared) = regions().fold((0, 0usize), |(bytes, shared), region| {
             (bytes + region.used(), shared.saturating_add(region.shared.get()))

@@ -23,7 +23,7 @@ pub(super) struct Record {
     parent: Cell<Option<Region>>,
     /// The depth of its scope.
     pub(super) depth: Cell<u32>,
-    /// When a collection made it, if one did.
+    /// When a collection made it, or else when its thread had last collected before it first held something shared.
     pub(super) collected: Cell<Moment>,
     /// Its chunks and what its holds own alone.
     pub(super) bytes: Cell<usize>,

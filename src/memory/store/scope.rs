@@ -70,6 +70,15 @@ impl Store {
         crate::memory::meter::charge((self.outer.capacity() - before) * size_of::<Scope>());
     }
 
+    /// Gives back the room that deeply nested scopes took.
+    pub(super) fn trim_scope_stack(&mut self) {
+        let (before, kept) = (self.outer.capacity(), 2 * self.outer.len().max(8));
+        if before > 2 * kept {
+            self.outer.shrink_to(kept);
+            crate::memory::meter::refund((before - self.outer.capacity()) * size_of::<Scope>());
+        }
+    }
+
     /// Takes the innermost scope off the stack; its region is the caller's to pass on or free.
     #[inline]
     pub(super) fn pop_scope(&mut self) -> Scope {
