@@ -121,7 +121,7 @@ fn a_box_is_one_place_and_a_frozen_one_is_only_read() {
             "void other(Box<int[]> box) {{ {other} }}
              Box<int[]>{qualifier} box = new Box<int[]>([1]);
              spawn other(box);
-             print(box.isEmpty());"
+             bool isEmpty = box.isEmpty();"
         )
     };
     let lend = "with (int[] cells = box) { cells[0] };";
