@@ -1,8 +1,10 @@
 //! The values that are not blocks: literals, and the names of evaluated declarations.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::diagnostic::Fault;
+use crate::typed::Enumeration;
 
 /// The variable of an evaluated declaration. (alpha) makes each one unique in a run, so no rule
 /// can capture it; what it is called is decided only when a term is shown.
@@ -34,6 +36,8 @@ pub(crate) enum Atom {
     Void,
     Null,
     Int(i64),
+    /// Of an enum, by its number.
+    Member(Arc<Enumeration>, u32),
     Float(f64),
     Bool(bool),
     Str(Text),
@@ -88,6 +92,7 @@ impl Atom {
         match (self, other) {
             (Atom::Void, Atom::Void) | (Atom::Null, Atom::Null) => true,
             (Atom::Int(a), Atom::Int(b)) => a == b,
+            (Atom::Member(_, a), Atom::Member(_, b)) => a == b,
             (Atom::Float(a), Atom::Float(b)) => a == b,
             (Atom::Bool(a), Atom::Bool(b)) => a == b,
             (Atom::Str(a), Atom::Str(b)) => a == b,

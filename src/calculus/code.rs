@@ -77,6 +77,9 @@ impl<'p> Code<'p> {
     fn lower(&self, id: ExprId) -> Term {
         let typed::Expr { kind, ty, .. } = &self.program[id];
         let (op, operands) = match kind {
+            ExprKind::Int(number) if let Type::Enum(owner) = ty => {
+                return Atom::Member(owner.clone(), *number as u32).into();
+            }
             ExprKind::Int(value) => return Atom::Int(*value).into(),
             ExprKind::Float(value) => return Atom::Float(*value).into(),
             ExprKind::Bool(value) => return Atom::Bool(*value).into(),

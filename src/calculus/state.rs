@@ -26,6 +26,7 @@ pub(crate) enum State {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Key {
     Int(i64),
+    Member(std::sync::Arc<crate::typed::Enumeration>, u32),
     Str(Text),
 }
 
@@ -38,6 +39,7 @@ impl Key {
     pub(super) fn of(atom: &Atom) -> Self {
         match atom {
             Atom::Str(text) => Key::Str(text.clone()),
+            Atom::Member(owner, number) => Key::Member(owner.clone(), *number),
             other => Key::Int(other.int()),
         }
     }
@@ -45,6 +47,7 @@ impl Key {
     pub(crate) fn atom(&self) -> Atom {
         match self {
             Key::Int(value) => Atom::Int(*value),
+            Key::Member(owner, number) => Atom::Member(owner.clone(), *number),
             Key::Str(text) => Atom::Str(text.clone()),
         }
     }
@@ -180,6 +183,7 @@ impl State {
             (State::Array(_, items), _, Some(index)) => Ok(&items[checked_index(index.int(), items.len())?]),
             (State::Map(_, entries), _, Some(key)) => entries.get(&Key::of(key)).ok_or_else(|| match key {
                 Atom::Str(key) => Fault::missing_string_key(key.as_str()),
+                Atom::Member(owner, number) => Fault::missing_key(owner.member((*number).into())),
                 key => Fault::missing_int_key(key.int()),
             }),
             _ => unreachable!("the checker let {slot:?} be read from the wrong kind of value"),

@@ -28,7 +28,7 @@ pub(super) fn wrong_count(name: &str, wanted: RangeInclusive<usize>, found: usiz
 
 impl Checker<'_> {
     pub(super) fn call(&mut self, call: &Call, want: Want, span: Span) -> ExprId {
-        self.invoke(call, Passing::Call, want, span)
+        self.enum_call(call, span).unwrap_or_else(|| self.invoke(call, Passing::Call, want, span))
     }
 
     pub(super) fn spawn(&mut self, call: &Call, is_supervised: bool, span: Span) -> ExprId {

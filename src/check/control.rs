@@ -172,7 +172,9 @@ impl Checker<'_> {
         let is_break = matches!(jump, ExprKind::Break);
         let Some(exits) = self.function.loops.last_mut().filter(|exits| exits.is_in_body) else {
             let message = format!("`{}` belongs in the body of a loop", if is_break { "break" } else { "continue" });
-            return self.reject(Diagnostic::error(ErrorKind::Syntax, message).with_label(span, ""), []);
+            let error = Diagnostic::error(ErrorKind::Syntax, message).with_label(span, "");
+            let hint = "no case of a `switch` or a `select` falls through, so none needs one";
+            return self.reject(hinted(error, (is_break && self.function.loops.is_empty()).then_some(hint)), []);
         };
         if is_break { &mut exits.breaks } else { &mut exits.continues }.push(self.narrowed.here());
         self.add(jump, Type::Never, span)

@@ -97,6 +97,7 @@ impl<'a> Checker<'a> {
         let unchecked = generic.flat_map(|param| param.bounds.iter().map(|bound| bound.span).chain([param.name.span]));
         unchecked.for_each(|span| self.report.add(type_error(span, "not checked yet")));
         self.name_types(definitions);
+        self.define_enums();
         let mut pending = Vec::new();
         for (id, interface) in (0..).map(InterfaceId).zip(&definitions.interfaces) {
             self.define_interface(id, interface);
@@ -121,6 +122,7 @@ impl<'a> Checker<'a> {
             let methods = self.implementation(class, interface, span);
             self.program.classes[class.0 as usize].implements.push((interface, methods));
         }
+        self.define_constants();
         for function in pending {
             let function = self.function_body(function);
             self.program.functions.push(function);

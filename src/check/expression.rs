@@ -58,7 +58,10 @@ impl Checker<'_> {
             NodeKind::Lambda { .. } | NodeKind::Apply(..) | NodeKind::SpawnBlock { .. } => {
                 self.reject(type_error(span, "not checked yet"), [])
             }
-            NodeKind::Switch(..) | NodeKind::ForEntries { .. } => self.reject(type_error(span, "not checked yet"), []),
+            NodeKind::Switch(subject, cases) => self.switch(*subject, cases, want, span),
+            NodeKind::ForEntries { variables, map, body, assigned } => {
+                self.for_entries(variables, *map, *body, assigned, span)
+            }
             NodeKind::Select(arms) => self.select(arms, want, span),
             &NodeKind::Return(value) => self.return_from(value, span),
             NodeKind::Break => self.leave_loop(ExprKind::Break, span),
@@ -145,6 +148,7 @@ impl Checker<'_> {
             (Type::Map(..), _) => "a new map is empty, and takes no arguments",
             (Type::Box(_), _) => "a box takes its contents, or nothing to be empty",
             (Type::Chan(_), _) => "a channel takes its capacity, or nothing to be unbounded",
+            (Type::Enum(_), _) => "an enum has only the members that it lists: name one, as in `Suit.CLUBS`",
             (Type::Interface(_), _) => "make an object of a class that implements the interface",
             (Type::Thread(_), _) => "start a thread with `spawn f(x)`",
             (Type::Error, _) => "throw a string, as in `throw \"what went wrong\";`",

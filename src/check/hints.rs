@@ -105,6 +105,8 @@ pub(super) fn for_member(receiver: &Type, name: &str) -> Option<&'static str> {
         (Type::Thread(_), "start" | "run") => "`spawn` has already started it",
         (Type::Thread(_), "get" | "wait") => "write `t.join()`",
         (Type::Error, "getMessage") => "write `e.message`",
+        (Type::Enum(_), "name") => "write `toString(x)`",
+        (Type::Enum(_), "ordinal" | "compareTo") => "give each member a number with `switch`, or go over `values()`",
         (_, "toString") => "write `toString(x)`",
         (_, "clone" | "copy") => "write `copy(x)`",
         (_, "equals") => "`==` compares numbers by value, and objects by identity",

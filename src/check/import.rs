@@ -196,6 +196,9 @@ impl Checker<'_> {
     /// The error for a name that is not found, if the reason lies in imports or in `private`.
     pub(super) fn out_of_reach<T>(&self, names: &Namespace<T>, name: &Name) -> Option<Diagnostic> {
         let (what, here) = (names.what, self.file_of(name.span));
+        if self.candidates(names, name).next().is_some() {
+            return None;
+        }
         if let Some((alias, text)) = name.text.split_once('.') {
             let Some((Some(file), _)) = self.alias(alias, name.span) else {
                 let error = name_error(name.span, format!("no file is imported as `{alias}`"));

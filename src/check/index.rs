@@ -15,6 +15,10 @@ use crate::typed::{ClassId, LocalId, Program, Qualifier, Type};
 pub(crate) enum SymbolKind {
     Class,
     Interface,
+    Enum,
+    /// Of an enum.
+    Member,
+    Constant,
     Field,
     Method,
     Function,
@@ -131,8 +135,11 @@ impl Checker<'_> {
     }
 
     pub(super) fn mention_type(&self, name: &Name, ty: &Type, definition: Span) {
-        let (kind, word) =
-            if let Type::Class(_) = ty { (SymbolKind::Class, "class") } else { (SymbolKind::Interface, "interface") };
+        let (kind, word) = match ty {
+            Type::Class(_) => (SymbolKind::Class, "class"),
+            Type::Enum(_) => (SymbolKind::Enum, "enum"),
+            _ => (SymbolKind::Interface, "interface"),
+        };
         self.mention(name.span, kind, Some(definition), || format!("{word} {}", name.text));
     }
 

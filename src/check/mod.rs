@@ -13,13 +13,17 @@ mod block;
 mod builtin;
 mod call;
 mod condition;
+mod constant;
 mod control;
 mod conversion;
 mod definition;
+mod entries;
 mod expression;
 mod facts;
+mod fold;
 #[cfg(fuzzing)]
 pub(crate) mod fuzz;
+mod hidden;
 mod hints;
 mod holding;
 mod import;
@@ -31,6 +35,7 @@ mod place;
 mod reuse;
 mod scope;
 mod select;
+mod switch;
 #[cfg(test)]
 mod tests;
 mod type_name;
@@ -101,6 +106,9 @@ struct Checker<'a> {
     program: Program,
     imports: import::Imports,
     names: definition::Names,
+    constants: constant::Constants,
+    /// By interface, the classes that implement it. It is made for the first `switch` that asks.
+    implementers: Option<rustc_hash::FxHashMap<Type, Vec<Type>>>,
     scopes: scope::Scopes,
     /// The nullable variables that are known not to be null.
     narrowed: facts::Facts<()>,
@@ -151,8 +159,23 @@ fn hinted(error: Diagnostic, hint: Option<impl Into<String>>) -> Diagnostic {
 impl<'a> Checker<'a> {
     fn new(source: &'a Source, tree: &'a Tree, report: &'a mut Report, options: &Options) -> Self {
         let (program, imports, names, scopes, narrowed, function) = Default::default();
+        let (constants, implementers) = Default::default();
         let index = options.index.then(RefCell::default);
-        Self { source, tree, report, program, imports, names, scopes, narrowed, function, depth: 0, index }
+        Self {
+            source,
+            tree,
+            report,
+            program,
+            imports,
+            names,
+            constants,
+            implementers,
+            scopes,
+            narrowed,
+            function,
+            depth: 0,
+            index,
+        }
     }
 
     fn add(&mut self, kind: ExprKind, ty: Type, span: Span) -> ExprId {

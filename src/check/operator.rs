@@ -41,7 +41,7 @@ pub(super) fn operand_type(op: BinaryOp, left: &Type, right: &Type) -> Option<Ty
         (BitAnd | BitOr | BitXor | Equal | NotEqual, Bool, Bool) => Bool,
         (BitAnd | BitOr | BitXor | ShiftLeft | ShiftRight | ShiftRightUnsigned, ..) => return None,
         (_, Int | Float, Int | Float) => Float,
-        (Add, Str, Str | Int | Float | Bool) | (Add, Int | Float | Bool, Str) => Str,
+        (Add, Str, Str | Int | Float | Bool | Type::Enum(_)) | (Add, Int | Float | Bool | Type::Enum(_), Str) => Str,
         (_, Str, Str) if op.is_comparison() => Str,
         _ => return None,
     })

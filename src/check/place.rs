@@ -32,7 +32,13 @@ impl Checker<'_> {
 
     fn locate(&mut self, node: NodeId) -> Located {
         let span = self.tree[node].span;
+        if let Some(literal) = self.named_constant(node) {
+            return Err(literal);
+        }
         match &self.tree[node].kind {
+            NodeKind::Field(object, name) if let Some(name) = self.qualified(*object, name) => {
+                Err(self.reject(self.unknown_variable(&name), []))
+            }
             NodeKind::Variable(name) => match self.variable(name) {
                 Ok(variable) => Ok((Place::Local(variable), self.program[variable].ty.clone())),
                 Err(error) => Err(self.reject(*error, [])),

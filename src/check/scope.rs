@@ -118,10 +118,14 @@ impl Checker<'_> {
         hinted(error.with_label(self.program[variable].span, "declared here"), hint)
     }
 
-    fn unknown_variable(&self, name: &Name) -> Diagnostic {
+    pub(super) fn unknown_variable(&self, name: &Name) -> Diagnostic {
         let text = &*name.text;
         if text == "this" {
             return name_error(name.span, "there is no `this` outside a method");
+        }
+        let hidden_enum = || self.out_of_reach(&self.names.types, name).filter(|error| error.labels.len() > 1);
+        if let Some(error) = hidden_enum().or_else(|| self.out_of_reach(&self.constants.names, name)) {
+            return error;
         }
         let error = name_error(name.span, format!("there is no variable `{text}` here"));
         if self.function.class.is_some_and(|class| self.names.field(class, text).is_some()) {
@@ -135,13 +139,18 @@ impl Checker<'_> {
                 .with_label(outside.name.span, "this belongs to the main thread")
                 .with_hint("functions see no top-level variables: pass it as an argument, or define a `const`");
         }
-        let in_scope = self.scopes.all.iter().map(|&variable| &*self.program[variable].name);
+        let constants = self.visible(&self.constants.names, name);
+        let in_scope =
+            self.scopes.all.iter().map(|&variable| &self.program[variable].name).chain(&constants).map(|name| &**name);
         let hint = if self.find(&self.names.functions, name).is_some() {
             Some(format!("a function is not a value: call it, as in `{text}(...)`"))
+        } else if let Some((Type::Enum(owner), _)) = self.find(&self.names.types, name) {
+            Some(format!("`{text}` is an enum: write `{text}.{}`, or `{text}.values()` for all", owner.member(0)))
         } else if self.find(&self.names.types, name).is_some() {
             Some(format!("`{text}` is a type, and has no static members: make an object with `new {text}(...)`"))
         } else {
             self.alias_hint(name)
+                .or_else(|| self.member_hint(name))
                 .or_else(|| hints::for_variable(text).map(Into::into))
                 .or_else(|| hints::did_you_mean(text, in_scope))
         };

@@ -105,8 +105,8 @@ impl Checker<'_> {
 
     fn resolve_key(&self, written: &TypeName) -> Resolved {
         match self.resolve(written)? {
-            key @ (Type::Int | Type::Str) => Ok(key),
-            _ => Err(type_error(written.span, "a map's keys are `int` or `string`").into()),
+            key @ (Type::Int | Type::Str | Type::Enum(_)) => Ok(key),
+            _ => Err(type_error(written.span, "a map's keys are `int`, `string` or an enum").into()),
         }
     }
 

@@ -8,8 +8,8 @@ use crate::check;
 use crate::diagnostic::{Diagnostic, ErrorKind, encoding_warnings, stderr_has_colour};
 use crate::imports::{self, Access, Origin};
 use crate::outside::OutputError;
-use crate::source::Source;
 use crate::source::decode::describe;
+use crate::source::{FileId, Source};
 use crate::typed;
 
 /// The exit status when a program is refused before it runs, and for bad usage.
@@ -25,6 +25,19 @@ pub(super) fn load(path: &Path, options: &check::Options) -> Result<(Source, typ
         report_in_list(diagnostic, &source);
     }
     Ok((source, checked.program.ok_or(ExitCode::from(REJECTED))?))
+}
+
+/// Makes a function of the main file run in place of its statements, if one is named.
+pub(super) fn start_at(function: Option<&str>, source: &Source, program: &mut typed::Program) -> Result<(), ExitCode> {
+    let Some(name) = function.map(crate::syntax::normalized) else { return Ok(()) };
+    let mut functions = (0..).map(typed::FunctionId).zip(&program.functions);
+    let found = functions.find(|&(id, function)| {
+        let is_own = source.file_at(function.span.start) == FileId::MAIN && id != program.main;
+        is_own && function.name == name && function.owner.is_none() && function.params.is_empty()
+    });
+    let message = format!("`{}` has no function `{name}` without parameters", source.name);
+    program.main = found.ok_or_else(|| refuse(Diagnostic::error(ErrorKind::Name, message)))?.0;
+    Ok(())
 }
 
 /// A program with all that it imports. `-` is standard input.

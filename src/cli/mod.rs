@@ -14,8 +14,10 @@ mod signals;
 mod stats;
 mod step;
 mod stress;
+mod test;
 mod timeline;
 mod trace;
+mod walk;
 
 use std::process::ExitCode;
 
@@ -27,6 +29,7 @@ const EXAMPLES: &str = "\
 Examples:
   capsule examples relay > relay.caps          start from an example
   capsule run relay.caps                       run it
+  capsule test                                 run the tests under this folder
   capsule stress relay.caps                    try it under a thousand schedules
   capsule step --html relay.html relay.caps    watch its memory, step by step
   capsule explain not-a-capsule                learn what an error means";
@@ -43,6 +46,7 @@ struct Cli {
 enum Command {
     Run(run::Args),
     Check(check::Args),
+    Test(test::Args),
     Step(step::Args),
     #[cfg(unix)]
     Bench(bench::Args),
@@ -58,6 +62,7 @@ pub fn main() -> ExitCode {
     match Cli::parse().command {
         Command::Run(args) => run::main(args),
         Command::Check(args) => check::main(args),
+        Command::Test(args) => test::main(args),
         Command::Step(args) => step::main(args),
         #[cfg(unix)]
         Command::Bench(args) => bench::main(args),

@@ -29,6 +29,9 @@ Examples:
   capsule run --trace out.json relay.caps
   echo 'print(6 * 7);' | capsule run -")]
 pub(super) struct Args {
+    /// Run this function, which has no parameters, in place of the program's statements
+    #[arg(long, value_name = "NAME")]
+    function: Option<String>,
     /// How memory works
     #[arg(long, value_enum, default_value_t = Engine::Vm(Mode::Syntactic))]
     mode: Engine,
@@ -79,10 +82,13 @@ pub(super) fn main(args: Args) -> ExitCode {
         let flag = if args.stats { "--stats" } else { "--trace" };
         return load::misuse(&format!("{flag} describes the virtual machine, which --mode calculus does not use"));
     }
-    let (source, program) = match load::load(&PathBuf::from(&args.program[0]), &check::Options::default()) {
+    let (source, mut program) = match load::load(&PathBuf::from(&args.program[0]), &check::Options::default()) {
         Ok(loaded) => loaded,
         Err(status) => return status,
     };
+    if let Err(status) = load::start_at(args.function.as_deref(), &source, &mut program) {
+        return status;
+    }
     let settings = Settings {
         workers: args.workers.unwrap_or_else(runtime::default_workers),
         seed: args.seed.unwrap_or_else(fresh_seed),

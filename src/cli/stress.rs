@@ -49,6 +49,9 @@ pub(super) struct Args {
     /// The strings that `args()` gives it; put `--` before any that begin with `-`
     #[arg(value_name = "ARG")]
     args: Vec<String>,
+    /// Run this function, which has no parameters, in place of the program's statements
+    #[arg(long, value_name = "NAME", conflicts_with = "generate")]
+    function: Option<String>,
     /// How many runs to make, or with --generate programs to try [default: 1000 runs]
     #[arg(long, value_name = "N")]
     runs: Option<NonZeroU64>,
@@ -81,7 +84,7 @@ pub(super) struct Args {
     json: bool,
 }
 
-fn parse_time(text: &str) -> Result<Duration, &'static str> {
+pub(super) fn parse_time(text: &str) -> Result<Duration, &'static str> {
     let units = [("ms", 0.001), ("s", 1.0), ("m", 60.0), ("min", 60.0), ("h", 3600.0), ("", 1.0)];
     let seconds = units.iter().find_map(|(unit, scale)| Some(text.strip_suffix(unit)?.parse::<f64>().ok()? * scale));
     let time = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
@@ -106,7 +109,8 @@ fn refuse(kind: ErrorKind, message: String) -> ExitCode {
 }
 
 fn test(file: &Path, args: &Args) -> Result<ExitCode, ExitCode> {
-    let (source, program) = load::load(file, &check::Options::default())?;
+    let (source, mut program) = load::load(file, &check::Options::default())?;
+    load::start_at(args.function.as_deref(), &source, &mut program)?;
     let module = bytecode::compile(program).map_err(|error| {
         load::report(&error, &source);
         ExitCode::from(REJECTED)
@@ -230,6 +234,7 @@ impl Args {
         let file = file.to_string_lossy();
         let file = if file.starts_with('-') && file != "-" { format!("./{file}") } else { file.into_owned() };
         let flags = [
+            ("--function", self.function.clone()),
             ("--seed", Some(seed.to_string())),
             ("--runs", Some("1".into())),
             ("--mode", (self.mode != Mode::Syntactic).then(|| self.mode.name().into())),
@@ -244,7 +249,7 @@ impl Args {
 }
 
 /// This program, named as the user named it, with these arguments, for a POSIX shell.
-fn command<'a>(args: impl IntoIterator<Item = &'a str>) -> String {
+pub(super) fn command<'a>(args: impl IntoIterator<Item = &'a str>) -> String {
     let program = std::env::args_os().next().map_or("capsule".into(), |name| name.to_string_lossy().into_owned());
     let join = |words: Vec<&str>| shlex::try_join(words).expect("an argument of a process holds no NUL");
     format!("{} {}", join(vec![&program]), join(args.into_iter().collect()))

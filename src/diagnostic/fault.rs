@@ -60,11 +60,15 @@ impl Fault {
     }
 
     pub(crate) fn missing_int_key(key: i64) -> Self {
+        Self::missing_key(key)
+    }
+
+    pub(crate) fn missing_key(key: impl std::fmt::Display) -> Self {
         Self::new(ErrorKind::Bounds, format_args!("the map has no key {key}"))
     }
 
     pub(crate) fn missing_string_key(key: &str) -> Self {
-        Self::new(ErrorKind::Bounds, format_args!("the map has no key {}", quoted(key)))
+        Self::missing_key(quoted(key))
     }
 
     pub(crate) fn empty_pop() -> Self {

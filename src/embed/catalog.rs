@@ -1,5 +1,6 @@
 //! A program's types and functions, by the names that an embedder gives them.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -30,7 +31,10 @@ impl Catalog {
             Type::Nullable(_) => None,
             _ => module.schema.collection(ty),
         };
-        let functions = (0..).map(FunctionId).zip(&program.functions);
+        // Several files may define one name. The main file's definitions come first, so they are entered last.
+        let functions = (0..program.functions.len() as u32).map(FunctionId).zip(&program.functions).rev();
+        let mut named: Vec<_> = types.iter().cloned().collect();
+        named.sort_by_key(|ty| Reverse(definition_order(ty)));
         Self {
             shapes: types.iter().filter_map(|ty| Some((shape(ty)?, ty.clone()))).collect(),
             functions: functions
@@ -39,8 +43,17 @@ impl Catalog {
                 .collect(),
             classes: classes_by_type(program),
             reach_handles: holders.leading_to(holders.handle_types()),
-            types: types.into_iter().map(|ty| (ty.spelling(program), ty)).collect(),
+            types: named.into_iter().map(|ty| (ty.spelling(program), ty)).collect(),
         }
+    }
+}
+
+/// Where the class, interface or enum at the heart of a type comes among those of its kind.
+fn definition_order(ty: &Type) -> u32 {
+    match ty {
+        &(Type::Class(ClassId(index)) | Type::Interface(InterfaceId(index))) => index,
+        Type::Enum(enumeration) => enumeration.defined.start,
+        _ => ty.argument().map_or(0, definition_order),
     }
 }
 

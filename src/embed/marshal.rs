@@ -225,7 +225,7 @@ impl<A: Memory, B: Memory> GraphCopier<'_, A, B> {
                 Some(scalar) => self.to.put(copy, scalar, false)?,
                 None => {}
             },
-            Layout::Map { value: ty } => {
+            Layout::Map { value: ty, .. } => {
                 let mut table = self.from.table(original, Table::clone);
                 for value in table.values_mut() {
                     *value = self.copy_of(*value, ty)?;

@@ -7,7 +7,7 @@ use super::dyn_session::RawChannel;
 use super::error::{Error, Result, type_error};
 use super::{Capsule, Object, Program};
 use crate::diagnostic::ErrorKind;
-use crate::memory::{ShapeId, Word};
+use crate::memory::{Key, ShapeId, Word};
 use crate::typed::{self, Type};
 
 /// A Rust value that can be given to a script or put in a [`Store`](crate::Store).
@@ -197,6 +197,7 @@ impl Given<'_> {
             (&Given::Int(number), Type::Float) => Ok(Some((number as f64).into())),
             (&Given::Float(number), Type::Float) => Ok(Some(number.into())),
             (&Given::Bool(flag), Type::Bool) => Ok(Some(flag.into())),
+            (Given::Text(name), Type::Enum(owner)) => Ok(Some(member_number(owner, name)?.into())),
             (Given::Text(_), _) if *ty.non_null() == Type::Str => Ok(None),
             (Given::Capsule(given), _) => capsule(given),
             (Given::Built(built), _) => capsule(built),
@@ -218,6 +219,26 @@ pub(super) fn mismatch(program: &Program, expected: &Type, found: &str) -> Error
     type_error(format_args!("expected `{}`, found `{found}`", program.spell(expected)))
 }
 
+fn member_number(owner: &crate::typed::Enumeration, name: &str) -> Result<i64> {
+    owner.number(name).ok_or_else(|| type_error(format_args!("`{}` has no member `{name}`", owner.name)))
+}
+
+/// A key as a map with keys of type `ty` holds it. Rust names a member of an enum, and the map has its number.
+pub(super) fn stored_key<'a>(key: Key<'a>, ty: &Type) -> Result<Key<'a>> {
+    match (key, ty) {
+        (Key::Text(name), Type::Enum(owner)) => member_number(owner, name).map(Key::Int),
+        _ => Ok(key),
+    }
+}
+
+/// The reverse of [`stored_key`].
+pub(super) fn named_key<'a>(key: Key<'a>, ty: &'a Type) -> Key<'a> {
+    match (key, ty) {
+        (Key::Int(number), Type::Enum(owner)) => Key::Text(owner.member(number)),
+        _ => key,
+    }
+}
+
 pub(super) fn other_run() -> Error {
     type_error("a channel belongs to one run, and so does a capsule or a store that may hold one; this is another run")
 }
@@ -228,6 +249,7 @@ impl Taken {
         match ty {
             Type::Void | Type::Never => Some(Taken::Void),
             Type::Int => Some(Taken::Int(word.int())),
+            Type::Enum(owner) => Some(Taken::Text(owner.member(word.int()).to_string())),
             Type::Float => Some(Taken::Float(word.float())),
             Type::Bool => Some(Taken::Bool(word.bool())),
             _ if word.is_null() => Some(Taken::Null),
@@ -309,10 +331,10 @@ give!(f32, |ty| *ty == Type::Float, |number| Given::Float((*number).into()));
 take!(f32, |ty| *ty == Type::Float, Float(number) => number as f32);
 give!(bool, |ty| *ty == Type::Bool, |flag| Given::Bool(*flag));
 take!(bool, |ty| *ty == Type::Bool, Bool(flag) => flag);
-give!(&str, |ty| *ty.non_null() == Type::Str, |text| Given::Text(text));
-give!(&String, |ty| *ty.non_null() == Type::Str, |text| Given::Text(text));
-give!(String, |ty| *ty.non_null() == Type::Str, |text| Given::Text(text));
-take!(String, |ty| *ty == Type::Str, Text(text) => text);
+give!(&str, |ty| matches!(ty.non_null(), Type::Str | Type::Enum(_)), |text| Given::Text(text));
+give!(&String, |ty| matches!(ty.non_null(), Type::Str | Type::Enum(_)), |text| Given::Text(text));
+give!(String, |ty| matches!(ty.non_null(), Type::Str | Type::Enum(_)), |text| Given::Text(text));
+take!(String, |ty| matches!(ty, Type::Str | Type::Enum(_)), Text(text) => text);
 
 impl Give for () {
     fn suits(ty: &Type) -> bool {

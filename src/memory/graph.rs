@@ -31,7 +31,7 @@ fn first_edges<M: Memory>(memory: &mut M, schema: &Schema, object: Word, most: u
                 add(index, memory.element(object, index).unwrap_or_default());
             }
         }
-        Layout::Map { value } if value.is_mutable() => memory.table(object, |table| {
+        Layout::Map { value, .. } if value.is_mutable() => memory.table(object, |table| {
             table.iter().take(most).enumerate().for_each(|(position, (_, value))| add(position, value));
         }),
         Layout::Box { contents } if contents.is_mutable() => add(0, memory.contents(object).unwrap_or_default()),
@@ -110,5 +110,5 @@ pub(crate) fn shortest_path<M: Memory>(
 
 /// Whether the elements or values of a collection are references.
 pub(super) fn holds_references(layout: &Layout) -> bool {
-    matches!(layout, Layout::Array { element: held } | Layout::Map { value: held } if is_reference(held))
+    matches!(layout, Layout::Array { element: held } | Layout::Map { value: held, .. } if is_reference(held))
 }

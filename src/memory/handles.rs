@@ -31,7 +31,7 @@ pub(crate) fn each_reached<M: Memory>(
             Layout::Array { element } if follows(element) => {
                 roots.extend((0..memory.length(word)).filter_map(|index| memory.element(word, index)));
             }
-            Layout::Map { value } if follows(value) => {
+            Layout::Map { value, .. } if follows(value) => {
                 memory.table(word, |table| roots.extend(table.iter().map(|(_, value)| value)));
             }
             Layout::Box { contents } if follows(contents) => roots.extend(memory.contents(word)),

@@ -54,6 +54,7 @@ pub(crate) enum Layout {
         element: Type,
     },
     Map {
+        key: Type,
         value: Type,
     },
     Box {
@@ -61,9 +62,9 @@ pub(crate) enum Layout {
     },
 }
 
-/// Whether a value of this type is a reference, as opposed to a number or a `bool`.
+/// Whether a value of this type is a reference, as opposed to a number, a `bool` or a member of an enum.
 pub(crate) fn is_reference(ty: &Type) -> bool {
-    !matches!(ty, Type::Void | Type::Never | Type::Int | Type::Float | Type::Bool)
+    !matches!(ty, Type::Void | Type::Never | Type::Int | Type::Float | Type::Bool | Type::Enum(_))
 }
 
 pub(crate) struct Schema {
@@ -110,7 +111,9 @@ impl Schema {
                     return;
                 }
                 Type::Array(element) => (element, Some(Layout::Array { element: Type::clone(element) })),
-                Type::Map(_, value) => (value, Some(Layout::Map { value: Type::clone(value) })),
+                Type::Map(key, value) => {
+                    (value, Some(Layout::Map { key: Type::clone(key), value: Type::clone(value) }))
+                }
                 Type::Box(contents) => (contents, Some(Layout::Box { contents: Type::clone(contents) })),
                 _ => return,
             };

@@ -22,6 +22,9 @@ pub(crate) const MAX_TOKENS: usize = 10_000_000;
 /// An object's header has few bits for its class.
 pub(crate) const MAX_CLASSES: usize = 30_000;
 
+/// The strings that constants join, all together. A few lines that each double a string would otherwise fill memory.
+pub(crate) const MAX_CONSTANT_BYTES: usize = 64 << 20;
+
 /// Nobody reads more, and finding a suggestion for each costs a pass over the names in scope.
 /// Warnings are counted apart, against the same number.
 pub(crate) const MAX_ERRORS: usize = 100;
@@ -48,6 +51,11 @@ pub(super) fn too_many_tokens(span: Span) -> Diagnostic {
 
 pub(crate) fn too_many_classes(span: Span) -> Diagnostic {
     exceeded(span, format!("the program has more than {MAX_CLASSES} classes"))
+}
+
+pub(crate) fn constants_too_long(span: Span) -> Diagnostic {
+    exceeded(span, format!("the program's constants join more than {} MiB of text", MAX_CONSTANT_BYTES >> 20))
+        .with_hint("build a long string in a function")
 }
 
 pub(super) fn too_many_errors() -> Diagnostic {

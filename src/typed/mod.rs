@@ -7,7 +7,9 @@
 
 pub(crate) mod advice;
 pub(crate) mod builtin;
+mod enumeration;
 mod expr;
+mod float;
 mod holders;
 mod surface;
 mod types;
@@ -16,7 +18,9 @@ use std::ops::Index;
 use std::sync::Arc;
 
 pub(crate) use builtin::Builtin;
+pub(crate) use enumeration::Enumeration;
 pub(crate) use expr::*;
+pub(crate) use float::write_float;
 pub(crate) use holders::Holders;
 pub(crate) use surface::Surface;
 pub(crate) use types::Type;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{ClassId, InterfaceId, Program};
+use super::{ClassId, Enumeration, InterfaceId, Program};
 
 /// Arrays, maps, boxes, channels and threads are invariant in their arguments, and no argument is
 /// `Never` or `Null`. Only `Thread` may have `Void` as its argument.
@@ -18,6 +18,8 @@ pub(crate) enum Type {
     Bool,
     Str,
     Error,
+    /// Its literals are [`super::ExprKind::Int`], and it is compared and used as a key as an `int` is.
+    Enum(Arc<Enumeration>),
     Class(ClassId),
     Interface(InterfaceId),
     /// Of a class, interface, array, map, box or string.
@@ -76,6 +78,7 @@ impl Type {
             Type::Bool => "bool".into(),
             Type::Str => "string".into(),
             Type::Error => "Error".into(),
+            Type::Enum(enumeration) => enumeration.name.to_string(),
             Type::Class(id) => class(*id).to_string(),
             Type::Interface(id) => interface(*id).to_string(),
             Type::Nullable(inner) => format!("{}?", spell(inner)),

@@ -6,6 +6,7 @@ mod channels;
 mod enums;
 mod events;
 mod host_functions;
+mod imports;
 mod runs;
 mod stores;
 #[cfg(feature = "cli")]

@@ -9,5 +9,7 @@ mod docs;
 mod examples;
 mod file_forms;
 mod hints;
+mod imports;
 mod java;
 mod layers;
+mod test_command;

@@ -33,6 +33,7 @@ pub(crate) fn binary(op: BinaryOp, left: &Atom, right: &Atom, limit: MemoryLimit
         let order = match (left, right) {
             (Atom::Float(a), Atom::Float(b)) => a.partial_cmp(b),
             (Atom::Str(a), Atom::Str(b)) => Some(a.cmp(b)),
+            (Atom::Member(_, a), Atom::Member(_, b)) => Some(a.cmp(b)),
             _ => Some(left.int().cmp(&right.int())),
         };
         Atom::Bool(order.is_some_and(holds))

@@ -87,6 +87,7 @@ pub(crate) fn literal(atom: &Atom) -> String {
         Atom::Void => "{}".into(),
         Atom::Null => "null".into(),
         Atom::Int(value) => value.to_string(),
+        Atom::Member(owner, number) => owner.member((*number).into()).to_string(),
         Atom::Float(value) => float(*value),
         Atom::Bool(value) => value.to_string(),
         Atom::Str(text) => quote(text.as_str()),

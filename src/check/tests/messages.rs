@@ -24,9 +24,10 @@ fn java_definitions() {
             "class Point { int x = 0; }",
             "class Point { int x, y; }",
             "class Shape { }\nclass Circle extends Shape { int r; }",
-            "class Box<T> { T item; }",
+            "<T> T first(T[] items) { items[0] }",
+            "class Sorted<T extends Shape> { }",
             "class A { @Override string name() { \"a\" } }",
-            "enum Colour { RED, GREEN }",
+            "enum Planet { EARTH(1), MARS(2) }",
             "void f() throws Exception { }",
         ],
     );
@@ -38,8 +39,8 @@ fn java_statements() {
         "java_statements",
         &[
             "final int n = 1;",
-            "int n = 1;\nint m = n > 0 ? n : -n;",
-            "bool b = true;\nb ? print(1) : print(2);",
+            "switch (1) { case (1) { print(1); break; } default { } }",
+            "enum Suit { CLUBS }\nSuit suit = CLUBS;",
             "int[] a = new int[5];",
             "int[] a = {1, 2};",
             "int a[] = [1];",
@@ -52,8 +53,8 @@ fn java_statements() {
             "try { } catch (Exception e) { }",
             "try { } catch (Error e) { } finally { }",
             "while (true) { break outer; }",
-            "print(n -> n + 1);",
-            "Map<string, int> m = new Map<>();",
+            "[1].sort(Integer::compare);",
+            "Map<> m = new Map<string, int>();",
         ],
     );
 }
@@ -66,7 +67,7 @@ fn java_names() {
             "String s = \"a\";",
             "boolean b = true;",
             "double d = 1;",
-            "var n = 1;",
+            "let n = 1;",
             "List<int> a = [];",
             "throw new RuntimeException(\"no\");",
             "System.out.println(\"hello\");",
@@ -93,6 +94,8 @@ fn go() {
             "type Point struct {\n  x int\n}",
             "int twice(n int) { n * 2 }",
             "n := 1",
+            "const LIMIT = 10;",
+            "int n = 1;\nswitch n {\ncase 1:\n  print(n)\n}",
             "void f() { }\ngo f();",
             "Chan<int> c = new Chan<int>();\nc <- 1;",
             "Chan<int> c = new Chan<int>();\nc <- 1 + 2 * 3;",
@@ -128,6 +131,42 @@ fn other_habits() {
 }
 
 #[test]
+fn var_constants_enums_and_switch() {
+    let programs = [
+        "var n = null;",
+        "class A { var x; }",
+        "var x = print(1);",
+        "const int A = B + 1;\nconst int B = A;",
+        "const int BIG = 1 << 62;\nconst int MORE = BIG * 2;",
+        "const int CORES = random(4);",
+        "const int[] PRIMES = [2, 3];",
+        "const int N = 1;\nN = 2;",
+        "void f() { const int N = 1; }",
+        "enum Suit { CLUBS, CLUBS }",
+        "enum Suit { CLUBS, HEARTS }\nSuit.HEART",
+        "enum Suit { CLUBS } enum Tool { CLUBS }\nSuit.CLUBS == Tool.CLUBS",
+        "enum Suit { CLUBS, HEARTS, SPADES }\nswitch (Suit.CLUBS) { case (HEARTS) { } }",
+        "switch (1) { case (1) { } }",
+        "switch (1) { case (1, 2) { } case (1 + 1) { } default { } }",
+        "switch (1) { case (\"one\") { } default { } }",
+        "int n = 1;\nswitch (1) { case (n) { } default { } }",
+        "switch (1.5) { default { } }",
+        "interface I { } class A implements I { } class B implements I { }\nvoid f(I? i) { switch (i) { case (A a) { } } }",
+        "interface I { } class A implements I { }\nvoid f(I i) { switch (i) { case (I any) { } case (A a) { } } }",
+        "interface I { } class A implements I { }\nvoid f(I i) { switch (i) { case (A) { } } }",
+        "interface I { } class A implements I { }\nvoid f(I i) { switch (i) { case (A^a a) { print(a); } } }",
+        "interface I { } class A implements I { }\nvoid f(I^a i) { switch (i) { case (A^a a) { print(a); } } print(i); }",
+        "for (int i, int n : [1]) print(n);",
+        "for (int k, int v : new Map<string, int>()) print(v);",
+        "private int n = 1;",
+    ];
+    for program in programs {
+        assert_eq!(errors(program).len(), 1, "{program}\n{}", messages(program));
+    }
+    assert_transcript("small_forms", &programs);
+}
+
+#[test]
 fn several_mistakes_are_found_in_one_pass() {
     assert_transcript(
         "several_mistakes",
@@ -149,6 +188,7 @@ fn warnings() {
             "class Job { int[] data; }\nvoid post(Chan<Job> c, int[] data) { c.send(new Job(data)); }",
             "class Job { void run() { } void start() { spawn this.run(); } }",
             "void main() { print(1); }",
+            "while (true) switch (1) { case (1) { print(1); break; } case (2) { break; } default { } }",
         ],
     );
 }

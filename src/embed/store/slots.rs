@@ -8,7 +8,7 @@ use crate::embed::capsule::empty_store;
 use crate::embed::dyn_session::run_has_ended;
 use crate::embed::error::{Error, Result, type_error};
 use crate::embed::marshal::{blank, refused};
-use crate::embed::value::{Give, Given, Take, Taken};
+use crate::embed::value::{Give, Given, Take, Taken, named_key, stored_key};
 use crate::memory::{Key, Layout, Memory, Refusal, ShapeId, Table, Word};
 use crate::typed::Type;
 
@@ -38,7 +38,7 @@ fn find<'k, 'p>(program: &'p Program, shape: ShapeId, key: &'k mut dyn Give) -> 
         }
         (Type::Array(element), Key::Int(index)) => Ok((Slot::Element(index as usize), element)),
         (Type::Map(keys, value), key) if matches!(key, Key::Int(_)) == (**keys == Type::Int) => {
-            Ok((Slot::Entry(key), value))
+            Ok((Slot::Entry(stored_key(key, keys)?), value))
         }
         (ty, Key::Int(_)) => Err(type_error(format_args!("`{}` is not indexed by an `int`", program.spell(ty)))),
         (ty, Key::Text(_)) => Err(type_error(format_args!("`{}` is not indexed by a string", program.spell(ty)))),
@@ -147,13 +147,15 @@ impl Contents {
 
     pub(super) fn keys(&mut self, object: &Object) -> Result<Vec<Taken>> {
         let (object, shape) = self.locate(object)?;
-        let taken = |(key, _): (Key<'_>, Word)| match key {
+        let taken = |key: Key<'_>| match key {
             Key::Int(number) => Taken::Int(number),
             Key::Text(text) => Taken::Text(text.into()),
         };
         Ok(match &self.program.schema()[shape].layout {
             Layout::Instance { fields, .. } => fields.iter().map(|field| Taken::Text(field.name.to_string())).collect(),
-            Layout::Map { .. } => self.memory.table(object, |table| table.iter().map(taken).collect()),
+            Layout::Map { key: ty, .. } => {
+                self.memory.table(object, |table| table.iter().map(|(key, _)| taken(named_key(key, ty))).collect())
+            }
             Layout::Box { .. } => Vec::new(),
             _ => (0..self.memory.length(object) as i64).map(Taken::Int).collect(),
         })

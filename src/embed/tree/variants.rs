@@ -126,7 +126,7 @@ fn suits(program: &Program, ty: &Type, value: &Outline) -> bool {
         (Type::Box(contents), _) => matches!(value, Outline::Null) || suits(program, contents, value),
         (_, Outline::Null) => matches!(ty, Type::Nullable(_)),
         (Type::Bool, Outline::Bool) | (Type::Int, Outline::Int) | (Type::Float, Outline::Float) => true,
-        (Type::Str, Outline::Text(_)) | (Type::Array(_), Outline::Tuple { .. }) => true,
+        (Type::Str | Type::Enum(_), Outline::Text(_)) | (Type::Array(_), Outline::Tuple { .. }) => true,
         (Type::Array(item), Outline::Sequence(first)) => first.as_ref().is_none_or(|first| suits(program, item, first)),
         (Type::Map(..), Outline::Entries { name, .. }) => name.is_empty(),
         (class @ Type::Class(_), Outline::Tuple { length, .. }) => fields(program, class).len() == *length,

@@ -9,7 +9,7 @@ use crate::embed::account::{self, MemoryAccount};
 use crate::embed::capsule::empty_store;
 use crate::embed::error::{Result, type_error};
 use crate::embed::marshal::{blank, refused};
-use crate::embed::value::{Given, mismatch, narrow};
+use crate::embed::value::{Given, mismatch, narrow, stored_key};
 use crate::embed::{Capsule, Program};
 use crate::memory::{Key, Memory, NoRoots, Store, Word, is_reference};
 use crate::typed::{Field, Type};
@@ -171,7 +171,7 @@ impl<'a> Builder<'a> {
         match (self.writer.ty, key) {
             _ if std::mem::take(&mut self.writer.has_tag) => Ok(()),
             (Type::Map(keys, ty), _) if matches!(key, Key::Int(_)) == (**keys == Type::Int) => {
-                let word = self.value(Step::Key(key), ty, value)?;
+                let (word, key) = (self.value(Step::Key(key), ty, value)?, stored_key(key, keys)?);
                 Ok(self.writer.memory.table_mut(self.object, |table| table.insert(key, word)).map_err(refused)?)
             }
             (ty @ Type::Class(_), Key::Text(name)) => match self.fields.iter().position(|field| *field.name == *name) {
@@ -254,7 +254,7 @@ impl<'a> ser::Serializer for Writer<'a> {
     }
 
     fn serialize_unit_variant(self, _: &'static str, _: u32, variant: &'static str) -> Written {
-        if *self.ty.non_null() == Type::Str {
+        if matches!(self.ty.non_null(), Type::Str | Type::Enum(_)) {
             self.serialize_str(variant)
         } else {
             self.begin_variant(variant)?.finish()

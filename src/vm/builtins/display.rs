@@ -5,7 +5,7 @@ use std::fmt::Write;
 use rustc_hash::FxHashMap;
 
 use crate::memory::{Key, Layout, Memory, Refusal, Schema, Word, graph, meter};
-use crate::typed::Type;
+use crate::typed::{Type, write_float};
 use crate::vm::Failure;
 
 /// What an object's name takes while the tables of names grow: several times a small object.
@@ -27,20 +27,6 @@ pub(crate) fn display<M: Memory>(memory: &mut M, schema: &Schema, value: Word, t
         _ => printer.item(value, ty)?,
     }
     Ok(printer.text)
-}
-
-/// Java's layout, with the shortest digits that read back.
-pub(super) fn write_float(text: &mut String, value: f64) {
-    let plain = value == 0.0 || (1e-3..1e7).contains(&value.abs());
-    let digits = match value {
-        _ if value.is_nan() => return text.push_str("NaN"),
-        f64::INFINITY => return text.push_str("Infinity"),
-        f64::NEG_INFINITY => return text.push_str("-Infinity"),
-        _ if plain => format!("{value}"),
-        _ => format!("{value:E}"),
-    };
-    let (mantissa, exponent) = digits.split_at(digits.find('E').unwrap_or(digits.len()));
-    text.extend([mantissa, if mantissa.contains('.') { "" } else { ".0" }, exponent]);
 }
 
 /// A string as a literal that stands for it.
@@ -119,8 +105,9 @@ impl<M: Memory> Printer<'_, M> {
                 self.memory.contents(object).map_or(Ok(()), |value| self.item(value, contents))?;
                 self.text.push(')');
             }
-            Layout::Map { value: ty } => {
+            Layout::Map { key: keys, value: ty } => {
                 let spell = |key: Key<'_>| match key {
+                    Key::Int(number) if let Type::Enum(owner) = keys => owner.member(number).to_string(),
                     Key::Int(number) => number.to_string(),
                     Key::Text(text) => quote(text),
                 };
@@ -148,6 +135,7 @@ impl<M: Memory> Printer<'_, M> {
         match ty.non_null() {
             Type::Void | Type::Never => {}
             Type::Int => _ = write!(text, "{}", value.int()),
+            Type::Enum(owner) => text.push_str(owner.member(value.int())),
             Type::Float => write_float(text, value.float()),
             Type::Bool => _ = write!(text, "{}", value.bool()),
             _ if value.is_null() => text.push_str("null"),

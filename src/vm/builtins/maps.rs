@@ -57,7 +57,10 @@ impl<M: Memory> Call<'_, M> {
     pub(super) fn entry(&mut self) -> Result<Word, Trouble> {
         let (map, key) = (self.word(0), self.key());
         self.fiber.memory.table(map, |table| table.get(key.key())).ok_or_else(|| match key {
-            KeyArgument::Int(key) => Fault::missing_int_key(key).into(),
+            KeyArgument::Int(key) => match &self.site.subject {
+                Type::Map(keys, _) if let Type::Enum(owner) = &**keys => Fault::missing_key(owner.member(key)).into(),
+                _ => Fault::missing_int_key(key).into(),
+            },
             KeyArgument::Text(key) => Fault::missing_string_key(&key).into(),
         })
     }

@@ -1,11 +1,11 @@
 //! The built-ins on numbers.
 
-use super::display::write_float;
 use super::{Call, Trouble};
 use crate::diagnostic::Fault;
 use crate::memory::{Memory, Word};
 use crate::typed::Type;
 use crate::typed::builtin::NumberBuiltin::{self, *};
+use crate::typed::write_float;
 
 const MAX_DIGITS: i64 = 100;
 

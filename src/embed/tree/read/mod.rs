@@ -16,7 +16,7 @@ use crate::diagnostic::ErrorKind;
 use crate::embed::Program;
 use crate::embed::capsule::empty_store;
 use crate::embed::error::Result;
-use crate::embed::value::Taken;
+use crate::embed::value::{Taken, named_key};
 use crate::memory::{Key, Layout, Memory, Word};
 use crate::typed::Type;
 use variant::{Keyed, Tagged, Variant};
@@ -135,8 +135,9 @@ impl<'a> Reader<'a> {
                     read,
                 )
             }
-            Layout::Map { value } => memory.table(object, |table| {
-                let entries: Vec<_> = table.iter().map(|(key, word)| (Step::Key(key), part(word, value))).collect();
+            Layout::Map { key: keys, value } => memory.table(object, |table| {
+                let entries: Vec<_> =
+                    table.iter().map(|(key, word)| (Step::Key(named_key(key, keys)), part(word, value))).collect();
                 walk(self, entries.into_iter(), read)
             }),
             Layout::Box { .. } | Layout::Leaf => {
@@ -161,6 +162,7 @@ impl<'a> Reader<'a> {
             (Some(Taken::Int(number)), _) => visitor.visit_i64(number),
             (Some(Taken::Float(number)), _) => visitor.visit_f64(number),
             (Some(Taken::Bool(flag)), _) => visitor.visit_bool(flag),
+            (Some(Taken::Text(member)), _) => visitor.visit_string(member),
             (Some(Taken::Null), _) => visitor.visit_unit(),
             (_, Some((_, layout @ Layout::Array { .. }))) => self.sequence(layout, visitor),
             (_, Some((_, layout))) => self.with_parts(layout, |parts| visitor.visit_map(parts)),
@@ -300,6 +302,7 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
             Some((class, layout @ Layout::Instance { .. })) => {
                 visitor.visit_enum(Variant { class: variant_name(variants, class), layout, object: self })
             }
+            None if let Type::Enum(owner) = self.ty => visitor.visit_enum(name(owner.member(self.word.int()))),
             None if *self.ty.non_null() == Type::Str && !self.word.is_null() => {
                 self.text(|text| visitor.visit_enum(name(text)))
             }
