@@ -13,7 +13,7 @@ use super::graph::lanes;
 use super::layout::{Piece, layout};
 use super::token::{Class, Mark};
 use crate::source::Source;
-use crate::typed::{ExprKind, Program};
+use crate::typed::Program;
 
 const TEMPLATE: &str = include_str!("page/page.html");
 const STYLE: &str = include_str!("page/page.css");
@@ -24,7 +24,7 @@ const SCRIPTS: [&str; 4] = [
     include_str!("page/page.js"),
 ];
 
-/// Columns for a term that has the pane to itself, and for one that shares it.
+/// Columns for a term that has the pane to itself, and for one beside the other calculus.
 const WIDE: usize = 68;
 const NARROW: usize = 44;
 
@@ -41,8 +41,7 @@ pub(super) struct Html<'w> {
 
 impl<'w> Html<'w> {
     pub(super) fn new(out: &'w mut dyn Write, source: &'w Source, program: &'w Program, calculus: Calculus) -> Self {
-        let has_threads = program.exprs.iter().any(|expr| matches!(expr.kind, ExprKind::Spawn(..)));
-        let width = if has_threads || calculus == Calculus::Both { NARROW } else { WIDE };
+        let width = if calculus == Calculus::Both { NARROW } else { WIDE };
         Self { out, source, program, width, terms: IndexSet::new(), lanes: IndexSet::new(), steps: Vec::new() }
     }
 

@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 
 use super::entry::{Ending, Entry, Format};
-use super::layout::{Line, Piece};
-use super::listing::{Item, Listing};
+use super::layout::{Line, Piece, plain, wrap};
+use super::listing::{Item, Listing, MIN_WIDTH};
 use super::token::{Class, Mark};
 
 /// The columns of typewriter text that fit between the preamble's margins.
@@ -51,14 +51,15 @@ impl Format for Latex<'_> {
         for item in self.listing.items(entry) {
             match item {
                 Item::Term { mut label, lines } => {
-                    for line in &lines {
-                        rows.push(format!(r"\texttt{{{}{}}}", escape(&label), term(line)));
+                    let width = WIDTH.saturating_sub(label.chars().map(columns).sum()).max(MIN_WIDTH);
+                    for line in lines.iter().flat_map(|line| wrap(line, width, columns)) {
+                        rows.push(format!(r"\texttt{{{}{}}}", escape(&label), term(&line)));
                         label = " ".repeat(label.chars().count());
                     }
                 }
                 Item::Step(text) => rows.push(format!(r"\textsc{{{}}}", escape(&text))),
-                Item::Remark(text) => rows.push(format!(r"\texttt{{{}}}", escape(&text))),
-                Item::Trouble(text) => rows.push(format!(r"\culprit{{{}}}", escape(&text))),
+                Item::Remark(text) => rows.extend(wrapped("texttt", text)),
+                Item::Trouble(text) => rows.extend(wrapped("culprit", text)),
             }
         }
         let mut number = entry.index.to_string();
@@ -68,10 +69,32 @@ impl Format for Latex<'_> {
     fn end(&mut self, ending: &Ending) -> io::Result<()> {
         writeln!(self.out, r"\par\medskip")?;
         for (label, text) in ending.summary() {
-            writeln!(self.out, r"\row{{}}{{{label}: \texttt{{{}}}}}", escape(&text))?;
+            for row in wrapped("texttt", format!("{label}: {text}")) {
+                writeln!(self.out, r"\row{{}}{{{row}}}")?;
+            }
         }
         writeln!(self.out, r"\end{{document}}")
     }
+}
+
+/// Rows that show `text` in the style of a command. LaTeX itself breaks no line inside a word or a shaded box.
+fn wrapped(command: &str, text: String) -> impl Iterator<Item = String> {
+    let lines = wrap(&vec![Piece { text, ..Piece::default() }], WIDTH, columns);
+    lines.into_iter().map(move |line| format!(r"\{command}{{{}}}", escape(&plain(&line))))
+}
+
+/// Whether pdfLaTeX can show the character as itself.
+fn has_glyph(character: char) -> bool {
+    character.is_ascii() || ('À'..='ÿ').contains(&character) || command(character).is_some()
+}
+
+/// The most columns that a character takes, which is for its code point.
+fn columns(character: char) -> usize {
+    if has_glyph(character) { 1 } else { code_point(character).len() }
+}
+
+fn code_point(character: char) -> String {
+    format!("[U+{:04X}]", u32::from(character))
 }
 
 fn term(line: &Line) -> String {
@@ -99,9 +122,9 @@ fn escape(text: &str) -> String {
             // These would join in a ligature.
             '-' | ',' if previous == character => escaped.extend(['{', '}', character]),
             _ if let Some(command) = command(character) => escaped += command,
-            _ if character.is_ascii() || ('À'..='ÿ').contains(&character) => escaped.push(character),
+            _ if has_glyph(character) => escaped.push(character),
             // pdfLaTeX stops at a character that it has no font for, so it gets the code point.
-            _ => escaped += &format!(r"\unicodetext{{{character}}}{{[U+{:04X}]}}", u32::from(character)),
+            _ => escaped += &format!(r"\unicodetext{{{character}}}{{{}}}", code_point(character)),
         }
         previous = character;
     }

@@ -54,6 +54,39 @@ pub(super) fn layout(tokens: &[Token], naming: &Naming, width: usize) -> Vec<Lin
     writer.lines
 }
 
+/// A line cut into lines of at most `width` columns, where `columns` measures a character. It is cut after a space
+/// or a comma if there is one in the second half, and anywhere otherwise.
+pub(super) fn wrap(line: &Line, width: usize, columns: impl Fn(char) -> usize) -> Vec<Line> {
+    let characters: Vec<(char, &Piece)> =
+        line.iter().flat_map(|piece| piece.text.chars().map(move |character| (character, piece))).collect();
+    let indent = usize::min(characters.iter().take_while(|(character, _)| *character == ' ').count() + 4, width / 2);
+    let (mut lines, mut rest) = (Vec::new(), &characters[..]);
+    while lines.is_empty() || !rest.is_empty() {
+        let margin = if lines.is_empty() { 0 } else { indent };
+        let mut column = margin;
+        let fitting = rest.iter().take_while(|(character, _)| {
+            column += columns(*character);
+            column <= width
+        });
+        let mut end = fitting.count().max(1).min(rest.len());
+        if end < rest.len() {
+            let pause = rest[end / 2..end].iter().rposition(|(character, _)| matches!(character, ' ' | ','));
+            end = pause.map_or(end, |pause| end / 2 + pause + 1);
+        }
+        let pieces = rest[..end].chunk_by(|left, right| std::ptr::eq(left.1, right.1)).map(|run| {
+            let Piece { class, marks, name, .. } = *run[0].1;
+            Piece { text: run.iter().map(|(character, _)| character).collect(), class, marks, name }
+        });
+        lines.push(blank(margin).into_iter().chain(pieces).collect());
+        rest = &rest[end..];
+    }
+    lines
+}
+
+fn blank(columns: usize) -> Option<Piece> {
+    (columns > 0).then(|| Piece { text: " ".repeat(columns), ..Piece::default() })
+}
+
 /// The whole term on one line.
 pub(super) fn flat(tokens: &[Token], naming: &Naming) -> Line {
     layout(tokens, naming, usize::MAX).concat()
@@ -101,8 +134,7 @@ impl Writer {
     }
 
     fn new_line(&mut self, indent: usize) {
-        let margin = (indent > 0).then(|| Piece { text: " ".repeat(indent), ..Piece::default() });
-        self.lines.push(Line::from_iter(margin));
+        self.lines.push(Line::from_iter(blank(indent)));
         self.column = indent;
     }
 }

@@ -10,7 +10,7 @@ use super::token::{Mark, Token};
 use crate::calculus::snapshot::{Activity, Rule};
 
 /// However long the labels, a term gets this many columns.
-const MIN_WIDTH: usize = 30;
+pub(super) const MIN_WIDTH: usize = 30;
 
 pub(super) enum Item {
     /// The label is padded, and empty when there is only one term.

@@ -194,6 +194,34 @@ test("both calculi stand side by side", () =>
     assert.match(await text(page, "#banner"), /Syntactic result0Conventional result3/);
   }));
 
+for (const viewport of [
+  { width: 1366, height: 768 },
+  { width: 390, height: 844 },
+]) {
+  test(`a program of four threads is readable whole at ${viewport.width} pixels`, () =>
+    withPage("examples/relay.caps", [], async (page) => {
+      await page.setViewport(viewport);
+      await page.reload();
+      for (let stop = 0; stop < 40; stop++) {
+        await page.keyboard.down("Shift");
+        await page.keyboard.press("ArrowRight");
+        const clipped = await page.$$eval("html, main > section, #threads, #banner, .panel, pre", (all) =>
+          all.filter((it) => it.scrollWidth > it.clientWidth + 1).map((it) => it.id || it.className || it.tagName),
+        );
+        assert.deepEqual(clipped, [], await text(page, "#position"));
+        const heights = await page.$$eval(".card .name", (all) => all.map((it) => it.getBoundingClientRect().height));
+        assert.ok(Math.min(...heights) >= 10, `a name is ${Math.min(...heights)} pixels high`);
+      }
+    }));
+}
+
+test("a box is drawn with its capsule, and a loan as a scope", () =>
+  withPage("tests/step/programs/holding.caps", [], async (page) => {
+    const journey = (await eachStep(page, cards)).flatMap(({ arr }) => (arr ? [arr.inside.join(" > ")] : []));
+    const lent = journey.indexOf("main > loan of job");
+    assert.ok(lent > 0 && journey.includes("main > capsule", lent), journey.join("\n"));
+  }));
+
 test("a program's strings stay text", () =>
   withPage("tests/step/programs/hostile.caps", [], async (page) => {
     assert.match(await text(page, "#threads pre"), /<\/script><img src=x onerror=alert\(1\)><!--/);

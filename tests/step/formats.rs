@@ -109,6 +109,15 @@ fn strings_stay_text_in_latex() {
 }
 
 #[test]
+fn long_strings_wrap_in_latex_and_lose_nothing() {
+    let program = format!("string[] a = [\"{}\"]; print(a[0]); a[0]", "Z".repeat(300));
+    let latex = step("--format latex", &program).stdout;
+    let rows: Vec<usize> = latex.lines().map(|row| row.matches('Z').count()).collect();
+    assert!(rows.iter().all(|&count| count <= 88), "{latex}");
+    assert!(rows.iter().sum::<usize>() >= 900 && rows.iter().sum::<usize>() % 300 == 0, "{latex}");
+}
+
+#[test]
 fn latex_shades_the_store_and_underlines_the_redex() {
     insta::assert_snapshot!(step_file("--format latex --calculus both", "examples/paper/affine_once.caps").stdout);
 }

@@ -1,19 +1,20 @@
 // The controls, the terms and the banner.
 
 const PLAY_MS = 900;
-/** With more threads than this, one gets its column only when it starts. */
-const MAX_RESERVED_COLUMNS = 4;
+/** With more threads than this, one gets its panel only when it starts. */
+const MAX_RESERVED_PANELS = 4;
+/** What the graph leaves of its pane's width, a scroll bar included, and of the window's height. */
+const PANE_MARGIN = 40;
+const BARS_HEIGHT = 210;
 /** The rules that move a capsule, which the timeline marks. */
 const LANDMARKS = [
   ...["affine-elim", "affine-access", "affine-assign", "put", "take", "lend", "give-back"],
   ...["freeze", "spawn", "join", "send", "recv", "select", "cancel"],
 ];
-/** How far the graph may shrink or grow to fit its pane. */
-const SCALE = { min: 0.62, max: 1.35 };
 
 /** @type {Trace} */
 const trace = JSON.parse(byId("trace").textContent ?? "");
-const layout = plan(trace);
+const seatingPlan = plan(trace);
 const lastStep = trace.steps.length - 1;
 const slider = /** @type {HTMLInputElement} */ (byId("slider"));
 const threadRows = new Map(
@@ -25,6 +26,8 @@ const threadRows = new Map(
 const landmarks = trace.steps.flatMap((step, index) => (landmark(step) ? [index] : []));
 
 let current = 0;
+/** @type {Layout} */
+let layout;
 /** @type {ReturnType<typeof setInterval> | undefined} */
 let player;
 
@@ -54,19 +57,25 @@ function heading(row) {
 }
 
 /**
+ * The margin stands apart, so that a line that is too long for its panel wraps under its own beginning.
+ * @param {Piece[]} line
+ */
+function lineElement(line) {
+  const margin = line[0]?.[0].match(/^ */)?.[0] ?? "";
+  const spans = line.map(([words, classes, object], index) => {
+    const span = html("span", classes, index === 0 ? words.slice(margin.length) : words);
+    if (object !== null) span.dataset.object = String(object);
+    return span;
+  });
+  return html("div", "line", html("div", "margin", margin), html("div", "words", ...spans));
+}
+
+/**
  * @param {Row} row
  * @param {string} title
  */
 function termPanel(row, title) {
-  const text = html("pre", "");
-  trace.terms[row.term].forEach((line, index) => {
-    if (index > 0) text.append("\n");
-    for (const [words, classes, object] of line) {
-      const span = html("span", classes, words);
-      if (object !== null) span.dataset.object = String(object);
-      text.append(span);
-    }
-  });
+  const text = html("pre", "", ...trace.terms[row.term].map(lineElement));
   const status = row.status && row.status !== "ready" ? [html("small", "", row.status)] : [];
   const panel = html(
     "div",
@@ -85,7 +94,7 @@ function showTerms(step) {
     const row = rows.find(({ key }) => key === known.key);
     if (row) return [termPanel(row, heading(row))];
     const why = known.key === "main" || known.kind === "conventional" ? "ended" : "not started";
-    return threadRows.size > MAX_RESERVED_COLUMNS
+    return threadRows.size > MAX_RESERVED_PANELS
       ? []
       : [html("div", "panel absent", html("h2", "", heading(known), html("small", "", why)))];
   });
@@ -174,8 +183,14 @@ function show(wanted) {
   const index = Math.min(lastStep, Math.max(0, Math.trunc(wanted) || 0));
   const slides = Math.abs(index - current) === 1 && !matchMedia("(prefers-reduced-motion: reduce)").matches;
   const step = trace.steps[index];
+  const scene = layout.scene(index);
+  setAttributes(byId("graph"), {
+    viewBox: `0 0 ${layout.width} ${scene.height}`,
+    width: layout.width * layout.scale,
+    height: scene.height * layout.scale,
+  });
   drawScene(
-    layout.scene(index),
+    scene,
     slides ? layout.scene(current) : null,
     rowsOf(step).find((row) => row.active && threadRows.size > 1)?.key,
   );
@@ -213,19 +228,7 @@ function go(index) {
 }
 
 function fitGraph() {
-  const pane = byId("graph-pane");
-  const scale = Math.min(
-    SCALE.max,
-    Math.max(
-      SCALE.min,
-      Math.min((pane.clientWidth - 32) / layout.width, Math.max(1, (innerHeight - 210) / layout.height)),
-    ),
-  );
-  setAttributes(byId("graph"), {
-    viewBox: `0 0 ${layout.width} ${layout.height}`,
-    width: layout.width * scale,
-    height: layout.height * scale,
-  });
+  layout = seatingPlan.fit(byId("graph-pane").clientWidth - PANE_MARGIN, innerHeight - BARS_HEIGHT);
 }
 
 /** @param {KeyboardEvent} event */
@@ -275,12 +278,12 @@ document.title = `${fileName} · capsule step`;
 byId("name").textContent = fileName;
 byId("source").textContent = trace.source;
 byId("threads").classList.toggle("many", threadRows.size > 1);
+byId("threads").classList.toggle("paired", threadRows.has("main") && threadRows.has("term"));
 byId("printed").hidden = trace.steps.every(
   (step) => typeof (step.syntactic ?? step.conventional)?.printed !== "string",
 );
 byId("landmarks").append(...landmarks.map(landmarkButton));
 document.querySelector("main")?.classList.toggle("no-graph", trace.lanes.length === 0);
-document.querySelector("main")?.classList.toggle("crowded", threadRows.size > 2);
 slider.max = String(lastStep);
 
 slider.addEventListener("input", () => go(Number(slider.value)));
@@ -291,7 +294,14 @@ byId("last").addEventListener("click", () => go(lastStep));
 byId("play").addEventListener("click", togglePlay);
 addEventListener("keydown", onKey);
 addEventListener("mouseover", onPoint);
-addEventListener("resize", fitGraph);
+// A phone's height changes whenever it scrolls, so only a new width brings a new layout.
+let fittedWidth = innerWidth;
+addEventListener("resize", () => {
+  if (innerWidth === fittedWidth) return;
+  fittedWidth = innerWidth;
+  fitGraph();
+  show(current);
+});
 addEventListener("hashchange", () => show(Number(location.hash.slice(1))));
 fitGraph();
 current = Number(location.hash.slice(1));

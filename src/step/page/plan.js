@@ -3,6 +3,7 @@
 // A lane is a stack of bands, and a band a grid of cells; both are as large as any step needs. Each
 // box has a band for its own objects, and is drawn around the bands of the boxes inside it. A box
 // keeps its band and an object its cell for as long as they can, so what moves is what a rule moved.
+// Where that is taller than the window, each lane is only as tall as the step being shown needs.
 /* exported plan */
 
 /**
@@ -13,11 +14,15 @@
  * @typedef {Rect & {columns: number, depth: number, bands: {top: number, rows: number[], bottom: number}[]}} Floor
  * @typedef {{key: string, lane: Lane, box: Box, rect: Rect}} PlacedBox
  * @typedef {{card: Card, rect: Rect, holder: PlacedBox}} PlacedCard
- * @typedef {{boxes: PlacedBox[], cards: Map<number, PlacedCard>}} Scene
+ * @typedef {{boxes: PlacedBox[], cards: Map<number, PlacedCard>, height: number}} Scene
+ * @typedef {{floors: Map<string, Floor>, width: number, height: number}} Arrangement
+ * @typedef {{width: number, scale: number, scene: (step: number) => Scene}} Layout
  */
 
 const CARD = { width: 124, head: 20, row: 17, gapX: 34, gapY: 16 };
 const BOX = { label: 24, inset: 8, gap: 22 };
+/** Below the least scale, a card cannot be read. */
+const SCALE = { least: 0.8, ample: 1.2, most: 1.35 };
 /** How far a box may stay below the first free band, to keep still. */
 const MAX_SLACK = 2;
 
@@ -99,23 +104,33 @@ function measure({ depth, cells }, maxColumns) {
 }
 
 /**
- * Puts the main thread on the left and other threads on the right, with what they share between.
+ * The ways to put lanes in stacks, the widest first. That has the main thread on the left and other threads on the
+ * right, with what they share between.
  * @param {Map<string, Needs>} needs
- * @param {number} maxColumns
  */
-function arrange(needs, maxColumns) {
+function stackings(needs) {
   const keys = [...needs.keys()];
-  const [main, ...spawned] = keys.filter((key) => needs.get(key)?.kind === "thread");
-  const shared = keys.filter((key) => needs.get(key)?.kind !== "thread");
-  const stacks = [main ? [main] : [], shared, spawned].filter((stack) => stack.length > 0);
+  const threads = keys.filter((key) => needs.get(key)?.kind === "thread");
+  const shared = keys.filter((key) => !threads.includes(key));
+  const ways = [[threads.slice(0, 1), shared, threads.slice(1)], [threads, shared], [[...threads, ...shared]]];
+  return ways.map((stacks) => stacks.filter((stack) => stack.length > 0));
+}
 
+/**
+ * @param {Map<string, Needs>} needs
+ * @param {string[][]} stacks
+ * @param {number} maxColumns
+ * @returns {Arrangement}
+ */
+function arrange(needs, stacks, maxColumns) {
   /** @type {Map<string, Floor>} */
   const floors = new Map();
   let [width, height] = [0, 0];
   for (const stack of stacks) {
     let [y, widest] = [0, 0];
-    for (const [key, need] of needs) {
-      if (!stack.includes(key)) continue;
+    for (const key of stack) {
+      const need = needs.get(key);
+      if (!need) continue;
       const floor = measure(need, maxColumns);
       floors.set(key, { ...floor, x: width, y });
       y += floor.height + BOX.gap / 2;
@@ -129,11 +144,41 @@ function arrange(needs, maxColumns) {
 }
 
 /**
- * How large an arrangement can be shown in a typical pane. Height counts for less, since it scrolls better.
- * @param {{width: number, height: number}} arrangement
+ * Among the arrangements that can be read at the pane's width, the one that can be shown largest.
+ * @param {Map<string, Needs>} needs
+ * @param {number} width
+ * @param {number} height
  */
-function fit({ width, height }) {
-  return Math.min(1.2, 660 / width, 1000 / height);
+function bestArrangement(needs, width, height) {
+  const all = stackings(needs).flatMap((stacks) => [4, 3, 2, 1].map((columns) => arrange(needs, stacks, columns)));
+  const readable = all.filter((arrangement) => width / arrangement.width >= SCALE.least);
+  // Height counts for less, since it scrolls.
+  const size = (/** @type {Arrangement} */ it) => Math.min(SCALE.ample, width / it.width, (1.6 * height) / it.height);
+  return readable.reduce((best, next) => (size(next) > size(best) ? next : best), readable[0] ?? all[all.length - 1]);
+}
+
+/**
+ * The same stacks and columns, with each lane as short as one step lets it be.
+ * @param {Arrangement} whole
+ * @param {Seating[]} seatings
+ * @returns {Arrangement}
+ */
+function closeUp(whole, seatings) {
+  /** @type {Map<string, Floor>} */
+  const floors = new Map();
+  /** @type {Map<number, number>} */
+  const bottoms = new Map();
+  for (const [key, { x, width, columns, depth }] of whole.floors) {
+    const seating = seatings.find(({ lane }) => lane.key === key);
+    if (!seating) continue;
+    /** @type {Needs} */
+    const needs = { kind: seating.lane.kind, depth, cells: [] };
+    grow(needs, seating);
+    const floor = { ...measure(needs, columns), x, y: bottoms.get(x) ?? 0, width };
+    floors.set(key, floor);
+    bottoms.set(x, floor.y + floor.height + BOX.gap / 2);
+  }
+  return { floors, width: whole.width, height: Math.max(1, ...bottoms.values()) };
 }
 
 /**
@@ -163,7 +208,7 @@ function place(scene, { lane, bands, seats }, floor) {
 
 /**
  * @param {Trace} trace
- * @returns {{width: number, height: number, scene: (step: number) => Scene}}
+ * @returns {{fit: (width: number, height: number) => Layout}}
  */
 function plan(trace) {
   /** @type {Map<string, Needs>} */
@@ -183,19 +228,21 @@ function plan(trace) {
       return seating;
     }),
   );
-  const arrangements = [4, 3, 2, 1].map((maxColumns) => arrange(needs, maxColumns));
-  const { floors, width, height } = arrangements.reduce((best, next) => (fit(next) > fit(best) ? next : best));
   return {
-    width,
-    height,
-    scene(step) {
-      /** @type {Scene} */
-      const scene = { boxes: [], cards: new Map() };
-      for (const seating of seatings[step]) {
-        const floor = floors.get(seating.lane.key);
-        if (floor) place(scene, seating, floor);
-      }
-      return scene;
+    fit(width, height) {
+      const whole = bestArrangement(needs, width, height);
+      const scale = Math.max(0.1, Math.min(SCALE.most, width / whole.width, Math.max(1, height / whole.height)));
+      const scene = (/** @type {number} */ step) => {
+        const arrangement = whole.height * scale > height + 1 ? closeUp(whole, seatings[step]) : whole;
+        /** @type {Scene} */
+        const placed = { boxes: [], cards: new Map(), height: arrangement.height };
+        for (const seating of seatings[step]) {
+          const floor = arrangement.floors.get(seating.lane.key);
+          if (floor) place(placed, seating, floor);
+        }
+        return placed;
+      };
+      return { width: whole.width, scale, scene };
     },
   };
 }
