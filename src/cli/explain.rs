@@ -10,6 +10,10 @@ use crate::diagnostic::ErrorKind;
 /// Has a `## KIND` section for each kind, whose first line sums it up.
 const PAGE: &str = include_str!("../../docs/errors.md");
 
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/errors.md")]
+mod rust_programs {}
+
 /// Explain a kind of error, with a failing program and its fix
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -135,3 +135,11 @@ fn a_panic_is_a_fault_of_the_runtime() {
     let error = super::without_panic::<()>(|| std::panic::resume_unwind(Box::new("oh"))).unwrap_err();
     assert_eq!((error.kind, error.message.as_str()), (ErrorKind::Isolation, "the runtime panicked: oh"));
 }
+
+#[test]
+fn the_manual_shows_what_a_broken_check_gives() {
+    let (_, section) = include_str!("../../docs/errors.md").split_once("\n## isolation\n").unwrap();
+    let block = |fence| section.split_once(fence).unwrap().1.split_once("```").unwrap().0;
+    let error = hole(Sabotage::Check, block("```caps fragment\n"));
+    assert!(error.starts_with(block("```output\n").trim_end_matches("...\n")), "{error}");
+}

@@ -88,10 +88,10 @@ fn a_wrong_output_or_a_failing_program_is_noticed() {
     assert!(check("```caps\n1 / 0\n```\n").is_err());
 }
 
-/// The outputs themselves are compared with the rest of the manual's.
+/// The outputs themselves are compared with the rest of the manual's. The programs for `host` are doc tests, and the
+/// failing one for `isolation` is run by the tests of `stress`, which can break the runtime.
 #[test]
 fn each_kind_is_explained_with_a_failing_program_and_a_fix() {
-    const NEEDS_MORE_THAN_A_SHORT_PROGRAM: [&str; 3] = ["host", "isolation", "cancelled"];
     let scratch = Scratch::new();
     let list = scratch.capsule(["explain"]).success();
     check_all(&list.lines().collect::<Vec<_>>(), |row| {
@@ -103,8 +103,7 @@ fn each_kind_is_explained_with_a_failing_program_and_a_fix() {
                 && fixed.contains("\n  > ")
                 && !fixed.contains("error[")
         });
-        let is_complete = has_programs || NEEDS_MORE_THAN_A_SHORT_PROGRAM.contains(&kind);
-        if summary.ends_with('.') && text.starts_with(summary) && is_complete {
+        if summary.ends_with('.') && text.starts_with(summary) && has_programs {
             Ok(())
         } else {
             Err(format!("{row}\n{text}"))
