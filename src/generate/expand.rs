@@ -198,6 +198,9 @@ impl Expander {
         match first_word(hole) {
             ("loop", _) => (context.loop_start, context.may_break, context.loops) = (here, true, context.loops + 1),
             ("scope", _) => context.position_start = here,
+            ("lent", "") => self.scope.begin_loan(None),
+            ("lent", declaration) => self.scope.begin_loan(Some(Variable::declared_as(declaration))),
+            ("alone", _) => context.function_start = here,
             ("seal", _) => context.seal_start = here,
             ("fence", _) => (context.may_break, context.result) = (false, None),
             ("smallest", _) => context.wants_leaves = true,
@@ -219,6 +222,6 @@ impl Expander {
         }
         let among = 1 + self.random.below(candidates.len() as u64) as usize;
         let chosen = *pick(&mut self.random, &candidates[..among]);
-        self.text += self.scope.mention(chosen);
+        self.text += self.scope.mention(chosen, wanted);
     }
 }

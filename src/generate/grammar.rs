@@ -15,6 +15,7 @@
 //! | `one a b c` | one of the words |
 //! | `var T`, `latest T` | a variable; the one declared last |
 //! | `assignable T`, `outer T` | an unqualified variable; one of those from an outer scope |
+//! | `closed T` | a `^a` variable to peek at, which stays unused |
 //! | `let T x` | `T x`; other holes may use `x` from the template's next `;` or `{` |
 //! | `define T` … `end` | nothing; the text between is a top-level function with result `T` |
 //!
@@ -22,10 +23,12 @@
 //!
 //! | Hole | Meaning |
 //! |---|---|
-//! | `loop` | what follows is a loop of a few rounds |
+//! | `loop` | what follows is a loop, which each production in it is counted three times for |
 //! | `scope` | this is an affine position, so the variables so far are `outer` |
+//! | `lent`, `lent T x` | this is the body of a `with`, and so a scope; other holes may use its variable `x` |
 //! | `seal` | no hole names a variable so far that could lead to a mutable object |
 //! | `smallest` | every hole takes a leaf |
+//! | `alone` | no hole names a variable so far |
 //! | `fence` | no hole jumps out of here |
 //! | `worker` | this is a spawned thread, which sends what it would print to `log` |
 
@@ -35,13 +38,16 @@ use rustc_hash::FxHashMap;
 
 use super::scope::Wanted;
 
-const FILES: [&str; 6] = [
+const FILES: [&str; 9] = [
     include_str!("grammar/program.txt"),
     include_str!("grammar/shareable.txt"),
     include_str!("grammar/objects.txt"),
     include_str!("grammar/capsules.txt"),
     include_str!("grammar/nests.txt"),
+    include_str!("grammar/holding.txt"),
+    include_str!("grammar/compute.txt"),
     include_str!("grammar/threads.txt"),
+    include_str!("grammar/supervision.txt"),
 ];
 
 pub(super) static RULES: LazyLock<FxHashMap<&str, Vec<Production>>> = LazyLock::new(read_rules);

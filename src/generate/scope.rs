@@ -23,9 +23,12 @@ impl Variable {
 
     /// Whether a capsule that holds its value is sure to stay one.
     fn is_harmless(&self) -> bool {
-        self.qualifier != Qualifier::Plain
-            || matches!(&*self.ty, "int" | "float" | "bool" | "string" | "string?" | "Error" | "Chan<Node>")
+        self.qualifier != Qualifier::Plain || is_shareable(&self.ty)
     }
+}
+
+fn is_shareable(ty: &str) -> bool {
+    matches!(ty, "void" | "int" | "float" | "bool" | "string" | "string?" | "Error" | "Chan<Node>")
 }
 
 /// Which variables a hole asks for.
@@ -35,6 +38,7 @@ pub(super) enum Wanted {
     Latest,
     Outer,
     Assignable,
+    Closed,
 }
 
 impl Wanted {
@@ -44,6 +48,7 @@ impl Wanted {
             "latest" => Some(Wanted::Latest),
             "outer" => Some(Wanted::Outer),
             "assignable" => Some(Wanted::Assignable),
+            "closed" => Some(Wanted::Closed),
             _ => None,
         }
     }
@@ -84,6 +89,13 @@ impl Scope {
         self.context = context;
     }
 
+    /// No mutable object may be returned from a loan.
+    pub(super) fn begin_loan(&mut self, variable: Option<Variable>) {
+        self.context.position_start = self.variables.len();
+        self.context.result.take_if(|result| !is_shareable(result));
+        self.variables.extend(variable);
+    }
+
     /// The indexes of the variables that fit, the latest first.
     pub(super) fn candidates(&self, wanted: Wanted, ty: &str) -> impl Iterator<Item = usize> {
         let context = &self.context;
@@ -91,22 +103,24 @@ impl Scope {
             .rev()
             .filter(move |&index| {
                 let variable = &self.variables[index];
-                let is_spent =
-                    variable.qualifier == Qualifier::Affine && (variable.is_used || index < context.loop_start);
+                let is_affine = variable.qualifier == Qualifier::Affine;
+                let is_repeated = index < context.loop_start && !matches!(wanted, Wanted::Closed);
+                let is_spent = is_affine && (variable.is_used || is_repeated);
                 let is_sealed_off = index < context.seal_start && !variable.is_harmless();
                 let is_plain = variable.qualifier == Qualifier::Plain;
                 let is_wanted = match wanted {
                     Wanted::Any | Wanted::Latest => true,
                     Wanted::Outer => is_plain && index < context.position_start,
                     Wanted::Assignable => is_plain,
+                    Wanted::Closed => is_affine,
                 };
                 variable.ty == ty && is_wanted && !is_spent && !is_sealed_off
             })
             .take(if matches!(wanted, Wanted::Latest) { 1 } else { usize::MAX })
     }
 
-    pub(super) fn mention(&mut self, index: usize) -> &str {
-        self.variables[index].is_used = true;
+    pub(super) fn mention(&mut self, index: usize, wanted: Wanted) -> &str {
+        self.variables[index].is_used |= !matches!(wanted, Wanted::Closed);
         &self.variables[index].name
     }
 }

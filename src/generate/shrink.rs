@@ -131,7 +131,7 @@ fn simplest(ty: &Type, program: &Program) -> Option<String> {
         Type::Str => "\"\"".into(),
         Type::Nullable(_) => "null".into(),
         Type::Array(element) => format!("[{}]", simplest(element, program)?),
-        Type::Map(..) | Type::Chan(_) => format!("new {}()", ty.spelling(program)),
+        Type::Map(..) | Type::Box(_) | Type::Chan(_) => format!("new {}()", ty.spelling(program)),
         Type::Class(class) => {
             let fields = program[*class].fields.iter().map(|field| simplest(&field.ty, program));
             format!("new {}({})", program[*class].name, fields.collect::<Option<Vec<_>>>()?.join(", "))

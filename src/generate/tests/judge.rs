@@ -5,9 +5,9 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
 use super::super::Flavour;
-use super::super::shrink::checked;
 use crate::bytecode::{self, Module};
 use crate::calculus::{self, Verified};
+use crate::check;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::embed::{Program, Run};
 use crate::memory::tally::{Count, Tally};
@@ -91,12 +91,18 @@ pub(super) fn judge(text: &str, flavour: Flavour) -> Result<Findings, Violation>
 
 fn compare(text: &str, flavour: Flavour) -> Result<Findings, Violation> {
     let violated = |property, detail| Violation { property, detail };
-    let program = checked(text).ok_or(violated("it passes the checker", String::new()))?;
+    let source = Source::from_text("generated.caps", text).unwrap();
+    let check::Checked { program, diagnostics, .. } = check::check(&source, &check::Options::default());
+    let program = program.ok_or_else(|| {
+        let error = diagnostics.iter().find(|found| !found.is_warning).expect("a refused program has an error");
+        let place = error.labels.first().map_or("", |label| &text[label.span.start as usize..label.span.end as usize]);
+        violated("it passes the checker", format!("{}: {place}", error.message))
+    })?;
     let module = bytecode::compile(program).map_err(|error| violated("it compiles", error.message))?;
     if let Some(detail) = bytecode::map_proof::first_unsound_map(&module) {
         return Err(violated("its frame maps are sound", detail));
     }
-    let (module, source) = (Arc::new(module), Source::from_text("generated.caps", text).unwrap());
+    let module = Arc::new(module);
     let program = Program::from_module(module.clone(), Arc::new(source));
     let on_vm = |mode, collect_always| run_on_vm(&program, flavour, mode, collect_always);
 
