@@ -45,6 +45,7 @@ mod imports;
 mod lower;
 mod memory;
 mod outside;
+mod prove;
 mod runtime;
 mod source;
 #[cfg(feature = "cli")]

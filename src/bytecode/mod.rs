@@ -14,6 +14,7 @@ pub(crate) use frame_map::{FrameMaps, Item, Loan, MapId};
 pub(crate) use op::{Op, Pc, Reg};
 
 use crate::memory::{Schema, ShapeId};
+use crate::prove::Oracle;
 use crate::source::Span;
 use crate::typed::{self, Builtin, Callee, ExprId, FunctionId, HostId, InterfaceId, Type};
 
@@ -21,6 +22,8 @@ use crate::typed::{self, Builtin, Callee, ExprId, FunctionId, HostId, InterfaceI
 pub(crate) struct Module {
     pub(crate) program: typed::Program,
     pub(crate) schema: Schema,
+    /// Knows which checks are proved.
+    pub(crate) oracle: Oracle,
     pub(crate) code: Vec<Op>,
     /// For each instruction: the expression that it came from, and its frame map.
     origins: Vec<(ExprId, MapId)>,
@@ -145,6 +148,11 @@ impl Module {
 
     pub(crate) fn expr_at(&self, pc: Pc) -> &typed::Expr {
         &self.program[self.origin(pc)]
+    }
+
+    /// The affine position or the `with` that the instruction checks, if it is a check.
+    pub(crate) fn check_at(&self, pc: Pc) -> Option<ExprId> {
+        matches!(self.code[pc as usize], Op::Check { .. }).then(|| self.origins[pc as usize].0)
     }
 
     pub(crate) fn span_at(&self, pc: Pc) -> Span {

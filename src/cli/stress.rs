@@ -22,7 +22,7 @@ use crate::outside::{self, Files, Input, Output};
 use crate::runtime::{self, Mode};
 use crate::source::decode::{self, TextReader};
 use crate::stress::generated::{self, Campaign, Culprit, Failure};
-use crate::stress::{self, Trial, survey};
+use crate::stress::{self, Trial, proofs, survey};
 use crate::typed::Builtin;
 
 const DEFAULT_RUNS: u64 = 1000;
@@ -73,6 +73,9 @@ pub(super) struct Args {
     /// Try random programs that smuggle aliases, and compare each with the calculus
     #[arg(long, conflicts_with_all = ["file", "mode", "random_seed", "max_steps", "max_memory"])]
     generate: bool,
+    /// With --generate: hold the checks of random programs to what `capsule check --prove` says of them
+    #[arg(long, requires = "generate", conflicts_with = "file")]
+    proofs: bool,
     /// Start nothing new after this long, such as 30s or 10m [default: 10s for --generate without --runs]
     #[arg(long, value_name = "T", value_parser = parse_time)]
     time: Option<Duration>,
@@ -172,7 +175,8 @@ fn generate(args: &Args) -> ExitCode {
     let length = time.map_or(programs, |time| time.as_millis() as u64);
     // The seed is shown at once, since a fault on real threads could end the process.
     let bar = progress_bar(length, &format!("{{bar:32}} {{msg}} programs from seed {seed}, {{eta}} left"));
-    let campaign = generated::campaign(seed, programs, &until(time), &|tried| {
+    let campaign = if args.proofs { proofs::campaign } else { generated::campaign };
+    let campaign = campaign(seed, programs, &until(time), &|tried| {
         bar.set_message(tried.to_string());
         bar.set_position(if time.is_some() { bar.elapsed().as_millis() as u64 } else { tried });
     });

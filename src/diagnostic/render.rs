@@ -26,7 +26,8 @@ pub(crate) fn has_colour(stream: &impl IsTerminal) -> bool {
 impl Diagnostic {
     /// The title, source lines, notes, hint and call stack. The text ends in one newline.
     pub(crate) fn render(&self, source: &Source, colour: bool) -> String {
-        let mut text = self.render_with(&Excerpt::new(source, &self.labels), &self.rewritten_lines(source), colour);
+        let excerpt = Excerpt::new(source, &self.labels);
+        let mut text = self.render_with(&excerpt, &self.rewritten_lines(source), self.severity(), colour);
         if let Some(stack) = &self.stack {
             text += &harmless(&stack.render(source));
         }
@@ -35,10 +36,19 @@ impl Diagnostic {
 
     /// For a diagnostic that concerns no source, such as a file that cannot be read.
     pub(crate) fn render_alone(&self, colour: bool) -> String {
-        self.render_with(&Excerpt::default(), "", colour)
+        self.render_with(&Excerpt::default(), "", self.severity(), colour)
     }
 
-    fn render_with(&self, excerpt: &Excerpt, rewrite: &str, colour: bool) -> String {
+    /// For what is neither wrong nor suspect, but was asked about.
+    pub(crate) fn render_as_note(&self, source: &Source, colour: bool) -> String {
+        self.render_with(&Excerpt::new(source, &self.labels), "", Severity::Note, colour)
+    }
+
+    fn severity(&self) -> Severity {
+        if self.is_warning { Severity::Warning } else { Severity::Error }
+    }
+
+    fn render_with(&self, excerpt: &Excerpt, rewrite: &str, severity: Severity, colour: bool) -> String {
         let labels = self.labels.iter().zip(excerpt.places()).enumerate().map(|(index, (label, place))| {
             let style = if index == 0 { LabelStyle::Primary } else { LabelStyle::Secondary };
             codespan::Label::new(style, place.file, place.range.clone())
@@ -46,7 +56,7 @@ impl Diagnostic {
         });
         let notes = self.notes.iter().map(|note| harmless(note));
         let hint = self.hint.iter().map(|hint| harmless(&format!("hint: {hint}{rewrite}")));
-        let report = codespan::Diagnostic::new(if self.is_warning { Severity::Warning } else { Severity::Error })
+        let report = codespan::Diagnostic::new(severity)
             .with_code(self.kind)
             .with_message(harmless(&self.message))
             .with_labels_iter(labels)

@@ -3,6 +3,8 @@
 //! What the programs look like is written down in the files under `grammar/`. [`grammar`] reads
 //! them and explains their notation, and [`expand`] makes the random choices.
 
+pub(crate) mod aliasing;
+mod alter;
 mod expand;
 mod grammar;
 mod layout;
@@ -11,6 +13,7 @@ mod shrink;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use alter::Reads;
 pub(crate) use shrink::shrink;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

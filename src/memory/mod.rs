@@ -73,6 +73,24 @@ pub(crate) trait Roots {
     /// Shows `visit` each reference held in the innermost scope and the `levels` around it, with
     /// how many levels out it is. Gives the size in words of the frames that it went through.
     fn visit(&mut self, levels: u32, visit: &mut dyn FnMut(&mut Word, u32)) -> usize;
+
+    /// In [`Memory::check`]: which check of the program it is.
+    fn check(&self) -> Option<CheckSite> {
+        None
+    }
+
+    /// In [`Memory::check`], before a trace of up to `bytes`: whether that check is proved to pass.
+    fn is_proved(&self, _bytes: usize) -> bool {
+        false
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct CheckSite {
+    pub(crate) check: crate::typed::ExprId,
+    /// Whether it ends a `with` that an error is leaving.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `capsule stress` asks"))]
+    pub(crate) follows_error: bool,
 }
 
 /// For the check of a new copy, into which nothing points.

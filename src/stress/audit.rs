@@ -5,7 +5,7 @@ use crate::bytecode::{Module, Pc};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::memory::{Auditor, Hole, Memory, ShapeId};
 use crate::runtime::{Task, World};
-use crate::source::Source;
+use crate::source::{Source, Span};
 
 /// Going through this much of a stack takes about as long as following one pointer.
 const STACK_BYTES_PER_SLOT: usize = 128;
@@ -99,6 +99,12 @@ fn explain(hole: Hole, owners: &[Owner], module: &Module, source: &Source, histo
         diagnostic = diagnostic.with_label(module.span_at(pc), label).with_note(format!("it is reached from {who}"));
     }
     diagnostic
+}
+
+pub(super) fn misjudged(check: Span, has_passed: bool) -> Diagnostic {
+    let message =
+        if has_passed { "a check that was said to fail has passed" } else { "a check that was proved has failed" };
+    fault_of_runtime(message.into()).with_label(check, "")
 }
 
 pub(super) fn fault_of_runtime(message: String) -> Diagnostic {

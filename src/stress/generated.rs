@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use super::history::Line;
+use super::proofs::Proofs;
 use super::spread::spread;
 use super::{Effort, Trial, without_panic};
 use crate::diagnostic::{Diagnostic, ErrorKind};
@@ -90,6 +91,9 @@ pub(crate) struct Totals {
     pub(super) skipped: u64,
     #[serde(flatten)]
     pub(super) effort: Effort,
+    /// There if the proofs were tested.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) proofs: Option<Proofs>,
 }
 
 impl Totals {
@@ -99,6 +103,7 @@ impl Totals {
         self.real_runs += more.real_runs;
         self.skipped += more.skipped;
         self.effort += more.effort;
+        more.proofs.into_iter().for_each(|proofs| *self.proofs.get_or_insert_default() += proofs);
         more.outcomes.into_iter().for_each(|(outcome, count)| *self.outcomes.entry(outcome).or_default() += count);
     }
 }
@@ -127,21 +132,39 @@ pub(crate) fn campaign(
     goes_on: &(dyn Fn() -> bool + Sync),
     progress: &(dyn Fn(u64) + Sync),
 ) -> Campaign {
+    let job = |seed, totals: &mut Totals| {
+        totals.programs += 1;
+        judge(&generate::program(seed, Flavour::Concurrent), seed, totals)
+    };
+    try_seeds(first_seed, programs, goes_on, progress, job, judge)
+}
+
+/// Gives `job` each seed until it finds a failure, which is then shrunk for as long as `judge` finds it too.
+pub(super) fn try_seeds(
+    first_seed: u64,
+    seeds: u64,
+    goes_on: &(dyn Fn() -> bool + Sync),
+    progress: &(dyn Fn(u64) + Sync),
+    job: fn(u64, &mut Totals) -> Option<Failure>,
+    judge: Judge,
+) -> Campaign {
     let mut campaign = Campaign { first_seed, totals: Totals::default(), failure: None };
     let job = |index| {
-        let (seed, mut totals) = (first_seed.wrapping_add(index), Totals { programs: 1, ..Totals::default() });
-        (judge(&generate::program(seed, Flavour::Concurrent), seed, &mut totals), totals)
+        let mut totals = Totals::default();
+        (job(first_seed.wrapping_add(index), &mut totals), totals)
     };
-    spread(programs, goes_on, job, |(failure, totals)| {
+    spread(seeds, goes_on, job, |(failure, totals)| {
         campaign.totals.add(totals);
         campaign.failure = failure;
         progress(campaign.totals.programs);
         if campaign.failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
-    Campaign { failure: campaign.failure.map(shrink), ..campaign }
+    Campaign { failure: campaign.failure.map(|failure| shrink(failure, judge)), ..campaign }
 }
 
-fn shrink(mut failure: Failure) -> Failure {
+type Judge = fn(&str, u64, &mut Totals) -> Option<Failure>;
+
+fn shrink(mut failure: Failure, judge: Judge) -> Failure {
     // Any text at all is refused in the same way.
     if failure.finding.culprit != Culprit::Program || failure.finding.actual.kind() == Some(ErrorKind::Isolation) {
         let (began, original) = (Instant::now(), failure.source.text.clone());

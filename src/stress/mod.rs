@@ -9,6 +9,7 @@ mod audit;
 pub(crate) mod generated;
 mod history;
 mod printed;
+pub(crate) mod proofs;
 mod race;
 pub(crate) mod report;
 mod run;
@@ -51,11 +52,14 @@ pub(crate) struct Trial<'a> {
     pub(crate) max_memory: usize,
     /// How many bytes of a run's output are kept as text.
     pub(crate) kept_output: usize,
+    /// Whether the stores are audited, and collected at random moments.
+    pub(crate) is_audited: bool,
 }
 
 impl<'a> Trial<'a> {
     /// In the syntactic mode, with nothing outside to touch.
     pub(crate) fn new(module: Module, source: &'a Source) -> Self {
+        module.oracle.promise_only_main_runs();
         Self {
             module: Arc::new(module),
             source,
@@ -65,6 +69,7 @@ impl<'a> Trial<'a> {
             max_steps: DEFAULT_MAX_STEPS,
             max_memory: DEFAULT_MAX_MEMORY,
             kept_output: 64 * 1024,
+            is_audited: true,
         }
     }
 

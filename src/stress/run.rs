@@ -49,7 +49,7 @@ impl Trial<'_> {
     }
 
     fn run_on<M: Subject>(&self, shared: M::Shared, seed: u64) -> Run {
-        let auditor = (!M::CAN_RACE).then(|| Auditor::new(&self.module.schema));
+        let auditor = (!M::CAN_RACE && self.is_audited).then(|| Auditor::new(&self.module.schema));
         let settings = self.settings(seed, NonZeroUsize::MIN);
         let world = World::<Watched<M>>::new(self.module.clone(), Watch::new(shared, &self.module), &settings);
         let _entered = world.meter.enter();
@@ -230,6 +230,9 @@ impl<'a, M: Subject> Runner<'a, M> {
                     self.note_print(thread.fiber.id, site);
                     return Ok(None);
                 }
+                (Some(Interruption::Misjudged { check, has_passed }), _) => {
+                    return Err(audit::misjudged(self.module.program[check].span, has_passed));
+                }
                 (Some(Interruption::Audit), _) => self.audit(Some(thread))?,
                 (None, Request::CollectWorld) => self.collect_everything(thread)?,
                 (None, request) => return Ok(Some(request)),
@@ -249,7 +252,8 @@ impl<'a, M: Subject> Runner<'a, M> {
 
     /// Some collections happen within the turn, and some take in the threads that are waiting too.
     fn maybe_order_collection(&mut self, thread: &mut Thread<M>) -> Result<(), Diagnostic> {
-        if self.chaos.below(self.collects_every) > 0 || !self.can_afford(self.collection_work) {
+        if !self.trial.is_audited || self.chaos.below(self.collects_every) > 0 || !self.can_afford(self.collection_work)
+        {
             return Ok(());
         }
         self.collection_work += (LEAST_COLLECTION + meter::settle().0 / BYTES_PER_SLOT) as u64;

@@ -10,10 +10,11 @@ use parking_lot::Mutex;
 use super::race::{Action, Detector, Place, Race};
 use crate::bytecode::{Intrinsic, Module, Op};
 use crate::memory::{
-    Auditor, Breach, Footprint, Handle, Heap, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, SharedHeap,
-    Site, Store, Table, Text, Word,
+    Auditor, Breach, CheckSite, Footprint, Handle, Heap, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId,
+    SharedHeap, Site, Store, Table, Text, Word,
 };
-use crate::typed::Builtin;
+use crate::prove::Verdict;
+use crate::typed::{Builtin, ExprId};
 
 /// A memory that can be put under stress.
 pub(super) trait Subject: Memory {
@@ -52,18 +53,24 @@ impl Subject for Heap {
 /// What the threads of a seeded run have in common.
 pub(super) struct Watch<M: Subject> {
     inner: M::Shared,
+    module: Arc<Module>,
     /// For each instruction: whether other threads can see its effect though it makes no request.
     is_visible: Box<[bool]>,
     pub(super) detector: Mutex<Detector>,
 }
 
 impl<M: Subject> Watch<M> {
-    pub(super) fn new(inner: M::Shared, module: &Module) -> Arc<Self> {
+    pub(super) fn new(inner: M::Shared, module: &Arc<Module>) -> Arc<Self> {
         let is_visible = |op: &Op| {
             matches!(op, Op::Intrinsic { index }
                 if matches!(module.intrinsics[*index as usize].intrinsic, Intrinsic::Builtin(Builtin::Print | Builtin::ReadLine)))
         };
-        Arc::new(Self { inner, is_visible: module.code.iter().map(is_visible).collect(), detector: Mutex::default() })
+        Arc::new(Self {
+            inner,
+            module: module.clone(),
+            is_visible: module.code.iter().map(is_visible).collect(),
+            detector: Mutex::default(),
+        })
     }
 }
 
@@ -76,6 +83,11 @@ pub(super) enum Interruption {
     },
     /// The audit should look before anything is read through a pointer that may now be stale.
     Audit,
+    /// A check has gone against what was proved of it.
+    Misjudged {
+        check: ExprId,
+        has_passed: bool,
+    },
 }
 
 /// A collection that the scheduler has ordered.
@@ -117,9 +129,30 @@ impl<M: Subject> Watched<M> {
         }
     }
 
+    fn hold_to_verdict(&mut self, CheckSite { check, follows_error }: CheckSite, has_passed: bool) {
+        let module = &self.watch.module;
+        let is_misjudged = match module.oracle.verdict(&module.program, check) {
+            Verdict::Proved => !has_passed,
+            Verdict::Fails => has_passed && !follows_error,
+            Verdict::NotProved => false,
+        };
+        if is_misjudged {
+            self.interruption = Some(Interruption::Misjudged { check, has_passed });
+        }
+    }
+
     /// A write that was refused changed nothing.
     fn written<R>(&mut self, object: Word, place: Place, result: Result<R, Refusal>) -> Result<R, Refusal> {
         result.inspect(|_| self.touch(object, place, Action::Write))
+    }
+}
+
+/// The same roots, for a check that must be made whatever is proved.
+struct Unproved<'a>(&'a mut dyn Roots);
+
+impl Roots for Unproved<'_> {
+    fn visit(&mut self, levels: u32, visit: &mut dyn FnMut(&mut Word, u32)) -> usize {
+        self.0.visit(levels, visit)
     }
 }
 
@@ -237,7 +270,10 @@ impl<M: Subject> Memory for Watched<M> {
     }
 
     fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach> {
-        let verdict = self.inner.check(schema, value, roots);
+        let verdict = self.inner.check(schema, value, &mut Unproved(roots));
+        if let Some(check) = roots.check().filter(|_| !M::CAN_RACE) {
+            self.hold_to_verdict(check, verdict.is_ok());
+        }
         *(if verdict.is_ok() { &mut self.verdicts.passed } else { &mut self.verdicts.refused }) += 1;
         if verdict.is_ok() && self.stops_for_audit {
             self.interruption.get_or_insert(Interruption::Audit);

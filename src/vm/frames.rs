@@ -10,7 +10,8 @@
 use std::ops::{Index, IndexMut};
 
 use crate::bytecode::{Function, Item, MapId, Module, Op, Pc, Reg};
-use crate::memory::{Refusal, Roots, Word, meter};
+use crate::memory::{CheckSite, Refusal, Roots, Word, meter};
+use crate::typed::ExprId;
 
 /// Twice the depth of a plain recursion over a million nodes. Frames lie on the heap, so the limit
 /// is there only to give endless recursion its own error, long before memory runs out.
@@ -118,12 +119,18 @@ impl Frames {
     }
 
     pub(super) fn roots<'a>(&'a mut self, module: &'a Module) -> FrameRoots<'a> {
-        self.roots_from(module, self.innermost(), module.map_at(self.pc))
+        FrameRoots { first: (self.innermost(), module.map_at(self.pc)), frames: self, module, loan: None }
     }
 
-    /// The roots that would be left if `frame` were the innermost, and had that map.
-    pub(super) fn roots_from<'a>(&'a mut self, module: &'a Module, frame: Frame, map: MapId) -> FrameRoots<'a> {
-        FrameRoots { frames: self, module, first: (frame, map) }
+    /// The roots around a `with` that an error is leaving: as if `frame` were the innermost, and had that map.
+    pub(super) fn roots_around<'a>(
+        &'a mut self,
+        module: &'a Module,
+        frame: Frame,
+        map: MapId,
+        loan: ExprId,
+    ) -> FrameRoots<'a> {
+        FrameRoots { frames: self, module, first: (frame, map), loan: Some(loan) }
     }
 
     pub(super) fn each_capsule(&mut self, module: &Module, mut visit: impl FnMut(&mut Word)) {
@@ -167,9 +174,19 @@ pub(super) struct FrameRoots<'a> {
     frames: &'a mut Frames,
     module: &'a Module,
     first: (Frame, MapId),
+    loan: Option<ExprId>,
 }
 
 impl Roots for FrameRoots<'_> {
+    fn check(&self) -> Option<CheckSite> {
+        let check = self.loan.or_else(|| self.module.check_at(self.frames.pc))?;
+        Some(CheckSite { check, follows_error: self.loan.is_some() })
+    }
+
+    fn is_proved(&self, bytes: usize) -> bool {
+        self.check().is_some_and(|site| self.module.oracle.spares_trace(&self.module.program, site.check, bytes))
+    }
+
     fn visit(&mut self, levels: u32, visit: &mut dyn FnMut(&mut Word, u32)) -> usize {
         let (mut level, mut next) = (0, Some(self.first));
         while let Some((frame, map)) = next {

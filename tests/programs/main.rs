@@ -12,4 +12,5 @@ mod hints;
 mod imports;
 mod java;
 mod layers;
+mod proofs;
 mod test_command;

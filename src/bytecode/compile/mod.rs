@@ -88,6 +88,7 @@ pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
     let module = Module {
         program,
         schema,
+        oracle: Default::default(),
         code,
         origins,
         maps,

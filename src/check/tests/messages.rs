@@ -184,9 +184,6 @@ fn warnings() {
         "warnings",
         &[
             "class Job { }\nJob^a job = new Job();",
-            "class Job { }\nJob^i _other = new Job();\nJob job = new Job();\nnew Chan<Job>().send(job);",
-            "class Job { int[] data; }\nvoid post(Chan<Job> c, int[] data) { c.send(new Job(data)); }",
-            "class Job { void run() { } void start() { spawn this.run(); } }",
             "void main() { print(1); }",
             "while (true) switch (1) { case (1) { print(1); break; } case (2) { break; } default { } }",
         ],
@@ -195,21 +192,7 @@ fn warnings() {
 
 #[test]
 fn what_may_succeed_gets_no_warning() {
-    for body in [
-        "N^a _dropped = new N(null);",
-        "N^a n = new N(null); c.send(n);",
-        "N^i n = new N(null); c.send(n); c.send(new N(n));",
-        "N^i frozen = new N(null); N n = frozen; c.send(n);",
-        "N^i frozen = new N(null); N n = new N(null); n = frozen; c.send(n);",
-        "N^i frozen = new N(null); N n = new N(null); c.send({ n = frozen; n });",
-        "N? n = null; c.send(n);",
-        "N? n = new N(null); n = null; c.send(n);",
-        "N n = new N(null); c.send(copy(n)); c.send(n.next);",
-        "N n = new N(null); c.send({ N m = new N(n); m.next = null; m });",
-        "c.send({ N n = new N(null); n });",
-        "string s = \"\"; new Chan<string>().send(s);",
-        "void main() { } main();",
-    ] {
+    for body in ["N^a _dropped = new N(null);", "N^a n = new N(null); c.send(n);", "void main() { } main();"] {
         assert_eq!(messages(&format!("class N {{ N? next; }} Chan<N?> c = new Chan<N?>(); {body}")), "", "{body}");
     }
 }

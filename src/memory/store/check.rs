@@ -3,15 +3,15 @@
 use super::frozen::Component;
 use super::object::{Header, Object};
 use super::region::Region;
-use super::scope::NOWHERE;
+use super::scope::{NOWHERE, Scope};
 use super::{Store, leaf, probe};
 use crate::memory::sabotage::{self, Sabotage};
 use crate::memory::tally::{self, Count};
-use crate::memory::{Breach, Schema, Word};
+use crate::memory::{Breach, Roots, Schema, Word};
 
 impl Store {
     #[inline]
-    pub(super) fn close_scope(&mut self, schema: &Schema, value: Word) -> Result<Word, Breach> {
+    pub(super) fn close_scope(&mut self, schema: &Schema, value: Word, roots: &dyn Roots) -> Result<Word, Breach> {
         let scope = self.innermost;
         let is_closed = scope.points_to & scope.extruded_to == NOWHERE || sabotage::is_on(Sabotage::Check);
         if let Some(root) = Object::nullable(value)
@@ -24,11 +24,11 @@ impl Store {
             self.pop_scope();
             return Ok(probe::trim_capsule(schema, root, region).word());
         }
-        self.close_scope_exactly(schema, value)
+        self.close_scope_exactly(schema, value, roots)
     }
 
     #[inline(never)]
-    fn close_scope_exactly(&mut self, schema: &Schema, value: Word) -> Result<Word, Breach> {
+    fn close_scope_exactly(&mut self, schema: &Schema, value: Word, roots: &dyn Roots) -> Result<Word, Breach> {
         let is_mutable = |root: &Object| !root.header().has(Header::FROZEN) && !root.header().shape().is_leaf();
         let Some(root) = Object::nullable(value).filter(is_mutable) else {
             tally::add(Count::ConstantChecks, 1);
@@ -36,8 +36,11 @@ impl Store {
             self.discard_innermost();
             return Ok(capsule);
         };
-        tally::add(Count::TracedChecks, 1);
-        if let Some(offender) = find_foreigner(schema, root, self.innermost.region) {
+        let Scope { region, extruded_to, .. } = self.innermost;
+        let is_proved = roots.is_proved(region.map_or(0, |region| region.bytes.get()));
+        let looks_at_nothing = is_proved && extruded_to == NOWHERE;
+        tally::add(if looks_at_nothing { Count::ConstantChecks } else { Count::TracedChecks }, 1);
+        if !is_proved && let Some(offender) = find_foreigner(schema, root, self.innermost.region) {
             return Err(Breach { offender: offender.word(), extruded_at: self.extruded_at(offender) });
         }
         if self.innermost.extruded_to == NOWHERE {

@@ -317,8 +317,8 @@ impl Memory for Store {
     }
 
     #[inline]
-    fn check(&mut self, schema: &Schema, value: Word, _roots: &mut dyn Roots) -> Result<Word, Breach> {
-        self.close_scope(schema, value)
+    fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach> {
+        self.close_scope(schema, value, roots)
     }
 
     #[inline]

@@ -7,10 +7,14 @@ use serde_json::{Value, json};
 use super::{counted, error_json, events_table, excerpt, outcome, replay_note, seeds};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::stress::generated::{Campaign, Culprit, Ending, Failure};
+use crate::stress::proofs::{PROGRAMS_PER_SEED, Proofs};
 
 impl Campaign {
     pub(crate) fn summary(&self) -> String {
         let (totals, effort) = (&self.totals, self.totals.effort);
+        if let Some(proofs) = totals.proofs {
+            return self.summary_of_proofs(proofs);
+        }
         let agreed: u64 = totals.outcomes.values().sum();
         let outcomes: Vec<_> = totals.outcomes.iter().map(|(outcome, count)| format!("{count} {outcome}")).collect();
         let mut text = format!(
@@ -27,6 +31,24 @@ impl Campaign {
             let _ = writeln!(text, "  endings  {}", outcomes.join(", "));
         }
         text
+    }
+
+    fn summary_of_proofs(&self, proofs: Proofs) -> String {
+        let Proofs { generated, altered, short, proved, failing, not_proved, clean, clean_and_proved } = proofs;
+        let (programs, effort) = (self.totals.programs, self.totals.effort);
+        format!(
+            "{}, {}: {} failed
+  programs  {generated} of the grammar, {altered} altered, {short} short
+  verdicts  {proved} proved, {failing} fail, {not_proved} not proved
+  checks    {} passed, {} refused
+  whole     {clean_and_proved} proved of the grammar's {clean} that passed every check
+",
+            counted(programs, "program"),
+            seeds(self.first_seed, programs.div_ceil(PROGRAMS_PER_SEED)),
+            u8::from(self.failure.is_some()),
+            effort.checks_passed,
+            effort.checks_refused,
+        )
     }
 
     /// The field names are part of the command's interface. `saved` is the failure's file, with

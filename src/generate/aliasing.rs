@@ -1,0 +1,208 @@
+//! Short programs that do little but link objects, to test the proofs of checks.
+//!
+//! The grammar's programs are long, and seldom make a verdict hang on one store in a callee. These are a few lines of
+//! stores and reads among a handful of variables, in functions that are called with aliased arguments, recursively
+//! and through an interface. They choose their branches by `random`, so one run takes several paths.
+
+use std::fmt::Write;
+
+use crate::outside::random::Random;
+
+const CLASSES: &str = "class N { N? p; N? q; }
+class H { N n; N[] s; Map<int, N> m; }
+interface Op { N run(N a, N b, H h, int d); }
+N n() { new N(null, null) }
+H holder(N x) { H h = new H(x, [x], new Map<int, N>()); h.m[0] = x; h }
+";
+
+/// In a template, `N`, `H` and `S` after a `#` stand for a node, a holder and a statement, `v` for a variable of
+/// a node, `f` for a field, `c` for a condition, `F` for a call and `x` for a new name, which `y` repeats.
+const NODES: &[&str] = &[
+    "#v",
+    "#v",
+    "#v",
+    "#v",
+    "#v",
+    "#v",
+    "#v",
+    "#v",
+    "#v",
+    "#v",
+    "n()",
+    "n()",
+    "new N(#N, null)",
+    "new N(null, #v)",
+    "#v.#f!",
+    "#v.#f!",
+    "(if (N #x = #v.#f) { #y } else { #v })",
+    "#H.n",
+    "#H.n",
+    "#H.s[0]",
+    "#H.s.pop()",
+    "#H.m[0]",
+    "#H.m.getOrDefault(random(2), #N)",
+    "(if (#c) { #N } else { #N })",
+    "#F",
+    "#F",
+    "#F",
+    "copy(#v)",
+    "array(random(3), #v)[0]",
+    "(try { #N } catch (Error #x) { #N })",
+];
+const HOLDERS: &[&str] =
+    &["#h", "#h", "#h", "#h", "#h", "#h", "#h", "holder(#v)", "new H(#v, #h.s, new Map<int, N>())"];
+const STATEMENTS: &[&str] = &[
+    "#v.#f = #N;",
+    "#v.#f = #N;",
+    "#v.#f = #v;",
+    "#v.#f = #v;",
+    "#v.#f = #v.#f;",
+    "#N.#f = #v;",
+    "#v.#f = null;",
+    "#N.#f = null;",
+    "#v = #N;",
+    "#v = #N;",
+    "#H.n = #N;",
+    "#H.s.push(#N);",
+    "#H.s[random(2)] = #N;",
+    "#H.s.pop();",
+    "#H.m[random(2)] = #N;",
+    "#H.m.remove(0);",
+    "#h.s = [#v];",
+    "#F;",
+    "#F;",
+    "#F;",
+    "#F;",
+    "#F;",
+    "if (#c) { #S }",
+    "if (#c) { #S } else { #S }",
+    "if (#c) throw \"out\";",
+    "try { #S #S } catch (Error #x) { #S }",
+    "for (int #x = 0; #y < 2; #y++) { #S #S }",
+    "while (#c) { #S if (#c) break; #S }",
+    "while (true) { #S if (#c) break; }",
+    "for (N #x : #H.s) { #v = #y; #S if (#c) break; }",
+    "{ N^a #x = #N; #v = #y; }",
+    "{ N^a #x = n(); with (#y) { #y.#f = #N; #S } }",
+    "{ Box<N> #x = new Box<N>(n()); with (N u = #y) { #S #S } #v = #y.take(); }",
+    "{ Chan<N> #x = new Chan<N>(); #y.send(#N); #v = #y.recv(); }",
+];
+const FREEZING: &[&str] =
+    &["{ N^i #x = new N(n(), null); #v = #y; }", "{ N^i #x = n(); #H.n = #y; }", "{ H^i #x = holder(n()); #h = #y; }"];
+const CONDITIONS: &[&str] = &["random(2) == 0", "random(2) == 0", "random(2) == 0", "#v.#f == null", "#v != #v"];
+
+/// A program that is well typed. It may go on for very long.
+pub(crate) fn program(seed: u64) -> String {
+    let mut random = Random::new(seed);
+    let (freezes, functions) = (random.below(4) == 0, 1 + random.below(3));
+    let text = CLASSES.into();
+    let mut writer =
+        Writer { random, text, names: 0, freezes, callees: 0, has_methods: false, is_in_function: true, loans: 0 };
+    let has_methods = writer.random.below(3) == 0;
+    for index in 0..functions {
+        // Only a function that counts down may call itself or a later one.
+        let is_recursive = writer.random.below(2) == 0;
+        writer.callees = if is_recursive { functions } else { index };
+        writer.has_methods = has_methods && is_recursive;
+        writer.function(&format!("f{index}"), is_recursive);
+    }
+    (writer.callees, writer.has_methods) = (functions, has_methods);
+    for class in ["A", "B"].into_iter().filter(|_| has_methods) {
+        _ = write!(writer.text, "class {class} implements Op {{ ");
+        writer.function("run", true);
+        writer.text += "}\n";
+    }
+    if has_methods {
+        writer.text += "Op op() { if (random(2) == 0) return new A(); new B() }\n";
+    }
+    writer.is_in_function = false;
+    writer.text +=
+        "for (int round = 0; round < 4; round++) {\n  N a = new N(n(), null); N b = n(); H h = holder(a); int d = 2;\n";
+    for _ in 0..3 {
+        writer.text += "  try { N^a sent = { N u = n(); N v = new N(n(), null); H g = holder(n()); ";
+        writer.statements();
+        let value = ["u", "u", "v", "#N"][writer.random.below(4) as usize];
+        writer.fill(value, 2);
+        writer.text += " }; } catch (Error e) { }\n";
+    }
+    writer.text + "}\n"
+}
+
+struct Writer {
+    random: Random,
+    text: String,
+    names: u32,
+    freezes: bool,
+    /// How many of the functions may be called here, and whether the methods may.
+    callees: u64,
+    has_methods: bool,
+    is_in_function: bool,
+    /// How many `with`s are open. No object can be returned from inside one.
+    loans: u32,
+}
+
+impl Writer {
+    fn function(&mut self, name: &str, counts_down: bool) {
+        _ = write!(self.text, "N {name}(N a, N b, H h, int d) {{ N u = n(); ");
+        if counts_down {
+            self.fill("if (d <= 0) return #v; ", 0);
+        }
+        self.statements();
+        self.fill("#N }\n", 2);
+    }
+
+    fn statements(&mut self) {
+        for _ in 0..1 + self.random.below(3) {
+            self.fill("#S ", 3);
+        }
+    }
+
+    fn pick(&mut self, choices: &[&'static str]) -> &'static str {
+        choices[self.random.below(choices.len() as u64) as usize]
+    }
+
+    fn fill(&mut self, template: &str, depth: u32) {
+        let (mut pieces, mut name) = (template.split('#'), 0);
+        let loans = self.loans;
+        self.loans += u32::from(template.contains("with"));
+        self.text += pieces.next().unwrap_or_default();
+        for piece in pieces {
+            let (hole, rest) = piece.split_at(1);
+            if hole == "x" {
+                self.names += 1;
+                name = self.names;
+            }
+            match hole {
+                "x" | "y" => _ = write!(self.text, "x{name}"),
+                _ => {
+                    let template = self.choose(hole, depth);
+                    self.fill(template, depth.saturating_sub(1));
+                }
+            }
+            self.text += rest;
+        }
+        self.loans = loans;
+    }
+
+    fn choose(&mut self, hole: &str, depth: u32) -> &'static str {
+        let choices: &[&str] = match (hole, self.is_in_function) {
+            ("N", _) if depth == 0 => &["#v"],
+            ("S", _) if depth == 0 => &["#v.#f = #v;"],
+            ("N", _) => NODES,
+            ("H", _) => HOLDERS,
+            ("S", _) if self.freezes && self.random.below(5) == 0 => FREEZING,
+            ("S", true) if self.loans == 0 && self.random.below(24) == 0 => &["if (#c) return #v;"],
+            ("S", _) => STATEMENTS,
+            ("c", _) => CONDITIONS,
+            ("f", _) => &["p", "p", "q"],
+            ("v", true) => &["a", "a", "b", "b", "u"],
+            ("v", false) => &["u", "u", "u", "v", "v", "v", "a", "b"],
+            ("h", true) => &["h"],
+            ("h", false) => &["g", "g", "h"],
+            ("F", _) if self.has_methods && self.random.below(3) == 0 => &["op().run(#v, #v, #H, d - 1)"],
+            ("F", _) if self.callees == 0 => &["n()"],
+            _ => &["f0(#v, #v, #H, d - 1)", "f1(#v, #v, #H, d - 1)", "f2(#v, #v, #H, d - 1)"][..self.callees as usize],
+        };
+        self.pick(choices)
+    }
+}

@@ -1,0 +1,155 @@
+//! Random programs against the proofs of their checks: none that is proved may fail, and none that must fail may pass.
+//!
+//! Every seeded run holds its checks to their verdicts, so one run of each program is the whole test.
+
+use std::ops::AddAssign;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::generated::{self, Campaign, Culprit, Ending, Failure, Finding, Totals};
+use super::{Trial, without_panic};
+use crate::diagnostic::ErrorKind;
+use crate::generate::{self, Flavour, Reads};
+use crate::outside::random::Random;
+use crate::prove::{self, Verdict};
+use crate::source::Source;
+use crate::{bytecode, check};
+
+/// A seed gives one program of the grammar, this many alterations of it, and this many short programs.
+const ALTERED: u64 = 2;
+const SHORT: u64 = 17;
+pub(crate) const PROGRAMS_PER_SEED: u64 = 1 + ALTERED + SHORT;
+/// An alteration can take away the end of a loop.
+const MAX_STEPS: u64 = 5_000;
+const MAX_MEMORY: usize = 16 << 20;
+
+/// The field names are part of the command's interface. Checks that their type proves are not counted.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub(crate) struct Proofs {
+    pub(crate) generated: u64,
+    pub(crate) altered: u64,
+    pub(crate) short: u64,
+    pub(crate) proved: u64,
+    pub(crate) failing: u64,
+    pub(crate) not_proved: u64,
+    /// The unaltered programs of the grammar whose run passed every check, and those of them that are proved whole.
+    pub(crate) clean: u64,
+    pub(crate) clean_and_proved: u64,
+}
+
+impl AddAssign for Proofs {
+    fn add_assign(&mut self, more: Self) {
+        self.generated += more.generated;
+        self.altered += more.altered;
+        self.short += more.short;
+        self.proved += more.proved;
+        self.failing += more.failing;
+        self.not_proved += more.not_proved;
+        self.clean += more.clean;
+        self.clean_and_proved += more.clean_and_proved;
+    }
+}
+
+/// Tries at least `programs` programs, as [`generated::campaign`] does.
+pub(crate) fn campaign(
+    first_seed: u64,
+    programs: u64,
+    goes_on: &(dyn Fn() -> bool + Sync),
+    progress: &(dyn Fn(u64) + Sync),
+) -> Campaign {
+    let judge = |text: &str, seed, totals: &mut Totals| judge(text, seed, totals).err();
+    let job = |seed, totals: &mut Totals| try_seed(seed, totals).err();
+    generated::try_seeds(first_seed, programs.div_ceil(PROGRAMS_PER_SEED), goes_on, progress, job, judge)
+}
+
+fn try_seed(seed: u64, totals: &mut Totals) -> Result<(), Failure> {
+    let mut random = Random::new(seed);
+    let flavour = [Flavour::Core, Flavour::Sequential, Flavour::Concurrent][(seed % 3) as usize];
+    let text = generate::program(seed, flavour);
+    let module = judge(&text, seed, totals)?.expect("a generated program is well typed");
+    let proofs = totals.proofs.get_or_insert_default();
+    proofs.generated += 1;
+    proofs.clean += u64::from(totals.effort.checks_refused == 0);
+    proofs.clean_and_proved += u64::from(totals.effort.checks_refused == 0 && proofs.failing + proofs.not_proved == 0);
+
+    let reads = Reads::new(&text, &module.program);
+    let mut altered = 0;
+    while altered < ALTERED {
+        altered += u64::from(judge(&reads.altered(&mut random), seed, totals)?.is_some());
+    }
+    for index in 0..SHORT {
+        let seed = seed.wrapping_mul(SHORT).wrapping_add(index);
+        let text = generate::aliasing::program(seed);
+        assert!(judge(&text, seed, totals)?.is_some(), "the checker refuses this program:\n{text}");
+    }
+    *totals.proofs.get_or_insert_default() += Proofs { altered, short: SHORT, ..Proofs::default() };
+    Ok(())
+}
+
+/// Judges each check and runs the program once. Gives it compiled, unless the checker refuses it.
+fn judge(text: &str, seed: u64, totals: &mut Totals) -> Result<Option<Arc<bytecode::Module>>, Failure> {
+    let source = Source::from_text("generated.caps", text).expect("a generated program is short and plain");
+    let program = check::check(&source, &check::Options::default()).program;
+    let Some(module) = program.and_then(|program| bytecode::compile(program).ok()) else { return Ok(None) };
+    let trial = Trial {
+        random_seed: Some(seed),
+        max_steps: MAX_STEPS,
+        max_memory: MAX_MEMORY,
+        kept_output: 0,
+        is_audited: false,
+        ..Trial::new(module, &source)
+    };
+    let (module, proofs) = (trial.module.clone(), totals.proofs.get_or_insert_default());
+    let judged = without_panic(|| {
+        for check in prove::positions(&module.program).filter(|&check| !prove::is_trivial(&module.program, check)) {
+            *match module.oracle.verdict(&module.program, check) {
+                Verdict::Proved => &mut proofs.proved,
+                Verdict::Fails => &mut proofs.failing,
+                Verdict::NotProved => &mut proofs.not_proved,
+            } += 1;
+        }
+        Ok(())
+    });
+    let run = trial.run(seed);
+    totals.programs += 1;
+    totals.schedules += 1;
+    totals.effort += run.effort;
+    let Some(error) = judged.err().or(run.error).filter(|error| error.kind == ErrorKind::Isolation) else {
+        return Ok(Some(module));
+    };
+    let (culprit, actual) = (Culprit::Schedule { seed }, Ending { output: String::new(), error: Some(error) });
+    Err(Failure { seed, source, finding: Box::new(Finding { culprit, actual, expected: None, events: Vec::new() }) })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::prove::hole::{Hole, with_hole};
+
+    #[test]
+    fn no_check_goes_against_its_verdict() {
+        let Campaign { totals, failure, .. } = campaign(0, 400, &|| true, &|_| {});
+        assert!(failure.is_none(), "{failure:#?}");
+        // Without many of each verdict, and of both outcomes, agreement would show little.
+        let (proofs, effort) = (totals.proofs.unwrap(), totals.effort);
+        let fewest = [proofs.proved, proofs.failing, proofs.not_proved, effort.checks_passed, effort.checks_refused];
+        assert!(fewest.iter().all(|&count| count > totals.programs / 4), "{totals:?}");
+    }
+
+    /// Each seed is the first, counting from 0, whose programs show the hole. After a change to the programs,
+    /// `CAPSULE_PROGRAMS=100000` has this test look for them again.
+    #[test]
+    fn each_planted_hole_is_found() {
+        let searched = std::env::var("CAPSULE_PROGRAMS").ok().and_then(|count| count.parse().ok());
+        for (hole, seed, message) in [(Hole::ShallowEscape, 0, "a check that was proved has failed")] {
+            let seeds = searched.map_or(seed..seed + 1, |count: u64| 0..count / PROGRAMS_PER_SEED);
+            let found = with_hole(hole, || {
+                seeds.into_iter().find_map(|seed| Some((seed, try_seed(seed, &mut Totals::default()).err()?)))
+            });
+            let (seed, failure) = found.unwrap_or_else(|| panic!("{hole:?} is not found"));
+            println!("{hole:?} is found at seed {seed}");
+            assert_eq!(failure.finding.actual.error.unwrap().message, message, "{hole:?}");
+        }
+    }
+}
