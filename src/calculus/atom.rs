@@ -41,6 +41,7 @@ pub(crate) enum Atom {
     Float(f64),
     Bool(bool),
     Str(Text),
+    Bytes(Rc<[u8]>),
     Error(Rc<Fault>),
     /// An object, or an assignable variable. In the conventional calculus, an object identifier.
     Ref(Name),
@@ -66,6 +67,7 @@ impl Atom {
         float: Float(value) => f64 = *value;
         bool: Bool(value) => bool = *value;
         text: Str(value) => &Text = value;
+        bytes: Bytes(value) => &[u8] = value;
         error: Error(value) => &Rc<Fault> = value;
         name: Ref(value) => Name = *value;
         chan: Chan(value) => Name = *value;
@@ -96,6 +98,7 @@ impl Atom {
             (Atom::Float(a), Atom::Float(b)) => a == b,
             (Atom::Bool(a), Atom::Bool(b)) => a == b,
             (Atom::Str(a), Atom::Str(b)) => a == b,
+            (Atom::Bytes(a), Atom::Bytes(b)) => a == b,
             (Atom::Error(a), Atom::Error(b)) => Rc::ptr_eq(a, b),
             (Atom::Ref(a), Atom::Ref(b)) | (Atom::Chan(a), Atom::Chan(b)) => a == b,
             (Atom::Thread(a), Atom::Thread(b)) => a == b,
@@ -108,6 +111,7 @@ impl Atom {
         size_of::<Atom>()
             + match self {
                 Atom::Str(text) => (Text::OVERHEAD + text.as_str().len()).div_ceil(Rc::strong_count(&text.0)),
+                Atom::Bytes(bytes) => (Text::OVERHEAD + bytes.len()).div_ceil(Rc::strong_count(bytes)),
                 Atom::Error(error) => (Text::OVERHEAD + error.message.len()).div_ceil(Rc::strong_count(error)),
                 _ => 0,
             }

@@ -100,13 +100,15 @@ pub(crate) struct Step {
     /// When watched, the evaluated declarations that it read, changed, moved or removed.
     pub(crate) declarations: Vec<Name>,
     pub(crate) printed: Option<String>,
+    /// What was printed came from `write`, and no line end follows it.
+    pub(crate) leaves_line_open: bool,
     /// For (catch) and (fail), why the redex failed.
     pub(crate) caught: Option<Box<Failure>>,
 }
 
 impl Step {
     fn of(rule: Rule) -> Self {
-        Self { rule, declarations: Vec::new(), printed: None, caught: None }
+        Self { rule, declarations: Vec::new(), printed: None, leaves_line_open: false, caught: None }
     }
 }
 

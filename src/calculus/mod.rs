@@ -110,8 +110,9 @@ fn reduce(machine: &mut Machine, outside: &Outside, options: &Options) -> Result
         if let Some(diagnostic) = options.interruption(machine) {
             return Err(Halt::Error(diagnostic));
         }
-        if let Some(line) = machine.contract(redex).map_err(|stuck| Halt::Error(stuck.diagnostic))?.printed {
-            outside.print(&line)?;
+        let step = machine.contract(redex).map_err(|stuck| Halt::Error(stuck.diagnostic))?;
+        if let Some(text) = step.printed {
+            outside.write(&text, if step.leaves_line_open { "" } else { "\n" })?;
         }
     }
 }

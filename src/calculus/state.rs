@@ -212,6 +212,8 @@ impl Op {
     /// Whether this changes the state of its first operand.
     pub(super) fn writes(self) -> bool {
         match self {
+            // It rewrites to assignments, which make its writes.
+            Op::Builtin(crate::typed::Builtin::SetRange) => false,
             Op::Builtin(builtin) => builtin.may(Effect::Write),
             other => matches!(other, Op::Write(_)),
         }

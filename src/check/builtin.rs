@@ -3,7 +3,7 @@
 use super::call::wrong_count;
 use super::{Checker, Want, type_error};
 use crate::source::Span;
-use crate::syntax::tree::{Call, Literal, Operator};
+use crate::syntax::tree::{Call, Literal, NodeId, Operator};
 use crate::typed::builtin::{Meaning, Row, Slot, rows_for};
 use crate::typed::{BinaryOp, Builtin, ExprId, ExprKind, Surface, Type};
 
@@ -119,6 +119,7 @@ impl Checker<'_> {
         for (&node, param) in call.args.iter().zip(row.params.unwrap_or_default()) {
             args.push(match param.slot {
                 Slot::Any | Slot::Number => self.value(node),
+                Slot::Part => self.part_of_bytes(node),
                 Slot::Message => self.affine(node, &param.slot.ty(receiver)),
                 slot => self.expect(node, &slot.ty(receiver)),
             });
@@ -129,6 +130,20 @@ impl Checker<'_> {
             (_, Slot::Any) => self.ty(args[0]).clone(),
             (_, result) => result.ty(receiver),
         }
+    }
+
+    /// What `b.indexOf` searches for, as `bytes`.
+    fn part_of_bytes(&mut self, node: NodeId) -> ExprId {
+        let part = self.value(node);
+        let span = self.span(part);
+        let (conversion, argument) = match self.ty(part) {
+            Type::Str => (Builtin::ToBytes, part),
+            Type::Int => {
+                (Builtin::BytesOfInts, self.add(ExprKind::NewArray(vec![part]), Slot::Ints.ty(&Type::Int), span))
+            }
+            _ => return self.convert(part, &Type::Bytes),
+        };
+        self.add(ExprKind::Builtin(conversion, vec![argument]), Type::Bytes, span)
     }
 
     /// Leaves ints alone if all are, and otherwise makes all floats. Gives their type.

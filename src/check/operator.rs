@@ -35,13 +35,14 @@ fn symbol(op: BinaryOp) -> &'static str {
 /// The type that both operands are brought to, for the operations on numbers, `bool`s and strings.
 pub(super) fn operand_type(op: BinaryOp, left: &Type, right: &Type) -> Option<Type> {
     use BinaryOp::*;
-    use Type::{Bool, Float, Int, Str};
+    use Type::{Bool, Bytes, Float, Int, Str};
     Some(match (op, left, right) {
         (_, Int, Int) => Int,
         (BitAnd | BitOr | BitXor | Equal | NotEqual, Bool, Bool) => Bool,
         (BitAnd | BitOr | BitXor | ShiftLeft | ShiftRight | ShiftRightUnsigned, ..) => return None,
         (_, Int | Float, Int | Float) => Float,
         (Add, Str, Str | Int | Float | Bool | Type::Enum(_)) | (Add, Int | Float | Bool | Type::Enum(_), Str) => Str,
+        (Add, Bytes, Bytes) => Bytes,
         (_, Str, Str) if op.is_comparison() => Str,
         _ => return None,
     })
@@ -139,6 +140,9 @@ impl Checker<'_> {
             }
             (BinaryOp::Add, Type::Str, Type::Error) | (BinaryOp::Add, Type::Error, Type::Str) => {
                 Some("an `Error` has the strings `.kind` and `.message`".into())
+            }
+            (_, Type::Str, Type::Bytes) | (_, Type::Bytes, Type::Str) => {
+                Some("`s.toBytes()` and `b.toText()` turn one into the other".into())
             }
             (BinaryOp::Add, Type::Str, _) | (BinaryOp::Add, _, Type::Str) => {
                 Some("`toString(x)` turns any value into a string".into())

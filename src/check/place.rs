@@ -6,7 +6,7 @@ use super::{Checker, builtin, hinted, hints, name_error, type_error};
 use crate::diagnostic::Diagnostic;
 use crate::source::Span;
 use crate::syntax::tree::{Literal, Name, NodeId, NodeKind, Operator};
-use crate::typed::{ExprId, ExprKind, Place, Qualifier, Surface, Type};
+use crate::typed::{Builtin, ExprId, ExprKind, Place, Qualifier, Surface, Type};
 
 /// A place with its declared type, or else an expression that stands for something that cannot be assigned.
 type Located = Result<(Place, Type), ExprId>;
@@ -113,6 +113,10 @@ impl Checker<'_> {
             }
             Type::Map(key, value) => {
                 Ok((Place::Entry { map: collection, key: self.expect(index, key) }, (**value).clone()))
+            }
+            Type::Bytes => {
+                let index = self.expect(index, &Type::Int);
+                Err(self.add(ExprKind::Builtin(Builtin::ByteAt, vec![collection, index]), Type::Int, span))
             }
             _ => {
                 if ty != Type::Never {

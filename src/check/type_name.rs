@@ -17,7 +17,7 @@ type Resolved = Result<Type, Box<Diagnostic>>;
 
 /// Whether `T?` is a type.
 pub(super) fn can_be_null(ty: &Type) -> bool {
-    ty.is_mutable() || *ty.non_null() == Type::Str
+    ty.is_mutable() || matches!(ty.non_null(), Type::Str | Type::Bytes)
 }
 
 impl Checker<'_> {
@@ -93,6 +93,7 @@ impl Checker<'_> {
             ("string", _) => Type::Str,
             ("void", _) => Type::Void,
             ("Error", _) => Type::Error,
+            ("bytes", _) if self.find(&self.names.types, name).is_none() => Type::Bytes,
             _ => {
                 self.mention_qualifier(name, span.start);
                 let (ty, defined) = self.find(&self.names.types, name).ok_or_else(|| self.unknown_type(name))?;

@@ -100,6 +100,7 @@ pub(super) fn main(args: Args) -> ExitCode {
             output: Output::Stdout,
             input: Input::Stdin,
             files: Files::Allowed,
+            environment: outside::Environment::Process,
             ..outside::Settings::default()
         },
         ..Settings::default()
@@ -128,7 +129,7 @@ fn run_on_vm(program: typed::Program, source: &Arc<Source>, settings: Settings, 
     on_interrupt(run.outside().clone(), trace.clone());
     let report = run.run_main();
     report.warnings.iter().for_each(|warning| load::report(warning, source));
-    let mut status = conclude(report.error.clone(), source);
+    let mut status = conclude(report.error.clone(), source, run.outside());
     if !finish_trace(trace.as_ref(), report.error.as_ref()) {
         status = ExitCode::FAILURE;
     }
@@ -153,7 +154,7 @@ fn rewrite(program: &typed::Program, source: &Source, settings: &Settings, annot
         _ => ending.error,
     };
     ending.warnings.iter().for_each(|warning| load::report(warning, source));
-    conclude(error, source)
+    conclude(error, source, outside)
 }
 
 /// Says whether the trace, if there is one, was written whole.
@@ -169,8 +170,11 @@ fn on_interrupt(outside: Arc<Outside>, trace: Option<Trace>) {
     });
 }
 
-fn conclude(error: Option<Diagnostic>, source: &Source) -> ExitCode {
+fn conclude(error: Option<Diagnostic>, source: &Source, outside: &Outside) -> ExitCode {
     error.map_or(ExitCode::SUCCESS, |error| {
+        if let Some(status) = outside.exit_status(&error) {
+            return status.into();
+        }
         load::report(&error, source);
         ExitCode::FAILURE
     })

@@ -70,8 +70,13 @@ pub(super) fn main(args: Args) -> ExitCode {
         load::report(&error, &source);
         return ExitCode::from(REJECTED);
     }
-    let outside =
-        Outside::new(Settings { args: args.args, input: Input::Stdin, files: Files::Allowed, ..Settings::default() });
+    let outside = Outside::new(Settings {
+        args: args.args,
+        input: Input::Stdin,
+        files: Files::Allowed,
+        environment: crate::outside::Environment::Process,
+        ..Settings::default()
+    });
     let show = |style, out: &mut dyn Write| {
         let shown = step::show(&program, &outside, &options, style, out)?;
         out.flush().map(|()| shown)

@@ -129,6 +129,7 @@ fn test(file: &Path, args: &Args) -> Result<ExitCode, ExitCode> {
             output: Output::Captured,
             input: Input::Text(input.into()),
             files: Files::Sandboxed,
+            environment: crate::outside::Environment::Process,
             ..outside::Settings::default()
         },
         random_seed: args.random_seed,

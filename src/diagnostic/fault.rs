@@ -27,6 +27,13 @@ impl Fault {
         Self { kind, message: message.to_string() }
     }
 
+    /// What `newError` makes.
+    pub(crate) fn of_kind(kind: &str, message: &str) -> Result<Self, Self> {
+        let unknown =
+            || Self::new(ErrorKind::Bounds, format_args!("{} is no kind of error that can be caught", quoted(kind)));
+        ErrorKind::catchable_named(kind).map(|kind| Self::new(kind, message)).ok_or_else(unknown)
+    }
+
     pub(crate) fn not_a_capsule() -> Self {
         Self::new(ErrorKind::NotACapsule, "this value reaches a mutable object that does not belong to it")
     }
@@ -96,8 +103,21 @@ impl Fault {
         Self::new(ErrorKind::Bounds, format_args!("toFixed takes 0 to 100 digits, not {digits}"))
     }
 
-    pub(crate) fn not_an_int(text: &str) -> Self {
-        Self::new(ErrorKind::Parse, format_args!("{} is not a 64-bit int", quoted(text)))
+    pub(crate) fn radix(radix: i64) -> Self {
+        Self::new(ErrorKind::Bounds, format_args!("a radix is from 2 to 36, not {radix}"))
+    }
+
+    pub(crate) fn not_a_byte(value: i64) -> Self {
+        Self::new(ErrorKind::Bounds, format_args!("a byte is from 0 to 255, not {value}"))
+    }
+
+    pub(crate) fn not_utf8(offset: usize) -> Self {
+        Self::new(ErrorKind::Parse, format_args!("the bytes are not UTF-8 from offset {offset} on"))
+    }
+
+    pub(crate) fn not_an_int(text: &str, radix: i64) -> Self {
+        let base = if radix == 10 { String::new() } else { format!(" in base {radix}") };
+        Self::new(ErrorKind::Parse, format_args!("{} is not a 64-bit int{base}", quoted(text)))
     }
 
     pub(crate) fn not_a_float(text: &str) -> Self {

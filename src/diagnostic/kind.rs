@@ -17,7 +17,6 @@ macro_rules! kinds {
         }
 
         impl ErrorKind {
-            #[cfg(feature = "cli")]
             pub(crate) const ALL: &[ErrorKind] = &[$(ErrorKind::$kind,)*];
 
             /// The kind as messages spell it, such as `not-a-capsule`.
@@ -59,7 +58,7 @@ kinds! {
     Bounds = "bounds",
     /// Integer overflow, or division by zero.
     Arithmetic = "arithmetic",
-    /// A string is not a number.
+    /// A string is not a number, or bytes are not what they should be.
     Parse = "parse",
     /// A channel is closed, or a thread was already joined.
     Closed = "closed",
@@ -83,13 +82,19 @@ kinds! {
     StepLimit = "step-limit",
     /// The run was stopped from outside.
     Cancelled = "cancelled",
+    /// The program called `exit`.
+    Exit = "exit",
 }
 
 impl ErrorKind {
+    pub(crate) fn catchable_named(name: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|kind| kind.name() == name && kind.is_catchable())
+    }
+
     /// Whether a `catch` can take a run-time error of this kind.
     pub(crate) fn is_catchable(self) -> bool {
         use ErrorKind::*;
-        !matches!(self, Deadlock | OutOfMemory | Race | Isolation | StepLimit)
+        !matches!(self, Deadlock | OutOfMemory | Race | Isolation | Exit | StepLimit)
     }
 }
 

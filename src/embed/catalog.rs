@@ -68,7 +68,7 @@ fn classes_by_type(program: &typed::Program) -> FxHashMap<Type, Vec<(Arc<str>, T
 }
 
 fn mentioned_types(program: &typed::Program) -> FxHashSet<Type> {
-    let mut types = FxHashSet::from_iter([Type::Int, Type::Float, Type::Bool, Type::Str]);
+    let mut types = FxHashSet::from_iter([Type::Int, Type::Float, Type::Bool, Type::Str, Type::Bytes]);
     types.extend((0..program.classes.len() as u32).map(|id| Type::Class(ClassId(id))));
     types.extend((0..program.interfaces.len() as u32).map(|id| Type::Interface(InterfaceId(id))));
     for ty in program.types().flat_map(|ty| std::iter::successors(Some(ty), |ty| ty.argument())) {

@@ -36,6 +36,7 @@ struct Details {
     diagnostics: Vec<Diagnostic>,
     source: Option<Arc<Source>>,
     output: String,
+    exit_status: Option<u8>,
 }
 
 /// A place in a program's text.
@@ -60,15 +61,25 @@ impl Error {
     }
 
     pub(super) fn alone(diagnostic: impl Into<Diagnostic>) -> Self {
-        Self(Arc::new(Details { diagnostics: vec![diagnostic.into()], source: None, output: String::new() }))
+        Self(Arc::new(Details {
+            diagnostics: vec![diagnostic.into()],
+            source: None,
+            output: String::new(),
+            exit_status: None,
+        }))
     }
 
     pub(super) fn in_source(diagnostics: Vec<Diagnostic>, source: &Arc<Source>) -> Self {
-        Self(Arc::new(Details { diagnostics, source: Some(source.clone()), output: String::new() }))
+        Self(Arc::new(Details { diagnostics, source: Some(source.clone()), output: String::new(), exit_status: None }))
     }
 
     pub(super) fn with_output(mut self, output: String) -> Self {
         Arc::make_mut(&mut self.0).output = output;
+        self
+    }
+
+    pub(super) fn with_exit_status(mut self, status: Option<u8>) -> Self {
+        Arc::make_mut(&mut self.0).exit_status = status;
         self
     }
 
@@ -137,6 +148,17 @@ impl Error {
     /// ```
     pub fn output(&self) -> &str {
         &self.0.output
+    }
+
+    /// The status, if the script ended its run with `exit`. A run that exits with 0 has not failed.
+    ///
+    /// ```
+    /// # use capsule::{Program, Runtime};
+    /// assert_eq!(Runtime::new().run(&Program::compile("exit(3);")?).unwrap_err().exit_status(), Some(3));
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn exit_status(&self) -> Option<u8> {
+        self.0.exit_status
     }
 }
 

@@ -86,6 +86,7 @@ impl<M: Marshal> Session<M> {
         };
         let word = match given {
             Given::Text(text) => leaf(&|memory| memory.new_text(*text)),
+            Given::Bytes(bytes) => leaf(&|memory| memory.new_bytes(*bytes)),
             Given::Channel(raw) if !std::ptr::addr_eq(&*raw.session, self) => return Err(other_run()),
             Given::Channel(raw) => leaf(&|memory| memory.new_handle(raw.channel().clone())),
             Given::Capsule(capsule) => graph(capsule)?,
@@ -119,6 +120,7 @@ impl<M: Marshal> Session<M> {
         }
         Ok(Taken::plain(word, ty).unwrap_or_else(|| match ty {
             Type::Chan(message) => Taken::Channel(self.wrap_channel(memory.handle(word), message)),
+            _ if *ty.non_null() == Type::Bytes => Taken::Bytes(memory.text(program.schema(), word).bytes().to_vec()),
             _ => Taken::Text(memory.text(program.schema(), word).to_string()),
         }))
     }
@@ -184,6 +186,7 @@ impl<A: Memory, B: Memory> GraphCopier<'_, A, B> {
         }
         let copy = match ty.non_null() {
             Type::Str => self.to.new_text(&*self.from.text(self.schema, original)),
+            Type::Bytes => self.to.new_bytes(self.from.text(self.schema, original).bytes()),
             Type::Error => self.to.new_handle(self.from.handle(original).retain::<Failure>()),
             Type::Chan(_) | Type::Thread(_) => self.to.new_handle((self.retain_channel)(self.from.handle(original))),
             _ => {

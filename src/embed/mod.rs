@@ -8,6 +8,7 @@
 //! a word is read only as the type that the program declares for it.
 
 mod account;
+mod bytes;
 mod capsule;
 mod catalog;
 mod channel;
@@ -27,6 +28,7 @@ mod value;
 
 pub use crate::prove::Verdict;
 pub use crate::runtime::Mode;
+pub use bytes::Bytes;
 pub use capsule::Capsule;
 pub use channel::{Channel, ChannelError, SendError};
 pub use compiler::Compiler;

@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 
 use super::error::Result;
 use super::{Arguments, FromScript, Program, Run};
-use crate::outside::{Files, Input, Output};
+use crate::outside::{Environment, Files, Input, Output};
 use crate::runtime::{MAX_WORKERS, Mode, Settings};
 
 /// Runs programs, with one set of options.
@@ -111,7 +111,7 @@ impl Runtime {
     }
 
     /// Whether what scripts print is kept for [`Runtime::run`] and [`Run::take_output`] to give. By
-    /// default it goes to standard output.
+    /// default it goes to standard output. If it is kept, each line of `eprint` is a `tracing` warning.
     ///
     /// ```
     /// # use capsule::{Program, Runtime};
@@ -123,8 +123,8 @@ impl Runtime {
         self
     }
 
-    /// Whether `readFile` and `writeFile` may use any file that this process can. By default they
-    /// fail with `io`.
+    /// Whether `readFile`, `writeFile`, `listDir` and the like may use any file that this process can.
+    /// By default they fail with `io`.
     ///
     /// ```
     /// # use capsule::{Program, Runtime};
@@ -138,7 +138,31 @@ impl Runtime {
         self
     }
 
-    /// Whether `readLine` may read this process's standard input. By default it fails with `io`.
+    /// Whether `env` may read this process's environment. By default it fails with `io`.
+    ///
+    /// ```
+    /// let runtime = capsule::Runtime::new().allow_env(true);
+    /// ```
+    pub fn allow_env(mut self, allows: bool) -> Self {
+        self.settings.outside.environment = if allows { Environment::Process } else { Environment::Denied };
+        self
+    }
+
+    /// Gives `env` these variables to read, in place of this process's.
+    ///
+    /// ```
+    /// # use capsule::{Program, Runtime};
+    /// let runtime = Runtime::new().env([("LEVEL", "3")]).capture_output(true);
+    /// assert_eq!(runtime.run(&Program::compile(r#"env("LEVEL")"#)?)?, "3\n");
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn env(mut self, variables: impl IntoIterator<Item = (impl Into<String>, impl Into<String>)>) -> Self {
+        let variables = variables.into_iter().map(|(name, value)| (name.into(), value.into()));
+        self.settings.outside.environment = Environment::Given(std::sync::Arc::new(variables.collect()));
+        self
+    }
+
+    /// Whether `readLine` and `readAll` may read this process's standard input. By default they fail with `io`.
     ///
     /// ```
     /// let runtime = capsule::Runtime::new().allow_stdin(true);

@@ -147,7 +147,10 @@ impl<M: Marshal> Session<M> {
         if error.kind == ErrorKind::OutOfMemory {
             error.hint = Some("`Runtime::max_memory` sets the limit".into());
         }
-        Err(Error::in_source(vec![error], self.program.source()))
+        match self.pool.world.env.outside.exit_status(&error) {
+            Some(0) => Ok(()),
+            status => Err(Error::in_source(vec![error], self.program.source()).with_exit_status(status)),
+        }
     }
 
     /// The error for an operation on a closed channel, which is the run's own error if it has failed.

@@ -18,6 +18,7 @@ use crate::typed::{self, Type};
 /// | `f64`, `f32` | `float` |
 /// | `bool` | `bool` |
 /// | `String`, `&str` | `string` |
+/// | [`Bytes`](crate::Bytes), `&Bytes` | `bytes` |
 /// | `()` | `void` |
 /// | `Option<T>` | `T?` |
 /// | [`Capsule`], [`Serde<T>`](crate::Serde) | a class, an interface, an array, a map or a box |
@@ -95,6 +96,7 @@ pub(super) enum Given<'a> {
     Float(f64),
     Bool(bool),
     Text(&'a str),
+    Bytes(&'a [u8]),
     Capsule(&'a mut Capsule),
     /// A capsule that was built as a copy of a Rust value, which its owner keeps.
     Built(Capsule),
@@ -110,6 +112,7 @@ pub(super) enum Taken {
     Float(f64),
     Bool(bool),
     Text(String),
+    Bytes(Vec<u8>),
     Capsule(Capsule),
     Channel(Arc<RawChannel>),
     Object(Object),
@@ -199,6 +202,7 @@ impl Given<'_> {
             (&Given::Bool(flag), Type::Bool) => Ok(Some(flag.into())),
             (Given::Text(name), Type::Enum(owner)) => Ok(Some(member_number(owner, name)?.into())),
             (Given::Text(_), _) if *ty.non_null() == Type::Str => Ok(None),
+            (Given::Bytes(_), _) if *ty.non_null() == Type::Bytes => Ok(None),
             (Given::Capsule(given), _) => capsule(given),
             (Given::Built(built), _) => capsule(built),
             (Given::Object(object), _) => graph(shape_of(object)?),
@@ -211,6 +215,7 @@ impl Given<'_> {
             (Given::Float(_), _) => refuse("float"),
             (Given::Bool(_), _) => refuse("bool"),
             (Given::Text(_), _) => refuse("string"),
+            (Given::Bytes(_), _) => refuse("bytes"),
         }
     }
 }
@@ -267,6 +272,7 @@ impl Taken {
             Taken::Float(_) => "a `float`",
             Taken::Bool(_) => "a `bool`",
             Taken::Text(_) => "a `string`",
+            Taken::Bytes(_) => "`bytes`",
             Taken::Capsule(_) => "a capsule",
             Taken::Channel(_) => "this channel",
             Taken::Object(_) => "an object in a store",

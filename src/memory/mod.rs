@@ -32,6 +32,7 @@ pub(crate) mod tally;
 mod text;
 mod value;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 pub(crate) use copy::{Work as CopyWork, deep_copy};
@@ -154,6 +155,10 @@ pub(crate) trait Memory: Sized + Send + 'static {
     fn set_element(&mut self, array: Word, index: usize, value: Word) -> Result<bool, Refusal>;
     fn push(&mut self, array: Word, value: Word) -> Result<(), Refusal>;
     fn pop(&mut self, array: Word) -> Result<Option<Word>, Refusal>;
+    fn clear(&mut self, array: Word) -> Result<(), Refusal>;
+    /// Copies `range` of one array to `at` in another of its type, or in itself, without the barrier.
+    /// `false` if either side is out of bounds.
+    fn copy_elements(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<bool, Refusal>;
 
     fn new_map(&mut self, shape: ShapeId) -> Word;
     fn table<R>(&mut self, map: Word, read: impl FnOnce(&Table) -> R) -> R;
@@ -178,6 +183,13 @@ pub(crate) trait Memory: Sized + Send + 'static {
             _ => self.new_long_text(LongText::new(text.into().into(), code_points)),
         }
     }
+    fn new_bytes(&mut self, bytes: impl AsRef<[u8]> + Into<Box<[u8]>>) -> Word {
+        match bytes.as_ref() {
+            short if short.len() <= text::SHORT_TEXT => self.new_short_text(short, 0),
+            _ => self.new_long_text(LongText::new(bytes.into(), 0)),
+        }
+    }
+    /// Of a string, or of `bytes`.
     fn text(&mut self, schema: &Schema, string: Word) -> Text;
     fn new_handle(&mut self, resource: Arc<dyn Resource>) -> Word;
     fn handle(&mut self, handle: Word) -> Handle;

@@ -1,6 +1,6 @@
 //! The files that a program may read and write.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, Cursor, Read};
 use std::path::{self, PathBuf};
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::Files;
-use super::replace::replace;
+use super::replace::{append, replace};
 
 pub(super) struct FileSystem {
     access: Files,
@@ -19,6 +19,12 @@ pub(super) struct FileSystem {
     /// What has been read from the files that are open, and the most that this may be.
     bytes_read: AtomicUsize,
     max_bytes: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Entry {
+    File,
+    Folder,
 }
 
 /// An open file. Its text is not yet on the run's meter, so the open files share one allowance.
@@ -61,16 +67,59 @@ impl FileSystem {
         Ok(Reading { files: self, stream, bytes_read: 0 })
     }
 
-    pub(super) fn write(&self, path: &str, text: &str) -> io::Result<()> {
+    pub(super) fn read(&self, path: &str) -> io::Result<Vec<u8>> {
+        let mut contents = Vec::new();
+        self.open(path)?.read_to_end(&mut contents).map(|_| contents)
+    }
+
+    pub(super) fn write(&self, path: &str, contents: &[u8]) -> io::Result<()> {
         match self.access {
             Files::Denied => Err(denied()),
-            Files::Allowed => replace(path.as_ref(), text.as_bytes()),
+            Files::Allowed => replace(path.as_ref(), contents),
             Files::Sandboxed => {
                 let key = sandbox_key(path)?;
-                self.written.lock().insert(key, text.as_bytes().into());
+                self.written.lock().insert(key, contents.into());
                 Ok(())
             }
         }
+    }
+
+    pub(super) fn append(&self, path: &str, contents: &[u8]) -> io::Result<()> {
+        match self.access {
+            Files::Denied => Err(denied()),
+            Files::Allowed => append(path.as_ref(), contents),
+            // A device has no contents to keep, and reading it might never end.
+            Files::Sandboxed if fs::metadata(path).is_ok_and(|found| !found.is_file()) => self.write(path, contents),
+            Files::Sandboxed => {
+                let old = if self.entry(path)?.is_some() { self.read(path)? } else { Vec::new() };
+                self.write(path, &[&old, contents].concat())
+            }
+        }
+    }
+
+    pub(super) fn entry(&self, path: &str) -> io::Result<Option<Entry>> {
+        let is_written = || sandbox_key(path).is_ok_and(|key| self.written.lock().contains_key(&key));
+        match self.access {
+            Files::Denied => Err(denied()),
+            Files::Sandboxed if is_written() => Ok(Some(Entry::File)),
+            _ => Ok(fs::metadata(path).ok().map(|found| if found.is_dir() { Entry::Folder } else { Entry::File })),
+        }
+    }
+
+    /// The names in a folder, sorted by code point.
+    pub(super) fn list(&self, path: &str) -> io::Result<Vec<String>> {
+        if self.entry(path)? == Some(Entry::File) {
+            return Err(io::Error::other("it is a file, not a folder"));
+        }
+        let mut names = fs::read_dir(path)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>()?;
+        if self.access == Files::Sandboxed {
+            let (folder, written) = (fs::canonicalize(path)?, self.written.lock());
+            let inside = written.keys().filter(|key| key.parent() == Some(&folder));
+            names.extend(inside.filter_map(|key| key.file_name().map(Into::into)));
+        }
+        names.sort_unstable();
+        names.dedup();
+        Ok(names.iter().map(|name| name.to_string_lossy().into_owned()).collect())
     }
 }
 

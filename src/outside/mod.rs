@@ -1,4 +1,4 @@
-//! What a program can touch outside itself: arguments, output, input, files and chance.
+//! What a program can touch outside itself: arguments, the environment, output, input, files and chance.
 
 mod files;
 mod printer;
@@ -8,15 +8,17 @@ mod streams;
 #[cfg(test)]
 mod tests;
 
+use std::collections::VecDeque;
 use std::io::{self, Cursor, Read, Write};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use parking_lot::Mutex;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::diagnostic::{self, Diagnostic, ErrorKind, Fault};
 use crate::source::decode::{self, ReadError, TextReader};
+pub(crate) use files::Entry;
 use files::FileSystem;
 pub(crate) use printer::OutputError;
 use printer::{Device, Printer};
@@ -25,7 +27,10 @@ use printer::{Device, Printer};
 pub(crate) struct Settings {
     pub(crate) args: Vec<String>,
     pub(crate) output: Output,
+    /// Whether `eprint` adds to captured output. Otherwise a run whose output is captured logs those lines.
+    pub(crate) captures_errors: bool,
     pub(crate) input: Input,
+    pub(crate) environment: Environment,
     pub(crate) files: Files,
     /// A longer line, or more than this of the files that are being read at once, is an `out-of-memory` error.
     pub(crate) max_bytes: usize,
@@ -44,6 +49,13 @@ pub(crate) enum Input {
     Denied,
 }
 
+#[derive(Clone, Debug)]
+pub(crate) enum Environment {
+    Process,
+    Given(Arc<FxHashMap<String, String>>),
+    Denied,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Files {
     Allowed,
@@ -59,7 +71,9 @@ impl Default for Settings {
         Self {
             args: Vec::new(),
             output: Output::Captured,
+            captures_errors: false,
             input: Input::Denied,
+            environment: Environment::Denied,
             files: Files::Denied,
             max_bytes: 1 << 30,
         }
@@ -74,10 +88,13 @@ pub(crate) struct Outside {
     /// The run flushes to a pipe on an OS thread of its own.
     delegates_flushes: AtomicBool,
     input: Mutex<InputReader>,
-    unread: Mutex<Option<Result<Option<String>, Fault>>>,
+    /// Input that was read for a thread that has been cancelled, as lines with their line ends.
+    unread: Mutex<VecDeque<Result<String, Fault>>>,
     files: FileSystem,
     /// The inputs that have had their warning about Windows-1252.
     warned: Mutex<FxHashSet<String>>,
+    /// What the first call of `exit` was given.
+    exit_status: OnceLock<u8>,
 }
 
 impl Outside {
@@ -97,6 +114,7 @@ impl Outside {
             files: FileSystem::new(settings.files, settings.max_bytes),
             unread: Mutex::default(),
             warned: Mutex::default(),
+            exit_status: OnceLock::new(),
             settings,
         }
     }
@@ -105,10 +123,49 @@ impl Outside {
         &self.settings.args
     }
 
+    pub(crate) fn variable(&self, name: &str) -> Result<Option<String>, Fault> {
+        match &self.settings.environment {
+            Environment::Process => Ok(std::env::var_os(name).map(|value| value.to_string_lossy().into_owned())),
+            Environment::Given(variables) => Ok(variables.get(name).cloned()),
+            Environment::Denied => {
+                Err(Fault::new(ErrorKind::Io, "this program is not allowed to read the environment"))
+            }
+        }
+    }
+
+    /// The error that ends the run for `exit(status)`. Of threads that race to it, the first sets the status.
+    pub(crate) fn exit(&self, status: i64) -> Fault {
+        let status = self.exit_status.get_or_init(|| status as u8);
+        Fault::new(ErrorKind::Exit, format_args!("the program exited with status {status}"))
+    }
+
+    /// The status, if `ending` is the error of [`Self::exit`].
+    pub(crate) fn exit_status(&self, ending: &Diagnostic) -> Option<u8> {
+        self.exit_status.get().copied().filter(|_| ending.kind == ErrorKind::Exit)
+    }
+
     /// Writes `line` and a newline, never mixed with another thread's. It may wait for a full pipe.
     pub(crate) fn print(&self, line: &str) -> Result<(), OutputError> {
-        self.print_without_waiting(line, "\n")?;
+        self.write(line, "\n")
+    }
+
+    pub(crate) fn write(&self, text: &str, line_end: &str) -> Result<(), OutputError> {
+        self.print_without_waiting(text, line_end)?;
         if self.output_is_backed_up() { self.flush() } else { Ok(()) }
+    }
+
+    /// It may block. A line that standard error cannot take has nowhere else to go.
+    pub(crate) fn print_error(&self, line: &str) {
+        self.show_output_before("/dev/stderr");
+        match self.settings.output {
+            Output::Stdout => drop(io::stderr().write_all([line, "\n"].concat().as_bytes())),
+            Output::Captured if self.settings.captures_errors => drop(self.print(line)),
+            Output::Captured => tracing::warn!("{line}"),
+        }
+    }
+
+    pub(crate) fn captures_errors(&self) -> bool {
+        self.captures_output() && self.settings.captures_errors
     }
 
     /// For a caller that first waits in its own way while [`Self::output_is_backed_up`].
@@ -165,19 +222,27 @@ impl Outside {
     pub(crate) fn read_line(&self) -> Result<Option<String>, Fault> {
         self.show_output();
         let mut input = self.input.lock();
-        let unread = self.unread.lock().take();
-        unread.unwrap_or_else(|| self.next_line(&mut input))
+        self.unread_line().unwrap_or_else(|| self.next_line(&mut input))
     }
 
-    /// Keeps for the next reader what [`Self::read_line`] gave to a thread that has been cancelled.
-    pub(crate) fn unread_line(&self, line: Result<Option<String>, Fault>) {
-        *self.unread.lock() = Some(line);
+    /// Keeps for the next reader the input that was read for a thread that has been cancelled.
+    pub(crate) fn unread(&self, input: Result<String, Fault>) {
+        let mut unread = self.unread.lock();
+        match input {
+            Ok(text) => text.split_inclusive('\n').rev().for_each(|line| unread.push_front(Ok(line.into()))),
+            Err(fault) => unread.push_front(Err(fault)),
+        }
+    }
+
+    fn unread_line(&self) -> Option<Result<Option<String>, Fault>> {
+        let line = self.unread.lock().pop_front()?;
+        Some(line.map(|line| Some(line.trim_end_matches('\n').into())))
     }
 
     /// What [`Self::read_line`] would give, if it can be had without waiting for anything.
     pub(crate) fn buffered_line(&self) -> Option<Result<Option<String>, Fault>> {
         let mut input = self.input.try_lock()?;
-        if let Some(line) = self.unread.lock().take() {
+        if let Some(line) = self.unread_line() {
             return Some(line);
         }
         match self.settings.input {
@@ -186,15 +251,32 @@ impl Outside {
         }
     }
 
+    /// The rest of the input. It may block.
+    pub(crate) fn read_all(&self) -> Result<String, Fault> {
+        self.show_output();
+        let mut input = self.input.lock();
+        let unread = std::mem::take(&mut *self.unread.lock()).into_iter().collect::<Result<String, _>>()?;
+        let rest = self.read_input(&mut input, TextReader::read_all)?;
+        Ok(if unread.is_empty() { rest } else { unread + &rest })
+    }
+
     fn next_line(&self, input: &mut InputReader) -> Result<Option<String>, Fault> {
+        self.read_input(input, TextReader::read_line)
+    }
+
+    fn read_input<T>(
+        &self,
+        input: &mut InputReader,
+        read: fn(&mut InputReader, usize) -> Result<T, ReadError>,
+    ) -> Result<T, Fault> {
         if let Input::Denied = self.settings.input {
             return Err(Fault::new(ErrorKind::Io, "this program is not allowed to read standard input"));
         }
-        let line = input.read_line(self.settings.max_bytes).map_err(|error| read_fault(STANDARD_INPUT, error))?;
+        let text = read(input, self.settings.max_bytes).map_err(|error| read_fault(STANDARD_INPUT, error))?;
         if input.first_legacy_character().is_some() {
             self.warn_of_legacy_text("<stdin>");
         }
-        Ok(line)
+        Ok(text)
     }
 
     /// It may block.
@@ -210,14 +292,44 @@ impl Outside {
     }
 
     /// It may block.
-    pub(crate) fn write_file(&self, path: &str, text: &str) -> Result<(), Fault> {
+    pub(crate) fn read_bytes(&self, path: &str) -> Result<Vec<u8>, Fault> {
         self.show_output();
-        if self.printer.is_pipe() && streams::is_standard_output(path) {
+        self.files.read(path).map_err(|error| read_fault(&format!("`{path}`"), error.into()))
+    }
+
+    /// It may block.
+    pub(crate) fn write_file(&self, path: &str, contents: &[u8]) -> Result<(), Fault> {
+        self.show_output_before(path);
+        self.use_file("write", path, |files| files.write(path, contents))
+    }
+
+    /// It may block.
+    pub(crate) fn append_file(&self, path: &str, contents: &[u8]) -> Result<(), Fault> {
+        self.show_output_before(path);
+        self.use_file("write", path, |files| files.append(path, contents))
+    }
+
+    /// What is at `path`, if anything. It may block.
+    pub(crate) fn entry(&self, path: &str) -> Result<Option<Entry>, Fault> {
+        self.use_file("look for", path, |files| files.entry(path))
+    }
+
+    /// It may block.
+    pub(crate) fn list_folder(&self, path: &str) -> Result<Vec<String>, Fault> {
+        self.use_file("list", path, |files| files.list(path))
+    }
+
+    /// Keeps the order of what was printed and what is about to be written to `path`, if that is the same stream.
+    fn show_output_before(&self, path: &str) {
+        if !self.printer.is_pipe() || streams::is_standard_output(path) {
             let _ = self.printer.flush();
         }
-        self.files
-            .write(path, text)
-            .map_err(|error| Fault::new(ErrorKind::Io, format!("cannot write `{path}`: {}", decode::describe(&error))))
+    }
+
+    fn use_file<T>(&self, verb: &str, path: &str, work: impl FnOnce(&FileSystem) -> io::Result<T>) -> Result<T, Fault> {
+        self.show_output();
+        work(&self.files)
+            .map_err(|error| Fault::new(ErrorKind::Io, format!("cannot {verb} `{path}`: {}", decode::describe(&error))))
     }
 
     /// Before anything that may wait. The printer keeps a failure for the next `print` or `flush`.
@@ -241,6 +353,12 @@ impl Outside {
             Output::Captured => tracing::warn!("{}", warning.message),
         }
     }
+}
+
+/// Finding this out reads several files, so it is done once.
+pub(crate) fn cores() -> usize {
+    static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *CORES
 }
 
 const STANDARD_INPUT: &str = "standard input";

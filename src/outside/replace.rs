@@ -1,4 +1,4 @@
-//! Giving a file new contents, so that a write that fails half way leaves the old ones.
+//! Writing to a file, so that a write that fails half way leaves the old contents.
 
 use std::fs::{self, File, Metadata};
 use std::io::{self, Seek, SeekFrom, Write};
@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 const MAX_LINKS: usize = 40;
 
 /// What a path leads to.
-pub(super) enum Target {
+enum Target {
     /// This path, which is no symbolic link, and may name nothing yet.
     Path(PathBuf),
     /// One of the process's own streams. Opening it anew would overwrite what has been printed.
@@ -18,7 +18,7 @@ pub(super) enum Target {
     Other,
 }
 
-pub(super) fn follow_links(path: &Path) -> Target {
+fn follow_links(path: &Path) -> Target {
     let mut path = path.to_owned();
     for _ in 0..MAX_LINKS {
         if !path.is_symlink() && !path.starts_with("/dev/fd") {
@@ -62,6 +62,28 @@ pub(super) fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
         return Ok(());
     }
     overwrite(&mut old, metadata.len(), contents)
+}
+
+pub(super) fn append(path: &Path, contents: &[u8]) -> io::Result<()> {
+    if let Target::Stream(mut stream) = follow_links(path) {
+        return stream.write_all(contents).and_then(|()| stream.flush());
+    }
+    let mut file = File::options().append(true).create(true).open(path)?;
+    let (old_length, mut rest) = (file.metadata()?.len(), contents);
+    while !rest.is_empty() {
+        match file.write(rest) {
+            Ok(count @ 1..) => rest = &rest[count..],
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            failure => {
+                // The part that was written is taken back, unless another writer has added to the file too.
+                if file.metadata()?.len() == old_length + (contents.len() - rest.len()) as u64 {
+                    drop(file.set_len(old_length));
+                }
+                return failure.and(Err(io::ErrorKind::WriteZero.into()));
+            }
+        }
+    }
+    Ok(())
 }
 
 /// Writes the part beyond the old end first, so that a lack of room shows before anything is overwritten.

@@ -114,7 +114,7 @@ fn by_default_nothing_can_be_read_or_written() {
     let path = folder.path().join("a.txt").display().to_string();
     fs::write(&path, "kept").unwrap();
     let outside = Outside::new(Settings::default());
-    for fault in [outside.read_line().err(), outside.read_file(&path).err(), outside.write_file(&path, "lost").err()] {
+    for fault in [outside.read_line().err(), outside.read_file(&path).err(), outside.write_file(&path, b"lost").err()] {
         assert!(fault.unwrap().message.contains("not allowed"));
     }
     assert_eq!(fs::read_to_string(&path).unwrap(), "kept");
@@ -127,7 +127,7 @@ fn a_sandbox_reads_its_own_writes_and_leaves_the_disk_alone() {
     fs::write(path("a.txt"), "real").unwrap();
     let outside = with_files(Files::Sandboxed);
     assert_eq!(outside.read_file(&path("a.txt")).unwrap(), "real");
-    outside.write_file(&path("a.txt"), "new\r\n").unwrap();
+    outside.write_file(&path("a.txt"), b"new\r\n").unwrap();
     assert_eq!(outside.read_file(&path("./a.txt")).unwrap(), "new\n");
     assert_eq!(fs::read_to_string(path("a.txt")).unwrap(), "real");
 }
@@ -136,8 +136,8 @@ fn a_sandbox_reads_its_own_writes_and_leaves_the_disk_alone() {
 fn a_sandbox_fails_where_the_disk_does() {
     let folder = tempfile::tempdir().unwrap();
     for path in [folder.path().display().to_string(), format!("{}/no/a.txt", folder.path().display()), String::new()] {
-        let fault = with_files(Files::Allowed).write_file(&path, "").unwrap_err();
-        assert_eq!(with_files(Files::Sandboxed).write_file(&path, ""), Err(fault));
+        let fault = with_files(Files::Allowed).write_file(&path, b"").unwrap_err();
+        assert_eq!(with_files(Files::Sandboxed).write_file(&path, b""), Err(fault));
     }
 }
 
@@ -146,8 +146,8 @@ fn a_file_may_reach_the_limit_but_not_pass_it() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.txt").display().to_string();
     let outside = with_files(Files::Allowed);
-    outside.write_file(&path, &"x".repeat(100)).unwrap();
+    outside.write_file(&path, &[b'x'; 100]).unwrap();
     assert_eq!(outside.read_file(&path).unwrap().len(), 100);
-    outside.write_file(&path, &"x".repeat(101)).unwrap();
+    outside.write_file(&path, &[b'x'; 101]).unwrap();
     assert_eq!(outside.read_file(&path).unwrap_err().kind, ErrorKind::OutOfMemory);
 }

@@ -82,15 +82,16 @@ impl<R: Read> TextReader<R> {
         Self { form: Form::EightBit, ..Self::new(stream) }
     }
 
-    /// The whole text. Reading stops as soon as it is longer than `limit` bytes.
+    /// The rest of the text. Reading stops as soon as it is longer than `limit` bytes.
     pub(crate) fn read_all(&mut self, limit: usize) -> Result<String, ReadError> {
+        self.decoded.drop_taken();
         loop {
             self.check_length(limit)?;
             if let Some(damage) = self.decoded.damage.front() {
                 return Err(damage.clone());
             }
             match self.end.clone() {
-                Some(end) => return end.map(|()| mem::take(&mut self.decoded.text)),
+                Some(end) => return end.map(|()| self.decoded.take_rest().unwrap_or_default()),
                 None => self.fill(),
             }
         }

@@ -120,7 +120,11 @@ impl<'a, M: Subject> Runner<'a, M> {
         while let Some(thread) = self.next_thread() {
             let turn = self.turn(thread);
             self.printed.push(&self.world.env.outside.take_captured());
-            turn.map_err(|error| self.explain(error))?;
+            match turn {
+                Ok(()) => {}
+                Err(error) if self.world.env.outside.exit_status(&error) == Some(0) => return Ok(()),
+                Err(error) => return Err(self.explain(error)),
+            }
         }
         self.world.deadlock(self.trial.source).map_or(Ok(()), Err)
     }

@@ -3,6 +3,7 @@
 //! Fuel stops a thread only at calls and loop rounds. This also stops it after it has printed or read
 //! a line, raced, passed a check or freed memory, and makes it collect when the scheduler says so.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -63,7 +64,7 @@ impl<M: Subject> Watch<M> {
     pub(super) fn new(inner: M::Shared, module: &Arc<Module>) -> Arc<Self> {
         let is_visible = |op: &Op| {
             matches!(op, Op::Intrinsic { index }
-                if matches!(module.intrinsics[*index as usize].intrinsic, Intrinsic::Builtin(Builtin::Print | Builtin::ReadLine)))
+                if matches!(module.intrinsics[*index as usize].intrinsic, Intrinsic::Builtin(Builtin::Print | Builtin::WriteOut | Builtin::ReadLine)))
         };
         Arc::new(Self {
             inner,
@@ -244,6 +245,21 @@ impl<M: Subject> Memory for Watched<M> {
         self.written(array, Place::Whole, result)
     }
 
+    fn clear(&mut self, array: Word) -> Result<(), Refusal> {
+        let result = self.inner.clear(array);
+        self.written(array, Place::Whole, result)
+    }
+
+    fn copy_elements(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<bool, Refusal> {
+        [from, to].into_iter().for_each(|array| self.touch(array, Place::Whole, Action::Read));
+        let fits = self.inner.copy_elements(to, at, from, range.clone())?;
+        for (target, source) in (at..).zip(range).take_while(|_| fits && M::CAN_RACE) {
+            self.touch(from, Place::Slot(source), Action::Read);
+            self.touch(to, Place::Slot(target), Action::Write);
+        }
+        Ok(fits)
+    }
+
     fn table<R>(&mut self, map: Word, read: impl FnOnce(&Table) -> R) -> R {
         self.touch(map, Place::Whole, Action::Read);
         self.inner.table(map, read)
@@ -308,6 +324,7 @@ impl<M: Subject> Memory for Watched<M> {
         fn new_short_text(bytes: &[u8], code_points: usize) -> Word;
         fn new_long_text(text: LongText) -> Word;
         fn new_text(text: impl AsRef<str> + Into<Box<str>>) -> Word;
+        fn new_bytes(bytes: impl AsRef<[u8]> + Into<Box<[u8]>>) -> Word;
         fn text(schema: &Schema, string: Word) -> Text;
         fn new_handle(resource: Arc<dyn Resource>) -> Word;
         fn handle(handle: Word) -> Handle;

@@ -17,6 +17,7 @@ pub(crate) enum Type {
     Float,
     Bool,
     Str,
+    Bytes,
     Error,
     /// Its literals are [`super::ExprKind::Int`], and it is compared and used as a key as an `int` is.
     Enum(Arc<Enumeration>),
@@ -77,6 +78,7 @@ impl Type {
             Type::Float => "float".into(),
             Type::Bool => "bool".into(),
             Type::Str => "string".into(),
+            Type::Bytes => "bytes".into(),
             Type::Error => "Error".into(),
             Type::Enum(enumeration) => enumeration.name.to_string(),
             Type::Class(id) => class(*id).to_string(),

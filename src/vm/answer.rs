@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::raise::Trouble;
 use super::{Env, Fiber, Request};
 use crate::bytecode::{ArmAction, Intrinsic, Module, Op, Passing, Select, Spawn};
-use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
+use crate::diagnostic::{Diagnostic, Fault};
 use crate::memory::{Handle, Memory, Parcel, Resource, Word, is_reference};
 use crate::typed::{Builtin, Callee, ExprKind, FunctionId, HostId, InterfaceId, OnError};
 
@@ -44,7 +44,7 @@ impl<M: Memory> Fiber<M> {
     }
 
     #[inline]
-    fn answer_word(&mut self, result: Word) {
+    pub(super) fn answer_word(&mut self, result: Word) {
         self.frames[self.target] = result;
         self.answer_done();
     }
@@ -53,19 +53,6 @@ impl<M: Memory> Fiber<M> {
         let handle = self.memory.new_handle(resource);
         self.memory.pause();
         self.answer_word(handle);
-    }
-
-    /// For an [`super::Io`]: the text that was read, if any.
-    pub(crate) fn answer_io(&mut self, result: Result<Option<String>, Fault>) {
-        match result {
-            Ok(text) => {
-                let text = text.map_or(Word::NULL, |text| self.memory.new_text(text));
-                self.memory.pause();
-                self.answer_word(text);
-            }
-            Err(fault) if fault.kind == ErrorKind::OutOfMemory => _ = self.meet(Trouble::TooMuchInput(fault)),
-            Err(fault) => self.answer_fault(fault),
-        }
     }
 
     /// The instruction raises the error when the fiber next runs.

@@ -11,19 +11,22 @@ mod explain;
 mod frames;
 mod holding;
 mod interpret;
+mod io;
 mod raise;
 
 use std::sync::Arc;
 
 pub(crate) use self::builtins::{display, quote};
 pub(crate) use self::explain::spell_path;
+pub(crate) use self::io::{Io, IoValue};
 pub(crate) use self::raise::Failure;
 
 use self::frames::Frames;
+use self::io::Argument;
 use self::raise::Trouble;
 use crate::bytecode::{Item, Module, Passing, Pc, Reg};
-use crate::diagnostic::{Diagnostic, Fault};
-use crate::memory::{Footprint, Handle, Memory, Parcel, Refusal, Roots, Word, meter};
+use crate::diagnostic::Diagnostic;
+use crate::memory::{Footprint, Handle, Memory, Parcel, Roots, Word, meter};
 use crate::outside::Outside;
 use crate::outside::random::Random;
 use crate::typed::{FunctionId, HostId};
@@ -81,37 +84,6 @@ pub(crate) trait Shortcuts<M: Memory> {
 pub(crate) struct NoShortcuts;
 
 impl<M: Memory> Shortcuts<M> for NoShortcuts {}
-
-/// A call that may block its OS thread.
-pub(crate) enum Io {
-    ReadLine,
-    ReadFile(Argument),
-    WriteFile { path: Argument, text: Argument },
-}
-
-/// A copy of a string for an [`Io`]. It is counted, since any number of threads can wait with one.
-pub(crate) struct Argument {
-    text: String,
-    _charge: meter::Charge,
-}
-
-impl Argument {
-    fn new(text: &str) -> Result<Self, Refusal> {
-        meter::admit(text.len())?;
-        Ok(Self { text: text.into(), _charge: meter::Charge::new(text.len()) })
-    }
-}
-
-impl Io {
-    /// Gives the text that was read, if any.
-    pub(crate) fn perform(&self, outside: &Outside) -> Result<Option<String>, Fault> {
-        match self {
-            Io::ReadLine => outside.read_line(),
-            Io::ReadFile(path) => outside.read_file(&path.text).map(Some),
-            Io::WriteFile { path, text } => outside.write_file(&path.text, &text.text).map(|()| None),
-        }
-    }
-}
 
 /// Why a whole run ends early.
 pub(crate) enum Stop {

@@ -69,7 +69,7 @@ pub(crate) struct Failure {
 }
 
 impl Failure {
-    fn new(diagnostic: Diagnostic) -> Arc<Self> {
+    pub(super) fn new(diagnostic: Diagnostic) -> Arc<Self> {
         Arc::new(Self { charge: meter::Charge::new(DESCRIPTION_BYTES + diagnostic.message.len()), diagnostic })
     }
 }
@@ -106,6 +106,10 @@ impl<M: Memory> Fiber<M> {
                 let failure = self.memory.handle(value).retain::<Failure>();
                 return match handler {
                     Some(handler) => self.unwind(module, handler, failure),
+                    // One that `newError` made has no place yet.
+                    None if failure.diagnostic.labels.is_empty() => {
+                        Some(Request::Stop(Box::new(Stop::Error(self.locate(module, failure.diagnostic.clone())))))
+                    }
                     None => Some(Request::Stop(Box::new(Stop::Error(
                         failure.diagnostic.clone().with_label(here, "thrown again here"),
                     )))),

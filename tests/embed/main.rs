@@ -7,6 +7,7 @@ mod enums;
 mod events;
 mod host_functions;
 mod imports;
+mod outside;
 mod runs;
 mod stores;
 #[cfg(feature = "cli")]

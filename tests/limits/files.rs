@@ -35,10 +35,11 @@ fn a_write_that_fails_leaves_the_old_file_and_no_other() {
         r#"for (string name : ["plain", "link", "twin", "dangling", "new"]) {
              try { writeFile(name, "x".repeat(100_000)); } catch (Error e) { print(e.kind); }
            }
+           try { appendFile("plain", "x".repeat(100_000)); } catch (Error e) { print(e.kind); }
            readFile("plain") + readFile("linked") + readFile("twin")"#,
     );
     let before = names(&scratch);
-    assert_eq!(run_on_a_small_disk(&scratch), "io\n".repeat(5) + "oldoldold\n");
+    assert_eq!(run_on_a_small_disk(&scratch), "io\n".repeat(6) + "oldoldold\n");
     assert_eq!(names(&scratch), before);
 }
 

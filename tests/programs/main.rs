@@ -12,5 +12,6 @@ mod hints;
 mod imports;
 mod java;
 mod layers;
+mod process;
 mod proofs;
 mod test_command;

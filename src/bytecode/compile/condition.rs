@@ -129,7 +129,7 @@ impl Compiler<'_> {
         let ty = self.type_of(left).non_null();
         let intrinsic = match ty {
             Type::Float => return self.emit(jump_on_floats(op, when, a, b, to)),
-            Type::Str if is_equality => Intrinsic::SameText,
+            Type::Str | Type::Bytes if is_equality => Intrinsic::SameText,
             Type::Str => Intrinsic::Builtin(Builtin::CompareTo),
             Type::Error | Type::Chan(_) | Type::Thread(_) => Intrinsic::SameHandle,
             _ => return self.emit(jump_on_ints(wanted, a, b, to)),

@@ -33,7 +33,7 @@ impl Compiler<'_> {
         if op.is_comparison() {
             return self.truth_value(expr, dst);
         }
-        if *ty == Type::Str {
+        if matches!(ty, Type::Str | Type::Bytes) {
             return self.intrinsic(Intrinsic::Concatenate, &self.concatenated(expr), dst);
         }
         let commutes = matches!(op, BinaryOp::Add | BinaryOp::Multiply | BinaryOp::BitAnd | BinaryOp::BitXor);
@@ -73,7 +73,7 @@ impl Compiler<'_> {
         let mark = self.frame;
         let b = self.operand(right);
         match (ty, op) {
-            (Type::Str, _) => self.emit_intrinsic(Intrinsic::Concatenate, dst, &[a, b], ty, None),
+            (Type::Str | Type::Bytes, _) => self.emit_intrinsic(Intrinsic::Concatenate, dst, &[a, b], ty, None),
             (Type::Float, Add) => self.emit(Op::FloatAdd { dst, a, b }),
             (Type::Float, Subtract) => self.emit(Op::FloatSubtract { dst, a, b }),
             (Type::Float, Multiply) => self.emit(Op::FloatMultiply { dst, a, b }),

@@ -1,11 +1,12 @@
 //! Operators and built-ins. They share no code with those of the VM, so that each judges the other.
 
+mod bytes;
 mod collections;
 mod numbers;
 mod show;
 mod strings;
 
-pub(super) use collections::write;
+pub(super) use collections::{insertion_point, write};
 pub(super) use numbers::{binary, unary};
 pub(crate) use show::literal;
 pub(crate) use show::quote;
@@ -38,6 +39,12 @@ fn checked_size(size: i64) -> Result<usize, Fault> {
     usize::try_from(size).map_err(|_| Fault::negative_size(size))
 }
 
+/// What `node`, a call of `slice`, takes of `whole`.
+fn between<'a, T>(whole: &'a [T], node: &Node) -> Result<&'a [T], Fault> {
+    let (from, to) = (node.atom(1).int(), node.operands.get(2).map_or(whole.len() as i64, |to| to.atom().int()));
+    whole.get(from as usize..to as usize).ok_or_else(|| Fault::range(from, to, whole.len()))
+}
+
 /// A built-in that makes an array rewrites to the array's literal, and leaves the rest to (new).
 fn array_literal(node: &Node, items: impl IntoIterator<Item = Atom>) -> Term {
     Term::node(Op::New(Shape::Array), items.into_iter().map(Term::Atom).collect(), node.at)
@@ -64,6 +71,7 @@ pub(super) fn apply(
         Group::Arrays(builtin) => collections::on_array(builtin, node, lookup, limit),
         Group::Maps(builtin) => Ok(collections::on_map(builtin, node, lookup)),
         Group::Strings(builtin) => strings::apply(builtin, node, limit),
+        Group::Bytes(builtin) => bytes::apply(builtin, node, lookup).map(Term::Atom),
         Group::Numbers(builtin) => numbers::apply(builtin, node).map(Term::Atom),
         Group::Boxes(BoxBuiltin::BoxIsEmpty) => Ok(Atom::Bool(lookup.state(node.atom(0).name()).len() == 0).into()),
         Group::Boxes(BoxBuiltin::Put | BoxBuiltin::Take) | Group::Outside(_) | Group::Threads(_) => {
@@ -85,6 +93,7 @@ fn on_value(
         ToString => Atom::string(show(first, lookup, program, limit)?),
         Assert if first.bool() => Atom::Void,
         Assert => return Err(Fault::assertion(node.operands.get(1).map(|message| message.atom().text().as_str()))),
+        NewError => Atom::Error(Fault::of_kind(first.text().as_str(), node.atom(1).text().as_str())?.into()),
         ErrorKind => Atom::string(first.error().kind.name()),
         ErrorMessage => Atom::string(&first.error().message),
         Print | Copy => unreachable!("{builtin:?} has a rule of its own"),

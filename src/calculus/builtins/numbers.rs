@@ -50,6 +50,10 @@ pub(crate) fn binary(op: BinaryOp, left: &Atom, right: &Atom, limit: MemoryLimit
             limit.admit(a.as_str().len() + b.as_str().len(), 1)?;
             Atom::string([a.as_str(), b.as_str()].concat())
         }
+        (Add, Atom::Bytes(a), Atom::Bytes(b)) => {
+            limit.admit(a.len() + b.len(), 1)?;
+            Atom::Bytes([&a[..], &b[..]].concat().into())
+        }
         (Add, Atom::Float(a), Atom::Float(b)) => Atom::Float(a + b),
         (Subtract, Atom::Float(a), Atom::Float(b)) => Atom::Float(a - b),
         (Multiply, Atom::Float(a), Atom::Float(b)) => Atom::Float(a * b),
@@ -82,8 +86,13 @@ pub(super) fn apply(builtin: NumberBuiltin, node: &Node) -> Result<Atom, Fault> 
     Ok(match builtin {
         ParseInt => {
             let text = first.text().as_str();
-            Atom::Int(text.trim().parse().map_err(|_| Fault::not_an_int(text))?)
+            let radix = node.operands.get(1).map_or(10, |radix| radix.atom().int());
+            let base =
+                u32::try_from(radix).ok().filter(|base| (2..=36).contains(base)).ok_or_else(|| Fault::radix(radix))?;
+            Atom::Int(i64::from_str_radix(text.trim(), base).map_err(|_| Fault::not_an_int(text, radix))?)
         }
+        WrappingAdd => Atom::Int((i128::from(first.int()) + i128::from(node.atom(1).int())) as i64),
+        WrappingMul => Atom::Int((i128::from(first.int()) * i128::from(node.atom(1).int())) as i64),
         ParseFloat => {
             let text = first.text().as_str();
             Atom::Float(text.trim().parse().map_err(|_| Fault::not_a_float(text))?)

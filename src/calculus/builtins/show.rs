@@ -91,6 +91,7 @@ pub(crate) fn literal(atom: &Atom) -> String {
         Atom::Float(value) => float(*value),
         Atom::Bool(value) => value.to_string(),
         Atom::Str(text) => quote(text.as_str()),
+        Atom::Bytes(bytes) => super::bytes::literal(bytes),
         Atom::Error(error) => format!("<error {}>", error.kind),
         Atom::Chan(_) => "<chan>".into(),
         Atom::Thread(_) => "<thread>".into(),

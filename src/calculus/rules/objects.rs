@@ -83,6 +83,9 @@ impl Machine<'_> {
             if let Op::Write(Slot::Element) = node.op {
                 checked_index(node.atom(1).int(), self.visible().state(target).len())?;
             }
+            if let Op::Builtin(crate::typed::Builtin::Insert) = node.op {
+                crate::calculus::builtins::insertion_point(node, self.visible().state(target).len())?;
+            }
             self.extrude(stored, depth, node)?;
             return Ok(None);
         }

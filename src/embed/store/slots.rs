@@ -182,6 +182,7 @@ impl Contents {
         }
         Ok(match ty.non_null() {
             Type::Str => Taken::Text(self.memory.text(self.program.schema(), word).to_string()),
+            Type::Bytes => Taken::Bytes(self.memory.text(self.program.schema(), word).bytes().to_vec()),
             Type::Chan(message) => {
                 let session = self.run_hold.as_ref().ok_or_else(run_has_ended)?.upgrade()?;
                 Taken::Channel(session.wrap_channel(self.memory.handle(word), message))
@@ -218,6 +219,7 @@ impl Contents {
     pub(super) fn reference(&mut self, given: &mut Given) -> Result<Word> {
         match given {
             Given::Text(text) => Ok(self.memory.new_text(*text)),
+            Given::Bytes(bytes) => Ok(self.memory.new_bytes(*bytes)),
             Given::Object(object) => self.handles.word(object),
             Given::Capsule(capsule) => self.open(capsule),
             Given::Built(capsule) => self.open(capsule),

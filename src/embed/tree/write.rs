@@ -91,6 +91,7 @@ impl<'a> Writer<'a> {
     fn plain(self, given: Given) -> Written {
         match (given.check(self.program, self.ty, |_| unreachable!("serde has no objects"))?, given) {
             (None, Given::Text(text)) => Ok(self.memory.new_text(text)),
+            (None, Given::Bytes(bytes)) => Ok(self.memory.new_bytes(bytes)),
             (word, _) => Ok(word.unwrap_or_default()),
         }
     }
@@ -234,7 +235,7 @@ impl<'a> ser::Serializer for Writer<'a> {
     }
 
     fn serialize_bytes(self, bytes: &[u8]) -> Written {
-        self.collect_seq(bytes)
+        if *self.ty.non_null() == Type::Bytes { self.plain(Given::Bytes(bytes)) } else { self.collect_seq(bytes) }
     }
 
     fn serialize_none(self) -> Written {

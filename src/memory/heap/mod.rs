@@ -8,6 +8,7 @@
 mod collect;
 mod shard;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
@@ -219,6 +220,20 @@ impl Memory for Heap {
         let last = slots(array).pop();
         trim(array);
         Ok(last)
+    }
+
+    fn clear(&mut self, array: Word) -> Result<(), Refusal> {
+        let array = self.writable(array)?;
+        let before = array.bytes();
+        *slots(array) = SmallVec::new();
+        meter::refund(before - array.bytes());
+        Ok(())
+    }
+
+    fn copy_elements(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<bool, Refusal> {
+        // A thread holds one shard's lock at a time, so the elements wait in between.
+        let Some(block) = slots(self.object(from)).get(range).map(<[Word]>::to_vec) else { return Ok(false) };
+        Ok(slots(self.writable(to)?).get_mut(at..at + block.len()).map(|place| place.copy_from_slice(&block)).is_some())
     }
 
     fn new_map(&mut self, shape: ShapeId) -> Word {

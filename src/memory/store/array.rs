@@ -2,6 +2,7 @@
 //! current. A large one is allocated apart, so that it grows in place and no collection copies it.
 
 use std::alloc::{self, Layout};
+use std::ops::Range;
 use std::ptr::NonNull;
 
 use super::object::{ARRAY_BYTES, Elements, Header, Object, WORD};
@@ -49,6 +50,20 @@ pub(super) fn set(array: Object, index: usize, value: Word) -> bool {
         }
     }
     index < length
+}
+
+/// Gives `false` if either side is out of bounds. `to` must not be frozen, and may be `from`.
+pub(super) fn copy(to: Object, at: usize, from: Object, range: Range<usize>) -> bool {
+    let (source, target, width) = (from.elements(), to.elements(), if holds_bools(to) { 1 } else { WORD });
+    let fits = range.start <= range.end && range.end <= source.length && at + range.len() <= target.length;
+    if fits {
+        // SAFETY: rule 1; the arrays are of one type, and both ranges are within their lengths.
+        unsafe {
+            let start = source.buffer.cast::<u8>().add(range.start * width);
+            target.buffer.cast::<u8>().add(at * width).copy_from(start, range.len() * width);
+        }
+    }
+    fits
 }
 
 /// Zeroed room for `capacity` words of `array`, which has no large buffer yet.

@@ -24,6 +24,7 @@ mod probe;
 mod region;
 mod scope;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 pub(crate) use chunk::trim_chunk_cache;
@@ -181,6 +182,17 @@ impl Memory for Store {
         Object::of(array).elements_mut().length = length.saturating_sub(1);
         array::trim(Object::of(array));
         Ok(last)
+    }
+
+    fn clear(&mut self, array: Word) -> Result<(), Refusal> {
+        let elements = writable(array)?.elements_mut();
+        elements.length = elements.length.min(1);
+        // Popping the last element gives back the room.
+        self.pop(array).map(drop)
+    }
+
+    fn copy_elements(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<bool, Refusal> {
+        Ok(array::copy(writable(to)?, at, Object::of(from), range))
     }
 
     fn new_map(&mut self, shape: ShapeId) -> Word {

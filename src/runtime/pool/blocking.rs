@@ -18,7 +18,7 @@ use crate::memory::Memory;
 use crate::outside::Outside;
 use crate::runtime::event::{Event, EventKind};
 use crate::runtime::task::{NOBODY, Task};
-use crate::vm::Io;
+use crate::vm::{Io, IoValue};
 
 /// At most this many file operations run at once, and the rest queue. Standard input and output
 /// have a single thread each, so that their lines keep their order.
@@ -34,7 +34,7 @@ pub(super) enum Work {
 
 /// The id of the thread that waits for it, or [`NOBODY`].
 type Job = (u64, Work);
-type Answer = Option<Result<Option<String>, Fault>>;
+type Answer = Option<Result<IoValue, Fault>>;
 
 /// A queue of jobs and the threads that serve it, which are started as they are needed.
 struct Lane {
@@ -63,8 +63,7 @@ pub(super) struct Blocking<M: Memory> {
 
 impl Shared {
     fn perform(&self, (thread, work): Job, unfinished: &AtomicUsize) {
-        let is_input = matches!(&work, Work::Io(io) if matches!(**io, Io::ReadLine));
-        let (answer, has_failed) = match work {
+        let (answer, has_failed) = match &work {
             Work::Flush => (None, self.outside.flush().is_err()),
             // What a cancelled thread has asked for is not begun.
             Work::Io(_) if !self.awaited.lock().contains(&thread) => (None, false),
@@ -75,8 +74,8 @@ impl Shared {
         if self.awaited.lock().remove(&thread) || has_failed {
             self.answers.push((thread, answer));
             self.idle.notify();
-        } else if let Some(line) = answer.filter(|_| is_input) {
-            self.outside.unread_line(line);
+        } else if let (Work::Io(io), Some(result)) = (work, answer) {
+            io.give_back(result, &self.outside);
         }
     }
 }
@@ -114,7 +113,7 @@ impl<M: Memory> Blocking<M> {
 
     fn start(&self, job: Job) {
         let (lane, most_threads) = match &job.1 {
-            Work::Io(io) if matches!(**io, Io::ReadLine) => (1, 1),
+            Work::Io(io) if io.reads_standard_input() => (1, 1),
             Work::Io(_) => (0, FILE_THREADS),
             Work::Flush => (2, 1),
         };

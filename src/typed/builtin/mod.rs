@@ -60,6 +60,10 @@ pub(crate) enum Slot {
     Bool,
     Str,
     MaybeStr,
+    Bytes,
+    /// `bytes`, or a string or an `int` that stands for them.
+    Part,
+    Ints,
     Error,
     Strings,
     /// An array of numbers or of strings.
@@ -78,6 +82,7 @@ pub(crate) enum Slot {
     Keys,
     /// What a map holds under a key.
     Value,
+    Values,
     Any,
     /// `int` if every such argument is one, and otherwise `float`.
     Number,
@@ -115,7 +120,7 @@ pub(crate) enum Cost {
     Count(usize),
     /// The objects that the first argument reaches.
     Graph,
-    /// The size of its result, which may be far beyond that of its arguments.
+    /// What it makes or moves, which the size of its first argument does not tell.
     Output,
 }
 
@@ -166,6 +171,7 @@ impl Row {
         let receiver = match self.receiver {
             None => "",
             Some(Slot::Str) => "s.",
+            Some(Slot::Bytes) => "b.",
             Some(Slot::Map) => "m.",
             Some(Slot::Box) => "b.",
             Some(Slot::Chan) => "c.",
@@ -188,6 +194,7 @@ impl Slot {
         matches!(
             (self, ty),
             (Slot::Str, Type::Str)
+                | (Slot::Bytes, Type::Bytes)
                 | (Slot::Error, Type::Error)
                 | (Slot::Array | Slot::Strings | Slot::Sortable, Type::Array(_))
                 | (Slot::Map, Type::Map(..))
@@ -207,6 +214,9 @@ impl Slot {
             (Slot::Bool, _) => Type::Bool,
             (Slot::Str, _) => Type::Str,
             (Slot::MaybeStr, _) => Type::Nullable(Type::Str.into()),
+            (Slot::Bytes | Slot::Part, _) => Type::Bytes,
+            (Slot::Error, _) => Type::Error,
+            (Slot::Ints, _) => Type::Array(Type::Int.into()),
             (Slot::Strings, _) => Type::Array(Type::Str.into()),
             (
                 Slot::Item | Slot::Message,
@@ -214,7 +224,7 @@ impl Slot {
             )
             | (Slot::Key, Type::Map(item, _))
             | (Slot::Value, Type::Map(_, item)) => (**item).clone(),
-            (Slot::Keys, Type::Map(key, _)) => Type::Array(key.clone()),
+            (Slot::Keys, Type::Map(item, _)) | (Slot::Values, Type::Map(_, item)) => Type::Array(item.clone()),
             _ => subject.clone(),
         }
     }
@@ -228,6 +238,8 @@ impl Slot {
             Slot::Bool => "bool",
             Slot::Str => "string",
             Slot::MaybeStr => "string?",
+            Slot::Bytes | Slot::Part => "bytes",
+            Slot::Ints => "int[]",
             Slot::Error => "Error",
             Slot::Strings => "string[]",
             Slot::Sortable | Slot::Array => "T[]",
@@ -240,6 +252,7 @@ impl Slot {
             Slot::Key => "K",
             Slot::Keys => "K[]",
             Slot::Value => "V",
+            Slot::Values => "V[]",
             Slot::Number => "N",
         }
     }

@@ -43,7 +43,7 @@ fn no_row_hides_another() {
     let mut seen = HashSet::new();
     for row in SECTIONS.iter().flat_map(Section::rows) {
         let usage = row.usage();
-        let name = usage.split('(').next().unwrap().to_owned();
+        let name = (usage.split('(').next().unwrap().to_owned(), row.receiver == Some(Slot::Bytes));
         assert!(row.arity().all(|count| seen.insert((name.clone(), count))), "{usage} is there twice");
     }
 }

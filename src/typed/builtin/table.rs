@@ -23,6 +23,8 @@ builtins! {
         Copy: copy(x: Any) -> Any, [Allocate], Graph;
         /// An `assert` error unless `holds` is true.
         Assert: assert(holds: Bool [, message: Str]) -> Void, [], Constant;
+        /// An `Error` to throw, of any kind that can be caught, such as `parse`. Another kind is a `bounds` error.
+        NewError: newError(kind: Str, message: Str) -> Error, [Allocate], Constant;
         /// The kind of an `Error`, such as `bounds`.
         ErrorKind: Error.kind -> Str, [Allocate], Constant;
         /// What an `Error` says.
@@ -38,6 +40,18 @@ builtins! {
         Push: Array.push(v: Item) -> Void, [Allocate, Write, Keep], Constant;
         /// Removes and gives the last element, or fails with `bounds`.
         Pop: Array.pop() -> Item, [Write, Connect], Constant;
+        /// Puts `v` before the element at `i`, or at the end if `i` is the length.
+        Insert: Array.insert(i: Int, v: Item) -> Void, [Allocate, Write, Keep], Output;
+        /// Removes and gives the element at `i`.
+        RemoveAt: Array.removeAt(i: Int) -> Item, [Write, Connect], Output;
+        /// Removes every element.
+        Clear: Array.clear() -> Void, [Write], Constant;
+        /// A new array of the elements from `from` up to, not including, `to` or the end.
+        SliceArray: Array.slice(from: Int [, to: Int]) -> Array, [Allocate, Connect], Output;
+        /// Overwrites the elements from `at` on with those of `other`, which must all fit.
+        SetRange: Array.setRange(at: Int, other: Array) -> Void, [Allocate, Write, Keep], Output;
+        /// Reverses the elements in place.
+        Reverse: Array.reverse() -> Void, [Write], Items;
         /// Sorts numbers or strings in place, ascending, with NaN last.
         Sort: Sortable.sort() -> Void, [Write], Items;
         /// The strings of `a`, with `separator` between them.
@@ -59,6 +73,8 @@ builtins! {
         Remove: Map.remove(k: Key) -> Bool, [Write], Constant;
         /// A new array of the keys, in the order of their insertion. Overwriting a key keeps its place.
         Keys: Map.keys() -> Keys, [Allocate], Items;
+        /// A new array of the values, in the same order.
+        MapValues: Map.values() -> Values, [Allocate, Connect], Items;
     }
     + shorthands {
         /// Whether there are no keys.
@@ -127,9 +143,31 @@ builtins! {
         Str.isEmpty() -> Bool = IsZero(Builtin::StringLength);
     }
 
+    Bytes(BytesBuiltin) {
+        /// The string in UTF-8.
+        ToBytes: Str.toBytes() -> Bytes, [], Constant;
+        /// A byte for each number. One that is not from 0 to 255 is a `bounds` error.
+        BytesOfInts: toBytes(numbers: Ints) -> Bytes, [Allocate], Items;
+        /// The number of bytes.
+        BytesLength: Bytes.length -> Int, [], Constant;
+        /// The byte at `i`, from 0 to 255. `b[i]` is the same.
+        ByteAt: Bytes.at(i: Int) -> Int, [], Constant;
+        /// From `from` up to, not including, `to` or the end.
+        SliceBytes: Bytes.slice(from: Int [, to: Int]) -> Bytes, [Allocate], Scan;
+        /// Where `part` first starts, at `from` or later, or -1. `part` may also be a string, or one byte as an `int`.
+        IndexOfBytes: Bytes.indexOf(part: Part [, from: Int]) -> Int, [], Scan;
+        /// The string that they spell in UTF-8, or a `parse` error.
+        ToText: Bytes.toText() -> Str, [Allocate], Text;
+    }
+    + shorthands {
+        /// Whether there are no bytes.
+        Bytes.isEmpty() -> Bool = IsZero(Builtin::BytesLength);
+    }
+
     Numbers(NumberBuiltin) {
-        /// An optional sign and decimal digits, with any white space around them; otherwise a `parse` error.
-        ParseInt: parseInt(s: Str) -> Int, [], Text;
+        /// An optional sign and digits, with any white space around them; otherwise a `parse` error. The radix is
+        /// 10, or any from 2 to 36.
+        ParseInt: parseInt(s: Str [, radix: Int]) -> Int, [], Text;
         /// A decimal number, with any white space around it; otherwise a `parse` error.
         ParseFloat: parseFloat(s: Str) -> Float, [], Text;
         /// The `int` towards zero. NaN or too large a value is an `arithmetic` error.
@@ -145,6 +183,10 @@ builtins! {
         Min: min(a: Number, b: Number) -> Number, [], Constant;
         /// The greater, or NaN if either is.
         Max: max(a: Number, b: Number) -> Number, [], Constant;
+        /// `a + b`, wrapping around as Java's `long` does where `+` would fail.
+        WrappingAdd: wrappingAdd(a: Int, b: Int) -> Int, [], Constant;
+        /// `a * b`, wrapping around in the same way.
+        WrappingMul: wrappingMul(a: Int, b: Int) -> Int, [], Constant;
         /// The greatest whole number that is not above `x`.
         Floor: floor(x: Float) -> Float, [], Constant;
         /// The least whole number that is not below `x`.
@@ -188,12 +230,36 @@ builtins! {
     Outside(OutsideBuiltin) {
         /// A new array of the arguments that follow the program's name.
         Args: args() -> Strings, [Allocate, Touch], Constant;
+        /// The value of an environment variable, or `null` if it is not set.
+        Env: env(name: Str) -> MaybeStr, [Allocate, Touch], Constant;
+        /// How many cores the process may use.
+        Cores: cores() -> Int, [Touch], Constant;
+        /// Ends every thread, with the low 8 bits of `status` as the exit status. No `catch` takes it.
+        Exit: exit(status: Int) -> Void, [Touch], Constant;
+        /// As `print`, without the line end.
+        WriteOut: write(x: Any) -> Void, [Wait, Touch], Graph;
+        /// As `print`, to standard error.
+        PrintError: eprint(x: Any) -> Void, [Wait, Touch], Graph;
         /// The next line of standard input without its line end, or `null` at the end.
         ReadLine: readLine() -> MaybeStr, [Allocate, Wait, Touch], Constant;
+        /// The rest of standard input.
+        ReadAll: readAll() -> Str, [Allocate, Wait, Touch], Constant;
         /// The whole text of a file, or an `io` error.
         ReadFile: readFile(path: Str) -> Str, [Allocate, Wait, Touch], Constant;
         /// Creates or replaces a file, as UTF-8, or fails with `io`.
         WriteFile: writeFile(path: Str, text: Str) -> Void, [Wait, Touch], Constant;
+        /// Adds to the end of a file, which is created if need be, or fails with `io`.
+        AppendFile: appendFile(path: Str, text: Str) -> Void, [Wait, Touch], Constant;
+        /// A whole file as it is, or an `io` error.
+        ReadBytes: readBytes(path: Str) -> Bytes, [Allocate, Wait, Touch], Constant;
+        /// Creates or replaces a file, or fails with `io`.
+        WriteBytes: writeBytes(path: Str, contents: Bytes) -> Void, [Wait, Touch], Constant;
+        /// Whether there is a file or a folder at the path. Symbolic links are followed.
+        FileExists: fileExists(path: Str) -> Bool, [Wait, Touch], Constant;
+        /// Whether there is a folder at the path.
+        IsDir: isDir(path: Str) -> Bool, [Wait, Touch], Constant;
+        /// A new array of the names in a folder, sorted, or an `io` error.
+        ListDir: listDir(path: Str) -> Strings, [Allocate, Wait, Touch], Constant;
         /// Nanoseconds since the run began.
         Now: now() -> Int, [Wait, Touch], Constant;
         /// A number from 0 to `n - 1`, or a `bounds` error if there is none. With `--seed`, each thread draws the

@@ -1,7 +1,9 @@
 //! The built-ins on arrays.
 
+use std::ops::Range;
+
 use super::strings::buffer;
-use super::{Call, Trouble};
+use super::{Call, Trouble, checked_range};
 use crate::diagnostic::Fault;
 use crate::memory::{Layout, Memory, Refusal, Text, Word, is_reference, meter};
 use crate::typed::Type;
@@ -13,6 +15,21 @@ impl<M: Memory> Call<'_, M> {
         Ok(match builtin {
             FilledArray => self.filled_array()?,
             Pop => self.fiber.memory.pop(array)?.ok_or_else(Fault::empty_pop)?,
+            Insert => self.insert(array)?,
+            RemoveAt => self.remove_at(array)?,
+            Clear => self.fiber.memory.clear(array).map(|()| Word::NULL)?,
+            SliceArray => {
+                let range = checked_range(self.int(1), self.optional_int(2), self.fiber.memory.length(array))?;
+                let slice = self.new_array(range.len())?;
+                self.copy_between(slice, 0, array, range).map(|()| slice)?
+            }
+            SetRange => {
+                let (at, other) = (self.int(1), self.word(2));
+                let count = self.fiber.memory.length(other);
+                let range = checked_range(at, Some(at.saturating_add(count as i64)), self.fiber.memory.length(array))?;
+                self.copy_between(array, range.start, other, 0..count).map(|()| Word::NULL)?
+            }
+            Reverse => self.reverse(array)?,
             Sort => self.sort(array)?,
             JoinStrings => self.join(array)?,
             ArrayLength | Push => unreachable!("{builtin:?} has an instruction"),
@@ -28,7 +45,7 @@ impl<M: Memory> Call<'_, M> {
         }
     }
 
-    fn new_array(&mut self, length: usize) -> Result<Word, Refusal> {
+    pub(super) fn new_array(&mut self, length: usize) -> Result<Word, Refusal> {
         let shape = self.shape();
         self.fiber.memory.new_array(shape, length)
     }
@@ -65,6 +82,78 @@ impl<M: Memory> Call<'_, M> {
         Ok(array)
     }
 
+    /// The length of an array that is about to be changed.
+    fn writable_length(&mut self, array: Word) -> Result<usize, Refusal> {
+        if self.fiber.memory.is_frozen(array) { Err(Refusal::Frozen) } else { Ok(self.fiber.memory.length(array)) }
+    }
+
+    fn has_reference_elements(&self) -> bool {
+        matches!(&self.site.subject, Type::Array(element) | Type::Map(_, element) if is_reference(element))
+    }
+
+    /// Readies a value to be stored in `array`, whose elements are of the receiver's kind.
+    pub(super) fn admit(&mut self, array: Word, value: Word) -> Result<Word, Refusal> {
+        let (schema, site) = (&self.module.schema, self.fiber.pc());
+        if self.has_reference_elements() { self.fiber.memory.admit(schema, array, value, site) } else { Ok(value) }
+    }
+
+    /// Moves elements that need no barrier. Only a racing thread can have put them out of bounds.
+    fn move_block(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<(), Trouble> {
+        self.burn_bytes(range.len() * size_of::<Word>());
+        match self.fiber.memory.copy_elements(to, at, from, range.clone())? {
+            true => Ok(()),
+            false => Err(Trouble::Index { array: from, index: range.end as i64 - 1 }),
+        }
+    }
+
+    fn copy_between(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<(), Trouble> {
+        if range.is_empty() {
+            return Ok(());
+        }
+        if !self.has_reference_elements() {
+            return self.move_block(to, at, from, range);
+        }
+        self.work += range.len();
+        for (at, index) in (at..).zip(range) {
+            let element = self.fiber.memory.element(from, index);
+            let element = self.admit(to, element.ok_or(Trouble::Index { array: from, index: index as i64 })?)?;
+            self.fiber.memory.set_element(to, at, element)?;
+        }
+        Ok(())
+    }
+
+    fn insert(&mut self, array: Word) -> Result<Word, Trouble> {
+        let (length, index) = (self.writable_length(array)?, self.int(1) as usize);
+        if index > length {
+            return Err(Trouble::Index { array, index: self.int(1) });
+        }
+        let element = self.admit(array, self.word(2))?;
+        self.fiber.memory.push(array, element)?;
+        self.move_block(array, index + 1, array, index..length)?;
+        self.fiber.memory.set_element(array, index, element)?;
+        Ok(Word::NULL)
+    }
+
+    fn remove_at(&mut self, array: Word) -> Result<Word, Trouble> {
+        let (length, index) = (self.writable_length(array)?, self.int(1) as usize);
+        let removed = self.fiber.memory.element(array, index).filter(|_| index < length);
+        let removed = removed.ok_or(Trouble::Index { array, index: self.int(1) })?;
+        self.move_block(array, index, array, index + 1..length)?;
+        self.fiber.memory.pop(array)?;
+        Ok(removed)
+    }
+
+    fn reverse(&mut self, array: Word) -> Result<Word, Trouble> {
+        let (length, memory) = (self.writable_length(array)?, &mut self.fiber.memory);
+        for (low, high) in (0..length / 2).zip((0..length).rev()) {
+            if let (Some(first), Some(last)) = (memory.element(array, low), memory.element(array, high)) {
+                memory.set_element(array, low, last)?;
+                memory.set_element(array, high, first)?;
+            }
+        }
+        Ok(Word::NULL)
+    }
+
     fn elements(&mut self, array: Word) -> Vec<Word> {
         let mut elements = Vec::with_capacity(self.fiber.memory.length(array));
         elements.extend((0..).map_while(|index| self.fiber.memory.element(array, index)));
@@ -78,9 +167,7 @@ impl<M: Memory> Call<'_, M> {
     }
 
     fn sort(&mut self, array: Word) -> Result<Word, Trouble> {
-        if self.fiber.memory.is_frozen(array) {
-            return Err(Refusal::Frozen.into());
-        }
+        self.writable_length(array)?;
         let mut elements = self.elements(array);
         // A comparison takes about a quarter of a call's time.
         self.work += elements.len() * elements.len().max(1).ilog2() as usize / 4;

@@ -140,6 +140,10 @@ impl<M: Memory> Printer<'_, M> {
             Type::Bool => _ = write!(text, "{}", value.bool()),
             _ if value.is_null() => text.push_str("null"),
             Type::Str => text.push_str(&quote(&self.memory.text(self.schema, value))),
+            Type::Bytes => {
+                let escaped = self.memory.text(self.schema, value).bytes().escape_ascii().to_string();
+                text.extend(["b\"", &escaped.replace("\\'", "'"), "\""]);
+            }
             Type::Error => _ = write!(text, "<error {}>", self.memory.handle(value).get::<Failure>().diagnostic.kind),
             Type::Chan(_) => text.push_str("<chan>"),
             Type::Thread(_) => text.push_str("<thread>"),

@@ -39,6 +39,7 @@ impl<M: Memory> Call<'_, M> {
                 self.fiber.memory.table_mut(map, |table| table.remove(key.key()))?.into()
             }
             Keys => self.keys(map)?,
+            MapValues => self.values(map)?,
         })
     }
 
@@ -72,6 +73,16 @@ impl<M: Memory> Call<'_, M> {
         }
         self.fiber.memory.table_mut(map, |table| table.insert(key.key(), value))?;
         Ok(Word::NULL)
+    }
+
+    fn values(&mut self, map: Word) -> Result<Word, Trouble> {
+        let values: Vec<_> = self.fiber.memory.table(map, |table| table.iter().map(|(_, value)| value).collect());
+        let array = self.new_array(values.len())?;
+        for (index, value) in values.into_iter().enumerate() {
+            let value = self.admit(array, value)?;
+            self.fiber.memory.set_element(array, index, value)?;
+        }
+        Ok(array)
     }
 
     fn keys(&mut self, map: Word) -> Result<Word, Trouble> {

@@ -4,6 +4,7 @@
 //! have had no effect yet: it runs again after a collection.
 
 mod arrays;
+mod bytes;
 mod display;
 mod maps;
 mod numbers;
@@ -12,6 +13,8 @@ mod strings;
 mod values;
 
 pub(crate) use display::{display, quote};
+
+use std::ops::Range;
 
 use super::raise::Trouble;
 use super::{Env, Fiber, Request};
@@ -81,6 +84,14 @@ impl<M: Memory> Fiber<M> {
     }
 }
 
+/// From `from` up to `to` or the end, within something of that `length`.
+fn checked_range(from: i64, to: Option<i64>, length: usize) -> Result<Range<usize>, Fault> {
+    match to.unwrap_or(length as i64) {
+        to if 0 <= from && from <= to && to <= length as i64 => Ok(from as usize..to as usize),
+        to => Err(Fault::range(from, to, length)),
+    }
+}
+
 /// A value, or the request that will bring one.
 type Reply<M> = Result<Word, Request<M>>;
 
@@ -91,6 +102,10 @@ impl<M: Memory> Call<'_, M> {
 
     fn int(&self, index: usize) -> i64 {
         self.word(index).int()
+    }
+
+    fn optional_int(&self, index: usize) -> Option<i64> {
+        self.has(index).then(|| self.int(index))
     }
 
     fn float(&self, index: usize) -> f64 {
@@ -137,7 +152,9 @@ impl<M: Memory> Call<'_, M> {
     #[inline]
     fn reason_to_give_way(&self, env: &Env<M>, most_fuel: usize, fuel: i32) -> Option<Request<M>> {
         match self.site.intrinsic {
-            Intrinsic::Builtin(Builtin::Print) if env.outside.output_is_backed_up() => Some(Request::AwaitOutput),
+            Intrinsic::Builtin(Builtin::Print | Builtin::WriteOut) if env.outside.output_is_backed_up() => {
+                Some(Request::AwaitOutput)
+            }
             // A thread that was cancelled while it ran on another core must leave no more traces.
             Intrinsic::Builtin(builtin)
                 if self.fiber.is_cancellable && builtin.may(Effect::Wait) && builtin.may(Effect::Touch) =>
@@ -179,6 +196,7 @@ impl<M: Memory> Call<'_, M> {
             Group::Arrays(builtin) => self.on_array(builtin).map(Ok),
             Group::Maps(builtin) => self.on_map(builtin).map(Ok),
             Group::Strings(builtin) => self.on_string(builtin).map(Ok),
+            Group::Bytes(builtin) => self.on_bytes(builtin).map(Ok),
             Group::Numbers(builtin) => self.on_number(builtin).map(Ok),
             Group::Boxes(builtin) => unreachable!("{builtin:?} has an instruction"),
             Group::Outside(builtin) => self.on_outside(env, builtin),

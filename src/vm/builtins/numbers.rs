@@ -43,10 +43,14 @@ impl<M: Memory> Call<'_, M> {
     pub(super) fn on_number(&mut self, builtin: NumberBuiltin) -> Result<Word, Trouble> {
         let (x, is_float) = (self.float(0), matches!(self.site.subject, Type::Float));
         Ok(match builtin {
-            ParseInt => {
-                let text = self.text(0);
-                text.trim().parse::<i64>().map_err(|_| Fault::not_an_int(&text))?.into()
-            }
+            ParseInt => match (self.text(0), self.optional_int(1).unwrap_or(10)) {
+                (text, radix @ 2..=36) => {
+                    i64::from_str_radix(text.trim(), radix as u32).map_err(|_| Fault::not_an_int(&text, radix))?.into()
+                }
+                (_, radix) => return Err(Fault::radix(radix).into()),
+            },
+            WrappingAdd => self.int(0).wrapping_add(self.int(1)).into(),
+            WrappingMul => self.int(0).wrapping_mul(self.int(1)).into(),
             ParseFloat => {
                 let text = self.text(0);
                 text.trim().parse::<f64>().map_err(|_| Fault::not_a_float(&text))?.into()

@@ -3,6 +3,7 @@
 use super::{Call, Reply, Trouble};
 use crate::diagnostic::Fault;
 use crate::memory::{Memory, Word};
+use crate::outside;
 use crate::typed::builtin::OutsideBuiltin::{self, *};
 use crate::vm::{Argument, Env, Io, Request};
 
@@ -22,8 +23,23 @@ impl<M: Memory> Call<'_, M> {
                 }
                 None => blocking(Io::ReadLine),
             },
-            ReadFile => blocking(Io::ReadFile(self.argument(0)?)),
-            WriteFile => blocking(Io::WriteFile { path: self.argument(0)?, text: self.argument(1)? }),
+            ReadAll => blocking(Io::ReadAll),
+            OutsideBuiltin::Env => match env.outside.variable(&self.text(0))? {
+                Some(value) => Ok(self.new_text(value)?),
+                None => Ok(Word::NULL),
+            },
+            Cores => Ok(outside::cores().into()),
+            Exit => return Err(env.outside.exit(self.int(0)).into()),
+            WriteOut => Ok(self.print(env, "")?),
+            PrintError if env.outside.captures_errors() => Ok(self.print(env, "\n")?),
+            PrintError => blocking(Io::PrintError(Argument::new(&*self.display()?)?)),
+            ReadFile => blocking(Io::ReadFile(self.path()?)),
+            ReadBytes => blocking(Io::ReadBytes(self.path()?)),
+            WriteFile | WriteBytes => blocking(Io::WriteFile { path: self.path()?, contents: self.contents()? }),
+            AppendFile => blocking(Io::AppendFile { path: self.path()?, contents: self.contents()? }),
+            FileExists => blocking(Io::FileExists(self.path()?)),
+            IsDir => blocking(Io::IsDir(self.path()?)),
+            ListDir => blocking(Io::ListDir(self.path()?, self.shape())),
             Now => Err(Request::Now),
             Random => match self.int(0) {
                 bound @ 1.. => Ok((self.fiber.random.below(bound as u64) as i64).into()),
@@ -32,9 +48,13 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
-    fn argument(&mut self, index: usize) -> Result<Argument, Trouble> {
-        let text = self.text(index);
-        self.burn_bytes(text.len());
-        Ok(Argument::new(&text)?)
+    fn path(&mut self) -> Result<Argument<str>, Trouble> {
+        Ok(Argument::new(&*self.text(0))?)
+    }
+
+    fn contents(&mut self) -> Result<Argument<[u8]>, Trouble> {
+        let contents = self.text(1);
+        self.burn_bytes(contents.bytes().len());
+        Ok(Argument::new(contents.bytes())?)
     }
 }

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use smallvec::SmallVec;
 
-use super::{Call, Trouble};
+use super::{Call, Trouble, checked_range};
 use crate::diagnostic::Fault;
 use crate::memory::{Memory, Refusal, Text, Word, concatenate, reserve_bytes};
 use crate::typed::builtin::StringBuiltin::{self, *};
@@ -40,12 +40,8 @@ impl<M: Memory> Call<'_, M> {
             CharAt => self.new_text(&*code_point(&text, self.int(1))?.encode_utf8(&mut [0; 4]))?,
             CodePointAt => (code_point(&text, self.int(1))? as i64).into(),
             Substring => {
-                let length = text.code_points();
-                let (from, to) = (self.int(1), if self.has(2) { self.int(2) } else { length as i64 });
-                if from < 0 || from > to || to > length as i64 {
-                    return Err(Fault::range(from, to, length).into());
-                }
-                self.new_text(&text[text.offset_of(from as usize)..text.offset_of(to as usize)])?
+                let range = checked_range(self.int(1), self.optional_int(2), text.code_points())?;
+                self.new_text(&text[text.offset_of(range.start)..text.offset_of(range.end)])?
             }
             IndexOf => {
                 let from = if self.has(2) { text.offset_of(self.int(2).max(0) as usize) } else { 0 };

@@ -11,7 +11,7 @@ use crate::vm::raise::{Failure, Trouble};
 impl<M: Memory> Call<'_, M> {
     pub(super) fn on_value(&mut self, env: &Env<M>, builtin: ValueBuiltin) -> Result<Word, Trouble> {
         Ok(match builtin {
-            Print => self.print(env)?,
+            Print => self.print(env, "\n")?,
             ToString if matches!(self.site.subject, Type::Str) => self.word(0),
             ToString => {
                 let text = self.display()?;
@@ -26,6 +26,12 @@ impl<M: Memory> Call<'_, M> {
             }
             Assert if self.word(0).bool() => Word::NULL,
             Assert => return Err(Fault::assertion(self.has(1).then(|| self.text(1)).as_deref()).into()),
+            NewError => {
+                let (kind, message) = (self.text(0), self.text(1));
+                meter::admit(message.len())?;
+                self.burn_bytes(message.len());
+                self.fiber.memory.new_handle(Failure::new(Fault::of_kind(&kind, &message)?.into()))
+            }
             ErrorKind | ErrorMessage => {
                 let error = self.handle(0);
                 let Failure { diagnostic, .. } = error.get();
@@ -34,7 +40,7 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
-    fn display(&mut self) -> Result<String, Trouble> {
+    pub(super) fn display(&mut self) -> Result<String, Trouble> {
         let value = self.word(0);
         let shown = display(&mut self.fiber.memory, &self.module.schema, value, &self.site.subject)?;
         // Spelling out a graph is several times slower than copying as much text.
@@ -42,7 +48,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(shown)
     }
 
-    fn print(&mut self, env: &Env<M>) -> Result<Word, Trouble> {
+    pub(super) fn print(&mut self, env: &Env<M>, line_end: &str) -> Result<Word, Trouble> {
         let (text, shown);
         let line = if !self.has(0) {
             ""
@@ -56,11 +62,11 @@ impl<M: Memory> Call<'_, M> {
         self.burn_bytes(line.len());
         // What is captured stays in memory, so it counts against the run's limit.
         if env.outside.captures_output() {
-            meter::charge(line.len() + 1);
+            meter::charge(line.len() + line_end.len());
         }
         // A terminal or a disk can keep the write waiting.
         self.fiber.memory.pause();
-        env.outside.print_without_waiting(line, "\n")?;
+        env.outside.print_without_waiting(line, line_end)?;
         Ok(Word::NULL)
     }
 }

@@ -167,6 +167,11 @@ impl<'a> Reader<'a> {
             (_, Some((_, layout @ Layout::Array { .. }))) => self.sequence(layout, visitor),
             (_, Some((_, layout))) => self.with_parts(layout, |parts| visitor.visit_map(parts)),
             _ if *self.ty.non_null() == Type::Str => self.text(|text| visitor.visit_str(text)),
+            _ if *self.ty.non_null() == Type::Bytes => {
+                let text = empty_store().text(self.walk.program.schema(), self.word);
+                let bytes = de::value::SeqDeserializer::new(text.bytes().iter().copied());
+                self.walk.inside(self.word, text.bytes().len() / VALUE_BYTES, || visitor.visit_seq(bytes))
+            }
             _ => Err(Misfit::custom(format_args!("`{}` cannot be converted", self.walk.program.spell(self.ty)))),
         }
     }
