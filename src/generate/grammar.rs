@@ -38,7 +38,7 @@ use rustc_hash::FxHashMap;
 
 use super::scope::Wanted;
 
-const FILES: [&str; 9] = [
+const FILES: &[&str] = &[
     include_str!("grammar/program.txt"),
     include_str!("grammar/shareable.txt"),
     include_str!("grammar/objects.txt"),
@@ -46,6 +46,8 @@ const FILES: [&str; 9] = [
     include_str!("grammar/nests.txt"),
     include_str!("grammar/holding.txt"),
     include_str!("grammar/compute.txt"),
+    include_str!("grammar/surface.txt"),
+    include_str!("grammar/library.txt"),
     include_str!("grammar/threads.txt"),
     include_str!("grammar/supervision.txt"),
 ];

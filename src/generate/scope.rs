@@ -28,7 +28,7 @@ impl Variable {
 }
 
 fn is_shareable(ty: &str) -> bool {
-    matches!(ty, "void" | "int" | "float" | "bool" | "string" | "string?" | "Error" | "Chan<Node>")
+    matches!(ty, "void" | "int" | "float" | "bool" | "string" | "string?" | "Error" | "Chan<Node>" | "Suit" | "bytes")
 }
 
 /// Which variables a hole asks for.

@@ -48,6 +48,10 @@ impl Ending {
         caught as u64 + u64::from(self.error.as_ref().is_some_and(|(ended_by, _)| *ended_by == kind))
     }
 
+    pub(super) fn has_line(&self, wanted: &str) -> bool {
+        self.output.lines().any(|line| line == wanted)
+    }
+
     fn passed_every_check(&self) -> bool {
         [ErrorKind::NotACapsule, ErrorKind::Pinned, ErrorKind::Frozen].iter().all(|&kind| self.count(kind) == 0)
     }

@@ -51,6 +51,11 @@ fn examine_all(flavour: Flavour) -> Totals {
     for seed in seeds() {
         let text = program(seed, flavour);
         let findings = judge(&text, flavour).unwrap_or_else(|violation| report(&text, seed, flavour, violation));
+        // Shrinking would change one side of the comparison, so the program is shown whole.
+        assert!(
+            !findings.ending.has_line("unequal"),
+            "{flavour:?} program {seed} finds a form lowered wrongly:\n{text}"
+        );
         let refused = findings.ending.count(ErrorKind::NotACapsule);
         totals.programs += 1;
         totals.checks_passed += findings.checks() - refused;
