@@ -6,7 +6,7 @@
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use capsule::{Capsule, Program, Run, Runtime};
+use capsule::{Capsule, Compiler, Program, Run, Runtime};
 use criterion::{Bencher, BenchmarkId, Criterion, criterion_group, criterion_main};
 use crossbeam::channel::unbounded;
 
@@ -116,6 +116,30 @@ fn collect(criterion: &mut Criterion) {
     }
 }
 
+/// Reads, checks and compiles a program of so many lines, in files of about 500 that import their neighbours.
+fn compile(criterion: &mut Criterion) {
+    const PART: &str = include_str!("part.txt");
+    let mut group = criterion.benchmark_group("compile");
+    group.sample_size(10);
+    for files in [20, 200] {
+        let folder = tempfile::tempdir().unwrap();
+        for file in 0..files {
+            let (before, after) = ((file + files - 1) % files, (file + 1) % files);
+            let mut text = format!("import \"{before}.caps\";\nimport \"{after}.caps\" as next;\n");
+            for part in 0..500_usize.div_ceil(PART.lines().count()) {
+                let own = PART.replace("Own", &format!("{file}_{part}"));
+                text +=
+                    &own.replace("Before", &format!("{before}_{part}")).replace("After", &format!("{after}_{part}"));
+            }
+            std::fs::write(folder.path().join(format!("{file}.caps")), text).unwrap();
+        }
+        let (compiler, main) = (Compiler::new().allow_imports(folder.path()), folder.path().join("0.caps"));
+        group.bench_function(BenchmarkId::new("lines", files * 500), |bencher| {
+            bencher.iter(|| compiler.compile_file(&main).unwrap());
+        });
+    }
+}
+
 criterion_group! {
     name = operations;
     // Nineteen rows at this length take about a minute.
@@ -124,6 +148,6 @@ criterion_group! {
         .measurement_time(Duration::from_secs(2))
         .sample_size(50)
         .nresamples(10_000);
-    targets = empty_loop, check, send, round_trip, open, collect
+    targets = empty_loop, check, send, round_trip, open, collect, compile
 }
 criterion_main!(operations);

@@ -40,6 +40,8 @@ pub mod cli;
 mod diagnostic;
 mod embed;
 #[cfg(feature = "cli")]
+mod fmt;
+#[cfg(feature = "cli")]
 mod generate;
 mod imports;
 mod lower;

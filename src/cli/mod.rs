@@ -7,6 +7,7 @@ mod check;
 mod completions;
 mod examples;
 mod explain;
+mod fmt;
 mod load;
 mod mode;
 mod run;
@@ -47,6 +48,7 @@ enum Command {
     Run(run::Args),
     Check(check::Args),
     Test(test::Args),
+    Fmt(fmt::Args),
     Step(step::Args),
     #[cfg(unix)]
     Bench(bench::Args),
@@ -63,6 +65,7 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::main(args),
         Command::Check(args) => check::main(args),
         Command::Test(args) => test::main(args),
+        Command::Fmt(args) => fmt::main(args),
         Command::Step(args) => step::main(args),
         #[cfg(unix)]
         Command::Bench(args) => bench::main(args),

@@ -3,7 +3,7 @@
 mod files;
 mod printer;
 pub(crate) mod random;
-mod replace;
+pub(crate) mod replace;
 mod streams;
 #[cfg(test)]
 mod tests;

@@ -37,7 +37,7 @@ fn follow_links(path: &Path) -> Target {
     Target::Other
 }
 
-pub(super) fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
+pub(crate) fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     let path = match follow_links(path) {
         Target::Path(path) => path,
         Target::Stream(mut stream) => return stream.write_all(contents).and_then(|()| stream.flush()),

@@ -180,6 +180,12 @@ impl<R: Read> TextReader<R> {
     }
 }
 
+/// The byte order of a whole file, if it is read as UTF-16.
+#[cfg(feature = "cli")]
+pub(super) fn utf16_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
+    if let Form::Utf16(decoder) = detect(bytes, true) { Some(decoder.encoding()) } else { None }
+}
+
 fn detect(start: &[u8], is_last: bool) -> Form {
     let sample = &start[..start.len().min(SAMPLE_BYTES)];
     let encoding = Encoding::for_bom(sample).map(|(marked, _)| marked).unwrap_or_else(|| {

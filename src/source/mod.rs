@@ -4,6 +4,8 @@
 //! its place in it, and a [`Span`] takes eight bytes however many files there are.
 
 pub(crate) mod decode;
+#[cfg(feature = "cli")]
+pub(crate) mod encode;
 #[cfg(test)]
 pub(crate) mod samples;
 #[cfg(test)]

@@ -5,6 +5,8 @@ mod echoes;
 mod lexer;
 pub(crate) mod limits;
 mod literal;
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the formatter reads it"))]
+pub(crate) mod outline;
 mod parser;
 mod report;
 pub(crate) mod stack;
@@ -13,5 +15,7 @@ mod token;
 pub(crate) mod tree;
 
 pub(crate) use lexer::{import_paths, normalized};
+#[cfg(feature = "cli")]
+pub(crate) use parser::parse_outline;
 pub(crate) use parser::{CHANNEL_ARROW, parse_program, parse_type};
 pub(crate) use report::Report;

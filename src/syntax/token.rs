@@ -6,16 +6,16 @@ use crate::source::Span;
 use crate::syntax::symbol::BinaryOp;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Token {
-    pub(super) kind: Kind,
-    pub(super) span: Span,
+pub(crate) struct Token {
+    pub(crate) kind: Kind,
+    pub(crate) span: Span,
 }
 
 /// Of a name, a number, a string or a block comment, the patterns match only the start. The lexer
 /// reads the rest, because it knows Unicode and can say what is wrong with a malformed one.
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
 #[logos(skip r"[ \t\n\r\x0B\x0C]+")]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     #[regex("[a-zA-Z_$]")]
     Name,
     #[regex(r"\.?[0-9]")]
@@ -122,11 +122,11 @@ pub(super) enum Kind {
 
 impl Kind {
     pub(super) const AMPERSAND: Kind = Kind::Operator(BinaryOp::BitAnd);
-    pub(super) const CARET: Kind = Kind::Operator(BinaryOp::BitXor);
-    pub(super) const GREATER: Kind = Kind::Operator(BinaryOp::Greater);
-    pub(super) const LESS: Kind = Kind::Operator(BinaryOp::Less);
-    pub(super) const MINUS: Kind = Kind::Operator(BinaryOp::Subtract);
-    pub(super) const PLUS: Kind = Kind::Operator(BinaryOp::Add);
+    pub(crate) const CARET: Kind = Kind::Operator(BinaryOp::BitXor);
+    pub(crate) const GREATER: Kind = Kind::Operator(BinaryOp::Greater);
+    pub(crate) const LESS: Kind = Kind::Operator(BinaryOp::Less);
+    pub(crate) const MINUS: Kind = Kind::Operator(BinaryOp::Subtract);
+    pub(crate) const PLUS: Kind = Kind::Operator(BinaryOp::Add);
 
     pub(super) fn keyword(word: &str) -> Option<Kind> {
         Some(match word {

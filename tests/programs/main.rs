@@ -8,6 +8,7 @@ mod conventions;
 mod docs;
 mod examples;
 mod file_forms;
+mod fmt_command;
 mod hints;
 mod imports;
 mod java;

@@ -2,6 +2,7 @@
 
 use super::{Parsed, Parser};
 use crate::source::Span;
+use crate::syntax::outline::Role;
 use crate::syntax::token::Kind;
 use crate::syntax::tree::{Block, Condition, Literal, NodeId, NodeKind, Statement};
 
@@ -30,15 +31,17 @@ impl Parser<'_> {
     fn if_chain(&mut self) -> Parsed<NodeId> {
         let mut earlier = Vec::new();
         let mut chain = loop {
-            let start = self.advance();
+            let (owner, start) = (self.position as u32, self.advance());
             let condition = self.parenthesized(Self::condition)?;
+            let follows_block = self.at(Kind::OpenBrace);
             let then = self.body()?;
             if self.previous().kind == Kind::CloseBrace && self.peek(1) == Kind::Else {
                 self.eat(Kind::Semicolon);
             }
-            if !self.eat(Kind::Else) {
+            if !self.at(Kind::Else) {
                 break self.add(NodeKind::If(condition, then, None), start);
             }
+            self.take_operator(Role::Else { owner, follows_block }, 1);
             earlier.push((start, condition, then));
             if !self.at(Kind::If) {
                 break self.body()?;
@@ -165,9 +168,10 @@ impl Parser<'_> {
     }
 
     fn try_catch(&mut self) -> Parsed<NodeId> {
-        let (start, assigned_before) = (self.advance(), self.assigned.len());
+        let (owner, start, assigned_before) = (self.position as u32, self.advance(), self.assigned.len());
         let body = self.block()?;
         let assigned = self.assigned_since(assigned_before);
+        self.mark(Role::Else { owner, follows_block: true });
         self.expect(Kind::Catch, "`catch`")?;
         let error = self.parenthesized(|parser| {
             if parser.spelling(0) != "Error" {

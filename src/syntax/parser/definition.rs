@@ -6,6 +6,7 @@ use super::{Parsed, Parser, error};
 use crate::diagnostic::Diagnostic;
 use crate::source::{FileId, Source, Span};
 use crate::syntax::limits::{self, MAX_CLASSES};
+use crate::syntax::outline::Role;
 use crate::syntax::token::Kind;
 use crate::syntax::tree::{
     Block, Class, Constant, Definitions, Enum, Function, Header, Import, Interface, Statement, Variable,
@@ -136,8 +137,10 @@ impl Parser<'_> {
         self.advance();
         let name = self.take_word();
         self.advance();
+        self.mark(Role::Element);
         let mut members = vec![self.name()?];
         while self.eat(Kind::Comma) && self.at(Kind::Name) {
+            self.mark(Role::Element);
             members.push(self.take_word());
         }
         self.eat(Kind::Semicolon);
@@ -228,6 +231,7 @@ impl Parser<'_> {
     fn header(&mut self) -> Parsed<Header> {
         let Variable { ty: result, name, .. } = self.plain_variable("a function's result")?;
         let type_params = self.type_parameters()?;
+        self.tighten();
         self.expect(Kind::OpenParen, "`(`")?;
         let params = self.list(Kind::CloseParen, "`,` or `)`", |parser| {
             parser.refuse_foreign_words()?;

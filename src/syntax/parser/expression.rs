@@ -3,6 +3,7 @@
 use super::{Parsed, Parser, error};
 use crate::source::Span;
 use crate::syntax::literal;
+use crate::syntax::outline::Role;
 use crate::syntax::symbol::{BinaryOp, Qualifier};
 use crate::syntax::token::Kind;
 use crate::syntax::tree::{Call, Condition, Literal, NodeId, NodeKind, Operator, Prefix, TypeKind, TypeName, Variable};
@@ -51,7 +52,7 @@ impl Parser<'_> {
             return Ok(target);
         }
         self.note_assignment(target)?;
-        let span = self.advance_by(tokens);
+        let span = self.take_operator(Role::Assign, tokens);
         let value = self.nested(Self::expression)?;
         let assignment = match kind {
             Kind::Update(op) => NodeKind::Update(Operator { op, span }, target, value),
@@ -68,8 +69,9 @@ impl Parser<'_> {
             if !self.at(Kind::Question) || self.habit_at_token().is_some() {
                 break test;
             }
-            self.advance();
+            self.take_operator(Role::Infix(0), 1);
             earlier.push((operand.start, test, self.nested(Self::expression)?));
+            self.mark(Role::Infix(0));
             self.expect(Kind::Colon, "`:`")?;
             operand = self.unary()?;
         };
@@ -137,7 +139,7 @@ impl Parser<'_> {
         loop {
             let (kind, tokens) = self.operator();
             let Some(level) = precedence(kind).filter(|&level| level > above) else { return Ok(left) };
-            let span = self.advance_by(tokens);
+            let span = self.take_operator(Role::Infix(level), tokens);
             let operand = self.unary()?;
             let right = self.binary(operand, level)?;
             let combined = match kind {
@@ -176,7 +178,11 @@ impl Parser<'_> {
     /// Takes a prefix operator and gives its operand.
     pub(super) fn prefixed(&mut self) -> Parsed<NodeId> {
         self.nested(|parser| {
+            let is_word = matches!(parser.peek(0), Kind::Spawn | Kind::Try);
             parser.advance();
+            if !is_word {
+                parser.tighten();
+            }
             Ok(parser.unary()?.node)
         })
     }
@@ -187,6 +193,9 @@ impl Parser<'_> {
 
     fn postfix(&mut self, Operand { mut node, start }: Operand) -> Parsed<Operand> {
         loop {
+            if matches!(self.peek(0), Kind::OpenBracket | Kind::Bang | Kind::Increment | Kind::Decrement) {
+                self.tighten();
+            }
             let kind = match self.peek(0) {
                 Kind::Dot => {
                     self.advance();
@@ -239,6 +248,9 @@ impl Parser<'_> {
 
     fn number(&mut self) -> Parsed<Literal> {
         let is_negative = self.eat(Kind::MINUS);
+        if is_negative {
+            self.tighten();
+        }
         let value = literal::number(self.spelling(0), is_negative).or_else(|why| self.fail(error(self.span(), why)));
         self.advance();
         value
@@ -267,6 +279,7 @@ impl Parser<'_> {
     }
 
     fn arguments(&mut self) -> Parsed<Vec<NodeId>> {
+        self.tighten();
         if self.at(Kind::OpenParen) { self.expressions(Kind::CloseParen, "`,` or `)`") } else { self.unexpected("`(`") }
     }
 

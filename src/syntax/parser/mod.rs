@@ -21,6 +21,7 @@ pub(crate) use self::habits::CHANNEL_ARROW;
 use super::Report;
 use super::lexer::{normalized, tokenize};
 use super::limits::{self, MAX_NESTING};
+use super::outline::{Mark, Role};
 use super::token::{Kind, Token};
 use super::tree::{Block, Definitions, Name, Node, NodeId, NodeKind, Tree, TypeName};
 use crate::diagnostic::{Diagnostic, ErrorKind};
@@ -41,6 +42,16 @@ pub(crate) fn parse_program(source: &Source, report: &mut Report) -> Tree {
     }
     parser.report.echoes = parser.echoes(&definitions);
     Tree { definitions, main, comments: parser.comments, nodes: parser.nodes }
+}
+
+/// Parses one file for the part that each token plays.
+#[cfg(feature = "cli")]
+pub(crate) fn parse_outline(text: &str, report: &mut Report) -> super::outline::Outline {
+    let mut parser = Parser::new(text, report);
+    parser.start_file(Span { start: 0, end: text.len() as u32 });
+    parser.marks = vec![Mark::default(); parser.tokens.len()];
+    parser.top_level(&mut Definitions::default(), &mut Block::default());
+    super::outline::Outline { tokens: parser.tokens, marks: parser.marks, comments: parser.comments }
 }
 
 /// A type on its own, such as `Chan<Job>`.
@@ -64,6 +75,8 @@ struct Parser<'a> {
     tokens: Vec<Token>,
     /// By token: the distance to the bracket that closes it.
     partners: Vec<u32>,
+    /// By token, or empty if no outline is wanted.
+    marks: Vec<Mark>,
     position: usize,
     nodes: Vec<Node>,
     comments: Vec<Span>,
@@ -91,6 +104,7 @@ impl<'a> Parser<'a> {
             text,
             tokens: Vec::new(),
             partners: Vec::new(),
+            marks: Vec::new(),
             position: 0,
             nodes: Vec::new(),
             comments: Vec::new(),
@@ -169,6 +183,30 @@ impl<'a> Parser<'a> {
     fn advance_by(&mut self, count: usize) -> Span {
         let span = self.span_of_next(count);
         self.position = (self.position + count).min(self.tokens.len() - 1);
+        span
+    }
+
+    /// Notes the part that the next token plays.
+    fn mark(&mut self, role: Role) {
+        if let Some(mark) = self.marks.get_mut(self.position) {
+            mark.role = role;
+        }
+    }
+
+    /// Notes that the next token belongs to the one before it.
+    fn tighten(&mut self) {
+        if let Some(mark) = self.marks.get_mut(self.position) {
+            mark.is_tight = true;
+        }
+    }
+
+    /// Takes an operator that `count` tokens spell.
+    fn take_operator(&mut self, role: Role, count: usize) -> Span {
+        let span = self.span_of_next(count);
+        for part in 0..count {
+            self.mark(if part == 0 { role } else { Role::Joined });
+            self.advance();
+        }
         span
     }
 

@@ -12,6 +12,7 @@ use super::{Parsed, Parser};
 use crate::source::Span;
 use crate::syntax::echoes::Echoes;
 use crate::syntax::lexer::{continues_name, normalized};
+use crate::syntax::outline::Role;
 use crate::syntax::token::{Kind, Token};
 use crate::syntax::tree::{Definitions, NodeKind, TypeKind};
 
@@ -48,6 +49,9 @@ impl Parser<'_> {
     /// Parses one item, or else skips it, and says whether it parsed. Either way at least one token is taken.
     pub(super) fn recovering(&mut self, item: impl FnOnce(&mut Self) -> Parsed<()>) -> bool {
         let start = self.position;
+        if !self.at(Kind::Semicolon) {
+            self.mark(Role::Item);
+        }
         let is_whole = item(self).is_ok();
         if !is_whole {
             if !self.at(Kind::End) {

@@ -5,6 +5,7 @@ use rustc_hash::FxHashSet;
 use super::definition::misplaced_private;
 use super::{Parsed, Parser, error};
 use crate::source::Span;
+use crate::syntax::outline::Role;
 use crate::syntax::token::Kind;
 use crate::syntax::tree::{Assigned, Block, NodeId, NodeKind, Statement};
 
@@ -14,7 +15,10 @@ impl Parser<'_> {
             let (open, assigned_before) = (parser.span(), parser.assigned.len());
             parser.expect(Kind::OpenBrace, "`{`")?;
             let mut block = Block::default();
-            if parser.eat(Kind::CARET) {
+            if parser.at(Kind::CARET) {
+                parser.tighten();
+                parser.advance();
+                parser.tighten();
                 parser.expect(Kind::OpenBrace, "`{`, as in `^{x, y}`")?;
                 block.annotation = Some(parser.list(Kind::CloseBrace, "`,` or `}`", Self::name)?);
             }
@@ -83,6 +87,9 @@ impl Parser<'_> {
     pub(super) fn body(&mut self) -> Parsed<NodeId> {
         if self.at(Kind::OpenBrace) {
             return self.block();
+        }
+        if !self.at(Kind::Semicolon) {
+            self.mark(Role::Body);
         }
         self.nested(|parser| {
             if parser.at_braced() {

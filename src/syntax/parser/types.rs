@@ -37,9 +37,12 @@ impl Parser<'_> {
     }
 
     fn qualifier(&mut self) -> Parsed<Qualifier> {
-        if !self.eat(Kind::CARET) {
+        if !self.at(Kind::CARET) {
             return Ok(Qualifier::Plain);
         }
+        self.tighten();
+        self.advance();
+        self.tighten();
         let qualifier = match self.spelling(0) {
             "a" => Qualifier::Affine,
             "i" => Qualifier::Frozen,
@@ -87,6 +90,7 @@ impl Parser<'_> {
             if depth > room {
                 return self.give_up(limits::type_too_deep(self.span()));
             }
+            self.tighten();
             self.advance_by(tokens);
             ty = TypeName { kind: wrap(Box::new(ty)), span: self.since(start) };
         }
