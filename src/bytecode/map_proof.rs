@@ -128,7 +128,7 @@ fn after(module: &Module, pc: Pc, mut good: Good) -> Good {
         Constant { dst, bits } => (dst, bits == 0),
         Literal { dst, .. } | Unwrap { dst, .. } | New { dst, .. } | NextElement { dst, .. } | NextMessage { dst, .. }
         | Share { dst, .. } | MoveCapsule { dst, .. } | Open { dst, .. } | OpenFlat { dst, .. }
-        | AssignOuter { dst, .. } | NewBox { dst, .. } => (dst, true),
+        | AssignOuter { dst, .. } | NewBox { dst, .. } | NewArray { dst, .. } => (dst, true),
         Take { dst, is_capsule, .. } => (dst, is_capsule),
         Add { dst, .. } | Subtract { dst, .. } | Multiply { dst, .. } | Divide { dst, .. } | Remainder { dst, .. }
         | And { dst, .. } | Or { dst, .. } | Xor { dst, .. } | Min { dst, .. } | Max { dst, .. }

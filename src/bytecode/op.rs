@@ -80,6 +80,8 @@ pub(crate) enum Op {
 
     /// The fields are in registers from `first`. `count` saturates; then the schema has it.
     New { count: u8, shape: ShapeId, dst: Reg, first: Reg, references: u32 },
+    /// A short array literal, whose elements are in registers from `first`.
+    NewArray { count: u8, is_reference: bool, shape: ShapeId, dst: Reg, first: Reg },
     GetField { dst: Reg, object: Reg, index: u32 },
     SetField { object: Reg, index: u32, src: Reg },
     SetFieldReference { object: Reg, index: u32, src: Reg },

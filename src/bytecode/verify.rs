@@ -116,6 +116,7 @@ fn highest_register(module: &Module, op: Op) -> Reg {
         Call { base, .. } => base.saturating_sub(1),
         SendFlat { channel, first, .. } => channel.max(first + FLAT_FIELDS as Reg - 1),
         OpenFlat { dst, src, .. } => dst.max(src + FLAT_FIELDS as Reg),
+        NewArray { count, dst, first, .. } => dst.max((first + Reg::from(count)).saturating_sub(1)),
         NextElement { dst, array, .. } => dst.max(array + 1),
         New { shape, dst, first, .. } => match &module.schema[shape].layout {
             Layout::Instance { fields, .. } => dst.max((first + fields.len() as Reg).saturating_sub(1)),

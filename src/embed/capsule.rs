@@ -149,7 +149,10 @@ impl Capsule {
 
     /// Moves the graph out to the caller, who must then drop or replace the emptied capsule.
     pub(super) fn leave(&mut self) -> (Word, MemoryAccount) {
-        (self.parcel.take().expect("a capsule leaves once").into_word(), std::mem::take(&mut self.account))
+        (
+            self.parcel.take().expect("a capsule leaves once").into_word(&mut empty_store()),
+            std::mem::take(&mut self.account),
+        )
     }
 }
 

@@ -100,7 +100,8 @@ impl<M: Marshal> Session<M> {
     pub(super) fn undo_import(&self, given: &mut Given, parcel: Parcel<M>, ty: &Type) {
         if let Given::Capsule(capsule) = given
             && M::MOVES_CAPSULES
-            && let Ok((root, account)) = M::export_capsule(&self.pool.world, parcel.into_word(), ty)
+            && let Ok((root, account)) =
+                M::export_capsule(&self.pool.world, parcel.into_word(&mut view(&self.pool.world)), ty)
         {
             **capsule = Capsule::new(&self.program, root, account, || capsule.run_hold().cloned());
         }
@@ -109,7 +110,7 @@ impl<M: Marshal> Session<M> {
     /// Converts a parcel of type `ty` that leaves the run.
     pub(super) fn export(&self, parcel: Parcel<M>, ty: &Type) -> Result<Taken> {
         let (program, is_capsule) = (&self.program, parcel.capsule().is_some());
-        let mut word = parcel.into_word();
+        let mut word = parcel.into_word(&mut view(&self.pool.world));
         if ty.is_mutable() && !word.is_null() {
             let (root, account) = M::export_capsule(&self.pool.world, word, ty).map_err(refused)?;
             return Ok(Taken::Capsule(Capsule::new(program, root, account, || Some(self.hold_run()))));

@@ -41,7 +41,7 @@ pub(crate) use parcel::{FLAT_FIELDS, Parcel};
 pub(crate) use schema::{Layout, Schema, ShapeId, is_reference};
 #[cfg(feature = "cli")]
 pub(crate) use store::audit::{Auditor, Hole};
-pub(crate) use store::{Store, trim_chunk_cache};
+pub(crate) use store::{SMALL_ARRAY, Store, trim_chunk_cache};
 pub(crate) use table::{Key, Table};
 pub(crate) use text::{LongText, Text, concatenate, reserve_bytes};
 pub(crate) use value::{Handle, Resource, Word};
@@ -123,8 +123,6 @@ pub(crate) trait Memory: Sized + Send + 'static {
     type Shared: Send + Sync + 'static;
     /// Whether objects are collected by stopping every thread, not by [`Memory::collect`].
     const STOPS_THE_WORLD: bool;
-    /// Whether a new flat object is sent as its fields; see [`FLAT_FIELDS`].
-    const FLATTENS: bool = false;
     /// Whether the VM reports each instruction to [`Memory::at`].
     const FOLLOWS_SITES: bool = false;
 
@@ -149,6 +147,8 @@ pub(crate) trait Memory: Sized + Send + 'static {
 
     /// An array of `length` zeros, which are also nulls.
     fn new_array(&mut self, shape: ShapeId, length: usize) -> Result<Word, Refusal>;
+    /// An array of at most [`SMALL_ARRAY`] elements, which are not `bool`s.
+    fn array_of(&mut self, schema: &Schema, shape: ShapeId, elements: &[Word], are_references: bool) -> Word;
     fn length(&mut self, array: Word) -> usize;
     fn element(&mut self, array: Word, index: usize) -> Option<Word>;
     /// `false` if the index is out of bounds.
@@ -210,10 +210,8 @@ pub(crate) trait Memory: Sized + Send + 'static {
     fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach>;
     /// The capsule of a string or handle, which needs no scope.
     fn share(&mut self, value: Word) -> Word;
-    /// The capsule of a flat object, for a memory that sends them.
-    fn flat_capsule(_shape: ShapeId, _fields: &[Word]) -> Word {
-        unreachable!("this memory makes no flat parcels")
-    }
+    /// The capsule of a flat object that has come as its fields. The thread need not be running.
+    fn flat_capsule(&mut self, shape: ShapeId, fields: &[Word]) -> Word;
     /// The capsule of a thread's result. The memory is not used again.
     fn finish(&mut self, value: Word) -> Word;
     /// The same capsule, perhaps moved, without its garbage if that is most of it. A check does this by itself.

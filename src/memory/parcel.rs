@@ -29,7 +29,7 @@ impl<M: Memory> Parcel<M> {
         Self { label: if is_capsule { CAPSULE } else { 0 }, words: [word, Word::NULL, Word::NULL], memory: PhantomData }
     }
 
-    /// A new object with the first `count` of `fields`. Only for a memory with [`Memory::FLATTENS`].
+    /// A new object with the first `count` of `fields`.
     #[inline]
     pub(crate) fn flat(shape: ShapeId, count: u8, fields: [Word; FLAT_FIELDS]) -> Self {
         let label = FLAT | u64::from(count) << COUNT_SHIFT | u64::from(shape.0) << SHAPE_SHIFT;
@@ -38,7 +38,7 @@ impl<M: Memory> Parcel<M> {
 
     #[inline]
     pub(crate) fn flat_fields(&self) -> Option<[Word; FLAT_FIELDS]> {
-        (M::FLATTENS && self.label & FLAT != 0).then_some(self.words)
+        (self.label & FLAT != 0).then_some(self.words)
     }
 
     /// The capsule that it owns. A flat object is not in any memory yet.
@@ -66,8 +66,8 @@ impl<M: Memory> Parcel<M> {
 
     /// Gives `put` its word, at offset 0. With `stays_flat`, a flat object is null and then its fields.
     #[inline(always)]
-    pub(crate) fn unpack(self, stays_flat: bool, mut put: impl FnMut(u32, Word)) {
-        let Some(fields) = self.flat_fields().filter(|_| stays_flat) else { return put(0, self.into_word()) };
+    pub(crate) fn unpack(self, memory: &mut M, stays_flat: bool, mut put: impl FnMut(u32, Word)) {
+        let Some(fields) = self.flat_fields().filter(|_| stays_flat) else { return put(0, self.into_word(memory)) };
         put(0, Word::NULL);
         for (index, field) in fields.into_iter().enumerate() {
             put(index as u32 + 1, field);
@@ -78,10 +78,12 @@ impl<M: Memory> Parcel<M> {
 
     /// A scalar, or a capsule that the caller now owns.
     #[inline]
-    pub(crate) fn into_word(self) -> Word {
+    pub(crate) fn into_word(self, memory: &mut M) -> Word {
         let parcel = std::mem::ManuallyDrop::new(self);
         match parcel.flat_fields() {
-            Some(fields) => M::flat_capsule(ShapeId((parcel.label >> SHAPE_SHIFT) as u16), &fields[..parcel.count()]),
+            Some(fields) => {
+                memory.flat_capsule(ShapeId((parcel.label >> SHAPE_SHIFT) as u16), &fields[..parcel.count()])
+            }
             None => parcel.words[0],
         }
     }

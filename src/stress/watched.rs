@@ -171,7 +171,6 @@ macro_rules! forward {
 impl<M: Subject> Memory for Watched<M> {
     type Shared = Arc<Watch<M>>;
     const STOPS_THE_WORLD: bool = M::STOPS_THE_WORLD;
-    const FLATTENS: bool = M::FLATTENS;
     const FOLLOWS_SITES: bool = true;
 
     fn new(watch: &Self::Shared, thread: u64, eager: bool) -> Self {
@@ -332,6 +331,8 @@ impl<M: Subject> Memory for Watched<M> {
         fn admit_outward(schema: &Schema, levels: u32, value: Word, site: Site) -> Result<Word, Refusal>;
         fn new_box(shape: ShapeId) -> Word;
         fn tidy(schema: &Schema, roots: &mut dyn Roots);
+        fn array_of(schema: &Schema, shape: ShapeId, elements: &[Word], are_references: bool) -> Word;
+        fn flat_capsule(shape: ShapeId, fields: &[Word]) -> Word;
         fn enter();
         fn abandon();
         fn pin(object: Word, site: Site);
@@ -343,10 +344,6 @@ impl<M: Subject> Memory for Watched<M> {
 
     fn literal(schema: &Schema, index: u32) -> Word {
         M::literal(schema, index)
-    }
-
-    fn flat_capsule(shape: ShapeId, fields: &[Word]) -> Word {
-        M::flat_capsule(shape, fields)
     }
 
     fn trim(schema: &Schema, capsule: Word) -> Word {

@@ -33,13 +33,14 @@ impl<M: Memory> Fiber<M> {
 
     #[inline]
     pub(crate) fn answer(&mut self, result: Parcel<M>) {
-        self.answer_word(result.into_word());
+        let result = result.into_word(&mut self.memory);
+        self.answer_word(result);
     }
 
     /// For a `Receive` or a `Join`.
     #[inline(always)]
     pub(crate) fn answer_message(&mut self, message: Parcel<M>) {
-        message.unpack(self.takes_flat, |offset, word| self.frames[self.target + offset] = word);
+        message.unpack(&mut self.memory, self.takes_flat, |offset, word| self.frames[self.target + offset] = word);
         self.answer_done();
     }
 
@@ -99,7 +100,7 @@ impl<M: Memory> Fiber<M> {
             }
         }
         if let Some(message) = message {
-            self.frames[select.dst] = message.into_word();
+            self.frames[select.dst] = message.into_word(&mut self.memory);
         }
         self.frames.pc = select.arms[arm as usize].body;
     }

@@ -325,6 +325,10 @@ impl<M: Memory> Fiber<M> {
                     };
                     regs.set(dst, self.memory.new_object(schema, shape, regs.run(first, count), references));
                 }
+                Op::NewArray { count, is_reference, shape, dst, first } => {
+                    poll!();
+                    regs.set(dst, self.memory.array_of(schema, shape, regs.run(first, count.into()), is_reference));
+                }
                 Op::GetField { dst, object, index } => regs.set(dst, self.memory.field(regs.get(object), index)),
                 Op::SetField { object, index, src } => {
                     attempt!(self.memory.set_field(regs.get(object), index, regs.get(src)))
@@ -432,14 +436,8 @@ impl<M: Memory> Fiber<M> {
                 }
                 Op::SendFlat { count, shape, channel, first } => {
                     let fields: [Word; FLAT_FIELDS] = std::array::from_fn(|index| regs.get(first + index as Reg));
-                    let message = if M::FLATTENS {
-                        tally::add(Count::ConstantChecks, 1);
-                        Parcel::flat(shape, count, fields)
-                    } else {
-                        poll!();
-                        Parcel::new(self.memory.new_object(schema, shape, &fields[..count.into()], 0), true)
-                    };
-                    send!(channel, message)
+                    tally::add(Count::ConstantChecks, 1);
+                    send!(channel, Parcel::flat(shape, count, fields))
                 }
                 Op::OpenFlat { count, shape, dst, src } => {
                     poll!();
@@ -456,7 +454,7 @@ impl<M: Memory> Fiber<M> {
                         (self.target, self.takes_flat) = (dst, takes_flat);
                         suspend!(Request::Receive(channel))
                     };
-                    message.unpack(takes_flat, |offset, word| regs.set(dst + offset, word));
+                    message.unpack(&mut self.memory, takes_flat, |offset, word| regs.set(dst + offset, word));
                     fuel = *tank;
                 }
                 Op::Join { dst, thread } => {

@@ -145,7 +145,8 @@ impl<M: Memory> Fiber<M> {
         let start = env.module.call_starts[usize::from(crate::memory::is_reference(&program[function].result))];
         let mut fiber = Self::new(env, id, random, function, start, M::new(&env.shared, id, env.collect_always));
         for ((reg, &parameter), arg) in (0..).zip(&program[function].params).zip(args) {
-            fiber.pass(env, reg, Passing::to(&program[parameter]), arg.into_word());
+            let word = arg.into_word(&mut fiber.memory);
+            fiber.pass(env, reg, Passing::to(&program[parameter]), word);
         }
         fiber.memory.pause();
         fiber

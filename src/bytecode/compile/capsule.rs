@@ -1,6 +1,6 @@
 //! Affine positions, and all that passes values between threads.
 
-use super::{Compiler, Dest, Label};
+use super::{Compiler, Dest, Label, fresh};
 use crate::bytecode::{Intrinsic, Item, Op, Passing, Reg, Spawn};
 use crate::memory::{FLAT_FIELDS, ShapeId, is_reference};
 use crate::typed::{Builtin, Callee, ExprId, ExprKind, FunctionId, HostId, LocalId, OnError, Place, Type};
@@ -104,14 +104,32 @@ impl Compiler<'_> {
         self.declare(variable);
     }
 
-    pub(super) fn send(&mut self, channel: ExprId, message: ExprId) {
-        let channel = self.operand_before(channel, &[message]);
-        // Numbers reach no object, so a new object of nothing else is a capsule without a scope.
-        let new = &self.program[self.without_scope(message)];
-        if let (ExprKind::New(_, fields), Some((shape, count))) = (&new.kind, self.flat(&new.ty)) {
+    /// Numbers reach no object, so a new object of nothing else is a capsule without a scope. If `expr` is sure to
+    /// give one, this evaluates its fields into registers, and gives the first.
+    fn flat_fields(&mut self, expr: ExprId, shape: ShapeId, count: u8) -> Option<Reg> {
+        if let ExprKind::New(_, fields) = &self.program[expr].kind {
             let first = self.frame.top;
             fields.iter().for_each(|&field| _ = self.temporary(field));
-            (fields.len()..FLAT_FIELDS).for_each(|_| _ = self.hold_scalar());
+            return Some(first);
+        }
+        fresh::makes_its_own(self.program, expr, shape.class()).then(|| {
+            let (object, first) = (self.temporary(expr), self.frame.top);
+            for index in 0..count.into() {
+                let dst = self.scratch();
+                self.emit(Op::GetField { dst, object, index });
+                self.hold_scalar();
+            }
+            first
+        })
+    }
+
+    pub(super) fn send(&mut self, channel: ExprId, message: ExprId) {
+        let channel = self.operand_before(channel, &[message]);
+        if let ExprKind::Affine(operand) = self.program[message].kind
+            && let Some((shape, count)) = self.flat(self.type_of(operand))
+            && let Some(first) = self.flat_fields(operand, shape, count)
+        {
+            (count.into()..FLAT_FIELDS).for_each(|_| _ = self.hold_scalar());
             return self.emit(Op::SendFlat { count, shape, channel, first });
         }
         let is_capsule = is_reference(self.type_of(message));

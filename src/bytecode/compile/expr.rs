@@ -2,7 +2,7 @@
 
 use super::{Compiler, Dest};
 use crate::bytecode::{Intrinsic, Op, Reg};
-use crate::memory::{ShapeId, is_reference};
+use crate::memory::{SMALL_ARRAY, ShapeId, is_reference};
 use crate::syntax::stack::with_room;
 use crate::typed::{Callee, ClassId, Declaration, ExprId, ExprKind, Lender, Place, Type};
 
@@ -96,7 +96,7 @@ impl Compiler<'_> {
                 fields.iter().for_each(|&field| _ = self.temporary(field));
                 self.emit_new(*class, dst, first);
             }
-            ExprKind::NewArray(elements) => self.intrinsic(Intrinsic::ArrayOf, elements, dst),
+            ExprKind::NewArray(elements) => self.new_array(elements, dst),
             ExprKind::Peek { variable, steps } => self.peek(*variable, steps, dst),
             ExprKind::NewBox(contents) => self.new_box(*contents, dst),
             ExprKind::NewMap => self.intrinsic(Intrinsic::NewMap, &[], dst),
@@ -110,6 +110,18 @@ impl Compiler<'_> {
                 self.emit(Op::Throw { is_error: *self.type_of(*thrown) == Type::Error, src });
             }
             kind => unreachable!("`dispatch` compiles {kind:?} of type {ty:?}"),
+        }
+    }
+
+    fn new_array(&mut self, elements: &[ExprId], dst: Reg) {
+        let ty = self.type_of(self.origin);
+        match (ty.non_null(), self.schema.collection(ty)) {
+            (Type::Array(element), Some(shape)) if elements.len() <= SMALL_ARRAY && **element != Type::Bool => {
+                let (first, count) = (self.frame.top, elements.len() as u8);
+                elements.iter().for_each(|&element| _ = self.temporary(element));
+                self.emit(Op::NewArray { count, is_reference: is_reference(element), shape, dst, first });
+            }
+            _ => self.intrinsic(Intrinsic::ArrayOf, elements, dst),
         }
     }
 

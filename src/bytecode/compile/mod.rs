@@ -8,6 +8,7 @@ mod capsule;
 mod condition;
 mod control;
 mod expr;
+mod fresh;
 mod holding;
 mod operator;
 mod place;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::shard::{self, Arenas, Body};
-use crate::memory::graph::holds_references;
+use super::object::{Body, Object};
+use super::shard::{self, Arenas};
 use crate::memory::tally::{self, Count};
 use crate::memory::{Footprint, Layout, Resource, Schema, Word, is_reference, meter};
 
@@ -15,26 +15,32 @@ pub(super) fn collect(arenas: &Arenas, schema: &Schema, mut unmarked: Vec<Word>)
         }
         let (shard, key) = shard::locate(word);
         let object = &mut shards[shard][key];
-        if std::mem::replace(&mut object.marked, true) {
+        if object.set(Object::MARKED, true) {
             continue;
         }
         let layout = &schema[object.shape].layout;
-        match (&object.body, layout) {
-            (Body::Slots(fields), Layout::Instance { references, .. }) => {
+        match layout {
+            Layout::Instance { references, .. } => {
+                let fields = object.slots();
                 unmarked
-                    .extend(references.iter().map(|&index| fields[index as usize]).filter(|field| !field.is_null()));
+                    .extend(references.iter().map(|&index| fields[index as usize].0).filter(|field| !field.is_null()));
             }
-            (Body::Slots(held), Layout::Box { contents }) if is_reference(contents) => unmarked.extend_from_slice(held),
-            (Body::Slots(elements), _) if holds_references(layout) => unmarked.extend_from_slice(elements),
-            (Body::Map(table), _) if holds_references(layout) => unmarked.extend(table.iter().map(|(_, value)| value)),
-            (Body::Handle(resource), _) => resource.each_capsule(&mut |capsule| unmarked.push(capsule)),
+            Layout::Array { element: held } | Layout::Box { contents: held } if is_reference(held) => {
+                unmarked.extend(object.slots().iter().map(|slot| slot.0))
+            }
+            Layout::Map { value, .. } if is_reference(value) => {
+                unmarked.extend(object.table().iter().map(|(_, value)| value))
+            }
+            _ if let Body::Handle(resource) = &object.body => {
+                resource.read(|resource| resource.each_capsule(&mut |capsule| unmarked.push(capsule)))
+            }
             _ => {}
         }
     }
     let (mut freed, mut survived) = (0, 0);
     for shard in &mut shards {
         shard.retain(|_, object| {
-            let alive = std::mem::take(&mut object.marked);
+            let alive = object.set(Object::MARKED, false);
             *(if alive { &mut survived } else { &mut freed }) += object.bytes();
             alive
         });
@@ -50,8 +56,10 @@ pub(super) fn footprint(arenas: &Arenas) -> Footprint {
     for shard in &arenas.shards {
         for object in shard.lock().values() {
             match &object.body {
-                Body::Text(text) => {
-                    footprint.strings += object.bytes() + text.buffer.weight() / Arc::strong_count(&text.buffer)
+                Body::ShortText(..) => footprint.strings += object.bytes(),
+                Body::LongText(text) => {
+                    footprint.strings +=
+                        object.bytes() + text.read(|text| text.buffer.weight() / Arc::strong_count(&text.buffer))
                 }
                 _ => footprint.objects += object.bytes(),
             }

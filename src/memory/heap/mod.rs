@@ -6,17 +6,18 @@
 //! never holds two.
 
 mod collect;
+mod object;
 mod shard;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
-use smallvec::SmallVec;
 
 pub(crate) use shard::SharedHeap;
 
-use self::shard::{Arenas, Body, Object, Shard};
+use self::object::{Body, Object, Packed};
+use self::shard::{Arenas, Shard};
 use super::tally::{self, Count};
 use super::{
     Breach, Footprint, Handle, Layout, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Text,
@@ -68,7 +69,7 @@ impl Heap {
 
     #[inline]
     fn writable(&mut self, word: Word) -> Result<&mut Object, Refusal> {
-        Some(self.object(word)).filter(|object| !object.frozen).ok_or(Refusal::Frozen)
+        Some(self.object(word)).filter(|object| !object.has(Object::FROZEN)).ok_or(Refusal::Frozen)
     }
 
     #[inline]
@@ -84,7 +85,7 @@ impl Heap {
             (self.leased, self.lease_left) = (self.arenas.lease(), LEASE);
         }
         self.lease_left -= 1;
-        let object = Object { shape, frozen: false, has_met_freeze: false, marked: false, body };
+        let object = Object::new(shape, body);
         self.charge(object.bytes());
         while self.shard(self.leased).len() == shard::SHARD_CAPACITY {
             self.leased = self.arenas.lease();
@@ -92,42 +93,22 @@ impl Heap {
         shard::word(self.leased, self.shard(self.leased).insert(object))
     }
 
+    /// Makes a change that may alter the size of an object.
+    #[inline]
+    fn change<R>(&mut self, word: Word, change: impl FnOnce(&mut Object) -> R) -> Result<R, Refusal> {
+        let object = self.writable(word)?;
+        let (before, result, after) = (object.bytes(), change(object), object.bytes());
+        if after != before {
+            meter::refund(before.saturating_sub(after));
+            self.charge(after.saturating_sub(before));
+        }
+        Ok(result)
+    }
+
     /// For a body whose resource is counted already, which may have been what filled the heap.
     fn allocate_counted(&mut self, shape: ShapeId, body: Body) -> Word {
         self.due |= self.arenas.is_full_at(meter::last_total()) || meter::is_exceeded();
         self.allocate(shape, body)
-    }
-}
-
-#[inline]
-fn slots(object: &mut Object) -> &mut SmallVec<[Word; 3]> {
-    match &mut object.body {
-        Body::Slots(slots) => slots,
-        _ => unreachable!("typed code takes slots only from instances and arrays"),
-    }
-}
-
-fn table(object: &mut Object) -> &mut Table {
-    match &mut object.body {
-        Body::Map(table) => table,
-        _ => unreachable!("typed code takes entries only from maps"),
-    }
-}
-
-fn reserve(slots: &mut SmallVec<[Word; 3]>, more: usize) -> Result<(), Refusal> {
-    let bytes = more.saturating_mul(size_of::<Word>());
-    meter::admit(bytes)?;
-    meter::fallibly(|| slots.try_reserve_exact(more)).map_err(|_| Refusal::TooLarge(bytes))
-}
-
-/// Gives back most of an array's buffer once the array has shrunk to a quarter of it.
-fn trim(array: &mut Object) {
-    const LEAST_LENGTH: usize = 64;
-    let (before, elements) = (array.bytes(), slots(array));
-    let length = elements.len().max(LEAST_LENGTH);
-    if elements.capacity() > 4 * length {
-        elements.grow(2 * length);
-        meter::refund(before - array.bytes());
     }
 }
 
@@ -154,108 +135,99 @@ impl Memory for Heap {
 
     #[inline]
     fn is_frozen(&mut self, object: Word) -> bool {
-        !shard::is_in_shard(object) || self.object(object).frozen
+        !shard::is_in_shard(object) || self.object(object).has(Object::FROZEN)
     }
 
     #[inline]
     fn new_object(&mut self, _schema: &Schema, shape: ShapeId, fields: &[Word], _references: u32) -> Word {
-        let slots = match fields.len() {
-            length @ ..=3 => SmallVec::from_buf_and_len(
-                std::array::from_fn(|index| fields.get(index).copied().unwrap_or_default()),
-                length,
-            ),
-            _ => SmallVec::from_slice(fields),
-        };
-        self.allocate(shape, Body::Slots(slots))
+        self.allocate(shape, Body::of(fields))
     }
 
     #[inline]
     fn field(&mut self, object: Word, index: u32) -> Word {
-        slots(self.object(object))[index as usize]
+        self.object(object).slots()[index as usize].0
     }
 
     #[inline]
     fn set_field(&mut self, object: Word, index: u32, value: Word) -> Result<(), Refusal> {
-        slots(self.writable(object)?)[index as usize] = value;
+        self.writable(object)?.slots()[index as usize] = Packed(value);
         Ok(())
     }
 
     fn new_array(&mut self, shape: ShapeId, length: usize) -> Result<Word, Refusal> {
-        let mut elements = SmallVec::new();
-        reserve(&mut elements, length)?;
-        elements.resize(length, Word::NULL);
-        Ok(self.allocate(shape, Body::Slots(elements)))
+        let mut array = Object::new(shape, Body::EMPTY);
+        array.resize(length)?;
+        Ok(self.allocate(shape, array.body))
+    }
+
+    #[inline]
+    fn array_of(&mut self, _schema: &Schema, shape: ShapeId, elements: &[Word], _are_references: bool) -> Word {
+        self.allocate(shape, Body::of(elements))
     }
 
     #[inline]
     fn length(&mut self, array: Word) -> usize {
-        slots(self.object(array)).len()
+        self.object(array).slots().len()
     }
 
     #[inline]
     fn element(&mut self, array: Word, index: usize) -> Option<Word> {
-        slots(self.object(array)).get(index).copied()
+        self.object(array).slots().get(index).map(|element| element.0)
     }
 
     #[inline]
     fn set_element(&mut self, array: Word, index: usize, value: Word) -> Result<bool, Refusal> {
-        Ok(slots(self.writable(array)?).get_mut(index).map(|element| *element = value).is_some())
+        Ok(self.writable(array)?.slots().get_mut(index).map(|element| *element = Packed(value)).is_some())
     }
 
+    #[inline]
     fn push(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
-        let array = self.writable(array)?;
-        let before = array.bytes();
-        let elements = slots(array);
-        if elements.len() == elements.capacity() {
-            reserve(elements, elements.len())?;
-        }
-        elements.push(value);
-        let added = array.bytes() - before;
-        self.charge(added);
-        Ok(())
+        self.change(array, |array| {
+            let length = array.slots().len();
+            array.resize(length + 1).map(|()| array.slots()[length] = Packed(value))
+        })?
     }
 
+    #[inline]
     fn pop(&mut self, array: Word) -> Result<Option<Word>, Refusal> {
-        let array = self.writable(array)?;
-        let last = slots(array).pop();
-        trim(array);
-        Ok(last)
+        self.change(array, |array| match *array.slots() {
+            [] => Ok(None),
+            [ref rest @ .., last] => {
+                let length = rest.len();
+                array.resize(length).map(|()| Some(last.0))
+            }
+        })?
     }
 
     fn clear(&mut self, array: Word) -> Result<(), Refusal> {
-        let array = self.writable(array)?;
-        let before = array.bytes();
-        *slots(array) = SmallVec::new();
-        meter::refund(before - array.bytes());
-        Ok(())
+        self.change(array, |array| array.body = Body::EMPTY)
     }
 
     fn copy_elements(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<bool, Refusal> {
         // A thread holds one shard's lock at a time, so the elements wait in between.
-        let Some(block) = slots(self.object(from)).get(range).map(<[Word]>::to_vec) else { return Ok(false) };
-        Ok(slots(self.writable(to)?).get_mut(at..at + block.len()).map(|place| place.copy_from_slice(&block)).is_some())
+        let Some(block) = self.object(from).slots().get(range).map(<[_]>::to_vec) else { return Ok(false) };
+        Ok(self
+            .writable(to)?
+            .slots()
+            .get_mut(at..at + block.len())
+            .map(|place| place.copy_from_slice(&block))
+            .is_some())
     }
 
     fn new_map(&mut self, shape: ShapeId) -> Word {
-        self.allocate(shape, Body::Map(Box::default()))
+        self.allocate(shape, Body::Map(Packed(Box::default())))
     }
 
     fn table<R>(&mut self, map: Word, read: impl FnOnce(&Table) -> R) -> R {
-        read(table(self.object(map)))
+        read(self.object(map).table())
     }
 
     fn table_mut<R>(&mut self, map: Word, write: impl FnOnce(&mut Table) -> R) -> Result<R, Refusal> {
-        let table = table(self.writable(map)?);
-        let before = table.bytes();
-        let result = write(table);
-        let after = table.bytes();
-        meter::refund(before.saturating_sub(after));
-        self.charge(after.saturating_sub(before));
-        Ok(result)
+        self.change(map, |map| write(map.table()))
     }
 
     fn new_box(&mut self, shape: ShapeId) -> Word {
-        self.allocate(shape, Body::Slots(SmallVec::new()))
+        self.allocate(shape, Body::EMPTY)
     }
 
     fn contents(&mut self, object: Word) -> Option<Word> {
@@ -263,7 +235,7 @@ impl Memory for Heap {
     }
 
     fn put(&mut self, object: Word, contents: Word, _is_capsule: bool) -> Result<(), Refusal> {
-        *slots(self.writable(object)?) = smallvec::smallvec![contents];
+        self.writable(object)?.body = Body::of(&[contents]);
         Ok(())
     }
 
@@ -276,11 +248,11 @@ impl Memory for Heap {
     }
 
     fn new_short_text(&mut self, bytes: &[u8], code_points: usize) -> Word {
-        self.new_long_text(LongText::new(bytes.into(), code_points))
+        self.allocate(ShapeId::TEXT, Body::ShortText(Packed(bytes.into()), Packed(code_points)))
     }
 
     fn new_long_text(&mut self, text: LongText) -> Word {
-        self.allocate_counted(ShapeId::TEXT, Body::Text(text))
+        self.allocate_counted(ShapeId::TEXT, Body::LongText(Packed(text)))
     }
 
     fn text(&mut self, schema: &Schema, string: Word) -> Text {
@@ -288,19 +260,20 @@ impl Memory for Heap {
             return schema.literal(shard::literal_index(string)).text();
         }
         match &self.object(string).body {
-            Body::Text(text) => text.view(),
+            Body::ShortText(bytes, code_points) => Text::short(&*bytes.0, code_points.0),
+            Body::LongText(text) => text.read(LongText::view),
             _ => unreachable!("typed code takes text only from strings"),
         }
     }
 
     fn new_handle(&mut self, resource: Arc<dyn Resource>) -> Word {
-        self.allocate_counted(ShapeId::HANDLE, Body::Handle(resource))
+        self.allocate_counted(ShapeId::HANDLE, Body::Handle(Packed(resource)))
     }
 
     #[inline]
     fn handle(&mut self, handle: Word) -> Handle {
         match &self.object(handle).body {
-            Body::Handle(resource) => Handle::new(resource),
+            Body::Handle(resource) => resource.read(Handle::new),
             _ => unreachable!("typed code takes resources only from handles"),
         }
     }
@@ -344,6 +317,12 @@ impl Memory for Heap {
         value
     }
 
+    fn flat_capsule(&mut self, shape: ShapeId, fields: &[Word]) -> Word {
+        let object = self.allocate(shape, Body::of(fields));
+        self.pause();
+        object
+    }
+
     fn finish(&mut self, value: Word) -> Word {
         value
     }
@@ -358,9 +337,9 @@ impl Memory for Heap {
         while let Some((_, word)) = found.pop().filter(|_| checked || schema.has_boxes()) {
             if shard::is_in_shard(word)
                 && let object = self.object(word)
-                && !std::mem::replace(&mut object.has_met_freeze, true)
+                && !object.set(Object::HAS_MET_FREEZE, true)
             {
-                object.frozen = checked || matches!(schema[object.shape].layout, Layout::Box { .. });
+                object.set(Object::FROZEN, checked || matches!(schema[object.shape].layout, Layout::Box { .. }));
                 graph::edges(self, schema, word, &mut found);
             }
         }

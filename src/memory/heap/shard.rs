@@ -6,10 +6,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use crossbeam::utils::CachePadded;
 use parking_lot::Mutex;
 use slotmap::{DefaultKey, Key, KeyData, SlotMap};
-use smallvec::SmallVec;
 
-use crate::memory::text::{LongText, TextBuffer};
-use crate::memory::{Resource, ShapeId, Table, Word};
+use super::object::Object;
+use crate::memory::Word;
 
 /// Enough that two threads seldom want the same one.
 pub(super) const SHARDS: usize = 256;
@@ -21,36 +20,6 @@ pub(super) const SHARD_CAPACITY: usize = (1 << SHARD_SHIFT) - 2;
 const LEAST_THRESHOLD: usize = 8 * 1024 * 1024;
 
 pub(super) type Shard = SlotMap<DefaultKey, Object>;
-
-pub(super) struct Object {
-    pub(super) shape: ShapeId,
-    pub(super) frozen: bool,
-    pub(super) has_met_freeze: bool,
-    pub(super) marked: bool,
-    pub(super) body: Body,
-}
-
-pub(super) enum Body {
-    /// An instance's fields, an array's elements, or a box's contents.
-    Slots(SmallVec<[Word; 3]>),
-    Map(Box<Table>),
-    Text(LongText),
-    Handle(Arc<dyn Resource>),
-}
-
-impl Object {
-    #[inline]
-    pub(super) fn bytes(&self) -> usize {
-        let outside = match &self.body {
-            Body::Slots(slots) if slots.spilled() => slots.capacity() * size_of::<Word>(),
-            Body::Slots(_) | Body::Handle(_) => 0,
-            Body::Map(table) => table.bytes(),
-            // A buffer counts its own bytes.
-            Body::Text(_) => size_of::<TextBuffer>(),
-        };
-        size_of::<Object>() + size_of::<u64>() + outside
-    }
-}
 
 /// A reference is a slotmap key with the shard's number in the top of its index. A key's version
 /// is odd, so the words whose high half is zero are free to stand for null and the literals.

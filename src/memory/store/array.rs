@@ -10,7 +10,7 @@ use super::region::Region;
 use crate::memory::{Refusal, ShapeId, Word, meter};
 
 /// The largest capacity whose buffer lies in a chunk.
-pub(super) const SMALL: usize = 64;
+pub(crate) const SMALL: usize = 64;
 
 fn buffer_layout(capacity: usize) -> Result<Layout, Refusal> {
     Layout::array::<Word>(capacity).map_err(|_| Refusal::TooLarge(capacity.saturating_mul(WORD)))
@@ -95,6 +95,22 @@ pub(super) fn new(region: Region, shape: ShapeId, length: usize) -> Result<Objec
     Ok(array)
 }
 
+/// A small array of these words, which take a word each.
+#[inline]
+pub(super) fn of(region: Region, shape: ShapeId, elements: &[Word]) -> Object {
+    debug_assert!(elements.len() <= SMALL && shape != ShapeId::BOOLS);
+    let array = region.allocate(ARRAY_BYTES + elements.len() * WORD);
+    array.set_header(Header::new(region, shape));
+    array.set_link(array);
+    let buffer = array.part::<Word>(ARRAY_BYTES / WORD);
+    array.write(2, Elements { length: elements.len(), capacity: elements.len(), buffer });
+    for (index, &element) in elements.iter().enumerate() {
+        // SAFETY: that much was just allocated. `volatile` keeps this a loop.
+        unsafe { buffer.add(index).write_volatile(element) };
+    }
+    array
+}
+
 /// Makes room for at least one more element.
 #[cold]
 pub(super) fn grow(array: Object, region: Region) -> Result<(), Refusal> {
@@ -168,8 +184,11 @@ pub(super) fn move_buffer(array: Object, region: Region) {
 #[inline]
 pub(super) fn move_small_buffer(array: Object, buffer: NonNull<Word>) {
     let (words, elements) = (used_words(array), array.elements_mut());
-    // SAFETY: the new buffer has room for the elements, and the old one is not yet freed.
-    unsafe { buffer.copy_from_nonoverlapping(elements.buffer, words) };
+    for index in 0..words {
+        // SAFETY: the new buffer has room for the elements, and the old one is not yet freed. `volatile` keeps this a
+        // loop, which beats a call of `memcpy` for so few words.
+        unsafe { buffer.add(index).write_volatile(elements.buffer.add(index).read()) };
+    }
     (elements.capacity, elements.buffer) = (words, buffer);
 }
 

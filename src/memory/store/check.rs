@@ -2,7 +2,7 @@
 
 use super::frozen::Component;
 use super::object::{Header, Object};
-use super::region::Region;
+use super::region::{FirstChunk, Region};
 use super::scope::{NOWHERE, Scope};
 use super::{Store, leaf, probe};
 use crate::memory::sabotage::{self, Sabotage};
@@ -22,6 +22,7 @@ impl Store {
         {
             tally::add(Count::ConstantChecks, 1);
             self.pop_scope();
+            self.first_chunk = FirstChunk::like(region);
             return Ok(probe::trim_capsule(schema, root, region).word());
         }
         self.close_scope_exactly(schema, value, roots)

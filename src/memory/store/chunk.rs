@@ -4,7 +4,7 @@
 //! free chunks per size and trades whole magazines with a bounded depot: one lock per batch.
 
 use std::alloc::{self, Layout};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ptr::NonNull;
 
 use parking_lot::Mutex;
@@ -25,7 +25,9 @@ const CACHED: bool = !cfg!(capsule_sanitize);
 #[repr(C, align(16))]
 struct Header {
     next: Chunk,
-    size: usize,
+    size: u32,
+    /// The number of its size, which is [`SIZES`] or more for a chunk that was made to measure.
+    class: u32,
 }
 
 pub(super) const HEADER_BYTES: usize = size_of::<Header>();
@@ -44,57 +46,73 @@ fn size_class(size: usize) -> usize {
 
 impl Chunk {
     /// A list of one chunk with room for `needed` bytes, about as large as `preferred`.
-    #[inline]
     pub(super) fn new(needed: usize, preferred: usize) -> Chunk {
         let wanted = (needed + HEADER_BYTES).max(preferred.min(LARGEST));
-        let class = size_class(wanted);
-        let size = if class < SIZES { SMALLEST << class } else { wanted };
-        meter::charge(size);
-        let cached = if CACHED && class < SIZES {
-            CACHE.try_with(|cache| cache.borrow_mut()[class].take(class)).ok().flatten()
-        } else {
-            None
-        };
-        let chunk = cached.unwrap_or_else(|| {
-            // SAFETY: the size is not zero.
-            let block = unsafe { alloc::alloc(layout(size)) };
-            Chunk(NonNull::new(block.cast()).unwrap_or_else(|| alloc::handle_alloc_error(layout(size))))
-        });
-        // SAFETY: the block is ours, aligned, and larger than a header.
-        unsafe { chunk.0.write(Header { next: chunk, size }) };
-        #[cfg(feature = "cli")]
-        if super::audit::is_on() {
-            super::audit::note_allocated(super::audit::Block::Chunk(chunk));
+        match size_class(wanted) {
+            class @ ..SIZES => Chunk::of_class(class),
+            class => Chunk::allocate(wanted, class).begin(wanted),
         }
+    }
+
+    /// A list of one chunk of `SMALLEST << class` bytes.
+    #[inline(always)]
+    pub(super) fn of_class(class: usize) -> Chunk {
+        LOADED.with(|loaded| loaded[class].take()).unwrap_or_else(|| reload(class)).begin(SMALLEST << class)
+    }
+
+    fn allocate(size: usize, class: usize) -> Chunk {
+        // SAFETY: the size is not zero.
+        let block = unsafe { alloc::alloc(layout(size)) };
+        let chunk = Chunk(NonNull::new(block.cast()).unwrap_or_else(|| alloc::handle_alloc_error(layout(size))));
+        let size = u32::try_from(size).expect("a program's text limits the size of an object");
+        // SAFETY: the block is ours, aligned, and larger than a header.
+        unsafe { chunk.0.write(Header { next: chunk, size, class: class as u32 }) };
         chunk
     }
 
-    pub(super) fn size(self) -> usize {
-        // SAFETY: a chunk's header is valid from `new` until `deallocate`.
-        unsafe { self.0.as_ref().size }
+    #[inline(always)]
+    fn begin(self, size: usize) -> Chunk {
+        meter::charge(size);
+        self.set_next(self);
+        #[cfg(feature = "cli")]
+        if super::audit::is_on() {
+            super::audit::note_allocated(super::audit::Block::Chunk(self));
+        }
+        self
     }
 
+    #[inline]
+    pub(super) fn size(self) -> usize {
+        // SAFETY: a chunk's header is valid from `new` until `deallocate`.
+        unsafe { self.0.as_ref().size as usize }
+    }
+
+    #[inline]
     pub(super) fn is_alone(self) -> bool {
         self.next() == self
     }
 
+    #[inline]
     fn next(self) -> Chunk {
         // SAFETY: as in `size`.
         unsafe { self.0.as_ref().next }
     }
 
+    #[inline]
     fn set_next(self, next: Chunk) {
         // SAFETY: as in `size`; only the list's owner changes it.
         unsafe { (*self.0.as_ptr()).next = next }
     }
 
     /// The addresses where its free space begins and ends.
+    #[inline]
     pub(super) fn space(self) -> (usize, usize) {
         let start = self.0.as_ptr().expose_provenance();
         (start + HEADER_BYTES, start + self.size())
     }
 
     /// Joins two circular lists into one.
+    #[inline]
     pub(super) fn splice(self, other: Chunk) {
         let next = self.next();
         self.set_next(other.next());
@@ -132,9 +150,10 @@ impl Chunk {
     /// Lets a dead chunk be used again.
     #[inline]
     pub(super) fn recycle(self) {
-        let class = size_class(self.size());
-        if !(CACHED && class < SIZES && CACHE.try_with(|cache| cache.borrow_mut()[class].put(class, self)).is_ok()) {
-            self.deallocate();
+        // SAFETY: as in `size`.
+        let class = unsafe { self.0.as_ref().class } as usize;
+        if !LOADED.with(|loaded| loaded.get(class).is_some_and(|loaded| loaded.put(self))) {
+            unload_and_put(class, self);
         }
     }
 
@@ -144,95 +163,117 @@ impl Chunk {
     }
 }
 
-/// A stack of free chunks of one size.
-#[derive(Default)]
+/// A stack of free chunks of one size. The one at the bottom is its own successor.
 struct Magazine {
-    top: Option<Chunk>,
-    count: usize,
+    top: Cell<Option<Chunk>>,
+    /// How many more it takes.
+    room: Cell<usize>,
 }
 
 // SAFETY: a magazine is the only owner of its chunks, which hold no live data.
 unsafe impl Send for Magazine {}
 
 impl Magazine {
-    const EMPTY: Magazine = Magazine { top: None, count: 0 };
-
-    fn push(&mut self, chunk: Chunk) {
-        chunk.set_next(self.top.unwrap_or(chunk));
-        self.top = Some(chunk);
-        self.count += 1;
+    const fn with_room(room: usize) -> Self {
+        Self { top: Cell::new(None), room: Cell::new(room) }
     }
 
-    fn pop(&mut self) -> Option<Chunk> {
-        let chunk = self.top?;
-        self.count -= 1;
-        self.top = (self.count > 0).then(|| chunk.next());
+    #[inline(always)]
+    fn take(&self) -> Option<Chunk> {
+        let chunk = self.top.get()?;
+        self.top.set(Some(chunk.next()).filter(|&next| next != chunk));
+        self.room.update(|room| room + 1);
         Some(chunk)
     }
-}
 
-impl Drop for Magazine {
-    fn drop(&mut self) {
-        while let Some(chunk) = self.pop() {
-            chunk.deallocate();
-        }
-    }
-}
-
-/// The spare is full or empty, so a thread on the edge of a magazine does not keep visiting the depot.
-struct Magazines {
-    loaded: Magazine,
-    spare: Magazine,
-}
-
-impl Magazines {
-    #[inline]
-    fn take(&mut self, class: usize) -> Option<Chunk> {
-        if self.loaded.count == 0 {
-            self.reload(class);
-        }
-        self.loaded.pop()
+    /// Gives `false` if there is no room.
+    #[inline(always)]
+    fn put(&self, chunk: Chunk) -> bool {
+        let Some(room) = self.room.get().checked_sub(1) else { return false };
+        chunk.set_next(self.top.replace(Some(chunk)).unwrap_or(chunk));
+        self.room.set(room);
+        true
     }
 
-    #[cold]
-    fn reload(&mut self, class: usize) {
-        self.loaded = match self.spare.count {
-            0 => DEPOT[class].lock().pop().unwrap_or_default(),
-            _ => std::mem::take(&mut self.spare),
+    /// Takes over the chunks of `other`, and gives its own if it had any.
+    fn replace(&self, other: Magazine) -> Option<Stocked> {
+        let old = Magazine {
+            top: self.top.replace(other.top.get()).into(),
+            room: self.room.replace(other.room.get()).into(),
         };
-    }
-
-    #[inline]
-    fn put(&mut self, class: usize, chunk: Chunk) {
-        if self.loaded.count == (MAGAZINE_BYTES / SMALLEST) >> class {
-            self.unload(class);
-        }
-        self.loaded.push(chunk);
-    }
-
-    #[cold]
-    fn unload(&mut self, class: usize) {
-        let overflow = std::mem::replace(&mut self.spare, std::mem::take(&mut self.loaded));
-        let mut depot = DEPOT[class].lock();
-        if overflow.count > 0 && depot.len() < DEPOT_MAGAZINES {
-            depot.push(overflow);
-        }
+        old.top.get().map(|_| Stocked(old))
     }
 }
 
-static DEPOT: [Mutex<Vec<Magazine>>; SIZES] = [const { Mutex::new(Vec::new()) }; SIZES];
+/// A magazine that is not in use, and frees its chunks if it is dropped.
+struct Stocked(Magazine);
+
+impl Stocked {
+    fn into_magazine(self) -> Magazine {
+        Magazine { top: self.0.top.take().into(), room: self.0.room.clone() }
+    }
+}
+
+impl Drop for Stocked {
+    fn drop(&mut self) {
+        std::iter::from_fn(|| self.0.take()).for_each(Chunk::deallocate);
+    }
+}
+
+/// One full magazine of each size, or none, so that a thread on the edge of a magazine does not keep visiting the depot.
+struct Spares([Option<Stocked>; SIZES]);
+
+impl Drop for Spares {
+    fn drop(&mut self) {
+        LOADED.with(|loaded| loaded.iter().for_each(|loaded| drop(loaded.replace(Magazine::with_room(0)))));
+    }
+}
+
+static DEPOT: [Mutex<Vec<Stocked>>; SIZES] = [const { Mutex::new(Vec::new()) }; SIZES];
 
 thread_local! {
-    static CACHE: RefCell<[Magazines; SIZES]> =
-        const { RefCell::new([const { Magazines { loaded: Magazine::EMPTY, spare: Magazine::EMPTY } }; SIZES]) };
+    /// These have no destructor, which makes them quick to reach. They have room only while `SPARES` is there to empty them.
+    static LOADED: [Magazine; SIZES] = const { [const { Magazine::with_room(0) }; SIZES] };
+    static SPARES: RefCell<Spares> = const { RefCell::new(Spares([const { None }; SIZES])) };
+}
+
+/// A chunk for a thread whose magazine is empty.
+#[cold]
+fn reload(class: usize) -> Chunk {
+    let stocked = SPARES.try_with(|spares| spares.borrow_mut().0[class].take().or_else(|| DEPOT[class].lock().pop()));
+    let reloaded = stocked.ok().flatten().and_then(|stocked| {
+        LOADED.with(|loaded| {
+            loaded[class].replace(stocked.into_magazine());
+            loaded[class].take()
+        })
+    });
+    reloaded.unwrap_or_else(|| Chunk::allocate(SMALLEST << class, class))
+}
+
+/// Finds a place for a chunk that this thread's magazine has no room for.
+#[cold]
+fn unload_and_put(class: usize, chunk: Chunk) {
+    let unload = |spares: &RefCell<Spares>| {
+        let full = LOADED.with(|loaded| {
+            let full = loaded[class].replace(Magazine::with_room((MAGAZINE_BYTES / SMALLEST) >> class));
+            loaded[class].put(chunk);
+            full
+        });
+        let overflow = std::mem::replace(&mut spares.borrow_mut().0[class], full);
+        let mut depot = DEPOT[class].lock();
+        if depot.len() < DEPOT_MAGAZINES {
+            depot.extend(overflow);
+        }
+    };
+    if !(CACHED && class < SIZES && SPARES.try_with(unload).is_ok()) {
+        chunk.deallocate();
+    }
 }
 
 /// Gives this thread's free chunks, and the depot's, back to the system.
 pub(crate) fn trim_chunk_cache() {
     // A thread that is ending has freed its cache already.
-    let _ = CACHE.try_with(|cache| {
-        cache.borrow_mut().fill_with(|| Magazines { loaded: Magazine::EMPTY, spare: Magazine::EMPTY })
-    });
+    let _ = SPARES.try_with(|spares| spares.replace(Spares([const { None }; SIZES])));
     for depot in &DEPOT {
         drop(std::mem::take(&mut *depot.lock()));
     }

@@ -84,41 +84,12 @@ impl<'a> Evacuation<'a> {
     fn transplant(&mut self, object: Object, header: Header, depth: u32) -> Object {
         let region = self.scope(depth).region_at(depth);
         let layout = &self.schema[header.shape()].layout;
-        let bytes = object.size(layout);
-        let has_references = match layout {
-            Layout::Instance { references, .. } => !references.is_empty(),
-            _ => holds_references(layout),
-        };
-        let moved = region.allocate(bytes);
-        moved.set_header(header.in_region(region));
-        object.move_to(moved, bytes);
+        let (moved, bytes) = move_object(object, header, layout, region);
         self.moved_bytes += bytes;
-        if !matches!(layout, Layout::Instance { .. }) {
-            Self::move_belongings(moved, layout, region);
-        }
-        if has_references {
+        if has_references(layout) {
             self.unscanned.push((moved, depth));
         }
         moved
-    }
-
-    fn move_belongings(moved: Object, layout: &Layout, region: Region) {
-        match layout {
-            Layout::Array { .. } => array::move_buffer(moved, region),
-            Layout::Map { .. } => {
-                region.grow(moved.table().bytes());
-                region.add_hold(moved);
-            }
-            Layout::Box { .. } => {
-                boxes::weigh(moved, region);
-                region.add_hold(moved);
-            }
-            _ if moved.header().shape() == ShapeId::TEXT => {}
-            _ => {
-                region.share(moved.resource().weight());
-                region.add_hold(moved);
-            }
-        }
     }
 
     /// Moves all that the relocated objects reach. Gives the new scopes and the bytes moved.
@@ -128,4 +99,57 @@ impl<'a> Evacuation<'a> {
         }
         (self.scopes, self.moved_bytes)
     }
+}
+
+#[inline(always)]
+fn has_references(layout: &Layout) -> bool {
+    match layout {
+        Layout::Instance { references, .. } => !references.is_empty(),
+        _ => holds_references(layout),
+    }
+}
+
+/// Moves one object, with what it owns, and gives it with its size. Its references still lead to the old places.
+#[inline(always)]
+fn move_object(object: Object, header: Header, layout: &Layout, region: Region) -> (Object, usize) {
+    let bytes = object.size(layout);
+    let moved = region.allocate(bytes);
+    moved.set_header(header.in_region(region));
+    object.move_to(moved, bytes);
+    match layout {
+        Layout::Instance { .. } => {}
+        Layout::Array { .. } => array::move_buffer(moved, region),
+        Layout::Leaf if header.shape() == ShapeId::TEXT => {}
+        _ => move_hold(moved, layout, region),
+    }
+    (moved, bytes)
+}
+
+fn move_hold(moved: Object, layout: &Layout, region: Region) {
+    match layout {
+        Layout::Map { .. } => region.grow(moved.table().bytes()),
+        Layout::Box { .. } => boxes::weigh(moved, region),
+        _ => region.share(moved.resource().weight()),
+    }
+    region.add_hold(moved);
+}
+
+/// Moves what `object` reaches to `region`, and adds its size to `bytes`. It recurses, so the graph must be small.
+pub(super) fn move_small_graph(schema: &Schema, object: Object, region: Region, bytes: &mut usize) -> Object {
+    let layout = object.layout(schema);
+    let (moved, size) = move_object(object, object.header(), layout, region);
+    *bytes += size;
+    moved.update_references(
+        layout,
+        #[inline(always)]
+        |target| match target.header() {
+            header if let Some(moved) = header.forwarded() => moved,
+            header if header.has(Header::FROZEN) => {
+                header.component().into_iter().for_each(|frozen| region.hold_frozen(frozen));
+                target
+            }
+            _ => move_small_graph(schema, target, region, bytes),
+        },
+    );
+    moved
 }

@@ -124,28 +124,7 @@ pub(super) fn duplicate(leaf: Object, region: Region) -> Object {
     copy
 }
 
-/// Moves a leaf to `region` out of one that is about to be released, which spares a handle's count
-/// two atomic changes.
 #[inline]
-pub(super) fn take(leaf: Object, region: Region) -> Object {
-    let header = leaf.header();
-    if let Some(moved) = header.forwarded() {
-        return moved;
-    }
-    if header.has(Header::FROZEN) {
-        return if header.is_literal() { leaf } else { duplicate(leaf, region) };
-    }
-    let bytes = size(leaf);
-    let moved = region.allocate(bytes);
-    moved.set_header(header.in_region(region));
-    leaf.move_to(moved, bytes);
-    if header.shape() != ShapeId::TEXT {
-        region.share(moved.resource().weight());
-        region.add_hold(moved);
-    }
-    moved
-}
-
 pub(super) fn size(leaf: Object) -> usize {
     match leaf.header().shape() {
         ShapeId::TEXT => short_text_bytes(leaf.read::<u64>(1) as u32 as usize),

@@ -27,6 +27,7 @@ mod scope;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub(crate) use array::SMALL as SMALL_ARRAY;
 pub(crate) use chunk::trim_chunk_cache;
 pub(super) use leaf::Literal;
 
@@ -46,6 +47,8 @@ pub(crate) struct Store {
     /// The shallowest scope that wants collecting, or [`NOWHERE`].
     due: u32,
     eager: bool,
+    /// For the region of the next inner scope.
+    first_chunk: region::FirstChunk,
     /// When it was made, or when any of its scopes was last collected.
     collected: Moment,
     /// [`meter::growths`] when it was made, or last collected whole.
@@ -69,6 +72,14 @@ fn writable(object: Word) -> Result<Object, Refusal> {
     if object.header().has(Header::FROZEN) { Err(Refusal::Frozen) } else { Ok(object) }
 }
 
+/// Whether storing `value` in the object with that header takes more than the barrier's quick test.
+#[inline(always)]
+fn is_foreign(value: Word, holder: Header) -> bool {
+    Object::nullable(value)
+        .map(Object::header)
+        .is_some_and(|header| !header.names_same_region(holder) && !header.is_literal())
+}
+
 impl Store {
     #[inline(never)]
     fn allocate_slowly(&mut self, bytes: usize) -> (Object, region::Region) {
@@ -81,21 +92,31 @@ impl Store {
     /// The barrier on constructor arguments, none of which can be deeper than the new object.
     #[inline(never)]
     fn admit_fields(&mut self, schema: &Schema, object: Object) {
-        let region = object.region();
-        object
-            .update_references(object.layout(schema), |value| self.admit_to(schema, region, value, 0).unwrap_or(value));
+        let (region, header) = (object.region(), object.header());
+        object.update_references(object.layout(schema), |value| match is_foreign(value.word(), header) {
+            true => self.admit_to(schema, region, value, 0).unwrap_or(value),
+            false => value,
+        });
     }
 }
 
 impl Memory for Store {
     type Shared = ();
     const STOPS_THE_WORLD: bool = false;
-    const FLATTENS: bool = true;
 
     fn new((): &(), _thread: u64, eager: bool) -> Self {
         let due = if eager { 0 } else { NOWHERE };
         let (collected, growths_seen) = (Moment::now(), meter::growths());
-        Self { innermost: Scope::EMPTY, outer: Vec::new(), due, eager, collected, growths_seen, notes: None }
+        Self {
+            innermost: Scope::EMPTY,
+            outer: Vec::new(),
+            due,
+            eager,
+            first_chunk: region::FirstChunk::SMALLEST,
+            collected,
+            growths_seen,
+            notes: None,
+        }
     }
 
     #[inline]
@@ -117,7 +138,7 @@ impl Memory for Store {
         let mut has_foreign_field = fields.len() > u32::BITS as usize;
         for (index, &field) in fields.iter().enumerate() {
             object.write(1 + index, field);
-            if references & 1 == 1 && !field.is_null() && !Object::of(field).header().names_same_region(header) {
+            if references & 1 == 1 && is_foreign(field, header) {
                 has_foreign_field = true;
             }
             references >>= 1;
@@ -145,6 +166,19 @@ impl Memory for Store {
         let array = array::new(region, shape, length)?;
         self.review(region);
         Ok(array.word())
+    }
+
+    #[inline]
+    fn array_of(&mut self, schema: &Schema, shape: ShapeId, elements: &[Word], are_references: bool) -> Word {
+        let region = self.current_region();
+        let (before, array) = (region.bytes.get(), array::of(region, shape, elements));
+        if are_references && elements.iter().any(|&element| is_foreign(element, array.header())) {
+            self.admit_fields(schema, array);
+        }
+        if region.bytes.get() != before {
+            self.review(region);
+        }
+        array.word()
     }
 
     #[inline]
@@ -296,12 +330,10 @@ impl Memory for Store {
     #[inline(always)]
     fn admit(&mut self, schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal> {
         let holder = writable(holder)?;
-        match Object::nullable(value) {
-            Some(object) if !object.header().names_same_region(holder.header()) => {
-                self.admit_to(schema, holder.region(), object, site).map(Object::word)
-            }
-            _ => Ok(value),
+        if is_foreign(value, holder.header()) {
+            return self.admit_to(schema, holder.region(), Object::of(value), site).map(Object::word);
         }
+        Ok(value)
     }
 
     fn admit_outward(&mut self, schema: &Schema, levels: u32, value: Word, site: Site) -> Result<Word, Refusal> {
@@ -338,7 +370,7 @@ impl Memory for Store {
         check::share(value)
     }
 
-    fn flat_capsule(shape: ShapeId, fields: &[Word]) -> Word {
+    fn flat_capsule(&mut self, shape: ShapeId, fields: &[Word]) -> Word {
         let region = region::Region::new(0);
         let object = region.allocate((1 + fields.len()) * WORD);
         object.set_header(Header::new(region, shape));

@@ -121,6 +121,9 @@ pub(super) fn trim_capsule(schema: &Schema, root: Object, region: Region) -> Obj
 
 #[inline(never)]
 fn probe_if_due(schema: &Schema, root: Object, region: Region) -> Object {
+    if region.bytes.get() <= SLACK && region.holds().all(|hold| is_a_field(schema, root, hold)) {
+        return root;
+    }
     let (before, used, shared) = (region.probed.get(), region.used(), region.shared.get());
     let fresh = used.saturating_sub(before.words as usize * WORD);
     let name = (root.word().0 / WORD as u64) as u16;
@@ -143,6 +146,18 @@ fn probe_if_due(schema: &Schema, root: Object, region: Region) -> Object {
     let root = move_out(schema, root);
     region.release();
     root
+}
+
+/// Whether `root` itself keeps the hold alive, as a request does its reply channel.
+#[inline]
+fn is_a_field(schema: &Schema, root: Object, hold: Object) -> bool {
+    let Layout::Instance { references, .. } = root.layout(schema) else { return root == hold };
+    let mut fields = references.iter().filter_map(|&index| Object::nullable(root.read(1 + index as usize)));
+    match hold::component(hold) {
+        None => fields.any(|field| field == hold),
+        // The address of a region, which a mutable object has in the same place, is never that of a component.
+        frozen => fields.any(|field| field.header().component() == frozen),
+    }
 }
 
 /// Copies the closed graph of `root` to a region of its own.

@@ -50,6 +50,22 @@ impl Deref for Region {
     }
 }
 
+/// The size of a region's first chunk. A thread's next message is most often like its last, and is quickest to make and
+/// to open if it lies in one chunk.
+#[derive(Clone, Copy)]
+pub(super) struct FirstChunk(u8);
+
+impl FirstChunk {
+    pub(super) const SMALLEST: FirstChunk = FirstChunk(0);
+
+    /// The smallest that `region` would fit in, but no more than 768 bytes, since a wrong guess wastes it.
+    #[inline]
+    pub(super) fn like(region: Region) -> Self {
+        let used = region.used();
+        FirstChunk(u8::from(used > chunk::SMALLEST) + u8::from(used > 2 * chunk::SMALLEST))
+    }
+}
+
 thread_local! {
     /// While a release runs on this thread: the regions that it has yet to get to.
     static DYING: Cell<Option<Option<Region>>> = const { Cell::new(None) };
@@ -58,8 +74,14 @@ thread_local! {
 impl Region {
     #[inline]
     pub(super) fn new(depth: u32) -> Region {
-        let chunks = Chunk::new(size_of::<Record>(), chunk::SMALLEST);
-        let (start, end) = chunks.space();
+        Region::sized(depth, FirstChunk::SMALLEST)
+    }
+
+    #[inline(always)]
+    pub(super) fn sized(depth: u32, FirstChunk(class): FirstChunk) -> Region {
+        let (chunks, size) = (Chunk::of_class(class.into()), chunk::SMALLEST << class);
+        let start = chunks.space().0;
+        let end = start - chunk::HEADER_BYTES + size;
         let record = ptr::with_exposed_provenance_mut::<Record>(start);
         assert!((start as u64) < 1 << 48, "a header has 48 bits for its region's address");
         // SAFETY: the chunk is new, aligned, and has room for the record.
@@ -70,7 +92,7 @@ impl Region {
                 parent: Cell::new(None),
                 depth: Cell::new(depth),
                 collected: Cell::new(Moment::NEVER),
-                bytes: Cell::new(chunks.size()),
+                bytes: Cell::new(size),
                 shared: Cell::new(0),
                 budget: Cell::new(0),
                 chunks,
@@ -129,6 +151,7 @@ impl Region {
         Object::at(start)
     }
 
+    #[inline]
     pub(super) fn grow(self, bytes: usize) {
         self.bytes.update(|total| total + bytes);
     }
@@ -144,15 +167,20 @@ impl Region {
     }
 
     /// Its bytes, less the room that is left in the current chunk.
+    #[inline]
     pub(super) fn used(self) -> usize {
         self.bytes.get().saturating_sub(self.room())
     }
 
-    /// Whether it still has only the smallest chunk, with which it began.
-    pub(super) fn is_tiny(self) -> bool {
+    /// Whether it has one chunk, with at most `bytes` of objects in it, and little outside.
+    #[inline]
+    pub(super) fn has_at_most(self, bytes: usize) -> bool {
         self.chunks.is_alone()
+            && self.used() <= chunk::HEADER_BYTES + size_of::<Record>() + bytes
+            && self.cursor.get() - self.address() <= size_of::<Record>() + bytes
     }
 
+    #[inline]
     fn room(self) -> usize {
         self.end.get() - self.cursor.get()
     }
@@ -179,6 +207,7 @@ impl Region {
         root
     }
 
+    #[inline]
     fn add_holds(self, list: Object) {
         if let Some(member) = self.holds.replace(Some(list)) {
             let next = member.link();
@@ -188,6 +217,7 @@ impl Region {
     }
 
     /// Makes this region release what `object` owns, unless the object moves away first.
+    #[inline]
     pub(super) fn add_hold(self, object: Object) {
         object.set_link(object);
         self.add_holds(object);

@@ -1,10 +1,14 @@
 //! The stack of scopes, and how objects join one: by opening a capsule or when a scope ends early.
 
 use super::object::{Header, Object};
-use super::region::Region;
-use super::{Store, freeze, leaf};
+use super::region::{FirstChunk, Region};
+use super::{Store, evacuate, freeze};
+use crate::memory::Schema;
 use crate::memory::tally::{self, Count};
-use crate::memory::{Layout, Schema, Word};
+
+/// A capsule with no more bytes of objects than this is copied when it is opened beside other objects. That costs about
+/// as much as a merge would later, when the capsule's nearly empty chunk brought the next collection nearer.
+const MOST_COPIED: usize = 192;
 
 /// As a depth: there is none.
 pub(super) const NOWHERE: u32 = u32::MAX;
@@ -51,8 +55,19 @@ impl Store {
 
     #[inline]
     pub(super) fn current_region(&mut self) -> Region {
+        match self.innermost.region {
+            Some(region) => region,
+            None => self.begin_region(),
+        }
+    }
+
+    #[inline(never)]
+    fn begin_region(&mut self) -> Region {
         let depth = self.depth();
-        self.innermost.region_at(depth)
+        *self
+            .innermost
+            .region
+            .insert(Region::sized(depth, if depth == 0 { FirstChunk::SMALLEST } else { self.first_chunk }))
     }
 
     #[inline]
@@ -127,8 +142,11 @@ impl Store {
         }
         let region = root.region();
         if let Some(own) = self.innermost.region
-            && let Some(copy) = copy_if_lone(schema, root, region, own)
+            && region.has_at_most(MOST_COPIED)
         {
+            let mut bytes = 0;
+            let copy = evacuate::move_small_graph(schema, root, own, &mut bytes);
+            tally::add(Count::BytesCopied, bytes);
             region.release();
             self.review(own);
             return copy;
@@ -151,35 +169,4 @@ impl Store {
     pub(super) fn freeze_capsule(&mut self, schema: &Schema, root: Object) -> Object {
         self.open_frozen(if root.header().has(Header::FROZEN) { root } else { freeze::freeze(schema, root) })
     }
-}
-
-/// A capsule of one small object is copied when it is opened, with its strings and handles: its chunk
-/// is then reused while it is still in the cache, instead of lying nearly empty in the receiver's store.
-#[inline]
-fn copy_if_lone(schema: &Schema, root: Object, from: Region, to: Region) -> Option<Object> {
-    let shape = root.header().shape();
-    let is_leaf = |&index: &u32| {
-        Object::nullable(root.read(1 + index as usize)).is_none_or(|field| field.header().shape().is_leaf())
-    };
-    let (copy, bytes) = match &schema[shape].layout {
-        Layout::Leaf => {
-            let bytes = leaf::size(root);
-            (leaf::take(root, to), bytes)
-        }
-        layout @ Layout::Instance { fields, references } if from.is_tiny() && references.iter().all(is_leaf) => {
-            let mut bytes = (1 + fields.len()) * size_of::<Word>();
-            let copy = to.allocate(bytes);
-            copy.set_header(Header::new(to, shape));
-            root.copy_to(copy, bytes);
-            copy.update_references(layout, |field| {
-                let taken = leaf::take(field, to);
-                bytes += if taken == field { 0 } else { leaf::size(taken) };
-                taken
-            });
-            (copy, bytes)
-        }
-        _ => return None,
-    };
-    tally::add(Count::BytesCopied, bytes);
-    Some(copy)
 }
