@@ -46,6 +46,8 @@ mod generate;
 mod imports;
 mod lower;
 mod memory;
+#[cfg(feature = "native")]
+mod native;
 mod outside;
 mod prove;
 mod runtime;

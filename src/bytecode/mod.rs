@@ -13,7 +13,7 @@ pub(crate) use compile::compile;
 pub(crate) use frame_map::{FrameMaps, Item, Loan, MapId};
 pub(crate) use op::{Op, Pc, Reg};
 
-use crate::memory::{Schema, ShapeId};
+use crate::memory::{Schema, ShapeId, Word};
 use crate::prove::Oracle;
 use crate::source::Span;
 use crate::typed::{self, Builtin, Callee, ExprId, FunctionId, HostId, InterfaceId, Type};
@@ -25,8 +25,8 @@ pub(crate) struct Module {
     /// Knows which checks are proved.
     pub(crate) oracle: Oracle,
     pub(crate) code: Vec<Op>,
-    /// For each instruction: the expression that it came from, and its frame map.
-    origins: Vec<(ExprId, MapId)>,
+    /// For each instruction: the expression that it came from, its frame map, and the first free register.
+    origins: Vec<(ExprId, MapId, Reg)>,
     pub(crate) maps: FrameMaps,
     /// By [`FunctionId`], and in the order of their code.
     functions: Vec<Function>,
@@ -37,6 +37,9 @@ pub(crate) struct Module {
     pub(crate) main_start: Pc,
     /// An [`Op::Start`] for a thread that an embedder begins, by whether its result is a reference.
     pub(crate) call_starts: [Pc; 2],
+    /// The machine code made from it, which lives as long as it does. Only the VM knows the types.
+    #[cfg(feature = "native")]
+    pub(crate) native: parking_lot::Mutex<Vec<Box<dyn std::any::Any + Send>>>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -133,6 +136,35 @@ impl Passing {
             _ if crate::memory::is_reference(&parameter.ty) => Passing::Opened,
             _ => Passing::Scalar,
         }
+    }
+}
+
+/// The word below a frame, which leads back to its caller. `offset` is in bytes of code, which spares the
+/// interpreter a multiplication, and `distance` is from the caller's base.
+#[inline]
+pub(crate) fn link(offset: usize, distance: Reg) -> Word {
+    Word::from((i64::from(distance) << 32) | offset as i64)
+}
+
+#[cfg(feature = "native")]
+impl Module {
+    pub(crate) fn function_at(&self, pc: Pc) -> FunctionId {
+        FunctionId(self.function_index_at(pc) as u32)
+    }
+
+    pub(crate) fn body(&self, function: FunctionId) -> std::ops::Range<Pc> {
+        let next = self.functions.get(function.0 as usize + 1);
+        self.function(function).entry..next.map_or(self.main_start, |next| next.entry)
+    }
+
+    /// The registers from this one on hold no variable, and no value that waits for a later instruction.
+    pub(crate) fn first_free_register(&self, pc: Pc) -> Reg {
+        self.origins[pc as usize].2
+    }
+
+    /// The instruction at `pc` uses no register above this one.
+    pub(crate) fn highest_register(&self, pc: Pc) -> Reg {
+        verify::highest_register(self, self.code[pc as usize]).max(self.first_free_register(pc))
     }
 }
 

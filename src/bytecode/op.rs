@@ -140,7 +140,7 @@ pub(crate) enum Op {
 
 impl Op {
     /// Where the instruction may jump.
-    pub(super) fn target_mut(&mut self) -> Option<&mut Pc> {
+    pub(crate) fn target_mut(&mut self) -> Option<&mut Pc> {
         use Op::*;
         match self {
             Jump { to }

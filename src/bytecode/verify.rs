@@ -33,7 +33,7 @@ fn stays_within(module: &Module, mut op: Op, pc: Pc, body: &Range<Pc>) -> bool {
     targets_are_allowed && (!may_go_on || pc + 1 < body.end)
 }
 
-fn highest_register(module: &Module, op: Op) -> Reg {
+pub(super) fn highest_register(module: &Module, op: Op) -> Reg {
     use Op::*;
     match op {
         Jump { .. } | Loop { .. } | Enter | Abandon | Start | Exit { .. } => 0,

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::load::{self, REJECTED};
-use super::mode::Engine;
+use super::mode::{self, Semantics};
 use super::trace::{self, Trace};
 use super::{allocator, signals, stats};
 use crate::calculus::{self, Annotate};
@@ -15,7 +15,7 @@ use crate::diagnostic::size::Size;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::embed::{Program, Run};
 use crate::outside::{self, Files, Input, Output, Outside};
-use crate::runtime::{self, MAX_WORKERS, Mode, Settings};
+use crate::runtime::{self, Engine, MAX_WORKERS, Mode, Settings};
 use crate::source::Source;
 use crate::{bytecode, check, typed};
 
@@ -33,8 +33,11 @@ pub(super) struct Args {
     #[arg(long, value_name = "NAME")]
     function: Option<String>,
     /// How memory works
-    #[arg(long, value_enum, default_value_t = Engine::Vm(Mode::Syntactic))]
-    mode: Engine,
+    #[arg(long, value_enum, default_value_t = Semantics::Vm(Mode::Syntactic))]
+    mode: Semantics,
+    /// What executes the program; it changes only the speed
+    #[arg(long, value_parser = mode::engine(), default_value = "auto")]
+    engine: Engine,
     /// OS threads that run the program's threads [default: one a core]
     #[arg(long, value_name = "N", value_parser = parse_workers)]
     workers: Option<NonZeroUsize>,
@@ -53,6 +56,9 @@ pub(super) struct Args {
     /// Write a Chrome trace of the threads and their messages, which Perfetto opens
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
+    /// Write /tmp/perf-PID.map, from which `perf` names the functions that were compiled
+    #[arg(long)]
+    perf_map: bool,
     /// Collect at every allocation; slow, and only of use in testing the runtime
     #[arg(long)]
     collect_always: bool,
@@ -74,7 +80,7 @@ pub(super) fn fresh_seed() -> u64 {
 }
 
 pub(super) fn main(args: Args) -> ExitCode {
-    let is_calculus = args.mode == Engine::Calculus;
+    let is_calculus = args.mode == Semantics::Calculus;
     if !is_calculus && args.annotate != Annotate::Precise {
         return load::misuse("--annotate needs --mode calculus: the other modes are always `precise`");
     }
@@ -94,6 +100,8 @@ pub(super) fn main(args: Args) -> ExitCode {
         seed: args.seed.unwrap_or_else(fresh_seed),
         max_memory: args.max_memory.map_or_else(runtime::default_max_memory, |size| size.0),
         max_steps: args.max_steps,
+        engine: args.engine,
+        writes_perf_map: args.perf_map,
         collect_always: args.collect_always,
         outside: outside::Settings {
             args: args.program[1..].iter().map(|arg| arg.to_string_lossy().into_owned()).collect(),
@@ -106,8 +114,8 @@ pub(super) fn main(args: Args) -> ExitCode {
         ..Settings::default()
     };
     match args.mode {
-        Engine::Vm(mode) => run_on_vm(program, &Arc::new(source), Settings { mode, ..settings }, &args),
-        Engine::Calculus => rewrite(&program, &source, &settings, args.annotate),
+        Semantics::Vm(mode) => run_on_vm(program, &Arc::new(source), Settings { mode, ..settings }, &args),
+        Semantics::Calculus => rewrite(&program, &source, &settings, args.annotate),
     }
 }
 

@@ -223,7 +223,7 @@ fn replay_generated(Failure { seed, source, finding }: &Failure) -> String {
     let (file, seed) = (source.name.as_str(), &seed.to_string());
     match finding.culprit {
         Culprit::Program => command(["run", "--mode", "calculus", "--seed", seed, file]),
-        Culprit::RealThreads => command(["run", "--seed", seed, file]),
+        Culprit::RealThreads => command(["run", "--engine", "native", "--seed", seed, file]),
         Culprit::Schedule { seed: schedule } => {
             command(["stress", file, "--seed", &schedule.to_string(), "--runs", "1", "--random-seed", seed])
         }

@@ -27,7 +27,7 @@ mod tree;
 mod value;
 
 pub use crate::prove::Verdict;
-pub use crate::runtime::Mode;
+pub use crate::runtime::{Engine, Mode};
 pub use bytes::Bytes;
 pub use capsule::Capsule;
 pub use channel::{Channel, ChannelError, SendError};

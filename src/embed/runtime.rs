@@ -6,7 +6,7 @@ use std::num::NonZeroUsize;
 use super::error::Result;
 use super::{Arguments, FromScript, Program, Run};
 use crate::outside::{Environment, Files, Input, Output};
-use crate::runtime::{MAX_WORKERS, Mode, Settings};
+use crate::runtime::{Engine, MAX_WORKERS, Mode, Settings};
 
 /// Runs programs, with one set of options.
 ///
@@ -53,6 +53,16 @@ impl Runtime {
     /// ```
     pub fn mode(mut self, mode: Mode) -> Self {
         self.settings.mode = mode;
+        self
+    }
+
+    /// What executes scripts. The default is [`Engine::Auto`].
+    ///
+    /// ```
+    /// let runtime = capsule::Runtime::new().engine(capsule::Engine::Interpreter);
+    /// ```
+    pub fn engine(mut self, engine: Engine) -> Self {
+        self.settings.engine = engine;
         self
     }
 

@@ -41,6 +41,8 @@ pub(crate) use parcel::{FLAT_FIELDS, Parcel};
 pub(crate) use schema::{Layout, Schema, ShapeId, is_reference};
 #[cfg(feature = "cli")]
 pub(crate) use store::audit::{Auditor, Hole};
+#[cfg(feature = "native")]
+pub(crate) use store::layout;
 pub(crate) use store::{SMALL_ARRAY, Store, trim_chunk_cache};
 pub(crate) use table::{Key, Table};
 pub(crate) use text::{LongText, Text, concatenate, reserve_bytes};
@@ -125,6 +127,15 @@ pub(crate) trait Memory: Sized + Send + 'static {
     const STOPS_THE_WORLD: bool;
     /// Whether the VM reports each instruction to [`Memory::at`].
     const FOLLOWS_SITES: bool = false;
+    /// Whether its objects lie as [`layout`] says, so that native code may reach into them.
+    #[cfg(feature = "native")]
+    const IS_DIRECT: bool = false;
+
+    /// The address of the region in which native code may allocate: none while a collection is due.
+    #[cfg(feature = "native")]
+    fn open_region(&self) -> Option<usize> {
+        None
+    }
 
     /// With `eager`, a collection is always due.
     fn new(shared: &Self::Shared, thread: u64, eager: bool) -> Self;
@@ -205,6 +216,10 @@ pub(crate) trait Memory: Sized + Send + 'static {
     fn abandon(&mut self);
     /// Makes it an error to extrude `object` from the innermost scope.
     fn pin(&mut self, object: Word, site: Site);
+    /// Whether [`Memory::check`] looks at its roots. Native code has none to offer.
+    fn check_needs_roots(&self) -> bool {
+        false
+    }
     /// The closed-block check. It ends the innermost scope and gives a capsule, or fails and
     /// changes nothing. `roots` leaves out the value.
     fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach>;

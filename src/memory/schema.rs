@@ -26,6 +26,11 @@ impl ShapeId {
         ShapeId(Self::FIRST_CLASS + class.0 as u16)
     }
 
+    #[cfg(feature = "native")]
+    pub(crate) fn number(self) -> u16 {
+        self.0
+    }
+
     /// The class of an instance.
     pub(crate) fn class(self) -> ClassId {
         ClassId(u32::from(self.0 - Self::FIRST_CLASS))
@@ -133,6 +138,12 @@ impl Schema {
     /// The shape of an array, map or box type, if the program mentions it.
     pub(crate) fn collection(&self, ty: &Type) -> Option<ShapeId> {
         self.collections.get(ty.non_null()).copied()
+    }
+
+    /// One more than the highest [`ShapeId::number`].
+    #[cfg(feature = "native")]
+    pub(crate) fn len(&self) -> usize {
+        self.shapes.len()
     }
 
     pub(crate) fn add_literal(&mut self, text: &str) -> u32 {

@@ -2,6 +2,7 @@
 
 mod channel;
 mod cycles;
+mod engine;
 mod event;
 mod holds;
 mod machine;
@@ -20,6 +21,7 @@ use std::num::NonZeroUsize;
 use std::time::Duration;
 
 pub(crate) use channel::Wake;
+pub use engine::Engine;
 pub(crate) use holds::HoldKey;
 pub(crate) use machine::{MAX_WORKERS, default_max_memory, default_workers};
 pub use mode::Mode;
@@ -42,6 +44,9 @@ use crate::outside::{self, Outside};
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
     pub(crate) mode: Mode,
+    pub(crate) engine: Engine,
+    /// Whether to name machine code for `perf`.
+    pub(crate) writes_perf_map: bool,
     pub(crate) workers: NonZeroUsize,
     pub(crate) seed: u64,
     pub(crate) max_memory: usize,
@@ -53,6 +58,12 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    #[cfg(feature = "native")]
+    fn native_options(&self) -> Option<crate::native::Options> {
+        let (is_eager, writes_perf_map) = (self.engine == Engine::Native, self.writes_perf_map);
+        (self.engine != Engine::Interpreter).then_some(crate::native::Options { is_eager, writes_perf_map })
+    }
+
     pub(crate) fn new_outside(&self) -> Outside {
         Outside::new(outside::Settings { max_bytes: self.max_memory, ..self.outside.clone() })
     }
@@ -62,6 +73,8 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             mode: Mode::default(),
+            engine: Engine::default(),
+            writes_perf_map: false,
             workers: default_workers(),
             seed: 0,
             max_memory: default_max_memory(),

@@ -50,7 +50,14 @@ impl<M: Memory> World<M> {
     pub(crate) fn new(module: Arc<Module>, shared: M::Shared, settings: &Settings) -> Self {
         let outside = Arc::new(settings.new_outside());
         Self {
-            env: Env { module, outside, shared, collect_always: settings.collect_always },
+            env: Env {
+                #[cfg(feature = "native")]
+                native: settings.native_options().and_then(|options| crate::vm::code_for::<M>(&module, options)),
+                module,
+                outside,
+                shared,
+                collect_always: settings.collect_always,
+            },
             meter: Meter::new(settings.max_memory),
             timers: Timers::new(),
             hosts: Vec::new(),

@@ -31,7 +31,7 @@ use serde::Serialize;
 use crate::bytecode::Module;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::outside;
-use crate::runtime::{Mode, Settings};
+use crate::runtime::{Engine, Mode, Settings};
 use crate::source::Source;
 
 /// A tenth of a second of computing or so, which a thousand runs can afford.
@@ -77,6 +77,9 @@ impl<'a> Trial<'a> {
     fn settings(&self, seed: u64, workers: NonZeroUsize) -> Settings {
         Settings {
             mode: self.mode,
+            // A seeded run watches each instruction, and so is interpreted whatever this says.
+            engine: Engine::Native,
+            writes_perf_map: false,
             workers,
             seed: self.random_seed.unwrap_or(seed),
             max_memory: self.max_memory,

@@ -186,6 +186,15 @@ impl<M: Subject> Memory for Watched<M> {
         }
     }
 
+    #[cfg(feature = "native")]
+    fn open_region(&self) -> Option<usize> {
+        None
+    }
+
+    fn check_needs_roots(&self) -> bool {
+        self.inner.check_needs_roots()
+    }
+
     #[inline]
     fn stops_before(&mut self, next: Site) -> bool {
         // An instruction that comes twice in a row was put off the first time.

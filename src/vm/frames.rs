@@ -9,7 +9,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use crate::bytecode::{Function, Item, MapId, Module, Op, Pc, Reg};
+use crate::bytecode::{Function, Item, MapId, Module, Op, Pc, Reg, link};
 use crate::memory::{CheckSite, Refusal, Roots, Word, meter};
 use crate::typed::ExprId;
 
@@ -27,12 +27,6 @@ pub(super) struct Frames {
     pub(super) pc: Pc,
     /// Calls in progress, not counting the thread's first function.
     pub(super) depth: u32,
-}
-
-/// A link: `offset` is in bytes of code, which spares the interpreter a multiplication.
-#[inline]
-pub(super) fn link(offset: usize, distance: Reg) -> Word {
-    Word::from((i64::from(distance) << 32) | offset as i64)
 }
 
 #[inline]

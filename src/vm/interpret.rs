@@ -12,7 +12,7 @@ use super::builtins::Outcome;
 use super::frames::{self, MAX_CALL_DEPTH};
 use super::raise::Trouble;
 use super::{Env, Fiber, Request, Shortcuts};
-use crate::bytecode::{Op, Pc, Reg};
+use crate::bytecode::{self, Op, Pc, Reg};
 use crate::diagnostic::Fault;
 use crate::memory::tally::{self, Count};
 use crate::memory::{FLAT_FIELDS, Layout, Memory, Parcel, Word, sabotage};
@@ -60,6 +60,16 @@ impl Registers {
     }
 }
 
+/// The variants of the dispatch loop.
+pub(super) struct How;
+
+impl How {
+    const PLAIN: u8 = 0;
+    /// One instruction, for native code. Only the operands are in the frame, and the callers' frames are not
+    /// there at all. An instruction that would need more is left undone.
+    pub(super) const ONE_STEP: u8 = 1;
+}
+
 impl<M: Memory> Fiber<M> {
     /// Gives `None` when it should simply be called again, after any trouble has been raised.
     #[inline(never)]
@@ -69,10 +79,23 @@ impl<M: Memory> Fiber<M> {
         tank: &mut i32,
         shortcuts: &mut dyn Shortcuts<M>,
     ) -> Option<Request<M>> {
+        self.dispatch::<{ How::PLAIN }>(env, tank, shortcuts)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn dispatch<const HOW: u8>(
+        &mut self,
+        env: &Env<M>,
+        tank: &mut i32,
+        shortcuts: &mut dyn Shortcuts<M>,
+    ) -> Option<Request<M>> {
         let module = &*env.module;
         let schema = &module.schema;
         let code = module.code.as_ptr();
-        let mut ip = code.wrapping_add(self.frames.pc as usize);
+        #[cfg(feature = "native")]
+        let native = env.native.as_deref();
+        let first = self.frames.pc;
+        let mut ip = code.wrapping_add(first as usize);
         let (mut fuel, mut depth) = (*tank, self.frames.depth);
         let mut regs = Registers(self.frames.words.as_mut_ptr().wrapping_add(self.frames.base));
 
@@ -127,7 +150,7 @@ impl<M: Memory> Fiber<M> {
                 if self.memory.collection_is_due() && !std::mem::take(&mut self.has_collected) {
                     cold_path();
                     save!();
-                    return self.collect_due(module);
+                    return if HOW == How::ONE_STEP { None } else { self.collect_due(module) };
                 }
             };
         }
@@ -143,7 +166,24 @@ impl<M: Memory> Fiber<M> {
         macro_rules! jump {
             ($to:expr) => {{
                 ip = code.wrapping_add($to as usize);
+                if HOW == How::ONE_STEP {
+                    save!();
+                    return None;
+                }
                 continue;
+            }};
+        }
+        // A jump to a place where native code may take over.
+        macro_rules! arrive {
+            ($to:expr, $arrival:ident) => {{
+                #[cfg(feature = "native")]
+                if native.is_some_and(|native| native.is_hot($to, crate::native::Arrival::$arrival)) {
+                    ip = code.wrapping_add($to as usize);
+                    self.is_at_hot_spot = true;
+                    save!();
+                    return None;
+                }
+                jump!($to)
             }};
         }
         macro_rules! jump_if {
@@ -196,10 +236,12 @@ impl<M: Memory> Fiber<M> {
                     save!();
                     return self.make_room($base as usize + $frame_size as usize);
                 }
-                regs.set($base - 1, frames::link(ip.addr() - code.addr() + size_of::<Op>(), $base));
+                regs.set($base - 1, bytecode::link(ip.addr() - code.addr() + size_of::<Op>(), $base));
                 regs = Registers(callee);
                 depth += 1;
-                jump!($entry)
+                #[cfg(feature = "native")]
+                native.inspect(|native| native.note_callee(pc!(), $entry));
+                arrive!($entry, Called)
             }};
         }
 
@@ -271,19 +313,19 @@ impl<M: Memory> Fiber<M> {
                 }
                 Op::Loop { to } => {
                     burn!();
-                    jump!(to)
+                    arrive!(to, Looped)
                 }
                 Op::LoopIfLess { a, b, to } => {
                     burn!();
                     if regs.int(a) < regs.int(b) {
-                        jump!(to)
+                        arrive!(to, Looped)
                     }
                     cold_path();
                 }
                 Op::LoopIfLessK { a, k, to } => {
                     burn!();
                     if regs.int(a) < k.into() {
-                        jump!(to)
+                        arrive!(to, Looped)
                     }
                     cold_path();
                 }
@@ -384,6 +426,10 @@ impl<M: Memory> Fiber<M> {
                 Op::Enter => self.memory.enter(),
                 Op::Abandon => self.memory.abandon(),
                 Op::Pin { object } => self.memory.pin(regs.get(object), pc!()),
+                Op::Check { .. } if HOW == How::ONE_STEP && self.memory.check_needs_roots() => {
+                    save!();
+                    return None;
+                }
                 Op::Check { value } => {
                     poll!();
                     let root = regs.take(value);
@@ -475,6 +521,10 @@ impl<M: Memory> Fiber<M> {
                 }
             }
             ip = ip.wrapping_add(1);
+            if HOW == How::ONE_STEP {
+                (self.frames.pc, *tank) = (first + 1, fuel);
+                return None;
+            }
         }
     }
 

@@ -12,6 +12,8 @@ mod frames;
 mod holding;
 mod interpret;
 mod io;
+#[cfg(feature = "native")]
+mod native;
 mod raise;
 
 use std::sync::Arc;
@@ -19,6 +21,8 @@ use std::sync::Arc;
 pub(crate) use self::builtins::{display, quote};
 pub(crate) use self::explain::spell_path;
 pub(crate) use self::io::{Io, IoValue};
+#[cfg(feature = "native")]
+pub(crate) use self::native::code_for;
 pub(crate) use self::raise::Failure;
 
 use self::frames::Frames;
@@ -38,6 +42,9 @@ pub(crate) struct Env<M: Memory> {
     pub(crate) shared: M::Shared,
     /// Collect at every allocation, to shake out faults of the runtime.
     pub(crate) collect_always: bool,
+    /// Without it, everything is interpreted.
+    #[cfg(feature = "native")]
+    pub(crate) native: Option<Arc<crate::native::Code>>,
 }
 
 /// Why a fiber stopped running.
@@ -113,6 +120,9 @@ pub(crate) struct Fiber<M: Memory> {
     was_refused: bool,
     /// The current instruction is long, and has let the waiting threads go first.
     has_given_way: bool,
+    /// The interpreter has stopped at a call or a loop's round for native code to take over.
+    #[cfg(feature = "native")]
+    is_at_hot_spot: bool,
 }
 
 impl<M: Memory> Fiber<M> {
@@ -130,6 +140,8 @@ impl<M: Memory> Fiber<M> {
             has_collected: false,
             was_refused: false,
             has_given_way: false,
+            #[cfg(feature = "native")]
+            is_at_hot_spot: false,
         }
     }
 
@@ -162,6 +174,8 @@ impl<M: Memory> Fiber<M> {
     pub(crate) fn run(&mut self, env: &Env<M>, fuel: &mut i32, shortcuts: &mut dyn Shortcuts<M>) -> Request<M> {
         let request = loop {
             let request = match self.trouble.take() {
+                #[cfg(feature = "native")]
+                None if let Some(code) = &env.native => self.execute(env, code, fuel, shortcuts),
                 None => self.interpret(env, fuel, shortcuts),
                 Some(trouble) => self.raise(env, *trouble),
             };

@@ -118,6 +118,40 @@ fn heap_checked_collecting_always() {
     check_light_cases_under_constant_collection("heap-checked");
 }
 
+#[cfg(feature = "native")]
+mod native {
+    use super::{Case, check_all};
+
+    /// The two heap modes run the same machine code, so each is tried in one way.
+    fn check(mode: &str, collects_always: bool) {
+        let flags = &["--engine", "native", "--collect-always"][..if collects_always { 3 } else { 2 }];
+        check_all(
+            &Case::all(),
+            |case| if collects_always && case.is_heavy() { Ok(()) } else { case.check(mode, flags) },
+        );
+    }
+
+    #[test]
+    fn syntactic() {
+        check("syntactic", false);
+    }
+
+    #[test]
+    fn syntactic_collecting_always() {
+        check("syntactic", true);
+    }
+
+    #[test]
+    fn heap_checked() {
+        check("heap-checked", false);
+    }
+
+    #[test]
+    fn heap_collecting_always() {
+        check("heap", true);
+    }
+}
+
 #[test]
 fn every_case_runs_in_some_mode_and_skips_only_real_ones() {
     check_all(&Case::all(), |case| {

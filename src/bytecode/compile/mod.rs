@@ -52,7 +52,7 @@ struct Compiler<'a> {
     program: &'a Program,
     schema: Schema,
     code: Vec<Op>,
-    origins: Vec<(ExprId, MapId)>,
+    origins: Vec<(ExprId, MapId, Reg)>,
     maps: FrameMaps,
     intrinsics: Vec<IntrinsicCall>,
     selects: Vec<Select>,
@@ -99,6 +99,8 @@ pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
         spawns,
         main_start,
         call_starts,
+        #[cfg(feature = "native")]
+        native: Default::default(),
     };
     match verify::first_violation(&module) {
         None => Ok(module),
@@ -205,7 +207,7 @@ impl<'a> Compiler<'a> {
 
     fn emit(&mut self, op: Op) {
         self.code.push(op);
-        self.origins.push((self.origin, self.frame.map));
+        self.origins.push((self.origin, self.frame.map, self.frame.top));
     }
 
     fn emit_move(&mut self, dst: Reg, src: Reg) {

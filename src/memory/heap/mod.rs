@@ -293,6 +293,10 @@ impl Memory for Heap {
 
     fn pin(&mut self, _object: Word, _site: Site) {}
 
+    fn check_needs_roots(&self) -> bool {
+        self.arenas.checked
+    }
+
     /// The paper's dependency analysis: the value against everything else that the thread reaches.
     #[inline]
     fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach> {

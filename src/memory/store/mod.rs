@@ -17,6 +17,8 @@ mod evacuate;
 mod freeze;
 mod frozen;
 mod hold;
+#[cfg(feature = "native")]
+pub(crate) mod layout;
 mod leaf;
 mod object;
 mod owned;
@@ -103,6 +105,14 @@ impl Store {
 impl Memory for Store {
     type Shared = ();
     const STOPS_THE_WORLD: bool = false;
+    #[cfg(feature = "native")]
+    const IS_DIRECT: bool = true;
+
+    #[cfg(feature = "native")]
+    #[inline]
+    fn open_region(&self) -> Option<usize> {
+        self.innermost.region.filter(|_| !self.collection_is_due()).map(region::Region::address)
+    }
 
     fn new((): &(), _thread: u64, eager: bool) -> Self {
         let due = if eager { 0 } else { NOWHERE };

@@ -44,8 +44,8 @@ impl Header {
     pub(super) const MAP_OR_BOX: u64 = 1 << 19;
     /// Marks what is left of an object that has moved. No array is ever pinned, so this costs no shape.
     const FORWARDED: u64 = Self::PINNED | ShapeId::BOOLS.0 as u64;
-    const REGION_SHIFT: u32 = 16;
-    const LOW_BITS: u64 = (1 << 20) - 1;
+    pub(super) const REGION_SHIFT: u32 = 16;
+    pub(super) const LOW_BITS: u64 = (1 << 20) - 1;
 
     /// A literal's: frozen, and in no region.
     pub(super) fn literal(shape: ShapeId) -> Self {

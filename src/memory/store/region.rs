@@ -17,8 +17,8 @@ use crate::memory::ShapeId;
 /// Only the owner touches a record.
 #[repr(C, align(16))]
 pub(super) struct Record {
-    cursor: Cell<usize>,
-    end: Cell<usize>,
+    pub(super) cursor: Cell<usize>,
+    pub(super) end: Cell<usize>,
     /// The region that this one merged into; for a dying region, the next that waits to die.
     parent: Cell<Option<Region>>,
     /// The depth of its scope.

@@ -25,7 +25,7 @@ use crate::typed::builtin::{Cost, Effect, Group, ThreadBuiltin};
 use crate::typed::{Builtin, Type};
 
 /// A unit of fuel is about one call's time, in which a string operation gets through this many bytes.
-const BYTES_PER_FUEL: usize = 16;
+pub(super) const BYTES_PER_FUEL: usize = 16;
 /// Work of this much fuel takes longer than it takes another worker to pick up a waiting thread.
 const LONG_WORK: usize = 256;
 
