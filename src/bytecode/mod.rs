@@ -66,7 +66,12 @@ pub(crate) enum Intrinsic {
     Concatenate,
     /// Of two strings, each maybe null.
     SameText,
+    /// Of two handles, each maybe null.
     SameHandle,
+    /// The [`typed::UnaryOp`]s of these names.
+    Wrap,
+    Extract,
+    ShareFunction,
     ArrayOf,
     NewMap,
     GetEntry,
@@ -206,11 +211,7 @@ impl Module {
 
     /// The function whose code holds `pc`, as a call stack names it.
     pub(crate) fn function_name_at(&self, pc: Pc) -> String {
-        let function = &self.program.functions[self.function_index_at(pc)];
-        match function.owner {
-            Some(class) => format!("{}.{}", self.program[class].name, function.name),
-            None => function.name.to_string(),
-        }
+        self.program.function_name(&self.program.functions[self.function_index_at(pc)])
     }
 
     /// The methods by which the class of an instance implements `interface`, if it does.

@@ -9,7 +9,7 @@ use super::variables;
 use crate::syntax::stack::with_room;
 use crate::typed::{
     self, Arm, ArmKind, Condition, ExprId, ExprKind, FunctionId, Lender, LocalId, Place, Program, Qualifier, Statement,
-    Step, Type,
+    Step, Type, UnaryOp,
 };
 
 pub(crate) struct Code<'p> {
@@ -97,6 +97,8 @@ impl<'p> Code<'p> {
             ExprKind::Read(place) => self.place(*place, None, Op::Read),
             ExprKind::Assign(place, value) => self.place(*place, Some(*value), Op::Write),
             ExprKind::Update(place, op, value) => self.place(*place, Some(*value), |slot| Op::Update(slot, *op)),
+            // An atom says what it is, so a nullable scalar needs no wrapping.
+            ExprKind::Unary(UnaryOp::Wrap | UnaryOp::Extract, operand) => return self.term(*operand),
             ExprKind::Unary(op, operand) => (Op::Unary(*op), self.terms(&[*operand])),
             ExprKind::Binary(op, left, right) => (Op::Binary(*op), self.terms(&[*left, *right])),
             ExprKind::And(left, right) => (Op::And, self.terms(&[*left, *right])),

@@ -171,11 +171,7 @@ impl Machine<'_> {
     }
 
     fn function_name(&self, function: FunctionId) -> String {
-        let (program, function) = (self.code.program, &self.code.program[function]);
-        match function.owner {
-            Some(class) => format!("{}.{}", program[class].name, function.name),
-            None => function.name.to_string(),
-        }
+        self.code.program.function_name(&self.code.program[function])
     }
 
     fn call_stack(&self, mut at: Span) -> CallStack {

@@ -24,7 +24,7 @@ use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
 use crate::outside::Outside;
 use crate::outside::random::Random;
 use crate::typed::builtin::Group;
-use crate::typed::{Builtin, ExprId, FunctionId, Qualifier};
+use crate::typed::{Builtin, ExprId, FunctionId, Qualifier, UnaryOp};
 
 /// Each call in progress keeps the rest of its body in the term, so fewer fit than in the VM. The
 /// second limit makes endless recursion a `stack-overflow` before it is an `out-of-memory`.
@@ -346,6 +346,7 @@ impl<'a> Machine<'a> {
             op if op.moves_capsule() => self.move_capsule(node)?,
             op if op.writes() => return self.assign(node),
             Op::New(shape) => self.new_object(shape, node),
+            Op::Unary(UnaryOp::Share) => self.share_function(node.atom(0).name()),
             Op::Return | Op::Break | Op::Continue => context.jump(node),
             Op::Borrow => {
                 let value = node.take(0);

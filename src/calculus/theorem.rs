@@ -12,7 +12,7 @@ use super::variables;
 use crate::diagnostic::ErrorKind;
 use crate::source::Span;
 use crate::typed::builtin::Group;
-use crate::typed::{Builtin, ExprKind, Function, LocalId, Program, Qualifier, Type};
+use crate::typed::{Builtin, ExprKind, Function, LocalId, Program, Qualifier, Type, UnaryOp};
 
 /// A construct that the conventional reducer does not have.
 #[derive(Debug)]
@@ -25,6 +25,7 @@ pub(crate) struct BeyondCore {
 pub(crate) fn beyond_core(program: &Program) -> Option<BeyondCore> {
     let constructs = program.exprs.iter().filter_map(|expr| {
         let what = match expr.kind {
+            ExprKind::Unary(UnaryOp::Share, _) => "a function value that may be shared",
             ExprKind::Spawn(..) | ExprKind::Builtin(Builtin::Join | Builtin::Cancel | Builtin::Sleep, _) => {
                 "a thread operation"
             }

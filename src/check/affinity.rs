@@ -6,10 +6,13 @@
 //! The walk also decides which peeks are real. A variable that is named only once on each path is simply opened
 //! there, as in the paper.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::facts::{Facts, Point};
 use super::reuse::{self, Naming};
+use crate::lower::Capsules;
 use crate::source::Span;
 use crate::syntax::Report;
 use crate::syntax::stack::with_room;
@@ -17,18 +20,27 @@ use crate::typed::{
     Arm, ArmKind, Condition, ExprId, ExprKind, Lender, LocalId, Place, Program, Qualifier, Statement, Surface, Type,
 };
 
-/// Gives the variables whose capsules must stay closed when they are peeked at. Without a `report`, a variable that is
-/// used twice is no error, and is opened wherever it is named.
-pub(super) fn check(program: &Program, report: Option<&mut Report>) -> FxHashSet<LocalId> {
+/// A `lenient` variable that is used twice is opened instead, if it is not needed closed. Without a `report`, any
+/// variable may be used twice, and is opened wherever it is named.
+pub(super) fn check(program: &Program, lenient: &FxHashSet<LocalId>, mut report: Option<&mut Report>) -> Capsules {
     if program.locals.iter().all(|local| local.qualifier != Qualifier::Affine) {
-        return FxHashSet::default();
+        return Capsules::default();
     }
-    let (states, history, loops, loops_around, carried, held, reused) = Default::default();
-    let mut walk = Walk { program, report, states, history, loops, loops_around, carried, held, reused };
+    let (states, history, loops, loops_around, carried, held, closed, reused) = Default::default();
+    let mut walk = Walk { program, states, history, loops, loops_around, carried, held, closed, reused };
     for function in &program.functions {
         walk.visit(function.body);
     }
-    &walk.held - &walk.reused
+    let mut capsules = Capsules { held: &walk.held | &walk.closed, ..Capsules::default() };
+    for (variable, (first, again)) in walk.reused {
+        capsules.held.remove(&variable);
+        if lenient.contains(&variable) && !walk.closed.contains(&variable) {
+            capsules.opened.insert(variable);
+        } else if let Some(report) = report.as_mut().filter(|report| !report.is_full()) {
+            report.add(reuse::error(program, variable, first, again));
+        }
+    }
+    capsules
 }
 
 /// The most that may have happened to a variable since it was given its capsule.
@@ -55,7 +67,6 @@ struct Jumps {
 
 struct Walk<'a> {
     program: &'a Program,
-    report: Option<&'a mut Report>,
     states: Facts<State>,
     /// Each state that a variable has been in so far, on any path. An error could leave it there.
     history: Vec<(LocalId, State)>,
@@ -66,7 +77,10 @@ struct Walk<'a> {
     /// By loop, the states that one round hands to the next. They are kept so that nesting does not double the walks.
     carried: FxHashMap<ExprId, Vec<(LocalId, State)>>,
     held: FxHashSet<LocalId>,
-    reused: FxHashSet<LocalId>,
+    /// The variables that are lent or assigned, which only a `^a` variable can be.
+    closed: FxHashSet<LocalId>,
+    /// Each variable that is named after its capsule may have gone, with the first two such places.
+    reused: BTreeMap<LocalId, (Naming, Naming)>,
 }
 
 impl Walk<'_> {
@@ -85,16 +99,25 @@ impl Walk<'_> {
             &ExprKind::Surface(Surface::Peek { variable, path }) => self.peek(variable, path),
             &ExprKind::Assign(Place::Local(variable), value) if self.is_affine(variable) => {
                 self.visit(value);
-                self.held.insert(variable);
+                self.closed.insert(variable);
                 self.states.set(variable, None);
             }
             &ExprKind::With { lender: Lender::Variable(variable), body, .. } => {
                 let head = Span { end: self.program[body].span.start, ..expr.span };
                 self.require(variable, Naming::Loan(head));
-                self.held.insert(variable);
+                self.closed.insert(variable);
                 // Only an error loses the capsule, so only a `catch` need know.
                 self.history.push((variable, State::Gone(Naming::Loan(head))));
                 self.visit(body);
+            }
+            ExprKind::Surface(Surface::Lambda(closure) | Surface::SpawnBlock(closure, _)) => {
+                closure.captures.iter().for_each(|capture| self.visit(capture.value));
+                let (entry, earlier) = (self.states.here(), self.history.len());
+                let own = closure.captures.iter().map(|capture| &capture.variable).chain(&closure.params);
+                own.for_each(|&variable| self.declare(variable));
+                self.visit(closure.body);
+                self.states.go_to(entry);
+                self.history.truncate(earlier);
             }
             ExprKind::Block(block) => {
                 for declaration in block.statements.iter().flat_map(Statement::declarations) {
@@ -154,13 +177,7 @@ impl Walk<'_> {
         match self.states.get(variable) {
             None => {}
             Some(State::Peeked) => _ = self.held.insert(variable),
-            Some(State::Gone(first)) => {
-                if let (true, Some(report)) = (self.reused.insert(variable), &mut self.report)
-                    && !report.is_full()
-                {
-                    report.add(reuse::error(self.program, variable, first, naming));
-                }
-            }
+            Some(State::Gone(first)) => _ = self.reused.entry(variable).or_insert((first, naming)),
         }
     }
 

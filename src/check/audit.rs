@@ -8,6 +8,8 @@ use crate::typed::{
 };
 
 pub(super) fn audit(program: &Program) {
+    let parts = program.types().flat_map(|ty| std::iter::successors(Some(ty), |ty| ty.argument()));
+    parts.for_each(|ty| assert!(!matches!(ty, Type::Parameter(_) | Type::Applied(_) | Type::Function(_)), "{ty:?}"));
     let mut has_parent = vec![false; program.exprs.len()];
     let mut is_declared = vec![false; program.locals.len()];
     for function in &program.functions {
@@ -44,6 +46,7 @@ impl Audit<'_> {
     fn is_a(&self, found: &Type, wanted: &Type) -> bool {
         match (found, wanted) {
             (Type::Never, _) | (Type::Null, Type::Nullable(_)) => true,
+            (_, Type::Nullable(_)) if found.is_scalar() => false,
             (_, Type::Nullable(inner)) => self.is_a(found.non_null(), inner),
             (&Type::Class(class), Type::Interface(wanted)) => {
                 self.program[class].implements.iter().any(|(id, _)| id == wanted)
@@ -111,12 +114,17 @@ impl Audit<'_> {
         let program = self.program;
         let ty = &program[id].ty;
         match program[id].kind {
-            ExprKind::Read(place @ Place::Local(_)) => assert_eq!(ty.non_null(), self.place(place).non_null()),
+            ExprKind::Read(place @ Place::Local(_)) if !ty.is_scalar() => {
+                assert_eq!(ty.non_null(), self.place(place).non_null())
+            }
             ExprKind::Read(place) => assert_eq!(ty, self.place(place)),
             ExprKind::Assign(Place::Local(variable), value) => self.initializes(value, variable, false),
             ExprKind::Assign(place, value) | ExprKind::Update(place, _, value) => self.fits(value, self.place(place)),
             ExprKind::Unary(UnaryOp::ToFloat, operand) => self.fits(operand, &Type::Int),
-            ExprKind::Unary(UnaryOp::Unwrap, operand) => {
+            ExprKind::Unary(UnaryOp::Wrap, operand) => {
+                assert!(ty.is_wrapped() && *ty.non_null() == program[operand].ty)
+            }
+            ExprKind::Unary(UnaryOp::Unwrap | UnaryOp::Extract, operand) => {
                 assert_eq!(program[operand].ty, Type::Nullable(ty.clone().into()))
             }
             ExprKind::Unary(_, operand) | ExprKind::Affine(operand) => self.fits(operand, ty),

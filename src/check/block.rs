@@ -117,8 +117,14 @@ impl<'a> Checker<'a> {
     fn simple_creation(&self, statement: &tree::Statement) -> Option<(NodeId, &'a [NodeId])> {
         let tree::Statement::Declare(variable, value) = statement else { return None };
         let NodeKind::New(ty, args) = &self.tree[*value].kind else { return None };
-        let is_simple = |&arg: &NodeId| matches!(self.tree[arg].kind, NodeKind::Variable(_) | NodeKind::Literal(_));
-        let is_class = matches!(&ty.kind, TypeKind::Named(_, arguments) if arguments.is_empty());
+        let is_simple = |&arg: &NodeId| {
+            matches!(self.tree[arg].kind, NodeKind::Variable(_) | NodeKind::Literal(_)) && !self.is_function(arg)
+        };
+        let is_class = match &ty.kind {
+            TypeKind::Named(name, arguments) => arguments.is_empty() || self.find(&self.names.types, name).is_some(),
+            TypeKind::Diamond(name) => !is_inferred(variable) && self.find(&self.names.types, name).is_some(),
+            _ => false,
+        };
         (variable.qualifier == Qualifier::Plain && is_class && args.iter().all(is_simple)).then_some((*value, args))
     }
 

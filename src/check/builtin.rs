@@ -1,9 +1,12 @@
 //! Calls of built-in functions, methods and properties, checked against their rows of the table.
 
-use super::call::wrong_count;
+use rustc_hash::FxHashSet;
+
+use super::call::{Passing, Target, wrong_count};
+use super::inference::Argument;
 use super::{Checker, Want, type_error};
 use crate::source::Span;
-use crate::syntax::tree::{Call, Literal, NodeId, Operator};
+use crate::syntax::tree::{Call, Literal, Name, NodeId, Operator};
 use crate::typed::builtin::{Meaning, Row, Slot, rows_for};
 use crate::typed::{BinaryOp, Builtin, ExprId, ExprKind, Surface, Type};
 
@@ -31,11 +34,14 @@ pub(super) fn function_names() -> impl Iterator<Item = &'static str> {
 }
 
 pub(super) fn method_names(receiver: &Type) -> Vec<&'static str> {
-    callables(Some(receiver)).map(|row| row.name).collect()
+    let mut seen = FxHashSet::default();
+    callables(Some(receiver)).map(|row| row.name).filter(|&name| seen.insert(name)).collect()
 }
 
 fn find(receiver: Option<&Type>, call: &Call) -> Option<&'static Row> {
-    callables(receiver).find(|row| *row.name == *call.name.text)
+    callables(receiver)
+        .filter(|row| *row.name == *call.name.text)
+        .min_by_key(|row| !row.arity().contains(&call.args.len()))
 }
 
 /// What the elements of the array `receiver` must be for this method, if they are something else.
@@ -59,9 +65,33 @@ impl Checker<'_> {
         let row = find(Some(ty), call)?;
         if let Some(need) = unmet_need(row, ty) {
             let message = format!("`{}` needs an array of {need}, not `{}`", call.name.text, self.spell(ty));
-            return Some(self.reject_call(type_error(call.name.span, message), Some(receiver), call));
+            let hint = (row.receiver == Some(Slot::Sortable))
+                .then_some("say how to compare, as in `a.sort((x, y) -> x.n - y.n)`");
+            return Some(self.reject_call(
+                super::hinted(type_error(call.name.span, message), hint),
+                Some(receiver),
+                call,
+            ));
+        }
+        if row.meaning == Meaning::Sorting {
+            return Some(self.sort_by_function(receiver, ty, call, span));
         }
         Some(self.builtin_call(row, Some(receiver), ty, call, Want::Anything, span))
+    }
+
+    fn sort_by_function(&mut self, array: ExprId, ty: &Type, call: &Call, span: Span) -> ExprId {
+        let file = self
+            .source
+            .files()
+            .find(|&file| self.source.is_library(file) && self.source.file_name(file) == "std/sorting.caps");
+        let name = file.map(|file| Name { text: call.name.text.clone(), span: self.source.file_span(file) });
+        let Some((signature, _)) = name.and_then(|name| self.find(&self.names.functions, &name)) else {
+            let error = type_error(call.name.span, "this needs the standard library, which is not loaded");
+            return self.reject_call(error, Some(array), call);
+        };
+        let target = Target { signature: signature.clone(), receiver: None, known: vec![Slot::Item.ty(ty)] };
+        let args = [Argument::Checked(array), Argument::Written(call.args[0])];
+        self.call_target(target, &call.name, &args, Passing::Call, Want::Anything, span)
     }
 
     fn builtin_call(
@@ -95,6 +125,10 @@ impl Checker<'_> {
         };
         match row.meaning {
             Meaning::Conversion => args[0],
+            Meaning::Sorting => unreachable!("it is called as any function of the program is"),
+            Meaning::Lookup => {
+                self.add(ExprKind::Surface(Surface::Lookup { map: args[0], key: args[1] }), result, span)
+            }
             Meaning::Equality => {
                 self.combine(Operator { op: BinaryOp::Equal, span: call.name.span }, args[0], args[1], span)
             }

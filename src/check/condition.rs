@@ -37,7 +37,10 @@ impl Checker<'_> {
     pub(super) fn forget(&mut self, assigned: &Assigned) {
         for name in assigned {
             if let Some(variable) = self.scopes.find(name) {
-                self.narrowed.set(variable, None);
+                self.copies(variable)
+                    .into_iter()
+                    .chain([variable])
+                    .for_each(|variable| self.narrowed.set(variable, None));
             }
         }
     }
@@ -50,6 +53,14 @@ impl Checker<'_> {
                 (Condition::Test(test), outcomes)
             }
             tree::Condition::Bind(variable, value) => (Condition::Bind(self.bind(variable, *value)), self.undecided()),
+        }
+    }
+
+    /// Whether a value is nullable, or is that of a variable that would be if it were not narrowed.
+    pub(super) fn is_declared_nullable(&self, value: ExprId) -> bool {
+        match self.program[value].kind {
+            ExprKind::Read(Place::Local(variable)) => matches!(self.program[variable].ty, Type::Nullable(_)),
+            _ => matches!(self.ty(value), Type::Nullable(_) | Type::Null),
         }
     }
 
@@ -68,7 +79,7 @@ impl Checker<'_> {
                 type_error(written.ty.span, "the variable of a condition is never null")
                     .with_hint(format!("declare it as `{spelt}`")),
             ),
-            _ if !can_be_null(wanted) => Some(
+            _ if !can_be_null(wanted) && !self.is_declared_nullable(value) && *found != Type::Never => Some(
                 type_error(written.ty.span, format!("a condition cannot bind `{spelt}`, which is never null"))
                     .with_hint("declare it beforehand; to receive until a channel closes, write `for (T x : channel)`"),
             ),

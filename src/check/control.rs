@@ -81,7 +81,7 @@ impl Checker<'_> {
     ) -> (LocalId, ExprId) {
         let (variable, body) = self.scoped(|checker| (checker.declare_for(written, item), body(checker)));
         let declared = &self.program[variable].ty;
-        if !self.is_subtype(item, declared) && (item, declared) != (&Type::Int, &Type::Float) {
+        if !self.converts(item, declared) {
             let message = format!("the items have type `{}`, not `{}`", self.spell(item), self.spell(declared));
             self.report.add(type_error(written.ty.span, message));
         }
@@ -186,6 +186,7 @@ impl Checker<'_> {
             (Some((name, result)), None) => {
                 return self.reject(type_error(span, format!("`{name}` must return `{}`", self.spell(&result))), []);
             }
+            (_, Some(value)) if self.function.returns.is_some() => Some(self.expression(value, Want::Anything)),
             (None, Some(value)) => Some(self.expression(value, Want::Anything)),
             (Some((name, Type::Void)), Some(value)) => {
                 let value = self.expression(value, Want::Anything);
@@ -201,7 +202,9 @@ impl Checker<'_> {
             (Some((_, result)), Some(value)) => Some(self.expect(value, &result)),
         };
         value.inspect(|&value| self.refuse_escape(value, "what is returned from inside a `with`"));
-        self.add(ExprKind::Return(value), Type::Never, span)
+        let jump = self.add(ExprKind::Return(value), Type::Never, span);
+        self.function.returns.iter_mut().for_each(|returns| returns.push(jump));
+        jump
     }
 
     pub(super) fn throw(&mut self, value: NodeId, span: Span) -> ExprId {

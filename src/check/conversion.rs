@@ -1,7 +1,6 @@
 //! Which types fit which, the widening of `int`, and the common type of several values.
 
-use super::type_name::can_be_null;
-use super::{Checker, Want, hinted, type_error};
+use super::{Checker, UNKNOWN, Want, hinted, type_error};
 use crate::diagnostic::Diagnostic;
 use crate::source::Span;
 use crate::syntax::tree::NodeId;
@@ -15,20 +14,36 @@ impl Checker<'_> {
     pub(super) fn is_subtype(&self, narrow: &Type, wide: &Type) -> bool {
         match (narrow, wide) {
             (Type::Never, _) | (_, Type::Never) | (Type::Null, Type::Nullable(_)) => true,
+            _ if narrow == wide => true,
+            // A scalar must be wrapped, and a type parameter may be one.
+            (_, Type::Nullable(wide)) if needs_wrapping(wide) => false,
             (_, Type::Nullable(wide)) => self.is_subtype(narrow.non_null(), wide),
-            (&Type::Class(class), &Type::Interface(interface)) => {
-                self.names.implementations.contains(&(class, interface))
+            _ => {
+                matches!(wide.definition(), Type::Interface(_))
+                    && self.supertypes(narrow).iter().any(|interface| interface == wide || interface == UNKNOWN)
             }
-            _ => narrow == wide,
         }
+    }
+
+    /// Whether [`Self::convert`] can make a `wanted` of every `found`.
+    pub(super) fn converts(&self, found: &Type, wanted: &Type) -> bool {
+        self.is_subtype(found, wanted)
+            || (found, wanted.non_null()) == (&Type::Int, &Type::Float)
+            || matches!(wanted, Type::Nullable(inner) if self.is_subtype(found, inner))
     }
 
     /// Whether one object could have both types, null apart.
     pub(super) fn overlap(&self, first: &Type, second: &Type) -> bool {
-        match (first.non_null(), second.non_null()) {
-            (Type::Interface(_), Type::Interface(_)) => true,
-            (first, second) => self.is_subtype(first, second) || self.is_subtype(second, first),
-        }
+        let (first, second) = (first.non_null(), second.non_null());
+        let is_interface = |ty: &Type| matches!(ty.definition(), Type::Interface(_));
+        let may_be = |ty: &Type, other: &Type| {
+            // An instance may make two types equal that differ here.
+            let is_open = !ty.parameters().is_empty() || !other.parameters().is_empty();
+            self.is_subtype(ty, other)
+                || is_open && self.supertypes(ty).iter().any(|interface| interface.definition() == other.definition())
+                || self.generics.bounds(ty).iter().any(|bound| self.overlap(bound, other))
+        };
+        is_interface(first) && is_interface(second) || may_be(first, second) || may_be(second, first)
     }
 
     /// Checks an expression whose value must be a `wanted`.
@@ -59,6 +74,10 @@ impl Checker<'_> {
         match (self.ty(value), wanted) {
             (found, _) if self.is_subtype(found, wanted) => value,
             (Type::Int, Type::Float) => self.widen(value),
+            (found, Type::Nullable(inner)) if self.converts(found, wanted) => {
+                let value = self.convert(value, inner);
+                self.add(ExprKind::Unary(UnaryOp::Wrap, value), wanted.clone(), self.span(value))
+            }
             (Type::Void, _) => {
                 let (span, hint) = self.why_void(value);
                 let error = type_error(span, format!("expected `{}`, but there is no value", self.spell(wanted)));
@@ -80,8 +99,11 @@ impl Checker<'_> {
     pub(super) fn mismatch(&self, found: &Type, wanted: &Type, span: Span) -> Diagnostic {
         let spelt = self.spell(wanted);
         let hint: Option<String> = match (found, wanted.non_null()) {
-            (Type::Null, _) if can_be_null(wanted) => Some(format!("to allow null, declare the type as `{spelt}?`")),
-            (Type::Nullable(inner), _) if self.is_subtype(inner, wanted) => Some(format!("it may be null: {UNWRAP}")),
+            (Type::Null, Type::Void) => None,
+            (Type::Null, _) => {
+                Some(format!("to allow null, declare the type as `{}`", self.spell(&wanted.clone().nullable())))
+            }
+            (Type::Nullable(inner), _) if self.converts(inner, wanted) => Some(format!("it may be null: {UNWRAP}")),
             (Type::Float, Type::Int) => Some("write `toInt(x)` to drop the fraction, or `round(x)`".into()),
             (Type::Str, Type::Int) => Some("`parseInt(s)` reads a number".into()),
             (Type::Str, Type::Float) => Some("`parseFloat(s)` reads a number".into()),
@@ -89,10 +111,25 @@ impl Checker<'_> {
             (Type::Error, Type::Str) => Some("an `Error` has the strings `.kind` and `.message`".into()),
             (Type::Int, Type::Bool) => Some("compare it, as in `n != 0`; `==` compares and `=` assigns".into()),
             (Type::Nullable(_), Type::Bool) => Some("compare it, as in `x != null`".into()),
-            (Type::Interface(_), class @ Type::Class(_)) if self.overlap(found, class) => {
+            (Type::Applied(ours), Type::Applied(theirs)) if ours.generic == theirs.generic => {
+                Some("the types inside must be exactly the same".into())
+            }
+            (Type::Function(_), Type::Function(_)) => {
+                Some("function types must be exactly the same; a lambda converts, as in `x -> f(x)`".into())
+            }
+            (Type::Function(function), _) if self.converts(&function.result, wanted) => Some("call it".into()),
+            (Type::Parameter(parameter), interface) if matches!(interface.definition(), Type::Interface(_)) => {
+                Some(format!("declare it as `{} implements {}`", parameter.name, self.spell(interface)))
+            }
+            (_, class)
+                if matches!((found.definition(), class.definition()), (Type::Interface(_), Type::Class(_)))
+                    && self.overlap(found, class) =>
+            {
                 Some(format!("test for the class with `if ({} x = ...)`", self.spell(class)))
             }
-            (Type::Class(_), interface @ Type::Interface(_)) => {
+            (_, interface)
+                if matches!((found.definition(), interface.definition()), (Type::Class(_), Type::Interface(_))) =>
+            {
                 Some(format!("`{}` does not say `implements {}`", self.spell(found), self.spell(interface)))
             }
             (Type::Box(held), _) if self.is_subtype(held, wanted) => {
@@ -141,32 +178,32 @@ impl Checker<'_> {
             (Type::Never, _) => return Some(second.clone()),
             (_, Type::Never) | (Type::Null, Type::Null) => return Some(first.clone()),
             (Type::Int, Type::Float) | (Type::Float, Type::Int) => Type::Float,
-            (Type::Null, other) | (other, Type::Null) => can_be_null(other).then(|| other.clone())?,
+            (Type::Null, other) | (other, Type::Null) => other.clone(),
             (narrow, wide) | (wide, narrow) if self.is_subtype(narrow, wide) => wide.clone(),
             _ => return None,
         };
         Some(nullable_if([first, second].into_iter().any(may_be_null), plain))
     }
 
-    /// The one interface that the classes of all these values implement.
-    fn common_interface(&self, values: &[ExprId]) -> Option<Type> {
-        let types = || values.iter().map(|&value| self.ty(value));
-        let class = types().find_map(|ty| if let &Type::Class(class) = ty.non_null() { Some(class) } else { None })?;
-        let mut shared = self.program[class]
-            .implements
-            .iter()
-            .map(|&(interface, _)| nullable_if(types().any(may_be_null), Type::Interface(interface)))
-            .filter(|interface| types().all(|ty| self.is_subtype(ty, interface)));
-        shared.next().filter(|_| shared.next().is_none())
+    /// The least type that all of these fit, which may be the one interface that they all implement.
+    pub(super) fn least_type(&self, types: &[Type]) -> Option<Type> {
+        types.iter().try_fold(Type::Never, |so_far, ty| self.common_type(&so_far, ty)).or_else(|| {
+            let interfaces = types.iter().map(|ty| self.supertypes(ty.non_null())).find(|found| !found.is_empty())?;
+            let interfaces =
+                interfaces.into_iter().map(|interface| nullable_if(types.iter().any(may_be_null), interface));
+            let mut shared = interfaces.filter(|interface| types.iter().all(|ty| self.is_subtype(ty, interface)));
+            shared.next().filter(|_| shared.next().is_none())
+        })
     }
 
-    /// Brings values that no wanted type guides to one type, and gives it.
-    pub(super) fn unify(&mut self, values: &mut [ExprId], what: &str) -> Type {
+    /// The least type of these values. If there is none, the first that does not fit is reported.
+    pub(super) fn common(&mut self, values: &[ExprId], what: &str) -> Type {
         let folded = values
             .iter()
             .try_fold(Type::Never, |so_far, &value| self.common_type(&so_far, self.ty(value)).ok_or((so_far, value)));
-        let common = folded.or_else(|(so_far, odd)| self.common_interface(values).ok_or((so_far, odd)));
-        let common = common.unwrap_or_else(|(so_far, odd)| {
+        let types = || values.iter().map(|&value| self.ty(value).clone()).collect::<Vec<_>>();
+        let common = folded.or_else(|odd| self.least_type(&types()).ok_or(odd));
+        common.unwrap_or_else(|(so_far, odd)| {
             let (earlier, later) = (self.spell(&so_far), self.spell(self.ty(odd)));
             let error =
                 type_error(self.span(odd), format!("the {what} have different types: `{earlier}` and `{later}`"));
@@ -176,7 +213,12 @@ impl Checker<'_> {
                 are_objects.then_some("put the value in a variable, whose type says what is meant"),
             ));
             Type::Never
-        });
+        })
+    }
+
+    /// Brings values that no wanted type guides to one type, and gives it.
+    pub(super) fn unify(&mut self, values: &mut [ExprId], what: &str) -> Type {
+        let common = self.common(values, what);
         for value in values {
             *value = self.convert(*value, &common);
         }
@@ -194,6 +236,10 @@ impl Checker<'_> {
             _ => Type::Void,
         }
     }
+}
+
+fn needs_wrapping(ty: &Type) -> bool {
+    ty.is_scalar() || matches!(ty, Type::Parameter(_))
 }
 
 fn may_be_null(ty: &Type) -> bool {

@@ -4,12 +4,12 @@ use std::collections::hash_map::Entry;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::import::Namespace;
 use super::scope::defined_twice;
 use super::type_name::BUILT_IN_TYPES;
-use super::{Checker, Enclosing, HostDeclaration, Want, name_error, type_error};
+use super::{Checker, Enclosing, HostDeclaration, Want, name_error};
 use crate::diagnostic::Diagnostic;
 use crate::source::Span;
 use crate::syntax::tree::{self, Header, Name};
@@ -33,14 +33,13 @@ pub(super) struct Names {
     pub(super) methods: FxHashMap<Type, Table<Rc<Signature>>>,
     /// By class.
     fields: Vec<Table<u32>>,
-    pub(super) implementations: FxHashSet<(ClassId, InterfaceId)>,
 }
 
 impl Default for Names {
     fn default() -> Self {
         let (types, functions) = (Namespace::new("type"), Namespace::new("function"));
-        let (class_spans, hosts, methods, fields, implementations) = Default::default();
-        Self { types, functions, class_spans, hosts, methods, fields, implementations }
+        let (class_spans, hosts, methods, fields) = Default::default();
+        Self { types, functions, class_spans, hosts, methods, fields }
     }
 }
 
@@ -56,6 +55,8 @@ impl Names {
 
 pub(super) struct Signature {
     pub(super) callee: Callee,
+    /// Its own, which follow those of its class or interface.
+    pub(super) type_params: Vec<Type>,
     /// Without the receiver.
     pub(super) params: Vec<Parameter>,
     pub(super) result: Type,
@@ -92,12 +93,9 @@ fn define<T>(table: &mut Table<T>, what: &str, name: &Name, meaning: T, report: 
 impl<'a> Checker<'a> {
     pub(super) fn definitions(&mut self, hosts: &[HostDeclaration]) {
         let definitions = &self.tree.definitions;
-        let generic = definitions.classes.iter().flat_map(|class| &class.type_params);
-        let generic = generic.chain(definitions.interfaces.iter().flat_map(|interface| &interface.type_params));
-        let unchecked = generic.flat_map(|param| param.bounds.iter().map(|bound| bound.span).chain([param.name.span]));
-        unchecked.for_each(|span| self.report.add(type_error(span, "not checked yet")));
         self.name_types(definitions);
         self.define_enums();
+        self.define_type_parameters(definitions);
         let mut pending = Vec::new();
         for (id, interface) in (0..).map(InterfaceId).zip(&definitions.interfaces) {
             self.define_interface(id, interface);
@@ -106,9 +104,11 @@ impl<'a> Checker<'a> {
             self.define_class(id, class, &mut pending);
         }
         for function in &definitions.functions {
+            self.enter_definition(None);
             let signature = self.defer(function, None, &mut pending);
             self.names.functions.define(&function.header.name, signature, self.source, self.report);
         }
+        self.enter_definition(None);
         // The spans in a host's types are not in the program's text.
         let index = self.index.take();
         for host in hosts {
@@ -118,10 +118,12 @@ impl<'a> Checker<'a> {
         // A method's result may be a subtype of the interface's, so all subtypes must be known first.
         let claims: Vec<_> =
             (0..).map(ClassId).zip(&definitions.classes).flat_map(|(id, class)| self.claims(id, class)).collect();
-        for (class, interface, span) in claims {
-            let methods = self.implementation(class, interface, span);
+        for (class, claimed, span) in claims {
+            let Type::Interface(interface) = *claimed.definition() else { continue };
+            let methods = self.implementation(class, interface, &claimed, span);
             self.program.classes[class.0 as usize].implements.push((interface, methods));
         }
+        self.enter_definition(None);
         self.define_constants();
         for function in pending {
             let function = self.function_body(function);
@@ -130,6 +132,8 @@ impl<'a> Checker<'a> {
         let main = self.main();
         self.program.main = FunctionId(self.program.functions.len() as u32);
         self.program.functions.push(main);
+        self.check_written_bounds();
+        self.check_captures();
     }
 
     fn name_types(&mut self, definitions: &tree::Definitions) {
@@ -148,7 +152,7 @@ impl<'a> Checker<'a> {
             match ty {
                 Type::Class(_) => {
                     self.names.class_spans.push(name.span);
-                    self.program.classes.push(Class { name: text, fields: Vec::new(), implements: Vec::new() })
+                    self.program.classes.push(Class { name: text, ..Class::default() })
                 }
                 _ => self.program.interfaces.push(Interface { name: text, methods: Vec::new() }),
             }
@@ -157,10 +161,25 @@ impl<'a> Checker<'a> {
         }
     }
 
+    /// A bound may name any generic type, so all their parameters come first.
+    fn define_type_parameters(&mut self, definitions: &tree::Definitions) {
+        let classes = (0..).zip(&definitions.classes).map(|(id, class)| (Type::Class(ClassId(id)), &class.type_params));
+        let interfaces = (0..).zip(&definitions.interfaces);
+        let interfaces = interfaces.map(|(id, interface)| (Type::Interface(InterfaceId(id)), &interface.type_params));
+        let generic: Vec<_> = classes.chain(interfaces).filter(|(_, written)| !written.is_empty()).collect();
+        generic.iter().for_each(|(definition, written)| self.introduce_for_type(definition, written));
+        for (definition, written) in generic {
+            self.enter_definition(Some(definition));
+            self.define_bounds(written);
+        }
+    }
+
     fn define_interface(&mut self, interface: InterfaceId, written: &tree::Interface) {
         let mut methods = Table::default();
+        self.enter_definition(Some(Type::Interface(interface)));
         for (method, header) in (0..).zip(&written.methods) {
             let signature = self.signature(header, Callee::Interface { interface, method });
+            self.generics.templates.methods.extend((!signature.type_params.is_empty()).then_some((interface, method)));
             self.mention_function(&header.name, Some(&Type::Interface(interface)), &signature, header.name.span);
             define(&mut methods, "method", &header.name, signature, self.report);
             self.program.interfaces[interface.0 as usize].methods.push(header.name.text.clone());
@@ -170,6 +189,7 @@ impl<'a> Checker<'a> {
 
     fn define_class(&mut self, class: ClassId, written: &'a tree::Class, pending: &mut Vec<Pending<'a>>) {
         let (mut fields, mut methods) = (Table::default(), Table::default());
+        self.enter_definition(Some(Type::Class(class)));
         for (index, field) in (0..).zip(&written.fields) {
             let ty = self.value_type(&field.ty);
             define(&mut fields, "field", &field.name, index, self.report);
@@ -194,7 +214,11 @@ impl<'a> Checker<'a> {
         owner: Option<ClassId>,
         pending: &mut Vec<Pending<'a>>,
     ) -> Rc<Signature> {
-        let signature = self.signature(&function.header, Callee::Function(FunctionId(pending.len() as u32)));
+        let id = FunctionId(pending.len() as u32);
+        let signature = self.signature(&function.header, Callee::Function(id));
+        if !self.generics.in_scope.is_empty() || !signature.type_params.is_empty() {
+            self.generics.templates.functions.insert(id);
+        }
         let name = &function.header.name;
         self.mention_function(name, owner.map(Type::Class).as_ref(), &signature, name.span);
         pending.push(Pending { function, owner, signature: signature.clone() });
@@ -202,6 +226,9 @@ impl<'a> Checker<'a> {
     }
 
     fn signature(&mut self, header: &Header, callee: Callee) -> Rc<Signature> {
+        let outer = self.generics.in_scope.len();
+        let type_params = self.introduce(&header.type_params);
+        self.define_bounds(&header.type_params);
         let params = header
             .params
             .iter()
@@ -211,7 +238,9 @@ impl<'a> Checker<'a> {
                 qualifier: param.qualifier,
             })
             .collect();
-        Rc::new(Signature { callee, params, result: self.result_type(&header.result) })
+        let result = self.result_type(&header.result);
+        self.generics.in_scope.truncate(outer);
+        Rc::new(Signature { callee, type_params, params, result })
     }
 
     fn define_host(&mut self, host: &HostDeclaration) {
@@ -229,69 +258,11 @@ impl<'a> Checker<'a> {
         self.program.hosts.push(HostSignature { name, params, result });
     }
 
-    /// The interfaces that a class says it implements.
-    fn claims(&mut self, class: ClassId, written: &tree::Class) -> Vec<(ClassId, InterfaceId, Span)> {
-        let mut claims = Vec::new();
-        for claimed in &written.implements {
-            let span = claimed.span;
-            match self.result_type(claimed) {
-                _ if self.report.is_full() => break,
-                Type::Interface(interface) if self.names.implementations.insert((class, interface)) => {
-                    claims.push((class, interface, span));
-                }
-                Type::Never => {}
-                ty @ Type::Interface(_) => {
-                    self.report.add(name_error(span, format!("`{}` is listed twice", self.spell(&ty))))
-                }
-                ty => self.report.add(type_error(span, format!("`{}` is not an interface", self.spell(&ty)))),
-            }
-        }
-        claims
-    }
-
-    /// The class's methods in the interface's order.
-    fn implementation(&mut self, class: ClassId, interface: InterfaceId, claim: Span) -> Vec<FunctionId> {
-        let mut methods = Vec::new();
-        for name in &self.program[interface].methods {
-            let Some((wanted, declared)) =
-                self.names.method(&Type::Interface(interface), name).filter(|_| !self.report.is_full())
-            else {
-                break;
-            };
-            let (class_name, interface_name) = (&self.program[class].name, &self.program[interface].name);
-            let found = self.names.method(&Type::Class(class), name);
-            found.inspect(|(_, defined)| self.note_implementation(*defined, *declared));
-            let error = match found {
-                Some((found, _)) if self.conforms(found, wanted) => {
-                    if let Callee::Function(method) = found.callee {
-                        methods.push(method);
-                    }
-                    continue;
-                }
-                Some(&(_, span)) => {
-                    type_error(span, format!("`{name}` does not match its declaration in `{interface_name}`"))
-                }
-                None => type_error(claim, format!("`{class_name}` lacks the method `{name}` of `{interface_name}`")),
-            };
-            let hint = format!("define it as `{}`", self.spell_signature(name, wanted));
-            self.report.add(error.with_label(*declared, "declared here").with_hint(hint));
-        }
-        methods
-    }
-
-    fn conforms(&self, method: &Signature, declared: &Signature) -> bool {
-        let same = |(ours, theirs): (&Parameter, &Parameter)| {
-            ours.qualifier == theirs.qualifier
-                && (ours.ty == theirs.ty || ours.ty == Type::Never || theirs.ty == Type::Never)
-        };
-        method.params.len() == declared.params.len()
-            && method.params.iter().zip(&declared.params).all(same)
-            && self.is_subtype(&method.result, &declared.result)
-    }
-
     pub(super) fn spell_signature(&self, name: &str, signature: &Signature) -> String {
         let params = signature.params.iter().map(|param| self.spell_variable(&param.ty, param.qualifier, &param.name));
-        format!("{} {name}({})", self.spell(&signature.result), params.collect::<Vec<_>>().join(", "))
+        let own: Vec<_> = signature.type_params.iter().map(|param| self.spell(param)).collect();
+        let own = if own.is_empty() { String::new() } else { format!("<{}>", own.join(", ")) };
+        format!("{} {name}{own}({})", self.spell(&signature.result), params.collect::<Vec<_>>().join(", "))
     }
 
     pub(super) fn spell_variable(&self, ty: &Type, qualifier: Qualifier, name: &str) -> String {
@@ -308,10 +279,14 @@ impl<'a> Checker<'a> {
         let result = signature.result.clone();
         self.function =
             Enclosing { result: Some((name.clone(), result.clone())), class: owner, ..Enclosing::default() };
+        self.enter_definition(owner.map(Type::Class));
+        self.generics.in_scope.extend_from_slice(&signature.type_params);
         let (params, body): (Vec<LocalId>, ExprId) = self.scoped(|checker| {
             let this = Name { text: "this".into(), span: *span };
             let mut params =
-                Vec::from_iter(owner.map(|class| checker.declare(&this, Type::Class(class), Qualifier::Plain)));
+                Vec::from_iter(owner.map(|class| {
+                    checker.declare(&this, checker.generics.own_type(Type::Class(class)), Qualifier::Plain)
+                }));
             for (written, param) in function.header.params.iter().zip(&signature.params) {
                 let declared = checker.declare(&written.name, param.ty.clone(), param.qualifier);
                 params.push(checker.written_as(declared, &written.ty));
@@ -319,14 +294,15 @@ impl<'a> Checker<'a> {
             let want = if result == Type::Void { Want::Nothing } else { Want::Type(&result) };
             (params, checker.result(function.body, want))
         });
-        Function { name: name.clone(), owner, params, result, body, span: *span }
+        Function { name: name.clone(), owner, params, result, body, span: *span, is_generated: false }
     }
 
     fn main(&mut self) -> Function {
-        self.function = Enclosing::default();
+        self.function = Enclosing { is_in_main: true, ..Enclosing::default() };
+        self.enter_definition(None);
         let span = Span::default();
         let body = self.block(&self.tree.main, Want::Anything, span);
         let result = if self.diverges(body) { Type::Void } else { self.ty(body).clone() };
-        Function { name: "main".into(), owner: None, params: Vec::new(), result, body, span }
+        Function { name: "main".into(), owner: None, params: Vec::new(), result, body, span, is_generated: false }
     }
 }

@@ -1,11 +1,16 @@
-//! The dispatch over expressions, and those that make values: literals, arrays and `new`.
+//! The dispatch over expressions, and those that make values: literals and arrays.
 
+use super::call::Passing;
 use super::{Checker, UNKNOWN, Want, type_error};
 use crate::source::Span;
 use crate::syntax::limits::{self, MAX_CHAIN};
 use crate::syntax::stack::with_room;
-use crate::syntax::tree::{Literal, NodeId, NodeKind, Prefix, TypeName};
-use crate::typed::{ClassId, ExprId, ExprKind, Type};
+use crate::syntax::tree::{Literal, NodeId, NodeKind, Prefix};
+use crate::typed::{ExprId, ExprKind, OnError, Type};
+
+fn on_error(is_supervised: bool) -> OnError {
+    if is_supervised { OnError::GoesToJoiner } else { OnError::EndsProgram }
+}
 
 impl Checker<'_> {
     /// The wanted type is a guide only: [`Self::expect`] enforces it.
@@ -33,11 +38,12 @@ impl Checker<'_> {
         match &self.tree[node].kind {
             NodeKind::Error => self.unreached([], span),
             NodeKind::Literal(literal) => self.literal(literal, span),
+            NodeKind::Variable(_) | NodeKind::Field(..) if self.is_function(node) => self.function_value(node, want),
             NodeKind::Variable(_) | NodeKind::Field(..) | NodeKind::Index(..) => self.read(node),
             NodeKind::Call(call) => self.call(call, want, span),
-            NodeKind::Spawn { call, is_supervised } => self.spawn(call, *is_supervised, span),
+            NodeKind::Spawn { call, is_supervised } => self.spawn(call, on_error(*is_supervised), span),
             NodeKind::With { lender, body } => self.lend(lender, *body, want, span),
-            NodeKind::New(ty, args) => self.creation(ty, args, span),
+            NodeKind::New(ty, args) => self.creation(ty, args, want, span),
             NodeKind::Array(elements) => self.array(elements, want, span),
             NodeKind::And(..) | NodeKind::Or(..) | NodeKind::Prefix(Prefix::Not, _) => self.logical(node),
             &NodeKind::Prefix(prefix, operand) => self.arithmetic_prefix(prefix, operand, span),
@@ -55,8 +61,13 @@ impl Checker<'_> {
             NodeKind::Try { body, assigned, error, handler } => {
                 self.try_catch(*body, assigned, error, *handler, want, span)
             }
-            NodeKind::Lambda { .. } | NodeKind::Apply(..) | NodeKind::SpawnBlock { .. } => {
-                self.reject(type_error(span, "not checked yet"), [])
+            NodeKind::Lambda { .. } => self.function_value(node, want),
+            NodeKind::Apply(function, args) => {
+                let function = self.value(*function);
+                self.apply(function, args, Passing::Call, span)
+            }
+            &NodeKind::SpawnBlock { body, is_supervised } => {
+                self.spawn_block(body, on_error(is_supervised), want, span)
             }
             NodeKind::Switch(subject, cases) => self.switch(*subject, cases, want, span),
             NodeKind::ForEntries { variables, map, body, assigned } => {
@@ -126,51 +137,6 @@ impl Checker<'_> {
     /// Checks operands only for errors of their own.
     pub(super) fn unchecked(&mut self, nodes: &[NodeId]) -> Vec<ExprId> {
         nodes.iter().map(|&node| self.expression(node, Want::Type(UNKNOWN))).collect()
-    }
-
-    fn creation(&mut self, written: &TypeName, args: &[NodeId], span: Span) -> ExprId {
-        let ty = self.value_type(written);
-        let hint = match (&ty, args) {
-            (&Type::Class(class), _) => return self.object(class, args, span),
-            (Type::Map(..), []) => return self.add(ExprKind::NewMap, ty, span),
-            (Type::Box(held), [] | [_]) => {
-                let contents = args.first().map(|&contents| self.affine(contents, held));
-                return self.add(ExprKind::NewBox(contents), ty, span);
-            }
-            (Type::Chan(_), [] | [_]) => {
-                let capacity = args.first().map(|&capacity| self.expect(capacity, &Type::Int));
-                return self.add(ExprKind::NewChan(capacity), ty, span);
-            }
-            (Type::Never, _) => {
-                let args = self.unchecked(args);
-                return self.unreached(args, span);
-            }
-            (Type::Map(..), _) => "a new map is empty, and takes no arguments",
-            (Type::Box(_), _) => "a box takes its contents, or nothing to be empty",
-            (Type::Chan(_), _) => "a channel takes its capacity, or nothing to be unbounded",
-            (Type::Enum(_), _) => "an enum has only the members that it lists: name one, as in `Suit.CLUBS`",
-            (Type::Interface(_), _) => "make an object of a class that implements the interface",
-            (Type::Thread(_), _) => "start a thread with `spawn f(x)`",
-            (Type::Error, _) => "throw a string, as in `throw \"what went wrong\";`",
-            _ => "`new` makes an object of a class, a `Map`, a `Box` or a `Chan`",
-        };
-        let args = self.unchecked(args);
-        self.reject(type_error(span, format!("`{}` cannot be made like this", self.spell(&ty))).with_hint(hint), args)
-    }
-
-    fn object(&mut self, class: ClassId, args: &[NodeId], span: Span) -> ExprId {
-        let fields = self.program[class].fields.clone();
-        if args.len() != fields.len() {
-            let name = &self.program[class].name;
-            let wanted: Vec<_> =
-                fields.iter().map(|field| format!("{} {}", self.spell(&field.ty), field.name)).collect();
-            let error = super::call::wrong_count(&format!("new {name}"), fields.len()..=fields.len(), args.len(), span)
-                .with_hint(format!("give one for each field, in order: `new {name}({})`", wanted.join(", ")));
-            let args = self.unchecked(args);
-            return self.reject(error, args);
-        }
-        let args = args.iter().zip(&fields).map(|(&arg, field)| self.expect(arg, &field.ty)).collect();
-        self.add(ExprKind::New(class, args), Type::Class(class), span)
     }
 
     /// Checks an affine position.

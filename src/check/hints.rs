@@ -96,7 +96,6 @@ pub(super) fn for_member(receiver: &Type, name: &str) -> Option<&'static str> {
         (Type::Array(_), "add" | "append") => "write `a.push(value)`",
         (Type::Array(_), "get" | "set") => "write `a[i]`, or `a[i] = value`",
         (Type::Map(..), "put" | "set") => "write `m[key] = value`",
-        (Type::Map(..), "get") => "write `m[key]`, which fails unless `m.has(key)`, or `m.getOrDefault(key, value)`",
         (Type::Map(..), "containsKey" | "contains") => "write `m.has(key)`",
         (Type::Map(..), "keySet" | "values" | "entrySet") => "go over `m.keys()`, and read `m[key]`",
         (Type::Map(..), "delete") => "write `m.remove(key)`",

@@ -62,6 +62,9 @@ impl Checker<'_> {
         let hint = match &local.ty {
             Type::Box(held) => format!("name the box's contents: `with ({} contents = {text})`", self.spell(held)),
             _ if self.function.loan == Some(outer) => format!("`{text}` is already lent here, so use it as it is"),
+            _ if outer != self.scopes.find(text).unwrap_or(outer) => {
+                "a lambda opens the capsules that it names, so use it as it is".into()
+            }
             ty => format!("use `{text}` as it is, or declare it `{}^a {text}` to keep it a capsule", self.spell(ty)),
         };
         let error = type_error(name.span, format!("`{text}` is not a `^a` variable, so it has no capsule to lend"));

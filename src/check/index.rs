@@ -16,6 +16,7 @@ pub(crate) enum SymbolKind {
     Class,
     Interface,
     Enum,
+    TypeParameter,
     /// Of an enum.
     Member,
     Constant,
@@ -122,7 +123,7 @@ impl Checker<'_> {
 
     pub(super) fn mention_variable(&self, span: Span, variable: LocalId) {
         let local = &self.program[variable];
-        let (kind, definition) = match local.ty {
+        let (kind, definition) = match *local.ty.definition() {
             Type::Class(class) if &*local.name == "this" => {
                 (SymbolKind::This, Some(self.names.class_spans[class.0 as usize]))
             }

@@ -13,9 +13,11 @@ mod block;
 mod builtin;
 mod call;
 mod condition;
+mod conformance;
 mod constant;
 mod control;
 mod conversion;
+mod creation;
 mod definition;
 mod entries;
 mod expression;
@@ -23,13 +25,16 @@ mod facts;
 mod fold;
 #[cfg(fuzzing)]
 pub(crate) mod fuzz;
+mod generic;
 mod hidden;
 mod hints;
 mod holding;
 mod import;
 #[cfg_attr(not(test), expect(dead_code, reason = "only an editor asks these questions"))]
 pub(crate) mod index;
+mod inference;
 mod inferred;
+mod lambda;
 mod operator;
 mod place;
 mod reuse;
@@ -89,13 +94,14 @@ pub(crate) fn check(source: &Source, options: &Options) -> Checked {
     checker.follow_imports();
     checker.definitions(options.hosts);
     checker.report_complaints();
-    let Checker { program, index, .. } = checker;
+    let Checker { program, index, generics, closures, .. } = checker;
     let index = index.map(|index| index.into_inner().finished(&program));
-    let held = affinity::check(&program, (!options.allow_affine_reuse).then_some(&mut report));
+    let capsules = affinity::check(&program, &closures.lenient, (!options.allow_affine_reuse).then_some(&mut report));
     if !report.has_errors() {
         warnings::check(&program, &mut report);
     }
-    let program = (!report.has_errors()).then(|| lower::lower(&program, &held));
+    let program = (!report.has_errors()).then(|| lower::lower(&program, &generics.templates, &capsules));
+    let program = program.and_then(|lowered| lowered.map_err(|error| report.add(*error)).ok());
     Checked { program, diagnostics: report.into_diagnostics(), index }
 }
 
@@ -109,6 +115,8 @@ struct Checker<'a> {
     constants: constant::Constants,
     /// By interface, the classes that implement it. It is made for the first `switch` that asks.
     implementers: Option<rustc_hash::FxHashMap<Type, Vec<Type>>>,
+    generics: generic::Generics,
+    closures: lambda::Closures,
     scopes: scope::Scopes,
     /// The nullable variables that are known not to be null.
     narrowed: facts::Facts<()>,
@@ -124,7 +132,11 @@ struct Checker<'a> {
 struct Enclosing {
     /// With its name; `None` at the top level.
     result: Option<(Arc<str>, Type)>,
+    /// Its `return`s so far, if they are to give the type of its result.
+    returns: Option<Vec<ExprId>>,
     class: Option<ClassId>,
+    /// Whether it is the top level, or a lambda there.
+    is_in_main: bool,
     /// Innermost last.
     loops: Vec<control::LoopExits>,
     /// The variable of the innermost `with`.
@@ -159,7 +171,7 @@ fn hinted(error: Diagnostic, hint: Option<impl Into<String>>) -> Diagnostic {
 impl<'a> Checker<'a> {
     fn new(source: &'a Source, tree: &'a Tree, report: &'a mut Report, options: &Options) -> Self {
         let (program, imports, names, scopes, narrowed, function) = Default::default();
-        let (constants, implementers) = Default::default();
+        let (constants, implementers, generics, closures) = Default::default();
         let index = options.index.then(RefCell::default);
         Self {
             source,
@@ -170,6 +182,8 @@ impl<'a> Checker<'a> {
             names,
             constants,
             implementers,
+            generics,
+            closures,
             scopes,
             narrowed,
             function,

@@ -43,6 +43,11 @@ pub(super) fn operand_type(op: BinaryOp, left: &Type, right: &Type) -> Option<Ty
         (_, Int | Float, Int | Float) => Float,
         (Add, Str, Str | Int | Float | Bool | Type::Enum(_)) | (Add, Int | Float | Bool | Type::Enum(_), Str) => Str,
         (Add, Bytes, Bytes) => Bytes,
+        (Add, Str, other) | (Add, other, Str)
+            if other.is_wrapped() || matches!(other.non_null(), Type::Parameter(_)) =>
+        {
+            Str
+        }
         (_, Str, Str) if op.is_comparison() => Str,
         _ => return None,
     })
@@ -68,9 +73,9 @@ impl Checker<'_> {
         let operand = self.value(operand);
         match self.ty(operand) {
             Type::Nullable(inner) => self.add(ExprKind::Unary(UnaryOp::Unwrap, operand), (**inner).clone(), span),
-            // A narrowed variable may still be unwrapped.
-            ty if can_be_null(ty) || *ty == Type::Never => operand,
             Type::Null => self.reject(type_error(span, "`null!` always fails"), [operand]),
+            // A narrowed variable may still be unwrapped.
+            ty if can_be_null(ty) || *ty == Type::Never || self.is_declared_nullable(operand) => operand,
             other => self.reject(
                 type_error(span, format!("`{}` is never null, so it takes no `!`", self.spell(other))),
                 [operand],
@@ -104,13 +109,16 @@ impl Checker<'_> {
         if self.diverges(left) || self.diverges(right) {
             return self.unreached([left, right], span);
         }
-        let op = operator.op;
+        let (op, widens) = (operator.op, [left, right].iter().any(|&side| *self.ty(side).non_null() == Type::Float));
         let ty = match operand_type(op, self.ty(left), self.ty(right)) {
             Some(common) => {
                 (left, right) = (self.operand(left, &common), self.operand(right, &common));
                 if op.is_comparison() { Type::Bool } else { common }
             }
             None if matches!(op, BinaryOp::Equal | BinaryOp::NotEqual) && self.are_comparable(left, right) => {
+                for side in [&mut left, &mut right].into_iter().filter(|_| widens) {
+                    *side = if *self.ty(*side) == Type::Int { self.convert(*side, &Type::Float) } else { *side };
+                }
                 Type::Bool
             }
             None => return self.reject(self.bad_operands(operator, self.ty(left), self.ty(right)), [left, right]),
@@ -128,7 +136,10 @@ impl Checker<'_> {
 
     fn are_comparable(&self, left: ExprId, right: ExprId) -> bool {
         match (self.ty(left), self.ty(right)) {
-            (Type::Null, other) | (other, Type::Null) => *other == Type::Null || can_be_null(other),
+            (Type::Null, other) | (other, Type::Null) => {
+                can_be_null(other) || self.is_declared_nullable(left) && self.is_declared_nullable(right)
+            }
+            (Type::Int, other) | (other, Type::Int) if *other.non_null() == Type::Float => true,
             (left, right) => self.overlap(left, right),
         }
     }
@@ -147,6 +158,10 @@ impl Checker<'_> {
             (BinaryOp::Add, Type::Str, _) | (BinaryOp::Add, _, Type::Str) => {
                 Some("`toString(x)` turns any value into a string".into())
             }
+            (_, Type::Parameter(parameter), _) | (_, _, Type::Parameter(parameter)) => Some(format!(
+                "`{}` may be any type: take a function that does this, such as `({0}, {0}) -> int compare`",
+                parameter.name
+            )),
             (BinaryOp::Multiply, Type::Str, Type::Int) => Some("write `s.repeat(n)`".into()),
             (BinaryOp::BitXor, Type::Int | Type::Float, Type::Int | Type::Float) => {
                 Some("for a power, write `pow(x, y)`".into())

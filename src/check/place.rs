@@ -2,7 +2,7 @@
 
 use super::conversion::UNWRAP;
 use super::operator::operand_type;
-use super::{Checker, builtin, hinted, hints, name_error, type_error};
+use super::{Checker, Want, builtin, hinted, hints, name_error, type_error};
 use crate::diagnostic::Diagnostic;
 use crate::source::Span;
 use crate::syntax::tree::{Literal, Name, NodeId, NodeKind, Operator};
@@ -23,7 +23,7 @@ impl Checker<'_> {
         if matches!(self.tree[node].kind, NodeKind::Variable(_)) { value } else { self.maybe_peek(value) }
     }
 
-    fn current_type<'t>(&self, place: Place, declared: &'t Type) -> &'t Type {
+    pub(super) fn current_type<'t>(&self, place: Place, declared: &'t Type) -> &'t Type {
         match place {
             Place::Local(variable) if self.narrowed.get(variable).is_some() => declared.non_null(),
             _ => declared,
@@ -34,6 +34,9 @@ impl Checker<'_> {
         let span = self.tree[node].span;
         if let Some(literal) = self.named_constant(node) {
             return Err(literal);
+        }
+        if self.is_function(node) {
+            return Err(self.function_value(node, Want::Anything));
         }
         match &self.tree[node].kind {
             NodeKind::Field(object, name) if let Some(name) = self.qualified(*object, name) => {
@@ -52,6 +55,10 @@ impl Checker<'_> {
     /// Checks the part before a `.` or `[`. One that may be null is reported, and then taken as unwrapped.
     pub(super) fn receiver(&mut self, node: NodeId) -> (ExprId, Type) {
         let receiver = self.value(node);
+        self.not_null(receiver)
+    }
+
+    pub(super) fn not_null(&mut self, receiver: ExprId) -> (ExprId, Type) {
         let ty = self.ty(receiver).clone();
         if let Type::Nullable(_) = ty {
             let hint = match self.program[receiver].kind {
@@ -69,12 +76,8 @@ impl Checker<'_> {
 
     fn field(&mut self, object: NodeId, name: &Name, span: Span) -> Located {
         let (object, ty) = self.receiver(object);
-        if let Type::Class(class) = ty
-            && let Some((index, defined)) = self.names.field(class, &name.text)
-        {
-            self.require_open(name, defined);
-            self.mention_field(name.span, class, index, defined);
-            return Ok((Place::Field { object, class, index }, self.program[class].fields[index as usize].ty.clone()));
+        if let Some(field) = self.field_of(object, &ty, name) {
+            return Ok(field);
         }
         Err(match builtin::property(&ty, &name.text) {
             Some((property, result)) => {
@@ -87,8 +90,18 @@ impl Checker<'_> {
         })
     }
 
+    /// The field of this name and its type, if an object of type `ty` has one.
+    pub(super) fn field_of(&mut self, object: ExprId, ty: &Type, name: &Name) -> Option<(Place, Type)> {
+        let Type::Class(class) = *ty.definition() else { return None };
+        let (index, defined) = self.names.field(class, &name.text)?;
+        self.require_open(name, defined);
+        self.mention_field(name.span, class, index, defined);
+        let declared = self.program[class].fields[index as usize].ty.clone();
+        Some((Place::Field { object, class, index }, self.substituted(&declared, ty.type_arguments(), name.span)))
+    }
+
     pub(super) fn field_names<'s>(&'s self, ty: &'s Type) -> Vec<&'s str> {
-        match *ty {
+        match *ty.definition() {
             Type::Class(class) => self.program[class].fields.iter().map(|field| &*field.name).collect(),
             _ => builtin::property_names(ty).collect(),
         }
@@ -97,7 +110,12 @@ impl Checker<'_> {
     fn unknown_field(&self, ty: &Type, Name { text, span }: &Name) -> Diagnostic {
         let hint = if self.method_names(ty).contains(&&**text) {
             Some(format!("it is a method: write `.{text}(...)`"))
-        } else if let Type::Interface(_) = ty {
+        } else if let Type::Parameter(parameter) = ty {
+            Some(format!(
+                "`{}` may be any type: give it an interface as a bound, or take a function that gives this",
+                parameter.name
+            ))
+        } else if let Type::Interface(_) = ty.definition() {
             Some("an interface has only methods; to reach a field, test for the class with `if (C x = ...)`".into())
         } else {
             hints::for_member(ty, text).map(Into::into).or_else(|| hints::did_you_mean(text, self.field_names(ty)))
@@ -202,7 +220,6 @@ impl Checker<'_> {
                 let (op, value) = (operator.op, self.operand(value, &ty));
                 let kind = match place {
                     Place::Local(variable) if ty != declared => {
-                        self.narrowed.set(variable, None);
                         let old = self.add(ExprKind::Read(place), ty.clone(), self.tree[target].span);
                         ExprKind::Surface(Surface::UpdateNarrowed { variable, old, op, value })
                     }
@@ -222,11 +239,20 @@ impl Checker<'_> {
                 let one = self.convert(one, &ty);
                 self.add(ExprKind::Update(place, operator.op, one), if is_prefix { ty } else { Type::Void }, span)
             }
+            Ok((place @ Place::Local(variable), declared))
+                if let ty @ (Type::Int | Type::Float) = self.current_type(place, &declared).clone() =>
+            {
+                let (old, one) =
+                    (self.add(ExprKind::Read(place), ty.clone(), span), self.literal(&Literal::Int(1), operator.span));
+                let update = Surface::UpdateNarrowed { variable, old, op: operator.op, value: self.convert(one, &ty) };
+                let update = self.add(ExprKind::Surface(update), ty, span);
+                if is_prefix { update } else { self.sequence(Vec::new(), update, &Type::Void, span) }
+            }
             Ok((place, Type::Never)) => self.unreached(place.operands(), span),
             Ok((place, ty)) => {
                 let error =
                     type_error(self.tree[target].span, format!("expected a number, found `{}`", self.spell(&ty)));
-                self.reject(error, place.operands())
+                self.reject(hinted(error, ty.is_wrapped().then_some(UNWRAP)), place.operands())
             }
             Err(target) => target,
         }

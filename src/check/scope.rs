@@ -98,9 +98,9 @@ impl Checker<'_> {
         variable
     }
 
-    pub(super) fn variable(&self, name: &Name) -> Result<LocalId, Box<Diagnostic>> {
+    pub(super) fn variable(&mut self, name: &Name) -> Result<LocalId, Box<Diagnostic>> {
         match self.scopes.find(&name.text).inspect(|&variable| self.mention_variable(name.span, variable)) {
-            Some(variable) if self.scopes.is_declared(variable) => Ok(variable),
+            Some(variable) if self.scopes.is_declared(variable) => Ok(self.captured(variable, name.span)),
             Some(variable) => Err(Box::new(self.used_too_early(name, variable))),
             None => Err(Box::new(self.unknown_variable(name))),
         }
@@ -109,8 +109,10 @@ impl Checker<'_> {
     fn used_too_early(&self, name: &Name, variable: LocalId) -> Diagnostic {
         let hint = if self.scopes.by_name[&name.text].len() > 1 {
             Some("a variable's scope is its whole block, so this hides the outer one: give it another name")
+        } else if let Type::Function(_) = self.program[variable].ty {
+            Some("a lambda cannot call itself: define a function, and use its name as the value")
         } else {
-            matches!(self.program[variable].ty, Type::Class(_)).then_some(
+            matches!(self.program[variable].ty.definition(), Type::Class(_)).then_some(
                 "to build a cycle, use consecutive `C x = new C(...)` whose arguments are variables or literals",
             )
         };
@@ -131,7 +133,7 @@ impl Checker<'_> {
         if self.function.class.is_some_and(|class| self.names.field(class, text).is_some()) {
             return error.with_hint(format!("a field is reached through `this`: write `this.{text}`"));
         }
-        if self.function.result.is_some()
+        if !self.function.is_in_main
             && self.file_of(name.span) == FileId::MAIN
             && let Some(outside) = self.tree.main.variables().find(|variable| *variable.name.text == *text)
         {
@@ -142,8 +144,9 @@ impl Checker<'_> {
         let constants = self.visible(&self.constants.names, name);
         let in_scope =
             self.scopes.all.iter().map(|&variable| &self.program[variable].name).chain(&constants).map(|name| &**name);
-        let hint = if self.find(&self.names.functions, name).is_some() {
-            Some(format!("a function is not a value: call it, as in `{text}(...)`"))
+        let hint = if super::builtin::function_names().any(|known| known == text) && hints::for_variable(text).is_none()
+        {
+            Some(format!("a built-in is not a value: call it, or write `x -> {text}(x)`"))
         } else if let Some((Type::Enum(owner), _)) = self.find(&self.names.types, name) {
             Some(format!("`{text}` is an enum: write `{text}.{}`, or `{text}.values()` for all", owner.member(0)))
         } else if self.find(&self.names.types, name).is_some() {

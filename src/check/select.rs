@@ -3,7 +3,7 @@
 use super::{Checker, Want, type_error};
 use crate::source::Span;
 use crate::syntax::tree::{self, NodeId};
-use crate::typed::{Arm, ArmKind, ExprId, ExprKind, LocalId, Place, Surface, Type};
+use crate::typed::{Arm, ArmKind, ExprId, ExprKind, LocalId, Type};
 
 /// What an arm evaluates before the wait.
 struct Head {
@@ -100,10 +100,6 @@ impl Checker<'_> {
 
     /// Whether any expression after the first `count` of the program assigns the variable.
     fn is_assigned_since(&self, count: usize, variable: LocalId) -> bool {
-        self.program.exprs[count..].iter().any(|expr| match expr.kind {
-            ExprKind::Assign(Place::Local(target), _)
-            | ExprKind::Surface(Surface::UpdateNarrowed { variable: target, .. }) => target == variable,
-            _ => false,
-        })
+        self.program.exprs[count..].iter().any(|expr| expr.kind.assigned_variable() == Some(variable))
     }
 }

@@ -5,17 +5,17 @@ use std::sync::Arc;
 use super::{Checker, hinted, hints, name_error, type_error};
 use crate::diagnostic::Diagnostic;
 use crate::source::Span;
-use crate::syntax::limits::{self, MAX_TYPE_DEPTH};
+use crate::syntax::limits::{self, MAX_TYPE_DEPTH, MAX_TYPE_SIZE};
 use crate::syntax::stack::with_room;
 use crate::syntax::tree::{Name, TypeKind, TypeName};
-use crate::typed::Type;
+use crate::typed::{FunctionType, Type};
 
 pub(super) const BUILT_IN_TYPES: [&str; 9] =
     ["int", "float", "bool", "string", "void", "Error", "Map", "Chan", "Thread"];
 
 type Resolved = Result<Type, Box<Diagnostic>>;
 
-/// Whether `T?` is a type.
+/// Whether a value that cannot be null may still be compared with it, bound or unwrapped, as habit has it for objects.
 pub(super) fn can_be_null(ty: &Type) -> bool {
     ty.is_mutable() || matches!(ty.non_null(), Type::Str | Type::Bytes)
 }
@@ -51,30 +51,30 @@ impl Checker<'_> {
     pub(super) fn resolve(&self, written: &TypeName) -> Resolved {
         with_room(|| match &written.kind {
             TypeKind::Named(name, arguments) => self.resolve_named(name, arguments, written.span),
-            TypeKind::Function(..) | TypeKind::Diamond(_) => Err(type_error(written.span, "not checked yet").into()),
+            TypeKind::Function(params, result) => {
+                let params = params.iter().map(|(ty, qualifier)| Ok((self.resolve_value(ty)?, *qualifier)));
+                let params = params.collect::<Result<_, Box<Diagnostic>>>()?;
+                Ok(Type::Function(Arc::new(FunctionType { params, result: self.resolve(result)? })))
+            }
+            TypeKind::Diamond(_) => {
+                Err(type_error(written.span, "only `new` can leave its types out with `<>`").into())
+            }
             TypeKind::Inferred => Err(type_error(written.span, "`var` needs a value to take the type from")
                 .with_hint("a field, a parameter, a result and a constant name their types")
                 .into()),
             TypeKind::Array(element) => Ok(Type::Array(self.resolve_value(element)?.into())),
-            TypeKind::Nullable(inner) => match self.resolve(inner)? {
-                Type::Nullable(_) => Err(type_error(written.span, "one `?` is enough").into()),
-                inner if can_be_null(&inner) => Ok(Type::Nullable(inner.into())),
-                inner => Err(type_error(written.span, format!("`{}` cannot be null", self.spell(&inner)))
-                    .with_hint(
-                        "`?` goes with a class, an interface, an array, a map or `string`; wrap the value in a class",
-                    )
-                    .into()),
-            },
+            TypeKind::Nullable(inner) => Ok(self.resolve_value(inner)?.nullable()),
         })
     }
 
     fn resolve_named(&self, name: &Name, arguments: &[TypeName], span: Span) -> Resolved {
-        let misused = |example| {
+        let misused = |example: &str| {
             Err(type_error(span, format!("wrong number of types for `{}`", name.text))
                 .with_hint(format!("write it as in `{example}`"))
                 .into())
         };
         let simple = match (&*name.text, arguments) {
+            _ if let Some(parameter) = self.type_parameter(name) => parameter.clone(),
             ("Map", [key, value]) => {
                 return Ok(Type::Map(self.resolve_key(key)?.into(), self.resolve_value(value)?.into()));
             }
@@ -98,7 +98,19 @@ impl Checker<'_> {
                 self.mention_qualifier(name, span.start);
                 let (ty, defined) = self.find(&self.names.types, name).ok_or_else(|| self.unknown_type(name))?;
                 self.mention_type(name, ty, *defined);
-                ty.clone()
+                match self.generics.parameters(ty) {
+                    [] => ty.clone(),
+                    parameters if parameters.len() == arguments.len() => {
+                        let arguments = arguments.iter().map(|argument| self.resolve_value(argument));
+                        let applied = ty.clone().applied(arguments.collect::<Result<_, _>>()?);
+                        self.generics.check_later(&applied, span);
+                        return Ok(applied);
+                    }
+                    parameters => {
+                        let names: Vec<_> = parameters.iter().map(|parameter| self.spell(parameter)).collect();
+                        return misused(&format!("{}<{}>", name.text, names.join(", ")));
+                    }
+                }
             }
         };
         if arguments.is_empty() { Ok(simple) } else { misused(&name.text) }
@@ -106,7 +118,7 @@ impl Checker<'_> {
 
     fn resolve_key(&self, written: &TypeName) -> Resolved {
         match self.resolve(written)? {
-            key @ (Type::Int | Type::Str | Type::Enum(_)) => Ok(key),
+            key if key.can_be_key() => Ok(key),
             _ => Err(type_error(written.span, "a map's keys are `int`, `string` or an enum").into()),
         }
     }
@@ -126,22 +138,26 @@ impl Checker<'_> {
         if inner == Type::Never {
             return inner;
         }
-        if depth(&inner) >= MAX_TYPE_DEPTH {
-            self.report.add(limits::type_too_deep(span));
-            return Type::Never;
-        }
-        wrap(inner.into())
+        self.within_limits(wrap(inner.into()), span)
     }
-}
 
-fn depth(ty: &Type) -> usize {
-    match ty {
-        Type::Nullable(inner)
-        | Type::Array(inner)
-        | Type::Map(_, inner)
-        | Type::Box(inner)
-        | Type::Chan(inner)
-        | Type::Thread(inner) => 1 + depth(inner),
-        _ => 0,
+    /// The type of a member or a result, given the type arguments.
+    pub(super) fn substituted(&mut self, declared: &Type, types: &[Type], span: Span) -> Type {
+        if types.is_empty() { declared.clone() } else { self.within_limits(declared.substituted(types), span) }
+    }
+
+    /// Checks a type that the program did not write.
+    pub(super) fn within_limits(&mut self, ty: Type, span: Span) -> Type {
+        let (mut pending, mut size) = (vec![(&ty, 0)], 0);
+        while let Some((part, depth)) = pending.pop() {
+            size += 1;
+            if depth > MAX_TYPE_DEPTH || size > MAX_TYPE_SIZE {
+                self.report
+                    .add(if depth > MAX_TYPE_DEPTH { limits::type_too_deep } else { limits::type_too_large }(span));
+                return Type::Never;
+            }
+            pending.extend(part.parts().into_iter().map(|inner| (inner, depth + 1)));
+        }
+        ty
     }
 }

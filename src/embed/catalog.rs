@@ -38,7 +38,7 @@ impl Catalog {
         Self {
             shapes: types.iter().filter_map(|ty| Some((shape(ty)?, ty.clone()))).collect(),
             functions: functions
-                .filter(|(id, function)| function.owner.is_none() && *id != program.main)
+                .filter(|(id, function)| function.owner.is_none() && !function.is_generated && *id != program.main)
                 .map(|(id, function)| (function.name.clone(), id))
                 .collect(),
             classes: classes_by_type(program),

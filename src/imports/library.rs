@@ -7,10 +7,13 @@ macro_rules! library {
 }
 
 /// Each file's name and text.
-pub(crate) const FILES: &[(&str, &str)] = library![];
+pub(crate) const FILES: &[(&str, &str)] = library!["sorting"];
 
 /// An import whose path starts like this names a file of the library, wherever the importing file is.
 pub(crate) const PREFIX: &str = "std/";
+
+/// The file that defines `a.sort(compare)`. No program need import it, and all its names are private.
+pub(crate) const SORTING: &str = "std/sorting.caps";
 
 /// The file for a path such as `std/json`, which may also end in `.caps`.
 pub(crate) fn find(path: &str) -> Option<(&'static str, &'static str)> {
@@ -19,7 +22,7 @@ pub(crate) fn find(path: &str) -> Option<(&'static str, &'static str)> {
 
 /// What a program writes to import each file.
 pub(crate) fn paths() -> impl Iterator<Item = &'static str> {
-    FILES.iter().map(|(name, _)| name.trim_end_matches(".caps"))
+    FILES.iter().filter(|(name, _)| *name != SORTING).map(|(name, _)| name.trim_end_matches(".caps"))
 }
 
 #[cfg(test)]
@@ -31,7 +34,7 @@ mod tests {
         let mut expected: Vec<_> = programs_under("std")
             .into_iter()
             .map(|(path, _)| format!("std/{}", path.file_stem().unwrap().display()))
-            .filter(|path| !path.ends_with("_test"))
+            .filter(|path| !path.ends_with("_test") && !super::SORTING.starts_with(path))
             .collect();
         expected.sort();
         let mut built_in: Vec<_> = super::paths().collect();

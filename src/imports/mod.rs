@@ -79,7 +79,17 @@ pub(crate) fn load(source: &mut Source, main: Origin, access: Access) -> Vec<Ori
         }
         importer.0 += 1;
     }
+    if may_sort_by_function(&loader.source.text) {
+        // This fails only for a program at the limit of its size, and the checker then says what is missing.
+        let _ = loader.library_file(FileId::MAIN, library::SORTING);
+    }
     loader.origins
+}
+
+/// Whether a call of `sort` with an argument could be anywhere in this text.
+fn may_sort_by_function(text: &str) -> bool {
+    let mut after_each = text.match_indices("sort").map(|(start, word)| &text[start + word.len()..]);
+    after_each.any(|rest| !rest.starts_with("()") && !rest.starts_with(char::is_alphanumeric))
 }
 
 struct Loader<'a> {

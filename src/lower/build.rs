@@ -2,7 +2,9 @@
 
 use super::Lowering;
 use crate::source::Span;
-use crate::typed::{Block, Declaration, Expr, ExprId, ExprKind, Local, LocalId, Place, Qualifier, Statement, Type};
+use crate::typed::{
+    Block, ClassId, Declaration, Expr, ExprId, ExprKind, Local, LocalId, Place, Qualifier, Statement, Type,
+};
 
 impl Lowering<'_> {
     pub(super) fn add(&mut self, kind: ExprKind, ty: Type, span: Span) -> ExprId {
@@ -17,6 +19,10 @@ impl Lowering<'_> {
 
     pub(super) fn read(&mut self, variable: LocalId, span: Span) -> ExprId {
         self.add(ExprKind::Read(Place::Local(variable)), self.to[variable].ty.clone(), span)
+    }
+
+    pub(super) fn class_of(&self, ty: &Type) -> ClassId {
+        if let Type::Class(class) = *ty.non_null() { class } else { unreachable!("{ty:?} is no class") }
     }
 
     /// `{ statements; value }`

@@ -2,13 +2,15 @@
 
 use super::Lowering;
 use crate::typed::{
-    Arm, ArmKind, Block, Condition, Declaration, Expr, ExprId, ExprKind, Lender, LocalId, Place, Statement,
+    Arm, ArmKind, Block, Declaration, Expr, ExprId, ExprKind, Lender, Local, LocalId, Place, Qualifier, Statement, Type,
 };
 
 impl Lowering<'_> {
-    pub(super) fn copy(&mut self, id: ExprId) -> ExprId {
+    /// `types` are the type arguments of a call.
+    pub(super) fn copy(&mut self, id: ExprId, types: &[Type]) -> ExprId {
         use ExprKind::*;
         let Expr { kind, ty, span } = &self.from[id];
+        let ty = self.ty(ty);
         let kind = match *kind {
             Int(_) | Float(_) | Bool(_) | Str(_) | Null | NewMap | Break | Continue => kind.clone(),
             Read(place) => Read(self.place(place)),
@@ -18,19 +20,29 @@ impl Lowering<'_> {
             Binary(op, left, right) => Binary(op, self.expr(left), self.expr(right)),
             And(left, right) => And(self.expr(left), self.expr(right)),
             Or(left, right) => Or(self.expr(left), self.expr(right)),
-            New(class, ref args) => New(class, self.exprs(args)),
+            New(_, ref args) => New(self.class_of(&ty), self.exprs(args)),
             NewArray(ref elements) => NewArray(self.exprs(elements)),
             NewBox(contents) => NewBox(self.optional(contents)),
             NewChan(capacity) => NewChan(self.optional(capacity)),
-            Call(callee, ref args) => Call(callee, self.exprs(args)),
-            Spawn(callee, ref args, on_error) => Spawn(callee, self.exprs(args), on_error),
+            Call(callee, ref args) => {
+                let args = self.exprs(args);
+                Call(self.callee(callee, types, &args), args)
+            }
+            Spawn(callee, ref args, on_error) => {
+                let args = self.exprs(args);
+                Spawn(self.callee(callee, types, &args), args, on_error)
+            }
             CallHost(host, ref args) => CallHost(host, self.exprs(args)),
             Builtin(builtin, ref args) => Builtin(builtin, self.exprs(args)),
             Affine(operand) => Affine(self.expr(operand)),
             Block(ref block) => Block(self.copy_block(block)),
-            If(condition, then, otherwise) => If(self.condition(condition), self.expr(then), self.optional(otherwise)),
+            If(condition, then, otherwise) => {
+                let (condition, then) = self.guarded(condition, then);
+                If(condition, then, self.optional(otherwise))
+            }
             Loop { condition, body, step } => {
-                Loop { condition: self.condition(condition), body: self.expr(body), step: self.optional(step) }
+                let (condition, body) = self.guarded(condition, body);
+                Loop { condition, body, step: self.optional(step) }
             }
             ForEach { variable, source, body } => {
                 let source = self.expr(source);
@@ -47,7 +59,7 @@ impl Lowering<'_> {
             Throw(thrown) => Throw(self.expr(thrown)),
             Return(_) | Peek { .. } | Surface(_) => unreachable!("`expr` rewrites {kind:?}"),
         };
-        self.add(kind, ty.clone(), *span)
+        self.add(kind, ty, *span)
     }
 
     pub(super) fn exprs(&mut self, ids: &[ExprId]) -> Vec<ExprId> {
@@ -62,7 +74,10 @@ impl Lowering<'_> {
         if let Some(&copy) = self.body.locals.get(&variable) {
             return copy;
         }
-        let copy = self.add_local(self.from[variable].clone());
+        let written = &self.from[variable];
+        let qualifier = if self.capsules.opened.contains(&variable) { Qualifier::Plain } else { written.qualifier };
+        let (ty, type_span) = (self.ty(&written.ty), self.rewritable(written.type_span));
+        let copy = self.add_local(Local { ty, qualifier, type_span, ..written.clone() });
         self.body.locals.insert(variable, copy);
         copy
     }
@@ -70,7 +85,10 @@ impl Lowering<'_> {
     fn place(&mut self, place: Place) -> Place {
         match place {
             Place::Local(variable) => Place::Local(self.local(variable)),
-            Place::Field { object, class, index } => Place::Field { object: self.expr(object), class, index },
+            Place::Field { object, index, .. } => {
+                let object = self.expr(object);
+                Place::Field { object, class: self.class_of(&self.to[object].ty), index }
+            }
             Place::Element { array, index } => Place::Element { array: self.expr(array), index: self.expr(index) },
             Place::Entry { map, key } => Place::Entry { map: self.expr(map), key: self.expr(key) },
         }
@@ -97,14 +115,8 @@ impl Lowering<'_> {
     }
 
     fn declaration(&mut self, Declaration { variable, value }: Declaration) -> Declaration {
-        Declaration { variable: self.local(variable), value: self.expr(value) }
-    }
-
-    fn condition(&mut self, condition: Condition) -> Condition {
-        match condition {
-            Condition::Test(test) => Condition::Test(self.expr(test)),
-            Condition::Bind(declaration) => Condition::Bind(self.declaration(declaration)),
-        }
+        let value = self.expr(value);
+        Declaration { variable: self.local_for(variable, value), value }
     }
 
     fn arm(&mut self, arm: &Arm) -> Arm {

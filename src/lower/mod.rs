@@ -7,71 +7,139 @@
 //! The calculus cannot judge a rewrite that it shares with the VM, so each one has cases in `tests/cases/lowering`.
 
 mod build;
+mod closure;
 mod copy;
+mod instance;
+mod nullable;
 mod peek;
 mod sugar;
 
+use std::rc::Rc;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::instance::{Job, Recipe};
+use crate::diagnostic::Diagnostic;
+use crate::source::Span;
 use crate::syntax::stack::with_room;
-use crate::typed::{ExprId, ExprKind, Function, FunctionId, LocalId, Program, Surface, Type};
+use crate::typed::{
+    BinaryOp, ExprId, ExprKind, Function, FunctionId, HostSignature, LocalId, Place, Program, Surface, Templates, Type,
+    UnaryOp,
+};
 
-/// Lowers a program in which the checker found no error. Only the `held` variables are peeked at, and any other is opened.
-pub(crate) fn lower(checked: &Program, held: &FxHashSet<LocalId>) -> Program {
-    let to = Program {
-        classes: checked.classes.clone(),
-        interfaces: checked.interfaces.clone(),
-        hosts: checked.hosts.clone(),
-        main: checked.main,
-        ..Program::default()
-    };
-    let mut lowering = Lowering { from: checked, held, to, body: Body::default() };
-    for id in (0..checked.functions.len() as u32).map(FunctionId) {
-        let function = lowering.function(id);
-        lowering.to.functions.push(function);
+/// What the affinity check found out about the `^a` variables.
+#[derive(Default)]
+pub(crate) struct Capsules {
+    /// Those that are peeked at. Any other is opened by a read.
+    pub(crate) held: FxHashSet<LocalId>,
+    /// The parameters of closures that are used more than once, and so are opened on entry.
+    pub(crate) opened: FxHashSet<LocalId>,
+}
+
+/// Lowers a program in which the checker found no error. An instance can still exceed a limit, or have a bad map key.
+pub(crate) fn lower(from: &Program, templates: &Templates, capsules: &Capsules) -> Result<Program, Box<Diagnostic>> {
+    let (to, instances, body, error) = Default::default();
+    let mut lowering =
+        Lowering { from, templates, capsules, to, instances, lambdas: closure::Lambdas::of(from), body, error };
+    lowering.reserve_plain_definitions();
+    lowering.to.main =
+        lowering.function_instance(Recipe { function: from.main, types: Rc::default(), lambdas: Vec::new() });
+    for host in &from.hosts {
+        let (params, result) =
+            (host.params.iter().map(|param| lowering.ty(param)).collect(), lowering.ty(&host.result));
+        lowering.to.hosts.push(HostSignature { name: host.name.clone(), params, result });
     }
-    lowering.to
+    while let (None, Some((job, cause))) = (&lowering.error, lowering.instances.jobs.pop()) {
+        lowering.body = Body { cause, ..Body::default() };
+        match job {
+            Job::Class(class) => lowering.fill_class(class),
+            Job::Function(id, recipe) => lowering.fill_function(id, &recipe),
+        }
+    }
+    lowering.error.map_or(Ok(lowering.to), |error| Err(error.into()))
 }
 
 /// Methods that take an id of `from` give one of `to`, except those in `build.rs`, which know only `to`.
 struct Lowering<'a> {
     from: &'a Program,
-    held: &'a FxHashSet<LocalId>,
+    templates: &'a Templates,
+    capsules: &'a Capsules,
     to: Program,
+    instances: instance::Instances,
+    lambdas: closure::Lambdas,
     body: Body,
+    error: Option<Diagnostic>,
 }
 
-/// The function that is being copied.
+/// The definition that is being copied.
 #[derive(Default)]
 struct Body {
     /// The copy of each variable that has been met.
     locals: FxHashMap<LocalId, LocalId>,
+    /// What its type parameters stand for, lowered.
+    types: Rc<[Type]>,
+    /// For an instance, the place outside any generic body that led to it.
+    cause: Option<Span>,
+    /// The part that is being lowered.
+    at: Span,
+    /// How many copies of functions for particular lambdas led to it.
+    generation: usize,
     is_main: bool,
     is_void: bool,
     has_return: bool,
 }
 
 impl Lowering<'_> {
-    fn function(&mut self, id: FunctionId) -> Function {
-        let written = &self.from[id];
-        self.body = Body { is_main: id == self.from.main, is_void: written.result == Type::Void, ..Body::default() };
-        let params = written.params.iter().map(|&param| self.local(param)).collect();
-        let function = Function { params, body: self.expr(written.body), ..written.clone() };
-        if self.body.is_main && self.body.has_return { self.printing_its_value(function) } else { function }
+    fn fill_function(&mut self, id: FunctionId, recipe: &Recipe) {
+        let written = &self.from[recipe.function];
+        (self.body.types, self.body.generation) = (recipe.types.clone(), self.generation(recipe));
+        (self.body.is_main, self.body.is_void) = (recipe.function == self.from.main, written.result == Type::Void);
+        self.body.at = written.span;
+        for &(index, class) in &recipe.lambdas {
+            self.local_of_class(written.params[index], class);
+        }
+        let params: Vec<_> = written.params.iter().map(|&param| self.local(param)).collect();
+        let owner = written.owner.map(|_| self.class_of(&self.to[params[0]].ty));
+        let (result, body) = (self.ty(&written.result), self.expr(written.body));
+        let function = Function { owner, params, result, body, ..self.to[id].clone() };
+        self.to.functions[id.0 as usize] =
+            if self.body.is_main && self.body.has_return { self.printing_its_value(function) } else { function };
     }
 
     fn expr(&mut self, id: ExprId) -> ExprId {
-        let span = self.from[id].span;
-        with_room(|| match &self.from[id].kind {
-            ExprKind::Surface(form) => match *form {
-                Surface::Peek { variable, path } => self.peek(variable, path),
-                Surface::IsEmpty { length, of } => self.is_empty(length, of, span),
-                Surface::UpdateNarrowed { variable, old, op, value } => {
-                    self.update_narrowed(variable, old, op, value, span)
-                }
-            },
-            &ExprKind::Return(value) => self.return_from(value, span),
-            _ => self.copy(id),
-        })
+        let (ty, span) = (&self.from[id].ty, self.from[id].span);
+        let outer = std::mem::replace(&mut self.body.at, span);
+        let lowered = with_room(|| match self.from[id].kind {
+            ExprKind::Surface(ref form) => self.surface(id, form),
+            ExprKind::Return(value) => self.return_from(value, span),
+            ExprKind::Read(Place::Local(variable)) => self.read_variable(variable, ty, span),
+            ExprKind::Unary(UnaryOp::Unwrap, operand) => self.unwrap(operand, ty, span),
+            ExprKind::Unary(UnaryOp::Wrap, operand) => {
+                let (operand, ty) = (self.expr(operand), self.ty(ty));
+                self.converted(operand, &ty)
+            }
+            ExprKind::Binary(op @ (BinaryOp::Equal | BinaryOp::NotEqual), left, right) => {
+                self.equality(op, left, right, span)
+            }
+            _ => self.copy(id, &[]),
+        });
+        self.body.at = outer;
+        lowered
+    }
+
+    fn surface(&mut self, id: ExprId, form: &Surface) -> ExprId {
+        let (ty, span) = (&self.from[id].ty, self.from[id].span);
+        match *form {
+            Surface::Peek { variable, path } => self.peek(variable, path),
+            Surface::IsEmpty { length, of } => self.is_empty(length, of, span),
+            Surface::UpdateNarrowed { variable, old, op, value } => {
+                self.update_narrowed(variable, old, op, value, span)
+            }
+            Surface::Lookup { map, key } => self.lookup(map, key, ty, span),
+            Surface::Instantiate { ref types, call } => self.copy(call, types),
+            Surface::Lambda(ref closure) => self.lambda(id, closure),
+            Surface::Apply { ref operands, spawning } => self.apply(id, operands, spawning),
+            Surface::SpawnBlock(ref closure, on_error) => self.spawn_block(id, closure, on_error),
+        }
     }
 }

@@ -8,7 +8,7 @@ impl Lowering<'_> {
     /// The core evaluates a peek's indexes before it takes a step. So an index that could do anything is computed
     /// beforehand, once the path up to it is known not to fail, and errors come from left to right as in any read.
     pub(super) fn peek(&mut self, variable: LocalId, path: ExprId) -> ExprId {
-        if !self.held.contains(&variable) {
+        if !self.capsules.held.contains(&variable) {
             return self.expr(path);
         }
         let (variable, written) = (self.local(variable), self.from.path(path).1);
@@ -18,26 +18,24 @@ impl Lowering<'_> {
         };
         let last_computed = written.iter().rposition(|step| step.operand().is_some_and(|index| !is_simple(index)));
         let (mut statements, mut steps) = (Vec::new(), Vec::<Step>::new());
-        for (position, step) in written.into_iter().enumerate() {
+        for (position, mut step) in written.into_iter().enumerate() {
             let mut index = step.operand().map(|index| self.expr(index));
             if let Some(value) = index.filter(|_| Some(position) <= last_computed) {
                 if steps.iter().any(|step| !matches!(step.kind, StepKind::Field { .. })) {
                     statements.push(Statement::Evaluate(self.length_at(variable, &steps, step.span)));
                 }
                 let (ty, span) = (self.key_type(&steps, variable), self.to[value].span);
-                let kept = self.add_local(Local {
-                    name: "index".into(),
-                    ty,
-                    qualifier: Qualifier::Plain,
-                    span,
-                    type_span: None,
-                });
+                let kept = self.add_local(Local::hidden("index", ty, span));
                 statements.push(self.declare(kept, value));
                 index = Some(self.read(kept, span));
             }
+            if let StepKind::Field { class, .. } = &mut step.kind {
+                *class = self.class_of(steps.last().map_or(&self.to[variable].ty, |last| &last.ty));
+            }
             steps.push(Step { ty: self.ty(&step.ty), ..with_index(step, index) });
         }
-        let peek = self.add(ExprKind::Peek { variable, steps }, self.ty(&self.from[path].ty), self.from[path].span);
+        let ty = self.ty(&self.from[path].ty);
+        let peek = self.add(ExprKind::Peek { variable, steps }, ty, self.from[path].span);
         if statements.is_empty() { peek } else { self.block(statements, peek) }
     }
 
@@ -64,15 +62,12 @@ impl Lowering<'_> {
     pub(super) fn offer(&mut self, variable: LocalId, span: Span) -> ArmKind {
         let variable = self.local(variable);
         let ty = self.to[variable].ty.clone();
-        if ty.is_mutable() {
-            return ArmKind::Offer(variable);
-        }
-        let value = self.add(ExprKind::Peek { variable, steps: Vec::new() }, ty.clone(), span);
+        let value = match self.to[variable].qualifier {
+            Qualifier::Affine if ty.is_mutable() => return ArmKind::Offer(variable),
+            Qualifier::Affine => self.add(ExprKind::Peek { variable, steps: Vec::new() }, ty.clone(), span),
+            _ => self.read(variable, span),
+        };
         ArmKind::Send(self.add(ExprKind::Affine(value), ty, span))
-    }
-
-    pub(super) fn ty(&self, ty: &Type) -> Type {
-        ty.clone()
     }
 }
 

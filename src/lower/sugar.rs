@@ -2,9 +2,7 @@
 
 use super::Lowering;
 use crate::source::Span;
-use crate::typed::{
-    BinaryOp, Block, Builtin, ExprId, ExprKind, Function, Local, LocalId, Place, Qualifier, Statement, Type, UnaryOp,
-};
+use crate::typed::{BinaryOp, Block, Builtin, ExprId, ExprKind, Function, LocalId, Place, Statement, Type};
 
 impl Lowering<'_> {
     /// `x.isEmpty()` is `x.length == 0`.
@@ -24,27 +22,24 @@ impl Lowering<'_> {
         value: ExprId,
         span: Span,
     ) -> ExprId {
-        let (place, old, value) = (Place::Local(self.local(variable)), self.expr(old), self.expr(value));
-        let ty = self.to[old].ty.clone();
+        let (variable, old, value) = (self.local(variable), self.expr(old), self.expr(value));
+        let (ty, declared) = (self.to[old].ty.clone(), self.to[variable].ty.clone());
         let new = self.add(ExprKind::Binary(op, old, value), ty.clone(), span);
-        self.add(ExprKind::Assign(place, new), ty, span)
+        let new = self.converted(new, &declared);
+        let stored = self.add(ExprKind::Assign(Place::Local(variable), new), self.to[new].ty.clone(), span);
+        self.converted(stored, &ty)
     }
 
     /// The variable and the body of a loop or an arm that takes items from `source`, which is already lowered.
-    /// An `int` for a `float` passes through a second variable, since only an expression can widen.
+    /// An item that must be converted passes through a second variable, since only an expression can do that.
     pub(super) fn receiving(&mut self, variable: LocalId, source: ExprId, body: ExprId) -> (LocalId, ExprId) {
         let (variable, body) = (self.local(variable), self.expr(body));
-        let gives_ints = matches!(&self.to[source].ty, Type::Array(item) | Type::Chan(item) | Type::Thread(item) if **item == Type::Int);
-        let declared = self.to[variable].clone();
-        if !gives_ints || declared.ty != Type::Float {
-            return (variable, body);
+        match self.to[source].ty.argument() {
+            Some(item) if item.is_scalar() && *item != self.to[variable].ty => {
+                self.passing_through(item.clone(), variable, body)
+            }
+            _ => (variable, body),
         }
-        let span = declared.span;
-        let item = self.add_local(Local { ty: Type::Int, qualifier: Qualifier::Plain, ..declared });
-        let read = self.read(item, span);
-        let widened = self.add(ExprKind::Unary(UnaryOp::ToFloat, read), Type::Float, span);
-        let declaration = self.declare(variable, widened);
-        (item, self.block(vec![declaration], body))
     }
 
     /// The core returns a value only from a function that has a result. At the top level `return e` prints `e`.

@@ -78,6 +78,8 @@ impl<M: Memory> Copier<'_, M> {
         let shape = self.memory.shape_of(original);
         let copy = match &self.schema[shape].layout {
             Layout::Leaf => return Ok(original),
+            // A function value that is shareable must stay so.
+            _ if self.schema[shape].is_function && self.memory.is_frozen(original) => return Ok(original),
             Layout::Instance { fields, .. } => {
                 self.zeros.resize(fields.len(), Word::NULL);
                 self.memory.new_object(self.schema, shape, &self.zeros, 0)

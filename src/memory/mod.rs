@@ -71,6 +71,18 @@ pub(crate) struct Breach {
     pub(crate) extruded_at: Option<Site>,
 }
 
+/// A nullable scalar is kept as the text of its eight bytes, so it is a leaf: shareable, and without identity.
+#[inline]
+pub(crate) fn wrap(memory: &mut impl Memory, scalar: Word) -> Word {
+    memory.new_short_text(&scalar.0.to_ne_bytes(), 0)
+}
+
+/// The scalar that [`wrap`] was given.
+#[inline]
+pub(crate) fn extract(memory: &mut impl Memory, schema: &Schema, wrapped: Word) -> Word {
+    Word(u64::from_ne_bytes(memory.text(schema, wrapped).bytes().try_into().expect("a wrapped scalar has eight bytes")))
+}
+
 /// The references in a thread's frames.
 pub(crate) trait Roots {
     /// Shows `visit` each reference held in the innermost scope and the `levels` around it, with

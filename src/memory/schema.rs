@@ -46,6 +46,8 @@ pub(crate) struct Shape {
     /// The type as a program spells it.
     pub(crate) name: Arc<str>,
     pub(crate) layout: Layout,
+    /// Whether its objects are function values, which are shown as nothing more.
+    pub(crate) is_function: bool,
 }
 
 pub(crate) enum Layout {
@@ -86,13 +88,14 @@ impl Schema {
     /// The shapes of the program's classes and of every array and map type that it mentions, or
     /// `None` if there are more than [`Schema::MAX_SHAPES`].
     pub(crate) fn new(program: &typed::Program) -> Option<Self> {
-        let leaves = (0..ShapeId::BOOLS.0).map(|_| Shape { name: "".into(), layout: Layout::Leaf });
-        let bools = Shape { name: "bool[]".into(), layout: Layout::Array { element: Type::Bool } };
+        let leaves = (0..ShapeId::BOOLS.0).map(|_| Shape { name: "".into(), layout: Layout::Leaf, is_function: false });
+        let bools = Shape { name: "bool[]".into(), layout: Layout::Array { element: Type::Bool }, is_function: false };
         let classes = program.classes.iter().map(|class| {
             let references = (0..).zip(&class.fields).filter(|(_, field)| is_reference(&field.ty));
             let references = references.map(|(index, _)| index).collect();
             Shape {
                 name: class.name.clone(),
+                is_function: class.is_function,
                 layout: Layout::Instance { fields: class.fields.as_slice().into(), references },
             }
         });
@@ -125,7 +128,7 @@ impl Schema {
             if let Some(layout) = layout {
                 self.has_boxes |= matches!(layout, Layout::Box { .. });
                 self.collections.insert(ty.clone(), ShapeId(self.shapes.len() as u16));
-                self.shapes.push(Shape { name: ty.spelling(program).into(), layout });
+                self.shapes.push(Shape { name: ty.spelling(program).into(), layout, is_function: false });
             }
             ty = inner;
         }

@@ -120,6 +120,7 @@ impl Facts {
     pub(super) fn new(program: &Program, flow: &Flow, entry: Entry) -> Facts {
         let can_freeze = !program.hosts.is_empty()
             || program.locals.iter().any(|local| local.qualifier == Qualifier::Frozen)
+            || program.classes.iter().any(|class| class.is_function)
             || !flow.foreign.is_empty();
         let anything = Fact { frozen: can_freeze, class: Classes::Several, ..NEW };
         let mut solver = Solver::new(program, flow);

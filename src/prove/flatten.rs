@@ -218,6 +218,7 @@ impl Flattener<'_> {
                 self.copy(to, self.slot(value), id);
             }
             &ExprKind::Unary(UnaryOp::Unwrap, operand) => self.copy(to, self.slot(operand), id),
+            &ExprKind::Unary(UnaryOp::Share, made) => self.share(id, made),
             &ExprKind::New(class, ref fields) => {
                 self.make(id, Some(class));
                 (0..)
@@ -263,6 +264,17 @@ impl Flattener<'_> {
                 self.open_foreign(id);
             }
         }
+    }
+
+    /// A new function value is frozen if it holds no mutable object, which is certain if no type of its allows one.
+    fn share(&mut self, id: ExprId, made: ExprId) {
+        let (Some(to), Some(from)) = (self.slot(id), self.slot(made)) else { return };
+        if self.program[made].kind.children().into_iter().all(|held| self.slot(held).is_none()) {
+            return self.emit(Action::Freeze { to, from }, id);
+        }
+        let frozen = self.new_slot();
+        self.emit(Action::Freeze { to: frozen, from }, id);
+        self.emit(Action::Either { to, first: from, second: frozen }, id);
     }
 
     /// Code beyond the program may make values of this type.

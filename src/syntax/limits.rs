@@ -25,6 +25,15 @@ pub(crate) const MAX_CLASSES: usize = 30_000;
 /// The strings that constants join, all together. A few lines that each double a string would otherwise fill memory.
 pub(crate) const MAX_CONSTANT_BYTES: usize = 64 << 20;
 
+/// The types in one inferred type. `Pair<T, T>` doubles them at each level, and they are compared and spelt one by one.
+pub(crate) const MAX_TYPE_SIZE: usize = 1_000;
+
+/// The bytes in the name of a generic class's instance, which can double in the same way.
+pub(crate) const MAX_INSTANCE_NAME: usize = 20_000;
+
+/// The expressions in all instances of generic functions, beyond the program's own. That is some 200,000 lines.
+pub(crate) const MAX_INSTANCE_NODES: usize = 2_000_000;
+
 /// Nobody reads more, and finding a suggestion for each costs a pass over the names in scope.
 /// Warnings are counted apart, against the same number.
 pub(crate) const MAX_ERRORS: usize = 100;
@@ -37,6 +46,17 @@ pub(crate) fn nested_too_deeply(span: Span) -> Diagnostic {
 pub(crate) fn type_too_deep(span: Span) -> Diagnostic {
     exceeded(span, format!("this type is nested more than {MAX_TYPE_DEPTH} levels deep"))
         .with_hint("wrap the inner type in a class")
+}
+
+pub(crate) fn type_too_large(span: Span) -> Diagnostic {
+    exceeded(span, format!("this type is made of more than {MAX_TYPE_SIZE} types"))
+        .with_hint("wrap a part of it in a class")
+}
+
+pub(crate) fn endless_instances() -> Diagnostic {
+    Diagnostic::error(ErrorKind::Limit, "this needs too many instances of generic definitions, or endlessly many")
+        .with_note("each list of type arguments gets its own copy of a generic class or function")
+        .with_hint("one that uses itself must do so with the same types, not with larger ones such as `T[]`")
 }
 
 pub(crate) fn chain_too_long(span: Span) -> Diagnostic {

@@ -38,6 +38,10 @@ impl Report {
         self.echoes.incomplete.push(file);
     }
 
+    pub(crate) fn error_count(&self) -> usize {
+        self.errors
+    }
+
     pub(crate) fn has_errors(&self) -> bool {
         self.errors > 0
     }

@@ -1,8 +1,8 @@
 //! Expressions and statements of the typed tree.
 //!
-//! Operands are evaluated left to right, in the order of the fields below. The only conversions
-//! are the explicit [`UnaryOp::ToFloat`] and [`Builtin::ToString`]; a class used as an interface
-//! or as a `T?` is the same value. Any operand may have type `Never`.
+//! Operands are evaluated left to right, in the order of the fields below. The only conversions are
+//! the explicit [`UnaryOp`]s and [`Builtin::ToString`]; a reference used as an interface or as a
+//! `T?` is the same value. Any operand may have type `Never`.
 
 use std::sync::Arc;
 
@@ -170,8 +170,14 @@ pub(crate) enum UnaryOp {
     Not,
     BitNot,
     ToFloat,
-    /// `e!`
+    /// `e!`. For a nullable scalar it includes [`UnaryOp::Extract`].
     Unwrap,
+    /// Makes a `T?` of a scalar. That is a shareable reference, with no identity.
+    Wrap,
+    /// The scalar in a `T?` that is known not to be null.
+    Extract,
+    /// Takes a new function value. If it holds only shareable values and frozen objects, gives it frozen.
+    Share,
 }
 
 #[derive(Clone, Debug)]
@@ -281,6 +287,15 @@ impl Condition {
 }
 
 impl ExprKind {
+    pub(crate) fn assigned_variable(&self) -> Option<LocalId> {
+        match *self {
+            ExprKind::Assign(Place::Local(variable), _)
+            | ExprKind::Update(Place::Local(variable), ..)
+            | ExprKind::Surface(Surface::UpdateNarrowed { variable, .. }) => Some(variable),
+            _ => None,
+        }
+    }
+
     /// The direct subexpressions, in source order.
     pub(crate) fn children(&self) -> Vec<ExprId> {
         use ExprKind::*;

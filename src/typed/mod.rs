@@ -10,6 +10,7 @@ pub(crate) mod builtin;
 mod enumeration;
 mod expr;
 mod float;
+mod generic;
 mod holders;
 mod surface;
 mod types;
@@ -17,12 +18,15 @@ mod types;
 use std::ops::Index;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 pub(crate) use builtin::Builtin;
 pub(crate) use enumeration::Enumeration;
 pub(crate) use expr::*;
 pub(crate) use float::write_float;
+pub(crate) use generic::{Application, FunctionType, Templates, TypeParameter};
 pub(crate) use holders::Holders;
-pub(crate) use surface::Surface;
+pub(crate) use surface::{Closure, Surface};
 pub(crate) use types::Type;
 
 use crate::source::Span;
@@ -67,7 +71,27 @@ pub(crate) struct Program {
     pub(crate) main: FunctionId,
 }
 
+impl Local {
+    /// A plain variable that the program did not declare.
+    pub(crate) fn hidden(name: &str, ty: Type, span: Span) -> Self {
+        Self { name: name.into(), ty, qualifier: Qualifier::Plain, span, type_span: None }
+    }
+}
+
 impl Program {
+    /// What a call stack calls a function: its name as it was written, after its class if it has one.
+    pub(crate) fn function_name(&self, function: &Function) -> String {
+        match function.owner.map(|class| &self[class]).filter(|class| !class.is_function) {
+            Some(class) => format!("{}.{}", class.name.split('<').next().unwrap_or_default(), function.name),
+            None => function.name.to_string(),
+        }
+    }
+
+    /// Each variable that is assigned, with one place where it is.
+    pub(crate) fn assignments(&self) -> FxHashMap<LocalId, Span> {
+        self.exprs.iter().rev().filter_map(|expr| Some((expr.kind.assigned_variable()?, expr.span))).collect()
+    }
+
     /// Splits an expression into where it starts, and the fields, indexes, `!` and lengths that it then follows.
     pub(crate) fn path(&self, mut end: ExprId) -> (ExprId, Vec<Step>) {
         let mut steps = Vec::new();
@@ -98,12 +122,14 @@ impl Program {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Class {
     pub(crate) name: Arc<str>,
     pub(crate) fields: Vec<Field>,
     /// For each interface, this class's methods in the order of [`Interface::methods`].
     pub(crate) implements: Vec<(InterfaceId, Vec<FunctionId>)>,
+    /// Whether it was made from a lambda. It then has the name of its function type, and never changes.
+    pub(crate) is_function: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -132,6 +158,8 @@ pub(crate) struct Function {
     pub(crate) body: ExprId,
     /// The name in the definition.
     pub(crate) span: Span,
+    /// Whether it is an instance, a lambda or a spawned block, which no name picks out.
+    pub(crate) is_generated: bool,
 }
 
 /// A Rust function that scripts may call. An argument of a mutable type is an affine position.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{ClassId, Enumeration, InterfaceId, Program};
+use super::{Application, ClassId, Enumeration, FunctionType, InterfaceId, Program, Qualifier, TypeParameter};
 
 /// Arrays, maps, boxes, channels and threads are invariant in their arguments, and no argument is
 /// `Never` or `Null`. Only `Thread` may have `Void` as its argument.
@@ -23,13 +23,17 @@ pub(crate) enum Type {
     Enum(Arc<Enumeration>),
     Class(ClassId),
     Interface(InterfaceId),
-    /// Of a class, interface, array, map, box or string.
+    /// Of any type that has values and is not itself nullable.
     Nullable(Arc<Type>),
     Array(Arc<Type>),
     Map(Arc<Type>, Arc<Type>),
     Box(Arc<Type>),
     Chan(Arc<Type>),
     Thread(Arc<Type>),
+    /// These three are only before lowering.
+    Parameter(Arc<TypeParameter>),
+    Applied(Arc<Application>),
+    Function(Arc<FunctionType>),
 }
 
 impl Type {
@@ -39,6 +43,26 @@ impl Type {
             Type::Nullable(inner) => inner,
             other => other,
         }
+    }
+
+    /// The type with one `?`.
+    pub(crate) fn nullable(self) -> Type {
+        if let Type::Nullable(_) = self { self } else { Type::Nullable(self.into()) }
+    }
+
+    /// Whether its values are no references.
+    pub(crate) fn is_scalar(&self) -> bool {
+        matches!(self, Type::Int | Type::Float | Type::Bool | Type::Enum(_))
+    }
+
+    /// Whether it is a nullable scalar, whose values [`super::UnaryOp::Wrap`] makes.
+    pub(crate) fn is_wrapped(&self) -> bool {
+        matches!(self, Type::Nullable(inner) if inner.is_scalar())
+    }
+
+    /// Whether a map can have keys of this type. A type parameter is checked in each instance.
+    pub(crate) fn can_be_key(&self) -> bool {
+        matches!(self, Type::Int | Type::Str | Type::Enum(_) | Type::Parameter(_))
     }
 
     /// The type of what it holds, if it is written with one: for a map, that of the values.
@@ -56,7 +80,17 @@ impl Type {
 
     /// Whether a value of this type can be a mutable object, and so is not always shareable.
     pub(crate) fn is_mutable(&self) -> bool {
-        matches!(self.non_null(), Type::Class(_) | Type::Interface(_) | Type::Array(_) | Type::Map(..) | Type::Box(_))
+        matches!(
+            self.non_null(),
+            Type::Class(_)
+                | Type::Interface(_)
+                | Type::Array(_)
+                | Type::Map(..)
+                | Type::Box(_)
+                | Type::Parameter(_)
+                | Type::Applied(_)
+                | Type::Function(_)
+        )
     }
 
     /// The type as a program would spell it.
@@ -71,6 +105,11 @@ impl Type {
         interface: &dyn Fn(InterfaceId) -> Arc<str>,
     ) -> String {
         let spell = |inner: &Type| inner.spelling_with(class, interface);
+        // Without parentheses, a suffix after a function type would belong to its result.
+        let before_suffix = |inner: &Type| match (spell(inner), inner) {
+            (spelt, Type::Function(_) | Type::Interface(_)) if spelt.starts_with('(') => format!("({spelt})"),
+            (spelt, _) => spelt,
+        };
         match self {
             Type::Void | Type::Never => "void".into(),
             Type::Null => "null".into(),
@@ -83,12 +122,25 @@ impl Type {
             Type::Enum(enumeration) => enumeration.name.to_string(),
             Type::Class(id) => class(*id).to_string(),
             Type::Interface(id) => interface(*id).to_string(),
-            Type::Nullable(inner) => format!("{}?", spell(inner)),
-            Type::Array(element) => format!("{}[]", spell(element)),
+            Type::Nullable(inner) => format!("{}?", before_suffix(inner)),
+            Type::Array(element) => format!("{}[]", before_suffix(element)),
             Type::Map(key, value) => format!("Map<{},{}>", spell(key), spell(value)),
             Type::Box(contents) => format!("Box<{}>", spell(contents)),
             Type::Chan(message) => format!("Chan<{}>", spell(message)),
             Type::Thread(result) => format!("Thread<{}>", spell(result)),
+            Type::Parameter(parameter) => parameter.name.to_string(),
+            Type::Applied(application) => {
+                let arguments: Vec<_> = application.arguments.iter().map(spell).collect();
+                format!("{}<{}>", spell(&application.generic), arguments.join(","))
+            }
+            Type::Function(function) => {
+                let param = |(ty, qualifier): &(Type, Qualifier)| match qualifier {
+                    Qualifier::Affine => before_suffix(ty) + "^a",
+                    _ => spell(ty),
+                };
+                let params: Vec<_> = function.params.iter().map(param).collect();
+                format!("({}) -> {}", params.join(", "), spell(&function.result))
+            }
         }
     }
 }

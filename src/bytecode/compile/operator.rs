@@ -16,8 +16,16 @@ impl Compiler<'_> {
     }
 
     pub(super) fn unary(&mut self, op: UnaryOp, operand: ExprId, dst: Reg) {
-        let src = self.operand(operand);
-        self.emit(match op {
+        let (src, ty) = (self.operand(operand), self.type_of(operand));
+        if op == UnaryOp::Unwrap && ty.is_wrapped() {
+            self.emit(Op::Unwrap { dst: src, src });
+        }
+        let mut out_of_line = |intrinsic| self.emit_intrinsic(intrinsic, dst, &[src], ty, None);
+        let op = match op {
+            UnaryOp::Wrap => return out_of_line(Intrinsic::Wrap),
+            UnaryOp::Share => return out_of_line(Intrinsic::ShareFunction),
+            UnaryOp::Extract => return out_of_line(Intrinsic::Extract),
+            UnaryOp::Unwrap if ty.is_wrapped() => return out_of_line(Intrinsic::Extract),
             UnaryOp::Negate if *self.type_of(operand) == Type::Float => Op::FloatNegate { dst, src },
             UnaryOp::Negate => Op::MultiplyK { dst, a: src, k: -1 },
             UnaryOp::Not => Op::XorK { dst, a: src, k: 1 },
@@ -25,7 +33,8 @@ impl Compiler<'_> {
             UnaryOp::ToFloat => Op::ToFloat { dst, src },
             UnaryOp::Unwrap if crate::memory::is_reference(self.type_of(operand)) => Op::Unwrap { dst, src },
             UnaryOp::Unwrap => Op::Move { dst, src },
-        });
+        };
+        self.emit(op);
     }
 
     pub(super) fn binary(&mut self, expr: ExprId, op: BinaryOp, left: ExprId, right: ExprId, dst: Reg) {

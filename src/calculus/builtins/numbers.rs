@@ -23,7 +23,8 @@ pub(crate) fn unary(op: UnaryOp, operand: &Atom) -> Result<Atom, Fault> {
         (UnaryOp::BitNot, _) => Atom::Int(!operand.int()),
         (UnaryOp::ToFloat, _) => Atom::Float(operand.int() as f64),
         (UnaryOp::Unwrap, Atom::Null) => return Err(Fault::null()),
-        (UnaryOp::Unwrap, _) => operand.clone(),
+        (UnaryOp::Unwrap | UnaryOp::Wrap | UnaryOp::Extract, _) => operand.clone(),
+        (UnaryOp::Share, _) => unreachable!("sharing a function value has a rule of its own"),
     })
 }
 

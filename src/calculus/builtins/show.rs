@@ -11,6 +11,8 @@ use crate::calculus::term::Capsule;
 use crate::diagnostic::Fault;
 use crate::typed::{Program, Type};
 
+const FUNCTION: &str = "<function>";
+
 pub(crate) fn show(value: &Atom, lookup: &dyn Lookup, program: &Program, limit: MemoryLimit) -> Result<String, Fault> {
     let root = match value {
         Atom::Str(text) => return Ok(text.as_str().into()),
@@ -18,6 +20,10 @@ pub(crate) fn show(value: &Atom, lookup: &dyn Lookup, program: &Program, limit: 
         Atom::Ref(name) => *name,
         other => return Ok(literal(other)),
     };
+    let is_function = |state: &State| state.class().is_some_and(|class| program[class].is_function);
+    if is_function(lookup.state(root)) {
+        return Ok(FUNCTION.into());
+    }
     let mut writer = Writer { text: String::new(), objects: IndexMap::default(), program, limit };
     let state = lookup.state(root);
     if holds_only_shareables(state) {
@@ -28,7 +34,7 @@ pub(crate) fn show(value: &Atom, lookup: &dyn Lookup, program: &Program, limit: 
     let mut pending: Vec<(Name, Option<&Capsule>)> = vec![(root, None)];
     while let Some((name, capsule)) = pending.pop() {
         let state = capsule.and_then(|capsule| capsule.state(name)).unwrap_or_else(|| lookup.state(name));
-        if writer.objects.insert(name, state).is_none() {
+        if !is_function(state) && writer.objects.insert(name, state).is_none() {
             pending.extend(state.references().rev().map(|name| (name, capsule)));
             pending.extend(state.held().and_then(Held::capsule).map(|inner| (inner.root, Some(&**inner))));
         }
@@ -72,6 +78,7 @@ impl Writer<'_> {
             }
             self.text += &match atom.reference().and_then(|name| self.objects.get_index_of(&name)) {
                 Some(number) => format!("x{}", number + 1),
+                None if atom.reference().is_some() => FUNCTION.into(),
                 None => literal(&atom),
             };
             self.limit.admit(self.text.len(), 1)?;

@@ -35,6 +35,17 @@ impl Machine<'_> {
         self.eliminate(var, &value);
     }
 
+    /// `share f` becomes `f`, whose declaration moves to the block around all threads if it names only what is there.
+    pub(crate) fn share_function(&mut self, function: Name) -> Term {
+        let stores = &mut self.thread.context.stores;
+        let is_shareable =
+            stores.get(function).is_some_and(|made| made.state.references().all(|held| stores.get(held).is_none()));
+        if is_shareable && let Some(declared) = stores.remove(function) {
+            self.frozen.insert(function, declared);
+        }
+        Atom::Ref(function).into()
+    }
+
     /// Moves a capsule's declarations to the block around all threads, with those that its boxes hold.
     fn share(&mut self, capsule: Rc<Capsule>) -> Name {
         let Capsule { store: mut pending, root } = self.unshared(capsule);

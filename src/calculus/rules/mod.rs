@@ -16,7 +16,7 @@ pub(crate) use holding::OUTCOME;
 pub(super) use objects::reach;
 
 use super::term::{Op, Slot};
-use crate::typed::Builtin;
+use crate::typed::{Builtin, UnaryOp};
 
 macro_rules! rules {
     ($($(#[$attribute:meta])* $rule:ident = $name:literal,)*) => {
@@ -92,6 +92,7 @@ impl Rule {
     pub(super) fn of(op: Op) -> Rule {
         match op {
             Op::New(_) => Rule::New,
+            Op::Unary(UnaryOp::Share) => Rule::Freeze,
             Op::Read(Slot::Field(..)) => Rule::FieldAccess,
             Op::Write(Slot::Field(..)) => Rule::FieldAssign,
             Op::Read(Slot::Variable) => Rule::VarAccess,

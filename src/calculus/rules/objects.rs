@@ -33,7 +33,9 @@ impl Machine<'_> {
     ///
     /// What a box holds is copied as a block of its own, so that it is closed even if it was frozen.
     pub(crate) fn copy(&mut self, node: &Node) -> Result<Term, Fault> {
-        let Some(root) = node.atom(0).reference() else { return Ok(node.operands[0].clone()) };
+        let Some(root) = node.atom(0).reference().filter(|&root| !self.is_shared_function(root)) else {
+            return Ok(node.operands[0].clone());
+        };
         let (mut copies, mut bytes) = (vec![self.copy_block(root, None, node)], 0);
         // For each copy but the first, the copy that has its box, and the box's place there.
         let mut boxes = Vec::new();
@@ -45,6 +47,9 @@ impl Machine<'_> {
             for (index, declared) in copy.store.iter().enumerate() {
                 let Some(held) = declared.state.held() else { continue };
                 let Some(Atom::Ref(root)) = held.root() else { continue };
+                if self.is_shared_function(root) {
+                    continue;
+                }
                 inner.push(self.copy_block(root, held.capsule().map(|capsule| &**capsule), node));
                 boxes.push((next, index));
             }
@@ -62,10 +67,16 @@ impl Machine<'_> {
         }
     }
 
+    /// A copy keeps such a function value as it is, so that it stays shareable.
+    fn is_shared_function(&self, name: Name) -> bool {
+        let class = self.frozen.get(&name).and_then(|declared| declared.state.class());
+        class.is_some_and(|class| self.code.program[class].is_function)
+    }
+
     /// What `root` reaches outside boxes, still under its old names.
     fn copy_block(&self, root: Name, capsule: Option<&Capsule>, node: &Node) -> Capsule {
         let scope = Inside { capsule, around: &self.visible() };
-        let copied = reach(root, |name| Some(scope.state(name)));
+        let copied = reach(root, |name| (!self.is_shared_function(name)).then(|| scope.state(name)));
         let store = copied.iter().map(|&name| Evaluated::new(name, scope.state(name).clone(), Some(node.at)));
         Capsule { store: store.collect(), root }
     }

@@ -71,7 +71,8 @@ impl Checker<'_> {
 
     fn subject(&mut self, node: NodeId) -> ExprId {
         let subject = self.value(node);
-        match self.ty(subject).non_null() {
+        match self.ty(subject).non_null().definition() {
+            bounded if !self.generics.bounds(bounded).is_empty() => subject,
             Type::Class(_) | Type::Interface(_) | Type::Enum(_) | Type::Int | Type::Bool | Type::Str | Type::Never => {
                 subject
             }
@@ -113,7 +114,7 @@ impl Checker<'_> {
             }
             _ => self.constant_expression(node)?,
         };
-        if !self.is_subtype(&value.ty, ty) {
+        if !self.converts(&value.ty, ty) {
             self.report.add(self.mismatch(&value.ty, ty, span));
             return None;
         }
@@ -172,16 +173,19 @@ impl Checker<'_> {
 
     /// The classes, or the one other type, whose values have both of these types.
     fn parts(&mut self, ty: &Type, wanted: &Type) -> Vec<Type> {
-        match (ty, wanted) {
-            (Type::Interface(_), Type::Interface(_)) => {
-                let classes = self.implementers(ty);
-                classes.into_iter().filter(|class| self.is_subtype(class, wanted)).collect()
+        let ty = &self.generics.bounds(ty).first().unwrap_or(ty).clone();
+        match (ty.definition(), wanted.definition()) {
+            (Type::Interface(_), Type::Interface(_) | Type::Parameter(_)) => {
+                let classes = self.implementers(ty).into_iter();
+                classes.filter(|class| ty == wanted || self.is_subtype(class, wanted)).collect()
             }
-            (Type::Interface(_), part) | (part, _) => vec![part.clone()],
+            (Type::Interface(_), _) => vec![wanted.clone()],
+            _ => vec![ty.clone()],
         }
     }
 
-    /// The program's classes that implement an interface, in the order of their definitions.
+    /// The program's classes that can implement an interface, in the order of their definitions. A generic class
+    /// keeps those of its parameters that the interface does not fix, and then no one case covers it.
     fn implementers(&mut self, interface: &Type) -> Vec<Type> {
         let by_interface = self.implementers.get_or_insert_with(|| {
             let mut by_interface: FxHashMap<Type, Vec<Type>> = FxHashMap::default();
@@ -192,7 +196,12 @@ impl Checker<'_> {
             }
             by_interface
         });
-        by_interface.get(interface).cloned().unwrap_or_default()
+        let classes = by_interface.get(interface.definition()).cloned().unwrap_or_default();
+        classes
+            .into_iter()
+            .map(|class| self.instance_for(class, interface))
+            .filter(|class| self.overlap(class, interface))
+            .collect()
     }
 
     /// Says whether every value has a case, and reports those that lack one.
@@ -210,7 +219,8 @@ impl Checker<'_> {
                 return false;
             }
             plain => {
-                let classes = self.parts(plain, plain).into_iter();
+                let classes =
+                    self.parts(plain, &self.generics.bounds(plain).first().unwrap_or(plain).clone()).into_iter();
                 let classes = classes.filter(|class| !covered.contains_key(&Covered::Type(class.clone())));
                 classes.map(|class| self.spell(&class)).collect()
             }

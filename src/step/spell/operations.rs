@@ -201,6 +201,8 @@ impl Speller<'_> {
             UnaryOp::BitNot => ("~", ""),
             UnaryOp::ToFloat => ("(float)", ""),
             UnaryOp::Unwrap => ("", "!"),
+            UnaryOp::Wrap | UnaryOp::Extract => ("", ""),
+            UnaryOp::Share => ("share ", ""),
         };
         self.text(before);
         self.operand(operand, POSTFIX);

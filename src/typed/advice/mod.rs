@@ -112,7 +112,7 @@ impl<'a> Plan<'a> {
         let within = |part| self.outsiders(part, position, depth - 1);
         match *outline.kind(value) {
             _ if depth == 0 || !outline.ty(value).is_mutable() => Vec::new(),
-            ExprKind::Affine(part) | ExprKind::Unary(UnaryOp::Unwrap, part) => within(part),
+            ExprKind::Affine(part) | ExprKind::Unary(UnaryOp::Unwrap | UnaryOp::Share, part) => within(part),
             ExprKind::New(_, ref parts) | ExprKind::NewArray(ref parts) => {
                 parts.iter().flat_map(|&part| within(part)).collect()
             }

@@ -49,6 +49,10 @@ pub(crate) enum Meaning {
     Equality,
     /// The argument itself, converted to the type of its parameter.
     Conversion,
+    /// The entry of a map, or null.
+    Lookup,
+    /// The function of this name in `std/sorting.caps`.
+    Sorting,
 }
 
 /// A type in a signature, which may depend on the receiver or on the arguments.
@@ -83,6 +87,9 @@ pub(crate) enum Slot {
     /// What a map holds under a key.
     Value,
     Values,
+    MaybeValue,
+    /// A function that orders two of [`Slot::Item`].
+    Comparison,
     Any,
     /// `int` if every such argument is one, and otherwise `float`.
     Number,
@@ -224,6 +231,7 @@ impl Slot {
             )
             | (Slot::Key, Type::Map(item, _))
             | (Slot::Value, Type::Map(_, item)) => (**item).clone(),
+            (Slot::MaybeValue, Type::Map(_, value)) => Type::clone(value).nullable(),
             (Slot::Keys, Type::Map(item, _)) | (Slot::Values, Type::Map(_, item)) => Type::Array(item.clone()),
             _ => subject.clone(),
         }
@@ -252,6 +260,8 @@ impl Slot {
             Slot::Key => "K",
             Slot::Keys => "K[]",
             Slot::Value => "V",
+            Slot::MaybeValue => "V?",
+            Slot::Comparison => "(T, T) -> int",
             Slot::Values => "V[]",
             Slot::Number => "N",
         }

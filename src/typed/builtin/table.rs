@@ -58,6 +58,9 @@ builtins! {
         JoinStrings: Strings.join(separator: Str) -> Str, [Allocate], Output;
     }
     + shorthands {
+        /// Sorts in place. `compare(x, y)` is negative if `x` comes first, and positive if `y` does. Equal elements keep
+        /// their order. If `compare` fails, the array is unchanged.
+        Array.sort(compare: Comparison) -> Void = Sorting;
         /// Whether there are no elements.
         Array.isEmpty() -> Bool = IsZero(Builtin::ArrayLength);
     }
@@ -77,6 +80,8 @@ builtins! {
         MapValues: Map.values() -> Values, [Allocate, Connect], Items;
     }
     + shorthands {
+        /// `m[k]` if the key is there, and otherwise `null`.
+        Map.get(k: Key) -> MaybeValue = Lookup;
         /// Whether there are no keys.
         Map.isEmpty() -> Bool = IsZero(Builtin::MapLength);
     }

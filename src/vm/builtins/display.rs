@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use rustc_hash::FxHashMap;
 
-use crate::memory::{Key, Layout, Memory, Refusal, Schema, Word, graph, meter};
+use crate::memory::{Key, Layout, Memory, Refusal, Schema, Word, extract, graph, meter};
 use crate::typed::{Type, write_float};
 use crate::vm::Failure;
 
@@ -15,7 +15,7 @@ pub(crate) fn display<M: Memory>(memory: &mut M, schema: &Schema, value: Word, t
     let mut printer = Printer { memory, schema, text: String::new(), names: FxHashMap::default(), admitted: 0 };
     match ty.non_null() {
         Type::Str if !value.is_null() => printer.text.push_str(&printer.memory.text(schema, value)),
-        Type::Error => {
+        Type::Error if !value.is_null() => {
             let error = printer.memory.handle(value);
             let Failure { diagnostic, .. } = error.get();
             printer.text = format!("{}: {}", diagnostic.kind, diagnostic.message);
@@ -23,7 +23,7 @@ pub(crate) fn display<M: Memory>(memory: &mut M, schema: &Schema, value: Word, t
         Type::Array(held) | Type::Map(_, held) if !held.is_mutable() && !value.is_null() => {
             printer.contents(value, ", ", ": ")?
         }
-        _ if ty.is_mutable() && !value.is_null() => printer.block(value)?,
+        _ if ty.is_mutable() && !value.is_null() && !printer.is_function(value) => printer.block(value)?,
         _ => printer.item(value, ty)?,
     }
     Ok(printer.text)
@@ -53,9 +53,16 @@ struct Printer<'a, M> {
 }
 
 impl<M: Memory> Printer<'_, M> {
+    fn is_function(&mut self, object: Word) -> bool {
+        self.schema[self.memory.shape_of(object)].is_function
+    }
+
     fn block(&mut self, root: Word) -> Result<(), Refusal> {
         let (mut order, mut pending, mut found) = (Vec::new(), vec![root], Vec::new());
         while let Some(object) = pending.pop() {
+            if self.is_function(object) {
+                continue;
+            }
             self.names.entry(object).or_insert_with(|| {
                 order.push(object);
                 graph::edges(self.memory, self.schema, object, &mut found);
@@ -131,8 +138,15 @@ impl<M: Memory> Printer<'_, M> {
             self.admitted = 2 * self.text.len();
             meter::admit(self.admitted)?;
         }
+        if ty.is_wrapped() && !value.is_null() {
+            let scalar = extract(self.memory, self.schema, value);
+            return self.item(scalar, ty.non_null());
+        }
+        let is_function = ty.is_mutable() && !value.is_null() && self.is_function(value);
         let text = &mut self.text;
         match ty.non_null() {
+            _ if ty.is_wrapped() => text.push_str("null"),
+            _ if is_function => text.push_str("<function>"),
             Type::Void | Type::Never => {}
             Type::Int => _ = write!(text, "{}", value.int()),
             Type::Enum(owner) => text.push_str(owner.member(value.int())),

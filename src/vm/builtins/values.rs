@@ -1,8 +1,10 @@
 //! The built-ins that take a value of any type, and those on errors.
 
+use smallvec::SmallVec;
+
 use super::{Call, display};
 use crate::diagnostic::Fault;
-use crate::memory::{self, Memory, Word, meter};
+use crate::memory::{self, Memory, NoRoots, Word, meter};
 use crate::typed::Type;
 use crate::typed::builtin::ValueBuiltin::{self, *};
 use crate::vm::Env;
@@ -38,6 +40,40 @@ impl<M: Memory> Call<'_, M> {
                 self.new_text(if builtin == ErrorKind { diagnostic.kind.name() } else { &diagnostic.message })?
             }
         })
+    }
+
+    pub(super) fn same_handle(&mut self) -> bool {
+        let (first, second) = (self.word(0), self.word(1));
+        if first.is_null() || second.is_null() { first == second } else { self.handle(0) == self.handle(1) }
+    }
+
+    pub(super) fn wrap(&mut self) -> Word {
+        let scalar = self.word(0);
+        memory::wrap(&mut self.fiber.memory, scalar)
+    }
+
+    pub(super) fn extract(&mut self) -> Word {
+        let wrapped = self.word(0);
+        memory::extract(&mut self.fiber.memory, &self.module.schema, wrapped)
+    }
+
+    /// Makes a function value again, frozen, if all that it holds is shareable.
+    pub(super) fn share_function(&mut self) -> Word {
+        let (function, schema, memory) = (self.word(0), &self.module.schema, &mut self.fiber.memory);
+        let shape = memory.shape_of(function);
+        let (mut words, mut references) = (SmallVec::<[Word; 4]>::new(), 0);
+        for (index, field) in (0..).zip(&self.module.program[shape.class()].fields) {
+            let word = memory.field(function, index);
+            if field.ty.is_mutable() && !word.is_null() && !memory.is_frozen(word) {
+                return function;
+            }
+            references |= u32::from(memory::is_reference(&field.ty)).unbounded_shl(index);
+            words.push(word);
+        }
+        memory.enter();
+        let again = memory.new_object(schema, shape, &words, references);
+        let capsule = memory.check(schema, again, &mut NoRoots).expect("it holds no mutable object");
+        memory.freeze(schema, capsule)
     }
 
     pub(super) fn display(&mut self) -> Result<String, Trouble> {
