@@ -99,7 +99,7 @@ impl Checker<'_> {
             None => {
                 if !self.report.is_full() {
                     self.report.add(match &receiver {
-                        Some((_, ty)) => self.unknown_method(ty, &call.name),
+                        Some((_, ty)) => self.noting_hidden_import(self.unknown_method(ty, &call.name), call.receiver),
                         None => self.unknown_function(called),
                     });
                 }

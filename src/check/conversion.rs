@@ -100,6 +100,9 @@ impl Checker<'_> {
         let spelt = self.spell(wanted);
         let hint: Option<String> = match (found, wanted.non_null()) {
             (Type::Null, Type::Void) => None,
+            _ if self.source.files().len() > 1 && self.spell(found) == spelt => {
+                Some("these are different types with one name; import a file with `as` to name each".into())
+            }
             (Type::Null, _) => {
                 Some(format!("to allow null, declare the type as `{}`", self.spell(&wanted.clone().nullable())))
             }

@@ -38,8 +38,14 @@ pub(super) fn for_type(name: &str) -> Option<&'static str> {
         "List" | "ArrayList" | "LinkedList" | "Vector" | "Stack" | "Array" => {
             "use an array, which grows: `int[] numbers = []; numbers.push(1);`"
         }
-        "HashMap" | "TreeMap" | "LinkedHashMap" | "map" => "write `Map<string, int> m = new Map<string, int>();`",
-        "Set" | "HashSet" | "TreeSet" => "use the keys of a `Map<string, bool>`",
+        "HashMap" | "LinkedHashMap" | "map" => "write `Map<string, int> m = new Map<string, int>();`",
+        "Set" | "HashSet" | "TreeSet" => r#"write `import "std/collections";`, and `Set<string> seen = set();`"#,
+        "Deque" | "ArrayDeque" | "Queue" => r#"write `import "std/collections";`, and `Deque<int> queue = deque();`"#,
+        "PriorityQueue" => r#"write `import "std/collections";`, and `priorityQueue<int>(compareInts)`"#,
+        "SortedMap" | "TreeMap" => r#"write `import "std/collections";`, and `sortedMap<int, string>(compareInts)`"#,
+        "Pool" | "ExecutorService" | "Ticker" | "WaitGroup" => {
+            r#"`import "std/parallel";` has pools, maps and tickers"#
+        }
         "chan" | "Channel" | "BlockingQueue" => "write `Chan<int> c = new Chan<int>();`",
         "StringBuilder" | "StringBuffer" => "push the parts onto a `string[]`, then `.join(\"\")` them",
         "Exception"
@@ -67,6 +73,7 @@ pub(super) fn for_variable(name: &str) -> Option<&'static str> {
         "String" => "write `toString(x)`, `toFixed(x, digits)` or `parts.join(separator)`",
         "Thread" | "time" => "write `sleep(milliseconds)`, or `now()` for the time in nanoseconds",
         "Arrays" | "Collections" => "write `a.sort()`, `array(n, value)`, `copy(a)` or `toString(a)`",
+        "json" | "JSON" => r#"write `import "std/json" as json;`"#,
         "args" => "the program's arguments are `args()`",
         _ => return None,
     })
@@ -81,7 +88,10 @@ pub(super) fn for_function(name: &str) -> Option<&'static str> {
         "close" => "write `channel.close()`",
         "send" | "recv" => crate::syntax::CHANNEL_ARROW,
         "delete" => "write `m.remove(key)`",
-        "panic" | "exit" => THROW,
+        "panic" => THROW,
+        "assertEquals" | "assertNotEquals" | "assertThrows" | "fail" => r#"write `import "std/testing";`"#,
+        "assertTrue" | "assertFalse" => "write `assert(condition)`",
+        "deque" | "priorityQueue" | "set" | "setOf" | "sortedMap" => r#"write `import "std/collections";`"#,
         "str" | "String" => "write `toString(x)`",
         "clone" => "write `copy(x)`",
         "float64" | "double" => "write `toFloat(n)`",
@@ -97,7 +107,7 @@ pub(super) fn for_member(receiver: &Type, name: &str) -> Option<&'static str> {
         (Type::Array(_), "get" | "set") => "write `a[i]`, or `a[i] = value`",
         (Type::Map(..), "put" | "set") => "write `m[key] = value`",
         (Type::Map(..), "containsKey" | "contains") => "write `m.has(key)`",
-        (Type::Map(..), "keySet" | "values" | "entrySet") => "go over `m.keys()`, and read `m[key]`",
+        (Type::Map(..), "keySet" | "entrySet" | "forEach") => "write `for (K key, V value : m)`, or `m.keys()`",
         (Type::Map(..), "delete") => "write `m.remove(key)`",
         (Type::Str, "toCharArray" | "chars") => "write `s.split(\"\")`",
         (Type::Chan(_), "receive" | "take" | "put" | "offer" | "poll") => crate::syntax::CHANNEL_ARROW,

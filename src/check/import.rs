@@ -241,6 +241,16 @@ impl Checker<'_> {
             .with_label(defined, "marked `private`")
     }
 
+    /// Says so in an error about a member of `object`, if that is a variable that hides an import.
+    pub(super) fn noting_hidden_import(&self, error: Diagnostic, object: Option<NodeId>) -> Diagnostic {
+        match object.map(|object| &self.tree[object].kind) {
+            Some(NodeKind::Variable(name)) if let Some((_, defined)) = self.alias(&name.text, name.span) => error
+                .with_label(defined, "this import is hidden there")
+                .with_hint(format!("give the variable `{}` another name", name.text)),
+            _ => error,
+        }
+    }
+
     /// The hint for a name that is an import's, where a value is needed.
     pub(super) fn alias_hint(&self, name: &Name) -> Option<String> {
         let text = &name.text;

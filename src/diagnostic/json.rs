@@ -50,6 +50,9 @@ struct Place<'a> {
 impl Diagnostic {
     /// One object on one line. `main` is the program's file, and `source` is `None` when that could not be read.
     pub(crate) fn to_json(&self, main: &str, source: Option<&Source>) -> String {
+        if let Some(shown) = source.and_then(|source| self.outside_library(source)) {
+            return shown.to_json(main, source);
+        }
         let file_of = |span: Span| source.map(|source| source.file_name(source.file_at(span.start)));
         let file = self.labels.first().and_then(|label| file_of(label.span)).unwrap_or(main);
         let place = |span: Span| {

@@ -5,6 +5,7 @@ mod fix;
 #[cfg(feature = "cli")]
 mod json;
 mod kind;
+mod library;
 mod reading;
 mod render;
 mod render_excerpt;

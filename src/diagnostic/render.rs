@@ -26,6 +26,9 @@ pub(crate) fn has_colour(stream: &impl IsTerminal) -> bool {
 impl Diagnostic {
     /// The title, source lines, notes, hint and call stack. The text ends in one newline.
     pub(crate) fn render(&self, source: &Source, colour: bool) -> String {
+        if let Some(shown) = self.outside_library(source) {
+            return shown.render(source, colour);
+        }
         let excerpt = Excerpt::new(source, &self.labels);
         let mut text = self.render_with(&excerpt, &self.rewritten_lines(source), self.severity(), colour);
         if let Some(stack) = &self.stack {

@@ -70,6 +70,7 @@ impl Error {
     }
 
     pub(super) fn in_source(diagnostics: Vec<Diagnostic>, source: &Arc<Source>) -> Self {
+        let diagnostics = diagnostics.into_iter().map(|error| error.outside_library(source).unwrap_or(error)).collect();
         Self(Arc::new(Details { diagnostics, source: Some(source.clone()), output: String::new(), exit_status: None }))
     }
 

@@ -4,6 +4,8 @@
 //! own. An import that fails is recorded there too, for the checker to report among the other errors.
 
 pub(crate) mod library;
+#[cfg(test)]
+mod reference;
 
 use std::fs::{self, Metadata};
 use std::io;

@@ -173,3 +173,24 @@ fn supervisor() {
     100/4 = 25
     ");
 }
+
+#[test]
+fn logs_gives_one_report_for_a_stream_and_for_a_folder() {
+    let example = format!("{}/examples/logs", env!("CARGO_MANIFEST_DIR"));
+    let (main, sample) = (format!("{example}/main.caps"), fs::read_to_string(format!("{example}/sample.log")).unwrap());
+    // The stream is longer than one batch.
+    let (first, second) = (sample.repeat(40), sample.repeat(30) + "junk\n");
+    let scratch = Scratch::new().with_file("a.log", &first).with_file("b.log", &second);
+    let stream = scratch.capsule_with_input(["run", &main, "--top", "2"], (first + &second).as_bytes());
+    assert_snapshot!(stream.stdout.clone() + &stream.stderr, @r"
+    2100 requests from 6 clients, 4746630 bytes sent
+    1470 success, 70 redirect, 490 client error, 70 server error
+
+      requests  failures    p50 ms    p99 ms  route
+           770         0      51.0      92.0  GET /users/:id
+           490         0       2.0       2.0  GET /favicon.ico
+    lines that are not requests: 1, the first at <stdin>:2101
+    ");
+    assert_eq!(scratch.capsule(["run", "--mode", "heap", &main, "--top", "2", "."]).stdout, stream.stdout);
+    assert_eq!(scratch.capsule(["run", &main, "absent.log"]).status, Some(2));
+}

@@ -58,6 +58,7 @@ fn a_name_out_of_reach_names_the_files() {
         ("deep()", &["no function `deep` in `main.caps`", "`deep.caps` defines one"]),
         ("named.deep()", &["`a.caps` has no function `deep`"]),
         ("named.M", &["`a.caps` has no constant `M`"]),
+        ("var named = 1; named.both()", &["this import is hidden there"]),
         ("other.C c = new C(1);", &["no file is imported as `other`"]),
     ] {
         let main =
@@ -93,6 +94,24 @@ fn a_stack_trace_names_each_file_in_every_mode() {
         let stderr = folder.capsule(["run", "--mode", mode, "app/main.caps"]).stderr;
         assert!(stderr.contains("app/lib/sums.caps:3:3") && stderr.contains("app/main.caps:2:1"), "{stderr}");
     }
+}
+
+#[test]
+fn an_error_inside_the_library_is_shown_at_the_call_that_led_there() {
+    for (main, part) in [
+        ("import \"std/testing\";\nassertEquals(1, 2);", "expected 1, but got 2"),
+        ("import \"std/parallel\"; int[] table = [1];\nmap([0], 1, i -> table[i]);", "freeze each object"),
+    ] {
+        let stderr = project(&[("main.caps", main)]).capsule(["run", "main.caps"]).stderr;
+        assert!(stderr.contains("┌─ main.caps:2:1") && stderr.contains(part) && stderr.contains("(std/"), "{stderr}");
+    }
+}
+
+#[test]
+fn two_types_of_one_name_are_told_apart() {
+    let main = "import \"a.caps\"; class Node { }\nNode node = make();";
+    let folder = project(&[("main.caps", main), ("a.caps", "class Node { } Node make() { new Node() }")]);
+    assert_refused(&folder, "type", &["different types with one name"]);
 }
 
 #[test]

@@ -72,3 +72,20 @@ fn run_can_start_at_a_function_in_every_mode() {
         assert_eq!(folder.capsule(["run", "--function", unfit, "a.caps"]).status, Some(2));
     }
 }
+
+/// The number of tests that pass in a folder of the repository, where none may fail.
+fn passing(folder: &str, flags: &[&str]) -> usize {
+    let path = format!("{}/{folder}", env!("CARGO_MANIFEST_DIR"));
+    let report = Scratch::new().capsule([&["test", "--timeout", "10m", &path], flags].concat()).success();
+    report.matches("\n  ok ").count()
+}
+
+#[test]
+fn the_tests_of_the_library_and_the_examples_pass() {
+    assert!(passing("std", &[]) > 20 && passing("examples", &[]) > 5);
+}
+
+#[test]
+fn the_parallel_library_passes_its_tests_under_many_schedules() {
+    assert!(passing("std/parallel_test.caps", &["--stress", "--runs", "10"]) > 5);
+}

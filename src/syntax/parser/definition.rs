@@ -69,7 +69,11 @@ impl Parser<'_> {
             _ if self.at_constant() => definitions.constants.push_mut(self.constant()?).variable.name.span,
             _ if self.at_function() => definitions.functions.push_mut(self.function()?).header.name.span,
             _ => {
-                private.into_iter().for_each(|word| self.complain(misplaced_private(word)));
+                // If Java's other modifiers came between, they have had their error.
+                private
+                    .filter(|&word| word == self.previous().span)
+                    .into_iter()
+                    .for_each(|word| self.complain(misplaced_private(word)));
                 if self.at_import() {
                     definitions.imports.push(self.import()?);
                     return Ok(());

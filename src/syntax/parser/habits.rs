@@ -53,6 +53,18 @@ impl Parser<'_> {
                 "import" if starts_item && !is_declaration && self.peek(2) != Kind::OpenParen => {
                     return self.fail(error(self.span_of_next(2), "an import is a path in quotes").with_hint(IMPORT));
                 }
+                "const" if next == Kind::Name && is_declaration => {
+                    let hint = format!("write it as in `const int {} = 10;`", self.spelling(1));
+                    return self.fail(error(self.span_of_next(2), "a constant names its type").with_hint(hint));
+                }
+                "import" if next == Kind::OpenParen && self.peek(2) == Kind::Str && self.peek(3) == Kind::Str => {
+                    return self.fail(error(self.span_of_next(2), "each import stands alone").with_hint(IMPORT));
+                }
+                "var" if next == Kind::Name && self.peek(2) == Kind::Primitive => {
+                    let hint =
+                        format!("write `{1} {0} = ...;` or `var {0} = ...;`", self.spelling(1), self.spelling(2));
+                    return self.fail(error(self.span_of_next(3), "a type comes before the name").with_hint(hint));
+                }
                 "switch" if next == Kind::OpenBrace || (next == Kind::Name && !is_declaration) => {
                     return self.fail(error(self.span(), "a `switch` has parentheses").with_hint(SWITCH));
                 }
@@ -118,8 +130,14 @@ impl Parser<'_> {
         Some(error(self.span_of_next(tokens), message).with_hint(hint))
     }
 
-    /// At `(`: fails if a cast comes next.
+    /// At `(`: fails if a cast or another language's lambda comes next.
     pub(super) fn refuse_cast(&mut self) -> Parsed<()> {
+        if let Some(after) = self.after_brackets(0, Kind::OpenParen)
+            && self.peek(after) == Kind::Assign
+            && self.is_joined(after + 1, Kind::GREATER)
+        {
+            return self.fail(error(self.span_of_next(after + 2), "there is no `=>`").with_hint(LAMBDA));
+        }
         let name = self.spelling(1);
         let is_cast = self.peek(2) == Kind::CloseParen
             && match self.peek(3) {

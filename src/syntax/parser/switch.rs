@@ -19,7 +19,10 @@ impl Parser<'_> {
         let subject = self.parenthesized(Self::expression)?;
         self.advance();
         // The cases of Java and Go have no braces, so that skipping one would stop at each of its statements.
-        if self.spelling(0) == "case" && self.peek(1) != Kind::OpenParen {
+        let has_braces = self
+            .after_brackets(1, Kind::OpenParen)
+            .is_some_and(|after| !matches!(self.peek(after), Kind::Colon | Kind::Arrow));
+        if self.spelling(0) == "case" && !has_braces {
             return self.fail(error(self.span(), "a `case` has parentheses and braces").with_hint(SWITCH));
         }
         let (mut cases, mut default) = (Vec::new(), None);
