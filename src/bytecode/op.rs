@@ -94,7 +94,8 @@ pub(crate) enum Op {
     /// One round of `for (x : array)`. Register `array + 1` counts the rounds.
     NextElement { is_bool: bool, dst: Reg, array: Reg, to: Pc },
 
-    Enter,
+    /// With `is_building`, the scope is likely to make an object before it opens any capsule.
+    Enter { is_building: bool },
     Abandon,
     Pin { object: Reg },
     /// Ends the innermost scope; `value` turns from a reference into a capsule.
@@ -117,7 +118,8 @@ pub(crate) enum Op {
     IsEmpty { dst: Reg, object: Reg },
 
     /// A message is a scalar or a capsule.
-    Send { is_capsule: bool, channel: Reg, src: Reg },
+    /// With `is_new`, the capsule has just been checked, and travels as its fields if it is one flat object.
+    Send { is_capsule: bool, is_new: bool, channel: Reg, src: Reg },
     /// Sends a new flat object, whose fields are in the [`crate::memory::FLAT_FIELDS`] registers
     /// from `first`.
     SendFlat { count: u8, shape: ShapeId, channel: Reg, first: Reg },

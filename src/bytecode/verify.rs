@@ -36,7 +36,7 @@ fn stays_within(module: &Module, mut op: Op, pc: Pc, body: &Range<Pc>) -> bool {
 pub(super) fn highest_register(module: &Module, op: Op) -> Reg {
     use Op::*;
     match op {
-        Jump { .. } | Loop { .. } | Enter | Abandon | Start | Exit { .. } => 0,
+        Jump { .. } | Loop { .. } | Enter { .. } | Abandon | Start | Exit { .. } => 0,
         Constant { dst: a, .. }
         | Literal { dst: a, .. }
         | JumpIfLessK { a, .. }

@@ -224,6 +224,11 @@ pub(crate) trait Memory: Sized + Send + 'static {
 
     /// Opens the scope of an affine position.
     fn enter(&mut self);
+    /// The same, for a scope that is about to make an object.
+    #[inline]
+    fn enter_to_build(&mut self) {
+        self.enter();
+    }
     /// Ends the innermost scope early: its objects join the enclosing one.
     fn abandon(&mut self);
     /// Makes it an error to extrude `object` from the innermost scope.
@@ -237,6 +242,12 @@ pub(crate) trait Memory: Sized + Send + 'static {
     fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach>;
     /// The capsule of a string or handle, which needs no scope.
     fn share(&mut self, value: Word) -> Word;
+    /// Uses up a capsule that is one flat object, and gives its shape and so many fields. Only a memory that knows
+    /// that nothing else refers to the object can.
+    #[inline]
+    fn flatten(_schema: &Schema, _capsule: Word) -> Option<(ShapeId, u8, [Word; FLAT_FIELDS])> {
+        None
+    }
     /// The capsule of a flat object that has come as its fields. The thread need not be running.
     fn flat_capsule(&mut self, shape: ShapeId, fields: &[Word]) -> Word;
     /// The capsule of a thread's result. The memory is not used again.

@@ -43,7 +43,7 @@ pub(crate) fn operands(module: &Module, pc: Pc) -> Option<Operands> {
     let run = |first: Reg, count: usize| (first..first + count as Reg).collect::<Registers>();
     #[rustfmt::skip]
     let (reads, writes): (Registers, Registers) = match op {
-        Jump { to: _ } | Loop { to: _ } | Enter | Abandon => (smallvec![], smallvec![]),
+        Jump { to: _ } | Loop { to: _ } | Enter { is_building: _ } | Abandon => (smallvec![], smallvec![]),
         Constant { dst, bits: _ } | Literal { dst, index: _ } => (smallvec![], smallvec![dst]),
         Add { dst, a, b } | Subtract { dst, a, b } | Multiply { dst, a, b } | Divide { dst, a, b }
         | Remainder { dst, a, b } | And { dst, a, b } | Or { dst, a, b } | Xor { dst, a, b }
@@ -60,7 +60,7 @@ pub(crate) fn operands(module: &Module, pc: Pc) -> Option<Operands> {
         | JumpIfNotEqual { a, b, to: _ } | JumpIfFloatLess { a, b, .. } | JumpIfFloatLessOrEqual { a, b, .. }
         | JumpIfFloatEqual { a, b, .. } | LoopIfLess { a, b, to: _ } | SetField { object: a, index: _, src: b }
         | SetFieldReference { object: a, index: _, src: b } | Push { array: a, src: b, .. }
-        | Send { is_capsule: false, channel: a, src: b } => (smallvec![a, b], smallvec![]),
+        | Send { is_capsule: false, is_new: _, channel: a, src: b } => (smallvec![a, b], smallvec![]),
         JumpIfLessK { a, .. } | JumpIfGreaterK { a, .. } | JumpIfEqualK { a, .. } | JumpIfNotEqualK { a, .. }
         | LoopIfLessK { a, .. } | JumpUnlessClass { object: a, .. } | JumpUnlessInterface { object: a, .. }
         | Pin { object: a } => (smallvec![a], smallvec![]),
@@ -94,7 +94,7 @@ pub(crate) fn operands(module: &Module, pc: Pc) -> Option<Operands> {
         NewBox { shape: _, dst } => (smallvec![], smallvec![dst]),
         Put { is_capsule: _, is_loan: _, object, src } => (smallvec![object, src], smallvec![src]),
         Take { is_capsule: _, is_loan: _, dst, object } | IsEmpty { dst, object } => (smallvec![object], smallvec![dst]),
-        Send { is_capsule: true, channel, src } => (smallvec![channel, src], smallvec![src]),
+        Send { is_capsule: true, is_new: _, channel, src } => (smallvec![channel, src], smallvec![src]),
         SendFlat { count, shape: _, channel, first } => {
             (run(first, count.into()).into_iter().chain([channel]).collect(), smallvec![])
         }

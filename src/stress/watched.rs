@@ -343,6 +343,7 @@ impl<M: Subject> Memory for Watched<M> {
         fn array_of(schema: &Schema, shape: ShapeId, elements: &[Word], are_references: bool) -> Word;
         fn flat_capsule(shape: ShapeId, fields: &[Word]) -> Word;
         fn enter();
+        fn enter_to_build();
         fn abandon();
         fn pin(object: Word, site: Site);
         fn share(value: Word) -> Word;
@@ -353,6 +354,10 @@ impl<M: Subject> Memory for Watched<M> {
 
     fn literal(schema: &Schema, index: u32) -> Word {
         M::literal(schema, index)
+    }
+
+    fn flatten(schema: &Schema, capsule: Word) -> Option<(ShapeId, u8, [Word; crate::memory::FLAT_FIELDS])> {
+        M::flatten(schema, capsule)
     }
 
     fn trim(schema: &Schema, capsule: Word) -> Word {

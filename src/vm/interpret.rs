@@ -423,7 +423,8 @@ impl<M: Memory> Fiber<M> {
                     regs.set(dst, element);
                 }
 
-                Op::Enter => self.memory.enter(),
+                Op::Enter { is_building: false } => self.memory.enter(),
+                Op::Enter { is_building: true } => self.memory.enter_to_build(),
                 Op::Abandon => self.memory.abandon(),
                 Op::Pin { object } => self.memory.pin(regs.get(object), pc!()),
                 Op::Check { .. } if HOW == How::ONE_STEP && self.memory.check_needs_roots() => {
@@ -476,8 +477,12 @@ impl<M: Memory> Fiber<M> {
                 }
                 Op::IsEmpty { dst, object } => regs.set(dst, self.memory.contents(regs.get(object)).is_none()),
 
-                Op::Send { is_capsule, channel, src } => {
-                    let message = Parcel::new(if is_capsule { regs.take(src) } else { regs.get(src) }, is_capsule);
+                Op::Send { is_capsule, is_new, channel, src } => {
+                    let word = if is_capsule { regs.take(src) } else { regs.get(src) };
+                    let message = match is_new.then(|| M::flatten(schema, word)).flatten() {
+                        Some((shape, count, fields)) => Parcel::flat(shape, count, fields),
+                        None => Parcel::new(word, is_capsule),
+                    };
                     send!(channel, message)
                 }
                 Op::SendFlat { count, shape, channel, first } => {

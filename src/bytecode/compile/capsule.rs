@@ -27,7 +27,7 @@ impl Compiler<'_> {
             }
             _ => {}
         }
-        self.emit(Op::Enter);
+        self.emit(Op::Enter { is_building: ty.is_mutable() && self.begins_by_building(operand) });
         self.note(Item::Scope);
         self.frame.scopes += 1;
         let value = self.scratch();
@@ -39,6 +39,21 @@ impl Compiler<'_> {
         self.emit(if ty.is_mutable() { Op::Check { value } } else { Op::Abandon });
         self.frame = mark;
         self.emit_move(dst, value);
+    }
+
+    /// A guess, from the first few parts of `expr`: that it makes its value, and does not get it from a capsule.
+    fn begins_by_building(&self, expr: ExprId) -> bool {
+        const MOST_PARTS: usize = 32;
+        let mut parts = vec![expr];
+        for next in 0..MOST_PARTS {
+            let Some(&part) = parts.get(next) else { break };
+            match &self.program[part].kind {
+                ExprKind::Read(Place::Local(variable)) if self.is_capsule(*variable) => return false,
+                ExprKind::Builtin(Builtin::Recv | Builtin::Join | Builtin::Take, _) => return false,
+                kind => parts.extend(kind.children().into_iter().take(MOST_PARTS)),
+            }
+        }
+        !matches!(self.program[expr].kind, ExprKind::Read(_) | ExprKind::Null)
     }
 
     /// Evaluates `expr`, an affine position or a shareable value, to a scalar or a capsule in a
@@ -66,7 +81,10 @@ impl Compiler<'_> {
     fn flat(&self, ty: &Type) -> Option<(ShapeId, u8)> {
         let Type::Class(class) = *ty else { return None };
         let fields = &self.program[class].fields;
-        let is_flat = fields.len() <= FLAT_FIELDS && !fields.iter().any(|field| is_reference(&field.ty));
+        // A function value that holds only numbers is frozen, and must arrive so.
+        let is_flat = !self.program[class].is_function
+            && fields.len() <= FLAT_FIELDS
+            && !fields.iter().any(|field| is_reference(&field.ty));
         is_flat.then_some((ShapeId::of_class(class), fields.len() as u8))
     }
 
@@ -134,7 +152,8 @@ impl Compiler<'_> {
         }
         let is_capsule = is_reference(self.type_of(message));
         let src = if is_capsule { self.message(message) } else { self.operand(self.without_scope(message)) };
-        self.emit(Op::Send { is_capsule, channel, src });
+        let is_new = self.code.iter().rev().take(2).any(|op| matches!(op, Op::Check { .. }));
+        self.emit(Op::Send { is_capsule, is_new: is_capsule && is_new, channel, src });
     }
 
     /// `recv`, `join` or `take`, leaving the message closed in the first free register. Even a number must

@@ -35,28 +35,33 @@ impl Compiler<'_> {
             return self.read(Place::Local(variable), dst);
         }
         let mut indexes = self.operands(&steps.iter().filter_map(Step::operand).collect::<Vec<_>>()).into_iter();
-        let (mut object, mut ty) = (self.variable(variable).reg, self.program[variable].ty.non_null());
+        let (mut object, mut ty) = (self.variable(variable).reg, &self.program[variable].ty);
         let (reached, mark) = (self.hold_scalar(), self.frame);
         for step in steps {
             let index = step.operand().and_then(|_| indexes.next()).unwrap_or_default();
-            match (step.kind, ty) {
+            match (step.kind, ty.non_null()) {
                 (StepKind::Field { index, .. }, _) => self.emit(Op::GetField { dst: reached, object, index }),
                 (StepKind::Element(_), _) => {
                     self.emit(Op::GetElement { is_bool: step.ty == Type::Bool, dst: reached, array: object, index })
                 }
+                (StepKind::Unwrap, _) if ty.is_wrapped() => {
+                    self.emit(Op::Unwrap { dst: reached, src: object });
+                    self.note(Item::Peeked(reached));
+                    self.emit_intrinsic(Intrinsic::Extract, reached, &[reached], ty, None);
+                }
                 (StepKind::Unwrap, _) if is_reference(ty) => self.emit(Op::Unwrap { dst: reached, src: object }),
                 (StepKind::Unwrap, _) => self.emit_move(reached, object),
                 (StepKind::Length, Type::Array(_)) => self.emit(Op::Length { dst: reached, array: object }),
-                (StepKind::Length, _) => {
+                (StepKind::Length, map) => {
                     self.note(Item::Peeked(object));
-                    self.emit_intrinsic(Intrinsic::Builtin(Builtin::MapLength), reached, &[object], ty, None);
+                    self.emit_intrinsic(Intrinsic::Builtin(Builtin::MapLength), reached, &[object], map, None);
                 }
-                (StepKind::Entry(_), _) => {
+                (StepKind::Entry(_), map) => {
                     self.note(Item::Peeked(object));
-                    self.emit_intrinsic(Intrinsic::GetEntry, reached, &[object, index], ty, None);
+                    self.emit_intrinsic(Intrinsic::GetEntry, reached, &[object, index], map, None);
                 }
             }
-            (self.frame, object, ty) = (mark, reached, step.ty.non_null());
+            (self.frame, object, ty) = (mark, reached, &step.ty);
         }
         if is_reference(ty) {
             // The thread gets a string or handle of its own, since the capsule may leave with the original.
@@ -92,7 +97,7 @@ impl Compiler<'_> {
             self.emit(Op::Take { is_capsule: loan.is_capsule, is_loan: true, dst: value, object: home });
             self.hold_message(lent);
         }
-        self.emit(Op::Enter);
+        self.emit(Op::Enter { is_building: false });
         if loan.is_capsule {
             self.note(Item::Scope);
             self.emit(Op::Open { dst: value, src: if is_box { value } else { home } });

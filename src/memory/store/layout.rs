@@ -17,6 +17,9 @@ pub(crate) const BELOW_REGION: u64 = Header::LOW_BITS;
 pub(crate) const FIELDS: usize = WORD;
 
 const ELEMENTS: usize = 2 * WORD;
+/// Where a small array's buffer begins, if it follows the array.
+pub(crate) const AFTER_ARRAY: usize = super::object::ARRAY_BYTES;
+pub(crate) const LINK: usize = WORD;
 pub(crate) const LENGTH: usize = ELEMENTS + offset_of!(Elements, length);
 pub(crate) const CAPACITY: usize = ELEMENTS + offset_of!(Elements, capacity);
 pub(crate) const BUFFER: usize = ELEMENTS + offset_of!(Elements, buffer);

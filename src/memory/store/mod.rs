@@ -39,8 +39,8 @@ use self::object::{Header, MAP_BYTES, Object, WORD};
 use self::owned::Owned;
 use self::scope::{NOWHERE, Scope};
 use super::{
-    Breach, Footprint, Handle, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Text, Word,
-    meter,
+    Breach, FLAT_FIELDS, Footprint, Handle, Layout, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site,
+    Table, Text, Word, meter,
 };
 
 pub(crate) struct Store {
@@ -362,6 +362,12 @@ impl Memory for Store {
         self.push_scope();
     }
 
+    #[inline]
+    fn enter_to_build(&mut self) {
+        self.push_scope();
+        self.innermost.region = Some(region::Region::sized(self.depth(), self.first_chunk));
+    }
+
     fn abandon(&mut self) {
         self.merge_into_enclosing();
     }
@@ -378,6 +384,19 @@ impl Memory for Store {
     #[inline]
     fn share(&mut self, value: Word) -> Word {
         check::share(value)
+    }
+
+    #[inline]
+    fn flatten(schema: &Schema, capsule: Word) -> Option<(ShapeId, u8, [Word; FLAT_FIELDS])> {
+        let root = Object::nullable(capsule).filter(|root| !root.header().has(Header::FROZEN))?;
+        let Layout::Instance { fields, references } = root.layout(schema) else { return None };
+        (references.is_empty() && fields.len() <= FLAT_FIELDS).then(|| {
+            let words =
+                std::array::from_fn(|index| if index < fields.len() { root.read(1 + index) } else { Word::NULL });
+            let shape = root.header().shape();
+            root.region().release();
+            (shape, fields.len() as u8, words)
+        })
     }
 
     fn flat_capsule(&mut self, shape: ShapeId, fields: &[Word]) -> Word {

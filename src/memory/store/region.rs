@@ -172,6 +172,12 @@ impl Region {
         self.bytes.get().saturating_sub(self.room())
     }
 
+    /// Whether nothing has been made in it, or merged into it.
+    #[inline]
+    pub(super) fn is_empty(self) -> bool {
+        self.cursor.get() == self.address() + size_of::<Record>() && self.chunks.is_alone()
+    }
+
     /// Whether it has one chunk, with at most `bytes` of objects in it, and little outside.
     #[inline]
     pub(super) fn has_at_most(self, bytes: usize) -> bool {

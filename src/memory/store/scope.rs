@@ -141,6 +141,12 @@ impl Store {
             return self.open_frozen(root);
         }
         let region = root.region();
+        if self.depth() > 0
+            && let Some(unused) = self.innermost.region.take_if(|own| own.is_empty())
+        {
+            // The scope expected to build its value. Adopting the capsule keeps one that is passed on from growing.
+            unused.release();
+        }
         if let Some(own) = self.innermost.region
             && region.has_at_most(MOST_COPIED)
         {

@@ -115,6 +115,9 @@ impl Translator<'_> {
             Op::NextElement { is_bool, dst, array, to } => self.next_element(is_bool, dst, array, to),
             Op::Push { is_reference, is_bool, array, src } => self.push(is_reference, is_bool, array, src),
             Op::New { shape, dst, first, .. } => self.new_object(shape, dst, first),
+            Op::NewArray { count, is_reference, shape, dst, first } => {
+                self.new_array(shape, dst, first..first + Reg::from(count), is_reference)
+            }
             _ => return false,
         }
         true
@@ -285,32 +288,59 @@ impl Translator<'_> {
         self.switch_to(done);
     }
 
-    fn new_object(&mut self, shape: ShapeId, dst: Reg, first: Reg) {
-        let Layout::Instance { fields, references } = &self.module.schema[shape].layout else {
-            unreachable!("only an instance has known operands")
-        };
-        let values: Vec<_> = (first..).take(fields.len()).map(|reg| self.word(reg)).collect();
+    /// Makes an object that ends with `values`, from `offset` on. `finish` writes what lies between the header and them.
+    fn allocate(
+        &mut self,
+        shape: ShapeId,
+        dst: Reg,
+        offset: usize,
+        values: &[Value],
+        references: &[Value],
+        finish: impl FnOnce(&mut Self, Value),
+    ) {
+        let place = |index: usize| offset + index * WORD as usize;
         self.with_slow_path(|this, slow| {
             let region = this.load_context(offset_of!(Context, region));
             let object = this.load(I64, region, layout::CURSOR);
-            let next = this.plus(object, Self::offset_of(Part::Field(fields.len() as u32)) as i64);
+            let next = this.plus(object, place(values.len()) as i64);
             let end = this.load(I64, region, layout::END);
             let is_full = this.cursor.ins().icmp(IntCC::UnsignedGreaterThan, next, end);
             this.branch_off(is_full, slow);
             let shift = this.constant(layout::REGION_SHIFT.into());
             let named = this.binary(Opcode::Ishl, region, shift);
             let header = this.plus(named, shape.number().into());
-            for &index in references {
-                let value = this.convert(Some(values[index as usize]), I64);
+            for &reference in references {
+                let value = this.convert(Some(reference), I64);
                 this.unless_at_home(header, value, slow);
             }
             this.store(next, region, layout::CURSOR);
             this.store(header, object, layout::HEADER);
-            (0..)
-                .zip(&values)
-                .for_each(|(index, &value)| this.store(value, object, Self::offset_of(Part::Field(index))));
+            values.iter().enumerate().for_each(|(index, &value)| this.store(value, object, place(index)));
+            finish(this, object);
             this.set(dst, object);
         });
+    }
+
+    fn new_array(&mut self, shape: ShapeId, dst: Reg, elements: std::ops::Range<Reg>, is_reference: bool) {
+        let values: Vec<_> = elements.map(|reg| self.word(reg)).collect();
+        let references = if is_reference { &values[..] } else { &[] };
+        self.allocate(shape, dst, layout::AFTER_ARRAY, &values, references, |this, array| {
+            let (length, buffer) = (this.constant(values.len() as i64), this.plus(array, layout::AFTER_ARRAY as i64));
+            for (value, offset) in
+                [(array, layout::LINK), (length, layout::LENGTH), (length, layout::CAPACITY), (buffer, layout::BUFFER)]
+            {
+                this.store(value, array, offset);
+            }
+        });
+    }
+
+    fn new_object(&mut self, shape: ShapeId, dst: Reg, first: Reg) {
+        let Layout::Instance { fields, references } = &self.module.schema[shape].layout else {
+            unreachable!("only an instance has known operands")
+        };
+        let values: Vec<_> = (first..).take(fields.len()).map(|reg| self.word(reg)).collect();
+        let held: Vec<_> = references.iter().map(|&index| values[index as usize]).collect();
+        self.allocate(shape, dst, layout::FIELDS, &values, &held, |_, _| {});
         let Some(object) = self.value(dst).filter(|_| self.flow().live(self.pc + 1).contains(dst as usize)) else {
             return;
         };
