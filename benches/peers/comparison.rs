@@ -125,7 +125,7 @@ impl Contest {
 }
 
 /// Builds the peers, notes the version or the absence of each, and gives those that are ready.
-fn prepare(peers: impl IntoIterator<Item = Peer>, rig: &Rig, sheet: &mut Sheet) -> Vec<Peer> {
+pub(crate) fn prepare(peers: impl IntoIterator<Item = Peer>, rig: &Rig, sheet: &mut Sheet) -> Vec<Peer> {
     let is_ready = |&peer: &Peer| {
         let version = peer.prepare(rig);
         sheet.note(match &version {

@@ -3,12 +3,15 @@
 /// What this shares with `capsule bench`.
 #[path = "../../src/bench"]
 mod bench {
+    pub(crate) mod chart;
     pub(crate) mod child;
     pub(crate) mod spread;
     pub(crate) mod suite;
 }
 mod comparison;
 mod compute;
+mod fields;
+mod messages;
 mod peer;
 mod rig;
 mod sheet;
@@ -32,9 +35,12 @@ struct Group {
 }
 
 /// The first is the default.
-const GROUPS: [Group; 11] = [
+const GROUPS: [Group; 14] = [
     Group { name: "peers", title: "Against Go, Erlang and Lua", measure: comparison::times },
     Group { name: "compute", title: "Computing, against Go", measure: compute::measure },
+    Group { name: "messages", title: "Messages, against Go", measure: messages::against_go },
+    Group { name: "messages", title: "Every workload on one worker and on two", measure: messages::second_worker },
+    Group { name: "fields", title: "The time of a message, by its fields", measure: fields::sweep },
     Group { name: "hop", title: "A hop of a large tree against a small one", measure: targets::hop },
     Group { name: "holding", title: "A box of a large tree against a small one", measure: targets::holding },
     Group { name: "cores", title: "Two workers against one", measure: targets::cores },
@@ -68,6 +74,9 @@ struct Options {
     /// The executable to measure
     #[arg(long, value_name = "PATH", default_value = env!("CARGO_BIN_EXE_capsule"))]
     capsule: PathBuf,
+    /// Also write the SVG plots of `fields` into this folder
+    #[arg(long, value_name = "DIR")]
+    plots: Option<PathBuf>,
     /// Passed by `cargo bench`
     #[arg(long, hide = true)]
     bench: bool,
@@ -103,6 +112,7 @@ fn main() -> ExitCode {
         scale: options.scale,
         limit: Duration::from_secs(options.timeout),
         has_all_peers: options.all_peers,
+        plots: options.plots,
     };
     println!("Whole processes on two workers; medians of {} interleaved runs, ± half their range.", rig.runs);
     if rig.scale != 1.0 {

@@ -42,7 +42,11 @@ impl Peer {
     }
 
     pub(crate) fn entrant(self, rig: &Rig, workload: &str, args: &[i64]) -> Entrant {
-        let workers = WORKERS.to_string();
+        self.entrant_on(WORKERS, rig, workload, args)
+    }
+
+    pub(crate) fn entrant_on(self, cores: usize, rig: &Rig, workload: &str, args: &[i64]) -> Entrant {
+        let workers = cores.to_string();
         let mut command = match self {
             Go => Command::new(rig.folder.path().join("workloads")),
             Erlang => command(rig, &["erl", "+S", &workers, "+P", "2000000", "-noshell", "-run", "workloads", "main"]),

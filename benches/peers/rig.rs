@@ -19,6 +19,8 @@ pub(crate) struct Rig {
     pub(crate) scale: f64,
     pub(crate) limit: Duration,
     pub(crate) has_all_peers: bool,
+    /// The folder for plots, if they are wanted.
+    pub(crate) plots: Option<PathBuf>,
 }
 
 pub(crate) struct Entrant {
@@ -84,11 +86,22 @@ impl Rig {
     }
 
     pub(crate) fn capsule(&self, program: &Program, args: &[impl Display], mode: &str, workers: usize) -> Entrant {
+        self.source(program.name, program.source, args, mode, workers)
+    }
+
+    pub(crate) fn source(
+        &self,
+        name: &str,
+        source: &str,
+        args: &[impl Display],
+        mode: &str,
+        workers: usize,
+    ) -> Entrant {
         let mut command = Command::new(&self.capsule);
         command.args(["run", "--stats", "--mode", mode, "--workers", &workers.to_string()]);
-        command.arg(self.write(&format!("{}.caps", program.name), program.source));
+        command.arg(self.write(&format!("{name}.caps"), source));
         command.args(args.iter().map(ToString::to_string));
-        Entrant::new(format!("`{}` in {mode} mode with --workers {workers}", call(program.name, args)), command)
+        Entrant::new(format!("`{}` in {mode} mode with --workers {workers}", call(name, args)), command)
     }
 
     pub(crate) fn syntactic(&self, program: &Program, args: &[impl Display]) -> Entrant {

@@ -18,24 +18,24 @@ const INK: RGBColor = RGBColor(0x76, 0x7e, 0x89);
 /// The clock's resolution, and a floor that keeps a logarithm finite.
 const LEAST_SECONDS: f64 = 1e-9;
 
-pub(super) struct Chart {
-    pub(super) title: String,
-    pub(super) subtitle: String,
-    pub(super) x_label: &'static str,
+pub(crate) struct Chart {
+    pub(crate) title: String,
+    pub(crate) subtitle: String,
+    pub(crate) x_label: &'static str,
     /// In rising order.
-    pub(super) x_ticks: Vec<(f64, String)>,
-    pub(super) lines: Vec<Line>,
+    pub(crate) x_ticks: Vec<(f64, String)>,
+    pub(crate) lines: Vec<Line>,
 }
 
-pub(super) struct Line {
-    pub(super) name: &'static str,
-    pub(super) colour: RGBColor,
+pub(crate) struct Line {
+    pub(crate) name: &'static str,
+    pub(crate) colour: RGBColor,
     /// At least one; the second of each is in seconds.
-    pub(super) points: Vec<(f64, f64)>,
+    pub(crate) points: Vec<(f64, f64)>,
 }
 
 impl Chart {
-    pub(super) fn to_svg(&self) -> String {
+    pub(crate) fn to_svg(&self) -> String {
         let mut svg = String::new();
         let page = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();
         self.draw(&page).expect("drawing into a string cannot fail");

@@ -42,11 +42,11 @@ const fn workload(program: Program, args: &'static [i64], model: fn(&[i64]) -> i
     Workload { program, args, checked_share: 1.0, model, growth: Growth::Linear }
 }
 
-pub(crate) static SUITE: [Workload; 16] = [
+pub(crate) static SUITE: [Workload; 19] = [
     workload(program!("workloads", "pingpong"), &[400_000], |args| args[0]),
     workload(program!("workloads", "ring"), &[503, 800_000], |args| args[1] % args[0]),
     workload(program!("workloads", "transfer"), &[0, 250_000], |args| nodes(args[0]) + args[1]),
-    workload(program!("workloads", "fanin"), &[4, 100_000], |args| args[0] * (0..args[1]).map(|n| n % 7).sum::<i64>()),
+    workload(program!("workloads", "fanin"), &[4, 100_000], remainders),
     Workload {
         growth: Growth::Decades,
         ..workload(program!("workloads", "skynet"), &[100_000], |args| sum_to(args[0] - 1))
@@ -54,6 +54,9 @@ pub(crate) static SUITE: [Workload; 16] = [
     workload(program!("workloads", "pipeline"), &[10, 400], |args| 4 * nodes(args[0]) * args[1]),
     workload(program!("workloads", "trees"), &[12, 160], |args| nodes(args[0]) * args[1] + nodes(args[0] + 2)),
     Workload { growth: Growth::Fibonacci, ..workload(program!("workloads", "fib"), &[32], |args| fibonacci(args[0])) },
+    workload(program!("workloads", "helper"), &[4, 100_000], remainders),
+    workload(program!("workloads", "orders"), &[4, 40_000], orders),
+    workload(program!("workloads", "replies"), &[100, 400], remainders),
     workload(program!("workloads", "counting"), &[400_000], |args| args[0]),
     workload(program!("workloads", "forkjoin"), &[60, 5_000], forkjoin),
     workload(program!("workloads", "chameneos"), &[100, 80_000], |args| 2 * args[1]),
@@ -107,6 +110,15 @@ fn fibonacci(n: i64) -> i64 {
 /// What the programs' own generator gives after this seed.
 pub(crate) fn draws(seed: i64) -> impl Iterator<Item = i64> {
     std::iter::successors(Some(seed), |seed| Some(seed * 48_271 % 2_147_483_647)).skip(1)
+}
+
+/// Each of the threads contributes the remainders by 7 of the numbers of its messages.
+fn remainders(args: &[i64]) -> i64 {
+    args[0] * (0..args[1]).map(|n| n % 7).sum::<i64>()
+}
+
+fn orders(args: &[i64]) -> i64 {
+    remainders(args) + args[0] * (0..args[1]).map(|n| 3 + n % 97).sum::<i64>()
 }
 
 fn forkjoin(args: &[i64]) -> i64 {

@@ -11,6 +11,7 @@ use std::io::{self, Write};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
+use super::small_blocks::Class;
 use crate::diagnostic::ErrorKind;
 use crate::diagnostic::size::Size;
 use crate::memory::meter;
@@ -21,7 +22,7 @@ const PATIENCE: Duration = Duration::from_secs(1);
 
 static OUTSIDE: OnceLock<Arc<Outside>> = OnceLock::new();
 
-/// The system's allocator, except that it ends the process with `out-of-memory` where Rust would abort.
+/// The system's allocator behind a cache of small blocks. It ends the process with `out-of-memory` where Rust would abort.
 pub struct Allocator;
 
 /// Has what a program printed written out before such an end.
@@ -45,31 +46,63 @@ pub(super) fn spare_address_space() {
     }
 }
 
-// SAFETY: every call goes to `System` unchanged, and `give_up` neither returns nor unwinds.
+/// The layout with which the system knows a block that Rust knows by `layout`.
+#[inline]
+fn system_layout(layout: Layout) -> Layout {
+    Class::of(layout).map_or(layout, Class::layout)
+}
+
+// SAFETY: every block comes from `System`, and goes back there, with its `system_layout`, which is no smaller and no
+// less aligned than was asked for. `give_up` neither returns nor unwinds.
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are those that `System` needs.
-        granted(unsafe { System.alloc(layout) }, layout.size())
+        Class::of(layout).and_then(Class::take).unwrap_or_else(|| unsafe { from_system(layout) })
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: as in `alloc`.
-        granted(unsafe { System.alloc_zeroed(layout) }, layout.size())
+        granted(unsafe { System.alloc_zeroed(system_layout(layout)) }, layout.size())
     }
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        // SAFETY: as in `alloc`.
-        granted(unsafe { System.realloc(block, layout, size) }, size)
+        // SAFETY: as in `alloc`; the caller promises that the new size makes a layout.
+        unsafe {
+            let new_layout = Layout::from_size_align_unchecked(size, layout.align());
+            if Class::of(layout).is_none() && Class::of(new_layout).is_none() {
+                return granted(System.realloc(block, layout, size), size);
+            }
+            let moved = self.alloc(new_layout);
+            if !moved.is_null() {
+                moved.copy_from_nonoverlapping(block, layout.size().min(size));
+                self.dealloc(block, layout);
+            }
+            moved
+        }
     }
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         // SAFETY: as in `alloc`.
-        unsafe { System.dealloc(block, layout) }
+        unsafe {
+            match Class::of(layout) {
+                Some(class) => class.give(block),
+                None => System.dealloc(block, layout),
+            }
+        }
     }
+}
+
+/// # Safety
+///
+/// The size is not zero.
+#[inline(never)]
+unsafe fn from_system(layout: Layout) -> *mut u8 {
+    // SAFETY: the caller's promise.
+    granted(unsafe { System.alloc(system_layout(layout)) }, layout.size())
 }
 
 #[inline]

@@ -12,6 +12,7 @@ mod load;
 mod mode;
 mod run;
 mod signals;
+mod small_blocks;
 mod stats;
 mod step;
 mod stress;

@@ -54,10 +54,10 @@ impl<M: Memory> World<M> {
             task.fiber.answer_done();
             return Served::Yielded(task);
         }
-        self.park(scheduler, task, Selection::lock(&[]), Some(millis))
+        self.park(scheduler, task, &mut Selection::lock(&[]), Some(millis))
     }
 
-    #[inline]
+    #[inline(always)]
     fn wait_for_arm(
         &self,
         scheduler: &mut impl Scheduler<M>,
@@ -83,7 +83,7 @@ impl<M: Memory> World<M> {
                     .for_each(|arm| observe(scheduler, &task, EventKind::SawClosed { channel: arm.queue.number }));
                 (Wake::Closed, 0)
             }
-            (None, _) => return self.park(scheduler, task, selection, after),
+            (None, _) => return self.park(scheduler, task, &mut selection, after),
         };
         drop(selection);
         self.answer(scheduler, &mut task, wake, channel);
@@ -95,14 +95,17 @@ impl<M: Memory> World<M> {
         &self,
         scheduler: &mut impl Scheduler<M>,
         mut task: Box<Task<M>>,
-        selection: Selection<'_, Parcel<M>, Waiter<M>>,
+        selection: &mut Selection<'_, Parcel<M>, Waiter<M>>,
         after: Option<u64>,
     ) -> Served<M> {
         task.deadline = task.deadline.or_else(|| after.map(|millis| deadline_after(scheduler, millis)));
         let (deadline, blocked) = (task.deadline.map_or(NEVER, NonZeroU64::get), event(&task, EventKind::Block));
         let ticket = task.ticket().clone();
         match selection.park(Waiter::Task(task), &ticket, deadline) {
-            Ok(Some(alarm)) => self.timers.set(&ticket, blocked.thread, alarm),
+            Ok(Some(alarm)) => {
+                self.timers.set(&ticket, blocked.thread, alarm);
+                scheduler.note_alarm();
+            }
             Ok(None) => {}
             Err(Waiter::Task(task)) => return self.end_cancelled(scheduler, task),
             Err(Waiter::Host(_)) => unreachable!("it is the waiter that was made above"),

@@ -22,6 +22,8 @@ pub(crate) trait Scheduler<M: Memory> {
     fn wake(&mut self, task: Box<Task<M>>);
     /// A thread has ended that was not running: a `cancel` found it waiting.
     fn note_end(&mut self) {}
+    /// The timers have a new alarm, which may be their first.
+    fn note_alarm(&mut self) {}
     /// Takes a thread away from the input or output for which it waits.
     fn interrupt(&mut self, _thread: u64) -> Option<Box<Task<M>>> {
         None
@@ -141,7 +143,15 @@ impl<M: Memory> World<M> {
         message: &mut Option<Parcel<M>>,
     ) {
         let bytes = message.as_ref().map_or(0, Parcel::bytes);
-        channel.queue.try_send(message, &mut self.waker(scheduler));
+        match channel.queue.try_send(message, &mut self.waker(scheduler)) {
+            Some(Waiter::Task(mut receiver)) => {
+                tally::add(Count::MessagesReceived, 1);
+                receiver.fiber.answer_message(message.take().expect("the receiver came instead of it"));
+                scheduler.wake(receiver);
+            }
+            Some(Waiter::Host(_)) => unreachable!("an embedder receives through a ticket"),
+            None => {}
+        }
         if message.is_none() {
             count_sent(bytes);
         }

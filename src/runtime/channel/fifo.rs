@@ -41,6 +41,18 @@ impl<E> Fifo<E> {
         self.0.push_back(entry);
     }
 
+    /// Whether [`Fifo::push`] would find the memory that it needs.
+    #[inline(always)]
+    pub(super) fn has_room(&self) -> bool {
+        self.len() != self.0.capacity()
+    }
+
+    /// Whether [`Fifo::pop`] would give memory back.
+    #[inline(always)]
+    pub(super) fn is_slack(&self) -> bool {
+        self.0.capacity() > SLACK * self.len() && self.0.capacity() > KEPT_CAPACITY
+    }
+
     /// Appends `entry`, and first drops the entries that are not live if there is no room for it.
     /// At least half of the room is free after such a sweep, so it costs O(1) an entry.
     #[inline]
@@ -54,7 +66,7 @@ impl<E> Fifo<E> {
 
     #[inline(always)]
     pub(super) fn pop(&mut self) -> Option<E> {
-        if self.0.capacity() > KEPT_CAPACITY.max(SLACK * self.len()) {
+        if self.is_slack() {
             self.resize(KEPT_CAPACITY.max(2 * self.len()));
         }
         self.0.pop_front()
@@ -90,6 +102,84 @@ impl<E> Fifo<E> {
 impl<E> Drop for Fifo<E> {
     fn drop(&mut self) {
         meter::refund(self.bytes());
+    }
+}
+
+/// A [`Fifo`] that holds its oldest entry itself. Most channels never have a second receiver
+/// waiting, and then need no memory for one.
+pub(super) struct Line<E> {
+    /// It is `None` only if the line is empty.
+    first: Option<E>,
+    /// It is dropped when the line runs empty.
+    rest: Option<Box<Fifo<E>>>,
+}
+
+impl<E> Default for Line<E> {
+    fn default() -> Self {
+        Self { first: None, rest: None }
+    }
+}
+
+impl<E> Line<E> {
+    #[inline(always)]
+    pub(super) fn is_empty(&self) -> bool {
+        self.first.is_none()
+    }
+
+    #[inline(always)]
+    pub(super) fn push(&mut self, entry: E) {
+        self.sweep_and_push(entry, |_| true);
+    }
+
+    /// As [`Fifo::sweep_and_push`].
+    #[inline(always)]
+    pub(super) fn sweep_and_push(&mut self, entry: E, mut is_live: impl FnMut(&E) -> bool) {
+        while self.first.as_ref().is_some_and(|first| !is_live(first)) {
+            self.pop();
+        }
+        match self.first {
+            None => _ = self.first.get_or_insert(entry),
+            Some(_) => self.push_behind(entry, is_live),
+        }
+    }
+
+    #[inline(never)]
+    fn push_behind(&mut self, entry: E, is_live: impl FnMut(&E) -> bool) {
+        self.rest.get_or_insert_default().sweep_and_push(entry, is_live);
+    }
+
+    #[inline(always)]
+    pub(super) fn pop(&mut self) -> Option<E> {
+        let first = self.first.take()?;
+        if self.rest.is_some() {
+            self.move_up();
+        }
+        Some(first)
+    }
+
+    /// Takes the oldest entry if it `is_wanted`, and no other has had to wait behind one.
+    #[inline(always)]
+    pub(super) fn pop_only(&mut self, is_wanted: impl FnOnce(&E) -> bool) -> Option<E> {
+        self.first.take_if(|first| self.rest.is_none() && is_wanted(first))
+    }
+
+    #[inline(never)]
+    fn move_up(&mut self) {
+        self.first = self.rest.as_mut().and_then(|rest| rest.pop());
+        self.rest.take_if(|_| self.first.is_none());
+    }
+
+    pub(super) fn take_all(&mut self) -> impl Iterator<Item = E> + use<E> {
+        let rest = self.rest.take().map(|mut rest| rest.take_all());
+        self.first.take().into_iter().chain(rest.into_iter().flatten())
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &E> {
+        self.first.iter().chain(self.rest.iter().flat_map(|rest| rest.iter()))
+    }
+
+    pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut E> {
+        self.first.iter_mut().chain(self.rest.iter_mut().flat_map(|rest| rest.iter_mut()))
     }
 }
 

@@ -7,13 +7,11 @@
 //!
 //! Senders wait only while the buffer is full, and receivers only while it is empty and no sender
 //! waits. The exception is one select that both sends and receives on a rendezvous.
-//!
-//! `try_send` and `try_receive` are shortcuts for a caller that would rather not be taken apart. They
-//! may fail for no reason but a hint, and their caller then goes the full way.
 
 mod fifo;
 mod lock;
 mod select;
+mod shortcuts;
 mod ticket;
 mod withdraw;
 
@@ -22,7 +20,7 @@ use std::sync::Arc;
 pub(crate) use select::{Arm, Interest, ONLY_ARM, Selection};
 pub(crate) use ticket::{Alarm, NEVER, Review, Ticket};
 
-use self::fifo::Fifo;
+use self::fifo::{Fifo, Line};
 use self::lock::{Guard, Lock};
 use self::ticket::{Parked, Stub};
 use crate::runtime::sync::{AtomicBool, Ordering::Relaxed};
@@ -68,7 +66,7 @@ struct State<T, W> {
     buffer: Fifo<T>,
     capacity: usize,
     closed: bool,
-    receivers: Fifo<Receiver<W>>,
+    receivers: Line<Receiver<W>>,
     senders: Fifo<Sender<T, W>>,
     /// Selects with a `closed` arm.
     watchers: Fifo<Stub<W>>,
@@ -113,14 +111,13 @@ impl<T, W> State<T, W> {
 
     #[inline(always)]
     fn claim_receiver(&mut self) -> Option<Claimed<W>> {
-        while !self.receivers.is_empty() {
+        loop {
             match self.receivers.pop()? {
                 Receiver::Alone(receiver) => return Some((receiver, ONLY_ARM)),
                 Receiver::Selecting(stub) if let Some(receiver) = stub.claim() => return Some((receiver, stub.arm)),
                 Receiver::Selecting(_) => {}
             }
         }
-        None
     }
 
     #[inline(always)]
@@ -212,7 +209,7 @@ impl<T, W> Queue<T, W> {
         drop(state);
         let claim =
             |stub: Stub<W>| Some((stub.claim()?, if stub.arm == ONLY_ARM { Wake::Closed } else { Wake::Retry }));
-        let receivers = receivers.into_iter().map(|receiver| match receiver {
+        let receivers = receivers.map(|receiver| match receiver {
             Receiver::Alone(receiver) => Some((receiver, Wake::Closed)),
             Receiver::Selecting(stub) => claim(stub),
         });
@@ -222,29 +219,6 @@ impl<T, W> Queue<T, W> {
         });
         let woken = receivers.chain(senders).chain(watchers.into_iter().map(claim)).flatten();
         woken.for_each(|(waiter, wake)| waker.wake(waiter, wake, self.number));
-    }
-
-    /// Takes the message, unless it would have to wait. It is read only once the lock is held: a
-    /// wide copy of words that were just written one by one stalls the processor.
-    #[inline(always)]
-    pub(crate) fn try_send(&self, message: &mut Option<T>, waker: &mut impl Waker<T, W>) {
-        if self.may_have_room.load(Relaxed) {
-            _ = self.put_and_unlock(self.state.lock(), waker, |_| message.take().expect("there is a message"));
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn try_receive(&self, waker: &mut impl Waker<T, W>) -> Option<T> {
-        if !self.may_have_message.load(Relaxed) {
-            return None;
-        }
-        let mut state = self.state.lock();
-        // Nobody is concerned, and the message goes straight from the buffer to the caller.
-        if state.buffer.len() > 1 && state.senders.is_empty() {
-            self.may_have_room.store(true, Relaxed);
-            return state.buffer.pop();
-        }
-        self.take_and_unlock(state, waker).ok()
     }
 
     #[inline(always)]

@@ -70,8 +70,15 @@ impl<T, W> Arm<'_, T, W> {
 }
 
 impl<'a, T, W> Selection<'a, T, W> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn lock(arms: &'a [Arm<'a, T, W>]) -> Self {
+        let [arm] = arms else { return Self::lock_in_order(arms) };
+        let (mut locked, is_sent_on) = (SmallVec::new(), arm.interest == Interest::Room);
+        locked.push(Held { address: arm.address(), state: Some(arm.queue.state.lock()), is_sent_on });
+        Self { arms, locked }
+    }
+
+    fn lock_in_order(arms: &'a [Arm<'a, T, W>]) -> Self {
         let mut order: SmallVec<[_; 4]> = arms.iter().collect();
         order.sort_unstable_by_key(|arm| arm.address());
         let mut locked = SmallVec::new();
@@ -84,7 +91,7 @@ impl<'a, T, W> Selection<'a, T, W> {
 
     #[inline]
     fn position(&self, arm: &Arm<'_, T, W>) -> usize {
-        self.locked.partition_point(|held| held.address < arm.address())
+        if self.arms.len() == 1 { 0 } else { self.locked.partition_point(|held| held.address < arm.address()) }
     }
 
     #[inline]
@@ -149,18 +156,17 @@ impl<'a, T, W> Selection<'a, T, W> {
         self.arms.iter().all(|arm| self.state(arm).closed && arm.interest != Interest::End)
     }
 
-    /// Parks the waiter until an arm is ready, or until `deadline`.
-    #[inline]
-    pub(crate) fn park(mut self, waiter: W, ticket: &Arc<Ticket<W>>, deadline: u64) -> Parked<W> {
+    /// Parks the waiter until an arm is ready, or until `deadline`, and unlocks the channels.
+    #[inline(always)]
+    pub(crate) fn park(&mut self, waiter: W, ticket: &Arc<Ticket<W>>, deadline: u64) -> Parked<W> {
         for arm in self.arms {
             let position = self.position(arm);
             self.locked[position].state.as_mut().expect("the channel is locked").add_stub(ticket, arm);
         }
-        let (wait, alarm) = ticket.begin_round(waiter, deadline)?;
+        let round = ticket.begin_round(waiter, deadline);
         // Once it can be claimed, the waiter may run, end, and free its channels. So they are unlocked first.
-        drop(self);
-        drop(wait);
-        Ok(alarm)
+        self.locked.clear();
+        round.map(|(_, alarm)| alarm)
     }
 }
 

@@ -64,12 +64,10 @@ impl Idle {
 
     /// Makes sure that a sleeper, if there is one, wakes by `deadline`. Call it before running a thread,
     /// which may stay inside one built-in or collection until long after that.
-    #[inline]
-    pub(super) fn watch(&self, deadline: impl FnOnce() -> Option<Instant>) {
-        if self.sleeping.load(SeqCst) > 0
-            && let Some(deadline) = deadline()
-            && self.state.lock().watched.is_none_or(|watched| deadline < watched)
-        {
+    pub(super) fn watch(&self, deadline: Instant) {
+        // A worker that falls asleep after this lock is released sees the deadline for itself.
+        let is_unwatched = self.state.lock().watched.is_none_or(|watched| deadline < watched);
+        if is_unwatched {
             self.notify();
         }
     }

@@ -4,6 +4,7 @@ mod blocking;
 mod gate;
 mod host;
 mod idle;
+mod pace;
 mod worker;
 
 use std::sync::Arc;

@@ -4,7 +4,8 @@
 //! the same time slice as soon as its waker blocks. That takes no atomic and wakes no core, and
 //! threads that mostly exchange messages stay on the core whose cache holds those messages. The
 //! worker publishes its woken threads, so that other workers can steal them, when the waker goes on
-//! computing for more than [`GRACE`], or when more than [`MAX_PRIVATE`] of them wait.
+//! computing for more than [`GRACE`], or when more than [`MAX_PRIVATE`] of them wait. While its
+//! threads do little but talk, as its [`Pace`] tells, it keeps them however many they are.
 //!
 //! Spawned threads are published at once and run newest first, which keeps a tree of threads
 //! small. Fairness comes from the end of each slice: the running thread goes to the back of the
@@ -16,15 +17,17 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use super::blocking::Work;
+use super::pace::Pace;
 use super::{Deque, Pool, steal};
+use crate::bytecode::Op;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::memory::tally::Tally;
 use crate::memory::{Handle, Memory, Parcel, meter};
 use crate::outside::random::Random;
 use crate::runtime::event::{self, Event};
 use crate::runtime::service::{Scheduler, Served};
-use crate::runtime::task::Task;
-use crate::vm::{Shortcuts, Stop};
+use crate::runtime::task::{Channel, Task, Waiter};
+use crate::vm::{Request, Shortcuts, Stop};
 
 /// Fuel for one time slice: a few tenths of a millisecond, against a switch of about 50 ns.
 const SLICE: i32 = 1 << 15;
@@ -56,6 +59,9 @@ pub(super) struct Worker<'a, M: Memory> {
     alive_change: isize,
     ids: Range<u64>,
     random: Random,
+    pace: Pace,
+    /// The first alarm may have no sleeping worker to wake for it.
+    has_unwatched_alarm: bool,
     is_traced: bool,
 }
 
@@ -73,11 +79,14 @@ impl<'a, M: Memory> Worker<'a, M> {
             alive_change: 0,
             ids: 0..0,
             random: Random::new(!pool.settings.seed ^ index as u64),
+            pace: Pace::new(),
+            has_unwatched_alarm: false,
             is_traced: event::is_traced(),
         };
         pool.gate.enter();
         while let Some(task) = worker.next_task() {
-            worker.drive(task);
+            worker.has_unwatched_alarm = true;
+            worker.keep_to_memory_limit(task).into_iter().for_each(|task| worker.drive(task));
         }
     }
 
@@ -85,21 +94,50 @@ impl<'a, M: Memory> Worker<'a, M> {
     fn drive(&mut self, mut task: Box<Task<M>>) {
         let world = &self.pool.world;
         loop {
-            // Threads that only read or write files can fill the memory long before a slice ends.
-            if meter::is_exceeded() {
-                let Some(resumed) = self.pause(task, true) else { return };
-                task = resumed;
+            if self.has_unwatched_alarm {
+                self.watch_timers();
             }
-            self.pool.idle.watch(|| self.pool.next_deadline());
             let mut fuel = 0;
             self.refuel(&mut fuel);
             let request = task.run(&world.env, &mut fuel, self);
             self.slice += fuel;
-            let served = world.serve(self, task, request);
-            match self.successor(served) {
+            let next = match request {
+                // The commonest request has a short way of its own.
+                Request::Receive(channel) if !self.is_traced && !task.fiber.is_cancellable => {
+                    match channel.get::<Channel<M>>().queue.try_wait(task, Waiter::Task) {
+                        Ok(()) => self.next_local(),
+                        Err(task) => self.serve(task, Request::Receive(channel)),
+                    }
+                }
+                request => self.serve(task, request),
+            };
+            match next {
                 Some(next) => task = next,
                 None => return,
             }
+        }
+    }
+
+    /// Carries out a request, and gives the thread to run next.
+    #[inline(never)]
+    fn serve(&mut self, task: Box<Task<M>>, request: Request<M>) -> Option<Box<Task<M>>> {
+        let served = self.pool.world.serve(self, task, request);
+        let next = self.successor(served)?;
+        self.keep_to_memory_limit(next)
+    }
+
+    /// Threads that only read or write files can fill the memory long before a slice ends.
+    #[inline]
+    fn keep_to_memory_limit(&mut self, task: Box<Task<M>>) -> Option<Box<Task<M>>> {
+        if meter::is_exceeded() { self.pause(task, true) } else { Some(task) }
+    }
+
+    /// Has an idle worker look after the timers, since the next thread may stay inside one built-in for long.
+    #[cold]
+    fn watch_timers(&mut self) {
+        self.has_unwatched_alarm = false;
+        if let Some(deadline) = self.pool.next_deadline() {
+            self.pool.idle.watch(deadline);
         }
     }
 
@@ -117,7 +155,12 @@ impl<'a, M: Memory> Worker<'a, M> {
         match served {
             Served::Answered(task) => Some(task),
             Served::Preempted(task) if self.slice > 0 => {
-                self.publish(0);
+                // Any operation without an instruction of its own may be long.
+                let may_be_long =
+                    matches!(self.pool.world.env.module.code[task.fiber.pc() as usize], Op::Intrinsic { .. });
+                if may_be_long || !self.pace.forgives_overrun() {
+                    self.publish(0);
+                }
                 Some(task)
             }
             Served::Preempted(task) => self.end_slice(task),
@@ -148,16 +191,22 @@ impl<'a, M: Memory> Worker<'a, M> {
         self.next_local()
     }
 
-    #[inline]
+    #[inline(always)]
     fn next_local(&mut self) -> Option<Box<Task<M>>> {
         self.has_switched = true;
-        if self.woken.len() > MAX_PRIVATE {
+        if self.woken.len() > MAX_PRIVATE && !self.pace.is_chatty() {
             self.publish(MAX_PRIVATE / 2);
         }
-        self.woken.pop_front().or_else(|| self.deque.pop())
+        self.woken.pop_front().or_else(|| self.pop_published())
+    }
+
+    #[inline(never)]
+    fn pop_published(&mut self) -> Option<Box<Task<M>>> {
+        self.deque.pop()
     }
 
     /// Lets other workers steal all but the `keep` most recently woken threads.
+    #[inline(never)]
     fn publish(&mut self, keep: usize) {
         if self.woken.len() > keep {
             self.woken.drain(..self.woken.len() - keep).for_each(|task| self.deque.push(task));
@@ -202,15 +251,22 @@ impl<'a, M: Memory> Worker<'a, M> {
         let keep = usize::from(std::mem::take(&mut self.has_switched));
         let waiting = self.woken.len();
         self.gather();
-        self.publish(if self.woken.len() > waiting { 0 } else { keep });
+        let keeps_all = self.pace.end_slice();
+        if !keeps_all {
+            self.publish(if self.woken.len() > waiting { 0 } else { keep });
+        }
         self.prefers_queue ^= true;
         let from_queue = || steal(|| pool.queue.steal());
         let from_deque = || steal(|| pool.stealers[self.index].steal());
-        let Some(oldest) =
-            (if self.prefers_queue { from_queue().or_else(from_deque) } else { from_deque().or_else(from_queue) })
-        else {
-            return Some(task);
-        };
+        let oldest =
+            if self.prefers_queue { from_queue().or_else(from_deque) } else { from_deque().or_else(from_queue) };
+        if keeps_all {
+            // Those whose timers have fired go first, as they would if another worker had taken them.
+            self.woken.rotate_right(self.woken.len() - waiting);
+            self.woken.push_back(task);
+            return oldest.or_else(|| self.woken.pop_front());
+        }
+        let Some(oldest) = oldest else { return Some(task) };
         self.woken.drain(..).chain([task]).for_each(|task| pool.queue.push(task));
         pool.idle.notify();
         Some(oldest)
@@ -263,11 +319,13 @@ impl<'a, M: Memory> Worker<'a, M> {
         pool.flush_output();
         pool.world.tidy_if_grown();
         pool.idle.begin_search();
+        let idle_since = Instant::now();
         loop {
             let began = Instant::now();
             while !pool.gate.is_closing() {
                 if let Some(task) = self.find() {
                     pool.idle.end_search(|| pool.has_work());
+                    self.pace.note_idle(idle_since.elapsed());
                     return Some(task);
                 }
                 if pool.idle.is_everyone_idle() || began.elapsed() > SEARCH {
@@ -322,18 +380,25 @@ impl<M: Memory> Pool<M> {
 
 impl<M: Memory> Shortcuts<M> for Worker<'_, M> {
     fn send(&mut self, channel: Handle, message: &mut Option<Parcel<M>>, fuel: &mut i32) {
-        if !self.is_traced {
-            self.pool.world.try_send(self, channel.get(), message);
-        }
-        if message.is_none() {
-            self.refuel(fuel);
+        let channel = channel.get::<Channel<M>>();
+        if channel.queue.may_have_room() && !self.is_traced {
+            self.pool.world.try_send(self, channel, message);
+            if message.is_none() {
+                self.refuel(fuel);
+            }
         }
     }
 
     fn receive(&mut self, channel: Handle, fuel: &mut i32) -> Option<Parcel<M>> {
-        if self.is_traced {
-            return None;
-        }
+        let may_receive = channel.get::<Channel<M>>().queue.may_have_message() && !self.is_traced;
+        if may_receive { self.try_receive(channel, fuel) } else { None }
+    }
+}
+
+impl<M: Memory> Worker<'_, M> {
+    /// It is apart so that a thread which is going to wait does not pay for saving the registers that this needs.
+    #[inline(never)]
+    fn try_receive(&mut self, channel: Handle, fuel: &mut i32) -> Option<Parcel<M>> {
         let message = self.pool.world.try_receive(self, channel.get());
         if message.is_some() {
             self.refuel(fuel);
@@ -366,6 +431,10 @@ impl<M: Memory> Scheduler<M> for Worker<'_, M> {
     #[inline]
     fn wake(&mut self, task: Box<Task<M>>) {
         self.woken.push_back(task);
+    }
+
+    fn note_alarm(&mut self) {
+        self.has_unwatched_alarm = true;
     }
 
     fn note_end(&mut self) {

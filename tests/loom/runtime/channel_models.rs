@@ -55,15 +55,20 @@ fn finish(operation: impl FnOnce(Waiter) -> Finished<u32, Waiter>) -> Wake<u32> 
 /// As a worker does it: by the shortcut, or else the full way.
 fn send(channel: &Chan, message: u32) -> Wake<u32> {
     let mut message = Some(message);
-    channel.try_send(&mut message, &mut Direct);
+    if let Some(receiver) = channel.may_have_room().then(|| channel.try_send(&mut message, &mut Direct)).flatten() {
+        wake(receiver, Wake::Received(message.take().unwrap()));
+    }
     let Some(message) = message else { return Wake::Sent };
     finish(|waiter| channel.send(message, waiter, &mut Direct))
 }
 
 fn receive(channel: &Chan) -> Wake<u32> {
-    channel
-        .try_receive(&mut Direct)
-        .map_or_else(|| finish(|waiter| channel.receive(waiter, &mut Direct)), Wake::Received)
+    if let Some(message) = channel.may_have_message().then(|| channel.try_receive(&mut Direct)).flatten() {
+        return Wake::Received(message);
+    }
+    finish(|waiter| {
+        channel.try_wait(waiter, |waiter| waiter).err().and_then(|waiter| channel.receive(waiter, &mut Direct))
+    })
 }
 
 /// One round of a wait in `ticket`, as the runtime does it. Gives `None` if the ticket was cancelled first.

@@ -1,0 +1,73 @@
+//! Shortcuts for a caller that would rather not be taken apart.
+//!
+//! Each may decline for no reason but a hint, and its caller then goes the full way. The commonest
+//! cases are inlined, and the rest are kept out of their way.
+
+use super::{Locked, Queue, Receiver, Relaxed, Waker};
+
+impl<T, W> Queue<T, W> {
+    #[inline(always)]
+    pub(crate) fn may_have_room(&self) -> bool {
+        self.may_have_room.load(Relaxed)
+    }
+
+    #[inline(always)]
+    pub(crate) fn may_have_message(&self) -> bool {
+        self.may_have_message.load(Relaxed)
+    }
+
+    /// Takes the message, unless it would have to wait, or a lone receiver is waiting for it. Such a receiver
+    /// is returned instead, and the caller must deliver the message. That is read only once the lock
+    /// is held: a wide copy of words that were just written one by one stalls the processor.
+    #[inline(always)]
+    pub(crate) fn try_send(&self, message: &mut Option<T>, waker: &mut impl Waker<T, W>) -> Option<W> {
+        let mut state = self.state.lock();
+        if state.receivers.is_empty() {
+            if state.buffer.has_room() && state.buffer.len() < state.capacity && !state.closed {
+                state.buffer.push(message.take()?);
+                self.may_have_message.store(true, Relaxed);
+                return None;
+            }
+        } else if let Some(Receiver::Alone(receiver)) = state.receivers.pop_only(|it| matches!(it, Receiver::Alone(_)))
+        {
+            return Some(receiver);
+        }
+        self.try_send_slowly(state, message, waker);
+        None
+    }
+
+    #[inline(never)]
+    fn try_send_slowly(&self, state: Locked<'_, T, W>, message: &mut Option<T>, waker: &mut impl Waker<T, W>) {
+        _ = self.put_and_unlock(state, waker, |_| message.take().expect("there is a message"));
+    }
+
+    #[inline(always)]
+    pub(crate) fn try_receive(&self, waker: &mut impl Waker<T, W>) -> Option<T> {
+        let mut state = self.state.lock();
+        // Nobody is concerned, and the message goes straight from the buffer to the caller.
+        if !state.buffer.is_empty() && state.senders.is_empty() && state.watchers.is_empty() && !state.buffer.is_slack()
+        {
+            self.may_have_room.store(true, Relaxed);
+            self.may_have_message.store(state.buffer.len() > 1, Relaxed);
+            return state.buffer.pop();
+        }
+        self.try_receive_slowly(state, waker)
+    }
+
+    #[inline(never)]
+    fn try_receive_slowly(&self, state: Locked<'_, T, W>, waker: &mut impl Waker<T, W>) -> Option<T> {
+        self.take_and_unlock(state, waker).ok()
+    }
+
+    /// Parks a receiver if the channel is open and empty, and otherwise gives it back.
+    #[inline(always)]
+    pub(crate) fn try_wait<R>(&self, receiver: R, into_waiter: impl FnOnce(R) -> W) -> Result<(), R> {
+        let mut state = self.state.lock();
+        if state.has_message() || state.closed {
+            return Err(receiver);
+        }
+        self.may_have_room.store(true, Relaxed);
+        state.receivers.push(Receiver::Alone(into_waiter(receiver)));
+        Ok(())
+    }
+}
