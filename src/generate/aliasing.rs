@@ -16,7 +16,8 @@ H holder(N x) { H h = new H(x, [x], new Map<int, N>()); h.m[0] = x; h }
 ";
 
 /// In a template, `N`, `H` and `S` after a `#` stand for a node, a holder and a statement, `v` for a variable of
-/// a node, `f` for a field, `c` for a condition, `F` for a call and `x` for a new name, which `y` repeats.
+/// a node, `f` for a field, `c` for a condition, `F` for a call and `x` for a new name, which `y` repeats. `w` repeats
+/// the first variable, and `h` is the variable of a holder.
 const NODES: &[&str] = &[
     "#v",
     "#v",
@@ -45,7 +46,10 @@ const NODES: &[&str] = &[
     "#F",
     "#F",
     "#F",
+    "new N(#F, null)",
     "copy(#v)",
+    "({ N? #x = #v.#f; () -> N? get = () -> #y; if (N got = get()) { got } else { #v } })",
+    "#H.s.slice(0, random(2))[0]",
     "array(random(3), #v)[0]",
     "(try { #N } catch (Error #x) { #N })",
 ];
@@ -59,6 +63,10 @@ const STATEMENTS: &[&str] = &[
     "#v.#f = #v.#f;",
     "#N.#f = #v;",
     "#v.#f = null;",
+    // These change an object under another name than the one that it is then read by.
+    "#v.p = u; #w.p!.p = #v; v = u.p!;",
+    "#v.p = #v; [#w][0].p = null;",
+    "#h.n = u; #w.n.p = #v; v = u.p!;",
     "#N.#f = null;",
     "#v = #N;",
     "#v = #N;",
@@ -66,6 +74,8 @@ const STATEMENTS: &[&str] = &[
     "#H.s.push(#N);",
     "#H.s[random(2)] = #N;",
     "#H.s.pop();",
+    "#H.s.insert(0, #v);",
+    "#H.s.setRange(0, #H.m.values());",
     "#H.m[random(2)] = #N;",
     "#H.m.remove(0);",
     "#h.s = [#v];",
@@ -121,7 +131,7 @@ pub(crate) fn program(seed: u64) -> String {
     for _ in 0..3 {
         writer.text += "  try { N^a sent = { N u = n(); N v = new N(n(), null); H g = holder(n()); ";
         writer.statements();
-        let value = ["u", "u", "v", "#N"][writer.random.below(4) as usize];
+        let value = ["u", "v", "v", "#N"][writer.random.below(4) as usize];
         writer.fill(value, 2);
         writer.text += " }; } catch (Error e) { }\n";
     }
@@ -143,7 +153,7 @@ struct Writer {
 
 impl Writer {
     fn function(&mut self, name: &str, counts_down: bool) {
-        _ = write!(self.text, "N {name}(N a, N b, H h, int d) {{ N u = n(); ");
+        _ = write!(self.text, "N {name}(N a, N b, H h, int d) {{ N u = n(); N v = n(); ");
         if counts_down {
             self.fill("if (d <= 0) return #v; ", 0);
         }
@@ -162,7 +172,7 @@ impl Writer {
     }
 
     fn fill(&mut self, template: &str, depth: u32) {
-        let (mut pieces, mut name) = (template.split('#'), 0);
+        let (mut pieces, mut name, mut first) = (template.split('#'), 0, None);
         let loans = self.loans;
         self.loans += u32::from(template.contains("with"));
         self.text += pieces.next().unwrap_or_default();
@@ -174,8 +184,10 @@ impl Writer {
             }
             match hole {
                 "x" | "y" => _ = write!(self.text, "x{name}"),
+                "w" => self.text += first.unwrap_or_default(),
                 _ => {
                     let template = self.choose(hole, depth);
+                    first.get_or_insert(template);
                     self.fill(template, depth.saturating_sub(1));
                 }
             }
@@ -195,7 +207,7 @@ impl Writer {
             ("S", _) => STATEMENTS,
             ("c", _) => CONDITIONS,
             ("f", _) => &["p", "p", "q"],
-            ("v", true) => &["a", "a", "b", "b", "u"],
+            ("v", true) => &["a", "a", "a", "b", "b", "b", "u", "u", "v"],
             ("v", false) => &["u", "u", "u", "v", "v", "v", "a", "b"],
             ("h", true) => &["h"],
             ("h", false) => &["g", "g", "h"],

@@ -213,6 +213,7 @@ impl Builder<'_> {
             Action::Either { to, first, second } => {
                 [first, second].into_iter().for_each(|from| _ = self.copy(to, Some(from), trail))
             }
+            Action::Share { to, made, .. } => self.copy(to, Some(made), trail)?,
             Action::Make { to, .. } => self.hold(Some(to), Name::Made(to.0)),
             Action::Open { to, .. } => {
                 // One node stands for all of the capsule, so each of its links leads back to it.

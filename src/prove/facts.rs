@@ -72,6 +72,10 @@ enum Way {
     Loaded {
         holder: Slot,
     },
+    /// A function value is as what it holds.
+    Holding {
+        held: Slot,
+    },
     /// A result, as far as it does not depend on the arguments.
     Result,
     /// A result that can be mutable because this argument can.
@@ -83,7 +87,9 @@ enum Way {
 impl Rule {
     fn inputs(&self) -> impl Iterator<Item = Slot> {
         let other = match self.way {
-            Way::Loaded { holder: other } | Way::Passed { argument: other } => Some(other),
+            Way::Loaded { holder: other } | Way::Holding { held: other } | Way::Passed { argument: other } => {
+                Some(other)
+            }
             _ => None,
         };
         [self.from].into_iter().chain(other)
@@ -104,6 +110,7 @@ impl Rule {
             Way::Loaded { holder } => {
                 Fact { frozen: from.frozen | facts.of(holder).frozen, ..limited_by(facts.of(holder)) }
             }
+            Way::Holding { held } => Fact { class: from.class, ..facts.of(held) },
             Way::Result => Fact { mutable: from.mutable_anyway, ..from },
             Way::Passed { argument } => limited_by(facts.of(argument)),
         }
@@ -218,6 +225,7 @@ impl<'a> Solver<'a> {
             Action::Store { label: to, value: Some(from), .. }
             | Action::Stow { to, from }
             | Action::Open { to, from, holder: None } => self.add(to, from, Way::Stored),
+            Action::Share { to, made, held } => self.add(to, made, Way::Holding { held }),
             Action::Freeze { to, from } => {
                 self.raise(to, Fact { frozen: true, ..Fact::default() });
                 self.add(to, from, Way::Frozen);

@@ -266,15 +266,15 @@ impl Flattener<'_> {
         }
     }
 
-    /// A new function value is frozen if it holds no mutable object, which is certain if no type of its allows one.
-    fn share(&mut self, id: ExprId, made: ExprId) {
-        let (Some(to), Some(from)) = (self.slot(id), self.slot(made)) else { return };
-        if self.program[made].kind.children().into_iter().all(|held| self.slot(held).is_none()) {
-            return self.emit(Action::Freeze { to, from }, id);
+    /// A new function value is frozen if it holds no mutable object.
+    fn share(&mut self, id: ExprId, function: ExprId) {
+        let (program, Some(to), Some(made)) = (self.program, self.slot(id), self.slot(function)) else { return };
+        let mut held = program[function].kind.children();
+        held.retain(|&part| program[part].ty.is_mutable());
+        if held.iter().all(|&part| matches!(program[part].ty, Type::Nullable(_))) {
+            self.emit(Action::Freeze { to, from: made }, id);
         }
-        let frozen = self.new_slot();
-        self.emit(Action::Freeze { to: frozen, from }, id);
-        self.emit(Action::Either { to, first: from, second: frozen }, id);
+        held.into_iter().for_each(|part| self.emit(Action::Share { to, made, held: Slot(part.0) }, id));
     }
 
     /// Code beyond the program may make values of this type.

@@ -63,6 +63,12 @@ pub(super) enum Action {
         to: Slot,
         from: Slot,
     },
+    /// Gives the function value `made`, which is mutable if `held` is. There is one such step for each object held.
+    Share {
+        to: Slot,
+        made: Slot,
+        held: Slot,
+    },
     /// The arguments start at that index of [`Flow::arguments`]. A spawned call puts its result in its thread.
     Call {
         to: Option<Slot>,
@@ -199,7 +205,7 @@ impl Action {
         use Action::*;
         match self {
             Copy { to, .. } | Either { to, .. } | Make { to, .. } | Load { to, .. } => Some(to),
-            Open { to, .. } | Freeze { to, .. } => Some(to),
+            Open { to, .. } | Freeze { to, .. } | Share { to, .. } => Some(to),
             Call { to, is_spawned, .. } => to.filter(|_| !is_spawned),
             Store { .. } | Stow { .. } | Jump(_) => None,
         }

@@ -108,6 +108,10 @@ impl Heap {
         self.spread(value, |object| object.outside.is_none() && object.outside.replace(outside).is_none());
     }
 
+    pub(super) fn holds_mutable(&self, holder: ObjectId) -> bool {
+        self.objects[holder].links.iter().any(|link| self.objects[link.to].is_mutable)
+    }
+
     /// Reads a field, or else some element.
     pub(super) fn load(&mut self, holder: ObjectId, label: Label, is_field: bool, site: Site) -> Value {
         let object = &self.objects[holder];

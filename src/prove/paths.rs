@@ -470,6 +470,10 @@ impl Path<'_, '_> {
                 let from = [first, second][self.choose(2)];
                 self.get(Some(from), at)
             }
+            Action::Share { made, .. } => {
+                let made = self.get(Some(made), at);
+                made.filter(|&made| self.heap.holds_mutable(made) || self.choose(2) == 0)
+            }
             Action::Make { class, .. } => Some(self.heap.make(class, site)),
             Action::Load { holder, label, .. } => {
                 self.get(Some(holder), at).and_then(|holder| self.heap.load(holder, label, flow.is_field(label), site))

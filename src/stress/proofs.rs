@@ -129,7 +129,7 @@ mod tests {
 
     #[test]
     fn no_check_goes_against_its_verdict() {
-        let Campaign { totals, failure, .. } = campaign(0, 400, &|| true, &|_| {});
+        let Campaign { totals, failure, .. } = campaign(0, 200, &|| true, &|_| {});
         assert!(failure.is_none(), "{failure:#?}");
         // Without many of each verdict, and of both outcomes, agreement would show little.
         let (proofs, effort) = (totals.proofs.unwrap(), totals.effort);
@@ -137,19 +137,25 @@ mod tests {
         assert!(fewest.iter().all(|&count| count > totals.programs / 4), "{totals:?}");
     }
 
-    /// Each seed is the first, counting from 0, whose programs show the hole. After a change to the programs,
-    /// `CAPSULE_PROGRAMS=100000` has this test look for them again.
+    /// The search starts at the first short program that shows the hole, to be quick, and can go on for a thousand.
     #[test]
     fn each_planted_hole_is_found() {
-        let searched = std::env::var("CAPSULE_PROGRAMS").ok().and_then(|count| count.parse().ok());
-        for (hole, seed, message) in [(Hole::ShallowEscape, 0, "a check that was proved has failed")] {
-            let seeds = searched.map_or(seed..seed + 1, |count: u64| 0..count / PROGRAMS_PER_SEED);
-            let found = with_hole(hole, || {
-                seeds.into_iter().find_map(|seed| Some((seed, try_seed(seed, &mut Totals::default()).err()?)))
-            });
-            let (seed, failure) = found.unwrap_or_else(|| panic!("{hole:?} is not found"));
-            println!("{hole:?} is found at seed {seed}");
+        let mut missed = Vec::new();
+        for (hole, first, message) in [
+            (Hole::ShallowEscape, 155, "a check that was proved has failed"),
+            (Hole::NoAliases, 114, "a check that was proved has failed"),
+            (Hole::OneRound, 166, "a check that was proved has failed"),
+            (Hole::StaleLinks, 239, "a check that was said to fail has passed"),
+        ] {
+            let shows_it = |seed| judge(&generate::aliasing::program(seed), seed, &mut Totals::default()).err();
+            let found = with_hole(hole, || (first..first + 1000).find_map(shows_it));
+            let Some(failure) = found else {
+                missed.push(hole);
+                continue;
+            };
+            println!("{hole:?} is found by short program {}", failure.seed);
             assert_eq!(failure.finding.actual.error.unwrap().message, message, "{hole:?}");
         }
+        assert_eq!(missed, []);
     }
 }

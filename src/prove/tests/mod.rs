@@ -5,11 +5,13 @@ mod verdicts;
 
 use super::{Verdict, add_warnings, checks};
 use crate::check;
+use crate::imports::{self, Access, Origin};
 use crate::source::Source;
 use crate::typed::Program;
 
 fn checked(text: &str) -> (Source, Program) {
-    let source = Source::from_text("main.caps", text).unwrap();
+    let mut source = Source::from_text("main.caps", text).unwrap();
+    imports::load(&mut source, Origin::at("main.caps".as_ref()), Access::default());
     let checked = check::check(&source, &check::Options::default());
     let errors: String = checked.diagnostics.iter().map(|error| error.render(&source, false)).collect();
     let program = checked.program.unwrap_or_else(|| panic!("{errors}"));

@@ -132,6 +132,40 @@ fn an_interface_call_is_judged_by_the_classes_that_can_receive_it() {
 }
 
 #[test]
+fn function_values_and_generics_are_followed() {
+    let apply = "R apply<T, R>((T) -> R f, T x) { f(x) } Chan<(int) -> int> tasks = new Chan<(int) -> int>();";
+    let case = |rest: &str| format!("{apply} {rest}");
+    assert_all(
+        Verdict::Proved,
+        &[
+            &case("(int) -> int f = n -> n + 1; tasks.send(f);"),
+            &case("int[]^i table = [1]; (int) -> int f = n -> table[n]; tasks.send(f); spawn { apply(f, 0) };"),
+            &case("tasks.send({ int[] data = [1]; (int) -> int f = n -> data[n]; f });"),
+            &case("jobs.send(apply((int n) -> new Job([n + mine[0]], null), 1));"),
+            "batches.send({ Job[] all = [job(), job()]; all.sort((a, b) -> a.data[0] - mine[0]); all });",
+            "batches.send({ Map<int, Job> made = new Map<int, Job>(); made[mine[0]] = job(); made.values().slice(0, 1) });",
+        ],
+    );
+    assert_all(
+        Verdict::Fails,
+        &[
+            &case("(int) -> int f = n -> mine[n]; tasks.send(f);"),
+            &case("jobs.send(apply((int n) -> new Job(mine, null), 1));"),
+            "spawn { mine.push(1); };",
+            "jobs.send(cache.get(\"a\")!);",
+        ],
+    );
+    assert_all(
+        Verdict::NotProved,
+        &[
+            "void post<T>(Chan<T> out, T x) { out.send(x); } post(new Chan<int>(), 1); post(jobs, queue[0]);",
+            "batches.send(queue.slice(0, 1));",
+            "batches.send({ Job[] all = [job()]; all.setRange(0, queue); all });",
+        ],
+    );
+}
+
+#[test]
 fn what_is_taken_from_outside_fails() {
     assert_all(
         Verdict::Fails,
