@@ -174,7 +174,13 @@ impl Checker<'_> {
             let message = format!("`{}` belongs in the body of a loop", if is_break { "break" } else { "continue" });
             let error = Diagnostic::error(ErrorKind::Syntax, message).with_label(span, "");
             let hint = "no case of a `switch` or a `select` falls through, so none needs one";
-            return self.reject(hinted(error, (is_break && self.function.loops.is_empty()).then_some(hint)), []);
+            return self.reject(
+                hinted(
+                    error,
+                    (is_break && self.function.loops.is_empty() && !self.closures.is_inside()).then_some(hint),
+                ),
+                [],
+            );
         };
         if is_break { &mut exits.breaks } else { &mut exits.continues }.push(self.narrowed.here());
         self.add(jump, Type::Never, span)

@@ -54,7 +54,17 @@ pub(super) fn for_type(name: &str) -> Option<&'static str> {
         | "IllegalStateException"
         | "Throwable"
         | "error" => THROW,
-        "Object" | "any" => "no type holds everything: declare an interface that the classes implement",
+        "Object" | "any" => {
+            "no type holds everything: use a type parameter, or an interface that the classes implement"
+        }
+        "T" | "E" | "K" | "V" => {
+            "declare a type parameter after the name, as in `class Stack<T>` or `T first<T>(T[] items)`"
+        }
+        "Function" | "BiFunction" | "Supplier" | "Consumer" | "Predicate" | "Runnable" | "Callable" | "Comparator" => {
+            "write a function type, such as `(int, int) -> bool` or `() -> void`"
+        }
+        "Comparable" => "take a function `(T, T) -> int`, or declare an `interface Comparable<T>` of your own",
+        "Optional" | "OptionalInt" | "Option" => "write `T?`, such as `int?`, which may be null",
         "Scanner" | "BufferedReader" => "`readLine()` gives the next line of input, or null at its end",
         "Random" => "`random(n)` gives an int from 0 to n - 1",
         _ => return None,
@@ -72,8 +82,11 @@ pub(super) fn for_variable(name: &str) -> Option<&'static str> {
         "Integer" | "Long" | "Double" | "strconv" => "write `parseInt(s)`, `parseFloat(s)` or `toString(x)`",
         "String" => "write `toString(x)`, `toFixed(x, digits)` or `parts.join(separator)`",
         "Thread" | "time" => "write `sleep(milliseconds)`, or `now()` for the time in nanoseconds",
-        "Arrays" | "Collections" => "write `a.sort()`, `array(n, value)`, `copy(a)` or `toString(a)`",
         "json" | "JSON" => r#"write `import "std/json" as json;`"#,
+        "Arrays" | "Collections" => {
+            "write `a.sort()`, `a.sort(compare)`, `array(n, value)`, `copy(a)` or `toString(a)`"
+        }
+        "Comparator" | "sort" | "slices" => "write `a.sort((x, y) -> x.n - y.n)`",
         "args" => "the program's arguments are `args()`",
         _ => return None,
     })

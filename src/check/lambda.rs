@@ -28,6 +28,12 @@ pub(super) struct Closures {
     pub(super) lenient: FxHashSet<LocalId>,
 }
 
+impl Closures {
+    pub(super) fn is_inside(&self) -> bool {
+        !self.open.is_empty()
+    }
+}
+
 struct Frame {
     /// Every variable below this one is from outside.
     first_own: LocalId,

@@ -7,7 +7,7 @@ use super::Diagnostic;
 use crate::source::{Source, Span};
 
 /// A hint shows at most this many rewritten lines, and none longer than this many bytes.
-const SHOWN_LINES: usize = 8;
+const SHOWN_LINES: usize = 12;
 const SHOWN_LINE_BYTES: usize = 200;
 
 /// A hint, and the changes that follow it. There are none if the rewrite needs a person's judgement.

@@ -235,7 +235,7 @@ impl<T> fmt::Debug for Channel<T> {
 
 impl<T> Give for &Channel<T> {
     fn suits(ty: &Type) -> bool {
-        matches!(ty, Type::Chan(_))
+        matches!(ty.non_null(), Type::Chan(_))
     }
 
     fn give(&mut self, _: &Program, _: &Type) -> Result<Given<'_>> {

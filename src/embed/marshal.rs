@@ -85,6 +85,7 @@ impl<M: Marshal> Session<M> {
             _ => M::import_capsule(&self.pool.world, capsule).map_err(refused),
         };
         let word = match given {
+            Given::Nullable(scalar) => leaf(&|memory| crate::memory::wrap(memory, *scalar)),
             Given::Text(text) => leaf(&|memory| memory.new_text(*text)),
             Given::Bytes(bytes) => leaf(&|memory| memory.new_bytes(*bytes)),
             Given::Channel(raw) if !std::ptr::addr_eq(&*raw.session, self) => return Err(other_run()),
@@ -119,7 +120,7 @@ impl<M: Marshal> Session<M> {
         if is_capsule {
             word = memory.open(program.schema(), word);
         }
-        Ok(Taken::plain(word, ty).unwrap_or_else(|| match ty {
+        Ok(Taken::plain_in(&mut memory, program.schema(), word, ty).unwrap_or_else(|| match ty.non_null() {
             Type::Chan(message) => Taken::Channel(self.wrap_channel(memory.handle(word), message)),
             _ if *ty.non_null() == Type::Bytes => Taken::Bytes(memory.text(program.schema(), word).bytes().to_vec()),
             _ => Taken::Text(memory.text(program.schema(), word).to_string()),
@@ -187,7 +188,10 @@ impl<A: Memory, B: Memory> GraphCopier<'_, A, B> {
         }
         let copy = match ty.non_null() {
             Type::Str => self.to.new_text(&*self.from.text(self.schema, original)),
-            Type::Bytes => self.to.new_bytes(self.from.text(self.schema, original).bytes()),
+            // A nullable scalar is kept as its bytes.
+            Type::Bytes | Type::Int | Type::Float | Type::Bool | Type::Enum(_) => {
+                self.to.new_bytes(self.from.text(self.schema, original).bytes())
+            }
             Type::Error => self.to.new_handle(self.from.handle(original).retain::<Failure>()),
             Type::Chan(_) | Type::Thread(_) => self.to.new_handle((self.retain_channel)(self.from.handle(original))),
             _ => {

@@ -7,7 +7,7 @@ use super::dyn_session::RawChannel;
 use super::error::{Error, Result, type_error};
 use super::{Capsule, Object, Program};
 use crate::diagnostic::ErrorKind;
-use crate::memory::{Key, ShapeId, Word};
+use crate::memory::{Key, Memory, Schema, ShapeId, Word, extract};
 use crate::typed::{self, Type};
 
 /// A Rust value that can be given to a script or put in a [`Store`](crate::Store).
@@ -95,6 +95,8 @@ pub(super) enum Given<'a> {
     Int(i64),
     Float(f64),
     Bool(bool),
+    /// A scalar that has been checked against a nullable type, and so must be wrapped.
+    Nullable(Word),
     Text(&'a str),
     Bytes(&'a [u8]),
     Capsule(&'a mut Capsule),
@@ -183,18 +185,23 @@ impl Given<'_> {
     /// Checks that it is a value of type `ty`, and gives its word if it is no reference, or null.
     /// `shape_of` gives an object's shape, unless the object cannot be used here.
     pub(super) fn check(
-        &self,
+        &mut self,
         program: &Program,
         ty: &Type,
         shape_of: impl FnOnce(&Object) -> Result<ShapeId>,
     ) -> Result<Option<Word>> {
+        if ty.is_wrapped() && !matches!(self, Given::Null | Given::Nullable(_)) {
+            *self = Given::Nullable(self.check(program, ty.non_null(), shape_of)?.unwrap_or_default());
+            return Ok(None);
+        }
         let refuse = |found: &str| Err(mismatch(program, ty, found));
         let graph = |shape| match program.is_a(shape, ty) {
             true => Ok(None),
             false => refuse(&program.schema()[shape].name),
         };
         let capsule = |capsule: &Capsule| program.require_same(capsule.program()).and_then(|()| graph(capsule.shape()));
-        match (self, ty) {
+        match (&*self, ty) {
+            (Given::Nullable(_), _) => Ok(None),
             (Given::Void, Type::Void) | (Given::Null, Type::Nullable(_)) => Ok(Some(Word::NULL)),
             (&Given::Int(number), Type::Int) => Ok(Some(number.into())),
             (&Given::Int(number), Type::Float) => Ok(Some((number as f64).into())),
@@ -207,7 +214,9 @@ impl Given<'_> {
             (Given::Built(built), _) => capsule(built),
             (Given::Object(object), _) => graph(shape_of(object)?),
             (Given::Channel(raw), _) if program.require_same(raw.session.program()).is_err() => Err(other_run()),
-            (Given::Channel(raw), Type::Chan(message)) if raw.message == **message => Ok(None),
+            (Given::Channel(raw), _) if matches!(ty.non_null(), Type::Chan(message) if raw.message == **message) => {
+                Ok(None)
+            }
             (Given::Channel(raw), _) => refuse(&format!("Chan<{}>", program.spell(&raw.message))),
             (Given::Void, _) => refuse("void"),
             (Given::Null, _) => refuse("null"),
@@ -258,10 +267,17 @@ impl Taken {
             Type::Float => Some(Taken::Float(word.float())),
             Type::Bool => Some(Taken::Bool(word.bool())),
             _ if word.is_null() => Some(Taken::Null),
+            Type::Nullable(inner) if !inner.is_scalar() => Self::plain(word, inner),
             Type::Error => Some(Taken::Opaque("an `Error`")),
             Type::Thread(_) => Some(Taken::Opaque("a `Thread`")),
             _ => None,
         }
+    }
+
+    /// The same, or else the scalar that a nullable one holds.
+    pub(super) fn plain_in(memory: &mut impl Memory, schema: &Schema, word: Word, ty: &Type) -> Option<Self> {
+        Self::plain(word, ty)
+            .or_else(|| ty.is_wrapped().then(|| Self::plain(extract(memory, schema, word), ty.non_null()))?)
     }
 
     pub(super) fn refuse<T>(&self) -> Result<T> {
@@ -325,17 +341,17 @@ pub(super) fn narrow<A: Copy + std::fmt::Display, B: TryFrom<A>>(number: A) -> R
 
 macro_rules! integers {
     ($($rust:ty)*) => {$(
-        give!($rust, |ty| matches!(ty, Type::Int | Type::Float), |number| Given::Int(narrow(*number)?));
+        give!($rust, |ty| matches!(ty.non_null(), Type::Int | Type::Float), |number| Given::Int(narrow(*number)?));
         take!($rust, |ty| *ty == Type::Int, Int(number) => narrow(number)?);
     )*};
 }
 
 integers!(i8 i16 i32 i64 isize u8 u16 u32 u64 usize);
-give!(f64, |ty| *ty == Type::Float, |number| Given::Float(*number));
+give!(f64, |ty| *ty.non_null() == Type::Float, |number| Given::Float(*number));
 take!(f64, |ty| *ty == Type::Float, Float(number) => number);
-give!(f32, |ty| *ty == Type::Float, |number| Given::Float((*number).into()));
+give!(f32, |ty| *ty.non_null() == Type::Float, |number| Given::Float((*number).into()));
 take!(f32, |ty| *ty == Type::Float, Float(number) => number as f32);
-give!(bool, |ty| *ty == Type::Bool, |flag| Given::Bool(*flag));
+give!(bool, |ty| *ty.non_null() == Type::Bool, |flag| Given::Bool(*flag));
 take!(bool, |ty| *ty == Type::Bool, Bool(flag) => flag);
 give!(&str, |ty| matches!(ty.non_null(), Type::Str | Type::Enum(_)), |text| Given::Text(text));
 give!(&String, |ty| matches!(ty.non_null(), Type::Str | Type::Enum(_)), |text| Given::Text(text));

@@ -5,6 +5,7 @@ mod calls;
 mod channels;
 mod enums;
 mod events;
+mod generics;
 mod host_functions;
 mod imports;
 mod outside;

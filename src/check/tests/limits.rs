@@ -4,7 +4,7 @@ use std::thread;
 
 use super::errors;
 use crate::diagnostic::ErrorKind;
-use crate::syntax::limits::{MAX_CHAIN, MAX_CLASSES, MAX_ERRORS, MAX_NESTING, MAX_TYPE_DEPTH};
+use crate::syntax::limits::{MAX_CHAIN, MAX_CLASSES, MAX_ERRORS, MAX_NESTING, MAX_TYPE_DEPTH, MAX_TYPE_SIZE};
 
 /// Checks and drops a program on a small native stack.
 fn errors_on_small_stack(text: String) -> Vec<ErrorKind> {
@@ -59,6 +59,28 @@ fn the_deepest_type_can_be_spelt_at_the_deepest_nesting() {
     let (open, close) = ("{".repeat(MAX_NESTING), "}".repeat(MAX_NESTING));
     let text = format!("{open} int{} x = 1; {close}", "[]".repeat(MAX_TYPE_DEPTH));
     assert_eq!(errors_on_small_stack(text), [ErrorKind::Type]);
+}
+
+#[test]
+fn types_that_double() {
+    let doubling = |levels| {
+        format!(
+            "class P<A, B> {{ A a; B b; }} var x0 = 1; {}",
+            numbered(levels, |n| format!("var x{} = new P<>(x{n}, x{n});", n + 1))
+        )
+    };
+    assert_limit((MAX_TYPE_SIZE + 1).ilog2() as usize - 1, doubling);
+}
+
+#[test]
+fn instances() {
+    let chain = |length| {
+        format!(
+            "{} void f{length}<T>(T x) {{ }} f0(1);",
+            numbered(length, |n| format!("void f{n}<T>(T x) {{ f{}([x]); }}", n + 1))
+        )
+    };
+    assert_limit(2 * MAX_TYPE_DEPTH - 1, chain);
 }
 
 #[test]

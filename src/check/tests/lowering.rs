@@ -2,7 +2,7 @@
 
 use super::{assert_accepted, checked, messages, source};
 use crate::check::{HostDeclaration, Options, check};
-use crate::typed::{ExprId, ExprKind, Place, Program, Statement};
+use crate::typed::{Callee, ExprId, ExprKind, Place, Program, Statement, UnaryOp};
 
 const PRELUDE: &str = "
     interface Shape { } class Square implements Shape { } class Circle implements Shape { }
@@ -139,6 +139,35 @@ fn an_operation_on_a_jump_keeps_only_what_runs() {
         ("{ throw s; }.go([], if (c) { 1 } else { s })", "Block(Block(Throw(s))): void"),
         ("v[0] += { throw s; }", "Block(Read(v, 0), Block(Throw(s))): void"),
     ]);
+}
+
+#[test]
+fn a_capsule_that_is_named_once_is_opened_rather_than_peeked_at() {
+    assert_lowered(&[
+        ("Node^a n = new Node(1, null); if (c) { n.weight } else { 0 }", "If(c, Block(Read(n)), Block(0.0)): float"),
+        ("Node^a n = new Node(1, null); n.weight + n.next!.weight", "Add(Peek, Peek): float"),
+    ]);
+}
+
+/// How many of the program's calls go through an interface, and how many function values may be frozen.
+fn costs(text: &str) -> (usize, usize) {
+    let program = checked(text).program.unwrap_or_else(|| panic!("{}", messages(text)));
+    let count = |is: fn(&ExprKind) -> bool| program.exprs.iter().filter(|expr| is(&expr.kind)).count();
+    let dispatches = count(|kind| matches!(kind, ExprKind::Call(Callee::Interface { .. }, _)));
+    (dispatches, count(|kind| matches!(kind, ExprKind::Unary(UnaryOp::Share, _))))
+}
+
+#[test]
+fn a_known_lambda_or_class_is_called_directly() {
+    let apply = "R apply<T, R>((T) -> R f, T x) { f(x) } R relay<T, R>((T) -> R f, T x) { apply(f, x) }";
+    assert_eq!(costs(&format!("{apply} int k = 1; var add = (int x) -> x + k; add(1) + relay(add, 2)")), (0, 0));
+    assert_eq!(costs(&format!("{apply} var f = (int x) -> x; f = x -> 2 * x; relay(f, 2)")), (1, 1));
+    assert_eq!(costs("var f = (int x) -> x; var all = [f]; f(1) + all[0](1)"), (1, 1));
+    let shapes = "interface Shape { int area(); } class Dot implements Shape { int area() { 0 } }";
+    assert_eq!(
+        costs(&format!("{shapes} int of<T implements Shape>(T shape) {{ shape.area() }} of(new Dot())")),
+        (0, 0)
+    );
 }
 
 #[test]

@@ -177,7 +177,7 @@ impl Contents {
     }
 
     pub(super) fn read(&mut self, word: Word, ty: &Type) -> Result<Taken> {
-        if let Some(plain) = Taken::plain(word, ty) {
+        if let Some(plain) = Taken::plain_in(&mut self.memory, self.program.schema(), word, ty) {
             return Ok(plain);
         }
         Ok(match ty.non_null() {
@@ -218,6 +218,7 @@ impl Contents {
     /// The word of a reference that has passed its check.
     pub(super) fn reference(&mut self, given: &mut Given) -> Result<Word> {
         match given {
+            Given::Nullable(scalar) => Ok(crate::memory::wrap(&mut self.memory, *scalar)),
             Given::Text(text) => Ok(self.memory.new_text(*text)),
             Given::Bytes(bytes) => Ok(self.memory.new_bytes(*bytes)),
             Given::Object(object) => self.handles.word(object),

@@ -88,8 +88,9 @@ impl<'a> Writer<'a> {
         Err(mismatch(self.program, self.ty, found).into())
     }
 
-    fn plain(self, given: Given) -> Written {
+    fn plain(self, mut given: Given) -> Written {
         match (given.check(self.program, self.ty, |_| unreachable!("serde has no objects"))?, given) {
+            (None, Given::Nullable(scalar)) => Ok(crate::memory::wrap(self.memory, scalar)),
             (None, Given::Text(text)) => Ok(self.memory.new_text(text)),
             (None, Given::Bytes(bytes)) => Ok(self.memory.new_bytes(bytes)),
             (word, _) => Ok(word.unwrap_or_default()),

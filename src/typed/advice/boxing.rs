@@ -190,6 +190,8 @@ impl Plan<'_> {
             ExprKind::Builtin(builtin, ref args) if builtin.may(Effect::Keep) && args[0] != value => {
                 self.spread_to(args[0], boxing)
             }
+            // The caller would get a box in place of the item.
+            ExprKind::Return(_) if !is_removed => self.is_complete = false,
             ExprKind::Call(..) if is_item && !is_removed => boxing.lent.push(value),
             ExprKind::Call(..) if is_item => boxing.taken.push(value),
             _ if let Some(variable) = outline.receiving_variable(value) => boxing.add(Holder::Variable(variable)),

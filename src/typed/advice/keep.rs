@@ -4,7 +4,7 @@ use super::Plan;
 use super::outline::{Origin, Outline, holds};
 use crate::diagnostic::{Advice, Change};
 use crate::source::Span;
-use crate::typed::{ExprId, ExprKind, LocalId, Place, Program, Qualifier, Type};
+use crate::typed::{ExprId, ExprKind, LocalId, Place, Program, Qualifier, Surface, Type};
 
 /// For a `^a` variable whose capsule may go at the read `first`, and that is then named at `again`.
 pub(crate) fn for_reuse(program: &Program, variable: LocalId, first: Span, again: Span) -> Advice {
@@ -15,10 +15,19 @@ pub(crate) fn for_reuse(program: &Program, variable: LocalId, first: Span, again
     let reads = outline.reads(variable);
     let [first, again] = [first, again].map(|span| reads.iter().copied().find(|&read| outline.span(read) == span));
     let repeats = first.is_some_and(|first| outline.repeating_loop(first, variable).is_some());
+    let is_captured =
+        |read| outline.parent(read).is_some_and(|up| matches!(outline.kind(up), ExprKind::Surface(Surface::Lambda(_))));
     let hint = match (first, again) {
         _ if !local.ty.is_mutable() => {
             plan.qualify(variable, "");
             format!("a value of type `{ty}` is shareable, and needs no `^a`: declare it `{ty} {name}`")
+        }
+        (Some(first), _) if is_captured(first) => {
+            plan.is_complete = plan.can_freeze_in_place(variable);
+            plan.qualify(variable, "^i");
+            format!(
+                "a lambda takes the capsule for good: name only what you have read from it, or freeze it, as `{ty}^i {name}`"
+            )
         }
         (Some(first), _) if outline.handed_over_at(first, &[]).is_none() => {
             plan.lend_where_used(variable);
@@ -37,6 +46,8 @@ pub(crate) fn for_reuse(program: &Program, variable: LocalId, first: Span, again
             format!("to share it, freeze it, as `{ty}^i {name}`; or else {other}")
         }
         (Some(first), _) => {
+            let around = outline.upwards(first).nth(2).map(|around| outline.kind(around));
+            plan.is_complete = !matches!(around, Some(ExprKind::Surface(Surface::SpawnBlock(..))));
             plan.wrap(first, "copy(", ")");
             let statement =
                 outline.upwards(first).find(|&around| outline.is_statement(around) || !outline.ty(around).is_mutable());
@@ -107,8 +118,11 @@ impl Plan<'_> {
         let (handovers, others): (Vec<_>, Vec<_>) =
             outline.reads(variable).into_iter().partition(|&read| self.is_handover(read));
         let is_clear = |&around: &ExprId| handovers.iter().all(|&handover| !outline.is_inside(handover, around));
-        let mut loans = Vec::new();
+        let (mut loans, mut stored) = (Vec::new(), Vec::new());
         for read in others.into_iter().filter(|&read| !outline.is_peek(read)) {
+            stored.extend(
+                outline.store_into(outline.whole_path(read)).and_then(|store| outline.kind(store).children().pop()),
+            );
             // A comparison with null inside a `with` would prove nothing outside it.
             match self.loan_around(read).filter(is_clear).filter(|_| !matches!(local.ty, Type::Nullable(_))) {
                 Some(smallest) => {
@@ -124,6 +138,8 @@ impl Plan<'_> {
             }
         }
         self.lend(loans);
+        // What is stored in the capsule must be able to leave with it.
+        stored.into_iter().for_each(|value| self.close(value));
     }
 
     /// The smallest expression around `value` that could be the body of a `with`.

@@ -95,7 +95,10 @@ impl<'a> Plan<'a> {
             let has_root = named.iter().any(|&(named, root)| named == path && culprit.variable == Some(root));
             (!has_type, !has_root)
         };
-        certain.into_iter().chain(named.iter().map(|&(path, _)| path)).min_by_key(fits)
+        // Anything else that the position names may only have been read.
+        let likely =
+            named.iter().map(|&(path, _)| path).filter(|path| !fits(path).0 || outline.store_into(*path).is_some());
+        certain.into_iter().chain(likely).min_by_key(fits)
     }
 
     fn is_outside(&self, variable: LocalId, position: ExprId) -> bool {
@@ -118,14 +121,24 @@ impl<'a> Plan<'a> {
             }
             ExprKind::Block(ref block) => block.value.map_or(Vec::new(), within),
             ExprKind::If(_, then, otherwise) => otherwise.into_iter().chain([then]).flat_map(within).collect(),
-            ExprKind::Call(Callee::Function(called), _) => {
-                let results = self.results(outline.program[called].body).into_iter();
-                results.filter(|&result| self.source(result).is_some_and(|root| root != result)).collect()
+            ExprKind::Call(Callee::Function(called), ref args) => {
+                let function = &outline.program[called];
+                let results = self.results(function.body).into_iter();
+                let inside = results.flat_map(|result| self.outsiders(result, function.body, depth / 2));
+                let argument = |read| function.params.iter().position(|&param| outline.variable(read) == Some(param));
+                inside.flat_map(|read| argument(read).map_or(vec![read], |index| within(args[index]))).collect()
             }
-            _ => {
-                let root = self.source(value).and_then(|root| outline.variable(root));
-                Vec::from_iter(root.is_some_and(|variable| self.is_outside(variable, position)).then_some(value))
-            }
+            _ => match self.source(value).and_then(|root| outline.variable(root)) {
+                Some(variable) if self.is_outside(variable, position) => vec![value],
+                Some(variable) => match outline.origin(variable) {
+                    Origin::Declared { value: first, .. } | Origin::Bound(first) | Origin::Element(first) => {
+                        let found = self.outsiders(first, position, depth / 2);
+                        if self.is_stored(variable) && !found.is_empty() { vec![value] } else { found }
+                    }
+                    _ => Vec::new(),
+                },
+                None => Vec::new(),
+            },
         }
     }
 
@@ -182,23 +195,21 @@ impl<'a> Plan<'a> {
             }
             _ => false,
         };
+        // It may lie in a function that the position calls.
+        self.positions.extend((!self.is_handover(outsider)).then_some(outsider));
         let is_needed = self.is_needed_again(root, REACH);
         match *outline.kind(outsider) {
-            _ if matches!(outline.kind(position), ExprKind::With { .. }) && !is_needed && root == outsider => {
-                self.positions.push(outsider);
-                self.keep(variable)
-            }
             _ if root != outsider && is_message && !is_needed => self.keep(variable),
             ExprKind::Read(Place::Field { .. }) if !is_whole && self.is_settled_field(outsider) => {
                 self.freeze(outsider)
             }
             _ if root != outsider => self.box_up(outsider),
+            _ if self.is_stored(variable) && outline.repeating_loop(root, variable).is_none() => self.box_up(outsider),
             _ if is_needed => self.share(root, variable),
             _ if &*outline.program[variable].name == "this" => {
                 self.copy_of(outsider);
                 "a method cannot give its own object away; hand over `copy(this)`".into()
             }
-            _ if self.is_stored(variable) => self.box_up(outsider),
             _ if is_whole => self.keep(variable),
             _ => {
                 let local = &outline.program[variable];

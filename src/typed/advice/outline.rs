@@ -5,8 +5,8 @@ use rustc_hash::FxHashSet;
 use crate::source::Span;
 use crate::typed::builtin::Effect;
 use crate::typed::{
-    BinaryOp, Builtin, Callee, ClassId, Condition, ExprId, ExprKind, FunctionId, LocalId, Place, Program, Statement,
-    Surface, Type, UnaryOp,
+    ArmKind, BinaryOp, Builtin, Callee, ClassId, Condition, ExprId, ExprKind, FunctionId, LocalId, Place, Program,
+    Statement, Surface, Type, UnaryOp,
 };
 
 /// A rewrite is not looked for through more than this many operations, calls or variables.
@@ -193,18 +193,31 @@ impl<'a> Outline<'a> {
         Some((common, left, self.upwards(second).find(|&expr| self.parent(expr) == Some(common))?))
     }
 
+    /// The body of the arm that sends this value, since only there has it gone; or else the value itself.
+    fn moment(&self, value: ExprId) -> ExprId {
+        let arm = self.parent(value).and_then(|message| match self.kind(self.parent(message)?) {
+            ExprKind::Select(arms) => {
+                arms.iter().find(|arm| matches!(arm.kind, ArmKind::Send(sent) if sent == message))
+            }
+            _ => None,
+        });
+        arm.map_or(value, |arm| arm.body)
+    }
+
     /// Whether `second` can be evaluated after `first`, leaving loops aside.
     pub(super) fn follows(&self, first: ExprId, second: ExprId) -> bool {
-        self.fork(first, second).is_some_and(|(common, left, right)| {
-            let are_branches = match self.kind(common) {
-                ExprKind::If(condition, ..) => left != condition.operand(),
-                ExprKind::Select(arms) => arms.iter().any(|arm| arm.body == left),
-                _ => false,
-            };
-            let jumps_away =
-                self.upwards(first).take_while(|&expr| expr != common).any(|expr| *self.ty(expr) == Type::Never);
-            self.span(left).start < self.span(right).start && !are_branches && !jumps_away
-        })
+        let first = self.moment(first);
+        self.is_inside(second, first) && first != second
+            || self.fork(first, second).is_some_and(|(common, left, right)| {
+                let are_branches = match self.kind(common) {
+                    ExprKind::If(condition, ..) => left != condition.operand(),
+                    ExprKind::Select(arms) => arms.iter().any(|arm| arm.body == left),
+                    _ => false,
+                };
+                let jumps_away =
+                    self.upwards(first).take_while(|&expr| expr != common).any(|expr| *self.ty(expr) == Type::Never);
+                self.span(left).start < self.span(right).start && !are_branches && !jumps_away
+            })
     }
 
     /// The outermost loop that evaluates `expr` again and again while `variable` stays the same variable.
@@ -215,7 +228,11 @@ impl<'a> Outline<'a> {
             _ => false,
         };
         let in_scope = self.upwards(expr).take_while(|&around| !holds(self.span(around), self.program[variable].span));
-        in_scope.filter(repeats).last()
+        let mut loops = in_scope.filter(repeats).peekable();
+        // A jump that follows is taken to leave the innermost loop.
+        let innermost = loops.peek().copied();
+        let mut within = self.upwards(self.moment(expr)).take_while(|&around| Some(around) != innermost);
+        loops.skip(usize::from(within.any(|around| *self.ty(around) == Type::Never))).last()
     }
 
     /// The longest path of fields, indexes and `!` that starts with this expression.
@@ -308,10 +325,20 @@ impl<'a> Outline<'a> {
             }
             ExprKind::Unary(UnaryOp::Unwrap, operand) => format!("{}!", spell(operand)?),
             ExprKind::Builtin(Builtin::ArrayLength | Builtin::MapLength, ref of) => format!("{}.length", spell(of[0])?),
-            ExprKind::Binary(op @ (BinaryOp::Add | BinaryOp::Subtract), left, right)
-                if matches!(self.kind(right), ExprKind::Int(_) | ExprKind::Read(_)) =>
-            {
-                format!("{} {} {}", spell(left)?, if op == BinaryOp::Add { '+' } else { '-' }, spell(right)?)
+            ExprKind::Binary(op, left, right) => {
+                let symbol = match op {
+                    BinaryOp::Add => '+',
+                    BinaryOp::Subtract => '-',
+                    BinaryOp::Multiply => '*',
+                    BinaryOp::Divide => '/',
+                    BinaryOp::Remainder => '%',
+                    _ => return None,
+                };
+                let side = |side| match self.kind(side) {
+                    ExprKind::Binary(..) => Some(format!("({})", spell(side)?)),
+                    _ => spell(side),
+                };
+                format!("{} {symbol} {}", side(left)?, side(right)?)
             }
             ExprKind::Surface(Surface::Peek { path, .. }) => spell(path)?,
             _ => return None,

@@ -98,6 +98,10 @@ impl<'a> Reader<'a> {
             let held = empty_store().contents(self.word);
             (self.word, self.ty) = held.map_or((Word::NULL, &Type::Null), |word| (word, contents));
         }
+        if self.ty.is_wrapped() && !self.word.is_null() {
+            let scalar = crate::memory::extract(&mut empty_store(), self.walk.program.schema(), self.word);
+            (self.word, self.ty) = (scalar, self.ty.non_null());
+        }
         self
     }
 
