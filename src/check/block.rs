@@ -118,7 +118,9 @@ impl<'a> Checker<'a> {
         let tree::Statement::Declare(variable, value) = statement else { return None };
         let NodeKind::New(ty, args) = &self.tree[*value].kind else { return None };
         let is_simple = |&arg: &NodeId| {
-            matches!(self.tree[arg].kind, NodeKind::Variable(_) | NodeKind::Literal(_)) && !self.is_function(arg)
+            matches!(self.tree[arg].kind, NodeKind::Variable(_) | NodeKind::Literal(_))
+                && !self.is_function(arg)
+                && self.provided_function(arg).is_none()
         };
         let is_class = match &ty.kind {
             TypeKind::Named(name, arguments) => arguments.is_empty() || self.find(&self.names.types, name).is_some(),

@@ -107,6 +107,9 @@ impl Checker<'_> {
                 Some(format!("to allow null, declare the type as `{}`", self.spell(&wanted.clone().nullable())))
             }
             (Type::Nullable(inner), _) if self.converts(inner, wanted) => Some(format!("it may be null: {UNWRAP}")),
+            (Type::Float | Type::Bool, Type::Int) if self.closures.is_inside() => {
+                Some("to order two numbers, write `x < y ? -1 : x > y ? 1 : 0`; `toInt(x)` drops a fraction".into())
+            }
             (Type::Float, Type::Int) => Some("write `toInt(x)` to drop the fraction, or `round(x)`".into()),
             (Type::Str, Type::Int) => Some("`parseInt(s)` reads a number".into()),
             (Type::Str, Type::Float) => Some("`parseFloat(s)` reads a number".into()),

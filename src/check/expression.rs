@@ -38,7 +38,10 @@ impl Checker<'_> {
         match &self.tree[node].kind {
             NodeKind::Error => self.unreached([], span),
             NodeKind::Literal(literal) => self.literal(literal, span),
-            NodeKind::Variable(_) | NodeKind::Field(..) if self.is_function(node) => self.function_value(node, want),
+            NodeKind::Variable(_) if let Some(argument) = self.closures.next_forwarded(node) => argument,
+            NodeKind::Variable(_) | NodeKind::Field(..) if self.is_function_for(node, want) => {
+                self.function_value(node, want)
+            }
             NodeKind::Variable(_) | NodeKind::Field(..) | NodeKind::Index(..) => self.read(node),
             NodeKind::Call(call) => self.call(call, want, span),
             NodeKind::Spawn { call, is_supervised } => self.spawn(call, on_error(*is_supervised), span),

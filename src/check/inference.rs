@@ -165,7 +165,7 @@ impl Checker<'_> {
             let (index, node, pattern, point) = waiting.remove(ready.unwrap_or(0));
             self.narrowed.go_to(point);
             values[index] = match pattern.non_null() {
-                Type::Function(function) if self.is_function(node) => {
+                Type::Function(function) if self.is_function_for(node, Want::Type(pattern)) => {
                     self.learn_from_function(inference, function, node)
                 }
                 _ => {
@@ -185,7 +185,7 @@ impl Checker<'_> {
             NodeKind::Call(call) => {
                 call.args.is_empty() && call.receiver.is_none_or(|alias| self.qualified(alias, &call.name).is_some())
             }
-            _ => self.is_function(node),
+            _ => self.is_function(node) || self.provided_function(node).is_some(),
         }
     }
 
@@ -193,7 +193,7 @@ impl Checker<'_> {
     fn is_ready(&self, inference: &Inference, pattern: &Type, node: NodeId) -> bool {
         let is_known = |pattern: &Type| inference.filled(pattern, |guess| self.best(guess)).is_some();
         match pattern.non_null() {
-            Type::Function(function) if self.is_function(node) => {
+            Type::Function(function) if self.is_function_for(node, Want::Type(pattern)) => {
                 self.names_its_parameters(node) || function.params.iter().all(|(param, _)| is_known(param))
             }
             _ => is_known(pattern),

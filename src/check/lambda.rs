@@ -13,7 +13,7 @@ use super::inferred::is_inferred;
 use super::{Checker, Enclosing, Want, type_error};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
-use crate::syntax::tree::{Name, NodeId, NodeKind, Variable};
+use crate::syntax::tree::{Call, Name, NodeId, NodeKind, Variable};
 use crate::typed::{
     Closure, Declaration, ExprId, ExprKind, FunctionType, LocalId, OnError, Place, Qualifier, Surface, Type,
 };
@@ -24,6 +24,8 @@ pub(super) struct Closures {
     open: Vec<Frame>,
     /// What each finished body took from outside, and whether that body was spawned.
     finished: Vec<(Declaration, bool)>,
+    /// The arguments still to be given to the built-in that is named by this node, last first.
+    forwarded: Option<(NodeId, Vec<ExprId>)>,
     /// The variables that are `^a` only because of what they were given. One that is used twice is simply opened.
     pub(super) lenient: FxHashSet<LocalId>,
 }
@@ -31,6 +33,10 @@ pub(super) struct Closures {
 impl Closures {
     pub(super) fn is_inside(&self) -> bool {
         !self.open.is_empty()
+    }
+
+    pub(super) fn next_forwarded(&mut self, node: NodeId) -> Option<ExprId> {
+        self.forwarded.as_mut().filter(|(named, _)| *named == node)?.1.pop()
     }
 }
 
@@ -63,6 +69,20 @@ impl Checker<'_> {
     /// Whether this is a lambda or the name of a function.
     pub(super) fn is_function(&self, node: NodeId) -> bool {
         matches!(self.tree[node].kind, NodeKind::Lambda { .. }) || self.named_function(node).is_some()
+    }
+
+    pub(super) fn is_function_for(&self, node: NodeId, want: Want) -> bool {
+        let wants_function = matches!(want, Want::Type(wanted) if matches!(wanted.non_null(), Type::Function(_)));
+        self.is_function(node) || wants_function && self.provided_function(node).is_some()
+    }
+
+    /// The name of a built-in or of a host's function. It is a value only where a function is wanted.
+    pub(super) fn provided_function(&self, node: NodeId) -> Option<Name> {
+        let is_provided = |name: &Name| {
+            self.names.hosts.contains_key(&name.text)
+                || super::builtin::function_names().any(|known| *known == *name.text)
+        };
+        self.global_name(node).filter(|name| is_provided(name) && self.find(&self.constants.names, name).is_none())
     }
 
     fn named_function(&self, node: NodeId) -> Option<(Name, Target)> {
@@ -119,12 +139,12 @@ impl Checker<'_> {
                     (params.collect(), checker.result(*body, want))
                 })
             }
-            (_, named) => {
-                let (name, target) = named.expect("a function value is a lambda or a name");
-                self.closure("lambda", false, &expected.result, span, |checker, want| {
-                    checker.forward(&name, target, expected, want)
-                })
-            }
+            (_, None) => self.closure("lambda", false, &expected.result, span, |checker, want| {
+                checker.forward_to_provided(node, expected, want)
+            }),
+            (_, Some((name, target))) => self.closure("lambda", false, &expected.result, span, |checker, want| {
+                checker.forward(&name, target, expected, want)
+            }),
         };
         draft.is_spoilt =
             self.report.error_count() > errors || draft.ty.params.iter().any(|(ty, _)| *ty == Type::Never);
@@ -203,6 +223,35 @@ impl Checker<'_> {
             args.push(Argument::Checked(self.read_local(variable, name.span)));
         }
         let call = self.call_target(target, name, &args, Passing::Call, want, name.span);
+        (params, if let Want::Type(wanted) = want { self.convert(call, wanted) } else { call })
+    }
+
+    /// The same for a built-in. Those check their arguments as nodes, so the name's own node stands for each in turn.
+    fn forward_to_provided(
+        &mut self,
+        node: NodeId,
+        expected: &Expected,
+        want: Want,
+    ) -> (Vec<(LocalId, Qualifier)>, ExprId) {
+        let name = self.provided_function(node).expect("a function value is a lambda or a name");
+        let (mut params, span) = (Vec::new(), name.span);
+        for (ty, qualifier) in expected.params.iter().flatten() {
+            if ty.is_none() {
+                let error = type_error(span, format!("nothing here says what `{}` is to take", name.text));
+                self.report
+                    .add(error.with_hint(format!("write a lambda with types, as in `(int x) -> {}(x)`", name.text)));
+            }
+            params
+                .push((self.hidden_local("x", ty.clone().unwrap_or(Type::Never), Qualifier::Plain, span), *qualifier));
+        }
+        let args = params.iter().rev().map(|&(param, _)| self.read_local(param, span)).collect();
+        self.closures.forwarded = Some((node, args));
+        let call = self.call(
+            &Call { receiver: None, name, type_args: Vec::new(), args: vec![node; params.len()] },
+            want,
+            span,
+        );
+        self.closures.forwarded = None;
         (params, if let Want::Type(wanted) = want { self.convert(call, wanted) } else { call })
     }
 

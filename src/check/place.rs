@@ -109,7 +109,7 @@ impl Checker<'_> {
 
     fn unknown_field(&self, ty: &Type, Name { text, span }: &Name) -> Diagnostic {
         let hint = if self.method_names(ty).contains(&&**text) {
-            Some(format!("it is a method: write `.{text}(...)`"))
+            Some(format!("it is a method: write `.{text}(...)`, in a lambda if you need it as a value"))
         } else if let Type::Parameter(parameter) = ty {
             Some(format!(
                 "`{}` may be any type: give it an interface as a bound, or take a function that gives this",

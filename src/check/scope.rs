@@ -146,7 +146,7 @@ impl Checker<'_> {
             self.scopes.all.iter().map(|&variable| &self.program[variable].name).chain(&constants).map(|name| &**name);
         let hint = if super::builtin::function_names().any(|known| known == text) && hints::for_variable(text).is_none()
         {
-            Some(format!("a built-in is not a value: call it, or write `x -> {text}(x)`"))
+            Some(format!("call it, as in `{text}(...)`; a built-in is a value only where a function type is wanted"))
         } else if let Some((Type::Enum(owner), _)) = self.find(&self.names.types, name) {
             Some(format!("`{text}` is an enum: write `{text}.{}`, or `{text}.values()` for all", owner.member(0)))
         } else if self.find(&self.names.types, name).is_some() {

@@ -4,11 +4,12 @@ use rustc_hash::FxHashSet;
 
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::syntax::Report;
-use crate::typed::{Callee, ExprKind, FunctionId, Lender, LocalId, Place, Program, Qualifier};
+use crate::typed::{ArmKind, Builtin, Callee, ExprKind, FunctionId, Lender, LocalId, Place, Program, Qualifier};
 
 pub(super) fn check(program: &Program, report: &mut Report) {
     unused_capsules(program, report);
     uncalled_main(program, report);
+    taken_before_a_wait(program, report);
 }
 
 fn unused_capsules(program: &Program, report: &mut Report) {
@@ -30,6 +31,28 @@ fn unused_capsules(program: &Program, report: &mut Report) {
                     .with_hint(format!(
                         "send it, pass it on or open it; to drop it on purpose, call it `_{}`",
                         local.name
+                    )),
+            );
+        }
+    }
+}
+
+fn taken_before_a_wait(program: &Program, report: &mut Report) {
+    let selects = program.exprs.iter().filter_map(|expr| match &expr.kind {
+        ExprKind::Select(arms) if arms.len() > 1 => Some(arms),
+        _ => None,
+    });
+    for arm in selects.flatten() {
+        if let ArmKind::Send(message) = arm.kind
+            && let ExprKind::Affine(taken) = program[message].kind
+            && let ExprKind::Builtin(Builtin::Take, _) = program[taken].kind
+        {
+            let ty = program[taken].ty.spelling(program);
+            report.add(
+                Diagnostic::warning(ErrorKind::Name, "this capsule is dropped if another arm runs")
+                    .with_label(program[taken].span, "the box is emptied before the wait")
+                    .with_hint(format!(
+                        "take it into a `{ty}^a` variable first and send that; the other arms can then `put` it back"
                     )),
             );
         }

@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 use crate::source::Span;
 use crate::syntax::symbol::{BinaryOp, Qualifier};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct NodeId(pub(super) u32);
 
 /// All the files of a program. A span says in which of them something is.

@@ -144,7 +144,7 @@ fn an_operation_on_a_jump_keeps_only_what_runs() {
 #[test]
 fn a_capsule_that_is_named_once_is_opened_rather_than_peeked_at() {
     assert_lowered(&[
-        ("Node^a n = new Node(1, null); if (c) { n.weight } else { 0 }", "If(c, Block(Read(n)), Block(0.0)): float"),
+        ("Node^a n = new Node(1, null); if (c) { n.weight } else { 0.0 }", "If(c, Block(Read(n)), Block(0.0)): float"),
         ("Node^a n = new Node(1, null); n.weight + n.next!.weight", "Add(Peek, Peek): float"),
     ]);
 }

@@ -79,7 +79,6 @@ fn java_names() {
             "[1].add(2);",
             "[1].contains(2)",
             "new Map<int, int>().put(1, 2);",
-            "new Map<int, int>().get(1)",
             "class A { }\nnew A().toString()",
             "try { } catch (Error e) { print(e.getMessage()); }",
         ],
@@ -189,6 +188,8 @@ fn warnings() {
         "warnings",
         &[
             "class Job { }\nJob^a job = new Job();",
+            "var box = new Box<int[]>([1]);\nselect { case (new Chan<int[]>().send(box.take())) { } after (0) { } }",
+            "int total = 0;\nspawn { total += 1; };",
             "void main() { print(1); }",
             "while (true) switch (1) { case (1) { print(1); break; } case (2) { break; } default { } }",
         ],

@@ -4,7 +4,7 @@ use super::Plan;
 use super::outline::{Origin, Outline, holds};
 use crate::diagnostic::{Advice, Change};
 use crate::source::Span;
-use crate::typed::{ExprId, ExprKind, LocalId, Place, Program, Qualifier, Surface, Type};
+use crate::typed::{ExprId, ExprKind, LocalId, Place, Program, Qualifier, Type};
 
 /// For a `^a` variable whose capsule may go at the read `first`, and that is then named at `again`.
 pub(crate) fn for_reuse(program: &Program, variable: LocalId, first: Span, again: Span) -> Advice {
@@ -15,14 +15,12 @@ pub(crate) fn for_reuse(program: &Program, variable: LocalId, first: Span, again
     let reads = outline.reads(variable);
     let [first, again] = [first, again].map(|span| reads.iter().copied().find(|&read| outline.span(read) == span));
     let repeats = first.is_some_and(|first| outline.repeating_loop(first, variable).is_some());
-    let is_captured =
-        |read| outline.parent(read).is_some_and(|up| matches!(outline.kind(up), ExprKind::Surface(Surface::Lambda(_))));
     let hint = match (first, again) {
         _ if !local.ty.is_mutable() => {
             plan.qualify(variable, "");
             format!("a value of type `{ty}` is shareable, and needs no `^a`: declare it `{ty} {name}`")
         }
-        (Some(first), _) if is_captured(first) => {
+        (Some(first), _) if outline.is_captured(first) && outline.handed_over_at(first, &[]).is_none() => {
             plan.is_complete = plan.can_freeze_in_place(variable);
             plan.qualify(variable, "^i");
             format!(
@@ -46,8 +44,7 @@ pub(crate) fn for_reuse(program: &Program, variable: LocalId, first: Span, again
             format!("to share it, freeze it, as `{ty}^i {name}`; or else {other}")
         }
         (Some(first), _) => {
-            let around = outline.upwards(first).nth(2).map(|around| outline.kind(around));
-            plan.is_complete = !matches!(around, Some(ExprKind::Surface(Surface::SpawnBlock(..))));
+            plan.is_complete = !outline.is_captured(first);
             plan.wrap(first, "copy(", ")");
             let statement =
                 outline.upwards(first).find(|&around| outline.is_statement(around) || !outline.ty(around).is_mutable());

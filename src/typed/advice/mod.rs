@@ -199,6 +199,15 @@ impl<'a> Plan<'a> {
         self.positions.extend((!self.is_handover(outsider)).then_some(outsider));
         let is_needed = self.is_needed_again(root, REACH);
         match *outline.kind(outsider) {
+            _ if outline.is_captured(root)
+                && (&*outline.program[variable].name == "this" || self.is_stored(variable)) =>
+            {
+                self.is_complete = false;
+                let name = &outline.program[variable].name;
+                format!(
+                    "naming `{name}` here takes all of it along: first put what is needed in variables, with `copy` for objects"
+                )
+            }
             _ if root != outsider && is_message && !is_needed => self.keep(variable),
             ExprKind::Read(Place::Field { .. }) if !is_whole && self.is_settled_field(outsider) => {
                 self.freeze(outsider)
@@ -220,6 +229,7 @@ impl<'a> Plan<'a> {
     }
 
     fn copy_of(&mut self, value: ExprId) -> String {
+        self.is_complete &= !self.outline.is_captured(value);
         self.wrap(value, "copy(", ")");
         let spelt = self.outline.spelling(value).unwrap_or("...".into());
         format!("what this thread goes on using cannot be given away: hand over `copy({spelt})`")

@@ -276,6 +276,20 @@ impl<'a> Outline<'a> {
         None
     }
 
+    /// Whether this read gives a lambda or a spawned block its own copy of a variable. Its span lies inside that body.
+    pub(super) fn is_captured(&self, read: ExprId) -> bool {
+        let mut around = self.upwards(read).skip(1).take(2).map(|around| self.kind(around));
+        match (around.next(), around.next()) {
+            (Some(&ExprKind::New(class, _)), _) => self.program[class].is_function,
+            (Some(ExprKind::Affine(_)), Some(&ExprKind::Spawn(Callee::Function(spawned), ..))) => {
+                holds(self.program[spawned].span, self.span(read))
+            }
+            (Some(ExprKind::Surface(Surface::Lambda(_))), _)
+            | (_, Some(ExprKind::Surface(Surface::SpawnBlock(..)))) => true,
+            _ => false,
+        }
+    }
+
     /// The assignment or the call that stores something in this object, if that is what is done with it.
     pub(super) fn store_into(&self, object: ExprId) -> Option<ExprId> {
         self.parent(object).filter(|&parent| match self.kind(parent) {
@@ -297,6 +311,17 @@ impl<'a> Outline<'a> {
                 }
                 ExprKind::Builtin(builtin, ref args) if builtin.may(Effect::Write) && args[0] == path => return true,
                 ExprKind::ForEach { variable, .. } => Some(variable),
+                // A lambda's body begins by reading each field into a variable.
+                ExprKind::New(made, ref args) if self.program[made].is_function => {
+                    let field = args.iter().position(|&arg| arg == path).map(|index| (made, index as u32));
+                    let copies = self.find(|read, kind| match *kind {
+                        ExprKind::Read(Place::Field { class, index, .. }) if field == Some((class, index)) => {
+                            self.receiving_variable(read)
+                        }
+                        _ => None,
+                    });
+                    copies.first().copied()
+                }
                 ExprKind::Affine(_) => self.receiving_variable(parent),
                 _ => self.receiving_variable(path),
             };

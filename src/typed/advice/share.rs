@@ -4,7 +4,7 @@ use super::Plan;
 use super::outline::{Origin, REACH};
 use crate::diagnostic::Change;
 use crate::source::Span;
-use crate::typed::{ExprId, ExprKind, LocalId, Place, Qualifier, Statement};
+use crate::typed::{ExprId, ExprKind, LocalId, Place, Qualifier, Statement, UnaryOp};
 
 impl Plan<'_> {
     /// Whether the object that this read of a variable gives is handed over again, or used after it has been.
@@ -68,14 +68,15 @@ impl Plan<'_> {
         let mut frozen = Vec::new();
         self.freeze_value(read, "shared", &mut frozen, REACH);
         let (spelt, ty) = (outline.spelling(read).unwrap_or("...".into()), outline.ty(read).spelling(program));
-        let name = frozen.first().map_or(spelt.rsplit('.').next().unwrap_or_default(), |name| name);
+        let unnamed = format!("{ty}^i {}", spelt.rsplit('.').next().unwrap_or_default());
+        let declaration = frozen.first().unwrap_or(&unnamed);
         format!(
-            "freeze it where it is made, as `{ty}^i {name}`, and any number of messages and threads can share it; \
+            "freeze it where it is made, as `{declaration}`, and any number of messages and threads can share it; \
              if one of them must change it, hand over `copy({spelt})`"
         )
     }
 
-    /// Freezes what this value comes from, and notes the names of the `^i` variables that that takes.
+    /// Freezes what this value comes from, and notes the declarations of the `^i` variables that that takes.
     fn freeze_value(&mut self, value: ExprId, name: &str, frozen: &mut Vec<String>, depth: usize) {
         let (outline, program) = (self.outline, self.outline.program);
         let (name, sources) = match *outline.kind(value) {
@@ -91,8 +92,13 @@ impl Plan<'_> {
                     self.is_complete &= !outline.reads(variable).into_iter().any(|read| outline.is_written(read));
                     (&*program[variable].name, outline.arguments(function, index))
                 }
+                // A lambda is shareable once all that it names is.
+                Origin::Declared { value, .. } if let ExprKind::Unary(UnaryOp::Share, made) = *outline.kind(value) => {
+                    let held = outline.kind(made).children().into_iter();
+                    (name, held.filter(|&held| outline.ty(held).is_mutable()).collect())
+                }
                 Origin::Declared { block, index, .. } => {
-                    frozen.push(program[variable].name.to_string());
+                    frozen.push(format!("{}^i {}", program[variable].ty.spelling(program), program[variable].name));
                     return self.freeze_declaration(variable, block, index);
                 }
                 _ => return self.is_complete = false,
@@ -101,7 +107,7 @@ impl Plan<'_> {
                 let name = outline.fresh_name(value, [name.into(), "frozen".into()]);
                 let ty = outline.ty(value).spelling(program);
                 self.wrap(value, format!("{{ {ty}^i {name} = "), format!("; {name} }}"));
-                return frozen.push(name);
+                return frozen.push(format!("{ty}^i {name}"));
             }
         };
         for source in sources {
