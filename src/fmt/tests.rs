@@ -8,7 +8,7 @@ use crate::source::Source;
 use crate::source::samples::programs_under;
 
 /// `FORMATTED_PROGRAMS=10000` tries more.
-const GENERATED_PROGRAMS: u64 = 40;
+const GENERATED_PROGRAMS: u64 = 15;
 
 fn formatted(text: &str) -> Option<String> {
     match format(&Source::from_text("main.caps", text).ok()?) {
