@@ -11,6 +11,7 @@ mod bench {
 mod comparison;
 mod compute;
 mod fields;
+mod generics;
 mod messages;
 mod peer;
 mod rig;
@@ -35,7 +36,7 @@ struct Group {
 }
 
 /// The first is the default.
-const GROUPS: [Group; 14] = [
+const GROUPS: [Group; 15] = [
     Group { name: "peers", title: "Against Go, Erlang and Lua", measure: comparison::times },
     Group { name: "compute", title: "Computing, against Go", measure: compute::measure },
     Group { name: "messages", title: "Messages, against Go", measure: messages::against_go },
@@ -43,6 +44,7 @@ const GROUPS: [Group; 14] = [
     Group { name: "fields", title: "The time of a message, by its fields", measure: fields::sweep },
     Group { name: "hop", title: "A hop of a large tree against a small one", measure: targets::hop },
     Group { name: "holding", title: "A box of a large tree against a small one", measure: targets::holding },
+    Group { name: "generics", title: "Generics and lambdas, against code by hand and Go", measure: generics::measure },
     Group { name: "cores", title: "Two workers against one", measure: targets::cores },
     Group { name: "memory", title: "Peak memory", measure: targets::memory },
     Group { name: "idle", title: "Starting and sleeping", measure: targets::idle },

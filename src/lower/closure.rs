@@ -3,18 +3,19 @@
 //!
 //! Two things make one as cheap as code written by hand. A variable or a parameter that can hold only one lambda gets
 //! that lambda's class as its type, so calls through it are direct; for a parameter that takes a copy of the function.
-//! And a lambda that is only ever called is not frozen, since nothing could tell.
+//! And a lambda that is only ever called is not frozen, since nothing could tell, and often [not even made](super::lifting).
 
 use std::mem;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::instance::Recipe;
+use super::lifting::{Lifted, Operand};
 use super::{Body, Lowering};
 use crate::source::Span;
 use crate::typed::{
-    Callee, Class, ClassId, Closure, Declaration, ExprId, ExprKind, Field, Function, Local, LocalId, OnError, Place,
-    Program, Qualifier, Statement, Surface, Type, UnaryOp,
+    Callee, Class, ClassId, Closure, Declaration, ExprId, ExprKind, Field, Function, FunctionType, InterfaceId, Local,
+    LocalId, OnError, Place, Program, Qualifier, Statement, Surface, Type, UnaryOp,
 };
 
 /// A copy of a function can make lambdas that call for more copies, without end. They stop after this many rounds.
@@ -25,11 +26,12 @@ const MOST_COPIED: usize = 1 << 20;
 #[derive(Default)]
 pub(super) struct Lambdas {
     /// The variables of function types that keep their first value.
-    constant: FxHashSet<LocalId>,
+    pub(super) constant: FxHashSet<LocalId>,
     /// The lambdas that are never stored, returned, compared or given to another thread.
-    confined: FxHashSet<ExprId>,
+    pub(super) confined: FxHashSet<ExprId>,
     /// For each lambda's class, how many copies of functions led to it.
     generations: FxHashMap<ClassId, usize>,
+    pub(super) lifted: FxHashMap<ClassId, Lifted>,
     copied: usize,
 }
 
@@ -94,7 +96,7 @@ fn destinations(program: &Program, holds_function: impl Fn(LocalId) -> bool) -> 
     destinations
 }
 
-impl Lowering<'_> {
+impl<'a> Lowering<'a> {
     /// The lambda's class, if this lowered expression is known to give one particular lambda.
     fn lambda_class(&self, value: ExprId) -> Option<ClassId> {
         if let Type::Class(class) = self.to[value].ty { self.to[class].is_function.then_some(class) } else { None }
@@ -115,11 +117,15 @@ impl Lowering<'_> {
     }
 
     /// The recipe of the copy of a function that suits these lowered arguments.
-    pub(super) fn specialised(&mut self, plain: Recipe, args: &[ExprId]) -> Recipe {
+    pub(super) fn specialised(&mut self, plain: Recipe, args: &[Operand]) -> Recipe {
         let function = &self.from[plain.function];
-        let known = function.params.iter().zip(args).enumerate().filter_map(|(index, (param, &arg))| {
-            let class = self.lambda_class(arg).filter(|_| self.lambdas.constant.contains(param))?;
-            (self.lambdas.generations[&class] < MOST_GENERATIONS).then_some((index, class))
+        let known = function.params.iter().zip(args).enumerate().filter_map(|(index, (param, arg))| {
+            let class = match *arg {
+                Operand::Whole(value) => self.lambda_class(value)?,
+                Operand::Parts(class, _) => class,
+            };
+            (self.lambdas.constant.contains(param) && self.lambdas.generations[&class] < MOST_GENERATIONS)
+                .then_some((index, class))
         });
         let recipe = Recipe { lambdas: known.collect(), ..plain.clone() };
         if !recipe.lambdas.is_empty() && !self.has_instance(&recipe) {
@@ -135,8 +141,13 @@ impl Lowering<'_> {
         recipe.lambdas.iter().map(|(_, class)| self.lambdas.generations[class] + 1).max().unwrap_or(0)
     }
 
-    pub(super) fn lambda(&mut self, id: ExprId, closure: &Closure) -> ExprId {
-        let (ty, span) = (&self.from[id].ty, self.from[id].span);
+    /// A lambda's type, that type's interface, a new class that has no method yet, and the values of its fields.
+    pub(super) fn class_for(
+        &mut self,
+        id: ExprId,
+        closure: &Closure,
+    ) -> (&'a FunctionType, InterfaceId, ClassId, Vec<ExprId>) {
+        let ty = &self.from[id].ty;
         let (Type::Function(function), Type::Interface(interface)) = (ty, self.ty(ty)) else {
             unreachable!("a lambda has a function type")
         };
@@ -150,19 +161,36 @@ impl Lowering<'_> {
             (self.to[interface].name.clone(), closure.captures.iter().zip(&values).map(field).collect());
         let class = self.add_class(Class { name, fields, implements: Vec::new(), is_function: true });
         self.lambdas.generations.insert(class, self.body.generation);
+        (function, interface, class, values)
+    }
 
+    pub(super) fn read_field(&mut self, this: LocalId, class: ClassId, index: u32) -> ExprId {
+        let (span, ty) = (self.to[this].span, self.to[class].fields[index as usize].ty.clone());
+        let object = self.read(this, span);
+        self.add(ExprKind::Read(Place::Field { object, class, index }), ty, span)
+    }
+
+    pub(super) fn own_parameters(
+        &mut self,
+        closure: &Closure,
+        ty: &FunctionType,
+        statements: &mut Vec<Statement>,
+    ) -> Vec<LocalId> {
+        let params = closure.params.iter().zip(&ty.params);
+        params.map(|(&param, &(_, qualifier))| self.parameter(param, qualifier, statements)).collect()
+    }
+
+    pub(super) fn lambda(&mut self, id: ExprId, closure: &Closure) -> ExprId {
+        let ((function, interface, class, values), span) = (self.class_for(id, closure), self.from[id].span);
         let outer = self.enter_closure(&function.result);
         let this = self.add_local(Local::hidden("function", Type::Class(class), span));
         let (mut params, mut statements) = (vec![this], Vec::new());
         for (index, capture) in (0..).zip(&closure.captures) {
-            let (object, ty) = (self.read(this, span), self.to[class].fields[index as usize].ty.clone());
-            let value = self.add(ExprKind::Read(Place::Field { object, class, index }), ty, span);
+            let value = self.read_field(this, class, index);
             let variable = self.local_for(capture.variable, value);
             statements.push(self.declare(variable, value));
         }
-        for (&param, &(_, qualifier)) in closure.params.iter().zip(&function.params) {
-            params.push(self.parameter(param, qualifier, &mut statements));
-        }
+        params.extend(self.own_parameters(closure, function, &mut statements));
         let lowered = self.leave_closure("lambda", closure, params, statements, &function.result, outer);
         let method = self.add_function(Function { owner: Some(class), span, ..lowered });
         self.to.classes[class.0 as usize].implements.push((interface, vec![method]));
@@ -186,14 +214,14 @@ impl Lowering<'_> {
         self.add(ExprKind::Spawn(Callee::Function(function), args, on_error), ty, span)
     }
 
-    fn enter_closure(&mut self, result: &Type) -> Body {
+    pub(super) fn enter_closure(&mut self, result: &Type) -> Body {
         let Body { ref types, cause, generation, at, .. } = self.body;
         let inner =
             Body { types: types.clone(), cause, generation, at, is_void: *result == Type::Void, ..Body::default() };
         mem::replace(&mut self.body, inner)
     }
 
-    fn leave_closure(
+    pub(super) fn leave_closure(
         &mut self,
         name: &str,
         closure: &Closure,
@@ -222,12 +250,16 @@ impl Lowering<'_> {
 
     /// The first operand is the function.
     pub(super) fn apply(&mut self, id: ExprId, operands: &[ExprId], spawning: Option<OnError>) -> ExprId {
-        let (args, ty) = (self.exprs(operands), self.ty(&self.from[id].ty));
-        let callee = match (self.lambda_class(args[0]), &self.to[args[0]].ty) {
-            (Some(class), _) => Callee::Function(self.to[class].implements[0].1[0]),
-            (None, &Type::Interface(interface)) => Callee::Interface { interface, method: 0 },
-            (None, other) => unreachable!("{other:?} is no function"),
+        let (callee, mut args) = match self.operand(operands[0]) {
+            Operand::Parts(class, parts) => (Callee::Function(self.lambdas.lifted[&class].function), parts),
+            Operand::Whole(function) => match self.to[function].ty {
+                Type::Class(class) => (Callee::Function(self.to[class].implements[0].1[0]), vec![function]),
+                Type::Interface(interface) => (Callee::Interface { interface, method: 0 }, vec![function]),
+                ref other => unreachable!("{other:?} is no function"),
+            },
         };
+        args.extend(self.exprs(&operands[1..]));
+        let ty = self.ty(&self.from[id].ty);
         let kind = match spawning {
             Some(on_error) => ExprKind::Spawn(callee, args, on_error),
             None => ExprKind::Call(callee, args),

@@ -25,12 +25,12 @@ impl Lowering<'_> {
             NewBox(contents) => NewBox(self.optional(contents)),
             NewChan(capacity) => NewChan(self.optional(capacity)),
             Call(callee, ref args) => {
-                let args = self.exprs(args);
-                Call(self.callee(callee, types, &args), args)
+                let (callee, args) = self.call(callee, types, args);
+                Call(callee, args)
             }
             Spawn(callee, ref args, on_error) => {
-                let args = self.exprs(args);
-                Spawn(self.callee(callee, types, &args), args, on_error)
+                let (callee, args) = self.call(callee, types, args);
+                Spawn(callee, args, on_error)
             }
             CallHost(host, ref args) => CallHost(host, self.exprs(args)),
             Builtin(builtin, ref args) => Builtin(builtin, self.exprs(args)),
@@ -102,21 +102,25 @@ impl Lowering<'_> {
     }
 
     fn copy_block(&mut self, block: &Block) -> Block {
-        let statements = block.statements.iter().map(|statement| match statement {
-            &Statement::Declare(declaration) => Statement::Declare(self.declaration(declaration)),
-            Statement::Cycle(run) => Statement::Cycle(run.iter().map(|&member| self.declaration(member)).collect()),
-            &Statement::Evaluate(value) => Statement::Evaluate(self.expr(value)),
-        });
+        let mut statements = Vec::with_capacity(block.statements.len());
+        for statement in &block.statements {
+            match *statement {
+                Statement::Declare(declaration) => self.declare_in_parts(declaration, &mut statements),
+                Statement::Cycle(ref run) => {
+                    statements.push(Statement::Cycle(run.iter().map(|&member| self.declaration(member)).collect()))
+                }
+                Statement::Evaluate(value) => statements.push(Statement::Evaluate(self.expr(value))),
+            }
+        }
         Block {
-            statements: statements.collect(),
+            statements,
             annotation: block.annotation.as_ref().map(|pins| pins.iter().map(|&pin| self.local(pin)).collect()),
             value: self.optional(block.value),
         }
     }
 
     fn declaration(&mut self, Declaration { variable, value }: Declaration) -> Declaration {
-        let value = self.expr(value);
-        Declaration { variable: self.local_for(variable, value), value }
+        Declaration { variable: self.local(variable), value: self.expr(value) }
     }
 
     fn arm(&mut self, arm: &Arm) -> Arm {

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::Lowering;
+use super::lifting::Operand;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::source::Span;
 use crate::syntax::limits::{self, MAX_CLASSES, MAX_INSTANCE_NAME, MAX_INSTANCE_NODES, MAX_TYPE_DEPTH};
@@ -189,26 +190,40 @@ impl Lowering<'_> {
         self.instances.tables[table].slots.len() - 1
     }
 
-    /// What a call leads to. `types` are those of the callee's owner and then its own, and `args` are lowered.
-    pub(super) fn callee(&mut self, callee: Callee, types: &[Type], args: &[ExprId]) -> Callee {
+    /// What a call leads to, and its arguments. `types` are those of the callee's owner and then its own.
+    pub(super) fn call(&mut self, callee: Callee, types: &[Type], written: &[ExprId]) -> (Callee, Vec<ExprId>) {
+        let operands: Vec<_> = written.iter().map(|&arg| self.operand(arg)).collect();
+        let (callee, lambdas) = self.callee(callee, types, &operands);
+        let mut args = Vec::new();
+        for (index, operand) in operands.into_iter().enumerate() {
+            match operand {
+                Operand::Parts(class, parts) if lambdas.contains(&(index, class)) => args.extend(parts),
+                operand => args.push(self.whole(operand, self.from[written[index]].span)),
+            }
+        }
+        (callee, args)
+    }
+
+    /// Also gives the lambdas that the callee was copied for.
+    fn callee(&mut self, callee: Callee, types: &[Type], args: &[Operand]) -> (Callee, Vec<(usize, ClassId)>) {
         let types: Rc<[Type]> = types.iter().map(|ty| self.ty(ty)).collect();
         let recipe = match callee {
             Callee::Function(function) => Recipe { function, types, lambdas: Vec::new() },
             Callee::Interface { interface: source, method } => {
                 let (owners, own) = types.split_at(self.templates.arity(&Type::Interface(source)));
-                match self.to[args[0]].ty {
+                match args[0] {
                     // The receiver's type was a parameter, and is now known.
-                    Type::Class(class) => {
+                    Operand::Whole(receiver) if let Type::Class(class) = self.to[receiver].ty => {
                         let implements = &self.from[self.instances.sources[&class].0].implements;
                         let place = implements.iter().position(|&(implemented, _)| implemented == source);
                         self.method_recipe(class, place.expect("a type argument meets its bounds"), method, own)
                     }
-                    _ => return self.slot(source, owners, method, own),
+                    _ => return (self.slot(source, owners, method, own), Vec::new()),
                 }
             }
         };
         let recipe = self.specialised(recipe, args);
-        Callee::Function(self.function_instance(recipe))
+        (Callee::Function(self.function_instance(recipe.clone())), recipe.lambdas)
     }
 
     fn slot(&mut self, source: InterfaceId, owners: &[Type], method: u32, own: &[Type]) -> Callee {

@@ -10,6 +10,7 @@ mod build;
 mod closure;
 mod copy;
 mod instance;
+mod lifting;
 mod nullable;
 mod peek;
 mod sugar;
@@ -23,8 +24,8 @@ use crate::diagnostic::Diagnostic;
 use crate::source::Span;
 use crate::syntax::stack::with_room;
 use crate::typed::{
-    BinaryOp, ExprId, ExprKind, Function, FunctionId, HostSignature, LocalId, Place, Program, Surface, Templates, Type,
-    UnaryOp,
+    BinaryOp, ClassId, ExprId, ExprKind, Function, FunctionId, HostSignature, LocalId, Place, Program, Surface,
+    Templates, Type, UnaryOp,
 };
 
 /// What the affinity check found out about the `^a` variables.
@@ -76,6 +77,8 @@ struct Lowering<'a> {
 struct Body {
     /// The copy of each variable that has been met.
     locals: FxHashMap<LocalId, LocalId>,
+    /// The variables that hold a lambda in parts, each with its class and the variables for those.
+    in_parts: FxHashMap<LocalId, (ClassId, Vec<LocalId>)>,
     /// What its type parameters stand for, lowered.
     types: Rc<[Type]>,
     /// For an instance, the place outside any generic body that led to it.
@@ -95,10 +98,16 @@ impl Lowering<'_> {
         (self.body.types, self.body.generation) = (recipe.types.clone(), self.generation(recipe));
         (self.body.is_main, self.body.is_void) = (recipe.function == self.from.main, written.result == Type::Void);
         self.body.at = written.span;
-        for &(index, class) in &recipe.lambdas {
-            self.local_of_class(written.params[index], class);
+        let mut params = Vec::new();
+        for (index, &param) in written.params.iter().enumerate() {
+            match recipe.lambdas.iter().find(|&&(known, _)| known == index) {
+                Some(&(_, class)) if self.lambdas.lifted.contains_key(&class) => {
+                    params.extend(self.variables_for_parts(param, class))
+                }
+                Some(&(_, class)) => params.push(self.local_of_class(param, class)),
+                None => params.push(self.local(param)),
+            }
         }
-        let params: Vec<_> = written.params.iter().map(|&param| self.local(param)).collect();
         let owner = written.owner.map(|_| self.class_of(&self.to[params[0]].ty));
         let (result, body) = (self.ty(&written.result), self.expr(written.body));
         let function = Function { owner, params, result, body, ..self.to[id].clone() };
@@ -112,6 +121,9 @@ impl Lowering<'_> {
         let lowered = with_room(|| match self.from[id].kind {
             ExprKind::Surface(ref form) => self.surface(id, form),
             ExprKind::Return(value) => self.return_from(value, span),
+            ExprKind::Read(Place::Local(variable)) if let Some(parts) = self.parts_of(variable, span) => {
+                self.whole(parts, span)
+            }
             ExprKind::Read(Place::Local(variable)) => self.read_variable(variable, ty, span),
             ExprKind::Unary(UnaryOp::Unwrap, operand) => self.unwrap(operand, ty, span),
             ExprKind::Unary(UnaryOp::Wrap, operand) => {

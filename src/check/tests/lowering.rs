@@ -162,6 +162,8 @@ fn a_known_lambda_or_class_is_called_directly() {
     let apply = "R apply<T, R>((T) -> R f, T x) { f(x) } R relay<T, R>((T) -> R f, T x) { apply(f, x) }";
     assert_eq!(costs(&format!("{apply} int k = 1; var add = (int x) -> x + k; add(1) + relay(add, 2)")), (0, 0));
     assert_eq!(costs(&format!("{apply} var f = (int x) -> x; f = x -> 2 * x; relay(f, 2)")), (1, 1));
+    let looping = checked(&format!("{apply} for (int k : [1, 2]) relay(x -> x + k, 2);")).program.unwrap();
+    assert!(!looping.exprs.iter().any(|expr| matches!(expr.kind, ExprKind::New(..))));
     assert_eq!(costs("var f = (int x) -> x; var all = [f]; f(1) + all[0](1)"), (1, 1));
     let shapes = "interface Shape { int area(); } class Dot implements Shape { int area() { 0 } }";
     assert_eq!(
