@@ -13,7 +13,9 @@ mod compute;
 mod fields;
 mod generics;
 mod messages;
+mod network;
 mod peer;
+mod proving;
 mod rig;
 mod sheet;
 mod targets;
@@ -36,7 +38,7 @@ struct Group {
 }
 
 /// The first is the default.
-const GROUPS: [Group; 15] = [
+const GROUPS: [Group; 17] = [
     Group { name: "peers", title: "Against Go, Erlang and Lua", measure: comparison::times },
     Group { name: "compute", title: "Computing, against Go", measure: compute::measure },
     Group { name: "messages", title: "Messages, against Go", measure: messages::against_go },
@@ -49,6 +51,8 @@ const GROUPS: [Group; 15] = [
     Group { name: "memory", title: "Peak memory", measure: targets::memory },
     Group { name: "idle", title: "Starting and sleeping", measure: targets::idle },
     Group { name: "heap", title: "The heap against the syntactic mode", measure: targets::heap },
+    Group { name: "proving", title: "Proving the checks of long programs", measure: proving::long_programs },
+    Group { name: "network", title: "A key-value server", measure: network::measure },
     Group { name: "tenfold", title: "Ten times the work", measure: targets::tenfold },
     Group { name: "agree", title: "Every mode prints what Go prints", measure: comparison::agreement },
     Group { name: "wordcount", title: "Counting words against tr, sort and uniq", measure: wordcount::measure },

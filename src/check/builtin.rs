@@ -30,7 +30,7 @@ pub(super) fn property_names<'a>(receiver: &Type) -> impl Iterator<Item = &'a st
 }
 
 pub(super) fn function_names() -> impl Iterator<Item = &'static str> {
-    callables(None).map(|row| row.name)
+    callables(None).filter(|row| !row.is_internal()).map(|row| row.name)
 }
 
 pub(super) fn method_names(receiver: &Type) -> Vec<&'static str> {
@@ -57,7 +57,10 @@ fn unmet_need(row: &Row, receiver: &Type) -> Option<&'static str> {
 impl Checker<'_> {
     /// `None` if there is no such built-in.
     pub(super) fn builtin_function(&mut self, call: &Call, want: Want, span: Span) -> Option<ExprId> {
-        Some(self.builtin_call(find(None, call)?, None, &Type::Void, call, want, span))
+        // The library is known by its name, so that its file can also be checked by itself.
+        let is_library = || self.source.file_name(self.source.file_at(span.start)).ends_with("std/net.caps");
+        let row = find(None, call).filter(|row| !row.is_internal() || is_library())?;
+        Some(self.builtin_call(row, None, &Type::Void, call, want, span))
     }
 
     /// `None` if there is no such built-in.

@@ -104,7 +104,7 @@ impl Checker<'_> {
         self.imports.complaints.borrow_mut().entry(at).or_insert_with(error);
     }
 
-    fn alias(&self, text: &str, at: Span) -> Option<(Option<FileId>, Span)> {
+    pub(super) fn alias(&self, text: &str, at: Span) -> Option<(Option<FileId>, Span)> {
         self.imports.aliases[self.file_of(at).0 as usize].get(text).copied()
     }
 

@@ -94,6 +94,7 @@ impl Checker<'_> {
             ("void", _) => Type::Void,
             ("Error", _) => Type::Error,
             ("bytes", _) if self.find(&self.names.types, name).is_none() => Type::Bytes,
+            _ if let Some(ty) = self.network_type(name) => ty,
             _ => {
                 self.mention_qualifier(name, span.start);
                 let (ty, defined) = self.find(&self.names.types, name).ok_or_else(|| self.unknown_type(name))?;
@@ -114,6 +115,20 @@ impl Checker<'_> {
             }
         };
         if arguments.is_empty() { Ok(simple) } else { misused(&name.text) }
+    }
+
+    /// `Socket` and `Listener` are built in, but may be written as names of `std/net`. A program's own hide them.
+    fn network_type(&self, name: &Name) -> Option<Type> {
+        let (alias, own) = name.text.split_once('.').unwrap_or(("", &name.text));
+        let ty = match own {
+            "Socket" => Type::Socket,
+            "Listener" => Type::Listener,
+            _ => return None,
+        };
+        let is_net = |file| self.source.is_library(file) && self.source.file_name(file) == "std/net.caps";
+        let is_visible =
+            alias.is_empty() || self.alias(alias, name.span).and_then(|(file, _)| file).is_some_and(is_net);
+        (is_visible && self.find(&self.names.types, name).is_none()).then_some(ty)
     }
 
     fn resolve_key(&self, written: &TypeName) -> Resolved {

@@ -30,7 +30,7 @@ macro_rules! examples {
 }
 
 const EXAMPLES: &[Example] =
-    examples!["relay", "wordcount", "bank", "shortest_paths", "rewrite", "mandelbrot", "supervisor"];
+    examples!["relay", "wordcount", "bank", "shortest_paths", "rewrite", "mandelbrot", "supervisor", "keyvalue"];
 
 impl Example {
     /// The comment on its first line.

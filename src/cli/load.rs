@@ -27,6 +27,23 @@ pub(super) fn load(path: &Path, options: &check::Options) -> Result<(Source, typ
     Ok((source, checked.program.ok_or(ExitCode::from(REJECTED))?))
 }
 
+/// For a `tool` that decides the time and the order of threads itself, as it could not for a peer on the network.
+pub(super) fn refuse_sockets(tool: &str, source: &Source, program: &typed::Program) -> Result<(), ExitCode> {
+    let is_socket = |expr: &&typed::Expr| matches!(expr.ty.non_null(), typed::Type::Socket | typed::Type::Listener);
+    let is_own = |expr: &&typed::Expr| !source.is_library(source.file_at(expr.span.start));
+    let Some(span) = program.exprs.iter().filter(is_socket).filter(is_own).map(|expr| expr.span).min() else {
+        return Ok(());
+    };
+    let error = Diagnostic::error(ErrorKind::Limit, format!("{tool} cannot simulate sockets"))
+        .with_label(span, "")
+        .with_note("it decides the time and the order of threads itself, which it cannot do for a peer on the network")
+        .with_hint(
+            "use `capsule run`; or move the logic to a file of its own, and feed it from channels to try it here",
+        );
+    report(&error, source);
+    Err(ExitCode::from(REJECTED))
+}
+
 /// Makes a function of the main file run in place of its statements, if one is named.
 pub(super) fn start_at(function: Option<&str>, source: &Source, program: &mut typed::Program) -> Result<(), ExitCode> {
     let Some(name) = function.map(crate::syntax::normalized) else { return Ok(()) };

@@ -95,6 +95,10 @@ pub(super) fn main(args: Args) -> ExitCode {
     if let Err(status) = load::start_at(args.function.as_deref(), &source, &mut program) {
         return status;
     }
+    if source.files().any(|file| source.file_name(file) == "std/net.caps") {
+        // The usual soft limit of 1,024 descriptors is too few for a server. If it stays, an error will name it.
+        _ = rlimit::increase_nofile_limit(u64::MAX);
+    }
     let settings = Settings {
         workers: args.workers.unwrap_or_else(runtime::default_workers),
         seed: args.seed.unwrap_or_else(fresh_seed),
@@ -108,6 +112,7 @@ pub(super) fn main(args: Args) -> ExitCode {
             output: Output::Stdout,
             input: Input::Stdin,
             files: Files::Allowed,
+            allows_network: true,
             environment: outside::Environment::Process,
             ..outside::Settings::default()
         },
@@ -152,6 +157,9 @@ fn run_on_vm(program: typed::Program, source: &Arc<Source>, settings: Settings, 
 }
 
 fn rewrite(program: &typed::Program, source: &Source, settings: &Settings, annotate: Annotate) -> ExitCode {
+    if let Err(status) = load::refuse_sockets("the `calculus` mode", source, program) {
+        return status;
+    }
     let outside = &Arc::new(settings.new_outside());
     allocator::flush_on_failure(outside.clone());
     on_interrupt(outside.clone(), None);

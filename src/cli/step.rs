@@ -64,6 +64,9 @@ pub(super) fn main(args: Args) -> ExitCode {
         Ok(loaded) => loaded,
         Err(status) => return status,
     };
+    if let Err(status) = load::refuse_sockets("`capsule step`", &source, &program) {
+        return status;
+    }
     let options =
         step::Options { calculus: args.calculus, annotate: args.annotate, seed: args.seed, max_steps: args.max_steps };
     if let Err(error) = options.admit(&program).and_then(|()| spare_the_source(&args)) {

@@ -114,6 +114,7 @@ fn refuse(kind: ErrorKind, message: String) -> ExitCode {
 fn test(file: &Path, args: &Args) -> Result<ExitCode, ExitCode> {
     let (source, mut program) = load::load(file, &check::Options::default())?;
     load::start_at(args.function.as_deref(), &source, &mut program)?;
+    load::refuse_sockets("`capsule stress`", &source, &program)?;
     let module = bytecode::compile(program).map_err(|error| {
         load::report(&error, &source);
         ExitCode::from(REJECTED)

@@ -91,6 +91,10 @@ impl Fault {
         Self::new(ErrorKind::Bounds, format_args!("the size {size} is negative"))
     }
 
+    pub(crate) fn empty_read(most: i64) -> Self {
+        Self::new(ErrorKind::Bounds, format_args!("a read needs room for at least 1 byte, not {most}"))
+    }
+
     pub(crate) fn random_bound(bound: i64) -> Self {
         Self::new(ErrorKind::Bounds, format_args!("random needs a bound of at least 1, not {bound}"))
     }

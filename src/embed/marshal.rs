@@ -192,6 +192,9 @@ impl<A: Memory, B: Memory> GraphCopier<'_, A, B> {
             Type::Bytes | Type::Int | Type::Float | Type::Bool | Type::Enum(_) => {
                 self.to.new_bytes(self.from.text(self.schema, original).bytes())
             }
+            Type::Socket | Type::Listener => {
+                self.to.new_handle(self.from.handle(original).retain::<crate::outside::net::Socket>())
+            }
             Type::Error => self.to.new_handle(self.from.handle(original).retain::<Failure>()),
             Type::Chan(_) | Type::Thread(_) => self.to.new_handle((self.retain_channel)(self.from.handle(original))),
             _ => {

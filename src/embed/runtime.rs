@@ -148,6 +148,20 @@ impl Runtime {
         self
     }
 
+    /// Whether `std/net` may look up names, listen and connect, wherever this process can. By default it fails with `io`.
+    ///
+    /// ```
+    /// # use capsule::{ErrorKind, Program, Runtime};
+    /// let program = Program::compile(r#"import "std/net"; listen("127.0.0.1", 0).close();"#)?;
+    /// assert_eq!(Runtime::new().run(&program).unwrap_err().kind(), ErrorKind::Io);
+    /// assert!(Runtime::new().allow_network(true).run(&program).is_ok());
+    /// # Ok::<(), capsule::Error>(())
+    /// ```
+    pub fn allow_network(mut self, allows: bool) -> Self {
+        self.settings.outside.allows_network = allows;
+        self
+    }
+
     /// Whether `env` may read this process's environment. By default it fails with `io`.
     ///
     /// ```

@@ -269,6 +269,7 @@ impl Taken {
             _ if word.is_null() => Some(Taken::Null),
             Type::Nullable(inner) if !inner.is_scalar() => Self::plain(word, inner),
             Type::Error => Some(Taken::Opaque("an `Error`")),
+            Type::Socket | Type::Listener => Some(Taken::Opaque("a socket")),
             Type::Thread(_) => Some(Taken::Opaque("a `Thread`")),
             _ => None,
         }

@@ -7,7 +7,7 @@ macro_rules! library {
 }
 
 /// Each file's name and text.
-pub(crate) const FILES: &[(&str, &str)] = library!["collections", "json", "parallel", "sorting", "testing"];
+pub(crate) const FILES: &[(&str, &str)] = library!["net", "collections", "json", "parallel", "sorting", "testing"];
 
 /// An import whose path starts like this names a file of the library, wherever the importing file is.
 pub(crate) const PREFIX: &str = "std/";

@@ -32,6 +32,14 @@ pub(crate) fn is_on(sabotage: Sabotage) -> bool {
     ACTIVE.get() == Some(sabotage)
 }
 
+#[cfg(feature = "cli")]
+pub(crate) fn is_any_on() -> bool {
+    #[cfg(test)]
+    return ACTIVE.get().is_some();
+    #[cfg(not(test))]
+    false
+}
+
 /// Runs the check that ends a `with`.
 #[cfg(test)]
 pub(crate) fn checking_loan<R>(check: impl FnOnce() -> R) -> R {

@@ -1,6 +1,7 @@
-//! What a program can touch outside itself: arguments, the environment, output, input, files and chance.
+//! What a program can touch outside itself: arguments, the environment, output, input, files, the network and chance.
 
 mod files;
+pub(crate) mod net;
 mod printer;
 pub(crate) mod random;
 pub(crate) mod replace;
@@ -32,6 +33,7 @@ pub(crate) struct Settings {
     pub(crate) input: Input,
     pub(crate) environment: Environment,
     pub(crate) files: Files,
+    pub(crate) allows_network: bool,
     /// A longer line, or more than this of the files that are being read at once, is an `out-of-memory` error.
     pub(crate) max_bytes: usize,
 }
@@ -75,6 +77,7 @@ impl Default for Settings {
             input: Input::Denied,
             environment: Environment::Denied,
             files: Files::Denied,
+            allows_network: false,
             max_bytes: 1 << 30,
         }
     }
@@ -91,6 +94,7 @@ pub(crate) struct Outside {
     /// Input that was read for a thread that has been cancelled, as lines with their line ends.
     unread: Mutex<VecDeque<Result<String, Fault>>>,
     files: FileSystem,
+    pub(crate) network: net::Network,
     /// The inputs that have had their warning about Windows-1252.
     warned: Mutex<FxHashSet<String>>,
     /// What the first call of `exit` was given.
@@ -112,6 +116,7 @@ impl Outside {
             delegates_flushes: AtomicBool::new(false),
             input: Mutex::new(input),
             files: FileSystem::new(settings.files, settings.max_bytes),
+            network: net::Network::new(settings.allows_network),
             unread: Mutex::default(),
             warned: Mutex::default(),
             exit_status: OnceLock::new(),

@@ -295,7 +295,8 @@ impl<M: Subject> Memory for Watched<M> {
 
     fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach> {
         let verdict = self.inner.check(schema, value, &mut Unproved(roots));
-        if let Some(check) = roots.check().filter(|_| !M::CAN_RACE) {
+        // A test that breaks the store wants the audit to notice, and a verdict would often do so first.
+        if let Some(check) = roots.check().filter(|_| !M::CAN_RACE && !crate::memory::sabotage::is_any_on()) {
             self.hold_to_verdict(check, verdict.is_ok());
         }
         *(if verdict.is_ok() { &mut self.verdicts.passed } else { &mut self.verdicts.refused }) += 1;

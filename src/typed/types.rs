@@ -19,6 +19,9 @@ pub(crate) enum Type {
     Str,
     Bytes,
     Error,
+    /// A TCP connection.
+    Socket,
+    Listener,
     /// Its literals are [`super::ExprKind::Int`], and it is compared and used as a key as an `int` is.
     Enum(Arc<Enumeration>),
     Class(ClassId),
@@ -119,6 +122,8 @@ impl Type {
             Type::Str => "string".into(),
             Type::Bytes => "bytes".into(),
             Type::Error => "Error".into(),
+            Type::Socket => "Socket".into(),
+            Type::Listener => "Listener".into(),
             Type::Enum(enumeration) => enumeration.name.to_string(),
             Type::Class(id) => class(*id).to_string(),
             Type::Interface(id) => interface(*id).to_string(),

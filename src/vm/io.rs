@@ -1,9 +1,13 @@
 //! The calls that may block their OS thread, which the runtime makes on a fiber's behalf.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use super::Fiber;
 use super::raise::Trouble;
 use crate::diagnostic::{ErrorKind, Fault};
 use crate::memory::{Memory, Refusal, ShapeId, Word, meter};
+use crate::outside::net::{Operation, Place, Reply, Socket};
 use crate::outside::{Entry, Outside};
 
 pub(crate) enum Io {
@@ -24,6 +28,16 @@ pub(crate) enum Io {
     IsDir(Argument<str>),
     /// With the shape of `string[]`.
     ListDir(Argument<str>, ShapeId),
+    /// A host and a port, with the shape of `string[]`.
+    Resolve(Argument<str>, i64, ShapeId),
+    /// It blocks no OS thread, so the worker pool carries it out itself.
+    Socket(SocketCall),
+}
+
+pub(crate) struct SocketCall {
+    pub(crate) socket: Arc<Socket>,
+    pub(crate) operation: Operation,
+    pub(crate) timeout: Option<Duration>,
 }
 
 /// What an [`Io`] gives.
@@ -33,6 +47,18 @@ pub(crate) enum IoValue {
     Text(String),
     Bytes(Vec<u8>),
     Texts(Vec<String>, ShapeId),
+    Socket(Arc<Socket>),
+}
+
+impl From<Reply> for IoValue {
+    fn from(reply: Reply) -> Self {
+        match reply {
+            Reply::Nothing => IoValue::Nothing,
+            Reply::Bytes(bytes) => IoValue::Bytes(bytes),
+            Reply::Line(line) => IoValue::Text(line),
+            Reply::Socket(socket) => IoValue::Socket(socket),
+        }
+    }
 }
 
 /// A copy of a string or of `bytes` for an [`Io`]. It is counted, since any number of threads can wait with one.
@@ -48,6 +74,12 @@ impl<T: ?Sized> Argument<T> {
     {
         meter::admit(size_of_val(value))?;
         Ok(Self { value: value.into(), _charge: meter::Charge::new(size_of_val(value)) })
+    }
+}
+
+impl AsRef<[u8]> for Argument<[u8]> {
+    fn as_ref(&self) -> &[u8] {
+        &self.value
     }
 }
 
@@ -79,6 +111,10 @@ impl Io {
             Io::FileExists(path) => IoValue::Bool(outside.entry(&path.value)?.is_some()),
             Io::IsDir(path) => IoValue::Bool(outside.entry(&path.value)? == Some(Entry::Folder)),
             Io::ListDir(path, shape) => IoValue::Texts(outside.list_folder(&path.value)?, *shape),
+            Io::Resolve(host, port, shape) => {
+                IoValue::Texts(outside.network.resolve(Place(&host.value, *port))?, *shape)
+            }
+            Io::Socket(_) => unreachable!("only a run on the worker pool may use the network"),
         })
     }
 }
@@ -101,6 +137,7 @@ impl<M: Memory> Fiber<M> {
             IoValue::Bool(holds) => holds.into(),
             IoValue::Text(text) => memory.new_text(text),
             IoValue::Bytes(bytes) => memory.new_bytes(bytes),
+            IoValue::Socket(socket) => memory.new_handle(socket),
             IoValue::Texts(texts, shape) => {
                 let too_many = |_| Fault::over_memory_limit(meter::settle().1);
                 let array = memory.new_array(shape, texts.len()).map_err(too_many)?;

@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 pub(crate) use self::builtins::{display, quote};
 pub(crate) use self::explain::spell_path;
-pub(crate) use self::io::{Io, IoValue};
+pub(crate) use self::io::{Io, IoValue, SocketCall};
 #[cfg(feature = "native")]
 pub(crate) use self::native::code_for;
 pub(crate) use self::raise::Failure;

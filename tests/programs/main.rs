@@ -13,6 +13,7 @@ mod hints;
 mod imports;
 mod java;
 mod layers;
+mod network;
 mod process;
 mod proofs;
 mod test_command;

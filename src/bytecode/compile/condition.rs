@@ -131,7 +131,7 @@ impl Compiler<'_> {
             Type::Float => return self.emit(jump_on_floats(op, when, a, b, to)),
             Type::Str | Type::Bytes if is_equality => Intrinsic::SameText,
             Type::Str => Intrinsic::Builtin(Builtin::CompareTo),
-            Type::Error | Type::Chan(_) | Type::Thread(_) => Intrinsic::SameHandle,
+            Type::Error | Type::Socket | Type::Listener | Type::Chan(_) | Type::Thread(_) => Intrinsic::SameHandle,
             _ => return self.emit(jump_on_ints(wanted, a, b, to)),
         };
         let verdict = self.scratch();

@@ -73,6 +73,7 @@ pub(super) fn apply(
         Group::Strings(builtin) => strings::apply(builtin, node, limit),
         Group::Bytes(builtin) => bytes::apply(builtin, node, lookup).map(Term::Atom),
         Group::Numbers(builtin) => numbers::apply(builtin, node).map(Term::Atom),
+        Group::Sockets(_) => Err(Fault::new(crate::diagnostic::ErrorKind::Io, "the calculus has no sockets")),
         Group::Boxes(BoxBuiltin::BoxIsEmpty) => Ok(Atom::Bool(lookup.state(node.atom(0).name()).len() == 0).into()),
         Group::Boxes(BoxBuiltin::Put | BoxBuiltin::Take) | Group::Outside(_) | Group::Threads(_) => {
             unreachable!("{builtin:?} has a rule of its own")

@@ -2,6 +2,7 @@
 
 use super::{assert_transcript, checked, errors, messages};
 use crate::diagnostic::ErrorKind;
+use crate::prove;
 use crate::source::samples::programs_under;
 
 fn cases(folder: &str) -> Vec<String> {
@@ -25,9 +26,10 @@ fn each_rejected_case_gets_one_error_and_its_message() {
 fn a_check_is_said_to_fail_only_in_cases_where_one_does() {
     let mut warned = 0;
     for case in cases("") {
-        if checked(&case).diagnostics.iter().any(|found| found.kind == ErrorKind::NotACapsule) {
+        let checks = checked(&case).program.as_ref().map_or_else(Vec::new, prove::checks);
+        if checks.iter().any(|check| check.verdict() == prove::Verdict::Fails) {
             let is_unchecked = case.lines().any(|line| line.starts_with("// skip:") && line.contains("syntactic"));
-            assert!(case.contains("not-a-capsule") || is_unchecked, "{}", messages(&case));
+            assert!(case.contains("not-a-capsule") || is_unchecked, "{case}");
             warned += 1;
         }
     }

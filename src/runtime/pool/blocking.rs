@@ -1,24 +1,27 @@
 //! Blocking input and output, on OS threads of their own so that no worker waits for it.
 //!
 //! An I/O thread never touches the script's thread that waits for it. It posts the result, and a
-//! worker hands that result to the waiting thread.
+//! worker hands that result to the waiting thread. A thread that waits on a socket is kept here too, but
+//! needs no I/O thread: its result comes from the [`Reactor`], which the workers poll.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::thread::JoinHandle;
+use std::time::Instant;
 
 use crossbeam::channel::{Receiver, Sender, unbounded};
 use crossbeam::queue::SegQueue;
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::idle::Idle;
+use super::idle::{Idle, Poller};
 use crate::diagnostic::{ErrorKind, Fault};
 use crate::memory::Memory;
 use crate::outside::Outside;
+use crate::outside::net::{Reactor, Socket};
 use crate::runtime::event::{Event, EventKind};
 use crate::runtime::task::{NOBODY, Task};
-use crate::vm::{Io, IoValue};
+use crate::vm::{Io, IoValue, SocketCall};
 
 /// At most this many file operations run at once, and the rest queue. Standard input and output
 /// have a single thread each, so that their lines keep their order.
@@ -56,9 +59,27 @@ struct Shared {
 pub(super) struct Blocking<M: Memory> {
     /// The threads that wait for an answer, by their ids.
     waiting: Mutex<FxHashMap<u64, Box<Task<M>>>>,
+    /// The socket on which each thread waits that can be cancelled.
+    sockets: Mutex<FxHashMap<u64, Arc<Socket>>>,
     shared: Arc<Shared>,
     /// For files, standard input and standard output.
     lanes: Mutex<[Option<Lane>; 3]>,
+}
+
+pub(super) enum Submitted<M: Memory> {
+    Waits,
+    Answered(Box<Task<M>>),
+    Cancelled(Box<Task<M>>),
+}
+
+impl Poller for Reactor {
+    fn wait(&self, alarm: Option<Instant>) {
+        Reactor::wait(self, alarm);
+    }
+
+    fn interrupt(&self) {
+        Reactor::interrupt(self);
+    }
 }
 
 impl Shared {
@@ -83,21 +104,62 @@ impl Shared {
 impl<M: Memory> Blocking<M> {
     pub(super) fn new(outside: Arc<Outside>, idle: Arc<Idle>) -> Self {
         let shared = Arc::new(Shared { outside, idle, awaited: Mutex::default(), answers: SegQueue::new() });
-        Self { waiting: Mutex::default(), shared, lanes: Mutex::default() }
+        Self { waiting: Mutex::default(), sockets: Mutex::default(), shared, lanes: Mutex::default() }
     }
 
-    /// Gives the thread back if it has been cancelled. A later `cancel` finds it by [`Blocking::interrupt`].
-    pub(super) fn submit(&self, task: Box<Task<M>>, work: Work) -> Result<(), Box<Task<M>>> {
+    /// A later `cancel` finds the thread by [`Blocking::interrupt`].
+    pub(super) fn submit(&self, task: Box<Task<M>>, work: Work) -> Submitted<M> {
+        let thread = task.fiber.id;
+        let work = match work {
+            Work::Io(io) if matches!(*io, Io::Socket(_)) => {
+                let Io::Socket(call) = *io else { unreachable!("it has just been matched") };
+                return self.call_socket(task, call);
+            }
+            work => work,
+        };
+        let submitted = self.park(task, |_| _ = self.shared.awaited.lock().insert(thread));
+        if let Submitted::Waits = submitted {
+            self.start((thread, work));
+        }
+        submitted
+    }
+
+    /// Keeps the thread, unless it has been cancelled. No `cancel` comes between that and `note`.
+    fn park(&self, task: Box<Task<M>>, note: impl FnOnce(&Task<M>)) -> Submitted<M> {
         let (thread, mut waiting) = (task.fiber.id, self.waiting.lock());
         if task.is_cancelled() {
-            return Err(task);
+            return Submitted::Cancelled(task);
         }
         Event { thread, pc: task.fiber.pc(), kind: EventKind::Block }.trace();
+        note(&task);
         waiting.insert(thread, task);
-        self.shared.awaited.lock().insert(thread);
-        drop(waiting);
-        self.start((thread, work));
-        Ok(())
+        Submitted::Waits
+    }
+
+    fn call_socket(&self, task: Box<Task<M>>, SocketCall { socket, operation, timeout }: SocketCall) -> Submitted<M> {
+        self.shared.idle.poll_with(|| socket.reactor().clone());
+        let (thread, mut task, mut submitted) = (task.fiber.id, Some(task), Submitted::Waits);
+        let outcome = socket.begin(thread, operation, timeout, || {
+            submitted = self.park(task.take().expect("it parks once"), |task| {
+                if task.fiber.is_cancellable {
+                    self.sockets.lock().insert(thread, socket.clone());
+                }
+            });
+            matches!(submitted, Submitted::Waits)
+        });
+        let (Some(outcome), Some(mut task)) = (outcome, task) else { return submitted };
+        task.fiber.answer_io(outcome.map(IoValue::from));
+        // Closing a socket ends the waits of other threads.
+        if socket.reactor().has_finished() {
+            self.shared.idle.notify();
+        }
+        Submitted::Answered(task)
+    }
+
+    /// There is one once the run has made a socket.
+    #[inline]
+    pub(super) fn reactor(&self) -> Option<&Reactor> {
+        self.shared.outside.network.reactor().map(|reactor| &**reactor)
     }
 
     /// Has what was printed written out, with no thread waiting for that.
@@ -108,6 +170,14 @@ impl<M: Memory> Blocking<M> {
     /// Takes a thread away from its wait, unless its answer is on the way.
     pub(super) fn interrupt(&self, thread: u64) -> Option<Box<Task<M>>> {
         let mut waiting = self.waiting.lock();
+        let socket = self.sockets.lock().remove(&thread);
+        if let Some(socket) = socket {
+            // A thread is parked under its socket's lock, so that lock is never taken under this one.
+            drop(waiting);
+            let task = socket.withdraw(thread).then(|| self.waiting.lock().remove(&thread))?;
+            self.shared.idle.notify();
+            return task;
+        }
         self.shared.awaited.lock().remove(&thread).then(|| waiting.remove(&thread))?
     }
 
@@ -141,7 +211,7 @@ impl<M: Memory> Blocking<M> {
     }
 
     pub(super) fn has_results(&self) -> bool {
-        !self.shared.answers.is_empty()
+        !self.shared.answers.is_empty() || self.reactor().is_some_and(Reactor::has_finished)
     }
 
     pub(super) fn is_awaited(&self) -> bool {
@@ -150,9 +220,16 @@ impl<M: Memory> Blocking<M> {
 
     /// Takes a thread whose operation has finished, and gives it the result.
     pub(super) fn take_finished(&self) -> Option<Box<Task<M>>> {
-        let (mut task, answer) = std::iter::from_fn(|| self.shared.answers.pop())
+        let from_socket = || {
+            let (thread, outcome) = self.reactor()?.take_finished()?;
+            Some((thread, Some(outcome.map(IoValue::from))))
+        };
+        let (mut task, answer) = std::iter::from_fn(|| self.shared.answers.pop().or_else(from_socket))
             .find_map(|(thread, answer)| Some((self.waiting.lock().remove(&thread)?, answer)))?;
         Event { thread: task.fiber.id, pc: task.fiber.pc(), kind: EventKind::Wake }.trace();
+        if task.fiber.is_cancellable {
+            self.sockets.lock().remove(&task.fiber.id);
+        }
         answer.into_iter().for_each(|result| task.fiber.answer_io(result));
         Some(task)
     }
@@ -164,6 +241,8 @@ impl<M: Memory> Blocking<M> {
     /// Ends the I/O threads, once the output has been flushed. One that is stuck in a read cannot be
     /// interrupted; it ends when the read does.
     pub(super) fn shut_down(&self) {
+        self.sockets.lock().clear();
+        self.reactor().into_iter().for_each(Reactor::shut_down);
         let lanes = std::mem::take(&mut *self.lanes.lock()).into_iter().zip([true, true, false]);
         for (Lane { jobs, queued, unfinished, threads }, may_be_stuck) in
             lanes.filter_map(|(lane, it)| Some((lane?, it)))

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::Pool;
-use super::blocking::Work;
+use super::blocking::{Submitted, Work};
 use crate::memory::meter::Entered;
 use crate::memory::{Memory, Parcel};
 use crate::runtime::channel::{Arm, Interest, NEVER, Selection, Ticket, Wake};
@@ -186,9 +186,11 @@ impl<M: Memory> HostAccess<'_, M> {
     }
 
     fn submit(&mut self, task: Box<Task<M>>, work: Work) {
-        let submitted = self.pool.blocking.submit(task, work);
-        assert!(submitted.is_ok(), "no script can cancel a thread that the embedder started");
-        self.leave_to_workers();
+        match self.pool.blocking.submit(task, work) {
+            Submitted::Waits => self.leave_to_workers(),
+            Submitted::Answered(task) => self.wake(task),
+            Submitted::Cancelled(_) => unreachable!("no script can cancel a thread that the embedder started"),
+        }
     }
 
     fn collect(&mut self) {

@@ -9,7 +9,11 @@
 //! the other's write, so a ready thread is never left behind while every idle worker sleeps.
 //!
 //! When the last searcher finds a thread and more are ready, it wakes another worker to search.
+//!
+//! Once the run has a socket, one sleeper waits in the [`Poller`] in place of the signal, so that a ready socket wakes
+//! a worker directly. It is interrupted only for a wake-up that no other sleeper is left to take.
 
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use crate::runtime::sync::{AtomicUsize, Condvar, Mutex, Ordering::SeqCst, fence};
@@ -21,6 +25,14 @@ pub(super) struct Idle {
     sleeping: AtomicUsize,
     state: Mutex<State>,
     wake_signal: Condvar,
+    poller: OnceLock<Arc<dyn Poller>>,
+}
+
+pub(super) trait Poller: Send + Sync {
+    /// Returns by `alarm`, and when there may be a thread to run.
+    fn wait(&self, alarm: Option<Instant>);
+    /// Ends the wait that is under way, or else the next.
+    fn interrupt(&self);
 }
 
 struct State {
@@ -28,6 +40,7 @@ struct State {
     wake_ups: usize,
     /// One sleeper has set an alarm for this deadline, so the other sleepers need none for it.
     watched: Option<Instant>,
+    is_polling: bool,
     is_over: bool,
 }
 
@@ -43,14 +56,27 @@ pub(super) enum Outlook {
 
 impl Idle {
     pub(super) fn new(workers: usize) -> Self {
-        let state = Mutex::new(State { wake_ups: 0, watched: None, is_over: false });
+        let state = Mutex::new(State { wake_ups: 0, watched: None, is_polling: false, is_over: false });
         Self {
             workers,
             searching: AtomicUsize::new(0),
             sleeping: AtomicUsize::new(0),
             state,
             wake_signal: Condvar::new(),
+            poller: OnceLock::new(),
         }
+    }
+
+    /// Has a sleeper wait in that poller from now on.
+    #[inline]
+    pub(super) fn poll_with(&self, poller: impl FnOnce() -> Arc<dyn Poller>) {
+        if self.poller.get().is_none() && self.poller.set(poller()).is_ok() {
+            self.notify();
+        }
+    }
+
+    fn interrupt_poll(&self, state: &State) {
+        self.poller.get().filter(|_| state.is_polling).into_iter().for_each(|poller| poller.interrupt());
     }
 
     /// Makes sure that some worker will look at the queues. Call it after making a thread ready.
@@ -77,7 +103,9 @@ impl Idle {
         let mut state = self.state.lock();
         if self.sleeping.load(SeqCst) > 0 {
             self.searching.fetch_add(1, SeqCst);
-            self.sleeping.fetch_sub(1, SeqCst);
+            if self.sleeping.fetch_sub(1, SeqCst) == 1 {
+                self.interrupt_poll(&state);
+            }
             state.wake_ups += 1;
             drop(state);
             self.wake_signal.notify_one();
@@ -118,6 +146,7 @@ impl Idle {
             Outlook::Work => {}
             Outlook::End => {
                 state.is_over = true;
+                self.interrupt_poll(&state);
                 self.wake_signal.notify_all();
             }
             Outlook::Nothing(deadline) => {
@@ -125,6 +154,14 @@ impl Idle {
                 state.watched = alarm.or(state.watched);
                 let mut rang = false;
                 while state.wake_ups == 0 && !state.is_over && !rang {
+                    if let Some(poller) = self.poller.get().filter(|_| !state.is_polling) {
+                        state.is_polling = true;
+                        drop(state);
+                        poller.wait(alarm);
+                        state = self.state.lock();
+                        state.is_polling = false;
+                        break;
+                    }
                     match alarm {
                         Some(alarm) => rang = self.wake_signal.wait_until(&mut state, alarm).timed_out(),
                         None => self.wake_signal.wait(&mut state),
@@ -144,7 +181,10 @@ impl Idle {
 
     /// Ends the run for the workers that are asleep or about to be.
     pub(super) fn shut_down(&self) {
-        self.state.lock().is_over = true;
+        let mut state = self.state.lock();
+        state.is_over = true;
+        self.interrupt_poll(&state);
+        drop(state);
         self.wake_signal.notify_all();
     }
 }

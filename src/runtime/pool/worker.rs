@@ -16,13 +16,14 @@ use std::ops::Range;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use super::blocking::Work;
+use super::blocking::{Submitted, Work};
 use super::pace::Pace;
 use super::{Deque, Pool, steal};
 use crate::bytecode::Op;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::memory::tally::Tally;
 use crate::memory::{Handle, Memory, Parcel, meter};
+use crate::outside::net::Reactor;
 use crate::outside::random::Random;
 use crate::runtime::event::{self, Event};
 use crate::runtime::service::{Scheduler, Served};
@@ -184,9 +185,13 @@ impl<'a, M: Memory> Worker<'a, M> {
     fn submit(&mut self, task: Box<Task<M>>, work: Work) -> Option<Box<Task<M>>> {
         let pool = self.pool;
         pool.flush_output();
-        if let Err(task) = pool.blocking.submit(task, work) {
-            pool.world.end_cancelled(self, task);
-            self.note_end();
+        match pool.blocking.submit(task, work) {
+            Submitted::Waits => {}
+            Submitted::Answered(task) => return Some(task),
+            Submitted::Cancelled(task) => {
+                pool.world.end_cancelled(self, task);
+                self.note_end();
+            }
         }
         self.next_local()
     }
@@ -240,6 +245,12 @@ impl<'a, M: Memory> Worker<'a, M> {
         }
         pool.flush_output();
         pool.world.tidy_if_grown();
+        if let Some(reactor) = pool.blocking.reactor() {
+            reactor.poll();
+            if reactor.claim_sweep() {
+                task = reactor.sweep(|| self.pause(task, true))?;
+            }
+        }
         if pool.gate.is_closing() || meter::is_exceeded() {
             task = self.pause(task, meter::is_exceeded())?;
         }
@@ -331,10 +342,16 @@ impl<'a, M: Memory> Worker<'a, M> {
                 if pool.idle.is_everyone_idle() || began.elapsed() > SEARCH {
                     break;
                 }
+                pool.blocking.reactor().into_iter().for_each(Reactor::poll);
                 (0..16).for_each(|_| std::hint::spin_loop());
             }
             pool.alive.fetch_add(std::mem::take(&mut self.alive_change), Ordering::SeqCst);
             pool.gate.leave();
+            if let Some(reactor) = pool.blocking.reactor().filter(|reactor| reactor.claim_sweep())
+                && let Err(error) = reactor.sweep(|| pool.collect_everything())
+            {
+                pool.stop(Stop::Error(error));
+            }
             let goes_on = pool.idle.sleep(|others_are_asleep| pool.outlook(others_are_asleep));
             pool.gate.enter();
             if !goes_on {

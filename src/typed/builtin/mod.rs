@@ -69,6 +69,8 @@ pub(crate) enum Slot {
     Part,
     Ints,
     Error,
+    Socket,
+    Listener,
     Strings,
     /// An array of numbers or of strings.
     Sortable,
@@ -110,6 +112,8 @@ pub(crate) enum Effect {
     Connect,
     /// Touch something that is not part of the program: a stream, a file, the clock or chance.
     Touch,
+    /// Be called only by the standard library.
+    Internal,
 }
 
 /// What the fuel for a call is in proportion to, besides the text that it makes and a key that it
@@ -160,6 +164,10 @@ impl Section {
 }
 
 impl Row {
+    pub(crate) fn is_internal(&self) -> bool {
+        self.effects.contains(&Effect::Internal)
+    }
+
     /// The fewest and the most arguments, without the receiver.
     pub(crate) fn arity(&self) -> std::ops::RangeInclusive<usize> {
         let params = self.params.unwrap_or_default();
@@ -184,6 +192,8 @@ impl Row {
             Some(Slot::Chan) => "c.",
             Some(Slot::Thread) => "t.",
             Some(Slot::Error) => "e.",
+            Some(Slot::Socket) => "socket.",
+            Some(Slot::Listener) => "listener.",
             Some(_) => "a.",
         };
         let Some(params) = self.params else { return format!("{receiver}{}", self.name) };
@@ -203,6 +213,8 @@ impl Slot {
             (Slot::Str, Type::Str)
                 | (Slot::Bytes, Type::Bytes)
                 | (Slot::Error, Type::Error)
+                | (Slot::Socket, Type::Socket)
+                | (Slot::Listener, Type::Listener)
                 | (Slot::Array | Slot::Strings | Slot::Sortable, Type::Array(_))
                 | (Slot::Map, Type::Map(..))
                 | (Slot::Box, Type::Box(_))
@@ -223,6 +235,8 @@ impl Slot {
             (Slot::MaybeStr, _) => Type::Nullable(Type::Str.into()),
             (Slot::Bytes | Slot::Part, _) => Type::Bytes,
             (Slot::Error, _) => Type::Error,
+            (Slot::Socket, _) => Type::Socket,
+            (Slot::Listener, _) => Type::Listener,
             (Slot::Ints, _) => Type::Array(Type::Int.into()),
             (Slot::Strings, _) => Type::Array(Type::Str.into()),
             (
@@ -249,6 +263,8 @@ impl Slot {
             Slot::Bytes | Slot::Part => "bytes",
             Slot::Ints => "int[]",
             Slot::Error => "Error",
+            Slot::Socket => "Socket",
+            Slot::Listener => "Listener",
             Slot::Strings => "string[]",
             Slot::Sortable | Slot::Array => "T[]",
             Slot::Map => "Map<K, V>",

@@ -10,7 +10,7 @@ use super::{SECTIONS, Section, Slot};
 const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/language.md");
 
 fn markdown(section: &Section) -> String {
-    let rows = section.rows().map(|row| {
+    let rows = section.rows().filter(|row| !row.is_internal()).map(|row| {
         let result = if row.result == Slot::Void { String::new() } else { format!("`{}`", row.result.spelling()) };
         format!("| `{}` | {result} | {} |\n", row.usage(), row.doc())
     });

@@ -272,6 +272,43 @@ builtins! {
         Random: random(n: Int) -> Int, [Touch], Constant;
     }
 
+    Sockets(SocketBuiltin) {
+        /// The numeric addresses of a host.
+        Resolve: resolveHost(host: Str, port: Int) -> Strings, [Allocate, Wait, Touch, Internal], Constant;
+        /// Listens on one of the host's addresses.
+        OpenListener: openListener(host: Str, port: Int, address: Str) -> Listener,
+            [Allocate, Wait, Touch, Internal], Constant;
+        /// Connects to one of the host's addresses.
+        OpenSocket: openSocket(host: Str, port: Int, address: Str, ms: Int) -> Socket,
+            [Allocate, Wait, Touch, Internal], Constant;
+        /// Waits for a client.
+        Accept: Listener.accept([ms: Int]) -> Socket, [Allocate, Wait, Touch], Constant;
+        /// The port that it listens on.
+        ListenerPort: Listener.port -> Int, [], Constant;
+        /// Its address and port, such as `127.0.0.1:80` or `[::1]:80`.
+        ListenerAddress: Listener.address -> Str, [Allocate], Constant;
+        /// Stops listening. A thread that waits in `accept` fails.
+        CloseListener: Listener.close() -> Void, [Wait, Touch], Constant;
+        /// Waits for input, and gives at most `most` bytes of it. It gives none only at the end.
+        ReadSome: Socket.read(most: Int [, ms: Int]) -> Bytes, [Allocate, Wait, Touch], Constant;
+        /// Waits for `n` bytes, and fails if the input ends before them.
+        ReadExactly: Socket.readExactly(n: Int [, ms: Int]) -> Bytes, [Allocate, Wait, Touch], Constant;
+        /// The next line of UTF-8 without its `\n` or `\r\n`, or `null` at the end.
+        ReadSocketLine: Socket.readLine([ms: Int]) -> MaybeStr, [Allocate, Wait, Touch], Constant;
+        /// Makes `readLine` fail on a line of more than `n` bytes. At first that is 65,536.
+        LimitLines: Socket.limitLines(n: Int) -> Void, [Touch], Constant;
+        /// Waits until the system has taken all of `data`, which may also be a string, or one byte as an `int`.
+        WriteSocket: Socket.write(data: Part [, ms: Int]) -> Void, [Wait, Touch], Constant;
+        /// Tells the peer that no more is coming. Reading goes on.
+        CloseWrite: Socket.closeWrite() -> Void, [Wait, Touch], Constant;
+        /// Closes it for every thread; those that wait on it fail. Closing again does nothing.
+        CloseSocket: Socket.close() -> Void, [Wait, Touch], Constant;
+        /// The address and port of the other end.
+        Peer: Socket.peer -> Str, [Allocate], Constant;
+        /// Those of this end.
+        SocketAddress: Socket.address -> Str, [Allocate], Constant;
+    }
+
     Threads(ThreadBuiltin) {
         /// Waits for the thread and gives its result, as a capsule. Any thread may join, but only one: a second
         /// join fails with `closed`.

@@ -159,6 +159,8 @@ impl<M: Memory> Printer<'_, M> {
                 text.extend(["b\"", &escaped.replace("\\'", "'"), "\""]);
             }
             Type::Error => _ = write!(text, "<error {}>", self.memory.handle(value).get::<Failure>().diagnostic.kind),
+            Type::Socket => text.push_str("<socket>"),
+            Type::Listener => text.push_str("<listener>"),
             Type::Chan(_) => text.push_str("<chan>"),
             Type::Thread(_) => text.push_str("<thread>"),
             // On a shared heap, a racing thread can link in an object after the names were given.

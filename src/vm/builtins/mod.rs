@@ -9,6 +9,7 @@ mod display;
 mod maps;
 mod numbers;
 mod outside;
+mod sockets;
 mod strings;
 mod values;
 
@@ -203,6 +204,7 @@ impl<M: Memory> Call<'_, M> {
             Group::Numbers(builtin) => self.on_number(builtin).map(Ok),
             Group::Boxes(builtin) => unreachable!("{builtin:?} has an instruction"),
             Group::Outside(builtin) => self.on_outside(env, builtin),
+            Group::Sockets(builtin) => self.on_socket(env, builtin),
             Group::Threads(builtin) => Ok(Err(self.on_thread(builtin))),
         }
     }

@@ -1,0 +1,116 @@
+//! TCP sockets that never block an OS thread.
+//!
+//! An operation is tried at once. If it cannot finish, it waits in its [`Socket`], and the [`Reactor`] tries it again
+//! when the system says that the socket is ready. Nothing here runs by itself: the run's workers poll the reactor.
+
+mod reactor;
+mod socket;
+mod transfer;
+
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
+use std::sync::{Arc, OnceLock};
+use std::{fmt, io};
+
+use parking_lot::Mutex;
+
+pub(crate) use self::reactor::Reactor;
+pub(crate) use self::socket::Socket;
+pub(crate) use self::transfer::{Operation, Reply};
+use crate::diagnostic::{ErrorKind, Fault};
+
+/// The system cuts this down to its own limit on connections that are not yet accepted.
+const BACKLOG: i32 = 65_535;
+
+pub(crate) struct Network {
+    is_allowed: bool,
+    /// It is made with the first socket.
+    reactor: OnceLock<Arc<Reactor>>,
+    making: Mutex<()>,
+}
+
+/// A host and a port as the program gave them, for messages.
+pub(crate) struct Place<'a>(pub(crate) &'a str, pub(crate) i64);
+
+impl fmt::Display for Place<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Place(host, port) if host.contains(':') && !host.starts_with('[') => write!(formatter, "[{host}]:{port}"),
+            Place(host, port) => write!(formatter, "{host}:{port}"),
+        }
+    }
+}
+
+fn failure(action: impl fmt::Display, error: &io::Error) -> Fault {
+    let cause = error.to_string();
+    let cause = cause.split(" (os error").next().unwrap_or_default();
+    let (first, rest) = cause.split_at(cause.ceil_char_boundary(1));
+    Fault::new(ErrorKind::Io, format_args!("cannot {action}: {}{rest}", first.to_lowercase()))
+}
+
+impl Network {
+    pub(super) fn new(is_allowed: bool) -> Self {
+        Self { is_allowed, reactor: OnceLock::new(), making: Mutex::new(()) }
+    }
+
+    #[inline]
+    pub(crate) fn reactor(&self) -> Option<&Arc<Reactor>> {
+        self.reactor.get()
+    }
+
+    fn permitted(&self) -> io::Result<()> {
+        self.is_allowed.then_some(()).ok_or_else(|| io::Error::other("this run may not use the network"))
+    }
+
+    fn start(&self) -> io::Result<&Arc<Reactor>> {
+        self.permitted()?;
+        let _making = self.making.lock();
+        match self.reactor.get() {
+            Some(reactor) => Ok(reactor),
+            None => Reactor::new().map(|reactor| self.reactor.get_or_init(|| Arc::new(reactor))),
+        }
+    }
+
+    /// Whether [`Network::resolve`] may have to ask a name server, and so block.
+    pub(crate) fn must_look_up(&self, host: &str) -> bool {
+        self.is_allowed && literal(host).is_none()
+    }
+
+    /// The addresses of a host, in the system's order of preference. There is at least one.
+    pub(crate) fn resolve(&self, place @ Place(host, _): Place) -> Result<Vec<String>, Fault> {
+        let found = self.permitted().and_then(|()| match literal(host) {
+            Some(address) => Ok(vec![address.to_string()]),
+            None => {
+                let found: Vec<_> = (host, 0).to_socket_addrs()?.map(|address| address.ip().to_string()).collect();
+                if found.is_empty() { Err(io::Error::other("it has no address")) } else { Ok(found) }
+            }
+        });
+        found.map_err(|error| failure(format_args!("find {place}"), &error))
+    }
+
+    pub(crate) fn listen(&self, place: Place, address: &str) -> Result<Arc<Socket>, Fault> {
+        let listening = self.start().and_then(|reactor| {
+            let listener = mio::net::TcpListener::bind(with_port(address, place.1)?)?;
+            socket2::SockRef::from(&listener).listen(BACKLOG)?;
+            Socket::listening(reactor, listener)
+        });
+        listening.map_err(|error| failure(format_args!("listen on {place}"), &error))
+    }
+
+    /// Begins to connect. [`Operation::Connect`] waits for the outcome.
+    pub(crate) fn connect(&self, place: Place, address: &str) -> Result<Arc<Socket>, Fault> {
+        let connecting = self.start().and_then(|reactor| {
+            let peer = with_port(address, place.1)?;
+            Socket::connected(reactor, mio::net::TcpStream::connect(peer)?, peer, place.to_string())
+        });
+        connecting.map_err(|error| failure(format_args!("connect to {place}"), &error))
+    }
+}
+
+fn literal(host: &str) -> Option<IpAddr> {
+    host.strip_prefix('[').and_then(|host| host.strip_suffix(']')).unwrap_or(host).parse().ok()
+}
+
+fn with_port(address: &str, port: i64) -> io::Result<SocketAddr> {
+    let port = u16::try_from(port).map_err(|_| io::Error::other("a port is from 0 to 65535"))?;
+    Ok(SocketAddr::new(address.parse().map_err(io::Error::other)?, port))
+}
