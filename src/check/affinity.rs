@@ -26,15 +26,15 @@ pub(super) fn check(program: &Program, lenient: &FxHashSet<LocalId>, mut report:
     if program.locals.iter().all(|local| local.qualifier != Qualifier::Affine) {
         return Capsules::default();
     }
-    let (states, history, loops, loops_around, carried, held, closed, reused) = Default::default();
-    let mut walk = Walk { program, states, history, loops, loops_around, carried, held, closed, reused };
+    let (states, history, loops, loops_around, carried, held, closed, handed, reused) = Default::default();
+    let mut walk = Walk { program, states, history, loops, loops_around, carried, held, closed, handed, reused };
     for function in &program.functions {
         walk.visit(function.body);
     }
     let mut capsules = Capsules { held: &walk.held | &walk.closed, ..Capsules::default() };
     for (variable, (first, again)) in walk.reused {
         capsules.held.remove(&variable);
-        if lenient.contains(&variable) && !walk.closed.contains(&variable) {
+        if lenient.contains(&variable) && !walk.closed.contains(&variable) && !walk.handed.contains(&variable) {
             capsules.opened.insert(variable);
         } else if let Some(report) = report.as_mut().filter(|report| !report.is_full()) {
             report.add(reuse::error(program, variable, first, again));
@@ -79,6 +79,8 @@ struct Walk<'a> {
     held: FxHashSet<LocalId>,
     /// The variables that are lent or assigned, which only a `^a` variable can be.
     closed: FxHashSet<LocalId>,
+    /// Those of mutable types that are handed over as they are, which would fail if they were opened.
+    handed: FxHashSet<LocalId>,
     /// Each variable that is named after its capsule may have gone, with the first two such places.
     reused: BTreeMap<LocalId, (Naming, Naming)>,
 }
@@ -118,6 +120,12 @@ impl Walk<'_> {
                 self.visit(closure.body);
                 self.states.go_to(entry);
                 self.history.truncate(earlier);
+            }
+            &ExprKind::Affine(operand) => {
+                if let ExprKind::Read(Place::Local(variable)) = self.program[operand].kind {
+                    self.hand_over(variable);
+                }
+                self.visit(operand);
             }
             ExprKind::Block(block) => {
                 for declaration in block.statements.iter().flat_map(Statement::declarations) {
@@ -163,6 +171,12 @@ impl Walk<'_> {
 
     fn is_affine(&self, variable: LocalId) -> bool {
         self.program[variable].qualifier == Qualifier::Affine
+    }
+
+    fn hand_over(&mut self, variable: LocalId) {
+        if self.is_affine(variable) && self.program[variable].ty.is_mutable() {
+            self.handed.insert(variable);
+        }
     }
 
     fn declare(&mut self, variable: LocalId) {
@@ -234,6 +248,7 @@ impl Walk<'_> {
                 let naming = Naming::Use(self.program[arm.operand].span);
                 self.require(variable, naming);
                 self.held.insert(variable);
+                self.hand_over(variable);
                 self.enter(variable, State::Gone(naming));
             }
             arm.kind.variable().into_iter().for_each(|variable| self.declare(variable));

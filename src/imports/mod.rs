@@ -90,8 +90,8 @@ pub(crate) fn load(source: &mut Source, main: Origin, access: Access) -> Vec<Ori
 
 /// Whether a call of `sort` with an argument could be anywhere in this text.
 fn may_sort_by_function(text: &str) -> bool {
-    let mut after_each = text.match_indices("sort").map(|(start, word)| &text[start + word.len()..]);
-    after_each.any(|rest| !rest.starts_with("()") && !rest.starts_with(char::is_alphanumeric))
+    let mut after_each = text.match_indices("sort").map(|(start, word)| text[start + word.len()..].trim_start());
+    after_each.any(|rest| !rest.starts_with("()") && rest.starts_with(['(', '/']))
 }
 
 struct Loader<'a> {
