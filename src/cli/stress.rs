@@ -193,12 +193,12 @@ fn save_and_describe(mut campaign: Campaign, folder: &Path, json: bool) -> (Stri
     let Some(failure) = &mut campaign.failure else {
         return (if json { format!("{}\n", campaign.json(None)) } else { campaign.summary() }, String::new());
     };
-    let saved = save(&failure.source.text, failure.seed, folder);
+    let saved = save(failure.text(), failure.seed, folder);
     let saved = saved.map(|path| failure.source.name = path.display().to_string());
     let replay = saved.is_ok().then(|| replay_generated(failure));
     let fate = match saved {
         Ok(()) => format!("The program is saved as {}.\n", failure.source.name),
-        Err(error) => format!("The program cannot be saved ({}):\n{}", decode::describe(&error), failure.source.text),
+        Err(error) => format!("The program cannot be saved ({}):\n{}", decode::describe(&error), failure.text()),
     };
     let (explanation, file) =
         (failure.explanation(stderr_has_colour(), replay.as_deref()), failure.source.name.clone());

@@ -201,6 +201,7 @@ impl Expander {
             ("lent", "") => self.scope.begin_loan(None),
             ("lent", declaration) => self.scope.begin_loan(Some(Variable::declared_as(declaration))),
             ("alone", _) => context.function_start = here,
+            ("lambda", _) => (context.function_start, context.may_break, context.result) = (here, false, None),
             ("seal", _) => context.seal_start = here,
             ("fence", _) => (context.may_break, context.result) = (false, None),
             ("smallest", _) => context.wants_leaves = true,

@@ -29,6 +29,7 @@
 //! | `seal` | no hole names a variable so far that could lead to a mutable object |
 //! | `smallest` | every hole takes a leaf |
 //! | `alone` | no hole names a variable so far |
+//! | `lambda` | both `alone` and `fence` |
 //! | `fence` | no hole jumps out of here |
 //! | `worker` | this is a spawned thread, which sends what it would print to `log` |
 
@@ -48,6 +49,7 @@ const FILES: &[&str] = &[
     include_str!("grammar/compute.txt"),
     include_str!("grammar/surface.txt"),
     include_str!("grammar/library.txt"),
+    include_str!("grammar/functions.txt"),
     include_str!("grammar/threads.txt"),
     include_str!("grammar/supervision.txt"),
 ];

@@ -16,6 +16,9 @@ mod tests;
 pub(crate) use alter::Reads;
 pub(crate) use shrink::shrink;
 
+use crate::imports::{self, Access, Origin};
+use crate::source::Source;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Flavour {
     /// The paper's sequential calculus, which Theorem 1 covers.
@@ -30,4 +33,11 @@ pub(crate) enum Flavour {
 /// A program that is well typed, reads no input and ends. The seed decides it.
 pub(crate) fn program(seed: u64, flavour: Flavour) -> String {
     layout::lay_out(&expand::program(seed, flavour))
+}
+
+/// A generated text with the files of the standard library that it needs.
+pub(crate) fn source(text: &str) -> Source {
+    let mut source = Source::from_text("generated.caps", text).expect("a generated program is short and plain");
+    imports::load(&mut source, Origin::Library, Access::default());
+    source
 }

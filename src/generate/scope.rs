@@ -28,7 +28,10 @@ impl Variable {
 }
 
 fn is_shareable(ty: &str) -> bool {
-    matches!(ty, "void" | "int" | "float" | "bool" | "string" | "string?" | "Error" | "Chan<Node>" | "Suit" | "bytes")
+    matches!(
+        ty,
+        "void" | "int" | "float" | "bool" | "string" | "string?" | "Error" | "Chan<Node>" | "int?" | "Suit" | "bytes"
+    )
 }
 
 /// Which variables a hole asks for.

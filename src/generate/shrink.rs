@@ -7,7 +7,6 @@ use rustc_hash::FxHashSet;
 
 use super::layout::lay_out;
 use crate::check;
-use crate::source::Source;
 use crate::typed::{Expr, ExprId, ExprKind, Program, Type};
 
 /// How far below an expression to look for a part that can take its place.
@@ -57,7 +56,7 @@ fn size(text: &str) -> usize {
 }
 
 pub(super) fn checked(text: &str) -> Option<Program> {
-    check::check(&Source::from_text("generated.caps", text).ok()?, &check::Options::default()).program
+    check::check(&super::source(text), &check::Options::default()).program
 }
 
 /// Drops a statement or definition, or leaves only the contents of its first block. The largest come first.
@@ -89,9 +88,13 @@ fn expression_edits(text: &str) -> Vec<Edit> {
     let range = |expr: &Expr| expr.span.start as usize..expr.span.end as usize;
     let counting = loop_headers(&program);
     let mut edits = Vec::new();
-    for (_, expr) in (0..).map(ExprId).zip(&program.exprs).filter(|(id, _)| !counting.contains(id)) {
+    // The lowered program also has the code of the standard library that it calls.
+    let is_written = |expr: &Expr| range(expr).end <= text.len();
+    for (_, expr) in
+        (0..).map(ExprId).zip(&program.exprs).filter(|(id, expr)| !counting.contains(id) && is_written(expr))
+    {
         let parts = descendants(&program, expr.kind.children(), HOIST_DEPTH).into_iter().map(|part| &program[part]);
-        let alike = parts.filter(|part| part.ty.non_null() == expr.ty.non_null());
+        let alike = parts.filter(|part| part.ty.non_null() == expr.ty.non_null() && is_written(part));
         let replacements = simplest(&expr.ty, &program).into_iter().chain(alike.map(|part| text[range(part)].into()));
         edits.extend(replacements.map(|replacement| Edit { range: range(expr), replacement }));
     }

@@ -19,7 +19,7 @@ use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::embed::{Program, Run};
 use crate::generate::{self, Flavour};
 use crate::outside::{self, Outside};
-use crate::source::Source;
+use crate::source::{FileId, Source};
 use crate::{bytecode, calculus, check, typed};
 
 const SCHEDULES: u64 = 4;
@@ -117,6 +117,13 @@ pub(crate) struct Failure {
     pub(crate) finding: Box<Finding>,
 }
 
+impl Failure {
+    /// The program, without the library that it uses.
+    pub(crate) fn text(&self) -> &str {
+        self.source.file_text(FileId::MAIN)
+    }
+}
+
 pub(crate) struct Campaign {
     pub(super) first_seed: u64,
     pub(crate) totals: Totals,
@@ -167,7 +174,7 @@ type Judge = fn(&str, u64, &mut Totals) -> Option<Failure>;
 fn shrink(mut failure: Failure, judge: Judge) -> Failure {
     // Any text at all is refused in the same way.
     if failure.finding.culprit != Culprit::Program || failure.finding.actual.kind() == Some(ErrorKind::Isolation) {
-        let (began, original) = (Instant::now(), failure.source.text.clone());
+        let (began, original) = (Instant::now(), failure.text().to_owned());
         // The last program accepted is the smallest, and on real threads it might not fail twice.
         generate::shrink(&original, &mut |text| {
             let smaller = (began.elapsed() < SHRINKING_TIME).then(|| judge(text, failure.seed, &mut Totals::default()));
@@ -180,7 +187,7 @@ fn shrink(mut failure: Failure, judge: Judge) -> Failure {
 
 /// Runs a program in every way, and gives the first run that goes wrong.
 pub(super) fn judge(text: &str, seed: u64, totals: &mut Totals) -> Option<Failure> {
-    let source = Source::from_text("generated.caps", text).expect("a generated program is short and plain");
+    let source = generate::source(text);
     let source = Arc::new(source);
     let finding = compare(&source, seed, totals).err()?;
     Some(Failure { seed, source: Arc::into_inner(source).expect("its runs have ended"), finding })

@@ -13,7 +13,6 @@ use crate::diagnostic::ErrorKind;
 use crate::generate::{self, Flavour, Reads};
 use crate::outside::random::Random;
 use crate::prove::{self, Verdict};
-use crate::source::Source;
 use crate::{bytecode, check};
 
 /// A seed gives one program of the grammar, this many alterations of it, and this many short programs.
@@ -89,7 +88,7 @@ fn try_seed(seed: u64, totals: &mut Totals) -> Result<(), Failure> {
 
 /// Judges each check and runs the program once. Gives it compiled, unless the checker refuses it.
 fn judge(text: &str, seed: u64, totals: &mut Totals) -> Result<Option<Arc<bytecode::Module>>, Failure> {
-    let source = Source::from_text("generated.caps", text).expect("a generated program is short and plain");
+    let source = generate::source(text);
     let program = check::check(&source, &check::Options::default()).program;
     let Some(module) = program.and_then(|program| bytecode::compile(program).ok()) else { return Ok(None) };
     let trial = Trial {

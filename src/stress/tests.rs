@@ -18,8 +18,8 @@ fn judge(text: &str, seed: u64) -> Option<Failure> {
 fn assert_generated_programs_find(part: Sabotage) {
     let campaign = with_broken(part, || generated::campaign(0, 200, &|| true, &|_| {}));
     let failure = campaign.failure.expect("it is found");
-    println!("{part:?}: program {} shows it, in {} bytes", campaign.totals.programs, failure.source.text.len());
-    let (shrunk, explanation) = (&failure.source.text, failure.explanation(false, None));
+    println!("{part:?}: program {} shows it, in {} bytes", campaign.totals.programs, failure.text().len());
+    let (shrunk, explanation) = (failure.text(), failure.explanation(false, None));
     assert!(explanation.starts_with("error[isolation]: "), "{explanation}");
     assert!(shrunk.len() < generate::program(failure.seed, Flavour::Concurrent).len() / 2, "{shrunk}");
     assert!(with_broken(part, || judge(shrunk, failure.seed)).is_some(), "{shrunk}");

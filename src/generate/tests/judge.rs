@@ -12,8 +12,7 @@ use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::embed::{Program, Run};
 use crate::memory::tally::{Count, Tally};
 use crate::outside::{self, Outside};
-use crate::runtime::{Mode, Settings};
-use crate::source::Source;
+use crate::runtime::{Engine, Mode, Settings};
 
 /// Far more than a generated program takes; a shrunken one may never end.
 const MAX_STEPS: u64 = 2_000_000;
@@ -88,14 +87,14 @@ impl Findings {
     }
 }
 
-pub(super) fn judge(text: &str, flavour: Flavour) -> Result<Findings, Violation> {
-    panic::catch_unwind(AssertUnwindSafe(|| compare(text, flavour)))
+pub(super) fn judge(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings, Violation> {
+    panic::catch_unwind(AssertUnwindSafe(|| compare(text, flavour, tries_native)))
         .unwrap_or_else(|_| Err(Violation { property: "nothing panics", detail: String::new() }))
 }
 
-fn compare(text: &str, flavour: Flavour) -> Result<Findings, Violation> {
+fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings, Violation> {
     let violated = |property, detail| Violation { property, detail };
-    let source = Source::from_text("generated.caps", text).unwrap();
+    let source = super::super::source(text);
     let check::Checked { program, diagnostics, .. } = check::check(&source, &check::Options::default());
     let program = program.ok_or_else(|| {
         let error = diagnostics.iter().find(|found| !found.is_warning).expect("a refused program has an error");
@@ -108,7 +107,8 @@ fn compare(text: &str, flavour: Flavour) -> Result<Findings, Violation> {
     }
     let module = Arc::new(module);
     let program = Program::from_module(module.clone(), Arc::new(source));
-    let on_vm = |mode, collect_always| run_on_vm(&program, flavour, mode, collect_always);
+    let on_vm = |mode, collect_always| run_on_vm(&program, flavour, Engine::Interpreter, mode, collect_always);
+    let natively = |mode, collect_always| run_on_vm(&program, flavour, Engine::Native, mode, collect_always).0;
 
     let expected = rewrite(&module);
     if let Some((ErrorKind::StepLimit | ErrorKind::Deadlock | ErrorKind::OutOfMemory, message)) = expected.error {
@@ -127,6 +127,13 @@ fn compare(text: &str, flavour: Flavour) -> Result<Findings, Violation> {
         expected.require_same(&on_vm(Mode::Heap, true).0, "the heap agrees when all checks pass")?;
         expected.require_same(&on_vm(Mode::HeapChecked, false).0, "so does the checked heap")?;
     }
+    if tries_native {
+        expected.require_same(&natively(Mode::Syntactic, false), "native code agrees with the calculus")?;
+        expected.require_same(&natively(Mode::Syntactic, true), "collecting under native code changes nothing")?;
+    }
+    if tries_native && ran_on_heap {
+        expected.require_same(&natively(Mode::Heap, true), "native code agrees on the heap")?;
+    }
     let steps_verified = match (flavour == Flavour::Core).then(|| calculus::verify_theorem(&module.program, MAX_STEPS))
     {
         None => 0,
@@ -144,11 +151,13 @@ fn rewrite(module: &Module) -> Ending {
     Ending::of(&outside, error)
 }
 
-fn run_on_vm(program: &Program, flavour: Flavour, mode: Mode, collect_always: bool) -> (Ending, Tally) {
+fn run_on_vm(program: &Program, flavour: Flavour, engine: Engine, mode: Mode, collect_always: bool) -> (Ending, Tally) {
     let workers = NonZeroUsize::new(if flavour == Flavour::Concurrent { 2 } else { 1 }).unwrap();
     let (max_memory, max_steps) = (1 << 30, Some(MAX_STEPS));
-    let run =
-        Run::load(program, Settings { mode, workers, max_memory, max_steps, collect_always, ..Settings::default() });
+    let run = Run::load(
+        program,
+        Settings { engine, mode, workers, max_memory, max_steps, collect_always, ..Settings::default() },
+    );
     let report = run.run_main();
     (Ending::of(run.outside(), report.error.clone()), report.tally)
 }

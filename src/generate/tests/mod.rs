@@ -25,11 +25,18 @@ fn seeds() -> Range<u64> {
     first..first + setting("CAPSULE_PROGRAMS", USUAL_PROGRAMS)
 }
 
+/// In a debug build, compiling to machine code takes longer than all else together.
+fn tries_native(seed: u64) -> bool {
+    !cfg!(debug_assertions) || seed.is_multiple_of(5)
+}
+
 /// Panics with the shrunken program.
 fn report(text: &str, seed: u64, flavour: Flavour, violation: Violation) -> ! {
     let property = violation.property;
-    let small = shrink(text, &mut |text| judge(text, flavour).is_err_and(|other| other.property == property));
-    let detail = judge(&small, flavour).err().unwrap_or(violation).detail;
+    let tries_native = tries_native(seed);
+    let small =
+        shrink(text, &mut |text| judge(text, flavour, tries_native).is_err_and(|other| other.property == property));
+    let detail = judge(&small, flavour, tries_native).err().unwrap_or(violation).detail;
     panic!("{flavour:?} program {seed} breaks the property that {property}:\n{detail}\n\n{small}")
 }
 
@@ -50,7 +57,8 @@ fn examine_all(flavour: Flavour) -> Totals {
     let mut totals = Totals::default();
     for seed in seeds() {
         let text = program(seed, flavour);
-        let findings = judge(&text, flavour).unwrap_or_else(|violation| report(&text, seed, flavour, violation));
+        let findings = judge(&text, flavour, tries_native(seed))
+            .unwrap_or_else(|violation| report(&text, seed, flavour, violation));
         // Shrinking would change one side of the comparison, so the program is shown whole.
         assert!(
             !findings.ending.has_line("unequal"),
@@ -104,8 +112,9 @@ fn the_seed_decides_the_program() {
 #[test]
 fn shrinking_keeps_the_failure_and_little_else() {
     for flavour in FLAVOURS {
-        let is_refused =
-            |text: &str| judge(text, flavour).is_ok_and(|findings| findings.ending.count(ErrorKind::NotACapsule) > 0);
+        let is_refused = |text: &str| {
+            judge(text, flavour, false).is_ok_and(|findings| findings.ending.count(ErrorKind::NotACapsule) > 0)
+        };
         let text = (0..).map(|seed| program(seed, flavour)).find(|text| is_refused(text)).unwrap();
         let small = shrink(&text, &mut |candidate| {
             assert!(checked(candidate).is_some(), "{candidate}");
@@ -124,7 +133,8 @@ fn null_or_a_jump_may_stand_wherever_the_checker_allows() {
     for seed in seeds.clone() {
         let (mut text, mut random, mut accepted) = (program(seed, Flavour::Sequential), Random::new(seed), 0);
         for replacement in ["null", "({ throw \"cut\"; })", "({ break; })", "({ return; })"].repeat(3) {
-            let exprs = checked(&text).unwrap().exprs;
+            let mut exprs = checked(&text).unwrap().exprs;
+            exprs.retain(|expr| expr.span.end as usize <= text.len());
             let span = exprs[random.below(exprs.len() as u64) as usize].span;
             let candidate = [&text[..span.start as usize], replacement, &text[span.end as usize..]].concat();
             let still_reports = candidate.matches(CAUGHT).count() == text.matches(CAUGHT).count();
@@ -133,7 +143,7 @@ fn null_or_a_jump_may_stand_wherever_the_checker_allows() {
                 (text, accepted) = (candidate, accepted + 1);
             }
         }
-        match judge(&text, Flavour::Sequential) {
+        match judge(&text, Flavour::Sequential, tries_native(seed)) {
             Ok(_) => (compared, replaced) = (compared + 1, replaced + accepted),
             // A jump may skip the send that a later receive waits for.
             Err(Violation { property: IT_ENDS, .. }) => {}

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::{counted, error_json, events_table, excerpt, outcome, replay_note, seeds};
 use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::source::FileId;
 use crate::stress::generated::{Campaign, Culprit, Ending, Failure};
 use crate::stress::proofs::{PROGRAMS_PER_SEED, Proofs};
 
@@ -61,7 +62,7 @@ impl Campaign {
             };
             json!({
                 "seed": seed,
-                "program": source.text,
+                "program": source.file_text(FileId::MAIN),
                 "file": saved.map(|(file, _)| file),
                 "replay": saved.map(|(_, replay)| replay),
                 "actual": ending(&finding.actual),
