@@ -127,6 +127,7 @@ impl<'a> Conventional<'a> {
             op if op.writes() => self.assign(node)?,
             Op::New(shape) => self.new_object(shape, node),
             Op::Return | Op::Break | Op::Continue => self.context.jump(node),
+            Op::Throw => return Err(Fault::clone(&node.thrown())),
             Op::Borrow => {
                 let value = node.take(0);
                 self.context.end_loan(node, value)

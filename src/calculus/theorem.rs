@@ -30,7 +30,7 @@ pub(crate) fn beyond_core(program: &Program) -> Option<BeyondCore> {
                 "a thread operation"
             }
             ExprKind::NewChan(_) | ExprKind::Select(_) => "a channel operation",
-            ExprKind::Try { .. } | ExprKind::Throw(_) => "`try` or `throw`",
+            ExprKind::Try { .. } => "`try`",
             ExprKind::Builtin(Builtin::Copy, _) => "`copy`",
             ExprKind::Builtin(builtin, _) if let Group::Outside(_) = builtin.group() => {
                 "a call that reaches outside the program"
