@@ -45,6 +45,8 @@ mod fmt;
 mod generate;
 mod imports;
 mod lower;
+#[cfg(feature = "cli")]
+mod lsp;
 mod memory;
 #[cfg(feature = "native")]
 mod native;

@@ -136,7 +136,7 @@ impl Checker<'_> {
         })
     }
 
-    fn named_enum(&self, node: NodeId) -> Option<Arc<Enumeration>> {
+    pub(super) fn named_enum(&self, node: NodeId) -> Option<Arc<Enumeration>> {
         let name = self.global_name(node)?;
         let (ty @ Type::Enum(enumeration), defined) = self.find(&self.names.types, &name)? else { return None };
         self.mention_type(&name, ty, *defined);

@@ -35,6 +35,9 @@ impl Checker<'_> {
 
     fn dispatch(&mut self, node: NodeId, want: Want) -> ExprId {
         let span = self.tree[node].span;
+        if self.completing.is_some() {
+            self.complete(node);
+        }
         match &self.tree[node].kind {
             NodeKind::Error => self.unreached([], span),
             NodeKind::Literal(literal) => self.literal(literal, span),

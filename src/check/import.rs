@@ -141,7 +141,7 @@ impl Checker<'_> {
     }
 
     /// Whether a definition or a member can be named at `at`.
-    fn is_open(&self, defined: Span, at: Span) -> bool {
+    pub(super) fn is_open(&self, defined: Span, at: Span) -> bool {
         !self.tree.definitions.private.contains(&defined) || self.file_of(defined) == self.file_of(at)
     }
 

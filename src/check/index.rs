@@ -6,10 +6,12 @@
 use rustc_hash::FxHashSet;
 
 use super::Checker;
+use super::completion::Candidates;
 use super::definition::Signature;
 use crate::source::Span;
 use crate::syntax::tree::Name;
-use crate::typed::{ClassId, LocalId, Program, Qualifier, Type};
+use crate::typed::builtin::{Row, rows_for};
+use crate::typed::{ArmKind, ClassId, ExprKind, LocalId, Place, Program, Qualifier, Surface, Type};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum SymbolKind {
@@ -32,6 +34,17 @@ pub(crate) enum SymbolKind {
     Provided,
 }
 
+impl SymbolKind {
+    /// That of a defined type, with the word that defines it.
+    pub(super) fn of_type(ty: &Type) -> (Self, &'static str) {
+        match ty.definition() {
+            Type::Class(_) => (SymbolKind::Class, "class"),
+            Type::Enum(_) => (SymbolKind::Enum, "enum"),
+            _ => (SymbolKind::Interface, "interface"),
+        }
+    }
+}
+
 /// One place where a name is written, its definition included.
 #[derive(Clone, Debug)]
 pub(crate) struct Mention {
@@ -42,6 +55,7 @@ pub(crate) struct Mention {
     /// The declaration as a program would spell it, such as `Job^a job` or `float Shape.area()`.
     /// A narrowed variable shows the type that it has here.
     pub(crate) declaration: String,
+    pub(crate) builtin: Option<&'static Row>,
 }
 
 #[derive(Debug, Default)]
@@ -52,6 +66,9 @@ pub(crate) struct Index {
     implementations: Vec<(Span, Span)>,
     /// Each expression that has a value, with its type. Parts come before the whole.
     values: Vec<(Span, String)>,
+    /// Each mention at which a `^a` variable gives its capsule away.
+    uses: Vec<Span>,
+    pub(super) candidates: Candidates,
 }
 
 fn covers(outer: Span, inner: Span) -> bool {
@@ -63,9 +80,19 @@ impl Index {
         &self.mentions
     }
 
+    pub(crate) fn uses(&self) -> &[Span] {
+        &self.uses
+    }
+
+    /// For [`super::Options::completing`].
+    pub(crate) fn candidates(&self) -> &Candidates {
+        &self.candidates
+    }
+
     /// The name that holds a cursor, which is an empty span. A cursor just after a name still finds it.
     pub(crate) fn mention_at(&self, cursor: Span) -> Option<&Mention> {
-        self.mentions.iter().rev().find(|mention| covers(mention.span, cursor))
+        let started = &self.mentions[..self.mentions.partition_point(|mention| mention.span.start <= cursor.start)];
+        started.last().filter(|mention| covers(mention.span, cursor))
     }
 
     /// The smallest expression with a value that holds a cursor or a selection, and its type.
@@ -102,7 +129,39 @@ impl Index {
         self.mentions.dedup_by_key(|mention| mention.span);
         let values = program.exprs.iter().filter(|expr| !matches!(expr.ty, Type::Void | Type::Never));
         self.values = values.map(|expr| (expr.span, expr.ty.spelling(program))).collect();
+        self.uses = self.find_uses(program);
         self
+    }
+
+    fn find_uses(&self, program: &Program) -> Vec<Span> {
+        // Each variable with a place from which to look for its name.
+        let (mut named, mut peeked) = (Vec::new(), FxHashSet::default());
+        for expr in &program.exprs {
+            match &expr.kind {
+                &ExprKind::Read(Place::Local(variable)) => named.push((variable, expr.span)),
+                &ExprKind::Surface(Surface::Peek { path, .. }) => _ = peeked.insert(program[program.path(path).0].span),
+                ExprKind::Select(arms) => named.extend(arms.iter().filter_map(|arm| match arm.kind {
+                    ArmKind::Offer(variable) => Some((
+                        variable,
+                        Span { start: program[arm.operand].span.end, end: program[arm.body].span.start },
+                    )),
+                    _ => None,
+                })),
+                _ => {}
+            }
+        }
+        let used = named.into_iter().filter(|(variable, _)| program[*variable].qualifier == Qualifier::Affine);
+        let mentions = used.filter_map(|(variable, within)| {
+            let from = self.mentions.partition_point(|mention| mention.span.start < within.start);
+            let mut inside = self.mentions[from..].iter().take_while(|mention| covers(within, mention.span));
+            inside.find(|mention| {
+                mention.definition == Some(program[variable].span) && mention.definition != Some(mention.span)
+            })
+        });
+        let mut uses: Vec<_> = mentions.map(|mention| mention.span).filter(|span| !peeked.contains(span)).collect();
+        uses.sort();
+        uses.dedup();
+        uses
     }
 }
 
@@ -116,7 +175,7 @@ impl Checker<'_> {
         declaration: impl FnOnce() -> String,
     ) {
         if let Some(index) = &self.index {
-            let mention = Mention { span, kind, definition, declaration: declaration() };
+            let mention = Mention { span, kind, definition, declaration: declaration(), builtin: None };
             index.borrow_mut().mentions.push(mention);
         }
     }
@@ -136,11 +195,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn mention_type(&self, name: &Name, ty: &Type, definition: Span) {
-        let (kind, word) = match ty {
-            Type::Class(_) => (SymbolKind::Class, "class"),
-            Type::Enum(_) => (SymbolKind::Enum, "enum"),
-            _ => (SymbolKind::Interface, "interface"),
-        };
+        let (kind, word) = SymbolKind::of_type(ty);
         self.mention(name.span, kind, Some(definition), || format!("{word} {}", name.text));
     }
 
@@ -166,6 +221,11 @@ impl Checker<'_> {
             let owner = owner.map_or(String::new(), |owner| self.spell(owner) + ".");
             format!("{} {owner}{}{}", self.spell(result), name.text, if is_call { "(...)" } else { "" })
         });
+        if let Some(index) = &self.index
+            && let Some(mention) = index.borrow_mut().mentions.last_mut()
+        {
+            mention.builtin = rows_for(owner).find(|row| *row.name == *name.text && row.params.is_some() == is_call);
+        }
     }
 
     pub(super) fn note_implementation(&self, method: Span, declared: Span) {

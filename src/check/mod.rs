@@ -12,6 +12,8 @@ mod audit;
 mod block;
 mod builtin;
 mod call;
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only an editor asks these questions"))]
+mod completion;
 mod condition;
 mod conformance;
 mod constant;
@@ -30,7 +32,7 @@ mod hidden;
 mod hints;
 mod holding;
 mod import;
-#[cfg_attr(not(test), expect(dead_code, reason = "only an editor asks these questions"))]
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only an editor asks these questions"))]
 pub(crate) mod index;
 mod inference;
 mod inferred;
@@ -71,6 +73,8 @@ pub(crate) struct Options<'a> {
     pub(crate) allow_affine_reuse: bool,
     /// Records what each name stands for.
     pub(crate) index: bool,
+    /// Has the index list what could stand in place of the name that starts at this offset.
+    pub(crate) completing: Option<u32>,
 }
 
 pub(crate) struct Checked {
@@ -79,7 +83,7 @@ pub(crate) struct Checked {
     /// Errors and warnings, in source order.
     pub(crate) diagnostics: Vec<Diagnostic>,
     /// There if [`Options::index`] asked for it, whatever the errors.
-    #[cfg_attr(not(test), expect(dead_code, reason = "only an editor reads it"))]
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only an editor reads it"))]
     pub(crate) index: Option<index::Index>,
 }
 
@@ -94,6 +98,7 @@ pub(crate) fn check(source: &Source, options: &Options) -> Checked {
     checker.follow_imports();
     checker.definitions(options.hosts);
     checker.report_complaints();
+    checker.complete_as_type();
     let Checker { program, index, generics, closures, .. } = checker;
     let index = index.map(|index| index.into_inner().finished(&program));
     let capsules = affinity::check(&program, &closures.lenient, (!options.allow_affine_reuse).then_some(&mut report));
@@ -125,6 +130,7 @@ struct Checker<'a> {
     depth: usize,
     /// It is in a cell because resolving a name changes nothing else.
     index: Option<RefCell<index::Index>>,
+    completing: Option<u32>,
 }
 
 /// The function whose body is being checked.
@@ -188,6 +194,7 @@ impl<'a> Checker<'a> {
             narrowed,
             function,
             depth: 0,
+            completing: options.completing,
             index,
         }
     }

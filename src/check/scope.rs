@@ -35,6 +35,11 @@ impl Scopes {
         self.is_declared[variable.0 as usize]
     }
 
+    /// The variables whose declarations have been passed, innermost first.
+    pub(super) fn usable(&self) -> impl Iterator<Item = LocalId> {
+        self.all.iter().rev().copied().filter(|&variable| self.is_declared(variable))
+    }
+
     pub(super) fn mark_declared(&mut self, variable: LocalId) {
         self.is_declared[variable.0 as usize] = true;
     }

@@ -9,6 +9,7 @@ mod examples;
 mod explain;
 mod fmt;
 mod load;
+mod lsp;
 mod mode;
 mod run;
 mod signals;
@@ -50,6 +51,7 @@ enum Command {
     Check(check::Args),
     Test(test::Args),
     Fmt(fmt::Args),
+    Lsp(lsp::Args),
     Step(step::Args),
     #[cfg(unix)]
     Bench(bench::Args),
@@ -67,6 +69,7 @@ pub fn main() -> ExitCode {
         Command::Check(args) => check::main(args),
         Command::Test(args) => test::main(args),
         Command::Fmt(args) => fmt::main(args),
+        Command::Lsp(args) => lsp::main(args),
         Command::Step(args) => step::main(args),
         #[cfg(unix)]
         Command::Bench(args) => bench::main(args),

@@ -35,6 +35,14 @@ pub(crate) fn import_paths(text: &str, file: Span) -> Vec<(Span, Arc<str>)> {
     imports.filter_map(|pair| path(pair[1])).collect()
 }
 
+/// The tokens of any text, of which the last is [`Kind::End`]. Nothing is reported.
+#[cfg(feature = "cli")]
+pub(crate) fn tokens(text: &str) -> Vec<Token> {
+    let mut tokens = Vec::new();
+    tokenize(text, Span { start: 0, end: text.len() as u32 }, &mut tokens, &mut Vec::new(), &mut Report::default());
+    tokens
+}
+
 /// Adds the tokens and the comments of `file`, which is a part of `text`. The last token is [`Kind::End`].
 pub(super) fn tokenize(text: &str, file: Span, tokens: &mut Vec<Token>, comments: &mut Vec<Span>, report: &mut Report) {
     let text = &text[file.range()];
@@ -197,7 +205,7 @@ impl Lexer<'_> {
     }
 }
 
-pub(super) fn continues_name(character: char) -> bool {
+pub(crate) fn continues_name(character: char) -> bool {
     unicode_ident::is_xid_continue(character) || character == '$'
 }
 

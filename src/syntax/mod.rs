@@ -14,7 +14,9 @@ pub(crate) mod symbol;
 mod token;
 pub(crate) mod tree;
 
-pub(crate) use lexer::{import_paths, normalized};
+#[cfg(feature = "cli")]
+pub(crate) use lexer::tokens;
+pub(crate) use lexer::{continues_name, import_paths, normalized};
 #[cfg(feature = "cli")]
 pub(crate) use parser::parse_outline;
 pub(crate) use parser::{CHANNEL_ARROW, parse_program, parse_type};

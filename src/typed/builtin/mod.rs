@@ -15,6 +15,7 @@ pub(crate) use table::*;
 use super::Type;
 
 /// One way to call a built-in.
+#[derive(Debug)]
 pub(crate) struct Row {
     pub(crate) meaning: Meaning,
     /// What stands before the dot. A function has nothing there.
@@ -26,12 +27,11 @@ pub(crate) struct Row {
     pub(crate) effects: &'static [Effect],
     pub(crate) cost: Cost,
     /// A few sentences of Markdown, on one line.
-    #[cfg_attr(not(test), allow(dead_code, reason = "a build without the editor server shows no documentation"))]
     doc: &'static str,
 }
 
+#[derive(Debug)]
 pub(crate) struct Param {
-    #[cfg_attr(not(test), allow(dead_code, reason = "a build without the editor server shows no documentation"))]
     name: &'static str,
     pub(crate) slot: Slot,
     /// Only the last parameter can be optional.
@@ -175,8 +175,8 @@ impl Row {
     }
 }
 
-#[cfg_attr(not(test), allow(dead_code, reason = "a build without the editor server shows no documentation"))]
 impl Row {
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only an editor and the reference show it"))]
     pub(crate) fn doc(&self) -> &'static str {
         self.doc.trim_start()
     }
@@ -251,7 +251,6 @@ impl Slot {
         }
     }
 
-    #[cfg_attr(not(test), allow(dead_code, reason = "a build without the editor server shows no documentation"))]
     pub(crate) fn spelling(self) -> &'static str {
         match self {
             Slot::Void => "void",

@@ -1,0 +1,179 @@
+//! The language server. docs/editors.md says what it offers.
+//!
+//! Each open file is checked as a program of its own, with all that it imports ([`analysis`]). An edit only marks
+//! the programs that hold its file as stale. They are checked again, one at a time, whenever no message is waiting,
+//! so a burst of keys costs one check and a request never waits for more than one.
+
+mod analysis;
+mod completion;
+mod diagnostics;
+mod fixes;
+mod outline;
+mod queries;
+mod rename;
+mod workspace;
+
+use std::panic::{self, AssertUnwindSafe};
+
+use ls_types::notification::{
+    DidChangeTextDocument, DidChangeWatchedFiles, DidCloseTextDocument, DidOpenTextDocument, DidSaveTextDocument, Exit,
+    Notification as _, PublishDiagnostics,
+};
+use ls_types::request::{self, Request as _};
+use ls_types::{
+    CodeActionProviderCapability, CompletionOptions, HoverProviderCapability, InitializeResult, OneOf, RenameOptions,
+    ServerCapabilities, ServerInfo, TextDocumentSyncKind, TextDocumentSyncOptions, Uri,
+};
+use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
+use serde_json::Value;
+
+pub(crate) use self::workspace::Search;
+use self::workspace::Workspace;
+
+/// A request's result, or why it is refused.
+type Answer<T> = Result<T, String>;
+
+/// Serves one editor on standard input and output. It fails unless the editor ends with `shutdown` and `exit`.
+pub(crate) fn serve(search: Search) -> Result<(), String> {
+    let (connection, threads) = Connection::stdio();
+    let ending = converse(&connection, search);
+    drop(connection);
+    // After a refused first message the reader is still waiting for input, so it is not joined.
+    let has_shut_down = ending?;
+    threads.join().map_err(|error| error.to_string())?;
+    if has_shut_down { Ok(()) } else { Err("the editor left without `shutdown`".into()) }
+}
+
+/// Tells whether the editor asked for a shutdown.
+fn converse(connection: &Connection, search: Search) -> Result<bool, String> {
+    let (id, greeting) = connection.initialize_start().map_err(|error| error.to_string())?;
+    let introduction = serde_json::to_value(introduction()).map_err(|error| error.to_string())?;
+    connection.initialize_finish(id, introduction).map_err(|error| error.to_string())?;
+    let mut workspace = Workspace::new(&folders(&greeting), search);
+    let send = |message: Message| connection.sender.send(message).map_err(|_| "the editor is not listening".to_owned());
+    let mut has_shut_down = false;
+    loop {
+        while connection.receiver.is_empty() && !has_shut_down && workspace.has_news() {
+            for report in guarded(|| workspace.report_next()).unwrap_or_default() {
+                send(Notification::new(PublishDiagnostics::METHOD.into(), report).into())?;
+            }
+        }
+        match connection.receiver.recv() {
+            Ok(Message::Request(request)) if has_shut_down => {
+                send(refusal(request.id, ErrorCode::InvalidRequest, "the server has shut down".into()).into())?;
+            }
+            Ok(Message::Request(request)) => {
+                has_shut_down = request.method == request::Shutdown::METHOD;
+                send(respond(&mut workspace, request).into())?;
+            }
+            Ok(Message::Notification(notice)) if notice.method != Exit::METHOD => {
+                drop(take_note(&mut workspace, notice))
+            }
+            Ok(Message::Response(_)) => {}
+            Ok(Message::Notification(_)) | Err(_) => return Ok(has_shut_down),
+        }
+    }
+}
+
+/// Only the folders are read from the greeting, so that nothing else in it can turn an editor away.
+fn folders(greeting: &Value) -> Vec<Uri> {
+    let listed = greeting["workspaceFolders"].as_array().into_iter().flatten().map(|folder| &folder["uri"]);
+    listed.chain([&greeting["rootUri"]]).filter_map(|uri| uri.as_str()?.parse().ok()).collect()
+}
+
+fn introduction() -> InitializeResult {
+    let (change, save) = (Some(TextDocumentSyncKind::FULL), Some(true.into()));
+    let sync = TextDocumentSyncOptions { open_close: Some(true), change, save, ..Default::default() };
+    let capabilities = ServerCapabilities {
+        text_document_sync: Some(sync.into()),
+        hover_provider: Some(HoverProviderCapability::Simple(true)),
+        definition_provider: Some(OneOf::Left(true)),
+        references_provider: Some(OneOf::Left(true)),
+        rename_provider: Some(OneOf::Right(RenameOptions {
+            prepare_provider: Some(true),
+            work_done_progress_options: Default::default(),
+        })),
+        completion_provider: Some(CompletionOptions {
+            trigger_characters: Some(vec![".".into()]),
+            ..Default::default()
+        }),
+        document_symbol_provider: Some(OneOf::Left(true)),
+        document_formatting_provider: Some(OneOf::Left(true)),
+        code_action_provider: Some(CodeActionProviderCapability::Simple(true)),
+        inlay_hint_provider: Some(OneOf::Left(true)),
+        ..Default::default()
+    };
+    let server_info = Some(ServerInfo { name: "capsule".into(), version: Some(env!("CARGO_PKG_VERSION").into()) });
+    InitializeResult { capabilities, server_info, ..Default::default() }
+}
+
+fn respond(workspace: &mut Workspace, request: Request) -> Response {
+    match &*request.method {
+        request::Shutdown::METHOD => Response::new_ok(request.id, ()),
+        request::HoverRequest::METHOD => answer::<request::HoverRequest>(workspace, request, queries::hover),
+        request::GotoDefinition::METHOD => answer::<request::GotoDefinition>(workspace, request, queries::definition),
+        request::InlayHintRequest::METHOD => answer::<request::InlayHintRequest>(workspace, request, queries::hints),
+        request::Formatting::METHOD => answer::<request::Formatting>(workspace, request, queries::format),
+        request::References::METHOD => answer::<request::References>(workspace, request, rename::references),
+        request::PrepareRenameRequest::METHOD => {
+            answer::<request::PrepareRenameRequest>(workspace, request, rename::prepare)
+        }
+        request::Rename::METHOD => answer::<request::Rename>(workspace, request, rename::rename),
+        request::Completion::METHOD => answer::<request::Completion>(workspace, request, completion::complete),
+        request::CodeActionRequest::METHOD => answer::<request::CodeActionRequest>(workspace, request, fixes::actions),
+        request::DocumentSymbolRequest::METHOD => {
+            answer::<request::DocumentSymbolRequest>(workspace, request, outline::symbols)
+        }
+        other => {
+            let message = format!("there is no request `{other}`");
+            refusal(request.id, ErrorCode::MethodNotFound, message)
+        }
+    }
+}
+
+fn answer<R: request::Request>(
+    workspace: &mut Workspace,
+    Request { id, params, .. }: Request,
+    handler: fn(&mut Workspace, R::Params) -> Answer<R::Result>,
+) -> Response {
+    let params = match serde_json::from_value(params) {
+        Ok(params) => params,
+        Err(error) => return refusal(id, ErrorCode::InvalidParams, error.to_string()),
+    };
+    match guarded(|| handler(workspace, params)) {
+        Some(Ok(result)) => Response::new_ok(id, result),
+        Some(Err(why)) => refusal(id, ErrorCode::RequestFailed, why),
+        None => refusal(id, ErrorCode::InternalError, "this is a fault of `capsule`; its log has the place".into()),
+    }
+}
+
+fn refusal(id: lsp_server::RequestId, code: ErrorCode, message: String) -> Response {
+    Response::new_err(id, code as i32, message)
+}
+
+/// A fault on one text should not cost the user the server. The panic's message goes to standard error.
+fn guarded<T>(work: impl FnOnce() -> T) -> Option<T> {
+    panic::catch_unwind(AssertUnwindSafe(work)).ok()
+}
+
+/// A notification has no answer, so one that is unknown or malformed is passed over.
+fn take_note(workspace: &mut Workspace, Notification { method, params }: Notification) -> serde_json::Result<()> {
+    match &*method {
+        DidOpenTextDocument::METHOD => {
+            let opened = serde_json::from_value::<ls_types::DidOpenTextDocumentParams>(params)?.text_document;
+            workspace.edit(opened.uri, opened.version, opened.text);
+        }
+        DidChangeTextDocument::METHOD => {
+            let mut changed = serde_json::from_value::<ls_types::DidChangeTextDocumentParams>(params)?;
+            if let Some(change) = changed.content_changes.pop() {
+                workspace.edit(changed.text_document.uri, changed.text_document.version, change.text);
+            }
+        }
+        DidCloseTextDocument::METHOD => {
+            workspace.close(&serde_json::from_value::<ls_types::DidCloseTextDocumentParams>(params)?.text_document.uri);
+        }
+        DidSaveTextDocument::METHOD | DidChangeWatchedFiles::METHOD => workspace.forget(|_| true),
+        _ => {}
+    }
+    Ok(())
+}
