@@ -32,7 +32,7 @@ use self::graph::{Graph, Name, Trail};
 pub(crate) use self::oracle::Oracle;
 use self::paths::{Explorer, Limits};
 pub(crate) use self::report::{Check, add_warnings, checks};
-use crate::typed::{ExprId, ExprKind, LocalId, Program};
+use crate::typed::{Expr, ExprId, ExprKind, LocalId, Program};
 
 /// What is known of a closed-block check before the program runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -109,8 +109,7 @@ impl Prover {
         let mut flow = flatten::flatten(program);
         let facts = Facts::new(program, &flow, entry);
         calls::devirtualise(&mut flow, &facts);
-        let has_pins =
-            program.exprs.iter().any(|expr| matches!(&expr.kind, ExprKind::Block(block) if block.annotation.is_some()));
+        let has_pins = program.exprs.iter().any(has_pins);
         let model = Model { calls: Calls::new(&flow), flow, facts, has_pins };
         Self { connections: Connections::new(&model), model, graphs: FxHashMap::default(), budget: Budget::PATHS }
     }
@@ -141,8 +140,17 @@ impl Prover {
             budget.settle(fuel);
             found.ok()
         });
-        found.flatten().unwrap_or(Finding::Unknown(doubt))
+        let is_pinning = matches!(program[check].kind, ExprKind::Affine(operand) if has_pins(&program[operand]));
+        match found.flatten() {
+            // The store may be refused as `pinned`, and then the check is not what fails.
+            Some(Finding::Fails(cause)) if cause.is_leak && is_pinning => Finding::Unknown(Some(cause)),
+            found => found.unwrap_or(Finding::Unknown(doubt)),
+        }
     }
+}
+
+fn has_pins(expr: &Expr) -> bool {
+    matches!(&expr.kind, ExprKind::Block(block) if block.annotation.is_some())
 }
 
 /// The nearest way in which the position's value may be connected to the outside.
