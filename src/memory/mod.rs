@@ -259,6 +259,9 @@ pub(crate) trait Memory: Sized + Send + 'static {
     fn open(&mut self, schema: &Schema, capsule: Word) -> Word;
     /// Opens a capsule as a frozen graph.
     fn freeze(&mut self, schema: &Schema, capsule: Word) -> Word;
+    /// A hint that the capsule is about to be opened.
+    #[inline(always)]
+    fn prefetch(_capsule: Word) {}
     fn drop_capsule(capsule: Word);
     /// The bytes that change owner with a capsule, in O(1).
     fn capsule_bytes(capsule: Word) -> usize;

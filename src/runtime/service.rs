@@ -70,6 +70,13 @@ impl<M: Memory, S: Scheduler<M>> Waker<Parcel<M>, Waiter<M>> for Waking<'_, M, S
         self.world.wake(self.scheduler, waiter, wake, channel);
     }
 
+    #[inline(always)]
+    fn expect(&mut self, message: &Parcel<M>) {
+        if let Some(capsule) = message.capsule() {
+            M::prefetch(capsule);
+        }
+    }
+
     #[inline(never)]
     fn take_offer(&mut self, waiter: &mut Waiter<M>, arm: u32, channel: u64) -> Parcel<M> {
         let Waiter::Task(task) = waiter else { unreachable!("an embedder does not select") };

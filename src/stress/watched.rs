@@ -365,6 +365,10 @@ impl<M: Subject> Memory for Watched<M> {
         M::trim(schema, capsule)
     }
 
+    fn prefetch(capsule: Word) {
+        M::prefetch(capsule);
+    }
+
     fn drop_capsule(capsule: Word) {
         M::drop_capsule(capsule);
     }

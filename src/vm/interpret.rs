@@ -435,9 +435,12 @@ impl<M: Memory> Fiber<M> {
                     poll!();
                     let root = regs.take(value);
                     save!();
-                    let mut check = || self.memory.check(schema, root, &mut self.frames.roots(module));
                     let is_loan = cfg!(test) && matches!(module.expr_at(pc!()).kind, ExprKind::With { .. });
-                    let verdict = if is_loan { sabotage::checking_loan(check) } else { check() };
+                    let roots = &mut self.frames.roots(module);
+                    let verdict = match is_loan {
+                        true => sabotage::checking_loan(|| self.memory.check(schema, root, roots)),
+                        false => self.memory.check(schema, root, roots),
+                    };
                     tracing::trace!(target: "capsule", thread = self.id, passed = verdict.is_ok(), "check");
                     reload!();
                     regs.set(value, attempt!(verdict.map_err(|breach| Trouble::Breach { root, breach })));

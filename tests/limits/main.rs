@@ -12,6 +12,7 @@ mod files;
 mod freeing;
 mod fuel;
 mod large_graphs;
+mod messages;
 mod program_size;
 mod proportion;
 mod runaways;

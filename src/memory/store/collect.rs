@@ -52,12 +52,18 @@ impl Store {
         if made > meter::last_total() / SHARED_SHARE { made } else { 0 }
     }
 
+    #[inline]
+    fn is_over_budget(&self, region: Region) -> bool {
+        // The first test spares most calls a look at the clock.
+        region.bytes.get().saturating_add(region.shared.get()) > budget(region) && self.debt(region) > budget(region)
+    }
+
     /// Asks for a collection if `region`, which has just grown, is over its budget.
     #[inline]
     pub(super) fn review(&mut self, region: Region) {
         if self.has_run_grown() {
             self.due = 0;
-        } else if self.debt(region) > budget(region) || meter::is_exceeded() {
+        } else if self.is_over_budget(region) || meter::is_exceeded() {
             self.due = self.due.min(region.depth.get());
         }
     }

@@ -8,7 +8,7 @@ use super::frozen::Component;
 use super::object::{Header, Object};
 use super::region::Region;
 use super::scope::Scope;
-use super::{array, boxes};
+use super::{array, boxes, hold};
 use crate::memory::graph::holds_references;
 use crate::memory::{Layout, Schema, ShapeId};
 
@@ -125,31 +125,12 @@ fn move_object(object: Object, header: Header, layout: &Layout, region: Region) 
     (moved, bytes)
 }
 
-fn move_hold(moved: Object, layout: &Layout, region: Region) {
+/// Makes `region` answer for what an object that has just moved there has outside its chunks.
+pub(super) fn move_hold(moved: Object, layout: &Layout, region: Region) {
     match layout {
-        Layout::Map { .. } => region.grow(moved.table().bytes()),
+        Layout::Array { .. } | Layout::Map { .. } => region.grow(hold::bytes_outside(moved)),
         Layout::Box { .. } => boxes::weigh(moved, region),
         _ => region.share(moved.resource().weight()),
     }
     region.add_hold(moved);
-}
-
-/// Moves what `object` reaches to `region`, and adds its size to `bytes`. It recurses, so the graph must be small.
-pub(super) fn move_small_graph(schema: &Schema, object: Object, region: Region, bytes: &mut usize) -> Object {
-    let layout = object.layout(schema);
-    let (moved, size) = move_object(object, object.header(), layout, region);
-    *bytes += size;
-    moved.update_references(
-        layout,
-        #[inline(always)]
-        |target| match target.header() {
-            header if let Some(moved) = header.forwarded() => moved,
-            header if header.has(Header::FROZEN) => {
-                header.component().into_iter().for_each(|frozen| region.hold_frozen(frozen));
-                target
-            }
-            _ => move_small_graph(schema, target, region, bytes),
-        },
-    );
-    moved
 }

@@ -25,6 +25,7 @@ mod owned;
 mod probe;
 mod region;
 mod scope;
+mod small;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -432,6 +433,12 @@ impl Memory for Store {
 
     fn freeze(&mut self, schema: &Schema, capsule: Word) -> Word {
         Object::nullable(capsule).map_or(capsule, |root| self.freeze_capsule(schema, root).word())
+    }
+
+    #[inline(always)]
+    fn prefetch(capsule: Word) {
+        // The root is most often made last, so the region's record and the other objects lie just before it.
+        chunk::prefetch((capsule.0 as usize).wrapping_sub(160));
     }
 
     fn drop_capsule(capsule: Word) {

@@ -192,6 +192,11 @@ impl Object {
     #[inline]
     pub(super) fn move_to(self, target: Object, bytes: usize) {
         self.copy_to(target, bytes);
+        self.forward_to(target);
+    }
+
+    #[inline]
+    pub(super) fn forward_to(self, target: Object) {
         self.set_header(Header(target.word().0 << Header::REGION_SHIFT | Header::FORWARDED));
     }
 
@@ -268,27 +273,35 @@ impl Object {
     }
 
     /// Replaces each reference that this unfrozen object holds, nulls aside. A box holds none.
-    #[inline]
+    #[inline(always)]
     pub(super) fn update_references(self, layout: &Layout, mut update: impl FnMut(Object) -> Object) {
-        let mut update_slot = |slot: NonNull<Word>| {
-            // SAFETY: the slot is within this object or its buffer, which `update` leaves in place.
+        /// `slot` is within an object or its buffer, which `update` leaves in place.
+        #[inline(always)]
+        fn update_slot(slot: NonNull<Word>, update: &mut impl FnMut(Object) -> Object) {
+            // SAFETY: as above.
             unsafe {
                 if let Some(target) = Object::nullable(slot.read()) {
                     slot.write(update(target).word());
                 }
             }
-        };
+        }
         match layout {
             Layout::Instance { references, .. } => {
-                references.iter().for_each(|&index| update_slot(self.part(1 + index as usize)))
+                for &index in references {
+                    update_slot(self.part(1 + index as usize), &mut update);
+                }
             }
             Layout::Array { .. } if holds_references(layout) => {
                 let &Elements { length, buffer, .. } = self.elements();
-                // SAFETY: the buffer holds `length` elements.
-                (0..length).for_each(|index| update_slot(unsafe { buffer.add(index) }));
+                for index in 0..length {
+                    // SAFETY: the buffer holds `length` elements.
+                    update_slot(unsafe { buffer.add(index) }, &mut update);
+                }
             }
             Layout::Map { .. } if holds_references(layout) => {
-                self.table_mut().values_mut().for_each(|slot| update_slot(slot.into()))
+                for slot in self.table_mut().values_mut() {
+                    update_slot(slot.into(), &mut update);
+                }
             }
             Layout::Leaf | Layout::Array { .. } | Layout::Map { .. } | Layout::Box { .. } => {}
         }
@@ -306,6 +319,7 @@ impl Object {
         }
     }
 
+    #[inline]
     pub(super) fn layout(self, schema: &Schema) -> &Layout {
         &schema[self.header().shape()].layout
     }

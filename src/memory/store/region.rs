@@ -50,6 +50,9 @@ impl Deref for Region {
     }
 }
 
+/// What comes before the objects in a region's first chunk.
+const OVERHEAD: usize = chunk::HEADER_BYTES + size_of::<Record>();
+
 /// The size of a region's first chunk. A thread's next message is most often like its last, and is quickest to make and
 /// to open if it lies in one chunk.
 #[derive(Clone, Copy)]
@@ -61,7 +64,8 @@ impl FirstChunk {
     /// The smallest that `region` would fit in, but no more than 768 bytes, since a wrong guess wastes it.
     #[inline]
     pub(super) fn like(region: Region) -> Self {
-        let used = region.used();
+        // What lies outside the chunks does not count, which is easy to tell only for one chunk.
+        let used = if region.chunks.is_alone() { OVERHEAD + region.objects().1 } else { region.used() };
         FirstChunk(u8::from(used > chunk::SMALLEST) + u8::from(used > 2 * chunk::SMALLEST))
     }
 }
@@ -172,18 +176,23 @@ impl Region {
         self.bytes.get().saturating_sub(self.room())
     }
 
+    /// For a region of one chunk: the address where its objects begin, and their bytes.
+    #[inline]
+    pub(super) fn objects(self) -> (usize, usize) {
+        let start = self.address() + size_of::<Record>();
+        (start, self.cursor.get().wrapping_sub(start))
+    }
+
     /// Whether nothing has been made in it, or merged into it.
     #[inline]
     pub(super) fn is_empty(self) -> bool {
-        self.cursor.get() == self.address() + size_of::<Record>() && self.chunks.is_alone()
+        self.objects().1 == 0 && self.chunks.is_alone()
     }
 
     /// Whether it has one chunk, with at most `bytes` of objects in it, and little outside.
     #[inline]
     pub(super) fn has_at_most(self, bytes: usize) -> bool {
-        self.chunks.is_alone()
-            && self.used() <= chunk::HEADER_BYTES + size_of::<Record>() + bytes
-            && self.cursor.get() - self.address() <= size_of::<Record>() + bytes
+        self.objects().1 <= bytes && self.chunks.is_alone() && self.used() <= OVERHEAD + bytes
     }
 
     #[inline]

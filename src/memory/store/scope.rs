@@ -2,13 +2,8 @@
 
 use super::object::{Header, Object};
 use super::region::{FirstChunk, Region};
-use super::{Store, evacuate, freeze};
+use super::{Store, freeze, small};
 use crate::memory::Schema;
-use crate::memory::tally::{self, Count};
-
-/// A capsule with no more bytes of objects than this is copied when it is opened beside other objects. That costs about
-/// as much as a merge would later, when the capsule's nearly empty chunk brought the next collection nearer.
-const MOST_COPIED: usize = 192;
 
 /// As a depth: there is none.
 pub(super) const NOWHERE: u32 = u32::MAX;
@@ -148,11 +143,9 @@ impl Store {
             unused.release();
         }
         if let Some(own) = self.innermost.region
-            && region.has_at_most(MOST_COPIED)
+            && region.has_at_most(small::MOST_BYTES)
         {
-            let mut bytes = 0;
-            let copy = evacuate::move_small_graph(schema, root, own, &mut bytes);
-            tally::add(Count::BytesCopied, bytes);
+            let copy = small::copy(schema, root, region, own);
             region.release();
             self.review(own);
             return copy;

@@ -29,6 +29,11 @@ impl<E> Fifo<E> {
         self.0.is_empty()
     }
 
+    #[inline(always)]
+    pub(super) fn get(&self, index: usize) -> Option<&E> {
+        self.0.get(index)
+    }
+
     pub(super) fn bytes(&self) -> usize {
         self.0.capacity() * size_of::<E>()
     }

@@ -48,6 +48,9 @@ pub(crate) type Finished<T, W> = Option<(W, Wake<T>)>;
 /// What an operation does with the other waiters that it meets. `channel` is the [`Queue::number`].
 pub(crate) trait Waker<T, W> {
     fn wake(&mut self, waiter: W, wake: Wake<T>, channel: u64);
+    /// This message will be received soon.
+    #[inline(always)]
+    fn expect(&mut self, _message: &T) {}
     /// The message of a select's send arm, which stays with its waiter until that arm is chosen.
     fn take_offer(&mut self, waiter: &mut W, arm: u32, channel: u64) -> T;
 }

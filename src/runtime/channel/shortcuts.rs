@@ -49,6 +49,8 @@ impl<T, W> Queue<T, W> {
         {
             self.may_have_room.store(true, Relaxed);
             self.may_have_message.store(state.buffer.len() > 1, Relaxed);
+            // Looking past the next one leaves time to fetch a message from another core.
+            state.buffer.get(2).into_iter().for_each(|message| waker.expect(message));
             return state.buffer.pop();
         }
         self.try_receive_slowly(state, waker)

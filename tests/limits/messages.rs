@@ -1,0 +1,56 @@
+//! What a small message costs, in bytes, however it was built.
+
+use crate::{modes, statistics};
+
+const MESSAGES: usize = 3000;
+
+/// The bytes moved and copied for each message, which `build` makes from `i`.
+fn bytes_a_message(options: &str, definitions: &str, build: &str) -> [usize; 2] {
+    let program = format!(
+        "{definitions}
+         Chan<Message> c = new Chan<Message>();
+         for (int i = 0; i < {MESSAGES}; i++) {{ c.send({build}); assert(c.recv().id == i); }}"
+    );
+    statistics(options, &program, ["bytes moved", "bytes copied"]).map(|bytes| (bytes + MESSAGES / 2) / MESSAGES)
+}
+
+#[test]
+fn a_flat_object_travels_as_its_fields_whatever_builds_it() {
+    let definitions = "class Message { int id; float price; }
+        Message direct(int id) { new Message(id, 0.5) }
+        Message filled(int id) { Message message = direct(0); message.id = id; message }
+        Message looped(int id) { Message message = direct(id - 2); while (message.id < id) message.id++; message }";
+    for build in ["new Message(i, 0.5)", "direct(i)", "filled(i)"] {
+        for mode in modes() {
+            assert_eq!(
+                bytes_a_message(&format!("--mode {mode}"), definitions, build),
+                [16, 16],
+                "{build} in {mode} mode"
+            );
+        }
+    }
+    // Only the check can tell that this one is nobody else's, and the heap makes none.
+    assert_eq!(bytes_a_message("", definitions, "looped(i)"), [16, 16]);
+}
+
+#[test]
+fn an_ordinary_message_takes_one_chunk_and_is_copied_once() {
+    let definitions = r#"class Message { int id; int customer; float price; string item; int[] amounts; }
+        Message order(int id) { new Message(id, 1, 0.5, "tea", [id, 1, 2]) }"#;
+    assert_eq!(bytes_a_message("", definitions, "order(i)"), [384, 48 + 40 + 24]);
+}
+
+#[test]
+fn a_capsule_that_a_function_fetches_gains_nothing_on_its_way() {
+    let moved = |hops: usize| {
+        let program = format!(
+            "class Node {{ Node? next; }}
+             Node fetch(Chan<Node> c) {{ c.recv() }}
+             Chan<Node> c = new Chan<Node>();
+             c.send({{ Node head = new Node(null); for (int i = 0; i < 100; i++) head = new Node(head); head }});
+             for (int i = 1; i < {hops}; i++) c.send(fetch(c));"
+        );
+        statistics("", &program, ["bytes moved", "bytes copied"])
+    };
+    assert_eq!(moved(1000), [1000 * moved(1)[0], 0]);
+}
