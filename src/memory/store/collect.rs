@@ -89,7 +89,9 @@ impl Store {
             floor = floor.min(scope.extruded_to);
             if let Some(region) = scope.region {
                 debt += self.debt(region);
-                largest_budget = largest_budget.max(budget(region));
+                // A deeper scope puts the collection off only by as much as it would add to the work.
+                let most = if depth > asked { budget_for(region.bytes.get(), 0) } else { usize::MAX };
+                largest_budget = largest_budget.max(budget(region).min(most));
             }
         }
         if everything || self.eager || debt > largest_budget {
