@@ -37,6 +37,8 @@ mod check;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod diagnostic;
 mod embed;
 #[cfg(feature = "cli")]
@@ -61,6 +63,7 @@ mod stress;
 mod syntax;
 mod typed;
 mod vm;
+mod wire;
 
 #[cfg(fuzzing)]
 #[doc(hidden)]

@@ -99,6 +99,7 @@ pub(crate) fn measure(rig: &Rig, sheet: &mut Sheet) {
         return;
     }
     race_all(rig, sheet, &CLASSICS, 2.0, 1.2);
+    twinned(program!("compute", "coding"), &[1_000_000, 5]).race(rig, sheet, 1.0);
     for (name, args, most) in FROM_SUITE {
         let workload = Workload::named(name);
         let args = workload.scaled(args, rig.scale);

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::atom::ThreadId;
 use super::term::Term;
-use crate::typed::LocalId;
+use crate::typed::{LocalId, Type};
 
 #[derive(Clone)]
 pub(crate) struct Channel {
@@ -14,6 +14,8 @@ pub(crate) struct Channel {
     pub(crate) closed: bool,
     /// The first variable that held it.
     pub(crate) local: Option<LocalId>,
+    /// The name that the program gave it, if any, and its type.
+    pub(super) naming: Option<(Box<str>, Type)>,
 }
 
 #[derive(Clone)]
@@ -25,7 +27,7 @@ pub(crate) struct Message {
 
 impl Channel {
     pub(super) fn new(capacity: Option<usize>) -> Self {
-        Self { capacity, messages: VecDeque::new(), closed: false, local: None }
+        Self { capacity, messages: VecDeque::new(), closed: false, local: None, naming: None }
     }
 
     pub(super) fn is_full(&self) -> bool {

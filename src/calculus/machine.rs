@@ -43,6 +43,9 @@ pub(crate) struct Machine<'a> {
     /// With the channels, the declarations of the block around all threads.
     pub(super) frozen: FxHashMap<Name, Evaluated>,
     pub(super) channels: FxHashMap<Name, Channel>,
+    /// The named channels, which are always in use.
+    pub(super) directory: FxHashMap<Box<str>, Name>,
+    pub(super) plans: crate::wire::Plans,
 
     /// The error of each thread of `spawn try` that has failed, until it is joined.
     pub(super) unjoined: BTreeMap<ThreadId, Diagnostic>,
@@ -160,6 +163,8 @@ impl<'a> Machine<'a> {
             parked: BTreeMap::new(),
             frozen: FxHashMap::default(),
             channels: FxHashMap::default(),
+            directory: FxHashMap::default(),
+            plans: Default::default(),
             unjoined: BTreeMap::new(),
             names: Names::default(),
             last_thread: ThreadId::MAIN,
@@ -361,6 +366,9 @@ impl<'a> Machine<'a> {
                 self.recv_in_loop(var, node)?
             }
             Op::Builtin(Builtin::Copy) => self.copy(node)?,
+            Op::Builtin(Builtin::Encode) => self.encode(node)?,
+            Op::Builtin(Builtin::Decode) => self.decode(node)?,
+            Op::Builtin(Builtin::NamedChannel) => self.named_chan(node)?,
             Op::Builtin(Builtin::Print) => self.print(node)?,
             Op::Builtin(Builtin::Send) => self.send(node)?,
             Op::Builtin(Builtin::Recv) => self.recv(node.atom(0).chan())?.ok_or_else(Fault::recv_on_closed)?,

@@ -116,7 +116,12 @@ impl Machine<'_> {
         for thread in self.threads().filter(|thread| thread.status == Status::Running || self.watched) {
             marker.thread(thread);
         }
-        let channels: Vec<Atom> = self.channels.keys().filter(|_| self.watched).map(|&name| Atom::Chan(name)).collect();
+        let channels: Vec<Atom> = self
+            .channels
+            .iter()
+            .filter(|(_, channel)| self.watched || channel.naming.is_some())
+            .map(|(&name, _)| Atom::Chan(name))
+            .collect();
         marker.pending.extend(channels.iter().map(|channel| (channel, None)));
         marker.drain();
 

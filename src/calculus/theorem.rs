@@ -32,6 +32,7 @@ pub(crate) fn beyond_core(program: &Program) -> Option<BeyondCore> {
             ExprKind::NewChan(_) | ExprKind::Select(_) => "a channel operation",
             ExprKind::Try { .. } => "`try`",
             ExprKind::Builtin(Builtin::Copy, _) => "`copy`",
+            ExprKind::Builtin(Builtin::Encode | Builtin::Decode, _) => "`encode` or `decode`",
             ExprKind::Builtin(builtin, _) if let Group::Outside(_) = builtin.group() => {
                 "a call that reaches outside the program"
             }

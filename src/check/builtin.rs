@@ -124,6 +124,10 @@ impl Checker<'_> {
                 args.extend(element);
                 array
             }
+            Meaning::Call(Builtin::Decode) => {
+                args.push(self.expect(call.args[0], &Type::Bytes));
+                self.chosen_type(call, want)
+            }
             _ => self.builtin_arguments(row, receiver_type, call, &mut args),
         };
         match row.meaning {
@@ -167,6 +171,33 @@ impl Checker<'_> {
             (_, Slot::Any) => self.ty(args[0]).clone(),
             (_, result) => result.ty(receiver),
         }
+    }
+
+    /// The `T` of `decode<T>(b)`.
+    fn chosen_type(&mut self, call: &Call, want: Want) -> Type {
+        match (&call.type_args[..], want) {
+            ([written], _) => self.value_type(written),
+            ([], Want::Type(wanted)) if *wanted != Type::Void => wanted.clone(),
+            _ => {
+                let error = type_error(call.name.span, "`decode` needs one type, that of what it builds");
+                self.report.add(error.with_hint("write it as in `decode<Job>(b)`"));
+                Type::Never
+            }
+        }
+    }
+
+    /// `new Chan<T>(...)`, which takes a name, a capacity, both or neither.
+    pub(super) fn new_channel(&mut self, ty: Type, args: &[NodeId], span: Span) -> ExprId {
+        let first = args.first().map(|&first| self.value(first));
+        let kind = match first {
+            Some(name) if args.len() == 2 || *self.ty(name).non_null() == Type::Str => {
+                let name = self.convert(name, &Type::Str);
+                let capacity = args.get(1).map(|&capacity| self.expect(capacity, &Type::Int));
+                ExprKind::Builtin(Builtin::NamedChannel, [name].into_iter().chain(capacity).collect())
+            }
+            capacity => ExprKind::NewChan(capacity.map(|capacity| self.convert(capacity, &Type::Int))),
+        };
+        self.add(kind, ty, span)
     }
 
     /// What `b.indexOf` searches for, as `bytes`.

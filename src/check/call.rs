@@ -86,7 +86,9 @@ impl Checker<'_> {
             (None, None) => self.builtin_function(call, want, span),
         };
         if let Some(built) = built {
-            self.refuse_type_arguments(call);
+            if receiver.is_some() || *call.name.text != *"decode" {
+                self.refuse_type_arguments(call);
+            }
             self.mention_provided(&call.name, receiver.as_ref().map(|(_, ty)| ty), true, self.ty(built));
         }
         match built {

@@ -39,17 +39,14 @@ impl Checker<'_> {
                 let contents = args.first().map(|&contents| self.affine(contents, held));
                 return self.add(ExprKind::NewBox(contents), ty, span);
             }
-            (Type::Chan(_), [] | [_]) => {
-                let capacity = args.first().map(|&capacity| self.expect(capacity, &Type::Int));
-                return self.add(ExprKind::NewChan(capacity), ty, span);
-            }
+            (Type::Chan(_), [] | [_] | [_, _]) => return self.new_channel(ty, args, span),
             (Type::Never, _) => {
                 let args = self.unchecked(args);
                 return self.unreached(args, span);
             }
             (Type::Map(..), _) => "a new map is empty, and takes no arguments",
             (Type::Box(_), _) => "a box takes its contents, or nothing to be empty",
-            (Type::Chan(_), _) => "a channel takes its capacity, or nothing to be unbounded",
+            (Type::Chan(_), _) => "a channel takes its name, its capacity, both, or nothing",
             (Type::Enum(_), _) => "an enum has only the members that it lists: name one, as in `Suit.CLUBS`",
             (Type::Interface(_), _) => "make an object of a class that implements the interface",
             (Type::Parameter(_), _) => {

@@ -29,8 +29,17 @@ macro_rules! examples {
     };
 }
 
-const EXAMPLES: &[Example] =
-    examples!["relay", "wordcount", "bank", "shortest_paths", "rewrite", "mandelbrot", "supervisor", "keyvalue"];
+const EXAMPLES: &[Example] = examples![
+    "relay",
+    "wordcount",
+    "bank",
+    "shortest_paths",
+    "rewrite",
+    "mandelbrot",
+    "supervisor",
+    "keyvalue",
+    "primes"
+];
 
 impl Example {
     /// The comment on its first line.

@@ -4,6 +4,8 @@ mod allocator;
 #[cfg(unix)]
 mod bench;
 mod check;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod completions;
 mod examples;
 mod explain;
@@ -56,6 +58,8 @@ enum Command {
     #[cfg(unix)]
     Bench(bench::Args),
     Stress(stress::Args),
+    #[cfg(feature = "cluster")]
+    Channels(cluster::Args),
     Explain(explain::Args),
     Examples(examples::Args),
     Completions(completions::Args),
@@ -74,6 +78,8 @@ pub fn main() -> ExitCode {
         #[cfg(unix)]
         Command::Bench(args) => bench::main(args),
         Command::Stress(args) => stress::main(args),
+        #[cfg(feature = "cluster")]
+        Command::Channels(args) => cluster::main(args),
         Command::Explain(args) => explain::main(args),
         Command::Examples(args) => examples::main(args),
         Command::Completions(args) => completions::main(args),

@@ -68,6 +68,9 @@ pub(super) struct Args {
     /// The program (`-` reads standard input), then the strings that `args()` gives it
     #[arg(value_names = ["FILE", "ARG"], required = true, num_args = 1.., trailing_var_arg = true)]
     program: Vec<std::ffi::OsString>,
+    #[cfg(feature = "cluster")]
+    #[command(flatten)]
+    cluster: super::cluster::Flags,
 }
 
 pub(super) fn parse_workers(text: &str) -> Result<NonZeroUsize, String> {
@@ -88,6 +91,10 @@ pub(super) fn main(args: Args) -> ExitCode {
         let flag = if args.stats { "--stats" } else { "--trace" };
         return load::misuse(&format!("{flag} describes the virtual machine, which --mode calculus does not use"));
     }
+    #[cfg(feature = "cluster")]
+    if is_calculus && args.cluster.urls.is_some() {
+        return load::misuse("--cluster needs the virtual machine, which --mode calculus does not use");
+    }
     let (source, mut program) = match load::load(&PathBuf::from(&args.program[0]), &check::Options::default()) {
         Ok(loaded) => loaded,
         Err(status) => return status,
@@ -107,6 +114,11 @@ pub(super) fn main(args: Args) -> ExitCode {
         engine: args.engine,
         writes_perf_map: args.perf_map,
         collect_always: args.collect_always,
+        #[cfg(feature = "cluster")]
+        cluster: match args.cluster.connect() {
+            Ok(cluster) => cluster,
+            Err(status) => return status,
+        },
         outside: outside::Settings {
             args: args.program[1..].iter().map(|arg| arg.to_string_lossy().into_owned()).collect(),
             output: Output::Stdout,

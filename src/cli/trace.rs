@@ -36,7 +36,10 @@ pub(super) fn listen(trace: Option<Trace>) {
     let log = std::env::var_os(EnvFilter::DEFAULT_ENV).map(|_| {
         let lines =
             tracing_subscriber::fmt::layer().with_writer(io::stderr).with_ansi(false).log_internal_errors(false);
-        lines.with_filter(EnvFilter::from_default_env())
+        // The NATS client logs what it sends, which may hold credentials.
+        lines
+            .with_filter(EnvFilter::from_default_env())
+            .with_filter(filter_fn(|event| !event.target().starts_with("async_nats")))
     });
     if log.is_some() || trace.is_some() {
         let trace = trace.map(|trace| trace.with_filter(filter_fn(|event| event.target() == "capsule")));

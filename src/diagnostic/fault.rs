@@ -128,6 +128,22 @@ impl Fault {
         Self::new(ErrorKind::Parse, format_args!("{} is not a float", quoted(text)))
     }
 
+    /// The capacity of a named channel, if it is one.
+    pub(crate) fn named_capacity(capacity: i64) -> Result<usize, Self> {
+        let too_small =
+            || Self::new(ErrorKind::Bounds, format_args!("a named channel's capacity is at least 1, not {capacity}"));
+        usize::try_from(capacity).ok().filter(|&capacity| capacity > 0).ok_or_else(too_small)
+    }
+
+    /// Each side is a channel's type and capacity.
+    pub(crate) fn other_channel(name: &str, known: (&str, Option<usize>), wanted: (&str, Option<usize>)) -> Self {
+        let [known, wanted] = [known, wanted].map(|side| match side {
+            (ty, Some(capacity)) => format!("a `{ty}` of capacity {capacity}"),
+            (ty, None) => format!("an unbounded `{ty}`"),
+        });
+        Self::new(ErrorKind::Type, format_args!("the channel {} is {known}, not {wanted}", quoted(name)))
+    }
+
     pub(crate) fn send_on_closed() -> Self {
         Self::new(ErrorKind::Closed, "cannot send on a closed channel")
     }

@@ -16,6 +16,8 @@ mod compiler;
 mod dyn_session;
 mod error;
 mod function;
+#[cfg(any(test, fuzzing))]
+mod fuzz;
 mod marshal;
 mod program;
 mod proof;
@@ -34,6 +36,9 @@ pub use channel::{Channel, ChannelError, SendError};
 pub use compiler::Compiler;
 pub use error::{Error, Position, Result};
 pub use function::HostFunction;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub use fuzz::fuzz_decoder;
 pub use program::Program;
 pub use proof::Check;
 pub use run::{Canceller, Run, Thread};

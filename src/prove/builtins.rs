@@ -15,6 +15,11 @@ impl Flattener<'_> {
             args[1..].iter().for_each(|&message| self.stow(capsules, self.slot(message), id));
             return self.open(self.slot(id), capsules, id);
         }
+        // Another process, or whoever made the bytes, chooses these values and what of them is frozen.
+        if matches!(builtin, Builtin::NamedChannel | Builtin::Decode) {
+            self.note_foreign(ty);
+            return self.open_foreign(id);
+        }
         let moves_objects = builtin.may(Effect::Connect) || builtin.may(Effect::Keep);
         let items = if moves_objects { self.items(builtin, args, id) } else { SmallVec::new() };
         if builtin.may(Effect::Write) {

@@ -99,7 +99,7 @@ impl<M: Memory> World<M> {
             unreached.remove(&address);
             unmarked.remove(&address).inspect(|channel| channel.each_capsule(&mut |capsule| roots.push(capsule)));
         };
-        self.holds.channels().iter().for_each(|channel| mark(Arc::as_ptr(channel).addr(), &mut roots));
+        self.rooted_channels().iter().for_each(|channel| mark(Arc::as_ptr(channel).addr(), &mut roots));
         let mut reader = M::new(&self.env.shared, 0, false);
         handles::each_reached(&mut reader, &module.schema, roots, |ty| leading.contains(ty), &mut mark);
         unreached.values().for_each(|channel| channel.queue.discard_messages());

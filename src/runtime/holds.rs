@@ -87,10 +87,15 @@ impl<M: Memory> Holds<M> {
 }
 
 impl<M: Memory> World<M> {
-    /// Shows `visit` the queued capsules that the embedder may yet receive.
+    /// The channels that can be received from although no thread reaches them: the embedder's, and those with names.
+    pub(super) fn rooted_channels(&self) -> Vec<Arc<Channel<M>>> {
+        [self.holds.channels(), self.directory.channels()].concat()
+    }
+
+    /// Shows `visit` the capsules that are queued in those.
     pub(super) fn each_held_capsule(&self, visit: &mut dyn FnMut(Word)) {
         let holds_graphs = self.holds.held.lock().graphs > 0;
-        let channels = if holds_graphs { self.channels() } else { self.holds.channels() };
+        let channels = if holds_graphs { self.channels() } else { self.rooted_channels() };
         channels.iter().for_each(|channel| channel.each_capsule(visit));
     }
 }

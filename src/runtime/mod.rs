@@ -5,8 +5,11 @@ mod cycles;
 mod engine;
 mod event;
 mod holds;
+#[cfg(feature = "cluster")]
+mod link;
 mod machine;
 mod mode;
+mod named;
 mod pool;
 mod report;
 mod selecting;
@@ -55,6 +58,9 @@ pub(crate) struct Settings {
     pub(crate) collect_always: bool,
     /// What the program may touch. Its `max_bytes` is replaced by `max_memory`.
     pub(crate) outside: outside::Settings,
+    /// Where named channels are, if not in the run itself.
+    #[cfg(feature = "cluster")]
+    pub(crate) cluster: Option<std::sync::Arc<crate::cluster::Cluster>>,
 }
 
 impl Settings {
@@ -81,6 +87,8 @@ impl Default for Settings {
             max_steps: None,
             collect_always: false,
             outside: outside::Settings::default(),
+            #[cfg(feature = "cluster")]
+            cluster: None,
         }
     }
 }

@@ -15,21 +15,21 @@ use crate::memory::{Memory, Parcel};
 
 const NANOS_PER_MILLI: u64 = 1_000_000;
 
-type ChannelArm<'a, M> = Arm<'a, Parcel<M>, Waiter<M>>;
+pub(super) type ChannelArm<'a, M> = Arm<'a, Parcel<M>, Waiter<M>>;
 
 impl<M: Memory> World<M> {
     #[inline(never)]
     pub(super) fn select(&self, scheduler: &mut impl Scheduler<M>, mut task: Box<Task<M>>) -> Served<M> {
         let wait = task.fiber.select_wait(&self.env.module);
         let mut arms = SmallVec::<[_; 4]>::new();
-        for (number, action, channel) in &wait.arms {
-            let interest = match action {
-                ArmAction::Receive => Interest::Message,
-                ArmAction::Send { .. } => Interest::Room,
-                ArmAction::Join => Interest::MessageOrEnd,
-                ArmAction::Closed | ArmAction::After => Interest::End,
-            };
-            arms.push(Arm { number: *number, queue: &channel.get::<Channel<M>>().queue, interest });
+        let mut has_named = false;
+        for (number, action, handle) in &wait.arms {
+            let channel = handle.get::<Channel<M>>();
+            has_named |= channel.naming.is_some();
+            arms.push(Arm { number: *number, queue: &channel.queue, interest: interest_of(*action) });
+        }
+        if has_named {
+            return self.select_named(scheduler, task, &wait, &arms);
         }
         self.wait_for_arm(scheduler, task, &arms, wait.after)
     }
@@ -58,7 +58,7 @@ impl<M: Memory> World<M> {
     }
 
     #[inline(always)]
-    fn wait_for_arm(
+    pub(super) fn wait_for_arm(
         &self,
         scheduler: &mut impl Scheduler<M>,
         task: Box<Task<M>>,
@@ -91,7 +91,7 @@ impl<M: Memory> World<M> {
     }
 
     #[inline]
-    fn park(
+    pub(super) fn park(
         &self,
         scheduler: &mut impl Scheduler<M>,
         mut task: Box<Task<M>>,
@@ -127,7 +127,17 @@ impl<M: Memory> World<M> {
     }
 }
 
-fn deadline_after<M: Memory>(scheduler: &mut impl Scheduler<M>, millis: u64) -> NonZeroU64 {
+#[inline]
+pub(super) fn interest_of(action: ArmAction) -> Interest {
+    match action {
+        ArmAction::Receive => Interest::Message,
+        ArmAction::Send { .. } => Interest::Room,
+        ArmAction::Join => Interest::MessageOrEnd,
+        ArmAction::Closed | ArmAction::After => Interest::End,
+    }
+}
+
+pub(super) fn deadline_after<M: Memory>(scheduler: &mut impl Scheduler<M>, millis: u64) -> NonZeroU64 {
     let deadline = scheduler.now().saturating_add(millis.saturating_mul(NANOS_PER_MILLI));
     NonZeroU64::new(deadline.min(NEVER - 1)).unwrap_or(NonZeroU64::MIN)
 }

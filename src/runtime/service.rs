@@ -12,6 +12,7 @@ use crate::bytecode::ArmAction;
 use crate::memory::tally::{self, Count};
 use crate::memory::{Memory, Parcel, Word, meter};
 use crate::vm::{Io, Request, Stop};
+use crate::wire::Address;
 
 /// Where runnable threads go, and what time it is.
 pub(crate) trait Scheduler<M: Memory> {
@@ -107,7 +108,18 @@ impl<M: Memory> World<M> {
         }
         match request {
             // The caller's own store keeps the channel alive, also while the caller is parked in it.
-            Request::Send(channel, message) => self.send(scheduler, task, channel.get(), message),
+            Request::Send(channel, message) => match channel.get::<Channel<M>>().naming {
+                None => self.send(scheduler, task, channel.get(), message),
+                Some(_) => self.send_named(scheduler, task, channel, message),
+            },
+            #[cfg(feature = "cluster")]
+            Request::Receive(channel) if self.is_remote(channel.get()) => {
+                self.receive_remotely(scheduler, task, channel.retain())
+            }
+            #[cfg(feature = "cluster")]
+            Request::Close(channel) if self.is_remote(channel.get()) => {
+                self.close_remotely(scheduler, task, channel.retain())
+            }
             Request::Receive(channel) => self.receive(scheduler, task, channel.get()),
             Request::Preempted => Served::Preempted(task),
             Request::Spawn => self.spawn(scheduler, task),
@@ -121,6 +133,10 @@ impl<M: Memory> World<M> {
                 task.fiber.answer_handle(channel);
                 self.answered_or_collected(task)
             }
+            Request::NamedChannel(named) => {
+                self.open_named(scheduler, task, Address { name: &named.0, capacity: named.1 })
+            }
+            Request::Decode => self.decode(scheduler, task),
             Request::Sleep(millis) => self.sleep(scheduler, task, millis),
             Request::Now => {
                 task.fiber.answer(Parcel::new(Word::from(scheduler.now() as i64), false));
@@ -149,6 +165,9 @@ impl<M: Memory> World<M> {
         channel: &Channel<M>,
         message: &mut Option<Parcel<M>>,
     ) {
+        if channel.naming.is_some() {
+            return;
+        }
         let bytes = message.as_ref().map_or(0, Parcel::bytes);
         match channel.queue.try_send(message, &mut self.waker(scheduler)) {
             Some(Waiter::Task(mut receiver)) => {
@@ -167,13 +186,17 @@ impl<M: Memory> World<M> {
     /// As [`World::try_send`].
     #[inline(always)]
     pub(super) fn try_receive(&self, scheduler: &mut impl Scheduler<M>, channel: &Channel<M>) -> Option<Parcel<M>> {
+        #[cfg(feature = "cluster")]
+        if self.is_remote(channel) {
+            return None;
+        }
         let message = channel.queue.try_receive(&mut self.waker(scheduler));
         tally::add(Count::MessagesReceived, message.is_some().into());
         message
     }
 
     #[inline(always)]
-    fn send(
+    pub(super) fn send(
         &self,
         scheduler: &mut impl Scheduler<M>,
         task: Box<Task<M>>,
@@ -301,10 +324,25 @@ impl<M: Memory> World<M> {
                 task.fiber.answer_done();
             }
             Wake::Received(message) => {
-                note_receipt(scheduler, task, channel, &message);
+                self.note_receipt(scheduler, task, channel, &message);
                 task.fiber.answer_message(message);
             }
             wake => self.answer_rarely(scheduler, task, wake, channel),
+        }
+    }
+
+    #[inline(always)]
+    fn note_receipt(&self, scheduler: &mut impl Scheduler<M>, task: &Task<M>, channel: u64, message: &Parcel<M>) {
+        tally::add(Count::MessagesReceived, 1);
+        #[cfg(feature = "cluster")]
+        if let Some(link) = self.link.as_ref().filter(|_| channel != 0) {
+            link.note_receipt(task.fiber.id, channel, message.number());
+        }
+        if scheduler.is_observed() {
+            scheduler.observe(event(
+                task,
+                EventKind::Receive { channel, message: message.number(), bytes: message.bytes() },
+            ));
         }
     }
 
@@ -322,7 +360,7 @@ impl<M: Memory> World<M> {
         let arm = if let Wake::Arm(arm, _) = wake { Some(arm) } else { None };
         match wake {
             Wake::Arm(arm, Some(message)) => {
-                note_receipt(scheduler, task, channel, &message);
+                self.note_receipt(scheduler, task, channel, &message);
                 task.fiber.answer_arm(module, arm, Some(message));
             }
             Wake::Arm(arm, None) if matches!(task.fiber.arm_action(module, arm), ArmAction::Send { .. }) => {
@@ -362,13 +400,4 @@ pub(super) fn observe<M: Memory>(scheduler: &mut impl Scheduler<M>, task: &Task<
 fn count_sent(bytes: usize) {
     tally::add(Count::MessagesSent, 1);
     tally::add(Count::BytesMoved, bytes);
-}
-
-#[inline(always)]
-fn note_receipt<M: Memory>(scheduler: &mut impl Scheduler<M>, task: &Task<M>, channel: u64, message: &Parcel<M>) {
-    tally::add(Count::MessagesReceived, 1);
-    if scheduler.is_observed() {
-        scheduler
-            .observe(event(task, EventKind::Receive { channel, message: message.number(), bytes: message.bytes() }));
-    }
 }

@@ -110,6 +110,7 @@ impl<M: Memory> World<M> {
         }
         observe(scheduler, &task, EventKind::Exit);
         self.forget_alarm(&task);
+        self.settle_messages(&task, true);
         drop(task.into_fiber());
         Served::Exited
     }
@@ -135,6 +136,10 @@ impl<M: Memory> World<M> {
             Stop::Error(error) if error.kind.is_catchable() && task.fiber.fails_alone(&self.env.module) => {
                 observe(scheduler, &task, EventKind::Fail);
                 self.end_early(scheduler, task, error, Some(self.unjoined.clone()))
+            }
+            Stop::Error(ref error) if self.env.outside.exit_status(error) == Some(0) => {
+                self.settle_messages(&task, true);
+                Served::Stopped(task, stop)
             }
             _ => Served::Stopped(task, stop),
         }
@@ -196,6 +201,7 @@ impl<M: Memory> World<M> {
         }
         observe(scheduler, &task, EventKind::Exit);
         self.forget_alarm(&task);
+        self.settle_messages(&task, false);
         task.into_fiber().discard(&self.env.module);
         Served::Exited
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::channel::{Queue, Ticket, Wake};
+use super::named::Naming;
 use super::supervision::Supervision;
 use super::sync::AtomicU64;
 use crate::bytecode::Pc;
@@ -83,6 +84,7 @@ pub(crate) struct Channel<M: Memory> {
     /// The thread that has called `join` on it, or [`NOBODY`].
     pub(super) joiner: AtomicU64,
     pub(super) supervision: Option<Box<Supervision<M>>>,
+    pub(super) naming: Option<Box<Naming>>,
 }
 
 impl<M: Memory> Channel<M> {
@@ -92,8 +94,22 @@ impl<M: Memory> Channel<M> {
         made_at: Pc,
         supervision: Option<Box<Supervision<M>>>,
     ) -> Arc<Self> {
+        Self::with(Queue::new(capacity, number), made_at, supervision, None)
+    }
+
+    pub(super) fn named(capacity: usize, number: u64, made_at: Pc, naming: Naming) -> Arc<Self> {
+        Self::with(Queue::new(capacity, number), made_at, None, Some(Box::new(naming)))
+    }
+
+    #[inline]
+    fn with(
+        queue: Queue<Parcel<M>, Waiter<M>>,
+        made_at: Pc,
+        supervision: Option<Box<Supervision<M>>>,
+        naming: Option<Box<Naming>>,
+    ) -> Arc<Self> {
         meter::charge(size_of::<Self>());
-        Arc::new(Self { queue: Queue::new(capacity, number), made_at, joiner: AtomicU64::new(NOBODY), supervision })
+        Arc::new(Self { queue, made_at, joiner: AtomicU64::new(NOBODY), supervision, naming })
     }
 }
 

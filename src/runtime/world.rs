@@ -13,6 +13,7 @@ use super::Settings;
 use super::channel::{Wake, Waker};
 use super::cycles::Cycles;
 use super::holds::Holds;
+use super::named::{self, Directory};
 use super::supervision::Unjoined;
 use super::sync::Mutex;
 use super::task::{Channel, Task, Waiter};
@@ -41,6 +42,9 @@ pub(crate) struct World<M: Memory> {
     pub(super) holds: Holds<M>,
     pub(super) unjoined: Arc<Unjoined>,
     pub(super) cycles: Cycles,
+    pub(super) directory: Directory<M>,
+    #[cfg(feature = "cluster")]
+    pub(super) link: Option<super::link::Link<M>>,
     /// One list a worker, so that making a channel contends with nobody.
     channels: Box<[CachePadded<KnownChannels<M>>]>,
     numbers: AtomicU64,
@@ -56,6 +60,8 @@ impl<M: Memory> World<M> {
                 module,
                 outside,
                 shared,
+                plans: Default::default(),
+                address_of: named::address_of::<M>,
                 collect_always: settings.collect_always,
             },
             meter: Meter::new(settings.max_memory),
@@ -64,9 +70,17 @@ impl<M: Memory> World<M> {
             holds: Holds::new(),
             unjoined: Arc::default(),
             cycles: Cycles::new(),
+            directory: Directory::new(),
+            #[cfg(feature = "cluster")]
+            link: None,
             channels: (0..settings.workers.get()).map(|_| CachePadded::new(Mutex::new(Vec::new()))).collect(),
             numbers: AtomicU64::new(1),
         }
+    }
+
+    #[cfg(feature = "cluster")]
+    pub(super) fn in_cluster(self, settings: &Settings) -> Self {
+        Self { link: settings.cluster.clone().map(|cluster| super::link::Link::new(cluster, &self)), ..self }
     }
 
     /// The thread that runs the top-level statements. `seed` fixes what its `random` gives.
@@ -178,6 +192,7 @@ impl<M: Memory> World<M> {
             }
             channel.queue.close(&mut dismissal);
         }
+        self.directory.clear();
     }
 }
 

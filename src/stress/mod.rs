@@ -76,6 +76,8 @@ impl<'a> Trial<'a> {
     /// The settings of one run. Real threads and the seeded scheduler both start from these.
     fn settings(&self, seed: u64, workers: NonZeroUsize) -> Settings {
         Settings {
+            #[cfg(feature = "cluster")]
+            cluster: None,
             mode: self.mode,
             // A seeded run watches each instruction, and so is interpreted whatever this says.
             engine: Engine::Native,

@@ -83,6 +83,11 @@ impl<M: Memory> Fiber<M> {
         self.current_select(module).expect("only a select has arms").arms[arm as usize].action
     }
 
+    /// The message of a send arm, which stays the thread's.
+    pub(crate) fn offer(&self, src: crate::bytecode::Reg) -> Word {
+        self.frames[src]
+    }
+
     /// The message of a send arm that has been chosen.
     pub(crate) fn take_offer(&mut self, module: &Module, arm: u32) -> Parcel<M> {
         let ArmAction::Send { src, is_capsule, .. } = self.arm_action(module, arm) else {

@@ -7,6 +7,7 @@
 
 mod answer;
 mod builtins;
+mod coding;
 mod explain;
 mod frames;
 mod holding;
@@ -18,7 +19,11 @@ mod raise;
 
 use std::sync::Arc;
 
+pub(crate) use self::answer::SelectWait;
 pub(crate) use self::builtins::{display, quote};
+pub(crate) use self::coding::Reader;
+#[cfg(feature = "cluster")]
+pub(crate) use self::coding::{CodingError, decode};
 pub(crate) use self::explain::spell_path;
 pub(crate) use self::io::{Io, IoValue, SocketCall};
 #[cfg(feature = "native")]
@@ -40,6 +45,8 @@ pub(crate) struct Env<M: Memory> {
     pub(crate) module: Arc<Module>,
     pub(crate) outside: Arc<Outside>,
     pub(crate) shared: M::Shared,
+    pub(crate) plans: crate::wire::Plans,
+    pub(crate) address_of: coding::AddressOf,
     /// Collect at every allocation, to shake out faults of the runtime.
     pub(crate) collect_always: bool,
     /// Without it, everything is interpreted.
@@ -60,6 +67,10 @@ pub(crate) enum Request<M: Memory> {
     Cancel(Handle),
     /// With its capacity.
     NewChannel(usize),
+    /// With its name and capacity.
+    NamedChannel(Box<(String, Option<usize>)>),
+    /// See [`Fiber::decode`].
+    Decode,
     /// See [`Fiber::select_wait`].
     Select,
     /// See [`Fiber::fork`].

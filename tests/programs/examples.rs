@@ -160,6 +160,11 @@ fn mandelbrot_is_black_exactly_where_points_do_not_escape() {
 }
 
 #[test]
+fn primes() {
+    assert_eq!(run("primes", &[]), "There are 2262 primes below 20000.\n");
+}
+
+#[test]
 fn supervisor() {
     assert_snapshot!(run("supervisor", &[]), @r"
     84/2 = 42

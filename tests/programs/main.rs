@@ -6,6 +6,7 @@ mod cases;
 mod command;
 mod conventions;
 mod docs;
+mod encoding;
 mod examples;
 mod file_forms;
 mod fmt_command;

@@ -97,6 +97,6 @@ fn on_value(
         NewError => Atom::Error(Fault::of_kind(first.text().as_str(), node.atom(1).text().as_str())?.into()),
         ErrorKind => Atom::string(first.error().kind.name()),
         ErrorMessage => Atom::string(&first.error().message),
-        Print | Copy => unreachable!("{builtin:?} has a rule of its own"),
+        Print | Copy | Encode | Decode => unreachable!("{builtin:?} has a rule of its own"),
     })
 }

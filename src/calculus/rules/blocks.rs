@@ -47,7 +47,7 @@ impl Machine<'_> {
     }
 
     /// Moves a capsule's declarations to the block around all threads, with those that its boxes hold.
-    fn share(&mut self, capsule: Rc<Capsule>) -> Name {
+    pub(super) fn share(&mut self, capsule: Rc<Capsule>) -> Name {
         let Capsule { store: mut pending, root } = self.unshared(capsule);
         while let Some(mut declared) = pending.pop() {
             if let Some(held) = declared.state.held_mut()

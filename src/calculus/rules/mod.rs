@@ -3,6 +3,7 @@
 //! A rule that fails leaves the term as it was, so that the stuck term can be shown.
 
 mod blocks;
+mod coding;
 pub(super) mod common;
 mod holding;
 mod jumps;
@@ -116,7 +117,7 @@ impl Rule {
             Op::Continue => Rule::Continue,
             Op::Return => Rule::Return,
             Op::Throw => Rule::Catch,
-            Op::NewChan => Rule::Chan,
+            Op::NewChan | Op::Builtin(Builtin::NamedChannel) => Rule::Chan,
             Op::Spawn(_) => Rule::Spawn,
             Op::Select => Rule::Select,
             Op::Builtin(Builtin::Copy) => Rule::Copy,

@@ -64,7 +64,9 @@ impl Context {
 impl Machine<'_> {
     pub(super) fn awaited_by_select(&mut self) -> Option<Vec<Event>> {
         let arms = self.thread.context.node().open_arms(self.code.program);
-        if arms.iter().any(|arm| self.is_ready(arm, &arms)) {
+        if arms.iter().any(|arm| self.is_ready(arm, &arms))
+            || self.vet_offers(self.thread.context.node(), &arms).is_err()
+        {
             return None;
         }
         let mut events = Vec::new();
@@ -80,6 +82,23 @@ impl Machine<'_> {
             }
         }
         (!events.is_empty()).then_some(events)
+    }
+
+    fn vet_offers(&self, select: &Node, arms: &[OpenArm]) -> Result<(), Fault> {
+        arms.iter().try_for_each(|arm| {
+            let operand = &select.operands[arm.index * ARM_OPERANDS + 2];
+            let message = match arm.kind {
+                ArmKind::Send(_) => Some(operand),
+                ArmKind::Offer(_) => self
+                    .thread
+                    .context
+                    .stores
+                    .get(operand.atom().name())
+                    .and_then(|variable| variable.state.held()?.0.as_ref()),
+                _ => None,
+            };
+            message.map_or(Ok(()), |message| self.vet(arm.subject.chan(), message))
+        })
     }
 
     fn is_ready(&self, arm: &OpenArm, all: &[OpenArm]) -> bool {
@@ -99,6 +118,7 @@ impl Machine<'_> {
     /// `select {arms}` becomes the body of a ready arm, after that arm's (recv), (send) or (join).
     pub(crate) fn select(&mut self, node: &mut Node) -> Result<Term, Failure> {
         let arms = node.open_arms(self.code.program);
+        self.vet_offers(node, &arms)?;
         // A sender that woke this thread counts on it to take the message, and has woken no other.
         let is_allowed = |arm: &OpenArm| self.thread.woken_by.is_none_or(|channel| arm.receives_from(channel));
         let ready: Vec<_> = arms.iter().filter(|arm| is_allowed(arm) && self.is_ready(arm, &arms)).collect();

@@ -100,6 +100,7 @@ impl Machine<'_> {
     /// Appends the message to the channel. If that is over its capacity, the sender waits for room.
     pub(crate) fn send(&mut self, node: &mut Node) -> Result<Term, Fault> {
         let (name, sender) = (node.atom(0).chan(), self.thread.id);
+        self.vet(name, &node.operands[1])?;
         let channel = self.channel(name);
         if channel.closed {
             return Err(Fault::send_on_closed());

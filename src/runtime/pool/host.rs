@@ -109,8 +109,12 @@ impl<M: Memory> Pool<M> {
     pub(super) fn has_ended(&self) -> bool {
         let mut held = self.world.holds.held.lock();
         held.is_end_check_deferred = held.accesses > 0;
-        let can_be_woken =
-            || self.world.timers.next_deadline().is_some() || self.blocking.is_awaited() || held.can_wake_a_thread();
+        let can_be_woken = || {
+            self.world.timers.next_deadline().is_some()
+                || self.blocking.is_awaited()
+                || held.can_wake_a_thread()
+                || self.world.awaits_cluster()
+        };
         let goes_on = held.accesses > 0
             || self.has_work()
             || if self.alive.load(Ordering::SeqCst) == 0 { held.is_kept_open } else { can_be_woken() };

@@ -1,6 +1,8 @@
 //! The work-stealing scheduler that runs threads on real cores.
 
 mod blocking;
+#[cfg(feature = "cluster")]
+mod bridge;
 mod gate;
 mod host;
 mod idle;
@@ -68,6 +70,8 @@ fn steal<T>(mut attempt: impl FnMut() -> Steal<T>) -> Option<T> {
 
 impl<M: Memory> Pool<M> {
     pub(crate) fn new(world: World<M>, settings: Settings) -> Self {
+        #[cfg(feature = "cluster")]
+        let world = world.in_cluster(&settings);
         let deques: Vec<_> = (0..settings.workers.get()).map(|_| deque::Worker::new_lifo()).collect();
         let idle = Arc::new(Idle::new(settings.workers.get()));
         Self {
@@ -116,7 +120,7 @@ impl<M: Memory> Pool<M> {
     pub(crate) fn run(&self, source: &Source) -> Report {
         if !self.is_stopping()
             && !self.has_ended()
-            && let Err(error) = self.run_workers()
+            && let Err(error) = self.with_bridge(|| self.run_workers())
         {
             let message = format!("cannot start {} workers: {error}", self.stealers.len());
             self.stop(Stop::Error(Diagnostic::error(ErrorKind::OutOfMemory, message)));
@@ -142,6 +146,11 @@ impl<M: Memory> Pool<M> {
         drop(entered);
         trim_chunk_cache();
         Report { error, warnings, tally: *self.tally.lock(), peak_bytes: self.world.meter.peak(), elapsed }
+    }
+
+    #[cfg(not(feature = "cluster"))]
+    fn with_bridge<R>(&self, run: impl FnOnce() -> R) -> R {
+        run()
     }
 
     /// Runs the workers, and joins their OS threads so that their thread-local caches are freed too.

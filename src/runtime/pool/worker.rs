@@ -104,7 +104,11 @@ impl<'a, M: Memory> Worker<'a, M> {
             self.slice += fuel;
             let next = match request {
                 // The commonest request has a short way of its own.
-                Request::Receive(channel) if !self.is_traced && !task.fiber.is_cancellable => {
+                Request::Receive(channel)
+                    if !self.is_traced
+                        && !task.fiber.is_cancellable
+                        && channel.get::<Channel<M>>().naming.is_none() =>
+                {
                     match channel.get::<Channel<M>>().queue.try_wait(task, Waiter::Task) {
                         Ok(()) => self.next_local(),
                         Err(task) => self.serve(task, Request::Receive(channel)),

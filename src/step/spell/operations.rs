@@ -115,7 +115,7 @@ impl Speller<'_> {
             Op::And => self.infix(("&&", AND), operands),
             Op::Or => self.infix(("||", OR), operands),
             Op::New(Shape::Array) => self.list("[", operands, "]"),
-            Op::New(_) | Op::NewChan => {
+            Op::New(_) | Op::NewChan | Op::Builtin(crate::typed::Builtin::NamedChannel) => {
                 self.keyword("new ");
                 self.text(match node.op {
                     Op::New(Shape::Object(class)) => program[class].name.to_string(),

@@ -93,6 +93,8 @@ pub(crate) enum Slot {
     /// A function that orders two of [`Slot::Item`].
     Comparison,
     Any,
+    /// The type that is written after the function's name, or else the one that is wanted.
+    Chosen,
     /// `int` if every such argument is one, and otherwise `float`.
     Number,
 }
@@ -143,9 +145,12 @@ impl Builtin {
 
 /// The functions, or with a `receiver` its methods and properties, in the order of the table.
 pub(crate) fn rows_for(receiver: Option<&Type>) -> impl Iterator<Item = &'static Row> {
-    SECTIONS.iter().flat_map(|section| section.rows()).filter(move |row| match (row.receiver, receiver) {
-        (Some(slot), Some(ty)) => slot.has_form_of(ty),
-        (slot, ty) => slot.is_none() && ty.is_none(),
+    let is_called = |row: &&Row| row.meaning != Meaning::Call(Builtin::NamedChannel);
+    SECTIONS.iter().flat_map(|section| section.rows()).filter(is_called).filter(move |row| {
+        match (row.receiver, receiver) {
+            (Some(slot), Some(ty)) => slot.has_form_of(ty),
+            (slot, ty) => slot.is_none() && ty.is_none(),
+        }
     })
 }
 
@@ -201,7 +206,11 @@ impl Row {
             let text = format!("{}{} {}", if index > 0 { ", " } else { "" }, param.slot.spelling(), param.name);
             if param.is_optional { format!("[{text}]") } else { text }
         });
-        format!("{receiver}{}({})", self.name, spelt.collect::<String>())
+        let (before, after) = match self.meaning {
+            Meaning::Call(Builtin::NamedChannel) => ("new ", "<T>"),
+            _ => (receiver, if self.result == Slot::Chosen { "<T>" } else { "" }),
+        };
+        format!("{before}{}{after}({})", self.name, spelt.collect::<String>())
     }
 }
 
@@ -270,7 +279,7 @@ impl Slot {
             Slot::Box => "Box<T>",
             Slot::Chan => "Chan<T>",
             Slot::Thread => "Thread<T>",
-            Slot::Item | Slot::Any => "T",
+            Slot::Item | Slot::Any | Slot::Chosen => "T",
             Slot::Message => "T^a",
             Slot::Key => "K",
             Slot::Keys => "K[]",

@@ -21,6 +21,10 @@ builtins! {
         /// A deep, mutable copy in the current scope, with the same sharing and cycles. Frozen objects are copied
         /// too; channels and threads are not.
         Copy: copy(x: Any) -> Any, [Allocate], Graph;
+        /// The graph of `x` as `bytes`, with its sharing, cycles and boxes. [encoding.md](encoding.md) has the rules.
+        Encode: encode(x: Any) -> Bytes, [Allocate], Graph;
+        /// Builds in the current scope the graph that `encode` was given, or fails with `parse`.
+        Decode: decode(b: Bytes) -> Chosen, [Allocate, Wait], Text;
         /// An `assert` error unless `holds` is true.
         Assert: assert(holds: Bool [, message: Str]) -> Void, [], Constant;
         /// An `Error` to throw, of any kind that can be caught, such as `parse`. Another kind is a `bounds` error.
@@ -322,6 +326,8 @@ builtins! {
         Recv: Chan.recv() -> Item, [Allocate, Wait], Constant;
         /// Ends sending; queued messages can still be received. Closing again does nothing.
         Close: Chan.close() -> Void, [Wait], Constant;
+        /// The channel of that name, which is made if need be; see [below](#named-channels).
+        NamedChannel: Chan(name: Str [, capacity: Int]) -> Chan, [Allocate, Wait], Text;
         /// Pauses this thread only. A negative time counts as 0.
         Sleep: sleep(ms: Int) -> Void, [Wait], Constant;
     }

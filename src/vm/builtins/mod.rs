@@ -22,7 +22,7 @@ use super::{Env, Fiber, Request};
 use crate::bytecode::{Intrinsic, IntrinsicCall, Module};
 use crate::diagnostic::Fault;
 use crate::memory::{self, Memory, Text, Word, meter};
-use crate::typed::builtin::{Cost, Effect, Group, ThreadBuiltin};
+use crate::typed::builtin::{Cost, Effect, Group, ThreadBuiltin, ValueBuiltin};
 use crate::typed::{Builtin, Type};
 
 /// A unit of fuel is about one call's time, in which a string operation gets through this many bytes.
@@ -196,6 +196,7 @@ impl<M: Memory> Call<'_, M> {
 
     fn builtin(&mut self, env: &Env<M>, builtin: Builtin) -> Result<Reply<M>, Trouble> {
         match builtin.group() {
+            Group::Values(ValueBuiltin::Decode) => Ok(Err(Request::Decode)),
             Group::Values(builtin) => self.on_value(env, builtin).map(Ok),
             Group::Arrays(builtin) => self.on_array(builtin).map(Ok),
             Group::Maps(builtin) => self.on_map(builtin).map(Ok),
@@ -205,18 +206,22 @@ impl<M: Memory> Call<'_, M> {
             Group::Boxes(builtin) => unreachable!("{builtin:?} has an instruction"),
             Group::Outside(builtin) => self.on_outside(env, builtin),
             Group::Sockets(builtin) => self.on_socket(env, builtin),
-            Group::Threads(builtin) => Ok(Err(self.on_thread(builtin))),
+            Group::Threads(builtin) => self.on_thread(builtin).map(Err),
         }
     }
 
-    fn on_thread(&mut self, builtin: ThreadBuiltin) -> Request<M> {
+    fn on_thread(&mut self, builtin: ThreadBuiltin) -> Result<Request<M>, Trouble> {
         use ThreadBuiltin::*;
-        match builtin {
+        Ok(match builtin {
+            NamedChannel => {
+                let capacity = self.optional_int(1).map(Fault::named_capacity).transpose()?;
+                Request::NamedChannel(Box::new((self.text(0).to_string(), capacity)))
+            }
             Sleep => Request::Sleep(self.int(0).max(0) as u64),
             Close => Request::Close(self.handle(0)),
             Cancel => Request::Cancel(self.handle(0)),
             Send | Recv | Join => unreachable!("{builtin:?} has an instruction"),
-        }
+        })
     }
 
     fn new_channel(&mut self) -> Result<Request<M>, Trouble> {

@@ -7,8 +7,9 @@ use crate::diagnostic::Fault;
 use crate::memory::{self, Memory, NoRoots, Word, meter};
 use crate::typed::Type;
 use crate::typed::builtin::ValueBuiltin::{self, *};
-use crate::vm::Env;
 use crate::vm::raise::{Failure, Trouble};
+use crate::vm::{Env, Reader};
+use crate::wire;
 
 impl<M: Memory> Call<'_, M> {
     pub(super) fn on_value(&mut self, env: &Env<M>, builtin: ValueBuiltin) -> Result<Word, Trouble> {
@@ -26,6 +27,13 @@ impl<M: Memory> Call<'_, M> {
                 self.work += slots;
                 copy
             }
+            Encode => {
+                let (plan, value) = (env.plans.get(&self.module.program, &self.site.subject), self.word(0));
+                let message = wire::encode(&mut Reader::new(env, &mut self.fiber.memory), &plan, &value)?;
+                self.work += message.len() / 4;
+                self.new_bytes(message)?
+            }
+            Decode => unreachable!("the runtime decodes, since the bytes may name channels"),
             Assert if self.word(0).bool() => Word::NULL,
             Assert => return Err(Fault::assertion(self.has(1).then(|| self.text(1)).as_deref()).into()),
             NewError => {

@@ -1,0 +1,5 @@
+//! Any bytes, with the right checksum added, through `decode`. docs/testing.md has the command.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = capsule::fuzz_decoder(bytes));

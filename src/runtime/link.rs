@@ -1,0 +1,377 @@
+//! The threads' side of a cluster. [`super::pool`]'s bridge does the talking, on an OS thread of its own.
+//!
+//! In a cluster, the queue of a named channel is only an inbox: the bridge fills it while threads wait to receive,
+//! and closes it once the channel is closed and every message is settled. So receiving and selecting work as on
+//! any channel. For all else a thread parks in its ticket, and leaves the bridge an [`Errand`].
+
+use std::num::NonZeroU64;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+use tokio::sync::{Notify, mpsc};
+
+use super::channel::{Arm, Interest, Selection, Ticket};
+use super::event::EventKind;
+use super::named::{Directory, Naming};
+use super::selecting::{ChannelArm, deadline_after, interest_of};
+use super::service::{Scheduler, Served, observe};
+use super::task::{Channel, Task, Waiter};
+use super::world::World;
+use crate::bytecode::ArmAction;
+use crate::cluster::Cluster;
+use crate::diagnostic::Fault;
+use crate::memory::{Memory, Parcel, Word, meter};
+use crate::vm::{CodingError, Reader, SelectWait};
+use crate::wire;
+
+pub(super) struct Link<M: Memory> {
+    pub(super) cluster: Arc<Cluster>,
+    orders: mpsc::UnboundedSender<Order<M>>,
+    /// The bridge takes this when it starts.
+    pub(super) order_book: Mutex<Option<mpsc::UnboundedReceiver<Order<M>>>>,
+    /// Nothing is ever sent on these two. Threads with an errand wait on the first, so that the run can find them.
+    at_errands: Arc<Channel<M>>,
+    /// A select whose send arm found its channel full waits on this one too, and the bridge has it look again.
+    pub(super) at_full_channels: Arc<Channel<M>>,
+    pub(super) receipts: Mutex<Receipts>,
+}
+
+/// Messages go by the numbers of their parcels.
+#[derive(Default)]
+pub(super) struct Receipts {
+    /// Those that are in an inbox.
+    pub(super) offered: FxHashSet<u64>,
+    /// For each thread, the channels from which it has an unsettled message, with that message.
+    held: FxHashMap<u64, SmallVec<[(u64, u64); 1]>>,
+}
+
+/// What a named channel has in a cluster.
+#[derive(Default)]
+pub(super) struct Remote {
+    /// The server has been asked, and its channel is the same.
+    pub(super) is_verified: AtomicBool,
+    has_listener: AtomicBool,
+    /// A thread has found the inbox empty. It may not be waiting, if it only polled.
+    pub(super) was_found_empty: AtomicBool,
+    pub(super) demand: Notify,
+}
+
+pub(super) enum Order<M: Memory> {
+    /// With the ticket of the thread that waits for it.
+    Errand(Arc<Ticket<Waiter<M>>>, Errand<M>),
+    Listen(Arc<Channel<M>>),
+    Settle(u64),
+    /// The thread that had this message has failed or been cancelled.
+    GiveBack(u64),
+    End,
+}
+
+pub(super) enum Errand<M: Memory> {
+    Open(Arc<Channel<M>>),
+    Send(Outgoing<M>),
+    Close(Arc<Channel<M>>),
+    /// A select's send arms, to be tried once each in this order, and when its time is up.
+    Offer(Vec<(u32, Outgoing<M>)>, Option<NonZeroU64>),
+}
+
+pub(super) struct Outgoing<M: Memory> {
+    pub(super) channel: Arc<Channel<M>>,
+    pub(super) message: Vec<u8>,
+    _charge: meter::Charge,
+}
+
+impl<M: Memory> Link<M> {
+    pub(super) fn new(cluster: Arc<Cluster>, world: &World<M>) -> Self {
+        let (orders, order_book) = mpsc::unbounded_channel();
+        let made_at = world.env.module.call_starts[0];
+        let [at_errands, at_full_channels] = [(); 2].map(|()| world.add_channel(0, Channel::new(0, 0, made_at, None)));
+        Self {
+            cluster,
+            orders,
+            order_book: Some(order_book).into(),
+            at_errands,
+            at_full_channels,
+            receipts: Mutex::default(),
+        }
+    }
+
+    /// An order that comes after the bridge has ended is dropped with the run.
+    pub(super) fn order(&self, order: Order<M>) {
+        _ = self.orders.send(order);
+    }
+
+    fn is_awaited(&self, directory: &Directory<M>) -> bool {
+        let is_awaited = |channel: &Arc<Channel<M>>| channel.queue.is_awaited(|_| true);
+        is_awaited(&self.at_errands) || is_awaited(&self.at_full_channels) || directory.any(is_awaited)
+    }
+
+    pub(super) fn note_receipt(&self, thread: u64, channel: u64, message: u64) {
+        let mut receipts = self.receipts.lock();
+        if receipts.offered.remove(&message) {
+            receipts.held.entry(thread).or_default().push((channel, message));
+        }
+    }
+
+    /// Settles what the thread last received from the channel, as it is about to receive again.
+    fn begin_receive(&self, thread: u64, channel: &Channel<M>) {
+        if let Some(held) = self.receipts.lock().held.get_mut(&thread)
+            && let Some(place) = held.iter().position(|&(number, _)| number == channel.queue.number)
+        {
+            self.order(Order::Settle(held.swap_remove(place).1));
+        }
+        if !channel.queue.has_message() {
+            channel.naming().remote.was_found_empty.store(true, Relaxed);
+        }
+    }
+
+    /// Has the bridge look at who waits on the channel. Call it once the thread is parked.
+    fn note_demand(&self, channel: &Arc<Channel<M>>) {
+        let remote = &channel.naming().remote;
+        match remote.has_listener.swap(true, Relaxed) {
+            true => remote.demand.notify_one(),
+            false => self.order(Order::Listen(channel.clone())),
+        }
+    }
+
+    fn note_end(&self, thread: u64, is_well: bool) {
+        let held = self.receipts.lock().held.remove(&thread).unwrap_or_default();
+        held.into_iter().for_each(|(_, message)| {
+            self.order(if is_well { Order::Settle(message) } else { Order::GiveBack(message) })
+        });
+    }
+}
+
+impl<M: Memory> World<M> {
+    pub(super) fn is_in_cluster(&self) -> bool {
+        self.link.is_some()
+    }
+
+    #[inline(always)]
+    pub(super) fn is_remote(&self, channel: &Channel<M>) -> bool {
+        channel.naming.is_some() && self.is_in_cluster()
+    }
+
+    pub(super) fn is_unverified(&self, channel: &Channel<M>) -> bool {
+        self.is_in_cluster() && !channel.naming().remote.is_verified.load(Relaxed)
+    }
+
+    /// Whether some thread waits for what another process may yet do.
+    pub(super) fn awaits_cluster(&self) -> bool {
+        self.link.as_ref().is_some_and(|link| link.is_awaited(&self.directory))
+    }
+
+    /// Settles the messages of a thread that has ended well, and gives back those of any other.
+    #[inline]
+    pub(super) fn settle_messages(&self, task: &Task<M>, has_ended_well: bool) {
+        self.link.iter().for_each(|link| link.note_end(task.fiber.id, has_ended_well));
+    }
+
+    fn link(&self) -> &Link<M> {
+        self.link.as_ref().expect("the run is in a cluster")
+    }
+
+    pub(super) fn open_remotely(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        task: Box<Task<M>>,
+        channel: Arc<Channel<M>>,
+    ) -> Served<M> {
+        self.dispatch(scheduler, self.link(), task, Errand::Open(channel))
+    }
+
+    #[inline(never)]
+    pub(super) fn close_remotely(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        task: Box<Task<M>>,
+        channel: Arc<Channel<M>>,
+    ) -> Served<M> {
+        observe(scheduler, &task, EventKind::Close { channel: channel.queue.number });
+        self.dispatch(scheduler, self.link(), task, Errand::Close(channel))
+    }
+
+    #[inline(never)]
+    pub(super) fn receive_remotely(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        task: Box<Task<M>>,
+        channel: Arc<Channel<M>>,
+    ) -> Served<M> {
+        self.link().begin_receive(task.fiber.id, &channel);
+        let served = self.receive(scheduler, task, &channel);
+        self.link().note_demand(&channel);
+        served
+    }
+
+    /// Parks the thread until the bridge has run its errand.
+    fn dispatch(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        link: &Link<M>,
+        mut task: Box<Task<M>>,
+        errand: Errand<M>,
+    ) -> Served<M> {
+        let (ticket, arms) =
+            (task.ticket().clone(), [Arm { number: 0, queue: &link.at_errands.queue, interest: Interest::Message }]);
+        let served = self.park(scheduler, task, &mut Selection::lock(&arms), None);
+        if let Served::Parked = served {
+            link.order(Order::Errand(ticket, errand));
+        }
+        served
+    }
+
+    fn outgoing(&self, channel: Arc<Channel<M>>, memory: &mut M, message: Word) -> Result<Outgoing<M>, Fault> {
+        let encoded = wire::encode(&mut Reader::new(&self.env, memory), &channel.naming().plan, &message);
+        memory.pause();
+        match encoded {
+            Ok(message) => Ok(Outgoing { channel, _charge: meter::Charge::new(message.len()), message }),
+            Err(CodingError::Fault(fault)) => Err(fault),
+            Err(CodingError::Refused(_)) => Err(Fault::over_memory_limit(meter::settle().1)),
+        }
+    }
+
+    pub(super) fn send_to_cluster(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        link: &Link<M>,
+        mut task: Box<Task<M>>,
+        channel: Arc<Channel<M>>,
+        mut message: Parcel<M>,
+    ) -> Served<M> {
+        self.note_send(scheduler, &task, channel.queue.number, &mut message, true);
+        let is_capsule = message.capsule().is_some() || message.flat_fields().is_some();
+        let word = message.into_word(&mut task.fiber.memory);
+        let outgoing = self.outgoing(channel, &mut task.fiber.memory, word);
+        drop(Parcel::<M>::new(word, is_capsule));
+        match outgoing {
+            Ok(outgoing) => self.dispatch(scheduler, link, task, Errand::Send(outgoing)),
+            Err(fault) => {
+                task.fiber.answer_fault(fault);
+                Served::Answered(task)
+            }
+        }
+    }
+
+    /// A select with arms on a cluster's channels. The server cannot reserve room, so a send arm is tried by sending,
+    /// while the thread waits for nothing else.
+    pub(super) fn select_in_cluster(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        link: &Link<M>,
+        mut task: Box<Task<M>>,
+        wait: &SelectWait,
+    ) -> Served<M> {
+        let (mut sends, mut awaited) = (Vec::new(), Vec::new());
+        for (arm, action, handle) in wait.arms.iter().filter(|(.., handle)| handle.get::<Channel<M>>().naming.is_some())
+        {
+            let channel = handle.retain::<Channel<M>>();
+            match *action {
+                ArmAction::Send { src, .. } => sends.push((*arm, channel, src)),
+                action => {
+                    if action == ArmAction::Receive {
+                        link.begin_receive(task.fiber.id, &channel);
+                    }
+                    awaited.push(channel);
+                }
+            }
+        }
+        let served = 'served: {
+            if sends.is_empty() {
+                break 'served self.wait_for_arm(scheduler, task, &local_arms(wait), wait.after);
+            }
+            // The other arms go first half of the time, so that neither kind starves the other.
+            if scheduler.choose(2) == 0 {
+                match self.take_ready_arm(scheduler, task, &local_arms(wait)) {
+                    Ok(served) => break 'served served,
+                    Err(unready) => task = unready,
+                }
+            }
+            let first = scheduler.choose(sends.len());
+            sends.rotate_left(first);
+            let offers = sends.into_iter().map(|(arm, channel, src)| {
+                let message = task.fiber.offer(src);
+                Ok((arm, self.outgoing(channel, &mut task.fiber.memory, message)?))
+            });
+            match offers.collect() {
+                Ok(offers) => {
+                    let deadline =
+                        task.deadline.take().or_else(|| wait.after.map(|millis| deadline_after(scheduler, millis)));
+                    self.dispatch(scheduler, link, task, Errand::Offer(offers, deadline))
+                }
+                Err(fault) => {
+                    task.deadline = None;
+                    task.fiber.answer_fault(fault);
+                    Served::Answered(task)
+                }
+            }
+        };
+        awaited.iter().for_each(|channel| link.note_demand(channel));
+        served
+    }
+
+    /// The rest of a select, none of whose send arms could send. `closed` has the channels that were found closed.
+    pub(super) fn select_after_offers(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        link: &Link<M>,
+        mut task: Box<Task<M>>,
+        closed: &[Arc<Channel<M>>],
+        found_one_full: bool,
+    ) -> Served<M> {
+        let module = &*self.env.module;
+        let wait = task.fiber.select_wait(module);
+        let is_closed = |channel: &Channel<M>| closed.iter().any(|found| std::ptr::eq(&**found, channel));
+        if let Some(&(arm, ..)) =
+            wait.arms.iter().find(|(_, action, handle)| *action == ArmAction::Closed && is_closed(handle.get()))
+        {
+            task.deadline = None;
+            task.fiber.answer_arm(module, arm, None);
+            return Served::Answered(task);
+        }
+        let named = wait.arms.iter().filter(|(_, action, handle)| {
+            !matches!(action, ArmAction::Send { .. }) && handle.get::<Channel<M>>().naming.is_some()
+        });
+        let awaited: Vec<_> = named.map(|(.., handle)| handle.retain::<Channel<M>>()).collect();
+        let mut arms = local_arms(&wait);
+        arms.extend(found_one_full.then(|| Arm {
+            number: 0,
+            queue: &link.at_full_channels.queue,
+            interest: Interest::Message,
+        }));
+        let served = self.wait_for_arm(scheduler, task, &arms, wait.after);
+        awaited.iter().for_each(|channel| link.note_demand(channel));
+        served
+    }
+
+    /// Runs an arm that is ready now, or else gives the thread back.
+    fn take_ready_arm(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        task: Box<Task<M>>,
+        arms: &[ChannelArm<'_, M>],
+    ) -> Result<Served<M>, Box<Task<M>>> {
+        let (choice, mut waiter) = (scheduler.choose(usize::MAX), Waiter::Task(task));
+        let taken = Selection::lock(arms).take_ready_arm(&mut waiter, choice, &mut self.waker(scheduler));
+        let Waiter::Task(mut task) = waiter else { unreachable!("it is the waiter that was made above") };
+        let Some((arm, wake)) = taken else { return Err(task) };
+        self.answer(scheduler, &mut task, wake, arm.queue.number);
+        Ok(Served::Answered(task))
+    }
+}
+
+/// A select's arms, but for those that send to the cluster.
+fn local_arms<M: Memory>(wait: &SelectWait) -> Vec<ChannelArm<'_, M>> {
+    let arms =
+        wait.arms.iter().map(|(number, action, handle)| (*number, interest_of(*action), handle.get::<Channel<M>>()));
+    let local = arms.filter(|(_, interest, channel)| *interest != Interest::Room || channel.naming.is_none());
+    local.map(|(number, interest, channel)| Arm { number, queue: &channel.queue, interest }).collect()
+}
+
+impl<M: Memory> Channel<M> {
+    pub(super) fn naming(&self) -> &Naming {
+        self.naming.as_ref().expect("only a named channel is in a cluster")
+    }
+}

@@ -1,0 +1,204 @@
+//! Named channels: the run's directory of them, and what may be sent on one.
+//!
+//! A name may be opened again at any time, so a named channel and its messages last as long as the run.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+
+use super::event::{Event, EventKind};
+use super::selecting::ChannelArm;
+use super::service::{Scheduler, Served, event};
+use super::task::{Channel, Task};
+use super::world::World;
+use crate::bytecode::ArmAction;
+use crate::diagnostic::Fault;
+use crate::memory::{Handle, Memory, Parcel, Resource, Word, meter};
+use crate::typed::Type;
+use crate::vm::{Reader, SelectWait};
+use crate::wire::{self, Address, Plan};
+
+pub(super) struct Directory<M: Memory>(Mutex<FxHashMap<Arc<str>, Arc<Channel<M>>>>);
+
+/// What a channel with a name has besides its queue.
+pub(super) struct Naming {
+    pub(super) name: Arc<str>,
+    pub(super) capacity: Option<usize>,
+    /// Its `Chan<T>`.
+    pub(super) ty: Type,
+    /// Of its messages.
+    pub(super) plan: Arc<Plan>,
+    #[cfg(feature = "cluster")]
+    pub(super) remote: super::link::Remote,
+    _charge: meter::Charge,
+}
+
+impl Naming {
+    pub(super) fn address(&self) -> Address<'_> {
+        Address { name: &self.name, capacity: self.capacity }
+    }
+}
+
+impl<M: Memory> Directory<M> {
+    pub(super) fn new() -> Self {
+        Self(Mutex::default())
+    }
+
+    pub(super) fn channels(&self) -> Vec<Arc<Channel<M>>> {
+        self.0.lock().values().cloned().collect()
+    }
+
+    #[cfg(feature = "cluster")]
+    pub(super) fn any(&self, is_wanted: impl FnMut(&Arc<Channel<M>>) -> bool) -> bool {
+        self.0.lock().values().any(is_wanted)
+    }
+
+    /// Frees the name of a channel that the server does not have as it was asked for.
+    #[cfg(feature = "cluster")]
+    pub(super) fn forget(&self, channel: &Arc<Channel<M>>) {
+        self.0.lock().retain(|_, known| !Arc::ptr_eq(known, channel));
+    }
+
+    pub(super) fn clear(&self) {
+        self.0.lock().clear();
+    }
+}
+
+pub(super) fn address_of<M: Memory>(channel: &Handle) -> Option<Address<'_>> {
+    channel.get::<Channel<M>>().naming.as_deref().map(Naming::address)
+}
+
+impl<M: Memory> World<M> {
+    /// The channel with this address, made if need be. `maker` tells which thread asks, and where.
+    pub(super) fn named_channel(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        maker: Event,
+        address: Address,
+        ty: &Type,
+    ) -> Result<Arc<Channel<M>>, Fault> {
+        let (program, mut directory) = (&self.env.module.program, self.directory.0.lock());
+        if let Some(channel) = directory.get(address.name) {
+            let known = channel.naming.as_ref().expect("the directory has only named channels");
+            if known.ty == *ty && known.capacity == address.capacity {
+                return Ok(channel.clone());
+            }
+            return Err(Fault::other_channel(
+                address.name,
+                (&known.ty.spelling(program), known.capacity),
+                (&ty.spelling(program), address.capacity),
+            ));
+        }
+        // In a cluster the server keeps to the capacity, and the number tells which message a thread settles.
+        let capacity = address.capacity.filter(|_| !self.is_in_cluster()).unwrap_or(usize::MAX);
+        let number = if scheduler.is_observed() || self.is_in_cluster() { self.next_number() } else { 0 };
+        if scheduler.is_observed() {
+            scheduler.observe(Event { kind: EventKind::NewChannel { channel: number, capacity }, ..maker });
+        }
+        let naming = Naming {
+            name: address.name.into(),
+            capacity: address.capacity,
+            ty: ty.clone(),
+            plan: self.env.plans.get(program, ty.argument().expect("a channel has messages")),
+            #[cfg(feature = "cluster")]
+            remote: Default::default(),
+            _charge: meter::Charge::new(size_of::<Naming>() + address.name.len()),
+        };
+        let name = naming.name.clone();
+        let channel = self.add_channel(scheduler.worker(), Channel::named(capacity, number, maker.pc, naming));
+        directory.insert(name, channel.clone());
+        Ok(channel)
+    }
+
+    #[inline(never)]
+    pub(super) fn open_named(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        mut task: Box<Task<M>>,
+        address: Address,
+    ) -> Served<M> {
+        let ty = &self.env.module.expr_at(task.fiber.pc()).ty;
+        match self.named_channel(scheduler, event(&task, EventKind::Block), address, ty) {
+            #[cfg(feature = "cluster")]
+            Ok(channel) if self.is_unverified(&channel) => return self.open_remotely(scheduler, task, channel),
+            Ok(channel) => task.fiber.answer_handle(channel),
+            Err(fault) => task.fiber.answer_fault(fault),
+        }
+        self.answered_or_collected(task)
+    }
+
+    #[inline(never)]
+    pub(super) fn decode(&self, scheduler: &mut impl Scheduler<M>, mut task: Box<Task<M>>) -> Served<M> {
+        let maker = event(&task, EventKind::Block);
+        task.fiber.decode(&self.env, &mut |address, ty| {
+            Ok(self.named_channel(scheduler, maker, address, ty)? as Arc<dyn Resource>)
+        });
+        self.answered_or_collected(task)
+    }
+
+    /// Refuses a message that could not leave the process, so that a program behaves alike with and without a cluster.
+    fn vet(&self, channel: &Channel<M>, message: Word) -> Result<(), Fault> {
+        let Some(naming) = channel.naming.as_ref().filter(|naming| naming.plan.may_hold_foreign) else { return Ok(()) };
+        let mut memory = M::new(&self.env.shared, 0, false);
+        wire::find_foreign(&mut Reader::new(&self.env, &mut memory), &naming.plan, &message)
+            .map_or(Ok(()), |found| Err(found.unsendable()))
+    }
+
+    #[inline(never)]
+    pub(super) fn send_named(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        mut task: Box<Task<M>>,
+        channel: Handle,
+        message: Parcel<M>,
+    ) -> Served<M> {
+        if let Some(Err(fault)) = message.capsule().map(|capsule| self.vet(channel.get(), capsule)) {
+            task.fiber.answer_fault(fault);
+            return Served::Answered(task);
+        }
+        #[cfg(feature = "cluster")]
+        if let Some(link) = &self.link {
+            return self.send_to_cluster(scheduler, link, task, channel.retain(), message);
+        }
+        self.send(scheduler, task, channel.get(), message)
+    }
+
+    /// A select with an arm on a named channel.
+    #[inline(never)]
+    pub(super) fn select_named(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        mut task: Box<Task<M>>,
+        wait: &SelectWait,
+        arms: &[ChannelArm<'_, M>],
+    ) -> Served<M> {
+        for (_, action, channel) in &wait.arms {
+            if let &ArmAction::Send { src, .. } = action
+                && let Err(fault) = self.vet(channel.get(), task.fiber.offer(src))
+            {
+                task.fiber.answer_fault(fault);
+                return Served::Answered(task);
+            }
+        }
+        #[cfg(feature = "cluster")]
+        if let Some(link) = &self.link {
+            return self.select_in_cluster(scheduler, link, task, wait);
+        }
+        self.wait_for_arm(scheduler, task, arms, wait.after)
+    }
+}
+
+/// What a build without clusters does where `link` has the rest.
+#[cfg(not(feature = "cluster"))]
+impl<M: Memory> World<M> {
+    fn is_in_cluster(&self) -> bool {
+        false
+    }
+
+    pub(super) fn awaits_cluster(&self) -> bool {
+        false
+    }
+
+    pub(super) fn settle_messages(&self, _task: &Task<M>, _has_ended_well: bool) {}
+}

@@ -1,0 +1,405 @@
+//! The OS thread that joins a run to its cluster: it runs the threads' errands, and fills their inboxes.
+//!
+//! It touches the run as an embedder does, through a [`HostAccess`], which it never holds across a wait.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use futures_util::future::LocalBoxFuture;
+use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt, StreamExt};
+use rustc_hash::FxHashMap;
+use tokio::time::{Instant, sleep, sleep_until, timeout};
+
+use super::{HostAccess, Pool};
+use crate::cluster::{Definition, Delivery, MAX_TRIES, Sent, Stream};
+use crate::diagnostic::{self, Diagnostic, ErrorKind, Fault};
+use crate::memory::{Memory, Parcel, Resource, is_reference, meter};
+use crate::runtime::channel::Ticket;
+use crate::runtime::event::{Event, EventKind};
+use crate::runtime::link::{Errand, Link, Order, Outgoing};
+use crate::runtime::service::{Scheduler, Served, observe};
+use crate::runtime::task::{Channel, NOBODY, Task, Waiter};
+use crate::vm::{self, CodingError, Stop};
+use crate::wire;
+
+/// The server tells nobody of room, or of the end of a channel. These are the pauses between two looks.
+const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
+const LONGEST_PAUSE_FOR_ROOM: Duration = Duration::from_millis(50);
+const FIRST_PAUSE_FOR_END: Duration = Duration::from_millis(20);
+const LONGEST_PAUSE_FOR_END: Duration = Duration::from_millis(500);
+/// How long a message may lie in an inbox before other processes get their chance at it.
+const FIRST_HOLD: Duration = Duration::from_millis(500);
+const LEASE_TICK: Duration = Duration::from_millis(100);
+/// The most messages asked for at once.
+const MAX_BATCH: usize = 256;
+/// How long the end of a run waits for the server to take note of what was settled.
+const FAREWELL: Duration = Duration::from_secs(5);
+
+/// Work whose failure ends the run.
+type Job<'a> = LocalBoxFuture<'a, Result<(), Fault>>;
+
+struct Bridge<'a, M: Memory> {
+    pool: &'a Pool<M>,
+    link: &'a Link<M>,
+    /// By the numbers of their channels.
+    streams: RefCell<FxHashMap<u64, Rc<Stream<'a>>>>,
+    /// The messages that this process has and has not settled, by the numbers of their parcels.
+    deliveries: RefCell<FxHashMap<u64, (Rc<Stream<'a>>, Delivery)>>,
+    is_nudge_due: Cell<bool>,
+}
+
+impl<M: Memory> Pool<M> {
+    /// Calls `run`, with the bridge at work beside it if the run is in a cluster.
+    pub(super) fn with_bridge<R>(&self, run: impl FnOnce() -> R) -> R {
+        /// Ends the bridge also when a worker has panicked.
+        struct Ending<'a, M: Memory>(&'a Link<M>);
+        impl<M: Memory> Drop for Ending<'_, M> {
+            fn drop(&mut self) {
+                self.0.order(Order::End);
+            }
+        }
+        let Some(link) = &self.world.link else { return run() };
+        std::thread::scope(|scope| {
+            let serve = || {
+                let _entered = self.world.meter.enter();
+                let (streams, deliveries, is_nudge_due) = Default::default();
+                self.listener.hear(|| {
+                    link.cluster.block_on(Bridge { pool: self, link, streams, deliveries, is_nudge_due }.serve())
+                });
+            };
+            if let Err(error) = std::thread::Builder::new().name("capsule-cluster".into()).spawn_scoped(scope, serve) {
+                self.stop(Stop::Error(Diagnostic::error(
+                    ErrorKind::Io,
+                    format!("cannot start the cluster's thread: {error}"),
+                )));
+            }
+            let _ending = Ending(link);
+            run()
+        })
+    }
+}
+
+/// A bridge that panics ends the run, so that no thread waits for it for ever.
+impl<M: Memory> Drop for Bridge<'_, M> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.pool.stop(Stop::Error(Diagnostic::error(ErrorKind::Isolation, "the cluster's thread panicked")));
+        }
+    }
+}
+
+impl<'a, M: Memory> Bridge<'a, M> {
+    async fn serve(&self) {
+        let Some(mut orders) = self.link.order_book.lock().take() else { return };
+        // Jobs end with the run. Chores are what the server must still be told then.
+        let (mut jobs, mut chores) = (FuturesUnordered::<Job>::new(), FuturesUnordered::<Job>::new());
+        jobs.push(self.renew_leases().boxed_local());
+        loop {
+            let outcome = tokio::select! {
+                order = orders.recv() => {
+                    match order.unwrap_or(Order::End) {
+                        Order::Errand(ticket, errand) => jobs.push(self.run_errand(ticket, errand).map(Ok).boxed_local()),
+                        Order::Listen(channel) => jobs.push(self.listen(channel).boxed_local()),
+                        Order::Settle(number) => chores.push(self.settle(number).boxed_local()),
+                        Order::GiveBack(number) => chores.push(self.give_back(number).boxed_local()),
+                        Order::End => break,
+                    }
+                    Ok(())
+                }
+                Some(outcome) = jobs.next() => outcome,
+                Some(outcome) = chores.next() => outcome,
+            };
+            if let Err(fault) = outcome {
+                self.pool.stop(Stop::Error(fault.into()));
+            }
+        }
+        drop(jobs);
+        let farewell = async {
+            while chores.next().await.is_some() {}
+            // The server must first know that this process listens no more, or it would get its own messages back.
+            self.link.cluster.flush().await;
+            let unsettled: Vec<_> = self.deliveries.borrow().keys().copied().collect();
+            for number in unsettled {
+                _ = self.give_back(number).await;
+            }
+            self.link.cluster.flush().await;
+        };
+        _ = timeout(FAREWELL, farewell).await;
+    }
+
+    /// Does nothing once the run is over.
+    fn access<R>(&self, work: impl FnOnce(&mut HostAccess<M>) -> R) -> Option<R> {
+        let mut access = self.pool.access(false, &|| ());
+        (!access.is_over()).then(|| work(&mut access))
+    }
+
+    /// The channel on the server, which is made there if need be.
+    async fn stream(&self, channel: &Channel<M>) -> Result<Rc<Stream<'a>>, Fault> {
+        if let Some(stream) = self.streams.borrow().get(&channel.queue.number) {
+            return Ok(stream.clone());
+        }
+        let naming = channel.naming();
+        let wanted = Definition::new(
+            &naming.name,
+            &naming.ty.spelling(&self.pool.world.env.module.program),
+            naming.capacity,
+            naming.plan.table(),
+        );
+        let (stream, found) = self.link.cluster.open(&naming.name, &wanted).await?;
+        if (&found.ty, found.capacity) != (&wanted.ty, wanted.capacity) {
+            return Err(Fault::other_channel(&naming.name, (&found.ty, found.capacity), (&wanted.ty, wanted.capacity)));
+        }
+        if let Some(mismatch) = wire::find_mismatch(&naming.plan, &found.table) {
+            return Err(Fault::new(
+                ErrorKind::Type,
+                format_args!("the channel {:?} has messages that this program {}", wanted.name, mismatch.message),
+            ));
+        }
+        naming.remote.is_verified.store(true, Relaxed);
+        Ok(self.streams.borrow_mut().entry(channel.queue.number).or_insert_with(|| stream.into()).clone())
+    }
+
+    /// Ends a thread's wait, unless it has been cancelled. `answer` says what becomes of it.
+    fn resume(&self, ticket: &Ticket<Waiter<M>>, answer: impl FnOnce(&mut HostAccess<M>, Box<Task<M>>) -> Served<M>) {
+        self.access(|access| {
+            let Some(Waiter::Task(task)) = ticket.claim() else { return };
+            observe(access, &task, EventKind::Wake);
+            match answer(access, task) {
+                Served::Answered(task) => access.wake(task),
+                Served::Exited => access.note_end(),
+                _ => {}
+            }
+        });
+    }
+
+    async fn run_errand(&self, ticket: Arc<Ticket<Waiter<M>>>, errand: Errand<M>) {
+        let world = &self.pool.world;
+        let outcome = match errand {
+            // The thread stands before its `new`, and now finds the channel verified.
+            Errand::Open(channel) => match self.stream(&channel).await {
+                Ok(_) => return self.resume(&ticket, |_, task| Served::Answered(task)),
+                Err(fault) => {
+                    world.directory.forget(&channel);
+                    Err(fault)
+                }
+            },
+            Errand::Send(outgoing) => match self.send(outgoing, || !ticket.is_cancelled()).await {
+                Ok(Sent::Closed) => Err(Fault::send_on_closed()),
+                sent => sent.map(drop),
+            },
+            Errand::Close(channel) => async { self.stream(&channel).await?.close().await }.await,
+            Errand::Offer(offers, deadline) => match self.offer(&ticket, offers, deadline).await {
+                Ok(()) => return,
+                failure => failure,
+            },
+        };
+        self.resume(&ticket, |_, mut task| {
+            match outcome {
+                Ok(()) => task.fiber.answer_done(),
+                Err(fault) => task.fiber.answer_fault(fault),
+            }
+            Served::Answered(task)
+        });
+    }
+
+    /// Tries again for as long as the channel is full and the sender `waits`.
+    async fn send(&self, mut outgoing: Outgoing<M>, waits: impl Fn() -> bool) -> Result<Sent, Fault> {
+        let stream = self.stream(&outgoing.channel).await?;
+        let (envelope, mut pause) = (stream.wrap(std::mem::take(&mut outgoing.message)).await?, SHORTEST_PAUSE);
+        let mut sent = stream.send(&envelope).await?;
+        while sent == Sent::Full && waits() {
+            sleep(pause).await;
+            pause = LONGEST_PAUSE_FOR_ROOM.min(2 * pause);
+            if waits() {
+                sent = stream.send(&envelope).await?;
+            }
+        }
+        if sent != Sent::Stored {
+            stream.discard(&envelope).await?;
+        }
+        Ok(sent)
+    }
+
+    async fn offer(
+        &self,
+        ticket: &Ticket<Waiter<M>>,
+        offers: Vec<(u32, Outgoing<M>)>,
+        deadline: Option<std::num::NonZeroU64>,
+    ) -> Result<(), Fault> {
+        let (world, mut closed, mut found_one_full) = (&self.pool.world, Vec::new(), false);
+        for (arm, outgoing) in offers {
+            let channel = outgoing.channel.clone();
+            match self.send(outgoing, || false).await? {
+                Sent::Stored => {
+                    self.resume(ticket, |access, mut task| {
+                        let mut message = task.fiber.take_offer(&world.env.module, arm);
+                        world.note_send(access, &task, channel.queue.number, &mut message, true);
+                        task.fiber.answer_arm(&world.env.module, arm, None);
+                        Served::Answered(task)
+                    });
+                    return Ok(());
+                }
+                Sent::Full => found_one_full = true,
+                Sent::Closed => closed.push(channel),
+            }
+        }
+        self.resume(ticket, |access, mut task| {
+            task.deadline = deadline;
+            access.request_end_check();
+            world.select_after_offers(access, self.link, task, &closed, found_one_full)
+        });
+        if found_one_full && !self.is_nudge_due.replace(true) {
+            sleep(LONGEST_PAUSE_FOR_ROOM / 5).await;
+            self.is_nudge_due.set(false);
+            self.access(|access| self.link.at_full_channels.queue.retry_selects(&mut world.waker(access)));
+        }
+        Ok(())
+    }
+
+    /// Fills the channel's inbox as threads wait on it, until the channel has ended.
+    async fn listen(&self, channel: Arc<Channel<M>>) -> Result<(), Fault> {
+        let (stream, inbox, remote) = (self.stream(&channel).await?, &channel.queue, &channel.naming().remote);
+        let mut receiver = stream.receiver().await?;
+        let (mut pause, mut hold) = (FIRST_PAUSE_FOR_END, FIRST_HOLD);
+        let (mut last_arrival, mut next_look) = (Instant::now(), Instant::now() + pause);
+        loop {
+            let is_polled = remote.was_found_empty.swap(false, Relaxed) && !inbox.has_message();
+            let waiting = inbox.waiting_receivers(MAX_BATCH);
+            let is_asking = receiver.ask_for(waiting.max(is_polled.into())).await;
+            let is_of_interest = is_asking || inbox.has_message() || inbox.is_awaited(|_| true);
+            tokio::select! {
+                biased;
+                arrival = receiver.next() => if let Some(delivery) = arrival {
+                    remote.was_found_empty.store(false, Relaxed);
+                    self.deliver(&channel, &stream, delivery).await?;
+                    hold = if inbox.has_message() { hold } else { FIRST_HOLD };
+                    (pause, last_arrival) = (FIRST_PAUSE_FOR_END, Instant::now());
+                    next_look = last_arrival + pause;
+                },
+                () = sleep_until(next_look), if is_of_interest => {
+                    if last_arrival.elapsed() > hold && inbox.has_message() {
+                        self.empty_inbox(&channel).await?;
+                        // A thread that polls more slowly than this must still find a message in the end.
+                        hold *= 2;
+                    }
+                    let (is_closed, is_settled) = stream.state().await?;
+                    if is_closed && is_settled {
+                        self.access(|access| access.close(&channel));
+                        return Ok(());
+                    }
+                    pause = (2 * pause).min(if is_closed { LONGEST_PAUSE_FOR_END / 5 } else { LONGEST_PAUSE_FOR_END });
+                    next_look = Instant::now() + pause;
+                }
+                () = remote.demand.notified() => {}
+            }
+        }
+    }
+
+    async fn deliver(
+        &self,
+        channel: &Channel<M>,
+        stream: &Rc<Stream<'a>>,
+        mut delivery: Delivery,
+    ) -> Result<(), Fault> {
+        let is_same =
+            |(from, held): &(Rc<Stream>, Delivery)| Rc::ptr_eq(from, stream) && held.sequence == delivery.sequence;
+        // A server that has been away may deliver again what this process is still working on.
+        if delivery.is_repeated && self.deliveries.borrow().values().any(is_same) {
+            return Ok(());
+        }
+        if delivery.is_repeated && !stream.count_try(&mut delivery).await? {
+            let reason = format!("{MAX_TRIES} receivers in a row failed or died with it");
+            return self.set_aside(channel, stream, &delivery, &reason).await;
+        }
+        let number = self.pool.world.next_number();
+        self.deliveries.borrow_mut().insert(number, (stream.clone(), delivery.clone()));
+        self.link.receipts.lock().offered.insert(number);
+        let reason = match stream.unwrap(&delivery.envelope, self.pool.settings.max_memory).await? {
+            None => "a part of it is missing".to_owned(),
+            Some(message) => match self.access(|access| self.put_in_inbox(access, channel, number, &message)) {
+                None | Some(Ok(())) => return Ok(()),
+                Some(Err(CodingError::Refused(_))) => return Err(Fault::over_memory_limit(meter::settle().1)),
+                Some(Err(CodingError::Fault(fault))) => fault.message,
+            },
+        };
+        self.link.receipts.lock().offered.remove(&number);
+        self.deliveries.borrow_mut().remove(&number);
+        self.set_aside(channel, stream, &delivery, &reason).await
+    }
+
+    fn put_in_inbox(
+        &self,
+        access: &mut HostAccess<M>,
+        channel: &Channel<M>,
+        number: u64,
+        message: &[u8],
+    ) -> Result<(), CodingError> {
+        let (world, naming) = (&self.pool.world, channel.naming());
+        let maker = Event { thread: NOBODY, pc: world.env.module.call_starts[0], kind: EventKind::Block };
+        let mut memory = M::new(&world.env.shared, NOBODY, false);
+        let mut open =
+            |address: wire::Address, ty: &_| Ok(world.named_channel(access, maker, address, ty)? as Arc<dyn Resource>);
+        let value = vm::decode(&world.env, &mut memory, &naming.plan, message, &mut open)?;
+        let is_capsule = naming.ty.argument().is_some_and(is_reference);
+        let mut parcel = Parcel::new(if is_capsule { memory.finish(value) } else { value }, is_capsule);
+        drop(memory);
+        parcel.set_number(number);
+        // An inbox is never full, so nobody waits.
+        channel.queue.send(parcel, Waiter::Host(Box::new(drop)), &mut world.waker(access));
+        Ok(())
+    }
+
+    async fn set_aside(
+        &self,
+        channel: &Channel<M>,
+        stream: &Stream<'_>,
+        delivery: &Delivery,
+        reason: &str,
+    ) -> Result<(), Fault> {
+        stream.set_aside(delivery, reason).await?;
+        let warning = Diagnostic::warning(
+            ErrorKind::Io,
+            format!("a message of the channel {:?} has been set aside", channel.naming().name),
+        );
+        let warning = warning.with_note(reason).with_hint("`capsule channels --save-aside FOLDER` fetches it");
+        self.pool.world.env.outside.print_error(warning.render_alone(diagnostic::stderr_has_colour()).trim_end());
+        Ok(())
+    }
+
+    /// Gives back the messages that no thread has come for.
+    async fn empty_inbox(&self, channel: &Channel<M>) -> Result<(), Fault> {
+        let take = |access: &mut HostAccess<M>| {
+            channel.queue.try_receive(&mut self.pool.world.waker(access)).map(|parcel| parcel.number())
+        };
+        while let Some(number) = self.access(take).flatten() {
+            self.give_back(number).await?;
+        }
+        Ok(())
+    }
+
+    async fn settle(&self, number: u64) -> Result<(), Fault> {
+        let Some((stream, delivery)) = self.deliveries.borrow_mut().remove(&number) else { return Ok(()) };
+        stream.settle(&delivery).await
+    }
+
+    async fn give_back(&self, number: u64) -> Result<(), Fault> {
+        let Some((stream, delivery)) = self.deliveries.borrow_mut().remove(&number) else { return Ok(()) };
+        let was_seen = !self.link.receipts.lock().offered.remove(&number);
+        stream.give_back(&delivery, was_seen).await
+    }
+
+    async fn renew_leases(&self) -> Result<(), Fault> {
+        loop {
+            sleep(LEASE_TICK).await;
+            let due = |held: &mut (Rc<Stream<'a>>, Delivery)| held.1.claim_renewal().then(|| held.clone());
+            let due: Vec<_> = self.deliveries.borrow_mut().values_mut().filter_map(due).collect();
+            for (stream, delivery) in due {
+                stream.renew(&delivery).await;
+            }
+        }
+    }
+}
