@@ -133,6 +133,7 @@ impl Lowering<'_> {
             ExprKind::Binary(op @ (BinaryOp::Equal | BinaryOp::NotEqual), left, right) => {
                 self.equality(op, left, right, span)
             }
+            ExprKind::If(..) if let Some(choice) = self.bound_lookup(id) => choice,
             _ => self.copy(id, &[]),
         });
         self.body.at = outer;

@@ -4,7 +4,8 @@
 use super::Lowering;
 use crate::source::Span;
 use crate::typed::{
-    BinaryOp, Builtin, Condition, Declaration, ExprId, ExprKind, Local, LocalId, Place, Statement, Type, UnaryOp,
+    BinaryOp, Builtin, Condition, Declaration, ExprId, ExprKind, Local, LocalId, Place, Statement, Surface, Type,
+    UnaryOp,
 };
 
 impl Lowering<'_> {
@@ -117,19 +118,48 @@ impl Lowering<'_> {
 
     /// `m.get(k)` is `m.getOrDefault(k, null)`, or for scalars `m.has(k) ? m[k] : null`.
     pub(super) fn lookup(&mut self, map: ExprId, key: ExprId, ty: &Type, span: Span) -> ExprId {
-        let (map, key, ty) = (self.expr(map), self.expr(key), self.ty(ty));
-        let (map_type, null) = (self.to[map].ty.clone(), self.add(ExprKind::Null, Type::Null, span));
-        let (keys, held) = match &map_type {
-            Type::Map(keys, held) if held.is_scalar() => (Type::clone(keys), Type::clone(held)),
-            _ => return self.add(ExprKind::Builtin(Builtin::GetOrDefault, vec![map, key, null]), ty, span),
+        let (ty, null) = (self.ty(ty), self.add(ExprKind::Null, Type::Null, span));
+        if !self.holds_scalars(map) {
+            let args = vec![self.expr(map), self.expr(key), null];
+            return self.add(ExprKind::Builtin(Builtin::GetOrDefault, args), ty, span);
+        }
+        let (statements, is_there, entry) = self.test_and_entry(map, key, span);
+        let wrapped = self.converted(entry, &ty);
+        let found = self.add(ExprKind::If(is_there, wrapped, Some(null)), ty, span);
+        self.block(statements, found)
+    }
+
+    /// `if (int n = m.get(k))` reads the entry straight into `n`, and wraps nothing. Gives nothing for any other `if`.
+    pub(super) fn bound_lookup(&mut self, id: ExprId) -> Option<ExprId> {
+        let ExprKind::If(Condition::Bind(Declaration { variable, value }), then, otherwise) = self.from[id].kind else {
+            return None;
         };
-        let mut statements = Vec::new();
-        let variables = [self.kept(map, map_type, &mut statements), self.kept(key, keys, &mut statements)];
+        let ExprKind::Surface(Surface::Lookup { map, key }) = self.from[value].kind else { return None };
+        if !self.holds_scalars(map) {
+            return None;
+        }
+        let (statements, is_there, entry) = self.test_and_entry(map, key, self.from[value].span);
+        let (variable, then) = (self.local(variable), self.expr(then));
+        let declaration = self.declare(variable, entry);
+        let (then, otherwise) = (self.block(vec![declaration], then), otherwise.map(|otherwise| self.expr(otherwise)));
+        let ty = self.ty(&self.from[id].ty);
+        let choice = self.add(ExprKind::If(is_there, then, otherwise), ty, self.from[id].span);
+        Some(self.block(statements, choice))
+    }
+
+    fn holds_scalars(&mut self, map: ExprId) -> bool {
+        self.ty(&self.from[map].ty).argument().is_some_and(Type::is_scalar)
+    }
+
+    /// Statements that evaluate a map and a key, and then `m.has(k)` and `m[k]`.
+    fn test_and_entry(&mut self, map: ExprId, key: ExprId, span: Span) -> (Vec<Statement>, Condition, ExprId) {
+        let (map, key, mut statements) = (self.expr(map), self.expr(key), Vec::new());
+        let Type::Map(keys, held) = self.to[map].ty.clone() else { unreachable!("only a map has `get`") };
+        let map = self.kept(map, self.to[map].ty.clone(), &mut statements);
+        let variables = [map, self.kept(key, Type::clone(&keys), &mut statements)];
         let [tested, [map, key]] = [(); 2].map(|()| variables.map(|variable| self.read(variable, span)));
         let is_there = self.add(ExprKind::Builtin(Builtin::Has, tested.into()), Type::Bool, span);
-        let entry = self.add(ExprKind::Read(Place::Entry { map, key }), held, span);
-        let wrapped = self.converted(entry, &ty);
-        let found = self.add(ExprKind::If(Condition::Test(is_there), wrapped, Some(null)), ty, span);
-        self.block(statements, found)
+        let entry = self.add(ExprKind::Read(Place::Entry { map, key }), Type::clone(&held), span);
+        (statements, Condition::Test(is_there), entry)
     }
 }
