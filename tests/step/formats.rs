@@ -63,6 +63,17 @@ fn a_thread_that_fails_or_is_cancelled_says_so_until_it_is_joined() {
 }
 
 #[test]
+fn a_function_value_and_an_instance_read_as_objects() {
+    let program = "class Cell<T> { T item; } int k = 2; new Cell<(int) -> int>(n -> n * k).item(3)";
+    let run = step("--format json", program);
+    for declaration in ["(int) -> int lambda=new Lambda(2);", "Cell<(int) -> int> cell=new Cell<(int) -> int>(lambda);"]
+    {
+        assert!(run.stdout.contains(declaration), "{}", run.stdout);
+    }
+    assert_eq!(run.json()["result"], "6");
+}
+
+#[test]
 fn json_gives_marks_in_code_points() {
     let run = step("--format json", "class É { string s; } É é=new É(\"雪\"); é.s");
     let first = &run.each("")[0];

@@ -12,7 +12,7 @@ use crate::calculus::snapshot::{
     Atom, Binder, Cause, Channel, Code, Declaration, Evaluated, Name, Op, State, Term, ThreadId, Var, literal, quote,
 };
 use crate::syntax::stack::with_room;
-use crate::typed::{LocalId, Program, Qualifier};
+use crate::typed::{ClassId, LocalId, Program, Qualifier};
 
 /// Longer arrays, maps and queues, and longer strings, are cut short.
 const MAX_ITEMS: usize = 64;
@@ -172,9 +172,17 @@ impl<'a> Speller<'a> {
         local.map_or_else(|| Wish::Invented(stem.into()), |local| Wish::Declared(self.program[local].name.to_string()))
     }
 
+    /// The class of a lambda is named after its type, which would not read as a constructor.
+    fn constructor(&self, class: ClassId) -> &'a str {
+        if self.program[class].is_function { "Lambda" } else { &self.program[class].name }
+    }
+
     fn binder(&self, declared: &Evaluated) -> (Id, Wish) {
         let stem = match declared.state {
-            State::Object(..) => declared.state.type_name(self.program).to_lowercase(),
+            State::Object(class, _) => {
+                let name = self.constructor(class);
+                name.split_once('<').map_or(name, |(generic, _)| generic).to_lowercase()
+            }
             State::Map(..) => "map".into(),
             State::Box(..) => "box".into(),
             State::Array(..) | State::Variable(_) | State::Affine(_) => "arr".into(),
@@ -322,7 +330,11 @@ impl<'a> Speller<'a> {
 
     fn state(&mut self, name: Name, state: &State) {
         let (open, close) = match state {
-            State::Object(..) | State::Box(..) => {
+            State::Object(class, _) => {
+                self.keyword("new ");
+                (format!("{}(", self.constructor(*class)), ")")
+            }
+            State::Box(..) => {
                 self.keyword("new ");
                 (state.type_name(self.program) + "(", ")")
             }

@@ -118,7 +118,7 @@ impl Speller<'_> {
             Op::New(_) | Op::NewChan | Op::Builtin(crate::typed::Builtin::NamedChannel) => {
                 self.keyword("new ");
                 self.text(match node.op {
-                    Op::New(Shape::Object(class)) => program[class].name.to_string(),
+                    Op::New(Shape::Object(class)) => self.constructor(class).to_owned(),
                     _ => program[node.at].ty.non_null().spelling(program),
                 });
                 self.list("(", operands, ")");
