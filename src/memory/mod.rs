@@ -83,6 +83,18 @@ pub(crate) fn extract(memory: &mut impl Memory, schema: &Schema, wrapped: Word) 
     Word(u64::from_ne_bytes(memory.text(schema, wrapped).bytes().try_into().expect("a wrapped scalar has eight bytes")))
 }
 
+/// Has the processor fetch what lies a little above `place`, or with a `direction` of -1 a little below it.
+#[inline(always)]
+fn prefetch_beside<T>(place: *const T, direction: isize) {
+    const DISTANCE: isize = 1024;
+    let _beside = place.cast::<i8>().wrapping_offset(direction * DISTANCE);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, whatever the address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_beside)
+    };
+}
+
 /// The references in a thread's frames.
 pub(crate) trait Roots {
     /// Shows `visit` each reference held in the innermost scope and the `levels` around it, with

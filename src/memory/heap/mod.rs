@@ -145,7 +145,11 @@ impl Memory for Heap {
 
     #[inline]
     fn field(&mut self, object: Word, index: u32) -> Word {
-        self.object(object).slots()[index as usize].0
+        let object = self.object(object);
+        // A walk drifts through a shard as it does through a store: upward in new slots, and downward in reused ones.
+        super::prefetch_beside(object, 1);
+        super::prefetch_beside(object, -1);
+        object.slots()[index as usize].0
     }
 
     #[inline]

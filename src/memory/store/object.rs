@@ -22,7 +22,7 @@ use super::frozen::Component;
 use super::leaf;
 use super::region::Region;
 use crate::memory::graph::holds_references;
-use crate::memory::{Layout, Resource, Schema, ShapeId, Table, Word};
+use crate::memory::{Layout, Resource, Schema, ShapeId, Table, Word, prefetch_beside};
 
 pub(super) const WORD: usize = size_of::<Word>();
 pub(super) const ARRAY_BYTES: usize = 2 * WORD + size_of::<Elements>();
@@ -227,13 +227,7 @@ impl Object {
     /// through memory, but too irregularly for the processor to see it coming.
     #[inline]
     pub(super) fn prefetch_neighbours(self) {
-        #[cfg(target_arch = "x86_64")]
-        {
-            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-            const DISTANCE: usize = 1024;
-            // SAFETY: a prefetch never faults, whatever the address.
-            unsafe { _mm_prefetch::<_MM_HINT_T0>(self.0.as_ptr().cast::<i8>().wrapping_add(DISTANCE)) };
-        }
+        prefetch_beside(self.0.as_ptr(), 1);
     }
 
     pub(super) fn link(self) -> Object {
