@@ -30,11 +30,23 @@ const CLASSICS: [Twinned; 8] = [
     twinned(program!("compute", "lru"), &[500_000, 700_000]),
 ];
 
+/// Programs of other common kinds. Only their mean has a target; each is flagged at twice that.
+const KINDS: [Twinned; 7] = [
+    Twinned { scales: false, ..twinned(program!("compute", "queens"), &[12]) },
+    twinned(program!("compute", "sorts"), &[700_000]),
+    twinned(program!("compute", "avl"), &[600_000]),
+    twinned(program!("compute", "paths"), &[50_000, 16]),
+    twinned(program!("compute", "parser"), &[12, 250]),
+    twinned(program!("compute", "matrices"), &[500]),
+    twinned(program!("compute", "rays"), &[1400]),
+];
+
 /// Workloads of the suite, each with the share of Go's time that it may take.
 const FROM_SUITE: [(&str, &[i64], f64); 3] =
     [("fib", &[38], 1.0), ("trees", &[14, 300], 0.5), ("pipeline", &[10, 10_000], 0.6)];
 
-const SOURCES: [(&str, &str); 1] = [("twins.go", include_str!("../compute/twins.go"))];
+const SOURCES: [(&str, &str); 2] =
+    [("twins.go", include_str!("../compute/twins.go")), ("kinds.go", include_str!("../compute/kinds.go"))];
 
 /// Builds the twins, and names the sheet's columns. Without Go it notes why, and gives `false`.
 pub(crate) fn prepare(rig: &Rig, sheet: &mut Sheet) -> bool {
@@ -106,4 +118,5 @@ pub(crate) fn measure(rig: &Rig, sheet: &mut Sheet) {
         let entrants = [rig.workload(workload, &args, "syntactic"), Go.entrant(rig, name, &args)];
         race(rig, sheet, &call(name, &args), entrants, most);
     }
+    race_all(rig, sheet, &KINDS, 2.8, 1.4);
 }

@@ -10,6 +10,7 @@ mod bench {
 }
 mod comparison;
 mod compute;
+mod engines;
 mod fields;
 mod generics;
 mod messages;
@@ -38,9 +39,10 @@ struct Group {
 }
 
 /// The first is the default.
-const GROUPS: [Group; 17] = [
+const GROUPS: [Group; 18] = [
     Group { name: "peers", title: "Against Go, Erlang and Lua", measure: comparison::times },
     Group { name: "compute", title: "Computing, against Go", measure: compute::measure },
+    Group { name: "engines", title: "The default engine against the interpreter", measure: engines::measure },
     Group { name: "messages", title: "Messages, against Go", measure: messages::against_go },
     Group { name: "messages", title: "Every workload on one worker and on two", measure: messages::second_worker },
     Group { name: "fields", title: "The time of a message, by its fields", measure: fields::sweep },

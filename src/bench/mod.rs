@@ -48,6 +48,7 @@ pub(crate) struct Plan {
     pub(crate) swept_subjects: Vec<Subject>,
     /// Ratios are to the first.
     pub(crate) modes: Vec<Mode>,
+    pub(crate) engine: crate::runtime::Engine,
     pub(crate) workers: usize,
     pub(crate) runs: usize,
     pub(crate) scale: f64,
@@ -60,6 +61,7 @@ pub(crate) struct Plan {
 pub(crate) struct Report {
     version: &'static str,
     optimised: bool,
+    engine: &'static str,
     machine: Machine,
     settings: Settings,
     workloads: Vec<timing::Compared>,
@@ -100,6 +102,7 @@ pub(crate) fn measure(plan: &Plan) -> Report {
     Report {
         version: env!("CARGO_PKG_VERSION"),
         optimised: !cfg!(debug_assertions),
+        engine: plan.engine.name(),
         machine: Machine::detect(),
         settings: Settings { modes: plan.modes.clone(), workers: plan.workers, runs: plan.runs, scale: plan.scale },
         workloads: runner.part(Part::Workloads, timing::compare_modes),

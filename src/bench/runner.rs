@@ -112,6 +112,7 @@ impl<'p> Runner<'p> {
         };
         let mut command = Command::new(&self.plan.executable);
         command.args(["run", "--stats", "--seed", "0", "--mode", setup.mode.name()]);
+        command.args(["--engine", self.plan.engine.name()]);
         command.args(["--workers", &setup.workers.to_string(), "--"]).arg(path).args(&setup.args);
         command.stdin(input.map_err(|error| format!("cannot be given its input: {error}"))?);
         child::run(&mut command, self.plan.limit)

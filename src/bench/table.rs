@@ -50,6 +50,9 @@ pub(crate) fn render(report: &Report) -> String {
         counted(machine.cores, "core"),
         counted(settings.runs, "interleaved run"),
     );
+    if report.engine != "auto" {
+        text += &format!("With --engine {}\n", report.engine);
+    }
     if !report.optimised {
         text += "This is a debug build: its times say little about a release build\n";
     }

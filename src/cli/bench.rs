@@ -11,12 +11,12 @@ use clap::{ValueEnum, value_parser};
 use indexmap::IndexSet;
 
 use super::load::{self, cannot, misuse, refuse};
-use super::mode::vm_mode;
+use super::mode::{self, vm_mode};
 use super::run::parse_workers;
 use crate::bench::suite::{SUITE, Workload, parse_scale};
 use crate::bench::{self, Expectation, Part, Plan, Report, Subject, UserProgram};
 use crate::diagnostic::Diagnostic;
-use crate::runtime::Mode;
+use crate::runtime::{Engine, Mode};
 use crate::{check, runtime};
 
 /// Workloads whose threads can run at once, each in a different pattern.
@@ -45,6 +45,9 @@ pub(super) struct Args {
     /// The modes to compare; ratios are to the first [default: all]
     #[arg(long, value_parser = vm_mode(), value_name = "MODE,...", value_delimiter = ',')]
     mode: Vec<Mode>,
+    /// What executes the programs
+    #[arg(long, value_parser = mode::engine(), default_value = "auto")]
+    engine: Engine,
     /// OS threads for each run, and the most that the sweep tries [default: one a core]
     #[arg(long, value_name = "N", value_parser = parse_workers)]
     workers: Option<std::num::NonZeroUsize>,
@@ -144,6 +147,7 @@ fn plan(args: &Args) -> Result<Plan, ExitCode> {
         swept_subjects,
         modes: IndexSet::<&Mode>::from_iter(modes).into_iter().copied().collect(),
         workers: args.workers.unwrap_or_else(runtime::default_workers).get(),
+        engine: args.engine,
         runs: args.runs.into(),
         scale: args.scale,
         max_objects: args.max_objects.into(),

@@ -13,6 +13,7 @@ mod fmt;
 mod load;
 mod lsp;
 mod mode;
+mod profile;
 mod run;
 mod signals;
 mod small_blocks;

@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::load::{self, REJECTED};
 use super::mode::{self, Semantics};
 use super::trace::{self, Trace};
-use super::{allocator, signals, stats};
+use super::{allocator, profile, signals, stats};
 use crate::calculus::{self, Annotate};
 use crate::diagnostic::size::Size;
 use crate::diagnostic::{Diagnostic, ErrorKind};
@@ -56,6 +56,9 @@ pub(super) struct Args {
     /// Write a Chrome trace of the threads and their messages, which Perfetto opens
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
+    /// List the functions and lines that took the most time, on standard error
+    #[arg(long)]
+    profile: bool,
     /// Write /tmp/perf-PID.map, from which `perf` names the functions that were compiled
     #[arg(long)]
     perf_map: bool,
@@ -87,8 +90,14 @@ pub(super) fn main(args: Args) -> ExitCode {
     if !is_calculus && args.annotate != Annotate::Precise {
         return load::misuse("--annotate needs --mode calculus: the other modes are always `precise`");
     }
-    if is_calculus && (args.stats || args.trace.is_some()) {
-        let flag = if args.stats { "--stats" } else { "--trace" };
+    let vm_flags = [
+        (args.stats, "--stats"),
+        (args.trace.is_some(), "--trace"),
+        (args.profile, "--profile"),
+        (args.perf_map, "--perf-map"),
+        (args.engine != Engine::Auto, "--engine"),
+    ];
+    if let Some((_, flag)) = vm_flags.into_iter().find(|&(is_given, _)| is_given && is_calculus) {
         return load::misuse(&format!("{flag} describes the virtual machine, which --mode calculus does not use"));
     }
     #[cfg(feature = "cluster")]
@@ -149,7 +158,9 @@ fn run_on_vm(program: typed::Program, source: &Arc<Source>, settings: Settings, 
         Err(error) => return load::refuse(error),
     };
     trace::listen(trace.clone());
-    let run = Run::load(&Program::from_module(module, source.clone()), settings);
+    let settings = Settings { profiled_lines: args.profile.then(|| profile::lines(&module, source)), ..settings };
+    let run = Run::load(&Program::from_module(module.clone(), source.clone()), settings);
+    let sampler = args.profile.then(profile::Sampler::start);
     allocator::flush_on_failure(run.outside().clone());
     on_interrupt(run.outside().clone(), trace.clone());
     let report = run.run_main();
@@ -161,6 +172,7 @@ fn run_on_vm(program: typed::Program, source: &Arc<Source>, settings: Settings, 
     if args.stats {
         load::write_stderr(&stats::table(report));
     }
+    sampler.into_iter().for_each(|sampler| load::write_stderr(&sampler.finish(&module, source)));
     // The system takes a large heap back faster than dropping it would.
     if !cfg!(capsule_sanitize) {
         std::mem::forget(run);

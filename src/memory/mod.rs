@@ -188,6 +188,9 @@ pub(crate) trait Memory: Sized + Send + 'static {
     fn element(&mut self, array: Word, index: usize) -> Option<Word>;
     /// `false` if the index is out of bounds.
     fn set_element(&mut self, array: Word, index: usize, value: Word) -> Result<bool, Refusal>;
+    fn fill(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
+        (0..self.length(array)).try_for_each(|index| self.set_element(array, index, value).map(drop))
+    }
     fn push(&mut self, array: Word, value: Word) -> Result<(), Refusal>;
     fn pop(&mut self, array: Word) -> Result<Option<Word>, Refusal>;
     fn clear(&mut self, array: Word) -> Result<(), Refusal>;

@@ -29,6 +29,15 @@ impl<M: Memory> Parcel<M> {
         Self { label: if is_capsule { CAPSULE } else { 0 }, words: [word, Word::NULL, Word::NULL], memory: PhantomData }
     }
 
+    /// What a `send` gives its channel. A capsule that `is_new` travels as its fields if it is one flat object.
+    #[inline(always)]
+    pub(crate) fn sent(schema: &super::Schema, word: Word, is_capsule: bool, is_new: bool) -> Self {
+        match is_new.then(|| M::flatten(schema, word)).flatten() {
+            Some((shape, count, fields)) => Self::flat(shape, count, fields),
+            None => Self::new(word, is_capsule),
+        }
+    }
+
     /// A new object with the first `count` of `fields`.
     #[inline]
     pub(crate) fn flat(shape: ShapeId, count: u8, fields: [Word; FLAT_FIELDS]) -> Self {

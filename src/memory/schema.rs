@@ -31,6 +31,11 @@ impl ShapeId {
         self.0
     }
 
+    #[cfg(feature = "native")]
+    pub(crate) fn numbered(number: u16) -> Self {
+        Self(number)
+    }
+
     /// The class of an instance.
     pub(crate) fn class(self) -> ClassId {
         ClassId(u32::from(self.0 - Self::FIRST_CLASS))
@@ -147,6 +152,11 @@ impl Schema {
     #[cfg(feature = "native")]
     pub(crate) fn len(&self) -> usize {
         self.shapes.len()
+    }
+
+    #[cfg(feature = "native")]
+    pub(crate) fn literal_text(&self, index: u32) -> super::Text {
+        self.literal(index).text()
     }
 
     pub(crate) fn add_literal(&mut self, text: &str) -> u32 {

@@ -14,28 +14,73 @@ pub(crate) enum Key<'a> {
     Text(&'a str),
 }
 
-impl Key<'_> {
-    /// The keys of one table are of one kind, so the kind is left out.
+/// The most bytes of a string key that lies in its entry.
+const SHORT_KEY: usize = 15;
+
+/// A key in the form in which it is hashed and compared. Most strings are short, and then take no pointer to follow.
+#[derive(Clone)]
+enum Packed<Long> {
+    Int(i64),
+    /// The bytes, then zeros, and the length last.
+    Short([u8; SHORT_KEY + 1]),
+    Long(Long),
+}
+
+type StoredKey = Packed<Box<str>>;
+
+impl<'a> Key<'a> {
     #[inline(always)]
-    fn hash(self, hasher: &DefaultHashBuilder) -> u64 {
+    fn packed(self) -> Packed<&'a str> {
         match self {
-            Key::Int(number) => hasher.hash_one(number),
-            Key::Text(text) => hasher.hash_one(text),
+            Key::Int(number) => Packed::Int(number),
+            Key::Text(text) if text.len() > SHORT_KEY => Packed::Long(text),
+            Key::Text(text) => {
+                Packed::Short((little_endian(text.as_bytes()) | (text.len() as u128) << 120).to_le_bytes())
+            }
         }
     }
 }
 
-#[derive(Clone)]
-enum StoredKey {
-    Int(i64),
-    Text(Box<str>),
+/// Up to 16 bytes as a number. Two reads that overlap take the place of a loop.
+#[inline(always)]
+fn little_endian(bytes: &[u8]) -> u128 {
+    if let (Some(&first), Some(&last)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        u128::from(u64::from_le_bytes(first)) | u128::from(u64::from_le_bytes(last)) << (8 * (bytes.len() - 8))
+    } else if let (Some(&first), Some(&last)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        (u64::from(u32::from_le_bytes(first)) | u64::from(u32::from_le_bytes(last)) << (8 * (bytes.len() - 4))).into()
+    } else {
+        bytes.iter().rfold(0, |number, &byte| number << 8 | u32::from(byte)).into()
+    }
+}
+
+impl Packed<&str> {
+    /// The keys of one table are of one type, so the type is left out.
+    #[inline(always)]
+    fn hash(&self, hasher: &DefaultHashBuilder) -> u64 {
+        match *self {
+            Packed::Int(number) => hasher.hash_one(number),
+            Packed::Short(bytes) => hasher.hash_one(u128::from_le_bytes(bytes)),
+            Packed::Long(text) => hasher.hash_one(text),
+        }
+    }
 }
 
 impl StoredKey {
+    #[inline(always)]
+    fn borrowed(&self) -> Packed<&str> {
+        match self {
+            Packed::Int(number) => Packed::Int(*number),
+            Packed::Short(bytes) => Packed::Short(*bytes),
+            Packed::Long(text) => Packed::Long(text),
+        }
+    }
+
     fn get(&self) -> Key<'_> {
         match self {
-            StoredKey::Int(number) => Key::Int(*number),
-            StoredKey::Text(text) => Key::Text(text),
+            Packed::Int(number) => Key::Int(*number),
+            // SAFETY: those bytes are a whole `str`, which `packed` copied.
+            Packed::Short(bytes) => Key::Text(unsafe { str::from_utf8_unchecked(&bytes[..bytes[SHORT_KEY].into()]) }),
+            Packed::Long(text) => Key::Text(text),
         }
     }
 }
@@ -54,14 +99,24 @@ pub(crate) struct Table {
 /// What the allocator spends on a string key, near enough.
 fn key_bytes(key: Key<'_>) -> usize {
     match key {
-        Key::Int(_) => 0,
-        Key::Text(text) => text.len() + 24,
+        Key::Text(text) if text.len() > SHORT_KEY => text.len() + 24,
+        _ => 0,
     }
 }
 
 #[inline(always)]
-fn key_at(entries: &[Entry], position: usize) -> Option<Key<'_>> {
-    entries[position].as_ref().map(|(key, _)| key.get())
+fn key_at(entries: &[Entry], position: usize) -> Option<Packed<&str>> {
+    entries[position].as_ref().map(|(key, _)| key.borrowed())
+}
+
+#[inline(always)]
+fn is_at(entries: &[Entry], position: usize, key: &Packed<&str>) -> bool {
+    match (&entries[position], key) {
+        (Some((Packed::Int(stored), _)), Packed::Int(number)) => stored == number,
+        (Some((Packed::Short(stored), _)), Packed::Short(bytes)) => stored == bytes,
+        (Some((Packed::Long(stored), _)), Packed::Long(text)) => **stored == **text,
+        _ => false,
+    }
 }
 
 fn hash_at(entries: &[Entry], position: usize, hasher: &DefaultHashBuilder) -> u64 {
@@ -82,25 +137,30 @@ impl Table {
     }
 
     #[inline(always)]
-    fn position(&self, hash: u64, key: Key<'_>) -> Option<usize> {
-        self.positions.find(hash, |&position| key_at(&self.entries, position) == Some(key)).copied()
+    fn position(&self, hash: u64, key: &Packed<&str>) -> Option<usize> {
+        self.positions.find(hash, |&position| is_at(&self.entries, position, key)).copied()
     }
 
+    #[inline(always)]
     pub(crate) fn get(&self, key: Key<'_>) -> Option<Word> {
-        let position = self.position(key.hash(&self.hasher), key)?;
+        let key = key.packed();
+        let position = self.position(key.hash(&self.hasher), &key)?;
         self.entries[position].as_ref().map(|(_, value)| *value)
     }
 
+    #[inline]
     pub(crate) fn insert(&mut self, key: Key<'_>, value: Word) {
-        let hash = key.hash(&self.hasher);
-        if let Some((_, old)) = self.position(hash, key).and_then(|position| self.entries[position].as_mut()) {
+        let packed = key.packed();
+        let hash = packed.hash(&self.hasher);
+        if let Some((_, old)) = self.position(hash, &packed).and_then(|position| self.entries[position].as_mut()) {
             *old = value;
             return;
         }
         self.key_bytes += key_bytes(key);
-        let stored = match key {
-            Key::Int(number) => StoredKey::Int(number),
-            Key::Text(text) => StoredKey::Text(text.into()),
+        let stored = match packed {
+            Packed::Int(number) => Packed::Int(number),
+            Packed::Short(bytes) => Packed::Short(bytes),
+            Packed::Long(text) => Packed::Long(text.into()),
         };
         self.entries.push(Some((stored, value)));
         self.index(hash, self.entries.len() - 1);
@@ -111,8 +171,9 @@ impl Table {
     }
 
     pub(crate) fn remove(&mut self, key: Key<'_>) -> bool {
-        let hash = key.hash(&self.hasher);
-        let Ok(found) = self.positions.find_entry(hash, |&position| key_at(&self.entries, position) == Some(key))
+        let packed = key.packed();
+        let Ok(found) =
+            self.positions.find_entry(packed.hash(&self.hasher), |&position| is_at(&self.entries, position, &packed))
         else {
             return false;
         };
@@ -145,6 +206,19 @@ impl Table {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn strings_of_every_length_are_told_apart() {
+        let endings = ["", "\0", "é", "z"];
+        let keys: Vec<_> = (0..20)
+            .flat_map(|length| endings.map(|last| format!("{}{last}", &"abcdefghijklmnopqrst"[..length])))
+            .collect();
+        let mut table = Table::default();
+        keys.iter().enumerate().for_each(|(index, key)| table.insert(Key::Text(key), index.into()));
+        assert!(table.iter().map(|(key, _)| key).eq(keys.iter().map(|key| Key::Text(key))));
+        assert!(keys.iter().enumerate().all(|(index, key)| table.get(Key::Text(key)) == Some(index.into())));
+        assert_eq!(size_of::<Entry>(), 32);
+    }
 
     #[test]
     fn order_and_lookup_survive_removals() {

@@ -9,6 +9,12 @@ pub(crate) const FUEL_MARGIN: i64 = 8;
 /// What native code gives in place of its fuel when it has left through an [`Exit`].
 pub(crate) const EXITED: i64 = -1;
 
+/// The most fields of an object whose allocation is put off.
+pub(crate) const MAX_UNMADE_FIELDS: usize = 8;
+
+/// Work on a string of fewer bytes than this burns no fuel.
+pub(crate) const FREE_TEXT_BYTES: usize = 16;
+
 /// The state of one stay in native code. A register points at it throughout.
 #[repr(C)]
 pub(crate) struct Context {
@@ -24,8 +30,12 @@ pub(crate) struct Context {
     pub(crate) exit_frame: usize,
     /// The fuel at the exit, before [`Exit::burnt`] is taken off.
     pub(crate) exit_fuel: i64,
-    /// What the function returned, if there was no exit.
+    /// What the function returned, if there was no exit; also what [`Routine::Allocate`] gives.
     pub(crate) result: i64,
+    /// The bytes of the flat messages that were opened.
+    pub(crate) bytes_copied: usize,
+    /// In a profiled run: the address of the 32 bits that tell the sampler where the thread is.
+    pub(crate) position: usize,
 }
 
 /// Why native code handed a thread back. Its frames are then as the interpreter would have left them.
@@ -77,7 +87,7 @@ pub(crate) type Enter = unsafe extern "C" fn(*mut Context, *mut u8, i64, usize) 
 /// fuel that is left; or it notes an exit in the context, and gives [`EXITED`].
 pub(crate) type Step = unsafe extern "C" fn(*mut Context, *mut u8, usize, i64) -> i64;
 
-/// An operation that Rust does on up to three words, with no frame.
+/// An operation that Rust does on up to five words, with no frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Routine {
     Shape,
@@ -91,17 +101,30 @@ pub(crate) enum Routine {
     SameText,
     CompareTexts,
     MapLength,
-    /// Looks a key up. It is not done if the key is absent.
+    /// These two may also answer [`ABSENT`].
     FindNumber,
     FindText,
+    InsertNumber,
+    InsertText,
+    /// It leaves its result in the context, so that it can be called with every register preserved.
+    Allocate,
+    Enter,
+    Open,
+    /// These take the fuel first, and give what is left. One that is not done has made a request of the runtime.
+    Send,
+    SendFlat,
+    Receive,
 }
 
-/// What a [`Routine`] gives, in two registers. One that is not done has changed nothing.
+/// What a [`Routine`] gives, in two registers. A status of zero says that it is not done, and has changed nothing.
 #[repr(C)]
 pub(crate) struct Answer {
     pub(crate) value: i64,
-    pub(crate) is_done: u64,
+    pub(crate) status: u64,
 }
+
+pub(crate) const ABSENT: u64 = 1;
+pub(crate) const DONE: u64 = 2;
 
 /// How native code works with one kind of memory.
 #[derive(Clone, Copy)]

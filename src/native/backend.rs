@@ -66,7 +66,7 @@ pub(super) fn begin(cursor: &mut FuncCursor) -> (ir::Block, Vec<Value>) {
 }
 
 impl Backend {
-    pub(super) fn new(options: Options) -> Option<Self> {
+    pub(super) fn new(options: &Options) -> Option<Self> {
         let mut flags = settings::builder();
         for (name, value) in [
             ("opt_level", "speed"),
@@ -95,7 +95,8 @@ impl Backend {
             self.knowledge = Some(Knowledge::new(self.cold_step()?));
         }
         self.context.clear();
-        let extent = translate::translate(code, module, self.knowledge.as_mut()?, pc, &mut self.context.func)?;
+        let (extent, instructions) =
+            translate::translate(code, module, self.knowledge.as_mut()?, pc, &mut self.context.func)?;
         let function = module.function_at(pc);
         let is_whole = pc == module.function(function).entry;
         let name = module.function_name_at(pc);
@@ -104,7 +105,7 @@ impl Backend {
         let (enter, callable) =
             if is_whole { (self.trampoline(function_signature(module, function))?, address) } else { (address, 0) };
         // SAFETY: a trampoline and a unit that is not a whole function both have `host_signature`.
-        Some(Unit { enter: unsafe { std::mem::transmute::<usize, Enter>(enter) }, callable, extent })
+        Some(Unit::new(unsafe { std::mem::transmute::<usize, Enter>(enter) }, callable, extent, instructions))
     }
 
     /// Compiles the context's function into pages of its own, and gives its address.

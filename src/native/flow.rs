@@ -137,6 +137,8 @@ pub(super) struct Flow {
     /// never names are left out.
     live: Vec<FixedBitSet>,
     live_outside: FixedBitSet,
+    /// The same without those that are only listed.
+    used: Vec<FixedBitSet>,
     floats: Vec<FixedBitSet>,
     no_floats: FixedBitSet,
 }
@@ -160,9 +162,9 @@ impl Flow {
             live_outside &= &named;
         }
         let loops = range.clone().filter_map(|pc| Some((back_edge(module.code[pc as usize])?, pc + 1))).collect();
-        let (live, floats) = (vec![none.clone(); range.len()], vec![none.clone(); range.len()]);
+        let [live, used, floats] = [(); 3].map(|()| vec![none.clone(); range.len()]);
         let mut flow =
-            Self { function, range, loops, read, written, operands, live, live_outside, floats, no_floats: none };
+            Self { function, range, loops, read, written, operands, live, live_outside, used, floats, no_floats: none };
         while flow.propagate(module, &named) && !flow.loops.is_empty() {}
         flow
     }
@@ -173,6 +175,10 @@ impl Flow {
 
     pub(super) fn live(&self, pc: Pc) -> &FixedBitSet {
         self.live.get(pc.wrapping_sub(self.range.start) as usize).unwrap_or(&self.live_outside)
+    }
+
+    pub(super) fn used(&self, pc: Pc) -> &FixedBitSet {
+        self.used.get(pc.wrapping_sub(self.range.start) as usize).unwrap_or(&self.live_outside)
     }
 
     fn floats(&self, pc: Pc) -> &FixedBitSet {
@@ -186,42 +192,55 @@ impl Flow {
 
     /// One backward pass. It says whether anything changed.
     fn propagate(&mut self, module: &Module, named: &FixedBitSet) -> bool {
-        let (mut has_changed, mut live, mut floats) = (false, named.clone(), named.clone());
+        let (mut has_changed, mut sets) = (false, [(); 3].map(|()| named.clone()));
         for pc in self.range.clone().rev() {
-            live.clear();
-            floats.clear();
-            match self.operands(pc) {
-                Some(operands) => self.transfer(module, pc, operands, &mut live, &mut floats),
-                None => live.insert_range(..(module.highest_register(pc) as usize + 1).min(live.len())),
-            }
+            let [live, used, floats] = &mut sets;
+            self.transfer(module, pc, Self::live, live);
+            self.transfer(module, pc, Self::used, used);
+            self.find_floats(module, pc, floats);
             for item in module.maps.items(module.map_at(pc)) {
                 match item {
                     Item::Reference(reg, _) | Item::Capsule(reg) | Item::Peeked(reg) => live.insert(reg as usize),
                     Item::Catch { error, handler } => {
-                        live.extend(self.live(handler).ones().filter(|&reg| reg != error as usize))
+                        live.extend(self.live(handler).ones().filter(|&reg| reg != error as usize));
+                        used.extend(self.used(handler).ones().filter(|&reg| reg != error as usize));
                     }
-                    Item::Loan(loan) => live.extend([loan.value as usize, loan.home as usize]),
+                    Item::Loan(loan) => used.extend([loan.value as usize, loan.home as usize]),
                     Item::Scope => {}
                 }
             }
-            live &= named;
+            *used &= named;
+            *live &= named;
+            *live |= &*used;
             let index = (pc - self.range.start) as usize;
-            has_changed |= live != self.live[index] || floats != self.floats[index];
-            self.live[index].clone_from(&live);
-            self.floats[index].clone_from(&floats);
+            for (found, kept) in sets.iter_mut().zip([&mut self.live, &mut self.used, &mut self.floats]) {
+                has_changed |= *found != kept[index];
+                std::mem::swap(found, &mut kept[index]);
+            }
         }
         has_changed
     }
 
-    fn transfer(&self, module: &Module, pc: Pc, operands: &Operands, live: &mut FixedBitSet, floats: &mut FixedBitSet) {
-        use Op::*;
-        let mut op = module.code[pc as usize];
-        if !matches!(op, Jump { .. } | Loop { .. } | Return { .. }) {
-            *live |= self.live(pc + 1);
-            *floats |= self.floats(pc + 1);
+    /// Sets `set` to what `after` gives for the instructions that follow `pc`, less what that writes.
+    fn flow_back(&self, module: &Module, pc: Pc, after: fn(&Self, Pc) -> &FixedBitSet, set: &mut FixedBitSet) {
+        set.clear();
+        let (mut op, Some(operands)) = (module.code[pc as usize], self.operands(pc)) else { return };
+        if !matches!(op, Op::Jump { .. } | Op::Loop { .. } | Op::Return { .. }) {
+            *set |= after(self, pc + 1);
         }
+        operands.writes.iter().for_each(|&reg| set.remove(reg as usize));
+        // An instruction that jumps has written nothing.
+        if let Some(&mut to) = op.target_mut() {
+            *set |= after(self, to);
+        }
+    }
+
+    fn find_floats(&self, module: &Module, pc: Pc, floats: &mut FixedBitSet) {
+        use Op::*;
+        self.flow_back(module, pc, Self::floats, floats);
+        let op = module.code[pc as usize];
         let reads_floats = match op {
-            Move { dst, .. } => floats.contains(dst as usize),
+            Move { dst, .. } => self.wants_float(pc + 1, dst),
             FloatAdd { .. } | FloatSubtract { .. } | FloatMultiply { .. } | FloatDivide { .. } => true,
             FloatNegate { .. } | FloatSqrt { .. } => true,
             JumpIfFloatLess { .. } | JumpIfFloatLessOrEqual { .. } | JumpIfFloatEqual { .. } => true,
@@ -229,21 +248,25 @@ impl Flow {
             Op::Intrinsic { index } => module.intrinsics[index as usize].subject == Type::Float,
             _ => false,
         };
-        for &reg in &operands.writes {
-            live.remove(reg as usize);
-            floats.remove(reg as usize);
-        }
-        // An instruction that jumps has written nothing.
-        if let Some(&mut to) = op.target_mut() {
-            *live |= self.live(to);
-            *floats |= self.floats(to);
-        }
         let params = callees(module, op).next().map_or(&[][..], |callee| &module.program[callee].params);
-        for (index, &reg) in operands.reads.iter().enumerate() {
-            live.insert(reg as usize);
-            if reads_floats || params.get(index).is_some_and(|&param| module.program[param].ty == Type::Float) {
+        let fields = match op {
+            New { shape, .. } if let Layout::Instance { fields, .. } = &module.schema[shape].layout => &fields[..],
+            _ => &[],
+        };
+        for (index, &reg) in self.operands(pc).into_iter().flat_map(|operands| &operands.reads).enumerate() {
+            let declared =
+                params.get(index).map(|&param| &module.program[param].ty).or(fields.get(index).map(|field| &field.ty));
+            if reads_floats || declared == Some(&Type::Float) {
                 floats.insert(reg as usize);
             }
+        }
+    }
+
+    fn transfer(&self, module: &Module, pc: Pc, after: fn(&Self, Pc) -> &FixedBitSet, set: &mut FixedBitSet) {
+        self.flow_back(module, pc, after, set);
+        match self.operands(pc) {
+            Some(operands) => set.extend(operands.reads.iter().map(|&reg| reg as usize)),
+            None => set.insert_range(..(module.highest_register(pc) as usize + 1).min(set.len())),
         }
     }
 }

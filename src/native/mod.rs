@@ -16,6 +16,7 @@ mod backend;
 mod flow;
 mod translate;
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
 use std::time::{Duration, Instant};
@@ -30,11 +31,17 @@ use crate::bytecode::{Module, Pc};
 
 /// The heat at which an instruction gets a unit.
 const HOT: u32 = 1 << 16;
-/// The heat of an instruction that will never have a unit.
+/// The heat of an instruction that has no unit worth entering.
 const REFUSED: u32 = u32::MAX;
 /// Compiling may take this long in all, and beyond that one part in [`BUDGET_SHARE`] of the time since it began.
 const FREE_BUDGET: Duration = Duration::from_millis(20);
 const BUDGET_SHARE: u32 = 4;
+
+/// Entering and leaving native code costs as much as interpreting a few short rounds of a loop. So the interpreter
+/// keeps a unit of fewer instructions than this for itself, if [`TRIALS`] stays burn under [`LEAST_WORK`] fuel each.
+const ALWAYS_WORTH_ENTERING: usize = 96;
+const TRIALS: u32 = 64;
+const LEAST_WORK: u32 = 4;
 
 /// How the interpreter came to an instruction, with the heat that this adds. An instruction is hot
 /// when interpreting from there has cost about as much as compiling would.
@@ -46,12 +53,14 @@ pub(crate) enum Arrival {
     Looped = 8,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Options {
     /// Whether every instruction is hot from the start.
     pub(crate) is_eager: bool,
     /// Whether to name each unit in the file where `perf` looks for generated code.
     pub(crate) writes_perf_map: bool,
+    /// For a profiled run: a number for the line of each instruction.
+    pub(crate) lines: Option<Arc<[u32]>>,
 }
 
 /// Machine code that starts at one instruction.
@@ -61,6 +70,17 @@ pub(crate) struct Unit {
     pub(crate) callable: usize,
     /// The words that its frame and those of its inlined calls take.
     pub(crate) extent: usize,
+    /// How many more stays are watched, to see whether entering it is worth its cost.
+    trials_left: AtomicU32,
+    /// The fuel that the watched stays have burnt.
+    work: AtomicU32,
+}
+
+impl Unit {
+    fn new(enter: Enter, callable: usize, extent: usize, instructions: usize) -> Self {
+        let trials = if instructions < ALWAYS_WORTH_ENTERING { TRIALS } else { 0 };
+        Self { enter, callable, extent, trials_left: trials.into(), work: 0.into() }
+    }
 }
 
 /// What is known of one instruction. All zeros is how it begins.
@@ -107,11 +127,11 @@ impl Code {
     pub(crate) fn new(module: &Module, helpers: Helpers, options: Options) -> Self {
         // SAFETY: zeros are a valid `Site`. The system maps the pages only as they are used.
         let sites = unsafe { Box::new_zeroed_slice(module.code.len()).assume_init() };
-        Self { options, helpers, threshold: if options.is_eager { 0 } else { HOT }, sites, compiler: Mutex::new(None) }
+        Self { threshold: if options.is_eager { 0 } else { HOT }, options, helpers, sites, compiler: Mutex::new(None) }
     }
 
-    pub(crate) fn options(&self) -> Options {
-        self.options
+    pub(crate) fn options(&self) -> &Options {
+        &self.options
     }
 
     /// Counts an arrival at `pc`, and says whether to ask for its [`Code::unit`].
@@ -143,6 +163,29 @@ impl Code {
         unsafe { self.sites[pc as usize].unit.load(Acquire).as_ref() }
     }
 
+    /// Notes that a stay in the unit for `pc` has burnt that much fuel.
+    #[inline]
+    pub(crate) fn note_stay(&self, pc: Pc, unit: &Unit, fuel: u32) {
+        let Some(left) = unit.trials_left.load(Relaxed).checked_sub(1) else { return };
+        let work = unit.work.load(Relaxed).saturating_add(fuel);
+        unit.trials_left.store(left, Relaxed);
+        unit.work.store(work, Relaxed);
+        if left == 0 && work < TRIALS * LEAST_WORK && !self.options.is_eager {
+            self.sites[pc as usize].heat.store(REFUSED, Relaxed);
+        }
+    }
+
+    /// Gives the unit for `pc` another trial, if it has failed one. The program may have come to heavier work.
+    #[cold]
+    pub(crate) fn reconsider(&self, pc: Pc) {
+        let heat = &self.sites[pc as usize].heat;
+        if let Some(unit) = self.unit(pc).filter(|_| heat.load(Relaxed) == REFUSED) {
+            unit.trials_left.store(TRIALS, Relaxed);
+            unit.work.store(0, Relaxed);
+            heat.store(HOT, Relaxed);
+        }
+    }
+
     /// Compiles the unit for `pc`, unless another worker is compiling or too much time has gone into that.
     /// The caller then goes on interpreting.
     #[cold]
@@ -155,7 +198,7 @@ impl Code {
         };
         let began = Instant::now();
         let compiler = compiler.get_or_insert_with(|| {
-            Box::new(Compiler { backend: Backend::new(self.options), units: Vec::new(), began, spent: Duration::ZERO })
+            Box::new(Compiler { backend: Backend::new(&self.options), units: Vec::new(), began, spent: Duration::ZERO })
         });
         if let Some(unit) = self.unit(pc) {
             return Some(unit);

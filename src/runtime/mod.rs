@@ -49,7 +49,10 @@ pub(crate) struct Settings {
     pub(crate) mode: Mode,
     pub(crate) engine: Engine,
     /// Whether to name machine code for `perf`.
+    #[cfg_attr(not(feature = "native"), expect(dead_code, reason = "there is no machine code to name"))]
     pub(crate) writes_perf_map: bool,
+    /// For a profiled run: a number for the line of each instruction.
+    pub(crate) profiled_lines: Option<std::sync::Arc<[u32]>>,
     pub(crate) workers: NonZeroUsize,
     pub(crate) seed: u64,
     pub(crate) max_memory: usize,
@@ -67,7 +70,11 @@ impl Settings {
     #[cfg(feature = "native")]
     fn native_options(&self) -> Option<crate::native::Options> {
         let (is_eager, writes_perf_map) = (self.engine == Engine::Native, self.writes_perf_map);
-        (self.engine != Engine::Interpreter).then_some(crate::native::Options { is_eager, writes_perf_map })
+        (self.engine != Engine::Interpreter).then_some(crate::native::Options {
+            is_eager,
+            writes_perf_map,
+            lines: self.profiled_lines.clone(),
+        })
     }
 
     pub(crate) fn new_outside(&self) -> Outside {
@@ -81,6 +88,7 @@ impl Default for Settings {
             mode: Mode::default(),
             engine: Engine::default(),
             writes_perf_map: false,
+            profiled_lines: None,
             workers: default_workers(),
             seed: 0,
             max_memory: default_max_memory(),

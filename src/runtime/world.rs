@@ -63,6 +63,7 @@ impl<M: Memory> World<M> {
                 plans: Default::default(),
                 address_of: named::address_of::<M>,
                 collect_always: settings.collect_always,
+                is_profiled: settings.profiled_lines.is_some(),
             },
             meter: Meter::new(settings.max_memory),
             timers: Timers::new(),

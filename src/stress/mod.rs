@@ -82,6 +82,7 @@ impl<'a> Trial<'a> {
             // A seeded run watches each instruction, and so is interpreted whatever this says.
             engine: Engine::Native,
             writes_perf_map: false,
+            profiled_lines: None,
             workers,
             seed: self.random_seed.unwrap_or(seed),
             max_memory: self.max_memory,

@@ -191,6 +191,11 @@ impl<M: Subject> Memory for Watched<M> {
         None
     }
 
+    /// Only a new array is filled, which no other thread can see yet.
+    fn fill(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
+        self.inner.fill(array, value)
+    }
+
     fn check_needs_roots(&self) -> bool {
         self.inner.check_needs_roots()
     }

@@ -67,7 +67,10 @@ impl How {
     const PLAIN: u8 = 0;
     /// One instruction, for native code. Only the operands are in the frame, and the callers' frames are not
     /// there at all. An instruction that would need more is left undone.
+    #[cfg_attr(not(feature = "native"), allow(dead_code, reason = "only native code steps"))]
     pub(super) const ONE_STEP: u8 = 1;
+    /// It publishes each instruction to the sampler.
+    const PROFILED: u8 = 2;
 }
 
 impl<M: Memory> Fiber<M> {
@@ -79,7 +82,21 @@ impl<M: Memory> Fiber<M> {
         tank: &mut i32,
         shortcuts: &mut dyn Shortcuts<M>,
     ) -> Option<Request<M>> {
+        if !M::FOLLOWS_SITES && env.is_profiled {
+            return self.interpret_profiled(env, tank, shortcuts);
+        }
         self.dispatch::<{ How::PLAIN }>(env, tank, shortcuts)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn interpret_profiled(
+        &mut self,
+        env: &Env<M>,
+        tank: &mut i32,
+        shortcuts: &mut dyn Shortcuts<M>,
+    ) -> Option<Request<M>> {
+        self.dispatch::<{ How::PROFILED }>(env, tank, shortcuts)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -94,6 +111,7 @@ impl<M: Memory> Fiber<M> {
         let code = module.code.as_ptr();
         #[cfg(feature = "native")]
         let native = env.native.as_deref();
+        let position = (HOW == How::PROFILED).then(super::profile::position);
         let first = self.frames.pc;
         let mut ip = code.wrapping_add(first as usize);
         let (mut fuel, mut depth) = (*tank, self.frames.depth);
@@ -158,7 +176,10 @@ impl<M: Memory> Fiber<M> {
             () => {
                 if fuel <= 0 {
                     cold_path();
-                    suspend!(Request::Preempted);
+                    save!();
+                    #[cfg(feature = "native")]
+                    native.inspect(|native| self.reconsider(module, native));
+                    return Some(Request::Preempted);
                 }
                 fuel -= 1;
             };
@@ -246,6 +267,7 @@ impl<M: Memory> Fiber<M> {
         }
 
         loop {
+            position.inspect(|position| position.store(pc!(), std::sync::atomic::Ordering::Relaxed));
             if M::FOLLOWS_SITES {
                 if self.memory.stops_before(pc!()) {
                     suspend!(Request::Preempted);
@@ -482,11 +504,7 @@ impl<M: Memory> Fiber<M> {
 
                 Op::Send { is_capsule, is_new, channel, src } => {
                     let word = if is_capsule { regs.take(src) } else { regs.get(src) };
-                    let message = match is_new.then(|| M::flatten(schema, word)).flatten() {
-                        Some((shape, count, fields)) => Parcel::flat(shape, count, fields),
-                        None => Parcel::new(word, is_capsule),
-                    };
-                    send!(channel, message)
+                    send!(channel, Parcel::sent(schema, word, is_capsule, is_new))
                 }
                 Op::SendFlat { count, shape, channel, first } => {
                     let fields: [Word; FLAT_FIELDS] = std::array::from_fn(|index| regs.get(first + index as Reg));

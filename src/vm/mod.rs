@@ -15,6 +15,7 @@ mod interpret;
 mod io;
 #[cfg(feature = "native")]
 mod native;
+mod profile;
 mod raise;
 
 use std::sync::Arc;
@@ -28,6 +29,8 @@ pub(crate) use self::explain::spell_path;
 pub(crate) use self::io::{Io, IoValue, SocketCall};
 #[cfg(feature = "native")]
 pub(crate) use self::native::code_for;
+#[cfg(feature = "cli")]
+pub(crate) use self::profile::sample_positions;
 pub(crate) use self::raise::Failure;
 
 use self::frames::Frames;
@@ -49,6 +52,8 @@ pub(crate) struct Env<M: Memory> {
     pub(crate) address_of: coding::AddressOf,
     /// Collect at every allocation, to shake out faults of the runtime.
     pub(crate) collect_always: bool,
+    /// Whether each worker publishes where it is, for a sampler.
+    pub(crate) is_profiled: bool,
     /// Without it, everything is interpreted.
     #[cfg(feature = "native")]
     pub(crate) native: Option<Arc<crate::native::Code>>,
@@ -195,6 +200,9 @@ impl<M: Memory> Fiber<M> {
             }
         };
         self.memory.pause();
+        if env.is_profiled {
+            profile::leave();
+        }
         request
     }
 

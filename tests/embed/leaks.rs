@@ -130,3 +130,19 @@ fn a_large_capsule_is_not_copied_between_rust_and_a_script() -> Result<()> {
     assert!(allocated < 100_000, "{allocated} bytes, for a list of more than a megabyte");
     Ok(())
 }
+
+#[cfg(all(feature = "native", target_arch = "x86_64", target_os = "linux"))]
+#[test]
+fn machine_code_is_freed_with_its_program() -> Result<()> {
+    let _turn = TURN.lock();
+    let code_mappings = || {
+        let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
+        maps.lines().filter(|line| line.contains(" r-xp ") && line.split_whitespace().count() == 5).count()
+    };
+    let (before, program) = (code_mappings(), Program::compile("int twice(int n) { 2 * n }")?);
+    assert_eq!(Runtime::new().engine(capsule::Engine::Native).call::<i64>(&program, "twice", 21)?, 42);
+    assert!(code_mappings() > before, "the code outlasts the run");
+    drop(program);
+    assert_eq!(code_mappings(), before);
+    Ok(())
+}

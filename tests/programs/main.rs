@@ -14,6 +14,7 @@ mod hints;
 mod imports;
 mod java;
 mod layers;
+mod native;
 mod network;
 mod process;
 mod proofs;

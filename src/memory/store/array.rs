@@ -36,6 +36,13 @@ pub(super) fn get(array: Object, index: usize) -> Option<Word> {
     })
 }
 
+/// Sets every element of an array that is not frozen.
+pub(super) fn fill(array: Object, value: Word) {
+    let word = if holds_bools(array) { Word(u64::from_ne_bytes([value.0 as u8; WORD])) } else { value };
+    // SAFETY: the buffer has that many words, and the array belongs to this thread.
+    unsafe { NonNull::slice_from_raw_parts(array.elements().buffer, used_words(array)).as_mut().fill(word) }
+}
+
 /// Gives `false` if the index is out of bounds. The array must not be frozen.
 #[inline]
 pub(super) fn set(array: Object, index: usize, value: Word) -> bool {
@@ -146,10 +153,13 @@ pub(super) fn used_words(array: Object) -> usize {
     words_for(array, array.elements().length)
 }
 
+/// A buffer may be this many times what its array needs.
+pub(super) const SLACK: usize = 4;
+
 /// Gives back most of a large buffer once its array has shrunk to a quarter of it.
 #[inline]
 pub(super) fn trim(array: Object) {
-    if array.elements().capacity > 4 * used_words(array).max(SMALL) {
+    if array.elements().capacity > SLACK * used_words(array).max(SMALL) {
         shrink(array);
     }
 }

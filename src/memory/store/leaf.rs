@@ -12,9 +12,10 @@ use super::region::Region;
 use crate::memory::text::{LongText, SHORT_TEXT, count_code_points};
 use crate::memory::{Resource, ShapeId, Text, Word};
 
-/// A long text is a handle to its buffer, followed by its own length in bytes and in code points.
-const LONG_TEXT_BYTES: usize = HANDLE_BYTES + size_of::<[usize; 2]>();
-const LENGTHS: usize = HANDLE_BYTES / WORD;
+/// A long text is a handle to its buffer, followed by its own length in bytes and in code points, and
+/// the address of its bytes, which native code reads.
+const LONG_TEXT_BYTES: usize = HANDLE_BYTES + size_of::<[usize; 3]>();
+pub(super) const LENGTHS: usize = HANDLE_BYTES / WORD;
 
 /// A text that lies outside all regions and lives as long as its program.
 pub(crate) struct Literal(Vec<u64>);
@@ -26,9 +27,9 @@ impl Literal {
         let string = Object::at(words.as_mut_ptr().expose_provenance());
         string.set_header(Header::literal(if is_long { ShapeId::LONG_TEXT } else { ShapeId::TEXT }));
         if is_long {
-            let LongText { buffer, length, code_points } = LongText::literal(text);
-            string.write::<Arc<dyn Resource>>(2, buffer);
-            string.write(LENGTHS, [length, code_points]);
+            let text = LongText::literal(text);
+            string.write(LENGTHS, description(&text));
+            string.write::<Arc<dyn Resource>>(2, text.buffer);
         } else {
             fill_short_text(string, text.as_bytes(), count_code_points(text));
         }
@@ -75,12 +76,17 @@ pub(super) fn new_short_text(region: Region, bytes: &[u8], code_points: usize) -
     string
 }
 
-pub(super) fn new_long_text(region: Region, LongText { buffer, length, code_points }: LongText) -> Object {
+fn description(text: &LongText) -> [usize; 3] {
+    [text.length, text.code_points, text.view().bytes().as_ptr().expose_provenance()]
+}
+
+pub(super) fn new_long_text(region: Region, text: LongText) -> Object {
+    let (description, buffer) = (description(&text), text.buffer);
     if Arc::strong_count(&buffer) == 1 {
         hold::note_made(buffer.weight());
     }
     let string = new_handle(region, ShapeId::LONG_TEXT, buffer);
-    string.write(LENGTHS, [length, code_points]);
+    string.write(LENGTHS, description);
     string
 }
 
@@ -113,7 +119,7 @@ pub(super) fn duplicate(leaf: Object, region: Region) -> Object {
     if shape != ShapeId::TEXT {
         let copy = new_handle(region, shape, leaf.resource().clone());
         if shape == ShapeId::LONG_TEXT {
-            copy.write(LENGTHS, leaf.read::<[usize; 2]>(LENGTHS));
+            copy.write(LENGTHS, leaf.read::<[usize; 3]>(LENGTHS));
         }
         return copy;
     }

@@ -221,6 +221,10 @@ impl Memory for Store {
         Ok(())
     }
 
+    fn fill(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
+        writable(array).map(|array| array::fill(array, value))
+    }
+
     fn pop(&mut self, array: Word) -> Result<Option<Word>, Refusal> {
         let length = writable(array)?.elements().length;
         let last = self.element(array, length.wrapping_sub(1));

@@ -5,7 +5,7 @@ use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, Opcode, Value};
 
 use super::Translator;
-use super::state::{Bounds, Fact};
+use super::state::{Bounds, Fact, Part};
 use crate::bytecode::Op;
 use crate::native::abi::Reason;
 
@@ -105,6 +105,10 @@ impl Translator<'_> {
         (bounds, may_overflow): (Bounds, bool),
         wrapped: Option<IntCC>,
     ) -> Value {
+        let result = Part::Result(opcode, self.bounds_of(b).constant().ok_or(b));
+        if let Some(known) = self.state.recall(a, result) {
+            return known;
+        }
         let (value, has_overflowed) = match (may_overflow, wrapped, opcode) {
             (false, ..) => (self.binary(opcode, a, b), None),
             (true, Some(wrapped), _) => {
@@ -121,10 +125,11 @@ impl Translator<'_> {
             }
         };
         has_overflowed.into_iter().for_each(|has_overflowed| self.exit_if(has_overflowed, Reason::Overflow));
+        self.state.learn(Fact::Holds(a, result, value));
         self.bounded(value, bounds)
     }
 
-    fn add(&mut self, a: Value, b: Value) -> Value {
+    pub(super) fn add(&mut self, a: Value, b: Value) -> Value {
         let (x, y) = (self.bounds_of(a), self.bounds_of(b));
         let (operands, wrapped) = match () {
             _ if y.least >= 0 => ([a, b], Some(IntCC::SignedLessThan)),

@@ -169,6 +169,7 @@ impl Translator<'_> {
     /// Calls the code of `site`, whose function has the parameters of `like`.
     fn call_site(&mut self, site: Value, like: FunctionId, is_compiled: bool, base: Reg, returns: &mut Vec<Edge>) {
         let (pc, signature) = (self.pc, function_signature(self.module, like));
+        self.make_where(pc, |_| true);
         let address = self.load(I64, site, std::mem::offset_of!(Site, callable));
         if !is_compiled {
             self.require(address);
@@ -179,7 +180,7 @@ impl Translator<'_> {
             args.push(self.convert(self.value(reg), param.value_type));
         }
         let (fuel, result) = self.call_address(signature, address, &args).expect("a function has two results");
-        self.makes_calls = true;
+        (self.makes_calls, self.state.line) = (true, None);
         (self.state.fuel, self.state.burnt, self.state.credit) = (fuel, 0, FUEL_MARGIN as u8);
         // Keeping a value in a register across a call costs as much as reading it again.
         self.state.forget(Changes::ALL);
@@ -190,6 +191,7 @@ impl Translator<'_> {
         let link_slot = self.slot(base - 1);
         self.branch_off(is_low, low);
         self.aside(low, |this| {
+            this.make_for_exit(&[]);
             this.save(&this.saved_across_call(base));
             let has_exited = this.compare_with(IntCC::SignedLessThan, fuel, 0);
             this.branch_off(has_exited, exited);
@@ -212,11 +214,14 @@ impl Translator<'_> {
             self.knowledge.flows.entry(callee).or_insert_with(|| Arc::new(Flow::new(module, module.body(callee))));
         let flow = flow.clone();
         let mut caller = self.saved_across_call(base);
+        let unmade = caller.extract_if(.., |(_, value)| self.state.unmade_index(*value).is_some());
+        let is_read = |slot: usize| self.innermost().flow.used(pc).contains(slot - self.innermost().offset);
+        let floating = unmade.map(|(slot, _)| (slot, is_read(slot))).collect();
         caller.push((offset - 1, self.constant(link_after(pc, base))));
         self.extent = self.extent.max(offset + module.function(callee).frame_size as usize);
         self.inlined_instructions += flow.range.len();
         self.state.slots.truncate(offset + module.program[callee].params.len());
-        self.frames.push(Frame::new(flow.clone(), offset, caller));
+        self.frames.push(Frame { floating, ..Frame::new(flow.clone(), offset, caller) });
         self.run(flow.range.clone());
         returns.extend(self.frames.pop().into_iter().flat_map(|frame| frame.returns));
         self.pc = pc;
@@ -249,8 +254,15 @@ impl Translator<'_> {
                 _ if changes == Changes::ALL => changes,
                 SetField { index, .. } | SetFieldReference { index, .. } => Changes::field(index),
                 Push { .. } => Changes::ARRAYS,
+                SetElement { .. } => Changes::NUMBERS,
+                SetElementReference { .. } => Changes::REFERENCES,
                 Op::Intrinsic { index } => match module.intrinsics[index as usize].intrinsic {
-                    self::Intrinsic::Builtin(builtin) if builtin.may(Effect::Write) => Changes::ARRAYS,
+                    self::Intrinsic::Builtin(builtin)
+                        if !matches!(module.intrinsics[index as usize].subject, Type::Map(..))
+                            && builtin.may(Effect::Write) =>
+                    {
+                        Changes::ARRAYS
+                    }
                     _ => Changes::default(),
                 },
                 // These may move objects, though none that a register still names.

@@ -30,7 +30,7 @@ pub(super) struct Header {
 }
 
 /// A jump that compares a register with a constant.
-fn constant_test(op: Op) -> Option<(IntCC, Reg, i64, Pc)> {
+pub(super) fn constant_test(op: Op) -> Option<(IntCC, Reg, i64, Pc)> {
     match op {
         Op::JumpIfLessK { a, k, to } | Op::LoopIfLessK { a, k, to } => Some((IntCC::SignedLessThan, a, k.into(), to)),
         Op::JumpIfGreaterK { a, k, to } => Some((IntCC::SignedGreaterThan, a, k.into(), to)),
@@ -84,12 +84,22 @@ impl Translator<'_> {
     fn is_worth_peeling(&mut self, body: Range<Pc>) -> bool {
         let ops = &self.module.code[body.start as usize..body.end as usize];
         let reads_objects = |op: &Op| {
-            matches!(op, Op::GetElement { .. } | Op::SetElement { .. } | Op::NextElement { .. } | Op::GetField { .. })
+            matches!(
+                op,
+                Op::GetElement { .. }
+                    | Op::SetElement { .. }
+                    | Op::NextElement { .. }
+                    | Op::GetField { .. }
+                    | Op::Intrinsic { .. }
+            )
         };
         self.code.helpers.is_direct
             && ops.len() <= MAX_PEELED
             && ops.iter().any(reads_objects)
             && self.flow().loops.range(body.start + 1..body.end).next().is_none()
+            && !ops.iter().any(|op| {
+                matches!(op, Op::Send { .. } | Op::SendFlat { .. } | Op::Receive { .. } | Op::NextMessage { .. })
+            })
             && self.has_only_small_calls(body)
     }
 
@@ -110,6 +120,7 @@ impl Translator<'_> {
             return self.exit(Reason::Interpret, to);
         }
         if let Some(header) = self.innermost().headers.get(&to).cloned() {
+            self.make_where(to, |_| true);
             return self.jump_with(header.block, true, &header.slots);
         }
         let edge = self.take_edge();
@@ -161,6 +172,8 @@ impl Translator<'_> {
         if edges.len() <= 1 {
             return edges.into_iter().for_each(|edge| self.follow(edge));
         }
+        let holders = self.holders(pc);
+        self.agree_on_unmade(&mut edges, &holders, pc);
         let (flow, offset, block) = (self.flow(), self.innermost().offset, self.block());
         let mut merged = edges[0].state.clone();
         let passes_fuel = edges.iter().any(|edge| (edge.state.fuel, edge.state.burnt) != (merged.fuel, merged.burnt));
@@ -169,16 +182,18 @@ impl Translator<'_> {
         }
         merged.credit = edges.iter().fold(u8::MAX, |credit, edge| credit.min(edge.state.credit));
         merged.facts.retain(|&fact| edges[1..].iter().all(|edge| edge.state.knows(fact)));
+        merged.line = merged.line.filter(|_| edges.iter().all(|edge| edge.state.line == merged.line));
         merged.slots.truncate(offset);
         let mut slots = Vec::new();
-        for reg in flow.live(pc).ones() {
-            let (slot, first) = (offset + reg, edges[0].state.slot(offset + reg));
+        for (slot, _) in holders {
+            let first = edges[0].state.slot(slot);
             if edges.iter().all(|edge| edge.state.slot(slot) == first) {
                 merged.set_slot(slot, first);
                 continue;
             }
             let is_float = |edge: &Edge| edge.state.slot(slot).is_some_and(|value| self.type_of(value) == F64);
-            let ty = if flow.wants_float(pc, reg as Reg) || edges.iter().all(is_float) { F64 } else { I64 };
+            let wants_float = slot.checked_sub(offset).is_some_and(|reg| flow.wants_float(pc, reg as Reg));
+            let ty = if wants_float || edges.iter().all(is_float) { F64 } else { I64 };
             let bounds =
                 |edge: &Edge| edge.state.slot(slot).map_or(Bounds::ANY, |value| self.bounds_in(&edge.state, value));
             let bounds = edges.iter().map(bounds).reduce(Bounds::union).unwrap_or(Bounds::ANY);
@@ -193,8 +208,24 @@ impl Translator<'_> {
         self.follow(Edge { block, state: merged });
     }
 
+    /// Makes the objects that are not unmade in the same way on all of `edges`.
+    fn agree_on_unmade(&mut self, edges: &mut Vec<Edge>, holders: &[(usize, bool)], pc: Pc) {
+        let mut kept = edges[0].state.unmade.clone();
+        kept.retain(|unmade| {
+            let holds = |edge: &Edge, slot| edge.state.slot(slot) == Some(unmade.placeholder);
+            let is_alike = |edge: &Edge| holders.iter().all(|&(slot, _)| holds(edge, slot) == holds(&edges[0], slot));
+            edges.iter().all(|edge| edge.state.unmade.contains(unmade) && is_alike(edge))
+        });
+        for edge in edges.extract_if(.., |edge| edge.state.unmade.len() > kept.len()).collect::<Vec<_>>() {
+            self.follow(edge);
+            self.make_where(pc, |unmade| !kept.contains(unmade));
+            edges.push(self.take_edge());
+        }
+    }
+
     /// Begins the loop `body`: what it may change becomes a parameter of its first block.
     fn open_loop(&mut self, body: Range<Pc>) {
+        self.make_where(body.start, |_| true);
         let (flow, block) = (self.flow(), self.block());
         let fuel = self.cursor.func.dfg.append_block_param(block, I64);
         let mut writers: Vec<(Reg, Op)> = Vec::new();
@@ -224,7 +255,7 @@ impl Translator<'_> {
         self.jump_with(block, true, &slots);
         self.switch_to(block);
         slots.iter().zip(params).for_each(|(&(slot, _), param)| self.state.set_slot(slot, Some(param)));
-        (self.state.fuel, self.state.burnt, self.state.credit) = (fuel, 0, 0);
+        (self.state.fuel, self.state.burnt, self.state.credit, self.state.line) = (fuel, 0, 0, None);
         let changes = self.changes_in(body.clone());
         self.state.forget(changes);
         self.frame().headers.insert(body.start, Header { block, slots });
@@ -274,7 +305,7 @@ impl Translator<'_> {
             _ => {
                 let Some((condition, a, k, to)) = constant_test(op) else { return false };
                 let (a, k) = (self.int(a), self.constant(k));
-                self.when(condition, a, k, |this| this.go_to(to));
+                self.jump_when(condition, [a, k], to);
             }
         }
         true
@@ -282,7 +313,13 @@ impl Translator<'_> {
 
     fn jump_on_ints(&mut self, condition: IntCC, a: Reg, b: Reg, to: Pc) {
         let (a, b) = (self.int(a), self.int(b));
-        self.when(condition, a, b, |this| this.go_to(to));
+        self.jump_when(condition, [a, b], to);
+    }
+
+    fn jump_when(&mut self, condition: IntCC, [a, b]: [Value; 2], to: Pc) {
+        if !self.select(condition, [a, b], to) {
+            self.when(condition, a, b, |this| this.go_to(to));
+        }
     }
 
     fn jump_on_floats(&mut self, condition: FloatCC, when: bool, a: Reg, b: Reg, to: Pc) {

@@ -60,6 +60,12 @@ impl Translator<'_> {
         if is_failure && duties().any(|duty| !matches!(duty, Item::Capsule(_) | Item::Scope)) {
             reason = Reason::Interpret;
         }
+        let before = self.floating().next().is_some() || !self.state.unmade.is_empty();
+        let before = before.then(|| self.state.clone());
+        if before.is_some() {
+            let is_whole = matches!(reason, Reason::Interpret | Reason::NoRoom);
+            self.make_for_exit(&if is_whole { self.holders(pc) } else { self.floating().collect() });
+        }
         let slots = match reason {
             Reason::Interpret | Reason::NoRoom => self.unsaved(flow.live(pc).ones()),
             Reason::Doomed | Reason::Overflow => {
@@ -70,6 +76,7 @@ impl Translator<'_> {
         };
         self.save(&slots);
         self.finish_exit(reason, pc);
+        before.into_iter().for_each(|before| self.state = before);
     }
 
     /// The part of an exit after the innermost frame's registers are saved.
@@ -136,44 +143,67 @@ impl Translator<'_> {
     }
 
     /// Saves the current instruction's operands. Gives the arguments of its [`crate::native::abi::Step`], but
-    /// with that function in place of the context; and what else an exit must save.
-    fn prepare_step(&mut self) -> ([Value; 4], Vec<(usize, Value)>) {
-        let (flow, pc) = (self.flow(), self.pc);
-        let operands = flow.operands(pc).expect("only an instruction with known operands is translated");
-        let is_operand = |&reg: &usize| operands.reads.iter().chain(&operands.writes).any(|&used| used as usize == reg);
-        self.save(&self.unsaved(flow.live(pc).ones().filter(is_operand)));
-        let step = (self.code.helpers.step)(self.module.code[pc as usize]) as usize;
-        let args = [
+    /// with that function in place of the context.
+    fn prepare_step(&mut self) -> [Value; 4] {
+        // A register that is about to be overwritten may hold an unmade object, which a handler could still read.
+        let overwritten: Vec<_> =
+            self.live_registers(true).into_iter().filter_map(|reg| self.value(reg as Reg)).collect();
+        self.make_where(self.pc, |unmade| overwritten.contains(&unmade.placeholder));
+        self.save(&self.unsaved(self.live_registers(true)));
+        let step = (self.code.helpers.step)(self.module.code[self.pc as usize]) as usize;
+        [
             self.constant(step as i64),
             self.address_of_slot(self.innermost().offset),
-            self.constant(pc.into()),
+            self.constant(self.pc.into()),
             self.fuel(),
-        ];
-        (args, self.unsaved(flow.live(pc).ones().filter(|reg| !is_operand(reg))))
+        ]
     }
 
-    fn finish_step(&mut self, has_exited: Value, rest: &[(usize, Value)]) {
-        let (flow, pc, block) = (self.flow(), self.pc, self.cold_block());
+    /// The live registers that are operands of the current instruction, or those that are not.
+    fn live_registers(&self, are_operands: bool) -> Vec<usize> {
+        let flow = &self.innermost().flow;
+        let operands = flow.operands(self.pc).expect("only an instruction with known operands is translated");
+        let is_operand = |reg: usize| operands.reads.iter().chain(&operands.writes).any(|&used| used as usize == reg);
+        flow.live(self.pc).ones().filter(|&reg| is_operand(reg) == are_operands).collect()
+    }
+
+    fn finish_step(&mut self, has_exited: Value) {
+        let block = self.cold_block();
         self.branch_off(has_exited, block);
         self.aside(block, |this| {
-            this.save(rest);
+            let before = this.state.clone();
+            this.make_for_exit(&this.holders(this.pc));
+            this.save(&this.unsaved(this.live_registers(false)));
             this.unwind();
+            this.state = before;
         });
+        self.reload_results();
+        let changes = self.changes_in(self.pc..self.pc + 1);
+        self.state.forget(changes);
+    }
+
+    /// Reads what the current instruction has written to the frame.
+    pub(super) fn reload_results(&mut self) {
+        let (flow, pc) = (self.flow(), self.pc);
         let writes = flow.operands(pc).into_iter().flat_map(|operands| &operands.writes);
         writes.filter(|&&reg| flow.live(pc + 1).contains(reg as usize)).for_each(|&reg| self.reload(pc + 1, reg));
     }
 
+    /// Calls the function at `args[0]` with the context and the other three, and preserves every register.
+    pub(super) fn call_coldly(&mut self, args: [Value; 4]) {
+        let cold_step = self.constant(self.knowledge.cold_step as i64);
+        self.call_address(signature(CallConv::PreserveAll, &[I64; 4], &[]), cold_step, &args);
+    }
+
     /// Has the interpreter run the current instruction, and goes on if that needed nothing of the runtime.
     pub(super) fn step(&mut self) {
-        let ([step, frame, pc, fuel], rest) = self.prepare_step();
+        let [step, frame, pc, fuel] = self.prepare_step();
         let context = self.context();
         let (fuel, _) =
             self.call_address(host_signature(), step, &[context, frame, pc, fuel]).expect("a step gives fuel");
         let has_exited = self.compare_with(IntCC::SignedLessThan, fuel, 0);
-        self.finish_step(has_exited, &rest);
+        self.finish_step(has_exited);
         (self.state.fuel, self.state.burnt, self.state.credit) = (fuel, 0, 0);
-        let changes = self.changes_in(self.pc..self.pc + 1);
-        self.state.forget(changes);
     }
 
     /// Translates the current instruction, which burns no fuel, by `fast`. That may branch to the block
@@ -184,13 +214,10 @@ impl Translator<'_> {
         let mut edges = vec![self.take_edge()];
         self.switch_to(slow);
         self.state = before;
-        let (args, rest) = self.prepare_step();
-        let cold_step = self.constant(self.knowledge.cold_step as i64);
-        self.call_address(signature(CallConv::PreserveAll, &[I64; 4], &[]), cold_step, &args);
+        let args = self.prepare_step();
+        self.call_coldly(args);
         let exit = self.load_context(offset_of!(Context, exit));
-        self.finish_step(exit, &rest);
-        let changes = self.changes_in(self.pc..self.pc + 1);
-        self.state.forget(changes);
+        self.finish_step(exit);
         edges.push(self.take_edge());
         self.merge(edges, self.pc + 1);
     }
@@ -212,7 +239,7 @@ impl Translator<'_> {
         let mut words = vec![self.context()];
         words.extend(args.iter().map(|&arg| self.convert(Some(arg), I64)));
         let address = self.constant((self.code.helpers.routine)(routine) as i64);
-        let signature = signature(CallConv::SystemV, &[I64; 4][..words.len()], &[I64; 2]);
+        let signature = signature(CallConv::SystemV, &[I64; 6][..words.len()], &[I64; 2]);
         self.call_address(signature, address, &words).expect("a routine has two results")
     }
 

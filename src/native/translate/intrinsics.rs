@@ -1,20 +1,41 @@
 //! The built-ins that are short enough to be worth more than a step of the interpreter.
 
 use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, Opcode, Value};
+use cranelift_codegen::isa::CallConv;
 
 use super::Translator;
-use super::state::{Bounds, Fact, Part};
+use super::state::{Bounds, Part};
 use crate::bytecode::{Intrinsic, IntrinsicCall, Reg};
-use crate::native::abi::{Reason, Routine};
-use crate::typed::builtin::Cost;
+use crate::memory::{is_reference, layout};
+use crate::native::abi::{ABSENT, DONE, Reason, Routine};
+use crate::native::backend::signature;
 use crate::typed::{Builtin, Type};
 
 impl Translator<'_> {
     pub(super) fn intrinsic(&mut self, call: &IntrinsicCall) {
+        let is_direct = self.code.helpers.is_direct;
+        let on_map =
+            |number, text| if matches!(&call.subject, Type::Map(key, _) if **key == Type::Str) { text } else { number };
         match call.intrinsic {
-            Intrinsic::SameText => self.routine_or_step(Routine::SameText, call),
-            Intrinsic::Builtin(Builtin::CompareTo) => self.routine_or_step(Routine::CompareTexts, call),
+            Intrinsic::SameText if is_direct && self.same_as_literal(call) => {}
+            Intrinsic::SameText => self.routine_or_step(Routine::SameText, call, &[]),
+            Intrinsic::Builtin(Builtin::CompareTo) => self.routine_or_step(Routine::CompareTexts, call, &[]),
+            Intrinsic::Builtin(Builtin::CharAt) if is_direct => self.char_at(call),
+            Intrinsic::GetEntry | Intrinsic::Builtin(Builtin::Has | Builtin::GetOrDefault) => {
+                self.find(on_map(Routine::FindNumber, Routine::FindText), call)
+            }
+            Intrinsic::SetEntry => {
+                let needs_barrier = matches!(&call.subject, Type::Map(_, value) if is_reference(value));
+                let more = [self.constant(needs_barrier.into()), self.constant(self.pc.into())];
+                self.routine_or_step(on_map(Routine::InsertNumber, Routine::InsertText), call, &more)
+            }
+            Intrinsic::Builtin(Builtin::Pop)
+                if is_direct && matches!(&call.subject, Type::Array(element) if **element != Type::Bool) =>
+            {
+                self.pop(call)
+            }
             _ => match self.compute(call) {
                 Some(value) => self.set(call.dst, value),
                 None => self.step(),
@@ -22,8 +43,8 @@ impl Translator<'_> {
         }
     }
 
-    fn routine_or_step(&mut self, routine: Routine, call: &IntrinsicCall) {
-        let args: Vec<_> = call.args.iter().map(|&reg| self.word(reg)).collect();
+    fn routine_or_step(&mut self, routine: Routine, call: &IntrinsicCall, more: &[Value]) {
+        let args: Vec<_> = call.args.iter().map(|&reg| self.word(reg)).chain(more.iter().copied()).collect();
         self.or_step(|this, slow| {
             let (value, is_done) = this.try_routine(routine, &args);
             let has_failed = this.compare_with(IntCC::Equal, is_done, 0);
@@ -32,12 +53,53 @@ impl Translator<'_> {
         });
     }
 
-    /// Gives the result; or `None`, having translated nothing.
+    fn find(&mut self, routine: Routine, call: &IntrinsicCall) {
+        let map_and_key = [self.int(call.args[0]), self.int(call.args[1])];
+        self.or_step(|this, slow| {
+            let (value, status) = this.try_routine(routine, &map_and_key);
+            let least = if call.intrinsic == Intrinsic::GetEntry { DONE } else { ABSENT };
+            let has_failed = this.compare_with(IntCC::UnsignedLessThan, status, least as i64);
+            this.branch_off(has_failed, slow);
+            let is_there = this.plus(status, -(ABSENT as i64));
+            let result = match (call.intrinsic, call.args.get(2)) {
+                (Intrinsic::GetEntry, _) => value,
+                (_, None) => is_there,
+                (_, Some(&default)) => {
+                    let default = this.int(default);
+                    this.cursor.ins().select(is_there, value, default)
+                }
+            };
+            this.set(call.dst, result);
+        });
+    }
+
+    fn pop(&mut self, call: &IntrinsicCall) {
+        let array = self.writable(call.args[0]);
+        self.with_slow_path(|this, slow| {
+            let length = this.read(array, Part::Length, I64);
+            let is_empty = this.compare_with(IntCC::Equal, length, 0);
+            this.branch_off(is_empty, slow);
+            let shorter = this.plus(length, -1);
+            let [least, slack] = [layout::UNTRIMMED, layout::SLACK].map(|number| this.constant(number as i64));
+            let kept = this.binary(Opcode::Smax, shorter, least);
+            let (most, capacity) = (this.binary(Opcode::Imul, kept, slack), this.load(I64, array, layout::CAPACITY));
+            let shrinks = this.cursor.ins().icmp(IntCC::UnsignedGreaterThan, capacity, most);
+            this.branch_off(shrinks, slow);
+            let last = this.load_element(array, shorter, false, call.dst);
+            this.write(array, Part::Length, shorter);
+            this.set(call.dst, last);
+        });
+    }
+
+    /// Gives the result of a built-in that burns no fuel; or `None`, having translated nothing.
     fn compute(&mut self, call: &IntrinsicCall) -> Option<Value> {
-        let (args, is_float) = (&call.args[..], call.subject == Type::Float);
+        let (args, is_float, is_direct) = (&call.args[..], call.subject == Type::Float, self.code.helpers.is_direct);
         let builtin = match call.intrinsic {
-            Intrinsic::Builtin(builtin) if builtin.row().cost == Cost::Constant => builtin,
-            Intrinsic::GetEntry => return Some(self.routine(finder(&call.subject)?, args)),
+            Intrinsic::Builtin(builtin) => builtin,
+            Intrinsic::Extract if is_direct => {
+                let wrapped = self.int(args[0]);
+                return Some(self.load(self.result_type(call.dst), wrapped, layout::SHORT_START));
+            }
             _ => return None,
         };
         Some(match builtin {
@@ -58,51 +120,57 @@ impl Translator<'_> {
                 let (a, b) = (self.float(args[0]), self.float(args[1]));
                 self.binary(if builtin == Builtin::Min { Opcode::Fmin } else { Opcode::Fmax }, a, b)
             }
+            Builtin::WrappingAdd | Builtin::WrappingMul => {
+                let (a, b) = (self.int(args[0]), self.int(args[1]));
+                self.binary(if builtin == Builtin::WrappingAdd { Opcode::Iadd } else { Opcode::Imul }, a, b)
+            }
             Builtin::Assert => {
                 let holds = self.int(args[0]);
                 let fails = self.compare_with(IntCC::Equal, holds, 0);
                 self.exit_if(fails, Reason::Doomed);
                 self.constant(0)
             }
-            Builtin::StringLength => {
-                let string = self.int(args[0]);
-                self.state.recall(string, Part::CodePoints).unwrap_or_else(|| {
-                    let length = self.infallible(Routine::CodePoints, args);
-                    self.state.learn(Fact::Holds(string, Part::CodePoints, length));
-                    self.bounded(length, Bounds::LENGTH)
-                })
-            }
-            Builtin::CodePointAt => {
-                let code_point = self.routine(Routine::CodePointAt, args);
-                self.bounded(code_point, Bounds::new(0, char::MAX as i64))
-            }
-            Builtin::MapLength => {
-                let length = self.infallible(Routine::MapLength, args);
+            Builtin::StringLength if is_direct => self.text_parts(args[0]).code_points,
+            Builtin::BytesLength if is_direct => self.text_parts(args[0]).bytes,
+            Builtin::ByteAt if is_direct => self.byte_at(args[0], args[1]),
+            Builtin::CodePointAt if is_direct => self.code_point_at(call),
+            Builtin::CodePointAt => self.routine(Routine::CodePointAt, args),
+            Builtin::StringLength | Builtin::MapLength => {
+                let routine = if builtin == Builtin::MapLength { Routine::MapLength } else { Routine::CodePoints };
+                let length = self.infallible(routine, args);
                 self.bounded(length, Bounds::LENGTH)
             }
-            Builtin::Has | Builtin::GetOrDefault => {
-                let routine = finder(&call.subject)?;
-                let map_and_key = [self.int(args[0]), self.int(args[1])];
-                let (value, is_there) = self.try_routine(routine, &map_and_key);
-                match args.get(2).map(|&default| self.int(default)) {
-                    Some(default) => self.cursor.ins().select(is_there, value, default),
-                    None => is_there,
-                }
+            _ => {
+                let address = self.constant(function_of_floats(builtin)? as i64);
+                let args: Vec<_> = args.iter().map(|&reg| self.float(reg)).collect();
+                self.call_address(signature(CallConv::SystemV, &[F64; 2][..args.len()], &[F64]), address, &args)?.0
             }
-            _ => return None,
         })
     }
 
-    fn infallible(&mut self, routine: Routine, regs: &[Reg]) -> Value {
+    pub(super) fn infallible(&mut self, routine: Routine, regs: &[Reg]) -> Value {
         let args: Vec<_> = regs.iter().map(|&reg| self.word(reg)).collect();
         self.try_routine(routine, &args).0
     }
 }
 
-fn finder(map: &Type) -> Option<Routine> {
-    match map {
-        Type::Map(key, _) if **key == Type::Str => Some(Routine::FindText),
-        Type::Map(key, _) if **key == Type::Int => Some(Routine::FindNumber),
-        _ => None,
+/// The address of a C function for a built-in from floats to a float.
+fn function_of_floats(builtin: Builtin) -> Option<usize> {
+    macro_rules! functions {
+        ($($builtin:ident: $method:ident($($arg:ident),*)),* $(,)?) => {
+            match builtin {
+                $(Builtin::$builtin => {
+                    extern "C" fn run($($arg: f64),*) -> f64 {
+                        f64::$method($($arg),*)
+                    }
+                    Some((run as *const ()).expose_provenance())
+                })*
+                _ => None,
+            }
+        };
+    }
+    functions! {
+        Cbrt: cbrt(x), Exp: exp(x), Log: ln(x), Log2: log2(x), Log10: log10(x), Pow: powf(x, y), Hypot: hypot(x, y),
+        Sin: sin(x), Cos: cos(x), Tan: tan(x), Asin: asin(x), Acos: acos(x), Atan: atan(x), Atan2: atan2(y, x),
     }
 }

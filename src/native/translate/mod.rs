@@ -4,13 +4,18 @@
 //! the merged [`State`] of the ways that lead to it. An inlined call translates its callee in place, with
 //! the callee's registers at the offset that its frame would have.
 
+mod allocation;
 mod arithmetic;
 mod calls;
 mod control;
 mod exits;
 mod intrinsics;
+mod messages;
 mod objects;
+mod selection;
 mod state;
+mod texts;
+mod unmade;
 
 use std::collections::BTreeMap;
 use std::mem::offset_of;
@@ -65,6 +70,8 @@ struct Frame {
     returns: Vec<Edge>,
     /// For an inlined call: what an exit must write of its caller, by slot.
     caller: Vec<(usize, Value)>,
+    /// See [`Translator::floating`].
+    floating: Vec<(usize, bool)>,
     /// The blocks that finish an exit from this frame and from one of its callees, once they are needed.
     own_exit: Option<Block>,
     callee_exit: Option<Block>,
@@ -72,8 +79,8 @@ struct Frame {
 
 impl Frame {
     fn new(flow: Arc<Flow>, offset: usize, caller: Vec<(usize, Value)>) -> Self {
-        let (pending, headers, returns) = Default::default();
-        Self { flow, offset, pending, headers, returns, caller, own_exit: None, callee_exit: None }
+        let (pending, headers, returns, floating) = Default::default();
+        Self { flow, offset, pending, headers, returns, caller, floating, own_exit: None, callee_exit: None }
     }
 }
 
@@ -95,20 +102,22 @@ struct Translator<'a> {
     pc: Pc,
     /// What holds of a value wherever it exists.
     bounds: FxHashMap<Value, Bounds>,
+    /// The index of the string that a value is, if it is a literal.
+    literals: FxHashMap<Value, u32>,
     signatures: FxHashMap<Signature, SigRef>,
     extent: usize,
     inlined_instructions: usize,
     makes_calls: bool,
 }
 
-/// Fills `function` with the unit that starts at `pc`, and gives its extent.
+/// Fills `function` with the unit that starts at `pc`, and gives its extent and how many instructions it holds.
 pub(super) fn translate(
     code: &Code,
     module: &Module,
     knowledge: &mut Knowledge,
     pc: Pc,
     function: &mut ir::Function,
-) -> Option<usize> {
+) -> Option<(usize, usize)> {
     let id = module.function_at(pc);
     let is_whole = pc == module.function(id).entry;
     let range = flow::loop_around(module, pc).filter(|_| !is_whole).unwrap_or(module.body(id));
@@ -131,10 +140,19 @@ pub(super) fn translate(
         base,
         callers_pinned: None,
         frames: vec![Frame::new(flow, 0, Vec::new())],
-        state: State { slots: Vec::new(), fuel, burnt: 0, credit: 0, facts: Vec::new() },
+        state: State {
+            slots: Vec::new(),
+            fuel,
+            burnt: 0,
+            credit: 0,
+            facts: Vec::new(),
+            unmade: Vec::new(),
+            line: None,
+        },
         is_reachable: true,
         pc,
         bounds: FxHashMap::default(),
+        literals: FxHashMap::default(),
         signatures: FxHashMap::default(),
         extent: module.function(id).frame_size as usize,
         inlined_instructions: 0,
@@ -145,7 +163,7 @@ pub(super) fn translate(
     } else {
         translator.continuation(params[0]);
     }
-    Some(translator.extent)
+    Some((translator.extent, translator.flow().range.len() + translator.inlined_instructions))
 }
 
 impl Translator<'_> {
@@ -196,6 +214,10 @@ impl Translator<'_> {
         if self.flow().operands(pc).is_none() {
             return self.exit(Reason::Interpret, pc);
         }
+        self.publish_line();
+        if self.on_unmade(self.module.code[pc as usize]) {
+            return;
+        }
         match self.module.code[pc as usize] {
             Move { dst, src } => self.set(dst, self.value(src)),
             Constant { dst, bits } if self.result_type(dst) == F64 => {
@@ -204,7 +226,9 @@ impl Translator<'_> {
             }
             Constant { dst, bits } => self.set_constant(dst, bits),
             Literal { dst, index } => {
-                self.set_constant(dst, (self.code.helpers.literal)(&self.module.schema, index).int())
+                let literal = self.constant((self.code.helpers.literal)(&self.module.schema, index).int());
+                self.literals.insert(literal, index);
+                self.set(dst, literal);
             }
             MoveCapsule { dst, src } => {
                 let capsule = self.value(src);
@@ -216,10 +240,22 @@ impl Translator<'_> {
             Return { src } => self.return_from(src),
             Intrinsic { index } => self.intrinsic(&self.module.intrinsics[index as usize]),
             op => {
-                if !(self.arithmetic(op) || self.jump(op) || self.object_operation(op)) {
+                if !(self.arithmetic(op) || self.jump(op) || self.message_operation(op) || self.object_operation(op)) {
                     self.step();
                 }
             }
+        }
+    }
+
+    /// In a profiled run, tells the sampler when the thread comes to another line.
+    fn publish_line(&mut self) {
+        let Some(line) = self.code.options.lines.as_ref().map(|lines| lines[self.pc as usize]) else { return };
+        if self.state.line.replace(line) != Some(line) {
+            let (position, pc) = (
+                self.load_context(offset_of!(Context, position)),
+                self.cursor.ins().iconst(ir::types::I32, i64::from(self.pc)),
+            );
+            self.store(pc, position, 0);
         }
     }
 
@@ -264,6 +300,7 @@ impl Translator<'_> {
     /// The same bits as a `ty`. A register that was never written reads as zero.
     fn convert(&mut self, value: Option<Value>, ty: ir::Type) -> Value {
         let value = value.unwrap_or_else(|| self.constant(0));
+        debug_assert!(self.state.unmade_index(value).is_none(), "a placeholder is no address");
         if self.type_of(value) == ty { value } else { self.cursor.ins().bitcast(ty, MemFlagsData::new(), value) }
     }
 
@@ -312,6 +349,7 @@ impl Translator<'_> {
     }
 
     fn store(&mut self, value: Value, address: Value, offset: usize) {
+        debug_assert!(self.state.unmade_index(value).is_none(), "a placeholder is no address");
         self.cursor.ins().store(MemFlagsData::trusted(), value, address, offset as i32);
     }
 

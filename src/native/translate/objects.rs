@@ -1,7 +1,5 @@
 //! Fields, elements, allocation and the write barrier: inline for a store, and by routines for any other memory.
 
-use std::mem::offset_of;
-
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{self, Block, InstBuilder, MemFlagsData, Opcode, Value};
@@ -9,8 +7,8 @@ use cranelift_codegen::ir::{self, Block, InstBuilder, MemFlagsData, Opcode, Valu
 use super::Translator;
 use super::state::{Bounds, Changes, Fact, Part};
 use crate::bytecode::{Op, Pc, Reg};
-use crate::memory::{Layout, ShapeId, layout};
-use crate::native::abi::{Context, Reason, Routine};
+use crate::memory::layout;
+use crate::native::abi::{Reason, Routine};
 use crate::native::backend::WORD;
 
 impl Translator<'_> {
@@ -99,31 +97,39 @@ impl Translator<'_> {
             Op::GetElement { is_bool, dst, array, index } => {
                 let array = self.int(array);
                 let index = self.index_within(array, index);
-                let element = self.load_element(array, index, is_bool, dst);
+                let known = self.state.recall(array, Part::Element(index));
+                let element = known.unwrap_or_else(|| self.load_element(array, index, is_bool, dst));
+                self.state.learn(Fact::Holds(array, Part::Element(index), element));
                 self.set(dst, element);
             }
             Op::SetElement { is_bool, array, index, src } => {
                 let array = self.writable(array);
                 let (index, value) = (self.index_within(array, index), self.word(src));
                 self.store_element(array, index, is_bool, value);
+                self.state.forget(Changes::NUMBERS);
             }
             Op::SetElementReference { array, index, src } => {
                 let array = self.writable(array);
                 let (index, value) = (self.index_within(array, index), self.int(src));
                 self.with_barrier(array, value, |this| this.store_element(array, index, false, value));
+                self.state.forget(Changes::REFERENCES);
             }
             Op::NextElement { is_bool, dst, array, to } => self.next_element(is_bool, dst, array, to),
             Op::Push { is_reference, is_bool, array, src } => self.push(is_reference, is_bool, array, src),
             Op::New { shape, dst, first, .. } => self.new_object(shape, dst, first),
             Op::NewArray { count, is_reference, shape, dst, first } => {
-                self.new_array(shape, dst, first..first + Reg::from(count), is_reference)
+                self.new_array(shape, dst, first, count, is_reference)
             }
+
             _ => return false,
         }
         true
     }
 
     pub(super) fn shape_of(&mut self, object: Reg) -> Value {
+        if let Some(at) = self.value(object).and_then(|object| self.state.unmade_index(object)) {
+            return self.constant(self.state.unmade[at].shape.number().into());
+        }
         let object = self.int(object);
         self.state.recall(object, Part::Shape).unwrap_or_else(|| {
             let shape = match self.code.helpers.is_direct {
@@ -135,12 +141,12 @@ impl Translator<'_> {
         })
     }
 
-    fn offset_of(part: Part) -> usize {
+    pub(super) fn offset_of(part: Part) -> usize {
         match part {
             Part::Field(index) => layout::FIELDS + index as usize * WORD as usize,
             Part::Length => layout::LENGTH,
             Part::Buffer => layout::BUFFER,
-            Part::Shape | Part::CodePoints => unreachable!("{part:?} is not a word of its own"),
+            _ => unreachable!("{part:?} has no fixed place"),
         }
     }
 
@@ -268,7 +274,7 @@ impl Translator<'_> {
     }
 
     /// The barrier's quick test. It goes to `slow` unless `value` is null, a literal, or in the region that `header` names.
-    fn unless_at_home(&mut self, header: Value, value: Value, slow: Block) {
+    pub(super) fn unless_at_home(&mut self, header: Value, value: Value, slow: Block) {
         if self.bounds_of(value).constant().is_some() {
             return;
         }
@@ -286,71 +292,5 @@ impl Translator<'_> {
         let has_region = self.compare_with(IntCC::UnsignedGreaterThan, own, layout::BELOW_REGION as i64);
         self.cursor.ins().brif(has_region, slow, [], done, []);
         self.switch_to(done);
-    }
-
-    /// Makes an object that ends with `values`, from `offset` on. `finish` writes what lies between the header and them.
-    fn allocate(
-        &mut self,
-        shape: ShapeId,
-        dst: Reg,
-        offset: usize,
-        values: &[Value],
-        references: &[Value],
-        finish: impl FnOnce(&mut Self, Value),
-    ) {
-        let place = |index: usize| offset + index * WORD as usize;
-        self.with_slow_path(|this, slow| {
-            let region = this.load_context(offset_of!(Context, region));
-            let object = this.load(I64, region, layout::CURSOR);
-            let next = this.plus(object, place(values.len()) as i64);
-            let end = this.load(I64, region, layout::END);
-            let is_full = this.cursor.ins().icmp(IntCC::UnsignedGreaterThan, next, end);
-            this.branch_off(is_full, slow);
-            let shift = this.constant(layout::REGION_SHIFT.into());
-            let named = this.binary(Opcode::Ishl, region, shift);
-            let header = this.plus(named, shape.number().into());
-            for &reference in references {
-                let value = this.convert(Some(reference), I64);
-                this.unless_at_home(header, value, slow);
-            }
-            this.store(next, region, layout::CURSOR);
-            this.store(header, object, layout::HEADER);
-            values.iter().enumerate().for_each(|(index, &value)| this.store(value, object, place(index)));
-            finish(this, object);
-            this.set(dst, object);
-        });
-    }
-
-    fn new_array(&mut self, shape: ShapeId, dst: Reg, elements: std::ops::Range<Reg>, is_reference: bool) {
-        let values: Vec<_> = elements.map(|reg| self.word(reg)).collect();
-        let references = if is_reference { &values[..] } else { &[] };
-        self.allocate(shape, dst, layout::AFTER_ARRAY, &values, references, |this, array| {
-            let (length, buffer) = (this.constant(values.len() as i64), this.plus(array, layout::AFTER_ARRAY as i64));
-            for (value, offset) in
-                [(array, layout::LINK), (length, layout::LENGTH), (length, layout::CAPACITY), (buffer, layout::BUFFER)]
-            {
-                this.store(value, array, offset);
-            }
-        });
-    }
-
-    fn new_object(&mut self, shape: ShapeId, dst: Reg, first: Reg) {
-        let Layout::Instance { fields, references } = &self.module.schema[shape].layout else {
-            unreachable!("only an instance has known operands")
-        };
-        let values: Vec<_> = (first..).take(fields.len()).map(|reg| self.word(reg)).collect();
-        let held: Vec<_> = references.iter().map(|&index| values[index as usize]).collect();
-        self.allocate(shape, dst, layout::FIELDS, &values, &held, |_, _| {});
-        let Some(object) = self.value(dst).filter(|_| self.flow().live(self.pc + 1).contains(dst as usize)) else {
-            return;
-        };
-        let shape = self.constant(shape.number().into());
-        [Fact::Writable(object), Fact::NotZero(object), Fact::Holds(object, Part::Shape, shape)]
-            .into_iter()
-            .for_each(|fact| self.state.learn(fact));
-        // The barrier may have stored a copy of a string, so only the numbers are known.
-        for (index, &value) in (0..).zip(&values).filter(|(index, _)| !references.contains(index)) {
-            self.state.learn(Fact::Holds(object, Part::Field(index), value));
-        }
     }
 }

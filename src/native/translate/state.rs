@@ -1,6 +1,9 @@
 //! What is known at one point of a unit: the value of each register, the fuel, and facts about values.
 
-use cranelift_codegen::ir::Value;
+use cranelift_codegen::ir::{Opcode, Value};
+use smallvec::SmallVec;
+
+use crate::memory::ShapeId;
 
 /// The integers that a value may be, both ends included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,9 +54,15 @@ pub(super) enum Part {
     Field(u32),
     Length,
     Buffer,
+    /// The element at that index.
+    Element(Value),
     /// These never change.
     Shape,
+    TextStart,
+    TextBytes,
     CodePoints,
+    /// Not a part, but remembered in the same way: the result of checked arithmetic with a value or a constant.
+    Result(Opcode, Result<i64, Value>),
 }
 
 /// The parts that some code may write.
@@ -62,26 +71,38 @@ pub(super) struct Changes {
     /// A bit for each index of a field. The last stands for all the rest.
     fields: u64,
     arrays: bool,
+    numbers: bool,
+    references: bool,
 }
 
 impl Changes {
-    pub(super) const ALL: Changes = Changes { fields: u64::MAX, arrays: true };
-    /// The length of an array, and with it the place of its buffer.
-    pub(super) const ARRAYS: Changes = Changes { fields: 0, arrays: true };
+    const NONE: Changes = Changes { fields: 0, arrays: false, numbers: false, references: false };
+    pub(super) const ALL: Changes = Changes { fields: u64::MAX, ..Changes::ARRAYS };
+    /// The length of an array, the place of its buffer, and its elements.
+    pub(super) const ARRAYS: Changes = Changes { fields: 0, arrays: true, numbers: true, references: true };
+    /// Elements of one kind.
+    pub(super) const NUMBERS: Changes = Changes { numbers: true, ..Changes::NONE };
+    pub(super) const REFERENCES: Changes = Changes { references: true, ..Changes::NONE };
 
     pub(super) fn field(index: u32) -> Self {
-        Self { fields: 1 << index.min(u64::BITS - 1), arrays: false }
+        Self { fields: 1 << index.min(u64::BITS - 1), ..Self::NONE }
     }
 
     pub(super) fn union(self, other: Self) -> Self {
-        Self { fields: self.fields | other.fields, arrays: self.arrays || other.arrays }
+        Self {
+            fields: self.fields | other.fields,
+            arrays: self.arrays || other.arrays,
+            numbers: self.numbers || other.numbers,
+            references: self.references || other.references,
+        }
     }
 
-    fn include(self, part: Part) -> bool {
+    fn include(self, part: Part, is_known_reference: impl FnOnce() -> bool) -> bool {
         match part {
             Part::Field(index) => self.fields & Self::field(index).fields != 0,
             Part::Length | Part::Buffer => self.arrays,
-            Part::Shape | Part::CodePoints => false,
+            Part::Element(_) => self.references || self.numbers && !is_known_reference(),
+            Part::Shape | Part::TextStart | Part::TextBytes | Part::CodePoints | Part::Result(..) => false,
         }
     }
 }
@@ -94,6 +115,14 @@ pub(super) enum Fact {
     NotZero(Value),
     Less(Value, Value),
     Within(Value, Bounds),
+}
+
+/// An object that is yet to be allocated; see [`super::unmade`].
+#[derive(Clone, PartialEq, Eq)]
+pub(super) struct Unmade {
+    pub(super) placeholder: Value,
+    pub(super) shape: ShapeId,
+    pub(super) fields: SmallVec<[Value; 4]>,
 }
 
 /// Facts are searched one by one, so only the newest are kept.
@@ -109,6 +138,9 @@ pub(super) struct State {
     /// How much more is known to be there to burn.
     pub(super) credit: u8,
     pub(super) facts: Vec<Fact>,
+    pub(super) unmade: Vec<Unmade>,
+    /// In a profiled run: the line that was last published.
+    pub(super) line: Option<u32>,
 }
 
 impl State {
@@ -121,6 +153,10 @@ impl State {
             self.slots.resize(slot + 1, None);
         }
         self.slots[slot] = value;
+    }
+
+    pub(super) fn unmade_index(&self, value: Value) -> Option<usize> {
+        self.unmade.iter().position(|unmade| unmade.placeholder == value)
     }
 
     pub(super) fn knows(&self, fact: Fact) -> bool {
@@ -144,7 +180,15 @@ impl State {
     }
 
     pub(super) fn forget(&mut self, changes: Changes) {
-        self.facts.retain(|fact| !matches!(*fact, Fact::Holds(_, part, _) if changes.include(part)));
+        // An element whose own parts have been read is an object, so no store of a number replaces it.
+        let objects = self.facts.iter().filter_map(|fact| match *fact {
+            Fact::Holds(object, Part::Field(_) | Part::Length, _) => Some(object),
+            _ => None,
+        });
+        let objects: SmallVec<[Value; 16]> = if changes.numbers { objects.collect() } else { SmallVec::new() };
+        self.facts.retain(
+            |fact| !matches!(*fact, Fact::Holds(_, part, value) if changes.include(part, || objects.contains(&value))),
+        );
     }
 
     /// Narrows `bounds`, which hold of `value` everywhere, to what holds here.

@@ -64,7 +64,7 @@ impl<M: Memory> Call<'_, M> {
         let array = self.new_array(length)?;
         if length > 0 && !self.word(1).is_null() {
             let element = self.admit_element(array, 1)?;
-            (0..length).try_for_each(|index| self.fiber.memory.set_element(array, index, element).map(drop))?;
+            self.fiber.memory.fill(array, element)?;
         }
         Ok(array)
     }

@@ -136,7 +136,10 @@ impl<M: Memory> Call<'_, M> {
     }
 
     pub(super) fn concatenate(&mut self) -> Result<Word, Trouble> {
-        let pieces: SmallVec<[Text; 8]> = (0..self.site.args.len()).map(|index| self.text(index)).collect();
+        let mut pieces = SmallVec::<[Text; 8]>::new();
+        for index in 0..self.site.args.len() {
+            pieces.push(self.text(index));
+        }
         let (whole, copied) = concatenate(&mut self.fiber.memory, &pieces)?;
         self.burn_bytes(copied);
         Ok(whole)

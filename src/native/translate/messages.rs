@@ -1,0 +1,87 @@
+//! Sending and receiving. A message that need not wait changes hands without leaving native code.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{Opcode, Value};
+
+use super::Translator;
+use super::state::Changes;
+use crate::bytecode::{Op, Reg};
+use crate::memory::{FLAT_FIELDS, ShapeId};
+use crate::native::abi::{Context, Routine};
+use crate::native::backend::WORD;
+
+impl Translator<'_> {
+    /// Translates `op` if it is one of the common instructions on capsules and channels, and says whether it was.
+    pub(super) fn message_operation(&mut self, op: Op) -> bool {
+        match op {
+            Op::Enter { is_building } => {
+                let is_building = self.constant(is_building.into());
+                self.try_routine(Routine::Enter, &[is_building]);
+            }
+            Op::Open { dst, src } => {
+                let opened = self.routine(Routine::Open, &[src]);
+                self.state.forget(Changes::ALL);
+                self.set_constant(src, 0);
+                self.set(dst, opened);
+            }
+            Op::OpenFlat { count, shape, dst, src } if self.code.helpers.is_direct => {
+                self.open_flat(count, shape, dst, src)
+            }
+            Op::Send { is_capsule, is_new, channel, src } => {
+                let args = [
+                    self.fuel(),
+                    self.int(channel),
+                    self.word(src),
+                    self.constant(is_capsule.into()),
+                    self.constant(is_new.into()),
+                ];
+                if is_capsule {
+                    self.set_constant(src, 0);
+                }
+                self.use_channel(Routine::Send, &args);
+            }
+            Op::SendFlat { count, shape, channel, first } => {
+                let (fuel, label) =
+                    (self.fuel(), self.constant(i64::from(shape.number()) << 40 | i64::from(count) << 32));
+                let mut args = vec![self.binary(Opcode::Bor, fuel, label), self.int(channel)];
+                for index in 0..FLAT_FIELDS as Reg {
+                    args.push(if index < count.into() { self.word(first + index) } else { self.constant(0) });
+                }
+                self.use_channel(Routine::SendFlat, &args);
+            }
+            Op::Receive { takes_flat, dst, channel } | Op::NextMessage { takes_flat, dst, channel, .. } => {
+                let (fuel, channel, target) = (self.fuel(), self.int(channel), self.address_of_slot(self.slot(dst)));
+                let args = [fuel, channel, target, self.constant(dst.into()), self.constant(takes_flat.into())];
+                self.use_channel(Routine::Receive, &args);
+                self.reload_results();
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    /// A routine that is not done has left a request for the runtime, which the exit then hands on.
+    fn use_channel(&mut self, routine: Routine, args: &[Value]) {
+        let (fuel, is_done) = self.try_routine(routine, args);
+        self.require(is_done);
+        (self.state.fuel, self.state.burnt, self.state.credit) = (fuel, 0, 0);
+    }
+
+    fn open_flat(&mut self, count: u8, shape: ShapeId, dst: Reg, src: Reg) {
+        let capsule = self.int(src);
+        let fields: Vec<_> = (src + 1..).take(count.into()).map(|reg| self.word(reg)).collect();
+        self.or_step(|this, slow| {
+            let is_capsule = this.compare_with(IntCC::NotEqual, capsule, 0);
+            this.branch_off(is_capsule, slow);
+            let room = this.find_room(1 + fields.len(), shape, slow);
+            this.take_room(&room);
+            this.fill(room.object, &fields);
+            let before = this.load_context(offset_of!(Context, bytes_copied));
+            let (after, context) = (this.plus(before, i64::from(count) * i64::from(WORD)), this.context());
+            this.store(after, context, offset_of!(Context, bytes_copied));
+            this.set(dst, room.object);
+        });
+    }
+}

@@ -1,0 +1,228 @@
+//! The functions that native code calls: single steps of the interpreter, and routines.
+
+use std::panic::{self, AssertUnwindSafe};
+
+use super::{Stay, region};
+use crate::bytecode::{Op, Pc};
+use crate::memory::tally::{self, Count};
+use crate::memory::{FLAT_FIELDS, Handle, Key, Memory, Parcel, Schema, ShapeId, Table, Text, Word};
+use crate::native::abi::{
+    ABSENT, Answer, Context, DONE, EXITED, Exit, FREE_TEXT_BYTES, MAX_UNMADE_FIELDS, Reason, Routine, Step,
+};
+use crate::vm::Request;
+use crate::vm::builtins::BYTES_PER_FUEL;
+use crate::vm::interpret::How;
+
+const _: () = assert!(FREE_TEXT_BYTES <= BYTES_PER_FUEL);
+
+/// A [`Step`] for `op`. The commoner instructions each have a copy of the interpreter that knows its
+/// instruction, and so shrinks to that arm.
+pub(super) fn step_for<M: Memory>(op: Op) -> Step {
+    macro_rules! step {
+        ($pattern:pat) => {{
+            unsafe extern "C" fn run<M: Memory>(context: *mut Context, frame: *mut u8, pc: usize, fuel: i64) -> i64 {
+                // SAFETY: native code passes the context that `stay_in` gave it, which is the start of a `Stay`.
+                let stay = unsafe { &mut *context.cast::<Stay<M>>() };
+                stay.step(frame, pc as Pc, fuel as i32, |op| matches!(op, $pattern))
+            }
+            run::<M>
+        }};
+    }
+    macro_rules! steps {
+        ($($name:ident)*) => {
+            match op {
+                $(Op::$name { .. } => step!(Op::$name { .. }),)*
+                _ => step!(_),
+            }
+        };
+    }
+    steps!(Intrinsic New SetFieldReference Push Check)
+}
+
+impl<M: Memory> Stay<'_, M> {
+    #[inline(always)]
+    fn step(&mut self, frame: *mut u8, pc: Pc, mut fuel: i32, is_expected: impl Fn(&Op) -> bool) -> i64 {
+        let (fiber, env) = (&mut *self.fiber, self.env);
+        (fiber.frames.base, fiber.frames.pc) =
+            ((frame.addr() - fiber.frames.words.as_ptr().addr()) / size_of::<Word>(), pc);
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
+            // SAFETY: native code was compiled from this instruction, for which `step_for` chose this function.
+            unsafe { std::hint::assert_unchecked(is_expected(env.module.code.get_unchecked(pc as usize))) };
+            fiber.dispatch::<{ How::ONE_STEP }>(env, &mut fuel, self.shortcuts)
+        }));
+        match outcome {
+            Ok(None) if fiber.frames.pc == pc + 1 => {
+                self.context.region = region(&fiber.memory);
+                return fuel.into();
+            }
+            Ok(request) => *self.request = request,
+            Err(panic) => self.panic = Some(panic),
+        }
+        self.context.exit = Exit { reason: Reason::Interpret, pc: fiber.frames.pc, burnt: 0 }.encode();
+        (self.context.exit_frame, self.context.exit_fuel) = (frame.addr(), fuel.into());
+        EXITED
+    }
+
+    fn text(&mut self, string: Word) -> Text {
+        self.fiber.memory.text(&self.env.module.schema, string)
+    }
+
+    /// A string that is too short for work on it to burn fuel.
+    fn short_text(&mut self, string: Word) -> Option<Text> {
+        (!string.is_null()).then(|| self.text(string)).filter(|text| text.bytes().len() < FREE_TEXT_BYTES)
+    }
+
+    /// Does `work`, which may allocate or change the scope, unless a collection is due.
+    #[inline(always)]
+    fn allocating(&mut self, work: impl FnOnce(&mut M, &Schema) -> Option<Word>) -> Option<Word> {
+        let memory = &mut self.fiber.memory;
+        let result = if memory.collection_is_due() { None } else { work(memory, &self.env.module.schema) };
+        self.context.region = region(memory);
+        result
+    }
+
+    #[inline(always)]
+    fn find(&mut self, map: Word, key: Key<'_>) -> Answer {
+        let found = self.fiber.memory.table(map, |table| table.get(key));
+        found.map_or(Answer { value: 0, status: ABSENT }, Answer::from)
+    }
+
+    /// `barrier` is the instruction, if the value is a reference.
+    #[inline(always)]
+    fn insert(&mut self, map: Word, key: Key<'_>, value: Word, barrier: Option<Pc>) -> Option<Word> {
+        self.allocating(|memory, schema| {
+            let value = barrier.map_or(Ok(value), |site| memory.admit(schema, map, value, site)).ok()?;
+            memory.table_mut(map, |table| table.insert(key, value)).ok().map(|_| Word::NULL)
+        })
+    }
+
+    /// Gives the channel in a word. The memory is paused, as it is for a request.
+    #[inline(always)]
+    fn channel(&mut self, channel: Word) -> Handle {
+        let channel = self.fiber.memory.handle(channel);
+        self.fiber.memory.pause();
+        channel
+    }
+
+    /// For a shortcut, which may have changed the fuel from `before` to `after`.
+    #[inline(always)]
+    fn refuelled(&mut self, before: Word, after: i32) -> Option<Word> {
+        self.fuel_given += i64::from(after) - i64::from(before.int() as i32);
+        Some(i64::from(after).into())
+    }
+
+    #[inline(always)]
+    fn send(&mut self, fuel: Word, channel: Word, message: Parcel<M>) -> Option<Word> {
+        let (channel, mut message, mut left) = (self.channel(channel), Some(message), fuel.int() as i32);
+        self.shortcuts.send(channel, &mut message, &mut left);
+        let Some(message) = message else { return self.refuelled(fuel, left) };
+        *self.request = Some(Request::Send(channel, message));
+        None
+    }
+}
+
+impl From<Word> for Answer {
+    #[inline(always)]
+    fn from(value: Word) -> Self {
+        Answer { value: value.int(), status: DONE }
+    }
+}
+
+pub(super) fn routine_for<M: Memory>(routine: Routine) -> usize {
+    /// The body gives `None` if it is not done. Native code passes only the words that the routine names.
+    macro_rules! routine {
+        (|$stay:ident $(, $word:ident)*| $body:expr) => { routine!(Word, |$stay $(, $word)*| $body) };
+ ($result:ty, |$stay:ident $(, $word:ident)*| $body:expr) => {{
+            unsafe extern "C" fn run<M: Memory>(context: *mut Context, $($word: i64),*) -> Answer {
+                // SAFETY: as for a step.
+                let $stay = unsafe { &mut *context.cast::<Stay<M>>() };
+                $(let $word = Word::from($word);)*
+                #[inline(always)]
+                fn body<M: Memory>($stay: &mut Stay<M>, $($word: Word),*) -> Option<$result> {
+ $body
+                }
+                body($stay, $($word),*).map_or(Answer { value: 0, status: 0 }, Answer::from)
+            }
+            (run::<M> as *const ()).expose_provenance()
+        }};
+    }
+    match routine {
+        Routine::Shape => routine!(|stay, object| Some(i64::from(stay.fiber.memory.shape_of(object).number()).into())),
+        Routine::Field => routine!(|stay, object, index| Some(stay.fiber.memory.field(object, index.int() as u32))),
+        Routine::SetField => routine!(|stay, object, index, value| {
+            stay.fiber.memory.set_field(object, index.int() as u32, value).ok().map(|()| Word::NULL)
+        }),
+        Routine::Length => routine!(|stay, array| Some(stay.fiber.memory.length(array).into())),
+        Routine::Element => routine!(|stay, array, index| stay.fiber.memory.element(array, index.int() as usize)),
+        Routine::SetElement => routine!(|stay, array, index, value| {
+            (stay.fiber.memory.set_element(array, index.int() as usize, value) == Ok(true)).then_some(Word::NULL)
+        }),
+        Routine::CodePoints => routine!(|stay, string| Some(stay.text(string).code_points().into())),
+        Routine::CodePointAt => routine!(|stay, string, index| {
+            let text = stay.text(string);
+            Some(
+                i64::from(u32::from(text[text.offset_of(usize::try_from(index.int()).ok()?)..].chars().next()?)).into(),
+            )
+        }),
+        Routine::SameText => routine!(|stay, left, right| {
+            let left = stay.short_text(left)?;
+            Some((!right.is_null() && left.bytes() == stay.text(right).bytes()).into())
+        }),
+        Routine::CompareTexts => routine!(|stay, left, right| {
+            Some((stay.short_text(left)?.bytes().cmp(stay.text(right).bytes()) as i64).into())
+        }),
+        Routine::MapLength => routine!(|stay, map| Some(stay.fiber.memory.table(map, Table::len).into())),
+        Routine::FindNumber => routine!(Answer, |stay, map, key| Some(stay.find(map, Key::Int(key.int())))),
+        Routine::FindText => routine!(Answer, |stay, map, key| {
+            let key = stay.short_text(key)?;
+            Some(stay.find(map, Key::Text(&key)))
+        }),
+        Routine::InsertNumber => routine!(|stay, map, key, value, is_reference, pc| {
+            stay.insert(map, Key::Int(key.int()), value, is_reference.bool().then_some(pc.int() as Pc))
+        }),
+        Routine::InsertText => routine!(|stay, map, key, value, is_reference, pc| {
+            let key = stay.short_text(key)?;
+            stay.insert(map, Key::Text(&key), value, is_reference.bool().then_some(pc.int() as Pc))
+        }),
+        Routine::Allocate => routine!(|stay, shape, count, is_forced| {
+            let (memory, zeros) = (&mut stay.fiber.memory, &[Word::NULL; MAX_UNMADE_FIELDS][..count.int() as usize]);
+            let object = (is_forced.bool() || !memory.collection_is_due())
+                .then(|| memory.new_object(&stay.env.module.schema, ShapeId::numbered(shape.int() as u16), zeros, 0));
+            (stay.context.result, stay.context.region) = (object.unwrap_or_default().int(), region(memory));
+            object
+        }),
+        Routine::Enter => routine!(|stay, is_building| {
+            if is_building.bool() {
+                stay.fiber.memory.enter_to_build()
+            } else {
+                stay.fiber.memory.enter()
+            }
+            stay.context.region = region(&stay.fiber.memory);
+            Some(Word::NULL)
+        }),
+        Routine::Open => routine!(|stay, capsule| stay.allocating(|memory, schema| Some(memory.open(schema, capsule)))),
+        Routine::Send => routine!(|stay, fuel, channel, word, is_capsule, is_new| {
+            stay.send(fuel, channel, Parcel::sent(&stay.env.module.schema, word, is_capsule.bool(), is_new.bool()))
+        }),
+        // The count and the shape lie above the fuel, so that all the arguments fit in registers.
+        Routine::SendFlat => routine!(|stay, fuel, channel, first, second, third| {
+            let (count, shape) = ((fuel.int() >> 32) as u8, ShapeId::numbered((fuel.int() >> 40) as u16));
+            let fields: [Word; FLAT_FIELDS] = [first, second, third];
+            tally::add(Count::ConstantChecks, 1);
+            stay.send(fuel, channel, Parcel::flat(shape, count, fields))
+        }),
+        Routine::Receive => routine!(|stay, fuel, channel, address, dst, takes_flat| {
+            let (channel, mut left) = (stay.channel(channel), fuel.int() as i32);
+            let Some(message) = stay.shortcuts.receive(channel, &mut left) else {
+                (stay.fiber.target, stay.fiber.takes_flat) = (dst.int() as u32, takes_flat.bool());
+                *stay.request = Some(Request::Receive(channel));
+                return None;
+            };
+            let first = stay.fiber.frames.words.as_mut_ptr().with_addr(address.int() as usize);
+            // SAFETY: the address is that of `dst`, and verified code has room after that for a flat object.
+            let put = |offset, word| unsafe { first.add(offset as usize).write(word) };
+            message.unpack(&mut stay.fiber.memory, takes_flat.bool(), put);
+            stay.refuelled(fuel, left)
+        }),
+    }
+}
