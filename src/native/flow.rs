@@ -115,9 +115,10 @@ pub(super) fn back_edge(op: Op) -> Option<Pc> {
     }
 }
 
-/// The innermost loop around `pc`. Loops that begin at the same instruction count as one.
-pub(super) fn loop_around(module: &Module, pc: Pc) -> Option<Range<Pc>> {
-    let after = pc..module.body(module.function_at(pc)).end;
+/// The innermost loop around `pc`. Loops that begin at the same instruction count as one. The search
+/// ends after `reach` instructions.
+pub(super) fn loop_around(module: &Module, pc: Pc, reach: usize) -> Option<Range<Pc>> {
+    let after = (pc..module.body(module.function_at(pc)).end).take(reach);
     let mut back_edges = after.filter_map(|at| Some((at, back_edge(module.code[at as usize]).filter(|&to| to <= pc)?)));
     let (first, header) = back_edges.next()?;
     let last = back_edges.take_while(|&(_, to)| to == header).last().map_or(first, |(at, _)| at);

@@ -18,9 +18,10 @@ mod translate;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
+use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
 
+use crossbeam::utils::CachePadded;
 use parking_lot::Mutex;
 
 pub(crate) use self::flow::operands;
@@ -33,9 +34,14 @@ use crate::bytecode::{Module, Pc};
 const HOT: u32 = 1 << 16;
 /// The heat of an instruction that has no unit worth entering.
 const REFUSED: u32 = u32::MAX;
-/// Compiling may take this long in all, and beyond that one part in [`BUDGET_SHARE`] of the time since it began.
+/// Compiling may take this long in all, and beyond that one part in [`BUDGET_SHARE`] of the time since it began,
+/// and what native code has earned. So a large program in which everything is barely hot loses next to nothing.
 const FREE_BUDGET: Duration = Duration::from_millis(20);
-const BUDGET_SHARE: u32 = 4;
+const BUDGET_SHARE: u32 = 64;
+/// What a unit of fuel that native code burns earns: about half of what it saves.
+const NANOS_PER_FUEL: u64 = 4;
+/// Shorter stays earn nothing, which spares the workers a shared counter.
+const LEAST_EARNING_STAY: u32 = 1024;
 
 /// Entering and leaving native code costs as much as interpreting a few short rounds of a loop. So the interpreter
 /// keeps a unit of fewer instructions than this for itself, if [`TRIALS`] stays burn under [`LEAST_WORK`] fuel each.
@@ -107,6 +113,8 @@ pub(crate) struct Code {
     helpers: Helpers,
     threshold: u32,
     sites: Box<[Site]>,
+    /// The fuel that long stays in native code have burnt.
+    burnt: CachePadded<AtomicU64>,
     /// It is made for the first unit, so that a short run never starts Cranelift.
     compiler: Mutex<Option<Box<Compiler>>>,
 }
@@ -127,7 +135,14 @@ impl Code {
     pub(crate) fn new(module: &Module, helpers: Helpers, options: Options) -> Self {
         // SAFETY: zeros are a valid `Site`. The system maps the pages only as they are used.
         let sites = unsafe { Box::new_zeroed_slice(module.code.len()).assume_init() };
-        Self { threshold: if options.is_eager { 0 } else { HOT }, options, helpers, sites, compiler: Mutex::new(None) }
+        Self {
+            threshold: if options.is_eager { 0 } else { HOT },
+            options,
+            helpers,
+            sites,
+            burnt: CachePadded::default(),
+            compiler: Mutex::new(None),
+        }
     }
 
     pub(crate) fn options(&self) -> &Options {
@@ -166,6 +181,9 @@ impl Code {
     /// Notes that a stay in the unit for `pc` has burnt that much fuel.
     #[inline]
     pub(crate) fn note_stay(&self, pc: Pc, unit: &Unit, fuel: u32) {
+        if fuel >= LEAST_EARNING_STAY {
+            self.burnt.fetch_add(fuel.into(), Relaxed);
+        }
         let Some(left) = unit.trials_left.load(Relaxed).checked_sub(1) else { return };
         let work = unit.work.load(Relaxed).saturating_add(fuel);
         unit.trials_left.store(left, Relaxed);
@@ -203,7 +221,8 @@ impl Code {
         if let Some(unit) = self.unit(pc) {
             return Some(unit);
         }
-        if !is_eager && compiler.spent > FREE_BUDGET + compiler.began.elapsed() / BUDGET_SHARE {
+        let earned = Duration::from_nanos(self.burnt.load(Relaxed).saturating_mul(NANOS_PER_FUEL));
+        if !is_eager && compiler.spent > FREE_BUDGET + earned + compiler.began.elapsed() / BUDGET_SHARE {
             put_off();
             return None;
         }

@@ -169,8 +169,15 @@ fn function_of_floats(builtin: Builtin) -> Option<usize> {
             }
         };
     }
+    if builtin == Builtin::Pow {
+        extern "C" fn run(base: f64, exponent: f64) -> f64 {
+            // IEEE 754 makes these 1, and Java does not.
+            if base.abs() == 1.0 && !exponent.is_finite() { f64::NAN } else { base.powf(exponent) }
+        }
+        return Some((run as *const ()).expose_provenance());
+    }
     functions! {
-        Cbrt: cbrt(x), Exp: exp(x), Log: ln(x), Log2: log2(x), Log10: log10(x), Pow: powf(x, y), Hypot: hypot(x, y),
+        Cbrt: cbrt(x), Exp: exp(x), Log: ln(x), Log2: log2(x), Log10: log10(x),  Hypot: hypot(x, y),
         Sin: sin(x), Cos: cos(x), Tan: tan(x), Asin: asin(x), Acos: acos(x), Atan: atan(x), Atan2: atan2(y, x),
     }
 }

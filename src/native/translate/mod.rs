@@ -120,7 +120,7 @@ pub(super) fn translate(
 ) -> Option<(usize, usize)> {
     let id = module.function_at(pc);
     let is_whole = pc == module.function(id).entry;
-    let range = flow::loop_around(module, pc).filter(|_| !is_whole).unwrap_or(module.body(id));
+    let range = flow::loop_around(module, pc, MAX_INSTRUCTIONS).filter(|_| !is_whole).unwrap_or(module.body(id));
     if range.len() > MAX_INSTRUCTIONS || pc >= module.main_start {
         return None;
     }
