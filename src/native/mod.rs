@@ -16,6 +16,7 @@ mod backend;
 mod flow;
 mod translate;
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
@@ -36,12 +37,15 @@ const HOT: u32 = 1 << 16;
 const REFUSED: u32 = u32::MAX;
 /// Compiling may take this long in all, and beyond that one part in [`BUDGET_SHARE`] of the time since it began,
 /// and what native code has earned. So a large program in which everything is barely hot loses next to nothing.
-const FREE_BUDGET: Duration = Duration::from_millis(20);
+const FREE_BUDGET: Duration = Duration::from_millis(50);
 const BUDGET_SHARE: u32 = 64;
 /// What a unit of fuel that native code burns earns: about half of what it saves.
 const NANOS_PER_FUEL: u64 = 4;
-/// Shorter stays earn nothing, which spares the workers a shared counter.
-const LEAST_EARNING_STAY: u32 = 1024;
+/// A worker reports its earnings in batches of this much fuel, which spares it most writes to a shared counter.
+const EARNINGS_BATCH: u32 = 4096;
+/// About what compiling takes. The clock is not used for that, since on a busy machine it also counts waiting for a core.
+const COST_OF_UNIT: Duration = Duration::from_micros(300);
+const COST_OF_INSTRUCTION: Duration = Duration::from_micros(20);
 
 /// Entering and leaving native code costs as much as interpreting a few short rounds of a loop. So the interpreter
 /// keeps a unit of fewer instructions than this for itself, if [`TRIALS`] stays burn under [`LEAST_WORK`] fuel each.
@@ -76,6 +80,8 @@ pub(crate) struct Unit {
     pub(crate) callable: usize,
     /// The words that its frame and those of its inlined calls take.
     pub(crate) extent: usize,
+    /// How many it holds, with those of its inlined calls.
+    instructions: usize,
     /// How many more stays are watched, to see whether entering it is worth its cost.
     trials_left: AtomicU32,
     /// The fuel that the watched stays have burnt.
@@ -85,7 +91,7 @@ pub(crate) struct Unit {
 impl Unit {
     fn new(enter: Enter, callable: usize, extent: usize, instructions: usize) -> Self {
         let trials = if instructions < ALWAYS_WORTH_ENTERING { TRIALS } else { 0 };
-        Self { enter, callable, extent, trials_left: trials.into(), work: 0.into() }
+        Self { enter, callable, extent, instructions, trials_left: trials.into(), work: 0.into() }
     }
 }
 
@@ -113,7 +119,7 @@ pub(crate) struct Code {
     helpers: Helpers,
     threshold: u32,
     sites: Box<[Site]>,
-    /// The fuel that long stays in native code have burnt.
+    /// The fuel that native code has burnt.
     burnt: CachePadded<AtomicU64>,
     /// It is made for the first unit, so that a short run never starts Cranelift.
     compiler: Mutex<Option<Box<Compiler>>>,
@@ -181,8 +187,10 @@ impl Code {
     /// Notes that a stay in the unit for `pc` has burnt that much fuel.
     #[inline]
     pub(crate) fn note_stay(&self, pc: Pc, unit: &Unit, fuel: u32) {
-        if fuel >= LEAST_EARNING_STAY {
-            self.burnt.fetch_add(fuel.into(), Relaxed);
+        thread_local!(static UNREPORTED: Cell<u32> = const { Cell::new(0) });
+        match UNREPORTED.take().saturating_add(fuel) {
+            batch @ EARNINGS_BATCH.. => _ = self.burnt.fetch_add(batch.into(), Relaxed),
+            less => UNREPORTED.set(less),
         }
         let Some(left) = unit.trials_left.load(Relaxed).checked_sub(1) else { return };
         let work = unit.work.load(Relaxed).saturating_add(fuel);
@@ -234,10 +242,13 @@ impl Code {
             }
             None => site.heat.store(REFUSED, Relaxed),
         }
+        compiler.spent += COST_OF_UNIT + COST_OF_INSTRUCTION * self.unit(pc).map_or(0, |unit| unit.instructions as u32);
         let took = began.elapsed();
-        compiler.spent += took;
-        let (function, is_compiled) = (|| module.function_name_at(pc), self.unit(pc).is_some());
-        tracing::debug!(target: "capsule::native", function = function(), pc, is_compiled, ?took, "compile");
+        // Asking first also clears the refusal that a subscriber's filter keeps from the worker's own question about tracing.
+        if tracing::enabled!(target: "capsule::native", tracing::Level::DEBUG) {
+            let (function, is_compiled) = (module.function_name_at(pc), self.unit(pc).is_some());
+            tracing::debug!(target: "capsule::native", function, pc, is_compiled, ?took, "compile");
+        }
         self.unit(pc)
     }
 }
