@@ -136,10 +136,13 @@ impl<M: Memory> World<M> {
 
     /// Has the parked threads give back what they no longer need, if the run has grown since they last did.
     /// Other threads may be running, since a parked one is only touched under the lock of the place where it waits.
+    /// `each_other` shows those that wait outside the channels and timers, in the same way.
     #[inline]
-    pub(super) fn tidy_if_grown(&self) {
+    pub(super) fn tidy_if_grown(&self, each_other: impl FnOnce(&mut dyn FnMut(&mut Task<M>))) {
         if self.meter.claim_growth() {
-            self.each_parked(&mut |task| task.fiber.tidy(&self.env.module));
+            let mut tidy = |task: &mut Task<M>| task.fiber.tidy(&self.env.module);
+            self.each_parked(&mut tidy);
+            each_other(&mut tidy);
         }
     }
 

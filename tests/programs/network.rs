@@ -79,6 +79,25 @@ fn a_wait_that_times_out_or_is_cancelled_takes_no_input() {
 }
 
 #[test]
+fn no_byte_is_lost_when_input_races_a_cancel_or_a_timeout() {
+    assert_prints(
+        r#"int total = 0;
+           for (int i = 0; i < 500; i++) {
+             Thread<int> reader = spawn try { far.read(100, random(2) * 60_000).length };
+             if (random(2) == 0) sleep(0);
+             near.write("x");
+             if (random(2) == 0) sleep(0);
+             reader.cancel();
+             try { total += reader.join(); } catch (Error error) { }
+           }
+           near.closeWrite();
+           if (string rest = far.readLine()) total += rest.length;
+           print(total);"#,
+        &["500"],
+    );
+}
+
+#[test]
 fn each_failure_names_the_address_and_the_cause() {
     assert_prints(
         r#"attempt(() -> { listen("127.0.0.1", listener.port); });

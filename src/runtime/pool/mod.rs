@@ -177,6 +177,11 @@ impl<M: Memory> Pool<M> {
         }));
     }
 
+    #[inline]
+    fn tidy_if_grown(&self) {
+        self.world.tidy_if_grown(|tidy| self.blocking.waiting().values_mut().for_each(|task| tidy(task)));
+    }
+
     fn finish_output(&self) {
         self.check_output(self.world.env.outside.flush());
     }

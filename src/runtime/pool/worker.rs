@@ -248,7 +248,7 @@ impl<'a, M: Memory> Worker<'a, M> {
             );
         }
         pool.flush_output();
-        pool.world.tidy_if_grown();
+        pool.tidy_if_grown();
         if let Some(reactor) = pool.blocking.reactor() {
             reactor.poll();
             if reactor.claim_sweep() {
@@ -332,7 +332,7 @@ impl<'a, M: Memory> Worker<'a, M> {
             return Some(task);
         }
         pool.flush_output();
-        pool.world.tidy_if_grown();
+        pool.tidy_if_grown();
         pool.idle.begin_search();
         let idle_since = Instant::now();
         loop {
