@@ -55,8 +55,9 @@ fn no_job_is_lost_while_workers_and_the_server_are_killed() {
         if round == 3 {
             server.restart();
         } else {
-            workers[round % 2] = worker(&server);
+            // The later rounds' workers may find no job left, so it is the one to be killed that must have had some.
             workers[round % 2].await_lines(1);
+            workers[round % 2] = worker(&server);
         }
     }
     let mut results = sorted_numbers(&source.success());
