@@ -54,6 +54,8 @@ pub(crate) struct Machine<'a> {
     pub(super) last_thread: ThreadId,
     pub(super) schedule: Schedule,
     pub(super) steps: u64,
+    /// Whether a loan has failed its check with no error to show for it, since another was under way.
+    pub(super) has_hidden_a_refusal: bool,
     /// The step being taken.
     pub(super) step: Step,
     /// The main thread's value as it is printed, from when it finishes until someone takes it.
@@ -170,6 +172,7 @@ impl<'a> Machine<'a> {
             last_thread: ThreadId::MAIN,
             schedule: Schedule::new(options.seed),
             steps: 0,
+            has_hidden_a_refusal: false,
             step: Step::of(Rule::Prim),
             result: None,
             limit,
@@ -279,6 +282,7 @@ impl<'a> Machine<'a> {
             (Kind::Operation, _) => return self.operate(),
             (Kind::NotClosed(cause), _) => {
                 let under_way = self.thread.context.error_under_way();
+                self.has_hidden_a_refusal |= under_way.is_some();
                 return Err(under_way.unwrap_or_else(|| Failure::because(Fault::not_a_capsule(), cause)));
             }
             (Kind::Cancelled, _) => self.cancelled(self.thread.id),

@@ -66,6 +66,9 @@ pub(crate) struct Ending {
     pub(crate) error: Option<Diagnostic>,
     /// The errors of the threads that nobody joined.
     pub(crate) warnings: Vec<Diagnostic>,
+    /// A run can fail a check without raising `not-a-capsule`, and the heap need not then agree with it.
+    #[cfg_attr(not(test), expect(dead_code, reason = "only the tests compare the heap with the calculus"))]
+    pub(crate) has_hidden_a_refusal: bool,
 }
 
 /// Why a run ends early.
@@ -92,7 +95,7 @@ pub(crate) fn run(program: &typed::Program, outside: &Outside, options: &Options
         Err(Halt::Output(OutputError::Failed(fault))) => Some(fault.into()),
         Err(Halt::Error(diagnostic)) => Some(diagnostic),
     };
-    Ending { error, warnings: machine.warnings() }
+    Ending { error, warnings: machine.warnings(), has_hidden_a_refusal: machine.has_hidden_a_refusal }
 }
 
 fn reduce(machine: &mut Machine, outside: &Outside, options: &Options) -> Result<(), Halt> {

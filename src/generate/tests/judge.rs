@@ -110,7 +110,7 @@ fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings,
     let on_vm = |mode, collect_always| run_on_vm(&program, flavour, Engine::Interpreter, mode, collect_always);
     let natively = |mode, collect_always| run_on_vm(&program, flavour, Engine::Native, mode, collect_always).0;
 
-    let expected = rewrite(&module);
+    let (expected, has_hidden_a_refusal) = rewrite(&module);
     if let Some((ErrorKind::StepLimit | ErrorKind::Deadlock | ErrorKind::OutOfMemory, message)) = expected.error {
         return Err(violated(IT_ENDS, message));
     }
@@ -122,7 +122,7 @@ fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings,
     expected.require_same(&ending, "the store agrees with the calculus")?;
     expected.require_same(&on_vm(Mode::Syntactic, true).0, "collecting the store changes nothing")?;
 
-    let ran_on_heap = expected.passed_every_check();
+    let ran_on_heap = expected.passed_every_check() && !has_hidden_a_refusal;
     if ran_on_heap {
         expected.require_same(&on_vm(Mode::Heap, true).0, "the heap agrees when all checks pass")?;
         expected.require_same(&on_vm(Mode::HeapChecked, false).0, "so does the checked heap")?;
@@ -144,11 +144,12 @@ fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings,
     Ok(Findings { ending, tally, ran_on_heap, steps_verified })
 }
 
-fn rewrite(module: &Module) -> Ending {
+/// Also gives [`calculus::Ending::has_hidden_a_refusal`].
+fn rewrite(module: &Module) -> (Ending, bool) {
     let outside = Outside::new(outside::Settings::default());
     let options = calculus::Options { max_steps: Some(MAX_STEPS), ..calculus::Options::default() };
-    let error = calculus::run(&module.program, &outside, &options).error;
-    Ending::of(&outside, error)
+    let ending = calculus::run(&module.program, &outside, &options);
+    (Ending::of(&outside, ending.error), ending.has_hidden_a_refusal)
 }
 
 fn run_on_vm(program: &Program, flavour: Flavour, engine: Engine, mode: Mode, collect_always: bool) -> (Ending, Tally) {
