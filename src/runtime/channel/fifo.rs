@@ -41,9 +41,15 @@ impl<E> Fifo<E> {
     #[inline(always)]
     pub(super) fn push(&mut self, entry: E) {
         if self.len() == self.0.capacity() {
-            self.resize((2 * self.len()).max(1));
+            self.grow();
         }
         self.0.push_back(entry);
+    }
+
+    /// A short queue grows fourfold, since each step costs it more than the room does.
+    #[cold]
+    fn grow(&mut self) {
+        self.resize((4 * self.len()).clamp(1, KEPT_CAPACITY).max(2 * self.len()));
     }
 
     /// Whether [`Fifo::push`] would find the memory that it needs.

@@ -35,6 +35,8 @@ const SLICE: i32 = 1 << 15;
 /// Fuel that a thread may burn between two requests while threads that it woke are kept waiting:
 /// about the time that it takes another core to pick one up.
 const GRACE: i32 = 128;
+/// The fuel that a request uses up of its slice, so that a slice of threads which mostly make requests is no longer than others.
+const REQUEST_FUEL: i32 = 16;
 /// With more woken threads than this, each waits so long that its messages have left the cache anyway.
 const MAX_PRIVATE: usize = 128;
 /// How long a worker searches before it sleeps: about what waking it again would cost.
@@ -126,6 +128,10 @@ impl<'a, M: Memory> Worker<'a, M> {
     /// Carries out a request, and gives the thread to run next.
     #[inline(never)]
     fn serve(&mut self, task: Box<Task<M>>, request: Request<M>) -> Option<Box<Task<M>>> {
+        // A step budget is counted in slices, and a request is not a step.
+        if self.pool.settings.max_steps.is_none() {
+            self.slice = (self.slice - REQUEST_FUEL).max(0);
+        }
         let served = self.pool.world.serve(self, task, request);
         let next = self.successor(served)?;
         self.keep_to_memory_limit(next)

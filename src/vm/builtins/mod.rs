@@ -165,6 +165,8 @@ impl<M: Memory> Call<'_, M> {
             {
                 Some(Request::Preempted)
             }
+            // A collection has just made room for it, which other threads would fill again.
+            _ if self.fiber.was_refused => None,
             // The threads that wait on this worker are handed on before long work starts, not after.
             _ => (most_fuel.min(LONG_WORK) > fuel.max(0) as usize).then_some(Request::Preempted),
         }
