@@ -59,6 +59,11 @@ fn send(channel: &Chan, message: u32) -> Wake<u32> {
         wake(receiver, Wake::Received(message.take().unwrap()));
     }
     let Some(message) = message else { return Wake::Sent };
+    send_the_full_way(channel, message)
+}
+
+/// For the models of selects. Each hint that a shortcut reads multiplies the orders to explore.
+fn send_the_full_way(channel: &Chan, message: u32) -> Wake<u32> {
     finish(|waiter| channel.send(message, waiter, &mut Direct))
 }
 
@@ -170,7 +175,8 @@ fn a_select_takes_one_message_and_leaves_the_other() {
     for capacity in CAPACITIES {
         explore(move || {
             let channels = pair(capacity);
-            let senders = [0, 1].map(|index| with(&channels[index], move |channel| send(channel, index as u32)));
+            let senders =
+                [0, 1].map(|index| with(&channels[index], move |channel| send_the_full_way(channel, index as u32)));
             let Wake::Arm(arm, Some(taken)) = select(&[&channels[0], &channels[1]], &[], None) else { panic!() };
             assert_eq!(taken, arm);
             assert_eq!(receive(&channels[1 - arm as usize]), Wake::Received(1 - arm));
@@ -186,7 +192,7 @@ fn selects_that_name_their_channels_in_opposite_orders_each_get_a_message() {
         let selects = [0, 1].map(|first| {
             with(&channels, move |channels| message(select(&[&channels[first], &channels[1 - first]], &[], None)))
         });
-        assert_eq!([send(&channels[0], 1), send(&channels[1], 2)], [Wake::Sent, Wake::Sent]);
+        assert_eq!([send(&channels[0], 1), send_the_full_way(&channels[1], 2)], [Wake::Sent, Wake::Sent]);
         assert!([[1, 2], [2, 1]].contains(&selects.map(|select| select.join().unwrap())));
     });
 }
@@ -234,7 +240,7 @@ fn a_timer_that_beats_a_message_leaves_it_in_the_channel() {
 fn an_alarm_left_by_an_earlier_round_does_not_end_a_later_one_early() {
     explore(|| {
         let (channel, timers) = (chan(0), Arc::new(Timers::new()));
-        let sender = with(&channel, |channel| [send(channel, 1), send(channel, 2)]);
+        let sender = with(&channel, |channel| [1, 2].map(|message| send_the_full_way(channel, message)));
         let clock =
             with(&timers, |timers| timers.pop_due(DEADLINE).into_iter().for_each(|it| wake(it, Wake::TimedOut)));
         let (ticket, arms) = (Ticket::new(), [Arm { number: 0, queue: &channel, interest: Interest::Message }]);
