@@ -142,6 +142,11 @@ impl<M: Memory> Pool<M> {
             None => self.world.deadlock(source),
         };
         let warnings = self.world.unjoined_errors();
+        self.listener.hear(|| {
+            for Diagnostic { kind, message, .. } in &warnings {
+                tracing::warn!("nothing joined a thread of `spawn try`, which ended with {kind}: {message}");
+            }
+        });
         self.world.tear_down(left.into_iter());
         drop(entered);
         trim_chunk_cache();
