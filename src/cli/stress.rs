@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::load::{self, REJECTED};
-use super::mode::vm_mode;
+use super::mode::{self, vm_mode};
 use super::run::{fresh_seed, parse_workers};
 use super::signals::INTERRUPTED;
 use crate::bytecode::{self, Intrinsic, Module};
@@ -19,7 +19,7 @@ use crate::check;
 use crate::diagnostic::size::Size;
 use crate::diagnostic::{Diagnostic, ErrorKind, stderr_has_colour};
 use crate::outside::{self, Files, Input, Output};
-use crate::runtime::{self, Mode};
+use crate::runtime::{self, Engine, Mode};
 use crate::source::decode::{self, TextReader};
 use crate::stress::generated::{self, Campaign, Culprit, Failure};
 use crate::stress::{self, Trial, proofs, survey};
@@ -76,6 +76,9 @@ pub(super) struct Args {
     /// With --generate: hold the checks of random programs to what `capsule check --prove` says of them
     #[arg(long, requires = "generate", conflicts_with = "file")]
     proofs: bool,
+    /// With --generate: what runs each program on real threads; `interpreter` tries several times as many
+    #[arg(long, value_parser = mode::engine(), default_value = "native", conflicts_with_all = ["file", "proofs"])]
+    engine: Engine,
     /// Start nothing new after this long, such as 30s or 10m [default: 10s for --generate without --runs]
     #[arg(long, value_name = "T", value_parser = parse_time)]
     time: Option<Duration>,
@@ -177,25 +180,28 @@ fn generate(args: &Args) -> ExitCode {
     let length = time.map_or(programs, |time| time.as_millis() as u64);
     // The seed is shown at once, since a fault on real threads could end the process.
     let bar = progress_bar(length, &format!("{{bar:32}} {{msg}} programs from seed {seed}, {{eta}} left"));
-    let campaign = if args.proofs { proofs::campaign } else { generated::campaign };
-    let campaign = campaign(seed, programs, &until(time), &|tried| {
+    let progress = |tried: u64| {
         bar.set_message(tried.to_string());
         bar.set_position(if time.is_some() { bar.elapsed().as_millis() as u64 } else { tried });
-    });
+    };
+    let campaign = match args.proofs {
+        true => proofs::campaign(seed, programs, &until(time), &progress),
+        false => generated::campaign(args.engine, seed, programs, &until(time), &progress),
+    };
     bar.finish_and_clear();
     let has_failed = campaign.failure.is_some();
-    let (report, explanation) = save_and_describe(campaign, Path::new(""), args.json);
+    let (report, explanation) = save_and_describe(campaign, Path::new(""), args.engine, args.json);
     conclude(&report, &explanation, has_failed)
 }
 
 /// Saves the program that failed, if any, and gives the texts for standard output and standard error.
-fn save_and_describe(mut campaign: Campaign, folder: &Path, json: bool) -> (String, String) {
+fn save_and_describe(mut campaign: Campaign, folder: &Path, engine: Engine, json: bool) -> (String, String) {
     let Some(failure) = &mut campaign.failure else {
         return (if json { format!("{}\n", campaign.json(None)) } else { campaign.summary() }, String::new());
     };
     let saved = save(failure.text(), failure.seed, folder);
     let saved = saved.map(|path| failure.source.name = path.display().to_string());
-    let replay = saved.is_ok().then(|| replay_generated(failure));
+    let replay = saved.is_ok().then(|| replay_generated(failure, engine));
     let fate = match saved {
         Ok(()) => format!("The program is saved as {}.\n", failure.source.name),
         Err(error) => format!("The program cannot be saved ({}):\n{}", decode::describe(&error), failure.text()),
@@ -220,11 +226,11 @@ fn save(text: &str, seed: u64, folder: &Path) -> io::Result<PathBuf> {
     }
 }
 
-fn replay_generated(Failure { seed, source, finding }: &Failure) -> String {
+fn replay_generated(Failure { seed, source, finding }: &Failure, engine: Engine) -> String {
     let (file, seed) = (source.name.as_str(), &seed.to_string());
     match finding.culprit {
         Culprit::Program => command(["run", "--mode", "calculus", "--seed", seed, file]),
-        Culprit::RealThreads => command(["run", "--engine", "native", "--seed", seed, file]),
+        Culprit::RealThreads => command(["run", "--engine", engine.name(), "--seed", seed, file]),
         Culprit::Schedule { seed: schedule } => {
             command(["stress", file, "--seed", &schedule.to_string(), "--runs", "1", "--random-seed", seed])
         }
@@ -287,14 +293,16 @@ fn conclude(report: &str, failures: &str, has_failed: bool) -> ExitCode {
 #[test]
 fn a_generated_failure_is_saved_or_else_shown() {
     use crate::memory::sabotage::{Sabotage, with_broken};
-    let campaign = || with_broken(Sabotage::Check, || generated::campaign(0, 200, &|| true, &|_| {}));
+    let campaign =
+        || with_broken(Sabotage::Check, || generated::campaign(Engine::Interpreter, 0, 200, &|| true, &|_| {}));
     let folder = tempfile::tempdir().unwrap();
-    let report: serde_json::Value = save_and_describe(campaign(), folder.path(), true).0.parse().unwrap();
+    let report: serde_json::Value =
+        save_and_describe(campaign(), folder.path(), Engine::Native, true).0.parse().unwrap();
     let [file, program, replay] = ["file", "program", "replay"].map(|field| report["failure"][field].as_str().unwrap());
     assert_eq!(std::fs::read_to_string(file).unwrap(), program);
     assert!(replay.contains(file) && replay.ends_with(&format!("--random-seed {}", report["failure"]["seed"])));
 
-    let (summary, explanation) = save_and_describe(campaign(), &folder.path().join("absent"), false);
+    let (summary, explanation) = save_and_describe(campaign(), &folder.path().join("absent"), Engine::Native, false);
     assert!(summary.contains(", 1 failed, "), "{summary}");
     assert!(explanation.contains("cannot be saved") && explanation.ends_with(program), "{explanation}");
 }

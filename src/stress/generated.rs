@@ -19,6 +19,7 @@ use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::embed::{Program, Run};
 use crate::generate::{self, Flavour};
 use crate::outside::{self, Outside};
+use crate::runtime::Engine;
 use crate::source::{FileId, Source};
 use crate::{bytecode, calculus, check, typed};
 
@@ -134,11 +135,13 @@ pub(crate) struct Campaign {
 /// Tries up to `programs` programs, from `first_seed` on, until one fails or `goes_on` says no.
 /// `progress` gets the number tried so far.
 pub(crate) fn campaign(
+    engine: Engine,
     first_seed: u64,
     programs: u64,
     goes_on: &(dyn Fn() -> bool + Sync),
     progress: &(dyn Fn(u64) + Sync),
 ) -> Campaign {
+    let judge = |text: &str, seed, totals: &mut Totals| judge(text, seed, engine, totals);
     let job = |seed, totals: &mut Totals| {
         totals.programs += 1;
         judge(&generate::program(seed, Flavour::Concurrent), seed, totals)
@@ -152,8 +155,8 @@ pub(super) fn try_seeds(
     seeds: u64,
     goes_on: &(dyn Fn() -> bool + Sync),
     progress: &(dyn Fn(u64) + Sync),
-    job: fn(u64, &mut Totals) -> Option<Failure>,
-    judge: Judge,
+    job: impl Fn(u64, &mut Totals) -> Option<Failure> + Sync,
+    judge: impl Fn(&str, u64, &mut Totals) -> Option<Failure>,
 ) -> Campaign {
     let mut campaign = Campaign { first_seed, totals: Totals::default(), failure: None };
     let job = |index| {
@@ -169,9 +172,7 @@ pub(super) fn try_seeds(
     Campaign { failure: campaign.failure.map(|failure| shrink(failure, judge)), ..campaign }
 }
 
-type Judge = fn(&str, u64, &mut Totals) -> Option<Failure>;
-
-fn shrink(mut failure: Failure, judge: Judge) -> Failure {
+fn shrink(mut failure: Failure, judge: impl Fn(&str, u64, &mut Totals) -> Option<Failure>) -> Failure {
     // Any text at all is refused in the same way.
     if failure.finding.culprit != Culprit::Program || failure.finding.actual.kind() == Some(ErrorKind::Isolation) {
         let (began, original) = (Instant::now(), failure.text().to_owned());
@@ -186,14 +187,14 @@ fn shrink(mut failure: Failure, judge: Judge) -> Failure {
 }
 
 /// Runs a program in every way, and gives the first run that goes wrong.
-pub(super) fn judge(text: &str, seed: u64, totals: &mut Totals) -> Option<Failure> {
+pub(super) fn judge(text: &str, seed: u64, engine: Engine, totals: &mut Totals) -> Option<Failure> {
     let source = generate::source(text);
     let source = Arc::new(source);
-    let finding = compare(&source, seed, totals).err()?;
+    let finding = compare(&source, seed, engine, totals).err()?;
     Some(Failure { seed, source: Arc::into_inner(source).expect("its runs have ended"), finding })
 }
 
-fn compare(source: &Arc<Source>, seed: u64, totals: &mut Totals) -> Result<(), Box<Finding>> {
+fn compare(source: &Arc<Source>, seed: u64, engine: Engine, totals: &mut Totals) -> Result<(), Box<Finding>> {
     let prepared = without_panic(|| {
         let checked = check::check(source, &check::Options::default());
         let mut errors = checked.diagnostics.into_iter().filter(|diagnostic| !diagnostic.is_warning);
@@ -212,7 +213,7 @@ fn compare(source: &Arc<Source>, seed: u64, totals: &mut Totals) -> Result<(), B
         true => Ok(()),
         false => Err(Box::new(Finding { culprit, actual, expected: Some(expected.clone()), events })),
     };
-    let trial = Trial { random_seed: Some(seed), kept_output: usize::MAX, ..Trial::new(module, source) };
+    let trial = Trial { engine, random_seed: Some(seed), kept_output: usize::MAX, ..Trial::new(module, source) };
     for seed in (0..SCHEDULES).map(|index| seed.wrapping_mul(SCHEDULES).wrapping_add(index)) {
         let run = trial.run(seed);
         totals.schedules += 1;

@@ -44,6 +44,8 @@ pub(crate) struct Trial<'a> {
     pub(crate) module: Arc<Module>,
     pub(crate) source: &'a Source,
     pub(crate) mode: Mode,
+    /// For real threads. A seeded run watches each instruction, and so is interpreted whatever this says.
+    pub(crate) engine: Engine,
     /// The output must be captured.
     pub(crate) outside: outside::Settings,
     /// The seed of the program's `random`, if not the run's.
@@ -64,6 +66,7 @@ impl<'a> Trial<'a> {
             module: Arc::new(module),
             source,
             mode: Mode::Syntactic,
+            engine: Engine::Native,
             outside: outside::Settings::default(),
             random_seed: None,
             max_steps: DEFAULT_MAX_STEPS,
@@ -79,8 +82,7 @@ impl<'a> Trial<'a> {
             #[cfg(feature = "cluster")]
             cluster: None,
             mode: self.mode,
-            // A seeded run watches each instruction, and so is interpreted whatever this says.
-            engine: Engine::Native,
+            engine: self.engine,
             writes_perf_map: false,
             profiled_lines: None,
             workers,

@@ -6,17 +6,18 @@ use super::survey::survey;
 use crate::diagnostic::ErrorKind;
 use crate::generate::{self, Flavour};
 use crate::memory::sabotage::{Sabotage, with_broken};
+use crate::runtime::Engine;
 use crate::source::Source;
 use crate::{bytecode, check};
 
 const CLASSES: &str = "class Node { int n; Node? next; }\n";
 
 fn judge(text: &str, seed: u64) -> Option<Failure> {
-    generated::judge(text, seed, &mut Totals::default())
+    generated::judge(text, seed, Engine::Native, &mut Totals::default())
 }
 
 fn assert_generated_programs_find(part: Sabotage) {
-    let campaign = with_broken(part, || generated::campaign(0, 200, &|| true, &|_| {}));
+    let campaign = with_broken(part, || generated::campaign(Engine::Interpreter, 0, 200, &|| true, &|_| {}));
     let failure = campaign.failure.expect("it is found");
     println!("{part:?}: program {} shows it, in {} bytes", campaign.totals.programs, failure.text().len());
     let (shrunk, explanation) = (failure.text(), failure.explanation(false, None));
@@ -116,7 +117,7 @@ fn a_run_that_differs_from_the_calculus_is_a_failure() {
 fn a_refused_program_is_a_failure_and_an_endless_one_is_skipped() {
     assert!(judge("int n = true;", 0).expect("it is refused").explanation(false, None).starts_with("error[type]"));
     let mut totals = Totals::default();
-    assert!(generated::judge("while (true) {}", 0, &mut totals).is_none());
+    assert!(generated::judge("while (true) {}", 0, Engine::Native, &mut totals).is_none());
     assert_eq!((totals.skipped, totals.schedules), (1, 0));
 }
 
