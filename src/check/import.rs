@@ -38,12 +38,14 @@ impl<T> Namespace<T> {
     }
 }
 
+/// A file's names after `as`, each with its file unless the import failed, and its span.
+type Aliases = FxHashMap<Arc<str>, (Option<FileId>, Span)>;
+
 #[derive(Default)]
 pub(super) struct Imports {
     /// By file: those that it imports without `as`, in order and each once.
     plain: Vec<Vec<FileId>>,
-    /// By file: each name after `as`, with its file unless the import failed, and its span.
-    aliases: Vec<FxHashMap<Arc<str>, (Option<FileId>, Span)>>,
+    aliases: Vec<Aliases>,
     /// Errors about names that still resolve, by where they are. It is a cell because a lookup changes nothing else.
     complaints: RefCell<BTreeMap<Span, Diagnostic>>,
 }

@@ -36,7 +36,9 @@ fn file_in(name: &str) -> Result<Option<(String, String)>, Fault> {
 }
 
 /// The servers without their credentials, and the first user and password among them.
-fn parse(urls: &str) -> Result<(Vec<ServerAddr>, Option<String>, Option<String>), Fault> {
+type Addresses = (Vec<ServerAddr>, Option<String>, Option<String>);
+
+fn parse(urls: &str) -> Result<Addresses, Fault> {
     let invalid = || {
         fault(
             "a cluster's address is `nats://HOST:PORT` or `tls://HOST:PORT`, with any `USER:PASSWORD@` percent-encoded",

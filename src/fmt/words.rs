@@ -160,11 +160,12 @@ impl<'a> Words<'a> {
     /// Whether a space comes before it, if it does not start a line.
     pub(super) fn has_space(&self, index: usize) -> bool {
         let (before, word) = (&self[index - 1], &self[index]);
-        let would_merge = match (before.kind, word.kind) {
-            (Kind::MINUS, Kind::MINUS | Kind::Decrement) | (Kind::PLUS, Kind::PLUS | Kind::Increment) => true,
-            (Kind::Number, Kind::Dot) => true,
-            _ => false,
-        };
+        let would_merge = matches!(
+            (before.kind, word.kind),
+            (Kind::MINUS, Kind::MINUS | Kind::Decrement)
+                | (Kind::PLUS, Kind::PLUS | Kind::Increment)
+                | (Kind::Number, Kind::Dot)
+        );
         let is_attached = word.is_tight
             || word.role == Role::Joined
             || before.kind == Kind::Dot

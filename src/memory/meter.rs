@@ -78,10 +78,10 @@ impl Meter {
     fn follow_growth(&self, used: isize) -> u32 {
         let (mark, next) =
             (self.grown_at.load(Relaxed), used.max(0).saturating_mul(GROWTH).saturating_add(LEAST_GROWTH));
-        if (used > mark || next < mark)
-            && self.grown_at.compare_exchange(mark, next, Relaxed, Relaxed).is_ok()
-            && used > mark
-        {
+        // The mark also follows the run down, which is no growth.
+        let is_moved =
+            (used > mark || next < mark) && self.grown_at.compare_exchange(mark, next, Relaxed, Relaxed).is_ok();
+        if is_moved && used > mark {
             self.growths.fetch_add(1, Relaxed);
             self.has_unclaimed_growth.store(true, Relaxed);
         }

@@ -57,12 +57,12 @@ pub(crate) fn campaign(
     goes_on: &(dyn Fn() -> bool + Sync),
     progress: &(dyn Fn(u64) + Sync),
 ) -> Campaign {
-    let judge = |text: &str, seed, totals: &mut Totals| judge(text, seed, totals).err();
-    let job = |seed, totals: &mut Totals| try_seed(seed, totals).err();
+    let judge = |text: &str, seed, totals: &mut Totals| judge(text, seed, totals).err().map(|failure| *failure);
+    let job = |seed, totals: &mut Totals| try_seed(seed, totals).err().map(|failure| *failure);
     generated::try_seeds(first_seed, programs.div_ceil(PROGRAMS_PER_SEED), goes_on, progress, job, judge)
 }
 
-fn try_seed(seed: u64, totals: &mut Totals) -> Result<(), Failure> {
+fn try_seed(seed: u64, totals: &mut Totals) -> Result<(), Box<Failure>> {
     let mut random = Random::new(seed);
     let flavour = [Flavour::Core, Flavour::Sequential, Flavour::Concurrent][(seed % 3) as usize];
     let text = generate::program(seed, flavour);
@@ -87,7 +87,7 @@ fn try_seed(seed: u64, totals: &mut Totals) -> Result<(), Failure> {
 }
 
 /// Judges each check and runs the program once. Gives it compiled, unless the checker refuses it.
-fn judge(text: &str, seed: u64, totals: &mut Totals) -> Result<Option<Arc<bytecode::Module>>, Failure> {
+fn judge(text: &str, seed: u64, totals: &mut Totals) -> Result<Option<Arc<bytecode::Module>>, Box<Failure>> {
     let source = generate::source(text);
     let program = check::check(&source, &check::Options::default()).program;
     let Some(module) = program.and_then(|program| bytecode::compile(program).ok()) else { return Ok(None) };
@@ -118,7 +118,8 @@ fn judge(text: &str, seed: u64, totals: &mut Totals) -> Result<Option<Arc<byteco
         return Ok(Some(module));
     };
     let (culprit, actual) = (Culprit::Schedule { seed }, Ending { output: String::new(), error: Some(error) });
-    Err(Failure { seed, source, finding: Box::new(Finding { culprit, actual, expected: None, events: Vec::new() }) })
+    let finding = Box::new(Finding { culprit, actual, expected: None, events: Vec::new() });
+    Err(Box::new(Failure { seed, source, finding }))
 }
 
 #[cfg(test)]

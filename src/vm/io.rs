@@ -103,7 +103,10 @@ impl Io {
         Ok(match self {
             Io::ReadLine => outside.read_line()?.map_or(IoValue::Nothing, IoValue::Text),
             Io::ReadAll => IoValue::Text(outside.read_all()?),
-            Io::PrintError(line) => nothing(outside.print_error(&line.value)),
+            Io::PrintError(line) => {
+                outside.print_error(&line.value);
+                IoValue::Nothing
+            }
             Io::ReadFile(path) => IoValue::Text(outside.read_file(&path.value)?),
             Io::ReadBytes(path) => IoValue::Bytes(outside.read_bytes(&path.value)?),
             Io::WriteFile { path, contents } => outside.write_file(&path.value, &contents.value).map(nothing)?,

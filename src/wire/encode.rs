@@ -42,10 +42,12 @@ struct Encoder<'a, S: Source> {
     admitted: usize,
 }
 
+/// A block's objects in the order in which they were met, each with its form and an array's length.
+type Objects<S> = Vec<(<S as Source>::Object, u32, usize)>;
+
 struct Block<S: Source> {
     out: Vec<u8>,
-    /// Its objects in the order in which they were met, each with its form and an array's length.
-    objects: Vec<(S::Object, u32, usize)>,
+    objects: Objects<S>,
     numbers: FxHashMap<S::Object, usize>,
     /// The number and the place in `out` of long strings, by their hashes.
     long_texts: FxHashMap<u64, (usize, Range<usize>)>,
@@ -132,14 +134,14 @@ impl<S: Source> Encoder<'_, S> {
         Ok(next)
     }
 
-    fn block_from(&mut self, kind: u8, root: Node<S>) -> Result<Vec<(S::Object, u32, usize)>, S::Error> {
+    fn block_from(&mut self, kind: u8, root: Node<S>) -> Result<Objects<S>, S::Error> {
         let mut block = Block::new(kind);
         self.local(&mut block, root);
         self.finish(block)
     }
 
     /// Writes the body of each object, which may meet more, and adds the block to the message.
-    fn finish(&mut self, mut block: Block<S>) -> Result<Vec<(S::Object, u32, usize)>, S::Error> {
+    fn finish(&mut self, mut block: Block<S>) -> Result<Objects<S>, S::Error> {
         let (mut parts, mut keys) = (Vec::new(), Vec::new());
         for next in 0.. {
             let Some(&(object, form, length)) = block.objects.get(next) else { break };

@@ -259,6 +259,7 @@ impl Memory for Heap {
         self.allocate_counted(ShapeId::TEXT, Body::LongText(Packed(text)))
     }
 
+    #[expect(clippy::explicit_auto_deref, reason = "the box is packed, so it cannot be borrowed itself")]
     fn text(&mut self, schema: &Schema, string: Word) -> Text {
         if !shard::is_in_shard(string) {
             return schema.literal(shard::literal_index(string)).text();

@@ -117,6 +117,7 @@ impl Object {
         }
     }
 
+    #[expect(clippy::explicit_auto_deref, reason = "the box is packed, so it cannot be borrowed itself")]
     pub(super) fn table(&mut self) -> &mut Table {
         match &mut self.body {
             Body::Map(table) => &mut *table.0,

@@ -184,7 +184,9 @@ impl<M: Memory> Fiber<M> {
             (unit.enter)((&raw mut stay).cast(), bottom.wrapping_add(base).cast(), (*fuel).into(), unit.callable)
         };
         let Stay { ref context, fuel_given, panic, .. } = stay;
-        panic.into_iter().for_each(|panic| panic::resume_unwind(panic));
+        if let Some(panic) = panic {
+            panic::resume_unwind(panic);
+        }
         tally::add(Count::BytesCopied, context.bytes_copied);
         let exit = Exit::decode(context.exit);
         *fuel = if left == EXITED { context.exit_fuel - i64::from(exit.burnt) } else { left } as i32;
