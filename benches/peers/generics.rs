@@ -31,7 +31,7 @@ fn compare(rig: &Rig, entrants: [Entrant; 2], most: f64, unit: &str) -> Result<R
                 ref other => return Err(format!("a run printed {other:?}, and another the result {expected:?}")),
             }
         }
-        medians.push(Spread::of(seconds.into_iter()).median);
+        medians.push(Spread::of(seconds).median);
     }
     let findings = vec![Bound::AtMost(most).judge(medians[0] / medians[1], unit)];
     Ok(Row { cells: medians.into_iter().map(show_seconds).collect(), findings })

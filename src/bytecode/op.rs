@@ -11,6 +11,7 @@ pub(crate) type Pc = u32;
 /// Reading a capsule moves it: its register becomes null.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
+#[cfg_attr(not(feature = "native"), expect(dead_code, reason = "only the compiler to machine code reads `is_bool`"))]
 #[rustfmt::skip]
 pub(crate) enum Op {
     Move { dst: Reg, src: Reg },

@@ -63,7 +63,6 @@ pub(crate) enum Files {
     Allowed,
     Denied,
     /// Reads real files, but keeps what is written in memory.
-    #[cfg_attr(not(any(feature = "cli", test)), expect(dead_code, reason = "only `capsule stress` needs it"))]
     Sandboxed,
 }
 

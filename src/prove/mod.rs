@@ -31,7 +31,9 @@ use self::flow::{Flow, Position, RoutineId};
 use self::graph::{Graph, Name, Trail};
 pub(crate) use self::oracle::Oracle;
 use self::paths::{Explorer, Limits};
-pub(crate) use self::report::{Check, add_warnings, checks};
+#[cfg(any(feature = "cli", test))]
+pub(crate) use self::report::add_warnings;
+pub(crate) use self::report::{Check, checks};
 use crate::typed::{Expr, ExprId, ExprKind, LocalId, Program};
 
 /// What is known of a closed-block check before the program runs.

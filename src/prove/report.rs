@@ -46,6 +46,7 @@ pub(crate) fn checks(program: &Program) -> Vec<Check> {
 }
 
 /// Adds a warning for each check that fails to the checker's, and keeps them in the order of the source.
+#[cfg(any(feature = "cli", test))]
 pub(crate) fn add_warnings(program: &Program, checks: &[Check], warnings: &mut Vec<Diagnostic>) {
     let failing = checks.iter().filter(|check| check.verdict() == Verdict::Fails);
     warnings.extend(failing.filter_map(|check| check.explanation(program)));

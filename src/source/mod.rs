@@ -140,6 +140,7 @@ impl Source {
         self.library.contains(&file)
     }
 
+    #[cfg(any(feature = "cli", test))]
     pub(crate) fn file_text(&self, file: FileId) -> &str {
         &self.text[self.file_span(file).range()]
     }

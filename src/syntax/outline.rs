@@ -1,6 +1,8 @@
 //! A file as the formatter sees it: its tokens and comments, with the part that each token plays.
 
-pub(crate) use super::token::{Kind, Token};
+#[cfg(feature = "cli")]
+pub(crate) use super::token::Kind;
+pub(crate) use super::token::Token;
 use crate::source::Span;
 
 pub(crate) struct Outline {

@@ -30,7 +30,7 @@ const TIME_LIMIT: Duration = Duration::from_secs(180);
 /// Unlike `eprintln!`, this is shown although the test passes.
 fn skip(missing: &str) {
     let test = std::thread::current().name().unwrap_or_default().to_owned();
-    writeln!(std::io::stderr(), "skipped {test}: there is no `{missing}`").unwrap();
+    std::io::stderr().write_all(format!("skipped {test}: there is no `{missing}`\n").as_bytes()).unwrap();
 }
 
 /// `small` is quick in a debug build. `FULL_SIZE=1` asks for `full`.

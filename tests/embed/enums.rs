@@ -117,7 +117,7 @@ fn enums_of_different_forms_nest() {
     #[derive(Debug, PartialEq, Serialize, Deserialize)]
     #[serde(rename_all = "kebab-case")]
     enum Fill {
-        NoFill,
+        NoPaint,
         Grey(i64),
         Stripes { width: i64, gap: i64 },
     }
@@ -131,9 +131,9 @@ fn enums_of_different_forms_nest() {
     enum Shape {
         Disc { fills: Vec<Fill>, turn: Option<Turn> },
     }
-    let fills = vec![Fill::NoFill, Fill::Grey(3), Fill::Stripes { width: 1, gap: 2 }];
+    let fills = vec![Fill::NoPaint, Fill::Grey(3), Fill::Stripes { width: 1, gap: 2 }];
     round_trip(
-        "interface Fill {} class NoFill implements Fill {} class Grey implements Fill { int level; }
+        "interface Fill {} class NoPaint implements Fill {} class Grey implements Fill { int level; }
          class Stripes implements Fill { int width; int gap; } interface Turn {} class Left implements Turn { int degrees; }
          class Disc implements E { Fill[] fills; Turn? turn; }",
         &[Shape::Disc { fills: vec![], turn: None }, Shape::Disc { fills, turn: Some(Turn::Left { degrees: 90 }) }],

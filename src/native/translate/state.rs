@@ -202,7 +202,7 @@ impl State {
 
 #[test]
 fn bounds_say_exactly_when_arithmetic_can_overflow() {
-    let (add, multiply): (fn(i128, i128) -> i128, fn(i128, i128) -> i128) = (|a, b| a + b, |a, b| a * b);
+    let [add, multiply]: [fn(i128, i128) -> i128; 2] = [|a, b| a + b, |a, b| a * b];
     let one = Bounds::new(1, 1);
     assert_eq!(Bounds::new(0, i64::MAX - 1).combine(one, add), (Bounds::new(1, i64::MAX), false));
     assert_eq!(Bounds::new(0, i64::MAX).combine(one, add), (Bounds::new(1, i64::MAX), true));
