@@ -302,9 +302,12 @@ fn a_generated_failure_is_saved_or_else_shown() {
     assert_eq!(std::fs::read_to_string(file).unwrap(), program);
     assert!(replay.contains(file) && replay.ends_with(&format!("--random-seed {}", report["failure"]["seed"])));
 
-    let (summary, explanation) = save_and_describe(campaign(), &folder.path().join("absent"), Engine::Native, false);
+    // Shrinking ends after a time, so this program may differ from the first.
+    let again = campaign();
+    let program = again.failure.as_ref().unwrap().text().to_owned();
+    let (summary, explanation) = save_and_describe(again, &folder.path().join("absent"), Engine::Native, false);
     assert!(summary.contains(", 1 failed, "), "{summary}");
-    assert!(explanation.contains("cannot be saved") && explanation.ends_with(program), "{explanation}");
+    assert!(explanation.contains("cannot be saved") && explanation.ends_with(&program), "{explanation}");
 }
 
 #[test]

@@ -261,7 +261,7 @@ impl<M: Memory> Fiber<M> {
         self.memory.pause();
         match value {
             Ok(value) => {
-                self.was_refused = false;
+                self.refusals = 0;
                 self.answer_word(value);
             }
             // If memory was refused, the instruction runs again after a collection.

@@ -433,7 +433,7 @@ impl<M: Memory> Fiber<M> {
                         value = attempt!(self.memory.admit(schema, array, value, pc!()));
                     }
                     attempt!(self.memory.push(array, value));
-                    self.was_refused = false;
+                    self.refusals = 0;
                 }
                 Op::NextElement { dst, array, to, .. } => {
                     let round = regs.int(array + 1);
@@ -563,7 +563,7 @@ impl<M: Memory> Fiber<M> {
         if let Err(refusal) = self.frames.grow(self.frames.base + words) {
             return self.meet(refusal);
         }
-        self.was_refused = false;
+        self.refusals = 0;
         None
     }
 }

@@ -132,8 +132,8 @@ pub(crate) struct Fiber<M: Memory> {
     pub(crate) is_cancellable: bool,
     /// The current instruction has had its collection, and must now go ahead.
     has_collected: bool,
-    /// The current instruction was refused memory once already.
-    was_refused: bool,
+    /// How often the current instruction has been refused memory.
+    refusals: u8,
     /// The current instruction is long, and has let the waiting threads go first.
     has_given_way: bool,
     /// The interpreter has stopped at a call or a loop's round for native code to take over.
@@ -154,7 +154,7 @@ impl<M: Memory> Fiber<M> {
             trouble: None,
             is_cancellable: false,
             has_collected: false,
-            was_refused: false,
+            refusals: 0,
             has_given_way: false,
             #[cfg(feature = "native")]
             is_at_hot_spot: false,

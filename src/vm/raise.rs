@@ -10,6 +10,9 @@ use crate::diagnostic::{CallStack, Diagnostic, ErrorKind, Fault, StackEntry};
 use crate::memory::{Breach, Memory, Refusal, Resource, Word, meter};
 use crate::outside::OutputError;
 
+/// How often a refused allocation brings on a collection. Once is too few: another worker may fill the room first.
+const RETRIES: u8 = 4;
+
 /// A long call stack is shown by its two ends.
 const INNERMOST_CALLS: usize = 12;
 const OUTERMOST_CALLS: usize = 6;
@@ -126,7 +129,8 @@ impl<M: Memory> Fiber<M> {
                 };
             }
             // The instruction has done nothing yet, so it can try again once the garbage is gone.
-            Trouble::Refused(Refusal::TooLarge(_)) if !std::mem::replace(&mut self.was_refused, true) => {
+            Trouble::Refused(Refusal::TooLarge(_)) if self.refusals < RETRIES => {
+                self.refusals += 1;
                 return Some(Request::CollectWorld);
             }
             Trouble::Refused(Refusal::TooLarge(bytes)) => too_large(bytes),

@@ -97,19 +97,15 @@ fn channels_queued_in_themselves_or_in_each_other() {
                    class Crate { Box<Chan<Crate>> next; int[] load; }
                    class Done { Thread<Done> own; int[] load; }
                    Done finish(Chan<Thread<Done>> own) { new Done(own.recv(), array(25_000, 0)) }";
-    let repeated = |round| format!("{classes} for (int i = 0; i < 600; i++) {{ {round} }}");
     for round in [
         "Chan<Link> a = new Chan<Link>(); a.send(new Link(a, array(25_000, 0)));",
         "Chan<Link> a = new Chan<Link>(); Chan<Link> b = new Chan<Link>();
          Link^i frozen = new Link(a, array(25_000, 0)); b.send(frozen); a.send(new Link(b, []));",
         "Chan<Crate> a = new Chan<Crate>(); a.send(new Crate(new Box<Chan<Crate>>(a), array(25_000, 0)));",
+        "Chan<Thread<Done>> own = new Chan<Thread<Done>>(0); own.send(spawn finish(own));",
     ] {
-        assert_is_freed(&repeated(round));
+        assert_is_freed(&format!("{classes} for (int i = 0; i < 600; i++) {{ {round} }}"));
     }
-    // A refused allocation is tried again only once, and a second worker may fill the room first.
-    let threads = repeated("Chan<Thread<Done>> own = new Chan<Thread<Done>>(0); own.send(spawn finish(own));");
-    assert_prints_in_each_mode("--workers 1 --max-memory 8M", &threads, "");
-    assert!(peak_bytes("", &threads) < PEAK_ALLOWED);
 }
 
 #[test]

@@ -76,7 +76,7 @@ impl<M: Memory> Fiber<M> {
         match result {
             Ok(Ok(value)) => {
                 self.frames[site.dst] = value;
-                self.was_refused = false;
+                self.refusals = 0;
                 Outcome::Done
             }
             Ok(Err(request)) => {
@@ -166,7 +166,7 @@ impl<M: Memory> Call<'_, M> {
                 Some(Request::Preempted)
             }
             // A collection has just made room for it, which other threads would fill again.
-            _ if self.fiber.was_refused => None,
+            _ if self.fiber.refusals > 0 => None,
             // The threads that wait on this worker are handed on before long work starts, not after.
             _ => (most_fuel.min(LONG_WORK) > fuel.max(0) as usize).then_some(Request::Preempted),
         }

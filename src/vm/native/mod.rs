@@ -113,7 +113,7 @@ impl<M: Memory> Fiber<M> {
         request: &mut Option<Request<M>>,
     ) -> Next {
         // An instruction that the interpreter has begun is the interpreter's to finish.
-        if self.has_collected || self.was_refused || self.has_given_way {
+        if self.has_collected || self.refusals > 0 || self.has_given_way {
             return Next::Interpret;
         }
         // Native code may allocate where the interpreter never polls. At a loop's or a function's start no value is unlisted.
