@@ -3,7 +3,8 @@
 //! A `caps` block is saved as `main.caps` and run, by the command in its first line if that is a
 //! comment such as `// capsule run --mode heap main.caps`. An `output` block that comes next holds its
 //! standard output and then its standard error; one that ends in `...` holds only their beginning.
-//! Without such a block the program must succeed. A `caps fragment` block is not run.
+//! Without such a block the program must succeed. A `caps fragment` block is not run, and a
+//! `caps file NAME` block is saved beside each program of its page.
 //!
 //! `UPDATE_DOCS=1 cargo test --test programs docs` rewrites the whole outputs that differ.
 
@@ -37,20 +38,25 @@ fn blocks(page: &str) -> Vec<Block<'_>> {
 }
 
 /// Whether the program succeeded, and all that it wrote.
-fn run(program: &str) -> (bool, String) {
+fn run(program: &str, files: &[(&str, &str)]) -> (bool, String) {
     let command = program.lines().next().and_then(|line| line.strip_prefix("// capsule ")).unwrap_or("run main.caps");
-    let outcome = Scratch::new().with_file("main.caps", program).capsule(command.split_whitespace());
+    let scratch = files.iter().fold(Scratch::new(), |scratch, (name, text)| scratch.with_file(name, text));
+    let outcome = scratch.with_file("main.caps", program).capsule(command.split_whitespace());
     (outcome.status == Some(0), outcome.stdout + &outcome.stderr)
 }
 
 fn check_page(path: &Path) -> Result<(), String> {
     let page = fs::read_to_string(path).map_err(|error| format!("{}: {error}", path.display()))?;
     let blocks = blocks(&page);
+    let files: Vec<_> = blocks
+        .iter()
+        .filter_map(|block| Some((block.language.strip_prefix("caps file ")?, &page[block.body.clone()])))
+        .collect();
     let mut complaints = Vec::new();
     let mut updated = page.clone();
     // From the last to the first, so that an update moves no block that is still to come.
     for (index, program) in blocks.iter().enumerate().rev().filter(|(_, block)| block.language == "caps") {
-        let (has_succeeded, output) = run(&page[program.body.clone()]);
+        let (has_succeeded, output) = run(&page[program.body.clone()], &files);
         let shown = blocks.get(index + 1).filter(|block| block.language == "output").map(|block| block.body.clone());
         let is_right = match shown {
             None => has_succeeded,
