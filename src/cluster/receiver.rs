@@ -21,6 +21,8 @@ const REASON_BYTES: usize = 300;
 const CONSUMER: &str = "receivers";
 /// How long the server remembers a request for messages. One that a restart has lost is made again after this.
 const PULL_TIME: Duration = Duration::from_secs(1);
+/// Ample for the server to remove a message that it has noted as settled.
+const REMOVAL_TIME: Duration = Duration::from_millis(50);
 /// A lease is renewed this many times in its length, so that a late renewal does no harm.
 const RENEWALS: u32 = 4;
 
@@ -48,16 +50,25 @@ pub(crate) struct Delivery {
 }
 
 impl<'a> Stream<'a> {
-    pub(crate) async fn receiver(&'a self) -> Result<Receiver<'a>, Fault> {
-        let (cluster, id) = (self.cluster, &self.id);
+    /// The server's record of what has been delivered, which is made with `lease` if it is not there.
+    async fn consumer(&self, lease: Duration) -> Result<Value, Fault> {
+        let id = &self.id;
         let settings = json!({
             "stream_name": id,
-            "config": { "durable_name": CONSUMER, "ack_policy": "explicit", "ack_wait": cluster.lease.as_nanos() as u64, "max_ack_pending": -1 },
+            "config": { "durable_name": CONSUMER, "ack_policy": "explicit", "ack_wait": lease.as_nanos() as u64, "max_ack_pending": -1 },
         });
         let (find, make) =
             (format!("CONSUMER.INFO.{id}.{CONSUMER}"), format!("CONSUMER.DURABLE.CREATE.{id}.{CONSUMER}"));
-        let info = cluster.find_or_make(&find, &make, &settings).await?;
-        let lease = info["config"]["ack_wait"].as_u64().map_or(cluster.lease, Duration::from_nanos);
+        self.cluster.find_or_make(&find, &make, &settings).await
+    }
+
+    fn lease_of(&self, consumer: &Value) -> Duration {
+        consumer["config"]["ack_wait"].as_u64().map_or(self.cluster.lease, Duration::from_nanos)
+    }
+
+    pub(crate) async fn receiver(&'a self) -> Result<Receiver<'a>, Fault> {
+        let cluster = self.cluster;
+        let lease = self.lease_of(&self.consumer(cluster.lease).await?);
         let inbox = Subject::from(cluster.client.new_inbox());
         let arrivals = cluster
             .client
@@ -69,25 +80,34 @@ impl<'a> Stream<'a> {
 
     /// Whether it is closed, and whether every message is settled.
     pub(crate) async fn state(&self) -> Result<(bool, bool), Fault> {
-        loop {
-            let info = self.info().await?;
-            let is_settled = info["state"]["messages"] == 0;
-            if is_settled || !self.remove_if_settled(info["state"]["first_seq"].as_u64().unwrap_or(u64::MAX)).await? {
-                return Ok((is_closed(&info), is_settled));
-            }
+        let info = self.info().await?;
+        let is_settled = info["state"]["messages"] == 0;
+        if !is_settled {
+            self.recover(info["state"]["first_seq"].as_u64()).await?;
         }
+        Ok((is_closed(&info), is_settled))
     }
 
-    /// A server that is killed may restore messages that it knows are settled. It never delivers them, so they would
-    /// fill the channel and put off its end for ever.
-    async fn remove_if_settled(&self, sequence: u64) -> Result<bool, Fault> {
-        let (cluster, id) = (self.cluster, &self.id);
-        let info = cluster.call(&format!("CONSUMER.INFO.{id}.{CONSUMER}"), &Value::Null).await?.unwrap_or_default();
-        if info["num_ack_pending"] != 0 || info["ack_floor"]["stream_seq"].as_u64() < Some(sequence) {
-            return Ok(false);
+    /// A server that was killed may keep messages that its consumer has passed and will never deliver. Some were settled
+    /// and some were not, and nothing tells which, so a new consumer delivers them all again.
+    async fn recover(&self, oldest: Option<u64>) -> Result<(), Fault> {
+        let has_passed = |consumer: &Value| {
+            consumer["num_ack_pending"] == 0 && consumer["ack_floor"]["stream_seq"].as_u64() >= oldest
+        };
+        let consumer = self.consumer(self.cluster.lease).await?;
+        if !has_passed(&consumer) {
+            return Ok(());
         }
-        let request = json!({ "seq": sequence, "no_erase": true });
-        Ok(cluster.call(&format!("STREAM.MSG.DELETE.{id}"), &request).await?.is_ok())
+        // The message may have been settled just now, and be on its way out.
+        tokio::time::sleep(REMOVAL_TIME).await;
+        let state = self.info().await?["state"].take();
+        let is_kept = state["messages"] != 0 && state["first_seq"].as_u64() == oldest;
+        if is_kept && has_passed(&self.consumer(self.cluster.lease).await?) {
+            // If this is refused, another process has been quicker.
+            _ = self.cluster.call(&format!("CONSUMER.DELETE.{}.{CONSUMER}", self.id), &Value::Null).await?;
+            self.consumer(self.lease_of(&consumer)).await?;
+        }
+        Ok(())
     }
 
     /// Counts a try at a message that has been delivered before. Gives `false` if it has had all of its tries.
