@@ -47,7 +47,7 @@ fn without_a_crash_each_job_arrives_exactly_once() {
 }
 
 #[test]
-fn no_job_is_lost_while_workers_and_the_server_are_killed() {
+fn no_job_is_lost_while_workers_are_killed_and_the_server_restarts() {
     let (mut server, count) = (server!("-js"), sized(600, 10_000));
     let (mut source, mut workers) = (source(&server, count), [worker(&server), worker(&server)]);
     for round in 1..6 {

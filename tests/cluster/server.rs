@@ -55,8 +55,10 @@ impl Server {
         _ = self.process.wait();
     }
 
+    /// Stops it as a service manager would. Version 2.9.10 can lose stored messages if it is killed outright.
     pub fn restart(&mut self) {
-        self.kill();
+        assert!(Command::new("sh").args(["-c", &format!("kill {}", self.process.id())]).status().unwrap().success());
+        self.process.wait().unwrap();
         self.process = self.command.spawn().unwrap();
         self.await_greeting();
     }
