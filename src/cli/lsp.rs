@@ -9,7 +9,11 @@ use crate::lsp;
 
 /// Serve an editor, by the Language Server Protocol on standard input and output
 #[derive(clap::Args)]
-#[command(after_help = "An editor starts this itself. docs/editors.md sets up VS Code, Neovim and Helix.")]
+#[command(after_help = "\
+Examples:
+  capsule lsp        the command to give an editor, which starts it itself
+
+docs/editors.md sets up VS Code, Neovim and Helix.")]
 pub(super) struct Args {
     /// Changes nothing; some editors pass it
     #[arg(long, hide = true)]
