@@ -75,6 +75,8 @@ fn ends_as_usual(path: &Path, mode: &str, runs: &str) -> Result<(), String> {
 fn every_example_is_clean_in_every_mode() {
     let mut examples = files_under("examples", "caps");
     examples.retain(|path| path.parent().unwrap().ends_with("examples"));
+    // Sockets cannot be simulated.
+    examples.retain(|path| !fs::read_to_string(path).unwrap().contains("import \"std/net\""));
     check_all(&examples, |path| VM_MODES.iter().try_for_each(|mode| ends_as_usual(path, mode, "8")));
 }
 
