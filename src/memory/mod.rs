@@ -40,6 +40,8 @@ pub(crate) use heap::{Heap, SharedHeap};
 pub(crate) use parcel::{FLAT_FIELDS, Parcel};
 pub(crate) use schema::{Layout, Schema, ShapeId, is_reference};
 #[cfg(feature = "cli")]
+pub(crate) use store::OwnClock;
+#[cfg(feature = "cli")]
 pub(crate) use store::audit::{Auditor, Hole};
 #[cfg(feature = "native")]
 pub(crate) use store::layout;

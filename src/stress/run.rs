@@ -13,7 +13,7 @@ use super::watched::{Collection, Interruption, Subject, Watch, Watched};
 use super::{Effort, Trial, audit, without_panic};
 use crate::bytecode::{Module, Pc};
 use crate::diagnostic::{Diagnostic, ErrorKind};
-use crate::memory::{Auditor, meter};
+use crate::memory::{Auditor, OwnClock, meter};
 use crate::outside::random::Random;
 use crate::runtime::{Event, EventKind, Scheduler, Served, Task, World, with_memory};
 use crate::vm::{NoShortcuts, Request, Stop};
@@ -49,6 +49,7 @@ impl Trial<'_> {
     }
 
     fn run_on<M: Subject>(&self, shared: M::Shared, seed: u64) -> Run {
+        let _clock = OwnClock::start();
         let auditor = (!M::CAN_RACE && self.is_audited).then(|| Auditor::new(&self.module.schema));
         let settings = self.settings(seed, NonZeroUsize::MIN);
         let world = World::<Watched<M>>::new(self.module.clone(), Watch::new(shared, &self.module), &settings);

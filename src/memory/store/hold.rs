@@ -19,6 +19,8 @@ static TICKS: AtomicU32 = AtomicU32::new(0);
 thread_local! {
     /// What this OS thread has made since it last advanced the clock.
     static MADE: Cell<usize> = const { Cell::new(0) };
+    /// Stands in for [`TICKS`] during a seeded run on this OS thread.
+    static OWN_TICKS: Cell<Option<u32>> = const { Cell::new(None) };
 }
 
 /// A time on a clock that counts the bytes made into shared things: frozen objects, long strings, errors and
@@ -31,7 +33,7 @@ impl Moment {
 
     #[inline]
     pub(super) fn now() -> Self {
-        Moment(TICKS.load(Relaxed))
+        Moment(OWN_TICKS.get().unwrap_or_else(|| TICKS.load(Relaxed)))
     }
 
     pub(super) fn bytes_made_since(self) -> usize {
@@ -45,7 +47,32 @@ pub(super) fn note_made(bytes: usize) {
     let made = MADE.get() + bytes;
     MADE.set(made % TICK);
     if made >= TICK {
-        TICKS.fetch_add((made / TICK) as u32, Relaxed);
+        let ticks = (made / TICK) as u32;
+        match OWN_TICKS.get() {
+            Some(own) => OWN_TICKS.set(Some(own.wrapping_add(ticks))),
+            None => _ = TICKS.fetch_add(ticks, Relaxed),
+        }
+    }
+}
+
+/// While this lives, its OS thread has a clock that starts at zero and that no other advances. A seeded run needs
+/// that, or its collections would depend on the runs before it and beside it.
+#[cfg(feature = "cli")]
+pub(crate) struct OwnClock(());
+
+#[cfg(feature = "cli")]
+impl OwnClock {
+    pub(crate) fn start() -> Self {
+        MADE.set(0);
+        OWN_TICKS.set(Some(0));
+        Self(())
+    }
+}
+
+#[cfg(feature = "cli")]
+impl Drop for OwnClock {
+    fn drop(&mut self) {
+        OWN_TICKS.set(None);
     }
 }
 

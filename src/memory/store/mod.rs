@@ -43,6 +43,8 @@ use super::{
     Breach, FLAT_FIELDS, Footprint, Handle, Layout, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site,
     Table, Text, Word, meter,
 };
+#[cfg(feature = "cli")]
+pub(crate) use hold::OwnClock;
 
 pub(crate) struct Store {
     innermost: Scope,
