@@ -110,14 +110,18 @@ pub(super) fn peek(node: &Node, lookup: &dyn Lookup, program: &Program) -> Resul
 }
 
 impl Machine<'_> {
-    /// A frozen box gives nothing up, but `with` may read it.
+    /// A frozen box gives nothing up, but `with` may read it. What that loan gives back is checked and dropped.
     pub(crate) fn move_capsule(&mut self, node: &mut Node) -> Result<Term, Fault> {
         let holder = node.atom(0).name();
         if let Some(declared) = self.thread.context.stores.get_mut(holder) {
             return declared.state.move_capsule(node);
         }
-        let Op::With(var) = node.op else { return Err(Fault::frozen()) };
+        let var = match node.op {
+            Op::With(var) => var,
+            Op::Loan => return Ok(node.take(OUTCOME)),
+            _ => return Err(Fault::frozen()),
+        };
         let contents = self.frozen[&holder].state.held().and_then(Held::root).ok_or_else(Fault::empty_box)?;
-        Ok(Term::block([Declaration::of(var, contents.into())], node.take(1)))
+        Ok(lend(var, contents.into(), node))
     }
 }
