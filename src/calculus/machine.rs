@@ -354,6 +354,9 @@ impl<'a> Machine<'a> {
         Ok(Some(match node.op {
             op if op.moves_capsule() => self.move_capsule(node)?,
             op if op.writes() => return self.assign(node),
+            Op::Builtin(crate::typed::Builtin::SetRange) if self.frozen.contains_key(&node.atom(0).name()) => {
+                return Err(Fault::frozen().into());
+            }
             Op::New(shape) => self.new_object(shape, node),
             Op::Unary(UnaryOp::Share) => self.share_function(node.atom(0).name()),
             Op::Return | Op::Break | Op::Continue => context.jump(node),

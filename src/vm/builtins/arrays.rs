@@ -26,7 +26,7 @@ impl<M: Memory> Call<'_, M> {
             SetRange => {
                 let (at, other) = (self.int(1), self.word(2));
                 let count = self.fiber.memory.length(other);
-                let range = checked_range(at, Some(at.saturating_add(count as i64)), self.fiber.memory.length(array))?;
+                let range = checked_range(at, Some(at.saturating_add(count as i64)), self.writable_length(array)?)?;
                 self.copy_between(array, range.start, other, 0..count).map(|()| Word::NULL)?
             }
             Reverse => self.reverse(array)?,
