@@ -80,7 +80,7 @@ impl Cluster {
         channel: &Listed,
         mut visit: impl FnMut(SetAside) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
-        let (stream, mut next) = (self.stream(channel.id.clone(), channel.definition.name.clone()), 1);
+        let (stream, mut next) = (self.stream(channel.id.clone(), &channel.definition), 1);
         for _ in 0..channel.set_aside {
             let Some(kept) =
                 stream.recall(json!({ "seq": next, "next_by_subj": stream.extra_subject("aside.*") })).await?

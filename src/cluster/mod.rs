@@ -7,6 +7,7 @@
 mod admin;
 mod connect;
 mod receiver;
+mod room;
 mod stream;
 
 use std::fmt::{self, Display};

@@ -4,15 +4,16 @@
 //! A second stream, made when it is first needed, holds the parts of large messages, counts of tries, and
 //! the messages that have been set aside.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 
-use async_nats::header::NATS_MESSAGE_ID;
-use async_nats::jetstream::ErrorCode;
+use async_nats::header::{NATS_EXPECTED_LAST_SEQUENCE, NATS_MESSAGE_ID};
 use async_nats::jetstream::publish::PublishAck;
+use async_nats::jetstream::{self, ErrorCode};
 use async_nats::{HeaderMap, Message, Request};
 use bytes::Bytes;
 use serde_json::{Value, json};
 
+use super::room::{Place, Room};
 use super::{Cluster, Setback, digest, hex};
 use crate::diagnostic::{ErrorKind, Fault};
 
@@ -54,7 +55,8 @@ impl Definition {
         Self {
             name: text("name"),
             ty: text("type"),
-            capacity: info["config"]["max_msgs"].as_u64().map(|most| most as usize),
+            // The stream of an earlier release has its capacity as its limit.
+            capacity: described["capacity"].as_u64().or(info["config"]["max_msgs"].as_u64()).map(|most| most as usize),
             table,
         }
     }
@@ -62,6 +64,12 @@ impl Definition {
 
 pub(super) fn is_closed(info: &Value) -> bool {
     info["config"]["subjects"][0].as_str().is_some_and(|subject| subject.ends_with(".closed"))
+}
+
+/// What a refusal such as "wrong last sequence: 7" says.
+fn last_sequence_in(error: &jetstream::Error) -> Option<u64> {
+    let text = error.to_string();
+    text.split_once("wrong last sequence: ")?.1.split(|next: char| !next.is_ascii_digit()).next()?.parse().ok()
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -104,11 +112,14 @@ pub(crate) struct Stream<'a> {
     /// The program's name for the channel, as messages show it.
     pub(super) name: String,
     has_extra: Cell<bool>,
+    capacity: Option<usize>,
+    room: RefCell<Room>,
 }
 
 impl Cluster {
-    pub(super) fn stream(&self, id: String, name: String) -> Stream<'_> {
-        Stream { cluster: self, id, name, has_extra: false.into() }
+    pub(super) fn stream(&self, id: String, definition: &Definition) -> Stream<'_> {
+        let (name, capacity) = (definition.name.clone(), definition.capacity);
+        Stream { cluster: self, id, name, has_extra: false.into(), capacity, room: RefCell::default() }
     }
 
     pub(super) fn stream_id(&self, name: &str) -> String {
@@ -118,17 +129,18 @@ impl Cluster {
     /// The channel of that name, made as `wanted` if it is not there, and what it was made as.
     pub(crate) async fn open(&self, name: &str, wanted: &Definition) -> Result<(Stream<'_>, Definition), Fault> {
         let id = self.stream_id(name);
+        let described =
+            json!({ "name": wanted.name, "type": wanted.ty, "capacity": wanted.capacity, "table": hex(&wanted.table) });
         let settings = json!({
             "name": id,
-            "description": json!({ "name": wanted.name, "type": wanted.ty, "table": hex(&wanted.table) }).to_string(),
+            "description": described.to_string(),
             "subjects": [format!("{id}.open")],
             "retention": "workqueue",
             "storage": "file",
             "discard": "new",
-            "max_msgs": wanted.capacity.map_or(-1, |capacity| capacity as i64),
         });
         let info = self.find_or_make(&format!("STREAM.INFO.{id}"), &format!("STREAM.CREATE.{id}"), &settings).await?;
-        Ok((self.stream(id, wanted.name.clone()), Definition::of_stream(&info)))
+        Ok((self.stream(id, wanted), Definition::of_stream(&info)))
     }
 }
 
@@ -202,18 +214,57 @@ impl Stream<'_> {
         }
     }
 
-    /// Offers a message once. If the server's answer is lost it is offered again under the same id, which the
-    /// server stores only once.
+    /// Stores a message, unless the channel is full or closed.
     pub(crate) async fn send(&self, envelope: &Envelope) -> Result<Sent, Fault> {
-        let (cluster, id) = (self.cluster, self.cluster.new_id());
+        let (id, mut has_missed) = (self.cluster.new_id(), false);
+        loop {
+            let place = match self.find_place().await? {
+                Ok(place) => place,
+                Err(refusal) => return Ok(refusal),
+            };
+            match self.publish(envelope, &id, place).await? {
+                Ok(sent) => return Ok(sent),
+                Err(last) => {
+                    place.into_iter().for_each(|place| self.room.borrow_mut().note_miss(place, last, has_missed))
+                }
+            }
+            has_missed = true;
+        }
+    }
+
+    /// A channel without a capacity needs no place.
+    async fn find_place(&self) -> Result<Result<Option<Place>, Sent>, Fault> {
+        let Some(capacity) = self.capacity else { return Ok(Ok(None)) };
+        if let Some(place) = self.room.borrow_mut().reserve() {
+            return Ok(Ok(Some(place)));
+        }
+        let info = self.info().await?;
+        if is_closed(&info) {
+            return Ok(Err(Sent::Closed));
+        }
+        // Another thread's look may have found room meanwhile.
+        let mut room = self.room.borrow_mut();
+        let place = room.reserve().or_else(|| {
+            room.survey(&info, capacity);
+            room.reserve()
+        });
+        Ok(place.map(Some).ok_or(Sent::Full))
+    }
+
+    /// If the server's answer is lost, the message is offered again under the same id, which the server stores only
+    /// once. If its place is not the next, this gives the stream's last sequence.
+    async fn publish(&self, envelope: &Envelope, id: &str, place: Option<Place>) -> Result<Result<Sent, u64>, Fault> {
+        let cluster = self.cluster;
         let attempt = async || {
             let mut headers = HeaderMap::new();
-            headers.insert(NATS_MESSAGE_ID, id.as_str());
+            headers.insert(NATS_MESSAGE_ID, id);
+            place.into_iter().for_each(|place| headers.insert(NATS_EXPECTED_LAST_SEQUENCE, place.after.to_string()));
             match cluster.ask(format!("{}.open", self.id), envelope.request(headers)).await {
-                Err(Setback::Unheard) if is_closed(&self.info().await?) => Ok(Sent::Closed),
+                Err(Setback::Unheard) if is_closed(&self.info().await?) => Ok(Ok(Sent::Closed)),
                 reply => match cluster.answer::<PublishAck>(&reply?)? {
-                    Ok(_) => Ok(Sent::Stored),
-                    Err(error) if error.to_string().contains("maximum messages") => Ok(Sent::Full),
+                    Ok(_) => Ok(Ok(Sent::Stored)),
+                    Err(error) if let Some(last) = last_sequence_in(&error) => Ok(Err(last)),
+                    Err(error) if error.to_string().contains("maximum messages") => Ok(Ok(Sent::Full)),
                     Err(error) => Err(cluster.refusal(&error).into()),
                 },
             }

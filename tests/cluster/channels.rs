@@ -1,5 +1,8 @@
 //! What a channel promises when nothing goes wrong.
 
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpStream;
+
 use crate::{Process, sized};
 
 #[test]
@@ -45,6 +48,43 @@ fn a_capsule_larger_than_the_server_takes_crosses() {
         server.run(&format!("{open} float[] all = large.recv(); print([all.length, all[0], all.pop()]);")).success();
     assert_eq!(received, format!("[{}, 0.5, 7.0]\n", sized("300001.0", "1.2500001E7")));
     assert!(server.channels(&[]).success().contains(" 0 unsettled"));
+}
+
+#[test]
+fn a_stream_that_has_its_capacity_as_its_limit_still_serves() {
+    let (server, id) = (server!("-js"), "capsule_37a8eec1ce19687d_2e7d2c03a9507ae265ecf5b5356885a5");
+    let described = serde_json::json!({ "name": "c", "table": "0003696e740000", "type": "Chan<int>" }).to_string();
+    let settings = serde_json::json!({
+        "name": id, "description": described, "subjects": [format!("{id}.open")],
+        "retention": "workqueue", "storage": "file", "discard": "new", "max_msgs": 2,
+    });
+    let (settings, mut client) = (settings.to_string(), TcpStream::connect(("127.0.0.1", server.port)).unwrap());
+    let create = format!("PUB $JS.API.STREAM.CREATE.{id} answer {}\r\n{settings}", settings.len());
+    write!(client, "CONNECT {{}}\r\nSUB answer 1\r\n{create}\r\n").unwrap();
+    assert!(BufReader::new(client).lines().any(|line| line.unwrap().contains("stream_create_response")));
+
+    let program = r#"Chan<int> c = new Chan<int>("c", 2);
+        for (int n : [1, 2, 3]) print(select { case (c.send(n)) { "sent" } after (0) { "full" } });
+        c.recv() + c.recv()"#;
+    assert!(server.run("new Chan<int>(\"c\", 3);").finish().stderr.starts_with("error[type]"));
+    assert_eq!(server.run(program).success(), "sent\nsent\nfull\n3\n");
+}
+
+#[test]
+fn senders_that_race_fill_a_channel_exactly() {
+    let (server, open) = (server!("-js"), "Chan<int> c = new Chan<int>(\"c\", 200);");
+    let fill = r#"Thread<int>[] senders = [];
+        for (int i = 0; i < 8; i++) senders.push(spawn {
+          int sent = 0;
+          while (select { case (c.send(sent)) { true } after (0) { false } }) sent++;
+          sent
+        });
+        int total = 0;
+        for (Thread<int> sender : senders) total += sender.join();
+        total"#;
+    let racers = [(); 3].map(|()| server.run(&[open, fill].concat()));
+    assert_eq!(racers.map(|mut racer| racer.success().trim().parse::<u32>().unwrap()).iter().sum::<u32>(), 200);
+    assert!(server.channels(&[]).success().contains(" 200 unsettled"));
 }
 
 #[test]

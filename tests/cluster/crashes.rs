@@ -66,6 +66,21 @@ fn no_job_is_lost_while_workers_are_killed_and_the_server_restarts() {
     workers.iter_mut().for_each(|worker| drop(worker.success()));
 }
 
+/// The restarted server finds the settled jobs again, and so has more than the capacity.
+#[test]
+fn a_dead_workers_job_outlasts_many_later_ones_and_a_killed_server() {
+    let (mut server, open) = (server!("-js"), "Chan<int> jobs = new Chan<int>(\"jobs\", 3);");
+    let mut dead = server.run_with(SHORT_LEASE, &format!("{open} jobs.send(-1); print(jobs.recv()); sleep(999_999);"));
+    dead.await_lines(1);
+    server
+        .run(&format!("{open} for (int i = 0; i < 40; i++) {{ jobs.send(i); jobs.recv(); }} jobs.send(40);"))
+        .success();
+    drop(dead);
+    server.restart();
+    let rest = server.run(&format!("{open} jobs.close(); for (int job : jobs) print(job);")).success();
+    assert!(rest.lines().any(|job| job == "-1") && rest.lines().any(|job| job == "40"), "{rest}");
+}
+
 #[test]
 fn a_long_job_keeps_its_lease_and_a_dead_worker_loses_it() {
     let (server, open) = (server!("-js"), "Chan<int> jobs = new Chan<int>(\"jobs\");");

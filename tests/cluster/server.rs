@@ -55,10 +55,9 @@ impl Server {
         _ = self.process.wait();
     }
 
-    /// Stops it as a service manager would. Version 2.9.10 can lose stored messages if it is killed outright.
+    /// Kills it, so that it has no chance to put its files in order, and starts it again.
     pub fn restart(&mut self) {
-        assert!(Command::new("sh").args(["-c", &format!("kill {}", self.process.id())]).status().unwrap().success());
-        self.process.wait().unwrap();
+        self.kill();
         self.process = self.command.spawn().unwrap();
         self.await_greeting();
     }
