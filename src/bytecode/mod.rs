@@ -57,6 +57,7 @@ pub(crate) struct IntrinsicCall {
     pub(crate) subject: Type,
     /// The shape of the result, if that is an array or a map.
     pub(crate) shape: Option<ShapeId>,
+    pub(crate) cost: crate::typed::builtin::Cost,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -85,7 +85,7 @@ pub(crate) fn extract(memory: &mut impl Memory, schema: &Schema, wrapped: Word) 
     Word(u64::from_ne_bytes(memory.text(schema, wrapped).bytes().try_into().expect("a wrapped scalar has eight bytes")))
 }
 
-/// Has the processor fetch what lies a little above `place`, or with a `direction` of -1 a little below it.
+/// Has the processor fetch what lies at `place`, or with a `direction` of 1 or -1 a little above or below it.
 #[inline(always)]
 fn prefetch_beside<T>(place: *const T, direction: isize) {
     const DISTANCE: isize = 1024;
@@ -175,6 +175,8 @@ pub(crate) trait Memory: Sized + Send + 'static {
 
     fn shape_of(&mut self, object: Word) -> ShapeId;
     fn is_frozen(&mut self, object: Word) -> bool;
+    /// A number that no other live object has, and that is near those of the objects made at about the same time.
+    fn ordinal(object: Word) -> u64;
 
     /// Bit `i` of `references` says whether field `i` holds a reference. With more than 32 fields
     /// the schema is asked.
@@ -257,6 +259,11 @@ pub(crate) trait Memory: Sized + Send + 'static {
     /// The closed-block check. It ends the innermost scope and gives a capsule, or fails and
     /// changes nothing. `roots` leaves out the value.
     fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach>;
+    /// [`Memory::check`], if it passes without a look at the roots. Otherwise this changes nothing.
+    #[cfg(feature = "native")]
+    fn check_quickly(&mut self, _schema: &Schema, _value: Word) -> Option<Word> {
+        None
+    }
     /// The capsule of a string or handle, which needs no scope.
     fn share(&mut self, value: Word) -> Word;
     /// Uses up a capsule that is one flat object, and gives its shape and so many fields. Only a memory that knows
@@ -279,6 +286,9 @@ pub(crate) trait Memory: Sized + Send + 'static {
     /// A hint that the capsule is about to be opened.
     #[inline(always)]
     fn prefetch(_capsule: Word) {}
+    /// A hint that the object, which any thread may be reading too, is about to be read.
+    #[inline(always)]
+    fn prefetch_object(_object: Word) {}
     fn drop_capsule(capsule: Word);
     /// The bytes that change owner with a capsule, in O(1).
     fn capsule_bytes(capsule: Word) -> usize;

@@ -1,6 +1,7 @@
 //! Values on their way between threads.
 
 use std::marker::PhantomData;
+use std::num::NonZeroU64;
 
 use super::{Memory, ShapeId, Word};
 
@@ -8,17 +9,19 @@ use super::{Memory, ShapeId, Word};
 /// little, copying is several times cheaper than giving it a region to move in.
 pub(crate) const FLAT_FIELDS: usize = 3;
 
-const CAPSULE: u64 = 1;
-const FLAT: u64 = 2;
-const COUNT_SHIFT: u32 = 2;
-const SHAPE_SHIFT: u32 = 4;
-const NUMBER_SHIFT: u32 = 20;
+/// Every label has this bit, so that an `Option` of a parcel needs no word of its own.
+const PRESENT: NonZeroU64 = NonZeroU64::MIN;
+const CAPSULE: u64 = 2;
+const FLAT: u64 = 4;
+const COUNT_SHIFT: u32 = 3;
+const SHAPE_SHIFT: u32 = 5;
+const NUMBER_SHIFT: u32 = 21;
 
 /// A scalar, a capsule that this owns, or the fields of a flat object.
 pub(crate) struct Parcel<M: Memory> {
     /// Which of those it is; a flat object's field count and shape; the message's number in an
     /// observed run.
-    label: u64,
+    label: NonZeroU64,
     words: [Word; FLAT_FIELDS],
     memory: PhantomData<fn() -> M>,
 }
@@ -26,7 +29,8 @@ pub(crate) struct Parcel<M: Memory> {
 impl<M: Memory> Parcel<M> {
     #[inline]
     pub(crate) fn new(word: Word, is_capsule: bool) -> Self {
-        Self { label: if is_capsule { CAPSULE } else { 0 }, words: [word, Word::NULL, Word::NULL], memory: PhantomData }
+        let label = PRESENT | if is_capsule { CAPSULE } else { 0 };
+        Self { label, words: [word, Word::NULL, Word::NULL], memory: PhantomData }
     }
 
     /// What a `send` gives its channel. A capsule that `is_new` travels as its fields if it is one flat object.
@@ -41,23 +45,23 @@ impl<M: Memory> Parcel<M> {
     /// A new object with the first `count` of `fields`.
     #[inline]
     pub(crate) fn flat(shape: ShapeId, count: u8, fields: [Word; FLAT_FIELDS]) -> Self {
-        let label = FLAT | u64::from(count) << COUNT_SHIFT | u64::from(shape.0) << SHAPE_SHIFT;
+        let label = PRESENT | FLAT | u64::from(count) << COUNT_SHIFT | u64::from(shape.0) << SHAPE_SHIFT;
         Self { label, words: fields, memory: PhantomData }
     }
 
     #[inline]
     pub(crate) fn flat_fields(&self) -> Option<[Word; FLAT_FIELDS]> {
-        (self.label & FLAT != 0).then_some(self.words)
+        (self.label.get() & FLAT != 0).then_some(self.words)
     }
 
     /// The capsule that it owns. A flat object is not in any memory yet.
     #[inline]
     pub(crate) fn capsule(&self) -> Option<Word> {
-        (self.label & CAPSULE != 0).then_some(self.words[0])
+        (self.label.get() & CAPSULE != 0).then_some(self.words[0])
     }
 
     fn count(&self) -> usize {
-        (self.label >> COUNT_SHIFT & 3) as usize
+        (self.label.get() >> COUNT_SHIFT & 3) as usize
     }
 
     #[inline]
@@ -66,11 +70,11 @@ impl<M: Memory> Parcel<M> {
     }
 
     pub(crate) fn number(&self) -> u64 {
-        self.label >> NUMBER_SHIFT
+        self.label.get() >> NUMBER_SHIFT
     }
 
     pub(crate) fn set_number(&mut self, number: u64) {
-        self.label = number << NUMBER_SHIFT | self.label & ((1 << NUMBER_SHIFT) - 1);
+        self.label = PRESENT | number << NUMBER_SHIFT | self.label.get() & ((1 << NUMBER_SHIFT) - 1);
     }
 
     /// Gives `put` its word, at offset 0. With `stays_flat`, a flat object is null and then its fields.
@@ -91,7 +95,7 @@ impl<M: Memory> Parcel<M> {
         let parcel = std::mem::ManuallyDrop::new(self);
         match parcel.flat_fields() {
             Some(fields) => {
-                memory.flat_capsule(ShapeId((parcel.label >> SHAPE_SHIFT) as u16), &fields[..parcel.count()])
+                memory.flat_capsule(ShapeId((parcel.label.get() >> SHAPE_SHIFT) as u16), &fields[..parcel.count()])
             }
             None => parcel.words[0],
         }

@@ -55,6 +55,7 @@ pub(crate) struct Shape {
     pub(crate) is_function: bool,
 }
 
+#[repr(u8)]
 pub(crate) enum Layout {
     Leaf,
     /// `references` lists the fields that hold one.
@@ -74,6 +75,28 @@ pub(crate) enum Layout {
     },
 }
 
+/// What the commonest objects are copied by. It takes one load, where a [`Layout`] takes several in a row.
+#[derive(Clone, Copy)]
+pub(super) struct Outline {
+    /// Those of an instance with its header, if `references` has a bit for each field. Otherwise zero.
+    pub(super) bytes: u32,
+    /// A bit for each field that holds one. For an array, all or none.
+    pub(super) references: u32,
+}
+
+impl Outline {
+    fn of(layout: &Layout) -> Self {
+        match layout {
+            Layout::Instance { fields, references } if fields.len() <= u32::BITS as usize => Self {
+                bytes: ((1 + fields.len()) * size_of::<super::Word>()) as u32,
+                references: references.iter().map(|index| 1 << index).sum(),
+            },
+            Layout::Array { element } if is_reference(element) => Self { bytes: 0, references: u32::MAX },
+            _ => Self { bytes: 0, references: 0 },
+        }
+    }
+}
+
 /// Whether a value of this type is a reference, as opposed to a number, a `bool` or a member of an enum.
 pub(crate) fn is_reference(ty: &Type) -> bool {
     !matches!(ty, Type::Void | Type::Never | Type::Int | Type::Float | Type::Bool | Type::Enum(_))
@@ -81,6 +104,7 @@ pub(crate) fn is_reference(ty: &Type) -> bool {
 
 pub(crate) struct Schema {
     shapes: Vec<Shape>,
+    outlines: Vec<Outline>,
     collections: FxHashMap<Type, ShapeId>,
     literals: Vec<Literal>,
     has_boxes: bool,
@@ -106,11 +130,13 @@ impl Schema {
         });
         let mut schema = Self {
             shapes: leaves.chain([bools]).chain(classes).collect(),
+            outlines: Vec::new(),
             collections: FxHashMap::default(),
             literals: Vec::new(),
             has_boxes: false,
         };
         program.types().for_each(|ty| schema.add_collections(ty, program));
+        schema.outlines = schema.shapes.iter().map(|shape| Outline::of(&shape.layout)).collect();
         (schema.shapes.len() <= 1 << u16::BITS).then_some(schema)
     }
 
@@ -137,6 +163,11 @@ impl Schema {
             }
             ty = inner;
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn outline(&self, shape: ShapeId) -> Outline {
+        self.outlines[usize::from(shape.0)]
     }
 
     pub(super) fn has_boxes(&self) -> bool {

@@ -64,7 +64,7 @@ pub(crate) trait Resource: Any + Send + Sync {
 
 /// A view of a [`Resource`] inside its `Arc`, good until the next safepoint.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Handle(NonNull<()>);
+pub(crate) struct Handle(pub(super) NonNull<()>);
 
 impl Handle {
     pub(super) fn new(resource: &Arc<dyn Resource>) -> Self {

@@ -109,7 +109,13 @@ pub(crate) enum Routine {
     /// It leaves its result in the context, so that it can be called with every register preserved.
     Allocate,
     Enter,
+    Abandon,
+    Check,
+    Share,
     Open,
+    Take,
+    Put,
+    IsEmpty,
     /// These take the fuel first, and give what is left. One that is not done has made a request of the runtime.
     Send,
     SendFlat,

@@ -108,10 +108,13 @@ impl<M: Memory> World<M> {
         }
         match request {
             // The caller's own store keeps the channel alive, also while the caller is parked in it.
-            Request::Send(channel, message) => match channel.get::<Channel<M>>().naming {
-                None => self.send(scheduler, task, channel.get(), message),
-                Some(_) => self.send_named(scheduler, task, channel, message),
-            },
+            Request::Send(sent) => {
+                let (channel, message) = *sent;
+                match channel.get::<Channel<M>>().naming {
+                    None => self.send(scheduler, task, channel.get(), message),
+                    Some(_) => self.send_named(scheduler, task, channel, message),
+                }
+            }
             #[cfg(feature = "cluster")]
             Request::Receive(channel) if self.is_remote(channel.get()) => {
                 self.receive_remotely(scheduler, task, channel.retain())
@@ -123,7 +126,7 @@ impl<M: Memory> World<M> {
             Request::Receive(channel) => self.receive(scheduler, task, channel.get()),
             Request::Preempted => Served::Preempted(task),
             Request::Spawn => self.spawn(scheduler, task),
-            Request::Exit(result) => self.exit(scheduler, task, result),
+            Request::Exit(result) => self.exit(scheduler, task, *result),
             Request::Join(thread) => self.join(scheduler, task, thread.get()),
             Request::Cancel(thread) => self.cancel(scheduler, task, thread.get()),
             Request::Select => self.select(scheduler, task),
@@ -142,9 +145,10 @@ impl<M: Memory> World<M> {
                 task.fiber.answer(Parcel::new(Word::from(scheduler.now() as i64), false));
                 Served::Answered(task)
             }
-            Request::CallHost(host) => {
+            Request::CallHost => {
                 scheduler.before_host_call();
-                match self.hosts[host.0 as usize](task.fiber.take_host_arguments(&self.env.module, host)) {
+                let (host, args) = task.fiber.take_host_call(&self.env.module);
+                match self.hosts[host.0 as usize](args) {
                     Ok(result) => task.fiber.answer(result),
                     Err(fault) => task.fiber.answer_fault(fault),
                 }

@@ -84,6 +84,7 @@ impl<M: Memory> World<M> {
         observe(scheduler, &task, EventKind::Spawn { child: thread });
         let (fiber, spawn) = task.fiber.fork(&self.env, thread);
         let mut child = Task::new(fiber, None);
+        task.fiber.launch(&self.env, &mut child.fiber, spawn);
         if spawn.dst.is_some() {
             let ticket = spawn.is_cancellable.then(|| child.ticket().clone());
             let supervision = (spawn.is_cancellable || spawn.fails_alone)
@@ -111,7 +112,7 @@ impl<M: Memory> World<M> {
         observe(scheduler, &task, EventKind::Exit);
         self.forget_alarm(&task);
         self.settle_messages(&task, true);
-        drop(task.into_fiber());
+        task.free();
         Served::Exited
     }
 
@@ -202,7 +203,7 @@ impl<M: Memory> World<M> {
         observe(scheduler, &task, EventKind::Exit);
         self.forget_alarm(&task);
         self.settle_messages(&task, false);
-        task.into_fiber().discard(&self.env.module);
+        task.discard(&self.env.module);
         Served::Exited
     }
 

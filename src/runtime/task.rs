@@ -6,7 +6,7 @@ use super::channel::{Queue, Ticket, Wake};
 use super::named::Naming;
 use super::supervision::Supervision;
 use super::sync::AtomicU64;
-use crate::bytecode::Pc;
+use crate::bytecode::{Module, Pc};
 use crate::memory::{Memory, Parcel, Resource, Word, meter};
 use crate::vm::{Env, Fiber, NoShortcuts, Request, Shortcuts};
 
@@ -26,6 +26,7 @@ pub(crate) struct Task<M: Memory> {
 }
 
 impl<M: Memory> Task<M> {
+    #[inline(always)]
     pub(crate) fn new(fiber: Fiber<M>, result: Option<Arc<Channel<M>>>) -> Box<Self> {
         meter::charge(size_of::<Self>());
         Box::new(Self { fiber, result, ticket: None, deadline: None, unsent: None })
@@ -64,9 +65,16 @@ impl<M: Memory> Task<M> {
         self.unsent.as_ref()?.capsule()
     }
 
-    pub(super) fn into_fiber(self) -> Fiber<M> {
+    /// For a thread that has reached its end.
+    #[inline]
+    pub(super) fn free(self: Box<Self>) {
         meter::refund(size_of::<Self>());
-        self.fiber
+    }
+
+    /// For one that has not, and may have capsules that it never used.
+    pub(super) fn discard(mut self: Box<Self>, module: &Module) {
+        self.fiber.drop_capsules(module);
+        self.free();
     }
 }
 

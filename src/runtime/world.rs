@@ -214,7 +214,7 @@ struct Dismissal<'a>(&'a Module);
 impl<M: Memory> Waker<Parcel<M>, Waiter<M>> for Dismissal<'_> {
     fn wake(&mut self, waiter: Waiter<M>, wake: Wake<Parcel<M>>, _channel: u64) {
         match waiter {
-            Waiter::Task(task) => task.into_fiber().discard(self.0),
+            Waiter::Task(task) => task.discard(self.0),
             Waiter::Host(callback) => callback(wake),
         }
     }

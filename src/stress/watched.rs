@@ -196,6 +196,10 @@ impl<M: Subject> Memory for Watched<M> {
         self.inner.fill(array, value)
     }
 
+    fn ordinal(object: Word) -> u64 {
+        M::ordinal(object)
+    }
+
     fn check_needs_roots(&self) -> bool {
         self.inner.check_needs_roots()
     }

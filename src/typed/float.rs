@@ -1,4 +1,4 @@
-//! A float as text, which a constant must have before the run.
+//! What Java does with floats that IEEE 754 and Rust do otherwise.
 
 /// Java's layout, with the shortest digits that read back.
 pub(crate) fn write_float(text: &mut String, value: f64) {
@@ -12,4 +12,10 @@ pub(crate) fn write_float(text: &mut String, value: f64) {
     };
     let (mantissa, exponent) = digits.split_at(digits.find('E').unwrap_or(digits.len()));
     text.extend([mantissa, if mantissa.contains('.') { "" } else { ".0" }, exponent]);
+}
+
+/// Java's `pow`. Native code calls it too.
+pub(crate) extern "C" fn power(base: f64, exponent: f64) -> f64 {
+    // IEEE 754 makes these 1, and Java does not.
+    if base.abs() == 1.0 && !exponent.is_finite() { f64::NAN } else { base.powf(exponent) }
 }

@@ -23,7 +23,7 @@ use rustc_hash::FxHashMap;
 pub(crate) use builtin::Builtin;
 pub(crate) use enumeration::Enumeration;
 pub(crate) use expr::*;
-pub(crate) use float::write_float;
+pub(crate) use float::{power, write_float};
 pub(crate) use generic::{Application, FunctionType, Templates, TypeParameter};
 pub(crate) use holders::Holders;
 pub(crate) use surface::{Closure, Surface};

@@ -150,7 +150,7 @@ impl<M: Memory> Fiber<M> {
 
     /// For a join of a thread that has no result to give: it ended with `error`, or else was joined before.
     pub(crate) fn answer_failed_join(&mut self, error: Option<Diagnostic>) {
-        self.meet(error.map_or_else(|| Fault::joined_twice().into(), Trouble::Joined));
+        self.meet(error.map_or_else(|| Trouble::Fault(Fault::joined_twice()), Trouble::Joined));
     }
 
     /// Whether it began with `spawn try`.
@@ -187,9 +187,9 @@ impl<M: Memory> Fiber<M> {
             [method as usize]
     }
 
-    /// The thread that the current `spawn` starts, and that `spawn`. If it has a `dst`, the spawner
-    /// must be answered with a handle to the thread. If not, it is answered already.
-    #[inline]
+    /// The thread that the current `spawn` starts, and that `spawn`. Once the thread has been put in its place, it
+    /// must be given its arguments by [`Fiber::launch`].
+    #[inline(always)]
     pub(crate) fn fork<'a>(&mut self, env: &'a Env<M>, id: u64) -> (Self, &'a Spawn) {
         let module = &*env.module;
         let Op::Spawn { index } = self.op(module) else { unreachable!("only a spawn asks for a thread") };
@@ -201,8 +201,13 @@ impl<M: Memory> Fiber<M> {
             }
         };
         self.memory.pause();
-        let mut child =
-            Self::new(env, id, self.random.fork(), function, spawn.start, M::new(&env.shared, id, env.collect_always));
+        let memory = M::new(&env.shared, id, env.collect_always);
+        (Self::new(env, id, self.random.fork(), function, spawn.start, memory), spawn)
+    }
+
+    /// If `spawn` has a `dst`, the spawner must then be answered with a handle to the thread. If not, this answers it.
+    #[inline]
+    pub(crate) fn launch(&mut self, env: &Env<M>, child: &mut Self, spawn: &Spawn) {
         for (reg, &passing) in (0..).zip(&spawn.args) {
             child.pass(env, reg, passing, self.frames[spawn.first + reg]);
             if passing != Passing::Scalar {
@@ -215,12 +220,14 @@ impl<M: Memory> Fiber<M> {
             None => self.answer_done(),
         }
         child.is_cancellable = spawn.is_cancellable;
-        (child, spawn)
     }
 
-    pub(crate) fn take_host_arguments(&mut self, module: &Module, host: HostId) -> Vec<Parcel<M>> {
+    /// The embedder's function that the current instruction calls, and its arguments.
+    pub(crate) fn take_host_call(&mut self, module: &Module) -> (HostId, Vec<Parcel<M>>) {
         let Op::Intrinsic { index } = self.op(module) else { unreachable!("only an intrinsic asks for the host") };
-        let args = module.intrinsics[index as usize].args.iter().zip(&module.program[host].params);
-        args.map(|(&reg, ty)| Parcel::new(std::mem::take(&mut self.frames[reg]), is_reference(ty))).collect()
+        let call = &module.intrinsics[index as usize];
+        let Intrinsic::Host(host) = call.intrinsic else { unreachable!("it has asked for the host") };
+        let args = call.args.iter().zip(&module.program[host].params);
+        (host, args.map(|(&reg, ty)| Parcel::new(std::mem::take(&mut self.frames[reg]), is_reference(ty))).collect())
     }
 }

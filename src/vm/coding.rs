@@ -1,8 +1,7 @@
 //! A thread's objects as the encoder reads them, and as the decoder builds them.
 
+use std::borrow::Cow;
 use std::sync::Arc;
-
-use smallvec::SmallVec;
 
 use super::raise::{Failure, Trouble};
 use super::{Env, Fiber};
@@ -38,7 +37,7 @@ impl From<Refusal> for CodingError {
     }
 }
 
-impl From<CodingError> for Trouble {
+impl From<CodingError> for Box<Trouble> {
     fn from(error: CodingError) -> Self {
         match error {
             CodingError::Fault(fault) => fault.into(),
@@ -67,7 +66,7 @@ impl<M: Memory> Source for Reader<'_, M> {
     type Object = Word;
     type Error = CodingError;
 
-    #[inline]
+    #[inline(always)]
     fn view<'a>(&'a mut self, &value: &'a Word, ty: &Type) -> View<'a, Word> {
         if is_reference(ty) && value.is_null() {
             return View::Leaf(Leaf::Null);
@@ -90,6 +89,16 @@ impl<M: Memory> Source for Reader<'_, M> {
             _ if ty.is_mutable() => return View::Object(value),
             _ => return View::Foreign,
         })
+    }
+
+    #[inline]
+    fn ordinal(object: Word) -> u64 {
+        M::ordinal(object)
+    }
+
+    #[inline]
+    fn expect(object: Word) {
+        M::prefetch_object(object);
     }
 
     fn class_of(&mut self, instance: Word) -> ClassId {
@@ -163,7 +172,7 @@ impl<M: Memory> Sink for Builder<'_, '_, M> {
     type Capsule = Parcel<M>;
     type Error = CodingError;
 
-    #[inline]
+    #[inline(always)]
     fn leaf(&mut self, leaf: Leaf, ty: &Type) -> Result<Word, CodingError> {
         let value = match leaf {
             Leaf::Null => return Ok(Word::NULL),
@@ -178,12 +187,13 @@ impl<M: Memory> Sink for Builder<'_, '_, M> {
         Ok(if ty.is_wrapped() { memory::wrap(self.memory, value) } else { value })
     }
 
-    #[inline]
+    #[inline(always)]
     fn object(&mut self, ty: &Type, length: usize) -> Result<Word, CodingError> {
         let shape = || self.schema.collection(ty).expect("the schema has each array, map and box type of the program");
         Ok(match ty {
             &Type::Class(class) => {
-                let blank: SmallVec<[Word; 8]> = smallvec::smallvec![Word::NULL; length];
+                static BLANK: [Word; 64] = [Word::NULL; _];
+                let blank = BLANK.get(..length).map_or_else(|| Cow::Owned(vec![Word::NULL; length]), Cow::Borrowed);
                 self.memory.new_object(self.schema, ShapeId::of_class(class), &blank, 0)
             }
             Type::Array(_) => self.memory.new_array(shape(), length)?,
@@ -192,7 +202,7 @@ impl<M: Memory> Sink for Builder<'_, '_, M> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn set(&mut self, &holder: &Word, place: Place, mut value: Word, ty: &Type) -> Result<(), CodingError> {
         if is_reference(ty) {
             meter::admit_more()?;

@@ -51,6 +51,7 @@ impl Frame {
 }
 
 impl Frames {
+    #[inline(always)]
     pub(super) fn new(function: Function, start: Pc) -> Self {
         // Not `vec![0; n]`: the allocator's path for zeroed memory skips its per-thread cache.
         let mut words: Box<[Word]> = (0..=function.frame_size).map(|index| Word::from(i64::from(index))).collect();

@@ -10,7 +10,12 @@ use crate::memory::{Memory, Refusal, Word, sabotage};
 impl<M: Memory> Fiber<M> {
     /// A frozen box stays full when it lends its contents.
     #[inline]
-    pub(super) fn take_from_box(&mut self, object: Word, is_capsule: bool, is_loan: bool) -> Result<Word, Trouble> {
+    pub(super) fn take_from_box(
+        &mut self,
+        object: Word,
+        is_capsule: bool,
+        is_loan: bool,
+    ) -> Result<Word, Box<Trouble>> {
         let contents = match self.memory.take(object) {
             Err(Refusal::Frozen) if is_loan => {
                 self.memory.contents(object).map(|frozen| if is_capsule { self.memory.share(frozen) } else { frozen })

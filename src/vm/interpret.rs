@@ -241,7 +241,7 @@ impl<M: Memory> Fiber<M> {
                 shortcuts.send(channel, &mut message, tank);
                 match message {
                     None => fuel = *tank,
-                    Some(message) => suspend!(Request::Send(channel, message)),
+                    Some(message) => suspend!(Request::Send(Box::new((channel, message)))),
                 }
             }};
         }
@@ -543,7 +543,7 @@ impl<M: Memory> Fiber<M> {
                 Op::Exit { is_reference } => {
                     let result =
                         if is_reference { M::trim(schema, self.memory.finish(regs.get(0))) } else { regs.get(0) };
-                    suspend!(Request::Exit(Parcel::new(result, is_reference)))
+                    suspend!(Request::Exit(Box::new(Parcel::new(result, is_reference))))
                 }
             }
             ip = ip.wrapping_add(1);

@@ -41,7 +41,7 @@ use crate::diagnostic::Diagnostic;
 use crate::memory::{Footprint, Handle, Memory, Parcel, Roots, Word, meter};
 use crate::outside::Outside;
 use crate::outside::random::Random;
-use crate::typed::{FunctionId, HostId};
+use crate::typed::FunctionId;
 
 /// What every fiber of a run works with.
 pub(crate) struct Env<M: Memory> {
@@ -59,13 +59,14 @@ pub(crate) struct Env<M: Memory> {
     pub(crate) native: Option<Arc<crate::native::Code>>,
 }
 
-/// Why a fiber stopped running.
+/// Why a fiber stopped running. No variant has more than one word, so that a request travels in two registers: copying
+/// one through memory would stall the processor at every switch of threads.
 pub(crate) enum Request<M: Memory> {
     /// Its fuel ran out. It needs no answer.
     Preempted,
     /// Every thread's garbage must go before it can continue. It needs no answer.
     CollectWorld,
-    Send(Handle, Parcel<M>),
+    Send(Box<(Handle, Parcel<M>)>),
     Receive(Handle),
     Join(Handle),
     Close(Handle),
@@ -86,9 +87,9 @@ pub(crate) enum Request<M: Memory> {
     Io(Box<Io>),
     /// It is about to print, and the reader is far behind. It needs no answer.
     AwaitOutput,
-    /// See [`Fiber::take_host_arguments`].
-    CallHost(HostId),
-    Exit(Parcel<M>),
+    /// See [`Fiber::take_host_call`].
+    CallHost,
+    Exit(Box<Parcel<M>>),
     Stop(Box<Stop>),
 }
 
@@ -142,6 +143,7 @@ pub(crate) struct Fiber<M: Memory> {
 }
 
 impl<M: Memory> Fiber<M> {
+    #[inline(always)]
     fn new(env: &Env<M>, id: u64, random: Random, function: FunctionId, start: Pc, memory: M) -> Self {
         Self {
             id,
@@ -186,7 +188,7 @@ impl<M: Memory> Fiber<M> {
     }
 
     /// Runs until there is something for the runtime to do. Calls and loop rounds burn `fuel`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn run(&mut self, env: &Env<M>, fuel: &mut i32, shortcuts: &mut dyn Shortcuts<M>) -> Request<M> {
         let request = loop {
             let request = match self.trouble.take() {
@@ -246,8 +248,8 @@ impl<M: Memory> Fiber<M> {
         self.frames.each_capsule(module, |capsule| visit(*capsule));
     }
 
-    /// Frees a fiber that did not reach its end, with the capsules that it never used.
-    pub(crate) fn discard(mut self, module: &Module) {
+    /// For a fiber that will not reach its end.
+    pub(crate) fn drop_capsules(&mut self, module: &Module) {
         self.frames.each_capsule(module, |capsule| M::drop_capsule(std::mem::take(capsule)));
     }
 
@@ -275,4 +277,9 @@ impl<M: Memory> Fiber<M> {
         self.frames.each_capsule(module, |capsule| footprint += M::capsule_footprint(*capsule));
         footprint
     }
+}
+
+#[test]
+fn a_request_and_a_failed_result_take_two_words() {
+    assert_eq!([size_of::<Option<Request<crate::memory::Store>>>(), size_of::<Result<Word, Box<Trouble>>>()], [16, 16]);
 }

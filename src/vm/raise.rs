@@ -44,23 +44,26 @@ pub(super) enum Trouble {
     OutputClosed,
 }
 
-impl From<Fault> for Trouble {
+// Trouble travels in a box, so that a result which may hold it fits in two registers.
+impl From<Fault> for Box<Trouble> {
+    #[cold]
     fn from(fault: Fault) -> Self {
-        Trouble::Fault(fault)
+        Trouble::Fault(fault).into()
     }
 }
 
-impl From<Refusal> for Trouble {
+impl From<Refusal> for Box<Trouble> {
+    #[cold]
     fn from(refusal: Refusal) -> Self {
-        Trouble::Refused(refusal)
+        Trouble::Refused(refusal).into()
     }
 }
 
-impl From<OutputError> for Trouble {
+impl From<OutputError> for Box<Trouble> {
     fn from(error: OutputError) -> Self {
         match error {
-            OutputError::Closed => Trouble::OutputClosed,
-            OutputError::Failed(fault) => Trouble::Fault(fault),
+            OutputError::Closed => Trouble::OutputClosed.into(),
+            OutputError::Failed(fault) => fault.into(),
         }
     }
 }
@@ -93,8 +96,8 @@ struct Handler {
 impl<M: Memory> Fiber<M> {
     /// Makes `trouble` the next thing that this fiber deals with.
     #[cold]
-    pub(super) fn meet(&mut self, trouble: impl Into<Trouble>) -> Option<Request<M>> {
-        self.trouble = Some(Box::new(trouble.into()));
+    pub(super) fn meet(&mut self, trouble: impl Into<Box<Trouble>>) -> Option<Request<M>> {
+        self.trouble = Some(trouble.into());
         None
     }
 

@@ -120,7 +120,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
     }
 
     /// Reads a value for which one byte was owed, and stores it.
-    #[inline]
+    #[inline(always)]
     fn fill(&mut self, object: &S::Value, place: Place, slot: &Slot, holder: (usize, usize)) -> Result<(), S::Error> {
         self.block.owed -= 1;
         let value = self.slot(slot, slot.is_nullable, holder)?;
@@ -156,7 +156,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
         self.sink.put_capsule(object, capsule)
     }
 
-    #[inline]
+    #[inline(always)]
     fn slot(&mut self, slot: &Slot, is_nullable: bool, holder: (usize, usize)) -> Result<S::Value, S::Error> {
         let leaf = match slot.kind {
             Kind::Exact(_) | Kind::Interface(_) | Kind::Text | Kind::Bytes | Kind::Foreign(_) => {
@@ -177,7 +177,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
     }
 
     /// A value that has no way to say `null` of its own, or a map's key.
-    #[inline]
+    #[inline(always)]
     fn plain(&mut self, slot: &Slot) -> Result<Leaf<'a>, Fault> {
         Ok(match &slot.kind {
             Kind::Int => Leaf::Int(self.input.int()?),
@@ -214,7 +214,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
         Ok(text)
     }
 
-    #[inline]
+    #[inline(always)]
     fn reference(&mut self, tag: u64, slot: &Slot, holder: (usize, usize)) -> Result<S::Value, S::Error> {
         let number = (tag >> 2) as usize;
         let found = match tag & 3 {
@@ -234,7 +234,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
     }
 
     /// Makes a blank object of the message's form of that number.
-    #[inline]
+    #[inline(always)]
     fn declare(&mut self, written_as: u64, slot: Option<&Slot>) -> Result<S::Value, S::Error> {
         let form = self.table.form(written_as, self.plan, &slot.unwrap_or(&self.plan.root).spelling)?;
         slot.map_or(Ok(()), |slot| self.require(form, slot))?;
@@ -253,7 +253,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
         Ok(object)
     }
 
-    #[inline]
+    #[inline(always)]
     fn require(&self, form: usize, slot: &Slot) -> Result<(), Fault> {
         if self.plan.fits(form, slot) {
             return Ok(());

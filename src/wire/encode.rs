@@ -1,17 +1,20 @@
 //! From a graph to bytes.
 
-use std::collections::hash_map::Entry;
 use std::hash::BuildHasher;
 use std::ops::Range;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::numbering::Numbering;
 use super::plan::{Kind, Layout, Plan, Slot};
 use super::walk::{self, Foreign, Node};
 use super::{
     Leaf, MAGIC, SHORT_TEXT, Source, VERSION, View, block, contents, put_counted, put_number, reference, seal,
 };
 use crate::diagnostic::{ErrorKind, Fault};
+
+/// Objects are written level by level, so each lies far from the last, and is fetched this many ahead.
+const LOOKAHEAD: usize = 16;
 
 pub(crate) fn encode<S: Source>(source: &mut S, plan: &Plan, root: &S::Value) -> Result<Vec<u8>, S::Error> {
     let message = [MAGIC, &[VERSION], &plan.table].concat();
@@ -48,7 +51,7 @@ type Objects<S> = Vec<(<S as Source>::Object, u32, usize)>;
 struct Block<S: Source> {
     out: Vec<u8>,
     objects: Objects<S>,
-    numbers: FxHashMap<S::Object, usize>,
+    numbers: Numbering,
     /// The number and the place in `out` of long strings, by their hashes.
     long_texts: FxHashMap<u64, (usize, Range<usize>)>,
     long_text_count: usize,
@@ -60,6 +63,7 @@ impl<S: Source> Block<S> {
         Self { out: vec![kind], objects, numbers, long_texts, long_text_count: 0 }
     }
 
+    #[inline(always)]
     fn put_reference(&mut self, kind: u64, number: usize) {
         put_number(&mut self.out, (number as u64) << 2 | kind);
     }
@@ -86,8 +90,13 @@ fn changed() -> Fault {
     Fault::new(ErrorKind::Type, "cannot encode a box that holds itself, or a graph that another thread is changing")
 }
 
+#[cold]
+fn too_many() -> Fault {
+    Fault::new(ErrorKind::OutOfMemory, format_args!("cannot encode a graph of more than {} objects", u32::MAX))
+}
+
 /// Writes a value of a fixed size, or a map's key.
-#[inline]
+#[inline(always)]
 fn put_plain(out: &mut Vec<u8>, leaf: Leaf, slot: &Slot) {
     match (leaf, &slot.kind) {
         (Leaf::Int(position), Kind::Enum(constants)) => put_number(out, constants.start as u64 + position as u64),
@@ -136,7 +145,7 @@ impl<S: Source> Encoder<'_, S> {
 
     fn block_from(&mut self, kind: u8, root: Node<S>) -> Result<Objects<S>, S::Error> {
         let mut block = Block::new(kind);
-        self.local(&mut block, root);
+        self.local(&mut block, root)?;
         self.finish(block)
     }
 
@@ -146,6 +155,7 @@ impl<S: Source> Encoder<'_, S> {
         for next in 0.. {
             let Some(&(object, form, length)) = block.objects.get(next) else { break };
             let layout = &self.plan.forms[form as usize].layout;
+            block.objects.get(next + LOOKAHEAD).into_iter().for_each(|later| S::expect(later.0));
             self.source.parts(object, &mut parts, |key| {
                 let Layout::Map { key: slot, .. } = layout else { unreachable!("only a map has keys") };
                 put_plain(&mut keys, key, slot);
@@ -181,7 +191,7 @@ impl<S: Source> Encoder<'_, S> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn slot(&mut self, block: &mut Block<S>, value: &S::Value, slot: &Slot, is_nullable: bool) -> Result<(), S::Error> {
         if self.message.len() + block.out.len() > self.admitted {
             self.admitted = 2 * (self.message.len() + block.out.len());
@@ -206,7 +216,7 @@ impl<S: Source> Encoder<'_, S> {
                 if if is_in_frozen_block { self.frozen.contains_key(&object) } else { self.source.is_frozen(object) } {
                     block.put_reference(reference::FROZEN, self.frozen_number(node)?);
                 } else {
-                    self.local(block, node);
+                    self.local(block, node)?;
                 }
             }
         }
@@ -214,18 +224,20 @@ impl<S: Source> Encoder<'_, S> {
     }
 
     /// Writes a reference to an object of this block, which declares the object if it is the first.
-    #[inline]
-    fn local(&mut self, block: &mut Block<S>, (object, form): Node<S>) {
-        match block.numbers.entry(object) {
-            Entry::Occupied(known) => {
-                let number = *known.get();
-                return block.put_reference(reference::LOCAL, number);
-            }
-            Entry::Vacant(unknown) => unknown.insert(block.objects.len()),
-        };
+    #[inline(always)]
+    fn local(&mut self, block: &mut Block<S>, (object, form): Node<S>) -> Result<(), Fault> {
+        if !block.numbers.meet(S::ordinal(object)) {
+            let number = block.numbers.number(S::ordinal(object), &block.objects, |met| S::ordinal(met.0));
+            block.put_reference(reference::LOCAL, number);
+            return Ok(());
+        }
+        if block.objects.len() == u32::MAX as usize {
+            return Err(too_many());
+        }
         block.put_reference(reference::NEW, form);
         let length = matches!(self.plan.forms[form].layout, Layout::Array(_)).then(|| self.source.length(object));
         length.into_iter().for_each(|length| put_number(&mut block.out, length as u64));
         block.objects.push((object, form as u32, length.unwrap_or(0)));
+        Ok(())
     }
 }

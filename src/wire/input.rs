@@ -24,13 +24,13 @@ impl<'a> Input<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(&mut self, count: u64) -> Result<&'a [u8], Fault> {
         let taken = usize::try_from(count).ok().and_then(|count| self.0.split_off(..count));
         taken.ok_or_else(|| malformed("they end too soon"))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn byte(&mut self) -> Result<u8, Fault> {
         self.take(1).map(|bytes| bytes[0])
     }
@@ -42,7 +42,7 @@ impl<'a> Input<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn number(&mut self) -> Result<u64, Fault> {
         let mut number = 0;
         for shift in (0..u64::BITS).step_by(7) {
@@ -55,6 +55,7 @@ impl<'a> Input<'a> {
         Err(malformed("a number has more than 64 bits"))
     }
 
+    #[inline(always)]
     pub(super) fn int(&mut self) -> Result<i64, Fault> {
         self.number().map(|zigzag| (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64))
     }

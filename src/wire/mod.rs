@@ -8,6 +8,7 @@
 mod decode;
 mod encode;
 mod input;
+mod numbering;
 mod plan;
 mod table;
 mod walk;
@@ -88,6 +89,10 @@ pub(crate) trait Source {
     type Error: From<Fault>;
 
     fn view<'a>(&'a mut self, value: &'a Self::Value, ty: &Type) -> View<'a, Self::Object>;
+    /// A number that no other object has. Encoding is quickest if objects that are met together have numbers that are near.
+    fn ordinal(object: Self::Object) -> u64;
+    /// A hint that the object's parts will soon be asked for.
+    fn expect(_object: Self::Object) {}
     fn class_of(&mut self, instance: Self::Object) -> ClassId;
     fn is_frozen(&mut self, object: Self::Object) -> bool;
     fn length(&mut self, array: Self::Object) -> usize;
@@ -130,6 +135,7 @@ pub(crate) enum Place<'a> {
     Contents,
 }
 
+#[inline(always)]
 fn put_number(out: &mut Vec<u8>, mut number: u64) {
     while number >= 0x80 {
         out.push(number as u8 | 0x80);

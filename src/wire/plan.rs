@@ -33,6 +33,7 @@ pub(super) struct Form {
     interfaces: Vec<InterfaceId>,
 }
 
+#[repr(u8)]
 pub(super) enum Layout {
     Instance(Vec<(Arc<str>, Slot)>),
     Array(Slot),
@@ -48,6 +49,7 @@ pub(super) struct Slot {
     pub(super) is_nullable: bool,
 }
 
+#[repr(u8)]
 pub(super) enum Kind {
     Int,
     Float,

@@ -34,10 +34,14 @@ fn a_flat_object_travels_as_its_fields_whatever_builds_it() {
 }
 
 #[test]
-fn an_ordinary_message_takes_one_chunk_and_is_copied_once() {
+fn an_ordinary_message_takes_one_chunk_and_is_copied_only_into_a_store_that_holds_much() {
     let definitions = r#"class Message { int id; int customer; float price; string item; int[] amounts; }
         Message order(int id) { new Message(id, 1, 0.5, "tea", [id, 1, 2]) }"#;
-    assert_eq!(bytes_a_message("", definitions, "order(i)"), [384, 48 + 40 + 24]);
+    let holding = format!("{definitions} int[] kept = array(1000, 0);");
+    assert_eq!(bytes_a_message("", &holding, "order(i + kept[0])"), [384, 48 + 40 + 24]);
+    // A store copies until its first collection shows that it holds next to nothing.
+    let [moved, copied] = bytes_a_message("", definitions, "order(i)");
+    assert!(moved == 384 && copied < 10, "{moved} bytes were moved, and {copied} copied");
 }
 
 #[test]

@@ -34,6 +34,11 @@ impl Compiler<'_> {
                 let (a, b) = (regs[0], regs[1]);
                 self.emit(if builtin == Builtin::Min { Op::Min { dst, a, b } } else { Op::Max { dst, a, b } });
             }
+            // A string is kept as its bytes.
+            Builtin::ToBytes => {
+                let src = self.operand(args[0]);
+                self.emit(Op::Move { dst, src });
+            }
             Builtin::Sqrt => {
                 let src = self.operand(args[0]);
                 self.emit(Op::FloatSqrt { dst, src });

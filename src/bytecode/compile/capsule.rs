@@ -153,7 +153,8 @@ impl Compiler<'_> {
         let is_capsule = is_reference(self.type_of(message));
         let src = if is_capsule { self.message(message) } else { self.operand(self.without_scope(message)) };
         let is_new = self.code.iter().rev().take(2).any(|op| matches!(op, Op::Check { .. }));
-        self.emit(Op::Send { is_capsule, is_new: is_capsule && is_new, channel, src });
+        let is_new = is_new && self.flat(self.type_of(message)).is_some();
+        self.emit(Op::Send { is_capsule, is_new, channel, src });
     }
 
     /// `recv`, `join` or `take`, leaving the message closed in the first free register. Even a number must

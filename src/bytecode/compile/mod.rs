@@ -21,6 +21,7 @@ use self::registers::Mark;
 use super::{FrameMaps, Function, Intrinsic, IntrinsicCall, Item, MapId, Module, Op, Pc, Reg, Select, Spawn, verify};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::memory::{Schema, is_reference};
+use crate::typed::builtin::Cost;
 use crate::typed::{self, Builtin, ExprId, Program, Type};
 
 /// Where an expression's value goes.
@@ -219,7 +220,21 @@ impl<'a> Compiler<'a> {
     fn emit_intrinsic(&mut self, intrinsic: Intrinsic, dst: Reg, args: &[Reg], subject: &Type, result: Option<&Type>) {
         let shape = result.and_then(|result| self.schema.collection(result));
         self.emit(Op::Intrinsic { index: self.intrinsics.len() as u32 });
-        self.intrinsics.push(IntrinsicCall { intrinsic, dst, args: args.into(), subject: subject.clone(), shape });
+        let cost = match intrinsic {
+            Intrinsic::Builtin(builtin) if builtin.row().cost != Cost::Graph || subject.is_mutable() => {
+                builtin.row().cost
+            }
+            Intrinsic::Concatenate | Intrinsic::SameText => Cost::Scan,
+            _ => Cost::Constant,
+        };
+        self.intrinsics.push(IntrinsicCall {
+            intrinsic,
+            dst,
+            args: args.into(),
+            subject: subject.clone(),
+            shape,
+            cost,
+        });
     }
 
     /// Drops the capsules and ends the scopes between here and `outer`, for a jump out of them.

@@ -115,6 +115,10 @@ impl Source for Reader<'_> {
         self.view_of(value)
     }
 
+    fn ordinal(object: Name) -> u64 {
+        object.0
+    }
+
     fn class_of(&mut self, instance: Name) -> ClassId {
         self.state(instance).class().expect("a value of an interface type is an instance")
     }

@@ -139,6 +139,12 @@ impl Memory for Heap {
     }
 
     #[inline]
+    fn ordinal(object: Word) -> u64 {
+        // The high half is the slot's version.
+        (object.0 as u32).into()
+    }
+
+    #[inline]
     fn new_object(&mut self, _schema: &Schema, shape: ShapeId, fields: &[Word], _references: u32) -> Word {
         self.allocate(shape, Body::of(fields))
     }
@@ -320,6 +326,11 @@ impl Memory for Heap {
         tally::add(Count::TracedChecks, 1);
         tally::add(Count::ObjectsTraced, reached.len() + own.len());
         shared.map_or(Ok(value), |offender| Err(Breach { offender, extruded_at: None }))
+    }
+
+    #[cfg(feature = "native")]
+    fn check_quickly(&mut self, _schema: &Schema, value: Word) -> Option<Word> {
+        (!self.arenas.checked).then_some(value)
     }
 
     fn share(&mut self, value: Word) -> Word {

@@ -10,9 +10,10 @@ use crate::memory::tally::{self, Count};
 use crate::memory::{Breach, Roots, Schema, Word};
 
 impl Store {
-    #[inline]
-    pub(super) fn close_scope(&mut self, schema: &Schema, value: Word, roots: &dyn Roots) -> Result<Word, Breach> {
-        let scope = self.innermost;
+    /// Changes nothing unless the barrier's notes show that the scope is closed.
+    #[inline(always)]
+    pub(super) fn close_scope_quickly(&mut self, schema: &Schema, value: Word) -> Option<Word> {
+        let scope = &self.innermost;
         let is_closed = scope.points_to & scope.extruded_to == NOWHERE || sabotage::is_on(Sabotage::Check);
         if let Some(root) = Object::nullable(value)
             && is_closed
@@ -23,13 +24,18 @@ impl Store {
             tally::add(Count::ConstantChecks, 1);
             self.pop_scope();
             self.first_chunk = FirstChunk::like(region);
-            return Ok(probe::trim_capsule(schema, root, region).word());
+            return Some(probe::trim_capsule(schema, root, region).word());
         }
-        self.close_scope_exactly(schema, value, roots)
+        None
     }
 
     #[inline(never)]
-    fn close_scope_exactly(&mut self, schema: &Schema, value: Word, roots: &dyn Roots) -> Result<Word, Breach> {
+    pub(super) fn close_scope_exactly(
+        &mut self,
+        schema: &Schema,
+        value: Word,
+        roots: &dyn Roots,
+    ) -> Result<Word, Breach> {
         let is_mutable = |root: &Object| !root.header().has(Header::FROZEN) && !root.header().shape().is_leaf();
         let Some(root) = Object::nullable(value).filter(is_mutable) else {
             tally::add(Count::ConstantChecks, 1);

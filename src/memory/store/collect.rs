@@ -20,6 +20,8 @@ const LEAST_INNER_BUDGET: usize = 512 * 1024;
 /// A collection waits until this many times its work has been allocated. At 2 a steady heap
 /// copies one byte for every two that it allocates, and takes three times its live size.
 const PATIENCE: usize = 2;
+/// A collection of this many bytes costs less than copying each small message of a budget's worth would.
+const LIGHT_WORK: usize = 1024;
 /// New shared things bring on collections once they are one part in this many of the run's memory.
 const SHARED_SHARE: usize = 3;
 
@@ -131,6 +133,8 @@ impl Store {
         }
         release_together(scopes.iter().filter_map(|old| old.region));
         if floor == 0 {
+            // A run that collects always is a test, and its small stores must go the way of large ones too.
+            self.is_light = work <= LIGHT_WORK && !self.eager;
             self.trim_scope_stack();
             self.growths_seen = meter::growths();
         }

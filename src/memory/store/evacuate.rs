@@ -10,6 +10,7 @@ use super::region::Region;
 use super::scope::Scope;
 use super::{array, boxes, hold};
 use crate::memory::graph::holds_references;
+use crate::memory::schema::Outline;
 use crate::memory::{Layout, Schema, ShapeId};
 
 pub(super) struct Evacuation<'a> {
@@ -20,6 +21,10 @@ pub(super) struct Evacuation<'a> {
     scopes: SmallVec<[Scope; 2]>,
     /// Moved objects whose references still lead to the old places, each with its depth.
     unscanned: Vec<(Object, u32)>,
+    /// The header and the depth of the object that was last moved.
+    last_source: Option<(Header, u32)>,
+    /// Room for [`Evacuation::scan_instances`].
+    instances: Vec<(Object, u32)>,
     held: FxHashSet<(u32, Component)>,
     moved_bytes: usize,
 }
@@ -27,7 +32,8 @@ pub(super) struct Evacuation<'a> {
 impl<'a> Evacuation<'a> {
     pub(super) fn new(schema: &'a Schema, floor: u32, innermost: u32) -> Self {
         let scopes = (floor..=innermost).map(|_| Scope::EMPTY).collect();
-        Self { schema, floor, scopes, unscanned: Vec::new(), held: FxHashSet::default(), moved_bytes: 0 }
+        let (unscanned, instances, held) = Default::default();
+        Self { schema, floor, scopes, unscanned, last_source: None, instances, held, moved_bytes: 0 }
     }
 
     /// Moves the closed graph of `root` to a region of its own, and gives the new root with the
@@ -85,7 +91,7 @@ impl<'a> Evacuation<'a> {
         let region = self.scope(depth).region_at(depth);
         let layout = &self.schema[header.shape()].layout;
         let (moved, bytes) = move_object(object, header, layout, region);
-        self.moved_bytes += bytes;
+        (self.moved_bytes, self.last_source) = (self.moved_bytes + bytes, Some((header, depth)));
         if has_references(layout) {
             self.unscanned.push((moved, depth));
         }
@@ -95,9 +101,56 @@ impl<'a> Evacuation<'a> {
     /// Moves all that the relocated objects reach. Gives the new scopes and the bytes moved.
     pub(super) fn finish(mut self) -> (SmallVec<[Scope; 2]>, usize) {
         while let Some((object, depth)) = self.unscanned.pop() {
-            object.update_references(object.layout(self.schema), |target| self.relocate(target, depth));
+            match self.last_source.filter(|&(_, source_depth)| source_depth == depth) {
+                Some((source, _)) if self.schema.outline(object.header().shape()).bytes != 0 => {
+                    self.scan_instances(object, source, depth)
+                }
+                _ => object.update_references(object.layout(self.schema), |target| self.relocate(target, depth)),
+            }
         }
         (self.scopes, self.moved_bytes)
+    }
+
+    /// Scans `object`, and goes on with the instances that it reaches in the region that `source` names. Those need
+    /// none of the questions of [`Evacuation::relocate`], and are most of what a large store holds.
+    #[inline(never)]
+    fn scan_instances(&mut self, object: Object, source: Header, depth: u32) {
+        const MOST_WAITING: usize = 64;
+        let (schema, region) = (self.schema, self.scope(depth).region_at(depth));
+        let (mut waiting, mut count, mut moved_bytes) = (std::mem::take(&mut self.instances), 0, 0);
+        waiting.resize(MOST_WAITING, (object, 0));
+        let mut next = (object, schema.outline(object.header().shape()).references);
+        loop {
+            next.0.update_marked(
+                next.1,
+                #[inline(always)]
+                |target| {
+                    // Neither a forwarding address nor a frozen object's component is the address of a region.
+                    let header = target.header();
+                    if header.names_same_region(source)
+                        && let Outline { bytes: bytes @ 1.., references } = schema.outline(header.shape())
+                        && count < MOST_WAITING
+                        && let Some(moved) = region.bump(bytes as usize)
+                    {
+                        moved.set_header(header.in_region(region));
+                        target.move_to(moved, bytes as usize);
+                        waiting[count] = (moved, references);
+                        count += usize::from(references != 0);
+                        moved_bytes += bytes as usize;
+                        return moved;
+                    }
+                    self.relocate_apart(target, depth)
+                },
+            );
+            let Some(last) = count.checked_sub(1) else { break };
+            (next, count) = (waiting[last], last);
+        }
+        (self.instances, self.moved_bytes) = (waiting, self.moved_bytes + moved_bytes);
+    }
+
+    #[inline(never)]
+    fn relocate_apart(&mut self, object: Object, from: u32) -> Object {
+        self.relocate(object, from)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Holds: the objects that own or count something outside their region's chunks.
 
 use std::cell::Cell;
+use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -9,7 +10,7 @@ use super::frozen::Component;
 use super::object::{Header, Object, WORD};
 use super::region::Region;
 use super::{array, boxes};
-use crate::memory::{Footprint, Resource, ShapeId, Table, meter};
+use crate::memory::{Footprint, ShapeId, Table, meter};
 
 /// How many bytes of shared things are made in one tick of the [`Moment`] clock.
 const TICK: usize = 16 * 1024;
@@ -90,11 +91,10 @@ pub(super) fn release(hold: Object) {
     let header = hold.header();
     match header.shape() {
         ShapeId::FROZEN_HOLD => hold.read::<Component>(2).release(),
-        // SAFETY: the hold owns this count, and its region releases each hold once.
-        ShapeId::HANDLE | ShapeId::LONG_TEXT => unsafe { hold.part::<Arc<dyn Resource>>(2).drop_in_place() },
+        ShapeId::HANDLE | ShapeId::LONG_TEXT => drop(ManuallyDrop::into_inner(hold.resource())),
         _ if boxes::is_box(hold) => boxes::owned(hold).release(),
         _ if header.has(Header::MAP_OR_BOX) => {
-            // SAFETY: as above; `new_map` made the box.
+            // SAFETY: `new_map` made the box, and its region releases each hold once.
             let table = unsafe { Box::from_raw(hold.read::<NonNull<Table>>(2).as_ptr()) };
             meter::refund(table.bytes());
         }
@@ -113,7 +113,7 @@ pub(super) fn bytes_outside(hold: Object) -> usize {
 
 /// [`bytes_outside`], of which a handle has only its share.
 pub(super) fn bytes_held_alone(hold: Object) -> usize {
-    bytes_outside(hold) / if hold.header().shape().is_leaf() { Arc::strong_count(hold.resource()) } else { 1 }
+    bytes_outside(hold) / if hold.header().shape().is_leaf() { Arc::strong_count(&hold.resource()) } else { 1 }
 }
 
 /// The region's own bytes, its share of the long strings that it holds, and the frozen objects that only it holds.

@@ -4,6 +4,7 @@
 //! extruded or pointed at: a mutable object's leaves are in its own region or frozen. Storing a
 //! region's own string therefore takes no atomic, and no leaf can make a check trace.
 
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use super::hold;
@@ -29,7 +30,7 @@ impl Literal {
         if is_long {
             let text = LongText::literal(text);
             string.write(LENGTHS, description(&text));
-            string.write::<Arc<dyn Resource>>(2, text.buffer);
+            string.set_resource(text.buffer);
         } else {
             fill_short_text(string, text.as_bytes(), count_code_points(text));
         }
@@ -49,8 +50,8 @@ impl Drop for Literal {
     fn drop(&mut self) {
         let string = Object::of(self.word());
         if string.header().shape() == ShapeId::LONG_TEXT {
-            // SAFETY: `new` put this count there, and no region has the literal among its holds.
-            unsafe { string.part::<Arc<dyn Resource>>(2).drop_in_place() }
+            // No region has the literal among its holds.
+            drop(ManuallyDrop::into_inner(string.resource()));
         }
     }
 }
@@ -94,7 +95,7 @@ pub(super) fn new_long_text(region: Region, text: LongText) -> Object {
 pub(super) fn text(string: Object) -> Text {
     if string.header().shape() == ShapeId::LONG_TEXT {
         let [length, code_points] = string.read(LENGTHS);
-        return Text::in_buffer(Arc::as_ptr(string.resource()).cast(), length, code_points);
+        return Text::in_buffer(string.resource_address().as_ptr().cast(), length, code_points);
     }
     let lengths: u64 = string.read(1);
     // SAFETY: rule 1; a short text holds that many bytes.
@@ -107,7 +108,7 @@ pub(super) fn new_handle(region: Region, shape: ShapeId, resource: Arc<dyn Resou
     let handle = region.allocate(if shape == ShapeId::LONG_TEXT { LONG_TEXT_BYTES } else { HANDLE_BYTES });
     handle.set_header(Header::new(region, shape));
     region.share(resource.weight());
-    handle.write(2, resource);
+    handle.set_resource(resource);
     region.add_hold(handle);
     handle
 }
@@ -117,7 +118,7 @@ pub(super) fn new_handle(region: Region, shape: ShapeId, resource: Arc<dyn Resou
 pub(super) fn duplicate(leaf: Object, region: Region) -> Object {
     let shape = leaf.header().shape();
     if shape != ShapeId::TEXT {
-        let copy = new_handle(region, shape, leaf.resource().clone());
+        let copy = new_handle(region, shape, Arc::clone(&leaf.resource()));
         if shape == ShapeId::LONG_TEXT {
             copy.write(LENGTHS, leaf.read::<[usize; 3]>(LENGTHS));
         }

@@ -52,6 +52,8 @@ pub(crate) struct Store {
     /// The shallowest scope that wants collecting, or [`NOWHERE`].
     due: u32,
     eager: bool,
+    /// Whether next to nothing survived when it was last collected whole, so that garbage costs it little.
+    is_light: bool,
     /// For the region of the next inner scope.
     first_chunk: region::FirstChunk,
     /// When it was made, or when any of its scopes was last collected.
@@ -67,7 +69,10 @@ unsafe impl Send for Store {}
 impl Drop for Store {
     fn drop(&mut self) {
         meter::refund(self.outer.capacity() * size_of::<Scope>());
-        collect::release_together(self.outer.iter().chain([&self.innermost]).filter_map(|scope| scope.region));
+        match self.outer.is_empty() {
+            true => self.innermost.region.into_iter().for_each(region::Region::release),
+            false => collect::release_together(self.outer.iter().chain([&self.innermost]).filter_map(|it| it.region)),
+        }
     }
 }
 
@@ -117,6 +122,7 @@ impl Memory for Store {
         self.innermost.region.filter(|_| !self.collection_is_due()).map(region::Region::address)
     }
 
+    #[inline(always)]
     fn new((): &(), _thread: u64, eager: bool) -> Self {
         let due = if eager { 0 } else { NOWHERE };
         let (collected, growths_seen) = (Moment::now(), meter::growths());
@@ -125,6 +131,7 @@ impl Memory for Store {
             outer: Vec::new(),
             due,
             eager,
+            is_light: false,
             first_chunk: region::FirstChunk::SMALLEST,
             collected,
             growths_seen,
@@ -137,6 +144,12 @@ impl Memory for Store {
         Object::of(object).header().shape()
     }
 
+    #[inline]
+    fn ordinal(object: Word) -> u64 {
+        object.0 / WORD as u64
+    }
+
+    #[inline]
     fn is_frozen(&mut self, object: Word) -> bool {
         writable(object).is_err()
     }
@@ -312,10 +325,13 @@ impl Memory for Store {
         schema.literal(index).word()
     }
 
+    #[inline]
     fn new_short_text(&mut self, bytes: &[u8], code_points: usize) -> Word {
         let region = self.current_region();
-        let string = leaf::new_short_text(region, bytes, code_points);
-        self.review(region);
+        let (before, string) = (region.bytes.get(), leaf::new_short_text(region, bytes, code_points));
+        if region.bytes.get() != before {
+            self.review(region);
+        }
         string.word()
     }
 
@@ -326,7 +342,7 @@ impl Memory for Store {
         string.word()
     }
 
-    #[inline]
+    #[inline(always)]
     fn text(&mut self, _schema: &Schema, string: Word) -> Text {
         leaf::text(Object::of(string))
     }
@@ -341,7 +357,7 @@ impl Memory for Store {
 
     #[inline]
     fn handle(&mut self, handle: Word) -> Handle {
-        Handle::new(Object::of(handle).resource())
+        Handle(Object::of(handle).resource_address())
     }
 
     #[inline(always)]
@@ -369,7 +385,7 @@ impl Memory for Store {
         self.push_scope();
     }
 
-    #[inline]
+    #[inline(always)]
     fn enter_to_build(&mut self) {
         self.push_scope();
         self.innermost.region = Some(region::Region::sized(self.depth(), self.first_chunk));
@@ -385,7 +401,13 @@ impl Memory for Store {
 
     #[inline]
     fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach> {
-        self.close_scope(schema, value, roots)
+        self.close_scope_quickly(schema, value).map_or_else(|| self.close_scope_exactly(schema, value, roots), Ok)
+    }
+
+    #[cfg(feature = "native")]
+    #[inline(always)]
+    fn check_quickly(&mut self, schema: &Schema, value: Word) -> Option<Word> {
+        self.close_scope_quickly(schema, value)
     }
 
     #[inline]
@@ -445,6 +467,11 @@ impl Memory for Store {
     fn prefetch(capsule: Word) {
         // The root is most often made last, so the region's record and the other objects lie just before it.
         chunk::prefetch((capsule.0 as usize).wrapping_sub(160));
+    }
+
+    #[inline(always)]
+    fn prefetch_object(object: Word) {
+        super::prefetch_beside(Object::of(object).part::<Word>(0).as_ptr(), 0);
     }
 
     fn drop_capsule(capsule: Word) {

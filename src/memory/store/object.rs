@@ -15,6 +15,7 @@
 //! An object with a link may own something outside the chunks; it is then a **hold**, on a list
 //! that its region walks when it dies. A frozen object's header names its component in place of a region.
 
+use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
@@ -260,10 +261,22 @@ impl Object {
         unsafe { self.read::<NonNull<Table>>(2).as_mut() }
     }
 
+    /// A handle keeps its count as the resource's own address. Finding that from an `Arc` would take two more loads.
     #[inline]
-    pub(super) fn resource<'a>(self) -> &'a Arc<dyn Resource> {
-        // SAFETY: rules 1 and 2.
-        unsafe { self.part(2).as_ref() }
+    pub(super) fn set_resource(self, resource: Arc<dyn Resource>) {
+        self.write(2, Arc::into_raw(resource));
+    }
+
+    #[inline]
+    pub(super) fn resource_address(self) -> NonNull<()> {
+        self.read::<NonNull<dyn Resource>>(2).cast()
+    }
+
+    /// The handle's own count, which only the release of a dead handle may drop.
+    #[inline]
+    pub(super) fn resource(self) -> ManuallyDrop<Arc<dyn Resource>> {
+        // SAFETY: rules 1 and 2; `set_resource` wrote it.
+        ManuallyDrop::new(unsafe { Arc::from_raw(self.read(2)) })
     }
 
     /// Replaces each reference that this unfrozen object holds, nulls aside. A box holds none.
@@ -298,6 +311,18 @@ impl Object {
                 }
             }
             Layout::Leaf | Layout::Array { .. } | Layout::Map { .. } | Layout::Box { .. } => {}
+        }
+    }
+
+    /// Replaces the references among the words after this address, nulls aside. Bit `i` of `marks` is for word `i + 1`.
+    #[inline(always)]
+    pub(super) fn update_marked(self, mut marks: u32, mut update: impl FnMut(Object) -> Object) {
+        while marks != 0 {
+            let index = 1 + marks.trailing_zeros() as usize;
+            marks &= marks - 1;
+            if let Some(target) = Object::nullable(self.read(index)) {
+                self.write(index, update(target).word());
+            }
         }
     }
 

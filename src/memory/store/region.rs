@@ -201,6 +201,7 @@ impl Region {
     }
 
     /// Makes one region of two, at this one's depth, in O(1).
+    #[inline(always)]
     pub(super) fn merge(self, other: Region) -> Region {
         // The larger keeps its name, so most headers still pass the barrier's quick comparison.
         let (root, child) = if self.bytes.get() >= other.bytes.get() { (self, other) } else { (other, self) };

@@ -114,7 +114,7 @@ impl Store {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn absorb(&mut self, region: Region) {
         match self.innermost.region {
             None => {
@@ -129,7 +129,7 @@ impl Store {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn open_capsule(&mut self, schema: &Schema, root: Object) -> Object {
         let header = root.header();
         if header.has(Header::FROZEN) {
@@ -143,15 +143,21 @@ impl Store {
             unused.release();
         }
         if let Some(own) = self.innermost.region
+            && !(self.is_light && self.depth() == 0)
             && region.has_at_most(small::MOST_BYTES)
         {
-            let copy = small::copy(schema, root, region, own);
-            region.release();
-            self.review(own);
-            return copy;
+            return self.open_by_copying(schema, root, region, own);
         }
         self.absorb(region);
         root
+    }
+
+    #[inline(never)]
+    fn open_by_copying(&mut self, schema: &Schema, root: Object, region: Region, own: Region) -> Object {
+        let copy = small::copy(schema, root, region, own);
+        region.release();
+        self.review(own);
+        copy
     }
 
     /// Trades the count that a frozen capsule carries for a hold in the current scope.

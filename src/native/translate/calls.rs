@@ -1,7 +1,6 @@
 //! Calls: inlined where the callee is small, and on the machine's stack otherwise.
 
 use std::ops::Range;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -15,7 +14,7 @@ use crate::bytecode::{self, Intrinsic, Op, Pc, Reg};
 use crate::memory::ShapeId;
 use crate::native::abi::{FUEL_MARGIN, Reason};
 use crate::native::backend::{WORD, function_signature};
-use crate::native::flow::{Flow, back_edge, callees};
+use crate::native::flow::{back_edge, callees};
 use crate::native::{Site, callee_bit};
 use crate::typed::builtin::Effect;
 use crate::typed::{ClassId, FunctionId, InterfaceId, Type};
@@ -210,9 +209,7 @@ impl Translator<'_> {
     fn inline(&mut self, callee: FunctionId, base: Reg, returns: &mut Vec<Edge>) {
         self.burn();
         let (module, pc, offset) = (self.module, self.pc, self.slot(base));
-        let flow =
-            self.knowledge.flows.entry(callee).or_insert_with(|| Arc::new(Flow::new(module, module.body(callee))));
-        let flow = flow.clone();
+        let flow = self.knowledge.flow_of(module, callee);
         let mut caller = self.saved_across_call(base);
         let unmade = caller.extract_if(.., |(_, value)| self.state.unmade_index(*value).is_some());
         let is_read = |slot: usize| self.innermost().flow.used(pc).contains(slot - self.innermost().offset);

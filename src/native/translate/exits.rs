@@ -243,6 +243,22 @@ impl Translator<'_> {
         self.call_address(signature, address, &words).expect("a routine has two results")
     }
 
+    /// Calls a routine, and goes to `otherwise` if it is not done.
+    pub(super) fn routine_or_branch(&mut self, routine: Routine, args: &[Value], otherwise: Block) -> Value {
+        let (value, is_done) = self.try_routine(routine, args);
+        let has_failed = self.compare_with(IntCC::Equal, is_done, 0);
+        self.branch_off(has_failed, otherwise);
+        value
+    }
+
+    /// Gives `dst` the value of a routine, or else has the interpreter do the instruction.
+    pub(super) fn routine_or_step(&mut self, routine: Routine, args: &[Value], dst: Reg) {
+        self.or_step(|this, slow| {
+            let value = this.routine_or_branch(routine, args, slow);
+            this.set(dst, value);
+        });
+    }
+
     /// Calls a routine on registers. If it is not done, the interpreter takes over and finds out why.
     pub(super) fn routine(&mut self, routine: Routine, regs: &[Reg]) -> Value {
         let args: Vec<_> = regs.iter().map(|&reg| self.word(reg)).collect();

@@ -11,7 +11,7 @@ use crate::bytecode::{Intrinsic, IntrinsicCall, Reg};
 use crate::memory::{is_reference, layout};
 use crate::native::abi::{ABSENT, DONE, Reason, Routine};
 use crate::native::backend::signature;
-use crate::typed::{Builtin, Type};
+use crate::typed::{Builtin, Type, power};
 
 impl Translator<'_> {
     pub(super) fn intrinsic(&mut self, call: &IntrinsicCall) {
@@ -20,8 +20,8 @@ impl Translator<'_> {
             |number, text| if matches!(&call.subject, Type::Map(key, _) if **key == Type::Str) { text } else { number };
         match call.intrinsic {
             Intrinsic::SameText if is_direct && self.same_as_literal(call) => {}
-            Intrinsic::SameText => self.routine_or_step(Routine::SameText, call, &[]),
-            Intrinsic::Builtin(Builtin::CompareTo) => self.routine_or_step(Routine::CompareTexts, call, &[]),
+            Intrinsic::SameText => self.call_or_step(Routine::SameText, call, &[]),
+            Intrinsic::Builtin(Builtin::CompareTo) => self.call_or_step(Routine::CompareTexts, call, &[]),
             Intrinsic::Builtin(Builtin::CharAt) if is_direct => self.char_at(call),
             Intrinsic::GetEntry | Intrinsic::Builtin(Builtin::Has | Builtin::GetOrDefault) => {
                 self.find(on_map(Routine::FindNumber, Routine::FindText), call)
@@ -29,7 +29,7 @@ impl Translator<'_> {
             Intrinsic::SetEntry => {
                 let needs_barrier = matches!(&call.subject, Type::Map(_, value) if is_reference(value));
                 let more = [self.constant(needs_barrier.into()), self.constant(self.pc.into())];
-                self.routine_or_step(on_map(Routine::InsertNumber, Routine::InsertText), call, &more)
+                self.call_or_step(on_map(Routine::InsertNumber, Routine::InsertText), call, &more)
             }
             Intrinsic::Builtin(Builtin::Pop)
                 if is_direct && matches!(&call.subject, Type::Array(element) if **element != Type::Bool) =>
@@ -43,14 +43,9 @@ impl Translator<'_> {
         }
     }
 
-    fn routine_or_step(&mut self, routine: Routine, call: &IntrinsicCall, more: &[Value]) {
+    fn call_or_step(&mut self, routine: Routine, call: &IntrinsicCall, more: &[Value]) {
         let args: Vec<_> = call.args.iter().map(|&reg| self.word(reg)).chain(more.iter().copied()).collect();
-        self.or_step(|this, slow| {
-            let (value, is_done) = this.try_routine(routine, &args);
-            let has_failed = this.compare_with(IntCC::Equal, is_done, 0);
-            this.branch_off(has_failed, slow);
-            this.set(call.dst, value);
-        });
+        self.routine_or_step(routine, &args, call.dst);
     }
 
     fn find(&mut self, routine: Routine, call: &IntrinsicCall) {
@@ -170,11 +165,7 @@ fn function_of_floats(builtin: Builtin) -> Option<usize> {
         };
     }
     if builtin == Builtin::Pow {
-        extern "C" fn run(base: f64, exponent: f64) -> f64 {
-            // IEEE 754 makes these 1, and Java does not.
-            if base.abs() == 1.0 && !exponent.is_finite() { f64::NAN } else { base.powf(exponent) }
-        }
-        return Some((run as *const ()).expose_provenance());
+        return Some((power as *const ()).expose_provenance());
     }
     functions! {
         Cbrt: cbrt(x), Exp: exp(x), Log: ln(x), Log2: log2(x), Log10: log10(x),  Hypot: hypot(x, y),

@@ -20,6 +20,32 @@ impl Translator<'_> {
                 let is_building = self.constant(is_building.into());
                 self.try_routine(Routine::Enter, &[is_building]);
             }
+            Op::Abandon => _ = self.try_routine(Routine::Abandon, &[]),
+            Op::Check { value } => {
+                let root = self.int(value);
+                self.routine_or_step(Routine::Check, &[root], value);
+                self.state.forget(Changes::ALL);
+            }
+            Op::Share { dst, src } => {
+                let capsule = self.infallible(Routine::Share, &[src]);
+                self.set(dst, capsule);
+            }
+            Op::IsEmpty { dst, object } => {
+                let is_empty = self.infallible(Routine::IsEmpty, &[object]);
+                self.set(dst, is_empty);
+            }
+            Op::Take { dst, object, .. } => {
+                let object = self.int(object);
+                self.routine_or_step(Routine::Take, &[object], dst);
+            }
+            Op::Put { is_capsule, object, src, .. } => {
+                let (contents, null) = (self.word(src), self.constant(0));
+                let args = [self.int(object), contents, self.constant(is_capsule.into())];
+                self.or_step(|this, slow| {
+                    this.routine_or_branch(Routine::Put, &args, slow);
+                    this.set(src, if is_capsule { null } else { contents });
+                });
+            }
             Op::Open { dst, src } => {
                 let opened = self.routine(Routine::Open, &[src]);
                 self.state.forget(Changes::ALL);

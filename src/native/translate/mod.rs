@@ -55,6 +55,10 @@ impl Knowledge {
     pub(super) fn new(cold_step: usize) -> Self {
         Self { cold_step, flows: Default::default(), changes: Default::default(), dispatch_tables: Default::default() }
     }
+
+    fn flow_of(&mut self, module: &Module, function: FunctionId) -> Arc<Flow> {
+        self.flows.entry(function).or_insert_with(|| Flow::new(module, module.body(function)).into()).clone()
+    }
 }
 
 /// The unit's own function, or a call that is being inlined.
@@ -124,7 +128,7 @@ pub(super) fn translate(
     if range.len() > MAX_INSTRUCTIONS || pc >= module.main_start {
         return None;
     }
-    let flow = Arc::new(Flow::new(module, range));
+    let flow = if range == module.body(id) { knowledge.flow_of(module, id) } else { Flow::new(module, range).into() };
     if !is_whole && flow.operands(pc).is_none() {
         return None;
     }

@@ -184,7 +184,7 @@ impl<M: Memory> HostAccess<'_, M> {
             }
             Served::Stopped(task, stop) => {
                 pool.stop(*stop);
-                task.into_fiber().discard(&world.env.module);
+                task.discard(&world.env.module);
             }
         }
     }

@@ -111,6 +111,8 @@ impl<'a, M: Memory> Worker<'a, M> {
                         && !task.fiber.is_cancellable
                         && channel.get::<Channel<M>>().naming.is_none() =>
                 {
+                    // It owns nothing, and this spares a call.
+                    std::mem::forget(request);
                     match channel.get::<Channel<M>>().queue.try_wait(task, Waiter::Task) {
                         Ok(()) => self.next_local(),
                         Err(task) => self.serve(task, Request::Receive(channel)),

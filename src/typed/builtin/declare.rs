@@ -34,7 +34,7 @@ macro_rules! builtins {
         )*
 
         impl Builtin {
-            #[inline]
+            #[inline(always)]
             pub(crate) fn group(self) -> Group {
                 match self {
                     $($(Builtin::$builtin => Group::$group($group_enum::$builtin),)*)*

@@ -10,7 +10,8 @@ use crate::typed::Type;
 use crate::typed::builtin::ArrayBuiltin::{self, *};
 
 impl<M: Memory> Call<'_, M> {
-    pub(super) fn on_array(&mut self, builtin: ArrayBuiltin) -> Result<Word, Trouble> {
+    #[inline(never)]
+    pub(super) fn on_array(&mut self, builtin: ArrayBuiltin) -> Result<Word, Box<Trouble>> {
         let array = self.word(0);
         Ok(match builtin {
             FilledArray => self.filled_array()?,
@@ -50,7 +51,7 @@ impl<M: Memory> Call<'_, M> {
         self.fiber.memory.new_array(shape, length)
     }
 
-    pub(super) fn array_of(&mut self) -> Result<Word, Trouble> {
+    pub(super) fn array_of(&mut self) -> Result<Word, Box<Trouble>> {
         let array = self.new_array(self.site.args.len())?;
         for index in 0..self.site.args.len() {
             let element = self.admit_element(array, index)?;
@@ -59,7 +60,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(array)
     }
 
-    fn filled_array(&mut self) -> Result<Word, Trouble> {
+    fn filled_array(&mut self) -> Result<Word, Box<Trouble>> {
         let length = self.size(0)?;
         let array = self.new_array(length)?;
         if length > 0 && !self.word(1).is_null() {
@@ -69,7 +70,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(array)
     }
 
-    pub(super) fn array_of_texts<'t>(&mut self, texts: impl Iterator<Item = &'t str>) -> Result<Word, Trouble> {
+    pub(super) fn array_of_texts<'t>(&mut self, texts: impl Iterator<Item = &'t str>) -> Result<Word, Box<Trouble>> {
         let array = self.new_array(0)?;
         for text in texts {
             // Made in the same scope as the array, so there is nothing for the barrier to do.
@@ -98,15 +99,15 @@ impl<M: Memory> Call<'_, M> {
     }
 
     /// Moves elements that need no barrier. Only a racing thread can have put them out of bounds.
-    fn move_block(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<(), Trouble> {
+    fn move_block(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<(), Box<Trouble>> {
         self.burn_bytes(range.len() * size_of::<Word>());
         match self.fiber.memory.copy_elements(to, at, from, range.clone())? {
             true => Ok(()),
-            false => Err(Trouble::Index { array: from, index: range.end as i64 - 1 }),
+            false => Err(Trouble::Index { array: from, index: range.end as i64 - 1 }.into()),
         }
     }
 
-    fn copy_between(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<(), Trouble> {
+    fn copy_between(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<(), Box<Trouble>> {
         if range.is_empty() {
             return Ok(());
         }
@@ -122,10 +123,10 @@ impl<M: Memory> Call<'_, M> {
         Ok(())
     }
 
-    fn insert(&mut self, array: Word) -> Result<Word, Trouble> {
+    fn insert(&mut self, array: Word) -> Result<Word, Box<Trouble>> {
         let (length, index) = (self.writable_length(array)?, self.int(1) as usize);
         if index > length {
-            return Err(Trouble::Index { array, index: self.int(1) });
+            return Err(Trouble::Index { array, index: self.int(1) }.into());
         }
         let element = self.admit(array, self.word(2))?;
         self.fiber.memory.push(array, element)?;
@@ -134,7 +135,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(Word::NULL)
     }
 
-    fn remove_at(&mut self, array: Word) -> Result<Word, Trouble> {
+    fn remove_at(&mut self, array: Word) -> Result<Word, Box<Trouble>> {
         let (length, index) = (self.writable_length(array)?, self.int(1) as usize);
         let removed = self.fiber.memory.element(array, index).filter(|_| index < length);
         let removed = removed.ok_or(Trouble::Index { array, index: self.int(1) })?;
@@ -143,7 +144,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(removed)
     }
 
-    fn reverse(&mut self, array: Word) -> Result<Word, Trouble> {
+    fn reverse(&mut self, array: Word) -> Result<Word, Box<Trouble>> {
         let (length, memory) = (self.writable_length(array)?, &mut self.fiber.memory);
         for (low, high) in (0..length / 2).zip((0..length).rev()) {
             if let (Some(first), Some(last)) = (memory.element(array, low), memory.element(array, high)) {
@@ -166,7 +167,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(strings.into_iter().map(|string| (self.fiber.memory.text(&self.module.schema, string), string)).collect())
     }
 
-    fn sort(&mut self, array: Word) -> Result<Word, Trouble> {
+    fn sort(&mut self, array: Word) -> Result<Word, Box<Trouble>> {
         self.writable_length(array)?;
         let mut elements = self.elements(array);
         // A comparison takes about a quarter of a call's time.
@@ -190,7 +191,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(Word::NULL)
     }
 
-    fn join(&mut self, array: Word) -> Result<Word, Trouble> {
+    fn join(&mut self, array: Word) -> Result<Word, Box<Trouble>> {
         let (strings, separator) = (self.elements(array), self.text(1));
         self.work += strings.len();
         let (memory, schema) = (&mut self.fiber.memory, &self.module.schema);

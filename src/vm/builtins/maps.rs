@@ -22,7 +22,8 @@ impl KeyArgument {
 }
 
 impl<M: Memory> Call<'_, M> {
-    pub(super) fn on_map(&mut self, builtin: MapBuiltin) -> Result<Word, Trouble> {
+    #[inline(never)]
+    pub(super) fn on_map(&mut self, builtin: MapBuiltin) -> Result<Word, Box<Trouble>> {
         let map = self.word(0);
         Ok(match builtin {
             MapLength => self.fiber.memory.table(map, Table::len).into(),
@@ -55,7 +56,7 @@ impl<M: Memory> Call<'_, M> {
         }
     }
 
-    pub(super) fn entry(&mut self) -> Result<Word, Trouble> {
+    pub(super) fn entry(&mut self) -> Result<Word, Box<Trouble>> {
         let (map, key) = (self.word(0), self.key());
         self.fiber.memory.table(map, |table| table.get(key.key())).ok_or_else(|| match key {
             KeyArgument::Int(key) => match &self.site.subject {
@@ -66,7 +67,7 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
-    pub(super) fn set_entry(&mut self) -> Result<Word, Trouble> {
+    pub(super) fn set_entry(&mut self) -> Result<Word, Box<Trouble>> {
         let (map, key, mut value, site) = (self.word(0), self.key(), self.word(2), self.fiber.pc());
         if matches!(&self.site.subject, Type::Map(_, value) if is_reference(value)) {
             value = self.fiber.memory.admit(&self.module.schema, map, value, site)?;
@@ -75,7 +76,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(Word::NULL)
     }
 
-    fn values(&mut self, map: Word) -> Result<Word, Trouble> {
+    fn values(&mut self, map: Word) -> Result<Word, Box<Trouble>> {
         let values: Vec<_> = self.fiber.memory.table(map, |table| table.iter().map(|(_, value)| value).collect());
         let array = self.new_array(values.len())?;
         for (index, value) in values.into_iter().enumerate() {
@@ -85,7 +86,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(array)
     }
 
-    fn keys(&mut self, map: Word) -> Result<Word, Trouble> {
+    fn keys(&mut self, map: Word) -> Result<Word, Box<Trouble>> {
         // The table cannot be borrowed while the array is made, so the keys are copied out first.
         let (mut numbers, mut texts, mut ends) = (Vec::new(), String::new(), vec![0]);
         self.fiber.memory.table(map, |table| {

@@ -49,14 +49,14 @@ impl<M: Memory> Fiber<M> {
     #[inline(never)]
     pub(super) fn intrinsic(&mut self, env: &Env<M>, site: &IntrinsicCall, fuel: &mut i32) -> Outcome<M> {
         let mut call = Call { fiber: self, module: &env.module, site, work: 0 };
-        let (cost, most_fuel) = call.estimate();
+        let most_fuel = call.most_fuel();
         if !std::mem::take(&mut call.fiber.has_given_way)
             && let Some(request) = call.reason_to_give_way(env, most_fuel, *fuel)
         {
             call.fiber.has_given_way = true;
             return Outcome::Interrupted(Some(request));
         }
-        call.work = if matches!(cost, Cost::Text | Cost::Items | Cost::Count(_)) { most_fuel } else { 0 };
+        call.work = if matches!(site.cost, Cost::Text | Cost::Items | Cost::Count(_)) { most_fuel } else { 0 };
         let result = match site.intrinsic {
             Intrinsic::Builtin(builtin) => call.builtin(env, builtin),
             Intrinsic::Concatenate => call.concatenate().map(Ok),
@@ -70,7 +70,7 @@ impl<M: Memory> Fiber<M> {
             Intrinsic::GetEntry => call.entry().map(Ok),
             Intrinsic::SetEntry => call.set_entry().map(Ok),
             Intrinsic::NewChannel => call.new_channel().map(Err),
-            Intrinsic::Host(host) => Ok(Err(Request::CallHost(host))),
+            Intrinsic::Host(_) => Ok(Err(Request::CallHost)),
         };
         *fuel -= call.work.min((*fuel).max(0) as usize) as i32;
         match result {
@@ -116,7 +116,7 @@ impl<M: Memory> Call<'_, M> {
         self.word(index).float()
     }
 
-    #[inline]
+    #[inline(always)]
     fn text(&mut self, index: usize) -> Text {
         let string = self.word(index);
         self.fiber.memory.text(&self.module.schema, string)
@@ -140,7 +140,7 @@ impl<M: Memory> Call<'_, M> {
         usize::try_from(self.int(index)).map_err(|_| Fault::negative_size(self.int(index)))
     }
 
-    fn new_text(&mut self, text: impl AsRef<str> + Into<Box<str>>) -> Result<Word, Trouble> {
+    fn new_text(&mut self, text: impl AsRef<str> + Into<Box<str>>) -> Result<Word, Box<Trouble>> {
         meter::admit(text.as_ref().len())?;
         self.burn_bytes(text.as_ref().len());
         Ok(self.fiber.memory.new_text(text))
@@ -153,7 +153,7 @@ impl<M: Memory> Call<'_, M> {
     }
 
     /// What the runtime must be asked before the work starts, if anything.
-    #[inline]
+    #[inline(always)]
     fn reason_to_give_way(&self, env: &Env<M>, most_fuel: usize, fuel: i32) -> Option<Request<M>> {
         match self.site.intrinsic {
             Intrinsic::Builtin(Builtin::Print | Builtin::WriteOut) if env.outside.output_is_backed_up() => {
@@ -172,18 +172,11 @@ impl<M: Memory> Call<'_, M> {
         }
     }
 
-    /// How the work grows with the arguments, and about the most fuel that it can take.
-    #[inline]
-    fn estimate(&mut self) -> (Cost, usize) {
-        let cost = match self.site.intrinsic {
-            Intrinsic::Builtin(builtin) => builtin.row().cost,
-            Intrinsic::Concatenate | Intrinsic::SameText => Cost::Scan,
-            _ => Cost::Constant,
-        };
-        let most_fuel = match cost {
+    /// About the most fuel that the work can take.
+    #[inline(always)]
+    fn most_fuel(&mut self) -> usize {
+        match self.site.cost {
             Cost::Constant => 0,
-            Cost::Graph if self.site.subject.is_mutable() => LONG_WORK,
-            Cost::Graph => 0,
             Cost::Text | Cost::Scan if self.word(0).is_null() => 0,
             Cost::Text | Cost::Scan => self.text(0).bytes().len() / BYTES_PER_FUEL,
             Cost::Items => match (self.word(0), &self.site.subject) {
@@ -191,12 +184,12 @@ impl<M: Memory> Call<'_, M> {
                 (array, _) => self.fiber.memory.length(array),
             },
             Cost::Count(index) => self.size(index).unwrap_or(0) / BYTES_PER_FUEL,
-            Cost::Output => LONG_WORK,
-        };
-        (cost, most_fuel)
+            Cost::Graph | Cost::Output => LONG_WORK,
+        }
     }
 
-    fn builtin(&mut self, env: &Env<M>, builtin: Builtin) -> Result<Reply<M>, Trouble> {
+    #[inline(always)]
+    fn builtin(&mut self, env: &Env<M>, builtin: Builtin) -> Result<Reply<M>, Box<Trouble>> {
         match builtin.group() {
             Group::Values(ValueBuiltin::Decode) => Ok(Err(Request::Decode)),
             Group::Values(builtin) => self.on_value(env, builtin).map(Ok),
@@ -212,7 +205,7 @@ impl<M: Memory> Call<'_, M> {
         }
     }
 
-    fn on_thread(&mut self, builtin: ThreadBuiltin) -> Result<Request<M>, Trouble> {
+    fn on_thread(&mut self, builtin: ThreadBuiltin) -> Result<Request<M>, Box<Trouble>> {
         use ThreadBuiltin::*;
         Ok(match builtin {
             NamedChannel => {
@@ -226,7 +219,7 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
-    fn new_channel(&mut self) -> Result<Request<M>, Trouble> {
+    fn new_channel(&mut self) -> Result<Request<M>, Box<Trouble>> {
         let capacity = if self.has(0) { self.size(0)? } else { usize::MAX };
         Ok(Request::NewChannel(capacity))
     }

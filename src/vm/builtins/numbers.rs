@@ -5,7 +5,7 @@ use crate::diagnostic::Fault;
 use crate::memory::{Memory, Word};
 use crate::typed::Type;
 use crate::typed::builtin::NumberBuiltin::{self, *};
-use crate::typed::write_float;
+use crate::typed::{power, write_float};
 
 const MAX_DIGITS: i64 = 100;
 
@@ -40,7 +40,8 @@ fn with_decimals(value: f64, decimals: usize) -> String {
 }
 
 impl<M: Memory> Call<'_, M> {
-    pub(super) fn on_number(&mut self, builtin: NumberBuiltin) -> Result<Word, Trouble> {
+    #[inline(never)]
+    pub(super) fn on_number(&mut self, builtin: NumberBuiltin) -> Result<Word, Box<Trouble>> {
         let (x, is_float) = (self.float(0), matches!(self.site.subject, Type::Float));
         Ok(match builtin {
             ParseInt => match (self.text(0), self.optional_int(1).unwrap_or(10)) {
@@ -78,15 +79,13 @@ impl<M: Memory> Call<'_, M> {
             Asin => x.asin().into(),
             Acos => x.acos().into(),
             Atan => x.atan().into(),
-            // IEEE 754 makes these 1, and Java does not.
-            Pow if x.abs() == 1.0 && !self.float(1).is_finite() => f64::NAN.into(),
-            Pow => x.powf(self.float(1)).into(),
+            Pow => power(x, self.float(1)).into(),
             Atan2 => x.atan2(self.float(1)).into(),
             Hypot => x.hypot(self.float(1)).into(),
         })
     }
 
-    fn fixed(&mut self, value: f64, digits: i64) -> Result<Word, Trouble> {
+    fn fixed(&mut self, value: f64, digits: i64) -> Result<Word, Box<Trouble>> {
         if !(0..=MAX_DIGITS).contains(&digits) {
             return Err(Fault::digits(digits).into());
         }

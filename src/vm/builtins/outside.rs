@@ -13,7 +13,8 @@ fn blocking<M: Memory>(io: Io) -> Reply<M> {
 }
 
 impl<M: Memory> Call<'_, M> {
-    pub(super) fn on_outside(&mut self, env: &Env<M>, builtin: OutsideBuiltin) -> Result<Reply<M>, Trouble> {
+    #[inline(never)]
+    pub(super) fn on_outside(&mut self, env: &Env<M>, builtin: OutsideBuiltin) -> Result<Reply<M>, Box<Trouble>> {
         Ok(match builtin {
             Args => Ok(self.array_of_texts(env.outside.args().iter().map(String::as_str))?),
             ReadLine => match env.outside.buffered_line().transpose()? {
@@ -48,11 +49,11 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
-    fn path(&mut self) -> Result<Argument<str>, Trouble> {
+    fn path(&mut self) -> Result<Argument<str>, Box<Trouble>> {
         Ok(Argument::new(&*self.text(0))?)
     }
 
-    fn contents(&mut self) -> Result<Argument<[u8]>, Trouble> {
+    fn contents(&mut self) -> Result<Argument<[u8]>, Box<Trouble>> {
         let contents = self.text(1);
         self.burn_bytes(contents.bytes().len());
         Ok(Argument::new(contents.bytes())?)

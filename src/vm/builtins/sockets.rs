@@ -21,7 +21,8 @@ impl Resource for Socket {
 }
 
 impl<M: Memory> Call<'_, M> {
-    pub(super) fn on_socket(&mut self, env: &Env<M>, builtin: SocketBuiltin) -> Result<Reply<M>, Trouble> {
+    #[inline(never)]
+    pub(super) fn on_socket(&mut self, env: &Env<M>, builtin: SocketBuiltin) -> Result<Reply<M>, Box<Trouble>> {
         let network = &env.outside.network;
         let request = |io| Ok(Err(Request::Io(Box::new(io))));
         // With the index of the timeout among the arguments.

@@ -29,7 +29,8 @@ fn position(text: &Text, offset: Option<usize>) -> Word {
 }
 
 impl<M: Memory> Call<'_, M> {
-    pub(super) fn on_string(&mut self, builtin: StringBuiltin) -> Result<Word, Trouble> {
+    #[inline(never)]
+    pub(super) fn on_string(&mut self, builtin: StringBuiltin) -> Result<Word, Box<Trouble>> {
         if builtin == FromCodePoint {
             let found = u32::try_from(self.int(0)).ok().and_then(char::from_u32);
             return self.new_text(&*found.ok_or_else(|| Fault::code_point(self.int(0)))?.encode_utf8(&mut [0; 4]));
@@ -135,7 +136,7 @@ impl<M: Memory> Call<'_, M> {
         left.len() == right.len() && self.compare(left, right).is_eq()
     }
 
-    pub(super) fn concatenate(&mut self) -> Result<Word, Trouble> {
+    pub(super) fn concatenate(&mut self) -> Result<Word, Box<Trouble>> {
         let mut pieces = SmallVec::<[Text; 8]>::new();
         for index in 0..self.site.args.len() {
             pieces.push(self.text(index));

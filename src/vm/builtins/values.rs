@@ -12,10 +12,14 @@ use crate::vm::{Env, Reader};
 use crate::wire;
 
 impl<M: Memory> Call<'_, M> {
-    pub(super) fn on_value(&mut self, env: &Env<M>, builtin: ValueBuiltin) -> Result<Word, Trouble> {
+    #[inline(never)]
+    pub(super) fn on_value(&mut self, env: &Env<M>, builtin: ValueBuiltin) -> Result<Word, Box<Trouble>> {
         Ok(match builtin {
             Print => self.print(env, "\n")?,
             ToString if matches!(self.site.subject, Type::Str) => self.word(0),
+            ToString if matches!(self.site.subject, Type::Int) => {
+                self.new_text(itoa::Buffer::new().format(self.int(0)))?
+            }
             ToString => {
                 let text = self.display()?;
                 self.new_text(text)?
@@ -84,7 +88,7 @@ impl<M: Memory> Call<'_, M> {
         memory.freeze(schema, capsule)
     }
 
-    pub(super) fn display(&mut self) -> Result<String, Trouble> {
+    pub(super) fn display(&mut self) -> Result<String, Box<Trouble>> {
         let value = self.word(0);
         let shown = display(&mut self.fiber.memory, &self.module.schema, value, &self.site.subject)?;
         // Spelling out a graph is several times slower than copying as much text.
@@ -92,7 +96,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(shown)
     }
 
-    pub(super) fn print(&mut self, env: &Env<M>, line_end: &str) -> Result<Word, Trouble> {
+    pub(super) fn print(&mut self, env: &Env<M>, line_end: &str) -> Result<Word, Box<Trouble>> {
         let (text, shown);
         let line = if !self.has(0) {
             ""

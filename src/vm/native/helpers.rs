@@ -9,9 +9,9 @@ use crate::memory::{FLAT_FIELDS, Handle, Key, Memory, Parcel, Schema, ShapeId, T
 use crate::native::abi::{
     ABSENT, Answer, Context, DONE, EXITED, Exit, FREE_TEXT_BYTES, MAX_UNMADE_FIELDS, Reason, Routine, Step,
 };
-use crate::vm::Request;
 use crate::vm::builtins::BYTES_PER_FUEL;
 use crate::vm::interpret::How;
+use crate::vm::{Fiber, Request};
 
 const _: () = assert!(FREE_TEXT_BYTES <= BYTES_PER_FUEL);
 
@@ -36,7 +36,7 @@ pub(super) fn step_for<M: Memory>(op: Op) -> Step {
             }
         };
     }
-    steps!(Intrinsic New SetFieldReference Push Check)
+    steps!(Intrinsic New SetFieldReference Push)
 }
 
 impl<M: Memory> Stay<'_, M> {
@@ -52,6 +52,8 @@ impl<M: Memory> Stay<'_, M> {
         }));
         match outcome {
             Ok(None) if fiber.frames.pc == pc + 1 => {
+                // It owns nothing, and this spares a call.
+                std::mem::forget(outcome);
                 self.context.region = region(&fiber.memory);
                 return fuel.into();
             }
@@ -72,13 +74,20 @@ impl<M: Memory> Stay<'_, M> {
         (!string.is_null()).then(|| self.text(string)).filter(|text| text.bytes().len() < FREE_TEXT_BYTES)
     }
 
+    /// Does `work`, after which objects may belong in another region, or a collection be due.
+    #[inline(always)]
+    fn changing_scope(&mut self, work: impl FnOnce(&mut Fiber<M>) -> Option<Word>) -> Option<Word> {
+        let result = work(self.fiber);
+        self.context.region = region(&self.fiber.memory);
+        result
+    }
+
     /// Does `work`, which may allocate or change the scope, unless a collection is due.
     #[inline(always)]
     fn allocating(&mut self, work: impl FnOnce(&mut M, &Schema) -> Option<Word>) -> Option<Word> {
-        let memory = &mut self.fiber.memory;
-        let result = if memory.collection_is_due() { None } else { work(memory, &self.env.module.schema) };
-        self.context.region = region(memory);
-        result
+        let (memory, schema) = (&mut self.fiber.memory, &self.env.module.schema);
+        let result = if memory.collection_is_due() { None } else { work(memory, schema) };
+        self.changing_scope(|_| result)
     }
 
     #[inline(always)]
@@ -116,7 +125,7 @@ impl<M: Memory> Stay<'_, M> {
         let (channel, mut message, mut left) = (self.channel(channel), Some(message), fuel.int() as i32);
         self.shortcuts.send(channel, &mut message, &mut left);
         let Some(message) = message else { return self.refuelled(fuel, left) };
-        *self.request = Some(Request::Send(channel, message));
+        *self.request = Some(Request::Send(Box::new((channel, message))));
         None
     }
 }
@@ -132,14 +141,14 @@ pub(super) fn routine_for<M: Memory>(routine: Routine) -> usize {
     /// The body gives `None` if it is not done. Native code passes only the words that the routine names.
     macro_rules! routine {
         (|$stay:ident $(, $word:ident)*| $body:expr) => { routine!(Word, |$stay $(, $word)*| $body) };
- ($result:ty, |$stay:ident $(, $word:ident)*| $body:expr) => {{
+        ($result:ty, |$stay:ident $(, $word:ident)*| $body:expr) => {{
             unsafe extern "C" fn run<M: Memory>(context: *mut Context, $($word: i64),*) -> Answer {
                 // SAFETY: as for a step.
                 let $stay = unsafe { &mut *context.cast::<Stay<M>>() };
                 $(let $word = Word::from($word);)*
                 #[inline(always)]
                 fn body<M: Memory>($stay: &mut Stay<M>, $($word: Word),*) -> Option<$result> {
- $body
+                    $body
                 }
                 body($stay, $($word),*).map_or(Answer { value: 0, status: 0 }, Answer::from)
             }
@@ -191,15 +200,29 @@ pub(super) fn routine_for<M: Memory>(routine: Routine) -> usize {
             (stay.context.result, stay.context.region) = (object.unwrap_or_default().int(), region(memory));
             object
         }),
-        Routine::Enter => routine!(|stay, is_building| {
+        Routine::Enter => routine!(|stay, is_building| stay.changing_scope(|fiber| {
             if is_building.bool() {
-                stay.fiber.memory.enter_to_build()
+                fiber.memory.enter_to_build()
             } else {
-                stay.fiber.memory.enter()
+                fiber.memory.enter()
             }
-            stay.context.region = region(&stay.fiber.memory);
             Some(Word::NULL)
+        })),
+        Routine::Abandon => routine!(|stay| stay.changing_scope(|fiber| {
+            fiber.memory.abandon();
+            Some(Word::NULL)
+        })),
+        Routine::Check => routine!(|stay, value| {
+            let capsule = stay.allocating(|memory, schema| memory.check_quickly(schema, value))?;
+            tracing::trace!(target: "capsule", thread = stay.fiber.id, passed = true, "check");
+            Some(capsule)
         }),
+        Routine::Share => routine!(|stay, value| Some(stay.fiber.memory.share(value))),
+        Routine::Take => routine!(|stay, object| stay.fiber.memory.take(object).ok()?),
+        Routine::Put => routine!(|stay, object, contents, is_capsule| {
+            stay.changing_scope(|fiber| fiber.memory.put(object, contents, is_capsule.bool()).ok().map(|()| Word::NULL))
+        }),
+        Routine::IsEmpty => routine!(|stay, object| Some(stay.fiber.memory.contents(object).is_none().into())),
         Routine::Open => routine!(|stay, capsule| stay.allocating(|memory, schema| Some(memory.open(schema, capsule)))),
         Routine::Send => routine!(|stay, fuel, channel, word, is_capsule, is_new| {
             stay.send(fuel, channel, Parcel::sent(&stay.env.module.schema, word, is_capsule.bool(), is_new.bool()))
