@@ -121,15 +121,14 @@ pub(crate) enum Op {
     /// A message is a scalar or a capsule.
     /// With `is_new`, the capsule has just been checked, and travels as its fields if it is one flat object.
     Send { is_capsule: bool, is_new: bool, channel: Reg, src: Reg },
-    /// Sends a new flat object, whose fields are in the [`crate::memory::FLAT_FIELDS`] registers
-    /// from `first`.
+    /// Sends a new flat object, whose fields are in the [`crate::memory::flat_room`] registers from `first`.
     SendFlat { count: u8, shape: ShapeId, channel: Reg, first: Reg },
-    /// With `takes_flat`, a flat object may arrive as null with its fields in the registers after `dst`.
-    Receive { takes_flat: bool, dst: Reg, channel: Reg },
-    /// Opens what a `takes_flat` instruction received.
+    /// A flat object may arrive as null, with its fields in the `room` registers after `dst`.
+    Receive { room: u8, dst: Reg, channel: Reg },
+    /// Opens what an instruction with `room` received.
     OpenFlat { count: u8, shape: ShapeId, dst: Reg, src: Reg },
     /// One round of `for (x : channel)`.
-    NextMessage { takes_flat: bool, dst: Reg, channel: Reg, to: Pc },
+    NextMessage { room: u8, dst: Reg, channel: Reg, to: Pc },
     Join { dst: Reg, thread: Reg },
     /// Runs [`super::Module::selects`]`[index]`.
     Select { index: u32 },

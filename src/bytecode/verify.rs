@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::{Module, Op, Pc, Reg};
-use crate::memory::{FLAT_FIELDS, Layout};
+use crate::memory::{Layout, flat_room};
 
 /// The first instruction that breaks a rule. That would be a fault of the compiler.
 pub(super) fn first_violation(module: &Module) -> Option<Pc> {
@@ -54,9 +54,7 @@ pub(super) fn highest_register(module: &Module, op: Op) -> Reg {
         | Check { value: a }
         | Freeze { value: a }
         | DropCapsule { src: a } => a,
-        Receive { takes_flat: true, dst, channel } | NextMessage { takes_flat: true, dst, channel, .. } => {
-            channel.max(dst + FLAT_FIELDS as Reg)
-        }
+        Receive { room, dst, channel } | NextMessage { room, dst, channel, .. } => channel.max(dst + Reg::from(room)),
         Move { dst: a, src: b }
         | AddK { dst: a, a: b, .. }
         | MultiplyK { dst: a, a: b, .. }
@@ -89,8 +87,6 @@ pub(super) fn highest_register(module: &Module, op: Op) -> Reg {
         | Open { dst: a, src: b }
         | AssignOuter { dst: a, src: b, .. }
         | Send { channel: a, src: b, .. }
-        | Receive { dst: a, channel: b, .. }
-        | NextMessage { dst: a, channel: b, .. }
         | Join { dst: a, thread: b } => a.max(b),
         Add { dst, a, b }
         | Subtract { dst, a, b }
@@ -114,8 +110,8 @@ pub(super) fn highest_register(module: &Module, op: Op) -> Reg {
         | SetElement { src: dst, array: a, index: b, .. }
         | SetElementReference { src: dst, array: a, index: b } => dst.max(a).max(b),
         Call { base, .. } => base.saturating_sub(1),
-        SendFlat { channel, first, .. } => channel.max(first + FLAT_FIELDS as Reg - 1),
-        OpenFlat { dst, src, .. } => dst.max(src + FLAT_FIELDS as Reg),
+        SendFlat { count, channel, first, .. } => channel.max(first + Reg::from(flat_room(count)) - 1),
+        OpenFlat { count, dst, src, .. } => dst.max(src + Reg::from(count)),
         NewArray { count, dst, first, .. } => dst.max((first + Reg::from(count)).saturating_sub(1)),
         NextElement { dst, array, .. } => dst.max(array + 1),
         New { shape, dst, first, .. } => match &module.schema[shape].layout {

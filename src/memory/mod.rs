@@ -37,7 +37,7 @@ use std::sync::Arc;
 
 pub(crate) use copy::{Work as CopyWork, deep_copy};
 pub(crate) use heap::{Heap, SharedHeap};
-pub(crate) use parcel::{FLAT_FIELDS, Parcel};
+pub(crate) use parcel::{FLAT_FIELDS, INLINE_FIELDS, Parcel, flat_room};
 pub(crate) use schema::{Layout, Schema, ShapeId, is_reference};
 #[cfg(feature = "cli")]
 pub(crate) use store::OwnClock;
@@ -266,10 +266,10 @@ pub(crate) trait Memory: Sized + Send + 'static {
     }
     /// The capsule of a string or handle, which needs no scope.
     fn share(&mut self, value: Word) -> Word;
-    /// Uses up a capsule that is one flat object, and gives its shape and so many fields. Only a memory that knows
-    /// that nothing else refers to the object can.
+    /// Uses up a capsule that is one narrow flat object, and gives its shape and so many fields. Only a memory that
+    /// knows that nothing else refers to the object can.
     #[inline]
-    fn flatten(_schema: &Schema, _capsule: Word) -> Option<(ShapeId, u8, [Word; FLAT_FIELDS])> {
+    fn flatten(_schema: &Schema, _capsule: Word) -> Option<(ShapeId, u8, [Word; INLINE_FIELDS])> {
         None
     }
     /// The capsule of a flat object that has come as its fields. The thread need not be running.

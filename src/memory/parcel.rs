@@ -3,26 +3,36 @@
 use std::marker::PhantomData;
 use std::num::NonZeroU64;
 
-use super::{Memory, ShapeId, Word};
+use super::{Memory, ShapeId, Word, meter};
 
-/// The most fields of an object that travels in the parcel itself, if none is a reference. For so
-/// little, copying is several times cheaper than giving it a region to move in.
-pub(crate) const FLAT_FIELDS: usize = 3;
+/// The most fields of an object that travels as its fields, if none is a reference. Up to about here, copying them is
+/// cheaper than giving the object a region to move in.
+pub(crate) const FLAT_FIELDS: usize = 24;
+/// So many fields lie in the parcel itself. Those of a **wide** object lie in a block that the parcel owns.
+pub(crate) const INLINE_FIELDS: usize = 3;
+
+/// The registers that are set aside for the fields of a flat object. Inline ones are copied without counting them.
+pub(crate) fn flat_room(count: u8) -> u8 {
+    count.max(INLINE_FIELDS as u8)
+}
 
 /// Every label has this bit, so that an `Option` of a parcel needs no word of its own.
 const PRESENT: NonZeroU64 = NonZeroU64::MIN;
 const CAPSULE: u64 = 2;
 const FLAT: u64 = 4;
-const COUNT_SHIFT: u32 = 3;
-const SHAPE_SHIFT: u32 = 5;
-const NUMBER_SHIFT: u32 = 21;
+const WIDE: u64 = 8;
+const COUNT_SHIFT: u32 = 4;
+const SHAPE_SHIFT: u32 = 9;
+const NUMBER_SHIFT: u32 = 25;
+const MOST_COUNT: u64 = (1 << (SHAPE_SHIFT - COUNT_SHIFT)) - 1;
+const _: () = assert!(FLAT_FIELDS as u64 <= MOST_COUNT);
 
 /// A scalar, a capsule that this owns, or the fields of a flat object.
 pub(crate) struct Parcel<M: Memory> {
     /// Which of those it is; a flat object's field count and shape; the message's number in an
     /// observed run.
     label: NonZeroU64,
-    words: [Word; FLAT_FIELDS],
+    words: [Word; INLINE_FIELDS],
     memory: PhantomData<fn() -> M>,
 }
 
@@ -44,14 +54,44 @@ impl<M: Memory> Parcel<M> {
 
     /// A new object with the first `count` of `fields`.
     #[inline]
-    pub(crate) fn flat(shape: ShapeId, count: u8, fields: [Word; FLAT_FIELDS]) -> Self {
+    pub(crate) fn flat(shape: ShapeId, count: u8, fields: [Word; INLINE_FIELDS]) -> Self {
         let label = PRESENT | FLAT | u64::from(count) << COUNT_SHIFT | u64::from(shape.0) << SHAPE_SHIFT;
         Self { label, words: fields, memory: PhantomData }
     }
 
+    /// A new object with more fields than fit inline.
     #[inline]
-    pub(crate) fn flat_fields(&self) -> Option<[Word; FLAT_FIELDS]> {
-        (self.label.get() & FLAT != 0).then_some(self.words)
+    pub(crate) fn wide(shape: ShapeId, fields: &[Word]) -> Self {
+        assert!(fields.len() <= FLAT_FIELDS);
+        meter::charge(size_of_val(fields));
+        let block = Box::into_raw(Box::<[Word]>::from(fields)).expose_provenance();
+        let label = PRESENT | WIDE | (fields.len() as u64) << COUNT_SHIFT | u64::from(shape.0) << SHAPE_SHIFT;
+        Self { label, words: [Word(block as u64), Word::NULL, Word::NULL], memory: PhantomData }
+    }
+
+    /// Whether it is an object that travels as its fields.
+    #[inline]
+    pub(crate) fn is_flat(&self) -> bool {
+        self.label.get() & (FLAT | WIDE) != 0
+    }
+
+    /// Gives up the block of a wide object, and leaves a scalar.
+    #[inline(always)]
+    fn take_block(&mut self) -> Option<Box<[Word]>> {
+        (self.label.get() & WIDE != 0).then(|| {
+            let first = std::ptr::with_exposed_provenance_mut(self.words[0].0 as usize);
+            let block = std::ptr::slice_from_raw_parts_mut(first, self.count());
+            meter::refund(self.block_bytes());
+            self.label = PRESENT;
+            // SAFETY: only `wide` sets that bit, with the address and the length of a box, and it has just been cleared.
+            unsafe { Box::from_raw(block) }
+        })
+    }
+
+    /// The memory that a wide object takes outside the parcel.
+    #[inline]
+    pub(crate) fn block_bytes(&self) -> usize {
+        if self.label.get() & WIDE != 0 { self.count() * size_of::<Word>() } else { 0 }
     }
 
     /// The capsule that it owns. A flat object is not in any memory yet.
@@ -61,7 +101,7 @@ impl<M: Memory> Parcel<M> {
     }
 
     fn count(&self) -> usize {
-        (self.label.get() >> COUNT_SHIFT & 3) as usize
+        (self.label.get() >> COUNT_SHIFT & MOST_COUNT) as usize
     }
 
     #[inline]
@@ -77,13 +117,16 @@ impl<M: Memory> Parcel<M> {
         self.label = PRESENT | number << NUMBER_SHIFT | self.label.get() & ((1 << NUMBER_SHIFT) - 1);
     }
 
-    /// Gives `put` its word, at offset 0. With `stays_flat`, a flat object is null and then its fields.
+    /// Gives `put` its word, at offset 0. A flat object whose fields fit in `room` is null and then its fields.
     #[inline(always)]
-    pub(crate) fn unpack(self, memory: &mut M, stays_flat: bool, mut put: impl FnMut(u32, Word)) {
-        let Some(fields) = self.flat_fields().filter(|_| stays_flat) else { return put(0, self.into_word(memory)) };
+    pub(crate) fn unpack(mut self, memory: &mut M, room: u8, mut put: impl FnMut(u32, Word)) {
+        if !self.is_flat() || room < flat_room(self.count() as u8) {
+            return put(0, self.into_word(memory));
+        }
         put(0, Word::NULL);
-        for (index, field) in fields.into_iter().enumerate() {
-            put(index as u32 + 1, field);
+        match self.take_block() {
+            Some(block) => (1..).zip(&block).for_each(|(offset, &field)| put(offset, field)),
+            None => (1..).zip(self.words).for_each(|(offset, field)| put(offset, field)),
         }
         // It owns nothing, and this spares the test.
         std::mem::forget(self);
@@ -92,12 +135,14 @@ impl<M: Memory> Parcel<M> {
     /// A scalar, or a capsule that the caller now owns.
     #[inline]
     pub(crate) fn into_word(self, memory: &mut M) -> Word {
-        let parcel = std::mem::ManuallyDrop::new(self);
-        match parcel.flat_fields() {
-            Some(fields) => {
-                memory.flat_capsule(ShapeId((parcel.label.get() >> SHAPE_SHIFT) as u16), &fields[..parcel.count()])
-            }
-            None => parcel.words[0],
+        let mut parcel = std::mem::ManuallyDrop::new(self);
+        if !parcel.is_flat() {
+            return parcel.words[0];
+        }
+        let (shape, words) = (ShapeId((parcel.label.get() >> SHAPE_SHIFT) as u16), parcel.words);
+        match parcel.take_block() {
+            Some(block) => memory.flat_capsule(shape, &block),
+            None => memory.flat_capsule(shape, &words[..parcel.count()]),
         }
     }
 }
@@ -105,8 +150,9 @@ impl<M: Memory> Parcel<M> {
 impl<M: Memory> Drop for Parcel<M> {
     #[inline]
     fn drop(&mut self) {
-        if let Some(capsule) = self.capsule() {
-            M::drop_capsule(capsule);
+        match self.capsule() {
+            Some(capsule) => M::drop_capsule(capsule),
+            None => drop(self.take_block()),
         }
     }
 }

@@ -119,6 +119,7 @@ pub(crate) enum Routine {
     /// These take the fuel first, and give what is left. One that is not done has made a request of the runtime.
     Send,
     SendFlat,
+    SendWide,
     Receive,
 }
 

@@ -8,7 +8,7 @@ use fixedbitset::FixedBitSet;
 use smallvec::{SmallVec, smallvec};
 
 use crate::bytecode::{Intrinsic, Item, Module, Op, Pc, Reg};
-use crate::memory::{FLAT_FIELDS, Layout};
+use crate::memory::Layout;
 use crate::typed::{FunctionId, InterfaceId, Type};
 
 pub(super) type Registers = SmallVec<[Reg; 4]>;
@@ -99,8 +99,8 @@ pub(crate) fn operands(module: &Module, pc: Pc) -> Option<Operands> {
             (run(first, count.into()).into_iter().chain([channel]).collect(), smallvec![])
         }
         OpenFlat { count, shape: _, dst, src } => (run(src, 1 + usize::from(count)), smallvec![dst, src]),
-        Receive { takes_flat, dst, channel } | NextMessage { takes_flat, dst, channel, to: _ } => {
-            (smallvec![channel], run(dst, if takes_flat { 1 + FLAT_FIELDS } else { 1 }))
+        Receive { room, dst, channel } | NextMessage { room, dst, channel, to: _ } => {
+            (smallvec![channel], run(dst, 1 + usize::from(room)))
         }
         _ => return None,
     };

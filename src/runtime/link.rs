@@ -242,7 +242,7 @@ impl<M: Memory> World<M> {
         mut message: Parcel<M>,
     ) -> Served<M> {
         self.note_send(scheduler, &task, channel.queue.number, &mut message, true);
-        let is_capsule = message.capsule().is_some() || message.flat_fields().is_some();
+        let is_capsule = message.capsule().is_some() || message.is_flat();
         let word = message.into_word(&mut task.fiber.memory);
         let outgoing = self.outgoing(channel, &mut task.fiber.memory, word);
         drop(Parcel::<M>::new(word, is_capsule));

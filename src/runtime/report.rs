@@ -161,7 +161,7 @@ impl<M: Memory> World<M> {
             channel.queue.each_message(|message| {
                 let footprint = message.capsule().map(M::capsule_footprint).unwrap_or_default();
                 group.messages += 1;
-                group.bytes += footprint.objects + footprint.strings;
+                group.bytes += footprint.objects + footprint.strings + message.block_bytes();
             });
         }
 

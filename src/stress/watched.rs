@@ -366,7 +366,7 @@ impl<M: Subject> Memory for Watched<M> {
         M::literal(schema, index)
     }
 
-    fn flatten(schema: &Schema, capsule: Word) -> Option<(ShapeId, u8, [Word; crate::memory::FLAT_FIELDS])> {
+    fn flatten(schema: &Schema, capsule: Word) -> Option<(ShapeId, u8, [Word; crate::memory::INLINE_FIELDS])> {
         M::flatten(schema, capsule)
     }
 

@@ -40,7 +40,7 @@ impl<M: Memory> Fiber<M> {
     /// For a `Receive` or a `Join`.
     #[inline(always)]
     pub(crate) fn answer_message(&mut self, message: Parcel<M>) {
-        message.unpack(&mut self.memory, self.takes_flat, |offset, word| self.frames[self.target + offset] = word);
+        message.unpack(&mut self.memory, self.flat_room, |offset, word| self.frames[self.target + offset] = word);
         self.answer_done();
     }
 

@@ -15,7 +15,7 @@ use super::{Env, Fiber, Request, Shortcuts};
 use crate::bytecode::{self, Op, Pc, Reg};
 use crate::diagnostic::Fault;
 use crate::memory::tally::{self, Count};
-use crate::memory::{FLAT_FIELDS, Layout, Memory, Parcel, Word, sabotage};
+use crate::memory::{INLINE_FIELDS, Layout, Memory, Parcel, Word, sabotage};
 use crate::typed::{ExprKind, InterfaceId};
 
 /// The innermost frame's registers, good until the stack is next borrowed.
@@ -507,9 +507,13 @@ impl<M: Memory> Fiber<M> {
                     send!(channel, Parcel::sent(schema, word, is_capsule, is_new))
                 }
                 Op::SendFlat { count, shape, channel, first } => {
-                    let fields: [Word; FLAT_FIELDS] = std::array::from_fn(|index| regs.get(first + index as Reg));
                     tally::add(Count::ConstantChecks, 1);
-                    send!(channel, Parcel::flat(shape, count, fields))
+                    if usize::from(count) > INLINE_FIELDS {
+                        send!(channel, Parcel::wide(shape, regs.run(first, count.into())))
+                    } else {
+                        let fields = std::array::from_fn(|index| regs.get(first + index as Reg));
+                        send!(channel, Parcel::flat(shape, count, fields))
+                    }
                 }
                 Op::OpenFlat { count, shape, dst, src } => {
                     poll!();
@@ -520,13 +524,13 @@ impl<M: Memory> Fiber<M> {
                         regs.set(dst, self.memory.open(schema, regs.take(src)));
                     }
                 }
-                Op::Receive { takes_flat, dst, channel } | Op::NextMessage { takes_flat, dst, channel, .. } => {
+                Op::Receive { room, dst, channel } | Op::NextMessage { room, dst, channel, .. } => {
                     let channel = channel!(channel);
                     let Some(message) = shortcuts.receive(channel, tank) else {
-                        (self.target, self.takes_flat) = (dst, takes_flat);
+                        (self.target, self.flat_room) = (dst, room);
                         suspend!(Request::Receive(channel))
                     };
-                    message.unpack(&mut self.memory, takes_flat, |offset, word| regs.set(dst + offset, word));
+                    message.unpack(&mut self.memory, room, |offset, word| regs.set(dst + offset, word));
                     fuel = *tank;
                 }
                 Op::Join { dst, thread } => {

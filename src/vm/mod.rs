@@ -124,8 +124,8 @@ pub(crate) struct Fiber<M: Memory> {
     start: Pc,
     /// The register that gets the answer to the current request.
     target: Reg,
-    /// The answer may be the fields of a flat object.
-    takes_flat: bool,
+    /// The registers after that one which may get the fields of a flat object.
+    flat_room: u8,
     random: Random,
     /// An error to raise at the current instruction.
     trouble: Option<Box<Trouble>>,
@@ -151,7 +151,7 @@ impl<M: Memory> Fiber<M> {
             frames: Frames::new(env.module.function(function), start),
             start,
             target: 0,
-            takes_flat: false,
+            flat_room: 0,
             random,
             trouble: None,
             is_cancellable: false,

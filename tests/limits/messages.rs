@@ -34,6 +34,21 @@ fn a_flat_object_travels_as_its_fields_whatever_builds_it() {
 }
 
 #[test]
+fn more_numbers_still_travel_as_fields() {
+    for width in [4, 9, 24] {
+        let fields: String = (1..width).map(|index| format!(" int field{index};")).collect();
+        let new = format!("new Message(i{})", ", 7".repeat(width - 1));
+        let definitions = format!("class Message {{ int id;{fields} }} Message make(int i) {{ {new} }}");
+        for (build, mode) in
+            [&new, "make(i)"].into_iter().flat_map(|build| modes().into_iter().map(move |mode| (build, mode)))
+        {
+            let bytes = bytes_a_message(&format!("--mode {mode}"), &definitions, build);
+            assert_eq!(bytes, [8 * width; 2], "{build} in {mode} mode");
+        }
+    }
+}
+
+#[test]
 fn an_ordinary_message_takes_one_chunk_and_is_copied_only_into_a_store_that_holds_much() {
     let definitions = r#"class Message { int id; int customer; float price; string item; int[] amounts; }
         Message order(int id) { new Message(id, 1, 0.5, "tea", [id, 1, 2]) }"#;

@@ -2,7 +2,7 @@
 
 use super::{Compiler, Dest, Label, fresh};
 use crate::bytecode::{Intrinsic, Item, Op, Passing, Reg, Spawn};
-use crate::memory::{FLAT_FIELDS, ShapeId, is_reference};
+use crate::memory::{FLAT_FIELDS, INLINE_FIELDS, ShapeId, flat_room, is_reference};
 use crate::typed::{Builtin, Callee, ExprId, ExprKind, FunctionId, HostId, LocalId, OnError, Place, Type};
 
 impl Compiler<'_> {
@@ -22,7 +22,7 @@ impl Compiler<'_> {
                 return self.emit(Op::MoveCapsule { dst, src: self.variable(*variable).reg });
             }
             ExprKind::Builtin(builtin @ (Builtin::Recv | Builtin::Join | Builtin::Take), args) => {
-                self.receive(*builtin, args[0], false);
+                self.receive(*builtin, args[0], 0);
                 return self.emit_move(dst, mark.top);
             }
             _ => {}
@@ -88,16 +88,19 @@ impl Compiler<'_> {
         is_flat.then_some((ShapeId::of_class(class), fields.len() as u8))
     }
 
+    /// The registers that a receiver sets aside for the fields of a message of that type.
+    fn room_for(&self, ty: &Type) -> u8 {
+        self.flat(ty).map_or(0, |(_, count)| flat_room(count))
+    }
+
     /// Takes a message that has arrived in the first free register, and opens it into `dst`.
     fn open_message(&mut self, ty: &Type, dst: Reg) {
         let mark = self.frame;
-        let takes_flat = matches!(
-            self.code.last(),
-            Some(Op::Receive { takes_flat: true, .. } | Op::NextMessage { takes_flat: true, .. })
-        );
+        let has_room =
+            matches!(self.code.last(), Some(Op::Receive { room: 1.., .. } | Op::NextMessage { room: 1.., .. }));
         let src = self.hold_message(ty);
-        if let Some((shape, count)) = self.flat(ty).filter(|_| takes_flat) {
-            (0..FLAT_FIELDS).for_each(|_| _ = self.hold_scalar());
+        if let Some((shape, count)) = self.flat(ty).filter(|_| has_room) {
+            (0..flat_room(count)).for_each(|_| _ = self.hold_scalar());
             self.emit(Op::OpenFlat { count, shape, dst, src });
         } else if is_reference(ty) {
             self.emit(Op::Open { dst, src });
@@ -109,8 +112,8 @@ impl Compiler<'_> {
 
     /// One round of a loop over `channel`, up to its body.
     pub(super) fn next_message(&mut self, variable: LocalId, channel: Reg, ty: &Type, exit: Label) {
-        let (takes_flat, dst) = (self.flat(ty).is_some() && !self.is_capsule(variable), self.scratch());
-        self.emit(Op::NextMessage { takes_flat, dst, channel, to: exit });
+        let (room, dst) = (if self.is_capsule(variable) { 0 } else { self.room_for(ty) }, self.scratch());
+        self.emit(Op::NextMessage { room, dst, channel, to: exit });
         self.declare_message(variable, ty);
     }
 
@@ -147,33 +150,34 @@ impl Compiler<'_> {
             && let Some((shape, count)) = self.flat(self.type_of(operand))
             && let Some(first) = self.flat_fields(operand, shape, count)
         {
-            (count.into()..FLAT_FIELDS).for_each(|_| _ = self.hold_scalar());
+            (count..flat_room(count)).for_each(|_| _ = self.hold_scalar());
             return self.emit(Op::SendFlat { count, shape, channel, first });
         }
         let is_capsule = is_reference(self.type_of(message));
         let src = if is_capsule { self.message(message) } else { self.operand(self.without_scope(message)) };
         let is_new = self.code.iter().rev().take(2).any(|op| matches!(op, Op::Check { .. }));
-        let is_new = is_new && self.flat(self.type_of(message)).is_some();
+        // Once a wide object has a region, it is no cheaper to move it out of that.
+        let is_new = is_new && usize::from(self.room_for(self.type_of(message))) == INLINE_FIELDS;
         self.emit(Op::Send { is_capsule, is_new, channel, src });
     }
 
     /// `recv`, `join` or `take`, leaving the message closed in the first free register. Even a number must
     /// arrive there: the thread may be examined next, and the map may list any other as a reference.
-    fn receive(&mut self, builtin: Builtin, source: ExprId, takes_flat: bool) {
+    fn receive(&mut self, builtin: Builtin, source: ExprId, room: u8) {
         let (mark, dst) = (self.frame, self.scratch());
         let is_capsule = matches!(self.type_of(source), Type::Box(contents) if is_reference(contents));
         let source = self.operand(source);
         self.emit(match builtin {
             Builtin::Join => Op::Join { dst, thread: source },
             Builtin::Take => Op::Take { is_capsule, is_loan: false, dst, object: source },
-            _ => Op::Receive { takes_flat, dst, channel: source },
+            _ => Op::Receive { room, dst, channel: source },
         });
         self.frame = mark;
     }
 
     pub(super) fn receive_and_open(&mut self, builtin: Builtin, source: ExprId, dst: Reg) {
         let ty = self.type_of(self.origin);
-        self.receive(builtin, source, self.flat(ty).is_some());
+        self.receive(builtin, source, self.room_for(ty));
         self.open_message(ty, dst);
     }
 

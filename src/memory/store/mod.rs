@@ -40,8 +40,8 @@ use self::object::{Header, MAP_BYTES, Object, WORD};
 use self::owned::Owned;
 use self::scope::{NOWHERE, Scope};
 use super::{
-    Breach, FLAT_FIELDS, Footprint, Handle, Layout, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site,
-    Table, Text, Word, meter,
+    Breach, Footprint, Handle, INLINE_FIELDS, Layout, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId,
+    Site, Table, Text, Word, meter,
 };
 #[cfg(feature = "cli")]
 pub(crate) use hold::OwnClock;
@@ -416,10 +416,10 @@ impl Memory for Store {
     }
 
     #[inline]
-    fn flatten(schema: &Schema, capsule: Word) -> Option<(ShapeId, u8, [Word; FLAT_FIELDS])> {
+    fn flatten(schema: &Schema, capsule: Word) -> Option<(ShapeId, u8, [Word; INLINE_FIELDS])> {
         let root = Object::nullable(capsule).filter(|root| !root.header().has(Header::FROZEN))?;
         let Layout::Instance { fields, references } = root.layout(schema) else { return None };
-        (references.is_empty() && fields.len() <= FLAT_FIELDS).then(|| {
+        (references.is_empty() && fields.len() <= INLINE_FIELDS).then(|| {
             let words =
                 std::array::from_fn(|index| if index < fields.len() { root.read(1 + index) } else { Word::NULL });
             let shape = root.header().shape();

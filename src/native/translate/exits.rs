@@ -206,32 +206,32 @@ impl Translator<'_> {
         (self.state.fuel, self.state.burnt, self.state.credit) = (fuel, 0, 0);
     }
 
-    /// Translates the current instruction, which burns no fuel, by `fast`. That may branch to the block
-    /// that it is given before it has changed anything, and the interpreter then does the instruction.
-    pub(super) fn with_slow_path(&mut self, fast: impl FnOnce(&mut Self, Block)) {
-        let (slow, before) = (self.cold_block(), self.state.clone());
-        fast(self, slow);
+    /// Translates the current instruction by `fast`. That may branch to the block that it is given before it has
+    /// changed anything, and `slow` then does the instruction.
+    pub(super) fn either(&mut self, fast: impl FnOnce(&mut Self, Block), slow: impl FnOnce(&mut Self)) {
+        let (block, before) = (self.cold_block(), self.state.clone());
+        fast(self, block);
         let mut edges = vec![self.take_edge()];
-        self.switch_to(slow);
+        self.switch_to(block);
         self.state = before;
-        let args = self.prepare_step();
-        self.call_coldly(args);
-        let exit = self.load_context(offset_of!(Context, exit));
-        self.finish_step(exit);
+        slow(self);
         edges.push(self.take_edge());
         self.merge(edges, self.pc + 1);
     }
 
+    /// [`Translator::either`] with the interpreter as the slow way, for an instruction that burns no fuel.
+    pub(super) fn with_slow_path(&mut self, fast: impl FnOnce(&mut Self, Block)) {
+        self.either(fast, |this| {
+            let args = this.prepare_step();
+            this.call_coldly(args);
+            let exit = this.load_context(offset_of!(Context, exit));
+            this.finish_step(exit);
+        });
+    }
+
     /// [`Translator::with_slow_path`] for an instruction whose slow path may burn fuel, or is not rare.
     pub(super) fn or_step(&mut self, fast: impl FnOnce(&mut Self, Block)) {
-        let (slow, before) = (self.cold_block(), self.state.clone());
-        fast(self, slow);
-        let mut edges = vec![self.take_edge()];
-        self.switch_to(slow);
-        self.state = before;
-        self.step();
-        edges.push(self.take_edge());
-        self.merge(edges, self.pc + 1);
+        self.either(fast, Self::step);
     }
 
     /// Calls a routine, and gives its value and whether it was done.

@@ -8,7 +8,7 @@ use cranelift_codegen::ir::{Opcode, Value};
 use super::Translator;
 use super::state::Changes;
 use crate::bytecode::{Op, Reg};
-use crate::memory::{FLAT_FIELDS, ShapeId};
+use crate::memory::{INLINE_FIELDS, ShapeId};
 use crate::native::abi::{Context, Routine};
 use crate::native::backend::WORD;
 
@@ -46,12 +46,7 @@ impl Translator<'_> {
                     this.set(src, if is_capsule { null } else { contents });
                 });
             }
-            Op::Open { dst, src } => {
-                let opened = self.routine(Routine::Open, &[src]);
-                self.state.forget(Changes::ALL);
-                self.set_constant(src, 0);
-                self.set(dst, opened);
-            }
+            Op::Open { dst, src } => self.open(dst, src),
             Op::OpenFlat { count, shape, dst, src } if self.code.helpers.is_direct => {
                 self.open_flat(count, shape, dst, src)
             }
@@ -68,18 +63,25 @@ impl Translator<'_> {
                 }
                 self.use_channel(Routine::Send, &args);
             }
+            Op::SendFlat { count, shape, channel, first } if usize::from(count) > INLINE_FIELDS => {
+                let fields: Vec<_> = (first..).take(count.into()).map(|reg| (self.slot(reg), self.word(reg))).collect();
+                self.save(&fields);
+                let [shape, count] = [shape.number().into(), count.into()].map(|number| self.constant(number));
+                let args = [self.fuel(), self.int(channel), shape, self.address_of_slot(self.slot(first)), count];
+                self.use_channel(Routine::SendWide, &args);
+            }
             Op::SendFlat { count, shape, channel, first } => {
                 let (fuel, label) =
                     (self.fuel(), self.constant(i64::from(shape.number()) << 40 | i64::from(count) << 32));
                 let mut args = vec![self.binary(Opcode::Bor, fuel, label), self.int(channel)];
-                for index in 0..FLAT_FIELDS as Reg {
+                for index in 0..INLINE_FIELDS as Reg {
                     args.push(if index < count.into() { self.word(first + index) } else { self.constant(0) });
                 }
                 self.use_channel(Routine::SendFlat, &args);
             }
-            Op::Receive { takes_flat, dst, channel } | Op::NextMessage { takes_flat, dst, channel, .. } => {
+            Op::Receive { room, dst, channel } | Op::NextMessage { room, dst, channel, .. } => {
                 let (fuel, channel, target) = (self.fuel(), self.int(channel), self.address_of_slot(self.slot(dst)));
-                let args = [fuel, channel, target, self.constant(dst.into()), self.constant(takes_flat.into())];
+                let args = [fuel, channel, target, self.constant(dst.into()), self.constant(room.into())];
                 self.use_channel(Routine::Receive, &args);
                 self.reload_results();
             }
@@ -95,12 +97,29 @@ impl Translator<'_> {
         (self.state.fuel, self.state.burnt, self.state.credit) = (fuel, 0, 0);
     }
 
+    fn open(&mut self, dst: Reg, src: Reg) {
+        let opened = self.routine(Routine::Open, &[src]);
+        self.state.forget(Changes::ALL);
+        self.set_constant(src, 0);
+        self.set(dst, opened);
+    }
+
+    /// An object that was passed on unopened, or had to be checked, arrives as a capsule after all.
     fn open_flat(&mut self, count: u8, shape: ShapeId, dst: Reg, src: Reg) {
         let capsule = self.int(src);
+        let is_capsule = self.compare_with(IntCC::NotEqual, capsule, 0);
+        self.either(
+            |this, otherwise| {
+                this.branch_off(is_capsule, otherwise);
+                this.make_of_fields(count, shape, dst, src);
+            },
+            |this| this.open(dst, src),
+        );
+    }
+
+    fn make_of_fields(&mut self, count: u8, shape: ShapeId, dst: Reg, src: Reg) {
         let fields: Vec<_> = (src + 1..).take(count.into()).map(|reg| self.word(reg)).collect();
         self.or_step(|this, slow| {
-            let is_capsule = this.compare_with(IntCC::NotEqual, capsule, 0);
-            this.branch_off(is_capsule, slow);
             let room = this.find_room(1 + fields.len(), shape, slow);
             this.take_room(&room);
             this.fill(room.object, &fields);

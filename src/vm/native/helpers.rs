@@ -5,7 +5,7 @@ use std::panic::{self, AssertUnwindSafe};
 use super::{Stay, region};
 use crate::bytecode::{Op, Pc};
 use crate::memory::tally::{self, Count};
-use crate::memory::{FLAT_FIELDS, Handle, Key, Memory, Parcel, Schema, ShapeId, Table, Text, Word};
+use crate::memory::{Handle, Key, Memory, Parcel, Schema, ShapeId, Table, Text, Word};
 use crate::native::abi::{
     ABSENT, Answer, Context, DONE, EXITED, Exit, FREE_TEXT_BYTES, MAX_UNMADE_FIELDS, Reason, Routine, Step,
 };
@@ -230,21 +230,27 @@ pub(super) fn routine_for<M: Memory>(routine: Routine) -> usize {
         // The count and the shape lie above the fuel, so that all the arguments fit in registers.
         Routine::SendFlat => routine!(|stay, fuel, channel, first, second, third| {
             let (count, shape) = ((fuel.int() >> 32) as u8, ShapeId::numbered((fuel.int() >> 40) as u16));
-            let fields: [Word; FLAT_FIELDS] = [first, second, third];
             tally::add(Count::ConstantChecks, 1);
-            stay.send(fuel, channel, Parcel::flat(shape, count, fields))
+            stay.send(fuel, channel, Parcel::flat(shape, count, [first, second, third]))
         }),
-        Routine::Receive => routine!(|stay, fuel, channel, address, dst, takes_flat| {
+        Routine::SendWide => routine!(|stay, fuel, channel, shape, address, count| {
+            let first = stay.fiber.frames.words.as_ptr().with_addr(address.int() as usize);
+            // SAFETY: the address is that of the first field's register, and verified code has the others after it.
+            let fields = unsafe { std::slice::from_raw_parts(first, count.int() as usize) };
+            tally::add(Count::ConstantChecks, 1);
+            stay.send(fuel, channel, Parcel::wide(ShapeId::numbered(shape.int() as u16), fields))
+        }),
+        Routine::Receive => routine!(|stay, fuel, channel, address, dst, room| {
             let (channel, mut left) = (stay.channel(channel), fuel.int() as i32);
             let Some(message) = stay.shortcuts.receive(channel, &mut left) else {
-                (stay.fiber.target, stay.fiber.takes_flat) = (dst.int() as u32, takes_flat.bool());
+                (stay.fiber.target, stay.fiber.flat_room) = (dst.int() as u32, room.int() as u8);
                 *stay.request = Some(Request::Receive(channel));
                 return None;
             };
             let first = stay.fiber.frames.words.as_mut_ptr().with_addr(address.int() as usize);
-            // SAFETY: the address is that of `dst`, and verified code has room after that for a flat object.
+            // SAFETY: the address is that of `dst`, and verified code has `room` registers after that.
             let put = |offset, word| unsafe { first.add(offset as usize).write(word) };
-            message.unpack(&mut stay.fiber.memory, takes_flat.bool(), put);
+            message.unpack(&mut stay.fiber.memory, room.int() as u8, put);
             stay.refuelled(fuel, left)
         }),
     }
