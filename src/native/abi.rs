@@ -13,7 +13,10 @@ pub(crate) const EXITED: i64 = -1;
 pub(crate) const MAX_UNMADE_FIELDS: usize = 8;
 
 /// Work on a string of fewer bytes than this burns no fuel.
-pub(crate) const FREE_TEXT_BYTES: usize = 16;
+pub(crate) const FREE_TEXT_BYTES: usize = 64;
+
+/// The most pieces that [`Routine::Concatenate`] takes.
+pub(crate) const MAX_PIECES: usize = 5;
 
 /// The state of one stay in native code. A register points at it throughout.
 #[repr(C)]
@@ -100,6 +103,12 @@ pub(crate) enum Routine {
     CodePointAt,
     SameText,
     CompareTexts,
+    /// These make a string, or `bytes`, that is too short to burn fuel. The pieces that are missing are null.
+    Concatenate,
+    Substring,
+    SliceBytes,
+    ToText,
+    Digits,
     MapLength,
     /// These two may also answer [`ABSENT`].
     FindNumber,

@@ -9,13 +9,13 @@ use super::Translator;
 use super::state::{Bounds, Part};
 use crate::bytecode::{Intrinsic, IntrinsicCall, Reg};
 use crate::memory::{is_reference, layout};
-use crate::native::abi::{ABSENT, DONE, Reason, Routine};
+use crate::native::abi::{ABSENT, DONE, MAX_PIECES, Reason, Routine};
 use crate::native::backend::signature;
 use crate::typed::{Builtin, Type, power};
 
 impl Translator<'_> {
     pub(super) fn intrinsic(&mut self, call: &IntrinsicCall) {
-        let is_direct = self.code.helpers.is_direct;
+        let (is_direct, has_end) = (self.code.helpers.is_direct, call.args.len() == 3);
         let on_map =
             |number, text| if matches!(&call.subject, Type::Map(key, _) if **key == Type::Str) { text } else { number };
         match call.intrinsic {
@@ -23,6 +23,16 @@ impl Translator<'_> {
             Intrinsic::SameText => self.call_or_step(Routine::SameText, call, &[]),
             Intrinsic::Builtin(Builtin::CompareTo) => self.call_or_step(Routine::CompareTexts, call, &[]),
             Intrinsic::Builtin(Builtin::CharAt) if is_direct => self.char_at(call),
+            Intrinsic::Concatenate if call.args.len() <= MAX_PIECES => {
+                let missing = vec![self.constant(0); MAX_PIECES - call.args.len()];
+                self.call_or_step(Routine::Concatenate, call, &missing)
+            }
+            Intrinsic::Builtin(Builtin::Substring) if has_end => self.call_or_step(Routine::Substring, call, &[]),
+            Intrinsic::Builtin(Builtin::SliceBytes) if has_end => self.call_or_step(Routine::SliceBytes, call, &[]),
+            Intrinsic::Builtin(Builtin::ToText) => self.call_or_step(Routine::ToText, call, &[]),
+            Intrinsic::Builtin(Builtin::ToString) if call.subject == Type::Int => {
+                self.call_or_step(Routine::Digits, call, &[])
+            }
             Intrinsic::GetEntry | Intrinsic::Builtin(Builtin::Has | Builtin::GetOrDefault) => {
                 self.find(on_map(Routine::FindNumber, Routine::FindText), call)
             }

@@ -127,6 +127,8 @@ pub(crate) enum Cost {
     Text,
     /// The bytes that it reads before it has its answer, which are at most those of the first argument.
     Scan,
+    /// The part of the first argument that lies between the other two, or from the second to its end.
+    Part,
     /// The elements or entries of the first argument.
     Items,
     /// The value of the argument at this index.

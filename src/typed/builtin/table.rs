@@ -109,7 +109,7 @@ builtins! {
         /// The string of one code point. A number that is no Unicode scalar value is a `bounds` error.
         FromCodePoint: fromCodePoint(n: Int) -> Str, [Allocate], Constant;
         /// From `from` up to, not including, `to` or the end.
-        Substring: Str.substring(from: Int [, to: Int]) -> Str, [Allocate], Scan;
+        Substring: Str.substring(from: Int [, to: Int]) -> Str, [Allocate], Part;
         /// Where `part` first starts, at `from` or later, or -1. Here `from` may be any number.
         IndexOf: Str.indexOf(part: Str [, from: Int]) -> Int, [], Scan;
         /// Where `part` last starts, or -1.
@@ -162,7 +162,7 @@ builtins! {
         /// The byte at `i`, from 0 to 255. `b[i]` is the same.
         ByteAt: Bytes.at(i: Int) -> Int, [], Constant;
         /// From `from` up to, not including, `to` or the end.
-        SliceBytes: Bytes.slice(from: Int [, to: Int]) -> Bytes, [Allocate], Scan;
+        SliceBytes: Bytes.slice(from: Int [, to: Int]) -> Bytes, [Allocate], Part;
         /// Where `part` first starts, at `from` or later, or -1. `part` may also be a string, or one byte as an `int`.
         IndexOfBytes: Bytes.indexOf(part: Part [, from: Int]) -> Int, [], Scan;
         /// The string that they spell in UTF-8, or a `parse` error.

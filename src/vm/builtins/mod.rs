@@ -26,7 +26,9 @@ use crate::typed::builtin::{Cost, Effect, Group, ThreadBuiltin, ValueBuiltin};
 use crate::typed::{Builtin, Type};
 
 /// A unit of fuel is about one call's time, in which a string operation gets through this many bytes.
-pub(super) const BYTES_PER_FUEL: usize = 16;
+const BYTES_PER_FUEL: usize = 16;
+/// Work on fewer bytes than this is lost in the cost of starting it, and burns none.
+pub(super) const FREE_BYTES: usize = 64;
 /// Work of this much fuel takes longer than it takes another worker to pick up a waiting thread.
 const LONG_WORK: usize = 256;
 
@@ -86,6 +88,11 @@ impl<M: Memory> Fiber<M> {
             Err(trouble) => Outcome::Interrupted(self.meet(trouble)),
         }
     }
+}
+
+#[inline]
+fn fuel_for(bytes: usize) -> usize {
+    if bytes < FREE_BYTES { 0 } else { bytes / BYTES_PER_FUEL }
 }
 
 /// From `from` up to `to` or the end, within something of that `length`.
@@ -149,7 +156,7 @@ impl<M: Memory> Call<'_, M> {
     /// Counts the fuel for reading or writing so many bytes.
     #[inline]
     fn burn_bytes(&mut self, bytes: usize) {
-        self.work += bytes / BYTES_PER_FUEL;
+        self.work += fuel_for(bytes);
     }
 
     /// What the runtime must be asked before the work starts, if anything.
@@ -178,7 +185,11 @@ impl<M: Memory> Call<'_, M> {
         match self.site.cost {
             Cost::Constant => 0,
             Cost::Text | Cost::Scan if self.word(0).is_null() => 0,
-            Cost::Text | Cost::Scan => self.text(0).bytes().len() / BYTES_PER_FUEL,
+            Cost::Text | Cost::Scan => fuel_for(self.text(0).bytes().len()),
+            Cost::Part => {
+                let end = self.optional_int(2).unwrap_or_else(|| self.text(0).bytes().len() as i64);
+                fuel_for(usize::try_from(end.saturating_sub(self.int(1))).unwrap_or(0))
+            }
             Cost::Items => match (self.word(0), &self.site.subject) {
                 (map, Type::Map(..)) => self.fiber.memory.table(map, memory::Table::len),
                 (array, _) => self.fiber.memory.length(array),

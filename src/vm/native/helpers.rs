@@ -5,15 +5,15 @@ use std::panic::{self, AssertUnwindSafe};
 use super::{Stay, region};
 use crate::bytecode::{Op, Pc};
 use crate::memory::tally::{self, Count};
-use crate::memory::{Handle, Key, Memory, Parcel, Schema, ShapeId, Table, Text, Word};
+use crate::memory::{Handle, Key, Memory, Parcel, Schema, ShapeId, Table, Text, Word, concatenate};
 use crate::native::abi::{
-    ABSENT, Answer, Context, DONE, EXITED, Exit, FREE_TEXT_BYTES, MAX_UNMADE_FIELDS, Reason, Routine, Step,
+    ABSENT, Answer, Context, DONE, EXITED, Exit, FREE_TEXT_BYTES, MAX_PIECES, MAX_UNMADE_FIELDS, Reason, Routine, Step,
 };
-use crate::vm::builtins::BYTES_PER_FUEL;
+use crate::vm::builtins::FREE_BYTES;
 use crate::vm::interpret::How;
 use crate::vm::{Fiber, Request};
 
-const _: () = assert!(FREE_TEXT_BYTES <= BYTES_PER_FUEL);
+const _: () = assert!(FREE_TEXT_BYTES <= FREE_BYTES);
 
 /// A [`Step`] for `op`. The commoner instructions each have a copy of the interpreter that knows its
 /// instruction, and so shrinks to that arm.
@@ -72,6 +72,15 @@ impl<M: Memory> Stay<'_, M> {
     /// A string that is too short for work on it to burn fuel.
     fn short_text(&mut self, string: Word) -> Option<Text> {
         (!string.is_null()).then(|| self.text(string)).filter(|text| text.bytes().len() < FREE_TEXT_BYTES)
+    }
+
+    /// The part of a string of ASCII, or of `bytes`, if that is short.
+    #[inline(always)]
+    fn short_part(&mut self, whole: Word, from: Word, to: Word, is_text: bool) -> Option<Word> {
+        let whole = Some(self.text(whole)).filter(|whole| !is_text || whole.code_points() == whole.bytes().len())?;
+        let part = whole.bytes().get(from.int() as usize..to.int() as usize)?;
+        let code_points = if is_text { part.len() } else { 0 };
+        self.allocating(|memory, _| (part.len() < FREE_TEXT_BYTES).then(|| memory.new_short_text(part, code_points)))
     }
 
     /// Does `work`, after which objects may belong in another region, or a collection be due.
@@ -179,6 +188,25 @@ pub(super) fn routine_for<M: Memory>(routine: Routine) -> usize {
         }),
         Routine::CompareTexts => routine!(|stay, left, right| {
             Some((stay.short_text(left)?.bytes().cmp(stay.text(right).bytes()) as i64).into())
+        }),
+        Routine::Concatenate => routine!(|stay, first, second, third, fourth, fifth| {
+            let (mut pieces, mut count) = ([stay.text(first); MAX_PIECES], 1);
+            for piece in [second, third, fourth, fifth].into_iter().take_while(|piece| !piece.is_null()) {
+                pieces[count] = stay.text(piece);
+                count += 1;
+            }
+            let is_short = pieces[..count].iter().map(|piece| piece.bytes().len()).sum::<usize>() < FREE_TEXT_BYTES;
+            is_short.then(|| stay.allocating(|memory, _| Some(concatenate(memory, &pieces[..count]).ok()?.0)))?
+        }),
+        Routine::Substring => routine!(|stay, string, from, to| stay.short_part(string, from, to, true)),
+        Routine::SliceBytes => routine!(|stay, bytes, from, to| stay.short_part(bytes, from, to, false)),
+        Routine::ToText => routine!(|stay, bytes| {
+            let bytes = stay.short_text(bytes)?;
+            let ascii = Some(bytes.bytes()).filter(|bytes| bytes.is_ascii())?;
+            stay.allocating(|memory, _| Some(memory.new_short_text(ascii, ascii.len())))
+        }),
+        Routine::Digits => routine!(|stay, number| {
+            stay.allocating(|memory, _| Some(memory.new_text(itoa::Buffer::new().format(number.int()))))
         }),
         Routine::MapLength => routine!(|stay, map| Some(stay.fiber.memory.table(map, Table::len).into())),
         Routine::FindNumber => routine!(Answer, |stay, map, key| Some(stay.find(map, Key::Int(key.int())))),
