@@ -1,6 +1,7 @@
 //! Values on their way between threads.
 
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::num::NonZeroU64;
 
 use super::{Memory, ShapeId, Word, meter};
@@ -88,6 +89,16 @@ impl<M: Memory> Parcel<M> {
         })
     }
 
+    /// Frees what a parcel owns. It takes the parts, so that a parcel which may be dropped can stay in registers.
+    #[inline(never)]
+    fn release(label: NonZeroU64, word: Word) {
+        let mut parcel = ManuallyDrop::new(Self { label, words: [word; INLINE_FIELDS], memory: PhantomData });
+        match parcel.capsule() {
+            Some(capsule) => M::drop_capsule(capsule),
+            None => drop(parcel.take_block()),
+        }
+    }
+
     /// The memory that a wide object takes outside the parcel.
     #[inline]
     pub(crate) fn block_bytes(&self) -> usize {
@@ -117,42 +128,52 @@ impl<M: Memory> Parcel<M> {
         self.label = PRESENT | number << NUMBER_SHIFT | self.label.get() & ((1 << NUMBER_SHIFT) - 1);
     }
 
-    /// Gives `put` its word, at offset 0. A flat object whose fields fit in `room` is null and then its fields.
+    /// Takes the message, and gives `put` its word, at offset 0. A flat object whose fields fit in `room` is null and then
+    /// its fields. It is read where it lies and word by word, since a wide read of what was just written in other pieces
+    /// stalls the processor.
     #[inline(always)]
-    pub(crate) fn unpack(mut self, memory: &mut M, room: u8, mut put: impl FnMut(u32, Word)) {
-        if !self.is_flat() || room < flat_room(self.count() as u8) {
-            return put(0, self.into_word(memory));
+    pub(crate) fn unpack(message: &mut Option<Self>, memory: &mut M, room: u8, mut put: impl FnMut(u32, Word)) {
+        let Some(parcel) = message else { return };
+        // SAFETY: a reference is good for a read. `volatile` keeps the reads apart.
+        let read = |word: &Word| unsafe { std::ptr::read_volatile(word) };
+        if !parcel.is_flat() {
+            put(0, read(&parcel.words[0]));
+        } else if room < flat_room(parcel.count() as u8) {
+            put(0, parcel.flat_into_capsule(memory));
+        } else {
+            put(0, Word::NULL);
+            match parcel.take_block() {
+                Some(block) => (1..).zip(&block).for_each(|(offset, &field)| put(offset, field)),
+                None => (1..).zip(&parcel.words).for_each(|(offset, field)| put(offset, read(field))),
+            }
         }
-        put(0, Word::NULL);
-        match self.take_block() {
-            Some(block) => (1..).zip(&block).for_each(|(offset, &field)| put(offset, field)),
-            None => (1..).zip(self.words).for_each(|(offset, field)| put(offset, field)),
-        }
-        // It owns nothing, and this spares the test.
-        std::mem::forget(self);
+        // What it owned is the caller's now.
+        std::mem::forget(message.take());
     }
 
     /// A scalar, or a capsule that the caller now owns.
     #[inline]
     pub(crate) fn into_word(self, memory: &mut M) -> Word {
-        let mut parcel = std::mem::ManuallyDrop::new(self);
-        if !parcel.is_flat() {
-            return parcel.words[0];
-        }
-        let (shape, words) = (ShapeId((parcel.label.get() >> SHAPE_SHIFT) as u16), parcel.words);
-        match parcel.take_block() {
+        let mut parcel = ManuallyDrop::new(self);
+        if parcel.is_flat() { parcel.flat_into_capsule(memory) } else { parcel.words[0] }
+    }
+
+    /// It owns nothing after this.
+    #[inline(never)]
+    fn flat_into_capsule(&mut self, memory: &mut M) -> Word {
+        let shape = ShapeId((self.label.get() >> SHAPE_SHIFT) as u16);
+        match self.take_block() {
             Some(block) => memory.flat_capsule(shape, &block),
-            None => memory.flat_capsule(shape, &words[..parcel.count()]),
+            None => memory.flat_capsule(shape, &self.words[..self.count()]),
         }
     }
 }
 
 impl<M: Memory> Drop for Parcel<M> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
-        match self.capsule() {
-            Some(capsule) => M::drop_capsule(capsule),
-            None => drop(self.take_block()),
+        if self.label.get() & (CAPSULE | WIDE) != 0 {
+            Self::release(self.label, self.words[0]);
         }
     }
 }

@@ -176,7 +176,7 @@ impl<M: Memory> World<M> {
         match channel.queue.try_send(message, &mut self.waker(scheduler)) {
             Some(Waiter::Task(mut receiver)) => {
                 tally::add(Count::MessagesReceived, 1);
-                receiver.fiber.answer_message(message.take().expect("the receiver came instead of it"));
+                receiver.fiber.answer_message(message);
                 scheduler.wake(receiver);
             }
             Some(Waiter::Host(_)) => unreachable!("an embedder receives through a ticket"),
@@ -189,14 +189,18 @@ impl<M: Memory> World<M> {
 
     /// As [`World::try_send`].
     #[inline(always)]
-    pub(super) fn try_receive(&self, scheduler: &mut impl Scheduler<M>, channel: &Channel<M>) -> Option<Parcel<M>> {
+    pub(super) fn try_receive(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        channel: &Channel<M>,
+        message: &mut Option<Parcel<M>>,
+    ) {
         #[cfg(feature = "cluster")]
         if self.is_remote(channel) {
-            return None;
+            return;
         }
-        let message = channel.queue.try_receive(&mut self.waker(scheduler));
+        channel.queue.try_receive(message, &mut self.waker(scheduler));
         tally::add(Count::MessagesReceived, message.is_some().into());
-        message
     }
 
     #[inline(always)]
@@ -329,7 +333,7 @@ impl<M: Memory> World<M> {
             }
             Wake::Received(message) => {
                 self.note_receipt(scheduler, task, channel, &message);
-                task.fiber.answer_message(message);
+                task.fiber.answer_message(&mut Some(message));
             }
             wake => self.answer_rarely(scheduler, task, wake, channel),
         }

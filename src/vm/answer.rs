@@ -39,8 +39,10 @@ impl<M: Memory> Fiber<M> {
 
     /// For a `Receive` or a `Join`.
     #[inline(always)]
-    pub(crate) fn answer_message(&mut self, message: Parcel<M>) {
-        message.unpack(&mut self.memory, self.flat_room, |offset, word| self.frames[self.target + offset] = word);
+    pub(crate) fn answer_message(&mut self, message: &mut Option<Parcel<M>>) {
+        Parcel::unpack(message, &mut self.memory, self.flat_room, |offset, word| {
+            self.frames[self.target + offset] = word
+        });
         self.answer_done();
     }
 

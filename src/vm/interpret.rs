@@ -525,12 +525,13 @@ impl<M: Memory> Fiber<M> {
                     }
                 }
                 Op::Receive { room, dst, channel } | Op::NextMessage { room, dst, channel, .. } => {
-                    let channel = channel!(channel);
-                    let Some(message) = shortcuts.receive(channel, tank) else {
+                    let (channel, mut message) = (channel!(channel), None);
+                    shortcuts.receive(channel, &mut message, tank);
+                    if message.is_none() {
                         (self.target, self.flat_room) = (dst, room);
                         suspend!(Request::Receive(channel))
-                    };
-                    message.unpack(&mut self.memory, room, |offset, word| regs.set(dst + offset, word));
+                    }
+                    Parcel::unpack(&mut message, &mut self.memory, room, |offset, word| regs.set(dst + offset, word));
                     fuel = *tank;
                 }
                 Op::Join { dst, thread } => {

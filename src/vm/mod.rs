@@ -99,9 +99,8 @@ pub(crate) trait Shortcuts<M: Memory> {
     /// Takes the message, or declines and leaves it.
     fn send(&mut self, _channel: Handle, _message: &mut Option<Parcel<M>>, _fuel: &mut i32) {}
 
-    fn receive(&mut self, _channel: Handle, _fuel: &mut i32) -> Option<Parcel<M>> {
-        None
-    }
+    /// Fills in the message, or declines and leaves it empty.
+    fn receive(&mut self, _channel: Handle, _message: &mut Option<Parcel<M>>, _fuel: &mut i32) {}
 }
 
 /// For a scheduler that must see every operation.

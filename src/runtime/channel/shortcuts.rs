@@ -41,8 +41,9 @@ impl<T, W> Queue<T, W> {
         _ = self.put_and_unlock(state, waker, |_| message.take().expect("there is a message"));
     }
 
+    /// Puts the next message, if there is one, where the caller will read it: returning it would copy it once more.
     #[inline(always)]
-    pub(crate) fn try_receive(&self, waker: &mut impl Waker<T, W>) -> Option<T> {
+    pub(crate) fn try_receive(&self, message: &mut Option<T>, waker: &mut impl Waker<T, W>) {
         let mut state = self.state.lock();
         // Nobody is concerned, and the message goes straight from the buffer to the caller.
         if !state.buffer.is_empty() && state.senders.is_empty() && state.watchers.is_empty() && !state.buffer.is_slack()
@@ -51,14 +52,15 @@ impl<T, W> Queue<T, W> {
             self.may_have_message.store(state.buffer.len() > 1, Relaxed);
             // Looking past the next one leaves time to fetch a message from another core.
             state.buffer.get(2).into_iter().for_each(|message| waker.expect(message));
-            return state.buffer.pop();
+            *message = state.buffer.pop();
+            return;
         }
-        self.try_receive_slowly(state, waker)
+        self.try_receive_slowly(state, message, waker);
     }
 
     #[inline(never)]
-    fn try_receive_slowly(&self, state: Locked<'_, T, W>, waker: &mut impl Waker<T, W>) -> Option<T> {
-        self.take_and_unlock(state, waker).ok()
+    fn try_receive_slowly(&self, state: Locked<'_, T, W>, message: &mut Option<T>, waker: &mut impl Waker<T, W>) {
+        *message = self.take_and_unlock(state, waker).ok();
     }
 
     /// Parks a receiver if the channel is open and empty, and otherwise gives it back.

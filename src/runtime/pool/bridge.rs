@@ -373,7 +373,9 @@ impl<'a, M: Memory> Bridge<'a, M> {
     /// Gives back the messages that no thread has come for.
     async fn empty_inbox(&self, channel: &Channel<M>) -> Result<(), Fault> {
         let take = |access: &mut HostAccess<M>| {
-            channel.queue.try_receive(&mut self.pool.world.waker(access)).map(|parcel| parcel.number())
+            let mut message = None;
+            channel.queue.try_receive(&mut message, &mut self.pool.world.waker(access));
+            message.map(|parcel| parcel.number())
         };
         while let Some(number) = self.access(take).flatten() {
             self.give_back(number).await?;

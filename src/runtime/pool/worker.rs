@@ -418,21 +418,21 @@ impl<M: Memory> Shortcuts<M> for Worker<'_, M> {
         }
     }
 
-    fn receive(&mut self, channel: Handle, fuel: &mut i32) -> Option<Parcel<M>> {
-        let may_receive = channel.get::<Channel<M>>().queue.may_have_message() && !self.is_traced;
-        if may_receive { self.try_receive(channel, fuel) } else { None }
+    fn receive(&mut self, channel: Handle, message: &mut Option<Parcel<M>>, fuel: &mut i32) {
+        if channel.get::<Channel<M>>().queue.may_have_message() && !self.is_traced {
+            self.try_receive(channel, message, fuel);
+        }
     }
 }
 
 impl<M: Memory> Worker<'_, M> {
     /// It is apart so that a thread which is going to wait does not pay for saving the registers that this needs.
     #[inline(never)]
-    fn try_receive(&mut self, channel: Handle, fuel: &mut i32) -> Option<Parcel<M>> {
-        let message = self.pool.world.try_receive(self, channel.get());
+    fn try_receive(&mut self, channel: Handle, message: &mut Option<Parcel<M>>, fuel: &mut i32) {
+        self.pool.world.try_receive(self, channel.get(), message);
         if message.is_some() {
             self.refuel(fuel);
         }
-        message
     }
 }
 

@@ -269,16 +269,17 @@ pub(super) fn routine_for<M: Memory>(routine: Routine) -> usize {
             stay.send(fuel, channel, Parcel::wide(ShapeId::numbered(shape.int() as u16), fields))
         }),
         Routine::Receive => routine!(|stay, fuel, channel, address, dst, room| {
-            let (channel, mut left) = (stay.channel(channel), fuel.int() as i32);
-            let Some(message) = stay.shortcuts.receive(channel, &mut left) else {
+            let (channel, mut message, mut left) = (stay.channel(channel), None, fuel.int() as i32);
+            stay.shortcuts.receive(channel, &mut message, &mut left);
+            if message.is_none() {
                 (stay.fiber.target, stay.fiber.flat_room) = (dst.int() as u32, room.int() as u8);
                 *stay.request = Some(Request::Receive(channel));
                 return None;
-            };
+            }
             let first = stay.fiber.frames.words.as_mut_ptr().with_addr(address.int() as usize);
             // SAFETY: the address is that of `dst`, and verified code has `room` registers after that.
             let put = |offset, word| unsafe { first.add(offset as usize).write(word) };
-            message.unpack(&mut stay.fiber.memory, room.int() as u8, put);
+            Parcel::unpack(&mut message, &mut stay.fiber.memory, room.int() as u8, put);
             stay.refuelled(fuel, left)
         }),
     }

@@ -68,7 +68,11 @@ fn send_the_full_way(channel: &Chan, message: u32) -> Wake<u32> {
 }
 
 fn receive(channel: &Chan) -> Wake<u32> {
-    if let Some(message) = channel.may_have_message().then(|| channel.try_receive(&mut Direct)).flatten() {
+    let mut message = None;
+    if channel.may_have_message() {
+        channel.try_receive(&mut message, &mut Direct);
+    }
+    if let Some(message) = message {
         return Wake::Received(message);
     }
     finish(|waiter| {
