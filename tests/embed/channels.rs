@@ -52,6 +52,21 @@ fn flat_messages_become_capsules_whether_rust_waits_or_not() {
 }
 
 #[test]
+fn a_wide_message_stops_counting_against_the_run_once_rust_has_it() {
+    let program = compile(
+        "class Wide { int a; int b; int c; int d; int e; int f; int g; int h; }
+         void produce(Chan<Wide> out) { for (int i = 0; i < 20000; i++) out.send(new Wide(i, 0, 0, 0, 0, 0, 0, 7)); }",
+    );
+    let run = runtime().max_memory(1 << 20).load(&program);
+    let wide = run.bounded_channel::<Capsule>("Wide", 64).unwrap();
+    run.spawn::<()>("produce", &wide).unwrap();
+    for sent in 0..20_000 {
+        let (first, .., last) = wide.recv().unwrap().to_serde::<(i64, i64, i64, i64, i64, i64, i64, i64)>().unwrap();
+        assert_eq!((first, last), (sent, 7));
+    }
+}
+
+#[test]
 fn a_failed_send_hands_its_capsule_back() {
     let program = script();
     in_each_mode(|runtime| {
