@@ -2,4 +2,6 @@
 
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = capsule::fuzz_decoder(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    _ = capsule::fuzz_decoder(bytes);
+});
