@@ -1,8 +1,7 @@
 //! Small messages through a cluster's channel, against a plain `async-nats` client: `cargo bench --bench cluster`.
 //!
 //! The client makes the same promises: each send has an id and waits until it is stored in a work queue in files, and
-//! each message is acknowledged after it is used. It reads ahead, as such clients do, and Capsule does not. So
-//! it also runs asking for no more messages than there are receivers, which shows what that costs.
+//! each message is acknowledged after it is used. It reads ahead, as such clients do, and Capsule does not.
 
 #[path = "../tests/cluster/server.rs"]
 #[expect(dead_code, reason = "no server is restarted here")]
@@ -59,19 +58,14 @@ fn capsule_rate(url: &str, name: &str, senders: u64) -> f64 {
     MESSAGES as f64 * 1e9 / numbers[1] as f64
 }
 
-async fn client_rate(url: &str, name: &str, senders: u64, reads_ahead: bool) -> f64 {
+async fn client_rate(url: &str, name: &str, senders: u64) -> f64 {
     let context = &jetstream::new(async_nats::connect(url).await.unwrap());
     let settings =
         stream::Config { name: name.into(), retention: stream::RetentionPolicy::WorkQueue, ..Default::default() };
     let queue = context.create_stream(settings).await.unwrap();
     let consumer =
         queue.create_consumer(pull::Config { durable_name: Some("all".into()), ..Default::default() }).await.unwrap();
-    let messages = if reads_ahead {
-        consumer.messages().await
-    } else {
-        consumer.stream().max_messages_per_batch(senders as usize).messages().await
-    };
-    let (mut messages, began) = (messages.unwrap(), Instant::now());
+    let (mut messages, began) = (consumer.messages().await.unwrap(), Instant::now());
     let send = async |sender: u64| {
         for id in 0..MESSAGES / senders {
             let payload = [&id.to_le_bytes()[..], b"a small order"].concat();
@@ -105,23 +99,16 @@ fn main() -> ExitCode {
     let server = server::Server::start(&["-js"]).expect("`nats-server` is needed (`apt install nats-server`)");
     let (url, mut is_met) = (server.url(), true);
     println!("Messages a second; medians of {ROUNDS} interleaved runs of {MESSAGES}.\n");
-    println!(
-        "| Senders, and receivers | Capsule | `async-nats` | Share, at least {TARGET} | Without reading ahead | Share |"
-    );
-    println!("|---|---|---|---|---|---|");
+    println!("| Senders, and receivers | Capsule | `async-nats` | Share, at least {TARGET} |\n|---|---|---|---|");
     for senders in [1, 8, 64] {
         let round = |round| {
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
             let name = format!("orders-{senders}-{round}");
-            let client = |reads_ahead| {
-                runtime.block_on(client_rate(&url, &format!("{name}-{reads_ahead}"), senders, reads_ahead))
-            };
-            [capsule_rate(&url, &name, senders), client(true), client(false)]
+            (capsule_rate(&url, &name, senders), runtime.block_on(client_rate(&url, &name, senders)))
         };
-        let rounds: Vec<_> = (0..ROUNDS).map(round).collect();
-        let [ours, theirs, alike] = [0, 1, 2].map(|index| median(rounds.iter().map(|rates| rates[index]).collect()));
+        let [ours, theirs] = <[Vec<f64>; 2]>::from((0..ROUNDS).map(round).unzip()).map(median);
         is_met &= ours >= TARGET * theirs;
-        println!("| {senders} | {ours:.0} | {theirs:.0} | {:.2} | {alike:.0} | {:.2} |", ours / theirs, ours / alike);
+        println!("| {senders} | {ours:.0} | {theirs:.0} | {:.2} |", ours / theirs);
     }
     if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

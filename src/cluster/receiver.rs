@@ -188,13 +188,12 @@ impl Delivery {
 }
 
 impl Receiver<'_> {
-    /// Sees to it that more than half of the `wanted` messages have been asked for, and gives whether any request is
-    /// open. The rest are asked for together as those arrive, since a request costs the server more than a message.
+    /// Sees to it that `wanted` messages have been asked for. Gives whether any request is open.
     pub(crate) async fn ask_for(&mut self, wanted: usize) -> bool {
         self.pulls.retain(|(_, made)| made.elapsed() < PULL_TIME + PULL_TIME / 4);
-        let asked: usize = self.pulls.iter().map(|(lacking, _)| lacking).sum();
-        let (cluster, lacking) = (self.stream.cluster, wanted.saturating_sub(asked));
-        if lacking >= asked.max(1) && cluster.is_connected() {
+        let (cluster, lacking) =
+            (self.stream.cluster, wanted.saturating_sub(self.pulls.iter().map(|(lacking, _)| lacking).sum()));
+        if lacking > 0 && cluster.is_connected() {
             let subject = format!("$JS.API.CONSUMER.MSG.NEXT.{}.{CONSUMER}", self.stream.id);
             let request = format!(r#"{{"batch":{lacking},"expires":{}}}"#, PULL_TIME.as_nanos());
             _ = cluster.client.publish_with_reply(subject, self.inbox.clone(), request.into()).await;
