@@ -60,6 +60,18 @@ fn an_ordinary_message_takes_one_chunk_and_is_copied_only_into_a_store_that_hold
 }
 
 #[test]
+fn a_crowd_of_receivers_keeps_no_chunks_of_small_messages() {
+    let program = "class Message { int id; int[] amounts; }
+        void receive(Chan<Message> inbox) { for (Message message : inbox) assert(message.amounts[0] == message.id); }
+        Chan<Message>[] inboxes = [];
+        for (int i = 0; i < 200; i++) { Chan<Message> inbox = new Chan<Message>(1); spawn receive(inbox); inboxes.push(inbox); }
+        for (int id = 0; id < 1000; id++) for (Chan<Message> inbox : inboxes) inbox.send(new Message(id, [id]));
+        for (Chan<Message> inbox : inboxes) inbox.close();";
+    let [copied] = statistics("--workers 1", program, ["bytes copied"]);
+    assert!(copied >= 200_000 * 64, "only {copied} bytes were copied");
+}
+
+#[test]
 fn a_capsule_that_a_function_fetches_gains_nothing_on_its_way() {
     let moved = |hops: usize| {
         let program = format!(

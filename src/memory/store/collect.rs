@@ -22,6 +22,8 @@ const LEAST_INNER_BUDGET: usize = 512 * 1024;
 const PATIENCE: usize = 2;
 /// A collection of this many bytes costs less than copying each small message of a budget's worth would.
 const LIGHT_WORK: usize = 1024;
+/// In a run larger than this, a message's chunk leaves the cache before its receiver's next collection frees it.
+const CACHED_RUN: usize = 1 << 20;
 /// New shared things bring on collections once they are one part in this many of the run's memory.
 const SHARED_SHARE: usize = 3;
 
@@ -134,7 +136,7 @@ impl Store {
         release_together(scopes.iter().filter_map(|old| old.region));
         if floor == 0 {
             // A run that collects always is a test, and its small stores must go the way of large ones too.
-            self.is_light = work <= LIGHT_WORK && !self.eager;
+            self.is_light = work <= LIGHT_WORK && meter::last_total() <= CACHED_RUN && !self.eager;
             self.trim_scope_stack();
             self.growths_seen = meter::growths();
         }

@@ -52,7 +52,7 @@ pub(crate) struct Store {
     /// The shallowest scope that wants collecting, or [`NOWHERE`].
     due: u32,
     eager: bool,
-    /// Whether next to nothing survived when it was last collected whole, so that garbage costs it little.
+    /// Whether next to nothing survived when it was last collected whole, in a small run, so that garbage costs it little.
     is_light: bool,
     /// For the region of the next inner scope.
     first_chunk: region::FirstChunk,
