@@ -67,6 +67,7 @@ impl<M: Memory> Task<M> {
 
     /// For a thread that has reached its end.
     #[inline]
+    #[expect(clippy::boxed_local, reason = "the box is what is freed, and taking the task out would copy it")]
     pub(super) fn free(self: Box<Self>) {
         meter::refund(size_of::<Self>());
     }

@@ -315,6 +315,12 @@ impl<M: Subject> Memory for Watched<M> {
         verdict
     }
 
+    /// Every check is held to its verdict, so none is quick.
+    #[cfg(feature = "native")]
+    fn check_quickly(&mut self, _schema: &Schema, _value: Word) -> Option<Word> {
+        None
+    }
+
     #[inline]
     fn collection_is_due(&self) -> bool {
         self.inner.collection_is_due() || self.collection.is_some_and(|collection| collection.after == 0)
@@ -376,6 +382,10 @@ impl<M: Subject> Memory for Watched<M> {
 
     fn prefetch(capsule: Word) {
         M::prefetch(capsule);
+    }
+
+    fn prefetch_object(object: Word) {
+        M::prefetch_object(object);
     }
 
     fn drop_capsule(capsule: Word) {
