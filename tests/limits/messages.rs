@@ -39,11 +39,11 @@ fn more_numbers_still_travel_as_fields() {
         let fields: String = (1..width).map(|index| format!(" int field{index};")).collect();
         let new = format!("new Message(i{})", ", 7".repeat(width - 1));
         let definitions = format!("class Message {{ int id;{fields} }} Message make(int i) {{ {new} }}");
-        for (build, mode) in
-            [&new, "make(i)"].into_iter().flat_map(|build| modes().into_iter().map(move |mode| (build, mode)))
-        {
-            let bytes = bytes_a_message(&format!("--mode {mode}"), &definitions, build);
-            assert_eq!(bytes, [8 * width; 2], "{build} in {mode} mode");
+        for build in [&new, "make(i)"] {
+            for mode in modes() {
+                let bytes = bytes_a_message(&format!("--mode {mode}"), &definitions, build);
+                assert_eq!(bytes, [8 * width; 2], "{build} in {mode} mode");
+            }
         }
     }
 }
