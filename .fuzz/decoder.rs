@@ -1,4 +1,4 @@
-//! Any bytes, with the right checksum added, through `decode`. docs/testing.md has the command.
+//! Any bytes, with the right checksum added, through `decode`. docs/internals/testing.md has the command.
 
 #![no_main]
 

@@ -27,49 +27,28 @@
 //! Runs report to [`tracing`] under the target `capsule`.
 
 #![deny(unsafe_code)]
+// Some of the library serves only the command. It is compiled either way, so that no feature reaches into its
+// middle, and the linker drops it. The default build still reports what nothing uses.
+#![cfg_attr(not(feature = "cluster"), allow(dead_code, unused_imports))]
 
-#[cfg(all(feature = "cli", unix))]
-mod bench;
-mod bytecode;
-#[cfg(feature = "cli")]
-mod calculus;
-mod check;
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod cli;
-#[cfg(feature = "cluster")]
-mod cluster;
-mod diagnostic;
 mod embed;
+mod engine;
+mod front;
 #[cfg(feature = "cli")]
-mod fmt;
-#[cfg(feature = "cli")]
-mod generate;
-mod imports;
-mod lower;
-#[cfg(feature = "cli")]
-mod lsp;
-mod memory;
-#[cfg(feature = "native")]
-mod native;
+mod model;
 mod outside;
-mod prove;
 mod runtime;
-mod source;
 #[cfg(feature = "cli")]
-mod step;
-#[cfg(feature = "cli")]
-mod stress;
-mod syntax;
-mod typed;
-mod vm;
-mod wire;
+mod tools;
 
+pub use embed::*;
 #[cfg(fuzzing)]
 #[doc(hidden)]
-pub use check::fuzz::fuzz_front_end;
-pub use diagnostic::ErrorKind;
-pub use embed::*;
+pub use front::check::fuzz::fuzz_front_end;
+pub use front::diagnostic::ErrorKind;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use tools::cli;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/embedding.md")]

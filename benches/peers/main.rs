@@ -1,7 +1,7 @@
 //! Capsule beside Go, Erlang and Lua, and against its other targets: `cargo bench --bench peers -- --help`.
 
 /// What this shares with `capsule bench`.
-#[path = "../../src/bench"]
+#[path = "../../src/tools/bench"]
 mod bench {
     pub(crate) mod chart;
     pub(crate) mod child;

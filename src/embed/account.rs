@@ -8,7 +8,7 @@
 
 use std::sync::Arc;
 
-use crate::memory::meter::Meter;
+use crate::engine::memory::meter::Meter;
 
 /// The bytes that one capsule or store is believed to hold.
 #[derive(Default)]

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use super::Program;
 use super::error::Result;
 use super::value::{Given, give, take};
-use crate::typed::Type;
+use crate::front::typed::Type;
 
 /// A script's `bytes`, alone or as a field of a [`Serde`](crate::Serde) value. A plain `Vec<u8>` stands for an `int[]`.
 ///

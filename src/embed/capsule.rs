@@ -11,9 +11,9 @@ use super::dyn_session::RunHold;
 use super::error::Result;
 use super::value::{Given, give, take};
 use super::{Program, tree};
-use crate::memory::{self, Memory, Parcel, ShapeId, Word};
-use crate::typed::Type;
-use crate::vm;
+use crate::engine::memory::{self, Memory, Parcel, ShapeId, Word};
+use crate::engine::vm;
+use crate::front::typed::Type;
 
 /// An object graph that nothing else points into, and that points at nothing mutable outside it.
 ///

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::bytecode::Module;
-use crate::memory::ShapeId;
-use crate::typed::{self, ClassId, FunctionId, Holders, InterfaceId, Type};
+use crate::engine::bytecode::Module;
+use crate::engine::memory::ShapeId;
+use crate::front::typed::{self, ClassId, FunctionId, Holders, InterfaceId, Type};
 
 pub(super) struct Catalog {
     /// Each type that the program mentions, by its spelling.

@@ -9,8 +9,8 @@ use super::dyn_session::{RawChannel, Timeout};
 use super::error::{Error, Result};
 use super::value::{Give, Given, Take, Taken};
 use super::{FromScript, IntoScript, Program};
-use crate::diagnostic::ErrorKind;
-use crate::typed::Type;
+use crate::front::diagnostic::ErrorKind;
+use crate::front::typed::Type;
 
 /// One of a run's channels: the same thing as a script's `Chan<T>`.
 ///

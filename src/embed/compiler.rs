@@ -7,12 +7,13 @@ use std::sync::Arc;
 use super::Program;
 use super::error::{Error, Result, type_error};
 use super::function::{Callable, HostFunction};
-use crate::check::{self, HostDeclaration};
-use crate::diagnostic::{ErrorKind, encoding_warnings};
-use crate::imports::{self, Access, Origin};
-use crate::source::Source;
-use crate::typed::{self, Type};
-use crate::{bytecode, syntax};
+use crate::engine::bytecode;
+use crate::front::check::{self, HostDeclaration};
+use crate::front::diagnostic::{ErrorKind, encoding_warnings};
+use crate::front::imports::{self, Access, Origin};
+use crate::front::source::Source;
+use crate::front::syntax;
+use crate::front::typed::{self, Type};
 
 /// Compiles scripts that may call Rust functions.
 ///

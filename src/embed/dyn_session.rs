@@ -7,12 +7,12 @@ use super::Program;
 use super::channel::ChannelError;
 use super::error::{Error, Result};
 use super::value::{Given, Taken};
-use crate::diagnostic::ErrorKind;
-use crate::memory::meter::Meter;
-use crate::memory::{Handle, Resource};
+use crate::engine::memory::meter::Meter;
+use crate::engine::memory::{Handle, Resource};
+use crate::front::diagnostic::ErrorKind;
+use crate::front::typed::{FunctionId, Type};
 use crate::outside::Outside;
 use crate::runtime::{HoldKey, Report};
-use crate::typed::{FunctionId, Type};
 
 /// When a channel operation stops waiting.
 #[derive(Clone, Copy)]

@@ -3,9 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
-use crate::source::Source;
-use crate::typed::{self, FunctionId, LocalId};
+use crate::front::diagnostic::{Diagnostic, ErrorKind, Fault};
+use crate::front::source::Source;
+use crate::front::typed::{self, FunctionId, LocalId};
 
 /// A result whose error is an [`Error`].
 ///

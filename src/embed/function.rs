@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::error::{Error, Result};
 use super::value::{FromScript, Give, IntoScript, RustType, Taken};
-use crate::diagnostic::ErrorKind;
+use crate::front::diagnostic::ErrorKind;
 
 /// A Rust function or closure that [`Compiler::function`](crate::Compiler::function) accepts.
 ///

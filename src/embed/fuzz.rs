@@ -34,7 +34,7 @@ pub fn fuzz_decoder(unsealed: &[u8]) -> bool {
     static PROGRAM: LazyLock<Program> = LazyLock::new(|| {
         Program::compile(&[include_str!("../../tests/encoding/sample.caps"), PROBE].concat()).unwrap()
     });
-    let message = Bytes(crate::wire::seal(unsealed.to_vec()));
+    let message = Bytes(crate::engine::wire::seal(unsealed.to_vec()));
     let [store, heap] = [Mode::Syntactic, Mode::HeapChecked].map(|mode| {
         let runtime = Runtime::new().mode(mode).workers(1).max_memory(MAX_MEMORY);
         runtime.call::<bool>(&PROGRAM, "probe", &message).unwrap_or_else(|error| panic!("{error}\non {unsealed:?}"))

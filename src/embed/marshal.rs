@@ -14,15 +14,15 @@ use super::dyn_session::DynSession;
 use super::error::{Error, Result, type_error};
 use super::session::Session;
 use super::value::{Given, Taken, other_run};
-use crate::diagnostic::ErrorKind;
-use crate::diagnostic::size::Size;
-use crate::memory::{
+use crate::engine::memory::{
     CopyWork as Work, Heap, Layout, Memory, NoRoots, Parcel, Refusal, Resource, Schema, Store, Table, Word,
     is_reference,
 };
+use crate::engine::vm::Failure;
+use crate::front::diagnostic::ErrorKind;
+use crate::front::diagnostic::size::Size;
+use crate::front::typed::Type;
 use crate::runtime::{Channel, World};
-use crate::typed::Type;
-use crate::vm::Failure;
 
 /// A memory that can exchange capsules with Rust, which always holds them in a [`Store`]'s layout.
 pub(super) trait Marshal: Memory {
@@ -85,7 +85,7 @@ impl<M: Marshal> Session<M> {
             _ => M::import_capsule(&self.pool.world, capsule).map_err(refused),
         };
         let word = match given {
-            Given::Nullable(scalar) => leaf(&|memory| crate::memory::wrap(memory, *scalar)),
+            Given::Nullable(scalar) => leaf(&|memory| crate::engine::memory::wrap(memory, *scalar)),
             Given::Text(text) => leaf(&|memory| memory.new_text(*text)),
             Given::Bytes(bytes) => leaf(&|memory| memory.new_bytes(*bytes)),
             Given::Channel(raw) if !std::ptr::addr_eq(&*raw.session, self) => return Err(other_run()),
@@ -133,8 +133,8 @@ pub(super) fn refused(refusal: Refusal) -> Error {
         Refusal::TooLarge(bytes) => {
             Error::new(ErrorKind::OutOfMemory, format_args!("there is no room for {} more", Size(bytes)))
         }
-        Refusal::Frozen => Error::alone(crate::diagnostic::Fault::frozen()),
-        Refusal::Pinned { .. } => Error::alone(crate::diagnostic::Fault::pinned()),
+        Refusal::Frozen => Error::alone(crate::front::diagnostic::Fault::frozen()),
+        Refusal::Pinned { .. } => Error::alone(crate::front::diagnostic::Fault::pinned()),
     }
 }
 
@@ -147,7 +147,7 @@ fn copy_graph<R: Memory>(
     root: Word,
     ty: &Type,
 ) -> Result<Word, Refusal> {
-    let retain_channel = |handle: crate::memory::Handle| handle.retain::<Channel<R>>() as Arc<dyn Resource>;
+    let retain_channel = |handle: crate::engine::memory::Handle| handle.retain::<Channel<R>>() as Arc<dyn Resource>;
     let (copies, work) = Default::default();
     let mut copier = GraphCopier { from, to, schema, retain_channel, copies, work, graph: 0, graphs: 0 };
     let root = copier.copy_of(root, ty)?;
@@ -170,7 +170,7 @@ struct GraphCopier<'a, A, B> {
     from: A,
     to: B,
     schema: &'a Schema,
-    retain_channel: fn(crate::memory::Handle) -> Arc<dyn Resource>,
+    retain_channel: fn(crate::engine::memory::Handle) -> Arc<dyn Resource>,
     /// By the original and the number of its graph.
     copies: FxHashMap<(Word, usize), Word>,
     work: Vec<Work>,
@@ -249,7 +249,11 @@ impl<A: Memory, B: Memory> GraphCopier<'_, A, B> {
 }
 
 /// An empty array, map or box, or an instance whose fields are all zero or null, whatever their types.
-pub(super) fn blank(memory: &mut impl Memory, schema: &Schema, shape: crate::memory::ShapeId) -> Result<Word, Refusal> {
+pub(super) fn blank(
+    memory: &mut impl Memory,
+    schema: &Schema,
+    shape: crate::engine::memory::ShapeId,
+) -> Result<Word, Refusal> {
     match &schema[shape].layout {
         Layout::Instance { fields, .. } => {
             let zeros: smallvec::SmallVec<[Word; 8]> = smallvec::smallvec![Word::NULL; fields.len()];

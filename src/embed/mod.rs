@@ -3,7 +3,7 @@
 //! A [`Run`] is a handle to a `Session`, which owns the worker pool. `marshal` converts the values
 //! that pass between Rust and the run, and `account` keeps the run's memory meter right as they do.
 //!
-//! Words carry no tags, so this module upholds the safety rules of [`crate::memory`] for Rust code
+//! Words carry no tags, so this module upholds the safety rules of [`crate::engine::memory`] for Rust code
 //! as the checker does for scripts. A value reaches a word only through [`value::Given::check`], and
 //! a word is read only as the type that the program declares for it.
 
@@ -28,7 +28,7 @@ mod store;
 mod tree;
 mod value;
 
-pub use crate::prove::Verdict;
+pub use crate::front::prove::Verdict;
 pub use crate::runtime::{Engine, Mode};
 pub use bytes::Bytes;
 pub use capsule::Capsule;

@@ -8,12 +8,12 @@ use super::Compiler;
 use super::catalog::Catalog;
 use super::error::{Error, Result, type_error};
 use super::function::Callable;
-use crate::bytecode::Module;
-use crate::diagnostic::ErrorKind;
-use crate::memory::{Schema, ShapeId};
-use crate::source::Source;
-use crate::syntax;
-use crate::typed::{FunctionId, Type};
+use crate::engine::bytecode::Module;
+use crate::engine::memory::{Schema, ShapeId};
+use crate::front::diagnostic::ErrorKind;
+use crate::front::source::Source;
+use crate::front::syntax;
+use crate::front::typed::{FunctionId, Type};
 
 /// A checked and compiled script, with its host functions.
 ///
@@ -36,7 +36,7 @@ struct Compiled {
     source: Arc<Source>,
     /// It is built on first use, since a run of the top-level statements looks up no names.
     catalog: OnceLock<Catalog>,
-    /// The host functions, indexed by [`crate::typed::HostId`].
+    /// The host functions, indexed by [`crate::front::typed::HostId`].
     hosts: Vec<Callable>,
 }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::{Position, Program};
-use crate::prove::{self, Verdict};
+use crate::front::prove::{self, Verdict};
 
 /// An affine position, a freeze or a `with`, and what is known of it before the program runs.
 ///

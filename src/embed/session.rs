@@ -18,14 +18,14 @@ use super::dyn_session::{DynSession, RawChannel, RunHold, Timeout, run_has_ended
 use super::error::{Error, Result};
 use super::marshal::Marshal;
 use super::value::{Given, Taken};
-use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
-use crate::memory::meter::Meter;
-use crate::memory::{Handle, Parcel, Resource};
+use crate::engine::memory::meter::Meter;
+use crate::engine::memory::{Handle, Parcel, Resource};
+use crate::engine::vm::{Fiber, Stop};
+use crate::front::diagnostic::{Diagnostic, ErrorKind, Fault};
+use crate::front::typed::{FunctionId, LocalId, Type};
 use crate::outside::Outside;
 use crate::outside::random::Random;
 use crate::runtime::{Channel, HoldKey, HostAccess, Pool, Report, Settings, Task, Wake, World};
-use crate::typed::{FunctionId, LocalId, Type};
-use crate::vm::{Fiber, Stop};
 
 thread_local! {
     /// The addresses of the sessions that have a host function running on this OS thread.

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::dyn_session::RawChannel;
 use super::error::{Error, Result, type_error};
 use super::{Capsule, Object, Program};
-use crate::diagnostic::ErrorKind;
-use crate::memory::{Key, Memory, Schema, ShapeId, Word, extract};
-use crate::typed::{self, Type};
+use crate::engine::memory::{Key, Memory, Schema, ShapeId, Word, extract};
+use crate::front::diagnostic::ErrorKind;
+use crate::front::typed::{self, Type};
 
 /// A Rust value that can be given to a script or put in a [`Store`](crate::Store).
 ///
@@ -233,7 +233,7 @@ pub(super) fn mismatch(program: &Program, expected: &Type, found: &str) -> Error
     type_error(format_args!("expected `{}`, found `{found}`", program.spell(expected)))
 }
 
-fn member_number(owner: &crate::typed::Enumeration, name: &str) -> Result<i64> {
+fn member_number(owner: &crate::front::typed::Enumeration, name: &str) -> Result<i64> {
     owner.number(name).ok_or_else(|| type_error(format_args!("`{}` has no member `{name}`", owner.name)))
 }
 
@@ -303,11 +303,11 @@ impl Taken {
 macro_rules! give {
     ($rust:ty, |$ty:pat_param| $suits:expr, |$value:ident| $given:expr) => {
         impl $crate::embed::value::Give for $rust {
-            fn suits($ty: &$crate::typed::Type) -> bool {
+            fn suits($ty: &$crate::front::typed::Type) -> bool {
                 $suits
             }
 
-            fn give(&mut self, _: &Program, _: &$crate::typed::Type) -> Result<$crate::embed::value::Given<'_>> {
+            fn give(&mut self, _: &Program, _: &$crate::front::typed::Type) -> Result<$crate::embed::value::Given<'_>> {
                 let $value = self;
                 Ok($given)
             }
@@ -319,7 +319,7 @@ macro_rules! give {
 macro_rules! take {
     ($rust:ty, |$ty:pat_param| $accepts:expr, $variant:ident($value:ident) => $taken:expr) => {
         impl $crate::embed::value::Take for $rust {
-            fn accepts($ty: &$crate::typed::Type) -> bool {
+            fn accepts($ty: &$crate::front::typed::Type) -> bool {
                 $accepts
             }
 

@@ -1,5 +1,7 @@
 //! What a program can touch outside itself: arguments, the environment, output, input, files, the network and chance.
 
+#[cfg(feature = "cluster")]
+pub(crate) mod cluster;
 mod files;
 pub(crate) mod net;
 mod printer;
@@ -17,8 +19,8 @@ use std::sync::{Arc, LazyLock, OnceLock};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::diagnostic::{self, Diagnostic, ErrorKind, Fault};
-use crate::source::decode::{self, ReadError, TextReader};
+use crate::front::diagnostic::{self, Diagnostic, ErrorKind, Fault};
+use crate::front::source::decode::{self, ReadError, TextReader};
 pub(crate) use files::Entry;
 use files::FileSystem;
 pub(crate) use printer::OutputError;

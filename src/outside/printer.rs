@@ -9,8 +9,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-use crate::diagnostic::{ErrorKind, Fault};
-use crate::source::decode::describe;
+use crate::front::diagnostic::{ErrorKind, Fault};
+use crate::front::source::decode::describe;
 
 /// Lines are written to a file once this many bytes of them wait.
 const BUFFER_BYTES: usize = 32 * 1024;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::{Device, Files, Input, OutputError, Outside, Printer, Settings};
-use crate::diagnostic::ErrorKind;
+use crate::front::diagnostic::ErrorKind;
 
 #[derive(Clone, Default)]
 struct Screen(Arc<Mutex<Vec<u8>>>);

@@ -12,8 +12,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::task::{Channel, Task};
 use super::world::World;
-use crate::memory::{Memory, Resource, Word, handles, meter};
-use crate::typed::{Holders, Type};
+use crate::engine::memory::{Memory, Resource, Word, handles, meter};
+use crate::front::typed::{Holders, Type};
 
 /// A run smaller than this is not worth stopping every thread for.
 const LEAST_SEARCHED: usize = 8 << 20;

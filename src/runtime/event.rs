@@ -1,6 +1,6 @@
 //! What happens between threads, for traces and for the stress tools.
 
-use crate::bytecode::Pc;
+use crate::engine::bytecode::Pc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Event {

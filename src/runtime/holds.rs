@@ -9,7 +9,7 @@ use slotmap::{DefaultKey, SlotMap};
 
 use super::task::{Channel, Waiter};
 use super::world::World;
-use crate::memory::{Memory, Resource, Word, meter};
+use crate::engine::memory::{Memory, Resource, Word, meter};
 
 /// Less than this is not worth stopping every thread for.
 const LEAST_GARBAGE: usize = 8 << 20;

@@ -20,12 +20,12 @@ use super::selecting::{ChannelArm, deadline_after, interest_of};
 use super::service::{Scheduler, Served, observe};
 use super::task::{Channel, Task, Waiter};
 use super::world::World;
-use crate::bytecode::ArmAction;
-use crate::cluster::Cluster;
-use crate::diagnostic::Fault;
-use crate::memory::{Memory, Parcel, Word, meter};
-use crate::vm::{CodingError, Reader, SelectWait};
-use crate::wire;
+use crate::engine::bytecode::ArmAction;
+use crate::engine::memory::{Memory, Parcel, Word, meter};
+use crate::engine::vm::{CodingError, Reader, SelectWait};
+use crate::engine::wire;
+use crate::front::diagnostic::Fault;
+use crate::outside::cluster::Cluster;
 
 pub(super) struct Link<M: Memory> {
     pub(super) cluster: Arc<Cluster>,

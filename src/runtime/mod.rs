@@ -39,8 +39,8 @@ pub(crate) use {
     service::{Scheduler, Served},
 };
 
-use crate::diagnostic::Diagnostic;
-use crate::memory::tally::Tally;
+use crate::engine::memory::tally::Tally;
+use crate::front::diagnostic::Diagnostic;
 use crate::outside::{self, Outside};
 
 /// Everything that decides a run, apart from its program and its scheduler.
@@ -63,14 +63,14 @@ pub(crate) struct Settings {
     pub(crate) outside: outside::Settings,
     /// Where named channels are, if not in the run itself.
     #[cfg(feature = "cluster")]
-    pub(crate) cluster: Option<std::sync::Arc<crate::cluster::Cluster>>,
+    pub(crate) cluster: Option<std::sync::Arc<crate::outside::cluster::Cluster>>,
 }
 
 impl Settings {
     #[cfg(feature = "native")]
-    fn native_options(&self) -> Option<crate::native::Options> {
+    fn native_options(&self) -> Option<crate::engine::native::Options> {
         let (is_eager, writes_perf_map) = (self.engine == Engine::Native, self.writes_perf_map);
-        (self.engine != Engine::Interpreter).then_some(crate::native::Options {
+        (self.engine != Engine::Interpreter).then_some(crate::engine::native::Options {
             is_eager,
             writes_perf_map,
             lines: self.profiled_lines.clone(),

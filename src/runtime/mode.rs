@@ -38,20 +38,20 @@ impl Mode {
     }
 }
 
-/// Evaluates `$body` with `$memory` as the mode's [`Memory`](crate::memory::Memory) type, and
+/// Evaluates `$body` with `$memory` as the mode's [`Memory`](crate::engine::memory::Memory) type, and
 /// `$shared` as a new instance of the state that its threads share. It is a macro because a closure
 /// cannot be generic over a type.
 macro_rules! with_memory {
     ($mode:expr, |$memory:ident, $shared:ident| $body:expr) => {
         match $mode {
             $crate::runtime::Mode::Syntactic => {
-                type $memory = $crate::memory::Store;
+                type $memory = $crate::engine::memory::Store;
                 let $shared = ();
                 $body
             }
             mode @ ($crate::runtime::Mode::Heap | $crate::runtime::Mode::HeapChecked) => {
-                type $memory = $crate::memory::Heap;
-                let $shared = $crate::memory::SharedHeap::new(mode == $crate::runtime::Mode::HeapChecked);
+                type $memory = $crate::engine::memory::Heap;
+                let $shared = $crate::engine::memory::SharedHeap::new(mode == $crate::runtime::Mode::HeapChecked);
                 $body
             }
         }

@@ -12,12 +12,12 @@ use super::selecting::ChannelArm;
 use super::service::{Scheduler, Served, event};
 use super::task::{Channel, Task};
 use super::world::World;
-use crate::bytecode::ArmAction;
-use crate::diagnostic::Fault;
-use crate::memory::{Handle, Memory, Parcel, Resource, Word, meter};
-use crate::typed::Type;
-use crate::vm::{Reader, SelectWait};
-use crate::wire::{self, Address, Plan};
+use crate::engine::bytecode::ArmAction;
+use crate::engine::memory::{Handle, Memory, Parcel, Resource, Word, meter};
+use crate::engine::vm::{Reader, SelectWait};
+use crate::engine::wire::{self, Address, Plan};
+use crate::front::diagnostic::Fault;
+use crate::front::typed::Type;
 
 pub(super) struct Directory<M: Memory>(Mutex<FxHashMap<Arc<str>, Arc<Channel<M>>>>);
 

@@ -6,11 +6,11 @@ use rustc_hash::FxHashMap;
 
 use super::task::{Channel, Task};
 use super::world::World;
-use crate::bytecode::{Module, Op, Pc};
-use crate::diagnostic::size::Size;
-use crate::diagnostic::{CallStack, Diagnostic, ErrorKind};
-use crate::memory::{Memory, meter};
-use crate::source::Source;
+use crate::engine::bytecode::{Module, Op, Pc};
+use crate::engine::memory::{Memory, meter};
+use crate::front::diagnostic::size::Size;
+use crate::front::diagnostic::{CallStack, Diagnostic, ErrorKind};
+use crate::front::source::Source;
 
 /// Groups of like threads beyond this many are only counted.
 const GROUPS_SHOWN: usize = 20;

@@ -10,8 +10,8 @@ use super::event::EventKind;
 use super::service::{Scheduler, Served, event, observe};
 use super::task::{Channel, Task, Waiter};
 use super::world::World;
-use crate::bytecode::ArmAction;
-use crate::memory::{Memory, Parcel};
+use crate::engine::bytecode::ArmAction;
+use crate::engine::memory::{Memory, Parcel};
 
 const NANOS_PER_MILLI: u64 = 1_000_000;
 

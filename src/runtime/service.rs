@@ -8,11 +8,11 @@ use super::event::{Event, EventKind};
 use super::supervision::Supervision;
 use super::task::{Channel, Task, Waiter};
 use super::world::World;
-use crate::bytecode::ArmAction;
-use crate::memory::tally::{self, Count};
-use crate::memory::{Memory, Parcel, Word, meter};
-use crate::vm::{Io, Request, Stop};
-use crate::wire::Address;
+use crate::engine::bytecode::ArmAction;
+use crate::engine::memory::tally::{self, Count};
+use crate::engine::memory::{Memory, Parcel, Word, meter};
+use crate::engine::vm::{Io, Request, Stop};
+use crate::engine::wire::Address;
 
 /// Where runnable threads go, and what time it is.
 pub(crate) trait Scheduler<M: Memory> {
@@ -49,7 +49,7 @@ pub(crate) enum Served<M: Memory> {
     Yielded(Box<Task<M>>),
     /// It can go on after [`World::collect_everything`].
     NeedsCollection(Box<Task<M>>),
-    /// It can go on after [`crate::vm::Fiber::answer_io`].
+    /// It can go on after [`crate::engine::vm::Fiber::answer_io`].
     NeedsIo(Box<Task<M>>, Box<Io>),
     /// It can go on once what has been printed is written.
     AwaitsOutput(Box<Task<M>>),
@@ -161,7 +161,7 @@ impl<M: Memory> World<M> {
         }
     }
 
-    /// For [`crate::vm::Shortcuts`], in a run that nobody observes.
+    /// For [`crate::engine::vm::Shortcuts`], in a run that nobody observes.
     #[inline(always)]
     pub(super) fn try_send(
         &self,

@@ -17,10 +17,10 @@ use super::service::{Scheduler, Served, observe};
 use super::sync::Ordering::Relaxed;
 use super::task::{Channel, NOBODY, Task, Waiter};
 use super::world::World;
-use crate::diagnostic::{Diagnostic, Fault};
-use crate::memory::tally::{self, Count};
-use crate::memory::{Memory, Parcel, meter};
-use crate::vm::Stop;
+use crate::engine::memory::tally::{self, Count};
+use crate::engine::memory::{Memory, Parcel, meter};
+use crate::engine::vm::Stop;
+use crate::front::diagnostic::{Diagnostic, Fault};
 
 /// Errors that nobody joined are only counted beyond this many, since a server may drop one a request.
 const UNJOINED_SHOWN: usize = 10;

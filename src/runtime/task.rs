@@ -6,9 +6,9 @@ use super::channel::{Queue, Ticket, Wake};
 use super::named::Naming;
 use super::supervision::Supervision;
 use super::sync::AtomicU64;
-use crate::bytecode::{Module, Pc};
-use crate::memory::{Memory, Parcel, Resource, Word, meter};
-use crate::vm::{Env, Fiber, NoShortcuts, Request, Shortcuts};
+use crate::engine::bytecode::{Module, Pc};
+use crate::engine::memory::{Memory, Parcel, Resource, Word, meter};
+use crate::engine::vm::{Env, Fiber, NoShortcuts, Request, Shortcuts};
 
 pub(super) const NOBODY: u64 = u64::MAX;
 
@@ -140,5 +140,5 @@ impl<M: Memory> Resource for Channel<M> {
 
 #[test]
 fn an_idle_thread_is_small() {
-    assert!(size_of::<Task<crate::memory::Store>>() <= 184);
+    assert!(size_of::<Task<crate::engine::memory::Store>>() <= 184);
 }

@@ -18,12 +18,12 @@ use super::supervision::Unjoined;
 use super::sync::Mutex;
 use super::task::{Channel, Task, Waiter};
 use super::timers::Timers;
-use crate::bytecode::Module;
-use crate::diagnostic::{Diagnostic, Fault};
-use crate::memory::meter::{self, Meter};
-use crate::memory::{Memory, Parcel};
+use crate::engine::bytecode::Module;
+use crate::engine::memory::meter::{self, Meter};
+use crate::engine::memory::{Memory, Parcel};
+use crate::engine::vm::{Env, Fiber};
+use crate::front::diagnostic::{Diagnostic, Fault};
 use crate::outside::random::Random;
-use crate::vm::{Env, Fiber};
 
 /// An embedder's function: it takes one parcel for each parameter.
 pub(crate) type HostFunction<M> = Box<dyn Fn(Vec<Parcel<M>>) -> Result<Parcel<M>, Fault> + Send + Sync>;
@@ -37,7 +37,7 @@ pub(crate) struct World<M: Memory> {
     pub(crate) env: Env<M>,
     pub(crate) meter: Arc<Meter>,
     pub(crate) timers: Timers<Waiter<M>>,
-    /// By [`crate::typed::HostId`].
+    /// By [`crate::front::typed::HostId`].
     pub(crate) hosts: Vec<HostFunction<M>>,
     pub(super) holds: Holds<M>,
     pub(super) unjoined: Arc<Unjoined>,
@@ -56,7 +56,9 @@ impl<M: Memory> World<M> {
         Self {
             env: Env {
                 #[cfg(feature = "native")]
-                native: settings.native_options().and_then(|options| crate::vm::code_for::<M>(&module, options)),
+                native: settings
+                    .native_options()
+                    .and_then(|options| crate::engine::vm::code_for::<M>(&module, options)),
                 module,
                 outside,
                 shared,

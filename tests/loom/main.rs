@@ -10,10 +10,12 @@ mod explore;
 mod runtime;
 
 /// The models have no memory limit.
-mod memory {
-    pub(crate) mod meter {
-        pub(crate) fn charge(_bytes: usize) {}
-        pub(crate) fn resize(_before: usize, _after: usize) {}
-        pub(crate) fn refund(_bytes: usize) {}
+mod engine {
+    pub(crate) mod memory {
+        pub(crate) mod meter {
+            pub(crate) fn charge(_bytes: usize) {}
+            pub(crate) fn resize(_before: usize, _after: usize) {}
+            pub(crate) fn refund(_bytes: usize) {}
+        }
     }
 }

@@ -5,5 +5,5 @@ export default [
   // The type checker finds unknown names, and knows the globals of each environment.
   { rules: { "no-undef": "off", eqeqeq: "error", "prefer-const": "error" } },
   // The page's files are joined into one script, so they share their top-level names.
-  { files: ["src/step/page/*.js"], languageOptions: { sourceType: "script" } },
+  { files: ["src/model/step/page/*.js"], languageOptions: { sourceType: "script" } },
 ];

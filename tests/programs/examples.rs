@@ -30,7 +30,7 @@ fn every_example_is_listed_printed_and_free_of_warnings() {
         .into_iter()
         .filter(|path| path.parent().unwrap().ends_with("examples"))
         .collect();
-    assert_eq!(list.lines().count(), paths.len(), "each file needs its name in src/cli/examples.rs");
+    assert_eq!(list.lines().count(), paths.len(), "each file needs its name in src/tools/cli/examples.rs");
     for path in paths {
         let name = path.file_stem().unwrap().to_str().unwrap();
         assert!(list.lines().any(|row| row.starts_with(&format!("{name} ")) && row.ends_with('.')), "{name}\n{list}");

@@ -1,4 +1,4 @@
-//! `capsule fmt`: files, streams, encodings and failures. The style has its tests in `src/fmt`.
+//! `capsule fmt`: files, streams, encodings and failures. The style has its tests in `src/tools/fmt`.
 
 use std::fs;
 

@@ -1,10 +1,10 @@
-//! Holds the source to the layers and the `unsafe` places that docs/architecture.md gives.
+//! Holds the source to the layers and the `unsafe` places that docs/internals/architecture.md gives.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-const ARCHITECTURE: &str = include_str!("../../docs/architecture.md");
+const ARCHITECTURE: &str = include_str!("../../docs/internals/architecture.md");
 
 /// For each module, those that the page's arrows lead from, directly or through others.
 fn allowed_imports() -> BTreeMap<&'static str, BTreeSet<&'static str>> {
@@ -53,50 +53,62 @@ fn library() -> Vec<(PathBuf, String)> {
     files
 }
 
-/// The top-level modules that `code` names after `crate::`, in `use` lines or anywhere else.
+/// The folders that only group parts. Every other folder of `src` is a part itself.
+const GROUPS: [&str; 4] = ["front", "engine", "model", "tools"];
+
+/// The parts that `code` names after `crate::`, in `use` lines or anywhere else.
 fn imports(code: &str) -> BTreeSet<&str> {
-    fn first_word(text: &str) -> &str {
-        text.trim_start().split(|letter: char| !letter.is_alphanumeric() && letter != '_').next().unwrap_or_default()
-    }
-    let mut modules = BTreeSet::new();
-    for path in code.split("crate::").skip(1) {
-        modules.insert(first_word(path));
-        let mut depth = 0;
-        for (at, letter) in path.char_indices() {
-            depth += i32::from(letter == '{') - i32::from(letter == '}');
-            match (depth, letter) {
-                (..=0, _) => break,
-                (1, '{' | ',') => _ = modules.insert(first_word(&path[at + 1..])),
-                _ => {}
-            }
+    let mut parts = BTreeSet::new();
+    code.split("crate::").skip(1).for_each(|path| add_parts(path, &mut parts));
+    parts.remove("");
+    parts
+}
+
+/// Adds the part that `path` begins with, or that each path in its braces begins with.
+fn add_parts<'a>(path: &'a str, parts: &mut BTreeSet<&'a str>) {
+    let path = path.trim_start();
+    let first_word = path.split(|letter: char| !letter.is_alphanumeric() && letter != '_').next().unwrap_or_default();
+    match path[first_word.len()..].strip_prefix("::") {
+        Some(rest) if GROUPS.contains(&first_word) => return add_parts(rest, parts),
+        _ => parts.insert(first_word),
+    };
+    let mut depth = 0;
+    for (at, letter) in path.char_indices() {
+        depth += i32::from(letter == '{') - i32::from(letter == '}');
+        match (depth, letter) {
+            (..=0, _) => break,
+            (1, '{' | ',') => add_parts(&path[at + 1..], parts),
+            _ => {}
         }
     }
-    modules.remove("");
-    modules
 }
 
 #[test]
 fn imports_are_found_in_every_spelling() {
-    let code =
-        "use crate::vm::Stop;\nuse crate::{check, memory::{Key, Word},\n typed,};\nlet n = crate::outside::f(a, b);";
+    let code = "use crate::engine::vm::Stop;\nuse crate::{front::{check,\n typed}, engine::memory::{Key, Word},};
+        let n = crate::outside::f(a, b);";
     assert_eq!(Vec::from_iter(imports(code)), ["check", "memory", "outside", "typed", "vm"]);
 }
 
 #[test]
 fn no_import_runs_against_the_arrows() {
     let allowed = allowed_imports();
-    assert!(allowed.iter().all(|(module, imports)| !imports.contains(module)), "the arrows form a cycle");
+    assert!(allowed.iter().all(|(part, imports)| !imports.contains(part)), "the arrows form a cycle");
     let mut faults = Vec::new();
     for (path, code) in library() {
-        let module = path.iter().nth(1).and_then(|name| name.to_str()).unwrap();
-        let Some(allowed) = allowed.get(module) else {
+        let part = path.iter().skip(1).filter_map(|name| name.to_str()).find(|name| !GROUPS.contains(name)).unwrap();
+        if part == "mod.rs" {
+            assert!(imports(&code).is_empty(), "{} should only declare its parts", path.display());
+            continue;
+        }
+        let Some(allowed) = allowed.get(part) else {
             faults.push(format!("{} belongs to no part of the diagram", path.display()));
             continue;
         };
-        let backwards = imports(&code).into_iter().filter(|&import| import != module && !allowed.contains(import));
+        let backwards = imports(&code).into_iter().filter(|&import| import != part && !allowed.contains(import));
         faults.extend(backwards.map(|import| format!("{} imports `{import}`", path.display())));
     }
-    assert!(faults.is_empty(), "against docs/architecture.md:\n{}", faults.join("\n"));
+    assert!(faults.is_empty(), "against docs/internals/architecture.md:\n{}", faults.join("\n"));
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! A short run of the soak test. docs/testing.md gives the long one.
+//! A short run of the soak test. docs/internals/testing.md gives the long one.
 
 #![cfg(feature = "cli")]
 

@@ -1,4 +1,4 @@
-//! `capsule stress`, as a user runs it. That it notices a broken runtime is tested in `src/stress`.
+//! `capsule stress`, as a user runs it. That it notices a broken runtime is tested in `src/model/stress`.
 
 #![cfg(feature = "cli")]
 

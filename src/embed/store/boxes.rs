@@ -2,14 +2,14 @@
 
 use super::Object;
 use super::scope::Contents;
-use crate::diagnostic::Fault;
 use crate::embed::Program;
 use crate::embed::capsule::empty_store;
 use crate::embed::error::{Error, Result, type_error};
 use crate::embed::marshal::refused;
 use crate::embed::value::{Give, Given, RustType, Take, Taken};
-use crate::memory::{self, Memory, Refusal, ShapeId, Word, is_reference};
-use crate::typed::Type;
+use crate::engine::memory::{self, Memory, Refusal, ShapeId, Word, is_reference};
+use crate::front::diagnostic::Fault;
+use crate::front::typed::Type;
 
 fn contents_type(program: &Program, shape: ShapeId) -> Result<&Type> {
     match program.type_of(shape) {

@@ -4,11 +4,11 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed};
 
-use crate::diagnostic::ErrorKind;
 use crate::embed::Program;
 use crate::embed::error::{Error, Result};
 use crate::embed::value::{Given, give, take};
-use crate::memory::{Roots, Word};
+use crate::engine::memory::{Roots, Word};
+use crate::front::diagnostic::ErrorKind;
 
 /// A reference to an object, an array or a map in a [`Store`](crate::Store), which keeps it alive.
 ///

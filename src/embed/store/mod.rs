@@ -14,7 +14,7 @@ use self::scope::Contents;
 use super::error::Result;
 use super::value::Take;
 use super::{Arguments, Capsule, FromScript, IntoScript, Program};
-use crate::memory::meter::Meter;
+use crate::engine::memory::meter::Meter;
 
 /// Objects that Rust code works on, under the same rules as a script's thread.
 ///

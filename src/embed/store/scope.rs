@@ -6,16 +6,16 @@ use rustc_hash::FxHashSet;
 
 use super::Object;
 use super::handles::Handles;
-use crate::diagnostic::{Diagnostic, ErrorKind, Fault};
 use crate::embed::account::MemoryAccount;
 use crate::embed::capsule::empty_store;
 use crate::embed::dyn_session::{DynSession, RunHold};
 use crate::embed::error::{Error, Result};
 use crate::embed::value::other_run;
 use crate::embed::{Capsule, Program};
-use crate::memory::{self, Layout, Memory, Schema, ShapeId, Word, graph};
-use crate::typed::{Field, Type};
-use crate::vm::spell_path;
+use crate::engine::memory::{self, Layout, Memory, Schema, ShapeId, Word, graph};
+use crate::engine::vm::spell_path;
+use crate::front::diagnostic::{Diagnostic, ErrorKind, Fault};
+use crate::front::typed::{Field, Type};
 
 /// How far the account may move, besides by half of its size, before the store is weighed again.
 const UNWEIGHED_BYTES: usize = 16 * 1024;

@@ -2,15 +2,15 @@
 
 use super::Object;
 use super::scope::{Contents, is_unset, never_set};
-use crate::diagnostic::{ErrorKind, Fault};
 use crate::embed::Program;
 use crate::embed::capsule::empty_store;
 use crate::embed::dyn_session::run_has_ended;
 use crate::embed::error::{Error, Result, type_error};
 use crate::embed::marshal::{blank, refused};
 use crate::embed::value::{Give, Given, Take, Taken, named_key, stored_key};
-use crate::memory::{Key, Layout, Memory, Refusal, ShapeId, Table, Word};
-use crate::typed::Type;
+use crate::engine::memory::{Key, Layout, Memory, Refusal, ShapeId, Table, Word};
+use crate::front::diagnostic::{ErrorKind, Fault};
+use crate::front::typed::Type;
 
 #[derive(Clone, Copy)]
 enum Slot<'a> {
@@ -218,7 +218,7 @@ impl Contents {
     /// The word of a reference that has passed its check.
     pub(super) fn reference(&mut self, given: &mut Given) -> Result<Word> {
         match given {
-            Given::Nullable(scalar) => Ok(crate::memory::wrap(&mut self.memory, *scalar)),
+            Given::Nullable(scalar) => Ok(crate::engine::memory::wrap(&mut self.memory, *scalar)),
             Given::Text(text) => Ok(self.memory.new_text(*text)),
             Given::Bytes(bytes) => Ok(self.memory.new_bytes(*bytes)),
             Given::Object(object) => self.handles.word(object),

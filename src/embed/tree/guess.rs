@@ -9,8 +9,8 @@ use std::cmp::Reverse;
 use rustc_hash::FxHashSet;
 
 use super::{Clue, Misfit};
-use crate::memory::ShapeId;
-use crate::typed::Type;
+use crate::engine::memory::ShapeId;
+use crate::front::typed::Type;
 
 /// Enough for every mix of seven classes of one untagged enum. It also bounds the time that a true error takes.
 const MAX_READS: usize = 200;

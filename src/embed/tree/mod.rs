@@ -21,10 +21,10 @@ pub(super) use write::write;
 use super::Program;
 use super::error::{Error, Result};
 use super::value::{Give, Given, Take, Taken};
-use crate::diagnostic::ErrorKind;
-use crate::memory::{Key, Word};
-use crate::typed::Type;
-use crate::vm::quote;
+use crate::engine::memory::{Key, Word};
+use crate::engine::vm::quote;
+use crate::front::diagnostic::ErrorKind;
+use crate::front::typed::Type;
 
 /// Rust drops and converts nested values by recursion, so a much deeper one could overflow its stack.
 const MAX_DEPTH: usize = 1000;
@@ -151,7 +151,7 @@ impl Step<'_> {
     fn take<T>(self, depth: usize, convert: impl FnOnce() -> Result<T, Misfit>) -> Result<T, Misfit> {
         let converted = match depth > MAX_DEPTH {
             true => Err(Misfit::new(ErrorKind::Limit, format_args!("it is nested more than {MAX_DEPTH} deep"))),
-            false => crate::syntax::stack::with_room(convert),
+            false => crate::front::syntax::stack::with_room(convert),
         };
         converted.map_err(|mut misfit| {
             misfit.steps.push(match self {

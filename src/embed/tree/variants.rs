@@ -8,7 +8,7 @@ use serde::ser::Error as _;
 use super::Misfit;
 use super::outline::Outline;
 use crate::embed::Program;
-use crate::typed::{Field, Type};
+use crate::front::typed::{Field, Type};
 
 /// How a value becomes an instance.
 #[derive(Clone, Copy, PartialEq)]

@@ -11,8 +11,8 @@ use crate::embed::error::{Result, type_error};
 use crate::embed::marshal::{blank, refused};
 use crate::embed::value::{Given, mismatch, narrow, stored_key};
 use crate::embed::{Capsule, Program};
-use crate::memory::{Key, Memory, NoRoots, Store, Word, is_reference};
-use crate::typed::{Field, Type};
+use crate::engine::memory::{Key, Memory, NoRoots, Store, Word, is_reference};
+use crate::front::typed::{Field, Type};
 
 pub(in crate::embed) fn write(program: &Program, ty: &Type, value: &(impl Serialize + ?Sized)) -> Result<Capsule> {
     if !ty.is_mutable() {
@@ -90,7 +90,7 @@ impl<'a> Writer<'a> {
 
     fn plain(self, mut given: Given) -> Written {
         match (given.check(self.program, self.ty, |_| unreachable!("serde has no objects"))?, given) {
-            (None, Given::Nullable(scalar)) => Ok(crate::memory::wrap(self.memory, scalar)),
+            (None, Given::Nullable(scalar)) => Ok(crate::engine::memory::wrap(self.memory, scalar)),
             (None, Given::Text(text)) => Ok(self.memory.new_text(text)),
             (None, Given::Bytes(bytes)) => Ok(self.memory.new_bytes(bytes)),
             (word, _) => Ok(word.unwrap_or_default()),

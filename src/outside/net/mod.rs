@@ -16,7 +16,7 @@ use parking_lot::Mutex;
 pub(crate) use self::reactor::Reactor;
 pub(crate) use self::socket::Socket;
 pub(crate) use self::transfer::{Operation, Reply};
-use crate::diagnostic::{ErrorKind, Fault};
+use crate::front::diagnostic::{ErrorKind, Fault};
 
 /// The system cuts this down to its own limit on connections that are not yet accepted.
 const BACKLOG: i32 = 65_535;

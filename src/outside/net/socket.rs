@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::reactor::{Disuse, Reactor};
 use super::transfer::{Connection, Operation, Reply};
-use crate::diagnostic::Fault;
+use crate::front::diagnostic::Fault;
 
 /// It closes when the last value that holds it is freed.
 pub(crate) struct Socket {

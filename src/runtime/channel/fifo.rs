@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::memory::meter;
+use crate::engine::memory::meter;
 
 /// A queue of this capacity is never shrunk, so a channel in steady use does not keep reallocating.
 const KEPT_CAPACITY: usize = 16;

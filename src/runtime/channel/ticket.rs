@@ -11,7 +11,7 @@
 use std::sync::Arc;
 
 use super::lock::{Guard, Lock};
-use crate::memory::meter;
+use crate::engine::memory::meter;
 use crate::runtime::sync::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 /// As a time: there is none.

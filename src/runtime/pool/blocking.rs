@@ -15,13 +15,13 @@ use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::idle::{Idle, Poller};
-use crate::diagnostic::{ErrorKind, Fault};
-use crate::memory::Memory;
+use crate::engine::memory::Memory;
+use crate::engine::vm::{Io, IoValue, SocketCall};
+use crate::front::diagnostic::{ErrorKind, Fault};
 use crate::outside::Outside;
 use crate::outside::net::{Reactor, Socket};
 use crate::runtime::event::{Event, EventKind};
 use crate::runtime::task::{NOBODY, Task};
-use crate::vm::{Io, IoValue, SocketCall};
 
 /// At most this many file operations run at once, and the rest queue. Standard input and output
 /// have a single thread each, so that their lines keep their order.

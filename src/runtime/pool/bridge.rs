@@ -15,16 +15,16 @@ use rustc_hash::FxHashMap;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::{HostAccess, Pool};
-use crate::cluster::{Definition, Delivery, MAX_TRIES, Sent, Stream};
-use crate::diagnostic::{self, Diagnostic, ErrorKind, Fault};
-use crate::memory::{Memory, Parcel, Resource, is_reference, meter};
+use crate::engine::memory::{Memory, Parcel, Resource, is_reference, meter};
+use crate::engine::vm::{self, CodingError, Stop};
+use crate::engine::wire;
+use crate::front::diagnostic::{self, Diagnostic, ErrorKind, Fault};
+use crate::outside::cluster::{Definition, Delivery, MAX_TRIES, Sent, Stream};
 use crate::runtime::channel::Ticket;
 use crate::runtime::event::{Event, EventKind};
 use crate::runtime::link::{Errand, Link, Order, Outgoing};
 use crate::runtime::service::{Scheduler, Served, observe};
 use crate::runtime::task::{Channel, NOBODY, Task, Waiter};
-use crate::vm::{self, CodingError, Stop};
-use crate::wire;
 
 /// The server tells nobody of room, or of the end of a channel. These are the pauses between two looks.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(1);

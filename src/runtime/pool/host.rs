@@ -10,14 +10,14 @@ use std::sync::atomic::Ordering;
 
 use super::Pool;
 use super::blocking::{Submitted, Work};
-use crate::memory::meter::Entered;
-use crate::memory::{Memory, Parcel};
+use crate::engine::memory::meter::Entered;
+use crate::engine::memory::{Memory, Parcel};
+use crate::engine::vm::{NoShortcuts, Stop};
 use crate::runtime::channel::{Arm, Interest, NEVER, Selection, Ticket, Wake};
 use crate::runtime::event::{self, Event, EventKind};
 use crate::runtime::holds::{HeldChannel, HoldKey};
 use crate::runtime::service::{Scheduler, Served};
 use crate::runtime::task::{Channel, Task, Waiter};
-use crate::vm::{NoShortcuts, Stop};
 
 /// The thread id that stands for the embedder in events.
 const HOST: u64 = u64::MAX;

@@ -27,12 +27,12 @@ use super::event::Listener;
 use super::task::Task;
 use super::world::World;
 use super::{Report, Settings};
-use crate::diagnostic::{Diagnostic, ErrorKind};
-use crate::memory::tally::{self, Count, Tally};
-use crate::memory::{Memory, trim_chunk_cache};
+use crate::engine::memory::tally::{self, Count, Tally};
+use crate::engine::memory::{Memory, trim_chunk_cache};
+use crate::engine::vm::Stop;
+use crate::front::diagnostic::{Diagnostic, ErrorKind};
+use crate::front::source::Source;
 use crate::outside::OutputError;
-use crate::source::Source;
-use crate::vm::Stop;
 
 /// A worker's queue of ready threads, from which the other workers may steal.
 type Deque<M> = deque::Worker<Box<Task<M>>>;

@@ -6,7 +6,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::memory::tally::{self, Count};
+use crate::engine::memory::tally::{self, Count};
 
 /// Threads are chatty if they take less than this for each send or receive: about what the
 /// cache misses of using a channel and a message from another core cost.

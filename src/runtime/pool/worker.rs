@@ -19,16 +19,16 @@ use std::time::{Duration, Instant};
 use super::blocking::{Submitted, Work};
 use super::pace::Pace;
 use super::{Deque, Pool, steal};
-use crate::bytecode::Op;
-use crate::diagnostic::{Diagnostic, ErrorKind};
-use crate::memory::tally::Tally;
-use crate::memory::{Handle, Memory, Parcel, meter};
+use crate::engine::bytecode::Op;
+use crate::engine::memory::tally::Tally;
+use crate::engine::memory::{Handle, Memory, Parcel, meter};
+use crate::engine::vm::{Request, Shortcuts, Stop};
+use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::outside::net::Reactor;
 use crate::outside::random::Random;
 use crate::runtime::event::{self, Event};
 use crate::runtime::service::{Scheduler, Served};
 use crate::runtime::task::{Channel, Task, Waiter};
-use crate::vm::{Request, Shortcuts, Stop};
 
 /// Fuel for one time slice: a few tenths of a millisecond, against a switch of about 50 ns.
 const SLICE: i32 = 1 << 15;

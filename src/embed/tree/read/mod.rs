@@ -12,13 +12,13 @@ use serde::forward_to_deserialize_any;
 use super::guess::{self, Failure, Guess, Keys, Met, Naming, Success};
 use super::variants::find_name;
 use super::{Misfit, Step};
-use crate::diagnostic::ErrorKind;
 use crate::embed::Program;
 use crate::embed::capsule::empty_store;
 use crate::embed::error::Result;
 use crate::embed::value::{Taken, named_key};
-use crate::memory::{Key, Layout, Memory, Word};
-use crate::typed::Type;
+use crate::engine::memory::{Key, Layout, Memory, Word};
+use crate::front::diagnostic::ErrorKind;
+use crate::front::typed::Type;
 use variant::{Keyed, Tagged, Variant};
 
 /// How many values may be read again through shared objects. A script can make a small graph whose
@@ -99,7 +99,7 @@ impl<'a> Reader<'a> {
             (self.word, self.ty) = held.map_or((Word::NULL, &Type::Null), |word| (word, contents));
         }
         if self.ty.is_wrapped() && !self.word.is_null() {
-            let scalar = crate::memory::extract(&mut empty_store(), self.walk.program.schema(), self.word);
+            let scalar = crate::engine::memory::extract(&mut empty_store(), self.walk.program.schema(), self.word);
             (self.word, self.ty) = (scalar, self.ty.non_null());
         }
         self

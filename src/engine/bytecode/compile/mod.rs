@@ -1,0 +1,273 @@
+//! The typed tree to bytecode, in one pass.
+//!
+//! Registers are a stack. An expression is compiled towards a [`Dest`], and writes it last, so the
+//! destination may be the very register at which its own temporaries begin.
+
+mod builtin;
+mod capsule;
+mod condition;
+mod control;
+mod expr;
+mod fresh;
+mod holding;
+mod operator;
+mod place;
+mod registers;
+mod select;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use self::registers::Mark;
+use super::{FrameMaps, Function, Intrinsic, IntrinsicCall, Item, MapId, Module, Op, Pc, Reg, Select, Spawn, verify};
+use crate::engine::memory::{Schema, is_reference};
+use crate::front::diagnostic::{Diagnostic, ErrorKind};
+use crate::front::typed::builtin::Cost;
+use crate::front::typed::{self, Builtin, ExprId, Program, Type};
+
+/// Where an expression's value goes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Dest {
+    Discard,
+    Reg(Reg),
+    /// Out of the function.
+    Return,
+}
+
+/// A place in the code that jumps can name before it exists.
+type Label = u32;
+
+#[derive(Clone, Copy, Default)]
+struct Variable {
+    reg: Reg,
+    /// How many affine positions of its function enclose its declaration.
+    scopes: u32,
+}
+
+struct LoopTargets {
+    next: Label,
+    exit: Label,
+    map: MapId,
+}
+
+struct Compiler<'a> {
+    program: &'a Program,
+    schema: Schema,
+    code: Vec<Op>,
+    origins: Vec<(ExprId, MapId, Reg)>,
+    maps: FrameMaps,
+    intrinsics: Vec<IntrinsicCall>,
+    selects: Vec<Select>,
+    spawns: Vec<Spawn>,
+    /// For each of `spawns`.
+    spawn_origins: Vec<ExprId>,
+    labels: Vec<Pc>,
+    literals: FxHashMap<&'a str, u32>,
+    variables: Vec<Variable>,
+    /// By expression, once asked: whether it assigns any variable.
+    assigns: Vec<Option<bool>>,
+
+    origin: ExprId,
+    frame: Mark,
+    frame_size: u32,
+    loops: Vec<LoopTargets>,
+    returns_reference: bool,
+    /// For each `with` around this point: where a string or handle that its body gives waits, outside its scope.
+    kept_by_loans: Vec<Variable>,
+}
+
+pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
+    let schema = Schema::new(&program).ok_or_else(|| {
+        let message = format!("a program may use at most {} classes, array types and map types", Schema::MAX_SHAPES);
+        Diagnostic::error(ErrorKind::Limit, message)
+    })?;
+    let mut compiler = Compiler::new(&program, schema);
+    let functions: Vec<Function> = program.functions.iter().map(|function| compiler.function(function)).collect();
+    let main_start = compiler.main_start();
+    let call_starts = [false, true].map(|is_reference| compiler.start(program[program.main].body, is_reference));
+    compiler.spawn_starts();
+    compiler.link(&functions);
+    let Compiler { schema, code, origins, maps, intrinsics, selects, spawns, .. } = compiler;
+    let module = Module {
+        program,
+        schema,
+        oracle: Default::default(),
+        code,
+        origins,
+        maps,
+        functions,
+        intrinsics,
+        selects,
+        spawns,
+        main_start,
+        call_starts,
+        #[cfg(feature = "native")]
+        native: Default::default(),
+    };
+    match verify::first_violation(&module) {
+        None => Ok(module),
+        Some(pc) => Err(Diagnostic::error(
+            ErrorKind::Limit,
+            "the compiler made invalid code for this; that is a bug in Capsule",
+        )
+        .with_label(module.span_at(pc), format!("{:?}", module.code[pc as usize]))),
+    }
+}
+
+impl<'a> Compiler<'a> {
+    fn new(program: &'a Program, schema: Schema) -> Self {
+        Self {
+            program,
+            schema,
+            code: Vec::new(),
+            origins: Vec::new(),
+            maps: FrameMaps::default(),
+            intrinsics: Vec::new(),
+            selects: Vec::new(),
+            spawns: Vec::new(),
+            spawn_origins: Vec::new(),
+            labels: Vec::new(),
+            literals: FxHashMap::default(),
+            variables: vec![Variable::default(); program.locals.len()],
+            assigns: vec![None; program.exprs.len()],
+            origin: program[program.main].body,
+            frame: Mark::default(),
+            frame_size: 0,
+            loops: Vec::new(),
+            returns_reference: false,
+            kept_by_loans: Vec::new(),
+        }
+    }
+
+    fn function(&mut self, function: &typed::Function) -> Function {
+        let entry = self.pc();
+        (self.origin, self.frame, self.frame_size) = (function.body, Mark::default(), 1);
+        self.returns_reference = is_reference(&function.result);
+        for &parameter in &function.params {
+            self.declare(parameter);
+        }
+        self.compile(function.body, if function.result == Type::Void { Dest::Discard } else { Dest::Return });
+        self.emit_return(0);
+        Function { entry, frame_size: self.frame_size }
+    }
+
+    /// The bottom of a thread's stack: where its first function returns to.
+    fn start(&mut self, origin: ExprId, is_reference: bool) -> Pc {
+        (self.origin, self.frame) = (origin, Mark::default());
+        self.emit(Op::Start);
+        self.emit(Op::Exit { is_reference });
+        self.pc() - 2
+    }
+
+    fn main_start(&mut self) -> Pc {
+        let main = &self.program[self.program.main];
+        if matches!(main.result, Type::Void | Type::Never) {
+            return self.start(main.body, false);
+        }
+        let start = self.pc();
+        (self.origin, self.frame) = (main.body, Mark::default());
+        self.emit(Op::Start);
+        let result = self.hold(&main.result);
+        self.emit_intrinsic(Intrinsic::Builtin(Builtin::Print), result, &[result], &main.result, None);
+        self.frame = Mark::default();
+        self.emit(Op::Exit { is_reference: false });
+        start
+    }
+
+    fn spawn_starts(&mut self) {
+        let cancels = self.intrinsics.iter().filter(|call| call.intrinsic == Intrinsic::Builtin(Builtin::Cancel));
+        let cancelled: FxHashSet<Type> = cancels.map(|call| call.subject.non_null().clone()).collect();
+        for (index, origin) in std::mem::take(&mut self.spawn_origins).into_iter().enumerate() {
+            let is_wanted = self.spawns[index].dst.is_some();
+            self.spawns[index].is_cancellable = is_wanted && cancelled.contains(self.type_of(origin).non_null());
+            let gives_reference = matches!(self.type_of(origin), Type::Thread(result) if is_reference(result));
+            self.spawns[index].start = self.start(origin, is_wanted && gives_reference);
+        }
+    }
+
+    /// Replaces labels and function numbers with places in the code.
+    fn link(&mut self, functions: &[Function]) {
+        for op in &mut self.code {
+            if let Op::Call { entry, frame_size, .. } = op {
+                Function { entry: *entry, frame_size: *frame_size } = functions[*entry as usize];
+            }
+        }
+        let jumps = self.code.iter_mut().filter_map(Op::target_mut);
+        let arms = self.selects.iter_mut().flat_map(|select| &mut select.arms).map(|arm| &mut arm.body);
+        for target in jumps.chain(arms).chain(self.maps.handlers_mut()) {
+            *target = self.labels[*target as usize];
+        }
+    }
+
+    fn type_of(&self, expr: ExprId) -> &'a Type {
+        &self.program[expr].ty
+    }
+
+    fn pc(&self) -> Pc {
+        self.code.len() as Pc
+    }
+
+    fn emit(&mut self, op: Op) {
+        self.code.push(op);
+        self.origins.push((self.origin, self.frame.map, self.frame.top));
+    }
+
+    fn emit_move(&mut self, dst: Reg, src: Reg) {
+        if dst != src {
+            self.emit(Op::Move { dst, src });
+        }
+    }
+
+    fn emit_intrinsic(&mut self, intrinsic: Intrinsic, dst: Reg, args: &[Reg], subject: &Type, result: Option<&Type>) {
+        let shape = result.and_then(|result| self.schema.collection(result));
+        self.emit(Op::Intrinsic { index: self.intrinsics.len() as u32 });
+        let cost = match intrinsic {
+            Intrinsic::Builtin(builtin) if builtin.row().cost != Cost::Graph || subject.is_mutable() => {
+                builtin.row().cost
+            }
+            Intrinsic::Concatenate | Intrinsic::SameText => Cost::Scan,
+            _ => Cost::Constant,
+        };
+        self.intrinsics.push(IntrinsicCall {
+            intrinsic,
+            dst,
+            args: args.into(),
+            subject: subject.clone(),
+            shape,
+            cost,
+        });
+    }
+
+    /// Drops the capsules and ends the scopes between here and `outer`, for a jump out of them.
+    fn emit_leave(&mut self, outer: MapId) {
+        for (duty, rest) in self.maps.duties_with_rest(self.frame.map, outer).collect::<Vec<_>>() {
+            match duty {
+                Item::Capsule(src) => self.emit(Op::DropCapsule { src }),
+                Item::Scope => self.emit(Op::Abandon),
+                Item::Loan(loan) => self.emit_give_back(loan, rest),
+                Item::Reference(..) | Item::Peeked(_) | Item::Catch { .. } => {}
+            }
+        }
+    }
+
+    fn emit_return(&mut self, src: Reg) {
+        let (map, src) = (self.frame.map, self.keep_from_loans(src));
+        self.emit_leave(MapId::default());
+        self.emit(Op::Return { src });
+        self.frame.map = map;
+    }
+
+    fn label(&mut self) -> Label {
+        self.labels.push(Pc::MAX);
+        self.labels.len() as Label - 1
+    }
+
+    fn bind(&mut self, label: Label) {
+        self.labels[label as usize] = self.pc();
+    }
+
+    fn label_here(&mut self) -> Label {
+        let label = self.label();
+        self.bind(label);
+        label
+    }
+}

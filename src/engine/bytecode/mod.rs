@@ -1,0 +1,224 @@
+//! Typed register code, with a frame map at each instruction. All memory modes run the same code.
+
+mod compile;
+mod frame_map;
+#[cfg(test)]
+pub(crate) mod map_proof;
+mod op;
+mod verify;
+
+use smallvec::SmallVec;
+
+pub(crate) use compile::compile;
+pub(crate) use frame_map::{FrameMaps, Item, Loan, MapId};
+pub(crate) use op::{Op, Pc, Reg};
+
+use crate::engine::memory::{Schema, ShapeId, Word};
+use crate::front::prove::Oracle;
+use crate::front::source::Span;
+use crate::front::typed::{self, Builtin, Callee, ExprId, FunctionId, HostId, InterfaceId, Type};
+
+/// A compiled program. Only [`compile`] makes one, and it verifies what it made.
+pub(crate) struct Module {
+    pub(crate) program: typed::Program,
+    pub(crate) schema: Schema,
+    /// Knows which checks are proved.
+    pub(crate) oracle: Oracle,
+    pub(crate) code: Vec<Op>,
+    /// For each instruction: the expression that it came from, its frame map, and the first free register.
+    origins: Vec<(ExprId, MapId, Reg)>,
+    pub(crate) maps: FrameMaps,
+    /// By [`FunctionId`], and in the order of their code.
+    functions: Vec<Function>,
+    pub(crate) intrinsics: Vec<IntrinsicCall>,
+    pub(crate) selects: Vec<Select>,
+    pub(crate) spawns: Vec<Spawn>,
+    /// The [`Op::Start`] of the main thread, which prints its result.
+    pub(crate) main_start: Pc,
+    /// An [`Op::Start`] for a thread that an embedder begins, by whether its result is a reference.
+    pub(crate) call_starts: [Pc; 2],
+    /// The machine code made from it, which lives as long as it does. Only the VM knows the types.
+    #[cfg(feature = "native")]
+    pub(crate) native: parking_lot::Mutex<Vec<Box<dyn std::any::Any + Send>>>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Function {
+    pub(crate) entry: Pc,
+    pub(crate) frame_size: u32,
+}
+
+/// An operation too rare or too long to have an instruction of its own.
+pub(crate) struct IntrinsicCall {
+    pub(crate) intrinsic: Intrinsic,
+    pub(crate) dst: Reg,
+    pub(crate) args: SmallVec<[Reg; 3]>,
+    /// The type of the first argument, or `Void`.
+    pub(crate) subject: Type,
+    /// The shape of the result, if that is an array or a map.
+    pub(crate) shape: Option<ShapeId>,
+    pub(crate) cost: crate::front::typed::builtin::Cost,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Intrinsic {
+    Builtin(Builtin),
+    /// Of any number of strings.
+    Concatenate,
+    /// Of two strings, each maybe null.
+    SameText,
+    /// Of two handles, each maybe null.
+    SameHandle,
+    /// The [`typed::UnaryOp`]s of these names.
+    Wrap,
+    Extract,
+    ShareFunction,
+    ArrayOf,
+    NewMap,
+    GetEntry,
+    SetEntry,
+    NewChannel,
+    /// Its arguments and its result are scalars or capsules.
+    Host(HostId),
+}
+
+pub(crate) struct Select {
+    /// Gets the message of the arm that is chosen.
+    pub(crate) dst: Reg,
+    pub(crate) arms: Vec<SelectArm>,
+}
+
+pub(crate) struct SelectArm {
+    pub(crate) action: ArmAction,
+    /// The arm is left out if this register holds `false`.
+    pub(crate) guard: Option<Reg>,
+    /// The channel, the thread or the milliseconds.
+    pub(crate) operand: Reg,
+    pub(crate) body: Pc,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ArmAction {
+    Receive,
+    /// The message stays in `src` until the arm is chosen. If another is, a capsule is dropped unless it `is_kept`.
+    Send {
+        src: Reg,
+        is_capsule: bool,
+        is_kept: bool,
+    },
+    Join,
+    Closed,
+    After,
+}
+
+pub(crate) struct Spawn {
+    pub(crate) callee: Callee,
+    /// The arguments are in registers from here on.
+    pub(crate) first: Reg,
+    pub(crate) args: Vec<Passing>,
+    /// Gets the thread's handle, unless nobody wants it.
+    pub(crate) dst: Option<Reg>,
+    pub(crate) start: Pc,
+    /// It is a `spawn try`.
+    pub(crate) fails_alone: bool,
+    /// Its handle is kept, and the program cancels threads of that type.
+    pub(crate) is_cancellable: bool,
+}
+
+/// How an argument reaches a new thread's parameter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Passing {
+    Scalar,
+    /// A capsule, for a `^a` parameter.
+    Closed,
+    /// A capsule that the thread opens.
+    Opened,
+}
+
+impl Passing {
+    pub(crate) fn to(parameter: &typed::Local) -> Self {
+        match parameter.qualifier {
+            typed::Qualifier::Affine if parameter.ty.is_mutable() => Passing::Closed,
+            _ if crate::engine::memory::is_reference(&parameter.ty) => Passing::Opened,
+            _ => Passing::Scalar,
+        }
+    }
+}
+
+/// The word below a frame, which leads back to its caller. `offset` is in bytes of code, which spares the
+/// interpreter a multiplication, and `distance` is from the caller's base.
+#[inline]
+pub(crate) fn link(offset: usize, distance: Reg) -> Word {
+    Word::from((i64::from(distance) << 32) | offset as i64)
+}
+
+#[cfg(feature = "native")]
+impl Module {
+    pub(crate) fn function_at(&self, pc: Pc) -> FunctionId {
+        FunctionId(self.function_index_at(pc) as u32)
+    }
+
+    pub(crate) fn body(&self, function: FunctionId) -> std::ops::Range<Pc> {
+        let next = self.functions.get(function.0 as usize + 1);
+        self.function(function).entry..next.map_or(self.main_start, |next| next.entry)
+    }
+
+    /// The registers from this one on hold no variable, and no value that waits for a later instruction.
+    pub(crate) fn first_free_register(&self, pc: Pc) -> Reg {
+        self.origins[pc as usize].2
+    }
+
+    /// The instruction at `pc` uses no register above this one.
+    pub(crate) fn highest_register(&self, pc: Pc) -> Reg {
+        verify::highest_register(self, self.code[pc as usize]).max(self.first_free_register(pc))
+    }
+}
+
+impl Module {
+    pub(crate) fn function(&self, function: FunctionId) -> Function {
+        self.functions[function.0 as usize]
+    }
+
+    /// The expression that an instruction came from.
+    pub(crate) fn origin(&self, pc: Pc) -> ExprId {
+        self.origins[pc as usize].0
+    }
+
+    pub(crate) fn expr_at(&self, pc: Pc) -> &typed::Expr {
+        &self.program[self.origin(pc)]
+    }
+
+    /// The affine position or the `with` that the instruction checks, if it is a check.
+    pub(crate) fn check_at(&self, pc: Pc) -> Option<ExprId> {
+        matches!(self.code[pc as usize], Op::Check { .. }).then(|| self.origins[pc as usize].0)
+    }
+
+    pub(crate) fn span_at(&self, pc: Pc) -> Span {
+        self.expr_at(pc).span
+    }
+
+    pub(crate) fn map_at(&self, pc: Pc) -> MapId {
+        self.origins[pc as usize].1
+    }
+
+    /// The index of the function whose code holds `pc`.
+    fn function_index_at(&self, pc: Pc) -> usize {
+        self.functions.partition_point(|function| function.entry <= pc) - 1
+    }
+
+    pub(crate) fn frame_size_at(&self, pc: Pc) -> u32 {
+        self.functions[self.function_index_at(pc)].frame_size
+    }
+
+    /// The function whose code holds `pc`, as a call stack names it.
+    pub(crate) fn function_name_at(&self, pc: Pc) -> String {
+        self.program.function_name(&self.program.functions[self.function_index_at(pc)])
+    }
+
+    /// The methods by which the class of an instance implements `interface`, if it does.
+    #[inline]
+    pub(crate) fn methods(&self, instance: ShapeId, interface: InterfaceId) -> Option<&[FunctionId]> {
+        let implements = &self.program[instance.class()].implements;
+        implements.iter().find(|(implemented, _)| *implemented == interface).map(|(_, methods)| methods.as_slice())
+    }
+}

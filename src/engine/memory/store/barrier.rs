@@ -1,0 +1,163 @@
+//! The write barrier's slow side: outward pointers, extrusion and pins.
+
+use std::collections::BTreeMap;
+
+use super::object::{Header, Object};
+use super::region::Region;
+use super::{Store, leaf};
+use crate::engine::memory::sabotage::{self, Sabotage};
+use crate::engine::memory::{Refusal, Schema, Site};
+
+/// What few threads ever need, kept out of [`Store`] so that idle threads stay small.
+#[derive(Default)]
+pub(super) struct Notes {
+    /// By the depth they went to: objects extruded from scopes that are still open, each with the
+    /// store that did it. No note keeps an object alive.
+    extrusions: BTreeMap<u32, Vec<(Object, Site)>>,
+    /// Outermost first.
+    pins: Vec<Pin>,
+}
+
+struct Pin {
+    object: Object,
+    depth: u32,
+    site: Site,
+}
+
+impl Notes {
+    /// Follows the objects that a collection from `floor` moved, and forgets those that died.
+    pub(super) fn follow_moves(&mut self, floor: u32) {
+        let follow = |object: &mut Object| match object.header().forwarded() {
+            Some(moved) => {
+                *object = moved;
+                true
+            }
+            None => object.region().depth.get() < floor,
+        };
+        for (_, extruded) in self.extrusions.range_mut(floor..) {
+            extruded.retain_mut(|(object, _)| follow(object));
+        }
+        self.pins.retain_mut(|pin| follow(&mut pin.object));
+    }
+}
+
+impl Store {
+    /// Readies `value` to be stored in an object or variable that belongs to `region`.
+    #[inline(never)]
+    pub(super) fn admit_to(
+        &mut self,
+        schema: &Schema,
+        region: Region,
+        value: Object,
+        site: Site,
+    ) -> Result<Object, Refusal> {
+        if value.header().has(Header::FROZEN) || value.header().shape().is_leaf() {
+            // Whatever a thread reaches while it has only its own scope, that scope holds already.
+            let is_held = self.depth() == 0 && !value.header().shape().is_leaf();
+            let value = if is_held { value } else { share_with(region, value) };
+            self.review(region);
+            return Ok(value);
+        }
+        let (depth, value_depth) = (region.depth.get(), value.region().depth.get());
+        if value_depth < depth && !sabotage::is_on(Sabotage::Barrier) {
+            self.scope(depth).note_pointer_to(value_depth);
+        } else if value_depth > depth && !sabotage::is_on(Sabotage::Extrusion) {
+            self.extrude(schema, value, region, site)?;
+        }
+        Ok(value)
+    }
+
+    /// Gives `target` all that `root` reaches in deeper scopes. The objects stay where they lie,
+    /// as registers may point at them; only their headers change.
+    fn extrude(&mut self, schema: &Schema, root: Object, target: Region, site: Site) -> Result<(), Refusal> {
+        let depth = target.depth.get();
+        let mut taken: Vec<(Object, Region)> = Vec::new();
+        let take = |object: Object, taken: &mut Vec<(Object, Region)>| {
+            let header = object.header();
+            if !header.has(Header::FROZEN) && !header.shape().is_leaf() && object.region().depth.get() > depth {
+                taken.push((object, object.region()));
+                object.set_header(header.in_region(target));
+            }
+            object
+        };
+        take(root, &mut taken);
+        let mut scanned = 0;
+        while let Some(&(object, _)) = taken.get(scanned) {
+            if object.header().has(Header::PINNED) {
+                for (object, region) in taken {
+                    object.set_header(object.header().in_region(region));
+                }
+                return Err(Refusal::Pinned { at: self.pinned_at(object).unwrap_or(site) });
+            }
+            object.update_references(object.layout(schema), |next| take(next, &mut taken));
+            scanned += 1;
+        }
+        for &(object, source) in &taken {
+            let source = self.scope(source.depth.get());
+            source.extruded_to = source.extruded_to.min(depth);
+            object.update_references(object.layout(schema), |next| {
+                if next.header().has(Header::FROZEN) || next.header().shape().is_leaf() {
+                    return share_with(target, next);
+                }
+                let next_depth = next.region().depth.get();
+                if next_depth < depth {
+                    self.scope(depth).note_pointer_to(next_depth);
+                }
+                next
+            });
+        }
+        self.notes
+            .get_or_insert_default()
+            .extrusions
+            .entry(depth)
+            .or_default()
+            .extend(taken.iter().map(|&(object, _)| (object, site)));
+        self.review(target);
+        Ok(())
+    }
+
+    pub(super) fn extruded_at(&self, object: Object) -> Option<Site> {
+        let extruded = self.notes.as_ref()?.extrusions.get(&object.region().depth.get())?;
+        extruded.iter().rfind(|(extruded, _)| *extruded == object).map(|(_, site)| *site)
+    }
+
+    pub(super) fn add_pin(&mut self, object: Object, site: Site) {
+        object.set_header(object.header().with(Header::PINNED));
+        let depth = self.depth();
+        self.notes.get_or_insert_default().pins.push(Pin { object, depth, site });
+    }
+
+    fn pinned_at(&self, object: Object) -> Option<Site> {
+        self.notes.as_ref()?.pins.iter().rfind(|pin| pin.object == object).map(|pin| pin.site)
+    }
+
+    /// Drops the innermost scope's pins, and the notes of what it lost to the enclosing scope,
+    /// which may be the next to leave this thread.
+    #[cold]
+    pub(super) fn forget_notes_of_innermost(&mut self) {
+        let depth = self.depth();
+        let Some(notes) = &mut self.notes else { return };
+        while let Some(pin) = notes.pins.pop_if(|pin| pin.depth == depth) {
+            pin.object.set_header(pin.object.header().without(Header::PINNED));
+        }
+        notes.extrusions.remove(&(depth - 1));
+        if notes.pins.is_empty() && notes.extrusions.is_empty() {
+            self.notes = None;
+        }
+    }
+}
+
+/// A leaf or frozen object as something in `region` may refer to it.
+fn share_with(region: Region, value: Object) -> Object {
+    let header = value.header();
+    let is_leaf = header.shape().is_leaf();
+    if !header.has(Header::FROZEN) {
+        return if value.region() == region { value } else { leaf::duplicate(value, region) };
+    }
+    match header.component() {
+        Some(_) if is_leaf => return leaf::duplicate(value, region),
+        Some(frozen) => region.hold_frozen(frozen),
+        None => {}
+    }
+    value
+}

@@ -1,0 +1,81 @@
+//! Boxes. A box is a hold that owns one capsule, whose weight counts towards the box's region.
+
+use super::object::{BOX_BYTES, Header, Object};
+use super::owned::Owned;
+use super::region::Region;
+use crate::engine::memory::{ShapeId, Word};
+
+const STATE: usize = 2;
+const CONTENTS: usize = 3;
+
+/// Every state is odd, which tells a box from a map, whose table's address lies in the same word.
+const EMPTY: u64 = 1;
+const HAS_SCALAR: u64 = 3;
+const HAS_CAPSULE: u64 = 5;
+
+pub(super) fn new(region: Region, shape: ShapeId) -> Object {
+    let object = region.allocate(BOX_BYTES);
+    object.set_header(Header::new(region, shape).with(Header::MAP_OR_BOX));
+    object.write(STATE, [EMPTY, 0]);
+    region.add_hold(object);
+    object
+}
+
+/// For a hold whose shape is not known.
+pub(super) fn is_box(hold: Object) -> bool {
+    hold.header().has(Header::MAP_OR_BOX) && hold.read::<u64>(STATE) & 1 == 1
+}
+
+#[inline]
+pub(super) fn contents(object: Object) -> Option<Word> {
+    (object.read::<u64>(STATE) != EMPTY).then(|| object.read(CONTENTS))
+}
+
+/// The root of its capsule, if it has one.
+#[inline]
+pub(super) fn root(object: Object) -> Word {
+    if object.read::<u64>(STATE) == HAS_CAPSULE { object.read(CONTENTS) } else { Word::NULL }
+}
+
+#[inline]
+pub(super) fn owned(object: Object) -> Owned {
+    Owned::by(root(object))
+}
+
+/// For freezing, after which the contents are an ordinary reference.
+pub(super) fn update_contents(object: Object, update: impl FnOnce(Object) -> Object) {
+    if let Some(root) = Object::nullable(root(object)) {
+        object.write(CONTENTS, update(root).word());
+    }
+}
+
+/// Makes `region`, to which the box belongs, answer for the contents.
+#[inline]
+pub(super) fn weigh(object: Object, region: Region) {
+    let (bytes, shared) = owned(object).weights();
+    region.grow(bytes);
+    region.share(shared);
+}
+
+/// The box must be empty.
+#[inline]
+pub(super) fn fill(object: Object, region: Region, contents: Word, is_capsule: bool) {
+    object.write(STATE, [if is_capsule { HAS_CAPSULE } else { HAS_SCALAR }, contents.0]);
+    weigh(object, region);
+    // As when a capsule is opened: one that has been collected brings the budget that goes with its size.
+    if let Owned::Region(capsule) = owned(object) {
+        region.budget.update(|budget| budget.max(capsule.budget.get()));
+    }
+}
+
+/// Gives the contents, with what they own, and leaves the box empty.
+#[inline]
+pub(super) fn empty(object: Object, region: Region) -> Option<(Word, Owned)> {
+    let (contents, owned) = (contents(object)?, owned(object));
+    let (bytes, shared) = owned.weights();
+    // An extruded box's weight stayed with the scope that it came from.
+    region.shrink(bytes);
+    region.shared.update(|total| total.saturating_sub(shared));
+    object.write(STATE, EMPTY);
+    Some((contents, owned))
+}

@@ -1,0 +1,152 @@
+//! When and what a thread collects. It copies, and stops no other thread.
+//!
+//! An outer scope never points into an inner one, so the scopes from any depth inward can be
+//! collected alone, provided none of them has an outer scope's objects lying in its chunks.
+
+use super::Store;
+use super::evacuate::Evacuation;
+use super::hold::Moment;
+use super::object::{Object, WORD};
+use super::region::Region;
+use super::scope::NOWHERE;
+use crate::engine::memory::tally::{self, Count};
+use crate::engine::memory::{Roots, Schema, meter};
+
+/// The least budget of a thread's own scope: it fits the first-level cache, and a hundred thousand
+/// busy threads fit in memory.
+const LEAST_BUDGET: usize = 16 * 1024;
+/// The least budget of an inner scope, where most of what is made is about to be sent.
+const LEAST_INNER_BUDGET: usize = 512 * 1024;
+/// A collection waits until this many times its work has been allocated. At 2 a steady heap
+/// copies one byte for every two that it allocates, and takes three times its live size.
+const PATIENCE: usize = 2;
+/// A collection of this many bytes costs less than copying each small message of a budget's worth would.
+const LIGHT_WORK: usize = 1024;
+/// In a run larger than this, a message's chunk leaves the cache before its receiver's next collection frees it.
+const CACHED_RUN: usize = 1 << 20;
+/// New shared things bring on collections once they are one part in this many of the run's memory.
+const SHARED_SHARE: usize = 3;
+
+/// The size at which to collect a region of `bytes` again, when that also costs `other_work` bytes.
+pub(super) fn budget_for(bytes: usize, other_work: usize) -> usize {
+    bytes + PATIENCE * (bytes + other_work)
+}
+
+fn budget(region: Region) -> usize {
+    region.budget.get().max(if region.depth.get() == 0 { LEAST_BUDGET } else { LEAST_INNER_BUDGET })
+}
+
+impl Store {
+    /// The region's bytes, and those of the shared things that may have become garbage in it.
+    #[inline]
+    fn debt(&self, region: Region) -> usize {
+        match region.shared.get() {
+            0 => region.bytes.get(),
+            shared => region.bytes.get() + shared.min(self.shared_debt_at_most(region)),
+        }
+    }
+
+    /// Shared things have added no more to the run since the region was collected than was made since. Any number of
+    /// regions may hold the same ones, so they count only when they are a good part of the whole run.
+    fn shared_debt_at_most(&self, region: Region) -> usize {
+        if region.collected.get() == Moment::NEVER {
+            region.collected.set(self.collected);
+        }
+        let made = region.collected.get().bytes_made_since();
+        if made > meter::last_total() / SHARED_SHARE { made } else { 0 }
+    }
+
+    #[inline]
+    fn is_over_budget(&self, region: Region) -> bool {
+        // The first test spares most calls a look at the clock.
+        region.bytes.get().saturating_add(region.shared.get()) > budget(region) && self.debt(region) > budget(region)
+    }
+
+    /// Asks for a collection if `region`, which has just grown, is over its budget.
+    #[inline]
+    pub(super) fn review(&mut self, region: Region) {
+        if self.has_run_grown() {
+            self.due = 0;
+        } else if self.is_over_budget(region) || meter::is_exceeded() {
+            self.due = self.due.min(region.depth.get());
+        }
+    }
+
+    /// Whether the whole run has grown severalfold since this store was last collected whole. The store's garbage may
+    /// be the cause whatever its weight, since a dead handle keeps a channel with all its messages.
+    #[inline]
+    fn has_run_grown(&self) -> bool {
+        meter::growths() > self.growths_seen
+    }
+
+    /// Collects the scopes from `self.due` inward, if together they are worth it.
+    pub(super) fn collect_due(&mut self, schema: &Schema, roots: &mut dyn Roots, everything: bool) {
+        let (innermost, everything) = (self.depth(), everything || self.has_run_grown());
+        let asked = if everything { 0 } else { self.due.min(innermost) };
+        self.due = if self.eager { 0 } else { NOWHERE };
+        let mut floor = asked;
+        let (mut debt, mut largest_budget) = (0, 0);
+        for (depth, scope) in (0..=innermost).rev().zip(self.scopes().rev()) {
+            if depth < floor {
+                break;
+            }
+            floor = floor.min(scope.extruded_to);
+            if let Some(region) = scope.region {
+                debt += self.debt(region);
+                // A deeper scope puts the collection off only by as much as it would add to the work.
+                let most = if depth > asked { budget_for(region.bytes.get(), 0) } else { usize::MAX };
+                largest_budget = largest_budget.max(budget(region).min(most));
+            }
+        }
+        if everything || self.eager || debt > largest_budget {
+            self.collect_from(floor, schema, roots);
+        } else if let Some(region) = self.scope(asked).region {
+            // A small scope must not keep forcing the collection of a large one that it is tied to.
+            region.budget.set(self.debt(region) + (largest_budget - debt));
+        }
+    }
+
+    fn collect_from(&mut self, floor: u32, schema: &Schema, roots: &mut dyn Roots) {
+        let innermost = self.depth();
+        let mut evacuation = Evacuation::new(schema, floor, innermost);
+        let frame_words = roots.visit(innermost - floor, &mut |word, levels| {
+            if let Some(object) = Object::nullable(*word) {
+                *word = evacuation.relocate_root(object, innermost - levels).word();
+            }
+        });
+        let (mut scopes, survived) = evacuation.finish();
+        if let Some(notes) = &mut self.notes {
+            notes.follow_moves(floor);
+        }
+        let mut work = frame_words * WORD;
+        self.collected = Moment::now();
+        for depth in (floor..=innermost).rev() {
+            let scope = &mut scopes[(depth - floor) as usize];
+            if work > LEAST_BUDGET && depth == floor {
+                // Deep frames are work too, and only a region can remember that.
+                scope.region_at(depth);
+            }
+            if let Some(region) = scope.region {
+                region.collected.set(self.collected);
+                region.budget.set(budget_for(region.bytes.get(), if depth == floor { work } else { 0 }));
+                work += region.bytes.get();
+            }
+            std::mem::swap(self.scope(depth), scope);
+        }
+        release_together(scopes.iter().filter_map(|old| old.region));
+        if floor == 0 {
+            // A run that collects always is a test, and its small stores must go the way of large ones too.
+            self.is_light = work <= LIGHT_WORK && meter::last_total() <= CACHED_RUN && !self.eager;
+            self.trim_scope_stack();
+            self.growths_seen = meter::growths();
+        }
+        tally::add(Count::Collections, 1);
+        tally::add(Count::BytesSurvived, survived);
+    }
+}
+
+/// Frees regions whose holds may lie in each other's chunks.
+pub(super) fn release_together(regions: impl Iterator<Item = Region> + Clone) {
+    regions.clone().for_each(Region::release_holds);
+    regions.for_each(Region::release_chunks);
+}

@@ -1,0 +1,316 @@
+//! Regions: the objects of one scope or one capsule.
+//!
+//! A region's record lies in its first chunk. Regions merge by union-find, so merging touches no
+//! object; the records that lost stay where they are until a collection frees their chunks.
+
+use std::cell::Cell;
+use std::ops::Deref;
+use std::ptr::{self, NonNull};
+
+use super::chunk::{self, Chunk};
+use super::frozen::Component;
+use super::hold::{self, Moment};
+use super::object::{FROZEN_HOLD_BYTES, Header, Object};
+use super::probe::Probed;
+use crate::engine::memory::ShapeId;
+
+/// Only the owner touches a record.
+#[repr(C, align(16))]
+pub(super) struct Record {
+    pub(super) cursor: Cell<usize>,
+    pub(super) end: Cell<usize>,
+    /// The region that this one merged into; for a dying region, the next that waits to die.
+    parent: Cell<Option<Region>>,
+    /// The depth of its scope.
+    pub(super) depth: Cell<u32>,
+    /// When a collection made it, or else when its thread had last collected before it first held something shared.
+    pub(super) collected: Cell<Moment>,
+    /// Its chunks and what its holds own alone.
+    pub(super) bytes: Cell<usize>,
+    /// The weight of the shared things that it holds, each as often as it holds it.
+    pub(super) shared: Cell<usize>,
+    /// The size at which it is worth collecting. It travels with a capsule.
+    pub(super) budget: Cell<usize>,
+    chunks: Chunk,
+    /// The newest member of the circular list of holds.
+    holds: Cell<Option<Object>>,
+    pub(super) probed: Cell<Probed>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Region(NonNull<Record>);
+
+impl Deref for Region {
+    type Target = Record;
+
+    #[inline]
+    fn deref(&self) -> &Record {
+        // SAFETY: a record lives as long as its chunk, and so as long as any object that names it.
+        unsafe { self.0.as_ref() }
+    }
+}
+
+/// What comes before the objects in a region's first chunk.
+const OVERHEAD: usize = chunk::HEADER_BYTES + size_of::<Record>();
+
+/// The size of a region's first chunk. A thread's next message is most often like its last, and is quickest to make and
+/// to open if it lies in one chunk.
+#[derive(Clone, Copy)]
+pub(super) struct FirstChunk(u8);
+
+impl FirstChunk {
+    pub(super) const SMALLEST: FirstChunk = FirstChunk(0);
+
+    /// The smallest that `region` would fit in, but no more than 768 bytes, since a wrong guess wastes it.
+    #[inline]
+    pub(super) fn like(region: Region) -> Self {
+        // What lies outside the chunks does not count, which is easy to tell only for one chunk.
+        let used = if region.chunks.is_alone() { OVERHEAD + region.objects().1 } else { region.used() };
+        FirstChunk(u8::from(used > chunk::SMALLEST) + u8::from(used > 2 * chunk::SMALLEST))
+    }
+}
+
+thread_local! {
+    /// While a release runs on this thread: the regions that it has yet to get to.
+    static DYING: Cell<Option<Option<Region>>> = const { Cell::new(None) };
+}
+
+impl Region {
+    #[inline]
+    pub(super) fn new(depth: u32) -> Region {
+        Region::sized(depth, FirstChunk::SMALLEST)
+    }
+
+    #[inline(always)]
+    pub(super) fn sized(depth: u32, FirstChunk(class): FirstChunk) -> Region {
+        let (chunks, size) = (Chunk::of_class(class.into()), chunk::SMALLEST << class);
+        let start = chunks.space().0;
+        let end = start - chunk::HEADER_BYTES + size;
+        let record = ptr::with_exposed_provenance_mut::<Record>(start);
+        assert!((start as u64) < 1 << 48, "a header has 48 bits for its region's address");
+        // SAFETY: the chunk is new, aligned, and has room for the record.
+        unsafe {
+            record.write(Record {
+                cursor: Cell::new(start + size_of::<Record>()),
+                end: Cell::new(end),
+                parent: Cell::new(None),
+                depth: Cell::new(depth),
+                collected: Cell::new(Moment::NEVER),
+                bytes: Cell::new(size),
+                shared: Cell::new(0),
+                budget: Cell::new(0),
+                chunks,
+                holds: Cell::new(None),
+                probed: Cell::default(),
+            });
+            Region(NonNull::new_unchecked(record))
+        }
+    }
+
+    #[inline]
+    pub(super) fn at(address: usize) -> Option<Region> {
+        NonNull::new(ptr::with_exposed_provenance_mut(address)).map(Region)
+    }
+
+    #[inline]
+    pub(super) fn address(self) -> usize {
+        self.0.as_ptr().expose_provenance()
+    }
+
+    /// The region that this one is now part of.
+    #[inline]
+    pub(super) fn find(mut self) -> Region {
+        while let Some(parent) = self.parent.get() {
+            let next = parent.parent.get().unwrap_or(parent);
+            self.parent.set(Some(next));
+            self = next;
+        }
+        self
+    }
+
+    /// `bytes` of the current chunk, if it has them.
+    #[inline]
+    pub(super) fn bump(self, bytes: usize) -> Option<Object> {
+        let start = self.cursor.get();
+        (start + bytes <= self.end.get()).then(|| {
+            self.cursor.set(start + bytes);
+            Object::at(start)
+        })
+    }
+
+    #[inline]
+    pub(super) fn allocate(self, bytes: usize) -> Object {
+        self.bump(bytes).unwrap_or_else(|| self.allocate_in_new_chunk(bytes))
+    }
+
+    #[inline(never)]
+    fn allocate_in_new_chunk(self, bytes: usize) -> Object {
+        // Half of the size so far: growth is geometric, and the last chunk wastes little.
+        let chunk = Chunk::new(bytes, self.bytes.get() / 2);
+        self.chunks.splice(chunk);
+        self.grow(chunk.size());
+        let (start, end) = chunk.space();
+        self.cursor.set(start + bytes);
+        self.end.set(end);
+        Object::at(start)
+    }
+
+    #[inline]
+    pub(super) fn grow(self, bytes: usize) {
+        self.bytes.update(|total| total + bytes);
+    }
+
+    pub(super) fn shrink(self, bytes: usize) {
+        self.bytes.update(|total| total.saturating_sub(bytes));
+    }
+
+    /// Notes that it holds a shared thing of that weight.
+    #[inline]
+    pub(super) fn share(self, weight: usize) {
+        self.shared.update(|total| total.saturating_add(weight));
+    }
+
+    /// Its bytes, less the room that is left in the current chunk.
+    #[inline]
+    pub(super) fn used(self) -> usize {
+        self.bytes.get().saturating_sub(self.room())
+    }
+
+    /// For a region of one chunk: the address where its objects begin, and their bytes.
+    #[inline]
+    pub(super) fn objects(self) -> (usize, usize) {
+        let start = self.address() + size_of::<Record>();
+        (start, self.cursor.get().wrapping_sub(start))
+    }
+
+    /// Whether nothing has been made in it, or merged into it.
+    #[inline]
+    pub(super) fn is_empty(self) -> bool {
+        self.objects().1 == 0 && self.chunks.is_alone()
+    }
+
+    /// Whether it has one chunk, with at most `bytes` of objects in it, and little outside.
+    #[inline]
+    pub(super) fn has_at_most(self, bytes: usize) -> bool {
+        self.objects().1 <= bytes && self.chunks.is_alone() && self.used() <= OVERHEAD + bytes
+    }
+
+    #[inline]
+    fn room(self) -> usize {
+        self.end.get() - self.cursor.get()
+    }
+
+    /// Makes one region of two, at this one's depth, in O(1).
+    #[inline(always)]
+    pub(super) fn merge(self, other: Region) -> Region {
+        // The larger keeps its name, so most headers still pass the barrier's quick comparison.
+        let (root, child) = if self.bytes.get() >= other.bytes.get() { (self, other) } else { (other, self) };
+        child.parent.set(Some(root));
+        root.depth.set(self.depth.get());
+        root.chunks.splice(child.chunks);
+        if child.room() > root.room() {
+            root.cursor.set(child.cursor.get());
+            root.end.set(child.end.get());
+        }
+        root.grow(child.bytes.get());
+        root.share(child.shared.get());
+        root.probed.update(|probed| probed.merged(child.probed.get()));
+        // Not the sum: dead capsules that each bring a budget would put off collection for ever.
+        root.budget.update(|budget| budget.max(child.budget.get()));
+        if let Some(holds) = child.holds.get() {
+            root.add_holds(holds);
+        }
+        root
+    }
+
+    #[inline]
+    fn add_holds(self, list: Object) {
+        if let Some(member) = self.holds.replace(Some(list)) {
+            let next = member.link();
+            member.set_link(list.link());
+            list.set_link(next);
+        }
+    }
+
+    /// Makes this region release what `object` owns, unless the object moves away first.
+    #[inline]
+    pub(super) fn add_hold(self, object: Object) {
+        object.set_link(object);
+        self.add_holds(object);
+    }
+
+    /// The holds that have not moved away.
+    pub(super) fn holds(self) -> impl Iterator<Item = Object> {
+        let first = self.holds.get();
+        std::iter::successors(first, move |hold| Some(hold.link()).filter(|&next| Some(next) != first))
+            .filter(|hold| hold.header().forwarded().is_none())
+    }
+
+    /// Keeps `frozen` alive for as long as this region's objects may point into it.
+    pub(super) fn hold_frozen(self, frozen: Component) {
+        if !self.has_just_held(frozen) {
+            frozen.retain();
+            self.add_frozen_hold(frozen);
+        }
+    }
+
+    /// [`Region::hold_frozen`] for a caller that gives up a count of its own.
+    pub(super) fn take_over_frozen(self, frozen: Component) {
+        if self.has_just_held(frozen) { frozen.release() } else { self.add_frozen_hold(frozen) }
+    }
+
+    /// Looking at the newest hold spares most repeated ones.
+    fn has_just_held(self, frozen: Component) -> bool {
+        self.holds.get().and_then(hold::component) == Some(frozen)
+    }
+
+    fn add_frozen_hold(self, frozen: Component) {
+        let hold = self.allocate(FROZEN_HOLD_BYTES);
+        hold.set_header(Header::new(self, ShapeId::FROZEN_HOLD));
+        hold.write(2, frozen);
+        self.add_hold(hold);
+        self.share(frozen.weight());
+    }
+
+    /// Frees the region and all that only it holds.
+    #[inline]
+    pub(super) fn release(self) {
+        if self.holds.get().is_none() {
+            self.chunks.release_list();
+        } else {
+            self.release_with_holds();
+        }
+    }
+
+    /// A hold can be the last on a channel whose messages hold channels in turn. Regions that die
+    /// that way wait in a list, so that a long chain does not recurse.
+    fn release_with_holds(self) {
+        if let Some(waiting) = DYING.get() {
+            self.parent.set(waiting);
+            DYING.set(Some(Some(self)));
+            return;
+        }
+        let mut next = Some(self);
+        while let Some(region) = next {
+            DYING.set(Some(region.parent.get()));
+            region.release_holds();
+            region.release_chunks();
+            next = DYING.get().flatten();
+        }
+        DYING.set(None);
+    }
+
+    /// The first half of `release`, for regions whose holds may lie in each other's chunks.
+    pub(super) fn release_holds(self) {
+        self.holds().for_each(hold::release);
+    }
+
+    pub(super) fn release_chunks(self) {
+        self.chunks.release_list();
+    }
+}
+
+#[test]
+fn the_smallest_chunk_has_room_for_three_handles() {
+    assert!(chunk::HEADER_BYTES + size_of::<Record>() + 3 * super::object::HANDLE_BYTES <= chunk::SMALLEST);
+}

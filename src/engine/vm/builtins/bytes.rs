@@ -1,0 +1,46 @@
+//! The built-ins on `bytes`, which are kept as strings are.
+
+use super::{Call, Trouble, checked_range};
+use crate::engine::memory::{Memory, Word, meter, reserve_bytes};
+use crate::front::diagnostic::Fault;
+use crate::front::typed::builtin::BytesBuiltin::{self, *};
+
+impl<M: Memory> Call<'_, M> {
+    #[inline(never)]
+    pub(super) fn on_bytes(&mut self, builtin: BytesBuiltin) -> Result<Word, Box<Trouble>> {
+        if builtin == BytesOfInts {
+            return self.bytes_of_ints(self.word(0));
+        }
+        let text = self.text(0);
+        let bytes = text.bytes();
+        Ok(match builtin {
+            BytesLength => bytes.len().into(),
+            ByteAt => match bytes.get(self.int(1) as usize) {
+                Some(&byte) => i64::from(byte).into(),
+                None => return Err(Fault::index(self.int(1), bytes.len()).into()),
+            },
+            SliceBytes => self.new_bytes(&bytes[checked_range(self.int(1), self.optional_int(2), bytes.len())?])?,
+            IndexOfBytes => {
+                let (part, from) = (self.text(1), self.optional_int(2).unwrap_or(0).clamp(0, bytes.len() as i64));
+                self.find(bytes, from as usize, part.bytes()).map_or(-1, |offset| offset as i64).into()
+            }
+            ToBytes => unreachable!("{builtin:?} has an instruction"),
+            ToText => self.new_text(str::from_utf8(bytes).map_err(|error| Fault::not_utf8(error.valid_up_to()))?)?,
+            BytesOfInts => unreachable!("it has no bytes to work on, and was done above"),
+        })
+    }
+
+    pub(super) fn new_bytes(&mut self, bytes: impl AsRef<[u8]> + Into<Box<[u8]>>) -> Result<Word, Box<Trouble>> {
+        meter::admit(bytes.as_ref().len())?;
+        self.burn_bytes(bytes.as_ref().len());
+        Ok(self.fiber.memory.new_bytes(bytes))
+    }
+
+    fn bytes_of_ints(&mut self, array: Word) -> Result<Word, Box<Trouble>> {
+        let mut bytes = reserve_bytes(self.fiber.memory.length(array))?;
+        while let Some(number) = self.fiber.memory.element(array, bytes.len()) {
+            bytes.push(u8::try_from(number.int()).map_err(|_| Fault::not_a_byte(number.int()))?);
+        }
+        self.new_bytes(bytes)
+    }
+}

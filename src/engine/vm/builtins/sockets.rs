@@ -1,0 +1,91 @@
+//! The built-ins on sockets. The runtime carries out each that could wait.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{Call, Reply, Trouble};
+use crate::engine::memory::{Memory, Resource, Word, meter};
+use crate::engine::vm::{Argument, Env, Io, Request, SocketCall};
+use crate::front::diagnostic::Fault;
+use crate::front::typed::builtin::SocketBuiltin::{self, *};
+use crate::outside::net::{Operation, Place, Socket};
+
+/// About as long as a system call takes.
+const CALL_FUEL: usize = 256;
+
+impl Resource for Socket {
+    /// Mostly what the system keeps for it.
+    fn weight(&self) -> usize {
+        4096
+    }
+}
+
+impl<M: Memory> Call<'_, M> {
+    #[inline(never)]
+    pub(super) fn on_socket(&mut self, env: &Env<M>, builtin: SocketBuiltin) -> Result<Reply<M>, Box<Trouble>> {
+        let network = &env.outside.network;
+        let request = |io| Ok(Err(Request::Io(Box::new(io))));
+        // With the index of the timeout among the arguments.
+        let (operation, timeout) = match builtin {
+            Resolve if network.must_look_up(&self.text(0)) => {
+                return request(Io::Resolve(Argument::new(&*self.text(0))?, self.int(1), self.shape()));
+            }
+            Resolve => {
+                let addresses = network.resolve(Place(&self.text(0), self.int(1)))?;
+                return Ok(Ok(self.array_of_texts(addresses.iter().map(String::as_str))?));
+            }
+            OpenListener => {
+                let listener = network.listen(Place(&self.text(0), self.int(1)), &self.text(2))?;
+                return request(Io::Socket(SocketCall {
+                    socket: listener,
+                    operation: Operation::Listen,
+                    timeout: None,
+                }));
+            }
+            OpenSocket => {
+                let socket = network.connect(Place(&self.text(0), self.int(1)), &self.text(2))?;
+                return request(Io::Socket(SocketCall {
+                    socket,
+                    operation: Operation::Connect,
+                    timeout: self.timeout(3),
+                }));
+            }
+            ListenerPort => return Ok(Ok(i64::from(self.socket().address.port()).into())),
+            ListenerAddress | SocketAddress | Peer => {
+                let socket = self.socket();
+                return Ok(Ok(self.new_text(if builtin == Peer { socket.peer } else { socket.address }.to_string())?));
+            }
+            LimitLines => {
+                self.socket().limit_lines(self.size(1)?);
+                return Ok(Ok(Word::NULL));
+            }
+            Accept => (Operation::Accept, 1),
+            ReadSome => match self.int(1) {
+                most @ 1.. => (Operation::Read(most as usize), 2),
+                most => return Err(Fault::empty_read(most).into()),
+            },
+            ReadExactly => {
+                meter::admit(self.size(1)?)?;
+                (Operation::ReadExactly(self.size(1)?), 2)
+            }
+            ReadSocketLine => (Operation::ReadLine, 1),
+            WriteSocket => {
+                let data = self.text(1);
+                self.burn_bytes(data.bytes().len());
+                (Operation::Write { data: Box::new(Argument::new(data.bytes())?), written: 0 }, 2)
+            }
+            CloseWrite => (Operation::CloseWrite, 1),
+            CloseSocket | CloseListener => (Operation::Close, 1),
+        };
+        self.work += CALL_FUEL;
+        request(Io::Socket(SocketCall { socket: self.socket(), operation, timeout: self.timeout(timeout) }))
+    }
+
+    fn socket(&mut self) -> Arc<Socket> {
+        self.handle(0).retain()
+    }
+
+    fn timeout(&self, index: usize) -> Option<Duration> {
+        self.optional_int(index).map(|millis| Duration::from_millis(millis.max(0) as u64))
+    }
+}

@@ -1,0 +1,286 @@
+//! The functions that native code calls: single steps of the interpreter, and routines.
+
+use std::panic::{self, AssertUnwindSafe};
+
+use super::{Stay, region};
+use crate::engine::bytecode::{Op, Pc};
+use crate::engine::memory::tally::{self, Count};
+use crate::engine::memory::{Handle, Key, Memory, Parcel, Schema, ShapeId, Table, Text, Word, concatenate};
+use crate::engine::native::abi::{
+    ABSENT, Answer, Context, DONE, EXITED, Exit, FREE_TEXT_BYTES, MAX_PIECES, MAX_UNMADE_FIELDS, Reason, Routine, Step,
+};
+use crate::engine::vm::builtins::FREE_BYTES;
+use crate::engine::vm::interpret::How;
+use crate::engine::vm::{Fiber, Request};
+
+const _: () = assert!(FREE_TEXT_BYTES <= FREE_BYTES);
+
+/// A [`Step`] for `op`. The commoner instructions each have a copy of the interpreter that knows its
+/// instruction, and so shrinks to that arm.
+pub(super) fn step_for<M: Memory>(op: Op) -> Step {
+    macro_rules! step {
+        ($pattern:pat) => {{
+            unsafe extern "C" fn run<M: Memory>(context: *mut Context, frame: *mut u8, pc: usize, fuel: i64) -> i64 {
+                // SAFETY: native code passes the context that `stay_in` gave it, which is the start of a `Stay`.
+                let stay = unsafe { &mut *context.cast::<Stay<M>>() };
+                stay.step(frame, pc as Pc, fuel as i32, |op| matches!(op, $pattern))
+            }
+            run::<M>
+        }};
+    }
+    macro_rules! steps {
+        ($($name:ident)*) => {
+            match op {
+                $(Op::$name { .. } => step!(Op::$name { .. }),)*
+                _ => step!(_),
+            }
+        };
+    }
+    steps!(Intrinsic New SetFieldReference Push)
+}
+
+impl<M: Memory> Stay<'_, M> {
+    #[inline(always)]
+    fn step(&mut self, frame: *mut u8, pc: Pc, mut fuel: i32, is_expected: impl Fn(&Op) -> bool) -> i64 {
+        let (fiber, env) = (&mut *self.fiber, self.env);
+        (fiber.frames.base, fiber.frames.pc) =
+            ((frame.addr() - fiber.frames.words.as_ptr().addr()) / size_of::<Word>(), pc);
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
+            // SAFETY: native code was compiled from this instruction, for which `step_for` chose this function.
+            unsafe { std::hint::assert_unchecked(is_expected(env.module.code.get_unchecked(pc as usize))) };
+            fiber.dispatch::<{ How::ONE_STEP }>(env, &mut fuel, self.shortcuts)
+        }));
+        match outcome {
+            Ok(None) if fiber.frames.pc == pc + 1 => {
+                // It owns nothing, and this spares a call.
+                std::mem::forget(outcome);
+                self.context.region = region(&fiber.memory);
+                return fuel.into();
+            }
+            Ok(request) => *self.request = request,
+            Err(panic) => self.panic = Some(panic),
+        }
+        self.context.exit = Exit { reason: Reason::Interpret, pc: fiber.frames.pc, burnt: 0 }.encode();
+        (self.context.exit_frame, self.context.exit_fuel) = (frame.addr(), fuel.into());
+        EXITED
+    }
+
+    fn text(&mut self, string: Word) -> Text {
+        self.fiber.memory.text(&self.env.module.schema, string)
+    }
+
+    /// A string that is too short for work on it to burn fuel.
+    fn short_text(&mut self, string: Word) -> Option<Text> {
+        (!string.is_null()).then(|| self.text(string)).filter(|text| text.bytes().len() < FREE_TEXT_BYTES)
+    }
+
+    /// The part of a string of ASCII, or of `bytes`, if that is short.
+    #[inline(always)]
+    fn short_part(&mut self, whole: Word, from: Word, to: Word, is_text: bool) -> Option<Word> {
+        let whole = Some(self.text(whole)).filter(|whole| !is_text || whole.code_points() == whole.bytes().len())?;
+        let part = whole.bytes().get(from.int() as usize..to.int() as usize)?;
+        let code_points = if is_text { part.len() } else { 0 };
+        self.allocating(|memory, _| (part.len() < FREE_TEXT_BYTES).then(|| memory.new_short_text(part, code_points)))
+    }
+
+    /// Does `work`, after which objects may belong in another region, or a collection be due.
+    #[inline(always)]
+    fn changing_scope(&mut self, work: impl FnOnce(&mut Fiber<M>) -> Option<Word>) -> Option<Word> {
+        let result = work(self.fiber);
+        self.context.region = region(&self.fiber.memory);
+        result
+    }
+
+    /// Does `work`, which may allocate or change the scope, unless a collection is due.
+    #[inline(always)]
+    fn allocating(&mut self, work: impl FnOnce(&mut M, &Schema) -> Option<Word>) -> Option<Word> {
+        let (memory, schema) = (&mut self.fiber.memory, &self.env.module.schema);
+        let result = if memory.collection_is_due() { None } else { work(memory, schema) };
+        self.changing_scope(|_| result)
+    }
+
+    #[inline(always)]
+    fn find(&mut self, map: Word, key: Key<'_>) -> Answer {
+        let found = self.fiber.memory.table(map, |table| table.get(key));
+        found.map_or(Answer { value: 0, status: ABSENT }, Answer::from)
+    }
+
+    /// `barrier` is the instruction, if the value is a reference.
+    #[inline(always)]
+    fn insert(&mut self, map: Word, key: Key<'_>, value: Word, barrier: Option<Pc>) -> Option<Word> {
+        self.allocating(|memory, schema| {
+            let value = barrier.map_or(Ok(value), |site| memory.admit(schema, map, value, site)).ok()?;
+            memory.table_mut(map, |table| table.insert(key, value)).ok().map(|_| Word::NULL)
+        })
+    }
+
+    /// Gives the channel in a word. The memory is paused, as it is for a request.
+    #[inline(always)]
+    fn channel(&mut self, channel: Word) -> Handle {
+        let channel = self.fiber.memory.handle(channel);
+        self.fiber.memory.pause();
+        channel
+    }
+
+    /// For a shortcut, which may have changed the fuel from `before` to `after`.
+    #[inline(always)]
+    fn refuelled(&mut self, before: Word, after: i32) -> Option<Word> {
+        self.fuel_given += i64::from(after) - i64::from(before.int() as i32);
+        Some(i64::from(after).into())
+    }
+
+    #[inline(always)]
+    fn send(&mut self, fuel: Word, channel: Word, message: Parcel<M>) -> Option<Word> {
+        let (channel, mut message, mut left) = (self.channel(channel), Some(message), fuel.int() as i32);
+        self.shortcuts.send(channel, &mut message, &mut left);
+        let Some(message) = message else { return self.refuelled(fuel, left) };
+        *self.request = Some(Request::Send(Box::new((channel, message))));
+        None
+    }
+}
+
+impl From<Word> for Answer {
+    #[inline(always)]
+    fn from(value: Word) -> Self {
+        Answer { value: value.int(), status: DONE }
+    }
+}
+
+pub(super) fn routine_for<M: Memory>(routine: Routine) -> usize {
+    /// The body gives `None` if it is not done. Native code passes only the words that the routine names.
+    macro_rules! routine {
+        (|$stay:ident $(, $word:ident)*| $body:expr) => { routine!(Word, |$stay $(, $word)*| $body) };
+        ($result:ty, |$stay:ident $(, $word:ident)*| $body:expr) => {{
+            unsafe extern "C" fn run<M: Memory>(context: *mut Context, $($word: i64),*) -> Answer {
+                // SAFETY: as for a step.
+                let $stay = unsafe { &mut *context.cast::<Stay<M>>() };
+                $(let $word = Word::from($word);)*
+                #[inline(always)]
+                fn body<M: Memory>($stay: &mut Stay<M>, $($word: Word),*) -> Option<$result> {
+                    $body
+                }
+                body($stay, $($word),*).map_or(Answer { value: 0, status: 0 }, Answer::from)
+            }
+            (run::<M> as *const ()).expose_provenance()
+        }};
+    }
+    match routine {
+        Routine::Shape => routine!(|stay, object| Some(i64::from(stay.fiber.memory.shape_of(object).number()).into())),
+        Routine::Field => routine!(|stay, object, index| Some(stay.fiber.memory.field(object, index.int() as u32))),
+        Routine::SetField => routine!(|stay, object, index, value| {
+            stay.fiber.memory.set_field(object, index.int() as u32, value).ok().map(|()| Word::NULL)
+        }),
+        Routine::Length => routine!(|stay, array| Some(stay.fiber.memory.length(array).into())),
+        Routine::Element => routine!(|stay, array, index| stay.fiber.memory.element(array, index.int() as usize)),
+        Routine::SetElement => routine!(|stay, array, index, value| {
+            (stay.fiber.memory.set_element(array, index.int() as usize, value) == Ok(true)).then_some(Word::NULL)
+        }),
+        Routine::CodePoints => routine!(|stay, string| Some(stay.text(string).code_points().into())),
+        Routine::CodePointAt => routine!(|stay, string, index| {
+            let text = stay.text(string);
+            Some(
+                i64::from(u32::from(text[text.offset_of(usize::try_from(index.int()).ok()?)..].chars().next()?)).into(),
+            )
+        }),
+        Routine::SameText => routine!(|stay, left, right| {
+            let left = stay.short_text(left)?;
+            Some((!right.is_null() && left.bytes() == stay.text(right).bytes()).into())
+        }),
+        Routine::CompareTexts => routine!(|stay, left, right| {
+            Some((stay.short_text(left)?.bytes().cmp(stay.text(right).bytes()) as i64).into())
+        }),
+        Routine::Concatenate => routine!(|stay, first, second, third, fourth, fifth| {
+            let (mut pieces, mut count) = ([stay.text(first); MAX_PIECES], 1);
+            for piece in [second, third, fourth, fifth].into_iter().take_while(|piece| !piece.is_null()) {
+                pieces[count] = stay.text(piece);
+                count += 1;
+            }
+            let is_short = pieces[..count].iter().map(|piece| piece.bytes().len()).sum::<usize>() < FREE_TEXT_BYTES;
+            is_short.then(|| stay.allocating(|memory, _| Some(concatenate(memory, &pieces[..count]).ok()?.0)))?
+        }),
+        Routine::Substring => routine!(|stay, string, from, to| stay.short_part(string, from, to, true)),
+        Routine::SliceBytes => routine!(|stay, bytes, from, to| stay.short_part(bytes, from, to, false)),
+        Routine::ToText => routine!(|stay, bytes| {
+            let bytes = stay.short_text(bytes)?;
+            let ascii = Some(bytes.bytes()).filter(|bytes| bytes.is_ascii())?;
+            stay.allocating(|memory, _| Some(memory.new_short_text(ascii, ascii.len())))
+        }),
+        Routine::Digits => routine!(|stay, number| {
+            stay.allocating(|memory, _| Some(memory.new_text(itoa::Buffer::new().format(number.int()))))
+        }),
+        Routine::MapLength => routine!(|stay, map| Some(stay.fiber.memory.table(map, Table::len).into())),
+        Routine::FindNumber => routine!(Answer, |stay, map, key| Some(stay.find(map, Key::Int(key.int())))),
+        Routine::FindText => routine!(Answer, |stay, map, key| {
+            let key = stay.short_text(key)?;
+            Some(stay.find(map, Key::Text(&key)))
+        }),
+        Routine::InsertNumber => routine!(|stay, map, key, value, is_reference, pc| {
+            stay.insert(map, Key::Int(key.int()), value, is_reference.bool().then_some(pc.int() as Pc))
+        }),
+        Routine::InsertText => routine!(|stay, map, key, value, is_reference, pc| {
+            let key = stay.short_text(key)?;
+            stay.insert(map, Key::Text(&key), value, is_reference.bool().then_some(pc.int() as Pc))
+        }),
+        Routine::Allocate => routine!(|stay, shape, count, is_forced| {
+            let (memory, zeros) = (&mut stay.fiber.memory, &[Word::NULL; MAX_UNMADE_FIELDS][..count.int() as usize]);
+            let object = (is_forced.bool() || !memory.collection_is_due())
+                .then(|| memory.new_object(&stay.env.module.schema, ShapeId::numbered(shape.int() as u16), zeros, 0));
+            (stay.context.result, stay.context.region) = (object.unwrap_or_default().int(), region(memory));
+            object
+        }),
+        Routine::Enter => routine!(|stay, is_building| stay.changing_scope(|fiber| {
+            if is_building.bool() {
+                fiber.memory.enter_to_build()
+            } else {
+                fiber.memory.enter()
+            }
+            Some(Word::NULL)
+        })),
+        Routine::Abandon => routine!(|stay| stay.changing_scope(|fiber| {
+            fiber.memory.abandon();
+            Some(Word::NULL)
+        })),
+        Routine::Check => routine!(|stay, value| {
+            let capsule = stay.allocating(|memory, schema| memory.check_quickly(schema, value))?;
+            tracing::trace!(target: "capsule", thread = stay.fiber.id, passed = true, "check");
+            Some(capsule)
+        }),
+        Routine::Share => routine!(|stay, value| Some(stay.fiber.memory.share(value))),
+        Routine::Take => routine!(|stay, object| stay.fiber.memory.take(object).ok()?),
+        Routine::Put => routine!(|stay, object, contents, is_capsule| {
+            stay.changing_scope(|fiber| fiber.memory.put(object, contents, is_capsule.bool()).ok().map(|()| Word::NULL))
+        }),
+        Routine::IsEmpty => routine!(|stay, object| Some(stay.fiber.memory.contents(object).is_none().into())),
+        Routine::Open => routine!(|stay, capsule| stay.allocating(|memory, schema| Some(memory.open(schema, capsule)))),
+        Routine::Send => routine!(|stay, fuel, channel, word, is_capsule, is_new| {
+            stay.send(fuel, channel, Parcel::sent(&stay.env.module.schema, word, is_capsule.bool(), is_new.bool()))
+        }),
+        // The count and the shape lie above the fuel, so that all the arguments fit in registers.
+        Routine::SendFlat => routine!(|stay, fuel, channel, first, second, third| {
+            let (count, shape) = ((fuel.int() >> 32) as u8, ShapeId::numbered((fuel.int() >> 40) as u16));
+            tally::add(Count::ConstantChecks, 1);
+            stay.send(fuel, channel, Parcel::flat(shape, count, [first, second, third]))
+        }),
+        Routine::SendWide => routine!(|stay, fuel, channel, shape, address, count| {
+            let first = stay.fiber.frames.words.as_ptr().with_addr(address.int() as usize);
+            // SAFETY: the address is that of the first field's register, and verified code has the others after it.
+            let fields = unsafe { std::slice::from_raw_parts(first, count.int() as usize) };
+            tally::add(Count::ConstantChecks, 1);
+            stay.send(fuel, channel, Parcel::wide(ShapeId::numbered(shape.int() as u16), fields))
+        }),
+        Routine::Receive => routine!(|stay, fuel, channel, address, dst, room| {
+            let (channel, mut message, mut left) = (stay.channel(channel), None, fuel.int() as i32);
+            stay.shortcuts.receive(channel, &mut message, &mut left);
+            if message.is_none() {
+                (stay.fiber.target, stay.fiber.flat_room) = (dst.int() as u32, room.int() as u8);
+                *stay.request = Some(Request::Receive(channel));
+                return None;
+            }
+            let first = stay.fiber.frames.words.as_mut_ptr().with_addr(address.int() as usize);
+            // SAFETY: the address is that of `dst`, and verified code has `room` registers after that.
+            let put = |offset, word| unsafe { first.add(offset as usize).write(word) };
+            Parcel::unpack(&mut message, &mut stay.fiber.memory, room.int() as u8, put);
+            stay.refuelled(fuel, left)
+        }),
+    }
+}

@@ -1,0 +1,255 @@
+//! Entering native code, and taking a thread back from it.
+
+#![allow(unsafe_code)]
+
+mod helpers;
+
+use std::any::Any;
+use std::panic;
+use std::sync::Arc;
+
+use self::helpers::{routine_for, step_for};
+use super::frames::{self, MAX_CALL_DEPTH};
+use super::{Env, Fiber, Request, Shortcuts, profile};
+use crate::engine::bytecode::{Item, Module, Op, Pc};
+use crate::engine::memory::tally::{self, Count};
+use crate::engine::memory::{Memory, Word, layout};
+use crate::engine::native::abi::{Context, EXITED, Exit, FUEL_MARGIN, Helpers, Reason};
+use crate::engine::native::{self, Arrival, Code, Options, Unit};
+use crate::front::diagnostic::Fault;
+
+/// The machine's stack that native code leaves to the functions that it calls.
+const STACK_RESERVE: usize = 192 * 1024;
+/// The most of that stack that native code takes. A deeper recursion moves its frames to the thread's own.
+const MAX_STACK: usize = 1024 * 1024;
+
+/// A program's code for the memory `M`.
+struct CodeFor<M>(Arc<Code>, std::marker::PhantomData<fn() -> M>);
+
+/// The native code that every run of `module` with this memory and these options shares.
+pub(crate) fn code_for<M: Memory>(module: &Module, options: Options) -> Option<Arc<Code>> {
+    if !Code::IS_SUPPORTED || M::FOLLOWS_SITES {
+        return None;
+    }
+    let mut kept = module.native.lock();
+    let found =
+        kept.iter().filter_map(|code| code.downcast_ref::<CodeFor<M>>()).find(|code| *code.0.options() == options);
+    Some(found.map(|code| code.0.clone()).unwrap_or_else(|| {
+        let helpers =
+            Helpers { is_direct: M::IS_DIRECT, literal: M::literal, step: step_for::<M>, routine: routine_for::<M> };
+        let code = Arc::new(Code::new(module, helpers, options));
+        kept.push(Box::new(CodeFor::<M>(code.clone(), std::marker::PhantomData)));
+        code
+    }))
+}
+
+/// One stay in native code. The functions that it calls find this through its first field.
+#[repr(C)]
+struct Stay<'a, M: Memory> {
+    context: Context,
+    fiber: &'a mut Fiber<M>,
+    env: &'a Env<M>,
+    shortcuts: &'a mut dyn Shortcuts<M>,
+    request: &'a mut Option<Request<M>>,
+    /// The fuel that it began with, and what shortcuts have added.
+    fuel_given: i64,
+    /// A panic cannot unwind through native code, so it waits here.
+    panic: Option<Box<dyn Any + Send>>,
+}
+
+/// What to do after a stay.
+enum Next {
+    /// Native code may take the instruction at which the thread now stands.
+    Continue(Arrival),
+    Interpret,
+    /// The thread has a request or an error, or must simply be run again.
+    Stop,
+}
+
+impl<M: Memory> Fiber<M> {
+    /// [`Fiber::interpret`], with native code for whatever is hot.
+    #[inline(always)]
+    pub(super) fn execute(
+        &mut self,
+        env: &Env<M>,
+        code: &Code,
+        fuel: &mut i32,
+        shortcuts: &mut dyn Shortcuts<M>,
+    ) -> Option<Request<M>> {
+        let arrival = if std::mem::take(&mut self.is_at_hot_spot) { Arrival::Looped } else { Arrival::Resumed };
+        if code.is_hot(self.frames.pc, arrival) {
+            let mut request = None;
+            if let Next::Stop = self.run_natively(env, code, arrival, fuel, shortcuts, &mut request) {
+                return request;
+            }
+        }
+        self.interpret(env, fuel, shortcuts)
+    }
+
+    /// The thread has used up its fuel in the interpreter, so the loop or the call at hand may be worth native code after all.
+    #[cold]
+    pub(super) fn reconsider(&mut self, module: &Module, code: &Code) {
+        match module.code[self.frames.pc as usize] {
+            Op::Loop { to } | Op::LoopIfLess { to, .. } | Op::LoopIfLessK { to, .. } | Op::Call { entry: to, .. } => {
+                code.reconsider(to)
+            }
+            Op::CallInterface { base, interface, method } => {
+                let callee =
+                    self.implementation(module, self.frames[base], crate::front::typed::InterfaceId(interface), method);
+                code.reconsider(module.function(callee).entry)
+            }
+            _ => {}
+        }
+    }
+
+    #[inline(never)]
+    fn run_natively(
+        &mut self,
+        env: &Env<M>,
+        code: &Code,
+        mut arrival: Arrival,
+        fuel: &mut i32,
+        shortcuts: &mut dyn Shortcuts<M>,
+        request: &mut Option<Request<M>>,
+    ) -> Next {
+        // An instruction that the interpreter has begun is the interpreter's to finish.
+        if self.has_collected || self.refusals > 0 || self.has_given_way {
+            return Next::Interpret;
+        }
+        // Native code may allocate where the interpreter never polls. At a loop's or a function's start no value is unlisted.
+        if M::IS_DIRECT && arrival != Arrival::Resumed && self.memory.collection_is_due() {
+            (*request, self.has_collected) = (self.collect_due(&env.module), false);
+            if request.is_some() {
+                return Next::Stop;
+            }
+        }
+        while i64::from(*fuel) >= FUEL_MARGIN {
+            let pc = self.frames.pc;
+            let compile = || {
+                self.memory.pause();
+                code.compile(&env.module, pc)
+            };
+            let Some(unit) = code.unit(pc).or_else(compile).filter(|unit| self.has_room_for(unit, arrival)) else {
+                break;
+            };
+            match self.stay_in(code, unit, env, fuel, shortcuts, request) {
+                Next::Continue(next) if code.is_hot(self.frames.pc, next) => arrival = next,
+                Next::Continue(_) => break,
+                next => return next,
+            }
+        }
+        Next::Interpret
+    }
+
+    #[inline(always)]
+    fn has_room_for(&mut self, unit: &Unit, arrival: Arrival) -> bool {
+        let end = self.frames.base + unit.extent;
+        // A thread that only wakes, as a million idle ones may, is not made larger for the sake of native code.
+        unit.extent <= MAX_CALL_DEPTH.saturating_sub(self.frames.depth) as usize
+            && (end <= self.frames.words.len() || arrival != Arrival::Resumed && self.frames.grow(end).is_ok())
+    }
+
+    #[inline(always)]
+    fn stay_in(
+        &mut self,
+        code: &Code,
+        unit: &Unit,
+        env: &Env<M>,
+        fuel: &mut i32,
+        shortcuts: &mut dyn Shortcuts<M>,
+        request: &mut Option<Request<M>>,
+    ) -> Next {
+        let Some(stack) = stacker::remaining_stack().filter(|&stack| stack > 2 * STACK_RESERVE) else {
+            return Next::Interpret;
+        };
+        let (pc, base, depth) = (self.frames.pc, self.frames.base, self.frames.depth);
+        // Each call takes at least a word, so a limit on words is also one on the depth of calls.
+        let words = self.frames.words.len().min(base + (MAX_CALL_DEPTH - depth) as usize);
+        let bottom = self.frames.words.as_mut_ptr();
+        let context = Context {
+            frame_limit: bottom.wrapping_add(words).addr(),
+            stack_limit: std::ptr::from_ref(&stack).addr() - (stack - STACK_RESERVE).min(MAX_STACK),
+            region: region(&self.memory),
+            exit: 0,
+            exit_frame: 0,
+            exit_fuel: 0,
+            result: 0,
+            bytes_copied: 0,
+            position: if env.is_profiled { profile::position().as_ptr().expose_provenance() } else { 0 },
+        };
+        let mut stay = Stay { context, fiber: self, env, shortcuts, request, fuel_given: (*fuel).into(), panic: None };
+        // SAFETY: the unit was compiled for this module, this memory and the instruction at which the thread stands,
+        // and the stack has room for its extent. It keeps the safety rules of `memory` as the interpreter does.
+        let left = unsafe {
+            (unit.enter)((&raw mut stay).cast(), bottom.wrapping_add(base).cast(), (*fuel).into(), unit.callable)
+        };
+        let Stay { ref context, fuel_given, panic, .. } = stay;
+        if let Some(panic) = panic {
+            panic::resume_unwind(panic);
+        }
+        tally::add(Count::BytesCopied, context.bytes_copied);
+        let exit = Exit::decode(context.exit);
+        *fuel = if left == EXITED { context.exit_fuel - i64::from(exit.burnt) } else { left } as i32;
+        code.note_stay(pc, unit, (fuel_given - i64::from(*fuel)) as u32);
+        if left != EXITED {
+            (self.frames.base, self.frames.depth) = (base, depth);
+            self.frames.pop(context.result.into());
+            return Next::Continue(Arrival::Resumed);
+        }
+        (self.frames.base, self.frames.pc) = ((context.exit_frame - bottom.addr()) / size_of::<Word>(), exit.pc);
+        self.frames.depth = depth + self.frames.iter().take_while(|frame| frame.base > base).count() as u32;
+        match exit.reason {
+            Reason::Interpret if request.is_some() || self.trouble.is_some() => Next::Stop,
+            Reason::Interpret => Next::Interpret,
+            reason => self.after_rare_exit(&env.module, reason, fuel),
+        }
+    }
+
+    #[cold]
+    fn after_rare_exit(&mut self, module: &Module, reason: Reason, fuel: &mut i32) -> Next {
+        let pc = self.frames.pc;
+        if reason == Reason::NoRoom {
+            let end = self.frames.base + module.frame_size_at(pc) as usize;
+            if end <= self.frames.words.len() || self.frames.grow(end).is_ok() {
+                return Next::Continue(Arrival::Called);
+            }
+            // The interpreter makes the call again, and reports what stands in its way.
+            self.frames.pop(Word::NULL);
+            self.frames.pc -= 1;
+            *fuel += 1;
+            return Next::Interpret;
+        }
+        // The thread may be collected before its frame is gone, so no reference may be left stale.
+        let saved = native::operands(module, pc)
+            .filter(|_| reason == Reason::Doomed)
+            .map(|used| used.reads)
+            .unwrap_or_default();
+        for item in module.maps.items(module.map_at(pc)) {
+            if let Item::Reference(reg, _) | Item::Peeked(reg) = item
+                && !saved.contains(&reg)
+            {
+                self.frames[reg] = Word::NULL;
+            }
+        }
+        if reason == Reason::Doomed {
+            return Next::Interpret;
+        }
+        self.meet(Fault::overflow());
+        Next::Stop
+    }
+}
+
+impl frames::Frames {
+    /// Returns `result` from the innermost frame.
+    #[inline]
+    fn pop(&mut self, result: Word) {
+        let (offset, distance) = frames::follow(std::mem::replace(&mut self.words[self.base - 1], result));
+        (self.base, self.pc) = (self.base - distance, (offset / size_of::<Op>()) as Pc);
+        self.depth = self.depth.wrapping_sub(1);
+    }
+}
+
+#[inline(always)]
+fn region(memory: &impl Memory) -> usize {
+    memory.open_region().unwrap_or_else(layout::full_region)
+}

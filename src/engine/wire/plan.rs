@@ -1,0 +1,210 @@
+//! What the encoder and the decoder need to know of a type, worked out once.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use parking_lot::RwLock;
+use rustc_hash::FxHashMap;
+
+use super::table;
+use crate::front::typed::{ClassId, InterfaceId, Program, Type};
+
+/// A type, with all that its values can reach.
+pub(crate) struct Plan {
+    pub(super) root: Slot,
+    pub(super) forms: Vec<Form>,
+    /// The constants of its enums, one enum after another.
+    pub(super) constants: Vec<Arc<str>>,
+    /// How messages describe the three above.
+    pub(super) table: Vec<u8>,
+    pub(super) has_boxes: bool,
+    /// Whether some value of the type cannot be encoded.
+    pub(crate) may_hold_foreign: bool,
+    form_of_type: FxHashMap<Type, usize>,
+    form_of_class: FxHashMap<ClassId, usize>,
+    enums: FxHashMap<Type, Range<usize>>,
+}
+
+/// A class, or an array, map or box type.
+pub(super) struct Form {
+    pub(super) ty: Type,
+    pub(super) name: String,
+    pub(super) layout: Layout,
+    interfaces: Vec<InterfaceId>,
+}
+
+#[repr(u8)]
+pub(super) enum Layout {
+    Instance(Vec<(Arc<str>, Slot)>),
+    Array(Slot),
+    Map { key: Slot, value: Slot },
+    Box(Slot),
+}
+
+/// A place that holds a value.
+pub(super) struct Slot {
+    pub(super) ty: Type,
+    pub(super) spelling: String,
+    pub(super) kind: Kind,
+    pub(super) is_nullable: bool,
+}
+
+#[repr(u8)]
+pub(super) enum Kind {
+    Int,
+    Float,
+    Bool,
+    /// With its range of [`Plan::constants`].
+    Enum(Range<usize>),
+    Text,
+    Bytes,
+    Error,
+    /// Only one with a name can be encoded.
+    Channel,
+    /// An object of this form.
+    Exact(usize),
+    Interface(InterfaceId),
+    /// Only `null` can be encoded. This says what any other value is.
+    Foreign(&'static str),
+}
+
+impl Slot {
+    pub(super) fn holds_objects(&self) -> bool {
+        matches!(self.kind, Kind::Exact(_) | Kind::Interface(_))
+    }
+}
+
+impl Layout {
+    /// The slot of the part at that position.
+    #[inline]
+    pub(super) fn slot(&self, position: usize) -> &Slot {
+        match self {
+            Layout::Instance(fields) => &fields[position].1,
+            Layout::Array(slot) | Layout::Map { value: slot, .. } | Layout::Box(slot) => slot,
+        }
+    }
+}
+
+impl Plan {
+    pub(crate) fn new(program: &Program, ty: &Type) -> Self {
+        let (forms, constants, table, form_of_type, form_of_class, enums) = Default::default();
+        let root = Slot { ty: Type::Void, spelling: String::new(), kind: Kind::Int, is_nullable: false };
+        let mut plan = Self {
+            root,
+            forms,
+            constants,
+            table,
+            has_boxes: false,
+            may_hold_foreign: false,
+            form_of_type,
+            form_of_class,
+            enums,
+        };
+        let mut found = Vec::new();
+        plan.root = plan.slot(program, ty, &mut found);
+        while let Some(ty) = found.get(plan.forms.len()).cloned() {
+            let mut slot = |ty| plan.slot(program, ty, &mut found);
+            let mut interfaces = Vec::new();
+            let layout = match &ty {
+                Type::Array(element) => Layout::Array(slot(element)),
+                Type::Map(key, value) => Layout::Map { key: slot(key), value: slot(value) },
+                Type::Box(contents) => Layout::Box(slot(contents)),
+                &Type::Class(class) => {
+                    interfaces.extend(program[class].implements.iter().map(|(interface, _)| *interface));
+                    let fields =
+                        program[class].fields.iter().map(|field| (field.name.clone(), slot(&field.ty))).collect();
+                    plan.form_of_class.insert(class, plan.forms.len());
+                    Layout::Instance(fields)
+                }
+                _ => unreachable!("only the types of objects have forms"),
+            };
+            plan.has_boxes |= matches!(layout, Layout::Box(_));
+            plan.forms.push(Form { name: ty.spelling(program), ty, layout, interfaces });
+        }
+        plan.table = table::describe(&plan);
+        plan
+    }
+
+    /// Adds to `found` the types of objects that the slot can hold, if they are new.
+    fn slot(&mut self, program: &Program, ty: &Type, found: &mut Vec<Type>) -> Slot {
+        let mut form = |ty: Type| {
+            *self.form_of_type.entry(ty).or_insert_with_key(|ty| {
+                found.push(ty.clone());
+                found.len() - 1
+            })
+        };
+        let kind = match ty.non_null() {
+            Type::Int => Kind::Int,
+            Type::Float => Kind::Float,
+            Type::Bool => Kind::Bool,
+            Type::Str => Kind::Text,
+            Type::Bytes => Kind::Bytes,
+            Type::Error => Kind::Error,
+            enumeration @ Type::Enum(declared) => {
+                let range = self.enums.entry(enumeration.clone()).or_insert_with(|| {
+                    let start = self.constants.len();
+                    self.constants.extend(declared.members.iter().cloned());
+                    start..self.constants.len()
+                });
+                Kind::Enum(range.clone())
+            }
+            &Type::Interface(interface) if program[interface].name.starts_with('(') => Kind::Foreign("a function"),
+            &Type::Class(class) if program[class].is_function => Kind::Foreign("a function"),
+            &Type::Interface(interface) => {
+                for (class, declared) in (0..).zip(&program.classes) {
+                    if declared.implements.iter().any(|(implemented, _)| *implemented == interface) {
+                        form(Type::Class(ClassId(class)));
+                    }
+                }
+                Kind::Interface(interface)
+            }
+            object @ (Type::Class(_) | Type::Array(_) | Type::Map(..) | Type::Box(_)) => {
+                Kind::Exact(form(object.clone()))
+            }
+            Type::Chan(_) => Kind::Channel,
+            Type::Thread(_) => Kind::Foreign("a thread"),
+            Type::Socket | Type::Listener => Kind::Foreign("a socket"),
+            _ => Kind::Foreign("something that means nothing outside its run"),
+        };
+        self.may_hold_foreign |= matches!(kind, Kind::Channel | Kind::Foreign(_));
+        Slot {
+            ty: ty.clone(),
+            spelling: ty.spelling(program),
+            kind,
+            is_nullable: matches!(ty, Type::Nullable(_) | Type::Null),
+        }
+    }
+
+    #[cfg(feature = "cluster")]
+    pub(crate) fn table(&self) -> &[u8] {
+        &self.table
+    }
+
+    /// The form of an object in `slot`.
+    #[inline]
+    pub(super) fn form_in(&self, slot: &Slot, class: impl FnOnce() -> ClassId) -> usize {
+        if let Kind::Exact(form) = slot.kind { form } else { self.form_of_class[&class()] }
+    }
+
+    #[inline]
+    pub(super) fn fits(&self, form: usize, slot: &Slot) -> bool {
+        match &slot.kind {
+            Kind::Exact(wanted) => form == *wanted,
+            Kind::Interface(interface) => self.forms[form].interfaces.contains(interface),
+            _ => false,
+        }
+    }
+}
+
+/// The plans of a program's types, each made when it is first needed.
+#[derive(Default)]
+pub(crate) struct Plans(RwLock<FxHashMap<Type, Arc<Plan>>>);
+
+impl Plans {
+    pub(crate) fn get(&self, program: &Program, ty: &Type) -> Arc<Plan> {
+        let known = self.0.read().get(ty).cloned();
+        known.unwrap_or_else(|| {
+            self.0.write().entry(ty.clone()).or_insert_with(|| Arc::new(Plan::new(program, ty))).clone()
+        })
+    }
+}

@@ -1,0 +1,312 @@
+//! Affinity: on no path is a `^a` variable named after its capsule has gone, unless it was assigned in between.
+//!
+//! One walk follows the paths of each function. What a round of a loop leaves used is known only at its end, so such
+//! a loop is walked once more, with that knowledge at its head.
+//!
+//! The walk also decides which peeks are real. A variable that is named only once on each path is simply opened
+//! there, as in the paper.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::facts::{Facts, Point};
+use super::reuse::{self, Naming};
+use crate::front::lower::Capsules;
+use crate::front::source::Span;
+use crate::front::syntax::Report;
+use crate::front::syntax::stack::with_room;
+use crate::front::typed::{
+    Arm, ArmKind, Condition, ExprId, ExprKind, Lender, LocalId, Place, Program, Qualifier, Statement, Surface, Type,
+};
+
+/// A `lenient` variable that is used twice is opened instead, if it is not needed closed. Without a `report`, any
+/// variable may be used twice, and is opened wherever it is named.
+pub(super) fn check(program: &Program, lenient: &FxHashSet<LocalId>, mut report: Option<&mut Report>) -> Capsules {
+    if program.locals.iter().all(|local| local.qualifier != Qualifier::Affine) {
+        return Capsules::default();
+    }
+    let (states, history, loops, loops_around, carried, held, closed, handed, reused) = Default::default();
+    let mut walk = Walk { program, states, history, loops, loops_around, carried, held, closed, handed, reused };
+    for function in &program.functions {
+        walk.visit(function.body);
+    }
+    let mut capsules = Capsules { held: &walk.held | &walk.closed, ..Capsules::default() };
+    for (variable, (first, again)) in walk.reused {
+        capsules.held.remove(&variable);
+        if lenient.contains(&variable) && !walk.closed.contains(&variable) && !walk.handed.contains(&variable) {
+            capsules.opened.insert(variable);
+        } else if let Some(report) = report.as_mut().filter(|report| !report.is_full()) {
+            report.add(reuse::error(program, variable, first, again));
+        }
+    }
+    capsules
+}
+
+/// The most that may have happened to a variable since it was given its capsule.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum State {
+    #[default]
+    Peeked,
+    Gone(Naming),
+}
+
+fn worse(first: Option<State>, second: Option<State>) -> Option<State> {
+    match first {
+        Some(State::Gone(_)) => first,
+        _ => second.or(first),
+    }
+}
+
+/// The jumps seen so far in one loop.
+#[derive(Default)]
+struct Jumps {
+    breaks: Vec<Point>,
+    continues: Vec<Point>,
+}
+
+struct Walk<'a> {
+    program: &'a Program,
+    states: Facts<State>,
+    /// Each state that a variable has been in so far, on any path. An error could leave it there.
+    history: Vec<(LocalId, State)>,
+    /// The loops around here, innermost last.
+    loops: Vec<Jumps>,
+    /// How many loops are around a variable's declaration. There are none around a parameter.
+    loops_around: FxHashMap<LocalId, usize>,
+    /// By loop, the states that one round hands to the next. They are kept so that nesting does not double the walks.
+    carried: FxHashMap<ExprId, Vec<(LocalId, State)>>,
+    held: FxHashSet<LocalId>,
+    /// The variables that are lent or assigned, which only a `^a` variable can be.
+    closed: FxHashSet<LocalId>,
+    /// Those of mutable types that are handed over as they are, which would fail if they were opened.
+    handed: FxHashSet<LocalId>,
+    /// Each variable that is named after its capsule may have gone, with the first two such places.
+    reused: BTreeMap<LocalId, (Naming, Naming)>,
+}
+
+impl Walk<'_> {
+    fn visit(&mut self, id: ExprId) {
+        with_room(|| self.visit_parts(id));
+    }
+
+    fn visit_parts(&mut self, id: ExprId) {
+        let expr = &self.program[id];
+        match &expr.kind {
+            &ExprKind::Read(Place::Local(variable)) if self.is_affine(variable) => {
+                let naming = Naming::Use(expr.span);
+                self.require(variable, naming);
+                self.enter(variable, State::Gone(naming));
+            }
+            &ExprKind::Surface(Surface::Peek { variable, path }) => self.peek(variable, path),
+            &ExprKind::Assign(Place::Local(variable), value) if self.is_affine(variable) => {
+                self.visit(value);
+                self.closed.insert(variable);
+                self.states.set(variable, None);
+            }
+            &ExprKind::With { lender: Lender::Variable(variable), body, .. } => {
+                let head = Span { end: self.program[body].span.start, ..expr.span };
+                self.require(variable, Naming::Loan(head));
+                self.closed.insert(variable);
+                // Only an error loses the capsule, so only a `catch` need know.
+                self.history.push((variable, State::Gone(Naming::Loan(head))));
+                self.visit(body);
+            }
+            ExprKind::Surface(Surface::Lambda(closure) | Surface::SpawnBlock(closure, _)) => {
+                closure.captures.iter().for_each(|capture| self.visit(capture.value));
+                let (entry, earlier) = (self.states.here(), self.history.len());
+                let own = closure.captures.iter().map(|capture| &capture.variable).chain(&closure.params);
+                own.for_each(|&variable| self.declare(variable));
+                self.visit(closure.body);
+                self.states.go_to(entry);
+                self.history.truncate(earlier);
+            }
+            &ExprKind::Affine(operand) => {
+                if let ExprKind::Read(Place::Local(variable)) = self.program[operand].kind {
+                    self.hand_over(variable);
+                }
+                self.visit(operand);
+            }
+            ExprKind::Block(block) => {
+                for declaration in block.statements.iter().flat_map(Statement::declarations) {
+                    self.declare(declaration.variable);
+                }
+                self.visit_children(&expr.kind);
+            }
+            &(ExprKind::And(left, right) | ExprKind::Or(left, right)) => {
+                self.visit(left);
+                self.one_of([Some(right), None]);
+            }
+            &ExprKind::If(condition, then, otherwise) => {
+                self.visit(condition.operand());
+                self.one_of([Some(then), otherwise]);
+            }
+            ExprKind::Select(arms) => self.select(arms),
+            &ExprKind::Try { body, handler, .. } => self.try_catch(body, handler),
+            &ExprKind::Loop { condition, body, step } => self.repeat(id, body, step, |walk| {
+                walk.visit(condition.operand());
+                !matches!(condition, Condition::Test(test) if matches!(walk.program[test].kind, ExprKind::Bool(true)))
+            }),
+            &ExprKind::ForEach { variable, source, body } => {
+                self.visit(source);
+                self.repeat(id, body, None, |walk| {
+                    walk.declare(variable);
+                    true
+                });
+            }
+            jump @ (ExprKind::Break | ExprKind::Continue) => {
+                if let Some(Jumps { breaks, continues }) = self.loops.last_mut() {
+                    if matches!(jump, ExprKind::Break) { breaks } else { continues }.push(self.states.here());
+                }
+            }
+            other => self.visit_children(other),
+        }
+    }
+
+    fn visit_children(&mut self, kind: &ExprKind) {
+        for child in kind.children() {
+            self.visit(child);
+        }
+    }
+
+    fn is_affine(&self, variable: LocalId) -> bool {
+        self.program[variable].qualifier == Qualifier::Affine
+    }
+
+    fn hand_over(&mut self, variable: LocalId) {
+        if self.is_affine(variable) && self.program[variable].ty.is_mutable() {
+            self.handed.insert(variable);
+        }
+    }
+
+    fn declare(&mut self, variable: LocalId) {
+        if self.is_affine(variable) {
+            self.loops_around.insert(variable, self.loops.len());
+            self.states.set(variable, None);
+        }
+    }
+
+    /// The variable is named here, so it must still have its capsule.
+    fn require(&mut self, variable: LocalId, naming: Naming) {
+        match self.states.get(variable) {
+            None => {}
+            Some(State::Peeked) => _ = self.held.insert(variable),
+            Some(State::Gone(first)) => _ = self.reused.entry(variable).or_insert((first, naming)),
+        }
+    }
+
+    fn enter(&mut self, variable: LocalId, state: State) {
+        self.worsen(variable, state);
+        self.history.push((variable, state));
+    }
+
+    fn worsen(&mut self, variable: LocalId, state: State) {
+        self.states.set(variable, worse(self.states.get(variable), Some(state)));
+    }
+
+    fn peek(&mut self, variable: LocalId, path: ExprId) {
+        let (root, steps) = self.program.path(path);
+        let naming = Naming::Peek(self.program[root].span);
+        self.require(variable, naming);
+        for index in steps.iter().filter_map(|step| step.operand()) {
+            self.visit(index);
+            self.require(variable, naming);
+        }
+        self.enter(variable, State::Peeked);
+    }
+
+    /// Visits a branch, and gives the point after it if it ever gets there.
+    fn path(&mut self, branch: ExprId) -> Option<Point> {
+        self.visit(branch);
+        (self.program[branch].ty != Type::Never).then(|| self.states.here())
+    }
+
+    /// Visits branches of which exactly one runs. `None` is one that does nothing.
+    fn one_of(&mut self, branches: impl IntoIterator<Item = Option<ExprId>>) {
+        let entry = self.states.here();
+        let mut paths = Vec::new();
+        for branch in branches {
+            self.states.go_to(entry);
+            paths.extend(branch.map_or(Some(entry), |branch| self.path(branch)));
+        }
+        self.states.join(&paths, worse);
+    }
+
+    fn select(&mut self, arms: &[Arm]) {
+        for arm in arms {
+            arm.guard.into_iter().for_each(|guard| self.visit(guard));
+            let left_out = arm.guard.map(|_| self.states.here());
+            arm.operands().skip(usize::from(arm.guard.is_some())).for_each(|operand| self.visit(operand));
+            if let Some(left_out) = left_out {
+                self.states.join(&[left_out, self.states.here()], worse);
+            }
+        }
+        let (entry, mut paths) = (self.states.here(), Vec::new());
+        for arm in arms {
+            self.states.go_to(entry);
+            if let ArmKind::Offer(variable) = arm.kind {
+                let naming = Naming::Use(self.program[arm.operand].span);
+                self.require(variable, naming);
+                self.held.insert(variable);
+                self.hand_over(variable);
+                self.enter(variable, State::Gone(naming));
+            }
+            arm.kind.variable().into_iter().for_each(|variable| self.declare(variable));
+            paths.extend(self.path(arm.body));
+        }
+        self.states.join(&paths, worse);
+    }
+
+    /// The handler may start after any use in the body, even one on a path that would then jump away.
+    fn try_catch(&mut self, body: ExprId, handler: ExprId) {
+        let (entry, earlier) = (self.states.here(), self.history.len());
+        let mut paths = Vec::from_iter(self.path(body));
+        self.states.go_to(entry);
+        for index in earlier..self.history.len() {
+            let (variable, state) = self.history[index];
+            self.worsen(variable, state);
+        }
+        paths.extend(self.path(handler));
+        self.states.join(&paths, worse);
+    }
+
+    /// `head` visits what begins each round, and says whether the loop can end there.
+    fn repeat(&mut self, id: ExprId, body: ExprId, step: Option<ExprId>, head: impl Fn(&mut Self) -> bool) {
+        let (entry, earlier) = (self.states.here(), self.history.len());
+        loop {
+            let known = self.carried.get(&id).cloned();
+            known.iter().flatten().for_each(|&(variable, state)| self.worsen(variable, state));
+            self.loops.push(Jumps::default());
+            let ends_at_head = head(self).then(|| self.states.here());
+            let end_of_body = self.path(body);
+            let Jumps { mut breaks, mut continues } = self.loops.pop().unwrap_or_default();
+            continues.extend(end_of_body);
+            self.states.join(&continues, worse);
+            self.loops.push(Jumps::default());
+            let goes_round = step.is_none_or(|step| self.path(step).is_some()) && !continues.is_empty();
+            self.loops.pop();
+            let carried = if known.is_none() && goes_round { self.left_for_next_round(earlier) } else { Vec::new() };
+            if carried.is_empty() {
+                breaks.extend(ends_at_head);
+                return self.states.join(&breaks, worse);
+            }
+            self.carried.insert(id, carried);
+            self.history.truncate(earlier);
+            self.states.go_to(entry);
+        }
+    }
+
+    /// The states of the variables from outside the loop that the round just ended has named.
+    fn left_for_next_round(&self, earlier: usize) -> Vec<(LocalId, State)> {
+        let is_outer = |variable| self.loops_around.get(&variable).is_none_or(|&around| around <= self.loops.len());
+        let mut seen = FxHashSet::default();
+        let named = self.history[earlier..].iter().map(|&(variable, _)| variable);
+        named
+            .filter(|&variable| is_outer(variable) && seen.insert(variable))
+            .filter_map(|variable| match self.states.get(variable)? {
+                State::Gone(Naming::Use(span)) => Some((variable, State::Gone(Naming::EarlierRound(span)))),
+                state => Some((variable, state)),
+            })
+            .collect()
+    }
+}

@@ -1,0 +1,151 @@
+//! Blocks, their declarations, and the runs of declarations that build cycles.
+
+use rustc_hash::FxHashSet;
+
+use super::inferred::is_inferred;
+use super::{Checker, Want, name_error};
+use crate::front::source::Span;
+use crate::front::syntax::tree::{self, Name, NodeId, NodeKind, TypeKind};
+use crate::front::typed::{Block, Declaration, ExprId, ExprKind, LocalId, Qualifier, Statement, Type};
+
+impl<'a> Checker<'a> {
+    pub(super) fn block(&mut self, block: &tree::Block, want: Want, span: Span) -> ExprId {
+        self.scoped(|checker| {
+            let variables: Vec<LocalId> = block
+                .declarations()
+                .map(|(variable, value)| {
+                    let ty = checker.announced_type(variable, value);
+                    let announced = checker.announce(&variable.name, ty, variable.qualifier);
+                    checker.written_as(announced, &variable.ty)
+                })
+                .collect();
+            let annotation = block.annotation.as_deref().map(|names| checker.annotation(names));
+            let mut statements = checker.statements(&block.statements, &variables);
+            let mut value = block.value.map(|value| checker.result(value, want));
+            let ty = if statements.iter().any(|statement| checker.never_completes(statement)) {
+                statements.extend(value.take().map(Statement::Evaluate));
+                Type::Never
+            } else {
+                match (value.map(|value| checker.ty(value)), want) {
+                    (Some(Type::Never), _) => Type::Never,
+                    (None, _) | (_, Want::Nothing) => Type::Void,
+                    (Some(Type::Null), Want::Type(wanted)) => wanted.clone(),
+                    (Some(ty), _) => ty.clone(),
+                }
+            };
+            checker.add(ExprKind::Block(Block { annotation, statements, value }), ty, span)
+        })
+    }
+
+    /// A block that the program did not write.
+    pub(super) fn add_block(
+        &mut self,
+        statements: Vec<Statement>,
+        value: Option<ExprId>,
+        ty: Type,
+        span: Span,
+    ) -> ExprId {
+        self.add(ExprKind::Block(Block { annotation: None, statements, value }), ty, span)
+    }
+
+    fn never_completes(&self, statement: &Statement) -> bool {
+        match *statement {
+            Statement::Declare(Declaration { value, .. }) | Statement::Evaluate(value) => self.diverges(value),
+            Statement::Cycle(_) => false,
+        }
+    }
+
+    fn annotation(&mut self, names: &[Name]) -> Vec<LocalId> {
+        let mut pinned = Vec::new();
+        let mut seen = FxHashSet::default();
+        for name in names {
+            match self
+                .scopes
+                .find_in_innermost(&name.text)
+                .inspect(|&variable| self.mention_variable(name.span, variable))
+            {
+                Some(variable) => pinned.extend(seen.insert(variable).then_some(variable)),
+                None => self.report.add(
+                    name_error(name.span, format!("`{}` is not declared in this block", name.text))
+                        .with_hint("an annotation lists variables that its own block declares"),
+                ),
+            }
+        }
+        pinned
+    }
+
+    /// `variables` has one for each declaration, in order.
+    fn statements(&mut self, written: &[tree::Statement], variables: &[LocalId]) -> Vec<Statement> {
+        let mut statements = Vec::with_capacity(written.len());
+        let (mut written, mut variables) = (written, variables);
+        while let Some(first) = written.first() {
+            let run: Vec<_> = written.iter().map_while(|statement| self.simple_creation(statement)).collect();
+            let (taken, declared) = match *first {
+                _ if !run.is_empty() => {
+                    self.run(&run, &variables[..run.len()], &mut statements);
+                    (run.len(), run.len())
+                }
+                tree::Statement::Declare(ref written, value) if is_inferred(written) => {
+                    statements.push(Statement::Declare(self.inferred_declaration(variables[0], value)));
+                    (1, 1)
+                }
+                tree::Statement::Declare(_, value) => {
+                    statements.push(Statement::Declare(self.declaration(variables[0], value)));
+                    (1, 1)
+                }
+                tree::Statement::Evaluate(node) => {
+                    statements.push(Statement::Evaluate(self.expression(node, Want::Nothing)));
+                    (1, 0)
+                }
+            };
+            (written, variables) = (&written[taken..], &variables[declared..]);
+        }
+        statements
+    }
+
+    fn declaration(&mut self, variable: LocalId, value: NodeId) -> Declaration {
+        let ty = self.program[variable].ty.clone();
+        let value = match self.program[variable].qualifier {
+            Qualifier::Plain => self.expect(value, &ty),
+            Qualifier::Affine | Qualifier::Frozen => self.affine(value, &ty),
+        };
+        self.reach_declaration(variable);
+        Declaration { variable, value }
+    }
+
+    /// The `new` and its arguments, if this is a plain `C x = new C(...)` of variables and literals.
+    fn simple_creation(&self, statement: &tree::Statement) -> Option<(NodeId, &'a [NodeId])> {
+        let tree::Statement::Declare(variable, value) = statement else { return None };
+        let NodeKind::New(ty, args) = &self.tree[*value].kind else { return None };
+        let is_simple = |&arg: &NodeId| {
+            matches!(self.tree[arg].kind, NodeKind::Variable(_) | NodeKind::Literal(_))
+                && !self.is_function(arg)
+                && self.provided_function(arg).is_none()
+        };
+        let is_class = match &ty.kind {
+            TypeKind::Named(name, arguments) => arguments.is_empty() || self.find(&self.names.types, name).is_some(),
+            TypeKind::Diamond(name) => !is_inferred(variable) && self.find(&self.names.types, name).is_some(),
+            _ => false,
+        };
+        (variable.qualifier == Qualifier::Plain && is_class && args.iter().all(is_simple)).then_some((*value, args))
+    }
+
+    fn run(&mut self, run: &[(NodeId, &[NodeId])], variables: &[LocalId], statements: &mut Vec<Statement>) {
+        let mut is_cycle = false;
+        for (&(_, args), &variable) in run.iter().zip(variables) {
+            is_cycle |= args.iter().any(|&arg| match &self.tree[arg].kind {
+                NodeKind::Variable(name) => {
+                    self.scopes.find(&name.text).is_some_and(|named| !self.scopes.is_declared(named))
+                }
+                _ => false,
+            });
+            self.scopes.mark_declared(variable);
+        }
+        let declarations = run.iter().zip(variables).map(|(&(value, _), &variable)| self.declaration(variable, value));
+        if is_cycle {
+            statements.push(Statement::Cycle(declarations.collect()));
+        } else {
+            statements.extend(declarations.map(Statement::Declare));
+        }
+    }
+}

@@ -1,0 +1,237 @@
+//! Calls of built-in functions, methods and properties, checked against their rows of the table.
+
+use rustc_hash::FxHashSet;
+
+use super::call::{Passing, Target, wrong_count};
+use super::inference::Argument;
+use super::{Checker, Want, type_error};
+use crate::front::source::Span;
+use crate::front::syntax::tree::{Call, Literal, Name, NodeId, Operator};
+use crate::front::typed::builtin::{Meaning, Row, Slot, rows_for};
+use crate::front::typed::{BinaryOp, Builtin, ExprId, ExprKind, Surface, Type};
+
+fn properties(receiver: &Type) -> impl Iterator<Item = &'static Row> {
+    rows_for(Some(receiver)).filter(|row| row.params.is_none())
+}
+
+fn callables(receiver: Option<&Type>) -> impl Iterator<Item = &'static Row> {
+    rows_for(receiver).filter(|row| row.params.is_some())
+}
+
+pub(super) fn property(receiver: &Type, name: &str) -> Option<(Builtin, Type)> {
+    properties(receiver).find_map(|row| match row.meaning {
+        Meaning::Call(builtin) if row.name == name => Some((builtin, row.result.ty(receiver))),
+        _ => None,
+    })
+}
+
+pub(super) fn property_names<'a>(receiver: &Type) -> impl Iterator<Item = &'a str> {
+    properties(receiver).map(|row| row.name)
+}
+
+pub(super) fn function_names() -> impl Iterator<Item = &'static str> {
+    callables(None).filter(|row| !row.is_internal()).map(|row| row.name)
+}
+
+pub(super) fn method_names(receiver: &Type) -> Vec<&'static str> {
+    let mut seen = FxHashSet::default();
+    callables(Some(receiver)).map(|row| row.name).filter(|&name| seen.insert(name)).collect()
+}
+
+fn find(receiver: Option<&Type>, call: &Call) -> Option<&'static Row> {
+    callables(receiver)
+        .filter(|row| *row.name == *call.name.text)
+        .min_by_key(|row| !row.arity().contains(&call.args.len()))
+}
+
+/// What the elements of the array `receiver` must be for this method, if they are something else.
+fn unmet_need(row: &Row, receiver: &Type) -> Option<&'static str> {
+    match (row.receiver?, Slot::Item.ty(receiver)) {
+        (Slot::Sortable, Type::Int | Type::Float | Type::Str) | (Slot::Strings, Type::Str) => None,
+        (Slot::Sortable, _) => Some("numbers or strings"),
+        (Slot::Strings, _) => Some("strings"),
+        _ => None,
+    }
+}
+
+impl Checker<'_> {
+    /// `None` if there is no such built-in.
+    pub(super) fn builtin_function(&mut self, call: &Call, want: Want, span: Span) -> Option<ExprId> {
+        // The library is known by its name, so that its file can also be checked by itself.
+        let is_library = || self.source.file_name(self.source.file_at(span.start)).ends_with("std/net.caps");
+        let row = find(None, call).filter(|row| !row.is_internal() || is_library())?;
+        Some(self.builtin_call(row, None, &Type::Void, call, want, span))
+    }
+
+    /// `None` if there is no such built-in.
+    pub(super) fn builtin_method(&mut self, receiver: ExprId, ty: &Type, call: &Call, span: Span) -> Option<ExprId> {
+        let row = find(Some(ty), call)?;
+        if let Some(need) = unmet_need(row, ty) {
+            let message = format!("`{}` needs an array of {need}, not `{}`", call.name.text, self.spell(ty));
+            let hint = (row.receiver == Some(Slot::Sortable))
+                .then_some("say how to compare, as in `a.sort((x, y) -> x.n - y.n)`");
+            return Some(self.reject_call(
+                super::hinted(type_error(call.name.span, message), hint),
+                Some(receiver),
+                call,
+            ));
+        }
+        if row.meaning == Meaning::Sorting {
+            return Some(self.sort_by_function(receiver, ty, call, span));
+        }
+        Some(self.builtin_call(row, Some(receiver), ty, call, Want::Anything, span))
+    }
+
+    fn sort_by_function(&mut self, array: ExprId, ty: &Type, call: &Call, span: Span) -> ExprId {
+        let file = self
+            .source
+            .files()
+            .find(|&file| self.source.is_library(file) && self.source.file_name(file) == "std/sorting.caps");
+        let name = file.map(|file| Name { text: call.name.text.clone(), span: self.source.file_span(file) });
+        let Some((signature, _)) = name.and_then(|name| self.find(&self.names.functions, &name)) else {
+            let error = type_error(call.name.span, "this needs the standard library, which is not loaded");
+            return self.reject_call(error, Some(array), call);
+        };
+        let target = Target { signature: signature.clone(), receiver: None, known: vec![Slot::Item.ty(ty)] };
+        let args = [Argument::Checked(array), Argument::Written(call.args[0])];
+        self.call_target(target, &call.name, &args, Passing::Call, Want::Anything, span)
+    }
+
+    fn builtin_call(
+        &mut self,
+        row: &Row,
+        receiver: Option<ExprId>,
+        receiver_type: &Type,
+        call: &Call,
+        want: Want,
+        span: Span,
+    ) -> ExprId {
+        if !row.arity().contains(&call.args.len()) {
+            let error = wrong_count(&call.name.text, row.arity(), call.args.len(), call.name.span);
+            let hint = (row.meaning == Meaning::Call(Builtin::Print)).then_some("join the parts with `+`");
+            return self.reject_call(super::hinted(error, hint), receiver, call);
+        }
+        let mut args = Vec::from_iter(receiver);
+        let result = match row.meaning {
+            Meaning::Call(Builtin::Assert) => self.assertion(call, &mut args),
+            Meaning::Call(Builtin::Copy) if let Want::Type(wanted) = want => {
+                args.push(self.expect(call.args[0], wanted));
+                self.ty(args[0]).clone()
+            }
+            Meaning::Call(Builtin::FilledArray) => {
+                args.push(self.expect(call.args[0], &Type::Int));
+                let (element, array) = self.elements(&call.args[1..], want, span);
+                args.extend(element);
+                array
+            }
+            Meaning::Call(Builtin::Decode) => {
+                args.push(self.expect(call.args[0], &Type::Bytes));
+                self.chosen_type(call, want)
+            }
+            _ => self.builtin_arguments(row, receiver_type, call, &mut args),
+        };
+        match row.meaning {
+            Meaning::Conversion => args[0],
+            Meaning::Sorting => unreachable!("it is called as any function of the program is"),
+            Meaning::Lookup => {
+                self.add(ExprKind::Surface(Surface::Lookup { map: args[0], key: args[1] }), result, span)
+            }
+            Meaning::Equality => {
+                self.combine(Operator { op: BinaryOp::Equal, span: call.name.span }, args[0], args[1], span)
+            }
+            Meaning::IsZero(length) => {
+                self.add(ExprKind::Surface(Surface::IsEmpty { length, of: args[0] }), Type::Bool, span)
+            }
+            // An `int` stays as it is, with all its digits.
+            Meaning::Call(Builtin::ToInt | Builtin::Round) if *self.ty(args[0]) == Type::Int => args[0],
+            Meaning::Call(Builtin::Copy) if result == Type::Null => args[0],
+            Meaning::Call(_) if result == Type::Never => self.unreached(args, span),
+            Meaning::Call(builtin) => {
+                if builtin == Builtin::Print && args.is_empty() {
+                    args.push(self.literal(&Literal::Str("".into()), span));
+                }
+                self.add(ExprKind::Builtin(builtin, args), result, span)
+            }
+        }
+    }
+
+    /// Checks each argument against its parameter, adds it to `args`, and gives the type of the result.
+    fn builtin_arguments(&mut self, row: &Row, receiver: &Type, call: &Call, args: &mut Vec<ExprId>) -> Type {
+        for (&node, param) in call.args.iter().zip(row.params.unwrap_or_default()) {
+            args.push(match param.slot {
+                Slot::Any | Slot::Number => self.value(node),
+                Slot::Part => self.part_of_bytes(node),
+                Slot::Message => self.affine(node, &param.slot.ty(receiver)),
+                slot => self.expect(node, &slot.ty(receiver)),
+            });
+        }
+        match (row.params.unwrap_or_default().first().map(|param| param.slot), row.result) {
+            (Some(Slot::Number), Slot::Number) => self.numeric(args),
+            (Some(Slot::Number), result) => result.ty(&self.numeric(args)),
+            (_, Slot::Any) => self.ty(args[0]).clone(),
+            (_, result) => result.ty(receiver),
+        }
+    }
+
+    /// The `T` of `decode<T>(b)`.
+    fn chosen_type(&mut self, call: &Call, want: Want) -> Type {
+        match (&call.type_args[..], want) {
+            ([written], _) => self.value_type(written),
+            ([], Want::Type(wanted)) if *wanted != Type::Void => wanted.clone(),
+            _ => {
+                let error = type_error(call.name.span, "`decode` needs one type, that of what it builds");
+                self.report.add(error.with_hint("write it as in `decode<Job>(b)`"));
+                Type::Never
+            }
+        }
+    }
+
+    /// `new Chan<T>(...)`, which takes a name, a capacity, both or neither.
+    pub(super) fn new_channel(&mut self, ty: Type, args: &[NodeId], span: Span) -> ExprId {
+        let first = args.first().map(|&first| self.value(first));
+        let kind = match first {
+            Some(name) if args.len() == 2 || *self.ty(name).non_null() == Type::Str => {
+                let name = self.convert(name, &Type::Str);
+                let capacity = args.get(1).map(|&capacity| self.expect(capacity, &Type::Int));
+                ExprKind::Builtin(Builtin::NamedChannel, [name].into_iter().chain(capacity).collect())
+            }
+            capacity => ExprKind::NewChan(capacity.map(|capacity| self.convert(capacity, &Type::Int))),
+        };
+        self.add(kind, ty, span)
+    }
+
+    /// What `b.indexOf` searches for, as `bytes`.
+    fn part_of_bytes(&mut self, node: NodeId) -> ExprId {
+        let part = self.value(node);
+        let span = self.span(part);
+        let (conversion, argument) = match self.ty(part) {
+            Type::Str => (Builtin::ToBytes, part),
+            Type::Int => {
+                (Builtin::BytesOfInts, self.add(ExprKind::NewArray(vec![part]), Slot::Ints.ty(&Type::Int), span))
+            }
+            _ => return self.convert(part, &Type::Bytes),
+        };
+        self.add(ExprKind::Builtin(conversion, vec![argument]), Type::Bytes, span)
+    }
+
+    /// Leaves ints alone if all are, and otherwise makes all floats. Gives their type.
+    fn numeric(&mut self, args: &mut [ExprId]) -> Type {
+        let ty = if args.iter().all(|&arg| *self.ty(arg) == Type::Int) { Type::Int } else { Type::Float };
+        for arg in &mut *args {
+            *arg = self.convert(*arg, &ty);
+        }
+        if args.iter().any(|&arg| self.diverges(arg)) { Type::Never } else { ty }
+    }
+
+    /// What `assert(b)` tests is known afterwards. A message is evaluated either way, so it proves nothing.
+    fn assertion(&mut self, call: &Call, args: &mut Vec<ExprId>) -> Type {
+        let (test, outcomes) = self.test(call.args[0]);
+        args.push(test);
+        self.narrowed.go_to(outcomes.holds);
+        if let Some(&message) = call.args.get(1) {
+            self.join(&[outcomes.holds, outcomes.fails]);
+            args.push(self.expect(message, &Type::Str));
+        }
+        Type::Void
+    }
+}

@@ -1,0 +1,158 @@
+//! The dispatch over expressions, and those that make values: literals and arrays.
+
+use super::call::Passing;
+use super::{Checker, UNKNOWN, Want, type_error};
+use crate::front::source::Span;
+use crate::front::syntax::limits::{self, MAX_CHAIN};
+use crate::front::syntax::stack::with_room;
+use crate::front::syntax::tree::{Literal, NodeId, NodeKind, Prefix};
+use crate::front::typed::{ExprId, ExprKind, OnError, Type};
+
+fn on_error(is_supervised: bool) -> OnError {
+    if is_supervised { OnError::GoesToJoiner } else { OnError::EndsProgram }
+}
+
+impl Checker<'_> {
+    /// The wanted type is a guide only: [`Self::expect`] enforces it.
+    pub(super) fn expression(&mut self, node: NodeId, want: Want) -> ExprId {
+        let span = self.tree[node].span;
+        self.descend(span, |checker| checker.dispatch(node, want)).unwrap_or_else(|| self.unreached([], span))
+    }
+
+    /// Runs one level of the recursion, unless a limit forbids it.
+    pub(super) fn descend<T>(&mut self, span: Span, level: impl FnOnce(&mut Self) -> T) -> Option<T> {
+        if self.depth == MAX_CHAIN {
+            self.report.give_up(limits::chain_too_long(span));
+        }
+        if self.report.is_full() {
+            return None;
+        }
+        self.depth += 1;
+        let checked = with_room(|| level(self));
+        self.depth -= 1;
+        Some(checked)
+    }
+
+    fn dispatch(&mut self, node: NodeId, want: Want) -> ExprId {
+        let span = self.tree[node].span;
+        if self.completing.is_some() {
+            self.complete(node);
+        }
+        match &self.tree[node].kind {
+            NodeKind::Error => self.unreached([], span),
+            NodeKind::Literal(literal) => self.literal(literal, span),
+            NodeKind::Variable(_) if let Some(argument) = self.closures.next_forwarded(node) => argument,
+            NodeKind::Variable(_) | NodeKind::Field(..) if self.is_function_for(node, want) => {
+                self.function_value(node, want)
+            }
+            NodeKind::Variable(_) | NodeKind::Field(..) | NodeKind::Index(..) => self.read(node),
+            NodeKind::Call(call) => self.call(call, want, span),
+            NodeKind::Spawn { call, is_supervised } => self.spawn(call, on_error(*is_supervised), span),
+            NodeKind::With { lender, body } => self.lend(lender, *body, want, span),
+            NodeKind::New(ty, args) => self.creation(ty, args, want, span),
+            NodeKind::Array(elements) => self.array(elements, want, span),
+            NodeKind::And(..) | NodeKind::Or(..) | NodeKind::Prefix(Prefix::Not, _) => self.logical(node),
+            &NodeKind::Prefix(prefix, operand) => self.arithmetic_prefix(prefix, operand, span),
+            &NodeKind::Unwrap(operand) => self.unwrap(operand, span),
+            &NodeKind::Binary(operator, left, right) => self.binary(operator, left, right, span),
+            &NodeKind::Assign(target, value) => self.assign(target, value, span),
+            &NodeKind::Update(operator, target, value) => self.update(operator, target, value, span),
+            &NodeKind::Step { operator, target, is_prefix } => self.step(operator, target, is_prefix, span),
+            NodeKind::Block(block) => self.block(block, want, span),
+            NodeKind::If(condition, then, otherwise) => self.if_else(condition, *then, *otherwise, want, span),
+            NodeKind::Loop { condition, step, body, assigned } => self.repeat(condition, *step, *body, assigned, span),
+            NodeKind::ForEach { variable, source, body, assigned } => {
+                self.for_each(variable, *source, *body, assigned, span)
+            }
+            NodeKind::Try { body, assigned, error, handler } => {
+                self.try_catch(*body, assigned, error, *handler, want, span)
+            }
+            NodeKind::Lambda { .. } => self.function_value(node, want),
+            NodeKind::Apply(function, args) => {
+                let function = self.value(*function);
+                self.apply(function, args, Passing::Call, span)
+            }
+            &NodeKind::SpawnBlock { body, is_supervised } => {
+                self.spawn_block(body, on_error(is_supervised), want, span)
+            }
+            NodeKind::Switch(subject, cases) => self.switch(*subject, cases, want, span),
+            NodeKind::ForEntries { variables, map, body, assigned } => {
+                self.for_entries(variables, *map, *body, assigned, span)
+            }
+            NodeKind::Select(arms) => self.select(arms, want, span),
+            &NodeKind::Return(value) => self.return_from(value, span),
+            NodeKind::Break => self.leave_loop(ExprKind::Break, span),
+            NodeKind::Continue => self.leave_loop(ExprKind::Continue, span),
+            &NodeKind::Throw(value) => self.throw(value, span),
+        }
+    }
+
+    pub(super) fn literal(&mut self, literal: &Literal, span: Span) -> ExprId {
+        let (kind, ty) = match literal {
+            &Literal::Int(value) => (ExprKind::Int(value), Type::Int),
+            &Literal::Float(value) => (ExprKind::Float(value), Type::Float),
+            &Literal::Bool(value) => (ExprKind::Bool(value), Type::Bool),
+            Literal::Str(value) => (ExprKind::Str(value.clone()), Type::Str),
+            Literal::Null => (ExprKind::Null, Type::Null),
+        };
+        self.add(kind, ty, span)
+    }
+
+    fn array(&mut self, elements: &[NodeId], want: Want, span: Span) -> ExprId {
+        let (elements, ty) = self.elements(elements, want, span);
+        if ty == Type::Never {
+            self.unreached(elements, span)
+        } else {
+            self.add(ExprKind::NewArray(elements), ty, span)
+        }
+    }
+
+    /// Checks the elements of a new array, and gives the array's type.
+    pub(super) fn elements(&mut self, nodes: &[NodeId], want: Want, span: Span) -> (Vec<ExprId>, Type) {
+        if let Want::Type(wanted) = want {
+            match wanted.non_null() {
+                Type::Never => return (self.unchecked(nodes), Type::Never),
+                array @ Type::Array(element) => {
+                    return (nodes.iter().map(|&node| self.expect(node, element)).collect(), array.clone());
+                }
+                _ if nodes.is_empty() => {
+                    self.report.add(type_error(span, format!("expected `{}`, found an array", self.spell(wanted))));
+                    return (Vec::new(), Type::Never);
+                }
+                _ => {}
+            }
+        }
+        let mut elements: Vec<ExprId> = Vec::new();
+        for &node in nodes {
+            // In `[[1], []]`, the first row gives the second its type.
+            let is_empty_array = matches!(&self.tree[node].kind, NodeKind::Array(inner) if inner.is_empty());
+            elements.push(match elements.first().filter(|&&first| is_empty_array && !self.diverges(first)) {
+                Some(&first) => self.expect(node, &self.ty(first).clone()),
+                None => self.value(node),
+            });
+        }
+        let element = self.unify(&mut elements, "elements");
+        if elements.is_empty() || element == Type::Null {
+            let hint = "declare a variable for it, as in `Node?[] nodes = ...;`";
+            self.report.add(type_error(span, "nothing here says what this array holds").with_hint(hint));
+            return (elements, Type::Never);
+        }
+        (elements, self.inferred(Type::Array, element, span))
+    }
+
+    /// Checks operands only for errors of their own.
+    pub(super) fn unchecked(&mut self, nodes: &[NodeId]) -> Vec<ExprId> {
+        nodes.iter().map(|&node| self.expression(node, Want::Type(UNKNOWN))).collect()
+    }
+
+    /// Checks an affine position.
+    pub(super) fn affine(&mut self, node: NodeId, wanted: &Type) -> ExprId {
+        let operand = self.expect(node, wanted);
+        self.add_affine(operand, wanted)
+    }
+
+    pub(super) fn add_affine(&mut self, operand: ExprId, position: &Type) -> ExprId {
+        let ty = if self.diverges(operand) { Type::Never } else { position.clone() };
+        self.add(ExprKind::Affine(operand), ty, self.span(operand))
+    }
+}

@@ -1,0 +1,319 @@
+//! Checking the arguments of a call or a `new`, and finding the type arguments that it does not give.
+//!
+//! The wanted result is looked at first, then the arguments that have a type of their own, and last those that need
+//! one, such as lambdas and `[]`. A type inside `T[]` or `Pair<A, B>` must be met exactly. A bare `T` becomes the least
+//! type that all its arguments fit.
+
+use std::mem::discriminant;
+
+use super::lambda::Expected;
+use super::{Checker, Want, type_error};
+use crate::front::source::Span;
+use crate::front::syntax::tree::{NodeId, NodeKind, TypeKind};
+use crate::front::typed::{ExprId, FunctionType, Type};
+
+/// A function, a method or a class's `new`.
+pub(super) struct Callable<'a> {
+    /// How the call begins, as in `first` or `new Pair`.
+    pub(super) name: &'a str,
+    /// The types of the first parameters: the receiver's arguments, and any that the call gives.
+    pub(super) known: Vec<Type>,
+    /// The type parameters that follow those.
+    pub(super) unknown: &'a [Type],
+    /// Each with whether its argument is an affine position.
+    pub(super) params: Vec<(Type, bool)>,
+    pub(super) result: Type,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Argument {
+    Written(NodeId),
+    Checked(ExprId),
+}
+
+/// What is known of one type argument.
+#[derive(Clone, Default)]
+struct Guess {
+    exact: Option<Type>,
+    /// The types of the values that it must hold.
+    at_least: Vec<Type>,
+    /// What the context wants, if it is the whole result.
+    wished: Option<Type>,
+}
+
+struct Inference {
+    guesses: Vec<Guess>,
+    /// Whether something was in error, so that a missing type is no news.
+    is_spoilt: bool,
+}
+
+impl Inference {
+    /// `pattern` with the types that `pick` gives for its parameters, if it gives them all.
+    fn filled(&self, pattern: &Type, pick: impl Fn(&Guess) -> Option<Type>) -> Option<Type> {
+        let mut types = vec![Type::Never; self.guesses.len()];
+        for position in pattern.parameters() {
+            types[position] = pick(&self.guesses[position])?;
+        }
+        Some(pattern.substituted(&types))
+    }
+
+    fn exact(&self, pattern: &Type) -> Option<Type> {
+        self.filled(pattern, |guess| guess.exact.clone())
+    }
+}
+
+impl Checker<'_> {
+    /// Gives the arguments and all the type arguments, or else an expression that stands for the call.
+    pub(super) fn arguments(
+        &mut self,
+        callable: &Callable,
+        args: &[Argument],
+        want: Want,
+        span: Span,
+    ) -> Result<(Vec<ExprId>, Vec<Type>), Vec<ExprId>> {
+        let (values, types) = match callable.unknown {
+            [] => (args.to_vec(), callable.known.clone()),
+            _ => self.infer(callable, args, want, span)?,
+        };
+        let mut checked = Vec::new();
+        for (value, (pattern, is_affine)) in values.into_iter().zip(&callable.params) {
+            let ty = self.substituted(pattern, &types, span);
+            let value = match value {
+                Argument::Written(node) => self.expect(node, &ty),
+                Argument::Checked(value) => self.convert(value, &ty),
+            };
+            checked.push(if *is_affine { self.add_affine(value, &ty) } else { value });
+        }
+        Ok((checked, types))
+    }
+
+    fn infer(
+        &mut self,
+        callable: &Callable,
+        args: &[Argument],
+        want: Want,
+        span: Span,
+    ) -> Result<(Vec<Argument>, Vec<Type>), Vec<ExprId>> {
+        let known = callable.known.iter().map(|ty| Guess { exact: Some(ty.clone()), ..Guess::default() });
+        let guesses = known.chain(callable.unknown.iter().map(|_| Guess::default())).collect();
+        let mut inference = Inference { guesses, is_spoilt: false };
+        if let Want::Type(wanted) = want {
+            self.wish(&mut inference, &callable.result, wanted);
+        }
+        let values = self.infer_from_arguments(&mut inference, callable, args);
+        for parameter in callable.unknown {
+            // In `<S implements Source<T>, T>`, only the bound says what `T` is.
+            if let Some(found) = self.settle(&mut inference, parameter) {
+                self.generics
+                    .bounds(parameter)
+                    .iter()
+                    .for_each(|bound| self.learn(&mut inference, bound, &found, false));
+            }
+        }
+        let mut types = callable.known.clone();
+        for parameter in callable.unknown {
+            let (name, spelt) = (callable.name, self.spell(parameter));
+            let error = match self.settle(&mut inference, parameter) {
+                Some(Type::Void) => type_error(span, format!("`{spelt}` would be `void` here, which has no values"))
+                    .with_hint("a type argument is any type but `void`: give a value, or use a function without one"),
+                Some(ty) => {
+                    types.push(ty);
+                    continue;
+                }
+                None if inference.is_spoilt => return Err(values),
+                None => {
+                    let all: Vec<_> = callable.unknown.iter().map(|_| "int").collect();
+                    type_error(span, format!("nothing here says what `{spelt}` is")).with_hint(format!(
+                        "give the types, as in `{name}<{}>(...)`, or put the value in a variable whose type says",
+                        all.join(", ")
+                    ))
+                }
+            };
+            self.report.add(error);
+            return Err(values);
+        }
+        if !self.meet_bounds(callable.unknown, &types, span) {
+            return Err(values);
+        }
+        Ok((values.into_iter().map(Argument::Checked).collect(), types))
+    }
+
+    fn infer_from_arguments(
+        &mut self,
+        inference: &mut Inference,
+        callable: &Callable,
+        args: &[Argument],
+    ) -> Vec<ExprId> {
+        let (mut values, mut waiting) = (Vec::new(), Vec::new());
+        for (index, (&arg, (pattern, _))) in args.iter().zip(&callable.params).enumerate() {
+            values.push(match arg {
+                Argument::Written(node) if self.needs_a_type(node) => {
+                    waiting.push((index, node, pattern, self.narrowed.here()));
+                    ExprId::default()
+                }
+                Argument::Written(node) => self.learn_from(inference, pattern, node),
+                Argument::Checked(value) => {
+                    self.learn(inference, pattern, self.ty(value), false);
+                    value
+                }
+            });
+        }
+        // None of those that waited assigns a variable, and each sees what was known about null in its own place.
+        let end = self.narrowed.here();
+        while !waiting.is_empty() {
+            let ready = waiting.iter().position(|&(_, node, pattern, _)| self.is_ready(inference, pattern, node));
+            let (index, node, pattern, point) = waiting.remove(ready.unwrap_or(0));
+            self.narrowed.go_to(point);
+            values[index] = match pattern.non_null() {
+                Type::Function(function) if self.is_function_for(node, Want::Type(pattern)) => {
+                    self.learn_from_function(inference, function, node)
+                }
+                _ => {
+                    self.settle(inference, pattern);
+                    self.learn_from(inference, pattern, node)
+                }
+            };
+        }
+        self.narrowed.go_to(end);
+        values
+    }
+
+    fn needs_a_type(&self, node: NodeId) -> bool {
+        match &self.tree[node].kind {
+            NodeKind::Array(elements) => elements.is_empty(),
+            NodeKind::New(ty, args) => args.is_empty() && matches!(ty.kind, TypeKind::Diamond(_)),
+            NodeKind::Call(call) => {
+                call.args.is_empty() && call.receiver.is_none_or(|alias| self.qualified(alias, &call.name).is_some())
+            }
+            _ => self.is_function(node) || self.provided_function(node).is_some(),
+        }
+    }
+
+    /// Whether enough is known to check an argument that needs a type.
+    fn is_ready(&self, inference: &Inference, pattern: &Type, node: NodeId) -> bool {
+        let is_known = |pattern: &Type| inference.filled(pattern, |guess| self.best(guess)).is_some();
+        match pattern.non_null() {
+            Type::Function(function) if self.is_function_for(node, Want::Type(pattern)) => {
+                self.names_its_parameters(node) || function.params.iter().all(|(param, _)| is_known(param))
+            }
+            _ => is_known(pattern),
+        }
+    }
+
+    fn learn_from(&mut self, inference: &mut Inference, pattern: &Type, node: NodeId) -> ExprId {
+        if let Some(ty) = inference.exact(pattern) {
+            return self.expect(node, &ty);
+        }
+        let takes_a_wish = matches!(self.tree[node].kind, NodeKind::Array(_)) || matches!(pattern, Type::Parameter(_));
+        let wished = inference.filled(pattern, |guess| guess.exact.clone().or(guess.wished.clone()));
+        let value = match wished.filter(|_| takes_a_wish) {
+            Some(wished) => self.expression(node, Want::Type(&wished)),
+            None if inference.is_spoilt && self.needs_a_type(node) => self.unchecked(&[node])[0],
+            None => self.value(node),
+        };
+        self.learn(inference, pattern, self.ty(value), false);
+        // A value that has the wrong form says nothing, and its error is the one to show.
+        if inference.filled(pattern, |guess| self.best(guess)).is_none() && !self.could_fit(self.ty(value), pattern) {
+            inference.is_spoilt = true;
+            return self.reject(self.mismatch(self.ty(value), pattern, self.span(value)), [value]);
+        }
+        value
+    }
+
+    fn could_fit(&self, found: &Type, pattern: &Type) -> bool {
+        matches!(found, Type::Never | Type::Null) || matches!(pattern.non_null(), Type::Parameter(_))
+    }
+
+    fn learn_from_function(&mut self, inference: &mut Inference, pattern: &FunctionType, node: NodeId) -> ExprId {
+        let spoilt = inference.is_spoilt.then_some(Type::Never);
+        let mut params = Vec::new();
+        for (param, qualifier) in &pattern.params {
+            let ty =
+                if self.names_its_parameters(node) { inference.exact(param) } else { self.settle(inference, param) };
+            params.push((ty.or(spoilt.clone()), *qualifier));
+        }
+        let result = self.settle(inference, &pattern.result);
+        let draft = self.draft(node, &Expected { params: Some(params), result: result.clone() });
+        for ((param, _), (found, _)) in pattern.params.iter().zip(&draft.ty.params) {
+            self.learn(inference, param, found, true);
+        }
+        inference.is_spoilt |= draft.is_spoilt;
+        if result.is_none() {
+            self.learn(inference, &pattern.result, &draft.ty.result, false);
+        }
+        let result = self.settle(inference, &pattern.result);
+        self.finish_function(draft, result)
+    }
+
+    /// A class with the type arguments by which it would implement `interface`, as far as that says what they are.
+    pub(super) fn instance_for(&self, class: Type, interface: &Type) -> Type {
+        let own = self.generics.own_type(class);
+        let mut inference = Inference { guesses: vec![Guess::default(); own.type_arguments().len()], is_spoilt: false };
+        self.wish(&mut inference, &own, interface);
+        own.with_parts(|parameter| inference.exact(parameter).unwrap_or(parameter.clone()))
+    }
+
+    /// Notes that the result, of type `pattern`, is wanted as a `wanted`.
+    fn wish(&self, inference: &mut Inference, pattern: &Type, wanted: &Type) {
+        match pattern.non_null() {
+            _ if *wanted == Type::Never => inference.is_spoilt = true,
+            Type::Parameter(parameter) => {
+                let wished = if pattern == pattern.non_null() { wanted } else { wanted.non_null() };
+                inference.guesses[parameter.position].wished = Some(wished.clone());
+            }
+            pattern => self.learn(inference, &self.seen_as(pattern, wanted.non_null()), wanted.non_null(), true),
+        }
+    }
+
+    /// The interface of `ty` that has the same definition as `other`, or else `ty` itself.
+    fn seen_as(&self, ty: &Type, other: &Type) -> Type {
+        let mut interfaces = self.supertypes(ty).into_iter();
+        interfaces.find(|interface| interface.definition() == other.definition()).unwrap_or(ty.clone())
+    }
+
+    /// Notes that `found` must be, or if not `is_exact` must fit, the type `pattern`.
+    fn learn(&self, inference: &mut Inference, pattern: &Type, found: &Type, is_exact: bool) {
+        match (pattern, found) {
+            (_, Type::Never) => inference.is_spoilt = true,
+            (Type::Parameter(parameter), _) => {
+                let guess = &mut inference.guesses[parameter.position];
+                if is_exact {
+                    guess.exact.get_or_insert_with(|| found.clone());
+                } else {
+                    guess.at_least.push(found.clone());
+                }
+            }
+            (Type::Nullable(_), Type::Null) => {}
+            (Type::Nullable(inner), _) => self.learn(inference, inner, found.non_null(), is_exact),
+            _ => {
+                let found = self.seen_as(found.non_null(), pattern);
+                let has_form = discriminant(pattern) == discriminant(&found)
+                    && (pattern.type_arguments().is_empty() || pattern.definition() == found.definition());
+                for (pattern, found) in pattern.parts().into_iter().zip(found.parts()).filter(|_| has_form) {
+                    self.learn(inference, pattern, found, true);
+                }
+            }
+        }
+    }
+
+    /// The type that a guess would now become.
+    fn best(&self, guess: &Guess) -> Option<Type> {
+        let least =
+            self.least_type(&guess.at_least).or_else(|| guess.wished.clone()).or(guess.at_least.first().cloned());
+        guess.exact.clone().or(match (least, &guess.wished) {
+            (None | Some(Type::Never | Type::Null), wished) | (Some(Type::Int), wished @ Some(Type::Float)) => {
+                wished.clone()
+            }
+            (least, _) => least,
+        })
+    }
+
+    /// Fixes the parameters of `pattern`, if there is a type for each, and gives the type that results.
+    fn settle(&self, inference: &mut Inference, pattern: &Type) -> Option<Type> {
+        let ty = inference.filled(pattern, |guess| self.best(guess))?;
+        for position in pattern.parameters() {
+            inference.guesses[position].exact = self.best(&inference.guesses[position]);
+        }
+        Some(ty)
+    }
+}

@@ -1,0 +1,242 @@
+//! The static checks: names, types, null narrowing and affinity.
+//!
+//! One pass resolves names and types while it builds the typed tree. Affinity and the warnings are
+//! then read off that tree, and a valid program is lowered.
+//!
+//! Whatever is in error gets the type `Never`, which fits everywhere and on which every operation is
+//! allowed, so that one mistake is reported once.
+
+mod affinity;
+#[cfg(any(test, fuzzing))]
+mod audit;
+mod block;
+mod builtin;
+mod call;
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only an editor asks these questions"))]
+mod completion;
+mod condition;
+mod conformance;
+mod constant;
+mod control;
+mod conversion;
+mod creation;
+mod definition;
+mod entries;
+mod expression;
+mod facts;
+mod fold;
+#[cfg(fuzzing)]
+pub(crate) mod fuzz;
+mod generic;
+mod hidden;
+mod hints;
+mod holding;
+mod import;
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only an editor asks these questions"))]
+pub(crate) mod index;
+mod inference;
+mod inferred;
+mod lambda;
+mod operator;
+mod place;
+mod reuse;
+mod scope;
+mod select;
+mod switch;
+#[cfg(test)]
+mod tests;
+mod type_name;
+mod warnings;
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use crate::front::diagnostic::{Diagnostic, ErrorKind};
+use crate::front::lower;
+use crate::front::source::{Source, Span};
+use crate::front::syntax::tree::Tree;
+use crate::front::syntax::{self, Report};
+use crate::front::typed::{self, ClassId, Expr, ExprId, ExprKind, Program, Type};
+
+/// A function of the embedding program, with its types spelt as in source: `int`, `Node?`, `Chan<Job>`.
+#[derive(Clone, Debug)]
+pub(crate) struct HostDeclaration {
+    pub(crate) name: String,
+    pub(crate) params: Vec<String>,
+    pub(crate) result: String,
+}
+
+#[derive(Default)]
+pub(crate) struct Options<'a> {
+    pub(crate) hosts: &'a [HostDeclaration],
+    /// Lets a `^a` variable be used twice, to show what the rule prevents.
+    pub(crate) allow_affine_reuse: bool,
+    /// Records what each name stands for.
+    pub(crate) index: bool,
+    /// Has the index list what could stand in place of the name that starts at this offset.
+    pub(crate) completing: Option<u32>,
+}
+
+pub(crate) struct Checked {
+    /// `None` exactly when there is an error.
+    pub(crate) program: Option<typed::Program>,
+    /// Errors and warnings, in source order.
+    pub(crate) diagnostics: Vec<Diagnostic>,
+    /// There if [`Options::index`] asked for it, whatever the errors.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only an editor reads it"))]
+    pub(crate) index: Option<index::Index>,
+}
+
+/// Lexes, parses, checks and lowers a program.
+pub(crate) fn check(source: &Source, options: &Options) -> Checked {
+    let mut report = Report::default();
+    let tree = syntax::parse_program(source, &mut report);
+    if report.is_full() {
+        return Checked { program: None, diagnostics: report.into_diagnostics(), index: None };
+    }
+    let mut checker = Checker::new(source, &tree, &mut report, options);
+    checker.follow_imports();
+    checker.definitions(options.hosts);
+    checker.report_complaints();
+    checker.complete_as_type();
+    let Checker { program, index, generics, closures, .. } = checker;
+    let index = index.map(|index| index.into_inner().finished(&program));
+    let capsules = affinity::check(&program, &closures.lenient, (!options.allow_affine_reuse).then_some(&mut report));
+    if !report.has_errors() {
+        warnings::check(&program, &mut report);
+    }
+    let program = (!report.has_errors()).then(|| lower::lower(&program, &generics.templates, &capsules));
+    let program = program.and_then(|lowered| lowered.map_err(|error| report.add(*error)).ok());
+    Checked { program, diagnostics: report.into_diagnostics(), index }
+}
+
+struct Checker<'a> {
+    source: &'a Source,
+    tree: &'a Tree,
+    report: &'a mut Report,
+    program: Program,
+    imports: import::Imports,
+    names: definition::Names,
+    constants: constant::Constants,
+    /// By interface, the classes that implement it. It is made for the first `switch` that asks.
+    implementers: Option<rustc_hash::FxHashMap<Type, Vec<Type>>>,
+    generics: generic::Generics,
+    closures: lambda::Closures,
+    scopes: scope::Scopes,
+    /// The nullable variables that are known not to be null.
+    narrowed: facts::Facts<()>,
+    function: Enclosing,
+    /// How many expressions are being checked, one inside another.
+    depth: usize,
+    /// It is in a cell because resolving a name changes nothing else.
+    index: Option<RefCell<index::Index>>,
+    completing: Option<u32>,
+}
+
+/// The function whose body is being checked.
+#[derive(Default)]
+struct Enclosing {
+    /// With its name; `None` at the top level.
+    result: Option<(Arc<str>, Type)>,
+    /// Its `return`s so far, if they are to give the type of its result.
+    returns: Option<Vec<ExprId>>,
+    class: Option<ClassId>,
+    /// Whether it is the top level, or a lambda there.
+    is_in_main: bool,
+    /// Innermost last.
+    loops: Vec<control::LoopExits>,
+    /// The variable of the innermost `with`.
+    loan: Option<typed::LocalId>,
+}
+
+/// What the context does with an expression's value.
+#[derive(Clone, Copy)]
+enum Want<'a> {
+    /// Drops it, so branches need not agree.
+    Nothing,
+    /// Uses it, whatever its type.
+    Anything,
+    Type(&'a Type),
+}
+
+/// The type of whatever is in error. As a wanted type, it takes any value.
+const UNKNOWN: &Type = &Type::Never;
+
+fn name_error(span: Span, message: impl Into<String>) -> Diagnostic {
+    Diagnostic::error(ErrorKind::Name, message).with_label(span, "")
+}
+
+fn type_error(span: Span, message: impl Into<String>) -> Diagnostic {
+    Diagnostic::error(ErrorKind::Type, message).with_label(span, "")
+}
+
+fn hinted(error: Diagnostic, hint: Option<impl Into<String>>) -> Diagnostic {
+    Diagnostic { hint: hint.map(Into::into), ..error }
+}
+
+impl<'a> Checker<'a> {
+    fn new(source: &'a Source, tree: &'a Tree, report: &'a mut Report, options: &Options) -> Self {
+        let (program, imports, names, scopes, narrowed, function) = Default::default();
+        let (constants, implementers, generics, closures) = Default::default();
+        let index = options.index.then(RefCell::default);
+        Self {
+            source,
+            tree,
+            report,
+            program,
+            imports,
+            names,
+            constants,
+            implementers,
+            generics,
+            closures,
+            scopes,
+            narrowed,
+            function,
+            depth: 0,
+            completing: options.completing,
+            index,
+        }
+    }
+
+    fn add(&mut self, kind: ExprKind, ty: Type, span: Span) -> ExprId {
+        self.program.exprs.push(Expr { kind, ty, span });
+        ExprId(self.program.exprs.len() as u32 - 1)
+    }
+
+    fn ty(&self, expr: ExprId) -> &Type {
+        &self.program[expr].ty
+    }
+
+    fn span(&self, expr: ExprId) -> Span {
+        self.program[expr].span
+    }
+
+    fn diverges(&self, expr: ExprId) -> bool {
+        *self.ty(expr) == Type::Never
+    }
+
+    /// Stands for an operation that is never reached, because it is in error or an operand never yields.
+    fn unreached(&mut self, operands: impl IntoIterator<Item = ExprId>, span: Span) -> ExprId {
+        let mut statements = Vec::new();
+        for operand in operands {
+            statements.push(typed::Statement::Evaluate(operand));
+            // What follows was checked against no type, so a valid program must not keep it.
+            if self.diverges(operand) && !self.report.has_errors() {
+                break;
+            }
+        }
+        self.add_block(statements, None, Type::Never, span)
+    }
+
+    /// Reports an operation. Its operands stay in the tree, for the affinity check to see.
+    fn reject(&mut self, error: Diagnostic, operands: impl IntoIterator<Item = ExprId>) -> ExprId {
+        let span = error.labels[0].span;
+        self.report.add(error);
+        self.unreached(operands, span)
+    }
+
+    fn spell(&self, ty: &Type) -> String {
+        ty.spelling(&self.program)
+    }
+}

@@ -1,0 +1,120 @@
+//! Lambdas that need no object. One that is only ever called is just the values that it names: they travel as
+//! variables and arguments of their own, and its body becomes a function that takes them first. Making one then costs
+//! nothing, and calling it is a plain call.
+
+use super::Lowering;
+use crate::front::source::Span;
+use crate::front::typed::{
+    Block, Callee, ClassId, Closure, Declaration, ExprId, ExprKind, Function, FunctionId, InterfaceId, Local, LocalId,
+    Place, Qualifier, Statement, Surface, Type,
+};
+
+/// Passing more values than this on, through several calls, can cost more than making an object of them.
+const MOST_PARTS: usize = 4;
+
+/// A lowered value.
+pub(super) enum Operand {
+    Whole(ExprId),
+    /// A lambda, as what the fields of its class would hold.
+    Parts(ClassId, Vec<ExprId>),
+}
+
+/// What the class of a lambda without an object stands for.
+#[derive(Clone, Copy)]
+pub(super) struct Lifted {
+    pub(super) function: FunctionId,
+    interface: InterfaceId,
+}
+
+impl Lowering<'_> {
+    /// Lowers a value for a place that can take a lambda in parts.
+    pub(super) fn operand(&mut self, id: ExprId) -> Operand {
+        match self.from[id].kind {
+            ExprKind::Surface(Surface::Lambda(ref closure))
+                if self.lambdas.confined.contains(&id) && closure.captures.len() <= MOST_PARTS =>
+            {
+                self.lift(id, closure)
+            }
+            ExprKind::Read(Place::Local(variable)) if let Some(parts) = self.parts_of(variable, self.from[id].span) => {
+                parts
+            }
+            _ => Operand::Whole(self.expr(id)),
+        }
+    }
+
+    pub(super) fn parts_of(&mut self, variable: LocalId, span: Span) -> Option<Operand> {
+        let (class, parts) = self.body.in_parts.get(&variable)?.clone();
+        Some(Operand::Parts(class, parts.into_iter().map(|part| self.read(part, span)).collect()))
+    }
+
+    fn lift(&mut self, id: ExprId, closure: &Closure) -> Operand {
+        let (function, interface, class, values) = self.class_for(id, closure);
+        let (outer, mut statements) = (self.enter_closure(&function.result), Vec::new());
+        let parts = closure.captures.iter().zip(&values);
+        let mut params: Vec<_> = parts.map(|(capture, &value)| self.local_for(capture.variable, value)).collect();
+        params.extend(self.own_parameters(closure, function, &mut statements));
+        let lowered = self.leave_closure("lambda", closure, params, statements, &function.result, outer);
+        let function = self.add_function(Function { span: self.from[id].span, ..lowered });
+        self.lambdas.lifted.insert(class, Lifted { function, interface });
+        Operand::Parts(class, values)
+    }
+
+    /// The variables that stand for `variable`, which holds a lambda of this class in parts.
+    pub(super) fn variables_for_parts(&mut self, variable: LocalId, class: ClassId) -> Vec<LocalId> {
+        let (fields, span) = (self.to[class].fields.clone(), self.from[variable].span);
+        let parts: Vec<_> =
+            fields.into_iter().map(|field| self.add_local(Local::hidden(&field.name, field.ty, span))).collect();
+        self.body.in_parts.insert(variable, (class, parts.clone()));
+        parts
+    }
+
+    pub(super) fn declare_in_parts(&mut self, Declaration { variable, value }: Declaration, into: &mut Vec<Statement>) {
+        let is_constant = self.lambdas.constant.contains(&variable);
+        match if is_constant { self.operand(value) } else { Operand::Whole(self.expr(value)) } {
+            Operand::Whole(value) => {
+                into.push(Statement::Declare(Declaration { variable: self.local_for(variable, value), value }))
+            }
+            Operand::Parts(class, values) => {
+                let parts = self.variables_for_parts(variable, class).into_iter().zip(values);
+                into.extend(parts.map(|(variable, value)| Statement::Declare(Declaration { variable, value })));
+            }
+        }
+    }
+
+    /// One value, even for a lambda in parts. Nothing can tell its new object from any other that it has been given.
+    pub(super) fn whole(&mut self, operand: Operand, span: Span) -> ExprId {
+        let (class, values) = match operand {
+            Operand::Whole(value) => return value,
+            Operand::Parts(class, values) => (class, values),
+        };
+        let Lifted { function, interface } = self.lambdas.lifted[&class];
+        if self.to[class].implements.is_empty() {
+            let method = self.method_that_calls(function, class);
+            self.to.classes[class.0 as usize].implements.push((interface, vec![method]));
+        }
+        let made = self.add(ExprKind::New(class, values), Type::Class(class), span);
+        // Its class is hidden, so that whatever is known to have that class is in parts.
+        let hiding = Block { annotation: None, statements: Vec::new(), value: Some(made) };
+        self.add(ExprKind::Block(hiding), Type::Interface(interface), span)
+    }
+
+    fn method_that_calls(&mut self, function: FunctionId, class: ClassId) -> FunctionId {
+        let (lifted, count) = (self.to[function].clone(), self.to[class].fields.len());
+        let this = self.add_local(Local::hidden("function", Type::Class(class), lifted.span));
+        let mut args: Vec<_> = (0..count as u32).map(|index| self.read_field(this, class, index)).collect();
+        let mut params = vec![this];
+        for &param in &lifted.params[count..] {
+            let Local { ty, qualifier, .. } = self.to[param].clone();
+            params.push(self.add_local(self.to[param].clone()));
+            let value = self.read(params[params.len() - 1], lifted.span);
+            args.push(if qualifier == Qualifier::Plain {
+                value
+            } else {
+                self.add(ExprKind::Affine(value), ty, lifted.span)
+            });
+        }
+        let call = self.add(ExprKind::Call(Callee::Function(function), args), lifted.result.clone(), lifted.span);
+        let body = self.block(Vec::new(), call);
+        self.add_function(Function { owner: Some(class), params, body, ..lifted })
+    }
+}

@@ -1,0 +1,158 @@
+//! Lowering: the checker's tree to one that holds only core forms.
+//!
+//! The checker's tree follows what the user wrote, so that errors can speak of that. This pass copies it, function
+//! by function, and rewrites each [`Surface`](crate::front::typed::Surface) form on the way. The VM and the calculus then
+//! share a small language. Every new node keeps the span of the form that it came from.
+//!
+//! The calculus cannot judge a rewrite that it shares with the VM, so each one has cases in `tests/cases/lowering`.
+
+mod build;
+mod closure;
+mod copy;
+mod instance;
+mod lifting;
+mod nullable;
+mod peek;
+mod sugar;
+
+use std::rc::Rc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use self::instance::{Job, Recipe};
+use crate::front::diagnostic::Diagnostic;
+use crate::front::source::Span;
+use crate::front::syntax::stack::with_room;
+use crate::front::typed::{
+    BinaryOp, ClassId, ExprId, ExprKind, Function, FunctionId, HostSignature, LocalId, Place, Program, Surface,
+    Templates, Type, UnaryOp,
+};
+
+/// What the affinity check found out about the `^a` variables.
+#[derive(Default)]
+pub(crate) struct Capsules {
+    /// Those that are peeked at. Any other is opened by a read.
+    pub(crate) held: FxHashSet<LocalId>,
+    /// The parameters of closures that are used more than once, and so are opened on entry.
+    pub(crate) opened: FxHashSet<LocalId>,
+}
+
+/// Lowers a program in which the checker found no error. An instance can still exceed a limit, or have a bad map key.
+pub(crate) fn lower(from: &Program, templates: &Templates, capsules: &Capsules) -> Result<Program, Box<Diagnostic>> {
+    let (to, instances, body, error) = Default::default();
+    let mut lowering =
+        Lowering { from, templates, capsules, to, instances, lambdas: closure::Lambdas::of(from), body, error };
+    lowering.reserve_plain_definitions();
+    lowering.to.main =
+        lowering.function_instance(Recipe { function: from.main, types: Rc::default(), lambdas: Vec::new() });
+    for host in &from.hosts {
+        let (params, result) =
+            (host.params.iter().map(|param| lowering.ty(param)).collect(), lowering.ty(&host.result));
+        lowering.to.hosts.push(HostSignature { name: host.name.clone(), params, result });
+    }
+    while let (None, Some((job, cause))) = (&lowering.error, lowering.instances.jobs.pop()) {
+        lowering.body = Body { cause, ..Body::default() };
+        match job {
+            Job::Class(class) => lowering.fill_class(class),
+            Job::Function(id, recipe) => lowering.fill_function(id, &recipe),
+        }
+    }
+    lowering.error.map_or(Ok(lowering.to), |error| Err(error.into()))
+}
+
+/// Methods that take an id of `from` give one of `to`, except those in `build.rs`, which know only `to`.
+struct Lowering<'a> {
+    from: &'a Program,
+    templates: &'a Templates,
+    capsules: &'a Capsules,
+    to: Program,
+    instances: instance::Instances,
+    lambdas: closure::Lambdas,
+    body: Body,
+    error: Option<Diagnostic>,
+}
+
+/// The definition that is being copied.
+#[derive(Default)]
+struct Body {
+    /// The copy of each variable that has been met.
+    locals: FxHashMap<LocalId, LocalId>,
+    /// The variables that hold a lambda in parts, each with its class and the variables for those.
+    in_parts: FxHashMap<LocalId, (ClassId, Vec<LocalId>)>,
+    /// What its type parameters stand for, lowered.
+    types: Rc<[Type]>,
+    /// For an instance, the place outside any generic body that led to it.
+    cause: Option<Span>,
+    /// The part that is being lowered.
+    at: Span,
+    /// How many copies of functions for particular lambdas led to it.
+    generation: usize,
+    is_main: bool,
+    is_void: bool,
+    has_return: bool,
+}
+
+impl Lowering<'_> {
+    fn fill_function(&mut self, id: FunctionId, recipe: &Recipe) {
+        let written = &self.from[recipe.function];
+        (self.body.types, self.body.generation) = (recipe.types.clone(), self.generation(recipe));
+        (self.body.is_main, self.body.is_void) = (recipe.function == self.from.main, written.result == Type::Void);
+        self.body.at = written.span;
+        let mut params = Vec::new();
+        for (index, &param) in written.params.iter().enumerate() {
+            match recipe.lambdas.iter().find(|&&(known, _)| known == index) {
+                Some(&(_, class)) if self.lambdas.lifted.contains_key(&class) => {
+                    params.extend(self.variables_for_parts(param, class))
+                }
+                Some(&(_, class)) => params.push(self.local_of_class(param, class)),
+                None => params.push(self.local(param)),
+            }
+        }
+        let owner = written.owner.map(|_| self.class_of(&self.to[params[0]].ty));
+        let (result, body) = (self.ty(&written.result), self.expr(written.body));
+        let function = Function { owner, params, result, body, ..self.to[id].clone() };
+        self.to.functions[id.0 as usize] =
+            if self.body.is_main && self.body.has_return { self.printing_its_value(function) } else { function };
+    }
+
+    fn expr(&mut self, id: ExprId) -> ExprId {
+        let (ty, span) = (&self.from[id].ty, self.from[id].span);
+        let outer = std::mem::replace(&mut self.body.at, span);
+        let lowered = with_room(|| match self.from[id].kind {
+            ExprKind::Surface(ref form) => self.surface(id, form),
+            ExprKind::Return(value) => self.return_from(value, span),
+            ExprKind::Read(Place::Local(variable)) if let Some(parts) = self.parts_of(variable, span) => {
+                self.whole(parts, span)
+            }
+            ExprKind::Read(Place::Local(variable)) => self.read_variable(variable, ty, span),
+            ExprKind::Unary(UnaryOp::Unwrap, operand) => self.unwrap(operand, ty, span),
+            ExprKind::Unary(UnaryOp::Wrap, operand) => {
+                let (operand, ty) = (self.expr(operand), self.ty(ty));
+                self.converted(operand, &ty)
+            }
+            ExprKind::Binary(op @ (BinaryOp::Equal | BinaryOp::NotEqual), left, right) => {
+                self.equality(op, left, right, span)
+            }
+            ExprKind::If(..) if let Some(choice) = self.bound_lookup(id) => choice,
+            _ => self.copy(id, &[]),
+        });
+        self.body.at = outer;
+        lowered
+    }
+
+    fn surface(&mut self, id: ExprId, form: &Surface) -> ExprId {
+        let (ty, span) = (&self.from[id].ty, self.from[id].span);
+        match *form {
+            Surface::Peek { variable, path } => self.peek(variable, path),
+            Surface::IsEmpty { length, of } => self.is_empty(length, of, span),
+            Surface::UpdateNarrowed { variable, old, op, value } => {
+                self.update_narrowed(variable, old, op, value, span)
+            }
+            Surface::Lookup { map, key } => self.lookup(map, key, ty, span),
+            Surface::Instantiate { ref types, call } => self.copy(call, types),
+            Surface::Lambda(ref closure) => self.lambda(id, closure),
+            Surface::Apply { ref operands, spawning } => self.apply(id, operands, spawning),
+            Surface::SpawnBlock(ref closure, on_error) => self.spawn_block(id, closure, on_error),
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Peeks, whose paths become lists of steps.
+
+use super::Lowering;
+use crate::front::source::Span;
+use crate::front::typed::{
+    ArmKind, ExprId, ExprKind, Local, LocalId, Place, Qualifier, Statement, Step, StepKind, Type,
+};
+
+impl Lowering<'_> {
+    /// The core evaluates a peek's indexes before it takes a step. So an index that could do anything is computed
+    /// beforehand, once the path up to it is known not to fail, and errors come from left to right as in any read.
+    pub(super) fn peek(&mut self, variable: LocalId, path: ExprId) -> ExprId {
+        if !self.capsules.held.contains(&variable) {
+            return self.expr(path);
+        }
+        let (variable, written) = (self.local(variable), self.from.path(path).1);
+        let is_simple = |index: ExprId| match self.from[index].kind {
+            ExprKind::Read(Place::Local(variable)) => self.from[variable].qualifier != Qualifier::Affine,
+            ref other => matches!(other, ExprKind::Int(_) | ExprKind::Str(_)),
+        };
+        let last_computed = written.iter().rposition(|step| step.operand().is_some_and(|index| !is_simple(index)));
+        let (mut statements, mut steps) = (Vec::new(), Vec::<Step>::new());
+        for (position, mut step) in written.into_iter().enumerate() {
+            let mut index = step.operand().map(|index| self.expr(index));
+            if let Some(value) = index.filter(|_| Some(position) <= last_computed) {
+                if steps.iter().any(|step| !matches!(step.kind, StepKind::Field { .. })) {
+                    statements.push(Statement::Evaluate(self.length_at(variable, &steps, step.span)));
+                }
+                let (ty, span) = (self.key_type(&steps, variable), self.to[value].span);
+                let kept = self.add_local(Local::hidden("index", ty, span));
+                statements.push(self.declare(kept, value));
+                index = Some(self.read(kept, span));
+            }
+            if let StepKind::Field { class, .. } = &mut step.kind {
+                *class = self.class_of(steps.last().map_or(&self.to[variable].ty, |last| &last.ty));
+            }
+            steps.push(Step { ty: self.ty(&step.ty), ..with_index(step, index) });
+        }
+        let ty = self.ty(&self.from[path].ty);
+        let peek = self.add(ExprKind::Peek { variable, steps }, ty, self.from[path].span);
+        if statements.is_empty() { peek } else { self.block(statements, peek) }
+    }
+
+    /// The type of the indexes of the array or map that these steps lead to.
+    fn key_type(&self, steps: &[Step], variable: LocalId) -> Type {
+        match steps.last().map_or(&self.to[variable].ty, |step| &step.ty) {
+            Type::Map(key, _) => Type::clone(key),
+            _ => Type::Int,
+        }
+    }
+
+    /// A peek at the length of what these steps lead to. Each of their indexes is a variable.
+    fn length_at(&mut self, variable: LocalId, steps: &[Step], span: Span) -> ExprId {
+        let mut again = Vec::new();
+        for step in steps {
+            let index = step.operand().map(|index| self.to[index].clone());
+            again.push(with_index(step.clone(), index.map(|index| self.add(index.kind, index.ty, index.span))));
+        }
+        again.push(Step { kind: StepKind::Length, ty: Type::Int, span });
+        self.add(ExprKind::Peek { variable, steps: again }, Type::Int, span)
+    }
+
+    /// A shareable value can be sent and kept, so an arm that offers one sends what a peek gives.
+    pub(super) fn offer(&mut self, variable: LocalId, span: Span) -> ArmKind {
+        let variable = self.local(variable);
+        let ty = self.to[variable].ty.clone();
+        let value = match self.to[variable].qualifier {
+            Qualifier::Affine if ty.is_mutable() => return ArmKind::Offer(variable),
+            Qualifier::Affine => self.add(ExprKind::Peek { variable, steps: Vec::new() }, ty.clone(), span),
+            _ => self.read(variable, span),
+        };
+        ArmKind::Send(self.add(ExprKind::Affine(value), ty, span))
+    }
+}
+
+fn with_index(step: Step, index: Option<ExprId>) -> Step {
+    let kind = match (step.kind, index) {
+        (StepKind::Element(_), Some(index)) => StepKind::Element(index),
+        (StepKind::Entry(_), Some(key)) => StepKind::Entry(key),
+        (other, _) => other,
+    };
+    Step { kind, ..step }
+}

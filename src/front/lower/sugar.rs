@@ -1,0 +1,72 @@
+//! Small conveniences, each of which stands for a few core nodes.
+
+use super::Lowering;
+use crate::front::source::Span;
+use crate::front::typed::{BinaryOp, Block, Builtin, ExprId, ExprKind, Function, LocalId, Place, Statement, Type};
+
+impl Lowering<'_> {
+    /// `x.isEmpty()` is `x.length == 0`.
+    pub(super) fn is_empty(&mut self, length: Builtin, of: ExprId, span: Span) -> ExprId {
+        let of = self.expr(of);
+        let length = self.add(ExprKind::Builtin(length, vec![of]), Type::Int, span);
+        let zero = self.add(ExprKind::Int(0), Type::Int, span);
+        self.add(ExprKind::Binary(BinaryOp::Equal, length, zero), Type::Bool, span)
+    }
+
+    /// `x += e` is `x = x + e`, since the core's update works in the declared type.
+    pub(super) fn update_narrowed(
+        &mut self,
+        variable: LocalId,
+        old: ExprId,
+        op: BinaryOp,
+        value: ExprId,
+        span: Span,
+    ) -> ExprId {
+        let (variable, old, value) = (self.local(variable), self.expr(old), self.expr(value));
+        let (ty, declared) = (self.to[old].ty.clone(), self.to[variable].ty.clone());
+        let new = self.add(ExprKind::Binary(op, old, value), ty.clone(), span);
+        let new = self.converted(new, &declared);
+        let stored = self.add(ExprKind::Assign(Place::Local(variable), new), self.to[new].ty.clone(), span);
+        self.converted(stored, &ty)
+    }
+
+    /// The variable and the body of a loop or an arm that takes items from `source`, which is already lowered.
+    /// An item that must be converted passes through a second variable, since only an expression can do that.
+    pub(super) fn receiving(&mut self, variable: LocalId, source: ExprId, body: ExprId) -> (LocalId, ExprId) {
+        let (variable, body) = (self.local(variable), self.expr(body));
+        match self.to[source].ty.argument() {
+            Some(item) if item.is_scalar() && *item != self.to[variable].ty => {
+                self.passing_through(item.clone(), variable, body)
+            }
+            _ => (variable, body),
+        }
+    }
+
+    /// The core returns a value only from a function that has a result. At the top level `return e` prints `e`.
+    pub(super) fn return_from(&mut self, value: Option<ExprId>, span: Span) -> ExprId {
+        self.body.has_return = true;
+        let last = match value.map(|value| self.expr(value)) {
+            Some(value) if self.body.is_main => self.printed(value),
+            Some(value) if self.body.is_void => value,
+            value => return self.add(ExprKind::Return(value), Type::Never, span),
+        };
+        let mut statements = vec![Statement::Evaluate(last)];
+        if self.to[last].ty != Type::Never {
+            statements.push(Statement::Evaluate(self.add(ExprKind::Return(None), Type::Never, span)));
+        }
+        self.add(ExprKind::Block(Block { annotation: None, statements, value: None }), Type::Never, span)
+    }
+
+    /// A `return` leaves the main thread without a value, so a body that has one prints its own.
+    pub(super) fn printing_its_value(&mut self, main: Function) -> Function {
+        let printed = self.printed(main.body);
+        Function { body: self.block(Vec::new(), printed), result: Type::Void, ..main }
+    }
+
+    fn printed(&mut self, value: ExprId) -> ExprId {
+        match self.to[value].ty {
+            Type::Void | Type::Never => value,
+            _ => self.add(ExprKind::Builtin(Builtin::Print, vec![value]), Type::Void, self.to[value].span),
+        }
+    }
+}

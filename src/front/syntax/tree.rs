@@ -1,0 +1,311 @@
+//! The untyped tree. Its nodes live in one arena, so a long chain is dropped without recursion.
+
+use std::ops::Index;
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+
+use crate::front::source::Span;
+use crate::front::syntax::symbol::{BinaryOp, Qualifier};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct NodeId(pub(super) u32);
+
+/// All the files of a program. A span says in which of them something is.
+pub(crate) struct Tree {
+    pub(crate) definitions: Definitions,
+    /// The top-level statements of the main file.
+    pub(crate) main: Block,
+    /// In order, each with its markers.
+    pub(super) comments: Vec<Span>,
+    pub(super) nodes: Vec<Node>,
+}
+
+impl Index<NodeId> for Tree {
+    type Output = Node;
+    fn index(&self, id: NodeId) -> &Node {
+        &self.nodes[id.0 as usize]
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Definitions {
+    pub(crate) imports: Vec<Import>,
+    pub(crate) classes: Vec<Class>,
+    pub(crate) interfaces: Vec<Interface>,
+    pub(crate) enums: Vec<Enum>,
+    pub(crate) functions: Vec<Function>,
+    pub(crate) constants: Vec<Constant>,
+    /// The names of the definitions, fields and methods that are marked `private`.
+    pub(crate) private: FxHashSet<Span>,
+}
+
+pub(crate) struct Import {
+    /// The quoted path.
+    pub(crate) path: Span,
+    pub(crate) alias: Option<Name>,
+}
+
+pub(crate) struct Enum {
+    pub(crate) name: Name,
+    pub(crate) members: Vec<Name>,
+}
+
+pub(crate) struct Constant {
+    pub(crate) variable: Variable,
+    pub(crate) value: NodeId,
+}
+
+/// `T`, or `T implements Shape & Named`.
+pub(crate) struct TypeParam {
+    pub(crate) name: Name,
+    pub(crate) bounds: Vec<TypeName>,
+}
+
+pub(crate) struct Class {
+    pub(crate) name: Name,
+    pub(crate) type_params: Vec<TypeParam>,
+    pub(crate) implements: Vec<TypeName>,
+    pub(crate) fields: Vec<Variable>,
+    pub(crate) methods: Vec<Function>,
+}
+
+pub(crate) struct Interface {
+    pub(crate) name: Name,
+    pub(crate) type_params: Vec<TypeParam>,
+    pub(crate) methods: Vec<Header>,
+}
+
+pub(crate) struct Function {
+    pub(crate) header: Header,
+    pub(crate) body: NodeId,
+}
+
+pub(crate) struct Header {
+    pub(crate) result: TypeName,
+    pub(crate) name: Name,
+    pub(crate) type_params: Vec<TypeParam>,
+    pub(crate) params: Vec<Variable>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Name {
+    /// In Unicode's composed normal form. A name from an import with `as` is all of `json.Value`, but its span is
+    /// only the part after the dot.
+    pub(crate) text: Arc<str>,
+    pub(crate) span: Span,
+}
+
+pub(crate) struct TypeName {
+    pub(crate) kind: TypeKind,
+    pub(crate) span: Span,
+}
+
+pub(crate) enum TypeKind {
+    /// With its arguments, as in `Map<string, int>`.
+    Named(Name, Vec<TypeName>),
+    Nullable(Box<TypeName>),
+    Array(Box<TypeName>),
+    /// The parameters and the result.
+    Function(Vec<(TypeName, Qualifier)>, Box<TypeName>),
+    /// `Pair<>`, which only `new` takes.
+    Diamond(Name),
+    /// `var`, or no type at all on a lambda's parameter.
+    Inferred,
+}
+
+pub(crate) struct Variable {
+    pub(crate) ty: TypeName,
+    pub(crate) qualifier: Qualifier,
+    pub(crate) name: Name,
+}
+
+/// An expression, a loop or a jump.
+pub(crate) struct Node {
+    pub(crate) kind: NodeKind,
+    pub(crate) span: Span,
+}
+
+pub(crate) enum NodeKind {
+    /// Text that did not parse. Its error is in the report.
+    Error,
+    Literal(Literal),
+    /// A variable, or `this`.
+    Variable(Name),
+    Field(NodeId, Name),
+    Index(NodeId, NodeId),
+    /// Of a name, which may also be a variable or a field that holds a function.
+    Call(Call),
+    /// A call of any other expression's value, as in `handlers[0](x)`.
+    Apply(NodeId, Vec<NodeId>),
+    Lambda {
+        params: Vec<Variable>,
+        body: NodeId,
+    },
+    SpawnBlock {
+        body: NodeId,
+        is_supervised: bool,
+    },
+    Spawn {
+        call: Call,
+        /// `spawn try`
+        is_supervised: bool,
+    },
+    New(Box<TypeName>, Vec<NodeId>),
+    Array(Vec<NodeId>),
+    Prefix(Prefix, NodeId),
+    Unwrap(NodeId),
+    Binary(Operator, NodeId, NodeId),
+    And(NodeId, NodeId),
+    Or(NodeId, NodeId),
+    Assign(NodeId, NodeId),
+    Update(Operator, NodeId, NodeId),
+    /// `++` or `--`
+    Step {
+        operator: Operator,
+        target: NodeId,
+        is_prefix: bool,
+    },
+    Block(Box<Block>),
+    /// Also `c ? a : b`.
+    If(Condition, NodeId, Option<NodeId>),
+    Loop {
+        condition: Condition,
+        step: Option<NodeId>,
+        body: NodeId,
+        assigned: Assigned,
+    },
+    ForEach {
+        variable: Box<Variable>,
+        source: NodeId,
+        body: NodeId,
+        assigned: Assigned,
+    },
+    /// `for (K key, V value : map)`
+    ForEntries {
+        variables: Box<[Variable; 2]>,
+        map: NodeId,
+        body: NodeId,
+        assigned: Assigned,
+    },
+    Switch(NodeId, Vec<Case>),
+    Try {
+        body: NodeId,
+        assigned: Assigned,
+        error: Name,
+        handler: NodeId,
+    },
+    Select(Vec<Arm>),
+    With {
+        lender: Lender,
+        body: NodeId,
+    },
+    Return(Option<NodeId>),
+    Break,
+    Continue,
+    Throw(NodeId),
+}
+
+/// The outer variables that a loop or a `try` body assigns. The checker needs them before it enters.
+pub(crate) type Assigned = Box<[Arc<str>]>;
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum Literal {
+    Int(i64),
+    Float(f64),
+    Bool(bool),
+    Str(Arc<str>),
+    Null,
+}
+
+pub(crate) struct Call {
+    pub(crate) receiver: Option<NodeId>,
+    pub(crate) name: Name,
+    pub(crate) type_args: Vec<TypeName>,
+    pub(crate) args: Vec<NodeId>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Prefix {
+    Plus,
+    Minus,
+    Not,
+    BitNot,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Operator {
+    pub(crate) op: BinaryOp,
+    pub(crate) span: Span,
+}
+
+#[derive(Default)]
+pub(crate) struct Block {
+    pub(crate) annotation: Option<Vec<Name>>,
+    pub(crate) statements: Vec<Statement>,
+    pub(crate) value: Option<NodeId>,
+}
+
+impl Block {
+    pub(crate) fn variables(&self) -> impl Iterator<Item = &Variable> {
+        self.declarations().map(|(variable, _)| variable)
+    }
+
+    /// Each variable with its first value.
+    pub(crate) fn declarations(&self) -> impl Iterator<Item = (&Variable, NodeId)> {
+        self.statements.iter().filter_map(|statement| match statement {
+            Statement::Declare(variable, value) => Some((&**variable, *value)),
+            Statement::Evaluate(_) => None,
+        })
+    }
+}
+
+pub(crate) enum Statement {
+    Declare(Box<Variable>, NodeId),
+    Evaluate(NodeId),
+}
+
+pub(crate) enum Condition {
+    Test(NodeId),
+    Bind(Box<Variable>, NodeId),
+}
+
+pub(crate) struct Case {
+    pub(crate) pattern: Pattern,
+    /// All that comes before the body.
+    pub(crate) span: Span,
+    pub(crate) body: NodeId,
+}
+
+pub(crate) enum Pattern {
+    /// `case (Deposit d)`
+    Object(Variable),
+    /// `case (1, 2)`
+    Values(Vec<NodeId>),
+    Default,
+}
+
+pub(crate) enum Lender {
+    /// `with (x)`
+    Variable(Name),
+    /// `with (T x = box)`
+    Box(Box<Variable>, NodeId),
+}
+
+pub(crate) struct Arm {
+    pub(crate) kind: ArmKind,
+    pub(crate) guard: Option<NodeId>,
+    /// The channel, the thread, or the milliseconds.
+    pub(crate) operand: NodeId,
+    pub(crate) body: NodeId,
+}
+
+pub(crate) enum ArmKind {
+    /// A receive.
+    Case(Variable),
+    /// With the message.
+    Send(NodeId),
+    Join(Option<Variable>),
+    Closed,
+    After,
+}

@@ -1,0 +1,344 @@
+//! Expressions and statements of the typed tree.
+//!
+//! Operands are evaluated left to right, in the order of the fields below. The only conversions are
+//! the explicit [`UnaryOp`]s and [`Builtin::ToString`]; a reference used as an interface or as a
+//! `T?` is the same value. Any operand may have type `Never`.
+
+use std::sync::Arc;
+
+use super::{BinaryOp, Builtin, ClassId, ExprId, FunctionId, HostId, InterfaceId, LocalId, Surface, Type};
+use crate::front::source::Span;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Expr {
+    pub(crate) kind: ExprKind,
+    /// When a block, `if`, `try` or `select` has type `Void`, its branches' values are dropped.
+    pub(crate) ty: Type,
+    pub(crate) span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum ExprKind {
+    /// A minus sign before a number is part of the literal, and so is widening to `float`.
+    Int(i64),
+    Float(f64),
+    Bool(bool),
+    Str(Arc<str>),
+    Null,
+    /// Reads a place. Reading a `^a` variable opens its capsule. A narrowed variable has its
+    /// non-null type.
+    Read(Place),
+    /// Reads a shareable value out of a `^a` variable's capsule, which stays closed. All the indexes are evaluated
+    /// first, and then the steps are taken at once. There are none if the variable is itself shareable.
+    Peek {
+        variable: LocalId,
+        steps: Vec<Step>,
+    },
+    /// Evaluates the place's operands, then the value, then stores (and only then checks bounds). For a `^a` variable
+    /// the value is an [`ExprKind::Affine`], the type is `Void`, and whatever the variable still holds is dropped.
+    Assign(Place, ExprId),
+    /// `place op= value`: the place's operands, its old value, `value`, the store. Both sides of
+    /// `op` have the place's type. Its type is `Void` for `x++` and `x--`, else the place's.
+    Update(Place, BinaryOp, ExprId),
+    Unary(UnaryOp, ExprId),
+    /// Both sides have the same type, except that `==` and `!=` may mix related reference types,
+    /// `T?` and `null`. Strings compare by content, everything else that is no number by identity.
+    Binary(BinaryOp, ExprId, ExprId),
+    And(ExprId, ExprId),
+    Or(ExprId, ExprId),
+    New(ClassId, Vec<ExprId>),
+    /// `[a, b]`; the type is the expression's.
+    NewArray(Vec<ExprId>),
+    NewMap,
+    /// With its contents, an [`ExprKind::Affine`], unless it is empty.
+    NewBox(Option<ExprId>),
+    /// With its capacity, if bounded. A negative capacity is a `bounds` error.
+    NewChan(Option<ExprId>),
+    /// A method's receiver is the first argument. The argument for a `^a` parameter is an
+    /// [`ExprKind::Affine`].
+    Call(Callee, Vec<ExprId>),
+    /// Every argument, the receiver too, is an [`ExprKind::Affine`].
+    Spawn(Callee, Vec<ExprId>, OnError),
+    /// Arguments of mutable types are [`ExprKind::Affine`]. The result is opened.
+    CallHost(HostId, Vec<ExprId>),
+    /// A method's receiver is the first argument.
+    Builtin(Builtin, Vec<ExprId>),
+    /// An affine position: evaluates its operand in a new scope, then runs the closed-block check.
+    /// It stands only where this file says so, whatever the operand's type.
+    Affine(ExprId),
+    Block(Block),
+    If(Condition, ExprId, Option<ExprId>),
+    /// `while`, and the three-part `for` inside a block that holds its declaration.
+    /// `continue` goes to `step`.
+    Loop {
+        condition: Condition,
+        body: ExprId,
+        step: Option<ExprId>,
+    },
+    /// Over an array, whose length is read again on each round, or over a channel. The variable
+    /// has the element's type or a supertype, and is `^a` only over a channel.
+    ForEach {
+        variable: LocalId,
+        source: ExprId,
+        body: ExprId,
+    },
+    Try {
+        body: ExprId,
+        error: LocalId,
+        handler: ExprId,
+    },
+    /// Runs `body` in a new scope, in which the lender's capsule is open as `variable`. However the body ends, the
+    /// variable's value then gets the closed-block check and goes back. The variable is plain, may be assigned, and
+    /// has exactly the lent type. The body's value, and that of a `Return` in it, has no mutable type.
+    With {
+        lender: Lender,
+        variable: LocalId,
+        body: ExprId,
+    },
+    /// Evaluates each arm's guard, operand and message in order, then waits. At most one arm is `after`.
+    Select(Vec<Arm>),
+    Return(Option<ExprId>),
+    Break,
+    Continue,
+    /// Of a `string` or an `Error`.
+    Throw(ExprId),
+    /// Only before lowering.
+    Surface(Surface),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Place {
+    Local(LocalId),
+    Field { object: ExprId, class: ClassId, index: u32 },
+    Element { array: ExprId, index: ExprId },
+    Entry { map: ExprId, key: ExprId },
+}
+
+/// One step along the path of an [`ExprKind::Peek`].
+#[derive(Clone, Debug)]
+pub(crate) struct Step {
+    pub(crate) kind: StepKind,
+    /// Of the value that this step gives.
+    pub(crate) ty: Type,
+    /// From the variable to the end of this step.
+    pub(crate) span: Span,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum StepKind {
+    Field {
+        class: ClassId,
+        index: u32,
+    },
+    Element(ExprId),
+    Entry(ExprId),
+    Unwrap,
+    /// Of an array or a map.
+    Length,
+}
+
+/// Whose capsule a `with` borrows.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Lender {
+    /// A `^a` variable, which the body cannot name.
+    Variable(LocalId),
+    Box(ExprId),
+}
+
+/// What becomes of an error that a thread does not catch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OnError {
+    EndsProgram,
+    /// `spawn try`
+    GoesToJoiner,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Callee {
+    Function(FunctionId),
+    /// Chosen by the class of the first argument. Implementations have exactly the interface's
+    /// parameter types and qualifiers, and its result type or a subtype.
+    Interface {
+        interface: InterfaceId,
+        method: u32,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum UnaryOp {
+    Negate,
+    Not,
+    BitNot,
+    ToFloat,
+    /// `e!`. For a nullable scalar it includes [`UnaryOp::Extract`].
+    Unwrap,
+    /// Makes a `T?` of a scalar. That is a shareable reference, with no identity.
+    Wrap,
+    /// The scalar in a `T?` that is known not to be null.
+    Extract,
+    /// Takes a new function value. If it holds only shareable values and frozen objects, gives it frozen.
+    Share,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Block {
+    /// The variables in `{^{x, y} ...}`, each declared directly in this block.
+    pub(crate) annotation: Option<Vec<LocalId>>,
+    pub(crate) statements: Vec<Statement>,
+    pub(crate) value: Option<ExprId>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Statement {
+    /// The initialiser of a qualified variable is an [`ExprKind::Affine`].
+    Declare(Declaration),
+    /// A run of `C x = new C(...)` in which some argument names a variable that is not yet
+    /// declared. Each initialiser is an [`ExprKind::New`] of literals and (maybe widened) variables.
+    Cycle(Vec<Declaration>),
+    Evaluate(ExprId),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Declaration {
+    pub(crate) variable: LocalId,
+    pub(crate) value: ExprId,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Condition {
+    Test(ExprId),
+    /// `T x = e` with a plain `x`: holds when `e` is not null and, if `T` is a class or interface
+    /// other than that of `e`, when the object's class is or implements `T`.
+    Bind(Declaration),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Arm {
+    pub(crate) kind: ArmKind,
+    /// If it is false, the arm is left out, with its operand and its message unevaluated.
+    pub(crate) guard: Option<ExprId>,
+    /// The channel, the thread, or for `after` the milliseconds (a negative number polls).
+    pub(crate) operand: ExprId,
+    pub(crate) body: ExprId,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum ArmKind {
+    /// The variable has the message's type or a supertype.
+    Case(LocalId),
+    /// Sends an [`ExprKind::Affine`], which is dropped if another arm runs.
+    Send(ExprId),
+    /// Sends the capsule of a `^a` variable, which keeps it if another arm runs. Several arms may offer one variable.
+    /// After lowering, its type is mutable.
+    Offer(LocalId),
+    /// The variable has the result's type or a supertype.
+    Join(Option<LocalId>),
+    Closed,
+    After,
+}
+
+impl Arm {
+    /// The expressions that are evaluated before the wait, in order.
+    pub(crate) fn operands(&self) -> impl Iterator<Item = ExprId> {
+        let message = if let ArmKind::Send(message) = self.kind { Some(message) } else { None };
+        self.guard.into_iter().chain([self.operand]).chain(message)
+    }
+}
+
+impl ArmKind {
+    /// The variable that the arm declares.
+    pub(crate) fn variable(self) -> Option<LocalId> {
+        match self {
+            ArmKind::Case(variable) => Some(variable),
+            ArmKind::Join(variable) => variable,
+            _ => None,
+        }
+    }
+}
+
+impl Step {
+    /// The index or the key.
+    pub(crate) fn operand(&self) -> Option<ExprId> {
+        match self.kind {
+            StepKind::Element(index) | StepKind::Entry(index) => Some(index),
+            _ => None,
+        }
+    }
+}
+
+impl Place {
+    /// The expressions that are evaluated to find the place.
+    pub(crate) fn operands(self) -> impl Iterator<Item = ExprId> {
+        let (first, second) = match self {
+            Place::Local(_) => (None, None),
+            Place::Field { object, .. } => (Some(object), None),
+            Place::Element { array: of, index: at } | Place::Entry { map: of, key: at } => (Some(of), Some(at)),
+        };
+        first.into_iter().chain(second)
+    }
+}
+
+impl Condition {
+    pub(crate) fn operand(self) -> ExprId {
+        match self {
+            Condition::Test(value) | Condition::Bind(Declaration { value, .. }) => value,
+        }
+    }
+}
+
+impl ExprKind {
+    pub(crate) fn assigned_variable(&self) -> Option<LocalId> {
+        match *self {
+            ExprKind::Assign(Place::Local(variable), _)
+            | ExprKind::Update(Place::Local(variable), ..)
+            | ExprKind::Surface(Surface::UpdateNarrowed { variable, .. }) => Some(variable),
+            _ => None,
+        }
+    }
+
+    /// The direct subexpressions, in source order.
+    pub(crate) fn children(&self) -> Vec<ExprId> {
+        use ExprKind::*;
+        match self {
+            Int(_) | Float(_) | Bool(_) | Str(_) | Null | NewMap | Break | Continue => Vec::new(),
+            Read(place) => place.operands().collect(),
+            Peek { steps, .. } => steps.iter().filter_map(Step::operand).collect(),
+            Assign(place, value) | Update(place, _, value) => place.operands().chain([*value]).collect(),
+            Unary(_, operand) | Affine(operand) | Throw(operand) => vec![*operand],
+            Binary(_, left, right) | And(left, right) | Or(left, right) => vec![*left, *right],
+            New(_, items)
+            | NewArray(items)
+            | Call(_, items)
+            | Spawn(_, items, _)
+            | CallHost(_, items)
+            | Builtin(_, items) => items.clone(),
+            NewBox(operand) | NewChan(operand) | Return(operand) => operand.iter().copied().collect(),
+            Block(block) => block.statements.iter().flat_map(Statement::children).chain(block.value).collect(),
+            If(condition, then, otherwise) => [condition.operand(), *then].into_iter().chain(*otherwise).collect(),
+            Loop { condition, body, step } => [condition.operand()].into_iter().chain(*step).chain([*body]).collect(),
+            ForEach { source, body, .. } => vec![*source, *body],
+            Try { body, handler, .. } => vec![*body, *handler],
+            With { lender: Lender::Variable(_), body, .. } => vec![*body],
+            With { lender: Lender::Box(lender), body, .. } => vec![*lender, *body],
+            Select(arms) => arms.iter().flat_map(|arm| arm.operands().chain([arm.body])).collect(),
+            Surface(form) => form.children(),
+        }
+    }
+}
+
+impl Statement {
+    pub(crate) fn declarations(&self) -> &[Declaration] {
+        match self {
+            Statement::Declare(declaration) => std::slice::from_ref(declaration),
+            Statement::Cycle(run) => run,
+            Statement::Evaluate(_) => &[],
+        }
+    }
+
+    pub(crate) fn children(&self) -> Vec<ExprId> {
+        match self {
+            Statement::Evaluate(value) => vec![*value],
+            _ => self.declarations().iter().map(|declaration| declaration.value).collect(),
+        }
+    }
+}

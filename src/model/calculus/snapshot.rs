@@ -1,0 +1,116 @@
+//! What a watcher needs: the reducers, and the whole configuration as terms.
+
+use std::rc::Rc;
+
+pub(crate) use super::atom::{Atom, Name, ThreadId};
+pub(crate) use super::builtins::{literal, quote};
+pub(crate) use super::channel::Channel;
+pub(crate) use super::code::Code;
+use super::context::Frame;
+pub(crate) use super::conventional::Conventional;
+pub(crate) use super::failure::{Cause, Failure, Stuck};
+use super::machine::Status;
+pub(crate) use super::machine::{Machine, Step};
+pub(crate) use super::matching::Difference;
+use super::redex::Kind;
+pub(crate) use super::redex::Redex;
+pub(crate) use super::rules::{OUTCOME, Rule};
+pub(crate) use super::state::State;
+pub(crate) use super::store::Evaluated;
+pub(crate) use super::term::{ARM_OPERANDS, Binder, Declaration, Node, Op, Shape, Slot, Term, Var};
+pub(crate) use super::theorem::beyond_core;
+use crate::front::syntax::stack::with_room;
+use crate::front::typed::FunctionId;
+
+pub(crate) struct Snapshot {
+    /// In the order they started.
+    pub(crate) threads: Vec<ThreadView>,
+    /// The thread whose turn it is.
+    pub(crate) active: ThreadId,
+    pub(crate) channels: Vec<(Name, Channel)>,
+    pub(crate) frozen: Vec<Evaluated>,
+    /// Whether the redex is no subterm, but unused declarations wherever they are.
+    pub(crate) is_sweep: bool,
+}
+
+pub(crate) struct ThreadView {
+    pub(crate) id: ThreadId,
+    pub(crate) function: FunctionId,
+    pub(crate) activity: Activity,
+    pub(crate) term: Term,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Activity {
+    Ready,
+    Waiting,
+    Finished,
+    Failed,
+    Cancelled,
+    Joined,
+}
+
+impl Machine<'_> {
+    /// The configuration, with `redex` wrapped in an [`Op::Focus`].
+    pub(crate) fn snapshot(&self, redex: Option<&Redex>) -> Snapshot {
+        let in_block_value = usize::from(self.thread.context.top().is_some_and(Frame::is_body));
+        let frames = redex.and_then(|redex| match redex.0 {
+            Kind::Operation | Kind::Cancelled | Kind::Declaration(_) => Some(0),
+            Kind::Statement | Kind::NotClosed(_) => Some(in_block_value),
+            Kind::Move if self.thread.context.parent().and_then(Frame::op).is_some() => Some(2),
+            Kind::UnusedBlock | Kind::UnusedDeclarations(_) | Kind::Move => Some(1),
+            Kind::Try => Some(in_block_value + 1),
+            Kind::Unused(_) => None,
+        });
+        let threads = self.threads().map(|thread| ThreadView {
+            id: thread.id,
+            function: thread.function,
+            activity: match thread.status {
+                Status::Running if self.schedule.is_blocked(thread.id) => Activity::Waiting,
+                Status::Running => Activity::Ready,
+                Status::Finished => Activity::Finished,
+                Status::Failed => Activity::Failed,
+                Status::Cancelled => Activity::Cancelled,
+                Status::Joined => Activity::Joined,
+            },
+            term: detached(thread.context.whole(frames.filter(|_| thread.id == self.thread.id))),
+        });
+        let mut channels: Vec<_> = self.channels.iter().map(|(&name, channel)| (name, channel.clone())).collect();
+        channels
+            .iter_mut()
+            .flat_map(|(_, channel)| &mut channel.messages)
+            .for_each(|message| detach(&mut message.value));
+        channels.sort_by_key(|&(name, _)| name);
+        Snapshot {
+            threads: threads.collect(),
+            active: self.thread.id,
+            channels,
+            frozen: self.frozen.values().cloned().collect(),
+            is_sweep: redex.is_some() && frames.is_none(),
+        }
+    }
+}
+
+fn detached(mut term: Term) -> Term {
+    detach(&mut term);
+    term
+}
+
+/// Gives a copy capsules of its own. Otherwise the reducer would take each to stand in two places.
+fn detach(term: &mut Term) {
+    with_room(|| match term {
+        Term::Capsule(capsule) => detach_held(&mut Rc::make_mut(capsule).store),
+        Term::Node(node) => node.operands.iter_mut().for_each(detach),
+        Term::Block(block) => {
+            detach_held(&mut block.store);
+            block.declarations.iter_mut().for_each(|declaration| detach(&mut declaration.value));
+            detach(&mut block.body);
+        }
+        Term::Atom(_) | Term::Var(_) => {}
+    });
+}
+
+fn detach_held(store: &mut [Evaluated]) {
+    store.iter_mut().filter_map(|declared| declared.state.held_mut()?.0.as_mut()).for_each(detach);
+}

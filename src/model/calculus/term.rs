@@ -1,0 +1,360 @@
+//! Terms: what both calculi rewrite.
+
+use std::collections::VecDeque;
+use std::mem::take;
+use std::rc::Rc;
+
+use super::atom::{Atom, Name, Names};
+use super::state::State;
+use super::store::Evaluated;
+use crate::front::syntax::stack::with_room;
+use crate::front::typed::{BinaryOp, Builtin, Callee, ClassId, ExprId, FunctionId, HostId, LocalId, UnaryOp};
+
+/// Each arm of a `select` has a guard, a subject and a message. One that it lacks is `true` or `{}`.
+pub(crate) const ARM_OPERANDS: usize = 3;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Term {
+    Atom(Atom),
+    /// A variable whose declaration is not yet evaluated.
+    Var(Var),
+    /// Shared only between the branches that a `^a` variable was substituted into.
+    Capsule(Rc<Capsule>),
+    Node(Box<Node>),
+    Block(Box<Block>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Var {
+    pub(crate) local: LocalId,
+    /// Such a variable is never substituted away: its declaration joins the store.
+    pub(crate) assignable: bool,
+}
+
+/// A closed block value, `{dvs; root}`.
+#[derive(Clone, Debug)]
+pub(crate) struct Capsule {
+    /// In the order of their names.
+    pub(crate) store: Vec<Evaluated>,
+    pub(crate) root: Name,
+}
+
+/// `{dvs ds; body}`. A statement `e;` is a declaration that binds nothing.
+#[derive(Debug, Default)]
+pub(crate) struct Block {
+    pub(crate) store: Vec<Evaluated>,
+    pub(crate) declarations: VecDeque<Declaration>,
+    pub(crate) body: Term,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Declaration {
+    pub(crate) binder: Binder,
+    pub(crate) value: Term,
+    /// Whether the variable is in its block's annotation.
+    pub(crate) pinned: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Binder {
+    Nothing,
+    Var(Var),
+    /// In a run of declarations that name each other, with the number of them from this one on.
+    Recursive(Var, usize),
+    /// In such a run, once evaluation has reached it.
+    Named(Name, LocalId),
+}
+
+/// Every form but a variable or a block.
+#[derive(Debug)]
+pub(crate) struct Node {
+    pub(crate) op: Op,
+    pub(crate) operands: Vec<Term>,
+    /// How many operands are known to be values.
+    pub(super) evaluated: usize,
+    /// The source expression that this stems from.
+    pub(crate) at: ExprId,
+}
+
+/// The comments give the operands.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Op {
+    /// The place's operands.
+    Read(Slot),
+    /// The place's operands, the value.
+    Write(Slot),
+    /// The place's operands, the right-hand side.
+    Update(Slot, BinaryOp),
+    /// A `^a` variable whose declaration is in the store.
+    AffineRead,
+    /// Such a variable, the value.
+    AffineWrite,
+    /// Such a variable, the indexes on the path.
+    Peek,
+    Unary(UnaryOp),
+    Binary(BinaryOp),
+    And,
+    Or,
+    New(Shape),
+    NewChan,
+    Call(Callee),
+    Spawn(Callee),
+    Host(HostId),
+    Builtin(Builtin),
+    /// Marks an affine position.
+    Affine,
+    /// The test, or the value to bind; the two branches.
+    If(Option<Var>),
+    /// As for `If`; the body; maybe a step.
+    While(Option<Var>),
+    /// The source, the body. The number is the next index of an array.
+    ForEach(Var, usize),
+    /// The body, the handler.
+    Try(Var),
+    /// The lender, the body, a read of the variable.
+    With(Var),
+    /// A `with` in progress: the lender, the affine position whose value goes back to it, and how the body ended.
+    Loan,
+    /// The body of a loan while it runs, and a read of its variable. No jump or error passes this in one step.
+    Borrow,
+    /// Each arm's [`ARM_OPERANDS`], then each arm's body.
+    Select,
+    Return,
+    Break,
+    Continue,
+    Throw,
+    /// The body of a call in progress: where `return` goes. The number is the body's size in bytes.
+    Activation(FunctionId, usize),
+    /// A loop's body in progress, and the rest of the loop: where `break` and `continue` go.
+    Round,
+    /// The channel, to which a message was offered that has no room yet.
+    Sending,
+    /// Only in a snapshot: marks the redex.
+    Focus,
+    /// Only in a snapshot: an affine position that is being evaluated.
+    Scope,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Slot {
+    Variable,
+    Field(ClassId, usize),
+    Element,
+    Entry,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shape {
+    Object(ClassId),
+    Array,
+    Map,
+    Box,
+}
+
+impl Term {
+    pub(super) const VOID: Term = Term::Atom(Atom::Void);
+
+    pub(super) fn node(op: Op, operands: Vec<Term>, at: ExprId) -> Term {
+        Term::Node(Box::new(Node { op, operands, evaluated: 0, at }))
+    }
+
+    /// A block, up to (block-elim).
+    pub(super) fn block(declarations: impl IntoIterator<Item = Declaration>, body: Term) -> Term {
+        let declarations: VecDeque<_> = declarations.into_iter().collect();
+        if declarations.is_empty() {
+            return body;
+        }
+        Term::Block(Box::new(Block { store: Vec::new(), declarations, body }))
+    }
+
+    /// `{dvs; body}`, up to (block-elim).
+    pub(super) fn with_store(store: Vec<Evaluated>, body: Term) -> Term {
+        if store.is_empty() {
+            return body;
+        }
+        Term::Block(Box::new(Block { store, declarations: VecDeque::new(), body }))
+    }
+
+    pub(super) fn atom(&self) -> &Atom {
+        match self {
+            Term::Atom(atom) => atom,
+            _ => unreachable!("a rule was applied before its operand was a value"),
+        }
+    }
+
+    /// `self[value/var]`. The value has no [`Term::Var`] in it, so nothing is captured.
+    pub(super) fn substitute(&mut self, var: Var, value: &Term) {
+        match self {
+            Term::Var(found) if *found == var => *self = value.clone(),
+            // The next round of `while (T x = e)` stands inside this round's `x`, and shadows it.
+            Term::Node(node) if matches!(node.op, Op::While(Some(bound)) if bound == var) => {}
+            Term::Node(node) => with_room(|| node.operands.iter_mut().for_each(|term| term.substitute(var, value))),
+            Term::Block(block) => with_room(|| block.substitute(var, value)),
+            Term::Atom(_) | Term::Var(_) | Term::Capsule(_) => {}
+        }
+    }
+
+    /// The direct subterms.
+    pub(crate) fn children(&self) -> impl Iterator<Item = &Term> {
+        let (operands, block) = match self {
+            Term::Node(node) => (&node.operands[..], None),
+            Term::Block(block) => (&[][..], Some(block)),
+            Term::Atom(_) | Term::Var(_) | Term::Capsule(_) => (&[][..], None),
+        };
+        operands.iter().chain(block.into_iter().flat_map(|block| block.children()))
+    }
+
+    /// The evaluated declarations of this term's outermost block.
+    pub(crate) fn store(&self) -> &[Evaluated] {
+        match self {
+            Term::Block(block) => &block.store,
+            Term::Capsule(capsule) => &capsule.store,
+            Term::Atom(_) | Term::Var(_) | Term::Node(_) => &[],
+        }
+    }
+
+    /// What the boxes and `^a` variables of this term's outermost block hold.
+    pub(crate) fn held(&self) -> impl Iterator<Item = &Term> {
+        self.store().iter().filter_map(|declared| declared.state.held()?.0.as_ref())
+    }
+
+    /// This term and all within it, those that boxes and variables hold too, in no particular order.
+    pub(crate) fn subterms(&self) -> impl Iterator<Item = &Term> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            let term = pending.pop()?;
+            pending.extend(term.children().chain(term.held()));
+            Some(term)
+        })
+    }
+}
+
+impl Default for Term {
+    fn default() -> Self {
+        Term::VOID
+    }
+}
+
+impl From<Atom> for Term {
+    fn from(atom: Atom) -> Self {
+        Term::Atom(atom)
+    }
+}
+
+impl Capsule {
+    pub(super) fn new(mut store: Vec<Evaluated>, root: Name) -> Self {
+        store.sort_unstable_by_key(|declared| declared.name);
+        Self { store, root }
+    }
+
+    pub(super) fn state(&self, name: Name) -> Option<&State> {
+        let index = self.store.binary_search_by_key(&name, |declared| declared.name).ok()?;
+        Some(&self.store[index].state)
+    }
+}
+
+impl Op {
+    /// Whether this is a call or a loop round, in which turns and time are counted.
+    pub(super) fn takes_time(self) -> bool {
+        matches!(self, Op::Call(_) | Op::While(_) | Op::ForEach(..))
+    }
+}
+
+impl Declaration {
+    pub(super) fn of(var: Var, value: Term) -> Self {
+        Self { binder: Binder::Var(var), value, pinned: false }
+    }
+
+    pub(super) fn statement(value: Term) -> Self {
+        Self { binder: Binder::Nothing, value, pinned: false }
+    }
+}
+
+impl Block {
+    pub(super) fn children(&self) -> impl Iterator<Item = &Term> {
+        self.declarations.iter().map(|declaration| &declaration.value).chain([&self.body])
+    }
+
+    pub(super) fn substitute(&mut self, var: Var, value: &Term) {
+        for declaration in &mut self.declarations {
+            declaration.value.substitute(var, value);
+        }
+        self.body.substitute(var, value);
+    }
+
+    /// If a recursive run comes next, applies (alpha) to all of it, so that its members can name each other.
+    pub(super) fn name_run(&mut self, names: &mut Names) {
+        let Some(&Declaration { binder: Binder::Recursive(_, length), .. }) = self.declarations.front() else { return };
+        for index in 0..length {
+            if let Binder::Recursive(var, _) = self.declarations[index].binder {
+                let name = names.fresh();
+                self.declarations[index].binder = Binder::Named(name, var.local);
+                self.substitute(var, &Atom::Ref(name).into());
+            }
+        }
+    }
+}
+
+impl Node {
+    /// How many leading operands are evaluation contexts.
+    pub(super) fn strict(&self) -> usize {
+        match self.op {
+            Op::While(_) => 0,
+            Op::And | Op::Or | Op::If(_) | Op::ForEach(..) | Op::Try(_) | Op::Round => 1,
+            Op::With(_) | Op::Borrow => 1,
+            Op::Loan => 2,
+            Op::Update(..) => self.operands.len() - 1,
+            Op::Select => self.operands.len() / (ARM_OPERANDS + 1) * ARM_OPERANDS,
+            _ => self.operands.len(),
+        }
+    }
+
+    /// Whether evaluation passes over the operand: it is an atom, or a false guard has left its arm out.
+    pub(super) fn passes_over(&self, index: usize) -> bool {
+        let guard = || &self.operands[index - index % ARM_OPERANDS];
+        matches!(self.operands[index], Term::Atom(_))
+            || matches!(self.op, Op::Select) && matches!(guard(), Term::Atom(Atom::Bool(false)))
+    }
+
+    pub(super) fn atom(&self, index: usize) -> &Atom {
+        self.operands[index].atom()
+    }
+
+    pub(super) fn take(&mut self, index: usize) -> Term {
+        take(&mut self.operands[index])
+    }
+}
+
+// A term nests as deeply as its source, and a snapshot as deeply as the calls in progress, so
+// copying and dropping ask for stack room at each level.
+
+impl Clone for Node {
+    fn clone(&self) -> Self {
+        Self { operands: with_room(|| self.operands.clone()), ..*self }
+    }
+}
+
+impl Clone for Block {
+    fn clone(&self) -> Self {
+        with_room(|| Self {
+            store: self.store.clone(),
+            declarations: self.declarations.clone(),
+            body: self.body.clone(),
+        })
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        with_room(|| self.operands.clear());
+    }
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        with_room(|| {
+            self.declarations.clear();
+            self.body = Term::VOID;
+        });
+    }
+}

@@ -1,0 +1,164 @@
+//! Runs one program in every way there is, and compares the results.
+
+use std::num::NonZeroUsize;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+
+use super::super::Flavour;
+use crate::embed::{Program, Run};
+use crate::engine::bytecode::{self, Module};
+use crate::engine::memory::tally::{Count, Tally};
+use crate::front::check;
+use crate::front::diagnostic::{Diagnostic, ErrorKind};
+use crate::model::calculus::{self, Verified};
+use crate::outside::{self, Outside};
+use crate::runtime::{Engine, Mode, Settings};
+
+/// Far more than a generated program takes; a shrunken one may never end.
+const MAX_STEPS: u64 = 2_000_000;
+
+/// What a generated handler prints before the kind of its error.
+pub(super) const CAUGHT: &str = "caught ";
+
+pub(super) const IT_ENDS: &str = "it ends";
+
+/// What a run printed, and the error that ended it.
+#[derive(PartialEq)]
+pub(super) struct Ending {
+    output: String,
+    pub(super) error: Option<(ErrorKind, String)>,
+    is_from_spawned_thread: bool,
+}
+
+impl Ending {
+    fn of(outside: &Outside, error: Option<Diagnostic>) -> Self {
+        let stack = error.as_ref().and_then(|error| error.stack.as_ref());
+        Self {
+            output: outside.take_captured(),
+            is_from_spawned_thread: stack.is_some_and(|stack| stack.spawned_at.is_some()),
+            error: error.map(|error| (error.kind, error.message)),
+        }
+    }
+
+    /// How often an error of that kind was raised, caught or not.
+    pub(super) fn count(&self, kind: ErrorKind) -> u64 {
+        let report = format!("{CAUGHT}{}", kind.name());
+        let caught = self.output.lines().filter(|line| line.starts_with(&report)).count();
+        caught as u64 + u64::from(self.error.as_ref().is_some_and(|(ended_by, _)| *ended_by == kind))
+    }
+
+    pub(super) fn has_line(&self, wanted: &str) -> bool {
+        self.output.lines().any(|line| line == wanted)
+    }
+
+    fn passed_every_check(&self) -> bool {
+        [ErrorKind::NotACapsule, ErrorKind::Pinned, ErrorKind::Frozen].iter().all(|&kind| self.count(kind) == 0)
+    }
+
+    fn require_same(&self, other: &Ending, property: &'static str) -> Result<(), Violation> {
+        let lines = |ending: &Ending| {
+            ending.output.lines().map(str::to_owned).chain([format!("{:?}", ending.error)]).collect::<Vec<_>>()
+        };
+        match lines(self).into_iter().zip(lines(other)).find(|(mine, theirs)| mine != theirs) {
+            None => Ok(()),
+            Some((mine, theirs)) => Err(Violation { property, detail: format!("expected {mine}\n   found {theirs}") }),
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Violation {
+    pub(super) property: &'static str,
+    pub(super) detail: String,
+}
+
+/// What a program that keeps every property did.
+pub(super) struct Findings {
+    pub(super) ending: Ending,
+    /// Of its run on the store.
+    pub(super) tally: Tally,
+    pub(super) ran_on_heap: bool,
+    pub(super) steps_verified: u64,
+}
+
+impl Findings {
+    pub(super) fn checks(&self) -> u64 {
+        self.tally[Count::ConstantChecks] + self.tally[Count::TracedChecks]
+    }
+}
+
+pub(super) fn judge(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings, Violation> {
+    panic::catch_unwind(AssertUnwindSafe(|| compare(text, flavour, tries_native)))
+        .unwrap_or_else(|_| Err(Violation { property: "nothing panics", detail: String::new() }))
+}
+
+fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings, Violation> {
+    let violated = |property, detail| Violation { property, detail };
+    let source = super::super::source(text);
+    let check::Checked { program, diagnostics, .. } = check::check(&source, &check::Options::default());
+    let program = program.ok_or_else(|| {
+        let error = diagnostics.iter().find(|found| !found.is_warning).expect("a refused program has an error");
+        let place = error.labels.first().map_or("", |label| &text[label.span.start as usize..label.span.end as usize]);
+        violated("it passes the checker", format!("{}: {place}", error.message))
+    })?;
+    let module = bytecode::compile(program).map_err(|error| violated("it compiles", error.message))?;
+    if let Some(detail) = bytecode::map_proof::first_unsound_map(&module) {
+        return Err(violated("its frame maps are sound", detail));
+    }
+    let module = Arc::new(module);
+    let program = Program::from_module(module.clone(), Arc::new(source));
+    let on_vm = |mode, collect_always| run_on_vm(&program, flavour, Engine::Interpreter, mode, collect_always);
+    let natively = |mode, collect_always| run_on_vm(&program, flavour, Engine::Native, mode, collect_always).0;
+
+    let (expected, has_hidden_a_refusal) = rewrite(&module);
+    if let Some((ErrorKind::StepLimit | ErrorKind::Deadlock | ErrorKind::OutOfMemory, message)) = expected.error {
+        return Err(violated(IT_ENDS, message));
+    }
+    // What the others have printed by then would depend on the schedule, though seldom visibly.
+    if expected.is_from_spawned_thread {
+        return Err(violated("no error leaves a spawned thread", format!("{:?}", expected.error)));
+    }
+    let (ending, tally) = on_vm(Mode::Syntactic, false);
+    expected.require_same(&ending, "the store agrees with the calculus")?;
+    expected.require_same(&on_vm(Mode::Syntactic, true).0, "collecting the store changes nothing")?;
+
+    let ran_on_heap = expected.passed_every_check() && !has_hidden_a_refusal;
+    if ran_on_heap {
+        expected.require_same(&on_vm(Mode::Heap, true).0, "the heap agrees when all checks pass")?;
+        expected.require_same(&on_vm(Mode::HeapChecked, false).0, "so does the checked heap")?;
+    }
+    if tries_native {
+        expected.require_same(&natively(Mode::Syntactic, false), "native code agrees with the calculus")?;
+        expected.require_same(&natively(Mode::Syntactic, true), "collecting under native code changes nothing")?;
+    }
+    if tries_native && ran_on_heap {
+        expected.require_same(&natively(Mode::Heap, true), "native code agrees on the heap")?;
+    }
+    let steps_verified = match (flavour == Flavour::Core).then(|| calculus::verify_theorem(&module.program, MAX_STEPS))
+    {
+        None => 0,
+        Some(Ok(Verified::Held { steps })) => steps,
+        Some(Ok(Verified::NotCore)) => return Err(violated("it is in the core", String::new())),
+        Some(Err(mismatch)) => return Err(violated("Theorem 1 holds", format!("{mismatch:?}"))),
+    };
+    Ok(Findings { ending, tally, ran_on_heap, steps_verified })
+}
+
+/// Also gives [`calculus::Ending::has_hidden_a_refusal`].
+fn rewrite(module: &Module) -> (Ending, bool) {
+    let outside = Outside::new(outside::Settings::default());
+    let options = calculus::Options { max_steps: Some(MAX_STEPS), ..calculus::Options::default() };
+    let ending = calculus::run(&module.program, &outside, &options);
+    (Ending::of(&outside, ending.error), ending.has_hidden_a_refusal)
+}
+
+fn run_on_vm(program: &Program, flavour: Flavour, engine: Engine, mode: Mode, collect_always: bool) -> (Ending, Tally) {
+    let workers = NonZeroUsize::new(if flavour == Flavour::Concurrent { 2 } else { 1 }).unwrap();
+    let (max_memory, max_steps) = (1 << 30, Some(MAX_STEPS));
+    let run = Run::load(
+        program,
+        Settings { engine, mode, workers, max_memory, max_steps, collect_always, ..Settings::default() },
+    );
+    let report = run.run_main();
+    (Ending::of(run.outside(), report.error.clone()), report.tally)
+}

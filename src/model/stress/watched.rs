@@ -1,0 +1,410 @@
+//! A memory that wraps the real one, to see each instruction and each access of a seeded run.
+//!
+//! Fuel stops a thread only at calls and loop rounds. This also stops it after it has printed or read
+//! a line, raced, passed a check or freed memory, and makes it collect when the scheduler says so.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::race::{Action, Detector, Place, Race};
+use crate::engine::bytecode::{Intrinsic, Module, Op};
+use crate::engine::memory::{
+    Auditor, Breach, CheckSite, Footprint, Handle, Heap, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId,
+    SharedHeap, Site, Store, Table, Text, Word,
+};
+use crate::front::prove::Verdict;
+use crate::front::typed::{Builtin, ExprId};
+
+/// A memory that can be put under stress.
+pub(super) trait Subject: Memory {
+    /// Whether threads may share mutable objects. If so races are sought, and if not that is audited.
+    const CAN_RACE: bool;
+
+    /// Collects, due or not, at least the innermost scope and the `levels` around it.
+    fn collect_early(&mut self, schema: &Schema, roots: &mut dyn Roots, levels: u32);
+
+    /// Whether a shared object has survived the last collection.
+    fn survives(_shared: &Self::Shared, _object: Word) -> bool {
+        true
+    }
+}
+
+impl Subject for Store {
+    const CAN_RACE: bool = false;
+
+    fn collect_early(&mut self, schema: &Schema, roots: &mut dyn Roots, levels: u32) {
+        self.collect_innermost(schema, roots, levels);
+    }
+}
+
+impl Subject for Heap {
+    const CAN_RACE: bool = true;
+
+    fn collect_early(&mut self, schema: &Schema, roots: &mut dyn Roots, _levels: u32) {
+        self.collect(schema, roots, true);
+    }
+
+    fn survives(shared: &SharedHeap, object: Word) -> bool {
+        shared.contains(object)
+    }
+}
+
+/// What the threads of a seeded run have in common.
+pub(super) struct Watch<M: Subject> {
+    inner: M::Shared,
+    module: Arc<Module>,
+    /// For each instruction: whether other threads can see its effect though it makes no request.
+    is_visible: Box<[bool]>,
+    pub(super) detector: Mutex<Detector>,
+}
+
+impl<M: Subject> Watch<M> {
+    pub(super) fn new(inner: M::Shared, module: &Arc<Module>) -> Arc<Self> {
+        let is_visible = |op: &Op| {
+            matches!(op, Op::Intrinsic { index }
+                if matches!(module.intrinsics[*index as usize].intrinsic, Intrinsic::Builtin(Builtin::Print | Builtin::WriteOut | Builtin::ReadLine)))
+        };
+        Arc::new(Self {
+            inner,
+            module: module.clone(),
+            is_visible: module.code.iter().map(is_visible).collect(),
+            detector: Mutex::default(),
+        })
+    }
+}
+
+/// Why a thread stopped that still had fuel.
+pub(super) enum Interruption {
+    Race(Box<Race>),
+    /// It has printed or read a line, so another thread may go next.
+    Visible {
+        site: Site,
+    },
+    /// The audit should look before anything is read through a pointer that may now be stale.
+    Audit,
+    /// A check has gone against what was proved of it.
+    Misjudged {
+        check: ExprId,
+        has_passed: bool,
+    },
+}
+
+/// A collection that the scheduler has ordered.
+#[derive(Clone, Copy)]
+pub(super) struct Collection {
+    /// It happens at the first safepoint after this many instructions.
+    pub(super) after: u32,
+    pub(super) levels: u32,
+}
+
+/// The verdicts of closed-block checks.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Verdicts {
+    pub(super) passed: u64,
+    pub(super) refused: u64,
+}
+
+pub(super) struct Watched<M: Subject> {
+    inner: M,
+    watch: Arc<Watch<M>>,
+    thread: u64,
+    /// The instruction that runs or ran last, unless the thread has been interrupted since.
+    site: Option<Site>,
+    pub(super) stops_for_audit: bool,
+    pub(super) collection: Option<Collection>,
+    pub(super) interruption: Option<Interruption>,
+    pub(super) verdicts: Verdicts,
+}
+
+impl<M: Subject> Watched<M> {
+    fn touch(&mut self, object: Word, place: Place, action: Action) {
+        if M::CAN_RACE
+            && self.interruption.is_none()
+            && let Some(site) = self.site
+            && let Err(accesses) = self.watch.detector.lock().access(self.thread, site, object, place, action)
+        {
+            let race = Race { shape: self.inner.shape_of(object), place, accesses };
+            self.interruption = Some(Interruption::Race(Box::new(race)));
+        }
+    }
+
+    fn hold_to_verdict(&mut self, CheckSite { check, follows_error }: CheckSite, has_passed: bool) {
+        let module = &self.watch.module;
+        let is_misjudged = match module.oracle.verdict(&module.program, check) {
+            Verdict::Proved => !has_passed,
+            Verdict::Fails => has_passed && !follows_error,
+            Verdict::NotProved => false,
+        };
+        if is_misjudged {
+            self.interruption = Some(Interruption::Misjudged { check, has_passed });
+        }
+    }
+
+    /// A write that was refused changed nothing.
+    fn written<R>(&mut self, object: Word, place: Place, result: Result<R, Refusal>) -> Result<R, Refusal> {
+        result.inspect(|_| self.touch(object, place, Action::Write))
+    }
+}
+
+/// The same roots, for a check that must be made whatever is proved.
+struct Unproved<'a>(&'a mut dyn Roots);
+
+impl Roots for Unproved<'_> {
+    fn visit(&mut self, levels: u32, visit: &mut dyn FnMut(&mut Word, u32)) -> usize {
+        self.0.visit(levels, visit)
+    }
+}
+
+/// Methods that the wrapper has no interest in.
+macro_rules! forward {
+    ($(fn $name:ident($($arg:ident: $ty:ty),*) $(-> $result:ty)?;)*) => {
+        $(fn $name(&mut self, $($arg: $ty),*) $(-> $result)? {
+            self.inner.$name($($arg),*)
+        })*
+    };
+}
+
+// A default that stood in for the real method would leave that untested.
+#[warn(clippy::missing_trait_methods)]
+impl<M: Subject> Memory for Watched<M> {
+    type Shared = Arc<Watch<M>>;
+    const STOPS_THE_WORLD: bool = M::STOPS_THE_WORLD;
+    const FOLLOWS_SITES: bool = true;
+
+    fn new(watch: &Self::Shared, thread: u64, eager: bool) -> Self {
+        Self {
+            inner: M::new(&watch.inner, thread, eager),
+            watch: watch.clone(),
+            thread,
+            site: None,
+            stops_for_audit: false,
+            collection: None,
+            interruption: None,
+            verdicts: Verdicts::default(),
+        }
+    }
+
+    #[cfg(feature = "native")]
+    fn open_region(&self) -> Option<usize> {
+        None
+    }
+
+    /// Only a new array is filled, which no other thread can see yet.
+    fn fill(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
+        self.inner.fill(array, value)
+    }
+
+    fn ordinal(object: Word) -> u64 {
+        M::ordinal(object)
+    }
+
+    fn check_needs_roots(&self) -> bool {
+        self.inner.check_needs_roots()
+    }
+
+    #[inline]
+    fn stops_before(&mut self, next: Site) -> bool {
+        // An instruction that comes twice in a row was put off the first time.
+        if let Some(site) = self.site.filter(|&site| self.watch.is_visible[site as usize] && site != next) {
+            self.interruption.get_or_insert(Interruption::Visible { site });
+            self.site = None;
+        } else if self.stops_for_audit && Auditor::has_freed() {
+            self.interruption.get_or_insert(Interruption::Audit);
+        }
+        self.interruption.is_some()
+    }
+
+    #[inline]
+    fn at(&mut self, site: Site) {
+        self.site = Some(site);
+        if let Some(collection) = &mut self.collection {
+            collection.after = collection.after.saturating_sub(1);
+        }
+    }
+
+    fn field(&mut self, object: Word, index: u32) -> Word {
+        self.touch(object, Place::Slot(index as usize), Action::Read);
+        self.inner.field(object, index)
+    }
+
+    fn set_field(&mut self, object: Word, index: u32, value: Word) -> Result<(), Refusal> {
+        let result = self.inner.set_field(object, index, value);
+        self.written(object, Place::Slot(index as usize), result)
+    }
+
+    fn length(&mut self, array: Word) -> usize {
+        self.touch(array, Place::Whole, Action::Read);
+        self.inner.length(array)
+    }
+
+    fn element(&mut self, array: Word, index: usize) -> Option<Word> {
+        self.touch(array, Place::Whole, Action::Read);
+        self.inner.element(array, index).inspect(|_| self.touch(array, Place::Slot(index), Action::Read))
+    }
+
+    fn set_element(&mut self, array: Word, index: usize, value: Word) -> Result<bool, Refusal> {
+        self.touch(array, Place::Whole, Action::Read);
+        match self.inner.set_element(array, index, value) {
+            Ok(false) => Ok(false),
+            result => self.written(array, Place::Slot(index), result),
+        }
+    }
+
+    fn push(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
+        let result = self.inner.push(array, value);
+        self.written(array, Place::Whole, result)
+    }
+
+    fn pop(&mut self, array: Word) -> Result<Option<Word>, Refusal> {
+        let result = self.inner.pop(array);
+        self.written(array, Place::Whole, result)
+    }
+
+    fn clear(&mut self, array: Word) -> Result<(), Refusal> {
+        let result = self.inner.clear(array);
+        self.written(array, Place::Whole, result)
+    }
+
+    fn copy_elements(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<bool, Refusal> {
+        [from, to].into_iter().for_each(|array| self.touch(array, Place::Whole, Action::Read));
+        let fits = self.inner.copy_elements(to, at, from, range.clone())?;
+        for (target, source) in (at..).zip(range).take_while(|_| fits && M::CAN_RACE) {
+            self.touch(from, Place::Slot(source), Action::Read);
+            self.touch(to, Place::Slot(target), Action::Write);
+        }
+        Ok(fits)
+    }
+
+    fn table<R>(&mut self, map: Word, read: impl FnOnce(&Table) -> R) -> R {
+        self.touch(map, Place::Whole, Action::Read);
+        self.inner.table(map, read)
+    }
+
+    fn table_mut<R>(&mut self, map: Word, write: impl FnOnce(&mut Table) -> R) -> Result<R, Refusal> {
+        let result = self.inner.table_mut(map, write);
+        self.written(map, Place::Whole, result)
+    }
+
+    fn contents(&mut self, object: Word) -> Option<Word> {
+        self.touch(object, Place::Whole, Action::Read);
+        self.inner.contents(object)
+    }
+
+    fn put(&mut self, object: Word, contents: Word, is_capsule: bool) -> Result<(), Refusal> {
+        let result = self.inner.put(object, contents, is_capsule);
+        self.written(object, Place::Whole, result)
+    }
+
+    fn take(&mut self, object: Word) -> Result<Option<Word>, Refusal> {
+        let result = self.inner.take(object);
+        self.written(object, Place::Whole, result)
+    }
+
+    fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach> {
+        let verdict = self.inner.check(schema, value, &mut Unproved(roots));
+        // A test that breaks the store wants the audit to notice, and a verdict would often do so first.
+        if let Some(check) = roots.check().filter(|_| !M::CAN_RACE && !crate::engine::memory::sabotage::is_any_on()) {
+            self.hold_to_verdict(check, verdict.is_ok());
+        }
+        *(if verdict.is_ok() { &mut self.verdicts.passed } else { &mut self.verdicts.refused }) += 1;
+        if verdict.is_ok() && self.stops_for_audit {
+            self.interruption.get_or_insert(Interruption::Audit);
+        }
+        verdict
+    }
+
+    /// Every check is held to its verdict, so none is quick.
+    #[cfg(feature = "native")]
+    fn check_quickly(&mut self, _schema: &Schema, _value: Word) -> Option<Word> {
+        None
+    }
+
+    #[inline]
+    fn collection_is_due(&self) -> bool {
+        self.inner.collection_is_due() || self.collection.is_some_and(|collection| collection.after == 0)
+    }
+
+    fn collect(&mut self, schema: &Schema, roots: &mut dyn Roots, everything: bool) {
+        match self.collection.take_if(|collection| collection.after == 0) {
+            Some(Collection { levels, .. }) if !everything => self.inner.collect_early(schema, roots, levels),
+            _ => self.inner.collect(schema, roots, everything),
+        }
+    }
+
+    fn collect_shared(watch: &Self::Shared, schema: &Schema, roots: Vec<Word>) {
+        M::collect_shared(&watch.inner, schema, roots);
+        watch.detector.lock().retain_objects(|object| M::survives(&watch.inner, object));
+    }
+
+    forward! {
+        fn pause();
+        fn shape_of(object: Word) -> ShapeId;
+        fn is_frozen(object: Word) -> bool;
+        fn new_object(schema: &Schema, shape: ShapeId, fields: &[Word], references: u32) -> Word;
+        fn new_array(shape: ShapeId, length: usize) -> Result<Word, Refusal>;
+        fn new_map(shape: ShapeId) -> Word;
+        fn new_short_text(bytes: &[u8], code_points: usize) -> Word;
+        fn new_long_text(text: LongText) -> Word;
+        fn new_text(text: impl AsRef<str> + Into<Box<str>>) -> Word;
+        fn new_bytes(bytes: impl AsRef<[u8]> + Into<Box<[u8]>>) -> Word;
+        fn text(schema: &Schema, string: Word) -> Text;
+        fn new_handle(resource: Arc<dyn Resource>) -> Word;
+        fn handle(handle: Word) -> Handle;
+        fn admit(schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal>;
+        fn admit_outward(schema: &Schema, levels: u32, value: Word, site: Site) -> Result<Word, Refusal>;
+        fn new_box(shape: ShapeId) -> Word;
+        fn tidy(schema: &Schema, roots: &mut dyn Roots);
+        fn array_of(schema: &Schema, shape: ShapeId, elements: &[Word], are_references: bool) -> Word;
+        fn flat_capsule(shape: ShapeId, fields: &[Word]) -> Word;
+        fn enter();
+        fn enter_to_build();
+        fn abandon();
+        fn pin(object: Word, site: Site);
+        fn share(value: Word) -> Word;
+        fn finish(value: Word) -> Word;
+        fn open(schema: &Schema, capsule: Word) -> Word;
+        fn freeze(schema: &Schema, capsule: Word) -> Word;
+    }
+
+    fn literal(schema: &Schema, index: u32) -> Word {
+        M::literal(schema, index)
+    }
+
+    fn flatten(schema: &Schema, capsule: Word) -> Option<(ShapeId, u8, [Word; crate::engine::memory::INLINE_FIELDS])> {
+        M::flatten(schema, capsule)
+    }
+
+    fn trim(schema: &Schema, capsule: Word) -> Word {
+        M::trim(schema, capsule)
+    }
+
+    fn prefetch(capsule: Word) {
+        M::prefetch(capsule);
+    }
+
+    fn prefetch_object(object: Word) {
+        M::prefetch_object(object);
+    }
+
+    fn drop_capsule(capsule: Word) {
+        M::drop_capsule(capsule);
+    }
+
+    fn capsule_bytes(capsule: Word) -> usize {
+        M::capsule_bytes(capsule)
+    }
+
+    fn footprint(&self) -> Footprint {
+        self.inner.footprint()
+    }
+
+    fn capsule_footprint(capsule: Word) -> Footprint {
+        M::capsule_footprint(capsule)
+    }
+
+    fn shared_footprint(watch: &Self::Shared) -> Footprint {
+        M::shared_footprint(&watch.inner)
+    }
+}
