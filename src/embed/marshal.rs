@@ -5,8 +5,6 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-
 use super::Capsule;
 use super::account::{self, MemoryAccount};
 use super::capsule::empty_store;
@@ -14,14 +12,12 @@ use super::dyn_session::DynSession;
 use super::error::{Error, Result, type_error};
 use super::session::Session;
 use super::value::{Given, Taken, other_run};
-use crate::engine::memory::{
-    CopyWork as Work, Heap, Layout, Memory, NoRoots, Parcel, Refusal, Resource, Schema, Store, Table, Word,
-    is_reference,
-};
+use crate::engine::memory::{Handle, Heap, Memory, Parcel, Refusal, Resource, Store, Word, is_reference};
 use crate::engine::vm::Failure;
 use crate::front::diagnostic::ErrorKind;
 use crate::front::diagnostic::size::Size;
 use crate::front::typed::Type;
+use crate::outside::net::Socket;
 use crate::runtime::{Channel, World};
 
 /// A memory that can exchange capsules with Rust, which always holds them in a [`Store`]'s layout.
@@ -54,11 +50,11 @@ impl Marshal for Heap {
     const MOVES_CAPSULES: bool = false;
 
     fn import_capsule(world: &World<Self>, capsule: &mut Capsule) -> Result<Word, Refusal> {
-        copy_graph::<Self>(empty_store(), view(world), &world.env.module.schema, capsule.root(), capsule.ty())
+        world.env.module.schema.copy_between(empty_store(), view(world), capsule.root(), capsule.ty(), retain)
     }
 
     fn export_capsule(world: &World<Self>, capsule: Word, ty: &Type) -> Result<(Word, MemoryAccount), Refusal> {
-        let copy = || copy_graph::<Self>(view(world), empty_store(), &world.env.module.schema, capsule, ty);
+        let copy = || world.env.module.schema.copy_between(view(world), empty_store(), capsule, ty, retain);
         Ok((account::measure(copy).0?, MemoryAccount::default()))
     }
 }
@@ -138,130 +134,12 @@ pub(super) fn refused(refusal: Refusal) -> Error {
     }
 }
 
-/// Copies a graph from one memory into a capsule of another, with its sharing and cycles. `R` is
-/// the memory of the run to which the graph's channels belong.
-fn copy_graph<R: Memory>(
-    from: impl Memory,
-    to: impl Memory,
-    schema: &Schema,
-    root: Word,
-    ty: &Type,
-) -> Result<Word, Refusal> {
-    let retain_channel = |handle: crate::engine::memory::Handle| handle.retain::<Channel<R>>() as Arc<dyn Resource>;
-    let (copies, work) = Default::default();
-    let mut copier = GraphCopier { from, to, schema, retain_channel, copies, work, graph: 0, graphs: 0 };
-    let root = copier.copy_of(root, ty)?;
-    while let Some(work) = copier.work.pop() {
-        match work {
-            Work::Fill(original, copy) => copier.fill(original, copy)?,
-            Work::Put { root, into, graph } => {
-                let capsule = copier.to.check(schema, root, &mut NoRoots).expect("a copy reaches only copies");
-                copier.to.put(into, capsule, true)?;
-                copier.graph = graph;
-            }
-        }
-    }
-    Ok(copier.to.finish(root))
-}
-
-/// The state of [`copy_graph`]. Each box's contents are a graph with a scope of its own, and no write crosses
-/// scopes, so none needs a barrier.
-struct GraphCopier<'a, A, B> {
-    from: A,
-    to: B,
-    schema: &'a Schema,
-    retain_channel: fn(crate::engine::memory::Handle) -> Arc<dyn Resource>,
-    /// By the original and the number of its graph.
-    copies: FxHashMap<(Word, usize), Word>,
-    work: Vec<Work>,
-    graph: usize,
-    graphs: usize,
-}
-
-impl<A: Memory, B: Memory> GraphCopier<'_, A, B> {
-    fn copy_of(&mut self, original: Word, ty: &Type) -> Result<Word, Refusal> {
-        if !is_reference(ty) || original.is_null() {
-            return Ok(original);
-        }
-        if let Some(&copy) = self.copies.get(&(original, self.graph)) {
-            return Ok(copy);
-        }
-        let copy = match ty.non_null() {
-            Type::Str => self.to.new_text(&*self.from.text(self.schema, original)),
-            // A nullable scalar is kept as its bytes.
-            Type::Bytes | Type::Int | Type::Float | Type::Bool | Type::Enum(_) => {
-                self.to.new_bytes(self.from.text(self.schema, original).bytes())
-            }
-            Type::Socket | Type::Listener => {
-                self.to.new_handle(self.from.handle(original).retain::<crate::outside::net::Socket>())
-            }
-            Type::Error => self.to.new_handle(self.from.handle(original).retain::<Failure>()),
-            Type::Chan(_) | Type::Thread(_) => self.to.new_handle((self.retain_channel)(self.from.handle(original))),
-            _ => {
-                let copy = blank(&mut self.to, self.schema, self.from.shape_of(original))?;
-                self.work.push(Work::Fill(original, copy));
-                copy
-            }
-        };
-        self.copies.insert((original, self.graph), copy);
-        Ok(copy)
-    }
-
-    fn fill(&mut self, original: Word, copy: Word) -> Result<(), Refusal> {
-        match &self.schema[self.from.shape_of(original)].layout {
-            Layout::Leaf => {}
-            Layout::Instance { fields, .. } => {
-                for (index, field) in (0..).zip(fields) {
-                    let value = self.from.field(original, index);
-                    let value = self.copy_of(value, &field.ty)?;
-                    self.to.set_field(copy, index, value)?;
-                }
-            }
-            Layout::Array { element } => {
-                // On a shared heap a racing thread can shorten the original.
-                for index in 0..self.from.length(original) {
-                    let Some(value) = self.from.element(original, index) else { break };
-                    let value = self.copy_of(value, element)?;
-                    self.to.push(copy, value)?;
-                }
-            }
-            Layout::Box { contents: ty } => match self.from.contents(original) {
-                Some(contents) if is_reference(ty) => {
-                    self.graphs += 1;
-                    let (graph, below) = (std::mem::replace(&mut self.graph, self.graphs), self.work.len());
-                    self.to.enter();
-                    let root = self.copy_of(contents, ty)?;
-                    self.work.insert(below, Work::Put { root, into: copy, graph });
-                }
-                Some(scalar) => self.to.put(copy, scalar, false)?,
-                None => {}
-            },
-            Layout::Map { value: ty, .. } => {
-                let mut table = self.from.table(original, Table::clone);
-                for value in table.values_mut() {
-                    *value = self.copy_of(*value, ty)?;
-                }
-                self.to.table_mut(copy, |blank| *blank = table)?;
-            }
-        }
-        Ok(())
-    }
-}
-
-/// An empty array, map or box, or an instance whose fields are all zero or null, whatever their types.
-pub(super) fn blank(
-    memory: &mut impl Memory,
-    schema: &Schema,
-    shape: crate::engine::memory::ShapeId,
-) -> Result<Word, Refusal> {
-    match &schema[shape].layout {
-        Layout::Instance { fields, .. } => {
-            let zeros: smallvec::SmallVec<[Word; 8]> = smallvec::smallvec![Word::NULL; fields.len()];
-            Ok(memory.new_object(schema, shape, &zeros, 0))
-        }
-        Layout::Array { .. } => memory.new_array(shape, 0),
-        Layout::Map { .. } => Ok(memory.new_map(shape)),
-        Layout::Box { .. } => Ok(memory.new_box(shape)),
-        Layout::Leaf => unreachable!("a string or a handle has no blank"),
+/// Takes a new count on the resource behind a handle of a run on the shared heap.
+fn retain(handle: Handle, ty: &Type) -> Arc<dyn Resource> {
+    match ty {
+        Type::Socket | Type::Listener => handle.retain::<Socket>(),
+        Type::Error => handle.retain::<Failure>(),
+        Type::Chan(_) | Type::Thread(_) => handle.retain::<Channel<Heap>>(),
+        _ => unreachable!("no other type has handles"),
     }
 }

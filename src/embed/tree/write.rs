@@ -8,7 +8,7 @@ use super::{Misfit, Step};
 use crate::embed::account::{self, MemoryAccount};
 use crate::embed::capsule::empty_store;
 use crate::embed::error::{Result, type_error};
-use crate::embed::marshal::{blank, refused};
+use crate::embed::marshal::refused;
 use crate::embed::value::{Given, mismatch, narrow, stored_key};
 use crate::embed::{Capsule, Program};
 use crate::engine::memory::{Key, Memory, NoRoots, Store, Word, is_reference};
@@ -107,7 +107,7 @@ impl<'a> Writer<'a> {
         let Some(shape) = ty.and_then(|ty| program.shape_of(ty)).filter(|&shape| program.is_a(shape, self.ty)) else {
             return self.refuse(name);
         };
-        let object = blank(self.memory, program.schema(), shape).map_err(refused)?;
+        let object = program.schema().new_blank(self.memory, shape).map_err(refused)?;
         let ty = program.type_of(shape);
         let fields = variants::fields(program, ty);
         Ok(Builder {
