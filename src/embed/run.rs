@@ -77,13 +77,11 @@ impl Run {
     }
 
     /// Runs the top-level statements to their end, with the calling OS thread as the supervisor.
-    #[cfg(feature = "cli")]
     pub(crate) fn run_main(&self) -> &crate::runtime::Report {
         self.session.add_main_thread();
         self.session.run_to_end()
     }
 
-    #[cfg(feature = "cli")]
     pub(crate) fn outside(&self) -> &Arc<crate::outside::Outside> {
         self.session.outside()
     }

@@ -204,7 +204,6 @@ impl Outside {
     }
 
     /// The last use of the output, by a thread that will end the process. Nothing is written after it.
-    #[cfg(feature = "cli")]
     pub(crate) fn seal_output(&self, patience: std::time::Duration) {
         self.printer.seal(patience);
     }
@@ -219,7 +218,6 @@ impl Outside {
         self.printer.take_captured()
     }
 
-    #[cfg(any(feature = "cli", test))]
     pub(crate) fn captured_len(&self) -> usize {
         self.printer.captured_len()
     }

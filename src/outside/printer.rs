@@ -120,7 +120,6 @@ impl Printer {
 
     /// Flushes and never lets go of the stream, so that the end of the process cuts no line short. It
     /// gives up if another thread prints for longer than `patience`.
-    #[cfg(feature = "cli")]
     pub(super) fn seal(&self, patience: std::time::Duration) {
         if let Some(mut sink) = self.sink.as_ref().and_then(|sink| sink.try_lock_for(patience))
             && self.buffer.try_lock_for(patience).is_some()
@@ -152,7 +151,6 @@ impl Printer {
         if self.sink.is_none() { mem::take(&mut self.buffer.lock().lines) } else { String::new() }
     }
 
-    #[cfg(any(feature = "cli", test))]
     pub(super) fn captured_len(&self) -> usize {
         if self.sink.is_none() { self.buffer.lock().lines.len() } else { 0 }
     }

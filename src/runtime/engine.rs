@@ -25,7 +25,6 @@ pub enum Engine {
     Native,
 }
 
-#[cfg(feature = "cli")]
 impl Engine {
     pub(crate) const ALL: [Engine; 3] = [Engine::Auto, Engine::Interpreter, Engine::Native];
 

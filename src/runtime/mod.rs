@@ -1,16 +1,17 @@
 //! Threads, channels and timers, and the scheduler that runs them.
 
 mod channel;
+#[cfg_attr(not(feature = "cluster"), path = "cluster/absent.rs")]
+mod cluster;
 mod cycles;
 mod engine;
 mod event;
 mod holds;
-#[cfg(feature = "cluster")]
-mod link;
 mod machine;
 mod mode;
 mod named;
 mod pool;
+mod remote;
 mod report;
 mod selecting;
 mod service;
@@ -21,23 +22,22 @@ mod timers;
 mod world;
 
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use channel::Wake;
 pub use engine::Engine;
+pub(crate) use event::{Event, EventKind};
 pub(crate) use holds::HoldKey;
 pub(crate) use machine::{MAX_WORKERS, default_max_memory, default_workers};
 pub use mode::Mode;
 pub(crate) use mode::with_memory;
 pub(crate) use pool::{HostAccess, Pool};
+pub(crate) use remote::Cluster;
+pub(crate) use report::describe_wait;
+pub(crate) use service::{Scheduler, Served};
 pub(crate) use task::{Channel, Task};
 pub(crate) use world::World;
-#[cfg(feature = "cli")]
-pub(crate) use {
-    event::{Event, EventKind},
-    report::describe_wait,
-    service::{Scheduler, Served},
-};
 
 use crate::engine::memory::tally::Tally;
 use crate::front::diagnostic::Diagnostic;
@@ -49,10 +49,10 @@ pub(crate) struct Settings {
     pub(crate) mode: Mode,
     pub(crate) engine: Engine,
     /// Whether to name machine code for `perf`.
-    #[cfg_attr(not(feature = "native"), expect(dead_code, reason = "there is no machine code to name"))]
+    #[cfg_attr(not(feature = "native"), allow(dead_code, reason = "there is no machine code to name"))]
     pub(crate) writes_perf_map: bool,
     /// For a profiled run: a number for the line of each instruction.
-    pub(crate) profiled_lines: Option<std::sync::Arc<[u32]>>,
+    pub(crate) profiled_lines: Option<Arc<[u32]>>,
     pub(crate) workers: NonZeroUsize,
     pub(crate) seed: u64,
     pub(crate) max_memory: usize,
@@ -61,9 +61,8 @@ pub(crate) struct Settings {
     pub(crate) collect_always: bool,
     /// What the program may touch. Its `max_bytes` is replaced by `max_memory`.
     pub(crate) outside: outside::Settings,
-    /// Where named channels are, if not in the run itself.
-    #[cfg(feature = "cluster")]
-    pub(crate) cluster: Option<std::sync::Arc<crate::outside::cluster::Cluster>>,
+    /// The cluster in which named channels live. Without one they live in the run itself.
+    pub(crate) cluster: Option<Arc<Cluster>>,
 }
 
 impl Settings {
@@ -95,14 +94,12 @@ impl Default for Settings {
             max_steps: None,
             collect_always: false,
             outside: outside::Settings::default(),
-            #[cfg(feature = "cluster")]
             cluster: None,
         }
     }
 }
 
 /// How a run ended, and what it did.
-#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the command shows the figures"))]
 pub(crate) struct Report {
     pub(crate) error: Option<Diagnostic>,
     /// The errors of `spawn try` threads that nobody joined.

@@ -24,7 +24,6 @@ pub enum Mode {
     HeapChecked,
 }
 
-#[cfg(feature = "cli")]
 impl Mode {
     pub(crate) const ALL: [Mode; 3] = [Mode::Syntactic, Mode::Heap, Mode::HeapChecked];
 

@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::event::{Event, EventKind};
+use super::remote::{RemoteOperation, RemoteState};
 use super::selecting::ChannelArm;
 use super::service::{Scheduler, Served, event};
 use super::task::{Channel, Task};
@@ -29,8 +30,7 @@ pub(super) struct Naming {
     pub(super) ty: Type,
     /// Of its messages.
     pub(super) plan: Arc<Plan>,
-    #[cfg(feature = "cluster")]
-    pub(super) remote: super::link::Remote,
+    pub(super) remote: RemoteState,
     _charge: meter::Charge,
 }
 
@@ -49,13 +49,11 @@ impl<M: Memory> Directory<M> {
         self.0.lock().values().cloned().collect()
     }
 
-    #[cfg(feature = "cluster")]
     pub(super) fn any(&self, is_wanted: impl FnMut(&Arc<Channel<M>>) -> bool) -> bool {
         self.0.lock().values().any(is_wanted)
     }
 
     /// Frees the name of a channel that the server does not have as it was asked for.
-    #[cfg(feature = "cluster")]
     pub(super) fn forget(&self, channel: &Arc<Channel<M>>) {
         self.0.lock().retain(|_, known| !Arc::ptr_eq(known, channel));
     }
@@ -90,9 +88,10 @@ impl<M: Memory> World<M> {
                 (&ty.spelling(program), address.capacity),
             ));
         }
-        // In a cluster the server keeps to the capacity, and the number tells which message a thread settles.
-        let capacity = address.capacity.filter(|_| !self.is_in_cluster()).unwrap_or(usize::MAX);
-        let number = if scheduler.is_observed() || self.is_in_cluster() { self.next_number() } else { 0 };
+        // In a cluster the server enforces the capacity, and the link tells channels apart by their numbers.
+        let is_remote = self.link.is_some();
+        let capacity = address.capacity.filter(|_| !is_remote).unwrap_or(usize::MAX);
+        let number = if scheduler.is_observed() || is_remote { self.next_number() } else { 0 };
         if scheduler.is_observed() {
             scheduler.observe(Event { kind: EventKind::NewChannel { channel: number, capacity }, ..maker });
         }
@@ -101,8 +100,7 @@ impl<M: Memory> World<M> {
             capacity: address.capacity,
             ty: ty.clone(),
             plan: self.env.plans.get(program, ty.argument().expect("a channel has messages")),
-            #[cfg(feature = "cluster")]
-            remote: Default::default(),
+            remote: RemoteState::default(),
             _charge: meter::Charge::new(size_of::<Naming>() + address.name.len()),
         };
         let name = naming.name.clone();
@@ -120,8 +118,9 @@ impl<M: Memory> World<M> {
     ) -> Served<M> {
         let ty = &self.env.module.expr_at(task.fiber.pc()).ty;
         match self.named_channel(scheduler, event(&task, EventKind::Block), address, ty) {
-            #[cfg(feature = "cluster")]
-            Ok(channel) if self.is_unverified(&channel) => return self.open_remotely(scheduler, task, channel),
+            Ok(channel) if let Some(link) = &self.link => {
+                return link.serve(self, scheduler, task, RemoteOperation::Open(channel));
+            }
             Ok(channel) => task.fiber.answer_handle(channel),
             Err(fault) => task.fiber.answer_fault(fault),
         }
@@ -157,9 +156,8 @@ impl<M: Memory> World<M> {
             task.fiber.answer_fault(fault);
             return Served::Answered(task);
         }
-        #[cfg(feature = "cluster")]
         if let Some(link) = &self.link {
-            return self.send_to_cluster(scheduler, link, task, channel.retain(), message);
+            return link.serve(self, scheduler, task, RemoteOperation::Send(channel.retain(), message));
         }
         self.send(scheduler, task, channel.get(), message)
     }
@@ -181,24 +179,9 @@ impl<M: Memory> World<M> {
                 return Served::Answered(task);
             }
         }
-        #[cfg(feature = "cluster")]
         if let Some(link) = &self.link {
-            return self.select_in_cluster(scheduler, link, task, wait);
+            return link.serve(self, scheduler, task, RemoteOperation::Select(wait));
         }
         self.wait_for_arm(scheduler, task, arms, wait.after)
     }
-}
-
-/// What a build without clusters does where `link` has the rest.
-#[cfg(not(feature = "cluster"))]
-impl<M: Memory> World<M> {
-    fn is_in_cluster(&self) -> bool {
-        false
-    }
-
-    pub(super) fn awaits_cluster(&self) -> bool {
-        false
-    }
-
-    pub(super) fn settle_messages(&self, _task: &Task<M>, _has_ended_well: bool) {}
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::channel::{Finished, ONLY_ARM, Wake, Waker};
 use super::event::{Event, EventKind};
+use super::remote::RemoteOperation;
 use super::supervision::Supervision;
 use super::task::{Channel, Task, Waiter};
 use super::world::World;
@@ -35,6 +36,15 @@ pub(crate) trait Scheduler<M: Memory> {
     fn choose(&mut self, choices: usize) -> usize;
     /// The embedder's code is about to run, for who knows how long.
     fn before_host_call(&mut self) {}
+    /// Counts a message that was sent. A worker keeps this count and the next itself, because it steers by them, and
+    /// adds them to the statistics when it ends.
+    fn count_sent(&mut self) {
+        tally::add(Count::MessagesSent, 1);
+    }
+    fn count_received(&mut self) {
+        tally::add(Count::MessagesReceived, 1);
+    }
+    /// Whether anyone wants the run's events, such as a trace or the stress tools.
     fn is_observed(&self) -> bool;
     fn observe(&mut self, event: Event);
 }
@@ -115,13 +125,11 @@ impl<M: Memory> World<M> {
                     Some(_) => self.send_named(scheduler, task, channel, message),
                 }
             }
-            #[cfg(feature = "cluster")]
-            Request::Receive(channel) if self.is_remote(channel.get()) => {
-                self.receive_remotely(scheduler, task, channel.retain())
+            Request::Receive(channel) if let Some(link) = self.link_for(channel.get()) => {
+                link.serve(self, scheduler, task, RemoteOperation::Receive(channel.retain()))
             }
-            #[cfg(feature = "cluster")]
-            Request::Close(channel) if self.is_remote(channel.get()) => {
-                self.close_remotely(scheduler, task, channel.retain())
+            Request::Close(channel) if let Some(link) = self.link_for(channel.get()) => {
+                link.serve(self, scheduler, task, RemoteOperation::Close(channel.retain()))
             }
             Request::Receive(channel) => self.receive(scheduler, task, channel.get()),
             Request::Preempted => Served::Preempted(task),
@@ -175,7 +183,7 @@ impl<M: Memory> World<M> {
         let bytes = message.as_ref().map_or(0, Parcel::bytes);
         match channel.queue.try_send(message, &mut self.waker(scheduler)) {
             Some(Waiter::Task(mut receiver)) => {
-                tally::add(Count::MessagesReceived, 1);
+                scheduler.count_received();
                 receiver.fiber.answer_message(message);
                 scheduler.wake(receiver);
             }
@@ -183,7 +191,7 @@ impl<M: Memory> World<M> {
             None => {}
         }
         if message.is_none() {
-            count_sent(bytes);
+            count_sent(scheduler, bytes);
         }
     }
 
@@ -195,12 +203,13 @@ impl<M: Memory> World<M> {
         channel: &Channel<M>,
         message: &mut Option<Parcel<M>>,
     ) {
-        #[cfg(feature = "cluster")]
-        if self.is_remote(channel) {
+        if self.link_for(channel).is_some() {
             return;
         }
         channel.queue.try_receive(message, &mut self.waker(scheduler));
-        tally::add(Count::MessagesReceived, message.is_some().into());
+        if message.is_some() {
+            scheduler.count_received();
+        }
     }
 
     #[inline(always)]
@@ -231,7 +240,7 @@ impl<M: Memory> World<M> {
         is_taken: bool,
     ) {
         let bytes = message.bytes();
-        count_sent(bytes);
+        count_sent(scheduler, bytes);
         if scheduler.is_observed() {
             message.set_number(self.next_number());
             scheduler.observe(event(task, EventKind::Send { channel, message: message.number(), bytes, is_taken }));
@@ -341,8 +350,7 @@ impl<M: Memory> World<M> {
 
     #[inline(always)]
     fn note_receipt(&self, scheduler: &mut impl Scheduler<M>, task: &Task<M>, channel: u64, message: &Parcel<M>) {
-        tally::add(Count::MessagesReceived, 1);
-        #[cfg(feature = "cluster")]
+        scheduler.count_received();
         if let Some(link) = self.link.as_ref().filter(|_| channel != 0) {
             link.note_receipt(task.fiber.id, channel, message.number());
         }
@@ -405,7 +413,7 @@ pub(super) fn observe<M: Memory>(scheduler: &mut impl Scheduler<M>, task: &Task<
 }
 
 #[inline(always)]
-fn count_sent(bytes: usize) {
-    tally::add(Count::MessagesSent, 1);
+fn count_sent<M: Memory>(scheduler: &mut impl Scheduler<M>, bytes: usize) {
+    scheduler.count_sent();
     tally::add(Count::BytesMoved, bytes);
 }

@@ -14,6 +14,7 @@ use super::channel::{Wake, Waker};
 use super::cycles::Cycles;
 use super::holds::Holds;
 use super::named::{self, Directory};
+use super::remote::Link;
 use super::supervision::Unjoined;
 use super::sync::Mutex;
 use super::task::{Channel, Task, Waiter};
@@ -43,8 +44,8 @@ pub(crate) struct World<M: Memory> {
     pub(super) unjoined: Arc<Unjoined>,
     pub(super) cycles: Cycles,
     pub(super) directory: Directory<M>,
-    #[cfg(feature = "cluster")]
-    pub(super) link: Option<super::link::Link<M>>,
+    /// The way to the named channels, if they live outside the process.
+    pub(super) link: Option<Link<M>>,
     /// One list a worker, so that making a channel contends with nobody.
     channels: Box<[CachePadded<KnownChannels<M>>]>,
     numbers: AtomicU64,
@@ -74,16 +75,10 @@ impl<M: Memory> World<M> {
             unjoined: Arc::default(),
             cycles: Cycles::new(),
             directory: Directory::new(),
-            #[cfg(feature = "cluster")]
             link: None,
             channels: (0..settings.workers.get()).map(|_| CachePadded::new(Mutex::new(Vec::new()))).collect(),
             numbers: AtomicU64::new(1),
         }
-    }
-
-    #[cfg(feature = "cluster")]
-    pub(super) fn in_cluster(self, settings: &Settings) -> Self {
-        Self { link: settings.cluster.clone().map(|cluster| super::link::Link::new(cluster, &self)), ..self }
     }
 
     /// The thread that runs the top-level statements. `seed` fixes what its `random` gives.

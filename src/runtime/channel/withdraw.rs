@@ -18,14 +18,12 @@ impl<T, W> Queue<T, W> {
         !state.buffer.is_empty() || state.senders.iter().any(is_live)
     }
 
-    #[cfg(feature = "cluster")]
     pub(crate) fn waiting_receivers(&self, most: usize) -> usize {
         let is_live = |receiver: &&Receiver<W>| !matches!(receiver, Receiver::Selecting(stub) if !stub.is_live());
         self.state.lock().receivers.iter().filter(is_live).take(most).count()
     }
 
     /// Has each select that waits to receive look again. No plain receive may be waiting.
-    #[cfg(feature = "cluster")]
     pub(crate) fn retry_selects(&self, waker: &mut impl super::Waker<T, W>) {
         let receivers = self.state.lock().receivers.take_all();
         for receiver in receivers {

@@ -1,12 +1,10 @@
 //! The work-stealing scheduler that runs threads on real cores.
 
 mod blocking;
-#[cfg(feature = "cluster")]
-mod bridge;
 mod gate;
 mod host;
 mod idle;
-mod pace;
+mod traffic;
 mod worker;
 
 use std::sync::Arc;
@@ -24,6 +22,7 @@ use self::gate::Gate;
 use self::idle::{Idle, Outlook};
 use self::worker::Worker;
 use super::event::Listener;
+use super::remote::Link;
 use super::task::Task;
 use super::world::World;
 use super::{Report, Settings};
@@ -39,7 +38,7 @@ type Deque<M> = deque::Worker<Box<Task<M>>>;
 
 pub(crate) struct Pool<M: Memory> {
     pub(crate) world: World<M>,
-    settings: Settings,
+    pub(super) settings: Settings,
     began: Instant,
     /// The shared queue, oldest first. It holds threads that used up a time slice or that the embedder started.
     queue: Injector<Box<Task<M>>>,
@@ -60,7 +59,7 @@ pub(crate) struct Pool<M: Memory> {
     thread_ids: CachePadded<AtomicU64>,
     steps: CachePadded<AtomicU64>,
     tally: Mutex<Tally>,
-    listener: Listener,
+    pub(super) listener: Listener,
 }
 
 /// Repeats a steal that lost a race.
@@ -69,9 +68,8 @@ fn steal<T>(mut attempt: impl FnMut() -> Steal<T>) -> Option<T> {
 }
 
 impl<M: Memory> Pool<M> {
-    pub(crate) fn new(world: World<M>, settings: Settings) -> Self {
-        #[cfg(feature = "cluster")]
-        let world = world.in_cluster(&settings);
+    pub(crate) fn new(mut world: World<M>, settings: Settings) -> Self {
+        world.link = settings.cluster.clone().map(|cluster| Link::new(cluster, &world));
         let deques: Vec<_> = (0..settings.workers.get()).map(|_| deque::Worker::new_lifo()).collect();
         let idle = Arc::new(Idle::new(settings.workers.get()));
         Self {
@@ -120,7 +118,7 @@ impl<M: Memory> Pool<M> {
     pub(crate) fn run(&self, source: &Source) -> Report {
         if !self.is_stopping()
             && !self.has_ended()
-            && let Err(error) = self.with_bridge(|| self.run_workers())
+            && let Err(error) = self.run_workers_and_link()
         {
             let message = format!("cannot start {} workers: {error}", self.stealers.len());
             self.stop(Stop::Error(Diagnostic::error(ErrorKind::OutOfMemory, message)));
@@ -153,9 +151,11 @@ impl<M: Memory> Pool<M> {
         Report { error, warnings, tally: *self.tally.lock(), peak_bytes: self.world.meter.peak(), elapsed }
     }
 
-    #[cfg(not(feature = "cluster"))]
-    fn with_bridge<R>(&self, run: impl FnOnce() -> R) -> R {
-        run()
+    fn run_workers_and_link(&self) -> Result<(), rayon::ThreadPoolBuildError> {
+        match &self.world.link {
+            Some(link) => link.run_beside(self, || self.run_workers()),
+            None => self.run_workers(),
+        }
     }
 
     /// Runs the workers, and joins their OS threads so that their thread-local caches are freed too.

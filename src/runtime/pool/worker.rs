@@ -5,7 +5,7 @@
 //! threads that mostly exchange messages stay on the core whose cache holds those messages. The
 //! worker publishes its woken threads, so that other workers can steal them, when the waker goes on
 //! computing for more than [`GRACE`], or when more than [`MAX_PRIVATE`] of them wait. While its
-//! threads do little but talk, as its [`Pace`] tells, it keeps them however many they are.
+//! threads do little but talk, as its [`Traffic`] tells, it keeps them however many they are.
 //!
 //! Spawned threads are published at once and run newest first, which keeps a tree of threads
 //! small. Fairness comes from the end of each slice: the running thread goes to the back of the
@@ -17,10 +17,10 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use super::blocking::{Submitted, Work};
-use super::pace::Pace;
+use super::traffic::Traffic;
 use super::{Deque, Pool, steal};
 use crate::engine::bytecode::Op;
-use crate::engine::memory::tally::Tally;
+use crate::engine::memory::tally::{self, Count, Tally};
 use crate::engine::memory::{Handle, Memory, Parcel, meter};
 use crate::engine::vm::{Request, Shortcuts, Stop};
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
@@ -62,7 +62,7 @@ pub(super) struct Worker<'a, M: Memory> {
     alive_change: isize,
     ids: Range<u64>,
     random: Random,
-    pace: Pace,
+    traffic: Traffic,
     /// The first alarm may have no sleeping worker to wake for it.
     has_unwatched_alarm: bool,
     is_traced: bool,
@@ -82,7 +82,7 @@ impl<'a, M: Memory> Worker<'a, M> {
             alive_change: 0,
             ids: 0..0,
             random: Random::new(!pool.settings.seed ^ index as u64),
-            pace: Pace::new(),
+            traffic: Traffic::new(),
             has_unwatched_alarm: false,
             is_traced: event::is_traced(),
         };
@@ -171,7 +171,7 @@ impl<'a, M: Memory> Worker<'a, M> {
                 // Any operation without an instruction of its own may be long.
                 let may_be_long =
                     matches!(self.pool.world.env.module.code[task.fiber.pc() as usize], Op::Intrinsic { .. });
-                if may_be_long || !self.pace.forgives_overrun() {
+                if may_be_long || !self.traffic.forgives_overrun() {
                     self.publish(0);
                 }
                 Some(task)
@@ -211,7 +211,7 @@ impl<'a, M: Memory> Worker<'a, M> {
     #[inline(always)]
     fn next_local(&mut self) -> Option<Box<Task<M>>> {
         self.has_switched = true;
-        if self.woken.len() > MAX_PRIVATE && !self.pace.is_chatty() {
+        if self.woken.len() > MAX_PRIVATE && !self.traffic.is_message_bound() {
             self.publish(MAX_PRIVATE / 2);
         }
         self.woken.pop_front().or_else(|| self.pop_published())
@@ -274,7 +274,7 @@ impl<'a, M: Memory> Worker<'a, M> {
         let keep = usize::from(std::mem::take(&mut self.has_switched));
         let waiting = self.woken.len();
         self.gather();
-        let keeps_all = self.pace.end_slice();
+        let keeps_all = self.traffic.end_slice();
         if !keeps_all {
             self.publish(if self.woken.len() > waiting { 0 } else { keep });
         }
@@ -348,7 +348,7 @@ impl<'a, M: Memory> Worker<'a, M> {
             while !pool.gate.is_closing() {
                 if let Some(task) = self.find() {
                     pool.idle.end_search(|| pool.has_work());
-                    self.pace.note_idle(idle_since.elapsed());
+                    self.traffic.note_idle(idle_since.elapsed());
                     return Some(task);
                 }
                 if pool.idle.is_everyone_idle() || began.elapsed() > SEARCH {
@@ -395,6 +395,8 @@ impl<M: Memory> Drop for Worker<'_, M> {
         }
         // The threads go to the stash and not to a queue, because one that has failed must never run again.
         pool.stashes[self.index].lock().extend(self.woken.drain(..).chain(std::iter::from_fn(|| self.deque.pop())));
+        tally::add(Count::MessagesSent, self.traffic.sent);
+        tally::add(Count::MessagesReceived, self.traffic.received);
         *pool.tally.lock() += Tally::take();
         pool.gate.leave();
     }
@@ -484,6 +486,16 @@ impl<M: Memory> Scheduler<M> for Worker<'_, M> {
 
     fn before_host_call(&mut self) {
         self.publish(0);
+    }
+
+    #[inline(always)]
+    fn count_sent(&mut self) {
+        self.traffic.sent += 1;
+    }
+
+    #[inline(always)]
+    fn count_received(&mut self) {
+        self.traffic.received += 1;
     }
 
     #[inline]

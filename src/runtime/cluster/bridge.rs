@@ -14,7 +14,7 @@ use futures_util::{FutureExt, StreamExt};
 use rustc_hash::FxHashMap;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::{HostAccess, Pool};
+use super::{Errand, Link, Order, Outgoing};
 use crate::engine::memory::{Memory, Parcel, Resource, is_reference, meter};
 use crate::engine::vm::{self, CodingError, Stop};
 use crate::engine::wire;
@@ -22,7 +22,7 @@ use crate::front::diagnostic::{self, Diagnostic, ErrorKind, Fault};
 use crate::outside::cluster::{Definition, Delivery, MAX_TRIES, Sent, Stream};
 use crate::runtime::channel::Ticket;
 use crate::runtime::event::{Event, EventKind};
-use crate::runtime::link::{Errand, Link, Order, Outgoing};
+use crate::runtime::pool::{HostAccess, Pool};
 use crate::runtime::service::{Scheduler, Served, observe};
 use crate::runtime::task::{Channel, NOBODY, Task, Waiter};
 
@@ -52,32 +52,29 @@ struct Bridge<'a, M: Memory> {
     is_nudge_due: Cell<bool>,
 }
 
-impl<M: Memory> Pool<M> {
-    /// Calls `run`, with the bridge at work beside it if the run is in a cluster.
-    pub(super) fn with_bridge<R>(&self, run: impl FnOnce() -> R) -> R {
-        /// Ends the bridge also when a worker has panicked.
+impl<M: Memory> Link<M> {
+    /// Calls `run`, while the bridge works beside it on an OS thread of its own.
+    pub(in crate::runtime) fn run_beside<R>(&self, pool: &Pool<M>, run: impl FnOnce() -> R) -> R {
+        /// Ends the bridge when it is dropped, so that a worker's panic ends it too.
         struct Ending<'a, M: Memory>(&'a Link<M>);
         impl<M: Memory> Drop for Ending<'_, M> {
             fn drop(&mut self) {
                 self.0.order(Order::End);
             }
         }
-        let Some(link) = &self.world.link else { return run() };
         std::thread::scope(|scope| {
             let serve = || {
-                let _entered = self.world.meter.enter();
+                let _entered = pool.world.meter.enter();
                 let (streams, deliveries, is_nudge_due) = Default::default();
-                self.listener.hear(|| {
-                    link.cluster.block_on(Bridge { pool: self, link, streams, deliveries, is_nudge_due }.serve())
+                pool.listener.hear(|| {
+                    self.cluster.block_on(Bridge { pool, link: self, streams, deliveries, is_nudge_due }.serve())
                 });
             };
             if let Err(error) = std::thread::Builder::new().name("capsule-cluster".into()).spawn_scoped(scope, serve) {
-                self.stop(Stop::Error(Diagnostic::error(
-                    ErrorKind::Io,
-                    format!("cannot start the cluster's thread: {error}"),
-                )));
+                let message = format!("cannot start the cluster's thread: {error}");
+                pool.stop(Stop::Error(Diagnostic::error(ErrorKind::Io, message)));
             }
-            let _ending = Ending(link);
+            let _ending = Ending(self);
             run()
         })
     }

@@ -4,6 +4,8 @@
 //! and closes it once the channel is closed and every message is settled. So receiving and selecting work as on
 //! any channel. For all else a thread parks in its ticket, and leaves the bridge an [`Errand`].
 
+mod bridge;
+
 use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -16,6 +18,7 @@ use tokio::sync::{Notify, mpsc};
 use super::channel::{Arm, Interest, Selection, Ticket};
 use super::event::EventKind;
 use super::named::{Directory, Naming};
+use super::remote::RemoteOperation;
 use super::selecting::{ChannelArm, deadline_after, interest_of};
 use super::service::{Scheduler, Served, observe};
 use super::task::{Channel, Task, Waiter};
@@ -25,41 +28,41 @@ use crate::engine::memory::{Memory, Parcel, Word, meter};
 use crate::engine::vm::{CodingError, Reader, SelectWait};
 use crate::engine::wire;
 use crate::front::diagnostic::Fault;
-use crate::outside::cluster::Cluster;
+pub(crate) use crate::outside::cluster::Cluster;
 
 pub(super) struct Link<M: Memory> {
-    pub(super) cluster: Arc<Cluster>,
+    cluster: Arc<Cluster>,
     orders: mpsc::UnboundedSender<Order<M>>,
     /// The bridge takes this when it starts.
-    pub(super) order_book: Mutex<Option<mpsc::UnboundedReceiver<Order<M>>>>,
+    order_book: Mutex<Option<mpsc::UnboundedReceiver<Order<M>>>>,
     /// Nothing is ever sent on these two. Threads with an errand wait on the first, so that the run can find them.
     at_errands: Arc<Channel<M>>,
     /// A select whose send arm found its channel full waits on this one too, and the bridge has it look again.
-    pub(super) at_full_channels: Arc<Channel<M>>,
-    pub(super) receipts: Mutex<Receipts>,
+    at_full_channels: Arc<Channel<M>>,
+    receipts: Mutex<Receipts>,
 }
 
 /// Messages go by the numbers of their parcels.
 #[derive(Default)]
-pub(super) struct Receipts {
+struct Receipts {
     /// Those that are in an inbox.
-    pub(super) offered: FxHashSet<u64>,
+    offered: FxHashSet<u64>,
     /// For each thread, the channels from which it has an unsettled message, with that message.
     held: FxHashMap<u64, SmallVec<[(u64, u64); 1]>>,
 }
 
 /// What a named channel has in a cluster.
 #[derive(Default)]
-pub(super) struct Remote {
+pub(super) struct RemoteState {
     /// The server has been asked, and its channel is the same.
-    pub(super) is_verified: AtomicBool,
+    is_verified: AtomicBool,
     has_listener: AtomicBool,
     /// A thread has found the inbox empty. It may not be waiting, if it only polled.
-    pub(super) was_found_empty: AtomicBool,
-    pub(super) demand: Notify,
+    was_found_empty: AtomicBool,
+    demand: Notify,
 }
 
-pub(super) enum Order<M: Memory> {
+enum Order<M: Memory> {
     /// With the ticket of the thread that waits for it.
     Errand(Arc<Ticket<Waiter<M>>>, Errand<M>),
     Listen(Arc<Channel<M>>),
@@ -69,7 +72,7 @@ pub(super) enum Order<M: Memory> {
     End,
 }
 
-pub(super) enum Errand<M: Memory> {
+enum Errand<M: Memory> {
     Open(Arc<Channel<M>>),
     Send(Outgoing<M>),
     Close(Arc<Channel<M>>),
@@ -77,9 +80,9 @@ pub(super) enum Errand<M: Memory> {
     Offer(Vec<(u32, Outgoing<M>)>, Option<NonZeroU64>),
 }
 
-pub(super) struct Outgoing<M: Memory> {
-    pub(super) channel: Arc<Channel<M>>,
-    pub(super) message: Vec<u8>,
+struct Outgoing<M: Memory> {
+    channel: Arc<Channel<M>>,
+    message: Vec<u8>,
     _charge: meter::Charge,
 }
 
@@ -98,12 +101,42 @@ impl<M: Memory> Link<M> {
         }
     }
 
+    /// Carries out a thread's operation on a remote channel.
+    #[inline(never)]
+    pub(super) fn serve(
+        &self,
+        world: &World<M>,
+        scheduler: &mut impl Scheduler<M>,
+        mut task: Box<Task<M>>,
+        operation: RemoteOperation<M>,
+    ) -> Served<M> {
+        match operation {
+            RemoteOperation::Open(channel) if channel.naming().remote.is_verified.load(Relaxed) => {
+                task.fiber.answer_handle(channel);
+                world.answered_or_collected(task)
+            }
+            RemoteOperation::Open(channel) => world.dispatch(scheduler, self, task, Errand::Open(channel)),
+            RemoteOperation::Send(channel, message) => world.send_to_cluster(scheduler, self, task, channel, message),
+            RemoteOperation::Receive(channel) => {
+                self.begin_receive(task.fiber.id, &channel);
+                let served = world.receive(scheduler, task, &channel);
+                self.note_demand(&channel);
+                served
+            }
+            RemoteOperation::Close(channel) => {
+                observe(scheduler, &task, EventKind::Close { channel: channel.queue.number });
+                world.dispatch(scheduler, self, task, Errand::Close(channel))
+            }
+            RemoteOperation::Select(wait) => world.select_in_cluster(scheduler, self, task, wait),
+        }
+    }
+
     /// An order that comes after the bridge has ended is dropped with the run.
-    pub(super) fn order(&self, order: Order<M>) {
+    fn order(&self, order: Order<M>) {
         _ = self.orders.send(order);
     }
 
-    fn is_awaited(&self, directory: &Directory<M>) -> bool {
+    pub(super) fn is_awaited(&self, directory: &Directory<M>) -> bool {
         let is_awaited = |channel: &Arc<Channel<M>>| channel.queue.is_awaited(|_| true);
         is_awaited(&self.at_errands) || is_awaited(&self.at_full_channels) || directory.any(is_awaited)
     }
@@ -136,76 +169,15 @@ impl<M: Memory> Link<M> {
         }
     }
 
-    fn note_end(&self, thread: u64, is_well: bool) {
+    pub(super) fn note_end(&self, thread: u64, has_ended_well: bool) {
         let held = self.receipts.lock().held.remove(&thread).unwrap_or_default();
         held.into_iter().for_each(|(_, message)| {
-            self.order(if is_well { Order::Settle(message) } else { Order::GiveBack(message) })
+            self.order(if has_ended_well { Order::Settle(message) } else { Order::GiveBack(message) })
         });
     }
 }
 
 impl<M: Memory> World<M> {
-    pub(super) fn is_in_cluster(&self) -> bool {
-        self.link.is_some()
-    }
-
-    #[inline(always)]
-    pub(super) fn is_remote(&self, channel: &Channel<M>) -> bool {
-        channel.naming.is_some() && self.is_in_cluster()
-    }
-
-    pub(super) fn is_unverified(&self, channel: &Channel<M>) -> bool {
-        self.is_in_cluster() && !channel.naming().remote.is_verified.load(Relaxed)
-    }
-
-    /// Whether some thread waits for what another process may yet do.
-    pub(super) fn awaits_cluster(&self) -> bool {
-        self.link.as_ref().is_some_and(|link| link.is_awaited(&self.directory))
-    }
-
-    /// Settles the messages of a thread that has ended well, and gives back those of any other.
-    #[inline]
-    pub(super) fn settle_messages(&self, task: &Task<M>, has_ended_well: bool) {
-        self.link.iter().for_each(|link| link.note_end(task.fiber.id, has_ended_well));
-    }
-
-    fn link(&self) -> &Link<M> {
-        self.link.as_ref().expect("the run is in a cluster")
-    }
-
-    pub(super) fn open_remotely(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        task: Box<Task<M>>,
-        channel: Arc<Channel<M>>,
-    ) -> Served<M> {
-        self.dispatch(scheduler, self.link(), task, Errand::Open(channel))
-    }
-
-    #[inline(never)]
-    pub(super) fn close_remotely(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        task: Box<Task<M>>,
-        channel: Arc<Channel<M>>,
-    ) -> Served<M> {
-        observe(scheduler, &task, EventKind::Close { channel: channel.queue.number });
-        self.dispatch(scheduler, self.link(), task, Errand::Close(channel))
-    }
-
-    #[inline(never)]
-    pub(super) fn receive_remotely(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        task: Box<Task<M>>,
-        channel: Arc<Channel<M>>,
-    ) -> Served<M> {
-        self.link().begin_receive(task.fiber.id, &channel);
-        let served = self.receive(scheduler, task, &channel);
-        self.link().note_demand(&channel);
-        served
-    }
-
     /// Parks the thread until the bridge has run its errand.
     fn dispatch(
         &self,
@@ -233,7 +205,7 @@ impl<M: Memory> World<M> {
         }
     }
 
-    pub(super) fn send_to_cluster(
+    fn send_to_cluster(
         &self,
         scheduler: &mut impl Scheduler<M>,
         link: &Link<M>,
@@ -257,7 +229,7 @@ impl<M: Memory> World<M> {
 
     /// A select with arms on a cluster's channels. The server cannot reserve room, so a send arm is tried by sending,
     /// while the thread waits for nothing else.
-    pub(super) fn select_in_cluster(
+    fn select_in_cluster(
         &self,
         scheduler: &mut impl Scheduler<M>,
         link: &Link<M>,
@@ -313,7 +285,7 @@ impl<M: Memory> World<M> {
     }
 
     /// The rest of a select, none of whose send arms could send. `closed` has the channels that were found closed.
-    pub(super) fn select_after_offers(
+    fn select_after_offers(
         &self,
         scheduler: &mut impl Scheduler<M>,
         link: &Link<M>,
@@ -371,7 +343,7 @@ fn local_arms<M: Memory>(wait: &SelectWait) -> Vec<ChannelArm<'_, M>> {
 }
 
 impl<M: Memory> Channel<M> {
-    pub(super) fn naming(&self) -> &Naming {
+    fn naming(&self) -> &Naming {
         self.naming.as_ref().expect("only a named channel is in a cluster")
     }
 }
