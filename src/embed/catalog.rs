@@ -48,7 +48,7 @@ impl Catalog {
     }
 }
 
-/// Where the class, interface or enum at the heart of a type comes among those of its kind.
+/// Orders types by where their innermost class, interface or enum is defined, so that the main file's come first.
 fn definition_order(ty: &Type) -> u32 {
     match ty {
         &(Type::Class(ClassId(index)) | Type::Interface(InterfaceId(index))) => index,

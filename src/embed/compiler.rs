@@ -30,7 +30,7 @@ use crate::front::typed::{self, Type};
 #[must_use]
 pub struct Compiler {
     name: Option<String>,
-    /// Each with its signature as given.
+    /// The host functions, each with its signature as the embedder wrote it.
     functions: Vec<(String, Callable)>,
     import_folders: Vec<PathBuf>,
 }
@@ -159,7 +159,8 @@ fn agree(
         let (declared, taken) = (declared.params.len(), callable.params.len());
         return Err(type_error(format_args!("it declares {declared} parameters, but the Rust function takes {taken}")));
     }
-    // It names a class that this script lacks, so the checker has seen to it that nothing calls it.
+    // The signature names a class that this script lacks. The checker then allows no call of it, so there is nothing
+    // to compare.
     if resolved.params.len() != declared.params.len() || resolved.result == Type::Void && declared.result != "void" {
         return Ok(());
     }

@@ -25,7 +25,7 @@ const PROBE: &str = r#"
       true
     }"#;
 
-/// What the longest input that the fuzzer makes may need, many times over.
+/// Many times the memory that the fuzzer's longest input may need.
 const MAX_MEMORY: usize = 4 << 20;
 
 /// Decodes `unsealed` with the right checksum added, in both memories, and says whether it was accepted. It panics

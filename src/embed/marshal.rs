@@ -116,10 +116,9 @@ impl<M: Marshal> Session<M> {
         if is_capsule {
             word = memory.open(program.schema(), word);
         }
-        Ok(Taken::plain_in(&mut memory, program.schema(), word, ty).unwrap_or_else(|| match ty.non_null() {
+        Ok(Taken::copied_from(&mut memory, program.schema(), word, ty).unwrap_or_else(|| match ty.non_null() {
             Type::Chan(message) => Taken::Channel(self.wrap_channel(memory.handle(word), message)),
-            _ if *ty.non_null() == Type::Bytes => Taken::Bytes(memory.text(program.schema(), word).bytes().to_vec()),
-            _ => Taken::Text(memory.text(program.schema(), word).to_string()),
+            _ => unreachable!("a graph has been exported as a capsule"),
         }))
     }
 }

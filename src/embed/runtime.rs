@@ -1,10 +1,10 @@
 //! The options of a run, and the ways to begin one.
 
-use std::hash::{BuildHasher, RandomState};
 use std::num::NonZeroUsize;
 
 use super::error::Result;
 use super::{Arguments, FromScript, Program, Run};
+use crate::outside::random::fresh_seed;
 use crate::outside::{Environment, Files, Input, Output};
 use crate::runtime::{Engine, MAX_WORKERS, Mode, Settings};
 
@@ -276,7 +276,7 @@ impl Runtime {
     /// # Ok::<(), capsule::Error>(())
     /// ```
     pub fn load(&self, program: &Program) -> Run {
-        let seed = if self.is_seeded { self.settings.seed } else { RandomState::new().hash_one(()) };
+        let seed = if self.is_seeded { self.settings.seed } else { fresh_seed() };
         Run::load(program, Settings { seed, ..self.settings.clone() })
     }
 }

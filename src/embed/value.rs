@@ -141,7 +141,8 @@ pub(super) trait Take: Sized {
     fn accepts(ty: &Type) -> bool;
     fn take(taken: Taken) -> Result<Self>;
 
-    /// Copies the object at `word` where it lies, if this type is a copy and no reference.
+    /// Converts the object at `word` without moving it, if this Rust type is a copy, such as a `Vec`. A type that
+    /// refers to the object returns `None`.
     fn copy_of(_program: &Program, _word: Word, _ty: &Type) -> Option<Result<Self>> {
         None
     }
@@ -182,8 +183,9 @@ fn without_paths(name: &str) -> String {
 }
 
 impl Given<'_> {
-    /// Checks that it is a value of type `ty`, and gives its word if it is no reference, or null.
-    /// `shape_of` gives an object's shape, unless the object cannot be used here.
+    /// Checks that this is a value of type `ty`. It returns the word of a scalar or of null, and `None` for a
+    /// reference that the caller must still make. `shape_of` gives an object's shape, or fails if the object cannot
+    /// be used here.
     pub(super) fn check(
         &mut self,
         program: &Program,
@@ -258,7 +260,7 @@ pub(super) fn other_run() -> Error {
 }
 
 impl Taken {
-    /// The value of a word that is no reference, or null.
+    /// The value of a word that can be read without its memory: a scalar, null, or a handle that Rust cannot use.
     pub(super) fn plain(word: Word, ty: &Type) -> Option<Self> {
         match ty {
             Type::Void | Type::Never => Some(Taken::Void),
@@ -275,10 +277,14 @@ impl Taken {
         }
     }
 
-    /// The same, or else the scalar that a nullable one holds.
-    pub(super) fn plain_in(memory: &mut impl Memory, schema: &Schema, word: Word, ty: &Type) -> Option<Self> {
-        Self::plain(word, ty)
-            .or_else(|| ty.is_wrapped().then(|| Self::plain(extract(memory, schema, word), ty.non_null()))?)
+    /// The value of any word that Rust takes as a copy. That is all but a channel, an object, an array, a map or a box.
+    pub(super) fn copied_from(memory: &mut impl Memory, schema: &Schema, word: Word, ty: &Type) -> Option<Self> {
+        Self::plain(word, ty).or_else(|| match ty.non_null() {
+            scalar if ty.is_wrapped() => Self::plain(extract(memory, schema, word), scalar),
+            Type::Str => Some(Taken::Text(memory.text(schema, word).to_string())),
+            Type::Bytes => Some(Taken::Bytes(memory.text(schema, word).bytes().to_vec())),
+            _ => None,
+        })
     }
 
     pub(super) fn refuse<T>(&self) -> Result<T> {

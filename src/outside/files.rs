@@ -16,7 +16,7 @@ pub(super) struct FileSystem {
     access: Files,
     /// What a sandboxed program has written, by absolute path.
     written: Mutex<FxHashMap<PathBuf, Arc<[u8]>>>,
-    /// What has been read from the files that are open, and the most that this may be.
+    /// The bytes read so far from all the files that are open. It may not exceed `max_bytes`.
     bytes_read: AtomicUsize,
     max_bytes: usize,
 }

@@ -1,4 +1,5 @@
-//! What a program can touch outside itself: arguments, the environment, output, input, files, the network and chance.
+//! What a program can touch outside itself: arguments, the environment, output, input, files, the network and random
+//! numbers.
 
 #[cfg(feature = "cluster")]
 pub(crate) mod cluster;
@@ -36,7 +37,8 @@ pub(crate) struct Settings {
     pub(crate) environment: Environment,
     pub(crate) files: Files,
     pub(crate) allows_network: bool,
-    /// A longer line, or more than this of the files that are being read at once, is an `out-of-memory` error.
+    /// The most bytes that one line of input may have, and that the files being read may have together. More is an
+    /// `out-of-memory` error.
     pub(crate) max_bytes: usize,
 }
 
@@ -89,7 +91,7 @@ type InputReader = TextReader<Box<dyn Read + Send>>;
 pub(crate) struct Outside {
     settings: Settings,
     printer: Printer,
-    /// The run flushes to a pipe on an OS thread of its own.
+    /// Set once the run has begun to leave its flushes of a pipe to an I/O thread.
     delegates_flushes: AtomicBool,
     input: Mutex<InputReader>,
     /// Input that was read for a thread that has been cancelled, as lines with their line ends.
@@ -160,7 +162,7 @@ impl Outside {
         if self.output_is_backed_up() { self.flush() } else { Ok(()) }
     }
 
-    /// It may block. A line that standard error cannot take has nowhere else to go.
+    /// Writes a line to standard error, which may block. A failure is ignored, since there is nowhere to report it.
     pub(crate) fn print_error(&self, line: &str) {
         self.show_output_before("/dev/stderr");
         match self.settings.output {
@@ -174,7 +176,8 @@ impl Outside {
         self.captures_output() && self.settings.captures_errors
     }
 
-    /// For a caller that first waits in its own way while [`Self::output_is_backed_up`].
+    /// Prints without waiting for a full pipe. The caller must wait in its own way while
+    /// [`Self::output_is_backed_up`].
     #[inline]
     pub(crate) fn print_without_waiting(&self, text: &str, line_end: &str) -> Result<(), OutputError> {
         self.printer.print(text, line_end)
@@ -203,9 +206,10 @@ impl Outside {
         self.printer.flush()
     }
 
-    /// The last use of the output, by a thread that will end the process. Nothing is written after it.
-    pub(crate) fn seal_output(&self, patience: std::time::Duration) {
-        self.printer.seal(patience);
+    /// Flushes the output for the last time, on a thread that is about to end the process. Nothing is written
+    /// afterwards.
+    pub(crate) fn seal_output(&self, timeout: std::time::Duration) {
+        self.printer.seal(timeout);
     }
 
     /// Whether what is printed stays in memory until [`Self::take_captured`].
@@ -226,7 +230,7 @@ impl Outside {
     pub(crate) fn read_line(&self) -> Result<Option<String>, Fault> {
         self.show_output();
         let mut input = self.input.lock();
-        self.unread_line().unwrap_or_else(|| self.next_line(&mut input))
+        self.unread_line().unwrap_or_else(|| self.read_input(&mut input, TextReader::read_line))
     }
 
     /// Keeps for the next reader the input that was read for a thread that has been cancelled.
@@ -251,7 +255,7 @@ impl Outside {
         }
         match self.settings.input {
             Input::Stdin => Some(input.buffered_line()?.map_err(|error| read_fault(STANDARD_INPUT, error))),
-            Input::Text(_) | Input::Denied => Some(self.next_line(&mut input)),
+            Input::Text(_) | Input::Denied => Some(self.read_input(&mut input, TextReader::read_line)),
         }
     }
 
@@ -262,10 +266,6 @@ impl Outside {
         let unread = std::mem::take(&mut *self.unread.lock()).into_iter().collect::<Result<String, _>>()?;
         let rest = self.read_input(&mut input, TextReader::read_all)?;
         Ok(if unread.is_empty() { rest } else { unread + &rest })
-    }
-
-    fn next_line(&self, input: &mut InputReader) -> Result<Option<String>, Fault> {
-        self.read_input(input, TextReader::read_line)
     }
 
     fn read_input<T>(
@@ -336,15 +336,17 @@ impl Outside {
             .map_err(|error| Fault::new(ErrorKind::Io, format!("cannot {verb} `{path}`: {}", decode::describe(&error))))
     }
 
-    /// Before anything that may wait. The printer keeps a failure for the next `print` or `flush`.
-    /// A flush that was delegated is not waited for, or a full pipe would stop threads that do not print.
+    /// Flushes before an operation that may wait, so that a prompt is seen. The printer keeps any failure for the
+    /// next `print` or `flush`. Once flushes are delegated this does nothing, or a full pipe would stop threads that
+    /// do not print.
     fn show_output(&self) {
         if !self.delegates_flushes.load(Relaxed) {
             let _ = self.printer.flush();
         }
     }
 
-    /// A run whose output is captured keeps off the process's streams, and tells the log instead.
+    /// Warns once that an input is in Windows-1252. A run whose output is captured must not write to the process's
+    /// streams, so it logs the warning.
     fn warn_of_legacy_text(&self, name: &str) {
         if !self.warned.lock().insert(name.to_owned()) {
             return;
@@ -359,7 +361,7 @@ impl Outside {
     }
 }
 
-/// Finding this out reads several files, so it is done once.
+/// The number of cores. Finding it out reads several files, so it is done once.
 pub(crate) fn cores() -> usize {
     static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
     *CORES

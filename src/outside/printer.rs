@@ -1,4 +1,4 @@
-//! A program's output: whole lines, buffered unless someone is watching.
+//! A program's output, which is written in whole lines, and buffered unless it goes to a terminal.
 //!
 //! Printing only appends to a buffer, which has a lock apart from the stream's. So while one OS
 //! thread waits for the reader of a full pipe, the others can still print, and go on.
@@ -14,9 +14,10 @@ use crate::front::source::decode::describe;
 
 /// Lines are written to a file once this many bytes of them wait.
 const BUFFER_BYTES: usize = 32 * 1024;
-/// Those who print to a pipe must wait once this many bytes do. It is twice what a Linux pipe holds.
+/// A thread that prints to a pipe must wait once this many bytes are buffered. It is twice what a Linux pipe holds.
 const BACKLOG_BYTES: usize = 128 * 1024;
-/// A pipe takes this much whole or not at all, so a process that dies while it waits cuts no shorter line.
+/// A write of up to this many bytes to a pipe is atomic. So if the process dies while it waits for the reader, no
+/// line shorter than this is left half written.
 const ATOMIC_BYTES: usize = 4096;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -39,18 +40,18 @@ pub(super) struct Printer {
     /// `None` when the lines are captured. It is locked before the buffer.
     sink: Option<Mutex<Sink>>,
     device: Device,
-    /// Whether some line is not yet written, or there is a failure to report. This and the next change only under the
-    /// buffer's lock.
+    /// Whether some line is not yet written, or there is a failure to report. This and `is_backed_up` change only
+    /// under the buffer's lock.
     needs_flush: AtomicBool,
     is_backed_up: AtomicBool,
-    /// Someone has undertaken to call [`Printer::flush`], and has not begun.
+    /// A flush has been delegated to another OS thread, and has not begun.
     is_flush_promised: AtomicBool,
 }
 
 #[derive(Default)]
 struct Buffer {
     lines: String,
-    /// Lines were lost, so every later call fails too.
+    /// Why a write failed. Lines were lost then, so every later call fails too.
     failure: Option<OutputError>,
 }
 
@@ -68,7 +69,7 @@ impl Printer {
         Self { buffer, sink, device, needs_flush, is_backed_up, is_flush_promised }
     }
 
-    /// It never waits for a pipe: see [`Printer::is_backed_up`].
+    /// Adds text to the buffer. This never waits for a pipe: see [`Printer::is_backed_up`].
     pub(super) fn print(&self, text: &str, line_end: &str) -> Result<(), OutputError> {
         let mut buffer = self.buffer.lock();
         buffer.failure.clone().map_or(Ok(()), Err)?;
@@ -119,10 +120,10 @@ impl Printer {
     }
 
     /// Flushes and never lets go of the stream, so that the end of the process cuts no line short. It
-    /// gives up if another thread prints for longer than `patience`.
-    pub(super) fn seal(&self, patience: std::time::Duration) {
-        if let Some(mut sink) = self.sink.as_ref().and_then(|sink| sink.try_lock_for(patience))
-            && self.buffer.try_lock_for(patience).is_some()
+    /// gives up if another thread prints for longer than `timeout`.
+    pub(super) fn seal(&self, timeout: std::time::Duration) {
+        if let Some(mut sink) = self.sink.as_ref().and_then(|sink| sink.try_lock_for(timeout))
+            && self.buffer.try_lock_for(timeout).is_some()
         {
             let _ = self.write(&mut sink);
             mem::forget(sink);
@@ -156,7 +157,7 @@ impl Printer {
     }
 }
 
-/// Each piece is as many whole lines as fit in `most` bytes, or else one line.
+/// Writes `text` in pieces. Each piece is as many whole lines as fit in `most` bytes, or else one longer line.
 fn write_in_pieces(stream: &mut dyn Write, mut text: &[u8], most: usize) -> io::Result<()> {
     while text.len() > most {
         let line_end = memchr::memrchr(b'\n', &text[..most]).or_else(|| memchr::memchr(b'\n', text));

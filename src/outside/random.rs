@@ -2,6 +2,13 @@
 //!
 //! It is written out (SplitMix64) so that a seed gives the same numbers in every release.
 
+use std::hash::{BuildHasher, RandomState};
+
+/// A number that differs on each call and in each process.
+pub(crate) fn fresh_seed() -> u64 {
+    RandomState::new().hash_one(())
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Random(u64);
 

@@ -37,6 +37,7 @@ fn follow_links(path: &Path) -> Target {
     Target::Other
 }
 
+/// Writes a draft beside the file and renames it over the file. Where that cannot work, it writes the file in place.
 pub(crate) fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     let path = match follow_links(path) {
         Target::Path(path) => path,
@@ -95,7 +96,7 @@ fn overwrite(file: &mut File, old_length: u64, contents: &[u8]) -> io::Result<()
         file.rewind()?;
     }
     file.write_all(head)?;
-    // The files through which the kernel takes its settings have no length to set.
+    // The length is set only if it must shrink, because the kernel's files, such as those in `/proc`, refuse that.
     if file.metadata()?.len() > contents.len() as u64 { file.set_len(contents.len() as u64) } else { Ok(()) }
 }
 
@@ -118,7 +119,8 @@ impl Draft {
         }
     }
 
-    /// Takes on the owner and permissions of the file that it will replace, or fails if it cannot stand for it.
+    /// Takes on the owner and permissions of the file that it will replace. It fails if it cannot, or if that file
+    /// has other hard links.
     fn imitate(&self, old: &Metadata) -> io::Result<()> {
         #[cfg(unix)]
         {

@@ -37,7 +37,7 @@ mod system {
     }
 }
 
-/// Elsewhere whatever is no terminal is taken for a pipe, which only costs an OS thread.
+/// On other systems, any stream that is not a terminal is treated as a pipe. A wrong guess only costs an OS thread.
 #[cfg(not(unix))]
 mod system {
     pub(super) fn is_pipe<S>(_stream: &S) -> bool {

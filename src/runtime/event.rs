@@ -26,7 +26,7 @@ pub(crate) enum EventKind {
         channel: u64,
         message: u64,
         bytes: usize,
-        /// It was on offer, and has been taken ahead of any sender that waits.
+        /// The message has been taken already, ahead of any sender that waits. A select's send arm sends in this way.
         is_taken: bool,
     },
     /// The sender may go on.
@@ -58,14 +58,14 @@ pub(crate) enum EventKind {
 }
 
 /// The `tracing` subscriber and span under which a run was made, for its workers to report to.
-pub(super) struct Listener(tracing::Dispatch, tracing::Span);
+pub(super) struct TracingContext(tracing::Dispatch, tracing::Span);
 
-impl Listener {
+impl TracingContext {
     pub(super) fn current() -> Self {
         Self(tracing::dispatcher::get_default(Clone::clone), tracing::Span::current())
     }
 
-    pub(super) fn hear(&self, work: impl FnOnce()) {
+    pub(super) fn enter(&self, work: impl FnOnce()) {
         tracing::dispatcher::with_default(&self.0, || self.1.in_scope(work));
     }
 }

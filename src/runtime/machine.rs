@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 /// More OS threads than this help no machine, and would only exhaust it.
 pub(crate) const MAX_WORKERS: usize = 1024;
-/// Where the system does not say.
+/// The machine's memory, on a system that does not report it.
 const ASSUMED_MEMORY: u64 = 8 << 30;
 
 /// One worker a core.
@@ -14,8 +14,9 @@ pub(crate) fn default_workers() -> NonZeroUsize {
     std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN)
 }
 
-/// A third of the least of the machine's memory, its cgroup's limit and the address-space limit. A
-/// collection copies, so a run at its limit takes twice that, and the system needs some too.
+/// A third of the available memory, which is the least of the machine's memory, its cgroup's limit and the
+/// address-space limit. A collection copies, so a run at its limit briefly takes twice that limit, and the system
+/// needs some memory too.
 pub(crate) fn default_max_memory() -> usize {
     static AVAILABLE: LazyLock<u64> = LazyLock::new(|| available_memory(|path| std::fs::read_to_string(path).ok()));
     usize::try_from(*AVAILABLE / 3).unwrap_or(usize::MAX)

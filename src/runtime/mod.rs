@@ -51,12 +51,12 @@ pub(crate) struct Settings {
     /// Whether to name machine code for `perf`.
     #[cfg_attr(not(feature = "native"), allow(dead_code, reason = "there is no machine code to name"))]
     pub(crate) writes_perf_map: bool,
-    /// For a profiled run: a number for the line of each instruction.
+    /// In a profiled run, this gives each instruction a number that stands for its source line.
     pub(crate) profiled_lines: Option<Arc<[u32]>>,
     pub(crate) workers: NonZeroUsize,
     pub(crate) seed: u64,
     pub(crate) max_memory: usize,
-    /// A step is a call or a round of a loop.
+    /// The step budget, where a step is a call or a round of a loop.
     pub(crate) max_steps: Option<u64>,
     pub(crate) collect_always: bool,
     /// What the program may touch. Its `max_bytes` is replaced by `max_memory`.

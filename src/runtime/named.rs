@@ -26,9 +26,9 @@ pub(super) struct Directory<M: Memory>(Mutex<FxHashMap<Arc<str>, Arc<Channel<M>>
 pub(super) struct Naming {
     pub(super) name: Arc<str>,
     pub(super) capacity: Option<usize>,
-    /// Its `Chan<T>`.
+    /// The channel's own type, a `Chan<T>`.
     pub(super) ty: Type,
-    /// Of its messages.
+    /// How its messages are encoded.
     pub(super) plan: Arc<Plan>,
     pub(super) remote: RemoteState,
     _charge: meter::Charge,
@@ -53,7 +53,8 @@ impl<M: Memory> Directory<M> {
         self.0.lock().values().any(is_wanted)
     }
 
-    /// Frees the name of a channel that the server does not have as it was asked for.
+    /// Frees the name of a channel that could not be opened on the server, so that the program can try that name
+    /// again.
     pub(super) fn forget(&self, channel: &Arc<Channel<M>>) {
         self.0.lock().retain(|_, known| !Arc::ptr_eq(known, channel));
     }
@@ -68,7 +69,7 @@ pub(super) fn address_of<M: Memory>(channel: &Handle) -> Option<Address<'_>> {
 }
 
 impl<M: Memory> World<M> {
-    /// The channel with this address, made if need be. `maker` tells which thread asks, and where.
+    /// Finds or makes the channel with this address. `maker` says which thread asks, and at which instruction.
     pub(super) fn named_channel(
         &self,
         scheduler: &mut impl Scheduler<M>,
@@ -137,7 +138,7 @@ impl<M: Memory> World<M> {
     }
 
     /// Refuses a message that could not leave the process, so that a program behaves alike with and without a cluster.
-    fn vet(&self, channel: &Channel<M>, message: Word) -> Result<(), Fault> {
+    fn require_sendable(&self, channel: &Channel<M>, message: Word) -> Result<(), Fault> {
         let Some(naming) = channel.naming.as_ref().filter(|naming| naming.plan.may_hold_foreign) else { return Ok(()) };
         let mut memory = M::new(&self.env.shared, 0, false);
         wire::find_foreign(&mut Reader::new(&self.env, &mut memory), &naming.plan, &message)
@@ -152,7 +153,7 @@ impl<M: Memory> World<M> {
         channel: Handle,
         message: Parcel<M>,
     ) -> Served<M> {
-        if let Some(Err(fault)) = message.capsule().map(|capsule| self.vet(channel.get(), capsule)) {
+        if let Some(Err(fault)) = message.capsule().map(|capsule| self.require_sendable(channel.get(), capsule)) {
             task.fiber.answer_fault(fault);
             return Served::Answered(task);
         }
@@ -173,7 +174,7 @@ impl<M: Memory> World<M> {
     ) -> Served<M> {
         for (_, action, channel) in &wait.arms {
             if let &ArmAction::Send { src, .. } = action
-                && let Err(fault) = self.vet(channel.get(), task.fiber.offer(src))
+                && let Err(fault) = self.require_sendable(channel.get(), task.fiber.offer(src))
             {
                 task.fiber.answer_fault(fault);
                 return Served::Answered(task);

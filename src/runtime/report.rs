@@ -12,7 +12,8 @@ use crate::front::diagnostic::size::Size;
 use crate::front::diagnostic::{CallStack, Diagnostic, ErrorKind};
 use crate::front::source::Source;
 
-/// Groups of like threads beyond this many are only counted.
+/// A deadlock report describes this many groups of threads, and only counts the rest. A group's threads were spawned
+/// at one place and wait at one place.
 const GROUPS_SHOWN: usize = 20;
 /// A holder of less than one part in this many of the limit is not why the memory ran out.
 const NEGLIGIBLE_SHARE: usize = 32;
@@ -25,7 +26,7 @@ fn origin(module: &Module, source: &Source, pc: Pc) -> String {
     }
 }
 
-/// `count` threads that began at `start`: those of one `spawn`, the embedder's, or the main thread.
+/// Describes `count` threads that began at `start`: those of one `spawn`, the embedder's, or the main thread.
 fn threads(module: &Module, source: &Source, start: Option<Pc>, count: usize) -> String {
     let Some(start) = start else { return "the main thread".into() };
     let origin = format!("spawned {}", origin(module, source, start));
@@ -184,7 +185,8 @@ impl<M: Memory> World<M> {
             (shared.strings, "the shared heap's strings".into()),
         ];
         let mut holders: Vec<(usize, String)> = of_threads.chain(of_channels).chain(of_heap).collect();
-        // What is only counted, such as a frozen graph that another one holds, belongs to no thread.
+        // Memory that is on the meter but in no footprint, such as a frozen graph that only another frozen graph
+        // holds, belongs to no thread.
         let (used, limit) = meter::settle();
         let unowned = used.saturating_sub(holders.iter().map(|(bytes, _)| bytes).sum());
         holders.push((unowned, "what no one thread owns (frozen objects, errors, text waiting to be written)".into()));

@@ -34,7 +34,7 @@ impl<M: Memory> World<M> {
         self.wait_for_arm(scheduler, task, &arms, wait.after)
     }
 
-    /// A receive, or with `message` a send, that `cancel` can call off.
+    /// Receives, or sends if there is a `message`, in a way that `cancel` can interrupt.
     #[inline(never)]
     pub(super) fn wait_cancellably(
         &self,
@@ -67,7 +67,8 @@ impl<M: Memory> World<M> {
     ) -> Served<M> {
         let choice = if arms.len() > 1 { scheduler.choose(usize::MAX) } else { 0 };
         let mut selection = Selection::lock(arms);
-        // This is asked under the locks, so whatever the canceller did to a channel afterwards is not seen.
+        // This is checked under the channels' locks. A thread that cancels this one and then sends therefore never
+        // has its message taken by the cancelled thread.
         if task.is_cancelled() {
             drop(selection);
             return self.end_cancelled(scheduler, task);

@@ -17,14 +17,14 @@ use crate::engine::wire::Address;
 
 /// Where runnable threads go, and what time it is.
 pub(crate) trait Scheduler<M: Memory> {
-    /// Its index among the run's workers.
+    /// The index of the worker that serves the request.
     fn worker(&self) -> usize;
     fn next_thread_id(&mut self) -> u64;
     fn start(&mut self, task: Box<Task<M>>);
     fn wake(&mut self, task: Box<Task<M>>);
-    /// A thread has ended that was not running: a `cancel` found it waiting.
+    /// Notes the end of a thread that was not running, because a `cancel` found it waiting.
     fn note_end(&mut self) {}
-    /// The timers have a new alarm, which may be their first.
+    /// Notes that the timers have a new alarm, which may be earlier than all the others.
     fn note_alarm(&mut self) {}
     /// Takes a thread away from the input or output for which it waits.
     fn interrupt(&mut self, _thread: u64) -> Option<Box<Task<M>>> {
@@ -34,7 +34,7 @@ pub(crate) trait Scheduler<M: Memory> {
     fn now(&mut self) -> u64;
     /// A fair choice among a select's ready arms.
     fn choose(&mut self, choices: usize) -> usize;
-    /// The embedder's code is about to run, for who knows how long.
+    /// Notes that the embedder's code is about to run, which may take any length of time.
     fn before_host_call(&mut self) {}
     /// Counts a message that was sent. A worker keeps this count and the next itself, because it steers by them, and
     /// adds them to the statistics when it ends.
@@ -169,7 +169,8 @@ impl<M: Memory> World<M> {
         }
     }
 
-    /// For [`crate::engine::vm::Shortcuts`], in a run that nobody observes.
+    /// Sends `message` if that needs no wait, and otherwise leaves it in place. This serves
+    /// [`crate::engine::vm::Shortcuts`], and reports no events, so the run must not be observed.
     #[inline(always)]
     pub(super) fn try_send(
         &self,
@@ -195,7 +196,7 @@ impl<M: Memory> World<M> {
         }
     }
 
-    /// As [`World::try_send`].
+    /// The shortcut for a receive, under the same conditions as [`World::try_send`].
     #[inline(always)]
     pub(super) fn try_receive(
         &self,
@@ -289,7 +290,7 @@ impl<M: Memory> World<M> {
         if is_due { Served::NeedsCollection(task) } else { Served::Answered(task) }
     }
 
-    /// Deals with the caller of a channel operation.
+    /// Answers the caller of a channel operation that has finished, or else reports that the caller is parked.
     #[inline(always)]
     fn resume(
         &self,
@@ -394,7 +395,7 @@ impl<M: Memory> World<M> {
                 }
             }
             Wake::TimedOut => task.fiber.answer_timeout(module),
-            // It stands before its select, and runs it again.
+            // After `Retry` the thread still stands before its select, and so runs it again.
             Wake::Retry | Wake::Sent | Wake::Received(_) => {}
         }
     }

@@ -4,8 +4,8 @@
 //! cancelled leaves its error beside the channel, and closes that with no message. So a join that
 //! finds the channel closed raises that error, if it is the first to ask.
 //!
-//! A thread that can be cancelled always waits in its ticket, or for input and output, where the
-//! canceller finds it and ends it. One that is running or ready gets no more fuel, and ends at its next request.
+//! A thread that can be cancelled always waits in its ticket, or for input or output, so `cancel` can find it there
+//! and end it. If it is running or ready, it gets no more fuel and ends at its next request.
 
 use std::sync::Arc;
 
@@ -22,15 +22,16 @@ use crate::engine::memory::{Memory, Parcel, meter};
 use crate::engine::vm::Stop;
 use crate::front::diagnostic::{Diagnostic, Fault};
 
-/// Errors that nobody joined are only counted beyond this many, since a server may drop one a request.
+/// At most this many errors of unjoined threads are shown, and the rest are counted. A server may have such an error
+/// for every request.
 const UNJOINED_SHOWN: usize = 10;
-/// About what an error's labels, notes and calls take.
+/// An estimate of the memory that an error's labels, notes and call stack take.
 const DESCRIPTION_BYTES: usize = 1024;
 
 /// What the handle of a thread needs if that thread may fail alone or be cancelled.
 pub(super) struct Supervision<M: Memory> {
     thread: u64,
-    /// It has one from the start if it can be cancelled.
+    /// The ticket in which the thread waits, if it can be cancelled.
     ticket: Option<Arc<Ticket<Waiter<M>>>>,
     /// Why it ended without a result, until a join takes that.
     failure: Mutex<Option<Box<ThreadFailure>>>,
@@ -38,7 +39,8 @@ pub(super) struct Supervision<M: Memory> {
 
 struct ThreadFailure {
     error: Diagnostic,
-    /// Where the error goes if nobody joins the thread. A cancellation goes nowhere.
+    /// Where the error is reported if nobody joins the thread. It is `None` for a cancellation, which is never
+    /// reported.
     unjoined: Option<Arc<Unjoined>>,
     _charge: meter::Charge,
 }
@@ -71,7 +73,8 @@ impl<M: Memory> Drop for Supervision<M> {
 }
 
 impl<M: Memory> Channel<M> {
-    /// The error of a join that has found this thread's channel closed and empty, unless it was joined before.
+    /// Takes the error that ended this thread, for a join that has found the thread's channel closed and empty. Only
+    /// the first such join gets it.
     pub(super) fn take_failure(&self) -> Option<Diagnostic> {
         Some(self.supervision.as_ref()?.failure.lock().take()?.error)
     }
@@ -175,7 +178,7 @@ impl<M: Memory> World<M> {
     #[cold]
     pub(super) fn end_cancelled(&self, scheduler: &mut impl Scheduler<M>, mut task: Box<Task<M>>) -> Served<M> {
         let module = &*self.env.module;
-        // A join that is called off leaves the thread to another joiner.
+        // If the cancelled thread was joining another, some other thread may now join that one.
         if let Some(thread) = task.fiber.joined_thread(module, None) {
             _ = thread.get::<Channel<M>>().joiner.compare_exchange(task.fiber.id, NOBODY, Relaxed, Relaxed);
         }

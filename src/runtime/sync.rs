@@ -6,8 +6,8 @@ pub(super) use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering,
 
 pub(super) use parking_lot::{Condvar, Mutex};
 
-/// Waits before the next try for a lock, longer on each round. A holder that keeps it past the
-/// spinning has lost its core, and needs ours more than we do.
+/// Waits before the next try for a lock, longer on each round. If the lock is still held when the spinning is over,
+/// its holder has probably been descheduled, so this thread gives up its core.
 pub(super) fn back_off(round: u64) {
     match round {
         0..6 => (0..8 << round).for_each(|_| std::hint::spin_loop()),

@@ -10,6 +10,7 @@ use crate::engine::bytecode::{Module, Pc};
 use crate::engine::memory::{Memory, Parcel, Resource, Word, meter};
 use crate::engine::vm::{Env, Fiber, NoShortcuts, Request, Shortcuts};
 
+/// The thread id that stands for no thread.
 pub(super) const NOBODY: u64 = u64::MAX;
 
 /// A lightweight thread. Whoever has the box owns it: a worker, a run queue, a channel or its ticket.
@@ -17,9 +18,9 @@ pub(crate) struct Task<M: Memory> {
     pub(crate) fiber: Fiber<M>,
     /// Where its result goes, if anyone can join it.
     pub(super) result: Option<Arc<Channel<M>>>,
-    /// It is made when it is first needed.
+    /// Where the thread waits in a select, a sleep or a wait that can be cancelled. It is made on first use.
     pub(super) ticket: Option<Arc<Ticket<Waiter<M>>>>,
-    /// When its `sleep` or `after` ends. It outlasts a select's looking again.
+    /// When its `sleep` or `after` ends. It is kept when a select is retried, so that the timeout does not restart.
     pub(super) deadline: Option<std::num::NonZeroU64>,
     /// The message of a send that `cancel` may still call off.
     pub(super) unsent: Option<Box<Parcel<M>>>,
@@ -32,8 +33,9 @@ impl<M: Memory> Task<M> {
         Box::new(Self { fiber, result, ticket: None, deadline: None, unsent: None })
     }
 
-    /// Runs the thread until its next request. One that can be cancelled takes no shortcuts, so that each of its
-    /// channel operations is a request. Once it is cancelled it gets no fuel, so its next call or loop round is one too.
+    /// Runs the thread until its next request. A thread that can be cancelled takes no shortcuts, so each of its
+    /// channel operations is a request. Once it is cancelled it gets no fuel, so its next call or loop round is a
+    /// request too.
     #[inline(always)]
     pub(crate) fn run(&mut self, env: &Env<M>, fuel: &mut i32, shortcuts: &mut dyn Shortcuts<M>) -> Request<M> {
         match self.fiber.is_cancellable {
@@ -60,19 +62,19 @@ impl<M: Memory> Task<M> {
         self.ticket.get_or_insert_with(Ticket::new)
     }
 
-    /// The capsule that it owns outside its frames.
+    /// The capsule of its unsent message, which is a root although it is in none of the thread's frames.
     pub(crate) fn unsent_capsule(&self) -> Option<Word> {
         self.unsent.as_ref()?.capsule()
     }
 
-    /// For a thread that has reached its end.
+    /// Frees a thread that has reached its end.
     #[inline]
     #[expect(clippy::boxed_local, reason = "the box is what is freed, and taking the task out would copy it")]
     pub(super) fn free(self: Box<Self>) {
         meter::refund(size_of::<Self>());
     }
 
-    /// For one that has not, and may have capsules that it never used.
+    /// Frees a thread that has not reached its end, and so may still own capsules.
     pub(super) fn discard(mut self: Box<Self>, module: &Module) {
         self.fiber.drop_capsules(module);
         self.free();

@@ -8,12 +8,12 @@ use std::sync::Arc;
 use super::channel::{Alarm, NEVER, Review, Ticket};
 use super::sync::{AtomicU64, Mutex, Ordering::Relaxed};
 
-/// By time and thread.
+/// The ticket of each alarm, by the alarm's time and its thread's id.
 type Alarms<W> = BTreeMap<(u64, u64), Arc<Ticket<W>>>;
 
 pub(crate) struct Timers<W> {
     alarms: Mutex<Alarms<W>>,
-    /// The first alarm, so that a busy worker can ask without locking.
+    /// The time of the first alarm, kept here so that a busy worker can read it without locking.
     earliest: AtomicU64,
 }
 
@@ -31,7 +31,7 @@ impl<W> Timers<W> {
 
     pub(super) fn set(&self, ticket: &Arc<Ticket<W>>, thread: u64, Alarm { at, replaces }: Alarm) {
         self.change(|alarms| {
-            // The thread may have been woken since it parked, and have set that time anew.
+            // The old alarm stays if the thread has been woken meanwhile and has set an alarm for that time again.
             if replaces != NEVER && ticket.alarm() != replaces {
                 alarms.remove(&(replaces, thread));
             }
@@ -46,7 +46,7 @@ impl<W> Timers<W> {
         }
     }
 
-    /// No deadline comes before this.
+    /// The time of the first alarm. No deadline is earlier, but it may be that no thread waits for this one.
     pub(crate) fn earliest(&self) -> Option<u64> {
         Some(self.earliest.load(Relaxed)).filter(|&at| at != NEVER)
     }
@@ -64,7 +64,8 @@ impl<W> Timers<W> {
         self.review(Some(now))
     }
 
-    /// Drops or moves the first alarms, up to `now`, until it comes to one that a thread waits for.
+    /// Drops stale alarms and moves postponed ones, from the earliest on, until it reaches one that a thread waits
+    /// for. With `now`, it looks no further than that time, and returns the waiter of an alarm that is due.
     fn review(&self, now: Option<u64>) -> Option<W> {
         self.change(|alarms| {
             loop {

@@ -31,14 +31,15 @@ pub(crate) type HostFunction<M> = Box<dyn Fn(Vec<Parcel<M>>) -> Result<Parcel<M>
 
 type KnownChannels<M> = Mutex<Vec<Weak<Channel<M>>>>;
 
-/// A run that is still this close to its limit with all garbage gone would do little but collect.
+/// A run fails if less than one part in this many of its limit is free after a full collection, because it would do
+/// little but collect.
 const HEADROOM_SHARE: usize = 16;
 
 pub(crate) struct World<M: Memory> {
     pub(crate) env: Env<M>,
     pub(crate) meter: Arc<Meter>,
     pub(crate) timers: Timers<Waiter<M>>,
-    /// By [`crate::front::typed::HostId`].
+    /// The embedder's functions, indexed by [`crate::front::typed::HostId`].
     pub(crate) hosts: Vec<HostFunction<M>>,
     pub(super) holds: Holds<M>,
     pub(super) unjoined: Arc<Unjoined>,
@@ -46,7 +47,7 @@ pub(crate) struct World<M: Memory> {
     pub(super) directory: Directory<M>,
     /// The way to the named channels, if they live outside the process.
     pub(super) link: Option<Link<M>>,
-    /// One list a worker, so that making a channel contends with nobody.
+    /// Weak references to all channels. Each worker has its own list, so that making a channel contends with nobody.
     channels: Box<[CachePadded<KnownChannels<M>>]>,
     numbers: AtomicU64,
 }
@@ -86,7 +87,7 @@ impl<M: Memory> World<M> {
         Task::new(Fiber::main(&self.env, id, Random::new(seed)), None)
     }
 
-    /// A number for a channel or a message of an observed run.
+    /// A fresh number for a channel or a message. Only observed runs, embedders and clusters need such numbers.
     pub(crate) fn next_number(&self) -> u64 {
         self.numbers.fetch_add(1, Relaxed)
     }
@@ -178,12 +179,12 @@ impl<M: Memory> World<M> {
     /// Frees the threads that never ended and the messages that nobody received, which may hold
     /// each other in cycles. `others` are the threads that are not parked.
     pub(crate) fn tear_down(&self, others: impl Iterator<Item = Box<Task<M>>>) {
-        let (channels, mut dismissal) = (self.channels(), Dismissal(&self.env.module));
-        others.for_each(|task| dismissal.wake(Waiter::Task(task), Wake::Closed, 0));
+        let (channels, mut discarder) = (self.channels(), Discarder(&self.env.module));
+        others.for_each(|task| discarder.wake(Waiter::Task(task), Wake::Closed, 0));
         for waiter in self.timers.tickets().iter().filter_map(|ticket| ticket.claim()) {
-            dismissal.wake(waiter, Wake::TimedOut, 0);
+            discarder.wake(waiter, Wake::TimedOut, 0);
         }
-        // No alarm is awaited any more, so looking for one drops them all.
+        // No thread waits for an alarm any more, so the search for the next deadline removes every alarm.
         self.timers.next_deadline();
         // An embedder may still take what is queued in the channels that it holds.
         let held: FxHashSet<_> = self.holds.channels().iter().map(Arc::as_ptr).collect();
@@ -191,13 +192,14 @@ impl<M: Memory> World<M> {
             if !held.contains(&Arc::as_ptr(channel)) {
                 channel.queue.discard_messages();
             }
-            channel.queue.close(&mut dismissal);
+            channel.queue.close(&mut discarder);
         }
         self.directory.clear();
     }
 }
 
-/// It leaves room for as many new channels as are alive, so it costs O(1) a channel.
+/// Drops the entries of freed channels. It leaves room for as many new channels as are alive, so its cost is O(1) for
+/// each channel that is made.
 fn forget_dead<T>(known: &mut Vec<Weak<T>>) {
     known.retain(|channel| channel.strong_count() > 0);
     let alive = known.len();
@@ -206,9 +208,9 @@ fn forget_dead<T>(known: &mut Vec<Weak<T>>) {
 }
 
 /// Frees the threads that it is asked to wake, at the end of a run.
-struct Dismissal<'a>(&'a Module);
+struct Discarder<'a>(&'a Module);
 
-impl<M: Memory> Waker<Parcel<M>, Waiter<M>> for Dismissal<'_> {
+impl<M: Memory> Waker<Parcel<M>, Waiter<M>> for Discarder<'_> {
     fn wake(&mut self, waiter: Waiter<M>, wake: Wake<Parcel<M>>, _channel: u64) {
         match waiter {
             Waiter::Task(task) => task.discard(self.0),

@@ -27,15 +27,15 @@ use crate::front::diagnostic::ErrorKind;
 /// # Ok::<(), capsule::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Object(Arc<Slot>);
+pub struct Object(Arc<Root>);
 
-struct Slot {
+struct Root {
     store: u64,
     /// The object's address, or null once its block has ended. Only its store writes this.
     word: AtomicI64,
 }
 
-impl Slot {
+impl Root {
     fn get(&self) -> Word {
         self.word.load(Relaxed).into()
     }
@@ -47,14 +47,14 @@ impl Slot {
 
 #[derive(Default)]
 struct Block {
-    slots: Vec<Arc<Slot>>,
+    roots: Vec<Arc<Root>>,
     /// Whether it may own an object that was created without a field that cannot be null.
     has_unfinished: bool,
 }
 
 impl Block {
     fn forget_dropped(&mut self) {
-        self.slots.retain(|slot| Arc::strong_count(slot) > 1);
+        self.roots.retain(|root| Arc::strong_count(root) > 1);
     }
 }
 
@@ -82,14 +82,14 @@ impl Handles {
 
     pub(super) fn add(&mut self, word: Word) -> Object {
         let block = &mut self.innermost;
-        if block.slots.len() == block.slots.capacity() {
+        if block.roots.len() == block.roots.capacity() {
             block.forget_dropped();
-            block.slots.shrink_to(2 * block.slots.len() + 8);
-            block.slots.reserve(block.slots.len() + 8);
+            block.roots.shrink_to(2 * block.roots.len() + 8);
+            block.roots.reserve(block.roots.len() + 8);
         }
-        let slot = Arc::new(Slot { store: self.store, word: word.int().into() });
-        block.slots.push(slot.clone());
-        Object(slot)
+        let root = Arc::new(Root { store: self.store, word: word.int().into() });
+        block.roots.push(root.clone());
+        Object(root)
     }
 
     /// The object's address, which is valid until the next collection or check.
@@ -103,8 +103,8 @@ impl Handles {
 
     /// Whether Rust can reach nothing in the store. It takes O(1), amortised.
     pub(super) fn is_empty(&mut self) -> bool {
-        while self.innermost.slots.pop_if(|slot| Arc::strong_count(slot) == 1).is_some() {}
-        self.outer.is_empty() && self.innermost.slots.is_empty()
+        while self.innermost.roots.pop_if(|root| Arc::strong_count(root) == 1).is_some() {}
+        self.outer.is_empty() && self.innermost.roots.is_empty()
     }
 
     pub(super) fn note_unfinished(&mut self) {
@@ -119,15 +119,16 @@ impl Handles {
         self.outer.push(std::mem::take(&mut self.innermost));
     }
 
-    /// Ends the innermost block. Its handles join the enclosing one if its objects do.
+    /// Ends the innermost block. If it is abandoned, its handles join the enclosing block, as its objects do.
+    /// Otherwise they become invalid.
     pub(super) fn leave(&mut self, is_abandoned: bool) {
         let mut ended = std::mem::replace(&mut self.innermost, self.outer.pop().expect("a block was entered"));
         // Even a block that was closed may have extruded an unfinished object.
         self.innermost.has_unfinished |= ended.has_unfinished;
         ended.forget_dropped();
         match is_abandoned {
-            true => self.innermost.slots.append(&mut ended.slots),
-            false => ended.slots.iter().for_each(|slot| slot.set(Word::NULL)),
+            true => self.innermost.roots.append(&mut ended.roots),
+            false => ended.roots.iter().for_each(|root| root.set(Word::NULL)),
         }
     }
 }
@@ -137,11 +138,11 @@ impl Roots for Handles {
         let mut words = 0;
         for (level, block) in (0..=levels).zip([&mut self.innermost].into_iter().chain(self.outer.iter_mut().rev())) {
             block.forget_dropped();
-            words += block.slots.len();
-            for slot in &block.slots {
-                let mut word = slot.get();
+            words += block.roots.len();
+            for root in &block.roots {
+                let mut word = root.get();
                 visit(&mut word, level);
-                slot.set(word);
+                root.set(word);
             }
         }
         words

@@ -60,7 +60,7 @@ impl Store {
     /// Runs one operation. A collection may come first, so no word may be kept from one operation to the next.
     fn operate<R>(&mut self, operation: impl FnOnce(&mut Contents) -> R) -> R {
         let (before, entered) = (self.meter.used(), self.meter.enter());
-        self.contents.tidy();
+        self.contents.collect_if_due();
         let result = operation(&mut self.contents);
         drop(entered);
         self.contents.account_for(self.meter.used() - before);

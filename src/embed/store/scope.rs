@@ -17,7 +17,8 @@ use crate::engine::vm::spell_path;
 use crate::front::diagnostic::{Diagnostic, ErrorKind, Fault};
 use crate::front::typed::{Field, Type};
 
-/// How far the account may move, besides by half of its size, before the store is weighed again.
+/// The store is measured again when its account differs from the last measurement by half of that, plus this many
+/// bytes.
 const UNWEIGHED_BYTES: usize = 16 * 1024;
 
 pub(super) struct Contents {
@@ -63,7 +64,7 @@ impl Contents {
     }
 
     /// Frees garbage if a collection is due. Objects may move, so the caller must hold no words.
-    pub(super) fn tidy(&mut self) {
+    pub(super) fn collect_if_due(&mut self) {
         if self.handles.is_empty() {
             self.clear();
         } else if self.memory.collection_is_due() {
@@ -146,7 +147,7 @@ impl Contents {
         let root = root.and_then(|root| self.check(&root)).inspect_err(|_| self.abandon())?;
         self.handles.leave(false);
         let capsule = self.hand_over(root);
-        self.tidy();
+        self.collect_if_due();
         Ok(capsule)
     }
 

@@ -12,8 +12,9 @@ use crate::engine::memory::{Key, Layout, Memory, Refusal, ShapeId, Table, Word};
 use crate::front::diagnostic::{ErrorKind, Fault};
 use crate::front::typed::Type;
 
+/// Where in an object a slot is.
 #[derive(Clone, Copy)]
-enum Slot<'a> {
+enum Location<'a> {
     Field(u32),
     Element(usize),
     /// Just past an array's last element.
@@ -22,7 +23,7 @@ enum Slot<'a> {
 }
 
 /// The slot that `key` names in an object of that shape, with its type.
-fn find<'k, 'p>(program: &'p Program, shape: ShapeId, key: &'k mut dyn Give) -> Result<(Slot<'k>, &'p Type)> {
+fn find<'k, 'p>(program: &'p Program, shape: ShapeId, key: &'k mut dyn Give) -> Result<(Location<'k>, &'p Type)> {
     let key = match key.give(program, &Type::Void) {
         Ok(Given::Int(number)) => Key::Int(number),
         Ok(Given::Text(text)) => Key::Text(text),
@@ -33,12 +34,12 @@ fn find<'k, 'p>(program: &'p Program, shape: ShapeId, key: &'k mut dyn Give) -> 
             let class = &program.module().program[class];
             let found = (0..).zip(&class.fields).find(|(_, field)| *field.name == *name);
             found
-                .map(|(index, field)| (Slot::Field(index), &field.ty))
+                .map(|(index, field)| (Location::Field(index), &field.ty))
                 .ok_or_else(|| Error::new(ErrorKind::Name, format_args!("`{}` has no field `{name}`", class.name)))
         }
-        (Type::Array(element), Key::Int(index)) => Ok((Slot::Element(index as usize), element)),
+        (Type::Array(element), Key::Int(index)) => Ok((Location::Element(index as usize), element)),
         (Type::Map(keys, value), key) if matches!(key, Key::Int(_)) == (**keys == Type::Int) => {
-            Ok((Slot::Entry(stored_key(key, keys)?), value))
+            Ok((Location::Entry(stored_key(key, keys)?), value))
         }
         (ty, Key::Int(_)) => Err(type_error(format_args!("`{}` is not indexed by an `int`", program.spell(ty)))),
         (ty, Key::Text(_)) => Err(type_error(format_args!("`{}` is not indexed by a string", program.spell(ty)))),
@@ -70,9 +71,9 @@ impl Contents {
         for (index, value) in values.into_iter().enumerate() {
             let (slot, ty) = match layout {
                 Layout::Instance { fields, .. } if index < fields.len() => {
-                    (Slot::Field(index as u32), &fields[index].ty)
+                    (Location::Field(index as u32), &fields[index].ty)
                 }
-                Layout::Array { element } => (Slot::End, element),
+                Layout::Array { element } => (Location::End, element),
                 Layout::Box { contents } if index == 0 => {
                     self.fill_box(&program, object, contents, value)?;
                     continue;
@@ -88,7 +89,7 @@ impl Contents {
         let (program, (object, shape)) = (self.program.clone(), self.locate(object)?);
         let (slot, ty) = find(&program, shape, key)?;
         let word = self.word_at(object, slot)?;
-        if let (Slot::Field(index), Layout::Instance { fields, .. }) = (slot, &program.schema()[shape].layout)
+        if let (Location::Field(index), Layout::Instance { fields, .. }) = (slot, &program.schema()[shape].layout)
             && is_unset(word, ty)
         {
             return Err(never_set(&fields[index as usize].name));
@@ -110,14 +111,14 @@ impl Contents {
 
     pub(super) fn push(&mut self, array: &Object, value: &mut dyn Give) -> Result<()> {
         let (program, (array, shape)) = (self.program.clone(), self.locate(array)?);
-        self.write(&program, array, Slot::End, element_type(&program, shape)?, value)
+        self.write(&program, array, Location::End, element_type(&program, shape)?, value)
     }
 
     pub(super) fn last(&mut self, array: &Object) -> Result<Taken> {
         let (program, (array, shape)) = (self.program.clone(), self.locate(array)?);
         let ty = element_type(&program, shape)?;
         let last = self.memory.length(array).checked_sub(1).ok_or_else(|| Error::alone(Fault::empty_pop()))?;
-        let word = self.word_at(array, Slot::Element(last))?;
+        let word = self.word_at(array, Location::Element(last))?;
         self.read(word, ty)
     }
 
@@ -130,7 +131,7 @@ impl Contents {
     pub(super) fn remove(&mut self, map: &Object, key: &mut dyn Give) -> Result<bool> {
         let (map, shape) = self.locate(map)?;
         match find(&self.program, shape, key)? {
-            (Slot::Entry(key), _) => self.memory.table_mut(map, |table| table.remove(key)).map_err(refused),
+            (Location::Entry(key), _) => self.memory.table_mut(map, |table| table.remove(key)).map_err(refused),
             _ => Err(type_error(format_args!("`{}` is not a map", self.program.schema()[shape].name))),
         }
     }
@@ -161,14 +162,14 @@ impl Contents {
         })
     }
 
-    fn word_at(&mut self, object: Word, slot: Slot) -> Result<Word> {
+    fn word_at(&mut self, object: Word, slot: Location) -> Result<Word> {
         let word = match slot {
-            Slot::Field(index) => Ok(self.memory.field(object, index)),
-            Slot::Element(index) => {
+            Location::Field(index) => Ok(self.memory.field(object, index)),
+            Location::Element(index) => {
                 self.memory.element(object, index).ok_or_else(|| Fault::index(index as i64, self.memory.length(object)))
             }
-            Slot::End => Ok(Word::NULL),
-            Slot::Entry(key) => self.memory.table(object, |table| table.get(key)).ok_or_else(|| match key {
+            Location::End => Ok(Word::NULL),
+            Location::Entry(key) => self.memory.table(object, |table| table.get(key)).ok_or_else(|| match key {
                 Key::Int(key) => Fault::missing_int_key(key),
                 Key::Text(key) => Fault::missing_string_key(key),
             }),
@@ -177,12 +178,10 @@ impl Contents {
     }
 
     pub(super) fn read(&mut self, word: Word, ty: &Type) -> Result<Taken> {
-        if let Some(plain) = Taken::plain_in(&mut self.memory, self.program.schema(), word, ty) {
-            return Ok(plain);
+        if let Some(copy) = Taken::copied_from(&mut self.memory, self.program.schema(), word, ty) {
+            return Ok(copy);
         }
         Ok(match ty.non_null() {
-            Type::Str => Taken::Text(self.memory.text(self.program.schema(), word).to_string()),
-            Type::Bytes => Taken::Bytes(self.memory.text(self.program.schema(), word).bytes().to_vec()),
             Type::Chan(message) => {
                 let session = self.run_hold.as_ref().ok_or_else(run_has_ended)?.upgrade()?;
                 Taken::Channel(session.wrap_channel(self.memory.handle(word), message))
@@ -192,11 +191,19 @@ impl Contents {
     }
 
     /// Writes one slot. Every check comes before the write barrier, because the barrier cannot be undone.
-    fn write(&mut self, program: &Program, object: Word, slot: Slot, ty: &Type, value: &mut dyn Give) -> Result<()> {
+    fn write(
+        &mut self,
+        program: &Program,
+        object: Word,
+        slot: Location,
+        ty: &Type,
+        value: &mut dyn Give,
+    ) -> Result<()> {
         if self.memory.is_frozen(object) {
             return Err(refused(Refusal::Frozen));
         }
-        let was_unset = !matches!(slot, Slot::Entry(_) | Slot::End) && is_unset(self.word_at(object, slot)?, ty);
+        let was_unset =
+            !matches!(slot, Location::Entry(_) | Location::End) && is_unset(self.word_at(object, slot)?, ty);
         let mut given = value.give(program, ty)?;
         let shape_of = |object: &Object| self.handles.word(object).map(|word| empty_store().shape_of(word));
         let word = match given.check(program, ty, shape_of)? {
@@ -207,15 +214,15 @@ impl Contents {
             }
         };
         let written = match slot {
-            Slot::Field(index) => self.memory.set_field(object, index, word),
-            Slot::Element(index) => self.memory.set_element(object, index, word).map(drop),
-            Slot::End => self.memory.push(object, word),
-            Slot::Entry(key) => self.memory.table_mut(object, |table| table.insert(key, word)),
+            Location::Field(index) => self.memory.set_field(object, index, word),
+            Location::Element(index) => self.memory.set_element(object, index, word).map(drop),
+            Location::End => self.memory.push(object, word),
+            Location::Entry(key) => self.memory.table_mut(object, |table| table.insert(key, word)),
         };
         written.map(|()| self.unset_fields -= usize::from(was_unset)).map_err(refused)
     }
 
-    /// The word of a reference that has passed its check.
+    /// Makes the word for a reference that has passed [`Given::check`].
     pub(super) fn reference(&mut self, given: &mut Given) -> Result<Word> {
         match given {
             Given::Nullable(scalar) => Ok(crate::engine::memory::wrap(&mut self.memory, *scalar)),

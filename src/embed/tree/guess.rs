@@ -1,32 +1,34 @@
 //! How to show an instance to a Rust enum that does not say what it expects.
 //!
-//! An enum with `tag` or `untagged` asks for "anything", keeps a copy, and only then looks for its variant. Its tag
-//! and its variants' names appear nowhere but in its errors. So a read that fails is tried again, with the objects
-//! shown as that error suggests.
+//! An enum with serde's `tag` or `untagged` calls `deserialize_any`, buffers what it gets, and only then looks for
+//! its variant. So the names of its tag and its variants appear nowhere but in its errors. A read that fails is
+//! therefore tried again, with the objects shown as that error suggests. For example, "missing field `kind`" suggests
+//! that `kind` is a tag.
 
 use std::cmp::Reverse;
 
 use rustc_hash::FxHashSet;
 
-use super::{Clue, Misfit};
+use super::{Clue, ConversionError};
 use crate::engine::memory::ShapeId;
 use crate::front::typed::Type;
 
 /// Enough for every mix of seven classes of one untagged enum. It also bounds the time that a true error takes.
 const MAX_READS: usize = 200;
 
-/// The instances that Rust took as "anything" in the value that failed, each as its declared type, its shape and
+/// The instances that Rust read with `deserialize_any` before a read failed, each as its declared type, its shape and
 /// its number of fields.
 pub(super) type Met = Vec<(Type, ShapeId, usize)>;
 
 /// How the instances of one interface name their class.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Naming {
-    /// A missing field may be a tag. It is given a value that only a tag would call an unknown variant.
+    /// Tests whether this missing field is a tag. The field is given a nonsense value, to which a tag answers with
+    /// "unknown variant" and the names of its variants.
     Probe(&'static str),
-    /// In one more field, as one of these variants.
+    /// The class is named in an extra field, the tag, as one of these variants.
     Tag(&'static str, &'static [&'static str]),
-    /// As the one key of a map, which is how serde keeps a copy of an enum in its default form.
+    /// The class is named by the only key of a map, which is how serde buffers an enum in its default form.
     Key(&'static [&'static str]),
 }
 
@@ -52,7 +54,7 @@ pub(super) enum Keys {
 
 /// A read that failed, with how many objects it had reached.
 pub(super) struct Failure {
-    pub(super) misfit: Misfit,
+    pub(super) error: ConversionError,
     pub(super) met: Met,
     pub(super) progress: usize,
 }
@@ -63,7 +65,7 @@ pub(super) struct Success<T> {
     pub(super) is_in_doubt: bool,
 }
 
-pub(super) fn read_by_guessing<T>(read: impl Fn(&Guess) -> Result<Success<T>, Failure>) -> Result<T, Misfit> {
+pub(super) fn read_by_guessing<T>(read: impl Fn(&Guess) -> Result<Success<T>, Failure>) -> Result<T, ConversionError> {
     let (found, guess) = search(Guess::default(), &read)?;
     if found.is_in_doubt
         && read(&Guess { keys: Keys::OnlyForMaps, ..guess.clone() }).is_ok()
@@ -75,10 +77,10 @@ pub(super) fn read_by_guessing<T>(read: impl Fn(&Guess) -> Result<Success<T>, Fa
 }
 
 /// Reads with one guess after another, always going on from the one that came furthest.
-fn search<T>(first: Guess, read: impl Fn(&Guess) -> Result<T, Failure>) -> Result<(T, Guess), Misfit> {
+fn search<T>(first: Guess, read: impl Fn(&Guess) -> Result<T, Failure>) -> Result<(T, Guess), ConversionError> {
     let mut tried = Vec::new();
     let mut waiting = vec![((0, 0), first)];
-    let mut best: Option<((usize, usize), Misfit)> = None;
+    let mut best: Option<((usize, usize), ConversionError)> = None;
     while let Some(next) = (0..waiting.len()).min_by_key(|&index| Reverse(waiting[index].0))
         && tried.len() < MAX_READS
     {
@@ -96,14 +98,15 @@ fn search<T>(first: Guess, read: impl Fn(&Guess) -> Result<T, Failure>) -> Resul
             }
         }
         if guess.probe().is_none() && best.as_ref().is_none_or(|(best, _)| rank > *best) {
-            best = Some((rank, failure.misfit));
+            best = Some((rank, failure.error));
         }
         tried.push(guess);
     }
     Err(best.expect("the first read has no probe").1)
 }
 
-/// A class that was made bare without need may have been taken for another variant, so each is tried with its names.
+/// A class that was made bare without need may have been read as the wrong variant. So each bare class is tried again
+/// with its field names, and keeps them if the read still succeeds.
 fn with_fewest_bare<T>(mut value: T, mut guess: Guess, read: impl Fn(&Guess) -> Result<T, Failure>) -> (T, Guess) {
     for class in guess.bare.clone() {
         let named = guess.with_flipped([class]);
@@ -147,10 +150,10 @@ impl Guess {
     }
 
     /// The guesses that this one's failure suggests, the likeliest first.
-    fn after(&self, Failure { misfit, met, .. }: &Failure) -> Vec<Guess> {
+    fn after(&self, Failure { error, met, .. }: &Failure) -> Vec<Guess> {
         let types = met.iter().map(|(ty, ..)| ty);
         let unnamed = types.clone().filter(|ty| self.naming(ty).is_none());
-        match (self.probe(), misfit.clue) {
+        match (self.probe(), error.clue) {
             (Some((ty, tag)), Clue::Variants(variants)) => vec![self.with_naming(ty, Naming::Tag(tag, variants))],
             (Some(_), _) | (_, Clue::Final) => Vec::new(),
             (_, Clue::Missing(field)) => unnamed.map(|ty| self.with_naming(ty, Naming::Probe(field))).collect(),

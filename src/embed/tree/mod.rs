@@ -116,10 +116,10 @@ take_trees! {
 
 /// A conversion's error, which gathers its path as it travels outward.
 #[derive(Debug)]
-struct Misfit {
+struct ConversionError {
     kind: ErrorKind,
     message: String,
-    /// Innermost first.
+    /// The path to the value, innermost step first.
     steps: Vec<String>,
     clue: Clue,
 }
@@ -129,7 +129,7 @@ struct Misfit {
 enum Clue {
     Missing(&'static str),
     Variants(&'static [&'static str]),
-    /// It wanted a value of some other shape.
+    /// The Rust type wanted a value of some other shape.
     Shape,
     /// No other way of showing the value would help.
     Final,
@@ -137,40 +137,42 @@ enum Clue {
 
 /// One step of a path.
 #[derive(Clone, Copy)]
-enum Step<'a> {
+enum PathStep<'a> {
     Field(&'a str),
     Key(Key<'a>),
 }
 
-impl Step<'_> {
+impl PathStep<'_> {
     fn index(index: usize) -> Self {
-        Step::Key(Key::Int(index as i64))
+        PathStep::Key(Key::Int(index as i64))
     }
 
     /// Converts the value that this step leads to, `depth` steps from the root.
-    fn take<T>(self, depth: usize, convert: impl FnOnce() -> Result<T, Misfit>) -> Result<T, Misfit> {
+    fn take<T>(self, depth: usize, convert: impl FnOnce() -> Result<T, ConversionError>) -> Result<T, ConversionError> {
         let converted = match depth > MAX_DEPTH {
-            true => Err(Misfit::new(ErrorKind::Limit, format_args!("it is nested more than {MAX_DEPTH} deep"))),
+            true => {
+                Err(ConversionError::new(ErrorKind::Limit, format_args!("it is nested more than {MAX_DEPTH} deep")))
+            }
             false => crate::front::syntax::stack::with_room(convert),
         };
-        converted.map_err(|mut misfit| {
-            misfit.steps.push(match self {
-                Step::Field(name) => format!(".{name}"),
-                Step::Key(Key::Int(number)) => format!("[{number}]"),
-                Step::Key(Key::Text(text)) => format!("[{}]", quote(text)),
+        converted.map_err(|mut error| {
+            error.steps.push(match self {
+                PathStep::Field(name) => format!(".{name}"),
+                PathStep::Key(Key::Int(number)) => format!("[{number}]"),
+                PathStep::Key(Key::Text(text)) => format!("[{}]", quote(text)),
             });
-            misfit
+            error
         })
     }
 }
 
-impl Misfit {
+impl ConversionError {
     fn new(kind: ErrorKind, message: impl Display) -> Self {
         Self { kind, message: message.to_string(), steps: Vec::new(), clue: Clue::Final }
     }
 }
 
-impl Display for Misfit {
+impl Display for ConversionError {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut steps: Vec<&str> = self.steps.iter().rev().map(String::as_str).collect();
         let hidden = steps.len().saturating_sub(2 * PATH_END);
@@ -182,15 +184,15 @@ impl Display for Misfit {
     }
 }
 
-impl std::error::Error for Misfit {}
+impl std::error::Error for ConversionError {}
 
-impl serde::ser::Error for Misfit {
+impl serde::ser::Error for ConversionError {
     fn custom<T: Display>(message: T) -> Self {
         Self::new(ErrorKind::Type, message)
     }
 }
 
-impl serde::de::Error for Misfit {
+impl serde::de::Error for ConversionError {
     fn custom<T: Display>(message: T) -> Self {
         Self { clue: Clue::Shape, ..Self::new(ErrorKind::Type, message) }
     }
@@ -205,14 +207,14 @@ impl serde::de::Error for Misfit {
     }
 }
 
-impl From<Error> for Misfit {
+impl From<Error> for ConversionError {
     fn from(error: Error) -> Self {
         Self::new(error.kind(), error.message())
     }
 }
 
-impl From<Misfit> for Error {
-    fn from(misfit: Misfit) -> Self {
-        Error::new(misfit.kind, misfit)
+impl From<ConversionError> for Error {
+    fn from(error: ConversionError) -> Self {
+        Error::new(error.kind, error)
     }
 }

@@ -5,7 +5,7 @@
 
 use serde::ser::Error as _;
 
-use super::Misfit;
+use super::ConversionError;
 use super::outline::Outline;
 use crate::embed::Program;
 use crate::front::typed::{Field, Type};
@@ -25,7 +25,8 @@ pub(super) fn fields<'a>(program: &'a Program, ty: &Type) -> &'a [Field] {
     if let Type::Class(class) = ty { &program.module().program[*class].fields } else { &[] }
 }
 
-/// The position of `wanted` among `names`. Failing that, of the one name that `rename_all` could have made it from.
+/// The position of `wanted` among `names`. Failing that, the position of the only name that differs from it just in
+/// case, `_` and `-`, as serde's `rename_all` makes names differ.
 pub(super) fn find_name<'a>(names: impl Iterator<Item = &'a str> + Clone, wanted: &str) -> Option<usize> {
     fn letters(name: &str) -> impl Iterator<Item = char> {
         name.chars().filter(|letter| !matches!(letter, '_' | '-')).flat_map(char::to_lowercase)
@@ -63,14 +64,14 @@ pub(super) fn choose<'a>(
     program: &'a Program,
     interface: &Type,
     value: &Outline,
-) -> Result<Option<(&'a Type, Form)>, Misfit> {
+) -> Result<Option<(&'a Type, Form)>, ConversionError> {
     let classes = program.classes_of(interface.non_null());
     let only = |form: Form, suits: &dyn Fn(&[Field]) -> bool| {
         let mut suited = classes.iter().filter(|(_, class)| suits(fields(program, class)));
         match (suited.next(), suited.next()) {
-            (Some((first, _)), Some((second, _))) => {
-                Err(Misfit::custom(format_args!("it has no tag, and both `{first}` and `{second}` would suit it")))
-            }
+            (Some((first, _)), Some((second, _))) => Err(ConversionError::custom(format_args!(
+                "it has no tag, and both `{first}` and `{second}` would suit it"
+            ))),
             (found, _) => Ok(found.map(|(_, class)| (class, form))),
         }
     };

@@ -1,10 +1,10 @@
-//! From Rust values to a capsule. The script's type leads, and the value must follow.
+//! From Rust values to a capsule. The script's type decides what is built, and the Rust value must fit it.
 
 use serde::ser::{self, Error as _, Serialize};
 
 use super::outline::Outline;
 use super::variants::{self, Form};
-use super::{Misfit, Step};
+use super::{ConversionError, PathStep};
 use crate::embed::account::{self, MemoryAccount};
 use crate::embed::capsule::empty_store;
 use crate::embed::error::{Result, type_error};
@@ -42,7 +42,7 @@ struct Writer<'a> {
     has_tag: bool,
 }
 
-type Written<T = Word> = Result<T, Misfit>;
+type Written<T = Word> = Result<T, ConversionError>;
 
 impl<'a> Writer<'a> {
     fn write(self, value: &(impl Serialize + ?Sized)) -> Written {
@@ -120,7 +120,7 @@ impl<'a> Writer<'a> {
         })
     }
 
-    /// Where the type is a class, only the variant of that name will do.
+    /// Begins the instance for an enum's variant. If the type is a class, the variant must have that class's name.
     fn begin_variant(self, variant: &str) -> Written<Builder<'a>> {
         match variants::class_named(self.program, self.ty, variant) {
             Some(ty) => Writer { ty, ..self }.begin(variant),
@@ -131,19 +131,19 @@ impl<'a> Writer<'a> {
 
 /// An object that is being filled in.
 struct Builder<'a> {
-    /// With the object's own type.
+    /// The writer, whose type is now the object's own class, array type or map type.
     writer: Writer<'a>,
     object: Word,
     fields: &'a [Field],
     is_set: Vec<bool>,
-    /// Of the items that came without a name.
+    /// How many items have come without a name.
     count: usize,
     /// A map's key, whose value comes next, with its type.
     key: Option<(Word, &'static Type)>,
 }
 
 impl<'a> Builder<'a> {
-    fn value(&mut self, step: Step, ty: &Type, value: &(impl Serialize + ?Sized)) -> Written {
+    fn value(&mut self, step: PathStep, ty: &Type, value: &(impl Serialize + ?Sized)) -> Written {
         let Writer { program, depth, .. } = self.writer;
         let writer = Writer { program, memory: self.writer.memory, ty, depth: depth + 1, has_tag: false };
         step.take(depth + 1, || writer.write(value))
@@ -151,7 +151,7 @@ impl<'a> Builder<'a> {
 
     fn set_field(&mut self, index: usize, value: &(impl Serialize + ?Sized)) -> Written<()> {
         let field = &self.fields[index];
-        let word = self.value(Step::Field(&field.name), &field.ty, value)?;
+        let word = self.value(PathStep::Field(&field.name), &field.ty, value)?;
         self.is_set[index] = true;
         Ok(self.writer.memory.set_field(self.object, index as u32, word).map_err(refused)?)
     }
@@ -161,7 +161,7 @@ impl<'a> Builder<'a> {
         self.count += 1;
         match self.writer.ty {
             Type::Array(element) => {
-                let word = self.value(Step::index(index), element, value)?;
+                let word = self.value(PathStep::index(index), element, value)?;
                 Ok(self.writer.memory.push(self.object, word).map_err(refused)?)
             }
             Type::Class(_) if index < self.fields.len() => self.set_field(index, value),
@@ -173,12 +173,15 @@ impl<'a> Builder<'a> {
         match (self.writer.ty, key) {
             _ if std::mem::take(&mut self.writer.has_tag) => Ok(()),
             (Type::Map(keys, ty), _) if matches!(key, Key::Int(_)) == (**keys == Type::Int) => {
-                let (word, key) = (self.value(Step::Key(key), ty, value)?, stored_key(key, keys)?);
+                let (word, key) = (self.value(PathStep::Key(key), ty, value)?, stored_key(key, keys)?);
                 Ok(self.writer.memory.table_mut(self.object, |table| table.insert(key, word)).map_err(refused)?)
             }
             (ty @ Type::Class(_), Key::Text(name)) => match self.fields.iter().position(|field| *field.name == *name) {
                 Some(index) => self.set_field(index, value),
-                None => Err(Misfit::custom(format_args!("`{}` has no field `{name}`", self.writer.program.spell(ty)))),
+                None => Err(ConversionError::custom(format_args!(
+                    "`{}` has no field `{name}`",
+                    self.writer.program.spell(ty)
+                ))),
             },
             _ => self.writer.refuse("a struct or a map"),
         }
@@ -187,7 +190,7 @@ impl<'a> Builder<'a> {
     fn finish(self) -> Written {
         let mut left_out = self.fields.iter().zip(self.is_set).filter(|(_, is_set)| !is_set);
         match left_out.find(|(field, _)| !matches!(field.ty, Type::Nullable(_))) {
-            Some((field, _)) => Err(Misfit::custom(format_args!("missing field `{}`", field.name))),
+            Some((field, _)) => Err(ConversionError::custom(format_args!("missing field `{}`", field.name))),
             None => Ok(self.object),
         }
     }
@@ -203,7 +206,7 @@ macro_rules! integers {
 
 impl<'a> ser::Serializer for Writer<'a> {
     type Ok = Word;
-    type Error = Misfit;
+    type Error = ConversionError;
     type SerializeSeq = Builder<'a>;
     type SerializeTuple = Builder<'a>;
     type SerializeTupleStruct = Builder<'a>;
@@ -326,7 +329,7 @@ macro_rules! builders {
     ($($kind:ident::$method:ident($($name:ident)?) => $add:ident;)*) => {$(
         impl ser::$kind for Builder<'_> {
             type Ok = Word;
-            type Error = Misfit;
+            type Error = ConversionError;
 
             fn $method<T: Serialize + ?Sized>(&mut self, $($name: &'static str,)? value: &T) -> Written<()> {
                 self.$add($(Key::Text($name),)? value)
@@ -350,17 +353,17 @@ builders! {
 
 impl ser::SerializeMap for Builder<'_> {
     type Ok = Word;
-    type Error = Misfit;
+    type Error = ConversionError;
 
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Written<()> {
         let ty =
             if matches!(self.writer.ty, Type::Map(keys, _) if **keys == Type::Int) { &Type::Int } else { &Type::Str };
-        self.key = Some((self.value(Step::Field("keys()"), ty, key)?, ty));
+        self.key = Some((self.value(PathStep::Field("keys()"), ty, key)?, ty));
         Ok(())
     }
 
     fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Written<()> {
-        match self.key.take().ok_or_else(|| Misfit::custom("a map's value came without its key"))? {
+        match self.key.take().ok_or_else(|| ConversionError::custom("a map's value came without its key"))? {
             (key, Type::Int) => self.entry(Key::Int(key.int()), value),
             (key, _) => {
                 let key = self.writer.memory.text(self.writer.program.schema(), key);

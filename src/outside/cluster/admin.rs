@@ -23,7 +23,7 @@ pub(crate) struct SetAside {
 }
 
 impl Cluster {
-    /// In the order of their names.
+    /// Lists the channels of this prefix, in the order of their names.
     pub(crate) async fn list(&self) -> Result<Vec<Listed>, Fault> {
         let mut streams: Vec<Value> = Vec::new();
         while let Value::Array(page) =

@@ -7,13 +7,14 @@ use std::{env, fs};
 use async_nats::{ConnectErrorKind, ConnectOptions, Request, ServerAddr};
 use percent_encoding::percent_decode_str;
 
-use super::{ANSWER_TIME, Cluster, Options, RETRY_PAUSE, Setback, digest};
+use super::{ANSWER_TIME, AttemptError, Cluster, Options, RETRY_PAUSE, digest};
 use crate::front::diagnostic::{ErrorKind, Fault};
 use crate::front::source::decode::describe;
 
 /// How long the first connection may take, over all the servers that were named.
 const CONNECT_TIME: Duration = Duration::from_secs(5);
-/// A server that is starting takes connections a moment before JetStream answers.
+/// How long to wait for JetStream, since a server that is starting accepts connections shortly before JetStream
+/// answers.
 const JETSTREAM_TIME: Duration = Duration::from_secs(1);
 /// The client gives up a connection on which a few of these in a row go unanswered.
 const PING_INTERVAL: Duration = Duration::from_secs(5);
@@ -157,10 +158,12 @@ impl Cluster {
                 .and_then(|reply| self.answer::<serde_json::Value>(&reply))
             {
                 Ok(answer) => return answer.map(drop).map_err(|error| self.refusal(&error)),
-                Err(Setback::Final(fault)) => return Err(fault),
+                Err(AttemptError::Final(fault)) => return Err(fault),
                 Err(_) if began.elapsed() < JETSTREAM_TIME => tokio::time::sleep(RETRY_PAUSE).await,
-                Err(Setback::Unheard) => return Err(self.fault("has no JetStream; start it as `nats-server -js`")),
-                Err(Setback::Passing(cause)) => {
+                Err(AttemptError::NoResponder) => {
+                    return Err(self.fault("has no JetStream; start it as `nats-server -js`"));
+                }
+                Err(AttemptError::Transient(cause)) => {
                     return Err(self.fault(format_args!("does not answer for JetStream: {cause}")));
                 }
             }

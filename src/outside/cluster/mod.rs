@@ -35,9 +35,10 @@ pub(crate) struct Options {
     /// One or more, with commas between them. It may hold credentials, so it is never shown.
     pub(crate) urls: String,
     pub(crate) prefix: String,
-    /// How long a silent receiver keeps its message, on the channels that this process is the first to receive from.
+    /// How long a message stays with a receiver that has stopped renewing its lease. The first process to receive
+    /// from a channel fixes this for that channel.
     pub(crate) lease: Duration,
-    /// How long the server may be away.
+    /// How long the server may be unreachable before an operation fails.
     pub(crate) patience: Duration,
 }
 
@@ -51,7 +52,7 @@ pub(crate) struct Cluster {
     stem: String,
     lease: Duration,
     patience: Duration,
-    /// With a count, this makes ids that no other process uses.
+    /// A random string which, with the counter `ids`, makes ids that no other process uses.
     identity: String,
     ids: AtomicU64,
 }
@@ -63,17 +64,17 @@ impl fmt::Debug for Cluster {
 }
 
 /// Why one attempt failed.
-enum Setback {
+enum AttemptError {
     /// The server is away, or is starting.
-    Passing(String),
+    Transient(String),
     /// Nothing on the server listens on that subject.
-    Unheard,
+    NoResponder,
     Final(Fault),
 }
 
-impl From<Fault> for Setback {
+impl From<Fault> for AttemptError {
     fn from(fault: Fault) -> Self {
-        Setback::Final(fault)
+        AttemptError::Final(fault)
     }
 }
 
@@ -113,14 +114,14 @@ impl Cluster {
     }
 
     /// Repeats `attempt` until it has an outcome, or the server has been away for too long.
-    async fn persist<T>(&self, mut attempt: impl AsyncFnMut() -> Result<T, Setback>) -> Result<T, Fault> {
+    async fn persist<T>(&self, mut attempt: impl AsyncFnMut() -> Result<T, AttemptError>) -> Result<T, Fault> {
         let began = Instant::now();
         loop {
             let cause = match attempt().await {
                 Ok(outcome) => return Ok(outcome),
-                Err(Setback::Final(fault)) => return Err(fault),
-                Err(Setback::Passing(cause)) => cause,
-                Err(Setback::Unheard) => "JetStream does not answer".into(),
+                Err(AttemptError::Final(fault)) => return Err(fault),
+                Err(AttemptError::Transient(cause)) => cause,
+                Err(AttemptError::NoResponder) => "JetStream does not answer".into(),
             };
             if began.elapsed() > self.patience {
                 return Err(self.fault(format_args!("has been away for {} s: {cause}", self.patience.as_secs())));
@@ -129,24 +130,25 @@ impl Cluster {
         }
     }
 
-    /// One request. None is queued while the connection is down, since they would all arrive together.
-    async fn ask(&self, subject: String, request: Request) -> Result<Message, Setback> {
+    /// Makes one request. It fails at once while the connection is down, because queued requests would all arrive
+    /// together later.
+    async fn ask(&self, subject: String, request: Request) -> Result<Message, AttemptError> {
         if !self.is_connected() {
-            return Err(Setback::Passing("the connection is lost".into()));
+            return Err(AttemptError::Transient("the connection is lost".into()));
         }
         self.client.send_request(subject, request).await.map_err(|error| match error.kind() {
-            RequestErrorKind::NoResponders => Setback::Unheard,
-            RequestErrorKind::TimedOut | RequestErrorKind::Other => Setback::Passing(error.to_string()),
+            RequestErrorKind::NoResponders => AttemptError::NoResponder,
+            RequestErrorKind::TimedOut | RequestErrorKind::Other => AttemptError::Transient(error.to_string()),
             _ => self.fault(format_args!("cannot take a request: {error}")).into(),
         })
     }
 
     /// JetStream's answer to a request, or the error with which it refuses.
-    fn answer<T: DeserializeOwned>(&self, reply: &Message) -> Result<Result<T, jetstream::Error>, Setback> {
+    fn answer<T: DeserializeOwned>(&self, reply: &Message) -> Result<Result<T, jetstream::Error>, AttemptError> {
         match serde_json::from_slice(&reply.payload) {
             Ok(Response::Ok(answer)) => Ok(Ok(answer)),
             Ok(Response::Err { error }) if error.error_code() == jetstream::ErrorCode::CLUSTER_NOT_AVAILABLE => {
-                Err(Setback::Passing(error.to_string()))
+                Err(AttemptError::Transient(error.to_string()))
             }
             Ok(Response::Err { error }) => Ok(Err(error)),
             Err(error) => Err(self.fault(format_args!("gave an answer that cannot be read: {error}")).into()),

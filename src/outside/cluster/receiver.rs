@@ -16,7 +16,7 @@ use crate::front::diagnostic::Fault;
 /// A message is set aside once this many threads have received it and not settled it.
 pub(crate) const MAX_TRIES: u64 = 5;
 pub(super) const REASON_HEADER: &str = "Capsule-Reason";
-/// So that the header always fits beside the message.
+/// A longer reason is cut, so that its header always fits beside the message.
 const REASON_BYTES: usize = 300;
 const CONSUMER: &str = "receivers";
 /// How long the server remembers a request for messages. One that a restart has lost is made again after this.
@@ -42,7 +42,7 @@ pub(crate) struct Delivery {
     /// Its place in the stream.
     pub(crate) sequence: u64,
     pub(crate) is_repeated: bool,
-    /// The number that the server keeps of its tries, this one included. The first try is not counted there.
+    /// The count of tries that is stored on the server, this one included. The first try is not counted there.
     counted_tries: u64,
     answer_to: Subject,
     renew_every: Duration,
@@ -123,7 +123,8 @@ impl<'a> Stream<'a> {
         self.keep(&delivery.tries_key(), || Request::new().payload(tries.to_string().into())).await
     }
 
-    /// If this is lost, the lease runs out and the message is delivered again.
+    /// Sends the server an acknowledgement, without waiting for an answer. If that is lost, the lease runs out and
+    /// the message is delivered again.
     async fn tell(&self, delivery: &Delivery, word: &'static str) {
         _ = self.cluster.client.publish(delivery.answer_to.clone(), word.into()).await;
     }
@@ -143,7 +144,8 @@ impl<'a> Stream<'a> {
         self.discard(&delivery.envelope).await
     }
 
-    /// Lets another receiver have the message at once. If no thread has seen it, that was no try.
+    /// Lets another receiver have the message at once. If no thread has seen it, this delivery does not count as a
+    /// try.
     pub(crate) async fn give_back(&self, delivery: &Delivery, was_seen: bool) -> Result<(), Fault> {
         if !was_seen && delivery.counted_tries > 0 {
             self.keep_tries(delivery, delivery.counted_tries - 1).await?;
@@ -163,7 +165,8 @@ impl<'a> Stream<'a> {
         let mut headers = HeaderMap::new();
         headers
             .insert(REASON_HEADER, reason[..reason.floor_char_boundary(REASON_BYTES)].replace(char::is_control, " "));
-        // One that another program published may fill the server's limit, and leave no room for the header.
+        // A message that another program published may fill the server's limit and leave no room for the header, so
+        // it is wrapped again.
         let envelope = if delivery.envelope.parts.is_some() {
             delivery.envelope.clone()
         } else {
@@ -188,7 +191,7 @@ impl Delivery {
 }
 
 impl Receiver<'_> {
-    /// Sees to it that `wanted` messages have been asked for. Gives whether any request is open.
+    /// Asks for more messages if fewer than `wanted` have been asked for. Returns whether any request is open.
     pub(crate) async fn ask_for(&mut self, wanted: usize) -> bool {
         self.pulls.retain(|(_, made)| made.elapsed() < PULL_TIME + PULL_TIME / 4);
         let (cluster, lacking) =
@@ -206,7 +209,8 @@ impl Receiver<'_> {
     pub(crate) async fn next(&mut self) -> Option<Delivery> {
         let Some(message) = self.arrivals.next().await else { return std::future::pending().await };
         let Some(answer_to) = message.reply.clone().filter(|_| message.status.is_none()) else {
-            // Any other status is a refusal, and its request is left to grow old, so that it is not repeated at once.
+            // Any status but a timeout is a refusal. That request is left in the list until it expires, so that it is
+            // not repeated at once.
             self.pulls.pop_front_if(|_| message.status == Some(async_nats::StatusCode::TIMEOUT));
             return None;
         };

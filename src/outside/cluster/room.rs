@@ -1,13 +1,13 @@
 //! Keeping a channel within its capacity.
 //!
-//! A stream's own limit cannot do that. A server of version 2.9 that was killed finds settled messages in its files
-//! again, and gets back under the limit by deleting the oldest, which are those still being worked on. So each
-//! send names the place in the stream that it is to follow, and the server refuses it at any other. A place that
-//! had room when the stream was last looked at has room for good, since nothing but a send adds a message.
-
-use std::hash::{BuildHasher, RandomState};
+//! A stream's own limit cannot be used for that. After it is killed, a server of version 2.9 finds settled messages
+//! in its files again. It gets back under the limit by deleting the oldest messages, which are those still being
+//! worked on. So each send names the sequence that it must follow, and the server refuses it at any other place. If a
+//! place was within the capacity when the stream was last looked at, it stays so, because only a send adds a message.
 
 use serde_json::Value;
+
+use crate::outside::random::fresh_seed;
 
 /// What one process knows of a channel's room.
 #[derive(Default)]
@@ -16,40 +16,41 @@ pub(super) struct Room {
     next: u64,
     /// There is room after every sequence below this.
     end: u64,
-    /// How often `next` has been put back.
-    era: u64,
+    /// How often `next` has been reset. A reservation from an earlier epoch must not reset it again.
+    epoch: u64,
 }
 
-/// Where one send is to go.
+/// The place in the stream that one send will ask for.
 #[derive(Clone, Copy)]
-pub(super) struct Place {
+pub(super) struct Reservation {
     pub(super) after: u64,
-    era: u64,
+    epoch: u64,
 }
 
 impl Room {
-    /// A place that is known to have room. Many sends can be under way, each with its own.
-    pub(super) fn reserve(&mut self) -> Option<Place> {
+    /// Reserves a place that is known to have room. Many sends can be under way, each with its own place.
+    pub(super) fn reserve(&mut self) -> Option<Reservation> {
         (self.next < self.end).then(|| {
             self.next += 1;
-            Place { after: self.next - 1, era: self.era }
+            Reservation { after: self.next - 1, epoch: self.epoch }
         })
     }
 
     /// Starts again from what the server says of the stream.
     pub(super) fn survey(&mut self, info: &Value, capacity: usize) {
         let [last, messages] = ["last_seq", "messages"].map(|key| info["state"][key].as_u64().unwrap_or(0));
-        *self = Self { next: last, end: last + (capacity as u64).saturating_sub(messages), era: self.era + 1 };
+        *self = Self { next: last, end: last + (capacity as u64).saturating_sub(messages), epoch: self.epoch + 1 };
     }
 
     /// Notes that a send was refused because the stream's last sequence is `last`.
-    pub(super) fn note_miss(&mut self, place: Place, last: u64, is_repeated: bool) {
+    pub(super) fn note_miss(&mut self, place: Reservation, last: u64, is_repeated: bool) {
         match last.checked_sub(place.after) {
-            // A process that sends without a pause is always a little further on, so a second try aims ahead.
-            Some(lag) if is_repeated => self.next = self.next.max(last + RandomState::new().hash_one(last) % (lag + 1)),
+            // Another process that sends without a pause is always a little further on, so a repeated try aims ahead
+            // by a random amount.
+            Some(lag) if is_repeated => self.next = self.next.max(last + fresh_seed() % (lag + 1)),
             Some(_) => self.next = self.next.max(last),
             // An earlier place was never filled. The sends behind this one fail too, and must not put `next` back again.
-            None if place.era == self.era => (self.next, self.era) = (last, self.era + 1),
+            None if place.epoch == self.epoch => (self.next, self.epoch) = (last, self.epoch + 1),
             None => {}
         }
     }

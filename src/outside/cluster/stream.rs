@@ -13,13 +13,13 @@ use async_nats::{HeaderMap, Message, Request};
 use bytes::Bytes;
 use serde_json::{Value, json};
 
-use super::room::{Place, Room};
-use super::{Cluster, Setback, digest, hex};
+use super::room::{Reservation, Room};
+use super::{AttemptError, Cluster, digest, hex};
 use crate::front::diagnostic::{ErrorKind, Fault};
 
-/// Its value is the id of a large message's parts and their number.
+/// The header that names a large message's parts. Its value is their id and how many they are.
 const PARTS_HEADER: &str = "Capsule-Parts";
-/// What headers may take of the server's limit on a message.
+/// How many bytes of the server's limit on a message are left for headers.
 const HEADER_ROOM: usize = 512;
 /// A stream's description holds 4 KiB, so a longer name or type is cut, and a longer table is left out.
 const DESCRIBED_CHARS: usize = 120;
@@ -66,7 +66,7 @@ pub(super) fn is_closed(info: &Value) -> bool {
     info["config"]["subjects"][0].as_str().is_some_and(|subject| subject.ends_with(".closed"))
 }
 
-/// What a refusal such as "wrong last sequence: 7" says.
+/// The number in a refusal such as "wrong last sequence: 7".
 fn last_sequence_in(error: &jetstream::Error) -> Option<u64> {
     let text = error.to_string();
     text.split_once("wrong last sequence: ")?.1.split(|next: char| !next.is_ascii_digit()).next()?.parse().ok()
@@ -218,7 +218,7 @@ impl Stream<'_> {
     pub(crate) async fn send(&self, envelope: &Envelope) -> Result<Sent, Fault> {
         let (id, mut has_missed) = (self.cluster.new_id(), false);
         loop {
-            let place = match self.find_place().await? {
+            let place = match self.reserve().await? {
                 Ok(place) => place,
                 Err(refusal) => return Ok(refusal),
             };
@@ -232,8 +232,9 @@ impl Stream<'_> {
         }
     }
 
-    /// A channel without a capacity needs no place.
-    async fn find_place(&self) -> Result<Result<Option<Place>, Sent>, Fault> {
+    /// Reserves a place for a message, or says that the channel is full or closed. A channel without a capacity needs
+    /// no reservation.
+    async fn reserve(&self) -> Result<Result<Option<Reservation>, Sent>, Fault> {
         let Some(capacity) = self.capacity else { return Ok(Ok(None)) };
         if let Some(place) = self.room.borrow_mut().reserve() {
             return Ok(Ok(Some(place)));
@@ -242,7 +243,7 @@ impl Stream<'_> {
         if is_closed(&info) {
             return Ok(Err(Sent::Closed));
         }
-        // Another thread's look may have found room meanwhile.
+        // Another send may have asked the server meanwhile, and found room.
         let mut room = self.room.borrow_mut();
         let place = room.reserve().or_else(|| {
             room.survey(&info, capacity);
@@ -251,16 +252,22 @@ impl Stream<'_> {
         Ok(place.map(Some).ok_or(Sent::Full))
     }
 
-    /// If the server's answer is lost, the message is offered again under the same id, which the server stores only
-    /// once. If its place is not the next, this gives the stream's last sequence.
-    async fn publish(&self, envelope: &Envelope, id: &str, place: Option<Place>) -> Result<Result<Sent, u64>, Fault> {
+    /// Publishes a message. If the server's answer is lost, the message is published again under the same id, which
+    /// the server stores only once. If the reserved place is not the stream's next, the inner error is the stream's
+    /// last sequence.
+    async fn publish(
+        &self,
+        envelope: &Envelope,
+        id: &str,
+        place: Option<Reservation>,
+    ) -> Result<Result<Sent, u64>, Fault> {
         let cluster = self.cluster;
         let attempt = async || {
             let mut headers = HeaderMap::new();
             headers.insert(NATS_MESSAGE_ID, id);
             place.into_iter().for_each(|place| headers.insert(NATS_EXPECTED_LAST_SEQUENCE, place.after.to_string()));
             match cluster.ask(format!("{}.open", self.id), envelope.request(headers)).await {
-                Err(Setback::Unheard) if is_closed(&self.info().await?) => Ok(Ok(Sent::Closed)),
+                Err(AttemptError::NoResponder) if is_closed(&self.info().await?) => Ok(Ok(Sent::Closed)),
                 reply => match cluster.answer::<PublishAck>(&reply?)? {
                     Ok(_) => Ok(Ok(Sent::Stored)),
                     Err(error) if let Some(last) = last_sequence_in(&error) => Ok(Err(last)),

@@ -18,12 +18,12 @@ pub(crate) use self::socket::Socket;
 pub(crate) use self::transfer::{Operation, Reply};
 use crate::front::diagnostic::{ErrorKind, Fault};
 
-/// The system cuts this down to its own limit on connections that are not yet accepted.
+/// How many connections may wait to be accepted. The system lowers this to its own limit.
 const BACKLOG: i32 = 65_535;
 
 pub(crate) struct Network {
     is_allowed: bool,
-    /// It is made with the first socket.
+    /// The reactor is made with the first socket, under the lock `making`.
     reactor: OnceLock<Arc<Reactor>>,
     making: Mutex<()>,
 }

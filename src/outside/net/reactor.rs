@@ -1,8 +1,9 @@
 //! The event loop of one run's sockets, which has no thread of its own.
 //!
-//! It also sees to it that a dropped socket is closed. A collector frees garbage only when there is enough of it, and
-//! a thread that waits makes none. So if a socket lies unused, with no thread waiting on it, the reactor asks for a
-//! *sweep*: a collection of every thread. It asks ever more seldom for a socket that survives.
+//! The reactor also makes sure that a socket which the program has dropped is closed. A collector runs only when
+//! there is enough garbage, and a thread that waits makes none. So the reactor holds a *review* of its sockets from
+//! time to time. If one has lain unused, with no thread waiting on it, the reactor asks for a *sweep*, which is a
+//! collection of every thread. It asks less and less often for a socket that survives.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -19,8 +20,9 @@ use super::socket::{Outcome, Socket};
 
 const WAKER: Token = Token(0);
 const EVENTS_AT_ONCE: usize = 256;
-/// How long a socket may lie unused before the first sweep. Each that it survives makes the wait four times as long.
-const PATIENCE: Duration = Duration::from_millis(50);
+/// How long a socket may lie unused before the first sweep. Each sweep that it survives makes the next wait four
+/// times as long.
+const FIRST_SWEEP_DELAY: Duration = Duration::from_millis(50);
 /// Reviews and sweeps each take at most one part in so many of the time.
 const UPKEEP_SHARE: u32 = 50;
 
@@ -28,38 +30,40 @@ pub(crate) struct Reactor {
     poll: Mutex<(Poll, Events)>,
     registry: Registry,
     waker: Waker,
-    /// Any poll can use up the waker's event, so the one that waits looks here first.
+    /// Whether the next wait must return at once. The waker's event alone would not do, since any poll can consume
+    /// it.
     is_interrupted: AtomicBool,
     sockets: Mutex<FxHashMap<usize, Weak<Socket>>>,
     last_token: AtomicUsize,
-    agenda: Mutex<Agenda>,
+    schedule: Mutex<Schedule>,
     is_review_near: AtomicBool,
     wants_sweep: AtomicBool,
     finished: SegQueue<(u64, Outcome)>,
 }
 
 #[derive(Default)]
-struct Agenda {
-    /// The token of the socket, by the time and the thread.
+struct Schedule {
+    /// The token of each socket with an operation that can time out, by that deadline and the waiting thread's id.
     deadlines: BTreeMap<(Instant, u64), usize>,
     review: Option<Instant>,
-    /// Added to the wait for a review, if there are so many sockets that one takes long.
+    /// Added to the wait for the next review, so that reviews keep within [`UPKEEP_SHARE`] however many sockets there
+    /// are.
     review_pause: Duration,
     no_sweep_before: Option<Instant>,
     /// While a worker waits in the poll: the time at which it will stop, if any.
     wait: Option<Option<Instant>>,
 }
 
-impl Agenda {
+impl Schedule {
     fn next(&self) -> Option<Instant> {
         self.deadlines.first_key_value().map(|((at, _), _)| *at).into_iter().chain(self.review).min()
     }
 }
 
-/// When an unused socket next calls for a sweep, and how long it has then waited for that.
+/// When an unused socket next calls for a sweep, and the length of the wait that ends then.
 pub(super) struct Disuse {
     due: Instant,
-    patience: Duration,
+    delay: Duration,
 }
 
 impl Reactor {
@@ -72,7 +76,7 @@ impl Reactor {
             is_interrupted: AtomicBool::new(false),
             sockets: Mutex::default(),
             last_token: AtomicUsize::new(WAKER.0),
-            agenda: Mutex::default(),
+            schedule: Mutex::default(),
             is_review_near: AtomicBool::new(false),
             wants_sweep: AtomicBool::new(false),
             finished: SegQueue::new(),
@@ -81,7 +85,8 @@ impl Reactor {
 
     pub(super) fn add(&self, make: impl FnOnce(&Registry, usize) -> io::Result<Socket>) -> io::Result<Arc<Socket>> {
         let token = self.last_token.fetch_add(1, SeqCst) + 1;
-        // The lock keeps back the socket's first event until it is listed.
+        // The lock is held while the socket is registered, so that a poll cannot meet its first event before it is
+        // listed.
         let mut sockets = self.sockets.lock();
         let socket = Arc::new(make(&self.registry, token)?);
         sockets.insert(token, Arc::downgrade(&socket));
@@ -115,34 +120,36 @@ impl Reactor {
         self.finished.pop()
     }
 
-    fn plan(&self, change: impl FnOnce(&mut Agenda)) {
-        let mut agenda = self.agenda.lock();
-        change(&mut agenda);
-        if agenda.wait.is_some_and(|until| until.is_none_or(|until| agenda.next().is_some_and(|next| next < until))) {
-            agenda.wait = None;
+    /// Changes the schedule, and interrupts the waiting worker if it might now sleep for too long.
+    fn plan(&self, change: impl FnOnce(&mut Schedule)) {
+        let mut schedule = self.schedule.lock();
+        change(&mut schedule);
+        if schedule.wait.is_some_and(|until| until.is_none_or(|until| schedule.next().is_some_and(|next| next < until)))
+        {
+            schedule.wait = None;
             self.interrupt();
         }
     }
 
     pub(super) fn set_deadline(&self, at: Instant, thread: u64, token: usize) {
-        self.plan(|agenda| _ = agenda.deadlines.insert((at, thread), token));
+        self.plan(|schedule| _ = schedule.deadlines.insert((at, thread), token));
     }
 
     pub(super) fn clear_deadline(&self, at: Instant, thread: u64) {
-        self.agenda.lock().deadlines.remove(&(at, thread));
+        self.schedule.lock().deadlines.remove(&(at, thread));
     }
 
-    /// A socket may have been left with no thread waiting on it.
+    /// Plans a review, because a socket may have been left with no thread waiting on it.
     pub(super) fn review_soon(&self) {
         if !self.is_review_near.load(SeqCst) && !self.is_review_near.swap(true, SeqCst) {
-            self.plan(|agenda| agenda.review = Some(Instant::now() + PATIENCE + agenda.review_pause));
+            self.plan(|schedule| schedule.review = Some(Instant::now() + FIRST_SWEEP_DELAY + schedule.review_pause));
         }
     }
 
     /// Makes [`Reactor::wait`] return, now or when it is next called.
     pub(crate) fn interrupt(&self) {
         self.is_interrupted.store(true, SeqCst);
-        // It writes to a counter of the reactor's own, which cannot be full or closed.
+        // Waking writes to a counter that the reactor owns, which cannot be full or closed, so it does not fail.
         _ = self.waker.wake();
     }
 
@@ -155,10 +162,10 @@ impl Reactor {
 
     /// Waits until a socket is ready, `alarm` comes or the wait is interrupted. Only one worker at a time may.
     pub(crate) fn wait(&self, alarm: Option<Instant>) {
-        let (poll, mut agenda) = (self.poll.lock(), self.agenda.lock());
-        let until = agenda.next().into_iter().chain(alarm).min();
-        agenda.wait = Some(until);
-        drop(agenda);
+        let (poll, mut schedule) = (self.poll.lock(), self.schedule.lock());
+        let until = schedule.next().into_iter().chain(alarm).min();
+        schedule.wait = Some(until);
+        drop(schedule);
         let timeout = until.map(|until| until.saturating_duration_since(Instant::now()));
         self.turn(poll, if self.is_interrupted.swap(false, SeqCst) { Some(Duration::ZERO) } else { timeout });
     }
@@ -167,24 +174,24 @@ impl Reactor {
         let (poll, events) = &mut *guard;
         // Only a signal can make it fail, and then it has no events.
         _ = poll.poll(events, timeout);
-        let (now, mut agenda) = (Instant::now(), self.agenda.lock());
-        agenda.wait = None;
-        let is_anything_due = agenda.next().is_some_and(|next| next <= now);
-        drop(agenda);
+        let (now, mut schedule) = (Instant::now(), self.schedule.lock());
+        schedule.wait = None;
+        let is_anything_due = schedule.next().is_some_and(|next| next <= now);
+        drop(schedule);
         for event in events.iter() {
             if let Some(socket) = self.socket(event.token().0) {
                 socket.note_event(event.is_readable(), event.is_read_closed() || event.is_error());
             }
         }
-        // What is ready goes before what is late.
+        // Events are handled first, so that an operation which is both ready and overdue succeeds.
         if is_anything_due {
-            self.keep_appointments(now);
+            self.run_due(now);
         }
     }
 
-    fn keep_appointments(&self, now: Instant) {
+    fn run_due(&self, now: Instant) {
         let take_due = || {
-            self.agenda
+            self.schedule
                 .lock()
                 .deadlines
                 .first_entry()
@@ -194,7 +201,7 @@ impl Reactor {
         while let Some(((at, thread), token)) = take_due() {
             self.socket(token).into_iter().for_each(|socket| socket.expire(thread, at));
         }
-        let is_review_due = self.agenda.lock().review.take_if(|review| *review <= now).is_some();
+        let is_review_due = self.schedule.lock().review.take_if(|review| *review <= now).is_some();
         if is_review_due {
             self.review(now);
         }
@@ -202,22 +209,24 @@ impl Reactor {
 
     fn review(&self, now: Instant) {
         self.is_review_near.store(false, SeqCst);
-        let (earliest_sweep, mut next) = (self.agenda.lock().no_sweep_before.unwrap_or(now), None::<Instant>);
+        let (earliest_sweep, mut next) = (self.schedule.lock().no_sweep_before.unwrap_or(now), None::<Instant>);
         for socket in self.all_sockets() {
             socket.if_unattended(|disuse| {
-                let Disuse { due, patience } = disuse.get_or_insert(Disuse { due: now + PATIENCE, patience: PATIENCE });
+                let Disuse { due, delay } =
+                    disuse.get_or_insert(Disuse { due: now + FIRST_SWEEP_DELAY, delay: FIRST_SWEEP_DELAY });
                 if earliest_sweep.max(*due) <= now {
                     self.wants_sweep.store(true, SeqCst);
-                    *patience *= 4;
-                    *due = now + *patience;
+                    *delay *= 4;
+                    *due = now + *delay;
                 }
                 let due = earliest_sweep.max(*due);
                 next = Some(next.map_or(due, |next| next.min(due)));
             });
         }
-        let mut agenda = self.agenda.lock();
-        agenda.review_pause = now.elapsed() * UPKEEP_SHARE;
-        agenda.review = next.map(|next| next.max(now + agenda.review_pause)).into_iter().chain(agenda.review).min();
+        let mut schedule = self.schedule.lock();
+        schedule.review_pause = now.elapsed() * UPKEEP_SHARE;
+        schedule.review =
+            next.map(|next| next.max(now + schedule.review_pause)).into_iter().chain(schedule.review).min();
     }
 
     /// Whether a sweep is wanted, which the caller then makes.
@@ -227,7 +236,7 @@ impl Reactor {
 
     pub(crate) fn sweep<R>(&self, collect: impl FnOnce() -> R) -> R {
         let (began, result) = (Instant::now(), collect());
-        self.agenda.lock().no_sweep_before = Some(began + began.elapsed() * UPKEEP_SHARE);
+        self.schedule.lock().no_sweep_before = Some(began + began.elapsed() * UPKEEP_SHARE);
         result
     }
 

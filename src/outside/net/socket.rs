@@ -13,12 +13,12 @@ use super::reactor::{Disuse, Reactor};
 use super::transfer::{Connection, Operation, Reply};
 use crate::front::diagnostic::Fault;
 
-/// It closes when the last value that holds it is freed.
+/// A listener or a connection. It closes when the last value that holds it is freed.
 pub(crate) struct Socket {
     /// What errors call it: its peer as the program named it, or a listener's own address.
     name: String,
     pub(crate) address: SocketAddr,
-    /// For a listener, its own address.
+    /// The other end of a connection. For a listener, this is its own address.
     pub(crate) peer: SocketAddr,
     token: usize,
     reactor: Arc<Reactor>,
@@ -27,9 +27,9 @@ pub(crate) struct Socket {
 
 struct State {
     endpoint: Endpoint,
-    /// Oldest first.
+    /// The operations that wait, oldest first.
     waiters: SmallVec<[Waiter; 1]>,
-    /// Since when nobody has used it, once the reactor has noticed that.
+    /// Set by the reactor when it finds no thread waiting on the socket, and cleared by the next operation.
     disuse: Option<Disuse>,
 }
 
@@ -42,9 +42,9 @@ enum Endpoint {
 struct Waiter {
     thread: u64,
     operation: Operation,
-    /// With the timeout that gave it.
+    /// When the operation fails, and the timeout to name in that error.
     deadline: Option<(Instant, Duration)>,
-    /// A waiting thread's frames need not hold its socket.
+    /// Keeps the socket open, since the waiting thread's frames may no longer refer to it.
     _kept: Arc<Socket>,
 }
 
@@ -66,7 +66,8 @@ impl Socket {
         name: String,
     ) -> io::Result<Arc<Self>> {
         let address = stream.local_addr()?;
-        // Each write is a whole message, so holding it back for more would only delay it. Failing to is harmless.
+        // Each write is a whole message, so Nagle's algorithm would only delay it. A failure to turn that off is
+        // harmless.
         _ = stream.set_nodelay(true);
         reactor.add(|registry, token| {
             registry.register(&mut stream, mio::Token(token), mio::Interest::READABLE | mio::Interest::WRITABLE)?;
@@ -89,8 +90,8 @@ impl Socket {
         }
     }
 
-    /// Gives the outcome, if that needs no wait. Otherwise, if `park` agrees, the outcome will come from
-    /// [`Reactor::take_finished`] under the number of the thread.
+    /// Begins an operation, and returns its outcome if it needs no wait. Otherwise this calls `park`. If that returns
+    /// true, the outcome will come from [`Reactor::take_finished`] with the thread's id.
     pub(crate) fn begin(
         self: &Arc<Self>,
         thread: u64,

@@ -11,7 +11,8 @@ use super::Socket;
 
 /// The most that one system call reads.
 const CHUNK: usize = 64 << 10;
-/// It bounds what a peer that never ends its line can make a connection hold.
+/// The longest line, unless the program sets another limit. It bounds the memory that a peer can use up by never
+/// ending its line.
 const DEFAULT_LINE_LIMIT: usize = 64 << 10;
 
 thread_local! {
@@ -20,7 +21,7 @@ thread_local! {
 }
 
 pub(crate) enum Operation {
-    /// It only gives the new listener, which lets the runtime know that there are sockets to poll.
+    /// Only returns the new listener. It is an operation so that the runtime learns that it has sockets to poll.
     Listen,
     Accept,
     Connect,
@@ -66,12 +67,12 @@ pub(super) struct Connection {
     /// What has been read and not yet asked for is `input[taken..]`.
     input: Vec<u8>,
     taken: usize,
-    /// So many of those bytes are known to hold no line end.
+    /// How many of the unread bytes are known to hold no line end.
     searched: usize,
     pub(super) line_limit: usize,
     /// A short read has emptied the system's buffer, and no event has come since, so another read would only wait.
     pub(super) is_drained: bool,
-    /// The peer has closed its side, of which there is only one event.
+    /// The peer has closed its side. The system reports that only once, so it is remembered here.
     pub(super) has_hung_up: bool,
     is_closed_for_writing: bool,
 }
@@ -139,7 +140,7 @@ impl Connection {
         SCRATCH.with_borrow_mut(|scratch| {
             let read = self.stream.read(scratch);
             self.is_drained = match &read {
-                // Only these systems promise a new event for what comes after a short read.
+                // Only Unix promises a new event for input that arrives after a short read.
                 Ok(count) => cfg!(unix) && (1..scratch.len()).contains(count),
                 Err(error) => error.kind() == ErrorKind::WouldBlock,
             };

@@ -46,7 +46,7 @@ impl<E> Fifo<E> {
         self.0.push_back(entry);
     }
 
-    /// A short queue grows fourfold, since each step costs it more than the room does.
+    /// A short queue grows fourfold, because reallocating costs it more than unused room does. A long one doubles.
     #[cold]
     fn grow(&mut self) {
         self.resize((4 * self.len()).clamp(1, KEPT_CAPACITY).max(2 * self.len()));
@@ -118,20 +118,20 @@ impl<E> Drop for Fifo<E> {
 
 /// A [`Fifo`] that holds its oldest entry itself. Most channels never have a second receiver
 /// waiting, and then need no memory for one.
-pub(super) struct Line<E> {
-    /// It is `None` only if the line is empty.
+pub(super) struct InlineFifo<E> {
+    /// The oldest entry. It is `None` only if the queue is empty.
     first: Option<E>,
-    /// It is dropped when the line runs empty.
+    /// The other entries. Their memory is freed when the queue runs empty.
     rest: Option<Box<Fifo<E>>>,
 }
 
-impl<E> Default for Line<E> {
+impl<E> Default for InlineFifo<E> {
     fn default() -> Self {
         Self { first: None, rest: None }
     }
 }
 
-impl<E> Line<E> {
+impl<E> InlineFifo<E> {
     #[inline(always)]
     pub(super) fn is_empty(&self) -> bool {
         self.first.is_none()
@@ -168,7 +168,7 @@ impl<E> Line<E> {
         Some(first)
     }
 
-    /// Takes the oldest entry if it `is_wanted`, and no other has had to wait behind one.
+    /// Takes the oldest entry if it `is_wanted` and the queue has no `rest` to move up.
     #[inline(always)]
     pub(super) fn pop_only(&mut self, is_wanted: impl FnOnce(&E) -> bool) -> Option<E> {
         self.first.take_if(|first| self.rest.is_none() && is_wanted(first))

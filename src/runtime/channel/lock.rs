@@ -1,9 +1,9 @@
 //! The lock of a channel.
 //!
-//! It is held for a few dozen instructions, and an atomic instruction costs as much as all of
-//! them, so unlocking is a plain store and a waiter is never put on a list: it spins, then yields,
-//! then naps. That store is also the last touch of the channel, which matters: a thread that has
-//! just been parked can be woken, end, and free the channel straight away.
+//! The lock is held for a few dozen instructions, and one atomic instruction costs as much as all of them. So
+//! unlocking is a plain store, and a waiter is never put on a list: it spins, then yields, then sleeps briefly. That
+//! store is also the holder's last use of the channel. This matters because a thread that has just been parked can be
+//! woken, end, and free the channel straight away.
 
 #![allow(unsafe_code)]
 

@@ -9,18 +9,18 @@
 //! waits. The exception is one select that both sends and receives on a rendezvous.
 
 mod fifo;
+mod inspect;
 mod lock;
 mod select;
 mod shortcuts;
 mod ticket;
-mod withdraw;
 
 use std::sync::Arc;
 
 pub(crate) use select::{Arm, Interest, ONLY_ARM, Selection};
 pub(crate) use ticket::{Alarm, NEVER, Review, Ticket};
 
-use self::fifo::{Fifo, Line};
+use self::fifo::{Fifo, InlineFifo};
 use self::lock::{Guard, Lock};
 use self::ticket::{Parked, Stub};
 use crate::runtime::sync::{AtomicBool, Ordering::Relaxed};
@@ -42,13 +42,13 @@ pub(crate) enum Wake<T> {
     TimedOut,
 }
 
-/// The caller, unless it was parked.
+/// The caller of an operation and how that operation ended, or `None` if the caller was parked.
 pub(crate) type Finished<T, W> = Option<(W, Wake<T>)>;
 
 /// What an operation does with the other waiters that it meets. `channel` is the [`Queue::number`].
 pub(crate) trait Waker<T, W> {
     fn wake(&mut self, waiter: W, wake: Wake<T>, channel: u64);
-    /// This message will be received soon.
+    /// A hint that this message will be received soon.
     #[inline(always)]
     fn expect(&mut self, _message: &T) {}
     /// The message of a select's send arm, which stays with its waiter until that arm is chosen.
@@ -69,7 +69,7 @@ struct State<T, W> {
     buffer: Fifo<T>,
     capacity: usize,
     closed: bool,
-    receivers: Line<Receiver<W>>,
+    receivers: InlineFifo<Receiver<W>>,
     senders: Fifo<Sender<T, W>>,
     /// Selects with a `closed` arm.
     watchers: Fifo<Stub<W>>,
@@ -81,7 +81,7 @@ type Claimed<W> = (W, u32);
 
 pub(crate) struct Queue<T, W> {
     state: Lock<State<T, W>>,
-    /// Names it in the events of an observed run.
+    /// Identifies the channel in the events of an observed run, and in a cluster. Otherwise it may be 0.
     pub(crate) number: u64,
     /// Hints, written under the lock and read without it. They spare a caller that is going to wait
     /// from taking the lock twice.
@@ -101,8 +101,23 @@ impl<T> Wake<T> {
     }
 }
 
+impl<W> Receiver<W> {
+    /// Whether it still waits. Only the stub of a select can outlast its wait.
+    #[inline]
+    fn is_live(&self) -> bool {
+        !matches!(self, Receiver::Selecting(stub) if !stub.is_live())
+    }
+}
+
+impl<T, W> Sender<T, W> {
+    #[inline]
+    fn is_live(&self) -> bool {
+        !matches!(self, Sender::Selecting(stub) if !stub.is_live())
+    }
+}
+
 impl<T, W> State<T, W> {
-    /// It may be true because of a sender that has stopped waiting.
+    /// Whether a message can be taken. The stub of a select that has stopped waiting can make this wrongly true.
     #[inline(always)]
     fn has_message(&self) -> bool {
         !self.buffer.is_empty() || !self.senders.is_empty()
@@ -137,7 +152,7 @@ impl<T, W> State<T, W> {
         None
     }
 
-    /// The next message, and the sender for whom that makes room.
+    /// Takes the next message. Also returns the waiting sender, if any, whose send this completes.
     #[inline(always)]
     fn take(&mut self, waker: &mut impl Waker<T, W>, channel: u64) -> Option<(T, Option<Claimed<W>>)> {
         let Some((waiting, sender)) = self.claim_sender(waker, channel) else {
@@ -161,8 +176,8 @@ impl<T, W> Queue<T, W> {
         }
     }
 
-    /// Hands a message to a receiver or buffers it. If it can do neither, it gives the lock back,
-    /// and has not asked for the message.
+    /// Hands a message to a receiver or buffers it. If it can do neither, it returns the lock without having called
+    /// `message`.
     #[inline(always)]
     fn put_and_unlock<'a, K: Waker<T, W>>(
         &self,
@@ -183,7 +198,8 @@ impl<T, W> Queue<T, W> {
         Ok(())
     }
 
-    /// Takes a message, if there is one, and wakes whoever that concerns. Gives the lock back otherwise.
+    /// Takes a message, and wakes the sender or the selects that were waiting for that. If there is no message, it
+    /// returns the lock.
     #[inline(always)]
     fn take_and_unlock<'a>(
         &self,

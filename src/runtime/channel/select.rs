@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use super::ticket::Stub;
 use super::{Locked, Parked, Queue, Receiver, Relaxed, Sender, State, Ticket, Wake, Waker};
 
-/// The number of the arm that stands for a plain send or receive. It is woken as those are.
+/// The arm number that marks a plain send or receive. Its waiter is woken with `Sent` or `Received`, not with `Arm`.
 pub(crate) const ONLY_ARM: u32 = u32::MAX;
 
 /// What makes an arm ready.
@@ -20,7 +20,7 @@ pub(crate) enum Interest {
     Message,
     /// The channel is open, and can take a message now.
     Room,
-    /// A message, or else the end.
+    /// There is a message, or the channel is closed. A `join` arm waits for this.
     MessageOrEnd,
     /// The channel is closed and empty. If another arm would send on it, closed is enough.
     End,
@@ -36,12 +36,12 @@ pub(crate) struct Arm<'a, T, W> {
 pub(crate) struct Selection<'a, T, W> {
     arms: &'a [Arm<'a, T, W>],
     /// In order of address.
-    locked: SmallVec<[Held<'a, T, W>; 4]>,
+    locked: SmallVec<[LockedChannel<'a, T, W>; 4]>,
 }
 
-struct Held<'a, T, W> {
+struct LockedChannel<'a, T, W> {
     address: usize,
-    /// It is gone only while an arm is carried out.
+    /// This is `None` only while an arm on the channel is carried out.
     state: Option<Locked<'a, T, W>>,
     is_sent_on: bool,
 }
@@ -74,7 +74,7 @@ impl<'a, T, W> Selection<'a, T, W> {
     pub(crate) fn lock(arms: &'a [Arm<'a, T, W>]) -> Self {
         let [arm] = arms else { return Self::lock_in_order(arms) };
         let (mut locked, is_sent_on) = (SmallVec::new(), arm.interest == Interest::Room);
-        locked.push(Held { address: arm.address(), state: Some(arm.queue.state.lock()), is_sent_on });
+        locked.push(LockedChannel { address: arm.address(), state: Some(arm.queue.state.lock()), is_sent_on });
         Self { arms, locked }
     }
 
@@ -84,7 +84,11 @@ impl<'a, T, W> Selection<'a, T, W> {
         let mut locked = SmallVec::new();
         for same in order.chunk_by(|one, other| one.address() == other.address()) {
             let is_sent_on = same.iter().any(|arm| arm.interest == Interest::Room);
-            locked.push(Held { address: same[0].address(), state: Some(same[0].queue.state.lock()), is_sent_on });
+            locked.push(LockedChannel {
+                address: same[0].address(),
+                state: Some(same[0].queue.state.lock()),
+                is_sent_on,
+            });
         }
         Self { arms, locked }
     }
@@ -99,7 +103,8 @@ impl<'a, T, W> Selection<'a, T, W> {
         self.locked[self.position(arm)].state.as_ref().expect("the channel is locked")
     }
 
-    /// It may be true because of a waiter that another channel or a timer is about to claim.
+    /// Whether the arm looks ready. It may turn out not to be, if another channel or a timer claims the waiter that
+    /// made it look so.
     #[inline]
     fn seems_ready(&self, arm: &Arm<'_, T, W>) -> bool {
         let state = self.state(arm);
@@ -111,8 +116,8 @@ impl<'a, T, W> Selection<'a, T, W> {
         }
     }
 
-    /// Carries out one of the ready arms, which `choice`, a random number, picks. Gives that arm and
-    /// how it ended, and leaves the channels locked only if none is ready.
+    /// Carries out one of the ready arms, picked by the random number `choice`, and returns that arm and how it
+    /// ended. The channels stay locked only if no arm is ready.
     #[inline]
     pub(crate) fn take_ready_arm(
         &mut self,
@@ -179,13 +184,11 @@ impl<T, W> State<T, W> {
             _ if self.closed => {}
             Interest::Room => {
                 arm.queue.may_have_message.store(true, Relaxed);
-                let is_live = |sender: &_| !matches!(sender, Sender::Selecting(stub) if !stub.is_live());
-                self.senders.sweep_and_push(Sender::Selecting(stub()), is_live);
+                self.senders.sweep_and_push(Sender::Selecting(stub()), Sender::is_live);
             }
             Interest::Message | Interest::MessageOrEnd => {
                 arm.queue.may_have_room.store(true, Relaxed);
-                let is_live = |receiver: &_| !matches!(receiver, Receiver::Selecting(stub) if !stub.is_live());
-                self.receivers.sweep_and_push(Receiver::Selecting(stub()), is_live);
+                self.receivers.sweep_and_push(Receiver::Selecting(stub()), Receiver::is_live);
             }
         }
     }

@@ -1,7 +1,8 @@
-//! Shortcuts for a caller that would rather not be taken apart.
+//! Fast paths for a send or a receive that needs no wait, so that the running thread need not stop and make a
+//! request.
 //!
-//! Each may decline for no reason but a hint, and its caller then goes the full way. The commonest
-//! cases are inlined, and the rest are kept out of their way.
+//! A shortcut may decline merely because a hint is stale, and the caller then uses the full operation. The commonest
+//! cases are inlined, and the rest are in separate functions to keep the inlined code small.
 
 use super::{Locked, Queue, Receiver, Relaxed, Waker};
 
@@ -16,9 +17,9 @@ impl<T, W> Queue<T, W> {
         self.may_have_message.load(Relaxed)
     }
 
-    /// Takes the message, unless it would have to wait, or a lone receiver is waiting for it. Such a receiver
-    /// is returned instead, and the caller must deliver the message. That is read only once the lock
-    /// is held: a wide copy of words that were just written one by one stalls the processor.
+    /// Takes the message and sends it, unless the sender would have to wait. If exactly one plain receiver waits,
+    /// this returns that receiver instead, and the caller must deliver the message. The message is read only once the
+    /// lock is held, because a wide copy of words that were just written one by one stalls the processor.
     #[inline(always)]
     pub(crate) fn try_send(&self, message: &mut Option<T>, waker: &mut impl Waker<T, W>) -> Option<W> {
         let mut state = self.state.lock();
@@ -45,7 +46,7 @@ impl<T, W> Queue<T, W> {
     #[inline(always)]
     pub(crate) fn try_receive(&self, message: &mut Option<T>, waker: &mut impl Waker<T, W>) {
         let mut state = self.state.lock();
-        // Nobody is concerned, and the message goes straight from the buffer to the caller.
+        // No waiter needs waking, so the message goes straight from the buffer to the caller.
         if !state.buffer.is_empty() && state.senders.is_empty() && state.watchers.is_empty() && !state.buffer.is_slack()
         {
             self.may_have_room.store(true, Relaxed);

@@ -4,9 +4,9 @@
 //! is a new *round*. The [`Stub`]s of earlier rounds stay in their channels, where they are
 //! skipped when met and swept out before a queue would grow.
 //!
-//! A ticket's alarm also outlasts the round that set it. A later round whose deadline is no
-//! earlier leaves it alone, and it is moved only when it rings too soon. So a loop whose timeouts
-//! never expire touches the run's timers once a timeout, not twice a round.
+//! A ticket's alarm also outlasts the round that set it. A later round whose deadline is no earlier leaves the alarm
+//! alone, and the alarm is moved only when it rings too soon. So a loop whose timeouts never expire locks the run's
+//! timers once in each timeout period, and not twice in each round.
 
 use std::sync::Arc;
 
@@ -14,12 +14,12 @@ use super::lock::{Guard, Lock};
 use crate::engine::memory::meter;
 use crate::runtime::sync::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-/// As a time: there is none.
+/// The time that stands for no deadline, or no alarm.
 pub(crate) const NEVER: u64 = u64::MAX;
 
 pub(crate) struct Ticket<W> {
     state: Lock<Wait<W>>,
-    /// How many rounds have ended. This and the next are written under the lock, and read without it.
+    /// How many rounds have ended. This and `is_cancelled` are written under the lock, and read without it.
     round: AtomicU64,
     is_cancelled: AtomicBool,
 }
@@ -45,7 +45,8 @@ pub(crate) struct Alarm {
     pub(crate) replaces: u64,
 }
 
-/// The alarm to set, if any, or else the waiter back, because it has been cancelled.
+/// The outcome of parking: the alarm to set, if any. A waiter that has been cancelled is not parked, and comes back
+/// as the error.
 pub(crate) type Parked<W> = Result<Option<Alarm>, W>;
 
 /// What has become of an entry among the run's timers.
@@ -65,7 +66,7 @@ impl<W> Ticket<W> {
         Arc::new(Self { state, round: AtomicU64::new(0), is_cancelled: AtomicBool::new(false) })
     }
 
-    /// Nobody can claim the waiter until the guard is dropped.
+    /// Parks the waiter, unless the ticket is cancelled. Nobody can claim the waiter until the guard is dropped.
     #[inline]
     pub(super) fn begin_round(&self, waiter: W, deadline: u64) -> Result<(Guard<'_, Wait<W>>, Option<Alarm>), W> {
         let mut guard = self.state.lock();
@@ -111,7 +112,8 @@ impl<W> Ticket<W> {
         self.state.lock().alarm
     }
 
-    /// For the timers, which must act on the answer before they are unlocked. Without `now` nothing is due.
+    /// Says what has become of the alarm at that time. The timers must act on the answer before they are unlocked.
+    /// Without `now`, no alarm is due.
     pub(crate) fn review(&self, alarm: u64, now: Option<u64>) -> Review<W> {
         let wait = &mut *self.state.lock();
         if wait.alarm != alarm {
@@ -137,13 +139,14 @@ impl<W> Drop for Ticket<W> {
 }
 
 impl<W> Stub<W> {
-    /// For the round that the ticket's owner is about to begin.
+    /// Makes a stub for the round that the ticket's owner is about to begin.
     #[inline]
     pub(super) fn new(ticket: &Arc<Ticket<W>>, arm: u32) -> Self {
         Self { ticket: ticket.clone(), round: ticket.round.load(Relaxed), arm }
     }
 
-    /// Without the ticket's lock, this may be true of a round that has just ended.
+    /// Whether the stub's round is still going on. Without the ticket's lock, this may be true of a round that has
+    /// just ended.
     #[inline]
     pub(super) fn is_live(&self) -> bool {
         self.ticket.round.load(Relaxed) == self.round
@@ -155,7 +158,7 @@ impl<W> Stub<W> {
         if self.is_live() { self.ticket.end_round(&mut wait) } else { None }
     }
 
-    /// Whether its round goes on, with a waiter that `counts`.
+    /// Whether the stub's round is still going on, with a waiter for which `counts` is true.
     pub(super) fn awaits(&self, counts: impl FnOnce(&W) -> bool) -> bool {
         let wait = self.ticket.state.lock();
         self.is_live() && wait.waiter.as_ref().is_some_and(counts)

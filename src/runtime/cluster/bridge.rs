@@ -1,4 +1,4 @@
-//! The OS thread that joins a run to its cluster: it runs the threads' errands, and fills their inboxes.
+//! The OS thread that joins a run to its cluster. It calls the server for the run's threads, and fills the inboxes.
 //!
 //! It touches the run as an embedder does, through a [`HostAccess`], which it never holds across a wait.
 
@@ -14,7 +14,7 @@ use futures_util::{FutureExt, StreamExt};
 use rustc_hash::FxHashMap;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::{Errand, Link, Order, Outgoing};
+use super::{Command, Link, Outgoing, ServerCall};
 use crate::engine::memory::{Memory, Parcel, Resource, is_reference, meter};
 use crate::engine::vm::{self, CodingError, Stop};
 use crate::engine::wire;
@@ -26,18 +26,19 @@ use crate::runtime::pool::{HostAccess, Pool};
 use crate::runtime::service::{Scheduler, Served, observe};
 use crate::runtime::task::{Channel, NOBODY, Task, Waiter};
 
-/// The server tells nobody of room, or of the end of a channel. These are the pauses between two looks.
+/// The server does not announce that a channel has room or has ended, so the bridge polls for both. The pause between
+/// two polls doubles, within these bounds.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
 const LONGEST_PAUSE_FOR_ROOM: Duration = Duration::from_millis(50);
 const FIRST_PAUSE_FOR_END: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE_FOR_END: Duration = Duration::from_millis(500);
-/// How long a message may lie in an inbox before other processes get their chance at it.
-const FIRST_HOLD: Duration = Duration::from_millis(500);
+/// How long a message may at first lie in an inbox before it is given back, so that another process can have it.
+const FIRST_INBOX_TIME: Duration = Duration::from_millis(500);
 const LEASE_TICK: Duration = Duration::from_millis(100);
 /// The most messages asked for at once.
 const MAX_BATCH: usize = 256;
-/// How long the end of a run waits for the server to take note of what was settled.
-const FAREWELL: Duration = Duration::from_secs(5);
+/// How long the end of a run waits for the server to record which messages were settled.
+const SHUTDOWN_TIME: Duration = Duration::from_secs(5);
 
 /// Work whose failure ends the run.
 type Job<'a> = LocalBoxFuture<'a, Result<(), Fault>>;
@@ -45,11 +46,12 @@ type Job<'a> = LocalBoxFuture<'a, Result<(), Fault>>;
 struct Bridge<'a, M: Memory> {
     pool: &'a Pool<M>,
     link: &'a Link<M>,
-    /// By the numbers of their channels.
+    /// The channels that have been opened on the server, by their numbers.
     streams: RefCell<FxHashMap<u64, Rc<Stream<'a>>>>,
     /// The messages that this process has and has not settled, by the numbers of their parcels.
     deliveries: RefCell<FxHashMap<u64, (Rc<Stream<'a>>, Delivery)>>,
-    is_nudge_due: Cell<bool>,
+    /// Some job is about to have the selects that wait for room try again.
+    is_retry_planned: Cell<bool>,
 }
 
 impl<M: Memory> Link<M> {
@@ -59,15 +61,15 @@ impl<M: Memory> Link<M> {
         struct Ending<'a, M: Memory>(&'a Link<M>);
         impl<M: Memory> Drop for Ending<'_, M> {
             fn drop(&mut self) {
-                self.0.order(Order::End);
+                self.0.command(Command::End);
             }
         }
         std::thread::scope(|scope| {
             let serve = || {
                 let _entered = pool.world.meter.enter();
-                let (streams, deliveries, is_nudge_due) = Default::default();
-                pool.listener.hear(|| {
-                    self.cluster.block_on(Bridge { pool, link: self, streams, deliveries, is_nudge_due }.serve())
+                let (streams, deliveries, is_retry_planned) = Default::default();
+                pool.tracing.enter(|| {
+                    self.cluster.block_on(Bridge { pool, link: self, streams, deliveries, is_retry_planned }.serve())
                 });
             };
             if let Err(error) = std::thread::Builder::new().name("capsule-cluster".into()).spawn_scoped(scope, serve) {
@@ -91,32 +93,32 @@ impl<M: Memory> Drop for Bridge<'_, M> {
 
 impl<'a, M: Memory> Bridge<'a, M> {
     async fn serve(&self) {
-        let Some(mut orders) = self.link.order_book.lock().take() else { return };
-        // Jobs end with the run. Chores are what the server must still be told then.
-        let (mut jobs, mut chores) = (FuturesUnordered::<Job>::new(), FuturesUnordered::<Job>::new());
+        let Some(mut commands) = self.link.command_receiver.lock().take() else { return };
+        // Jobs are dropped when the run ends. Acknowledgements must still reach the server then.
+        let (mut jobs, mut acknowledgements) = (FuturesUnordered::<Job>::new(), FuturesUnordered::<Job>::new());
         jobs.push(self.renew_leases().boxed_local());
         loop {
             let outcome = tokio::select! {
-                order = orders.recv() => {
-                    match order.unwrap_or(Order::End) {
-                        Order::Errand(ticket, errand) => jobs.push(self.run_errand(ticket, errand).map(Ok).boxed_local()),
-                        Order::Listen(channel) => jobs.push(self.listen(channel).boxed_local()),
-                        Order::Settle(number) => chores.push(self.settle(number).boxed_local()),
-                        Order::GiveBack(number) => chores.push(self.give_back(number).boxed_local()),
-                        Order::End => break,
+                command = commands.recv() => {
+                    match command.unwrap_or(Command::End) {
+                        Command::ServerCall(ticket, call) => jobs.push(self.call_server(ticket, call).map(Ok).boxed_local()),
+                        Command::Listen(channel) => jobs.push(self.listen(channel).boxed_local()),
+                        Command::Settle(number) => acknowledgements.push(self.settle(number).boxed_local()),
+                        Command::GiveBack(number) => acknowledgements.push(self.give_back(number).boxed_local()),
+                        Command::End => break,
                     }
                     Ok(())
                 }
                 Some(outcome) = jobs.next() => outcome,
-                Some(outcome) = chores.next() => outcome,
+                Some(outcome) = acknowledgements.next() => outcome,
             };
             if let Err(fault) = outcome {
                 self.pool.stop(Stop::Error(fault.into()));
             }
         }
         drop(jobs);
-        let farewell = async {
-            while chores.next().await.is_some() {}
+        let shutdown = async {
+            while acknowledgements.next().await.is_some() {}
             // The server must first know that this process listens no more, or it would get its own messages back.
             self.link.cluster.flush().await;
             let unsettled: Vec<_> = self.deliveries.borrow().keys().copied().collect();
@@ -125,10 +127,10 @@ impl<'a, M: Memory> Bridge<'a, M> {
             }
             self.link.cluster.flush().await;
         };
-        _ = timeout(FAREWELL, farewell).await;
+        _ = timeout(SHUTDOWN_TIME, shutdown).await;
     }
 
-    /// Does nothing once the run is over.
+    /// Runs `work` with access to the run, unless the run is over.
     fn access<R>(&self, work: impl FnOnce(&mut HostAccess<M>) -> R) -> Option<R> {
         let mut access = self.pool.access(false, &|| ());
         (!access.is_over()).then(|| work(&mut access))
@@ -173,23 +175,23 @@ impl<'a, M: Memory> Bridge<'a, M> {
         });
     }
 
-    async fn run_errand(&self, ticket: Arc<Ticket<Waiter<M>>>, errand: Errand<M>) {
+    async fn call_server(&self, ticket: Arc<Ticket<Waiter<M>>>, call: ServerCall<M>) {
         let world = &self.pool.world;
-        let outcome = match errand {
-            // The thread stands before its `new`, and now finds the channel verified.
-            Errand::Open(channel) => match self.stream(&channel).await {
+        let outcome = match call {
+            // The thread is still at its `new`, and will find the channel verified when it runs that again.
+            ServerCall::Open(channel) => match self.stream(&channel).await {
                 Ok(_) => return self.resume(&ticket, |_, task| Served::Answered(task)),
                 Err(fault) => {
                     world.directory.forget(&channel);
                     Err(fault)
                 }
             },
-            Errand::Send(outgoing) => match self.send(outgoing, || !ticket.is_cancelled()).await {
+            ServerCall::Send(outgoing) => match self.send(outgoing, || !ticket.is_cancelled()).await {
                 Ok(Sent::Closed) => Err(Fault::send_on_closed()),
                 sent => sent.map(drop),
             },
-            Errand::Close(channel) => async { self.stream(&channel).await?.close().await }.await,
-            Errand::Offer(offers, deadline) => match self.offer(&ticket, offers, deadline).await {
+            ServerCall::Close(channel) => async { self.stream(&channel).await?.close().await }.await,
+            ServerCall::Offer(offers, deadline) => match self.offer(&ticket, offers, deadline).await {
                 Ok(()) => return,
                 failure => failure,
             },
@@ -203,7 +205,7 @@ impl<'a, M: Memory> Bridge<'a, M> {
         });
     }
 
-    /// Tries again for as long as the channel is full and the sender `waits`.
+    /// Sends a message. If the channel is full, it tries again for as long as `waits` returns true.
     async fn send(&self, mut outgoing: Outgoing<M>, waits: impl Fn() -> bool) -> Result<Sent, Fault> {
         let stream = self.stream(&outgoing.channel).await?;
         let (envelope, mut pause) = (stream.wrap(std::mem::take(&mut outgoing.message)).await?, SHORTEST_PAUSE);
@@ -221,6 +223,7 @@ impl<'a, M: Memory> Bridge<'a, M> {
         Ok(sent)
     }
 
+    /// Tries a select's send arms in turn. If none can send, the select goes on to wait for its other arms.
     async fn offer(
         &self,
         ticket: &Ticket<Waiter<M>>,
@@ -249,10 +252,10 @@ impl<'a, M: Memory> Bridge<'a, M> {
             access.request_end_check();
             world.select_after_offers(access, self.link, task, &closed, found_one_full)
         });
-        if found_one_full && !self.is_nudge_due.replace(true) {
+        if found_one_full && !self.is_retry_planned.replace(true) {
             sleep(LONGEST_PAUSE_FOR_ROOM / 5).await;
-            self.is_nudge_due.set(false);
-            self.access(|access| self.link.at_full_channels.queue.retry_selects(&mut world.waker(access)));
+            self.is_retry_planned.set(false);
+            self.access(|access| self.link.awaiting_room.queue.retry_selects(&mut world.waker(access)));
         }
         Ok(())
     }
@@ -261,7 +264,7 @@ impl<'a, M: Memory> Bridge<'a, M> {
     async fn listen(&self, channel: Arc<Channel<M>>) -> Result<(), Fault> {
         let (stream, inbox, remote) = (self.stream(&channel).await?, &channel.queue, &channel.naming().remote);
         let mut receiver = stream.receiver().await?;
-        let (mut pause, mut hold) = (FIRST_PAUSE_FOR_END, FIRST_HOLD);
+        let (mut pause, mut inbox_time) = (FIRST_PAUSE_FOR_END, FIRST_INBOX_TIME);
         let (mut last_arrival, mut next_look) = (Instant::now(), Instant::now() + pause);
         loop {
             let is_polled = remote.was_found_empty.swap(false, Relaxed) && !inbox.has_message();
@@ -273,15 +276,15 @@ impl<'a, M: Memory> Bridge<'a, M> {
                 arrival = receiver.next() => if let Some(delivery) = arrival {
                     remote.was_found_empty.store(false, Relaxed);
                     self.deliver(&channel, &stream, delivery).await?;
-                    hold = if inbox.has_message() { hold } else { FIRST_HOLD };
+                    inbox_time = if inbox.has_message() { inbox_time } else { FIRST_INBOX_TIME };
                     (pause, last_arrival) = (FIRST_PAUSE_FOR_END, Instant::now());
                     next_look = last_arrival + pause;
                 },
                 () = sleep_until(next_look), if is_of_interest => {
-                    if last_arrival.elapsed() > hold && inbox.has_message() {
+                    if last_arrival.elapsed() > inbox_time && inbox.has_message() {
                         self.empty_inbox(&channel).await?;
                         // A thread that polls more slowly than this must still find a message in the end.
-                        hold *= 2;
+                        inbox_time *= 2;
                     }
                     let (is_closed, is_settled) = stream.state().await?;
                     if is_closed && is_settled {
@@ -296,6 +299,7 @@ impl<'a, M: Memory> Bridge<'a, M> {
         }
     }
 
+    /// Decodes a message into the channel's inbox. One that cannot be decoded, or has had all its tries, is set aside.
     async fn deliver(
         &self,
         channel: &Channel<M>,

@@ -1,8 +1,9 @@
-//! The threads' side of a cluster. [`super::pool`]'s bridge does the talking, on an OS thread of its own.
+//! Named channels in a cluster. This file is the threads' side, and [`bridge`] talks to the server on an OS thread of
+//! its own. The rest of the runtime comes here only through [`super::remote`].
 //!
-//! In a cluster, the queue of a named channel is only an inbox: the bridge fills it while threads wait to receive,
-//! and closes it once the channel is closed and every message is settled. So receiving and selecting work as on
-//! any channel. For all else a thread parks in its ticket, and leaves the bridge an [`Errand`].
+//! In a cluster, the queue of a named channel is only an *inbox*. The bridge fills it while threads wait to receive,
+//! and closes it once the channel is closed and every message is settled. So receiving and selecting work as on any
+//! channel. To open, send or close, a thread parks in its ticket and leaves the bridge a [`ServerCall`].
 
 mod bridge;
 
@@ -32,29 +33,31 @@ pub(crate) use crate::outside::cluster::Cluster;
 
 pub(super) struct Link<M: Memory> {
     cluster: Arc<Cluster>,
-    orders: mpsc::UnboundedSender<Order<M>>,
+    commands: mpsc::UnboundedSender<Command<M>>,
     /// The bridge takes this when it starts.
-    order_book: Mutex<Option<mpsc::UnboundedReceiver<Order<M>>>>,
-    /// Nothing is ever sent on these two. Threads with an errand wait on the first, so that the run can find them.
-    at_errands: Arc<Channel<M>>,
-    /// A select whose send arm found its channel full waits on this one too, and the bridge has it look again.
-    at_full_channels: Arc<Channel<M>>,
+    command_receiver: Mutex<Option<mpsc::UnboundedReceiver<Command<M>>>>,
+    /// Threads that wait for a [`ServerCall`] are parked on this channel, so that the run can find them. Nothing is
+    /// ever sent on it.
+    awaiting_server: Arc<Channel<M>>,
+    /// A select whose send arm found its channel full also waits on this channel, through which the bridge has it try
+    /// again. Nothing is sent on this one either.
+    awaiting_room: Arc<Channel<M>>,
     receipts: Mutex<Receipts>,
 }
 
-/// Messages go by the numbers of their parcels.
+/// Who has each message that this process has not settled. A message is known by the number of its parcel.
 #[derive(Default)]
 struct Receipts {
-    /// Those that are in an inbox.
+    /// The messages that are in an inbox, and that no thread has received.
     offered: FxHashSet<u64>,
-    /// For each thread, the channels from which it has an unsettled message, with that message.
+    /// For each thread, its unsettled messages, each after the number of its channel.
     held: FxHashMap<u64, SmallVec<[(u64, u64); 1]>>,
 }
 
-/// What a named channel has in a cluster.
+/// The state that a named channel needs in a cluster.
 #[derive(Default)]
 pub(super) struct RemoteState {
-    /// The server has been asked, and its channel is the same.
+    /// The server has confirmed that its channel of this name has the same type and capacity.
     is_verified: AtomicBool,
     has_listener: AtomicBool,
     /// A thread has found the inbox empty. It may not be waiting, if it only polled.
@@ -62,21 +65,21 @@ pub(super) struct RemoteState {
     demand: Notify,
 }
 
-enum Order<M: Memory> {
-    /// With the ticket of the thread that waits for it.
-    Errand(Arc<Ticket<Waiter<M>>>, Errand<M>),
+enum Command<M: Memory> {
+    /// Make this call for the thread that waits in the ticket.
+    ServerCall(Arc<Ticket<Waiter<M>>>, ServerCall<M>),
     Listen(Arc<Channel<M>>),
     Settle(u64),
-    /// The thread that had this message has failed or been cancelled.
+    /// Return this message to the server, because the thread that received it has failed or been cancelled.
     GiveBack(u64),
     End,
 }
 
-enum Errand<M: Memory> {
+enum ServerCall<M: Memory> {
     Open(Arc<Channel<M>>),
     Send(Outgoing<M>),
     Close(Arc<Channel<M>>),
-    /// A select's send arms, to be tried once each in this order, and when its time is up.
+    /// A select's send arms, to be tried once each in this order, and the select's deadline.
     Offer(Vec<(u32, Outgoing<M>)>, Option<NonZeroU64>),
 }
 
@@ -88,15 +91,16 @@ struct Outgoing<M: Memory> {
 
 impl<M: Memory> Link<M> {
     pub(super) fn new(cluster: Arc<Cluster>, world: &World<M>) -> Self {
-        let (orders, order_book) = mpsc::unbounded_channel();
+        let (commands, command_receiver) = mpsc::unbounded_channel();
         let made_at = world.env.module.call_starts[0];
-        let [at_errands, at_full_channels] = [(); 2].map(|()| world.add_channel(0, Channel::new(0, 0, made_at, None)));
+        let [awaiting_server, awaiting_room] =
+            [(); 2].map(|()| world.add_channel(0, Channel::new(0, 0, made_at, None)));
         Self {
             cluster,
-            orders,
-            order_book: Some(order_book).into(),
-            at_errands,
-            at_full_channels,
+            commands,
+            command_receiver: Some(command_receiver).into(),
+            awaiting_server,
+            awaiting_room,
             receipts: Mutex::default(),
         }
     }
@@ -115,7 +119,7 @@ impl<M: Memory> Link<M> {
                 task.fiber.answer_handle(channel);
                 world.answered_or_collected(task)
             }
-            RemoteOperation::Open(channel) => world.dispatch(scheduler, self, task, Errand::Open(channel)),
+            RemoteOperation::Open(channel) => world.call_server(scheduler, self, task, ServerCall::Open(channel)),
             RemoteOperation::Send(channel, message) => world.send_to_cluster(scheduler, self, task, channel, message),
             RemoteOperation::Receive(channel) => {
                 self.begin_receive(task.fiber.id, &channel);
@@ -125,20 +129,20 @@ impl<M: Memory> Link<M> {
             }
             RemoteOperation::Close(channel) => {
                 observe(scheduler, &task, EventKind::Close { channel: channel.queue.number });
-                world.dispatch(scheduler, self, task, Errand::Close(channel))
+                world.call_server(scheduler, self, task, ServerCall::Close(channel))
             }
             RemoteOperation::Select(wait) => world.select_in_cluster(scheduler, self, task, wait),
         }
     }
 
-    /// An order that comes after the bridge has ended is dropped with the run.
-    fn order(&self, order: Order<M>) {
-        _ = self.orders.send(order);
+    /// Sends the bridge a command. If the bridge has ended, the command is dropped.
+    fn command(&self, command: Command<M>) {
+        _ = self.commands.send(command);
     }
 
     pub(super) fn is_awaited(&self, directory: &Directory<M>) -> bool {
         let is_awaited = |channel: &Arc<Channel<M>>| channel.queue.is_awaited(|_| true);
-        is_awaited(&self.at_errands) || is_awaited(&self.at_full_channels) || directory.any(is_awaited)
+        is_awaited(&self.awaiting_server) || is_awaited(&self.awaiting_room) || directory.any(is_awaited)
     }
 
     pub(super) fn note_receipt(&self, thread: u64, channel: u64, message: u64) {
@@ -153,7 +157,7 @@ impl<M: Memory> Link<M> {
         if let Some(held) = self.receipts.lock().held.get_mut(&thread)
             && let Some(place) = held.iter().position(|&(number, _)| number == channel.queue.number)
         {
-            self.order(Order::Settle(held.swap_remove(place).1));
+            self.command(Command::Settle(held.swap_remove(place).1));
         }
         if !channel.queue.has_message() {
             channel.naming().remote.was_found_empty.store(true, Relaxed);
@@ -165,32 +169,34 @@ impl<M: Memory> Link<M> {
         let remote = &channel.naming().remote;
         match remote.has_listener.swap(true, Relaxed) {
             true => remote.demand.notify_one(),
-            false => self.order(Order::Listen(channel.clone())),
+            false => self.command(Command::Listen(channel.clone())),
         }
     }
 
     pub(super) fn note_end(&self, thread: u64, has_ended_well: bool) {
         let held = self.receipts.lock().held.remove(&thread).unwrap_or_default();
         held.into_iter().for_each(|(_, message)| {
-            self.order(if has_ended_well { Order::Settle(message) } else { Order::GiveBack(message) })
+            self.command(if has_ended_well { Command::Settle(message) } else { Command::GiveBack(message) })
         });
     }
 }
 
 impl<M: Memory> World<M> {
-    /// Parks the thread until the bridge has run its errand.
-    fn dispatch(
+    /// Parks the thread until the bridge has made the call.
+    fn call_server(
         &self,
         scheduler: &mut impl Scheduler<M>,
         link: &Link<M>,
         mut task: Box<Task<M>>,
-        errand: Errand<M>,
+        call: ServerCall<M>,
     ) -> Served<M> {
-        let (ticket, arms) =
-            (task.ticket().clone(), [Arm { number: 0, queue: &link.at_errands.queue, interest: Interest::Message }]);
+        let (ticket, arms) = (
+            task.ticket().clone(),
+            [Arm { number: 0, queue: &link.awaiting_server.queue, interest: Interest::Message }],
+        );
         let served = self.park(scheduler, task, &mut Selection::lock(&arms), None);
         if let Served::Parked = served {
-            link.order(Order::Errand(ticket, errand));
+            link.command(Command::ServerCall(ticket, call));
         }
         served
     }
@@ -219,7 +225,7 @@ impl<M: Memory> World<M> {
         let outgoing = self.outgoing(channel, &mut task.fiber.memory, word);
         drop(Parcel::<M>::new(word, is_capsule));
         match outgoing {
-            Ok(outgoing) => self.dispatch(scheduler, link, task, Errand::Send(outgoing)),
+            Ok(outgoing) => self.call_server(scheduler, link, task, ServerCall::Send(outgoing)),
             Err(fault) => {
                 task.fiber.answer_fault(fault);
                 Served::Answered(task)
@@ -227,8 +233,8 @@ impl<M: Memory> World<M> {
         }
     }
 
-    /// A select with arms on a cluster's channels. The server cannot reserve room, so a send arm is tried by sending,
-    /// while the thread waits for nothing else.
+    /// Runs a select that has arms on a cluster's channels. The server cannot reserve room, so the only way to try a
+    /// send arm is to send. While that is under way, the thread waits for no other arm.
     fn select_in_cluster(
         &self,
         scheduler: &mut impl Scheduler<M>,
@@ -271,7 +277,7 @@ impl<M: Memory> World<M> {
                 Ok(offers) => {
                     let deadline =
                         task.deadline.take().or_else(|| wait.after.map(|millis| deadline_after(scheduler, millis)));
-                    self.dispatch(scheduler, link, task, Errand::Offer(offers, deadline))
+                    self.call_server(scheduler, link, task, ServerCall::Offer(offers, deadline))
                 }
                 Err(fault) => {
                     task.deadline = None;
@@ -284,7 +290,8 @@ impl<M: Memory> World<M> {
         served
     }
 
-    /// The rest of a select, none of whose send arms could send. `closed` has the channels that were found closed.
+    /// Goes on with a select after none of its remote send arms could send. `closed` has the channels that were found
+    /// closed.
     fn select_after_offers(
         &self,
         scheduler: &mut impl Scheduler<M>,
@@ -310,7 +317,7 @@ impl<M: Memory> World<M> {
         let mut arms = local_arms(&wait);
         arms.extend(found_one_full.then(|| Arm {
             number: 0,
-            queue: &link.at_full_channels.queue,
+            queue: &link.awaiting_room.queue,
             interest: Interest::Message,
         }));
         let served = self.wait_for_arm(scheduler, task, &arms, wait.after);
@@ -334,7 +341,7 @@ impl<M: Memory> World<M> {
     }
 }
 
-/// A select's arms, but for those that send to the cluster.
+/// All of a select's arms except those that send to the cluster.
 fn local_arms<M: Memory>(wait: &SelectWait) -> Vec<ChannelArm<'_, M>> {
     let arms =
         wait.arms.iter().map(|(number, action, handle)| (*number, interest_of(*action), handle.get::<Channel<M>>()));

@@ -35,7 +35,7 @@ pub(super) enum Work {
     Flush,
 }
 
-/// The id of the thread that waits for it, or [`NOBODY`].
+/// Some work, with the id of the thread that waits for it, or [`NOBODY`].
 type Job = (u64, Work);
 type Answer = Option<Result<IoValue, Fault>>;
 
@@ -47,11 +47,12 @@ struct Lane {
     threads: Vec<JoinHandle<()>>,
 }
 
-/// What the I/O threads have of the run, which they may outlive.
+/// The part of the run that the I/O threads share. They may outlive the rest.
 struct Shared {
     outside: Arc<Outside>,
     idle: Arc<Idle>,
-    /// The threads whose jobs are unfinished. Whoever removes one, its I/O thread or a `cancel`, decides how its wait ends.
+    /// The ids of the threads whose jobs are unfinished. An I/O thread and a `cancel` may race to remove an id, and
+    /// the winner decides how that thread's wait ends.
     awaited: Mutex<FxHashSet<u64>>,
     answers: SegQueue<(u64, Answer)>,
 }
@@ -59,10 +60,10 @@ struct Shared {
 pub(super) struct Blocking<M: Memory> {
     /// The threads that wait for an answer, by their ids.
     waiting: Mutex<FxHashMap<u64, Box<Task<M>>>>,
-    /// The socket on which each thread waits that can be cancelled.
+    /// For each waiting thread that can be cancelled, the socket on which it waits.
     sockets: Mutex<FxHashMap<u64, Arc<Socket>>>,
     shared: Arc<Shared>,
-    /// For files, standard input and standard output.
+    /// The lanes for files, standard input and standard output, in that order.
     lanes: Mutex<[Option<Lane>; 3]>,
 }
 
@@ -86,12 +87,13 @@ impl Shared {
     fn perform(&self, (thread, work): Job, unfinished: &AtomicUsize) {
         let (answer, has_failed) = match &work {
             Work::Flush => (None, self.outside.flush().is_err()),
-            // What a cancelled thread has asked for is not begun.
+            // The thread has been cancelled, so its operation is not begun.
             Work::Io(_) if !self.awaited.lock().contains(&thread) => (None, false),
             Work::Io(io) => (Some(io.perform(&self.outside)), false),
         };
         unfinished.fetch_sub(1, SeqCst);
-        // A worker that finds an answer also looks for a failure of the output.
+        // A failed flush posts an answer even if nobody waits, because a worker that finds an answer also checks the
+        // output.
         if self.awaited.lock().remove(&thread) || has_failed {
             self.answers.push((thread, answer));
             self.idle.notify();
@@ -107,7 +109,8 @@ impl<M: Memory> Blocking<M> {
         Self { waiting: Mutex::default(), sockets: Mutex::default(), shared, lanes: Mutex::default() }
     }
 
-    /// A later `cancel` finds the thread by [`Blocking::interrupt`].
+    /// Starts `work`, and keeps the thread until the work is done. A `cancel` finds it through
+    /// [`Blocking::interrupt`].
     pub(super) fn submit(&self, task: Box<Task<M>>, work: Work) -> Submitted<M> {
         let thread = task.fiber.id;
         let work = match work {
@@ -124,7 +127,8 @@ impl<M: Memory> Blocking<M> {
         submitted
     }
 
-    /// Keeps the thread, unless it has been cancelled. No `cancel` comes between that and `note`.
+    /// Parks the thread, unless it has been cancelled. `note` runs under the same lock, so no `cancel` can come
+    /// between the two.
     fn park(&self, task: Box<Task<M>>, note: impl FnOnce(&Task<M>)) -> Submitted<M> {
         let (thread, mut waiting) = (task.fiber.id, self.waiting.lock());
         if task.is_cancelled() {
@@ -156,13 +160,13 @@ impl<M: Memory> Blocking<M> {
         Submitted::Answered(task)
     }
 
-    /// There is one once the run has made a socket.
+    /// The reactor, which exists once the run has made a socket.
     #[inline]
     pub(super) fn reactor(&self) -> Option<&Reactor> {
         self.shared.outside.network.reactor().map(|reactor| &**reactor)
     }
 
-    /// Has what was printed written out, with no thread waiting for that.
+    /// Starts writing out what has been printed, with no thread waiting for the result.
     pub(super) fn flush(&self) {
         self.start((NOBODY, Work::Flush));
     }
@@ -172,7 +176,7 @@ impl<M: Memory> Blocking<M> {
         let mut waiting = self.waiting.lock();
         let socket = self.sockets.lock().remove(&thread);
         if let Some(socket) = socket {
-            // A thread is parked under its socket's lock, so that lock is never taken under this one.
+            // Parking takes the socket's lock and then this one, so taking them in the other order could deadlock.
             drop(waiting);
             let task = socket.withdraw(thread).then(|| self.waiting.lock().remove(&thread))?;
             self.shared.idle.notify();

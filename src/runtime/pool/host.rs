@@ -1,9 +1,9 @@
 //! The embedder's side of a run: starting threads, using channels, and holding them.
 //!
-//! An embedder's thread touches a run only while it holds a [`HostAccess`] guard. While any guard exists,
-//! the workers do not declare the run over, and it is not torn down. If [`HostAccess::is_over`] is true,
-//! the embedder must touch nothing until [`Pool::run`] has returned. After that, the channels that
-//! it holds are closed, and still give the messages that were queued in them.
+//! An embedder's thread touches a run only while it holds a [`HostAccess`] guard, and so does the cluster's bridge.
+//! While any guard exists, the workers do not declare the run over, and it is not torn down. If
+//! [`HostAccess::is_over`] is true, the embedder must touch nothing until [`Pool::run`] has returned. After that, the
+//! channels that it holds are closed, and still give the messages that were queued in them.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -67,9 +67,7 @@ impl<M: Memory> Pool<M> {
 
     /// A run that is kept open goes on when it has no thread left, since the embedder may start another.
     pub(crate) fn keep_open(&self, is_kept_open: bool) {
-        let mut held = self.world.holds.held.lock();
-        held.is_kept_open = is_kept_open;
-        drop(held);
+        self.world.holds.held.lock().is_kept_open = is_kept_open;
         self.idle.notify();
     }
 

@@ -21,7 +21,7 @@ use self::blocking::Blocking;
 use self::gate::Gate;
 use self::idle::{Idle, Outlook};
 use self::worker::Worker;
-use super::event::Listener;
+use super::event::TracingContext;
 use super::remote::Link;
 use super::task::Task;
 use super::world::World;
@@ -45,8 +45,8 @@ pub(crate) struct Pool<M: Memory> {
     stealers: Vec<Stealer<Box<Task<M>>>>,
     /// The deques that `stealers` steal from. Each worker takes its own when it starts.
     deques: Mutex<Vec<Option<Deque<M>>>>,
-    /// Where each worker leaves its threads while the world is stopped, and when the run ends.
-    stashes: Vec<Mutex<Vec<Box<Task<M>>>>>,
+    /// For each worker, the list in which it leaves its threads while the world is stopped, and when the run ends.
+    paused: Vec<Mutex<Vec<Box<Task<M>>>>>,
     idle: Arc<Idle>,
     gate: Gate,
     blocking: Blocking<M>,
@@ -59,7 +59,7 @@ pub(crate) struct Pool<M: Memory> {
     thread_ids: CachePadded<AtomicU64>,
     steps: CachePadded<AtomicU64>,
     tally: Mutex<Tally>,
-    pub(super) listener: Listener,
+    pub(super) tracing: TracingContext,
 }
 
 /// Repeats a steal that lost a race.
@@ -78,7 +78,7 @@ impl<M: Memory> Pool<M> {
             began: Instant::now(),
             queue: Injector::new(),
             stealers: deques.iter().map(deque::Worker::stealer).collect(),
-            stashes: deques.iter().map(|_| Mutex::default()).collect(),
+            paused: deques.iter().map(|_| Mutex::default()).collect(),
             deques: Mutex::new(deques.into_iter().map(Some).collect()),
             idle,
             gate: Gate::new(),
@@ -88,7 +88,7 @@ impl<M: Memory> Pool<M> {
             thread_ids: CachePadded::new(AtomicU64::new(0)),
             steps: CachePadded::new(AtomicU64::new(0)),
             tally: Mutex::default(),
-            listener: Listener::current(),
+            tracing: TracingContext::current(),
             settings,
         }
     }
@@ -129,7 +129,7 @@ impl<M: Memory> Pool<M> {
         self.blocking.shut_down();
         let entered = self.world.meter.enter();
         let mut left: Vec<_> = std::iter::from_fn(|| steal(|| self.queue.steal())).collect();
-        self.stashes.iter().for_each(|stash| left.append(&mut stash.lock()));
+        self.paused.iter().for_each(|threads| left.append(&mut threads.lock()));
         left.extend(self.blocking.waiting().drain().map(|(_, task)| task));
         let error = match self.stop.lock().take() {
             Some(Stop::OutputClosed) => None,
@@ -140,7 +140,7 @@ impl<M: Memory> Pool<M> {
             None => self.world.deadlock(source),
         };
         let warnings = self.world.unjoined_errors();
-        self.listener.hear(|| {
+        self.tracing.enter(|| {
             for Diagnostic { kind, message, .. } in &warnings {
                 tracing::warn!("nothing joined a thread of `spawn try`, which ended with {kind}: {message}");
             }
@@ -165,7 +165,7 @@ impl<M: Memory> Pool<M> {
             let builder = std::thread::Builder::new().name(format!("capsule-{}", thread.index()));
             builder.spawn(|| thread.run()).map(|started| threads.push(started))
         });
-        let work = |context: rayon::BroadcastContext| self.listener.hear(|| Worker::work(self, context.index()));
+        let work = |context: rayon::BroadcastContext| self.tracing.enter(|| Worker::work(self, context.index()));
         let ending = builder.build().map(|workers| drop(workers.broadcast(work)));
         // `broadcast` has already passed on any worker's panic, so the results of `join` tell nothing new.
         threads.into_iter().for_each(|thread| drop(thread.join()));
@@ -219,15 +219,15 @@ impl<M: Memory> Pool<M> {
         self.world.timers.earliest().and_then(|nanos| self.began.checked_add(Duration::from_nanos(nanos)))
     }
 
-    /// Stops the world and collects every thread. The caller must be outside the gate. Each worker
-    /// puts its threads in its stash before it leaves the gate, which is how they are found here.
+    /// Stops the world and collects every thread. The caller must be outside the gate. Each worker moves its threads
+    /// to `paused` before it leaves the gate, which is how they are found here.
     fn collect_everything(&self) -> Result<(), Diagnostic> {
         let collect = || {
-            let mut stashes: Vec<_> = self.stashes.iter().map(Mutex::lock).collect();
+            let mut paused: Vec<_> = self.paused.iter().map(Mutex::lock).collect();
             let mut queued: Vec<_> = std::iter::from_fn(|| steal(|| self.queue.steal())).collect();
             let mut blocked = self.blocking.waiting();
             let tasks =
-                stashes.iter_mut().flat_map(|stash| stash.iter_mut()).chain(&mut queued).chain(blocked.values_mut());
+                paused.iter_mut().flat_map(|threads| threads.iter_mut()).chain(&mut queued).chain(blocked.values_mut());
             let outcome = self.world.collect_everything(tasks.map(|task| &mut **task));
             queued.into_iter().for_each(|task| self.queue.push(task));
             outcome

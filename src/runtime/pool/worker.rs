@@ -1,11 +1,11 @@
 //! One worker: which thread it runs next, and when it lets others have its threads.
 //!
-//! A thread woken by a message stays private to the worker that woke it, and runs on the rest of
-//! the same time slice as soon as its waker blocks. That takes no atomic and wakes no core, and
-//! threads that mostly exchange messages stay on the core whose cache holds those messages. The
-//! worker publishes its woken threads, so that other workers can steal them, when the waker goes on
-//! computing for more than [`GRACE`], or when more than [`MAX_PRIVATE`] of them wait. While its
-//! threads do little but talk, as its [`Traffic`] tells, it keeps them however many they are.
+//! A thread woken by a message stays private to the worker that woke it, and runs on the rest of the same time slice
+//! as soon as its waker blocks. That takes no atomic instruction and wakes no core, and threads that mostly exchange
+//! messages stay on the core whose cache holds those messages. The worker publishes its woken threads, so that other
+//! workers can steal them, when the waker goes on computing for more than [`GRACE`], or when more than
+//! [`MAX_PRIVATE`] of them wait. While its [`Traffic`] shows that its threads are message-bound, it keeps them
+//! however many they are.
 //!
 //! Spawned threads are published at once and run newest first, which keeps a tree of threads
 //! small. Fairness comes from the end of each slice: the running thread goes to the back of the
@@ -35,7 +35,7 @@ const SLICE: i32 = 1 << 15;
 /// Fuel that a thread may burn between two requests while threads that it woke are kept waiting:
 /// about the time that it takes another core to pick one up.
 const GRACE: i32 = 128;
-/// The fuel that a request uses up of its slice, so that a slice of threads which mostly make requests is no longer than others.
+/// The fuel that a request costs, so that a slice lasts about as long whether its threads compute or make requests.
 const REQUEST_FUEL: i32 = 16;
 /// With more woken threads than this, each waits so long that its messages have left the cache anyway.
 const MAX_PRIVATE: usize = 128;
@@ -63,7 +63,7 @@ pub(super) struct Worker<'a, M: Memory> {
     ids: Range<u64>,
     random: Random,
     traffic: Traffic,
-    /// The first alarm may have no sleeping worker to wake for it.
+    /// Whether the earliest alarm may have no sleeping worker that will wake for it.
     has_unwatched_alarm: bool,
     is_traced: bool,
 }
@@ -105,13 +105,13 @@ impl<'a, M: Memory> Worker<'a, M> {
             let request = task.run(&world.env, &mut fuel, self);
             self.slice += fuel;
             let next = match request {
-                // The commonest request has a short way of its own.
+                // A plain receive that must wait is the commonest request, so it bypasses `serve`.
                 Request::Receive(channel)
                     if !self.is_traced
                         && !task.fiber.is_cancellable
                         && channel.get::<Channel<M>>().naming.is_none() =>
                 {
-                    // It owns nothing, and this spares a call.
+                    // This request owns nothing, and forgetting it avoids a call to its destructor.
                     std::mem::forget(request);
                     match channel.get::<Channel<M>>().queue.try_wait(task, Waiter::Task) {
                         Ok(()) => self.next_local(),
@@ -139,7 +139,8 @@ impl<'a, M: Memory> Worker<'a, M> {
         self.keep_to_memory_limit(next)
     }
 
-    /// Threads that only read or write files can fill the memory long before a slice ends.
+    /// Collects at once if the run is over its memory limit. Waiting for the end of the slice would not do, because
+    /// threads that read files can fill the memory on very little fuel.
     #[inline]
     fn keep_to_memory_limit(&mut self, task: Box<Task<M>>) -> Option<Box<Task<M>>> {
         if meter::is_exceeded() { self.pause(task, true) } else { Some(task) }
@@ -168,7 +169,7 @@ impl<'a, M: Memory> Worker<'a, M> {
         match served {
             Served::Answered(task) => Some(task),
             Served::Preempted(task) if self.slice > 0 => {
-                // Any operation without an instruction of its own may be long.
+                // The thread has used up its grace. If it is about to call a built-in, that call may take any time.
                 let may_be_long =
                     matches!(self.pool.world.env.module.code[task.fiber.pc() as usize], Op::Intrinsic { .. });
                 if may_be_long || !self.traffic.forgives_overrun() {
@@ -273,7 +274,7 @@ impl<'a, M: Memory> Worker<'a, M> {
         // Two threads that take turns run best on one core, so one woken thread stays private.
         let keep = usize::from(std::mem::take(&mut self.has_switched));
         let waiting = self.woken.len();
-        self.gather();
+        self.wake_ready();
         let keeps_all = self.traffic.end_slice();
         if !keeps_all {
             self.publish(if self.woken.len() > waiting { 0 } else { keep });
@@ -284,7 +285,7 @@ impl<'a, M: Memory> Worker<'a, M> {
         let oldest =
             if self.prefers_queue { from_queue().or_else(from_deque) } else { from_deque().or_else(from_queue) };
         if keeps_all {
-            // Those whose timers have fired go first, as they would if another worker had taken them.
+            // Threads whose timers have fired go first, as they would if another worker had taken them.
             self.woken.rotate_right(self.woken.len() - waiting);
             self.woken.push_back(task);
             return oldest.or_else(|| self.woken.pop_front());
@@ -296,7 +297,7 @@ impl<'a, M: Memory> Worker<'a, M> {
     }
 
     /// Makes ready the threads whose timers have fired or whose blocking calls have finished.
-    fn gather(&mut self) {
+    fn wake_ready(&mut self) {
         self.pool.world.fire_timers(self);
         if self.pool.blocking.has_results() {
             self.woken.extend(std::iter::from_fn(|| self.pool.blocking.take_finished()));
@@ -304,19 +305,19 @@ impl<'a, M: Memory> Worker<'a, M> {
         }
     }
 
-    /// Leaves the gate so that a collection can run, with this worker's threads in its stash, where
-    /// the collector finds them. If `collects` is set, this worker runs the collection itself.
+    /// Leaves the gate so that a collection can run, with this worker's threads in `Pool::paused`, where the
+    /// collector finds them. If `collects` is set, this worker runs the collection itself.
     #[cold]
     fn pause(&mut self, task: Box<Task<M>>, collects: bool) -> Option<Box<Task<M>>> {
         let pool = self.pool;
-        let (stash, private) = (&pool.stashes[self.index], self.woken.len());
-        stash
+        let (paused, private) = (&pool.paused[self.index], self.woken.len());
+        paused
             .lock()
             .extend([task].into_iter().chain(self.woken.drain(..)).chain(std::iter::from_fn(|| self.deque.pop())));
         pool.gate.leave();
         let outcome = if collects { pool.collect_everything() } else { Ok(()) };
         pool.gate.enter();
-        let mut tasks = std::mem::take(&mut *stash.lock()).into_iter();
+        let mut tasks = std::mem::take(&mut *paused.lock()).into_iter();
         let task = tasks.next()?;
         self.woken.extend(tasks.by_ref().take(private));
         tasks.rev().for_each(|task| self.deque.push(task));
@@ -374,7 +375,7 @@ impl<'a, M: Memory> Worker<'a, M> {
 
     fn find(&mut self) -> Option<Box<Task<M>>> {
         let (pool, workers) = (self.pool, self.pool.stealers.len());
-        self.gather();
+        self.wake_ready();
         if let Some(task) = self.next_local() {
             self.publish(0);
             return Some(task);
@@ -386,15 +387,16 @@ impl<'a, M: Memory> Worker<'a, M> {
     }
 }
 
-/// A worker also signs off when it panics. The panic ends the run, so that the others do not wait for ever.
+/// Hands the worker's threads and statistics to the pool. If the worker has panicked, this also ends the run, so that
+/// the other workers do not wait for ever.
 impl<M: Memory> Drop for Worker<'_, M> {
     fn drop(&mut self) {
         let pool = self.pool;
         if std::thread::panicking() {
             pool.stop(Stop::Error(Diagnostic::error(ErrorKind::Isolation, "a worker panicked")));
         }
-        // The threads go to the stash and not to a queue, because one that has failed must never run again.
-        pool.stashes[self.index].lock().extend(self.woken.drain(..).chain(std::iter::from_fn(|| self.deque.pop())));
+        // The threads go to `paused` and not to a queue, because a thread that has failed must never run again.
+        pool.paused[self.index].lock().extend(self.woken.drain(..).chain(std::iter::from_fn(|| self.deque.pop())));
         tally::add(Count::MessagesSent, self.traffic.sent);
         tally::add(Count::MessagesReceived, self.traffic.received);
         *pool.tally.lock() += Tally::take();
@@ -428,7 +430,8 @@ impl<M: Memory> Shortcuts<M> for Worker<'_, M> {
 }
 
 impl<M: Memory> Worker<'_, M> {
-    /// It is apart so that a thread which is going to wait does not pay for saving the registers that this needs.
+    /// This is not inlined, so that a receive from an empty channel does not pay for saving the registers that it
+    /// needs.
     #[inline(never)]
     fn try_receive(&mut self, channel: Handle, message: &mut Option<Parcel<M>>, fuel: &mut i32) {
         self.pool.world.try_receive(self, channel.get(), message);

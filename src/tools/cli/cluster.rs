@@ -32,7 +32,7 @@ fn seconds() -> clap::builder::RangedU64ValueParser {
 }
 
 impl Flags {
-    /// The connection, if one is asked for. A failure has been reported, and gives the exit status.
+    /// Connects, if the flags name a cluster. A failure is reported here, and the error is the exit status.
     pub(super) fn connect(&self) -> Result<Option<Arc<Cluster>>, ExitCode> {
         let Some(urls) = self.urls.clone() else { return Ok(None) };
         let [lease, patience] = [self.lease, self.patience].map(Duration::from_secs);

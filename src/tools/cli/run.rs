@@ -17,6 +17,7 @@ use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::Source;
 use crate::front::{check, typed};
 use crate::model::calculus::{self, Annotate};
+pub(super) use crate::outside::random::fresh_seed;
 use crate::outside::{self, Files, Input, Output, Outside};
 use crate::runtime::{self, Engine, MAX_WORKERS, Mode, Settings};
 
@@ -82,10 +83,6 @@ pub(super) fn parse_workers(text: &str) -> Result<NonZeroUsize, String> {
     workers.ok_or_else(|| format!("expected a number from 1 to {MAX_WORKERS}"))
 }
 
-pub(super) fn fresh_seed() -> u64 {
-    std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ())
-}
-
 pub(super) fn main(args: Args) -> ExitCode {
     let is_calculus = args.mode == Semantics::Calculus;
     if !is_calculus && args.annotate != Annotate::Precise {
@@ -113,7 +110,8 @@ pub(super) fn main(args: Args) -> ExitCode {
         return status;
     }
     if source.files().any(|file| source.file_name(file) == "std/net.caps") {
-        // The usual soft limit of 1,024 descriptors is too few for a server. If it stays, an error will name it.
+        // The usual soft limit of 1,024 descriptors is too low for a server. If it cannot be raised, the operation
+        // that exceeds it reports that.
         _ = rlimit::increase_nofile_limit(u64::MAX);
     }
     let settings = Settings {
@@ -142,7 +140,7 @@ pub(super) fn main(args: Args) -> ExitCode {
     };
     match args.mode {
         Semantics::Vm(mode) => run_on_vm(program, &Arc::new(source), Settings { mode, ..settings }, &args),
-        Semantics::Calculus => rewrite(&program, &source, &settings, args.annotate),
+        Semantics::Calculus => run_in_calculus(&program, &source, &settings, args.annotate),
     }
 }
 
@@ -181,7 +179,7 @@ fn run_on_vm(program: typed::Program, source: &Arc<Source>, settings: Settings, 
     status
 }
 
-fn rewrite(program: &typed::Program, source: &Source, settings: &Settings, annotate: Annotate) -> ExitCode {
+fn run_in_calculus(program: &typed::Program, source: &Source, settings: &Settings, annotate: Annotate) -> ExitCode {
     if let Err(status) = load::refuse_sockets("the `calculus` mode", source, program) {
         return status;
     }

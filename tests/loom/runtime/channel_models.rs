@@ -20,7 +20,7 @@ fn chan(capacity: usize) -> Chan {
     Arc::new(Queue::new(capacity, 0))
 }
 
-/// In order of address, which is the order of locking: loom needs that to be the same in every run.
+/// Two channels in order of address. That is the order of locking, which loom needs to be the same in every run.
 fn pair(capacity: usize) -> [Chan; 2] {
     let mut pair = [chan(capacity), chan(capacity)];
     pair.sort_by_key(Arc::as_ptr);
@@ -31,7 +31,7 @@ fn wake(waiter: Waiter, outcome: Wake<u32>) {
     waiter.send(outcome).unwrap();
 }
 
-/// What a send arm sends, plus its number.
+/// A send arm sends this plus the arm's number.
 const OFFER: u32 = 100;
 
 struct Direct;
@@ -52,7 +52,7 @@ fn finish(operation: impl FnOnce(Waiter) -> Finished<u32, Waiter>) -> Wake<u32> 
     operation(waiter).map_or_else(|| woken.recv().unwrap(), |(_, outcome)| outcome)
 }
 
-/// As a worker does it: by the shortcut, or else the full way.
+/// Sends as a worker does: by the shortcut, or else by the full operation.
 fn send(channel: &Chan, message: u32) -> Wake<u32> {
     let mut message = Some(message);
     if let Some(receiver) = channel.may_have_room().then(|| channel.try_send(&mut message, &mut Direct)).flatten() {
@@ -62,7 +62,8 @@ fn send(channel: &Chan, message: u32) -> Wake<u32> {
     send_the_full_way(channel, message)
 }
 
-/// For the models of selects. Each hint that a shortcut reads multiplies the orders to explore.
+/// Sends without the shortcut. The models of selects use this, because each hint that a shortcut reads multiplies the
+/// orders to explore.
 fn send_the_full_way(channel: &Chan, message: u32) -> Wake<u32> {
     finish(|waiter| channel.send(message, waiter, &mut Direct))
 }
@@ -117,7 +118,8 @@ fn select(cases: &[&Chan], ends: &[&Chan], timers: Option<&Timers<Waiter>>) -> W
 /// A plain send or receive by a thread that another cancels meanwhile. Gives `None` if that called it off.
 fn race_a_cancel(channel: &Chan, interest: Interest) -> Option<Wake<u32>> {
     let ticket = Ticket::new();
-    // The runtime ends the thread that it finds, where the model wakes it with an outcome that a plain wait never has.
+    // The runtime would end the thread that `cancel` finds. The model wakes it with `Retry`, which a plain wait never
+    // gets otherwise.
     let canceller = with(&ticket, |ticket| ticket.cancel().into_iter().for_each(|waiter| wake(waiter, Wake::Retry)));
     let outcome = wait(&ticket, &[Arm { number: ONLY_ARM, queue: channel, interest }], None);
     canceller.join().unwrap();

@@ -27,7 +27,7 @@ fn kept(ordering: Ordering) -> Ordering {
 type Spinners = Rc<RefCell<Option<Vec<Thread>>>>;
 
 thread_local! {
-    /// Those of the flag that was last looked at.
+    /// The spinners of the flag that was loaded last, which is the flag that `back_off` waits for.
     static LAST_FLAG: RefCell<Spinners> = RefCell::default();
 }
 
@@ -69,8 +69,8 @@ impl AtomicBool {
         self.note(value);
     }
 
-    /// It writes only a change: loom does not order a swap before a store that it raced with, and
-    /// would let a failed attempt to lock undo the unlock.
+    /// This writes only if the value changes. loom does not order a swap before a store that it raced with, and would
+    /// let a failed attempt to lock undo the unlock.
     #[track_caller]
     pub(super) fn swap(&self, value: bool, ordering: Ordering) -> bool {
         let result = self.flag.compare_exchange(!value, value, kept(ordering), Ordering::Relaxed);

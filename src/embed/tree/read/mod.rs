@@ -11,7 +11,7 @@ use serde::forward_to_deserialize_any;
 
 use super::guess::{self, Failure, Guess, Keys, Met, Naming, Success};
 use super::variants::find_name;
-use super::{Misfit, Step};
+use super::{ConversionError, PathStep};
 use crate::embed::Program;
 use crate::embed::capsule::empty_store;
 use crate::embed::error::Result;
@@ -26,6 +26,7 @@ use variant::{Keyed, Tagged, Variant};
 const MAX_REPEATS: usize = 1 << 22;
 /// A string that is read again counts as a value for each this many bytes.
 const VALUE_BYTES: usize = 64;
+/// Bytes that are not UTF-8, and so are the name of no field and no variant.
 const NO_TEXT: &[u8] = b"\xff";
 
 pub(in crate::embed) fn read<T: DeserializeOwned>(program: &Program, root: Word, ty: &Type) -> Result<T> {
@@ -34,7 +35,7 @@ pub(in crate::embed) fn read<T: DeserializeOwned>(program: &Program, root: Word,
         let walk = Walk { program, guess, met, is_in_doubt, seen, repeats };
         match T::deserialize(Reader { walk: &walk, word: root, ty, depth: 0 }.unboxed()) {
             Ok(value) => Ok(Success { value, is_in_doubt: walk.is_in_doubt.get() }),
-            Err(misfit) => Err(Failure { misfit, met: walk.met.take(), progress: walk.seen.borrow().len() }),
+            Err(error) => Err(Failure { error, met: walk.met.take(), progress: walk.seen.borrow().len() }),
         }
     })?)
 }
@@ -49,20 +50,26 @@ struct Walk<'a> {
     repeats: Cell<usize>,
 }
 
-type Read<T> = Result<T, Misfit>;
+type Read<T> = Result<T, ConversionError>;
 
 impl Walk<'_> {
     /// Runs `read` on an object of `size` values.
     fn inside<T>(&self, object: Word, size: usize, read: impl FnOnce() -> Read<T>) -> Read<T> {
         match self.seen.borrow_mut().insert(object, true) {
             Some(true) => {
-                return Err(Misfit::new(ErrorKind::Type, "it closes a cycle, and only a tree can be converted"));
+                return Err(ConversionError::new(
+                    ErrorKind::Type,
+                    "it closes a cycle, and only a tree can be converted",
+                ));
             }
             Some(false) => self.repeats.update(|repeats| repeats + size),
             None => {}
         }
         if self.repeats.get() > MAX_REPEATS {
-            return Err(Misfit::new(ErrorKind::Limit, "its objects are shared too many times over to be copied"));
+            return Err(ConversionError::new(
+                ErrorKind::Limit,
+                "its objects are shared too many times over to be copied",
+            ));
         }
         let value = read();
         self.seen.borrow_mut().insert(object, false);
@@ -82,11 +89,11 @@ struct Reader<'a> {
 /// The parts of an object that are still to be read.
 struct Parts<'a, I> {
     parts: I,
-    /// Its key has been read.
-    pending: Option<(Step<'a>, Reader<'a>)>,
+    /// The part whose key has been read, and whose value comes next.
+    pending: Option<(PathStep<'a>, Reader<'a>)>,
 }
 
-type Part<'a> = (Step<'a>, Reader<'a>);
+type Part<'a> = (PathStep<'a>, Reader<'a>);
 
 /// An object's parts, of whichever kind.
 type AnyParts<'a, 'b> = Parts<'a, &'b mut dyn ExactSizeIterator<Item = Part<'a>>>;
@@ -125,7 +132,7 @@ impl<'a> Reader<'a> {
         match layout {
             Layout::Instance { fields, .. } => {
                 let field = |index: usize| {
-                    (Step::Field(&fields[index].name), part(memory.field(object, index as u32), &fields[index].ty))
+                    (PathStep::Field(&fields[index].name), part(memory.field(object, index as u32), &fields[index].ty))
                 };
                 walk(self, (0..fields.len()).map(field), read)
             }
@@ -134,14 +141,14 @@ impl<'a> Reader<'a> {
                 walk(
                     self,
                     indices.map(|index| {
-                        (Step::index(index), part(memory.element(object, index).unwrap_or_default(), element))
+                        (PathStep::index(index), part(memory.element(object, index).unwrap_or_default(), element))
                     }),
                     read,
                 )
             }
             Layout::Map { key: keys, value } => memory.table(object, |table| {
                 let entries: Vec<_> =
-                    table.iter().map(|(key, word)| (Step::Key(named_key(key, keys)), part(word, value))).collect();
+                    table.iter().map(|(key, word)| (PathStep::Key(named_key(key, keys)), part(word, value))).collect();
                 walk(self, entries.into_iter(), read)
             }),
             Layout::Box { .. } | Layout::Leaf => {
@@ -155,7 +162,7 @@ impl<'a> Reader<'a> {
             let (length, value) = (parts.parts.len(), visitor.visit_seq(&mut parts)?);
             match parts.parts.len() {
                 0 => Ok(value),
-                left => Err(Misfit::custom(format_args!("expected {} items, found {length}", length - left))),
+                left => Err(ConversionError::custom(format_args!("expected {} items, found {length}", length - left))),
             }
         })
     }
@@ -176,7 +183,9 @@ impl<'a> Reader<'a> {
                 let bytes = de::value::SeqDeserializer::new(text.bytes().iter().copied());
                 self.walk.inside(self.word, text.bytes().len() / VALUE_BYTES, || visitor.visit_seq(bytes))
             }
-            _ => Err(Misfit::custom(format_args!("`{}` cannot be converted", self.walk.program.spell(self.ty)))),
+            _ => {
+                Err(ConversionError::custom(format_args!("`{}` cannot be converted", self.walk.program.spell(self.ty))))
+            }
         }
     }
 
@@ -195,7 +204,7 @@ impl<'a> Reader<'a> {
                 self.with_parts(layout, |fields| match self.walk.guess.keys {
                     Keys::Plain => visitor.visit_map(fields),
                     Keys::OnlyForMaps => {
-                        let parts = fields.parts.map(|(_, field)| (Step::Field("\0"), field));
+                        let parts = fields.parts.map(|(_, field)| (PathStep::Field("\0"), field));
                         visitor.visit_map(Parts { parts, pending: None })
                     }
                     Keys::OnlyForStructs => visitor.visit_map(Tagged::new(NO_TEXT, Some(""), fields)),
@@ -227,11 +236,12 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn name(text: &str) -> StrDeserializer<'_, Misfit> {
+fn name(text: &str) -> StrDeserializer<'_, ConversionError> {
     text.into_deserializer()
 }
 
-/// Whether this is the visitor with which serde keeps a copy for later. It can be known only by its words.
+/// Whether this is the visitor with which serde buffers a value for later. Its type is private, so it is recognised
+/// by what it says it expects.
 fn only_copies(visitor: &dyn de::Expected) -> bool {
     visitor.to_string() == "any value"
 }
@@ -245,7 +255,7 @@ fn descend<'de, S: DeserializeSeed<'de>>((step, reader): Part, seed: S) -> Read<
 }
 
 impl<'de> de::Deserializer<'de> for Reader<'_> {
-    type Error = Misfit;
+    type Error = ConversionError;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Read<V::Value> {
         // A capsule's root is known only by its class, so it may stand for an interface too.
@@ -319,7 +329,7 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
         }
     }
 
-    /// A field that Rust leaves out may hold anything, even the way back of a cycle.
+    /// A field that Rust ignores is not read, so it may hold anything, even a reference that closes a cycle.
     fn deserialize_ignored_any<V: Visitor<'de>>(self, visitor: V) -> Read<V::Value> {
         visitor.visit_unit()
     }
@@ -338,7 +348,7 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
 }
 
 impl<'de, 'a, I: ExactSizeIterator<Item = Part<'a>>> de::SeqAccess<'de> for Parts<'a, I> {
-    type Error = Misfit;
+    type Error = ConversionError;
 
     fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Read<Option<S::Value>> {
         self.parts.next().map(|part| descend(part, seed)).transpose()
@@ -350,18 +360,21 @@ impl<'de, 'a, I: ExactSizeIterator<Item = Part<'a>>> de::SeqAccess<'de> for Part
 }
 
 impl<'de, 'a, I: Iterator<Item = Part<'a>>> de::MapAccess<'de> for Parts<'a, I> {
-    type Error = Misfit;
+    type Error = ConversionError;
 
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Read<Option<S::Value>> {
         self.pending = self.parts.next();
         let key = self.pending.map(|(step, _)| match step {
-            Step::Field(text) | Step::Key(Key::Text(text)) => seed.deserialize(name(text)),
-            Step::Key(Key::Int(number)) => seed.deserialize(number.into_deserializer()),
+            PathStep::Field(text) | PathStep::Key(Key::Text(text)) => seed.deserialize(name(text)),
+            PathStep::Key(Key::Int(number)) => seed.deserialize(number.into_deserializer()),
         });
         key.transpose()
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Read<S::Value> {
-        descend(self.pending.take().ok_or_else(|| Misfit::custom("a value was asked for before its key"))?, seed)
+        descend(
+            self.pending.take().ok_or_else(|| ConversionError::custom("a value was asked for before its key"))?,
+            seed,
+        )
     }
 }

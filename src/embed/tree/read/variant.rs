@@ -6,7 +6,7 @@ use serde::forward_to_deserialize_any;
 
 use super::{NO_TEXT, Read, Reader, name};
 use crate::embed::capsule::empty_store;
-use crate::embed::tree::{Misfit, variants};
+use crate::embed::tree::{ConversionError, variants};
 use crate::engine::memory::{Layout, Memory};
 
 /// An instance, as the variant that is named after its class.
@@ -17,7 +17,7 @@ pub(super) struct Variant<'a> {
 }
 
 impl<'de> de::EnumAccess<'de> for Variant<'_> {
-    type Error = Misfit;
+    type Error = ConversionError;
     type Variant = Self;
 
     fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Read<(S::Value, Self)> {
@@ -26,7 +26,7 @@ impl<'de> de::EnumAccess<'de> for Variant<'_> {
 }
 
 impl<'de> de::VariantAccess<'de> for Variant<'_> {
-    type Error = Misfit;
+    type Error = ConversionError;
 
     fn unit_variant(self) -> Read<()> {
         Ok(())
@@ -61,7 +61,7 @@ macro_rules! forward_to_field {
 }
 
 impl<'de> de::Deserializer<'de> for OneField<'_> {
-    type Error = Misfit;
+    type Error = ConversionError;
 
     fn deserialize_struct<V: Visitor<'de>>(
         self,
@@ -97,7 +97,7 @@ impl<'de> de::Deserializer<'de> for OneField<'_> {
 /// An instance's fields, after a tag that names its variant.
 pub(super) struct Tagged<'a, F> {
     tag: Option<&'static [u8]>,
-    /// Without one, the tag holds bytes that are no text.
+    /// The tag's value. If this is `None`, the tag holds [`NO_TEXT`].
     variant: Option<&'a str>,
     is_at_tag: bool,
     fields: F,
@@ -109,8 +109,8 @@ impl<'a, F> Tagged<'a, F> {
     }
 }
 
-impl<'de, F: de::MapAccess<'de, Error = Misfit>> de::MapAccess<'de> for Tagged<'_, F> {
-    type Error = Misfit;
+impl<'de, F: de::MapAccess<'de, Error = ConversionError>> de::MapAccess<'de> for Tagged<'_, F> {
+    type Error = ConversionError;
 
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Read<Option<S::Value>> {
         match self.tag.take() {
@@ -136,7 +136,7 @@ pub(super) struct Keyed<'a> {
 }
 
 impl<'de> de::MapAccess<'de> for Keyed<'_> {
-    type Error = Misfit;
+    type Error = ConversionError;
 
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Read<Option<S::Value>> {
         self.key.take().map(|key| seed.deserialize(name(key))).transpose()
@@ -148,7 +148,7 @@ impl<'de> de::MapAccess<'de> for Keyed<'_> {
 }
 
 impl<'de> de::Deserializer<'de> for &Keyed<'_> {
-    type Error = Misfit;
+    type Error = ConversionError;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Read<V::Value> {
         self.object.content(self.layout, visitor)

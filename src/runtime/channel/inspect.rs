@@ -1,4 +1,4 @@
-//! What an embedder needs of a channel beyond a script's operations.
+//! What the embedder and the cluster's bridge need of a channel, beyond a script's operations.
 
 use super::{Queue, Receiver, Sender};
 
@@ -14,13 +14,12 @@ impl<T, W> Queue<T, W> {
 
     pub(crate) fn has_message(&self) -> bool {
         let state = self.state.lock();
-        let is_live = |sender: &Sender<T, W>| !matches!(sender, Sender::Selecting(stub) if !stub.is_live());
-        !state.buffer.is_empty() || state.senders.iter().any(is_live)
+        !state.buffer.is_empty() || state.senders.iter().any(Sender::is_live)
     }
 
+    /// Counts the waiting receivers, up to `most`.
     pub(crate) fn waiting_receivers(&self, most: usize) -> usize {
-        let is_live = |receiver: &&Receiver<W>| !matches!(receiver, Receiver::Selecting(stub) if !stub.is_live());
-        self.state.lock().receivers.iter().filter(is_live).take(most).count()
+        self.state.lock().receivers.iter().filter(|receiver| receiver.is_live()).take(most).count()
     }
 
     /// Has each select that waits to receive look again. No plain receive may be waiting.
@@ -35,7 +34,7 @@ impl<T, W> Queue<T, W> {
         }
     }
 
-    /// Whether anyone that `counts` waits on it.
+    /// Whether the channel has a waiter for which `counts` is true.
     pub(crate) fn is_awaited(&self, counts: impl Fn(&W) -> bool) -> bool {
         let state = self.state.lock();
         let receiving = |receiver: &Receiver<W>| match receiver {
