@@ -42,8 +42,8 @@ pub(super) fn pinned(program: &Program, block: &Block, annotate: Annotate) -> Fx
                 }
             }
         }
-        // Only running the block tells what its value will reach. So any object may leave, and the
-        // closed-block check fails if one that left was needed.
+        // Only running the block tells which objects its value will reach. So nothing is pinned, and the closed-block
+        // check fails later if the value reaches an object that was extruded.
         (None, Annotate::Precise) => {}
     }
     let objects =
@@ -61,7 +61,7 @@ pub(super) fn expressions(program: &Program, roots: impl IntoIterator<Item = Exp
     })
 }
 
-/// The variable of each occurrence within `roots`.
+/// The variables that occur within `roots`, once for each occurrence.
 pub(super) fn mentioned(program: &Program, roots: impl IntoIterator<Item = ExprId>) -> impl Iterator<Item = LocalId> {
     expressions(program, roots).filter_map(|id| match program[id].kind {
         ExprKind::Read(Place::Local(local))

@@ -36,7 +36,7 @@ pub(crate) enum Atom {
     Void,
     Null,
     Int(i64),
-    /// Of an enum, by its number.
+    /// A member of an enum, with its position in the declaration.
     Member(Arc<Enumeration>, u32),
     Float(f64),
     Bool(bool),
@@ -49,7 +49,7 @@ pub(crate) enum Atom {
     Thread(ThreadId),
 }
 
-/// Operands have the types that the checker gave them, so a wrong one is a fault of the reducer.
+/// Defines a method that unwraps each variant. The checker has typed every operand, so another variant is a bug.
 macro_rules! accessors {
     ($($method:ident: $variant:ident($value:ident) => $result:ty = $body:expr;)*) => {$(
         pub(super) fn $method(&self) -> $result {
@@ -106,7 +106,7 @@ impl Atom {
         }
     }
 
-    /// Bytes in use, with a shared string divided among its holders.
+    /// The bytes that this counts towards the memory limit. The holders of a shared string each count an equal part.
     pub(super) fn size(&self) -> usize {
         size_of::<Atom>()
             + match self {

@@ -9,12 +9,12 @@ use crate::front::typed::{LocalId, Type};
 #[derive(Clone)]
 pub(crate) struct Channel {
     pub(crate) capacity: Option<usize>,
-    /// Oldest first. Those beyond the capacity are offers, whose senders wait.
+    /// The messages, oldest first. One beyond the capacity is an *offer*: its sender waits until there is room.
     pub(crate) messages: VecDeque<Message>,
     pub(crate) closed: bool,
-    /// The first variable that held it.
+    /// The first variable that held the channel. `capsule step` shows the channel under that name.
     pub(crate) local: Option<LocalId>,
-    /// The name that the program gave it, if any, and its type.
+    /// The name and the type of a named channel, such as `new Chan<Job>("jobs")`.
     pub(super) naming: Option<(Box<str>, Type)>,
 }
 
@@ -43,8 +43,8 @@ impl Channel {
         self.messages.get(self.capacity?)?.sender
     }
 
-    /// Puts a message ahead of the offers to this full channel, for the next [`Self::take`] to make room for.
-    pub(super) fn admit(&mut self, value: Term) {
+    /// Adds a message to a full channel, ahead of the offers, so that the next [`Self::take`] makes room for it.
+    pub(super) fn insert_before_offers(&mut self, value: Term) {
         self.messages.insert(self.capacity.unwrap_or(self.messages.len()), Message { value, sender: None });
     }
 
@@ -52,13 +52,13 @@ impl Channel {
         self.messages.retain(|message| message.sender != Some(sender));
     }
 
-    /// The oldest message, and the sender whose offer that makes room for.
+    /// Removes the oldest message. Also returns the sender whose offer now fits, and who can therefore go on.
     pub(super) fn take(&mut self) -> Option<(Term, Option<ThreadId>)> {
         let released = self.capacity.and_then(|capacity| self.messages.get_mut(capacity)?.sender.take());
         Some((self.messages.pop_front()?.value, released))
     }
 
-    /// Gives back the offers.
+    /// Closes the channel, and returns each offer with its sender.
     pub(super) fn close(&mut self) -> Vec<(ThreadId, Term)> {
         self.closed = true;
         let accepted = self.capacity.unwrap_or(usize::MAX).min(self.messages.len());

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::annotate::{self, Annotate};
 use super::atom::Atom;
-use super::term::{ARM_OPERANDS, Binder, Declaration, Node, Op, Shape, Slot, Term, Var};
+use super::term::{ARM_OPERANDS, Binder, Declaration, Node, Op, PlaceKind, Shape, Term, Var};
 use super::variables;
 use crate::front::syntax::stack::with_room;
 use crate::front::typed::{
@@ -15,8 +15,9 @@ use crate::front::typed::{
 pub(crate) struct Code<'p> {
     pub(crate) program: &'p Program,
     annotate: Annotate,
+    /// The variables that are not substituted away; see [`variables::stored`].
     stored: FxHashSet<LocalId>,
-    /// Each with its size in bytes.
+    /// The body of each function, with its size in bytes.
     bodies: Vec<(Term, usize)>,
 }
 
@@ -52,14 +53,14 @@ impl<'p> Code<'p> {
     }
 
     fn term(&self, id: ExprId) -> Term {
-        with_room(|| self.lower(id))
+        with_room(|| self.translate(id))
     }
 
     fn terms(&self, ids: &[ExprId]) -> Vec<Term> {
         ids.iter().map(|&id| self.term(id)).collect()
     }
 
-    /// `id` where a value of type `wanted` is used, which for `void` drops it.
+    /// The term for `id` in a place that wants the type `wanted`. If that is `void`, the term discards its value.
     fn branch(&self, id: ExprId, wanted: &Type) -> Term {
         if !self.is_dropped(id, wanted) {
             return self.term(id);
@@ -74,7 +75,7 @@ impl<'p> Code<'p> {
         *wanted == Type::Void && self.program[id].ty != Type::Void
     }
 
-    fn lower(&self, id: ExprId) -> Term {
+    fn translate(&self, id: ExprId) -> Term {
         let typed::Expr { kind, ty, .. } = &self.program[id];
         let (op, operands) = match kind {
             ExprKind::Int(number) if let Type::Enum(owner) = ty => {
@@ -96,8 +97,8 @@ impl<'p> Code<'p> {
             }
             ExprKind::Read(place) => self.place(*place, None, Op::Read),
             ExprKind::Assign(place, value) => self.place(*place, Some(*value), Op::Write),
-            ExprKind::Update(place, op, value) => self.place(*place, Some(*value), |slot| Op::Update(slot, *op)),
-            // An atom says what it is, so a nullable scalar needs no wrapping.
+            ExprKind::Update(place, op, value) => self.place(*place, Some(*value), |kind| Op::Update(kind, *op)),
+            // An atom carries its own tag, so an `int?` is represented just as an `int` is.
             ExprKind::Unary(UnaryOp::Wrap | UnaryOp::Extract, operand) => return self.term(*operand),
             ExprKind::Unary(op, operand) => (Op::Unary(*op), self.terms(&[*operand])),
             ExprKind::Binary(op, left, right) => (Op::Binary(*op), self.terms(&[*left, *right])),
@@ -156,7 +157,7 @@ impl<'p> Code<'p> {
         match (var.assignable, self.program[local].qualifier) {
             (false, _) => Term::Var(var),
             (true, Qualifier::Affine) => Term::node(Op::AffineRead, vec![Term::Var(var)], at),
-            (true, _) => Term::node(Op::Read(Slot::Variable), vec![Term::Var(var)], at),
+            (true, _) => Term::node(Op::Read(PlaceKind::Variable), vec![Term::Var(var)], at),
         }
     }
 
@@ -176,14 +177,14 @@ impl<'p> Code<'p> {
         }
     }
 
-    fn place(&self, place: Place, value: Option<ExprId>, op: impl Fn(Slot) -> Op) -> (Op, Vec<Term>) {
-        let (slot, variable) = match place {
-            Place::Local(local) => (Slot::Variable, Some(Term::Var(self.var(local)))),
-            Place::Field { class, index, .. } => (Slot::Field(class, index as usize), None),
-            Place::Element { .. } => (Slot::Element, None),
-            Place::Entry { .. } => (Slot::Entry, None),
+    fn place(&self, place: Place, value: Option<ExprId>, op: impl Fn(PlaceKind) -> Op) -> (Op, Vec<Term>) {
+        let (kind, variable) = match place {
+            Place::Local(local) => (PlaceKind::Variable, Some(Term::Var(self.var(local)))),
+            Place::Field { class, index, .. } => (PlaceKind::Field(class, index as usize), None),
+            Place::Element { .. } => (PlaceKind::Element, None),
+            Place::Entry { .. } => (PlaceKind::Entry, None),
         };
-        (op(slot), variable.into_iter().chain(place.operands().chain(value).map(|id| self.term(id))).collect())
+        (op(kind), variable.into_iter().chain(place.operands().chain(value).map(|id| self.term(id))).collect())
     }
 
     fn affine_operand(&self, id: ExprId) -> Term {
@@ -218,8 +219,9 @@ impl<'p> Code<'p> {
         Term::block(declarations, body)
     }
 
-    /// The objects of a run name each other directly. A member that is assigned later is declared
-    /// again after the run, as a variable that starts as its object.
+    /// Translates declarations that may name each other, as in `C a=new C(b); C b=new C(a);`. Their arguments refer to
+    /// the objects directly. If `a` is also assigned later, it is declared a second time after the run, as an
+    /// assignable variable that starts as that object.
     fn recursive_run(&self, run: &[typed::Declaration], pinned: &FxHashSet<LocalId>) -> Vec<Declaration> {
         let object = |local| Var { local, assignable: false };
         let argument = |&id: &ExprId| match self.program[id].kind {

@@ -1,6 +1,6 @@
-//! A thread's term, held open at the place being evaluated: `E[focus]`.
+//! A thread's term, split into an evaluation context and the subterm being evaluated: `E[focus]`.
 //!
-//! Keeping the decomposition between steps means that no step searches or copies the whole term.
+//! The split is kept between steps, as in a zipper, so no step searches or copies the whole term.
 
 use std::mem::take;
 
@@ -11,7 +11,7 @@ use crate::front::typed::ExprId;
 
 /// One layer of an evaluation context. Its hole holds [`Term::VOID`].
 pub(super) enum Frame {
-    /// The hole is the first operand that is not evaluated. `since` is the step that entered it.
+    /// The hole is the first operand that is not evaluated. `since` is the number of the step that entered `node`.
     Operand { node: Box<Node>, since: u64 },
     /// The hole is the first declaration's value, or with none left the body. The block's
     /// evaluated declarations are in [`Context::stores`].
@@ -103,11 +103,12 @@ impl Context {
         }
     }
 
-    /// Moves the focus to the first operand of `node` that is not yet a value. If there is none,
-    /// moves it to `node` and gives `true`.
+    /// Moves the focus to the first operand of `node` that is not yet a value, and returns `false`. If all are values,
+    /// it moves the focus to `node` itself and returns `true`.
     pub(super) fn descend(&mut self, mut node: Box<Node>, since: u64) -> bool {
         let strict = node.strict();
-        // These have no rule of their own: what happens when their operand is a value is decided from inside.
+        // A marker is never a redex, so the focus enters it even if its operand is a value. The search for the redex
+        // then finds that value under the marker's frame, and decides there what happens.
         let is_marker = matches!(node.op, Op::Affine | Op::Try(_) | Op::Activation(..) | Op::Round);
         while !is_marker && node.evaluated < strict && node.passes_over(node.evaluated) {
             node.evaluated += 1;
@@ -149,7 +150,7 @@ impl Context {
         self.block_elim();
     }
 
-    /// `{e}` is `e`.
+    /// (block-elim): `{e}` is congruent to `e`.
     pub(super) fn block_elim(&mut self) {
         while self.top().is_some_and(Frame::is_body) && self.stores.at(self.stores.innermost()).is_empty() {
             self.leave_block();
@@ -174,7 +175,7 @@ impl Context {
         node
     }
 
-    /// Makes the focus the value of the top frame's operand, and moves the focus to that operation.
+    /// Fills the hole of the top frame, which is an operation, with the focus, and moves the focus to that operation.
     pub(super) fn plug_operand(&mut self) {
         let mut node = self.leave_operand();
         node.operands[node.evaluated] = take(&mut self.focus);
@@ -213,7 +214,8 @@ impl Context {
         self.frames.iter().rposition(|frame| frame.op().is_some_and(&wanted))
     }
 
-    /// Drops every frame inside the one at `index`. No block around them can name what they declare.
+    /// Drops every frame inside the one at `index`. Their declarations can go too, because a block never names what a
+    /// block inside it declares.
     pub(super) fn unwind_to(&mut self, index: usize) {
         while self.frames.len() > index + 1 {
             match self.top() {
@@ -237,7 +239,7 @@ impl Context {
         self.unpin();
     }
 
-    /// The whole term. With `marked`, the focus and that many frames are wrapped in an [`Op::Focus`].
+    /// Rebuilds the whole term. With `marked`, an [`Op::Focus`] wraps the focus and that many frames around it.
     pub(super) fn whole(&self, marked: Option<usize>) -> Term {
         let mark =
             |term, frames| if marked == Some(frames) { Term::node(Op::Focus, vec![term], ExprId(0)) } else { term };
@@ -269,7 +271,7 @@ impl Context {
         term
     }
 
-    /// The terms that, with the stores, make up the whole.
+    /// The focus and the subterms of every frame: all of the term except its evaluated declarations.
     pub(super) fn parts(&self) -> Vec<&Term> {
         let mut parts = vec![&self.focus];
         for frame in &self.frames {

@@ -23,29 +23,27 @@ pub(crate) struct Conventional<'a> {
     pub(crate) memory: Memory,
     identifiers: Names,
     limit: MemoryLimit,
-    /// Bytes put in the memory, which nothing ever leaves.
+    /// The bytes in the memory. This only grows, since the conventional calculus frees nothing.
     used: usize,
 }
 
 /// The paper's μ. An assignable variable is a cell in it.
-#[derive(Default)]
-pub(crate) struct Memory(pub(crate) BTreeMap<Name, State>);
+pub(crate) type Memory = BTreeMap<Name, State>;
 
 impl Lookup for Memory {
     fn state(&self, name: Name) -> &State {
-        &self.0[&name]
+        &self[&name]
     }
 }
 
 impl<'a> Conventional<'a> {
     pub(crate) fn start(code: &'a Code<'a>, max_memory: Option<usize>) -> Self {
-        let limit = max_memory.map_or(MemoryLimit::DEFAULT, MemoryLimit);
         Self {
             code,
             context: Context::new(code.main()),
             memory: Memory::default(),
             identifiers: Names::default(),
-            limit,
+            limit: MemoryLimit::new(max_memory),
             used: 0,
         }
     }
@@ -56,7 +54,7 @@ impl<'a> Conventional<'a> {
         self.context.whole(marked)
     }
 
-    /// The value of the term as it is printed, once it is one and unless it is `void`.
+    /// The result as it is printed, or `None` if the term is `void` or not yet a value.
     pub(crate) fn result(&mut self) -> Result<Option<String>, Fault> {
         match (self.next_rule(), &self.context.focus) {
             (Some(_), _) | (_, Term::Atom(Atom::Void)) => Ok(None),
@@ -102,7 +100,7 @@ impl<'a> Conventional<'a> {
 
     /// Applies the rule that [`Self::next_rule`] gave, and gives the line that it prints, if any.
     pub(crate) fn contract(&mut self) -> Result<Option<String>, Fault> {
-        self.limit.admit(self.used, 1)?;
+        self.limit.ensure_room(self.used, 1)?;
         if !matches!(self.context.focus, Term::Node(_)) {
             self.dec();
             return Ok(None);
@@ -128,12 +126,12 @@ impl<'a> Conventional<'a> {
             Op::New(shape) => self.new_object(shape, node),
             Op::Return | Op::Break | Op::Continue => self.context.jump(node),
             Op::Throw => return Err(Fault::clone(&node.thrown())),
-            Op::Borrow => {
+            Op::LoanBody => {
                 let value = node.take(0);
                 self.context.end_loan(node, value)
             }
             Op::Builtin(Builtin::Print) => {
-                *printed = Some(self.common().line(node)?);
+                *printed = Some(self.common().printed_line(node)?);
                 Term::VOID
             }
             _ => self.common().contract(node)?,
@@ -152,7 +150,7 @@ impl<'a> Conventional<'a> {
     fn allocate(&mut self, state: State) -> Term {
         let identifier = self.identifiers.fresh();
         self.used += state.size();
-        self.memory.0.insert(identifier, state);
+        self.memory.insert(identifier, state);
         Atom::Ref(identifier).into()
     }
 
@@ -170,7 +168,7 @@ impl<'a> Conventional<'a> {
     fn new_run(&mut self) {
         while let Some((identifier, shape)) = self.named_object() {
             let node = self.context.take_node();
-            self.memory.0.insert(identifier, State::constructed(shape, &node, self.code.program));
+            self.memory.insert(identifier, State::constructed(shape, &node, self.code.program));
             self.context.finish_declaration(&mut self.identifiers);
             self.next_rule();
         }
@@ -185,7 +183,7 @@ impl<'a> Conventional<'a> {
 
     /// The state of the first operand of `node`.
     fn state_mut(&mut self, node: &Node) -> &mut State {
-        self.memory.0.get_mut(&node.atom(0).name()).expect("nothing leaves the memory")
+        self.memory.get_mut(&node.atom(0).name()).expect("nothing leaves the memory")
     }
 
     /// `{C x=v; ds; e}` becomes `{ds; e}[v/x]`. With no `x`, the paper calls this (garbage).

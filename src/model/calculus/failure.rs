@@ -16,7 +16,7 @@ use crate::front::diagnostic::{CallStack, Diagnostic, ErrorKind, Fault, StackEnt
 use crate::front::source::Span;
 use crate::front::typed::{Builtin, ExprId, FunctionId};
 
-/// How much of a call stack, of a path and of the list of blocked threads a diagnostic shows.
+/// A diagnostic shows at most this many calls, steps of a path, or places at which threads wait.
 const SHOWN: usize = 12;
 
 #[derive(Debug)]
@@ -30,10 +30,10 @@ pub(crate) struct Failure {
 /// The side condition that failed.
 #[derive(Debug)]
 pub(crate) enum Cause {
-    /// The error says it all.
+    /// No side condition failed, as in a division by zero.
     Plain,
-    /// `caps(v)`. The path leads from the value to its free variable: each declaration on the way,
-    /// with the index of the atom that goes on.
+    /// `caps(v)` failed, because `free` is a free variable of `v`. The path leads there from the root of `v`. Each
+    /// entry is a declaration, with the index of the field or element to follow.
     Free { path: Vec<(Name, usize)>, free: Name },
     /// A move would take this variable out of the block whose annotation has it.
     Pinned(Name),
@@ -100,11 +100,6 @@ impl Machine<'_> {
         };
         diagnostic.stack = Some(self.call_stack(at));
         Box::new(Stuck { failure, diagnostic })
-    }
-
-    /// The diagnostic for a run that is stopped between two steps.
-    pub(crate) fn interrupted(&self, kind: ErrorKind, message: String) -> Diagnostic {
-        self.stuck(Fault::new(kind, message).into()).diagnostic
     }
 
     /// The thread's redex if that is an operation, or else the innermost operation around it.
@@ -223,7 +218,7 @@ impl Machine<'_> {
         Box::new(Stuck { failure: fault.into(), diagnostic })
     }
 
-    /// For threads that wait at the same place.
+    /// Says what a group of threads is waiting for. They all wait at the same place in the source.
     fn describe_waiting(&self, group: &[&Thread]) -> String {
         let who = match (group.len(), group[0].spawned_at) {
             (1, None) => "the main thread waits".to_owned(),

@@ -9,25 +9,22 @@ use super::atom::{Atom, Name};
 use super::state::{Lookup, State};
 use super::term::{Capsule, Term};
 
-/// A [`Term::Capsule`] or a [`Term::Atom`], if anything. The conventional calculus has only the latter.
+/// A [`Term::Capsule`], a [`Term::Atom`] or nothing. The conventional calculus has no capsules, so it holds only atoms.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Held(pub(crate) Option<Term>);
 
 impl Held {
     pub(crate) fn capsule(&self) -> Option<&Rc<Capsule>> {
-        if let Some(Term::Capsule(capsule)) = &self.0 { Some(capsule) } else { None }
+        self.0.as_ref()?.capsule()
     }
 
-    /// The value that opening it would give.
+    /// The atom that opening the held value would give.
     pub(crate) fn root(&self) -> Option<Atom> {
-        self.0.as_ref().map(|value| match value {
-            Term::Capsule(capsule) => Atom::Ref(capsule.root),
-            shareable => shareable.atom().clone(),
-        })
+        self.0.as_ref().map(Term::root)
     }
 }
 
-/// Boxes can nest a million deep, so their capsules are taken apart one at a time.
+/// Boxes can nest a million deep, so this uses a work list where the derived drop would overflow the stack.
 impl Drop for Held {
     fn drop(&mut self) {
         let (mut next, mut pending) = (self.0.take(), Vec::new());

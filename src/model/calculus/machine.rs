@@ -12,7 +12,8 @@ use super::channel::Channel;
 use super::code::Code;
 use super::context::{Context, Frame};
 use super::failure::{Failure, Stuck};
-use super::redex::{Kind, Redex};
+use super::held::Inside;
+use super::redex::Redex;
 use super::rules::Rule;
 use super::rules::common::Common;
 use super::schedule::{Event, Schedule};
@@ -34,16 +35,16 @@ const MAX_CALL_BYTES: usize = 256 << 20;
 pub(crate) struct Machine<'a> {
     pub(super) code: &'a Code<'a>,
     pub(super) outside: &'a Outside,
-    /// Whether every step is shown. If not, (garbage) is put off and moves are made together.
-    pub(super) watched: bool,
+    /// Whether each step is shown, as in `capsule step`. If not, (garbage) is put off and an extrusion takes one step.
+    pub(super) shows_steps: bool,
 
     /// The thread whose turn it is.
     pub(super) thread: Box<Thread>,
     pub(super) parked: BTreeMap<ThreadId, Box<Thread>>,
-    /// With the channels, the declarations of the block around all threads.
+    /// The frozen objects. They and the channels are the declarations of the block around all threads.
     pub(super) frozen: FxHashMap<Name, Evaluated>,
     pub(super) channels: FxHashMap<Name, Channel>,
-    /// The named channels, which are always in use.
+    /// The named channels. They are never garbage, since the program may open a name again.
     pub(super) directory: FxHashMap<Box<str>, Name>,
     pub(super) plans: crate::engine::wire::Plans,
 
@@ -54,15 +55,15 @@ pub(crate) struct Machine<'a> {
     pub(super) last_thread: ThreadId,
     pub(super) schedule: Schedule,
     pub(super) steps: u64,
-    /// Whether a loan has failed its check with no error to show for it, since another was under way.
-    pub(super) has_hidden_a_refusal: bool,
+    /// Whether a loan has failed its check while another error was under way. The program then sees only that error.
+    pub(super) has_masked_a_failed_check: bool,
     /// The step being taken.
-    pub(super) step: Step,
-    /// The main thread's value as it is printed, from when it finishes until someone takes it.
+    pub(super) step: Reduction,
+    /// The main thread's value as it is printed. It is set when that thread finishes, for the caller to take.
     pub(crate) result: Option<String>,
 
     pub(super) limit: MemoryLimit,
-    /// Bytes made since the last sweep, and how many bring on the next.
+    /// The bytes allocated since the last sweep. The next sweep comes when they reach `sweep_at`.
     pub(super) allocated: usize,
     pub(super) sweep_at: usize,
 }
@@ -74,11 +75,11 @@ pub(super) struct Thread {
     pub(super) context: Context,
     pub(super) status: Status,
     pub(super) random: Random,
-    /// When the `sleep` or `select` in its focus stops waiting.
+    /// The time at which the thread's current `sleep` or `select` stops waiting.
     pub(super) deadline: Option<u64>,
-    /// The first thread that began to join it.
+    /// The first thread that began to join this one. No other may.
     pub(super) joiner: Option<ThreadId>,
-    /// The channel whose message it has been woken to take.
+    /// The channel on which a sender has just woken this thread. The thread must take that message.
     pub(super) woken_by: Option<Name>,
     /// Whether `spawn try` started it.
     pub(super) is_supervised: bool,
@@ -100,9 +101,9 @@ pub(super) enum Status {
 
 /// What one step did.
 #[derive(Debug)]
-pub(crate) struct Step {
+pub(crate) struct Reduction {
     pub(crate) rule: Rule,
-    /// When watched, the evaluated declarations that it read, changed, moved or removed.
+    /// The evaluated declarations that the step read, changed, moved or removed. Only needed if steps are shown.
     pub(crate) declarations: Vec<Name>,
     pub(crate) printed: Option<String>,
     /// What was printed came from `write`, and no line end follows it.
@@ -111,7 +112,7 @@ pub(crate) struct Step {
     pub(crate) caught: Option<Box<Failure>>,
 }
 
-impl Step {
+impl Reduction {
     fn of(rule: Rule) -> Self {
         Self { rule, declarations: Vec::new(), printed: None, leaves_line_open: false, caught: None }
     }
@@ -154,13 +155,13 @@ impl Lookup for Visible<'_> {
 }
 
 impl<'a> Machine<'a> {
-    pub(crate) fn start(code: &'a Code<'a>, outside: &'a Outside, options: &Options, watched: bool) -> Self {
-        let limit = options.max_memory.map_or(MemoryLimit::DEFAULT, MemoryLimit);
+    pub(crate) fn start(code: &'a Code<'a>, outside: &'a Outside, options: &Options, shows_steps: bool) -> Self {
+        let limit = MemoryLimit::new(options.max_memory);
         let main = Thread::new(ThreadId::MAIN, code.program.main, None, code.main(), Random::new(options.seed));
         Self {
             code,
             outside,
-            watched,
+            shows_steps,
             thread: Box::new(main),
             parked: BTreeMap::new(),
             frozen: FxHashMap::default(),
@@ -172,8 +173,8 @@ impl<'a> Machine<'a> {
             last_thread: ThreadId::MAIN,
             schedule: Schedule::new(options.seed),
             steps: 0,
-            has_hidden_a_refusal: false,
-            step: Step::of(Rule::Prim),
+            has_masked_a_failed_check: false,
+            step: Reduction::of(Rule::Prim),
             result: None,
             limit,
             allocated: 0,
@@ -208,14 +209,16 @@ impl<'a> Machine<'a> {
             match self.find_redex() {
                 None => self.finish_thread().map_err(|fault| self.stuck(fault.into()))?,
                 Some(_) if self.schedule.turn_is_over() => self.schedule.enqueue(self.thread.id),
-                Some(Kind::Operation) if self.thread.is_cancelled && self.thread.context.node().op.is_cancellable() => {
-                    return Ok(Some(Redex(Kind::Cancelled)));
+                Some(Redex::Operation)
+                    if self.thread.is_cancelled && self.thread.context.node().op.is_cancellable() =>
+                {
+                    return Ok(Some(Redex::Cancelled));
                 }
-                Some(kind) => match matches!(kind, Kind::Operation).then(|| self.awaited()).flatten() {
+                Some(redex) => match matches!(redex, Redex::Operation).then(|| self.awaited()).flatten() {
                     Some(events) => self.schedule.block(self.thread.id, events),
                     None => {
                         let unused = self.sweep().map_err(|fault| self.stuck(fault.into()))?;
-                        return Ok(Some(Redex(unused.map_or(kind, Kind::Unused))));
+                        return Ok(Some(unused.map_or(redex, Redex::Unused)));
                     }
                 },
             }
@@ -240,24 +243,17 @@ impl<'a> Machine<'a> {
         }
         self.thread.status = Status::Finished;
         self.schedule.announce(Event::Finished(self.thread.id));
-        if self.thread.id != ThreadId::MAIN {
-            return Ok(());
+        let value = &self.thread.context.focus;
+        if self.thread.id == ThreadId::MAIN && !matches!(value, Term::Atom(Atom::Void)) {
+            let inside = Inside { capsule: value.capsule().map(|capsule| &**capsule), around: &self.visible() };
+            self.result = Some(show(&value.root(), &inside, self.code.program, self.limit)?);
         }
-        let (mut stores, value) = (Stores::default(), &self.thread.context.focus);
-        stores.enter(value.store().to_vec());
-        let root = match value {
-            Term::Capsule(capsule) => &Atom::Ref(capsule.root),
-            Term::Atom(Atom::Void) => return Ok(()),
-            shareable => shareable.atom(),
-        };
-        self.result =
-            Some(show(root, &Visible { stores: &stores, frozen: &self.frozen }, self.code.program, self.limit)?);
         Ok(())
     }
 
     /// Takes one step. If the redex fails and nothing takes the error, the term stays as it is.
-    pub(crate) fn contract(&mut self, redex: Redex) -> Result<Step, Box<Stuck>> {
-        if let Err(mut failure) = self.apply(redex.0) {
+    pub(crate) fn contract(&mut self, redex: Redex) -> Result<Reduction, Box<Stuck>> {
+        if let Err(mut failure) = self.apply(redex) {
             failure.rule = Some(self.step.rule);
             let mut rule = Rule::Catch;
             if !self.thread.context.catch(&failure.error) {
@@ -270,59 +266,59 @@ impl<'a> Machine<'a> {
                 self.fail(failure.error.clone());
             }
             self.allocated += failure.error.message.len();
-            self.step = Step { caught: Some(Box::new(failure)), ..Step::of(rule) };
+            self.step = Reduction { caught: Some(Box::new(failure)), ..Reduction::of(rule) };
         }
         self.steps += 1;
-        Ok(std::mem::replace(&mut self.step, Step::of(Rule::Prim)))
+        Ok(std::mem::replace(&mut self.step, Reduction::of(Rule::Prim)))
     }
 
-    fn apply(&mut self, kind: Kind) -> Result<(), Failure> {
-        self.step.rule = self.rule_for(&kind);
-        match (kind, self.step.rule) {
-            (Kind::Operation, _) => return self.operate(),
-            (Kind::NotClosed(cause), _) => {
+    fn apply(&mut self, redex: Redex) -> Result<(), Failure> {
+        self.step.rule = self.rule_for(&redex);
+        match (redex, self.step.rule) {
+            (Redex::Operation, _) => return self.operate(),
+            (Redex::NotClosed(cause), _) => {
                 let under_way = self.thread.context.error_under_way();
-                self.has_hidden_a_refusal |= under_way.is_some();
+                self.has_masked_a_failed_check |= under_way.is_some();
                 return Err(under_way.unwrap_or_else(|| Failure::because(Fault::not_a_capsule(), cause)));
             }
-            (Kind::Cancelled, _) => self.cancelled(self.thread.id),
-            (Kind::Declaration(var), Rule::AffineElim) => self.affine_elim(var),
-            (Kind::Declaration(var), Rule::Freeze) => self.freeze(var),
-            (Kind::Declaration(var), _) => self.alias_elim(var),
-            (Kind::Statement, _) => self.garbage_statement(),
-            (Kind::UnusedBlock, _) => self.garbage_block(),
-            (Kind::UnusedDeclarations(names), _) => self.garbage(names),
-            (Kind::Unused(unused), _) => self.garbage_everywhere(*unused),
-            (Kind::Move, Rule::MoveDec) => self.move_dec(),
-            (Kind::Move, Rule::MoveBody) => self.move_body(),
-            (Kind::Move, _) => self.move_subterm(),
-            (Kind::Try, _) => self.thread.context.r#try(),
+            (Redex::Cancelled, _) => self.cancelled(self.thread.id),
+            (Redex::Declaration(var), Rule::AffineElim) => self.affine_elim(var),
+            (Redex::Declaration(var), Rule::Freeze) => self.freeze(var),
+            (Redex::Declaration(var), _) => self.alias_elim(var),
+            (Redex::Statement, _) => self.garbage_statement(),
+            (Redex::UnusedBlock, _) => self.garbage_block(),
+            (Redex::UnusedDeclarations(names), _) => self.garbage(names),
+            (Redex::Unused(unused), _) => self.garbage_everywhere(*unused),
+            (Redex::Move, Rule::MoveDec) => self.move_dec(),
+            (Redex::Move, Rule::MoveBody) => self.move_body(),
+            (Redex::Move, _) => self.move_subterm(),
+            (Redex::Try, _) => self.thread.context.r#try(),
         }
         Ok(())
     }
 
-    fn rule_for(&self, kind: &Kind) -> Rule {
+    fn rule_for(&self, redex: &Redex) -> Rule {
         let context = &self.thread.context;
-        match kind {
-            Kind::Operation => Rule::of(context.node().op),
-            Kind::Declaration(var) => match self.code.program[var.local].qualifier {
+        match redex {
+            Redex::Operation => Rule::of(context.node().op),
+            Redex::Declaration(var) => match self.code.program[var.local].qualifier {
                 Qualifier::Plain => Rule::AliasElim,
                 Qualifier::Affine => Rule::AffineElim,
                 Qualifier::Frozen => Rule::Freeze,
             },
-            Kind::Statement | Kind::UnusedBlock | Kind::UnusedDeclarations(_) | Kind::Unused(_) => Rule::Garbage,
-            Kind::Move if context.parent().is_some_and(Frame::is_body) => Rule::MoveBody,
-            Kind::Move if context.parent().and_then(Frame::declaration).is_some() => Rule::MoveDec,
-            Kind::Move => Rule::MoveSubterm,
-            Kind::Try => Rule::Try,
-            Kind::Cancelled => Rule::Cancelled,
-            Kind::NotClosed(_) => {
+            Redex::Statement | Redex::UnusedBlock | Redex::UnusedDeclarations(_) | Redex::Unused(_) => Rule::Garbage,
+            Redex::Move if context.parent().is_some_and(Frame::is_body) => Rule::MoveBody,
+            Redex::Move if context.parent().and_then(Frame::declaration).is_some() => Rule::MoveDec,
+            Redex::Move => Rule::MoveSubterm,
+            Redex::Try => Rule::Try,
+            Redex::Cancelled => Rule::Cancelled,
+            Redex::NotClosed(_) => {
                 // The check is a side condition of the rule that takes the affine position's value.
                 let position = context.innermost(|op| matches!(op, Op::Affine)).unwrap_or(0);
                 let taker = context.frames()[..position].last();
                 match (taker.and_then(Frame::op), taker.and_then(Frame::declaration).map(|found| found.binder)) {
                     (Some(op), _) => Rule::of(op),
-                    (_, Some(Binder::Var(var))) => self.rule_for(&Kind::Declaration(var)),
+                    (_, Some(Binder::Var(var))) => self.rule_for(&Redex::Declaration(var)),
                     _ => Rule::AffineElim,
                 }
             }
@@ -331,7 +327,9 @@ impl<'a> Machine<'a> {
 
     fn operate(&mut self) -> Result<(), Failure> {
         let mut node = self.thread.context.take_node();
-        if self.watched && (node.op.writes() || node.op.moves_capsule() || matches!(node.op, Op::Read(_) | Op::Peek)) {
+        if self.shows_steps
+            && (node.op.writes() || node.op.moves_capsule() || matches!(node.op, Op::Read(_) | Op::Peek))
+        {
             self.step.declarations.push(node.atom(0).name());
         }
         if node.op.takes_time() {
@@ -348,19 +346,20 @@ impl<'a> Machine<'a> {
         outcome
     }
 
-    /// What replaces `node`, or `None` if the step rewrote something else.
+    /// Applies the rule for `node`, and returns the term that replaces it. `None` means that the step was a move, which
+    /// leaves `node` to be tried again.
     fn contractum(&mut self, node: &mut Node) -> Result<Option<Term>, Failure> {
         let context = &mut self.thread.context;
         Ok(Some(match node.op {
             op if op.moves_capsule() => self.move_capsule(node)?,
             op if op.writes() => return self.assign(node),
-            Op::Builtin(crate::front::typed::Builtin::SetRange) if self.frozen.contains_key(&node.atom(0).name()) => {
+            Op::Builtin(Builtin::SetRange) if self.frozen.contains_key(&node.atom(0).name()) => {
                 return Err(Fault::frozen().into());
             }
             Op::New(shape) => self.new_object(shape, node),
-            Op::Unary(UnaryOp::Share) => self.share_function(node.atom(0).name()),
+            Op::Unary(UnaryOp::Share) => self.freeze_function(node.atom(0).name()),
             Op::Return | Op::Break | Op::Continue => context.jump(node),
-            Op::Borrow => {
+            Op::LoanBody => {
                 let value = node.take(0);
                 context.end_loan(node, value)
             }
@@ -388,11 +387,8 @@ impl<'a> Machine<'a> {
             }
             Op::Host(host) => {
                 let name = &self.code.program[host].name;
-                return Err(Fault::new(
-                    ErrorKind::Host,
-                    format_args!("the calculus cannot call the host function `{name}`"),
-                )
-                .into());
+                let message = format!("the calculus cannot call the host function `{name}`");
+                return Err(Fault::new(ErrorKind::Host, message).into());
             }
             Op::Call(_) if context.calls >= MAX_CALLS || context.call_bytes >= MAX_CALL_BYTES => {
                 return Err(Fault::stack_overflow(context.calls).into());
@@ -405,14 +401,15 @@ impl<'a> Machine<'a> {
         }))
     }
 
+    /// Counts a call's body towards the next sweep.
     fn account_for(&mut self, op: Op, contractum: &Term) {
         if let Term::Node(node) = contractum
             && let Op::Activation(_, bytes) = node.op
         {
             self.allocated += bytes;
         }
-        // A watched loop is tidied on each round, so that its term stays readable.
-        if self.watched && matches!(op, Op::While(_) | Op::ForEach(..)) {
+        // When steps are shown, each round of a loop triggers a sweep, so that garbage does not clutter the term.
+        if self.shows_steps && matches!(op, Op::While(_) | Op::ForEach(..)) {
             self.sweep_at = 0;
         }
     }

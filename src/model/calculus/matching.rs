@@ -19,7 +19,7 @@ use crate::front::typed::LocalId;
 pub(crate) enum Difference {
     /// ρ would have to map one identifier to two declarations.
     DeclaredTwice(Name),
-    /// No identifier is left for this evaluated declaration.
+    /// The memory has no identifier for this evaluated declaration.
     Unmapped(Name),
     /// The memory does not hold what this evaluated declaration does.
     State(Name),
@@ -93,8 +93,8 @@ impl<'t> Form<'t> {
     }
 }
 
-/// Up to (alpha): the conventional reducer has no moves to make, so it may reach a recursive run,
-/// and name its variables, some steps before the syntactic one.
+/// Compares binders up to (alpha). The conventional reducer makes no moves, so it may reach a recursive run and name
+/// its variables some steps before the syntactic one does. `renamed` records those names.
 fn same_binder(left: Binder, right: Binder, renamed: &mut FxHashSet<(LocalId, Name)>) -> bool {
     match (left, right) {
         (Binder::Recursive(var, _), Binder::Named(name, local)) if var.local == local => renamed.insert((local, name)),
@@ -130,7 +130,7 @@ fn same_operation(left: &Node, right: &Node) -> bool {
     left.at == right.at && same_progress && left.operands.len() == right.operands.len()
 }
 
-/// (oid) for references. Unlike the language's `==`, it takes a NaN to be itself.
+/// Equality of atoms, which for references is the matching rule (oid). Unlike `==`, it takes a NaN to equal itself.
 fn same_atom(left: &Atom, right: &Atom) -> bool {
     match (left, right) {
         (Atom::Float(left), Atom::Float(right)) => left.to_bits() == right.to_bits(),
@@ -138,8 +138,9 @@ fn same_atom(left: &Atom, right: &Atom) -> bool {
     }
 }
 
+/// The matching rule (ev-dec): the memory holds the same state as the evaluated declaration.
 fn ev_dec(declared: &Evaluated, memory: &Memory) -> Result<(), Difference> {
-    let stored = memory.0.get(&declared.name).ok_or(Difference::Unmapped(declared.name))?;
+    let stored = memory.get(&declared.name).ok_or(Difference::Unmapped(declared.name))?;
     let same_shape = match (&declared.state, stored) {
         (State::Object(left, _), State::Object(right, _)) => left == right,
         (State::Map(_, left), State::Map(_, right)) => left.keys().eq(right.keys()),

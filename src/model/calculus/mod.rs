@@ -38,7 +38,7 @@ use machine::Machine;
 #[cfg(test)]
 pub(crate) use theorem::{Mismatch, Verified, verify_theorem};
 
-use crate::front::diagnostic::{Diagnostic, ErrorKind};
+use crate::front::diagnostic::{Diagnostic, ErrorKind, Fault};
 use crate::front::typed;
 use crate::outside::{OutputError, Outside};
 
@@ -54,21 +54,13 @@ pub(crate) struct Options {
     pub(crate) max_memory: Option<usize>,
 }
 
-impl Options {
-    /// The error that keeps `machine` from taking another step, if any.
-    pub(crate) fn interruption(&self, machine: &Machine) -> Option<Diagnostic> {
-        let limit = self.max_steps.filter(|&limit| machine.steps() >= limit)?;
-        Some(machine.interrupted(ErrorKind::StepLimit, format!("the program has not finished after {limit} steps")))
-    }
-}
-
 pub(crate) struct Ending {
     pub(crate) error: Option<Diagnostic>,
     /// The errors of the threads that nobody joined.
     pub(crate) warnings: Vec<Diagnostic>,
-    /// A run can fail a check without raising `not-a-capsule`, and the heap need not then agree with it.
+    /// Whether a check failed without raising `not-a-capsule`. The heap modes may then give another result.
     #[cfg_attr(not(test), expect(dead_code, reason = "only the tests compare the heap with the calculus"))]
-    pub(crate) has_hidden_a_refusal: bool,
+    pub(crate) has_masked_a_failed_check: bool,
 }
 
 /// Why a run ends early.
@@ -83,6 +75,10 @@ impl From<OutputError> for Halt {
     }
 }
 
+pub(crate) fn step_limit(steps: u64) -> Fault {
+    Fault::new(ErrorKind::StepLimit, format_args!("the program has not finished after {steps} steps"))
+}
+
 /// Rewrites the program until every thread is a value, and prints the main thread's unless it is
 /// `void`. A closed output ends the run without an error.
 pub(crate) fn run(program: &typed::Program, outside: &Outside, options: &Options) -> Ending {
@@ -95,7 +91,7 @@ pub(crate) fn run(program: &typed::Program, outside: &Outside, options: &Options
         Err(Halt::Output(OutputError::Failed(fault))) => Some(fault.into()),
         Err(Halt::Error(diagnostic)) => Some(diagnostic),
     };
-    Ending { error, warnings: machine.warnings(), has_hidden_a_refusal: machine.has_hidden_a_refusal }
+    Ending { error, warnings: machine.warnings(), has_masked_a_failed_check: machine.has_masked_a_failed_check }
 }
 
 fn reduce(machine: &mut Machine, outside: &Outside, options: &Options) -> Result<(), Halt> {
@@ -110,8 +106,8 @@ fn reduce(machine: &mut Machine, outside: &Outside, options: &Options) -> Result
             outside.flush()?;
             std::thread::sleep(idle);
         }
-        if let Some(diagnostic) = options.interruption(machine) {
-            return Err(Halt::Error(diagnostic));
+        if let Some(limit) = options.max_steps.filter(|&limit| machine.steps() >= limit) {
+            return Err(Halt::Error(machine.stuck(step_limit(limit).into()).diagnostic));
         }
         let step = machine.contract(redex).map_err(|stuck| Halt::Error(stuck.diagnostic))?;
         if let Some(text) = step.printed {

@@ -18,9 +18,7 @@ use super::term::{Binder, Capsule, Node, Op, Shape, Term, Var};
 use crate::front::typed::Qualifier;
 
 /// What the next step rewrites.
-pub(crate) struct Redex(pub(super) Kind);
-
-pub(super) enum Kind {
+pub(crate) enum Redex {
     /// The focus, whose operands are values.
     Operation,
     /// The declaration of this variable, whose value is the focus.
@@ -31,7 +29,7 @@ pub(super) enum Kind {
     UnusedBlock,
     /// Declarations that the body of a block value does not use.
     UnusedDeclarations(Vec<Name>),
-    /// Declarations anywhere that no thread uses.
+    /// Declarations, in any block of any thread, that nothing uses.
     Unused(Box<Unused>),
     /// A block whose declarations are all evaluated, and have to leave it.
     Move,
@@ -39,27 +37,27 @@ pub(super) enum Kind {
     Try,
     /// A value in an affine position that has a free variable.
     NotClosed(Cause),
-    /// The focus, at which a thread that has been cancelled ends.
+    /// The focus is a wait, a call or a loop round of a cancelled thread, which ends here.
     Cancelled,
 }
 
 pub(super) enum Search {
-    Found(Kind),
+    Found(Redex),
     /// The focus has moved.
-    Onward,
+    Moved,
     /// The thread's whole term is a value, which is now the focus.
     Value,
 }
 
 impl Machine<'_> {
     /// The running thread's redex, unless its term is a value.
-    pub(super) fn find_redex(&mut self) -> Option<Kind> {
+    pub(super) fn find_redex(&mut self) -> Option<Redex> {
         loop {
             let search = match take(&mut self.thread.context.focus) {
                 Term::Node(node) => self.at_node(node),
                 Term::Block(block) => {
                     self.thread.context.enter_block(block, &mut self.names);
-                    Search::Onward
+                    Search::Moved
                 }
                 Term::Capsule(capsule) => self.at_capsule(capsule),
                 Term::Atom(atom) => {
@@ -70,8 +68,8 @@ impl Machine<'_> {
                 Term::Var(_) => unreachable!("a variable is substituted before evaluation reaches it"),
             };
             match search {
-                Search::Found(kind) => return Some(kind),
-                Search::Onward => {}
+                Search::Found(redex) => return Some(redex),
+                Search::Moved => {}
                 Search::Value => return None,
             }
         }
@@ -84,24 +82,26 @@ impl Machine<'_> {
     fn at_node(&mut self, node: Box<Node>) -> Search {
         let op = node.op;
         if !self.thread.context.descend(node, self.steps) {
-            return Search::Onward;
+            return Search::Moved;
         }
         self.thread.context.block_elim();
         let context = &self.thread.context;
         match op {
             Op::New(shape) => self.at_constructor(shape),
-            // Without this, each round could leave one more block around the rest of the loop.
+            // Flatten `{dvs {dvs' while ...}}` first. Otherwise each round could nest the rest of the loop one block
+            // deeper.
             Op::While(_)
                 if context.top().is_some_and(Frame::is_body) && context.parent().is_some_and(Frame::is_body) =>
             {
-                Search::Found(Kind::Move)
+                Search::Found(Redex::Move)
             }
-            _ => Search::Found(Kind::Operation),
+            _ => Search::Found(Redex::Operation),
         }
     }
 
-    /// `C x=new C(xs)` is already evaluated, and `C x={dvs; new C(xs)}` becomes that by moves, which
-    /// keeps the name `x`. Anywhere else (new) applies.
+    /// The focus is a constructor whose arguments are values. If it initialises a variable, as in `C x=new C(xs)`, the
+    /// declaration is already evaluated and needs no step. `C x={dvs; new C(xs)}` is brought to that form by moves, so
+    /// that the object keeps the name `x`. Anywhere else, (new) applies.
     fn at_constructor(&mut self, shape: Shape) -> Search {
         let context = &mut self.thread.context;
         let mut calls = 0;
@@ -112,13 +112,13 @@ impl Machine<'_> {
         let (name, var, pinned) = match around.and_then(Frame::declaration).map(|found| (found.binder, found.pinned)) {
             Some((Binder::Var(var), pinned)) if !var.assignable => (None, var, pinned),
             Some((Binder::Named(name, local), pinned)) => (Some(name), Var { local, assignable: false }, pinned),
-            _ => return Search::Found(Kind::Operation),
+            _ => return Search::Found(Redex::Operation),
         };
         if context.top().is_some_and(Frame::is_activation) {
             context.leave_operand();
         } else if context.top().is_some_and(Frame::is_body) {
             if !context.parent().is_some_and(Frame::is_activation) {
-                return Search::Found(Kind::Move);
+                return Search::Found(Redex::Move);
             }
             context.remove_parent();
         } else {
@@ -127,10 +127,10 @@ impl Machine<'_> {
             let declared = self.evaluated(name, shape, &node);
             self.reorder(var, Evaluated { pinned, ..declared });
         }
-        Search::Onward
+        Search::Moved
     }
 
-    /// The declaration of `var` is evaluated: (alpha) gives it its name, and it joins the block's store.
+    /// (reorder): the declaration of `var` is now evaluated, so it joins its block's store under its unique name.
     fn reorder(&mut self, var: Var, declared: Evaluated) {
         let context = &mut self.thread.context;
         context.block().substitute(var, &Atom::Ref(declared.name).into());
@@ -138,7 +138,7 @@ impl Machine<'_> {
         self.finish_declaration();
     }
 
-    /// A capsule stays closed in an affine position. Anywhere else it is opened: an ordinary block value.
+    /// A capsule stays closed in an affine position. Anywhere else it is opened, and becomes an ordinary block value.
     fn at_capsule(&mut self, capsule: Rc<Capsule>) -> Search {
         let top = self.thread.context.top();
         let search = match (top, top.and_then(Frame::declaration).map(|declaration| declaration.binder)) {
@@ -151,31 +151,31 @@ impl Machine<'_> {
                 if var.assignable {
                     self.thread.context.focus = Term::Capsule(capsule);
                     self.declare_variable(var, false);
-                    return Search::Onward;
+                    return Search::Moved;
                 }
-                Search::Found(Kind::Declaration(var))
+                Search::Found(Redex::Declaration(var))
             }
             _ => {
-                let Capsule { store, root } = self.unshared(capsule);
+                let Capsule { store, root } = self.open_capsule(capsule);
                 self.thread.context.focus = Term::with_store(store, Atom::Ref(root).into());
-                return Search::Onward;
+                return Search::Moved;
             }
         };
         self.thread.context.focus = Term::Capsule(capsule);
         search
     }
 
-    /// The focus is closed, so it is the value of the affine position around it.
+    /// The focus has passed the closed-block check, so this removes the affine position around it.
     fn leave_affine(&mut self) -> Search {
         let context = &mut self.thread.context;
         context.leave_operand();
         if context.top().is_some_and(|frame| frame.op().is_some()) {
             context.plug_operand();
         }
-        Search::Onward
+        Search::Moved
     }
 
-    /// The focus is an atom: `name`, if it is a reference.
+    /// The focus is an atom. `name` is the declaration that it refers to, if any.
     fn at_atom(&mut self, name: Option<Name>) -> Search {
         let context = &mut self.thread.context;
         context.block_elim();
@@ -183,24 +183,25 @@ impl Machine<'_> {
         match (top.op(), top.declaration().map(|declaration| (declaration.binder, declaration.pinned))) {
             (Some(Op::Affine), _) => {
                 return match name.filter(|&name| context.stores.depth(name).is_some()) {
-                    Some(free) => Search::Found(Kind::NotClosed(Cause::Free { path: Vec::new(), free })),
+                    Some(free) => Search::Found(Redex::NotClosed(Cause::Free { path: Vec::new(), free })),
                     None => self.leave_affine(),
                 };
             }
-            (Some(Op::Try(_)), _) => return Search::Found(Kind::Try),
+            (Some(Op::Try(_)), _) => return Search::Found(Redex::Try),
             (Some(Op::Activation(..)), _) => drop(context.leave_operand()),
             (Some(Op::Round), _) => context.focus = context.leave_operand().take(1),
             (Some(_), _) => context.plug_operand(),
             (None, None) => return self.at_block_value(name),
             (None, Some((Binder::Var(var), pinned))) if var.assignable => self.declare_variable(var, pinned),
-            (None, Some((Binder::Var(var), _))) => return Search::Found(Kind::Declaration(var)),
+            (None, Some((Binder::Var(var), _))) => return Search::Found(Redex::Declaration(var)),
             (None, Some(_)) if matches!(context.focus, Term::Atom(Atom::Void)) => self.finish_declaration(),
-            (None, Some(_)) => return Search::Found(Kind::Statement),
+            (None, Some(_)) => return Search::Found(Redex::Statement),
         }
-        Search::Onward
+        Search::Moved
     }
 
-    /// `T x=y` is evaluated when `x` is assignable. If `x` is in the annotation, `y` is its new object.
+    /// Adds an assignable variable to the store, since its declaration `T x=y` counts as evaluated. If the block's
+    /// annotation lists `x`, the pin goes to the object `y`, because only objects are extruded.
     fn declare_variable(&mut self, var: Var, pinned: bool) {
         let value = take(&mut self.thread.context.focus);
         self.name_channel(&value, var);
@@ -217,32 +218,33 @@ impl Machine<'_> {
         let context = &mut self.thread.context;
         let depth = context.stores.innermost();
         let Some(root) = name.filter(|&name| context.stores.depth(name) == Some(depth)) else {
-            return Search::Found(Kind::UnusedBlock);
+            return Search::Found(Redex::UnusedBlock);
         };
         while context.parent().is_some_and(Frame::is_activation) {
             context.remove_parent();
         }
         let (parent, stores) = (context.parent(), &context.stores);
         if parent.and_then(Frame::declaration).is_some_and(|declaration| declaration.binder == Binder::Nothing) {
-            return Search::Found(Kind::Statement);
+            return Search::Found(Redex::Statement);
         }
         let must_close = parent.is_none_or(|frame| matches!(frame.op(), Some(Op::Affine)));
-        // Unwatched, garbage is left to the sweep wherever it cannot change a verdict.
-        if must_close || self.watched {
+        // The closed-block check must ignore unused declarations, so they go first. Where no check follows and no steps
+        // are shown, they are left for the next sweep, which is cheaper.
+        if must_close || self.shows_steps {
             let own = |name| stores.get(name).filter(|_| stores.depth(name) == Some(depth));
             let used = reach(root, |name| own(name).map(|declared| &declared.state));
             if used.len() < stores.at(depth).len() {
                 let unused = stores.at(depth).iter().map(|declared| declared.name).filter(|name| !used.contains(name));
-                return Search::Found(Kind::UnusedDeclarations(unused.collect()));
+                return Search::Found(Redex::UnusedDeclarations(unused.collect()));
             }
         }
         if must_close {
             return self.caps(root);
         }
         Search::Found(if parent.is_some_and(|frame| matches!(frame.op(), Some(Op::Try(_)))) {
-            Kind::Try
+            Redex::Try
         } else {
-            Kind::Move
+            Redex::Move
         })
     }
 
@@ -252,9 +254,9 @@ impl Machine<'_> {
         let (stores, depth) = (&context.stores, context.stores.innermost());
         let is_free = |name| stores.depth(name).is_some_and(|declared_at| declared_at < depth);
         if stores.at(depth).iter().any(|declared| declared.state.references().any(is_free)) {
-            return Search::Found(Kind::NotClosed(Cause::nearest_free(root, stores)));
+            return Search::Found(Redex::NotClosed(Cause::nearest_free(root, stores)));
         }
         context.focus = Term::Capsule(Rc::new(Capsule::new(context.leave_block(), root)));
-        Search::Onward
+        Search::Moved
     }
 }

@@ -1,7 +1,7 @@
 //! Which thread takes the next step, and what time it is.
 //!
-//! Threads take turns in a ring. Turns and time are counted in calls and loop rounds, so a run
-//! depends only on its seed, and is the same whether or not it is watched.
+//! Threads run in round-robin order. Turns and time are counted in calls and loop rounds, not in steps, so a run
+//! depends only on its seed and is the same whether or not its steps are shown.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
@@ -11,16 +11,16 @@ use rustc_hash::FxHashMap;
 use super::atom::{Name, ThreadId};
 use crate::outside::random::Random;
 
-/// Calls and loop rounds in a turn: few, so that a short trace shows threads interleaved.
+/// The calls and loop rounds in a turn. It is small, so that even a short trace shows threads interleaving.
 const TURN: u32 = 4;
-/// What a call or a loop round takes, in nanoseconds.
+/// How long a call or a loop round takes, in nanoseconds.
 const TICK: u64 = 100;
-/// What a look at the clock takes. It is slow, so that a loop that polls the time ends in few steps.
+/// How long reading the clock takes. It is long, so that a loop that polls the time ends in few steps.
 const CLOCK_READING: u64 = 10_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Event {
-    /// The first variant, so that the earliest timer is the first of all waits.
+    /// A deadline. This variant sorts first, so the first entry of `Schedule::waits` is the earliest timer.
     Time(u64),
     Message(Name),
     /// The channel can take the message of a send arm, or is closed.
@@ -30,17 +30,17 @@ pub(crate) enum Event {
     Finished(ThreadId),
 }
 
-/// Orders the threads that wait for one event by when they began to.
-type Ticket = u64;
+/// Counts up with each wait, so that the threads waiting for one event sort by when they began.
+type WaitOrder = u64;
 
 pub(super) struct Schedule {
     ready: VecDeque<ThreadId>,
-    waits: BTreeSet<(Event, Ticket, ThreadId)>,
-    blocked: FxHashMap<ThreadId, (Ticket, Vec<Event>)>,
-    last_ticket: Ticket,
+    waits: BTreeSet<(Event, WaitOrder, ThreadId)>,
+    blocked: FxHashMap<ThreadId, (WaitOrder, Vec<Event>)>,
+    last_order: WaitOrder,
     turn_left: u32,
     now: u64,
-    /// Time that passed with every thread waiting, and that nobody has slept through yet.
+    /// The time that was skipped while every thread waited. `capsule run` takes it, and really sleeps that long.
     idle: u64,
     random: Random,
 }
@@ -51,7 +51,7 @@ impl Schedule {
             ready: VecDeque::new(),
             waits: BTreeSet::new(),
             blocked: FxHashMap::default(),
-            last_ticket: 0,
+            last_order: 0,
             turn_left: TURN,
             now: 0,
             idle: 0,
@@ -94,9 +94,9 @@ impl Schedule {
     }
 
     pub(super) fn block(&mut self, thread: ThreadId, events: Vec<Event>) {
-        self.last_ticket += 1;
-        self.waits.extend(events.iter().map(|&event| (event, self.last_ticket, thread)));
-        self.blocked.insert(thread, (self.last_ticket, events));
+        self.last_order += 1;
+        self.waits.extend(events.iter().map(|&event| (event, self.last_order, thread)));
+        self.blocked.insert(thread, (self.last_order, events));
     }
 
     pub(super) fn is_blocked(&self, thread: ThreadId) -> bool {
@@ -107,11 +107,11 @@ impl Schedule {
         !self.blocked.is_empty()
     }
 
-    /// Tells whether the thread was blocked.
+    /// Ends all the thread's waits without queueing it. Returns whether it was blocked.
     pub(super) fn unblock(&mut self, thread: ThreadId) -> bool {
-        let Some((ticket, events)) = self.blocked.remove(&thread) else { return false };
+        let Some((order, events)) = self.blocked.remove(&thread) else { return false };
         for event in events {
-            self.waits.remove(&(event, ticket, thread));
+            self.waits.remove(&(event, order, thread));
         }
         true
     }
@@ -124,7 +124,7 @@ impl Schedule {
 
     /// Whether `thread`, which is blocked, began to wait before `other` did.
     pub(super) fn has_waited_longer(&self, thread: ThreadId, other: ThreadId) -> bool {
-        self.blocked.get(&other).is_none_or(|(ticket, _)| self.blocked[&thread].0 < *ticket)
+        self.blocked.get(&other).is_none_or(|(order, _)| self.blocked[&thread].0 < *order)
     }
 
     pub(super) fn is_awaited(&self, event: Event) -> bool {

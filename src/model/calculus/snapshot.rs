@@ -1,4 +1,4 @@
-//! What a watcher needs: the reducers, and the whole configuration as terms.
+//! The calculus as `step` sees it: the reducers, and a copy of the whole configuration as terms.
 
 use std::rc::Rc;
 
@@ -10,14 +10,13 @@ use super::context::Frame;
 pub(crate) use super::conventional::Conventional;
 pub(crate) use super::failure::{Cause, Failure, Stuck};
 use super::machine::Status;
-pub(crate) use super::machine::{Machine, Step};
+pub(crate) use super::machine::{Machine, Reduction};
 pub(crate) use super::matching::Difference;
-use super::redex::Kind;
 pub(crate) use super::redex::Redex;
 pub(crate) use super::rules::{OUTCOME, Rule};
 pub(crate) use super::state::State;
 pub(crate) use super::store::Evaluated;
-pub(crate) use super::term::{ARM_OPERANDS, Binder, Declaration, Node, Op, Shape, Slot, Term, Var};
+pub(crate) use super::term::{ARM_OPERANDS, Binder, Declaration, Node, Op, PlaceKind, Shape, Term, Var};
 pub(crate) use super::theorem::beyond_core;
 use crate::front::syntax::stack::with_room;
 use crate::front::typed::FunctionId;
@@ -29,7 +28,7 @@ pub(crate) struct Snapshot {
     pub(crate) active: ThreadId,
     pub(crate) channels: Vec<(Name, Channel)>,
     pub(crate) frozen: Vec<Evaluated>,
-    /// Whether the redex is no subterm, but unused declarations wherever they are.
+    /// Whether the next step is a sweep, whose redex is not one subterm but unused declarations anywhere.
     pub(crate) is_sweep: bool,
 }
 
@@ -55,26 +54,26 @@ impl Machine<'_> {
     /// The configuration, with `redex` wrapped in an [`Op::Focus`].
     pub(crate) fn snapshot(&self, redex: Option<&Redex>) -> Snapshot {
         let in_block_value = usize::from(self.thread.context.top().is_some_and(Frame::is_body));
-        let frames = redex.and_then(|redex| match redex.0 {
-            Kind::Operation | Kind::Cancelled | Kind::Declaration(_) => Some(0),
-            Kind::Statement | Kind::NotClosed(_) => Some(in_block_value),
-            Kind::Move if self.thread.context.parent().and_then(Frame::op).is_some() => Some(2),
-            Kind::UnusedBlock | Kind::UnusedDeclarations(_) | Kind::Move => Some(1),
-            Kind::Try => Some(in_block_value + 1),
-            Kind::Unused(_) => None,
+        let frames = redex.and_then(|redex| match redex {
+            Redex::Operation | Redex::Cancelled | Redex::Declaration(_) => Some(0),
+            Redex::Statement | Redex::NotClosed(_) => Some(in_block_value),
+            Redex::Move if self.thread.context.parent().and_then(Frame::op).is_some() => Some(2),
+            Redex::UnusedBlock | Redex::UnusedDeclarations(_) | Redex::Move => Some(1),
+            Redex::Try => Some(in_block_value + 1),
+            Redex::Unused(_) => None,
         });
-        let threads = self.threads().map(|thread| ThreadView {
-            id: thread.id,
-            function: thread.function,
-            activity: match thread.status {
+        let threads = self.threads().map(|thread| {
+            let mut term = thread.context.whole(frames.filter(|_| thread.id == self.thread.id));
+            detach(&mut term);
+            let activity = match thread.status {
                 Status::Running if self.schedule.is_blocked(thread.id) => Activity::Waiting,
                 Status::Running => Activity::Ready,
                 Status::Finished => Activity::Finished,
                 Status::Failed => Activity::Failed,
                 Status::Cancelled => Activity::Cancelled,
                 Status::Joined => Activity::Joined,
-            },
-            term: detached(thread.context.whole(frames.filter(|_| thread.id == self.thread.id))),
+            };
+            ThreadView { id: thread.id, function: thread.function, activity, term }
         });
         let mut channels: Vec<_> = self.channels.iter().map(|(&name, channel)| (name, channel.clone())).collect();
         channels
@@ -92,12 +91,8 @@ impl Machine<'_> {
     }
 }
 
-fn detached(mut term: Term) -> Term {
-    detach(&mut term);
-    term
-}
-
-/// Gives a copy capsules of its own. Otherwise the reducer would take each to stand in two places.
+/// Replaces each capsule in a snapshot by a copy. If the snapshot shared one with the running term, the reducer would
+/// take it to occur twice, and would rename it on opening.
 fn detach(term: &mut Term) {
     with_room(|| match term {
         Term::Capsule(capsule) => detach_held(&mut Rc::make_mut(capsule).store),

@@ -1,15 +1,17 @@
 //! The right-hand side of an evaluated declaration, and the reads and writes that both calculi make on it.
 
+use std::sync::Arc;
+
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
 use super::atom::{Atom, Name, Text};
 use super::builtins::{self, literal};
 use super::held::Held;
-use super::term::{Node, Op, Shape, Slot, Term, Var};
+use super::term::{Node, Op, PlaceKind, Shape, Term, Var};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::builtin::Effect;
-use crate::front::typed::{ClassId, Program, Qualifier, Type};
+use crate::front::typed::{Builtin, ClassId, Enumeration, Program, Qualifier, Type};
 
 #[derive(Clone, Debug)]
 pub(crate) enum State {
@@ -26,7 +28,7 @@ pub(crate) enum State {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Key {
     Int(i64),
-    Member(std::sync::Arc<crate::front::typed::Enumeration>, u32),
+    Member(Arc<Enumeration>, u32),
     Str(Text),
 }
 
@@ -166,7 +168,7 @@ impl State {
         }
     }
 
-    /// Bytes in use.
+    /// The bytes that this counts towards the memory limit.
     pub(super) fn size(&self) -> usize {
         let keys = match self {
             State::Map(_, entries) => entries.keys().map(|key| key.atom().size() + 2 * size_of::<usize>()).sum(),
@@ -176,17 +178,17 @@ impl State {
     }
 
     /// Reads a place. An element or an entry has a `key`.
-    pub(super) fn read(&self, slot: Slot, key: Option<&Atom>) -> Result<&Atom, Fault> {
-        match (self, slot, key) {
+    pub(super) fn read(&self, place: PlaceKind, key: Option<&Atom>) -> Result<&Atom, Fault> {
+        match (self, place, key) {
             (State::Variable(value), ..) => Ok(value),
-            (State::Object(_, fields), Slot::Field(_, index), _) => Ok(&fields[index]),
+            (State::Object(_, fields), PlaceKind::Field(_, index), _) => Ok(&fields[index]),
             (State::Array(_, items), _, Some(index)) => Ok(&items[checked_index(index.int(), items.len())?]),
             (State::Map(_, entries), _, Some(key)) => entries.get(&Key::of(key)).ok_or_else(|| match key {
                 Atom::Str(key) => Fault::missing_string_key(key.as_str()),
                 Atom::Member(owner, number) => Fault::missing_key(owner.member((*number).into())),
                 key => Fault::missing_int_key(key.int()),
             }),
-            _ => unreachable!("the checker let {slot:?} be read from the wrong kind of value"),
+            _ => unreachable!("the checker let {place:?} be read from the wrong kind of value"),
         }
     }
 
@@ -200,7 +202,7 @@ impl State {
                 items[index] = last.clone();
             }
             (State::Map(_, entries), _) => drop(entries.insert(Key::of(node.atom(1)), last.clone())),
-            (State::Object(_, fields), Op::Write(Slot::Field(_, index))) => fields[index] = last.clone(),
+            (State::Object(_, fields), Op::Write(PlaceKind::Field(_, index))) => fields[index] = last.clone(),
             (State::Variable(value), _) => *value = last.clone(),
             (_, op) => unreachable!("the checker let {op:?} apply to the wrong kind of value"),
         }
@@ -212,8 +214,8 @@ impl Op {
     /// Whether this changes the state of its first operand.
     pub(super) fn writes(self) -> bool {
         match self {
-            // It rewrites to assignments, which make its writes.
-            Op::Builtin(crate::front::typed::Builtin::SetRange) => false,
+            // `setRange` rewrites to one assignment for each element, and those make the writes.
+            Op::Builtin(Builtin::SetRange) => false,
             Op::Builtin(builtin) => builtin.may(Effect::Write),
             other => matches!(other, Op::Write(_)),
         }

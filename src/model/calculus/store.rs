@@ -6,7 +6,7 @@ use super::atom::{Name, Names};
 use super::state::State;
 use crate::front::typed::{ExprId, LocalId};
 
-/// The paper's `dv`.
+/// An evaluated declaration, the paper's `dv`, such as `C x=new C(y, z)`.
 #[derive(Clone, Debug)]
 pub(crate) struct Evaluated {
     pub(crate) name: Name,
@@ -26,7 +26,7 @@ impl Evaluated {
         Self { name, state, local: None, pinned: false, made_at, extruded: None }
     }
 
-    /// Bytes in use, with the entry that finds it.
+    /// The bytes that this counts towards the memory limit, including its entry in `Stores::binders`.
     pub(super) fn size(&self) -> usize {
         size_of::<Self>() + size_of::<(Name, Position)>() + self.state.size()
     }
@@ -45,11 +45,11 @@ pub(super) fn alpha(store: &mut [Evaluated], root: Name, names: &mut Names) -> N
 
 /// The `dvs` of each enclosing block, outermost first. A block's *depth* is its place here.
 ///
-/// The blocks own their declarations. `binders` only saves searching them for a name: it says
-/// which block has it, by a tag that stays with the `dvs` when all of them move outward together.
+/// `binders` is an index from a name to its declaration. It refers to a block by a tag and not by its depth, so that
+/// when all of a block's `dvs` move outward, only `depth_of_tag` has to change.
 #[derive(Default)]
 pub(super) struct Stores {
-    /// Those from `open` on are empty, and kept for their tags.
+    /// Only the first `open` are in use. The rest are empty, and are kept so that their tags can be reused.
     blocks: Vec<Store>,
     open: usize,
     depth_of_tag: Vec<usize>,
@@ -86,7 +86,7 @@ impl Stores {
         self.binders.get(&name).map(|position| self.depth_of_tag[position.tag])
     }
 
-    /// The paper's `get`.
+    /// The paper's `get`: the evaluated declaration of `name`.
     pub(super) fn get(&self, name: Name) -> Option<&Evaluated> {
         let position = self.binders.get(&name)?;
         Some(&self.blocks[self.depth_of_tag[position.tag]].declarations[position.index])
@@ -134,8 +134,8 @@ impl Stores {
         Some(removed)
     }
 
-    /// Takes away the innermost block, and moves its declarations to the one around it. The fewer
-    /// join the more, so that a structure returned through many calls is not handled at each.
+    /// Removes the innermost block, and moves its declarations to the one around it. The smaller set joins the larger,
+    /// so a large structure that is returned through many calls is not moved again at each.
     pub(super) fn merge_outward(&mut self) {
         self.open -= 1;
         let (outer, inner) = (self.open - 1, self.open);

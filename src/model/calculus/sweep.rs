@@ -1,6 +1,7 @@
 //! (garbage) for the whole configuration at once, and the memory limit.
 //!
-//! A sweep visits every term, so it waits until as many bytes have been made as survived the last.
+//! A sweep visits every term. To keep its cost in proportion, the next one waits until as many bytes have been
+//! allocated as survived the last.
 
 use rustc_hash::FxHashSet;
 
@@ -12,12 +13,12 @@ use super::store::{Evaluated, Stores};
 use super::term::{Node, Term};
 use crate::front::diagnostic::Fault;
 
-/// Bytes made between the sweeps of a small term.
+/// The fewest bytes that are allocated between two sweeps, unless the memory limit is near.
 pub(super) const MIN_SWEEP: usize = 1 << 20;
 
 /// What no thread can reach.
 #[derive(Default)]
-pub(super) struct Unused {
+pub(crate) struct Unused {
     declarations: Vec<(ThreadId, Name)>,
     /// Frozen objects and channels.
     shared: Vec<Name>,
@@ -29,7 +30,7 @@ struct Marker<'m> {
     machine: &'m Machine<'m>,
     names: FxHashSet<Name>,
     threads: FxHashSet<ThreadId>,
-    /// Each with the blocks around it, if it is in a running thread.
+    /// Atoms still to visit. One from a thread's term comes with the stores in which to look up its name.
     pending: Vec<(&'m Atom, Option<&'m Stores>)>,
     bytes: usize,
 }
@@ -69,7 +70,7 @@ impl<'m> Marker<'m> {
         while let Some((atom, stores)) = self.pending.pop() {
             match *atom {
                 Atom::Ref(name) => {
-                    // A name that neither has is declared by a block value, which is visited whole.
+                    // If neither declares the name, a block value does, and `term` has already visited all of that.
                     let declared = stores.and_then(|stores| stores.get(name)).or_else(|| machine.frozen.get(&name));
                     if let Some(declared) = declared.filter(|_| self.names.insert(name)) {
                         self.declaration(declared, stores);
@@ -90,20 +91,20 @@ impl<'m> Marker<'m> {
 }
 
 impl Machine<'_> {
-    /// If a sweep is due, what it finds unused.
+    /// Sweeps if it is time to, and returns the garbage if there is any. Fails if the rest exceeds the memory limit.
     pub(super) fn sweep(&mut self) -> Result<Option<Box<Unused>>, Fault> {
         if self.allocated < self.sweep_at {
             return Ok(None);
         }
         let (unused, bytes) = self.find_unused();
-        self.limit.admit(bytes, 1)?;
+        self.limit.ensure_room(bytes, 1)?;
         let headroom = (self.limit.0 - bytes).max(self.limit.0 / 8).max(1);
         (self.allocated, self.sweep_at) = (0, bytes.max(MIN_SWEEP).min(headroom));
         let is_empty = unused.declarations.is_empty() && unused.shared.is_empty() && unused.finished.is_empty();
         Ok((!is_empty).then(|| Box::new(unused)))
     }
 
-    /// Also gives the bytes in use.
+    /// Returns the garbage, and the bytes that are in use.
     fn find_unused(&self) -> (Unused, usize) {
         let mut marker = Marker {
             machine: self,
@@ -112,14 +113,14 @@ impl Machine<'_> {
             pending: Vec::new(),
             bytes: 0,
         };
-        // Someone who watches keeps each thread and channel in view to the end.
-        for thread in self.threads().filter(|thread| thread.status == Status::Running || self.watched) {
+        // When steps are shown, finished threads and unused channels are kept, so that they stay in view.
+        for thread in self.threads().filter(|thread| thread.status == Status::Running || self.shows_steps) {
             marker.thread(thread);
         }
         let channels: Vec<Atom> = self
             .channels
             .iter()
-            .filter(|(_, channel)| self.watched || channel.naming.is_some())
+            .filter(|(_, channel)| self.shows_steps || channel.naming.is_some())
             .map(|(&name, _)| Atom::Chan(name))
             .collect();
         marker.pending.extend(channels.iter().map(|channel| (channel, None)));
@@ -147,7 +148,7 @@ impl Machine<'_> {
         for thread in &unused.finished {
             self.parked.remove(thread);
         }
-        if self.watched {
+        if self.shows_steps {
             self.step.declarations = unused.declarations.iter().map(|&(_, name)| name).chain(unused.shared).collect();
         }
     }

@@ -18,7 +18,7 @@ pub(crate) enum Term {
     Atom(Atom),
     /// A variable whose declaration is not yet evaluated.
     Var(Var),
-    /// Shared only between the branches that a `^a` variable was substituted into.
+    /// A closed block value. Its `Rc` is shared only if a `^a` variable was substituted into several branches.
     Capsule(Rc<Capsule>),
     Node(Box<Node>),
     Block(Box<Block>),
@@ -27,14 +27,14 @@ pub(crate) enum Term {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Var {
     pub(crate) local: LocalId,
-    /// Such a variable is never substituted away: its declaration joins the store.
+    /// Whether the variable keeps its declaration, which joins the store. Any other variable is substituted away.
     pub(crate) assignable: bool,
 }
 
 /// A closed block value, `{dvs; root}`.
 #[derive(Clone, Debug)]
 pub(crate) struct Capsule {
-    /// In the order of their names.
+    /// The declarations, sorted by name so that one can be found by binary search.
     pub(crate) store: Vec<Evaluated>,
     pub(crate) root: Name,
 }
@@ -59,9 +59,10 @@ pub(crate) struct Declaration {
 pub(crate) enum Binder {
     Nothing,
     Var(Var),
-    /// In a run of declarations that name each other, with the number of them from this one on.
+    /// A member of a *recursive run*: consecutive declarations that may name each other. The number says how many
+    /// members remain, counting this one.
     Recursive(Var, usize),
-    /// In such a run, once evaluation has reached it.
+    /// A member of a recursive run that evaluation has reached, and that (alpha) has therefore named.
     Named(Name, LocalId),
 }
 
@@ -76,20 +77,20 @@ pub(crate) struct Node {
     pub(crate) at: ExprId,
 }
 
-/// The comments give the operands.
+/// The operation of a [`Node`]. Each variant's comment lists the node's operands in order.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Op {
     /// The place's operands.
-    Read(Slot),
+    Read(PlaceKind),
     /// The place's operands, the value.
-    Write(Slot),
+    Write(PlaceKind),
     /// The place's operands, the right-hand side.
-    Update(Slot, BinaryOp),
+    Update(PlaceKind, BinaryOp),
     /// A `^a` variable whose declaration is in the store.
     AffineRead,
-    /// Such a variable, the value.
+    /// The `^a` variable, the value.
     AffineWrite,
-    /// Such a variable, the indexes on the path.
+    /// The `^a` variable, the indexes on the path.
     Peek,
     Unary(UnaryOp),
     Binary(BinaryOp),
@@ -103,9 +104,9 @@ pub(crate) enum Op {
     Builtin(Builtin),
     /// Marks an affine position.
     Affine,
-    /// The test, or the value to bind; the two branches.
+    /// The test or the value to bind, and the two branches.
     If(Option<Var>),
-    /// As for `If`; the body; maybe a step.
+    /// The test or the value to bind, the body, and the step of a `for` if there is one.
     While(Option<Var>),
     /// The source, the body. The number is the next index of an array.
     ForEach(Var, usize),
@@ -115,8 +116,8 @@ pub(crate) enum Op {
     With(Var),
     /// A `with` in progress: the lender, the affine position whose value goes back to it, and how the body ended.
     Loan,
-    /// The body of a loan while it runs, and a read of its variable. No jump or error passes this in one step.
-    Borrow,
+    /// The running body of a loan, and a read of its variable. A jump or an error stops here to end the loan.
+    LoanBody,
     /// Each arm's [`ARM_OPERANDS`], then each arm's body.
     Select,
     Return,
@@ -127,7 +128,7 @@ pub(crate) enum Op {
     Activation(FunctionId, usize),
     /// A loop's body in progress, and the rest of the loop: where `break` and `continue` go.
     Round,
-    /// The channel, to which a message was offered that has no room yet.
+    /// The channel. The thread has offered a message on it, and waits for room.
     Sending,
     /// Only in a snapshot: marks the redex.
     Focus,
@@ -135,8 +136,9 @@ pub(crate) enum Op {
     Scope,
 }
 
+/// What a read or a write applies to. Its operands say which variable, object, array or map.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Slot {
+pub(crate) enum PlaceKind {
     Variable,
     Field(ClassId, usize),
     Element,
@@ -180,6 +182,15 @@ impl Term {
             Term::Atom(atom) => atom,
             _ => unreachable!("a rule was applied before its operand was a value"),
         }
+    }
+
+    pub(crate) fn capsule(&self) -> Option<&Rc<Capsule>> {
+        if let Term::Capsule(capsule) = self { Some(capsule) } else { None }
+    }
+
+    /// The atom that this closed value gives when it is opened: a capsule's root, or a shareable value itself.
+    pub(super) fn root(&self) -> Atom {
+        self.capsule().map_or_else(|| self.atom().clone(), |capsule| Atom::Ref(capsule.root))
     }
 
     /// `self[value/var]`. The value has no [`Term::Var`] in it, so nothing is captured.
@@ -296,12 +307,12 @@ impl Block {
 }
 
 impl Node {
-    /// How many leading operands are evaluation contexts.
+    /// How many leading operands are evaluated before the rule applies. For example, only the test of an `if` is.
     pub(super) fn strict(&self) -> usize {
         match self.op {
             Op::While(_) => 0,
             Op::And | Op::Or | Op::If(_) | Op::ForEach(..) | Op::Try(_) | Op::Round => 1,
-            Op::With(_) | Op::Borrow => 1,
+            Op::With(_) | Op::LoanBody => 1,
             Op::Loan => 2,
             Op::Update(..) => self.operands.len() - 1,
             Op::Select => self.operands.len() / (ARM_OPERANDS + 1) * ARM_OPERANDS,

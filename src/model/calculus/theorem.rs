@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::annotate::{expressions, mentioned};
 use super::conventional::Conventional;
-use super::machine::{Machine, Step};
+use super::machine::{Machine, Reduction};
 use super::matching::{Difference, matches};
 use super::rules::Rule;
 use super::variables;
@@ -50,8 +50,8 @@ pub(crate) fn beyond_core(program: &Program) -> Option<BeyondCore> {
         .min_by_key(|found| found.at)
 }
 
-/// The paper's affine variables occur once. One that occurs once on each of two paths is safe, but
-/// substituting it declares its objects twice, which no ρ matches.
+/// Finds a substituted `^a` variable that occurs in two branches. The language allows that, since only one branch runs.
+/// But substitution then declares the capsule's objects twice, so no ρ matches, and Theorem 1 does not apply.
 fn affine_in_branches(program: &Program, function: &Function, stored: &FxHashSet<LocalId>) -> Option<BeyondCore> {
     let branches = expressions(program, [function.body]).any(|id| {
         matches!(program[id].kind, ExprKind::If(..) | ExprKind::Return(_) | ExprKind::Break | ExprKind::Continue)
@@ -74,25 +74,27 @@ impl Rule {
 /// The conventional steps that simulate a syntactic one, and whether they restored the matching.
 pub(crate) struct Simulation {
     pub(crate) rules: Vec<Rule>,
-    /// `None` if the memory, from which no garbage is removed, outgrew its limit first.
+    /// `None` if the conventional memory, which is never collected, reached its limit before the answer was known.
     pub(crate) verdict: Option<Result<(), Difference>>,
 }
 
 impl Conventional<'_> {
     /// Reduces until this configuration matches that of `machine`, which has just taken `step` and
     /// found its next redex. Beyond administrative steps, only that very rule may be applied.
-    pub(crate) fn simulate(&mut self, machine: &Machine, step: Option<&Step>) -> Simulation {
+    pub(crate) fn simulate(&mut self, machine: &Machine, step: Option<&Reduction>) -> Simulation {
         let syntactic = machine.thread.context.whole(None);
-        let mut owed = step.filter(|step| !step.rule.is_administrative());
+        let mut unmatched = step.filter(|step| !step.rule.is_administrative());
         let mut rules = Vec::new();
         let verdict = loop {
             let verdict = matches(&syntactic, &self.term(), &self.memory);
-            if verdict.is_ok() && owed.is_none() {
+            if verdict.is_ok() && unmatched.is_none() {
                 break verdict;
             }
             let (rule, expected) = match self.next_rule() {
                 Some(rule) if rule.is_administrative() => (rule, None),
-                Some(rule) if let Some(step) = owed.take_if(|step| step.rule == rule) => (rule, step.printed.as_ref()),
+                Some(rule) if let Some(step) = unmatched.take_if(|step| step.rule == rule) => {
+                    (rule, step.printed.as_ref())
+                }
                 _ => break verdict.and(Err(Difference::Term)),
             };
             match self.contract() {
@@ -142,7 +144,7 @@ mod verify {
         let code = Code::new(program, options.annotate);
         let (mut machine, mut conventional) =
             (Machine::start(&code, &outside, &options, true), Conventional::start(&code, None));
-        let mut last: Option<Step> = None;
+        let mut last: Option<Reduction> = None;
         loop {
             let redex = machine.next_redex();
             let steps = machine.steps();

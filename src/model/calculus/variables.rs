@@ -4,8 +4,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::front::typed::{ArmKind, ExprId, ExprKind, Lender, LocalId, Place, Program, Qualifier, Statement};
 
-/// Those that are assigned, and the `^a` variables that are named without being used up or from inside a loop.
-/// Substitution would duplicate the capsules of the latter.
+/// The variables that are assigned, and the `^a` variables for which substitution would duplicate the capsule: those
+/// that are peeked at, lent, offered by a send arm, or used inside a loop that they were declared outside.
 pub(super) fn stored(program: &Program) -> FxHashSet<LocalId> {
     let mut stored = FxHashSet::default();
     // The innermost loop around each declaration. A parameter is missing here, and has none.

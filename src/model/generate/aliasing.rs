@@ -6,6 +6,7 @@
 
 use std::fmt::Write;
 
+use super::expand::pick;
 use crate::outside::random::Random;
 
 const CLASSES: &str = "class N { N? p; N? q; }
@@ -15,93 +16,74 @@ N n() { new N(null, null) }
 H holder(N x) { H h = new H(x, [x], new Map<int, N>()); h.m[0] = x; h }
 ";
 
-/// In a template, `N`, `H` and `S` after a `#` stand for a node, a holder and a statement, `v` for a variable of
-/// a node, `f` for a field, `c` for a condition, `F` for a call and `x` for a new name, which `y` repeats. `w` repeats
-/// the first variable, and `h` is the variable of a holder.
-const NODES: &[&str] = &[
-    "#v",
-    "#v",
-    "#v",
-    "#v",
-    "#v",
-    "#v",
-    "#v",
-    "#v",
-    "#v",
-    "#v",
-    "n()",
-    "n()",
-    "new N(#N, null)",
-    "new N(null, #v)",
-    "#v.#f!",
-    "#v.#f!",
-    "(if (N #x = #v.#f) { #y } else { #v })",
-    "#H.n",
-    "#H.n",
-    "#H.s[0]",
-    "#H.s.pop()",
-    "#H.m[0]",
-    "#H.m.getOrDefault(random(2), #N)",
-    "(if (#c) { #N } else { #N })",
-    "#F",
-    "#F",
-    "#F",
-    "new N(#F, null)",
-    "copy(#v)",
-    "({ N? #x = #v.#f; () -> N? get = () -> #y; if (N got = get()) { got } else { #v } })",
-    "#H.s.slice(0, random(2))[0]",
-    "array(random(3), #v)[0]",
-    "(try { #N } catch (Error #x) { #N })",
+/// The templates for a node, each with its weight. In the shorter lists, repeating a template makes it likelier.
+///
+/// A `#` and a letter make a hole: `#N` is a node, `#H` a holder, `#S` a statement, `#F` a call, `#c` a condition, `#f`
+/// a field, `#v` a variable of a node and `#h` one of a holder. `#x` is a new name, which `#y` repeats, and `#w`
+/// repeats the template's first hole.
+const NODES: &[(u64, &str)] = &[
+    (10, "#v"),
+    (2, "n()"),
+    (1, "new N(#N, null)"),
+    (1, "new N(null, #v)"),
+    (2, "#v.#f!"),
+    (1, "(if (N #x = #v.#f) { #y } else { #v })"),
+    (2, "#H.n"),
+    (1, "#H.s[0]"),
+    (1, "#H.s.pop()"),
+    (1, "#H.m[0]"),
+    (1, "#H.m.getOrDefault(random(2), #N)"),
+    (1, "(if (#c) { #N } else { #N })"),
+    (3, "#F"),
+    (1, "new N(#F, null)"),
+    (1, "copy(#v)"),
+    (1, "({ N? #x = #v.#f; () -> N? get = () -> #y; if (N got = get()) { got } else { #v } })"),
+    (1, "#H.s.slice(0, random(2))[0]"),
+    (1, "array(random(3), #v)[0]"),
+    (1, "(try { #N } catch (Error #x) { #N })"),
 ];
 const HOLDERS: &[&str] =
     &["#h", "#h", "#h", "#h", "#h", "#h", "#h", "holder(#v)", "new H(#v, #h.s, new Map<int, N>())"];
-const STATEMENTS: &[&str] = &[
-    "#v.#f = #N;",
-    "#v.#f = #N;",
-    "#v.#f = #v;",
-    "#v.#f = #v;",
-    "#v.#f = #v.#f;",
-    "#N.#f = #v;",
-    "#v.#f = null;",
+const STATEMENTS: &[(u64, &str)] = &[
+    (2, "#v.#f = #N;"),
+    (2, "#v.#f = #v;"),
+    (1, "#v.#f = #v.#f;"),
+    (1, "#N.#f = #v;"),
+    (1, "#v.#f = null;"),
     // These change an object under another name than the one that it is then read by.
-    "#v.p = u; #w.p!.p = #v; v = u.p!;",
-    "#v.p = #v; [#w][0].p = null;",
-    "#h.n = u; #w.n.p = #v; v = u.p!;",
-    "#N.#f = null;",
-    "#v = #N;",
-    "#v = #N;",
-    "#H.n = #N;",
-    "#H.s.push(#N);",
-    "#H.s[random(2)] = #N;",
-    "#H.s.pop();",
-    "#H.s.insert(0, #v);",
-    "#H.s.setRange(0, #H.m.values());",
-    "#H.m[random(2)] = #N;",
-    "#H.m.remove(0);",
-    "#h.s = [#v];",
-    "#F;",
-    "#F;",
-    "#F;",
-    "#F;",
-    "#F;",
-    "if (#c) { #S }",
-    "if (#c) { #S } else { #S }",
-    "if (#c) throw \"out\";",
-    "try { #S #S } catch (Error #x) { #S }",
-    "for (int #x = 0; #y < 2; #y++) { #S #S }",
-    "while (#c) { #S if (#c) break; #S }",
-    "while (true) { #S if (#c) break; }",
-    "for (N #x : #H.s) { #v = #y; #S if (#c) break; }",
-    "{ N^a #x = #N; #v = #y; }",
-    "{ N^a #x = n(); with (#y) { #y.#f = #N; #S } }",
-    "{ Box<N> #x = new Box<N>(n()); with (N u = #y) { #S #S } #v = #y.take(); }",
-    "{ Chan<N> #x = new Chan<N>(); #y.send(#N); #v = #y.recv(); }",
+    (1, "#v.p = u; #w.p!.p = #v; v = u.p!;"),
+    (1, "#v.p = #v; [#w][0].p = null;"),
+    (1, "#h.n = u; #w.n.p = #v; v = u.p!;"),
+    (1, "#N.#f = null;"),
+    (2, "#v = #N;"),
+    (1, "#H.n = #N;"),
+    (1, "#H.s.push(#N);"),
+    (1, "#H.s[random(2)] = #N;"),
+    (1, "#H.s.pop();"),
+    (1, "#H.s.insert(0, #v);"),
+    (1, "#H.s.setRange(0, #H.m.values());"),
+    (1, "#H.m[random(2)] = #N;"),
+    (1, "#H.m.remove(0);"),
+    (1, "#h.s = [#v];"),
+    (5, "#F;"),
+    (1, "if (#c) { #S }"),
+    (1, "if (#c) { #S } else { #S }"),
+    (1, "if (#c) throw \"out\";"),
+    (1, "try { #S #S } catch (Error #x) { #S }"),
+    (1, "for (int #x = 0; #y < 2; #y++) { #S #S }"),
+    (1, "while (#c) { #S if (#c) break; #S }"),
+    (1, "while (true) { #S if (#c) break; }"),
+    (1, "for (N #x : #H.s) { #v = #y; #S if (#c) break; }"),
+    (1, "{ N^a #x = #N; #v = #y; }"),
+    (1, "{ N^a #x = n(); with (#y) { #y.#f = #N; #S } }"),
+    (1, "{ Box<N> #x = new Box<N>(n()); with (N u = #y) { #S #S } #v = #y.take(); }"),
+    (1, "{ Chan<N> #x = new Chan<N>(); #y.send(#N); #v = #y.recv(); }"),
 ];
 const FREEZING: &[&str] =
     &["{ N^i #x = new N(n(), null); #v = #y; }", "{ N^i #x = n(); #H.n = #y; }", "{ H^i #x = holder(n()); #h = #y; }"];
 const CONDITIONS: &[&str] = &["random(2) == 0", "random(2) == 0", "random(2) == 0", "#v.#f == null", "#v != #v"];
 
-/// A program that is well typed. It may go on for very long.
+/// A well-typed program. It may run for a very long time, so the caller must limit its steps.
 pub(crate) fn program(seed: u64) -> String {
     let mut random = Random::new(seed);
     let (freezes, functions) = (random.below(4) == 0, 1 + random.below(3));
@@ -110,7 +92,7 @@ pub(crate) fn program(seed: u64) -> String {
         Writer { random, text, names: 0, freezes, callees: 0, has_methods: false, is_in_function: true, loans: 0 };
     let has_methods = writer.random.below(3) == 0;
     for index in 0..functions {
-        // Only a function that counts down may call itself or a later one.
+        // A function may call itself or a later one only if it stops when its depth `d` reaches 0.
         let is_recursive = writer.random.below(2) == 0;
         writer.callees = if is_recursive { functions } else { index };
         writer.has_methods = has_methods && is_recursive;
@@ -131,7 +113,7 @@ pub(crate) fn program(seed: u64) -> String {
     for _ in 0..3 {
         writer.text += "  try { N^a sent = { N u = n(); N v = new N(n(), null); H g = holder(n()); ";
         writer.statements();
-        let value = ["u", "v", "v", "#N"][writer.random.below(4) as usize];
+        let value = pick(&mut writer.random, &["u", "v", "v", "#N"]);
         writer.fill(value, 2);
         writer.text += " }; } catch (Error e) { }\n";
     }
@@ -167,8 +149,10 @@ impl Writer {
         }
     }
 
-    fn pick(&mut self, choices: &[&'static str]) -> &'static str {
-        choices[self.random.below(choices.len() as u64) as usize]
+    fn pick_by_weight(&mut self, choices: &[(u64, &'static str)]) -> &'static str {
+        let lot = self.random.below(choices.iter().map(|(weight, _)| weight).sum());
+        let mut repeated = choices.iter().flat_map(|&(weight, template)| (0..weight).map(move |_| template));
+        repeated.nth(lot as usize).expect("the lot is below the sum of the weights")
     }
 
     fn fill(&mut self, template: &str, depth: u32) {
@@ -200,11 +184,11 @@ impl Writer {
         let choices: &[&str] = match (hole, self.is_in_function) {
             ("N", _) if depth == 0 => &["#v"],
             ("S", _) if depth == 0 => &["#v.#f = #v;"],
-            ("N", _) => NODES,
+            ("N", _) => return self.pick_by_weight(NODES),
             ("H", _) => HOLDERS,
             ("S", _) if self.freezes && self.random.below(5) == 0 => FREEZING,
             ("S", true) if self.loans == 0 && self.random.below(24) == 0 => &["if (#c) return #v;"],
-            ("S", _) => STATEMENTS,
+            ("S", _) => return self.pick_by_weight(STATEMENTS),
             ("c", _) => CONDITIONS,
             ("f", _) => &["p", "p", "q"],
             ("v", true) => &["a", "a", "a", "b", "b", "b", "u", "u", "v"],
@@ -215,6 +199,6 @@ impl Writer {
             ("F", _) if self.callees == 0 => &["n()"],
             _ => &["f0(#v, #v, #H, d - 1)", "f1(#v, #v, #H, d - 1)", "f2(#v, #v, #H, d - 1)"][..self.callees as usize],
         };
-        self.pick(choices)
+        pick(&mut self.random, choices)
     }
 }

@@ -7,9 +7,10 @@ use crate::outside::random::Random;
 /// The reads of plain variables that hold objects, in the order of the text. They are all that an alteration needs.
 pub(crate) struct Reads<'a> {
     text: &'a str,
-    /// Each with its variable's index in `variables`.
+    /// The place of each read, with its variable's index in `variables`.
     reads: Vec<(Span, usize)>,
-    /// The name in the declaration, a number for the type, and the end of the last read.
+    /// For each variable: the place of its name in its declaration, a number for its type, and where its last read
+    /// ends.
     variables: Vec<(Span, usize, u32)>,
 }
 
@@ -41,7 +42,7 @@ impl<'a> Reads<'a> {
         Self { text, reads, variables }
     }
 
-    /// The text with a few reads of one variable made reads of another. It is nearly always well typed.
+    /// The text with a few variables replaced by others of the same type. The result is nearly always well typed.
     pub(crate) fn altered(&self, random: &mut Random) -> String {
         let (mut text, mut copied) = (String::with_capacity(self.text.len() + 16), 0);
         let one_in = 1 + self.reads.len() as u64 / 6;

@@ -7,25 +7,25 @@ use super::grammar::{Condition, Production, RULES};
 use super::scope::{Context, Scope, Variable, Wanted};
 use crate::outside::random::Random;
 
-/// The most rounds that a loop of the grammar with holes in it makes, roughly.
+/// About the most rounds that a generated loop makes. What is inside a loop costs this many times its size.
 const ROUNDS: u64 = 3;
 /// The size of each top-level statement of a program is one of these.
 const SIZES: [u64; 4] = [12, 24, 48, 96];
-/// What a program multiplies the weights of its risky productions by. With 0 it passes every check.
-const DARING: [u64; 4] = [0, 1, 2, 4];
-/// What the weights of all others are multiplied by.
-const USUAL_DARING: u64 = 2;
-/// Each time this much size is left to spend, leaves become rarer.
-const ROOMY: u64 = 8;
+/// Each program multiplies the weights of risky productions by one of these. With 0 it passes every check.
+const RISK_FACTORS: [u64; 4] = [0, 1, 2, 4];
+/// The factor for the weights of the productions that are not risky.
+const SAFE_FACTOR: u64 = 2;
+/// A production that is not a leaf gains its weight once more for each this much size that is left to spend.
+const SIZE_PER_WEIGHT: u64 = 8;
 
 /// The text of a program, on one line.
 pub(super) fn program(seed: u64, flavour: Flavour) -> String {
     let mut random = Random::new(seed);
-    let daring = *pick(&mut random, &DARING);
+    let risk_factor = pick(&mut random, &RISK_FACTORS);
     let mut expander = Expander {
         random,
         flavour,
-        daring,
+        risk_factor,
         scope: Scope::default(),
         spent: 0,
         expansions: 0,
@@ -45,8 +45,8 @@ pub(super) fn program(seed: u64, flavour: Flavour) -> String {
     prelude + &expander.definitions + &expander.text
 }
 
-fn pick<'a, T>(random: &mut Random, choices: &'a [T]) -> &'a T {
-    &choices[random.below(choices.len() as u64) as usize]
+pub(super) fn pick<T: Copy>(random: &mut Random, choices: &[T]) -> T {
+    choices[random.below(choices.len() as u64) as usize]
 }
 
 fn first_word(hole: &str) -> (&str, &str) {
@@ -56,9 +56,9 @@ fn first_word(hole: &str) -> (&str, &str) {
 struct Expander {
     random: Random,
     flavour: Flavour,
-    daring: u64,
+    risk_factor: u64,
     scope: Scope,
-    /// The productions so far that are no leaves, each counted as often as it may run.
+    /// The size so far: the productions that are not leaves, each counted as often as it may run.
     spent: u64,
     expansions: u64,
     text: String,
@@ -84,8 +84,8 @@ impl Expander {
             choices.retain(|production| production.is_leaf);
         }
         let weight = |production: &Production| {
-            let for_risk = if production.is_risky { self.daring } else { USUAL_DARING };
-            production.weight * for_risk * if production.is_leaf { 1 } else { 1 + room / ROOMY }
+            let for_risk = if production.is_risky { self.risk_factor } else { SAFE_FACTOR };
+            production.weight * for_risk * if production.is_leaf { 1 } else { 1 + room / SIZE_PER_WEIGHT }
         };
         let mut lot = self.random.below(choices.iter().map(|production| weight(production)).sum());
         for production in choices {
@@ -99,7 +99,7 @@ impl Expander {
 
     fn allows(&self, production: &Production, ty: &str) -> bool {
         let is_met = |&(wanted, of)| self.scope.candidates(wanted, if of == "$E" { ty } else { of }).next().is_some();
-        (self.daring > 0 || !production.is_risky)
+        (self.risk_factor > 0 || !production.is_risky)
             && production.conditions.iter().all(|&(condition, expected)| self.holds(condition) == expected)
             && production.needs.iter().all(is_met)
     }
@@ -117,7 +117,7 @@ impl Expander {
         }
     }
 
-    /// Replaces each `$` and what it is followed by.
+    /// Replaces each placeholder, such as `$T` or `$x`, by a type or by a fresh name.
     fn instantiate(&mut self, template: &str, ty: &str) -> String {
         let mut text = template.replace("$E", ty).replace("$R", self.scope.context.result.as_deref().unwrap_or(""));
         for (placeholder, rule) in [("$T", "type"), ("$U", "type"), ("$M", "mutable-type")] {
@@ -183,7 +183,7 @@ impl Expander {
         }
     }
 
-    /// Gives the context to go back to.
+    /// Starts a top-level function, and returns the context to restore when it ends.
     fn begin_function(&mut self, result: &str) -> Context {
         let Context { loops, is_worker, .. } = self.scope.context;
         let start = self.scope.variables.len();
@@ -206,7 +206,7 @@ impl Expander {
             ("fence", _) => (context.may_break, context.result) = (false, None),
             ("smallest", _) => context.wants_leaves = true,
             ("worker", _) => context.is_worker = true,
-            ("one", words) => self.text += *pick(&mut self.random, &words.split(' ').collect::<Vec<_>>()),
+            ("one", words) => self.text += pick(&mut self.random, &words.split(' ').collect::<Vec<_>>()),
             (word, ty) if let Some(wanted) = Wanted::named(word) => self.mention(wanted, ty),
             (word, _) if let Some(ty) = word.strip_prefix('^') => self.fill(&format!("`scope``position {ty}`"), limit),
             (rule, ty) if RULES.contains_key(rule) => self.expand(&[rule], ty, limit),
@@ -214,7 +214,7 @@ impl Expander {
         }
     }
 
-    /// Prefers the latest variables, which are those of the innermost scopes.
+    /// Writes a variable that fits. It prefers the latest ones, which are those of the innermost scopes.
     fn mention(&mut self, wanted: Wanted, ty: &str) {
         let candidates: Vec<_> = self.scope.candidates(wanted, ty).collect();
         if candidates.is_empty() {
@@ -222,7 +222,7 @@ impl Expander {
             return self.fill_hole(ty, 0);
         }
         let among = 1 + self.random.below(candidates.len() as u64) as usize;
-        let chosen = *pick(&mut self.random, &candidates[..among]);
+        let chosen = pick(&mut self.random, &candidates[..among]);
         self.text += self.scope.mention(chosen, wanted);
     }
 }

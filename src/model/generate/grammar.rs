@@ -63,7 +63,7 @@ pub(super) struct Production {
     pub(super) is_leaf: bool,
     /// Marked `risky`: it may well fail. Some programs have none of these, and some many.
     pub(super) is_risky: bool,
-    /// Each with whether it must hold or must not.
+    /// Each condition, with `true` if it must hold and `false` if it must not.
     pub(super) conditions: Vec<(Condition, bool)>,
     /// The variables that its holes need, each with its type.
     pub(super) needs: Vec<(Wanted, &'static str)>,
@@ -88,7 +88,7 @@ pub(super) enum Condition {
     Loop,
     /// `return` is allowed.
     Function,
-    /// No loop is around it. What can double the data must not be repeated.
+    /// No loop is around the hole. A production that can double the data needs this, or the data would explode.
     Once,
 }
 

@@ -14,7 +14,7 @@ pub(super) fn lay_out(text: &str) -> String {
             lines.end();
             lines.depth -= 1;
         }
-        lines.push(character);
+        lines.line.push(character);
         let is_in_block = open.last().is_none_or(|&is_broken| is_broken);
         match character {
             '{' if holds_statement(rest) => {
@@ -55,10 +55,6 @@ struct Lines {
 }
 
 impl Lines {
-    fn push(&mut self, character: char) {
-        self.line.push(character);
-    }
-
     fn end(&mut self) {
         if !self.line.trim().is_empty() {
             self.text += &format!("{}{}\n", "  ".repeat(self.depth), self.line.trim());

@@ -30,6 +30,10 @@ pub(crate) enum Flavour {
     Concurrent,
 }
 
+impl Flavour {
+    pub(crate) const ALL: [Flavour; 3] = [Flavour::Core, Flavour::Sequential, Flavour::Concurrent];
+}
+
 /// A program that is well typed, reads no input and ends. The seed decides it.
 pub(crate) fn program(seed: u64, flavour: Flavour) -> String {
     layout::lay_out(&expand::program(seed, flavour))

@@ -21,7 +21,7 @@ impl Variable {
         Self { name: name.into(), ty: ty.into(), qualifier, is_used: false }
     }
 
-    /// Whether a capsule that holds its value is sure to stay one.
+    /// Whether the variable's value can be stored in a capsule without making its check fail.
     fn is_harmless(&self) -> bool {
         self.qualifier != Qualifier::Plain || is_shareable(&self.ty)
     }
@@ -67,7 +67,7 @@ pub(super) struct Context {
     /// How many loops are around it, those of its callers included.
     pub(super) loops: u32,
     pub(super) may_break: bool,
-    /// The type to return, if it may.
+    /// The function's result type, or `None` where `return` is not allowed.
     pub(super) result: Option<String>,
     pub(super) is_worker: bool,
     pub(super) wants_leaves: bool,
@@ -92,7 +92,7 @@ impl Scope {
         self.context = context;
     }
 
-    /// No mutable object may be returned from a loan.
+    /// Enters the body of a `with`. It forbids `return` if the result is mutable, as the checker does.
     pub(super) fn begin_loan(&mut self, variable: Option<Variable>) {
         self.context.position_start = self.variables.len();
         self.context.result.take_if(|result| !is_shareable(result));

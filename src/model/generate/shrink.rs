@@ -62,7 +62,7 @@ pub(super) fn checked(text: &str) -> Option<Program> {
 /// Drops a statement or definition, or leaves only the contents of its first block. The largest come first.
 fn statement_edits(text: &str) -> Vec<Edit> {
     let mut edits = Vec::new();
-    // For each statement with an open block: its start, that of its first block, and that block's end.
+    // For each statement whose block is still open: where it starts, and where its first block starts and ends.
     let mut open: Vec<(usize, usize, Option<usize>)> = Vec::new();
     let mut start = 0;
     for line in text.split_inclusive('\n') {
@@ -85,7 +85,7 @@ fn statement_edits(text: &str) -> Vec<Edit> {
 /// Replaces an expression with the simplest of its type, or with a part of itself. The largest come first.
 fn expression_edits(text: &str) -> Vec<Edit> {
     let Some(program) = checked(text) else { return Vec::new() };
-    let range = |expr: &Expr| expr.span.start as usize..expr.span.end as usize;
+    let range = |expr: &Expr| expr.span.range();
     let counting = loop_headers(&program);
     let mut edits = Vec::new();
     // The lowered program also has the code of the standard library that it calls.
@@ -103,7 +103,7 @@ fn expression_edits(text: &str) -> Vec<Edit> {
     edits
 }
 
-/// The expressions that make loops end.
+/// The conditions and steps of loops, which must be kept so that the loops still end.
 fn loop_headers(program: &Program) -> FxHashSet<ExprId> {
     let headers = program.exprs.iter().flat_map(|expr| match expr.kind {
         ExprKind::Loop { condition, step, .. } => [Some(condition.operand()), step],
@@ -125,7 +125,7 @@ fn descendants(program: &Program, mut level: Vec<ExprId>, depth: usize) -> Vec<E
     found
 }
 
-/// The classes of generated programs reach themselves only through `T?`, so this ends.
+/// The shortest expression of a type. The recursion ends, since a generated class reaches itself only through `T?`.
 fn simplest(ty: &Type, program: &Program) -> Option<String> {
     Some(match ty {
         Type::Int => "0".into(),

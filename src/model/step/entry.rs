@@ -28,8 +28,9 @@ pub(super) struct Entry<'a> {
 }
 
 pub(super) enum Matching {
-    /// With ρ, as far as the term still declares its variables.
+    /// They match. The text gives ρ for the variables that the term still declares.
     Holds(String),
+    /// They do not match, for this reason.
     Fails(String),
 }
 
@@ -37,7 +38,7 @@ pub(super) enum Matching {
 pub(super) struct Side<'a> {
     pub(super) rows: Vec<Row>,
     pub(super) naming: &'a Naming,
-    /// None in a last configuration. Simulating a syntactic step can take none, or several.
+    /// The rules applied. It is empty at the end of a run, and simulating a syntactic step can take any number.
     pub(super) rules: Vec<Rule>,
     pub(super) printed: Option<String>,
     /// Why the redex fails, whether or not that is caught.
@@ -90,7 +91,7 @@ pub(super) enum Theorem {
 }
 
 impl Row {
-    /// The same in every step, whatever the label.
+    /// Identifies the row from step to step. A channel's label cannot, since a channel may be renamed.
     pub(super) fn key(&self) -> String {
         if let RowKind::Channel(name) = self.kind { channel_key(name) } else { self.label.clone() }
     }
@@ -119,7 +120,7 @@ impl Side<'_> {
 }
 
 impl Ending {
-    /// A label and a text for each thing there is to say.
+    /// The closing lines of a trace, each a label and a text.
     pub(super) fn summary(&self) -> Vec<(&'static str, String)> {
         let outcome = |outcome: &Outcome| match outcome {
             Ok(result) => result.as_deref().map_or("void".into(), one_line),
@@ -148,7 +149,7 @@ pub(super) fn channel_key(name: Name) -> String {
     format!("channel {}", name.0)
 }
 
-/// A program's text as it is, unless it would break the line or drive a terminal.
+/// Text from the program, quoted if it has a control character that would break the line or affect a terminal.
 pub(super) fn one_line(text: &str) -> String {
     if text.contains(char::is_control) { quote(text) } else { text.into() }
 }
@@ -184,10 +185,10 @@ pub(super) fn conventional_rows(code: &Code, reducer: &mut Conventional, naming:
     let mut speller = Speller::conventional(code);
     let term = Row { kind: RowKind::Term, label: "term".into(), tokens: speller.thread(&reducer.term()) };
     naming.choose(term.tokens.iter());
-    vec![term, Row { kind: RowKind::Memory, label: "memory".into(), tokens: speller.memory(reducer.memory.0.iter()) }]
+    vec![term, Row { kind: RowKind::Memory, label: "memory".into(), tokens: speller.memory(reducer.memory.iter()) }]
 }
 
-/// Which side condition failed.
+/// Says in words why a redex fails.
 pub(super) fn explain_failure(failure: &Failure, naming: &Naming) -> String {
     let (error, called) = (&failure.error, |name: &Name| naming.text(Id::Name(*name)));
     match (&failure.cause, failure.rule) {

@@ -12,7 +12,7 @@ use super::token::Id;
 use crate::front::typed::{ExprKind, Program, Statement};
 use crate::model::calculus::snapshot::{Atom, Cause, Evaluated, Name, Node, Op, State, Term};
 
-/// More than this would not make a picture that anyone can read.
+/// The limits of one lane, and of one card. A picture with more could not be read.
 const MAX_CARDS: usize = 48;
 const MAX_BOXES: usize = 16;
 const MAX_FIELDS: usize = 5;
@@ -20,12 +20,12 @@ const MAX_CHARACTERS: usize = 24;
 
 #[derive(Serialize)]
 pub(super) struct Lane {
-    /// The same in every step.
+    /// Identifies the lane from step to step.
     key: String,
     kind: &'static str,
-    /// In pre-order. The first is the lane itself.
+    /// The nested boxes, in pre-order. The first is the lane itself.
     boxes: Vec<Enclosure>,
-    /// Objects that are not drawn.
+    /// How many objects were left out for lack of room.
     omitted: usize,
 }
 
@@ -51,6 +51,7 @@ enum BoxKind {
     Message,
 }
 
+/// One evaluated declaration, drawn with its fields.
 #[derive(Serialize)]
 struct Card {
     id: u64,
@@ -109,7 +110,7 @@ struct Painter<'a> {
     program: &'a Program,
     naming: &'a Naming,
     boxes: Vec<Enclosure>,
-    /// A capsule that stands in two branches is drawn once.
+    /// The declarations drawn so far, so that a capsule that occurs in two branches is drawn once.
     drawn: FxHashSet<Name>,
     omitted: usize,
 }
@@ -119,7 +120,7 @@ impl Painter<'_> {
         Lane { key, kind, boxes: self.boxes, omitted: self.omitted }
     }
 
-    /// The index of the new box, if there is room for one.
+    /// Adds a box and returns its index, unless the lane is full.
     fn open(&mut self, kind: BoxKind, label: String, depth: usize) -> Option<usize> {
         (self.boxes.len() < MAX_BOXES).then(|| {
             self.boxes.push(Enclosure { kind, label, depth, cards: Vec::new(), failed: false });
@@ -127,7 +128,7 @@ impl Painter<'_> {
         })
     }
 
-    /// Draws `term` inside the box `around`. With `merges`, its outermost block is that box.
+    /// Draws `term` inside the box `around`. With `merges`, the term's outermost block gets no box of its own.
     fn term(&mut self, term: &Term, around: usize, merges: bool) {
         let mut pending = vec![(term, around, merges)];
         while let Some((term, around, merges)) = pending.pop() {
@@ -145,11 +146,7 @@ impl Painter<'_> {
                 _ => (self.open(BoxKind::Block, "block".into(), depth), false),
             };
             match inside {
-                Some(inside) => self.fill(
-                    inside,
-                    term.store(),
-                    if let Term::Capsule(capsule) = term { Some(capsule.root) } else { None },
-                ),
+                Some(inside) => self.fill(inside, term.store(), term.capsule().map(|capsule| capsule.root)),
                 None => self.omitted += term.store().len(),
             }
             let children: Vec<&Term> = term.held().chain(term.children()).collect();

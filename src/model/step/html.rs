@@ -24,7 +24,7 @@ const SCRIPTS: [&str; 4] = [
     include_str!("page/page.js"),
 ];
 
-/// Columns for a term that has the pane to itself, and for one beside the other calculus.
+/// The width of a term in columns: when it is alone, and when it is beside the other calculus.
 const WIDE: usize = 68;
 const NARROW: usize = 44;
 
@@ -33,7 +33,7 @@ pub(super) struct Html<'w> {
     source: &'w Source,
     program: &'w Program,
     width: usize,
-    /// Most terms and lanes stay the same from step to step, so each is written once, as JSON.
+    /// The distinct terms and lanes, as JSON. Most stay the same from step to step, so steps refer to them by index.
     terms: IndexSet<String>,
     lanes: IndexSet<String>,
     steps: Vec<Value>,
@@ -72,7 +72,7 @@ impl<'w> Html<'w> {
     }
 }
 
-/// Its text, its CSS classes, and the object that it names.
+/// A piece as the page reads it: its text, its CSS classes, and the object that it names.
 fn piece(piece: &Piece) -> Value {
     let class = match piece.class {
         Class::Plain => None,
@@ -121,8 +121,8 @@ impl Format for Html<'_> {
             list(&self.terms),
             list(&self.lanes),
         );
-        // With no `<` in it, nothing in the data can end its element. It goes in last, so that
-        // nothing in it is taken for a placeholder either.
+        // Escaping `<` keeps the data from closing its `<script>` element. The data is inserted last, so that program
+        // text that looks like a placeholder is not replaced.
         let page = TEMPLATE.replace("/* style */", STYLE).replace("/* script */", &SCRIPTS.join("\n"));
         self.out.write_all(page.replacen("/* data */", &data.replace('<', r"\u003c"), 1).as_bytes())
     }

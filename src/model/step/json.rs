@@ -14,7 +14,7 @@ use crate::model::calculus::snapshot::Activity;
 
 pub(super) struct Json<'w> {
     out: &'w mut dyn Write,
-    /// The configuration that no step leaves.
+    /// The configuration in which the run ended.
     last: Option<Configuration>,
     output: Vec<String>,
 }
@@ -74,7 +74,7 @@ impl<'w> Json<'w> {
     }
 }
 
-/// Where the mark is, in code points.
+/// The ranges of the line that have the mark, in code points.
 fn ranges(line: &Line, mark: Mark) -> Vec<[usize; 2]> {
     let (mut ranges, mut start) = (Vec::<[usize; 2]>::new(), 0);
     for piece in line {

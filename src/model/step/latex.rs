@@ -59,7 +59,7 @@ impl Format for Latex<'_> {
                 }
                 Item::Step(text) => rows.push(format!(r"\textsc{{{}}}", escape(&text))),
                 Item::Remark(text) => rows.extend(wrapped("texttt", text)),
-                Item::Trouble(text) => rows.extend(wrapped("culprit", text)),
+                Item::Error(text) => rows.extend(wrapped("culprit", text)),
             }
         }
         let mut number = entry.index.to_string();
@@ -77,7 +77,7 @@ impl Format for Latex<'_> {
     }
 }
 
-/// Rows that show `text` in the style of a command. LaTeX itself breaks no line inside a word or a shaded box.
+/// Wraps `text` into rows, each inside the LaTeX `command`. LaTeX would not break a long word or a shaded box itself.
 fn wrapped(command: &str, text: String) -> impl Iterator<Item = String> {
     let lines = wrap(&vec![Piece { text, ..Piece::default() }], WIDTH, columns);
     lines.into_iter().map(move |line| format!(r"\{command}{{{}}}", escape(&plain(&line))))
@@ -88,7 +88,7 @@ fn has_glyph(character: char) -> bool {
     character.is_ascii() || ('À'..='ÿ').contains(&character) || command(character).is_some()
 }
 
-/// The most columns that a character takes, which is for its code point.
+/// The most columns that a character can take. One without a glyph is shown as its code point, such as `[U+4E2D]`.
 fn columns(character: char) -> usize {
     if has_glyph(character) { 1 } else { code_point(character).len() }
 }

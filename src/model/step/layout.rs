@@ -26,7 +26,7 @@ impl Marks {
     }
 }
 
-/// Lines of at most `width` columns, as far as breaking blocks can make them so.
+/// Lays a term out, breaking each group that does not fit in `width` columns. A line without a break may be longer.
 pub(super) fn layout(tokens: &[Token], naming: &Naming, width: usize) -> Vec<Line> {
     let mut group_widths = group_widths(tokens, naming).into_iter();
     let mut writer = Writer { lines: vec![Line::new()], column: 0, depths: [0; Mark::ALL.len()] };
@@ -43,7 +43,7 @@ pub(super) fn layout(tokens: &[Token], naming: &Naming, width: usize) -> Vec<Lin
                 broken.push(!fits && broken.last() != Some(&false));
             }
             Token::EndGroup => drop(broken.pop()),
-            // Deep recursion would otherwise push a term off the page.
+            // The indent is capped, because deep recursion would otherwise push a term off the page.
             Token::Break(_) if broken.last() == Some(&true) => writer.new_line(usize::min(indent, width / 2)),
             Token::Break(flat) => writer.write(flat, Class::Plain, None),
             Token::Indent => indent += 2,

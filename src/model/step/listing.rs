@@ -13,7 +13,7 @@ use crate::model::calculus::snapshot::{Activity, Rule};
 pub(super) const MIN_WIDTH: usize = 30;
 
 pub(super) enum Item {
-    /// The label is padded, and empty when there is only one term.
+    /// A term. Its label is padded to line up with the others, and is empty when there is only one term.
     Term {
         label: String,
         lines: Vec<Line>,
@@ -21,7 +21,7 @@ pub(super) enum Item {
     /// An arrow and the names of rules.
     Step(String),
     Remark(String),
-    Trouble(String),
+    Error(String),
 }
 
 pub(super) struct Listing {
@@ -45,7 +45,7 @@ impl Listing {
 
         let mut items = Vec::new();
         for ((side, row), label) in rows.into_iter().zip(labels) {
-            if self.is_news(side, row) {
+            if self.needs_showing(side, row) {
                 let padding = if label.is_empty() { 0 } else { self.label_width + 2 - label.width() };
                 let label = label + &" ".repeat(padding);
                 let lines = layout(&row.tokens, side.naming, self.width.saturating_sub(label.width()).max(MIN_WIDTH));
@@ -54,7 +54,7 @@ impl Listing {
         }
         items.extend(entry.matching.as_ref().map(|matching| match matching {
             Matching::Holds(rho) => Item::Remark(format!("they match, with {rho}")),
-            Matching::Fails(why) => Item::Trouble(format!("they do not match: {why}")),
+            Matching::Fails(why) => Item::Error(format!("they do not match: {why}")),
         }));
         for (side, _) in sides() {
             let verb = match side.rules[..] {
@@ -62,7 +62,7 @@ impl Listing {
                 [Rule::Fail] => "uncaught",
                 _ => "caught",
             };
-            items.extend(side.failure.as_ref().map(|why| Item::Trouble(format!("{verb}: {why}"))));
+            items.extend(side.failure.as_ref().map(|why| Item::Error(format!("{verb}: {why}"))));
         }
         let simulates =
             matches!(entry.matching, Some(Matching::Holds(_))) && sides().any(|(side, _)| !side.rules.is_empty());
@@ -73,7 +73,7 @@ impl Listing {
         items
     }
 
-    fn is_news(&mut self, side: &Side, row: &Row) -> bool {
+    fn needs_showing(&mut self, side: &Side, row: &Row) -> bool {
         let always = match row.kind {
             // A deadlock shows every thread that is in it.
             RowKind::Thread { is_active, activity, .. } => {

@@ -28,7 +28,7 @@ use crate::model::calculus::snapshot::{Code, beyond_core};
 use crate::model::calculus::{self, Annotate};
 use crate::outside::Outside;
 
-/// Each step copies and spells the whole term, so it has to stay far smaller than a run's.
+/// The memory limit. It is far below that of `capsule run`, because each step copies and spells the whole term.
 const MAX_MEMORY: usize = 64 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -54,7 +54,7 @@ impl Options {
     }
 
     /// Refuses a program that the chosen calculus cannot reduce.
-    pub(crate) fn admit(&self, program: &Program) -> Result<(), Diagnostic> {
+    pub(crate) fn check_supported(&self, program: &Program) -> Result<(), Diagnostic> {
         let Some(found) = beyond_core(program).filter(|_| self.calculus != Calculus::Syntactic) else { return Ok(()) };
         Err(Diagnostic::error(ErrorKind::Limit, "the conventional calculus covers only the sequential core")
             .with_label(found.at, format!("{} is not part of it", found.what))
@@ -75,14 +75,14 @@ pub(crate) enum Style<'a> {
 
 /// How the reduction that was shown ended.
 pub(crate) struct Shown {
-    /// That of the syntactic calculus, unless only the conventional one ran.
+    /// The error that ended the syntactic calculus, or the conventional one if that ran alone.
     pub(crate) error: Option<Diagnostic>,
     /// The first step after which the two calculi did not match.
     pub(crate) mismatch: Option<u64>,
     pub(crate) warnings: Vec<Diagnostic>,
 }
 
-/// Writes the reduction sequence of a program that `options` admit.
+/// Writes the reduction sequence of a program that has passed [`Options::check_supported`].
 pub(crate) fn show(
     program: &Program,
     outside: &Outside,

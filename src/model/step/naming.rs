@@ -2,16 +2,16 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::token::{Id, Token, Wish};
+use super::token::{Id, NameHint, Token};
 use crate::front::typed::Program;
 
 pub(super) struct Naming {
-    /// No invented name is one of the program's.
+    /// The names of the program's own variables, which an invented name must avoid.
     reserved: FxHashSet<String>,
-    chosen: FxHashMap<Id, (Wish, String)>,
+    chosen: FxHashMap<Id, (NameHint, String)>,
 }
 
-/// The binders in scope that are called the same, innermost last, each with the number of its block.
+/// For each spelling, the binders in scope that have it, innermost last, each with the depth of its block.
 type Scopes = FxHashMap<String, Vec<(Id, usize)>>;
 
 impl Naming {
@@ -26,28 +26,28 @@ impl Naming {
         self.chosen.get(&id).map_or("?", |(_, text)| text)
     }
 
-    /// Names the variables of a whole configuration. An evaluated declaration keeps the name it had
-    /// in the one before, unless that now captures.
+    /// Names the variables of a whole configuration. An evaluated declaration keeps its name from the previous
+    /// configuration, unless that would now capture another variable.
     pub(super) fn choose<'t>(&mut self, tokens: impl Iterator<Item = &'t Token> + Clone) {
         let binders =
             || tokens.clone().flat_map(|token| if let Token::Bind(binders) = token { &binders[..] } else { &[] });
         let mut before = std::mem::take(&mut self.chosen);
-        for (id, wish) in binders().filter(|(id, _)| matches!(id, Id::Name(_))) {
-            self.chosen.extend(before.remove_entry(id).filter(|(_, (wished, _))| wished == wish));
+        for (id, hint) in binders().filter(|(id, _)| matches!(id, Id::Name(_))) {
+            self.chosen.extend(before.remove_entry(id).filter(|(_, (earlier, _))| earlier == hint));
         }
         let mut taken: FxHashSet<String> = self.chosen.values().map(|(_, text)| text.clone()).collect();
-        for (id, wish) in binders() {
+        for (id, hint) in binders() {
             if !self.chosen.contains_key(id) {
-                let text = match wish {
-                    Wish::Declared(name) => name.clone(),
-                    Wish::Invented(stem) => self.unused(stem, &mut taken),
+                let text = match hint {
+                    NameHint::Declared(name) => name.clone(),
+                    NameHint::Invented(stem) => self.unused(stem, &mut taken),
                 };
-                self.chosen.insert(*id, (wish.clone(), text));
+                self.chosen.insert(*id, (hint.clone(), text));
             }
         }
         for id in self.capturing(tokens) {
-            let (wish @ (Wish::Declared(stem) | Wish::Invented(stem)), _) = &self.chosen[&id];
-            self.chosen.insert(id, (wish.clone(), self.unused(stem, &mut taken)));
+            let (hint @ (NameHint::Declared(stem) | NameHint::Invented(stem)), _) = &self.chosen[&id];
+            self.chosen.insert(id, (hint.clone(), self.unused(stem, &mut taken)));
         }
     }
 

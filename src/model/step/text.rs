@@ -81,7 +81,7 @@ impl Format for Text<'_> {
                 }
                 Item::Step(text) => writeln!(self.out, "{margin}{}", self.styled("1;36", &text))?,
                 Item::Remark(text) => writeln!(self.out, "{margin}{text}")?,
-                Item::Trouble(text) => writeln!(self.out, "{margin}{}", self.styled("1;31", &text))?,
+                Item::Error(text) => writeln!(self.out, "{margin}{}", self.styled("1;31", &text))?,
             }
         }
         // The next step may wait for input.

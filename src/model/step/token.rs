@@ -4,19 +4,19 @@ use std::borrow::Cow;
 
 use crate::model::calculus::snapshot::{Name, Var};
 
-/// A variable, whatever it is called.
+/// A variable's identity, apart from the name under which it is shown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Id {
     Name(Name),
     Var(Var),
 }
 
-/// What a variable would like to be called.
+/// The name that a variable gets unless that would capture another.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Wish {
+pub(super) enum NameHint {
     /// The program's own name for it.
     Declared(String),
-    /// A stem, for one that a rule made up.
+    /// For a variable that a rule introduced: a stem, such as `node`, to which a number may be added.
     Invented(String),
 }
 
@@ -35,7 +35,7 @@ pub(super) enum Mark {
     /// An evaluated declaration.
     Store,
     Redex,
-    /// A closed block value on its way.
+    /// A closed block value.
     Capsule,
     /// An evaluated declaration that the step reads, changes, moves or removes.
     Touched,
@@ -52,14 +52,14 @@ pub(super) enum Token {
     Text(Cow<'static, str>, Class),
     Variable(Id),
     /// The variables of a block, in scope until the matching `Unbind`.
-    Bind(Vec<(Id, Wish)>),
+    Bind(Vec<(Id, NameHint)>),
     Unbind,
     Mark(Mark),
     Unmark(Mark),
     /// Until the matching `EndGroup`, either every `Break` starts a line or none does.
     Group,
     EndGroup,
-    /// With its text for when it does not.
+    /// A place where a line may end, with the text to write if it does not.
     Break(&'static str),
     Indent,
     Dedent,

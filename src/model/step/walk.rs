@@ -5,14 +5,15 @@ use std::io;
 use super::entry::{self, Ending, Entry, Format, Objects, Outcome, Row, Side, Theorem};
 use super::naming::Naming;
 use super::{Calculus, Options};
-use crate::front::diagnostic::{Diagnostic, ErrorKind};
-use crate::model::calculus::snapshot::{Code, Conventional, Machine, Redex, Rule, Snapshot, Step, Stuck};
+use crate::front::diagnostic::Diagnostic;
+use crate::model::calculus;
+use crate::model::calculus::snapshot::{Code, Conventional, Machine, Redex, Reduction, Rule, Snapshot, Stuck};
 use crate::outside::Outside;
 
 pub(super) fn walk(code: &Code, outside: &Outside, options: &Options, format: &mut dyn Format) -> io::Result<Ending> {
     let mut left = (options.calculus != Calculus::Conventional).then(|| SyntacticWalk::start(code, outside, options));
     let mut right = (options.calculus != Calculus::Syntactic).then(|| ConventionalWalk::start(code, options));
-    // Whether the coming configurations match; `None` once that is no longer asked.
+    // Whether the next two configurations match. It is `None` with one calculus, and once the check has stopped.
     let mut verdict =
         left.as_ref().zip(right.as_mut()).and_then(|(left, right)| right.reducer.simulate(&left.machine, None).verdict);
     let mut theorem = None;
@@ -57,7 +58,7 @@ pub(super) fn walk(code: &Code, outside: &Outside, options: &Options, format: &m
 }
 
 fn step_limit(steps: u64) -> Diagnostic {
-    Diagnostic::error(ErrorKind::StepLimit, format!("the program has not finished after {steps} steps"))
+    Diagnostic::from(calculus::step_limit(steps))
         .with_hint("it may loop for ever; to see more of it, raise `--max-steps`")
 }
 
@@ -67,7 +68,7 @@ struct SyntacticWalk<'a> {
     naming: Naming,
     next: Result<Option<Redex>, Box<Stuck>>,
     /// The step out of the configuration being shown, if one was tried.
-    last: Option<Result<Step, Box<Stuck>>>,
+    last: Option<Result<Reduction, Box<Stuck>>>,
     outcome: Option<Outcome>,
 }
 
@@ -136,7 +137,8 @@ impl<'a> ConventionalWalk<'a> {
         entry::conventional_rows(self.code, &mut self.reducer, &mut self.naming)
     }
 
-    /// `rows` with the steps that have just simulated a syntactic one, or else with a step of its own.
+    /// The side to show for `rows`. `simulation` has the steps that have just simulated a syntactic one. Without it,
+    /// this calculus is running by itself, and takes one step here.
     fn side(&mut self, rows: Vec<Row>, simulation: Option<(Vec<Rule>, Option<String>)>, is_last: bool) -> Side<'_> {
         let mut failure = None;
         let (rules, printed) = simulation.unwrap_or_else(|| {

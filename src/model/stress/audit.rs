@@ -1,4 +1,4 @@
-//! The isolation audit of a run: who the owners are, and what to say of a hole.
+//! The isolation audit of a run. This lists the owners of objects, and words the error if the auditor finds a fault.
 
 use super::history::History;
 use crate::engine::bytecode::{Module, Pc};
@@ -13,12 +13,12 @@ const STACK_BYTES_PER_SLOT: usize = 128;
 /// No two of these may reach the same mutable object.
 #[derive(Clone, Copy)]
 enum Owner {
-    /// Its variables and pending values.
+    /// A thread's variables and pending values.
     Thread {
         id: u64,
         pc: Pc,
     },
-    /// One that the thread has not used yet.
+    /// A capsule that a thread holds and has not used yet.
     Capsule {
         thread: u64,
         pc: Pc,
@@ -28,8 +28,8 @@ enum Owner {
     },
 }
 
-/// Audits a run in which no thread is running; `others` are those that are not parked. Gives the
-/// work done, in slots read.
+/// Audits a run while no thread is running. `others` are the threads that are not parked, which the world cannot list.
+/// Returns the work done, in slots read.
 pub(super) fn audit<'a, M: Memory>(
     auditor: &mut Auditor,
     world: &World<M>,
@@ -87,9 +87,9 @@ fn explain(hole: Hole, owners: &[Owner], module: &Module, source: &Source, histo
     let mut diagnostic = fault_of_runtime(message);
     for owner in concerned {
         let (who, pc, label) = match owners[owner] {
-            Owner::Thread { id, pc } => (history.introduce(id, module, source), pc, "this thread reaches it"),
+            Owner::Thread { id, pc } => (history.name_with_spawn(id, module, source), pc, "this thread reaches it"),
             Owner::Capsule { thread, pc } => {
-                let who = format!("an unused capsule of {}", history.introduce(thread, module, source));
+                let who = format!("an unused capsule of {}", history.name_with_spawn(thread, module, source));
                 (who, pc, "a capsule held here reaches it")
             }
             Owner::Message { channel_made_at } => {
@@ -101,7 +101,7 @@ fn explain(hole: Hole, owners: &[Owner], module: &Module, source: &Source, histo
     diagnostic
 }
 
-pub(super) fn misjudged(check: Span, has_passed: bool) -> Diagnostic {
+pub(super) fn wrong_verdict(check: Span, has_passed: bool) -> Diagnostic {
     let message =
         if has_passed { "a check that was said to fail has passed" } else { "a check that was proved has failed" };
     fault_of_runtime(message.into()).with_label(check, "")

@@ -12,8 +12,8 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use super::history::Line;
+use super::parallel::map_in_order;
 use super::proofs::Proofs;
-use super::spread::spread;
 use super::{Effort, Trial, without_panic};
 use crate::embed::{Program, Run};
 use crate::engine::bytecode;
@@ -52,7 +52,7 @@ impl Ending {
 
 /// The run that went wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Culprit {
+pub(crate) enum FailedRun {
     /// The program was refused, or the calculus failed on it.
     Program,
     Schedule {
@@ -63,7 +63,7 @@ pub(crate) enum Culprit {
 
 #[derive(Debug)]
 pub(crate) struct Finding {
-    pub(crate) culprit: Culprit,
+    pub(crate) failed_run: FailedRun,
     pub(super) actual: Ending,
     /// What the calculus gave, if it got that far.
     pub(super) expected: Option<Ending>,
@@ -76,7 +76,7 @@ impl Finding {
         let kinds = |finding: &Finding| {
             let is_hole = finding.actual.kind() == Some(ErrorKind::Isolation);
             let expected = finding.expected.as_ref().filter(|_| !is_hole).map(Ending::kind);
-            (std::mem::discriminant(&finding.culprit), finding.actual.kind(), expected)
+            (std::mem::discriminant(&finding.failed_run), finding.actual.kind(), expected)
         };
         kinds(self) == kinds(other)
     }
@@ -94,7 +94,7 @@ pub(crate) struct Totals {
     pub(super) skipped: u64,
     #[serde(flatten)]
     pub(super) effort: Effort,
-    /// There if the proofs were tested.
+    /// Present only with `--proofs`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) proofs: Option<Proofs>,
 }
@@ -114,7 +114,7 @@ impl Totals {
 /// A program on which something went wrong.
 #[derive(Debug)]
 pub(crate) struct Failure {
-    /// It gave the program, and the numbers of its `random`.
+    /// The seed of the program's text, and of its `random`.
     pub(crate) seed: u64,
     pub(crate) source: Source,
     pub(crate) finding: Box<Finding>,
@@ -130,7 +130,7 @@ impl Failure {
 pub(crate) struct Campaign {
     pub(super) first_seed: u64,
     pub(crate) totals: Totals,
-    /// The first, shrunk.
+    /// The first failure, after shrinking.
     pub(crate) failure: Option<Failure>,
 }
 
@@ -165,7 +165,7 @@ pub(super) fn try_seeds(
         let mut totals = Totals::default();
         (job(first_seed.wrapping_add(index), &mut totals), totals)
     };
-    spread(seeds, goes_on, job, |(failure, totals)| {
+    map_in_order(seeds, goes_on, job, |(failure, totals)| {
         campaign.totals.add(totals);
         campaign.failure = failure;
         progress(campaign.totals.programs);
@@ -175,10 +175,10 @@ pub(super) fn try_seeds(
 }
 
 fn shrink(mut failure: Failure, judge: impl Fn(&str, u64, &mut Totals) -> Option<Failure>) -> Failure {
-    // Any text at all is refused in the same way.
-    if failure.finding.culprit != Culprit::Program || failure.finding.actual.kind() == Some(ErrorKind::Isolation) {
+    // A refused program is not shrunk, because nearly any smaller text would be refused too.
+    if failure.finding.failed_run != FailedRun::Program || failure.finding.actual.kind() == Some(ErrorKind::Isolation) {
         let (began, original) = (Instant::now(), failure.text().to_owned());
-        // The last program accepted is the smallest, and on real threads it might not fail twice.
+        // Keep each smaller failure as it is found, since a failure on real threads might not happen a second time.
         generate::shrink(&original, &mut |text| {
             let smaller = (began.elapsed() < SHRINKING_TIME).then(|| judge(text, failure.seed, &mut Totals::default()));
             let smaller = smaller.flatten().filter(|smaller| smaller.finding.resembles(&failure.finding));
@@ -190,8 +190,7 @@ fn shrink(mut failure: Failure, judge: impl Fn(&str, u64, &mut Totals) -> Option
 
 /// Runs a program in every way, and gives the first run that goes wrong.
 pub(super) fn judge(text: &str, seed: u64, engine: Engine, totals: &mut Totals) -> Option<Failure> {
-    let source = generate::source(text);
-    let source = Arc::new(source);
+    let source = Arc::new(generate::source(text));
     let finding = compare(&source, seed, engine, totals).err()?;
     Some(Failure { seed, source: Arc::into_inner(source).expect("its runs have ended"), finding })
 }
@@ -205,26 +204,26 @@ fn compare(source: &Arc<Source>, seed: u64, engine: Engine, totals: &mut Totals)
     });
     let (expected, module) = prepared.map_err(|error| {
         let actual = Ending { output: String::new(), error: Some(error) };
-        Box::new(Finding { culprit: Culprit::Program, actual, expected: None, events: Vec::new() })
+        Box::new(Finding { failed_run: FailedRun::Program, actual, expected: None, events: Vec::new() })
     })?;
     if matches!(expected.kind(), Some(ErrorKind::StepLimit | ErrorKind::OutOfMemory)) {
         totals.skipped += 1;
         return Ok(());
     }
-    let verify = |culprit, actual: Ending, events| match actual.agrees_with(&expected) {
+    let verify = |failed_run, actual: Ending, events| match actual.agrees_with(&expected) {
         true => Ok(()),
-        false => Err(Box::new(Finding { culprit, actual, expected: Some(expected.clone()), events })),
+        false => Err(Box::new(Finding { failed_run, actual, expected: Some(expected.clone()), events })),
     };
     let trial = Trial { engine, random_seed: Some(seed), kept_output: usize::MAX, ..Trial::new(module, source) };
     for seed in (0..SCHEDULES).map(|index| seed.wrapping_mul(SCHEDULES).wrapping_add(index)) {
         let run = trial.run(seed);
         totals.schedules += 1;
         totals.effort += run.effort;
-        verify(Culprit::Schedule { seed }, Ending { output: run.printed.text, error: run.error }, run.events)?;
+        verify(FailedRun::Schedule { seed }, Ending { output: run.printed.text, error: run.error }, run.events)?;
     }
-    // Only now: nothing keeps a hole from crashing a run that is not audited.
+    // Real threads come last. They are not audited, so a fault that the audit would report could crash them.
     totals.real_runs += 1;
-    verify(Culprit::RealThreads, run_on_real_threads(&trial, source, seed), Vec::new())?;
+    verify(FailedRun::RealThreads, run_on_real_threads(&trial, source, seed), Vec::new())?;
     *totals.outcomes.entry(expected.kind().map_or("ok", ErrorKind::name)).or_default() += 1;
     Ok(())
 }

@@ -5,37 +5,40 @@ use std::collections::VecDeque;
 use serde::Serialize;
 
 use crate::engine::bytecode::{Module, Op, Pc};
-use crate::front::source::Source;
+use crate::front::source::{FileId, Source};
 use crate::runtime::{Event, EventKind};
 
-/// Enough for the exchange that went wrong, and few enough to read.
+/// How many events are kept: enough for the exchange that went wrong, and few enough to read.
 const KEPT: usize = 16;
 
+/// Something that a thread did: an event of the runtime, or one of the two things that only this history records.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Deed {
+pub(super) enum Occurrence {
     Runtime(EventKind),
     Print,
     TimeUp,
 }
 
-impl Deed {
-    /// Whether the two are told in the same words, which name no message.
-    fn is_like(self, other: Deed) -> bool {
+impl Occurrence {
+    /// Whether the two have the same description. It names the channel but not the message, so two sends can be alike.
+    fn is_like(self, other: Occurrence) -> bool {
         use EventKind::{Receive, Send};
         match (self, other) {
-            (Deed::Runtime(Send { channel: one, .. }), Deed::Runtime(Send { channel, .. }))
-            | (Deed::Runtime(Receive { channel: one, .. }), Deed::Runtime(Receive { channel, .. })) => one == channel,
+            (Occurrence::Runtime(Send { channel: one, .. }), Occurrence::Runtime(Send { channel, .. }))
+            | (Occurrence::Runtime(Receive { channel: one, .. }), Occurrence::Runtime(Receive { channel, .. })) => {
+                one == channel
+            }
             _ => self == other,
         }
     }
 }
 
 struct Entry {
-    /// Of the last time.
+    /// When it last happened.
     time_ns: u64,
     thread: u64,
     pc: Pc,
-    deed: Deed,
+    occurrence: Occurrence,
     times: u64,
 }
 
@@ -79,7 +82,7 @@ impl History {
             EventKind::Sent { .. } | EventKind::Wake => {}
             _ => {
                 self.spawns.extend(matches!(kind, EventKind::Spawn { .. }).then_some(pc));
-                self.record(now, thread, pc, Deed::Runtime(kind));
+                self.record(now, thread, pc, Occurrence::Runtime(kind));
             }
         }
     }
@@ -89,47 +92,56 @@ impl History {
         self.results.binary_search_by_key(&channel, |result| result.0).ok().map(|index| self.results[index].1)
     }
 
-    /// The rounds of a loop are counted together, so that they do not push out all that came before.
-    pub(super) fn record(&mut self, now: u64, thread: u64, pc: Pc, deed: Deed) {
+    /// Adds an entry. A repeat only raises the count of the earlier entry, so a loop does not push out all before it.
+    pub(super) fn record(&mut self, now: u64, thread: u64, pc: Pc, occurrence: Occurrence) {
         let mut stretch = self.recent.iter().enumerate().rev().take_while(|(_, entry)| entry.thread == thread);
-        let like = stretch.find(|(_, entry)| entry.pc == pc && entry.deed.is_like(deed)).map(|(index, _)| index);
+        let like =
+            stretch.find(|(_, entry)| entry.pc == pc && entry.occurrence.is_like(occurrence)).map(|(index, _)| index);
         let times = 1 + like.and_then(|index| self.recent.remove(index)).map_or(0, |entry| entry.times);
         if self.recent.len() == KEPT {
             self.recent.pop_front();
         }
-        self.recent.push_back(Entry { time_ns: now, thread, pc, deed, times });
+        self.recent.push_back(Entry { time_ns: now, thread, pc, occurrence, times });
     }
 
     pub(super) fn name(thread: u64) -> String {
         if thread == 0 { "the main thread".into() } else { format!("thread {thread}") }
     }
 
-    /// Its name, and where it was spawned.
-    pub(super) fn introduce(&self, thread: u64, module: &Module, source: &Source) -> String {
+    /// A thread's name, with the place where it was spawned.
+    pub(super) fn name_with_spawn(&self, thread: u64, module: &Module, source: &Source) -> String {
         match thread.checked_sub(1).map(|index| module.span_at(self.spawns[index as usize])) {
             Some(spawn) => format!("thread {thread} (spawned at {})", source.location(spawn.start)),
             None => Self::name(thread),
         }
     }
 
-    /// Oldest first.
+    /// The recent events in words, oldest first.
     pub(super) fn lines(&self, module: &Module, source: &Source) -> Vec<Line> {
-        let line = |&Entry { time_ns, thread, pc, deed, times }: &Entry| {
+        let line = |&Entry { time_ns, thread, pc, occurrence, times }: &Entry| {
             let at = module.span_at(pc).start;
             let ((line, column), file) = (source.position(at), source.file_at(at));
-            let file = (file != crate::front::source::FileId::MAIN).then(|| source.file_name(file).to_owned());
-            Line { time_ns, thread, action: self.describe(deed, module.code[pc as usize]), times, file, line, column }
+            let file = (file != FileId::MAIN).then(|| source.file_name(file).to_owned());
+            Line {
+                time_ns,
+                thread,
+                action: self.describe(occurrence, module.code[pc as usize]),
+                times,
+                file,
+                line,
+                column,
+            }
         };
         self.recent.iter().map(line).collect()
     }
 
-    fn describe(&self, deed: Deed, op: Op) -> String {
+    fn describe(&self, occurrence: Occurrence, op: Op) -> String {
         let ordinal = |channel: u64| self.channels.partition_point(|&number| number <= channel);
-        let kind = match deed {
-            Deed::Runtime(kind) => kind,
-            Deed::Print => return "prints".into(),
-            Deed::TimeUp if matches!(op, Op::Select { .. }) => return "times out".into(),
-            Deed::TimeUp => return "wakes".into(),
+        let kind = match occurrence {
+            Occurrence::Runtime(kind) => kind,
+            Occurrence::Print => return "prints".into(),
+            Occurrence::TimeUp if matches!(op, Op::Select { .. }) => return "times out".into(),
+            Occurrence::TimeUp => return "wakes".into(),
         };
         match kind {
             EventKind::Spawn { child } => format!("spawns thread {child}"),

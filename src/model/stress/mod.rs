@@ -8,13 +8,13 @@
 mod audit;
 pub(crate) mod generated;
 mod history;
+pub(crate) mod parallel;
 mod printed;
 pub(crate) mod proofs;
 mod race;
 pub(crate) mod report;
 mod run;
 mod schedule;
-mod spread;
 pub(crate) mod survey;
 #[cfg(test)]
 mod tests;
@@ -24,7 +24,7 @@ mod watched;
 use std::any::Any;
 use std::num::NonZeroUsize;
 use std::ops::AddAssign;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use serde::Serialize;
 
@@ -34,19 +34,19 @@ use crate::front::source::Source;
 use crate::outside;
 use crate::runtime::{Engine, Mode, Settings};
 
-/// A tenth of a second of computing or so, which a thousand runs can afford.
+/// This is about a tenth of a second of computing, which a thousand runs can afford.
 pub(crate) const DEFAULT_MAX_STEPS: u64 = 10_000_000;
-/// It is not taken from the machine, so that a run replays on any other.
+/// The limit is fixed and not taken from the machine, so that a run replays on any other.
 pub(crate) const DEFAULT_MAX_MEMORY: usize = 1 << 30;
 
-/// All that decides a run but its seed.
+/// A program and its options: everything that decides a run, except the seed.
 pub(crate) struct Trial<'a> {
     pub(crate) module: Arc<Module>,
     pub(crate) source: &'a Source,
     pub(crate) mode: Mode,
-    /// For real threads. A seeded run watches each instruction, and so is interpreted whatever this says.
+    /// The engine for a run on real threads. A seeded run watches each instruction, and so is always interpreted.
     pub(crate) engine: Engine,
-    /// The output must be captured.
+    /// The program's input, files and arguments. Its output must be set to be captured.
     pub(crate) outside: outside::Settings,
     /// The seed of the program's `random`, if not the run's.
     pub(crate) random_seed: Option<u64>,
@@ -54,12 +54,12 @@ pub(crate) struct Trial<'a> {
     pub(crate) max_memory: usize,
     /// How many bytes of a run's output are kept as text.
     pub(crate) kept_output: usize,
-    /// Whether the stores are audited, and collected at random moments.
+    /// Whether the stores are audited, and collected at random points.
     pub(crate) is_audited: bool,
 }
 
 impl<'a> Trial<'a> {
-    /// In the syntactic mode, with nothing outside to touch.
+    /// A trial in the syntactic mode, with no input, files or arguments.
     pub(crate) fn new(module: Module, source: &'a Source) -> Self {
         module.oracle.promise_only_main_runs();
         Self {
@@ -78,19 +78,17 @@ impl<'a> Trial<'a> {
 
     /// The settings of one run. Real threads and the seeded scheduler both start from these.
     fn settings(&self, seed: u64, workers: NonZeroUsize) -> Settings {
+        // Finding the defaults asks the system for its cores, which is too slow to repeat for each run.
+        static DEFAULTS: LazyLock<Settings> = LazyLock::new(Settings::default);
         Settings {
-            #[cfg(feature = "cluster")]
-            cluster: None,
             mode: self.mode,
             engine: self.engine,
-            writes_perf_map: false,
-            profiled_lines: None,
             workers,
             seed: self.random_seed.unwrap_or(seed),
             max_memory: self.max_memory,
             max_steps: Some(self.max_steps),
-            collect_always: false,
             outside: self.outside.clone(),
+            ..DEFAULTS.clone()
         }
     }
 
@@ -100,7 +98,7 @@ impl<'a> Trial<'a> {
     }
 }
 
-/// What runs did. The field names are part of the command's interface.
+/// Counts of the work that runs did. The field names are part of the command's interface.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub(crate) struct Effort {
     pub(crate) steps: u64,

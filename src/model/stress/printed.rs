@@ -1,8 +1,8 @@
-//! A run's output, of which only the beginning may be worth keeping.
+//! A run's output, kept in bounded space.
 
 use std::hash::{DefaultHasher, Hasher};
 
-/// All of a run's output as a digest, and as much of it as text as there is room for.
+/// A digest of all that a run printed, by which runs are grouped, and the first `room` bytes as text.
 #[derive(Clone, Debug)]
 pub(crate) struct Printed {
     pub(crate) text: String,

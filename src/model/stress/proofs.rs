@@ -1,13 +1,13 @@
 //! Random programs against the proofs of their checks: none that is proved may fail, and none that must fail may pass.
 //!
-//! Every seeded run holds its checks to their verdicts, so one run of each program is the whole test.
+//! Every seeded run compares the outcome of each check with its verdict, so each program is simply run once.
 
 use std::ops::AddAssign;
 use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::generated::{self, Campaign, Culprit, Ending, Failure, Finding, Totals};
+use super::generated::{self, Campaign, Ending, FailedRun, Failure, Finding, Totals};
 use super::{Trial, without_panic};
 use crate::engine::bytecode;
 use crate::front::check;
@@ -20,7 +20,7 @@ use crate::outside::random::Random;
 const ALTERED: u64 = 2;
 const SHORT: u64 = 17;
 pub(crate) const PROGRAMS_PER_SEED: u64 = 1 + ALTERED + SHORT;
-/// An alteration can take away the end of a loop.
+/// The limits of a run. They are low, because an alteration can make a loop endless.
 const MAX_STEPS: u64 = 5_000;
 const MAX_MEMORY: usize = 16 << 20;
 
@@ -65,7 +65,7 @@ pub(crate) fn campaign(
 
 fn try_seed(seed: u64, totals: &mut Totals) -> Result<(), Box<Failure>> {
     let mut random = Random::new(seed);
-    let flavour = [Flavour::Core, Flavour::Sequential, Flavour::Concurrent][(seed % 3) as usize];
+    let flavour = Flavour::ALL[(seed % 3) as usize];
     let text = generate::program(seed, flavour);
     let module = judge(&text, seed, totals)?.expect("a generated program is well typed");
     let proofs = totals.proofs.get_or_insert_default();
@@ -87,7 +87,7 @@ fn try_seed(seed: u64, totals: &mut Totals) -> Result<(), Box<Failure>> {
     Ok(())
 }
 
-/// Judges each check and runs the program once. Gives it compiled, unless the checker refuses it.
+/// Counts the verdicts and runs the program once. Returns its module, or `None` if the checker refuses it.
 fn judge(text: &str, seed: u64, totals: &mut Totals) -> Result<Option<Arc<bytecode::Module>>, Box<Failure>> {
     let source = generate::source(text);
     let program = check::check(&source, &check::Options::default()).program;
@@ -118,8 +118,8 @@ fn judge(text: &str, seed: u64, totals: &mut Totals) -> Result<Option<Arc<byteco
     let Some(error) = judged.err().or(run.error).filter(|error| error.kind == ErrorKind::Isolation) else {
         return Ok(Some(module));
     };
-    let (culprit, actual) = (Culprit::Schedule { seed }, Ending { output: String::new(), error: Some(error) });
-    let finding = Box::new(Finding { culprit, actual, expected: None, events: Vec::new() });
+    let (failed_run, actual) = (FailedRun::Schedule { seed }, Ending { output: String::new(), error: Some(error) });
+    let finding = Box::new(Finding { failed_run, actual, expected: None, events: Vec::new() });
     Err(Box::new(Failure { seed, source, finding }))
 }
 
@@ -138,7 +138,7 @@ mod tests {
         assert!(fewest.iter().all(|&count| count > totals.programs / 4), "{totals:?}");
     }
 
-    /// The search starts at the first short program that shows the hole, to be quick, and can go on for a thousand.
+    /// To be quick, the search for each hole starts at the first seed known to show it. It tries up to a thousand.
     #[test]
     fn each_planted_hole_is_found() {
         let mut missed = Vec::new();

@@ -1,11 +1,11 @@
 //! One seeded run: the real VM, memory and channels on one OS thread.
 //!
-//! The seed decides everything. Collections and audits draw from a stream of their own and never
-//! end a turn, so the schedule does not depend on when they happen.
+//! The seed decides everything. Collections and audits use a random generator of their own and never end a turn, so the
+//! schedule does not depend on when they happen.
 
 use std::num::NonZeroUsize;
 
-use super::history::{Deed, History, Line};
+use super::history::{History, Line, Occurrence};
 use super::printed::Printed;
 use super::schedule::{Schedule, Strategy};
 use super::time::Time;
@@ -18,18 +18,18 @@ use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::outside::random::Random;
 use crate::runtime::{Event, EventKind, Scheduler, Served, Task, World, with_memory};
 
-/// Audits and ordered collections may each do this much work for nothing, in slots read. That
-/// covers all of a small program, whose every check is then audited.
+/// The budget with which audits and forced collections each start, in slots read. It is enough to audit every check of
+/// a small program.
 const FREE_WORK: u64 = 100_000;
-/// Beyond that each earns a slot in this many steps, which keeps it to a share of the run's time.
+/// Each budget grows by one slot in this many steps, which bounds its share of a long run's time.
 const STEPS_PER_SLOT: u64 = 4;
 /// A collection costs about a slot for this many bytes in use, and at least [`LEAST_COLLECTION`].
 const BYTES_PER_SLOT: usize = 64;
 const LEAST_COLLECTION: usize = 256;
-/// Priorities hold for this share of the step limit; the rest of the run is fair.
+/// PCT's priorities hold for the step limit divided by this. The rest of the run is fair, so that nobody starves.
 const UNFAIR_SHARE: u64 = 16;
-/// A thread that polls when this many polls have come to nothing is waiting for another.
-const PATIENT_POLLS: u64 = 8;
+/// After this many fruitless polls in a row, the polling thread is taken to be waiting for another.
+const POLLS_BEFORE_DEMOTION: u64 = 8;
 
 /// How a run ended.
 #[derive(Clone, Debug)]
@@ -87,8 +87,8 @@ struct Runner<'a, M: Subject> {
     auditor: Option<Auditor<'a>>,
     audit_work: u64,
     collection_work: u64,
-    /// Decides on collections: at one turn in `collects_every`.
-    chaos: Random,
+    /// Decides when to force a collection, which is in one turn of `collects_every` on average.
+    collection_random: Random,
     collects_every: u64,
 }
 
@@ -112,7 +112,7 @@ impl<'a, M: Subject> Runner<'a, M> {
             audit_work: 0,
             collection_work: 0,
             collects_every: 1 << (2 * random.below(5)),
-            chaos: random,
+            collection_random: random,
         }
     }
 
@@ -185,7 +185,7 @@ impl<'a, M: Subject> Runner<'a, M> {
                 return self.fail(thread, error);
             }
             Served::Answered(thread) | Served::Yielded(thread) if may_be_poll && !self.has_observed => {
-                if self.time.poll() >= PATIENT_POLLS {
+                if self.time.poll() >= POLLS_BEFORE_DEMOTION {
                     self.schedule.demote(thread.fiber.id);
                 }
                 self.wake(thread);
@@ -214,7 +214,7 @@ impl<'a, M: Subject> Runner<'a, M> {
         Err(error)
     }
 
-    /// Gives `None` if the thread has printed or read a line.
+    /// Runs the thread up to its next request. Returns `None` if it stopped to print or to read a line instead.
     fn compute(&mut self, thread: &mut Thread<M>, fuel: &mut i32) -> Result<Option<Request<Watched<M>>>, Diagnostic> {
         if meter::is_exceeded() {
             self.collect_everything(thread)?;
@@ -236,7 +236,7 @@ impl<'a, M: Subject> Runner<'a, M> {
                     return Ok(None);
                 }
                 (Some(Interruption::Misjudged { check, has_passed }), _) => {
-                    return Err(audit::misjudged(self.module.program[check].span, has_passed));
+                    return Err(audit::wrong_verdict(self.module.program[check].span, has_passed));
                 }
                 (Some(Interruption::Audit), _) => self.audit(Some(thread))?,
                 (None, Request::CollectWorld) => self.collect_everything(thread)?,
@@ -247,7 +247,7 @@ impl<'a, M: Subject> Runner<'a, M> {
 
     fn note_print(&mut self, thread: u64, site: Pc) {
         if self.world.env.outside.captured_len() > 0 {
-            self.history.record(self.time.now(), thread, site, Deed::Print);
+            self.history.record(self.time.now(), thread, site, Occurrence::Print);
         }
     }
 
@@ -255,18 +255,21 @@ impl<'a, M: Subject> Runner<'a, M> {
         work_done <= FREE_WORK + self.effort.steps / STEPS_PER_SLOT
     }
 
-    /// Some collections happen within the turn, and some take in the threads that are waiting too.
+    /// Now and then forces a collection: of every thread at once, or of this one at some point within its turn.
     fn maybe_order_collection(&mut self, thread: &mut Thread<M>) -> Result<(), Diagnostic> {
-        if !self.trial.is_audited || self.chaos.below(self.collects_every) > 0 || !self.can_afford(self.collection_work)
+        if !self.trial.is_audited
+            || self.collection_random.below(self.collects_every) > 0
+            || !self.can_afford(self.collection_work)
         {
             return Ok(());
         }
         self.collection_work += (LEAST_COLLECTION + meter::settle().0 / BYTES_PER_SLOT) as u64;
-        if self.chaos.below(4) == 0 {
+        if self.collection_random.below(4) == 0 {
             return self.collect_everything(thread);
         }
-        let magnitude = self.chaos.below(9);
-        let (after, levels) = (self.chaos.below(1 << magnitude) as u32, self.chaos.below(3) as u32);
+        let magnitude = self.collection_random.below(9);
+        let (after, levels) =
+            (self.collection_random.below(1 << magnitude) as u32, self.collection_random.below(3) as u32);
         thread.fiber.memory.collection = Some(Collection { after, levels });
         Ok(())
     }
@@ -326,7 +329,7 @@ impl<M: Subject> Scheduler<Watched<M>> for Runner<'_, M> {
         }
         match event.kind {
             EventKind::Wake if self.is_firing_timers => {
-                self.history.record(self.time.now(), event.thread, event.pc, Deed::TimeUp);
+                self.history.record(self.time.now(), event.thread, event.pc, Occurrence::TimeUp);
             }
             _ => self.history.observe(self.module, self.time.now(), event),
         }

@@ -12,9 +12,9 @@ use crate::outside::random::Random;
 
 /// The most priority changes in one stretch of PCT.
 const MAX_CHANGES: u64 = 3;
-/// A turn has at most 2 to the power of this in fuel: a worker's time slice.
+/// A turn's fuel is at most 2 to this power, which is a real worker's time slice.
 const MAX_FUEL_BITS: u64 = 15;
-/// Turns may grow to this share of the steps so far, so that a long run is not all switches.
+/// A turn may be as long as the steps so far divided by this, so that a long run is not spent on switching threads.
 const TURN_SHARE: u64 = 128;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -37,13 +37,14 @@ pub(super) struct Schedule<T> {
 }
 
 struct Pct<T> {
-    /// By priority and number.
+    /// The runnable threads, keyed by priority and thread number.
     ready: BTreeMap<(i64, u64), T>,
-    /// By number. A first priority is positive, and each lowered one is below all before it.
+    /// Each thread's priority, by its number. Initial ones are positive, and a demoted thread goes below all others.
     priorities: Vec<i64>,
     lowest: i64,
     turns: u64,
-    /// The run's length is not known, so it is guessed; a run that outlasts the guess gets a new one.
+    /// The turn at which the current stretch ends. PCT needs the run's length, which is not known, so the length is
+    /// guessed, and guessed again whenever the run outlasts it.
     horizon: u64,
     changes_per_stretch: u64,
     /// The turns before the horizon at which a priority drops.
@@ -107,7 +108,7 @@ impl<T> Schedule<T> {
         Some(thread)
     }
 
-    /// The calls and loop rounds of the next turn, of every order of magnitude alike.
+    /// The calls and loop rounds of the next turn. Each order of magnitude is equally likely.
     pub(super) fn fuel(&mut self, steps: u64) -> u64 {
         let grown = u64::from((steps / TURN_SHARE).checked_ilog2().unwrap_or(0));
         let bits = self.random.below(self.fuel_bits.max(grown).min(MAX_FUEL_BITS) + 1);

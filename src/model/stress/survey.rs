@@ -4,19 +4,19 @@ use std::ops::ControlFlow;
 
 use indexmap::IndexMap;
 
+use super::parallel::map_in_order;
 use super::run::Run;
-use super::spread::spread;
 use super::{Effort, Trial};
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::Span;
 
-/// Runs that hit a limit are the slowest there are, and after this many more would tell nothing new.
+/// The survey stops once this many runs have hit a limit. Such runs are the slowest, and more would show nothing new.
 pub(super) const MAX_EXHAUSTED_RUNS: u64 = 10;
 /// All groups together keep as much output as this many runs may, since each run could be a group.
 const FULL_OUTPUTS: usize = 1000;
 
 pub(crate) struct Group {
-    /// The one with the first seed.
+    /// The group's run with the earliest seed.
     pub(super) first: Run,
     pub(super) runs: u64,
 }
@@ -36,8 +36,8 @@ fn is_exhaustion(error: &Diagnostic) -> bool {
     matches!(error.kind, ErrorKind::StepLimit | ErrorKind::OutOfMemory)
 }
 
-/// The kind of an error and the places that it is about. Where a run meets a limit is chance, and
-/// so is which access of a race comes first.
+/// What groups errors together: their kind and their places. The place at which a run hits a limit is chance, so it is
+/// left out. So is the order of a race's two accesses, so the places are sorted.
 pub(super) fn cause(error: &Diagnostic) -> (ErrorKind, Vec<Span>) {
     let mut places: Vec<_> = error.labels.iter().map(|label| label.span).filter(|_| !is_exhaustion(error)).collect();
     places.sort_unstable();
@@ -72,7 +72,7 @@ pub(crate) fn survey(
         progress(survey.runs, survey.failed);
         if survey.exhausted < MAX_EXHAUSTED_RUNS { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
-    spread(runs, goes_on, |index| trial.run(first_seed.wrapping_add(index)), take);
+    map_in_order(runs, goes_on, |index| trial.run(first_seed.wrapping_add(index)), take);
     survey.groups = groups.into_values().collect();
     survey.groups.sort_by_key(|group| std::cmp::Reverse(group.runs));
     survey

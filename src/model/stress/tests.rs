@@ -1,4 +1,4 @@
-//! That the tools can fail: with part of the runtime broken, they notice.
+//! Tests that the stress tools notice when a part of the runtime is broken on purpose.
 
 use super::Trial;
 use super::generated::{self, Failure, Totals};

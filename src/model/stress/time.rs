@@ -24,10 +24,10 @@ pub(super) struct Time {
     now: u64,
     step: u64,
     stalls_left: u64,
-    /// How far behind the timers are. With a lag, a woken thread can act before a timer that was
-    /// due just after its own; without, both fire together.
+    /// How far the timers lag behind the clock. With a lag, a woken thread can act before a timer that was due just
+    /// after its own. Without one, both fire together.
     lag: u64,
-    /// Looks at the clock and fruitless selects since anything last happened.
+    /// How often threads have read the clock or made a fruitless `select` since the last event.
     polls: u64,
 }
 
@@ -41,7 +41,7 @@ impl Time {
         self.now.min(END_OF_TIME)
     }
 
-    /// The deadlines up to this have come. Unlike [`Time::now`] it reaches every one.
+    /// The time up to which timers are due. Unlike [`Time::now`] it is not capped, so it can reach any deadline.
     pub(super) fn for_timers(&self) -> u64 {
         self.now - self.lag
     }
@@ -50,13 +50,13 @@ impl Time {
         self.now = self.now.saturating_add(nanos);
     }
 
-    /// For `steps` more, with which the run has used `used` of its `limit`.
+    /// Advances the clock for `steps` steps. With them, the run has used `used` of its `limit`.
     pub(super) fn compute(&mut self, steps: u64, used: u64, limit: u64) {
         let doublings = used.saturating_sub(limit / 2) / (limit / (2 * DOUBLINGS)).max(1);
         self.pass(steps.saturating_mul(self.step << doublings.min(DOUBLINGS)));
     }
 
-    /// Gives the number of polls in a row.
+    /// Advances the clock for one poll, and returns the number of polls in a row.
     pub(super) fn poll(&mut self) -> u64 {
         self.polls += 1;
         self.pass(self.polls * POLL_GROWTH);
@@ -67,7 +67,7 @@ impl Time {
         self.polls = 0;
     }
 
-    /// For a run in which nothing can happen before `deadline`.
+    /// Jumps to just after `deadline`, when every thread is waiting.
     pub(super) fn skip_to(&mut self, deadline: u64) {
         let lateness = 1 + self.random.below(LATENESS);
         self.pass(deadline.saturating_sub(self.now).saturating_add(lateness));

@@ -13,7 +13,7 @@ const RIGHT: i32 = 192;
 const LABEL_HEIGHT: i32 = 20;
 const TITLE_CHARACTERS: usize = 64;
 const FONT: &str = "system-ui, -apple-system, Segoe UI, Helvetica, Arial, sans-serif";
-/// As far from white as from the near-black of dark pages.
+/// The colour of text and rules: a grey that is legible on both light and dark pages.
 const INK: RGBColor = RGBColor(0x76, 0x7e, 0x89);
 /// The clock's resolution, and a floor that keeps a logarithm finite.
 const LEAST_SECONDS: f64 = 1e-9;
@@ -30,7 +30,7 @@ pub(crate) struct Chart {
 pub(crate) struct Line {
     pub(crate) name: &'static str,
     pub(crate) colour: RGBColor,
-    /// At least one; the second of each is in seconds.
+    /// The points, as x and seconds. There is at least one.
     pub(crate) points: Vec<(f64, f64)>,
 }
 
@@ -49,7 +49,7 @@ impl Chart {
 
         let xs: Vec<f64> = self.x_ticks.iter().map(|tick| tick.0).collect();
         let ys = time_ticks(self.lines.iter().flat_map(|line| &line.points).map(|point| point.1.max(LEAST_SECONDS)));
-        // A little beyond the ticks, so that a single one still makes a range.
+        // Each axis extends a little beyond its ticks, so that its range is not empty when there is only one.
         let axis =
             |ticks: &[f64]| (ticks[0] / 1.02..ticks[ticks.len() - 1] * 1.02).log_scale().with_key_points(ticks.into());
         let mut chart = ChartBuilder::on(page)

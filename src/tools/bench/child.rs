@@ -14,9 +14,9 @@ use std::{mem, thread};
 
 /// Enough for an error with its call stack, or for the table of `--stats`.
 const STDERR_KEPT: u64 = 16 << 10;
-/// The first row of that table, which is of no use after an error.
+/// How the table of `--stats` starts. A report of a failed run leaves the table out.
 const STATS_BEGINNING: &str = "\nthreads  ";
-/// Of an output that is quoted in a complaint.
+/// How much of a wrong output an error message quotes.
 const EXCERPT_BYTES: u64 = 80;
 const MAXRSS_UNIT: u64 = if cfg!(target_vendor = "apple") { 1 } else { 1024 };
 
@@ -29,7 +29,7 @@ pub(crate) struct Finished {
     stderr: String,
 }
 
-/// Stands for an output, whatever the order of its lines: threads may print in any.
+/// A digest of an output that ignores the order of its lines, since threads may print in any order.
 pub(crate) struct Fingerprint {
     digest: u64,
     excerpt: String,
@@ -77,7 +77,7 @@ fn run_to_end(command: &mut Command, limit: Duration) -> io::Result<Option<(Exit
     Ok(Some((status, finished)))
 }
 
-/// Leaves the process unreaped, so that a `kill` that comes late cannot hit another with its id.
+/// Waits for the process to exit without reaping it, so that a late `kill` cannot hit another process with its id.
 #[expect(unsafe_code)]
 fn await_exit(id: u32) -> io::Result<()> {
     let mut info = mem::MaybeUninit::<libc::siginfo_t>::zeroed();
@@ -151,7 +151,7 @@ impl Fingerprint {
         Ok(Self { digest, excerpt: format!("{:?}{ellipsis}", String::from_utf8_lossy(&beginning).trim_end()) })
     }
 
-    /// Compares with what is expected. If nothing is yet, this output is from now on.
+    /// Compares this output with `expected`. If that is `None`, this output becomes the expected one.
     pub(crate) fn verify(self, expected: &mut Option<Self>) -> Result<(), String> {
         match expected {
             None => *expected = Some(self),

@@ -10,7 +10,7 @@ use super::suite::{Program, program};
 use super::{Mode, Plan};
 
 const PROBE: Program = program!("probes", "latency");
-/// A run of these leaves fifty hops beyond the 99.9th percentile.
+/// With this many round trips, fifty hops of each run lie beyond the 99.9th percentile.
 const ROUND_TRIPS: f64 = 25_000.0;
 /// The probe prints the time of this many readings of the clock.
 const CLOCK_READINGS: f64 = 1000.0;
@@ -20,7 +20,7 @@ const SIGNIFICANT_DIGITS: u8 = 3;
 pub(super) struct Latency {
     #[serde(serialize_with = "super::mode_name")]
     pub(super) mode: Mode,
-    /// Of all the runs together.
+    /// The number of hops in all the runs together.
     pub(super) hops: u64,
     p50_ns: u64,
     p90_ns: u64,
@@ -52,7 +52,7 @@ struct Sample {
     delays: Histogram<u32>,
 }
 
-/// One that grows to hold whatever it is given.
+/// An empty histogram, which resizes itself to hold any value.
 fn histogram() -> Histogram<u32> {
     Histogram::new(SIGNIFICANT_DIGITS).expect("up to five digits are allowed")
 }

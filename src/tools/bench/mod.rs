@@ -46,7 +46,7 @@ pub(crate) struct Plan {
     pub(crate) subjects: Vec<Subject>,
     /// What [`Part::Workers`] runs.
     pub(crate) swept_subjects: Vec<Subject>,
-    /// Ratios are to the first.
+    /// The modes to compare. Ratios are relative to the first.
     pub(crate) modes: Vec<Mode>,
     pub(crate) engine: crate::runtime::Engine,
     pub(crate) workers: usize,
@@ -56,7 +56,7 @@ pub(crate) struct Plan {
     pub(crate) limit: Duration,
 }
 
-/// It serialises to the output of `--json`.
+/// All that was measured. It serialises to the output of `--json`.
 #[derive(Serialize)]
 pub(crate) struct Report {
     version: &'static str,
@@ -143,7 +143,7 @@ fn title(name: &str, args: &[String]) -> String {
     printable(&args.iter().fold(name.to_owned(), |title, arg| title + " " + arg))
 }
 
-/// With commas between the thousands.
+/// A count with commas between the thousands.
 fn grouped(count: u64) -> String {
     indicatif::HumanCount(count).to_string()
 }

@@ -23,7 +23,7 @@ fn file_stem(program: &str) -> String {
     stem.chars().take(50).map(|next| if next.is_alphanumeric() { next } else { '_' }).collect()
 }
 
-/// Middle tones, which show on white and on black, and differ for the colour-blind too.
+/// A series' line. The colours show on white and on black, and colour-blind readers can tell them apart.
 fn line(series: Series, points: Vec<(f64, f64)>) -> Line {
     let colour = match series.mode {
         _ if series.copies => RGBColor(0xc0, 0x62, 0xb5),
@@ -60,7 +60,7 @@ fn sizes(report: &Report) -> Chart {
 }
 
 fn latency(report: &Report) -> Chart {
-    // One hop in this many is slower, which spreads the tail out.
+    // A percentile is placed at `n` if one hop in `n` is slower. On a logarithmic axis that spreads out the tail.
     let places = Latency::PERCENTILES.map(|rank| 100.0 / (100.0 - rank));
     let of_mode = |latency: &Latency| {
         let points = places.into_iter().zip(latency.percentile_seconds()).collect();
@@ -89,7 +89,7 @@ fn workers(report: &Report, sweep: &[Swept]) -> Chart {
         x_ticks: counts.into_iter().map(|count| (count as f64, count.to_string())).collect(),
         // A mode that was given less work would look faster than it is.
         lines: sweep
-            .chunk_by(Swept::is_on_line_of)
+            .chunk_by(Swept::is_same_series)
             .filter(|row| row[0].timing.setup.args == first.args)
             .map(of_mode)
             .collect(),

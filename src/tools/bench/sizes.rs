@@ -20,7 +20,7 @@ pub(super) struct Series {
 }
 
 impl Series {
-    /// The modes, and then the copy if the mode that it is made in is among them.
+    /// A series for each mode, and then the deep copy if `modes` has the syntactic mode, in which it runs.
     pub(super) fn all(modes: &[Mode]) -> Vec<Self> {
         let copying = modes.contains(&Mode::Syntactic).then_some(Series { mode: Mode::Syntactic, copies: true });
         modes.iter().map(|&mode| Series { mode, copies: false }).chain(copying).collect()
@@ -36,7 +36,7 @@ pub(super) struct HopCost {
     pub(super) objects: u64,
     #[serde(flatten)]
     pub(super) series: Series,
-    /// Of all the runs together.
+    /// The number of hops in all the runs together.
     hops: u64,
     pub(super) seconds_per_hop: Spread,
 }

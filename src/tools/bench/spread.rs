@@ -1,4 +1,4 @@
-//! What repeated measurements of one thing come to.
+//! The median and the range of repeated measurements.
 
 #[derive(Clone, Debug, serde::Serialize)]
 pub(crate) struct Spread {
@@ -10,7 +10,7 @@ pub(crate) struct Spread {
 }
 
 impl Spread {
-    /// There must be a sample.
+    /// Panics if there are no samples.
     pub(crate) fn of(samples: impl IntoIterator<Item = f64>) -> Self {
         let samples = Vec::from_iter(samples);
         let mut sorted = samples.clone();

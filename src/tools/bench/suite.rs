@@ -87,14 +87,14 @@ impl Workload {
     }
 }
 
-/// A factor for [`Workload::scaled`]. The bound keeps every result within an `int`.
+/// Parses a factor for [`Workload::scaled`]. The upper bound keeps every workload's result within an `int`.
 pub(crate) fn parse_scale(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|&scale| scale > 0.0 && scale <= 100.0).ok_or("expected a number above 0 and up to 100")
 }
 
 const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
 
-/// Of a full binary tree.
+/// The number of nodes in a full binary tree.
 fn nodes(depth: i64) -> i64 {
     (2 << depth) - 1
 }
@@ -107,7 +107,7 @@ fn fibonacci(n: i64) -> i64 {
     (0..n).fold((0, 1), |(current, next), _| (next, current + next)).0
 }
 
-/// What the programs' own generator gives after this seed.
+/// The numbers that the workloads' own random generator gives after this seed.
 pub(crate) fn draws(seed: i64) -> impl Iterator<Item = i64> {
     std::iter::successors(Some(seed), |seed| Some(seed * 48_271 % 2_147_483_647)).skip(1)
 }

@@ -9,12 +9,12 @@ use super::timing::{Compared, Swept};
 use super::{Report, counted, grouped, powers_up_to, title};
 use crate::front::diagnostic::size::Size;
 
-/// In a cell that has no figure.
+/// The text of a cell that has no figure.
 const NONE: &str = "-";
 
 struct Table {
     heading: String,
-    /// The first names the columns.
+    /// The rows. The first one names the columns.
     rows: Vec<Vec<String>>,
     /// This many columns are words, set to the left; the rest are figures, set to the right.
     labels: usize,
@@ -115,7 +115,7 @@ fn workers(report: &Report) -> Table {
     let counts = powers_up_to(report.settings.workers as u64, 2);
     let columns = counts.iter().map(|&count| counted(count as usize, "worker"));
     let mut table = Table::new("Workers: time, and speed-up over one".into(), &["program", "mode"], columns);
-    for line in report.workers.chunk_by(Swept::is_on_line_of) {
+    for line in report.workers.chunk_by(Swept::is_same_series) {
         let cell = |&count: &u64| match line.iter().find(|swept| swept.timing.setup.workers as u64 == count) {
             Some(Swept { timing, .. }) if count == 1 => show_spread(&timing.seconds),
             Some(Swept { timing, speedup }) => format!("{} {:>6}", show_spread(&timing.seconds), show_ratio(*speedup)),

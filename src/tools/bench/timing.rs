@@ -76,7 +76,7 @@ pub(super) struct Timing {
 pub(super) struct Compared {
     #[serde(flatten)]
     pub(super) timing: Timing,
-    /// Its time over that of the first mode, if that did the same work.
+    /// This time divided by the first mode's, if that mode did the same work.
     pub(super) ratio: Option<f64>,
 }
 
@@ -84,13 +84,13 @@ pub(super) struct Compared {
 pub(super) struct Swept {
     #[serde(flatten)]
     pub(super) timing: Timing,
-    /// The same mode's time on one worker over this one.
+    /// The same mode's time on one worker, divided by this time.
     pub(super) speedup: Option<f64>,
 }
 
 impl Swept {
     /// Whether the two differ only in their workers.
-    pub(super) fn is_on_line_of(&self, other: &Self) -> bool {
+    pub(super) fn is_same_series(&self, other: &Self) -> bool {
         let (mine, theirs) = (&self.timing.setup, &other.timing.setup);
         mine.name == theirs.name && mine.mode == theirs.mode
     }

@@ -15,8 +15,8 @@ use super::mode::{self, vm_mode};
 use super::run::parse_workers;
 use crate::front::check;
 use crate::front::diagnostic::Diagnostic;
-use crate::runtime;
-use crate::runtime::{Engine, Mode};
+use crate::front::source::FileId;
+use crate::runtime::{self, Engine, Mode};
 use crate::tools::bench::suite::{SUITE, Workload, parse_scale};
 use crate::tools::bench::{self, Expectation, Part, Plan, Report, Subject, UserProgram};
 
@@ -119,13 +119,13 @@ pub(super) fn main(args: Args) -> ExitCode {
     }
 }
 
-/// The comment on its first line.
+/// The comment on the workload's first line, without its list of arguments.
 fn summary(workload: &Workload) -> &'static str {
-    let comment = workload.program.source.lines().next().unwrap_or_default().trim_start_matches("// ");
+    let comment = super::examples::summary(workload.program.source);
     comment.split(" Arguments:").next().unwrap_or(comment)
 }
 
-/// Refuses, before anything is run, all that can be seen to be wrong.
+/// Turns the arguments into a plan. It reports every mistake that can be seen before anything runs.
 fn plan(args: &Args) -> Result<Plan, ExitCode> {
     let built_in = |name: &str| Subject::BuiltIn(Workload::named(name));
     let chosen: Vec<Subject> = match args.program.first() {
@@ -170,7 +170,7 @@ fn user_program(path: &Path, args: &Args) -> Result<UserProgram, ExitCode> {
     }
     Ok(UserProgram {
         path: path.into(),
-        text: is_stream.then(|| source.file_text(crate::front::source::FileId::MAIN).into()),
+        text: is_stream.then(|| source.file_text(FileId::MAIN).into()),
         args: args.program[1..].iter().map(|arg| arg.to_string_lossy().into_owned()).collect(),
         input: args.input.clone(),
         expectation: match &args.expect {

@@ -117,9 +117,9 @@ impl Report<'_> {
     fn verdict(&mut self, check: &Check, program: &typed::Program, source: &Source) {
         self.totals.checks += 1;
         self.totals.proved += usize::from(check.verdict() == Verdict::Proved);
-        // One that fails has had its warning.
-        let doubt = Some(check).filter(|check| check.verdict() == Verdict::NotProved);
-        let note = |colour| Some(doubt?.explanation(program)?.render_as_note(source, colour));
+        // A check that must fail has already been reported as a warning, so it gets no note.
+        let unproved = Some(check).filter(|check| check.verdict() == Verdict::NotProved);
+        let note = |colour| Some(unproved?.explanation(program)?.render_as_note(source, colour));
         if self.args.message_format == MessageFormat::Human {
             return note(stderr_has_colour()).into_iter().for_each(|note| load::write_stderr(&(note + "\n")));
         }

@@ -19,7 +19,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn main(args: Args) -> ExitCode {
-    // Through a buffer, because the generator panics if a write fails.
+    // The script goes through a buffer, because the generator panics if a write fails.
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut Cli::command(), "capsule", &mut script);
     load::write_stdout(&String::from_utf8_lossy(&script))

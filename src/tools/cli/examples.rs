@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use clap::builder::{PossibleValue, PossibleValuesParser};
+use clap::builder::PossibleValuesParser;
 
 use super::load;
 
@@ -14,22 +14,18 @@ use super::load;
   capsule examples relay | capsule run -")]
 pub(super) struct Args {
     /// The example to print
-    #[arg(value_parser = names(), hide_possible_values = true)]
+    #[arg(value_parser = PossibleValuesParser::new(EXAMPLES.iter().map(|(name, _)| *name)), hide_possible_values = true)]
     name: Option<String>,
-}
-
-struct Example {
-    name: &'static str,
-    text: &'static str,
 }
 
 macro_rules! examples {
     ($($name:literal),*) => {
-        &[$(Example { name: $name, text: include_str!(concat!("../../../examples/", $name, ".caps")) }),*]
+        &[$(($name, include_str!(concat!("../../../examples/", $name, ".caps")))),*]
     };
 }
 
-const EXAMPLES: &[Example] = examples![
+/// Each example's name and text.
+const EXAMPLES: &[(&str, &str)] = examples![
     "relay",
     "wordcount",
     "bank",
@@ -41,20 +37,14 @@ const EXAMPLES: &[Example] = examples![
     "primes"
 ];
 
-impl Example {
-    /// The comment on its first line.
-    fn summary(&self) -> &'static str {
-        self.text.lines().next().unwrap_or_default().trim_start_matches("// ")
-    }
-}
-
-fn names() -> PossibleValuesParser {
-    PossibleValuesParser::new(EXAMPLES.iter().map(|example| PossibleValue::new(example.name)))
-}
-
 pub(super) fn main(args: Args) -> ExitCode {
-    match EXAMPLES.iter().find(|example| args.name.as_deref() == Some(example.name)) {
-        Some(example) => load::write_stdout(example.text),
-        None => load::write_table(EXAMPLES.iter().map(|example| (example.name, example.summary()))),
+    match EXAMPLES.iter().find(|(name, _)| args.name.as_deref() == Some(name)) {
+        Some((_, text)) => load::write_stdout(text),
+        None => load::write_table(EXAMPLES.iter().map(|&(name, text)| (name, summary(text)))),
     }
+}
+
+/// The comment on a program's first line.
+pub(super) fn summary(program: &str) -> &str {
+    program.lines().next().unwrap_or_default().trim_start_matches("// ")
 }

@@ -7,7 +7,7 @@ use clap::builder::PossibleValuesParser;
 use super::load;
 use crate::front::diagnostic::ErrorKind;
 
-/// Has a `## KIND` section for each kind, whose first line sums it up.
+/// The page has a `## KIND` section for each kind, whose first line sums it up.
 const PAGE: &str = include_str!("../../../docs/errors.md");
 
 #[cfg(doctest)]

@@ -57,11 +57,12 @@ fn is_input_redirected() -> bool {
     !io::IsTerminal::is_terminal(&io::stdin())
 }
 
-/// Says whether the file's formatted form differs from it.
+/// Formats one file, or only checks it. Returns whether its formatted text differs from what it held.
 fn format(path: &Path, only_checks: bool, is_implied: bool) -> Result<bool, ExitCode> {
     let name = if path == "-" { "<stdin>".into() } else { path.display().to_string() };
     let saved = read(path).map_err(|error| load::refuse(load::cannot("read", Path::new(&name), &error)))?;
-    // A script that meant the current folder would otherwise pass without a file being looked at.
+    // In a script, standard input is often an empty pipe. A bare `capsule fmt --check` would then pass without looking
+    // at any file.
     if is_implied && only_checks && saved.is_empty() {
         return Err(load::misuse("standard input is empty; to check the current folder, give the path `.`"));
     }
@@ -95,7 +96,8 @@ fn cannot_write(path: &Path, error: &io::Error) -> ExitCode {
     load::refuse(load::cannot("write", path, error))
 }
 
-/// It stops at a length that no encoding of the longest program has, so that decoding refuses the rest.
+/// Reads a file's bytes. It stops beyond the size of the longest program in any encoding, so that an endless stream
+/// ends and decoding refuses it.
 fn read(path: &Path) -> io::Result<Vec<u8>> {
     let stream: Box<dyn Read> = if path == "-" { Box::new(io::stdin().lock()) } else { Box::new(File::open(path)?) };
     let mut bytes = Vec::new();

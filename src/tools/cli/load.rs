@@ -15,8 +15,8 @@ use crate::outside::OutputError;
 /// The exit status when a program is refused before it runs, and for bad usage.
 pub(super) const REJECTED: u8 = 2;
 
-/// Reads and checks a program to run. Errors are reported, and so is a doubt about the file's
-/// encoding; other warnings are left to `capsule check`.
+/// Reads and checks a program to run. It reports errors, and warnings about a file's encoding. Other warnings are left
+/// to `capsule check`.
 pub(super) fn load(path: &Path, options: &check::Options) -> Result<(Source, typed::Program), ExitCode> {
     let source = read(path).map_err(refuse)?;
     let checked = check::check(&source, options);
@@ -27,7 +27,7 @@ pub(super) fn load(path: &Path, options: &check::Options) -> Result<(Source, typ
     Ok((source, checked.program.ok_or(ExitCode::from(REJECTED))?))
 }
 
-/// For a `tool` that decides the time and the order of threads itself, as it could not for a peer on the network.
+/// Refuses a program that uses sockets, for a `tool` that simulates time and scheduling and so cannot have real peers.
 pub(super) fn refuse_sockets(tool: &str, source: &Source, program: &typed::Program) -> Result<(), ExitCode> {
     let is_socket = |expr: &&typed::Expr| matches!(expr.ty.non_null(), typed::Type::Socket | typed::Type::Listener);
     let is_own = |expr: &&typed::Expr| !source.is_library(source.file_at(expr.span.start));
@@ -40,8 +40,7 @@ pub(super) fn refuse_sockets(tool: &str, source: &Source, program: &typed::Progr
         .with_hint(
             "use `capsule run`; or move the logic to a file of its own, and feed it from channels to try it here",
         );
-    report(&error, source);
-    Err(ExitCode::from(REJECTED))
+    Err(refuse_program(&error, source))
 }
 
 /// Makes a function of the main file run in place of its statements, if one is named.
@@ -59,27 +58,23 @@ pub(super) fn start_at(function: Option<&str>, source: &Source, program: &mut ty
 
 /// A program with all that it imports. `-` is standard input.
 pub(super) fn read(path: &Path) -> Result<Source, Diagnostic> {
-    let mut source = read_alone(path)?;
+    let mut source = if path == "-" { Source::decode("<stdin>", io::stdin().lock()) } else { Source::read(path) }?;
     let origin = if path == "-" { Origin::Text(PathBuf::new()) } else { Origin::at(path) };
     imports::load(&mut source, origin, Access::default());
     Ok(source)
-}
-
-fn read_alone(path: &Path) -> Result<Source, Diagnostic> {
-    Ok(if path == "-" { Source::decode("<stdin>", io::stdin().lock()) } else { Source::read(path) }?)
 }
 
 pub(super) fn report(diagnostic: &Diagnostic, source: &Source) {
     write_stderr(&diagnostic.render(source, stderr_has_colour()));
 }
 
-/// With an empty line after it, to part it from the next.
+/// Reports one of several diagnostics, with an empty line after it.
 pub(super) fn report_in_list(diagnostic: &Diagnostic, source: &Source) {
     report(diagnostic, source);
     write_stderr("\n");
 }
 
-/// For a diagnostic that concerns no source.
+/// Reports a diagnostic that points at no source.
 pub(super) fn report_alone(diagnostic: &Diagnostic) {
     write_stderr(&diagnostic.render_alone(stderr_has_colour()));
 }
@@ -89,7 +84,7 @@ pub(super) fn write_stderr(text: &str) {
     let _ = io::stderr().write_all(text.as_bytes());
 }
 
-/// Writes a command's result. A reader that has seen enough and gone is no failure.
+/// Writes a command's result. A closed pipe, as with `| head`, is not a failure.
 pub(super) fn write_stdout(text: &str) -> ExitCode {
     let mut stdout = io::stdout().lock();
     match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()).map_err(OutputError::from) {
@@ -117,7 +112,13 @@ pub(super) fn refuse(error: Diagnostic) -> ExitCode {
     ExitCode::from(REJECTED)
 }
 
-/// For bad usage that the argument parser cannot see.
+/// Reports why a program that passed the checker will not run.
+pub(super) fn refuse_program(error: &Diagnostic, source: &Source) -> ExitCode {
+    report(error, source);
+    ExitCode::from(REJECTED)
+}
+
+/// Reports bad usage that the argument parser cannot see.
 pub(super) fn misuse(message: &str) -> ExitCode {
     write_stderr(&format!("error: {message}\n"));
     ExitCode::from(REJECTED)

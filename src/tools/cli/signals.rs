@@ -19,8 +19,8 @@ fn start(work: impl FnOnce() + Send + 'static) -> bool {
 pub(super) fn before_ending(write_out: impl FnOnce() + Send + 'static) {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-    /// Whoever sends SIGTERM or SIGHUP expects an end, also when nobody reads a full pipe.
-    const PATIENCE: std::time::Duration = std::time::Duration::from_secs(3);
+    /// After SIGTERM or SIGHUP the process ends within this time, even if its output is a full pipe that nobody reads.
+    const WRITE_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(3);
 
     fn end(signal: i32) -> ! {
         if signal != SIGINT {
@@ -42,7 +42,7 @@ pub(super) fn before_ending(write_out: impl FnOnce() + Send + 'static) {
         });
         let is_bounded = first == SIGINT
             || start(move || {
-                thread::sleep(PATIENCE);
+                thread::sleep(WRITE_TIMEOUT);
                 end(first)
             });
         end(if writes && is_bounded { signals.next().unwrap_or(first) } else { first })

@@ -4,14 +4,14 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use super::load::{self, REJECTED};
+use super::load;
 use crate::front::check;
 use crate::front::diagnostic::{Diagnostic, ErrorKind, has_colour};
 use crate::model::calculus::Annotate;
 use crate::model::step::{self, Calculus, Shown, Style};
-use crate::outside::{Files, Input, OutputError, Outside, Settings};
+use crate::outside::{Environment, Files, Input, OutputError, Outside, Settings};
 
-/// Columns for terms, whatever the terminal, so that a trace is the same everywhere.
+/// The width of terms. It ignores the terminal's, so that a trace is the same everywhere.
 const WIDTH: usize = 100;
 
 /// Show a program's reduction, one rule at a time
@@ -59,25 +59,22 @@ enum Format {
 }
 
 pub(super) fn main(args: Args) -> ExitCode {
+    step_through(args).unwrap_or_else(|status| status)
+}
+
+fn step_through(args: Args) -> Result<ExitCode, ExitCode> {
     let checking = check::Options { allow_affine_reuse: args.allow_affine_reuse, ..check::Options::default() };
-    let (source, program) = match load::load(&args.file, &checking) {
-        Ok(loaded) => loaded,
-        Err(status) => return status,
-    };
-    if let Err(status) = load::refuse_sockets("`capsule step`", &source, &program) {
-        return status;
-    }
+    let (source, program) = load::load(&args.file, &checking)?;
+    load::refuse_sockets("`capsule step`", &source, &program)?;
     let options =
         step::Options { calculus: args.calculus, annotate: args.annotate, seed: args.seed, max_steps: args.max_steps };
-    if let Err(error) = options.admit(&program).and_then(|()| spare_the_source(&args)) {
-        load::report(&error, &source);
-        return ExitCode::from(REJECTED);
-    }
+    let verdict = options.check_supported(&program).and_then(|()| refuse_to_overwrite_source(&args));
+    verdict.map_err(|error| load::refuse_program(&error, &source))?;
     let outside = Outside::new(Settings {
         args: args.args,
         input: Input::Stdin,
         files: Files::Allowed,
-        environment: crate::outside::Environment::Process,
+        environment: Environment::Process,
         ..Settings::default()
     });
     let show = |style, out: &mut dyn Write| {
@@ -93,7 +90,7 @@ pub(super) fn main(args: Args) -> ExitCode {
         }
         None => match show(args.format.style(), &mut BufWriter::new(io::stdout().lock())).map_err(OutputError::from) {
             Ok(shown) => Ok(shown),
-            Err(OutputError::Closed) => return ExitCode::SUCCESS,
+            Err(OutputError::Closed) => return Ok(ExitCode::SUCCESS),
             Err(OutputError::Failed(fault)) => Err(fault.into()),
         },
     };
@@ -104,10 +101,10 @@ pub(super) fn main(args: Args) -> ExitCode {
             Diagnostic::error(ErrorKind::Isolation, format!("the two calculi do not match after step {step}"))
                 .with_note("Theorem 1 covers this program, so this is a fault of `capsule`")
         }
-        Ok(_) => return ExitCode::SUCCESS,
+        Ok(_) => return Ok(ExitCode::SUCCESS),
     };
     load::report(&error, &source);
-    ExitCode::FAILURE
+    Ok(ExitCode::FAILURE)
 }
 
 impl Format {
@@ -120,7 +117,7 @@ impl Format {
     }
 }
 
-fn spare_the_source(args: &Args) -> Result<(), Diagnostic> {
+fn refuse_to_overwrite_source(args: &Args) -> Result<(), Diagnostic> {
     let resolved = |path: &Path| path.canonicalize().ok();
     match args.html.as_deref().and_then(resolved) {
         Some(page) if Some(&page) == resolved(&args.file).as_ref() => {

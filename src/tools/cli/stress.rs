@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::load::{self, REJECTED};
+use super::load;
 use super::mode::{self, vm_mode};
 use super::run::{fresh_seed, parse_workers};
 use super::signals::INTERRUPTED;
@@ -20,9 +20,9 @@ use crate::front::diagnostic::size::Size;
 use crate::front::diagnostic::{Diagnostic, ErrorKind, stderr_has_colour};
 use crate::front::source::decode::{self, TextReader};
 use crate::front::typed::Builtin;
-use crate::model::stress::generated::{self, Campaign, Culprit, Failure};
+use crate::model::stress::generated::{self, Campaign, FailedRun, Failure};
 use crate::model::stress::{self, Trial, proofs, survey};
-use crate::outside::{self, Files, Input, Output};
+use crate::outside::{self, Environment, Files, Input, Output};
 use crate::runtime::{self, Engine, Mode};
 
 const DEFAULT_RUNS: u64 = 1000;
@@ -118,10 +118,7 @@ fn test(file: &Path, args: &Args) -> Result<ExitCode, ExitCode> {
     let (source, mut program) = load::load(file, &check::Options::default())?;
     load::start_at(args.function.as_deref(), &source, &mut program)?;
     load::refuse_sockets("`capsule stress`", &source, &program)?;
-    let module = bytecode::compile(program).map_err(|error| {
-        load::report(&error, &source);
-        ExitCode::from(REJECTED)
-    })?;
+    let module = bytecode::compile(program).map_err(|error| load::refuse_program(&error, &source))?;
     let input = if file == "-" { String::new() } else { read_input(&module, args.max_memory())? };
     let needs_input = file == "-" || !input.is_empty();
     let runs = args.runs.map_or(DEFAULT_RUNS, NonZeroU64::get);
@@ -133,7 +130,7 @@ fn test(file: &Path, args: &Args) -> Result<ExitCode, ExitCode> {
             output: Output::Captured,
             input: Input::Text(input.into()),
             files: Files::Sandboxed,
-            environment: crate::outside::Environment::Process,
+            environment: Environment::Process,
             ..outside::Settings::default()
         },
         random_seed: args.random_seed,
@@ -160,7 +157,7 @@ fn test(file: &Path, args: &Args) -> Result<ExitCode, ExitCode> {
     Ok(conclude(&survey.summary(mode), &failures, survey.failed > 0))
 }
 
-/// All of standard input, for every run to read; but only if the program can ask for any.
+/// Reads all of standard input, to give to every run. If the program never calls `readLine`, it reads nothing.
 fn read_input(module: &Module, max_bytes: usize) -> Result<String, ExitCode> {
     if !module.intrinsics.iter().any(|call| call.intrinsic == Intrinsic::Builtin(Builtin::ReadLine)) {
         return Ok(String::new());
@@ -173,7 +170,7 @@ fn read_input(module: &Module, max_bytes: usize) -> Result<String, ExitCode> {
 }
 
 fn generate(args: &Args) -> ExitCode {
-    // Short, and exact in any reader of JSON.
+    // A new seed has 40 bits, so it is short to type, and exact in a JSON reader that uses doubles.
     let seed = args.seed.unwrap_or_else(|| fresh_seed() >> 24);
     let time = args.time.or(args.runs.is_none().then_some(DEFAULT_TIME));
     let programs = args.runs.map_or(u64::MAX, NonZeroU64::get);
@@ -228,10 +225,10 @@ fn save(text: &str, seed: u64, folder: &Path) -> io::Result<PathBuf> {
 
 fn replay_generated(Failure { seed, source, finding }: &Failure, engine: Engine) -> String {
     let (file, seed) = (source.name.as_str(), &seed.to_string());
-    match finding.culprit {
-        Culprit::Program => command(["run", "--mode", "calculus", "--seed", seed, file]),
-        Culprit::RealThreads => command(["run", "--engine", engine.name(), "--seed", seed, file]),
-        Culprit::Schedule { seed: schedule } => {
+    match finding.failed_run {
+        FailedRun::Program => command(["run", "--mode", "calculus", "--seed", seed, file]),
+        FailedRun::RealThreads => command(["run", "--engine", engine.name(), "--seed", seed, file]),
+        FailedRun::Schedule { seed: schedule } => {
             command(["stress", file, "--seed", &schedule.to_string(), "--runs", "1", "--random-seed", seed])
         }
     }
@@ -260,14 +257,14 @@ impl Args {
     }
 }
 
-/// This program, named as the user named it, with these arguments, for a POSIX shell.
+/// The command line that runs `capsule` with these arguments, quoted for a POSIX shell.
 pub(super) fn command<'a>(args: impl IntoIterator<Item = &'a str>) -> String {
     let program = std::env::args_os().next().map_or("capsule".into(), |name| name.to_string_lossy().into_owned());
     let join = |words: Vec<&str>| shlex::try_join(words).expect("an argument of a process holds no NUL");
     format!("{} {}", join(vec![&program]), join(args.into_iter().collect()))
 }
 
-/// Says whether to start another run. The first Ctrl-C lets those under way end and be reported.
+/// Returns a test of whether to start another run. After the first Ctrl-C, the runs under way end and are reported.
 fn until(time: Option<Duration>) -> impl Fn() -> bool {
     // Without a handler the signal still ends the process, so a failure here needs no report.
     let _ = ctrlc::set_handler(|| {
@@ -279,7 +276,7 @@ fn until(time: Option<Duration>) -> impl Fn() -> bool {
     move || !IS_INTERRUPTED.load(Ordering::Relaxed) && time.is_none_or(|time| began.elapsed() < time)
 }
 
-/// On standard error, and only if that is a terminal.
+/// A bar that is drawn on standard error, and only if that is a terminal.
 fn progress_bar(length: u64, template: &str) -> ProgressBar {
     ProgressBar::new(length).with_style(ProgressStyle::with_template(template).expect("the template is well formed"))
 }

@@ -21,7 +21,7 @@ const MAIN: u64 = 0;
 #[derive(Default)]
 pub(super) struct Entry {
     pub(super) name: String,
-    /// A collection of the shared heap has none.
+    /// The thread concerned. A collection of the shared heap has none.
     pub(super) thread: Option<u64>,
     pub(super) child: u64,
     pub(super) site: u64,
@@ -34,7 +34,8 @@ pub(super) struct Entry {
 struct Track {
     /// When its current slice began.
     since: u64,
-    /// Blocks less wakes. A block is reported once the thread is parked, so its wake can come first.
+    /// The number of `block` events minus that of `wake` events. It can be negative, because a block is reported only
+    /// once the thread is parked, and by then another worker may have reported its wake.
     waits: i64,
 }
 
@@ -62,7 +63,7 @@ impl Display for Micros {
     }
 }
 
-/// Viewers take thread 0 for the kernel's idle task.
+/// A thread's id in the trace. It starts at 1, because viewers take 0 for the kernel's idle task.
 fn tid(thread: u64) -> u64 {
     thread + 1
 }
@@ -178,7 +179,7 @@ impl<W: Write> Timeline<W> {
         self.write("i", name, MAIN, format_args!(r#""cat":"run","s":"p","ts":{time},"args":{args}"#));
     }
 
-    /// `name` is the runtime's own word, never a program's text.
+    /// Writes one event. `name` needs no escaping, since it is the runtime's own word and never a program's text.
     fn write(&mut self, phase: &str, name: &str, thread: u64, rest: fmt::Arguments) {
         let line = format!(",\n{{\"ph\":\"{phase}\",\"name\":\"{name}\",\"pid\":1,\"tid\":{},{rest}}}", tid(thread));
         self.room = self.room.saturating_sub(line.len());

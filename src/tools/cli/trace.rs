@@ -20,14 +20,14 @@ use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::Source;
 use crate::front::typed::Callee;
 
-/// A viewer in a browser opens little more, and a busy program would fill a disk in minutes.
+/// The most that a trace may take. A browser opens little more, and a busy program would fill a disk in minutes.
 const MAX_BYTES: usize = 512 << 20;
 
 /// A trace file that is being written. Clones are the same file.
 #[derive(Clone)]
 pub(super) struct Trace {
     path: PathBuf,
-    /// It is gone once the file is complete.
+    /// This becomes `None` once the file is complete.
     timeline: Arc<Mutex<Option<Timeline<BufWriter<File>>>>>,
 }
 
@@ -60,7 +60,7 @@ impl Trace {
 
     /// Completes the file, noting the error that ended the run. Later events and calls do nothing.
     pub(super) fn finish(&self, error: Option<&Diagnostic>) -> Result<(), Diagnostic> {
-        // Held to the end, so that a second caller cannot exit with the file half written.
+        // The lock is held to the end, so that a second caller cannot exit with the file half written.
         let mut held = self.timeline.lock();
         let Some(timeline) = held.take() else { return Ok(()) };
         if timeline.is_full() {

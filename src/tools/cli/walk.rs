@@ -8,8 +8,9 @@ use rustc_hash::FxHashSet;
 use super::load::cannot;
 use crate::front::diagnostic::Diagnostic;
 
-/// Each path that is no folder, and each file under the others whose name ends in `suffix`, once and in order of name.
-/// With no paths it searches the current folder. Hidden folders and links to folders are passed over.
+/// Expands `paths` into files, each listed once. A folder gives the files under it whose names end in `suffix`, in
+/// order of name, and any other path gives itself. With no paths it searches the current folder. Hidden entries and
+/// links to folders are skipped.
 pub(super) fn files(paths: &[PathBuf], suffix: &str) -> Vec<Result<PathBuf, Diagnostic>> {
     let mut found = Vec::new();
     if paths.is_empty() {

@@ -1,4 +1,4 @@
-//! Which of the author's line breaks stay, and which others there must be. None beside a comment is ever removed.
+//! Decides which of the author's line breaks stay, and which must be added. A break beside a comment always stays.
 
 use super::words::{Group, Side, Words};
 use crate::front::syntax::outline::{Kind, Role};
@@ -41,7 +41,7 @@ impl Words<'_> {
         }
     }
 
-    /// An operator or a dot starts its line, and a comma or an `=` ends it.
+    /// Moves a break to the right side of this word: before an operator or a dot, and after a comma or an `=`.
     fn move_break_around(&mut self, index: usize) {
         let mut next = index + 1;
         while next < self.end() && self[next].role == Role::Joined {
@@ -66,7 +66,7 @@ impl Words<'_> {
             operator.is_some_and(|operator| self[operator].is_assignment())
         };
         match word.role {
-            _ if self.group_of(index) == Group::Sealed || matches!(word.side, Side::Closes(..)) => false,
+            _ if self.group_of(index) == Group::Unbreakable || matches!(word.side, Side::Closes(..)) => false,
             Role::Item | Role::Element | Role::Body | Role::Else { .. } | Role::Infix(_) => true,
             Role::Assign | Role::Joined => false,
             Role::Plain => {

@@ -20,7 +20,7 @@ use crate::front::syntax::{self, Report};
 const WIDTH: usize = 120;
 /// Columns for the inside of a block, or of a list whose brackets have lines to themselves.
 const INDENT: usize = 2;
-/// Columns for the rest of a statement, which differ so that it does not look like a body.
+/// The indent of a statement's later lines. It differs from [`INDENT`], so that they do not look like a body.
 const CONTINUATION: usize = 4;
 
 /// The formatted text of the main file, or else its syntax errors.

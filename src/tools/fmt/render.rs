@@ -9,19 +9,19 @@ use crate::front::syntax::outline::{Kind, Role};
 /// The indents that matter inside one group.
 #[derive(Clone, Copy, Default)]
 struct Margins {
-    /// Of the group's closing bracket, if that starts a line.
+    /// The indent of the group's closing bracket, if that starts a line.
     outer: usize,
-    /// Of its items or elements.
+    /// The indent of the group's items or elements.
     inner: usize,
-    /// Of the last line that began directly in it, or else around it. A line that began in an inner group does not
-    /// count, so the body after a condition of several lines is indented from the `if`.
+    /// The indent of the last line that began directly in the group, or else around it. Lines that began in an inner
+    /// group do not count, so the body after a condition of several lines is indented from the `if`.
     line: usize,
     /// What `line` was at the start of the current statement or element.
     statement: usize,
 }
 
 /// A `//` comment that follows code.
-struct Trailer {
+struct TrailingComment {
     /// Where the code ends in the text.
     offset: usize,
     line: usize,
@@ -34,13 +34,13 @@ struct Page {
     text: String,
     lines: usize,
     indent: usize,
-    trailers: Vec<Trailer>,
+    trailing_comments: Vec<TrailingComment>,
 }
 
 impl Words<'_> {
     pub(super) fn render(mut self) -> String {
         let (mut page, mut outer, mut margins) = (Page::default(), Vec::new(), Margins::default());
-        // By word: the `line` of its group when it was written.
+        // For each word written so far, `margins.line` at that point. An `else` or a body finds its indent here.
         let mut lines = Vec::with_capacity(self.end());
         while lines.len() < self.end() {
             let start = lines.len();
@@ -72,7 +72,7 @@ impl Words<'_> {
         let end = self.end();
         self[end].breaks = u8::from(end > 0 || !self[end].comments.is_empty());
         self.write(end, 0, 0, &mut page);
-        page.with_trailers_aligned()
+        page.with_comments_aligned()
     }
 
     fn indent(&self, index: usize, margins: Margins, lines: &[usize]) -> usize {
@@ -80,7 +80,7 @@ impl Words<'_> {
             (Side::Closes(..), _) => margins.outer,
             (_, Role::Item | Role::Element) => margins.inner,
             (_, Role::Else { owner, .. }) => lines[owner as usize],
-            // It follows an `else`, or the parentheses after a keyword.
+            // A body without braces is indented from the `else` before it, or from the line on which its `(` opened.
             (_, Role::Body) => lines[self.partner(index - 1)] + INDENT,
             _ if index == 0 || self.starts_element(index) => margins.inner,
             (Side::Opens(Group::Block, _), _) => margins.statement,
@@ -93,7 +93,7 @@ impl Words<'_> {
         let mut has_space = index > 0 && !matches!(self[index - 1].side, Side::Opens(Group::List, _));
         for comment in &word.comments {
             if comment.breaks == 0 && comment.text.starts_with("//") && !page.text.is_empty() {
-                page.note_trailer();
+                page.note_trailing_comment();
                 has_space = true;
             }
             page.put(comment.text, comment.breaks, comment_indent, has_space);
@@ -116,19 +116,26 @@ impl Page {
         self.text.push_str(text);
     }
 
-    fn note_trailer(&mut self) {
+    fn note_trailing_comment(&mut self) {
         let width = self.text.rsplit('\n').next().map_or(0, str::width);
-        self.trailers.push(Trailer { offset: self.text.len(), line: self.lines, indent: self.indent, width });
+        self.trailing_comments.push(TrailingComment {
+            offset: self.text.len(),
+            line: self.lines,
+            indent: self.indent,
+            width,
+        });
     }
 
-    /// Those on neighbouring lines with the same indent start in one column.
-    fn with_trailers_aligned(self) -> String {
+    /// The finished text, in which trailing comments on neighbouring lines with the same indent start in one column.
+    fn with_comments_aligned(self) -> String {
         let (mut text, mut copied) = (String::with_capacity(self.text.len()), 0);
-        for run in self.trailers.chunk_by(|above, below| above.line + 1 == below.line && above.indent == below.indent) {
-            let column = run.iter().map(|trailer| trailer.width).max().unwrap_or(0);
-            for trailer in run {
-                text.push_str(&self.text[std::mem::replace(&mut copied, trailer.offset)..trailer.offset]);
-                text.extend(std::iter::repeat_n(' ', column - trailer.width));
+        for run in
+            self.trailing_comments.chunk_by(|above, below| above.line + 1 == below.line && above.indent == below.indent)
+        {
+            let column = run.iter().map(|comment| comment.width).max().unwrap_or(0);
+            for comment in run {
+                text.push_str(&self.text[std::mem::replace(&mut copied, comment.offset)..comment.offset]);
+                text.extend(std::iter::repeat_n(' ', column - comment.width));
             }
         }
         text + &self.text[copied..]

@@ -20,7 +20,8 @@ fn formatted(text: &str) -> Option<String> {
     }
 }
 
-/// It judges by the characters alone, so that it does not rest on the formatter's own check. It gives the result.
+/// Formats `text`, and checks that only white space changed and that a second pass changes nothing. It compares
+/// characters, so that it does not rest on the formatter's own check.
 #[track_caller]
 fn assert_promises(text: &str) -> Option<String> {
     let once = formatted(text)?;
@@ -70,8 +71,7 @@ fn every_program_of_the_repository_keeps_its_text_and_settles_in_one_pass() {
 fn generated_programs_keep_their_text_and_settle_in_one_pass() {
     let count = std::env::var("FORMATTED_PROGRAMS").map_or(GENERATED_PROGRAMS, |count| count.parse().unwrap());
     for seed in 0..count {
-        let text =
-            generate::program(seed, [Flavour::Core, Flavour::Sequential, Flavour::Concurrent][seed as usize % 3]);
+        let text = generate::program(seed, Flavour::ALL[seed as usize % 3]);
         assert!(formatted(&text).is_some(), "{text}");
         assert_promises_however_spaced(&text, seed);
     }

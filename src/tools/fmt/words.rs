@@ -5,6 +5,7 @@ use std::ops::{Index, IndexMut};
 use crate::front::source::Span;
 use crate::front::syntax::outline::{Kind, Mark, Outline, Role};
 
+/// A token, with its place among the brackets and with the comments and line breaks before it.
 pub(super) struct Word<'a> {
     pub(super) text: &'a str,
     pub(super) kind: Kind,
@@ -15,9 +16,9 @@ pub(super) struct Word<'a> {
     pub(super) parent: Option<usize>,
     /// How many groups are around it.
     pub(super) depth: usize,
-    /// Those since the word before.
+    /// The comments between the previous word and this one.
     pub(super) comments: Vec<Comment<'a>>,
-    /// The line ends just before it: 0, 1, or 2 for an empty line.
+    /// The number of line breaks just before the word: 0, 1, or 2 for an empty line.
     pub(super) breaks: u8,
 }
 
@@ -26,7 +27,7 @@ pub(super) struct Comment<'a> {
     pub(super) breaks: u8,
 }
 
-/// A bracket has the index of its partner.
+/// Whether a word is a bracket. A bracket has the kind of its group and the index of its partner.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Side {
     Neither,
@@ -41,10 +42,10 @@ pub(super) enum Group {
     /// In parentheses or square brackets.
     List,
     /// Type arguments or an annotation, which stay on one line.
-    Sealed,
+    Unbreakable,
 }
 
-/// The last is the end of the file.
+/// The words of a file. The last one stands for the end of the file.
 pub(super) struct Words<'a>(Vec<Word<'a>>);
 
 impl<'a> Index<usize> for Words<'a> {
@@ -107,14 +108,16 @@ impl<'a> Words<'a> {
         }
         (self[index].parent, self[index].depth) = (open.last().map(|&(_, opener)| opener), open.len());
         let group = match kind {
-            Kind::LESS if !is_operator => Group::Sealed,
+            Kind::LESS if !is_operator => Group::Unbreakable,
             Kind::OpenBrace
                 if index > 0 && self[index - 1].kind == Kind::CARET && self[index - 1].role == Role::Plain =>
             {
-                Group::Sealed
+                Group::Unbreakable
             }
             Kind::OpenBrace => Group::Block,
-            Kind::OpenParen | Kind::OpenBracket if matches!(open.last(), Some((Group::Sealed, _))) => Group::Sealed,
+            Kind::OpenParen | Kind::OpenBracket if matches!(open.last(), Some((Group::Unbreakable, _))) => {
+                Group::Unbreakable
+            }
             Kind::OpenParen | Kind::OpenBracket => Group::List,
             _ => return,
         };
@@ -170,8 +173,8 @@ impl<'a> Words<'a> {
             || word.role == Role::Joined
             || before.kind == Kind::Dot
             || matches!(word.kind, Kind::Comma | Kind::Semicolon | Kind::Dot)
-            || matches!(before.side, Side::Opens(Group::List | Group::Sealed, _))
-            || matches!(word.side, Side::Closes(Group::List | Group::Sealed, _))
+            || matches!(before.side, Side::Opens(Group::List | Group::Unbreakable, _))
+            || matches!(word.side, Side::Closes(Group::List | Group::Unbreakable, _))
             || (word.kind == Kind::LESS && word.role == Role::Plain);
         would_merge || !is_attached
     }

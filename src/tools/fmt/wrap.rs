@@ -1,4 +1,4 @@
-//! Breaking a line that is too long, at its outermost and loosest joint. Comments count as having no width.
+//! Breaks a line that is too long, at the least nested place with the loosest binding. Comments count as zero columns.
 
 use unicode_width::UnicodeWidthStr;
 
@@ -8,7 +8,7 @@ use crate::front::syntax::outline::{Kind, Role};
 
 /// The kinds of place at which to break, from the best.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Joint {
+enum BreakKind {
     Block,
     Else,
     Body,
@@ -20,7 +20,8 @@ enum Joint {
 }
 
 impl Words<'_> {
-    /// Gives the first word of the line after the one that begins with `start`, at column `indent`.
+    /// Adds breaks until the line that begins with the word `start`, at column `indent`, fits. Returns the first word
+    /// of the next line.
     pub(super) fn wrap(&mut self, start: usize, indent: usize) -> usize {
         loop {
             let overflow = match self.measure(start, start, indent) {
@@ -28,10 +29,10 @@ impl Words<'_> {
                 Err(overflow) => overflow,
             };
             let mut line = (start + 1..).take_while(|&index| !self.ends_line(start, index));
-            let joints =
-                line.by_ref().take(overflow - start).filter_map(|index| Some((self.joint(index, indent)?, index)));
-            let best = joints.min_by_key(|&(joint, index)| (joint, std::cmp::Reverse(index))).map(|(_, index)| index);
-            let Some(index) = best.or_else(|| line.find(|&index| self.joint(index, indent).is_some())) else {
+            let costs =
+                line.by_ref().take(overflow - start).filter_map(|index| Some((self.break_cost(index, indent)?, index)));
+            let best = costs.min_by_key(|&(cost, index)| (cost, std::cmp::Reverse(index))).map(|(_, index)| index);
+            let Some(index) = best.or_else(|| line.find(|&index| self.break_cost(index, indent).is_some())) else {
                 return self.end_line_at((overflow + 1..).find(|&index| self.ends_line(start, index)).unwrap_or(start));
             };
             match self.unbroken_block(overflow, start).or(self.unbroken_block(index, start)) {
@@ -46,15 +47,16 @@ impl Words<'_> {
         next
     }
 
-    /// Whether the line that begins with `start` ends before this word. An `else` shares no line with a later part of
-    /// its `if` than the first, unless that is a closing brace.
+    /// Whether the line that begins with `start` ends before this word. An `else` that follows no `}` always starts a
+    /// line if its `if` is on an earlier one.
     fn ends_line(&self, start: usize, index: usize) -> bool {
         let is_far_else =
             matches!(self[index].role, Role::Else { owner, follows_block: false } if (owner as usize) < start);
         index == self.end() || self[index].starts_line() || is_far_else
     }
 
-    /// Lays the line out from the word `from`, and gives the word after its end, or else the first that does not fit.
+    /// Measures the line from the word `from`. Returns the first word of the next line, or `Err` with the first word
+    /// that does not fit.
     fn measure(&self, start: usize, from: usize, indent: usize) -> Result<usize, usize> {
         let (mut index, mut column) = (from, indent);
         loop {
@@ -69,24 +71,24 @@ impl Words<'_> {
         }
     }
 
-    /// How good a place the one before a word is to break at, where less is better.
-    fn joint(&self, index: usize, indent: usize) -> Option<(usize, Joint)> {
+    /// The cost of breaking before a word, as its depth and its kind; lower is better. `None` if no break is allowed.
+    fn break_cost(&self, index: usize, indent: usize) -> Option<(usize, BreakKind)> {
         let (word, before) = (&self[index], &self[index - 1]);
-        let joint = match word.role {
+        let kind = match word.role {
             _ if !self.may_start_line(index) => return None,
             Role::Item | Role::Element if word.parent.is_some_and(|block| !self.is_exploded(block)) => {
-                return Some((word.depth - 1, Joint::Block));
+                return Some((word.depth - 1, BreakKind::Block));
             }
             Role::Else { follows_block: true, .. } => return None,
-            Role::Else { .. } => Joint::Else,
-            Role::Body => Joint::Body,
-            Role::Infix(level) => Joint::Infix(level),
-            Role::Item | Role::Element => Joint::Element,
-            _ if word.kind == Kind::Dot => (before.kind == Kind::CloseParen).then_some(Joint::Call)?,
-            _ if self.starts_element(index) => (word.parent != Some(index - 1)).then_some(Joint::Element)?,
-            _ => return self.measure(0, index, indent + CONTINUATION).ok().map(|_| (word.depth + 1, Joint::Value)),
+            Role::Else { .. } => BreakKind::Else,
+            Role::Body => BreakKind::Body,
+            Role::Infix(level) => BreakKind::Infix(level),
+            Role::Item | Role::Element => BreakKind::Element,
+            _ if word.kind == Kind::Dot => (before.kind == Kind::CloseParen).then_some(BreakKind::Call)?,
+            _ if self.starts_element(index) => (word.parent != Some(index - 1)).then_some(BreakKind::Element)?,
+            _ => return self.measure(0, index, indent + CONTINUATION).ok().map(|_| (word.depth + 1, BreakKind::Value)),
         };
-        Some((word.depth, joint))
+        Some((word.depth, kind))
     }
 
     /// The outermost block that opens on this line, holds this word or ends with it, and is still on one line.
@@ -121,7 +123,7 @@ impl Words<'_> {
         }
     }
 
-    /// The elements of an array move to lines of their own, which they then fill.
+    /// Starts a line at a word. If the word is an array's element, the whole array is exploded instead.
     fn break_before(&mut self, index: usize, start: usize) {
         match self[index].parent {
             Some(array) if array >= start && self[array].kind == Kind::OpenBracket && self.starts_element(index) => {

@@ -20,10 +20,10 @@ pub(super) type Unsaved = FxHashMap<PathBuf, String>;
 pub(super) struct Analysis {
     pub(super) source: Source,
     pub(super) origins: Vec<Origin>,
-    /// The checker's. See [`Self::diagnostics`].
+    /// The checker's diagnostics. [`Self::diagnostics`] adds the prover's warnings.
     found: Vec<Diagnostic>,
     pub(super) index: Index,
-    /// Unless there is an error.
+    /// The checked program, unless it has an error.
     pub(super) program: Option<typed::Program>,
     checks: OnceCell<Vec<prove::Check>>,
     tree: OnceCell<Tree>,
@@ -108,7 +108,7 @@ impl Analysis {
         Range::new(self.position(span.start), self.position(span.end))
     }
 
-    /// An empty span in the main file. A position beyond a line or the file stands for its end.
+    /// The position as an empty span in the main file. A position beyond the end of a line or the file means that end.
     pub(super) fn cursor(&self, Position { line, character }: Position) -> Span {
         let text = self.text();
         let line = self.source.line_range(line as usize).filter(|line| line.end <= text.len());

@@ -29,16 +29,17 @@ pub(super) fn complete(workspace: &mut Workspace, params: CompletionParams) -> A
     let before = text[..cursor.start as usize].trim_end_matches(continues_name);
     let (head, start) = (format!("{before}{PLACEHOLDER}"), before.len() as u32);
     let tokens = syntax::tokens(&head);
-    // Otherwise the cursor is in a comment, a string or a number.
+    // If the placeholder is not the last token, the cursor is in a comment, a string or a number.
     let [earlier @ .., Token { kind: Kind::Name, span }, _] = &tokens[..] else { return Ok(None) };
     if span.start != start || text[before.len()..].starts_with(|next: char| next.is_ascii_digit()) {
         return Ok(None);
     }
     let rest = text[cursor.start as usize..].trim_start_matches(continues_name);
-    let mut mended = mendings(text, earlier, rest)
+    let mut mended = repairs(text, earlier, rest)
         .into_iter()
         .map(|tail| analysis.with_text(&(head.clone() + &tail), &workspace.unsaved, Some(start)));
-    // With nothing better, the first has the types, which is what a definition's header needs.
+    // Use the first repair that puts the cursor in an expression. If none does, the cursor is probably in a
+    // definition's header, and the unrepaired text offers the types that fit there.
     let first = mended.next().expect("the text can always be left as it is");
     let is_placed = |analysis: &Analysis| analysis.index.candidates().is_in_expression;
     let mended = if is_placed(&first) { first } else { mended.find(is_placed).unwrap_or(first) };
@@ -66,8 +67,9 @@ pub(super) fn complete(workspace: &mut Workspace, params: CompletionParams) -> A
     Ok(Some(items.into()))
 }
 
-/// What may follow the placeholder in place of `rest`, the least change first. `tokens` are those of `text` before it.
-fn mendings(text: &str, tokens: &[Token], rest: &str) -> [String; 5] {
+/// Candidates for the text after the placeholder, in place of `rest`, from the least changed to the most. They close
+/// the brackets that `tokens`, the tokens of `text` before the placeholder, leave open.
+fn repairs(text: &str, tokens: &[Token], rest: &str) -> [String; 5] {
     let mut open = Vec::new();
     for (index, token) in tokens.iter().enumerate() {
         let after = index.checked_sub(1).map_or("", |previous| &text[tokens[previous].span.range()]);

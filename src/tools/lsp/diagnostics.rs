@@ -25,7 +25,7 @@ pub(super) fn reports(workspace: &Workspace, main: &Uri, analysis: &Analysis) ->
     reports
 }
 
-/// One without a label concerns the whole file, and is shown at its start.
+/// Where a diagnostic is shown. One without a label concerns the whole file, and is shown at its start.
 pub(super) fn place(diagnostic: &Diagnostic) -> Span {
     diagnostic.labels.first().map(|label| label.span).unwrap_or_default()
 }

@@ -85,7 +85,7 @@ fn proposal(analysis: &Analysis, found: &Diagnostic, unsaved: &Unsaved) -> Optio
     Some((title, vec![(span, new)]))
 }
 
-/// `None` if an edit falls in the standard library.
+/// The edits in the protocol's form, or `None` if one of them falls in the standard library.
 fn workspace_edit(workspace: &Workspace, main: &Uri, analysis: &Analysis, edits: Edits) -> Option<WorkspaceEdit> {
     let mut changes: HashMap<Uri, Vec<TextEdit>> = HashMap::new();
     for (span, text) in edits {

@@ -36,7 +36,7 @@ type Answer<T> = Result<T, String>;
 /// Serves one editor on standard input and output. It fails unless the editor ends with `shutdown` and `exit`.
 pub(crate) fn serve(search: Search) -> Result<(), String> {
     let (connection, threads) = Connection::stdio();
-    let ending = converse(&connection, search);
+    let ending = run_session(&connection, search);
     drop(connection);
     // After a refused first message the reader is still waiting for input, so it is not joined.
     let has_shut_down = ending?;
@@ -44,30 +44,30 @@ pub(crate) fn serve(search: Search) -> Result<(), String> {
     if has_shut_down { Ok(()) } else { Err("the editor left without `shutdown`".into()) }
 }
 
-/// Tells whether the editor asked for a shutdown.
-fn converse(connection: &Connection, search: Search) -> Result<bool, String> {
-    let (id, greeting) = connection.initialize_start().map_err(|error| error.to_string())?;
-    let introduction = serde_json::to_value(introduction()).map_err(|error| error.to_string())?;
-    connection.initialize_finish(id, introduction).map_err(|error| error.to_string())?;
-    let mut workspace = Workspace::new(&folders(&greeting), search);
+/// Handles messages until the editor exits or goes away. Returns whether it asked for a shutdown first.
+fn run_session(connection: &Connection, search: Search) -> Result<bool, String> {
+    let (id, params) = connection.initialize_start().map_err(|error| error.to_string())?;
+    let initialize_result = serde_json::to_value(initialize_result()).map_err(|error| error.to_string())?;
+    connection.initialize_finish(id, initialize_result).map_err(|error| error.to_string())?;
+    let mut workspace = Workspace::new(&folders(&params), search);
     let send = |message: Message| connection.sender.send(message).map_err(|_| "the editor is not listening".to_owned());
     let mut has_shut_down = false;
     loop {
-        while connection.receiver.is_empty() && !has_shut_down && workspace.has_news() {
-            for report in guarded(|| workspace.report_next()).unwrap_or_default() {
+        while connection.receiver.is_empty() && !has_shut_down && workspace.needs_publishing() {
+            for report in catch_panic(|| workspace.report_next()).unwrap_or_default() {
                 send(Notification::new(PublishDiagnostics::METHOD.into(), report).into())?;
             }
         }
         match connection.receiver.recv() {
             Ok(Message::Request(request)) if has_shut_down => {
-                send(refusal(request.id, ErrorCode::InvalidRequest, "the server has shut down".into()).into())?;
+                send(error_response(request.id, ErrorCode::InvalidRequest, "the server has shut down".into()).into())?;
             }
             Ok(Message::Request(request)) => {
                 has_shut_down = request.method == request::Shutdown::METHOD;
                 send(respond(&mut workspace, request).into())?;
             }
             Ok(Message::Notification(notice)) if notice.method != Exit::METHOD => {
-                drop(take_note(&mut workspace, notice))
+                drop(handle_notification(&mut workspace, notice))
             }
             Ok(Message::Response(_)) => {}
             Ok(Message::Notification(_)) | Err(_) => return Ok(has_shut_down),
@@ -75,13 +75,13 @@ fn converse(connection: &Connection, search: Search) -> Result<bool, String> {
     }
 }
 
-/// Only the folders are read from the greeting, so that nothing else in it can turn an editor away.
-fn folders(greeting: &Value) -> Vec<Uri> {
-    let listed = greeting["workspaceFolders"].as_array().into_iter().flatten().map(|folder| &folder["uri"]);
-    listed.chain([&greeting["rootUri"]]).filter_map(|uri| uri.as_str()?.parse().ok()).collect()
+/// The workspace's folders. The rest of the `initialize` request is not parsed, so no odd field can make it fail.
+fn folders(params: &Value) -> Vec<Uri> {
+    let listed = params["workspaceFolders"].as_array().into_iter().flatten().map(|folder| &folder["uri"]);
+    listed.chain([&params["rootUri"]]).filter_map(|uri| uri.as_str()?.parse().ok()).collect()
 }
 
-fn introduction() -> InitializeResult {
+fn initialize_result() -> InitializeResult {
     let (change, save) = (Some(TextDocumentSyncKind::FULL), Some(true.into()));
     let sync = TextDocumentSyncOptions { open_close: Some(true), change, save, ..Default::default() };
     let capabilities = ServerCapabilities {
@@ -124,10 +124,7 @@ fn respond(workspace: &mut Workspace, request: Request) -> Response {
         request::DocumentSymbolRequest::METHOD => {
             answer::<request::DocumentSymbolRequest>(workspace, request, outline::symbols)
         }
-        other => {
-            let message = format!("there is no request `{other}`");
-            refusal(request.id, ErrorCode::MethodNotFound, message)
-        }
+        other => error_response(request.id, ErrorCode::MethodNotFound, format!("there is no request `{other}`")),
     }
 }
 
@@ -138,26 +135,31 @@ fn answer<R: request::Request>(
 ) -> Response {
     let params = match serde_json::from_value(params) {
         Ok(params) => params,
-        Err(error) => return refusal(id, ErrorCode::InvalidParams, error.to_string()),
+        Err(error) => return error_response(id, ErrorCode::InvalidParams, error.to_string()),
     };
-    match guarded(|| handler(workspace, params)) {
+    match catch_panic(|| handler(workspace, params)) {
         Some(Ok(result)) => Response::new_ok(id, result),
-        Some(Err(why)) => refusal(id, ErrorCode::RequestFailed, why),
-        None => refusal(id, ErrorCode::InternalError, "this is a fault of `capsule`; its log has the place".into()),
+        Some(Err(why)) => error_response(id, ErrorCode::RequestFailed, why),
+        None => {
+            error_response(id, ErrorCode::InternalError, "this is a fault of `capsule`; its log has the place".into())
+        }
     }
 }
 
-fn refusal(id: lsp_server::RequestId, code: ErrorCode, message: String) -> Response {
+fn error_response(id: lsp_server::RequestId, code: ErrorCode, message: String) -> Response {
     Response::new_err(id, code as i32, message)
 }
 
-/// A fault on one text should not cost the user the server. The panic's message goes to standard error.
-fn guarded<T>(work: impl FnOnce() -> T) -> Option<T> {
+/// Keeps the server alive if one text makes it panic. The panic's message goes to standard error.
+fn catch_panic<T>(work: impl FnOnce() -> T) -> Option<T> {
     panic::catch_unwind(AssertUnwindSafe(work)).ok()
 }
 
 /// A notification has no answer, so one that is unknown or malformed is passed over.
-fn take_note(workspace: &mut Workspace, Notification { method, params }: Notification) -> serde_json::Result<()> {
+fn handle_notification(
+    workspace: &mut Workspace,
+    Notification { method, params }: Notification,
+) -> serde_json::Result<()> {
     match &*method {
         DidOpenTextDocument::METHOD => {
             let opened = serde_json::from_value::<ls_types::DidOpenTextDocumentParams>(params)?.text_document;
@@ -172,7 +174,7 @@ fn take_note(workspace: &mut Workspace, Notification { method, params }: Notific
         DidCloseTextDocument::METHOD => {
             workspace.close(&serde_json::from_value::<ls_types::DidCloseTextDocumentParams>(params)?.text_document.uri);
         }
-        DidSaveTextDocument::METHOD | DidChangeWatchedFiles::METHOD => workspace.forget(|_| true),
+        DidSaveTextDocument::METHOD | DidChangeWatchedFiles::METHOD => workspace.invalidate(|_| true),
         _ => {}
     }
     Ok(())

@@ -39,7 +39,7 @@ pub(super) fn hover(workspace: &mut Workspace, params: HoverParams) -> Answer<Op
     let analysis = workspace.analysis(&at.text_document.uri)?;
     let named = analysis.mention_at(at.position);
     let named = named.map(|mention| (mention.span, &*mention.declaration, documentation(&analysis, mention)));
-    // A block or a statement has a type too, but nobody who points at the space in one asks for that.
+    // Expressions of several lines are left out, or hovering over the white space in a block would show its type.
     let is_one_line = |&(span, _): &(Span, &str)| !analysis.source.text[span.range()].contains('\n');
     let value = || analysis.index.type_at(analysis.cursor(at.position)).filter(is_one_line);
     Ok(named.or_else(|| value().map(|(span, ty)| (span, ty, None))).map(|(span, code, documentation)| {

@@ -20,7 +20,7 @@ use crate::front::source::{FileId, Source, Span};
 use crate::front::syntax;
 use crate::front::syntax::outline::{Kind, Token};
 
-/// A name's place, the same in every program that has its file: the file's name and the offset in it.
+/// A file's path and an offset in it. Unlike a span, it is the same in every program that imports the file.
 type Site = (PathBuf, u32);
 
 fn site(analysis: &Analysis, span: Span) -> Site {
@@ -29,14 +29,15 @@ fn site(analysis: &Analysis, span: Span) -> Site {
     (path.into(), span.start - analysis.source.file_span(file).start)
 }
 
-/// The programs in which a name can be written, and the definitions that share it.
+/// The definitions that must be renamed together, and the programs that can mention them.
 struct Family {
     programs: Vec<Rc<Analysis>>,
     definitions: BTreeSet<Site>,
 }
 
 impl Family {
-    /// A method's family grows with each program that implements its interface, and so brings in more files.
+    /// A method is renamed with those of its interface and of the other classes that implement it. Each of those can
+    /// bring in more importing files, so the search repeats until nothing is added.
     fn of(workspace: &Workspace, home: &Rc<Analysis>, mention: &Mention) -> Self {
         let definitions = mention.definition.filter(|_| mention.kind != SymbolKind::This).map(|span| site(home, span));
         let mut family = Family { programs: vec![home.clone()], definitions: definitions.into_iter().collect() };
@@ -164,7 +165,7 @@ pub(super) fn rename(workspace: &mut Workspace, params: RenameParams) -> Answer<
 
 /// Checks the renamed program: it must have no new error, and each name must still stand for what it did.
 fn keeps_meaning(family: &Family, program: &Analysis, name: &str) -> Answer<()> {
-    // What a syntax error hides from the checker could hold the name, and would be left behind.
+    // The checker skips a statement with a syntax error, so a use of the name in there would not be renamed.
     if let Some(error) = program.errors().find(|error| error.kind == ErrorKind::Syntax) {
         let at = program.source.location(place(error).start);
         return Err(format!("mend the syntax error at {at} first"));

@@ -23,7 +23,7 @@ pub(super) type Reports = BTreeMap<Uri, Vec<Diagnostic>>;
 pub(super) struct Workspace {
     folders: Vec<PathBuf>,
     search: Search,
-    /// The one edited last comes last.
+    /// The open documents, with the most recently edited one last.
     documents: Vec<Document>,
     pub(super) unsaved: Unsaved,
     /// What the editor was last told.
@@ -39,7 +39,7 @@ struct Document {
     origin: Origin,
     text: String,
     analysis: Option<Rc<Analysis>>,
-    /// From the latest analysis to be reported, which may be older than that one.
+    /// The diagnostics of the last analysis that was reported, which may be older than `analysis`.
     reports: Reports,
     is_stale: bool,
 }
@@ -60,7 +60,7 @@ impl Workspace {
         let reports = self.remove(&uri).unwrap_or_default();
         let origin = match path_of(&uri) {
             Some(path) => {
-                self.forget_file(&path);
+                self.invalidate_file(&path);
                 self.unsaved.insert(path.clone(), text.clone());
                 Origin::File(path)
             }
@@ -73,7 +73,7 @@ impl Workspace {
         self.has_closed |= self.remove(uri).is_some();
         if let Some(path) = path_of(uri) {
             self.unsaved.remove(&path);
-            self.forget_file(&path);
+            self.invalidate_file(&path);
         }
     }
 
@@ -82,12 +82,12 @@ impl Workspace {
         Some(self.documents.remove(index).reports)
     }
 
-    /// A program with an error may be one that failed to import this very file.
-    fn forget_file(&mut self, path: &Path) {
-        self.forget(|analysis| analysis.program.is_none() || analysis.file_with_path(path).is_some());
+    /// Drops each analysis that includes the file. One with an error goes too, since it may have failed to import it.
+    fn invalidate_file(&mut self, path: &Path) {
+        self.invalidate(|analysis| analysis.program.is_none() || analysis.file_with_path(path).is_some());
     }
 
-    pub(super) fn forget(&mut self, is_outdated: impl Fn(&Analysis) -> bool) {
+    pub(super) fn invalidate(&mut self, is_outdated: impl Fn(&Analysis) -> bool) {
         for document in &mut self.documents {
             document.is_stale |= document.analysis.take_if(|analysis| is_outdated(analysis)).is_some();
         }
@@ -100,7 +100,7 @@ impl Workspace {
         Ok(analysis.get_or_insert_with(|| Rc::new(Analysis::of(origin, text, &self.unsaved, None))).clone())
     }
 
-    pub(super) fn has_news(&self) -> bool {
+    pub(super) fn needs_publishing(&self) -> bool {
         self.has_closed || self.documents.iter().any(|document| document.is_stale)
     }
 
@@ -120,14 +120,14 @@ impl Workspace {
         uris.sort();
         uris.dedup();
         uris.retain(|&uri| Some(uri) == checked.as_ref() || current.get(uri) != self.published.get(uri));
-        let news = uris.into_iter().map(|uri| PublishDiagnosticsParams {
+        let updates = uris.into_iter().map(|uri| PublishDiagnosticsParams {
             uri: uri.clone(),
             diagnostics: current.get(uri).cloned().unwrap_or_default(),
             version: self.document(uri).filter(|document| !document.is_stale).map(|document| document.version),
         });
-        let news = news.collect();
+        let updates = updates.collect();
         self.published = current;
-        news
+        updates
     }
 
     fn document(&self, uri: &Uri) -> Option<&Document> {
@@ -138,7 +138,7 @@ impl Workspace {
         if self.document(uri).is_some_and(|document| document.text.contains("\r\n")) { "\r\n" } else { "\n" }
     }
 
-    /// An open file has the diagnostics of its own check, and any other those of the open files that import it.
+    /// The diagnostics to show. An open file has those of its own check, and a closed one those of its open importers.
     fn all_reports(&self) -> Reports {
         let mut all = Reports::new();
         for document in &self.documents {

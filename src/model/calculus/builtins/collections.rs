@@ -6,7 +6,7 @@ use crate::front::typed::Builtin;
 use crate::front::typed::builtin::{ArrayBuiltin, MapBuiltin};
 use crate::model::calculus::atom::Atom;
 use crate::model::calculus::state::{Key, Lookup, State, checked_index};
-use crate::model::calculus::term::{Declaration, Node, Op, Slot, Term};
+use crate::model::calculus::term::{Declaration, Node, Op, PlaceKind, Term};
 
 pub(super) fn on_array(
     builtin: ArrayBuiltin,
@@ -19,14 +19,14 @@ pub(super) fn on_array(
     Ok(match builtin {
         FilledArray => {
             let length = checked_size(node.atom(0).int())?;
-            limit.admit(length, 2 * size_of::<Term>())?;
+            limit.ensure_room(length, 2 * size_of::<Term>())?;
             array_literal(node, std::iter::repeat_n(node.atom(1).clone(), length))
         }
         ArrayLength => Atom::count(array().len()).into(),
         JoinStrings => {
             let pieces: Vec<&str> = array().atoms().map(|piece| piece.text().as_str()).collect();
             let separator = node.atom(1).text().as_str();
-            limit.admit(pieces.iter().map(|piece| piece.len() + separator.len()).sum(), 1)?;
+            limit.ensure_room(pieces.iter().map(|piece| piece.len() + separator.len()).sum(), 1)?;
             Atom::string(pieces.join(separator)).into()
         }
         SliceArray => array_literal(node, between(items(array()), node)?.iter().cloned()),
@@ -48,7 +48,7 @@ fn set_range(node: &Node, length: usize, values: &[Atom]) -> Result<Term, Fault>
     }
     let stores = (at..).zip(values).map(|(index, value)| {
         let operands = [node.atom(0).clone(), Atom::Int(index), value.clone()].map(Term::Atom);
-        Declaration::statement(Term::node(Op::Write(Slot::Element), operands.into(), node.at))
+        Declaration::statement(Term::node(Op::Write(PlaceKind::Element), operands.into(), node.at))
     });
     Ok(Term::block(stores, Term::VOID))
 }
@@ -67,7 +67,7 @@ pub(super) fn on_map(builtin: MapBuiltin, node: &Node, lookup: &dyn Lookup) -> T
     }
 }
 
-/// Applies a built-in that changes its receiver, whose state is `state`, and gives its value.
+/// Applies a built-in that changes its receiver, whose state is `state`. Returns the call's value.
 pub(crate) fn write(builtin: Builtin, node: &Node, state: &mut State) -> Result<Atom, Fault> {
     match (builtin, state) {
         (Builtin::Push, State::Array(_, items)) => items.push(node.atom(1).clone()),

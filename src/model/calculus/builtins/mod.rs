@@ -8,9 +8,8 @@ mod strings;
 
 pub(super) use collections::{insertion_point, write};
 pub(super) use numbers::{binary, unary};
-pub(crate) use show::literal;
-pub(crate) use show::quote;
 pub(super) use show::show;
+pub(crate) use show::{literal, quote};
 
 use super::atom::Atom;
 use super::state::Lookup;
@@ -24,10 +23,12 @@ use crate::front::typed::{Builtin, Program};
 pub(crate) struct MemoryLimit(pub(super) usize);
 
 impl MemoryLimit {
-    pub(super) const DEFAULT: Self = Self(1 << 30);
+    pub(super) fn new(bytes: Option<usize>) -> Self {
+        Self(bytes.unwrap_or(1 << 30))
+    }
 
-    /// Fails if `count` items of `size` bytes would be too many.
-    pub(super) fn admit(self, count: usize, size: usize) -> Result<(), Fault> {
+    /// Fails with `out-of-memory` if `count` items of `size` bytes would exceed the limit by themselves.
+    pub(super) fn ensure_room(self, count: usize, size: usize) -> Result<(), Fault> {
         if count.saturating_mul(size) <= self.0 {
             return Ok(());
         }
@@ -39,13 +40,13 @@ fn checked_size(size: i64) -> Result<usize, Fault> {
     usize::try_from(size).map_err(|_| Fault::negative_size(size))
 }
 
-/// What `node`, a call of `slice`, takes of `whole`.
+/// The part of `whole` between the indexes of `node`, which is a call of `slice`.
 fn between<'a, T>(whole: &'a [T], node: &Node) -> Result<&'a [T], Fault> {
     let (from, to) = (node.atom(1).int(), node.operands.get(2).map_or(whole.len() as i64, |to| to.atom().int()));
     whole.get(from as usize..to as usize).ok_or_else(|| Fault::range(from, to, whole.len()))
 }
 
-/// A built-in that makes an array rewrites to the array's literal, and leaves the rest to (new).
+/// The literal `[items]`. A built-in that makes an array rewrites to this, and (new) then declares the array.
 fn array_literal(node: &Node, items: impl IntoIterator<Item = Atom>) -> Term {
     Term::node(Op::New(Shape::Array), items.into_iter().map(Term::Atom).collect(), node.at)
 }
@@ -73,7 +74,7 @@ pub(super) fn apply(
         Group::Strings(builtin) => strings::apply(builtin, node, limit),
         Group::Bytes(builtin) => bytes::apply(builtin, node, lookup).map(Term::Atom),
         Group::Numbers(builtin) => numbers::apply(builtin, node).map(Term::Atom),
-        Group::Sockets(_) => Err(Fault::new(crate::front::diagnostic::ErrorKind::Io, "the calculus has no sockets")),
+        Group::Sockets(_) => Err(Fault::new(ErrorKind::Io, "the calculus has no sockets")),
         Group::Boxes(BoxBuiltin::BoxIsEmpty) => Ok(Atom::Bool(lookup.state(node.atom(0).name()).len() == 0).into()),
         Group::Boxes(BoxBuiltin::Put | BoxBuiltin::Take) | Group::Outside(_) | Group::Threads(_) => {
             unreachable!("{builtin:?} has a rule of its own")

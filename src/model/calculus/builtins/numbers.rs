@@ -48,11 +48,11 @@ pub(crate) fn binary(op: BinaryOp, left: &Atom, right: &Atom, limit: MemoryLimit
         (GreaterOrEqual, ..) => ordered(Ordering::is_ge),
 
         (Add, Atom::Str(a), Atom::Str(b)) => {
-            limit.admit(a.as_str().len() + b.as_str().len(), 1)?;
+            limit.ensure_room(a.as_str().len() + b.as_str().len(), 1)?;
             Atom::string([a.as_str(), b.as_str()].concat())
         }
         (Add, Atom::Bytes(a), Atom::Bytes(b)) => {
-            limit.admit(a.len() + b.len(), 1)?;
+            limit.ensure_room(a.len() + b.len(), 1)?;
             Atom::Bytes([&a[..], &b[..]].concat().into())
         }
         (Add, Atom::Float(a), Atom::Float(b)) => Atom::Float(a + b),
@@ -133,7 +133,8 @@ pub(super) fn apply(builtin: NumberBuiltin, node: &Node) -> Result<Atom, Fault> 
     })
 }
 
-/// Scales the shortest decimal that reads back as `value` to a whole number, and puts the point back.
+/// `toFixed`. It rounds the digits that `print` shows and not the binary value, so `1.005` gives `1.01`. To do so it
+/// shifts those digits by `places`, rounds them to a whole number, and inserts the point.
 fn fixed(value: f64, places: i32) -> String {
     let scientific = format!("{:e}", value.abs());
     let (mantissa, exponent) = scientific.split_once('e').expect("`{:e}` writes an exponent");

@@ -30,7 +30,7 @@ pub(crate) fn show(value: &Atom, lookup: &dyn Lookup, program: &Program, limit: 
         writer.state(state, ", ", ": ")?;
         return Ok(writer.text);
     }
-    // Each name comes with the capsule in which it was met, if that is in a box.
+    // A name that was found inside a box is paired with that box's capsule, since only the capsule declares it.
     let mut pending: Vec<(Name, Option<&Capsule>)> = vec![(root, None)];
     while let Some((name, capsule)) = pending.pop() {
         let state = capsule.and_then(|capsule| capsule.state(name)).unwrap_or_else(|| lookup.state(name));
@@ -55,7 +55,7 @@ fn holds_only_shareables(state: &State) -> bool {
 
 struct Writer<'p> {
     text: String,
-    /// In depth-first order.
+    /// The objects to print, in depth-first order. The first is called `x1`, the second `x2`, and so on.
     objects: IndexMap<Name, &'p State, FxBuildHasher>,
     program: &'p Program,
     limit: MemoryLimit,
@@ -81,14 +81,14 @@ impl Writer<'_> {
                 None if atom.reference().is_some() => FUNCTION.into(),
                 None => literal(&atom),
             };
-            self.limit.admit(self.text.len(), 1)?;
+            self.limit.ensure_room(self.text.len(), 1)?;
         }
         self.text += close;
         Ok(())
     }
 }
 
-/// A shareable value as it stands inside brackets.
+/// A shareable value as it is printed inside an array or an object, where a string has quotes.
 pub(crate) fn literal(atom: &Atom) -> String {
     match atom {
         Atom::Void => "{}".into(),

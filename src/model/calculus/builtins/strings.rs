@@ -47,17 +47,17 @@ pub(super) fn apply(builtin: StringBuiltin, node: &Node, limit: MemoryLimit) -> 
         ToUpperCase => Atom::string(whole.to_uppercase()),
         ToLowerCase => Atom::string(whole.to_lowercase()),
         Replace => {
-            limit.admit(whole.matches(string(1)).count(), string(2).len())?;
+            limit.ensure_room(whole.matches(string(1)).count(), string(2).len())?;
             Atom::string(whole.replace(string(1), string(2)))
         }
         Repeat => {
             let times = checked_size(node.atom(1).int())?;
-            limit.admit(times, whole.len())?;
+            limit.ensure_room(times, whole.len())?;
             Atom::string(whole.repeat(times))
         }
         PadStart | PadEnd => {
             let missing = (node.atom(1).int().max(0) as usize).saturating_sub(length);
-            limit.admit(missing, 1)?;
+            limit.ensure_room(missing, 1)?;
             let spaces = " ".repeat(missing);
             Atom::string(if builtin == PadStart { spaces + whole } else { whole.to_owned() + &spaces })
         }
@@ -71,6 +71,6 @@ pub(super) fn apply(builtin: StringBuiltin, node: &Node, limit: MemoryLimit) -> 
 }
 
 fn pieces<'a>(node: &Node, pieces: impl Iterator<Item = &'a str> + Clone, limit: MemoryLimit) -> Result<Term, Fault> {
-    limit.admit(pieces.clone().count(), size_of::<Term>() + Text::OVERHEAD)?;
+    limit.ensure_room(pieces.clone().count(), size_of::<Term>() + Text::OVERHEAD)?;
     Ok(string_array(node, pieces))
 }

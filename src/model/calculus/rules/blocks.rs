@@ -28,15 +28,16 @@ impl Machine<'_> {
     pub(crate) fn freeze(&mut self, var: Var) {
         let mut value = take(&mut self.thread.context.focus);
         if let Term::Capsule(capsule) = value {
-            let root = self.share(capsule);
+            let root = self.freeze_capsule(capsule);
             self.frozen.entry(root).and_modify(|declared| declared.local = Some(var.local));
             value = Atom::Ref(root).into();
         }
         self.eliminate(var, &value);
     }
 
-    /// `share f` becomes `f`, whose declaration moves to the block around all threads if it names only what is there.
-    pub(crate) fn share_function(&mut self, function: Name) -> Term {
+    /// (freeze) for a function value: `share f` becomes `f`. If all that `f` captured is shareable, its declaration
+    /// also moves to the block around all threads.
+    pub(crate) fn freeze_function(&mut self, function: Name) -> Term {
         let stores = &mut self.thread.context.stores;
         let is_shareable =
             stores.get(function).is_some_and(|made| made.state.references().all(|held| stores.get(held).is_none()));
@@ -47,13 +48,13 @@ impl Machine<'_> {
     }
 
     /// Moves a capsule's declarations to the block around all threads, with those that its boxes hold.
-    pub(super) fn share(&mut self, capsule: Rc<Capsule>) -> Name {
-        let Capsule { store: mut pending, root } = self.unshared(capsule);
+    pub(super) fn freeze_capsule(&mut self, capsule: Rc<Capsule>) -> Name {
+        let Capsule { store: mut pending, root } = self.open_capsule(capsule);
         while let Some(mut declared) = pending.pop() {
             if let Some(held) = declared.state.held_mut()
                 && let Some(Term::Capsule(inner)) = held.0.take_if(|value| matches!(value, Term::Capsule(_)))
             {
-                let inner = self.unshared(inner);
+                let inner = self.open_capsule(inner);
                 held.0 = Some(Atom::Ref(inner.root).into());
                 pending.extend(inner.store);
             }
@@ -77,11 +78,11 @@ impl Machine<'_> {
 
     /// (garbage) for all the declarations of a block value.
     pub(crate) fn garbage_block(&mut self) {
-        self.note_innermost();
+        self.touch_innermost();
         self.thread.context.leave_block();
     }
 
-    /// Removes evaluated declarations that the rest of their block does not use.
+    /// (garbage) for some evaluated declarations, which the rest of their block does not use.
     pub(crate) fn garbage(&mut self, unused: Vec<Name>) {
         for &name in &unused {
             self.thread.context.stores.remove(name);
@@ -91,31 +92,33 @@ impl Machine<'_> {
 
     /// `{dvs C x={dvs'; e}; ds; e'}` becomes `{dvs dvs' C x=e; ds; e'}`.
     pub(crate) fn move_dec(&mut self) {
-        self.note_innermost();
+        self.touch_innermost();
         self.thread.context.merge_block();
     }
 
     /// `{dvs {dvs'; e}}` becomes `{dvs dvs'; e}`.
     pub(crate) fn move_body(&mut self) {
-        self.note_innermost();
+        self.touch_innermost();
         self.thread.context.merge_block();
     }
 
     /// `Ev[{dvs; x}]` becomes `{dvs; Ev[x]}`.
     pub(crate) fn move_subterm(&mut self) {
-        self.note_innermost();
+        self.touch_innermost();
         self.thread.context.swap_with_parent();
     }
 
-    fn note_innermost(&mut self) {
-        if self.watched {
+    /// Records that this step concerns all the declarations of the innermost block, so that they can be highlighted.
+    fn touch_innermost(&mut self) {
+        if self.shows_steps {
             let stores = &self.thread.context.stores;
             self.step.declarations = stores.at(stores.innermost()).iter().map(|declared| declared.name).collect();
         }
     }
 
-    /// A capsule to open. One that also stands elsewhere in the term gets names of its own.
-    pub(crate) fn unshared(&mut self, capsule: Rc<Capsule>) -> Capsule {
+    /// Takes a capsule's declarations, to open it. If (affine-elim) put the capsule in several places, this occurrence
+    /// is renamed by (alpha), so that no name is declared twice.
+    pub(crate) fn open_capsule(&mut self, capsule: Rc<Capsule>) -> Capsule {
         Rc::try_unwrap(capsule).unwrap_or_else(|shared| {
             let mut copy = Capsule::clone(&shared);
             copy.root = alpha(&mut copy.store, copy.root, &mut self.names);

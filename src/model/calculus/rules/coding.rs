@@ -33,14 +33,14 @@ impl Machine<'_> {
         Ok(if builder.store.is_empty() { root.into() } else { builder.block(&root) })
     }
 
-    /// (chan), for a channel with a name. The one that has the name already is given again.
+    /// (chan) for a named channel. If a channel of that name exists, the result is that channel.
     pub(crate) fn named_chan(&mut self, node: &Node) -> Result<Term, Fault> {
         let capacity = node.operands.get(1).map(|capacity| Fault::named_capacity(capacity.atom().int())).transpose()?;
         let address = Address { name: node.atom(0).text().as_str(), capacity };
-        Ok(self.open(address, &self.code.program[node.at].ty)?.into())
+        Ok(self.open_named(address, &self.code.program[node.at].ty)?.into())
     }
 
-    fn open(&mut self, Address { name, capacity }: Address, ty: &Type) -> Result<Atom, Fault> {
+    fn open_named(&mut self, Address { name, capacity }: Address, ty: &Type) -> Result<Atom, Fault> {
         let program = self.code.program;
         let declared = *self.directory.entry(name.into()).or_insert_with(|| self.names.fresh());
         let channel = self.channels.entry(declared).or_insert_with(|| {
@@ -57,8 +57,8 @@ impl Machine<'_> {
         }
     }
 
-    /// Refuses a message for a named channel if it could not leave the process.
-    pub(super) fn vet(&self, channel: Name, message: &Term) -> Result<(), Fault> {
+    /// Fails if `channel` is named and the message holds something that cannot leave the process, such as a thread.
+    pub(super) fn check_sendable(&self, channel: Name, message: &Term) -> Result<(), Fault> {
         let Some((_, Type::Chan(ty))) = &self.channels[&channel].naming else { return Ok(()) };
         let plan: &Plan = &self.plans.get(self.code.program, ty);
         let mut reader = Reader { machine: self, closed: FxHashMap::default() };
@@ -69,15 +69,14 @@ impl Machine<'_> {
 
 struct Reader<'a> {
     machine: &'a Machine<'a>,
-    /// The declarations of the capsules that have been met.
+    /// The declarations inside the capsules met so far, which are in no enclosing block.
     closed: FxHashMap<Name, &'a State>,
 }
 
 impl<'a> Reader<'a> {
     fn open(&mut self, value: &'a Term) -> Atom {
-        let Term::Capsule(capsule) = value else { return value.atom().clone() };
-        self.closed.extend(capsule.store.iter().map(|declared| (declared.name, &declared.state)));
-        Atom::Ref(capsule.root)
+        self.closed.extend(value.store().iter().map(|declared| (declared.name, &declared.state)));
+        value.root()
     }
 
     fn state(&self, name: Name) -> &'a State {
@@ -145,7 +144,7 @@ impl Source for Reader<'_> {
     }
 
     fn admit(&mut self, bytes: usize) -> Result<(), Fault> {
-        self.machine.limit.admit(bytes, 1)
+        self.machine.limit.ensure_room(bytes, 1)
     }
 }
 
@@ -189,12 +188,12 @@ impl Sink for Builder<'_, '_> {
             (Leaf::Text(text), _) => Atom::string(text),
             (Leaf::Bytes(bytes), _) => Atom::Bytes(bytes.into()),
             (Leaf::Error(kind, message), _) => Atom::Error(Fault::new(kind, message).into()),
-            (Leaf::Channel(address), ty) => self.machine.open(address, ty)?,
+            (Leaf::Channel(address), ty) => self.machine.open_named(address, ty)?,
         })
     }
 
     fn object(&mut self, ty: &Type, length: usize) -> Result<Atom, Fault> {
-        self.machine.limit.admit(length + self.store.len(), size_of::<Atom>())?;
+        self.machine.limit.ensure_room(length + self.store.len(), size_of::<Atom>())?;
         let state = match ty {
             &Type::Class(class) => State::Object(class, vec![Atom::Null; length]),
             Type::Array(_) => State::Array(ty.clone(), vec![Atom::Null; length]),
@@ -236,9 +235,9 @@ impl Sink for Builder<'_, '_> {
         self.block(&root)
     }
 
-    /// Freezing keeps each name.
+    /// Freezing renames nothing here, so `objects` needs no update.
     fn freeze(&mut self, objects: &mut [Atom], _: &[(usize, usize)]) {
         let Term::Capsule(capsule) = self.block(&objects[0]) else { unreachable!("a block is a capsule") };
-        self.machine.share(capsule);
+        self.machine.freeze_capsule(capsule);
     }
 }

@@ -7,7 +7,7 @@ use crate::model::calculus::atom::Atom;
 use crate::model::calculus::builtins::{self, MemoryLimit};
 use crate::model::calculus::code::Code;
 use crate::model::calculus::state::{Lookup, State};
-use crate::model::calculus::term::{Declaration, Node, Op, Slot, Term, Var};
+use crate::model::calculus::term::{Declaration, Node, Op, PlaceKind, Term, Var};
 
 pub(crate) struct Common<'a> {
     pub(crate) code: &'a Code<'a>,
@@ -16,15 +16,15 @@ pub(crate) struct Common<'a> {
 }
 
 impl Common<'_> {
-    /// What `node` rewrites to. Only on success are its operands taken.
+    /// The term that `node` rewrites to. On failure `node` is unchanged, so that the stuck term can be shown.
     pub(crate) fn contract(&self, node: &mut Node) -> Result<Term, Fault> {
         Ok(match node.op {
-            Op::Read(slot) => self.access(slot, node)?,
+            Op::Read(place) => self.access(place, node)?,
             Op::Peek => peek(node, self.lookup, self.code.program)?,
-            Op::Update(slot, op) => update(slot, op, node),
+            Op::Update(place, op) => update(place, op, node),
             Op::Call(callee) => self.invk(callee, node),
             Op::If(bound) => self.r#if(bound, node),
-            Op::And | Op::Or => short_circuit(node),
+            Op::And | Op::Or => if_short_circuit(node),
             Op::While(bound) => r#while(bound, node),
             Op::ForEach(var, index) => self.r#for(var, index, node),
             _ => self.prim(node)?,
@@ -32,14 +32,14 @@ impl Common<'_> {
     }
 
     /// The line that `print` writes.
-    pub(crate) fn line(&self, print: &Node) -> Result<String, Fault> {
+    pub(crate) fn printed_line(&self, print: &Node) -> Result<String, Fault> {
         let shown = |value: &Term| builtins::show(value.atom(), self.lookup, self.code.program, self.limit);
         print.operands.first().map_or(Ok(String::new()), shown)
     }
 
     /// (field-access), (var-access) and (element-access).
-    fn access(&self, slot: Slot, node: &Node) -> Result<Term, Fault> {
-        Ok(self.lookup.state(node.atom(0).name()).read(slot, node.operands.get(1).map(Term::atom))?.clone().into())
+    fn access(&self, place: PlaceKind, node: &Node) -> Result<Term, Fault> {
+        Ok(self.lookup.state(node.atom(0).name()).read(place, node.operands.get(1).map(Term::atom))?.clone().into())
     }
 
     fn invk(&self, callee: Callee, node: &mut Node) -> Term {
@@ -89,7 +89,7 @@ impl Common<'_> {
     }
 }
 
-/// The paper's `meth`.
+/// The paper's `meth`: the function that a call runs. `receiver` is asked only for a call through an interface.
 pub(super) fn method(program: &Program, callee: Callee, receiver: impl FnOnce() -> Option<ClassId>) -> FunctionId {
     match callee {
         Callee::Function(function) => function,
@@ -102,15 +102,16 @@ pub(super) fn method(program: &Program, callee: Callee, receiver: impl FnOnce() 
 }
 
 /// `p op= e` becomes `p = p op e`; the operands of `p` are values by now, so none is evaluated twice.
-fn update(slot: Slot, op: BinaryOp, node: &mut Node) -> Term {
-    let mut place = std::mem::take(&mut node.operands);
-    let right = place.pop().unwrap_or_default();
-    let old = Term::node(Op::Read(slot), place.clone(), node.at);
-    place.push(Term::node(Op::Binary(op), vec![old, right], node.at));
-    Term::node(Op::Write(slot), place, node.at)
+fn update(place: PlaceKind, op: BinaryOp, node: &mut Node) -> Term {
+    let mut operands = std::mem::take(&mut node.operands);
+    let right = operands.pop().unwrap_or_default();
+    let old = Term::node(Op::Read(place), operands.clone(), node.at);
+    operands.push(Term::node(Op::Binary(op), vec![old, right], node.at));
+    Term::node(Op::Write(place), operands, node.at)
 }
 
-fn short_circuit(node: &mut Node) -> Term {
+/// (if) for `&&` and `||`.
+fn if_short_circuit(node: &mut Node) -> Term {
     let decided = node.atom(0).bool() == matches!(node.op, Op::Or);
     node.take(if decided { 0 } else { 1 })
 }
@@ -122,7 +123,7 @@ fn r#while(bound: Option<Var>, node: &mut Node) -> Term {
     Term::node(Op::If(bound), vec![condition, Term::node(Op::Round, vec![body, rest], node.at), Term::VOID], node.at)
 }
 
-/// The body of the `for` loop `node` with `var` as `value`, and then the loop again.
+/// One round of the `for` loop `node`: its body with `var` bound to `value`, followed by the loop again.
 pub(super) fn next_round(var: Var, value: Term, node: &mut Node) -> Term {
     let body = Term::block([Declaration::of(var, value)], node.operands[1].clone());
     Term::node(Op::Round, vec![body, same_loop(node)], node.at)

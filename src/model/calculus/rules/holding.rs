@@ -12,7 +12,7 @@ use crate::model::calculus::failure::Failure;
 use crate::model::calculus::held::{Held, Inside};
 use crate::model::calculus::machine::Machine;
 use crate::model::calculus::state::{Lookup, State};
-use crate::model::calculus::term::{Declaration, Node, Op, Slot, Term, Var};
+use crate::model::calculus::term::{Declaration, Node, Op, PlaceKind, Term, Var};
 
 /// The operand of an [`Op::Loan`] that says how its body ended.
 pub(crate) const OUTCOME: usize = 2;
@@ -38,23 +38,34 @@ impl Node {
 }
 
 impl State {
-    /// (put), (take), (affine-access), (affine-assign), (lend) and (give-back).
+    /// Applies the rule for an operation that [moves a capsule](Op::moves_capsule) into or out of this holder.
     pub(crate) fn move_capsule(&mut self, node: &mut Node) -> Result<Term, Fault> {
         match node.op {
             Op::AffineRead | Op::Builtin(Builtin::Take) => self.take(),
             Op::With(var) => Ok(lend(var, self.take()?, node)),
-            op => {
-                *self.held_mut().expect("only a holder is filled") = Held(Some(node.take(1)));
-                Ok(if let Op::Loan = op { node.take(OUTCOME) } else { Term::VOID })
-            }
+            Op::Loan => Ok(self.give_back(node)),
+            _ => Ok(self.put(node)),
         }
     }
 
-    pub(crate) fn take(&mut self) -> Result<Term, Fault> {
-        self.held_mut().and_then(|held| held.0.take()).ok_or_else(|| self.emptiness())
+    /// (put) and (affine-assign): the second operand replaces what the holder had.
+    fn put(&mut self, node: &mut Node) -> Term {
+        *self.held_mut().expect("only a holder is filled") = Held(Some(node.take(1)));
+        Term::VOID
     }
 
-    fn emptiness(&self) -> Fault {
+    /// `lent (b) v then o` becomes `o`, and `b` holds `v` again.
+    fn give_back(&mut self, loan: &mut Node) -> Term {
+        self.put(loan);
+        loan.take(OUTCOME)
+    }
+
+    /// (take) and (affine-access): the capsule leaves the holder.
+    pub(crate) fn take(&mut self) -> Result<Term, Fault> {
+        self.held_mut().and_then(|held| held.0.take()).ok_or_else(|| self.empty_error())
+    }
+
+    fn empty_error(&self) -> Fault {
         match self {
             State::Box(..) => Fault::empty_box(),
             // Only `--allow-affine-reuse` lets such a program run.
@@ -65,20 +76,20 @@ impl State {
 
 /// `with (T x=b) e` becomes `lent (b) {T x=v; e finally x}`, where `b` held `v`.
 fn lend(var: Var, value: Term, with: &mut Node) -> Term {
-    let body = Term::node(Op::Borrow, vec![with.take(1), with.take(2)], with.at);
+    let body = Term::node(Op::LoanBody, vec![with.take(1), with.take(2)], with.at);
     let scope = Term::node(Op::Affine, vec![Term::block([Declaration::of(var, value)], body)], with.at);
     Term::node(Op::Loan, vec![with.take(0), scope, Term::VOID], with.at)
 }
 
 impl Context {
     /// `lent (b) {dvs; o finally x}` becomes `lent (b) {dvs; x} then o`. The outcome `o` is a value or a jump.
-    pub(crate) fn end_loan(&mut self, borrow: &mut Node, outcome: Term) -> Term {
-        let loan = self.innermost(|op| matches!(op, Op::Loan)).expect("a borrowing body is inside its loan");
+    pub(crate) fn end_loan(&mut self, body: &mut Node, outcome: Term) -> Term {
+        let loan = self.innermost(|op| matches!(op, Op::Loan)).expect("the body of a loan is inside that loan");
         self.operation_mut(loan).operands[OUTCOME] = outcome;
-        borrow.take(1)
+        body.take(1)
     }
 
-    /// The error that was under way when the body of the loan around the innermost affine position ended.
+    /// If the innermost affine position is a loan whose body ended by an error, that error.
     pub(crate) fn error_under_way(&self) -> Option<Failure> {
         let position = self.innermost(|op| matches!(op, Op::Affine))?;
         let Frame::Operand { node, .. } = self.frames()[..position].last()? else { return None };
@@ -94,14 +105,14 @@ pub(super) fn peek(node: &Node, lookup: &dyn Lookup, program: &Program) -> Resul
     let variable = lookup.state(node.atom(0).name());
     let held = variable.held().expect("a variable that is peeked at holds its capsule");
     let inside = Inside { capsule: held.capsule().map(|capsule| &**capsule), around: lookup };
-    let mut value = held.root().ok_or_else(|| variable.emptiness())?;
+    let mut value = held.root().ok_or_else(|| variable.empty_error())?;
     let mut indexes = node.operands[1..].iter().map(Term::atom);
     for step in node.path(program) {
         let state = || inside.state(value.name());
         value = match step.kind {
-            StepKind::Field { class, index } => state().read(Slot::Field(class, index as usize), None)?.clone(),
-            StepKind::Element(_) => state().read(Slot::Element, indexes.next())?.clone(),
-            StepKind::Entry(_) => state().read(Slot::Entry, indexes.next())?.clone(),
+            StepKind::Field { class, index } => state().read(PlaceKind::Field(class, index as usize), None)?.clone(),
+            StepKind::Element(_) => state().read(PlaceKind::Element, indexes.next())?.clone(),
+            StepKind::Entry(_) => state().read(PlaceKind::Entry, indexes.next())?.clone(),
             StepKind::Unwrap => builtins::unary(UnaryOp::Unwrap, &value)?,
             StepKind::Length => Atom::count(state().len()),
         };
@@ -110,7 +121,8 @@ pub(super) fn peek(node: &Node, lookup: &dyn Lookup, program: &Program) -> Resul
 }
 
 impl Machine<'_> {
-    /// A frozen box gives nothing up, but `with` may read it. What that loan gives back is checked and dropped.
+    /// Like [`State::move_capsule`], but the holder may be a frozen box, on which `put` and `take` fail. `with` lends
+    /// the frozen contents and leaves the box full, so the value that comes back is checked and then dropped.
     pub(crate) fn move_capsule(&mut self, node: &mut Node) -> Result<Term, Fault> {
         let holder = node.atom(0).name();
         if let Some(declared) = self.thread.context.stores.get_mut(holder) {

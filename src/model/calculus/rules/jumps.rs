@@ -12,17 +12,19 @@ use crate::model::calculus::context::{Context, Frame};
 use crate::model::calculus::term::{Declaration, Node, Op, Term};
 
 impl Context {
-    /// (return), (break) and (continue). From inside a loan the jump only ends that, and goes on afterwards.
+    /// (return), (break) and (continue). A jump out of a `with` first ends the loan, and resumes after (give-back).
     pub(crate) fn jump(&mut self, node: &mut Node) -> Term {
         let jump = node.op;
         let target = self.innermost(|op| match op {
             Op::Activation(..) => matches!(jump, Op::Return),
             Op::Round => !matches!(jump, Op::Return),
-            other => matches!(other, Op::Borrow),
+            other => matches!(other, Op::LoanBody),
         });
         let target = target.expect("a jump is inside its function or its loop's body");
         match (self.frames()[target].op(), jump) {
-            (Some(Op::Borrow), _) => self.leave_loan(target, Term::node(jump, take(&mut node.operands), node.at)),
+            (Some(Op::LoanBody), _) => {
+                self.end_loan_by_jump(target, Term::node(jump, take(&mut node.operands), node.at))
+            }
             (_, Op::Return) => self.r#return(target, node),
             (_, Op::Break) => self.r#break(target),
             _ => self.r#continue(target),
@@ -52,9 +54,9 @@ impl Context {
     }
 
     /// `lent (b) {dvs; E[jump] finally x}` becomes `lent (b) {dvs; x} then jump`.
-    fn leave_loan(&mut self, borrow: usize, jump: Term) -> Term {
-        let mut borrow = self.leave(borrow);
-        self.end_loan(&mut borrow, jump)
+    fn end_loan_by_jump(&mut self, body: usize, jump: Term) -> Term {
+        let mut body = self.leave(body);
+        self.end_loan(&mut body, jump)
     }
 
     /// Drops the operation at `index` and all inside it.
@@ -72,13 +74,13 @@ impl Context {
         }
     }
 
-    /// `try E[r] catch (Error x) e`, where `r` fails with `error`, becomes `{Error x=error; e}`.
-    /// Tells whether there is such a `try`. A loan on the way ends first, and throws the error again.
+    /// `try E[r] catch (Error x) e`, where `r` fails with `error`, becomes `{Error x=error; e}`. Returns whether such a
+    /// `try` exists. If a loan lies between, this step only ends the loan, which throws the error again afterwards.
     pub(crate) fn catch(&mut self, error: &Rc<Fault>) -> bool {
         let Some(handler) = self.innermost(|op| matches!(op, Op::Try(_))).filter(|_| error.kind.is_catchable()) else {
             return false;
         };
-        let target = self.innermost(|op| matches!(op, Op::Try(_) | Op::Borrow)).unwrap_or(handler);
+        let target = self.innermost(|op| matches!(op, Op::Try(_) | Op::LoanBody)).unwrap_or(handler);
         let (mut node, error) = (self.leave(target), Atom::Error(error.clone()).into());
         self.focus = match node.op {
             Op::Try(var) => Term::block([Declaration::of(var, error)], node.take(1)),

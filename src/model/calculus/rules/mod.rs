@@ -1,4 +1,5 @@
-//! The reduction rules. Each is a function named after it; `docs/calculus.md` states them.
+//! The reduction rules, which `docs/calculus.md` states. Each has a function named after it: (move-dec) is `move_dec`,
+//! and (new) is `new_object`. Rules that differ only in the kind of place share one: `access` and `assign`.
 //!
 //! A rule that fails leaves the term as it was, so that the stuck term can be shown.
 
@@ -16,14 +17,14 @@ mod threads;
 pub(crate) use holding::OUTCOME;
 pub(super) use objects::reach;
 
-use super::term::{Op, Slot};
+use super::term::{Op, PlaceKind};
 use crate::front::typed::{Builtin, UnaryOp};
 
 macro_rules! rules {
-    ($($(#[$attribute:meta])* $rule:ident = $name:literal,)*) => {
+    ($($rule:ident = $name:literal,)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub(crate) enum Rule {
-            $($(#[$attribute])* $rule,)*
+            $($rule,)*
         }
 
         impl Rule {
@@ -94,10 +95,10 @@ impl Rule {
         match op {
             Op::New(_) => Rule::New,
             Op::Unary(UnaryOp::Share) => Rule::Freeze,
-            Op::Read(Slot::Field(..)) => Rule::FieldAccess,
-            Op::Write(Slot::Field(..)) => Rule::FieldAssign,
-            Op::Read(Slot::Variable) => Rule::VarAccess,
-            Op::Write(Slot::Variable) => Rule::VarAssign,
+            Op::Read(PlaceKind::Field(..)) => Rule::FieldAccess,
+            Op::Write(PlaceKind::Field(..)) => Rule::FieldAssign,
+            Op::Read(PlaceKind::Variable) => Rule::VarAccess,
+            Op::Write(PlaceKind::Variable) => Rule::VarAssign,
             Op::Read(_) => Rule::ElementAccess,
             Op::Peek => Rule::Peek,
             Op::AffineRead => Rule::AffineAccess,
@@ -105,7 +106,7 @@ impl Rule {
             Op::Builtin(Builtin::Put) => Rule::Put,
             Op::Builtin(Builtin::Take) => Rule::Take,
             Op::With(_) => Rule::Lend,
-            Op::Borrow => Rule::EndLoan,
+            Op::LoanBody => Rule::EndLoan,
             Op::Loan => Rule::GiveBack,
             _ if op.writes() => Rule::ElementAssign,
             Op::Update(..) => Rule::Update,

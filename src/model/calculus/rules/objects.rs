@@ -7,13 +7,15 @@ use rustc_hash::FxBuildHasher;
 
 use super::Rule;
 use crate::front::diagnostic::Fault;
+use crate::front::typed::Builtin;
 use crate::model::calculus::atom::{Atom, Name};
+use crate::model::calculus::builtins::insertion_point;
 use crate::model::calculus::failure::{Cause, Failure};
 use crate::model::calculus::held::{Held, Inside};
 use crate::model::calculus::machine::Machine;
 use crate::model::calculus::state::{Lookup, State, checked_index};
 use crate::model::calculus::store::{Evaluated, alpha};
-use crate::model::calculus::term::{Capsule, Node, Op, Shape, Slot, Term};
+use crate::model::calculus::term::{Capsule, Node, Op, PlaceKind, Shape, Term};
 
 impl Machine<'_> {
     /// `new C(xs)` becomes `{C x=new C(xs); x}`.
@@ -29,7 +31,7 @@ impl Machine<'_> {
         declared
     }
 
-    /// The declarations that the operand reaches, under fresh names, as a block value.
+    /// `copy(x)` becomes a block value that declares all that `x` reaches, under fresh names.
     ///
     /// What a box holds is copied as a block of its own, so that it is closed even if it was frozen.
     pub(crate) fn copy(&mut self, node: &Node) -> Result<Term, Fault> {
@@ -37,12 +39,12 @@ impl Machine<'_> {
             return Ok(node.operands[0].clone());
         };
         let (mut copies, mut bytes) = (vec![self.copy_block(root, None, node)], 0);
-        // For each copy but the first, the copy that has its box, and the box's place there.
+        // `boxes[i]` says where `copies[i + 1]` belongs: the index of the copy that declares its box, and of the box.
         let mut boxes = Vec::new();
         let mut next = 0;
         while let Some(copy) = copies.get(next) {
             bytes += copy.store.iter().map(Evaluated::size).sum::<usize>();
-            self.limit.admit(bytes, 1)?;
+            self.limit.ensure_room(bytes, 1)?;
             let mut inner = Vec::new();
             for (index, declared) in copy.store.iter().enumerate() {
                 let Some(held) = declared.state.held() else { continue };
@@ -67,7 +69,7 @@ impl Machine<'_> {
         }
     }
 
-    /// A copy keeps such a function value as it is, so that it stays shareable.
+    /// Whether `name` is a frozen function value. `copy` does not duplicate one, since the copy would not be shareable.
     fn is_shared_function(&self, name: Name) -> bool {
         let class = self.frozen.get(&name).and_then(|declared| declared.state.class());
         class.is_some_and(|class| self.code.program[class].is_function)
@@ -83,19 +85,19 @@ impl Machine<'_> {
 
     /// (field-assign), (var-assign) and (element-assign), which rewrite the target's declaration.
     ///
-    /// Their side condition is that the stored name is not declared in a block inside the
-    /// target's. While it is, the step is a move instead, and the result is `None`.
+    /// Their side condition is that the stored object is not declared in a block inside the target's. While it is, the
+    /// step extrudes the object instead and returns `None`, so the assignment is tried again.
     pub(crate) fn assign(&mut self, node: &Node) -> Result<Option<Term>, Failure> {
         let (target, stored) = (node.atom(0).name(), node.atom(node.operands.len() - 1).reference());
         let stores = &self.thread.context.stores;
         let depth = stores.depth(target).ok_or_else(Fault::frozen)?;
         if let Some(stored) = stored.filter(|&stored| stores.depth(stored) > Some(depth)) {
             // A write that is going to fail moves nothing.
-            if let Op::Write(Slot::Element) = node.op {
+            if let Op::Write(PlaceKind::Element) = node.op {
                 checked_index(node.atom(1).int(), self.visible().state(target).len())?;
             }
-            if let Op::Builtin(crate::front::typed::Builtin::Insert) = node.op {
-                crate::model::calculus::builtins::insertion_point(node, self.visible().state(target).len())?;
+            if let Op::Builtin(Builtin::Insert) = node.op {
+                insertion_point(node, self.visible().state(target).len())?;
             }
             self.extrude(stored, depth, node)?;
             return Ok(None);
@@ -107,7 +109,7 @@ impl Machine<'_> {
 
     /// Moves `stored`, with all that it reaches in blocks deeper than `target`, towards that block.
     ///
-    /// Watched, a step crosses one block. Otherwise it makes all of those moves at once.
+    /// When steps are shown, each crosses one block, as in the paper. Otherwise one step makes all the moves.
     fn extrude(&mut self, stored: Name, target: usize, write: &Node) -> Result<(), Failure> {
         let stores = &self.thread.context.stores;
         let deeper = |name| stores.get(name).filter(|_| stores.depth(name) > Some(target));
@@ -117,7 +119,7 @@ impl Machine<'_> {
         }
         let mut destination = target;
         self.step.rule = Rule::MoveBody;
-        if self.watched {
+        if self.shows_steps {
             let deepest = leaving.iter().filter_map(|&name| stores.depth(name)).max().unwrap_or(target + 1);
             leaving.retain(|&name| stores.depth(name) == Some(deepest));
             destination = deepest - 1;
@@ -146,7 +148,7 @@ impl Machine<'_> {
     }
 }
 
-/// The names that `root` uses, itself included, going only through those that `state` knows, and into no box.
+/// The names that `root` reaches, itself included. The search stops at boxes, and where `state` returns `None`.
 pub(crate) fn reach<'a>(root: Name, state: impl Fn(Name) -> Option<&'a State>) -> IndexSet<Name, FxBuildHasher> {
     let mut reached = IndexSet::from_iter(state(root).map(|_| root));
     let mut next = 0;

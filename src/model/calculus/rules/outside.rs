@@ -10,9 +10,12 @@ use crate::model::calculus::term::{Node, Term};
 
 impl Machine<'_> {
     pub(crate) fn print(&mut self, node: &Node) -> Result<Term, Fault> {
-        let line = Common { code: self.code, lookup: &self.visible(), limit: self.limit }.line(node)?;
-        self.step.printed = Some(line);
+        self.step.printed = Some(self.printed_line(node)?);
         Ok(Term::VOID)
+    }
+
+    fn printed_line(&self, node: &Node) -> Result<String, Fault> {
+        Common { code: self.code, lookup: &self.visible(), limit: self.limit }.printed_line(node)
     }
 
     pub(crate) fn prim_outside(&mut self, builtin: OutsideBuiltin, node: &Node) -> Result<Term, Fault> {
@@ -29,8 +32,7 @@ impl Machine<'_> {
                 return self.print(node);
             }
             PrintError => {
-                let line = Common { code: self.code, lookup: &self.visible(), limit: self.limit }.line(node)?;
-                self.outside.print_error(&line);
+                self.outside.print_error(&self.printed_line(node)?);
                 Atom::Void
             }
             ReadAll => Atom::string(self.outside.read_all()?),

@@ -51,7 +51,7 @@ impl Node {
 }
 
 impl Context {
-    /// The message of a send arm that runs. Only now does an offered variable give up its capsule.
+    /// Takes the message of the send arm that was chosen. A `^a` variable keeps its capsule until this point.
     fn take_message(&mut self, select: &mut Node, arm: &OpenArm) -> Result<Term, Fault> {
         let operand = arm.index * ARM_OPERANDS + 2;
         if let ArmKind::Send(_) = arm.kind {
@@ -62,10 +62,11 @@ impl Context {
 }
 
 impl Machine<'_> {
+    /// The events that the `select` in the focus waits for, or `None` if it can take a step now, even a failing one.
     pub(super) fn awaited_by_select(&mut self) -> Option<Vec<Event>> {
         let arms = self.thread.context.node().open_arms(self.code.program);
         if arms.iter().any(|arm| self.is_ready(arm, &arms))
-            || self.vet_offers(self.thread.context.node(), &arms).is_err()
+            || self.check_offers_sendable(self.thread.context.node(), &arms).is_err()
         {
             return None;
         }
@@ -84,20 +85,16 @@ impl Machine<'_> {
         (!events.is_empty()).then_some(events)
     }
 
-    fn vet_offers(&self, select: &Node, arms: &[OpenArm]) -> Result<(), Fault> {
+    fn check_offers_sendable(&self, select: &Node, arms: &[OpenArm]) -> Result<(), Fault> {
+        let stores = &self.thread.context.stores;
         arms.iter().try_for_each(|arm| {
             let operand = &select.operands[arm.index * ARM_OPERANDS + 2];
             let message = match arm.kind {
                 ArmKind::Send(_) => Some(operand),
-                ArmKind::Offer(_) => self
-                    .thread
-                    .context
-                    .stores
-                    .get(operand.atom().name())
-                    .and_then(|variable| variable.state.held()?.0.as_ref()),
+                ArmKind::Offer(_) => stores.get(operand.atom().name()).and_then(|held| held.state.held()?.0.as_ref()),
                 _ => None,
             };
-            message.map_or(Ok(()), |message| self.vet(arm.subject.chan(), message))
+            message.map_or(Ok(()), |message| self.check_sendable(arm.subject.chan(), message))
         })
     }
 
@@ -118,8 +115,8 @@ impl Machine<'_> {
     /// `select {arms}` becomes the body of a ready arm, after that arm's (recv), (send) or (join).
     pub(crate) fn select(&mut self, node: &mut Node) -> Result<Term, Failure> {
         let arms = node.open_arms(self.code.program);
-        self.vet_offers(node, &arms)?;
-        // A sender that woke this thread counts on it to take the message, and has woken no other.
+        self.check_offers_sendable(node, &arms)?;
+        // If a sender woke this thread, only an arm that takes its message may run: it has woken no other receiver.
         let is_allowed = |arm: &OpenArm| self.thread.woken_by.is_none_or(|channel| arm.receives_from(channel));
         let ready: Vec<_> = arms.iter().filter(|arm| is_allowed(arm) && self.is_ready(arm, &arms)).collect();
         let timeout = arms.iter().find(|arm| matches!(arm.kind, ArmKind::After));

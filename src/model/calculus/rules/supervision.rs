@@ -27,7 +27,7 @@ impl Machine<'_> {
         self.end_early(self.thread.id, Status::Failed, error);
     }
 
-    /// Marks the thread, unless it has ended. One that is waiting ends in this step.
+    /// Marks the thread as cancelled. A waiting thread ends in this step, and one that has ended is unaffected.
     pub(crate) fn cancel(&mut self, id: ThreadId) -> Term {
         self.thread_mut(id).is_cancelled = true;
         if self.schedule.unblock(id) {

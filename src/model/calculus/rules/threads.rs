@@ -15,7 +15,7 @@ use crate::model::calculus::state::Lookup;
 use crate::model::calculus::term::{Node, Op, Term, Var};
 
 impl Machine<'_> {
-    /// If the redex has to wait, the events after which it is worth trying again.
+    /// The events that the redex waits for, or `None` if it can take a step now.
     pub(crate) fn awaited(&mut self) -> Option<Vec<Event>> {
         let node = self.thread.context.node();
         match (node.op, node.operands.first()) {
@@ -36,7 +36,7 @@ impl Machine<'_> {
         }
     }
 
-    /// The end of the redex's wait of `milliseconds`, unless that has come.
+    /// The timer that ends the redex's wait of `milliseconds`, or `None` once that time has passed.
     pub(super) fn timer(&mut self, milliseconds: i64) -> Option<Event> {
         let deadline = *self.thread.deadline.get_or_insert_with(|| self.schedule.deadline(milliseconds));
         (!self.schedule.has_reached(deadline)).then_some(Event::Time(deadline))
@@ -100,7 +100,7 @@ impl Machine<'_> {
     /// Appends the message to the channel. If that is over its capacity, the sender waits for room.
     pub(crate) fn send(&mut self, node: &mut Node) -> Result<Term, Fault> {
         let (name, sender) = (node.atom(0).chan(), self.thread.id);
-        self.vet(name, &node.operands[1])?;
+        self.check_sendable(name, &node.operands[1])?;
         let channel = self.channel(name);
         if channel.closed {
             return Err(Fault::send_on_closed());
@@ -118,19 +118,20 @@ impl Machine<'_> {
         }
     }
 
-    /// Whether a receive need not wait. On a rendezvous the message may still be in another thread's `select`.
+    /// Whether a receive can go ahead. With capacity 0, the message may still be in a send arm of a waiting `select`.
     pub(super) fn has_message(&self, name: Name) -> bool {
         !self.channels[&name].messages.is_empty() || self.schedule.is_awaited(Event::Room(name))
     }
 
-    /// The oldest message, or `None` if the channel is closed and empty. The sender that has waited longest goes on.
+    /// Takes the oldest message, or `None` if the channel is closed and empty. The room goes to the sender that has
+    /// waited longest, whether in a `send` or in a `select`.
     pub(crate) fn recv(&mut self, name: Name) -> Result<Option<Term>, Fault> {
         self.thread.woken_by = None;
         if let Some(selecting) = self.schedule.longest_waiting(Event::Room(name))
             && self.channels[&name].first_offer().is_none_or(|other| self.schedule.has_waited_longer(selecting, other))
         {
             let message = self.send_from_select(selecting, name)?;
-            self.channel(name).admit(message);
+            self.channel(name).insert_before_offers(message);
         }
         let channel = self.channel(name);
         let Some((message, released)) = channel.take() else { return Ok(None) };
@@ -149,7 +150,7 @@ impl Machine<'_> {
         Ok(self.recv(node.atom(0).chan())?.map_or(Term::VOID, |message| next_round(var, message, node)))
     }
 
-    /// Each waiting sender gets its message back, to find the channel closed.
+    /// Closes the channel. Each waiting sender gets its message back and repeats its `send`, which then fails.
     pub(crate) fn close(&mut self, name: Name) -> Term {
         for (sender, message) in self.channel(name).close() {
             let context = &mut self.thread_mut(sender).context;

@@ -16,7 +16,7 @@ use crate::outside::{Outside, Settings};
 /// What a run printed, and the kind of error that ended it.
 type Verdict = (String, Option<ErrorKind>);
 
-/// Watching collects garbage eagerly, which is too slow for long programs.
+/// A run that shows its steps collects garbage eagerly, which is too slow for long programs.
 const MAX_WATCHED_STEPS: u64 = 20_000;
 
 fn checked(text: &str, allow_affine_reuse: bool) -> Option<Program> {
@@ -34,7 +34,7 @@ fn unwatched(program: &Program, options: &Options) -> (String, Option<Diagnostic
     (outside.take_captured(), error)
 }
 
-/// `None` if it takes too many steps.
+/// Runs the program as `capsule step` does. Returns `None` if that takes too many steps.
 fn watched(program: &Program, options: &Options) -> Option<Verdict> {
     let (code, outside) = (Code::new(program, options.annotate), Outside::new(Settings::default()));
     let mut machine = Machine::start(&code, &outside, options, true);
@@ -51,7 +51,7 @@ fn watched(program: &Program, options: &Options) -> Option<Verdict> {
     None
 }
 
-/// The verdict, which must not depend on whether anyone watches.
+/// Runs the program, and checks that showing its steps does not change the verdict.
 fn verdict_with(text: &str, options: &Options) -> Verdict {
     let program = program(text);
     let (output, error) = unwatched(&program, options);

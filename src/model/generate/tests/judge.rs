@@ -75,7 +75,7 @@ pub(super) struct Violation {
 /// What a program that keeps every property did.
 pub(super) struct Findings {
     pub(super) ending: Ending,
-    /// Of its run on the store.
+    /// The counts of its run in the syntactic mode.
     pub(super) tally: Tally,
     pub(super) ran_on_heap: bool,
     pub(super) steps_verified: u64,
@@ -110,11 +110,11 @@ fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings,
     let on_vm = |mode, collect_always| run_on_vm(&program, flavour, Engine::Interpreter, mode, collect_always);
     let natively = |mode, collect_always| run_on_vm(&program, flavour, Engine::Native, mode, collect_always).0;
 
-    let (expected, has_hidden_a_refusal) = rewrite(&module);
+    let (expected, has_masked_a_failed_check) = rewrite(&module);
     if let Some((ErrorKind::StepLimit | ErrorKind::Deadlock | ErrorKind::OutOfMemory, message)) = expected.error {
         return Err(violated(IT_ENDS, message));
     }
-    // What the others have printed by then would depend on the schedule, though seldom visibly.
+    // An error in a spawned thread would cut the other threads' output at a point that depends on the schedule.
     if expected.is_from_spawned_thread {
         return Err(violated("no error leaves a spawned thread", format!("{:?}", expected.error)));
     }
@@ -122,7 +122,7 @@ fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings,
     expected.require_same(&ending, "the store agrees with the calculus")?;
     expected.require_same(&on_vm(Mode::Syntactic, true).0, "collecting the store changes nothing")?;
 
-    let ran_on_heap = expected.passed_every_check() && !has_hidden_a_refusal;
+    let ran_on_heap = expected.passed_every_check() && !has_masked_a_failed_check;
     if ran_on_heap {
         expected.require_same(&on_vm(Mode::Heap, true).0, "the heap agrees when all checks pass")?;
         expected.require_same(&on_vm(Mode::HeapChecked, false).0, "so does the checked heap")?;
@@ -144,12 +144,12 @@ fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings,
     Ok(Findings { ending, tally, ran_on_heap, steps_verified })
 }
 
-/// Also gives [`calculus::Ending::has_hidden_a_refusal`].
+/// Runs the program in the calculus. Also returns [`calculus::Ending::has_masked_a_failed_check`].
 fn rewrite(module: &Module) -> (Ending, bool) {
     let outside = Outside::new(outside::Settings::default());
     let options = calculus::Options { max_steps: Some(MAX_STEPS), ..calculus::Options::default() };
     let ending = calculus::run(&module.program, &outside, &options);
-    (Ending::of(&outside, ending.error), ending.has_hidden_a_refusal)
+    (Ending::of(&outside, ending.error), ending.has_masked_a_failed_check)
 }
 
 fn run_on_vm(program: &Program, flavour: Flavour, engine: Engine, mode: Mode, collect_always: bool) -> (Ending, Tally) {

@@ -12,7 +12,6 @@ use crate::engine::memory::tally::Count;
 use crate::front::diagnostic::ErrorKind;
 use crate::outside::random::Random;
 
-const FLAVOURS: [Flavour; 3] = [Flavour::Core, Flavour::Sequential, Flavour::Concurrent];
 /// Enough for the proportions below to hold from any first seed.
 const USUAL_PROGRAMS: u64 = 100;
 
@@ -103,7 +102,7 @@ fn concurrent_programs_agree_in_every_mode() {
 
 #[test]
 fn the_seed_decides_the_program() {
-    for flavour in FLAVOURS {
+    for flavour in Flavour::ALL {
         assert_eq!(program(7, flavour), program(7, flavour));
         assert_ne!(program(7, flavour), program(8, flavour));
     }
@@ -111,7 +110,7 @@ fn the_seed_decides_the_program() {
 
 #[test]
 fn shrinking_keeps_the_failure_and_little_else() {
-    for flavour in FLAVOURS {
+    for flavour in Flavour::ALL {
         let is_refused = |text: &str| {
             judge(text, flavour, false).is_ok_and(|findings| findings.ending.count(ErrorKind::NotACapsule) > 0)
         };
@@ -125,10 +124,10 @@ fn shrinking_keeps_the_failure_and_little_else() {
     }
 }
 
-/// The grammar puts these in a few places. The checker allows them in many more.
+/// The grammar puts `null` and jumps in only a few places, so this test puts them in place of random expressions.
 #[test]
 fn null_or_a_jump_may_stand_wherever_the_checker_allows() {
-    // Each is checked many times over, so there are fewer.
+    // Each program is checked a dozen times, so only every fourth seed is used.
     let (seeds, mut compared, mut replaced) = (seeds().step_by(4), 0, 0);
     for seed in seeds.clone() {
         let (mut text, mut random, mut accepted) = (program(seed, Flavour::Sequential), Random::new(seed), 0);

@@ -3,7 +3,7 @@
 const PLAY_MS = 900;
 /** With more threads than this, one gets its panel only when it starts. */
 const MAX_RESERVED_PANELS = 4;
-/** What the graph leaves of its pane's width, a scroll bar included, and of the window's height. */
+/** The pixels that the graph cannot use: of its pane's width, a scroll bar included, and of the window's height. */
 const PANE_MARGIN = 40;
 const BARS_HEIGHT = 210;
 /** The rules that move a capsule, which the timeline marks. */
@@ -46,7 +46,7 @@ function hasColumn(row) {
  * @param {Step} step
  */
 function landmark({ syntactic, matching }) {
-  if (syntactic?.failure || matching?.holds === false) return "trouble";
+  if (syntactic?.failure || matching?.holds === false) return "failure";
   return syntactic?.rules.find((rule) => LANDMARKS.includes(rule.name))?.name;
 }
 
@@ -57,7 +57,7 @@ function heading(row) {
 }
 
 /**
- * The margin stands apart, so that a line that is too long for its panel wraps under its own beginning.
+ * The indent is an element of its own, so that a line that is too long for its panel wraps under its own beginning.
  * @param {Piece[]} line
  */
 function lineElement(line) {
@@ -150,14 +150,14 @@ function showBanner(index) {
   }
   if (side?.failure) {
     const verdict = side.rules[0]?.name === "fail" ? "Uncaught" : "Caught";
-    remarks.push(remark("trouble", side.rules.length ? verdict : "Stuck", side.failure));
+    remarks.push(remark("failure", side.rules.length ? verdict : "Stuck", side.failure));
   }
   if (syntactic && conventional && index < lastStep) {
     remarks.push(remark("aside", "Conventional", ruleNames(conventional) || "no step"));
   }
   if (matching && (index < lastStep || !matching.holds)) {
     remarks.push(
-      remark(matching.holds ? "aside" : "trouble", matching.holds ? "They match" : "They do not match", matching.text),
+      remark(matching.holds ? "aside" : "failure", matching.holds ? "They match" : "They do not match", matching.text),
     );
   }
   for (const [label, text] of index === lastStep ? trace.summary : []) {
@@ -265,8 +265,8 @@ function onPoint({ target }) {
 /** @param {number} index */
 function landmarkButton(index) {
   const what = landmark(trace.steps[index]);
-  const button = html("button", what === "trouble" ? what : "");
-  button.title = `step ${index}: ${what === "trouble" ? "a check fails" : `(${what})`}`;
+  const button = html("button", what === "failure" ? what : "");
+  button.title = `step ${index}: ${what === "failure" ? "a check fails" : `(${what})`}`;
   button.tabIndex = -1;
   button.style.left = `${(100 * index) / Math.max(1, lastStep)}%`;
   button.addEventListener("click", () => go(index));

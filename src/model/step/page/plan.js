@@ -43,7 +43,7 @@ function seat(lane, before) {
   const seating = { lane, bands: [], seats: new Map() };
   lane.boxes.forEach((box, index) => {
     const ids = box.cards.map((card) => card.id);
-    // A box goes on from an earlier one if it has all that is left of it. A queue closes up instead.
+    // A box keeps an earlier box's band if it holds all the remaining objects of that band. A queue closes up instead.
     const inherited = ids
       .map((id) => before.get(id)?.band ?? 0)
       .filter((old) => present.every((id) => before.get(id)?.band !== old || ids.includes(id)))

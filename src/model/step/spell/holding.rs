@@ -44,7 +44,7 @@ impl Speller<'_> {
         }
     }
 
-    /// In braces, without a second pair for a block that only markers wrap.
+    /// Spells `term` in braces. A block that is wrapped only in invisible markers gets no second pair.
     fn scope(&mut self, term: &Term) {
         match term {
             Term::Node(node) if matches!(node.op, Op::Scope | Op::Affine) => self.scope(&node.operands[0]),
@@ -56,7 +56,7 @@ impl Speller<'_> {
         }
     }
 
-    pub(super) fn borrow(&mut self, operands: &[Term]) {
+    pub(super) fn loan_body(&mut self, operands: &[Term]) {
         self.scope(&operands[0]);
         self.tokens.push(Token::Break(" "));
         self.keyword("finally ");

@@ -7,7 +7,7 @@ mod select;
 use std::borrow::Cow;
 
 use super::entry::Objects;
-use super::token::{Class, Id, Mark, Token, Wish};
+use super::token::{Class, Id, Mark, NameHint, Token};
 use crate::front::syntax::stack::with_room;
 use crate::front::typed::{ClassId, LocalId, Program, Qualifier};
 use crate::model::calculus::snapshot::{
@@ -49,7 +49,7 @@ pub(super) fn brief(atom: &Atom, max_characters: usize) -> String {
     }
 }
 
-/// In the order they were made, which (reorder) allows.
+/// The declarations in the order in which they were made. (reorder) allows showing them in any order.
 pub(super) fn in_order(store: &[Evaluated]) -> Vec<&Evaluated> {
     let mut sorted: Vec<_> = store.iter().collect();
     sorted.sort_by_key(|declared| declared.name);
@@ -89,7 +89,7 @@ impl<'a> Speller<'a> {
 
     /// The binders of the block around all threads.
     pub(super) fn shared(&self, channels: &[(Name, Channel)], frozen: &[Evaluated]) -> Token {
-        let channels = channels.iter().map(|(name, channel)| (Id::Name(*name), self.wish(channel.local, "chan")));
+        let channels = channels.iter().map(|(name, channel)| (Id::Name(*name), self.name_hint(channel.local, "chan")));
         Token::Bind(channels.chain(in_order(frozen).into_iter().map(|declared| self.binder(declared))).collect())
     }
 
@@ -168,8 +168,11 @@ impl<'a> Speller<'a> {
         }
     }
 
-    fn wish(&self, local: Option<LocalId>, stem: &str) -> Wish {
-        local.map_or_else(|| Wish::Invented(stem.into()), |local| Wish::Declared(self.program[local].name.to_string()))
+    fn name_hint(&self, local: Option<LocalId>, stem: &str) -> NameHint {
+        local.map_or_else(
+            || NameHint::Invented(stem.into()),
+            |local| NameHint::Declared(self.program[local].name.to_string()),
+        )
     }
 
     /// The class of a lambda is named after its type, which would not read as a constructor.
@@ -177,7 +180,7 @@ impl<'a> Speller<'a> {
         if self.program[class].is_function { "Lambda" } else { &self.program[class].name }
     }
 
-    fn binder(&self, declared: &Evaluated) -> (Id, Wish) {
+    fn binder(&self, declared: &Evaluated) -> (Id, NameHint) {
         let stem = match declared.state {
             State::Object(class, _) => {
                 let name = self.constructor(class);
@@ -187,12 +190,13 @@ impl<'a> Speller<'a> {
             State::Box(..) => "box".into(),
             State::Array(..) | State::Variable(_) | State::Affine(_) => "arr".into(),
         };
-        (Id::Name(declared.name), self.wish(declared.local, &stem))
+        (Id::Name(declared.name), self.name_hint(declared.local, &stem))
     }
 
     /// `var` is in scope in what `inside` spells.
     fn binding(&mut self, var: Option<Var>, inside: impl FnOnce(&mut Self)) {
-        self.tokens.push(Token::Bind(Vec::from_iter(var.map(|var| (Id::Var(var), self.wish(Some(var.local), ""))))));
+        self.tokens
+            .push(Token::Bind(Vec::from_iter(var.map(|var| (Id::Var(var), self.name_hint(Some(var.local), ""))))));
         inside(self);
         self.tokens.push(Token::Unbind);
     }
@@ -229,7 +233,7 @@ impl<'a> Speller<'a> {
         }
     }
 
-    /// `term` in braces, its own if it has them.
+    /// Spells `term` in braces, adding a pair only if it has none of its own.
     fn braced(&mut self, term: &Term) {
         match term {
             Term::Block(_) | Term::Atom(Atom::Void) => self.term(term),
@@ -252,7 +256,7 @@ impl<'a> Speller<'a> {
         let pending: Vec<_> =
             declarations.iter().filter_map(|found| Some((self.bound(found.binder)?, found.pinned))).collect();
         let binders = store.iter().map(|declared| (self.binder(declared), declared.pinned)).chain(pending);
-        let (binders, pinned): (Vec<(Id, Wish)>, Vec<bool>) = binders.unzip();
+        let (binders, pinned): (Vec<(Id, NameHint)>, Vec<bool>) = binders.unzip();
         let annotation: Vec<Id> =
             binders.iter().zip(pinned).filter(|(_, pinned)| *pinned).map(|((id, _), _)| *id).collect();
 
@@ -282,15 +286,15 @@ impl<'a> Speller<'a> {
         self.tokens.extend([Token::EndGroup, Token::Unbind]);
     }
 
-    fn bound(&self, binder: Binder) -> Option<(Id, Wish)> {
+    fn bound(&self, binder: Binder) -> Option<(Id, NameHint)> {
         match binder {
             Binder::Nothing => None,
-            Binder::Var(var) | Binder::Recursive(var, _) => Some((Id::Var(var), self.wish(Some(var.local), ""))),
-            Binder::Named(name, local) => Some((Id::Name(name), self.wish(Some(local), ""))),
+            Binder::Var(var) | Binder::Recursive(var, _) => Some((Id::Var(var), self.name_hint(Some(var.local), ""))),
+            Binder::Named(name, local) => Some((Id::Name(name), self.name_hint(Some(local), ""))),
         }
     }
 
-    /// Tells whether there is one to show.
+    /// Spells a block's annotation, such as `^{x,y}`. Returns whether there was one to show.
     fn annotation(&mut self, pinned: &[Id]) -> bool {
         if pinned.is_empty() || self.conventional {
             return false;
@@ -362,7 +366,8 @@ impl<'a> Speller<'a> {
     }
 
     fn declaration(&mut self, declaration: &Declaration) {
-        // When the value is all there is to the redex, the rule rewrites the declaration.
+        // If the focus is the declaration's finished value, the rule eliminates the declaration, so all of it is
+        // marked.
         let is_redex = match &declaration.value {
             Term::Node(node) => {
                 matches!((node.op, node.operands.first()), (Op::Focus, Some(Term::Atom(_) | Term::Capsule(_))))

@@ -2,11 +2,11 @@
 
 use super::{MAX_ITEMS, Speller};
 use crate::front::syntax::stack::with_room;
-use crate::front::typed::{BinaryOp, Callee, ExprKind, OnError, UnaryOp};
-use crate::model::calculus::snapshot::{Atom, Node, Op, Shape, Slot, Term, Var};
+use crate::front::typed::{BinaryOp, Builtin, Callee, ExprKind, OnError, UnaryOp};
+use crate::model::calculus::snapshot::{Atom, Node, Op, PlaceKind, Shape, Term, Var};
 use crate::model::step::token::{Id, Mark, Token};
 
-/// How tightly forms bind, besides the binary operators between these.
+/// Precedence levels, from the loosest. The binary operators take the levels between `AND` and `PREFIX`.
 pub(super) const STATEMENT: u8 = 0;
 const ASSIGNMENT: u8 = 1;
 const OR: u8 = 2;
@@ -37,7 +37,7 @@ fn operator(op: BinaryOp) -> (&'static str, u8) {
     }
 }
 
-/// How a built-in is called.
+/// How a call is written: `f(x)`, `x.f()` or `x.f`.
 enum Call {
     Function,
     Method,
@@ -48,7 +48,7 @@ enum Call {
 /// `return` could still leave it.
 pub(super) fn is_invisible(node: &Node) -> bool {
     match node.op {
-        Op::Focus | Op::Scope | Op::Affine | Op::Read(Slot::Variable) | Op::AffineRead => true,
+        Op::Focus | Op::Scope | Op::Affine | Op::Read(PlaceKind::Variable) | Op::AffineRead => true,
         Op::Activation(..) => !can_jump(&node.operands[0], |op| matches!(op, Op::Return), |_| false),
         _ => false,
     }
@@ -82,7 +82,7 @@ fn precedence(mut term: &Term) -> u8 {
             Op::Unary(UnaryOp::Unwrap) => POSTFIX,
             Op::Unary(_) | Op::Spawn(_) => PREFIX,
             Op::If(_) | Op::While(_) | Op::ForEach(..) | Op::Try(_) | Op::Select => STATEMENT,
-            Op::With(_) | Op::Loan | Op::Borrow => STATEMENT,
+            Op::With(_) | Op::Loan | Op::LoanBody => STATEMENT,
             Op::Return | Op::Throw | Op::Break | Op::Continue => STATEMENT,
             _ => POSTFIX,
         },
@@ -102,20 +102,20 @@ impl Speller<'_> {
                 self.braced(&operands[0]);
             }
             Op::Scope | Op::Affine | Op::Activation(..) | Op::AffineRead => self.term(&operands[0]),
-            Op::AffineWrite => self.assignment(Slot::Variable, "", operands),
+            Op::AffineWrite => self.assignment(PlaceKind::Variable, "", operands),
             Op::Peek => self.peek(node),
             Op::With(var) => self.with(var, node),
             Op::Loan => self.loan(operands),
-            Op::Borrow => self.borrow(operands),
-            Op::Read(slot) => self.place(slot, operands),
-            Op::Write(slot) => self.assignment(slot, "", operands),
-            Op::Update(slot, op) => self.assignment(slot, operator(op).0, operands),
+            Op::LoanBody => self.loan_body(operands),
+            Op::Read(place) => self.place(place, operands),
+            Op::Write(place) => self.assignment(place, "", operands),
+            Op::Update(place, op) => self.assignment(place, operator(op).0, operands),
             Op::Unary(op) => self.unary(op, &operands[0]),
             Op::Binary(op) => self.infix(operator(op), operands),
             Op::And => self.infix(("&&", AND), operands),
             Op::Or => self.infix(("||", OR), operands),
             Op::New(Shape::Array) => self.list("[", operands, "]"),
-            Op::New(_) | Op::NewChan | Op::Builtin(crate::front::typed::Builtin::NamedChannel) => {
+            Op::New(_) | Op::NewChan | Op::Builtin(Builtin::NamedChannel) => {
                 self.keyword("new ");
                 self.text(match node.op {
                     Op::New(Shape::Object(class)) => self.constructor(class).to_owned(),
@@ -156,7 +156,7 @@ impl Speller<'_> {
         }
     }
 
-    /// In parentheses, if it binds less tightly than `tightness`.
+    /// Spells `term`, in parentheses if it binds less tightly than `tightness`.
     pub(super) fn operand(&mut self, term: &Term, tightness: u8) {
         let loose = precedence(term) < tightness;
         self.text(if loose { "(" } else { "" });
@@ -179,17 +179,17 @@ impl Speller<'_> {
         self.text(close);
     }
 
-    fn place(&mut self, slot: Slot, operands: &[Term]) {
+    fn place(&mut self, place: PlaceKind, operands: &[Term]) {
         self.operand(&operands[0], POSTFIX);
-        match slot {
-            Slot::Variable => {}
-            Slot::Field(class, index) => self.text(format!(".{}", self.program[class].fields[index].name)),
-            Slot::Element | Slot::Entry => self.list("[", &operands[1..2], "]"),
+        match place {
+            PlaceKind::Variable => {}
+            PlaceKind::Field(class, index) => self.text(format!(".{}", self.program[class].fields[index].name)),
+            PlaceKind::Element | PlaceKind::Entry => self.list("[", &operands[1..2], "]"),
         }
     }
 
-    fn assignment(&mut self, slot: Slot, operator: &str, operands: &[Term]) {
-        self.place(slot, operands);
+    fn assignment(&mut self, place: PlaceKind, operator: &str, operands: &[Term]) {
+        self.place(place, operands);
         self.text(format!("{operator}="));
         self.term(&operands[operands.len() - 1]);
     }

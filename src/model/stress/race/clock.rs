@@ -8,7 +8,7 @@ use std::sync::Arc;
 const BITS: u32 = 3;
 const WIDTH: usize = 1 << BITS;
 
-/// Counts a thread's stretches of accesses, from 1.
+/// A thread's logical time, from 1. It advances when the thread passes its clock on after touching memory.
 pub(super) type Epoch = u64;
 
 enum Node {
@@ -18,7 +18,7 @@ enum Node {
 
 type Tree = Option<Arc<Node>>;
 
-/// For each thread, the last of its epochs that happened before; at first none has.
+/// For each thread, the latest of its epochs that happened before this point, or 0 if none did.
 #[derive(Clone, Default)]
 pub(super) struct Clock {
     root: Tree,
@@ -75,7 +75,7 @@ fn is_same(one: &Tree, other: &Tree) -> bool {
     one.as_ref().map(Arc::as_ptr) == other.as_ref().map(Arc::as_ptr)
 }
 
-/// Of two trees of one height. Where either already is the result, it is not copied.
+/// Joins two trees of the same height. A subtree that already equals the result is shared and not copied.
 fn join(ours: &Tree, theirs: &Tree) -> Tree {
     let (Some(one), Some(other)) = (ours, theirs) else { return ours.clone().or_else(|| theirs.clone()) };
     let joined = match (&**one, &**other) {

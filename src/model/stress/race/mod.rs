@@ -46,7 +46,7 @@ type Shadow = SmallVec<[Access; 2]>;
 #[derive(Default)]
 pub(super) struct Detector {
     order: Order,
-    /// A word that the heap uses again has a new version, so it inherits nothing.
+    /// The accesses to each place. A heap slot that is reused has a new version in its word, so it starts afresh.
     shadows: FxHashMap<(Word, Place), Shadow>,
 }
 
@@ -55,7 +55,7 @@ impl Detector {
         self.order.observe(event);
     }
 
-    /// Fails with the access that this one races with, and this one.
+    /// Records an access. If it races with an earlier one, the error has both, the earlier first.
     pub(super) fn access(
         &mut self,
         thread: u64,
@@ -89,8 +89,8 @@ impl Detector {
     }
 }
 
-/// Drops each read that a later one stands for. It runs only when the list would grow, so a place
-/// with many readers costs little for each.
+/// Drops the reads that a later read makes redundant: those ordered before the new one, and all but each thread's last.
+/// It runs only when the list is full, so its cost is amortised over the reads.
 fn keep_last_reads(shadow: &mut Shadow, is_unordered: impl Fn(&Access) -> bool) {
     shadow.retain(|earlier| earlier.action == Action::Write || is_unordered(earlier));
     shadow.sort_by_key(|access| (access.action == Action::Read, access.thread, std::cmp::Reverse(access.epoch)));
@@ -118,7 +118,7 @@ impl Race {
         let message = format!("two threads touch {place} in no fixed order, and at least one writes");
         let mut diagnostic = Diagnostic::error(ErrorKind::Race, message);
         for (access, when) in self.accesses.iter().zip(["earlier", "here"]).rev() {
-            let (span, who) = (module.span_at(access.site), history.introduce(access.thread, module, source));
+            let (span, who) = (module.span_at(access.site), history.name_with_spawn(access.thread, module, source));
             let does = if access.action == Action::Read { "reads" } else { "writes" };
             diagnostic = diagnostic
                 .with_label(span, format!("{} {does} it {when}", History::name(access.thread)))

@@ -22,17 +22,17 @@ struct Thread {
     /// Whether it has touched memory since its clock last went to another thread.
     has_touched: bool,
     is_sending: bool,
-    /// The first `cancel` of it.
+    /// The clock of the first `cancel` of this thread.
     cancel: Option<Clock>,
 }
 
 #[derive(Default)]
 struct Channel {
-    /// Places in the buffer that have never been used.
-    fresh_places: usize,
+    /// How many more sends fit without any receive having made room.
+    unused_capacity: usize,
     is_bounded: bool,
-    /// The receipts that made room which no send has taken yet, oldest first.
-    freed_places: VecDeque<Clock>,
+    /// The clocks of the receives that made room which no send has taken yet, oldest first.
+    freeing_receipts: VecDeque<Clock>,
     /// The threads whose sends wait for room, oldest first.
     senders: VecDeque<u64>,
     receipts: Clock,
@@ -47,7 +47,7 @@ pub(super) struct Order {
 }
 
 impl Order {
-    /// For an access by `thread`: its epoch, and what of other threads happened before it.
+    /// Notes an access by `thread`. Returns its epoch, and the clock of all that happened before it.
     pub(super) fn stamp(&mut self, thread: u64) -> (Epoch, &Clock) {
         let state = self.thread(thread);
         state.has_touched = true;
@@ -62,7 +62,7 @@ impl Order {
         self.channels.entry(channel).or_default()
     }
 
-    /// Ends the thread's epoch, and gives all that it has done and seen.
+    /// Ends the thread's epoch, and returns its clock for another thread to acquire.
     fn release(&mut self, thread: u64) -> Clock {
         let state = self.thread(thread);
         if std::mem::take(&mut state.has_touched) {
@@ -80,7 +80,7 @@ impl Order {
             EventKind::Spawn { child } => self.thread(child).clock = self.release(thread),
             EventKind::NewChannel { channel, capacity } => {
                 *self.channel(channel) =
-                    Channel { fresh_places: capacity, is_bounded: capacity != usize::MAX, ..Channel::default() };
+                    Channel { unused_capacity: capacity, is_bounded: capacity != usize::MAX, ..Channel::default() };
             }
             EventKind::Send { channel, message, is_taken, .. } => self.send(thread, channel, message, is_taken),
             EventKind::Sent { .. } => self.thread(thread).is_sending = false,
@@ -119,9 +119,9 @@ impl Order {
         let clock = self.release(thread);
         self.messages.insert(message, clock);
         let channel = self.channel(channel);
-        if channel.fresh_places > 0 {
-            channel.fresh_places -= 1;
-        } else if let Some(receipt) = channel.freed_places.pop_front() {
+        if channel.unused_capacity > 0 {
+            channel.unused_capacity -= 1;
+        } else if let Some(receipt) = channel.freeing_receipts.pop_front() {
             self.acquire(thread, Some(receipt));
         } else if is_taken {
             channel.senders.push_front(thread);
@@ -138,7 +138,7 @@ impl Order {
         channel.receipts.join(&receipt);
         match channel.senders.pop_front() {
             Some(sender) => self.acquire(sender, Some(receipt)),
-            None if channel.is_bounded => channel.freed_places.push_back(receipt),
+            None if channel.is_bounded => channel.freeing_receipts.push_back(receipt),
             None => {}
         }
     }

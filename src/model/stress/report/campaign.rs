@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{counted, error_json, events_table, excerpt, outcome, replay_note, seeds};
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::FileId;
-use crate::model::stress::generated::{Campaign, Culprit, Ending, Failure};
+use crate::model::stress::generated::{Campaign, Ending, FailedRun, Failure};
 use crate::model::stress::proofs::{PROGRAMS_PER_SEED, Proofs};
 
 impl Campaign {
@@ -81,7 +81,8 @@ impl Failure {
         let error = |ending: &Ending| ending.error.as_ref().map_or(String::new(), |error| error.render(source, colour));
         let mut text = match &finding.expected {
             Some(expected) if finding.actual.kind() != Some(ErrorKind::Isolation) => {
-                let run = if finding.culprit == Culprit::RealThreads { "run on real threads" } else { "seeded run" };
+                let run =
+                    if finding.failed_run == FailedRun::RealThreads { "run on real threads" } else { "seeded run" };
                 let title = Diagnostic::error(ErrorKind::Isolation, format!("a {run} disagrees with the calculus"));
                 format!(
                     "{}\nThe calculus gives:\n{}{}\nThe {run} gives:\n{}{}",

@@ -29,7 +29,7 @@ fn seeds(first: u64, count: u64) -> String {
     }
 }
 
-/// A few lines of `output`, from where it parts from `usual`.
+/// A few lines of `output`. If it is long, they start where it first differs from `usual`.
 fn excerpt(output: &str, usual: &str) -> String {
     let total = output.lines().count();
     let common = output.lines().zip(usual.lines()).take_while(|(line, usual)| line == usual).count();

@@ -9,7 +9,7 @@ use super::{Replay, counted, error_json, events_table, excerpt, outcome, quoted,
 use crate::front::source::Source;
 use crate::model::stress::survey::{Group, MAX_EXHAUSTED_RUNS, Survey, cause};
 
-/// Of the groups that passed, and again of those that failed.
+/// A summary shows this many groups that passed, and as many that failed.
 const GROUPS_SHOWN: usize = 6;
 const ERRORS_SHOWN: usize = 3;
 

@@ -1,4 +1,4 @@
-//! One test's process. It has one to itself, so that it can be ended at any moment and can exit as it likes.
+//! Runs one test in a process of its own, so that it can be killed at any time, and can call `exit`.
 
 use std::collections::VecDeque;
 use std::ffi::OsString;
@@ -12,7 +12,7 @@ use std::time::Duration;
 const KEPT_BYTES: usize = 16 << 10;
 
 pub(super) struct Ending {
-    /// There is none if the time ran out.
+    /// The exit status, or `None` if the time ran out.
     pub(super) status: Option<ExitStatus>,
     /// Standard output and standard error, in the order in which they were written.
     pub(super) output: String,
@@ -22,7 +22,7 @@ pub(super) struct Ending {
 pub(super) fn run(args: &[OsString], limit: Duration) -> io::Result<Ending> {
     let (reader, writer) = io::pipe()?;
     let mut child = {
-        // The command holds the pipe open for as long as it lives.
+        // `command` holds the pipe's write end, so it is dropped here. Otherwise the reader would never see the end.
         let mut command = Command::new(std::env::current_exe()?);
         #[cfg(unix)]
         if let Some(name) = std::env::args_os().next() {

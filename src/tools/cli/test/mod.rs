@@ -2,15 +2,12 @@
 
 mod child;
 
-use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fmt::Write;
 use std::num::{NonZeroU64, NonZeroUsize};
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc;
-use std::thread;
 use std::time::{Duration, Instant};
 
 use super::load::{self, REJECTED};
@@ -24,6 +21,7 @@ use crate::front::diagnostic::{Diagnostic, ErrorKind, harmless};
 use crate::front::source::FileId;
 use crate::front::syntax::tree::{Header, TypeKind};
 use crate::front::syntax::{self, Report};
+use crate::model::stress::parallel::map_in_order;
 use crate::runtime::{self, Mode};
 
 /// Run each function named `test...` in the files named `*_test.caps`
@@ -72,7 +70,7 @@ pub(super) struct Args {
 struct Test {
     file: PathBuf,
     name: String,
-    /// What comes of it, if it cannot be run.
+    /// The verdict, if it is known without running the test.
     verdict: Option<Verdict>,
 }
 
@@ -80,7 +78,7 @@ struct Test {
 enum Verdict {
     Passed,
     Skipped(&'static str),
-    /// With all that there is to say about it.
+    /// The test failed, with this report.
     Failed(String),
 }
 
@@ -125,11 +123,15 @@ fn tests_in(file: &Path) -> Result<Vec<Test>, ExitCode> {
     let is_test = |header: &&Header| {
         header.name.text.starts_with("test") && source.file_at(header.name.span.start) == FileId::MAIN
     };
-    let test = |header: &Header| Test { file: file.into(), name: header.name.text.to_string(), verdict: unfit(header) };
+    let test = |header: &Header| Test {
+        file: file.into(),
+        name: header.name.text.to_string(),
+        verdict: verdict_without_running(header),
+    };
     Ok(headers.filter(is_test).map(test).collect())
 }
 
-fn unfit(header: &Header) -> Option<Verdict> {
+fn verdict_without_running(header: &Header) -> Option<Verdict> {
     match &header.result.kind {
         _ if !header.params.is_empty() || !header.type_params.is_empty() => Some(Verdict::Skipped("it has parameters")),
         TypeKind::Named(name, _) if &*name.text == "bool" => {
@@ -141,31 +143,19 @@ fn unfit(header: &Header) -> Option<Verdict> {
 
 impl Args {
     /// Runs the tests side by side, and reports them in order.
-    fn run_all(&self, tests: &[Test], mut report: impl FnMut(&Test, Verdict)) {
-        let (next, seed) =
-            (&AtomicUsize::new(0), self.seed.unwrap_or_else(|| if self.stress { 0 } else { fresh_seed() >> 32 }));
-        let (sender, verdicts) = mpsc::channel();
-        thread::scope(|scope| {
-            for _ in 0..self.jobs.unwrap_or_else(runtime::default_workers).get().min(tests.len()) {
-                let sender = sender.clone();
-                scope.spawn(move || {
-                    while let index = next.fetch_add(1, Ordering::Relaxed)
-                        && let Some(test) = tests.get(index)
-                    {
-                        _ = sender.send((index, test.verdict.clone().unwrap_or_else(|| self.run(test, seed))));
-                    }
-                });
-            }
-            drop(sender);
-            let (mut early, mut reported) = (BTreeMap::new(), 0);
-            for (index, verdict) in verdicts {
-                early.insert(index, verdict);
-                while let Some(verdict) = early.remove(&reported) {
-                    report(&tests[reported], verdict);
-                    reported += 1;
-                }
-            }
-        });
+    fn run_all(&self, tests: &[Test], mut report: impl FnMut(&Test, Verdict) + Send) {
+        let seed = self.seed.unwrap_or_else(|| if self.stress { 0 } else { fresh_seed() >> 32 });
+        let jobs = self.jobs.unwrap_or_else(runtime::default_workers).get().min(tests.len()).max(1);
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(jobs).build().expect("the system starts a few threads");
+        let job = |index| {
+            let test: &Test = &tests[index as usize];
+            (test, test.verdict.clone().unwrap_or_else(|| self.run(test, seed)))
+        };
+        let take = |(test, verdict)| {
+            report(test, verdict);
+            ControlFlow::Continue(())
+        };
+        pool.install(|| map_in_order(tests.len() as u64, &|| true, job, take));
     }
 
     fn run(&self, test: &Test, seed: u64) -> Verdict {
@@ -179,7 +169,7 @@ impl Args {
         let mut text: String = output.lines().map(|line| format!("{}\n", harmless(line))).collect();
         match status {
             Some(status) if status.success() => return Verdict::Passed,
-            // That report says how to replay the schedule.
+            // The report of `capsule stress` already says how to replay the schedule.
             Some(status) if status.code() == Some(1) && self.stress => return Verdict::Failed(text),
             Some(status) if status.code() == Some(1) && output.contains("error[") => {}
             Some(status) => _ = writeln!(text, "It ended with {status}."),

@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-/// Does `job` for 0, 1, 2 and so on below `count`, on the current `rayon` pool, and shows `take`
-/// the results in that order. No job starts after `take` breaks or `goes_on` says no.
-pub(super) fn spread<R: Send>(
+/// Runs `job` for each index below `count` on the current `rayon` pool, and passes the results to `take` in the order
+/// of their indexes. No job starts after `take` breaks or `goes_on` returns `false`.
+pub(crate) fn map_in_order<R: Send>(
     count: u64,
     goes_on: &(dyn Fn() -> bool + Sync),
     job: impl Fn(u64) -> R + Sync,
@@ -16,7 +16,8 @@ pub(super) fn spread<R: Send>(
 ) {
     let (next, has_broken) = (AtomicU64::new(0), AtomicBool::new(false));
     let results = Mutex::new((0, BTreeMap::new(), take));
-    // One task a core, not one a job: a job may wait on another pool, and must not steal meanwhile.
+    // There is one `rayon` task for each core, not for each job. A job may wait on another pool, and its thread would
+    // otherwise steal a second job meanwhile.
     rayon::broadcast(|_| {
         while !has_broken.load(Relaxed) && goes_on() {
             let Some(index) = Some(next.fetch_add(1, Relaxed)).filter(|&index| index < count) else { return };
