@@ -1,15 +1,16 @@
-//! Every program in the manual runs, and prints what the manual shows.
+//! Every program in the manual runs, and prints what the manual shows, and every link resolves.
 //!
 //! A `caps` block is saved as `main.caps` and run, by the command in its first line if that is a
 //! comment such as `// capsule run --mode heap main.caps`. An `output` block that comes next holds its
 //! standard output and then its standard error; one that ends in `...` holds only their beginning.
 //! Without such a block the program must succeed. A `caps fragment` block is not run, and a
-//! `caps file NAME` block is saved beside each program of its page.
+//! `caps file NAME` block is saved beside each program of its page. A `sh run` block is a `capsule`
+//! command, which is run among those files.
 //!
 //! `UPDATE_DOCS=1 cargo test --test programs docs` rewrites the whole outputs that differ.
 
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use crate::command::{Scratch, check_all, files_under};
@@ -39,7 +40,8 @@ fn blocks(page: &str) -> Vec<Block<'_>> {
 
 /// Whether the program succeeded, and all that it wrote.
 fn run(program: &str, files: &[(&str, &str)]) -> (bool, String) {
-    let command = program.lines().next().and_then(|line| line.strip_prefix("// capsule ")).unwrap_or("run main.caps");
+    let first_line = program.lines().next().unwrap_or_default().trim_start_matches("// ");
+    let command = first_line.strip_prefix("capsule ").unwrap_or("run main.caps");
     let scratch = files.iter().fold(Scratch::new(), |scratch, (name, text)| scratch.with_file(name, text));
     let outcome = scratch.with_file("main.caps", program).capsule(command.split_whitespace());
     (outcome.status == Some(0), outcome.stdout + &outcome.stderr)
@@ -55,7 +57,9 @@ fn check_page(path: &Path) -> Result<(), String> {
     let mut complaints = Vec::new();
     let mut updated = page.clone();
     // From the last to the first, so that an update moves no block that is still to come.
-    for (index, program) in blocks.iter().enumerate().rev().filter(|(_, block)| block.language == "caps") {
+    for (index, program) in
+        blocks.iter().enumerate().rev().filter(|(_, block)| matches!(block.language, "caps" | "sh run"))
+    {
         let (has_succeeded, output) = run(&page[program.body.clone()], &files);
         let shown = blocks.get(index + 1).filter(|block| block.language == "output").map(|block| block.body.clone());
         let is_right = match shown {
@@ -79,11 +83,56 @@ fn check_page(path: &Path) -> Result<(), String> {
     if complaints.is_empty() { Ok(()) } else { Err(complaints.join("\n")) }
 }
 
+fn pages() -> Vec<PathBuf> {
+    let mut pages = files_under("docs", "md");
+    pages.extend(["README.md", "CONTRIBUTING.md"].map(|name| Path::new(env!("CARGO_MANIFEST_DIR")).join(name)));
+    pages
+}
+
 #[test]
 fn every_program_prints_what_is_shown() {
-    let mut pages = files_under("docs", "md");
-    pages.push(Path::new(env!("CARGO_MANIFEST_DIR")).join("README.md"));
-    check_all(&pages, |path| check_page(path));
+    check_all(&pages(), |path| check_page(path));
+}
+
+/// A page without its fenced blocks, in which nothing is a link or a heading.
+fn prose(path: &Path) -> String {
+    let mut page = fs::read_to_string(path).unwrap();
+    let bodies: Vec<_> = blocks(&page).into_iter().map(|block| block.body).collect();
+    bodies.into_iter().rev().for_each(|body| page.replace_range(body, ""));
+    page
+}
+
+/// Whether a heading has this anchor as GitHub makes it: in lower case, with hyphens for spaces and no other punctuation.
+fn has_anchor(path: &Path, anchor: &str) -> bool {
+    prose(path).lines().filter(|line| line.starts_with('#')).any(|line| {
+        let heading = line.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+        heading.chars().filter(|&next| next.is_alphanumeric() || "-_".contains(next)).eq(anchor.chars())
+    })
+}
+
+fn check_links(path: &Path) -> Result<(), String> {
+    let outside_code: String = prose(path).split('`').step_by(2).collect();
+    let links = outside_code.split("](").skip(1).filter_map(|rest| Some(rest.split_once(')')?.0));
+    let resolves = |link: &str| {
+        let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+        let target = if file.is_empty() { path.into() } else { path.with_file_name(file) };
+        target.exists() && (anchor.is_empty() || has_anchor(&target, anchor))
+    };
+    let broken: Vec<_> = links.filter(|link| !link.contains("://") && !resolves(link)).collect();
+    if broken.is_empty() { Ok(()) } else { Err(format!("{} has broken links: {broken:?}", path.display())) }
+}
+
+#[test]
+fn every_relative_link_resolves() {
+    check_all(&pages(), |path| check_links(path));
+}
+
+#[test]
+fn a_missing_file_or_anchor_is_noticed() {
+    let check = |page: &str| check_links(&Scratch::new().with_file("page.md", page).path().join("page.md"));
+    assert_eq!(check("# The `a.b` page\n[`a`](#the-ab-page) [b](page.md) `c[0](1)` [d](https://example.com)"), Ok(()));
+    assert!(check("[a](other.md)").is_err());
+    assert!(check("```sh\n# comment\n```\n[a](page.md#comment)").is_err());
 }
 
 #[test]
