@@ -6,9 +6,9 @@
 
 use std::collections::BTreeSet;
 
-use super::{Intrinsic, Item, Module, Op, Pc, Reg};
+use super::{Control, Effect, Item, Kind, Module, Op, Operand, Pc, Reg};
 use crate::engine::memory::is_reference;
-use crate::front::typed::builtin::Effect;
+use crate::front::typed::ExprKind;
 
 /// The registers that hold a live reference, a capsule or null.
 type Good = BTreeSet<Reg>;
@@ -52,41 +52,31 @@ impl Proof<'_> {
         self.items(pc).filter_map(register).collect()
     }
 
-    /// Follows each way on from `pc`, as if the thread had just been collected there.
+    /// Follows each path on from `pc`, as if the thread had just been collected there.
     fn leave(&mut self, pc: Pc) -> Result<(), (Pc, Reg)> {
-        let (mut op, before) = (self.module.code[pc as usize], self.listed(pc));
-        if matches!(op, Op::Move { .. } | Op::Jump { .. }) {
+        let (module, op, before) = (self.module, self.module.code[pc as usize], self.listed(pc));
+        if is_move_or_jump(op) {
             return self.run_to(pc, before);
         }
         let catch = self.items(pc).find(|item| matches!(item, Item::Catch { .. }));
         if let Some(Item::Catch { error, handler }) = catch {
-            self.stop_at(handler, &with(&before, error, true))?;
+            self.stop_at(handler, &before.iter().copied().chain([error]).collect())?;
         }
-        if let Op::Select { index } = op {
-            let select = &self.module.selects[index as usize];
-            return select.arms.iter().try_for_each(|arm| self.stop_at(arm.body, &with(&before, select.dst, true)));
-        }
-        let may_suspend = may_suspend(self.module, op);
+        let (after, may_suspend) = (after(module, pc, before.clone()), module.may(pc, Effect::Suspend));
         let mut go_on = |to, good| if may_suspend { self.stop_at(to, &good) } else { self.run_to(to, good) };
-        if let Some(&mut to) = op.target_mut() {
-            go_on(to, before.clone())?;
-        }
-        if matches!(op, Op::Return { .. } | Op::Throw { .. } | Op::Loop { .. }) {
-            return Ok(());
-        }
-        let after = after(self.module, pc, before);
-        if may_suspend { self.stop_at(pc + 1, &after) } else { self.run_to(pc + 1, after) }
+        op.target().map_or(Ok(()), |to| go_on(to, before))?;
+        let arms = module.arms(pc).iter().map(|arm| arm.body);
+        arms.chain(op.falls_through().then_some(pc + 1)).try_for_each(|to| go_on(to, after.clone()))
     }
 
-    /// A running thread is never collected at a move or a jump, so only they may carry a value unlisted.
+    /// Follows a running thread from `pc` to the first instruction before which it may be collected.
     fn run_to(&mut self, mut pc: Pc, mut good: Good) -> Result<(), (Pc, Reg)> {
-        loop {
-            match self.module.code[pc as usize] {
-                Op::Move { dst, src } => (pc, good) = (pc + 1, with(&good, dst, good.contains(&src))),
-                Op::Jump { to } => pc = to,
-                _ => return self.stop_at(pc, &good),
-            }
+        while let op = self.module.code[pc as usize]
+            && is_move_or_jump(op)
+        {
+            (good, pc) = (after(self.module, pc, good), op.target().unwrap_or(pc + 1));
         }
+        self.stop_at(pc, &good)
     }
 
     fn stop_at(&mut self, pc: Pc, good: &Good) -> Result<(), (Pc, Reg)> {
@@ -95,51 +85,29 @@ impl Proof<'_> {
     }
 }
 
-fn with(good: &Good, reg: Reg, is_good: bool) -> Good {
-    good.iter().copied().filter(|&other| other != reg).chain(is_good.then_some(reg)).collect()
+/// A running thread is never collected at a move or a jump, so only they may carry a value that no map lists.
+fn is_move_or_jump(op: Op) -> bool {
+    matches!(op, Op::Move { .. } | Op::Jump { .. })
 }
 
-/// Whether the thread may stand still just after `op`, whatever comes next.
-fn may_suspend(module: &Module, op: Op) -> bool {
-    match op {
-        Op::Intrinsic { index } => match module.intrinsics[index as usize].intrinsic {
-            Intrinsic::Builtin(builtin) => builtin.may(Effect::Wait),
-            other => matches!(other, Intrinsic::NewChannel | Intrinsic::Host(_)),
-        },
-        Op::Send { .. } | Op::SendFlat { .. } | Op::Spawn { .. } => true,
-        Op::Receive { .. } | Op::NextMessage { .. } | Op::Join { .. } => true,
-        _ => false,
-    }
-}
-
-/// What is good once the instruction at `pc` has written its result.
+/// What is good once the instruction at `pc` has written its results.
 fn after(module: &Module, pc: Pc, mut good: Good) -> Good {
-    use Op::*;
-    let gives_reference = is_reference(&module.expr_at(pc).ty);
-    #[rustfmt::skip]
-    let (dst, is_good) = match module.code[pc as usize] {
-        Call { base, .. } | CallInterface { base, .. } => {
-            good.retain(|&reg| reg < base);
-            (base - 1, gives_reference)
-        }
-        Intrinsic { index } => (module.intrinsics[index as usize].dst, gives_reference),
-        GetField { dst, .. } | GetElement { dst, .. } | Receive { dst, .. } | Join { dst, .. } => (dst, gives_reference),
-        Spawn { index } if let Some(dst) = module.spawns[index as usize].dst => (dst, true),
-        Constant { dst, bits } => (dst, bits == 0),
-        Literal { dst, .. } | Unwrap { dst, .. } | New { dst, .. } | NextElement { dst, .. } | NextMessage { dst, .. }
-        | Share { dst, .. } | MoveCapsule { dst, .. } | Open { dst, .. } | OpenFlat { dst, .. }
-        | AssignOuter { dst, .. } | NewBox { dst, .. } | NewArray { dst, .. } => (dst, true),
-        Take { dst, is_capsule, .. } => (dst, is_capsule),
-        Add { dst, .. } | Subtract { dst, .. } | Multiply { dst, .. } | Divide { dst, .. } | Remainder { dst, .. }
-        | And { dst, .. } | Or { dst, .. } | Xor { dst, .. } | Min { dst, .. } | Max { dst, .. }
-        | ShiftLeft { dst, .. } | ShiftRight { dst, .. } | ShiftRightUnsigned { dst, .. }
-        | AddK { dst, .. } | MultiplyK { dst, .. } | DivideK { dst, .. } | RemainderK { dst, .. }
-        | AndK { dst, .. } | XorK { dst, .. } | Length { dst, .. } | ToFloat { dst, .. } | IsEmpty { dst, .. }
-        | FloatAdd { dst, .. } | FloatSubtract { dst, .. } | FloatMultiply { dst, .. } | FloatDivide { dst, .. }
-        | FloatRemainder { dst, .. } | FloatNegate { dst, .. } | FloatSqrt { dst, .. } => (dst, false),
-        _ => return good,
-    };
-    with(&good, dst, is_good)
+    let origin = module.expr_at(pc);
+    module.each_write(pc, &mut |Operand { reg, kind }| {
+        let is_good = match kind {
+            Kind::Reference | Kind::Capsule | Kind::Zero => true,
+            Kind::Int | Kind::Float | Kind::Number | Kind::Ignored => false,
+            Kind::CopyOf(src) => good.contains(&src),
+            // The value is the expression's own, except in a loop or a `select`, whose variable is taken on trust.
+            Kind::Value => {
+                is_reference(&origin.ty) || matches!(origin.kind, ExprKind::ForEach { .. } | ExprKind::Select(_))
+            }
+        };
+        let is_call = module.code[pc as usize].control() == Control::Call;
+        good.retain(|&other| other < reg || other > reg && !is_call);
+        good.extend(is_good.then_some(reg));
+    });
+    good
 }
 
 #[cfg(test)]

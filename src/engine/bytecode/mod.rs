@@ -11,12 +11,15 @@ use smallvec::SmallVec;
 
 pub(crate) use compile::compile;
 pub(crate) use frame_map::{FrameMaps, Item, Loan, MapId};
-pub(crate) use op::{Op, Pc, Reg};
+pub(crate) use op::{Control, Effect, Entry, Kind, Op, Operand, Pc, Reg};
 
 use crate::engine::memory::{Schema, ShapeId, Word};
 use crate::front::prove::Oracle;
 use crate::front::source::Span;
-use crate::front::typed::{self, Builtin, Callee, ExprId, FunctionId, HostId, InterfaceId, Type};
+use crate::front::typed::{self, Builtin, Callee, ClassId, ExprId, FunctionId, HostId, InterfaceId, Type};
+
+/// Work on fewer bytes than this burns no fuel, since it takes less time than the call that starts it.
+pub(crate) const FREE_BYTES: usize = 64;
 
 /// A compiled program. Only [`compile`] makes one, and it verifies what it made.
 pub(crate) struct Module {
@@ -30,6 +33,9 @@ pub(crate) struct Module {
     pub(crate) maps: FrameMaps,
     /// By [`FunctionId`], and in the order of their code.
     functions: Vec<Function>,
+    /// By [`InterfaceId`]: the classes that implement it.
+    implementers: Vec<Vec<ClassId>>,
+    literal_count: usize,
     pub(crate) intrinsics: Vec<IntrinsicCall>,
     pub(crate) selects: Vec<Select>,
     pub(crate) spawns: Vec<Spawn>,
@@ -152,7 +158,6 @@ pub(crate) fn link(offset: usize, distance: Reg) -> Word {
     Word::from((i64::from(distance) << 32) | offset as i64)
 }
 
-#[cfg(feature = "native")]
 impl Module {
     pub(crate) fn function_at(&self, pc: Pc) -> FunctionId {
         FunctionId(self.function_index_at(pc) as u32)
@@ -168,13 +173,39 @@ impl Module {
         self.origins[pc as usize].2
     }
 
-    /// The instruction at `pc` uses no register above this one.
-    pub(crate) fn highest_register(&self, pc: Pc) -> Reg {
-        verify::highest_register(self, self.code[pc as usize]).max(self.first_free_register(pc))
+    /// The highest register that the instruction at `pc` reads or writes, or 0.
+    pub(crate) fn highest_operand(&self, pc: Pc) -> Reg {
+        let mut highest = 0;
+        let mut note = |operand: Operand| highest = highest.max(operand.reg);
+        self.each_read(pc, &mut note);
+        self.each_write(pc, &mut note);
+        highest
     }
-}
 
-impl Module {
+    pub(crate) fn may(&self, pc: Pc, effect: Effect) -> bool {
+        self.effects(pc).contains(&effect)
+    }
+
+    /// The functions that the instruction at `pc` may call. They all have the same parameters.
+    pub(crate) fn callees(&self, pc: Pc) -> impl Iterator<Item = FunctionId> {
+        let (direct, classes, interface, method) = match self.code[pc as usize].entry() {
+            Some(Entry::Function(entry, _)) => (Some(self.function_at(entry)), &[][..], 0, 0),
+            Some(Entry::Method(interface, method)) => {
+                (None, &self.implementers[interface as usize][..], interface, method as usize)
+            }
+            _ => (None, &[][..], 0, 0),
+        };
+        let implementation =
+            move |&class: &ClassId| Some(self.methods(ShapeId::of_class(class), InterfaceId(interface))?[method]);
+        direct.into_iter().chain(classes.iter().filter_map(implementation))
+    }
+
+    /// The arms of the instruction at `pc`, if it is a `select`.
+    pub(crate) fn arms(&self, pc: Pc) -> &[SelectArm] {
+        let Some(Entry::Select(index)) = self.code[pc as usize].entry() else { return &[] };
+        &self.selects[index as usize].arms
+    }
+
     pub(crate) fn function(&self, function: FunctionId) -> Function {
         self.functions[function.0 as usize]
     }

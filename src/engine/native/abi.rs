@@ -1,6 +1,7 @@
 //! What native code and the VM agree on: the context that they share, and the calls back into Rust.
 
 use crate::engine::bytecode::{Op, Pc};
+use crate::front::typed::builtin::NumberBuiltin;
 
 /// Native code runs only with this much fuel, so that it can make several calls for one test. The
 /// interpreter burns the rest, and so a thread is pre-empted at the same instruction in every engine.
@@ -11,9 +12,6 @@ pub(crate) const EXITED: i64 = -1;
 
 /// The most fields of an object whose allocation is put off.
 pub(crate) const MAX_UNMADE_FIELDS: usize = 8;
-
-/// Work on a string of fewer bytes than this burns no fuel.
-pub(crate) const FREE_TEXT_BYTES: usize = 64;
 
 /// The most pieces that [`Routine::Concatenate`] takes.
 pub(crate) const MAX_PIECES: usize = 5;
@@ -151,4 +149,5 @@ pub(crate) struct Helpers {
     pub(crate) step: fn(Op) -> Step,
     /// Gives the address of a C function that takes the context and the routine's words, and gives an [`Answer`].
     pub(crate) routine: fn(Routine) -> usize,
+    pub(crate) float_function: fn(NumberBuiltin) -> Option<extern "C" fn(f64, f64) -> f64>,
 }

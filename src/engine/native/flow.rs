@@ -5,121 +5,36 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use fixedbitset::FixedBitSet;
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
-use crate::engine::bytecode::{Intrinsic, Item, Module, Op, Pc, Reg};
-use crate::engine::memory::Layout;
-use crate::front::typed::{FunctionId, InterfaceId, Type};
+use crate::engine::bytecode::{Control, Effect, Item, Kind, Module, Op, Operand, Pc, Reg};
+use crate::front::typed::{FunctionId, Type};
 
-pub(super) type Registers = SmallVec<[Reg; 4]>;
-
-/// The registers that an instruction uses.
+/// The registers whose values an instruction uses, and those that it writes.
+#[derive(Default)]
 pub(crate) struct Operands {
-    pub(crate) reads: Registers,
-    pub(super) writes: Registers,
+    pub(crate) reads: SmallVec<[Reg; 4]>,
+    pub(super) writes: SmallVec<[Reg; 4]>,
 }
 
-/// The functions that a call may reach. They have the same parameters.
-pub(super) fn callees(module: &Module, op: Op) -> impl Iterator<Item = FunctionId> {
-    let (direct, classes, wanted) = match op {
-        Op::Call { entry, .. } => (Some(module.function_at(entry)), &[][..], None),
-        Op::CallInterface { interface, method, .. } => (None, &module.program.classes[..], Some((interface, method))),
-        _ => (None, &[][..], None),
-    };
-    let implementations =
-        classes.iter().flat_map(|class| &class.implements).filter_map(move |(implemented, methods)| {
-            wanted
-                .filter(|&(interface, _)| *implemented == InterfaceId(interface))
-                .map(|(_, method)| methods[method as usize])
-        });
-    direct.into_iter().chain(implementations)
-}
-
-/// The operands of the instruction at `pc`. It gives `None` for one that native code does not know,
-/// and therefore leaves to the interpreter; that is always correct, so a new instruction needs no arm.
+/// The operands of the instruction at `pc`, or `None` if native code must deoptimise there.
 pub(crate) fn operands(module: &Module, pc: Pc) -> Option<Operands> {
-    use Op::*;
-    let op = module.code[pc as usize];
-    let run = |first: Reg, count: usize| (first..first + count as Reg).collect::<Registers>();
-    #[rustfmt::skip]
-    let (reads, writes): (Registers, Registers) = match op {
-        Jump { to: _ } | Loop { to: _ } | Enter { is_building: _ } | Abandon => (smallvec![], smallvec![]),
-        Constant { dst, bits: _ } | Literal { dst, index: _ } => (smallvec![], smallvec![dst]),
-        Add { dst, a, b } | Subtract { dst, a, b } | Multiply { dst, a, b } | Divide { dst, a, b }
-        | Remainder { dst, a, b } | And { dst, a, b } | Or { dst, a, b } | Xor { dst, a, b }
-        | ShiftLeft { dst, a, b } | ShiftRight { dst, a, b } | ShiftRightUnsigned { dst, a, b }
-        | Min { dst, a, b } | Max { dst, a, b } | FloatAdd { dst, a, b } | FloatSubtract { dst, a, b }
-        | FloatMultiply { dst, a, b } | FloatDivide { dst, a, b } | FloatRemainder { dst, a, b }
-        | GetElement { is_bool: _, dst, array: a, index: b } => (smallvec![a, b], smallvec![dst]),
-        AddK { dst, a, k: _ } | MultiplyK { dst, a, k: _ } | DivideK { dst, a, k: _ } | RemainderK { dst, a, k: _ }
-        | AndK { dst, a, k: _ } | XorK { dst, a, k: _ } | Move { dst, src: a } | FloatNegate { dst, src: a }
-        | FloatSqrt { dst, src: a } | ToFloat { dst, src: a } | Unwrap { dst, src: a }
-        | GetField { dst, object: a, index: _ } | Length { dst, array: a } | Share { dst, src: a }
-        | AssignOuter { dst, src: a, levels: _ } => (smallvec![a], smallvec![dst]),
-        JumpIfLess { a, b, to: _ } | JumpIfLessOrEqual { a, b, to: _ } | JumpIfEqual { a, b, to: _ }
-        | JumpIfNotEqual { a, b, to: _ } | JumpIfFloatLess { a, b, .. } | JumpIfFloatLessOrEqual { a, b, .. }
-        | JumpIfFloatEqual { a, b, .. } | LoopIfLess { a, b, to: _ } | SetField { object: a, index: _, src: b }
-        | SetFieldReference { object: a, index: _, src: b } | Push { array: a, src: b, .. }
-        | Send { is_capsule: false, is_new: _, channel: a, src: b } => (smallvec![a, b], smallvec![]),
-        JumpIfLessK { a, .. } | JumpIfGreaterK { a, .. } | JumpIfEqualK { a, .. } | JumpIfNotEqualK { a, .. }
-        | LoopIfLessK { a, .. } | JumpUnlessClass { object: a, .. } | JumpUnlessInterface { object: a, .. }
-        | Pin { object: a } => (smallvec![a], smallvec![]),
-        SetElement { is_bool: _, array, index, src } | SetElementReference { array, index, src } => {
-            (smallvec![array, index, src], smallvec![])
-        }
-        NextElement { is_bool: _, dst, array, to: _ } => (smallvec![array, array + 1], smallvec![dst, array + 1]),
-        Return { src } => {
-            let has_value = !matches!(module.program[module.function_at(pc)].result, Type::Void | Type::Never);
-            (has_value.then_some(src).into_iter().collect(), smallvec![])
-        }
-        Call { base, .. } | CallInterface { base, .. } => {
-            (run(base, module.program[callees(module, op).next()?].params.len()), smallvec![base - 1])
-        }
-        New { count: _, shape, dst, first, references: _ } => match &module.schema[shape].layout {
-            Layout::Instance { fields, .. } => (run(first, fields.len()), smallvec![dst]),
-            _ => return None,
-        },
-        Op::Intrinsic { index } => {
-            let call = &module.intrinsics[index as usize];
-            if matches!(call.intrinsic, self::Intrinsic::NewChannel | self::Intrinsic::Host(_)) {
-                return None;
-            }
-            (call.args.iter().copied().collect(), smallvec![call.dst])
-        }
-
-        // An instruction that moves a capsule also writes null to its register.
-        Check { value } | Freeze { value } | DropCapsule { src: value } => (smallvec![value], smallvec![value]),
-        MoveCapsule { dst, src } | Open { dst, src } => (smallvec![src], smallvec![dst, src]),
-        NewArray { count, is_reference: _, shape: _, dst, first } => (run(first, count.into()), smallvec![dst]),
-        NewBox { shape: _, dst } => (smallvec![], smallvec![dst]),
-        Put { is_capsule: _, is_loan: _, object, src } => (smallvec![object, src], smallvec![src]),
-        Take { is_capsule: _, is_loan: _, dst, object } | IsEmpty { dst, object } => (smallvec![object], smallvec![dst]),
-        Send { is_capsule: true, is_new: _, channel, src } => (smallvec![channel, src], smallvec![src]),
-        SendFlat { count, shape: _, channel, first } => {
-            (run(first, count.into()).into_iter().chain([channel]).collect(), smallvec![])
-        }
-        OpenFlat { count, shape: _, dst, src } => (run(src, 1 + usize::from(count)), smallvec![dst, src]),
-        Receive { room, dst, channel } | NextMessage { room, dst, channel, to: _ } => {
-            (smallvec![channel], run(dst, 1 + usize::from(room)))
-        }
-        _ => return None,
-    };
-    Some(Operands { reads, writes })
-}
-
-/// Where the instruction jumps back to, if it ends a round of a loop.
-pub(super) fn back_edge(op: Op) -> Option<Pc> {
-    match op {
-        Op::Loop { to } | Op::LoopIfLess { to, .. } | Op::LoopIfLessK { to, .. } => Some(to),
-        _ => None,
+    let calls_nothing = module.code[pc as usize].control() == Control::Call && module.callees(pc).next().is_none();
+    if module.may(pc, Effect::Deoptimise) || calls_nothing {
+        return None;
     }
+    let mut operands = Operands::default();
+    module.each_read(pc, &mut |Operand { reg, kind }| operands.reads.extend((kind != Kind::Ignored).then_some(reg)));
+    module.each_write(pc, &mut |operand| operands.writes.push(operand.reg));
+    Some(operands)
 }
 
 /// The innermost loop around `pc`. Loops that begin at the same instruction count as one. The search
 /// ends after `reach` instructions.
 pub(super) fn loop_around(module: &Module, pc: Pc, reach: usize) -> Option<Range<Pc>> {
     let after = (pc..module.body(module.function_at(pc)).end).take(reach);
-    let mut back_edges = after.filter_map(|at| Some((at, back_edge(module.code[at as usize]).filter(|&to| to <= pc)?)));
+    let mut back_edges =
+        after.filter_map(|at| Some((at, module.code[at as usize].back_edge().filter(|&to| to <= pc)?)));
     let (first, header) = back_edges.next()?;
     let last = back_edges.take_while(|&(_, to)| to == header).last().map_or(first, |(at, _)| at);
     Some(header..last + 1)
@@ -162,7 +77,7 @@ impl Flow {
             live_outside.insert_range(..module.first_free_register(range.end - 1) as usize);
             live_outside &= &named;
         }
-        let loops = range.clone().filter_map(|pc| Some((back_edge(module.code[pc as usize])?, pc + 1))).collect();
+        let loops = range.clone().filter_map(|pc| Some((module.code[pc as usize].back_edge()?, pc + 1))).collect();
         let [live, used, floats] = [(); 3].map(|()| vec![none.clone(); range.len()]);
         let mut flow =
             Self { function, range, loops, read, written, operands, live, live_outside, used, floats, no_floats: none };
@@ -225,49 +140,35 @@ impl Flow {
     /// Sets `set` to what `after` gives for the instructions that follow `pc`, less what that writes.
     fn flow_back(&self, module: &Module, pc: Pc, after: fn(&Self, Pc) -> &FixedBitSet, set: &mut FixedBitSet) {
         set.clear();
-        let (mut op, Some(operands)) = (module.code[pc as usize], self.operands(pc)) else { return };
-        if !matches!(op, Op::Jump { .. } | Op::Loop { .. } | Op::Return { .. }) {
+        let (op, Some(operands)) = (module.code[pc as usize], self.operands(pc)) else { return };
+        if op.falls_through() {
             *set |= after(self, pc + 1);
         }
+        module.arms(pc).iter().for_each(|arm| *set |= after(self, arm.body));
         operands.writes.iter().for_each(|&reg| set.remove(reg as usize));
         // An instruction that jumps has written nothing.
-        if let Some(&mut to) = op.target_mut() {
+        if let Some(to) = op.target() {
             *set |= after(self, to);
         }
     }
 
     fn find_floats(&self, module: &Module, pc: Pc, floats: &mut FixedBitSet) {
-        use Op::*;
         self.flow_back(module, pc, Self::floats, floats);
+        // The table does not type the operands of these two, so this is a guess, which affects only the speed.
         let op = module.code[pc as usize];
-        let reads_floats = match op {
-            Move { dst, .. } => self.wants_float(pc + 1, dst),
-            FloatAdd { .. } | FloatSubtract { .. } | FloatMultiply { .. } | FloatDivide { .. } => true,
-            FloatNegate { .. } | FloatSqrt { .. } => true,
-            JumpIfFloatLess { .. } | JumpIfFloatLessOrEqual { .. } | JumpIfFloatEqual { .. } => true,
-            Return { .. } => module.program[self.function].result == Type::Float,
-            Op::Intrinsic { index } => module.intrinsics[index as usize].subject == Type::Float,
-            _ => false,
-        };
-        let params = callees(module, op).next().map_or(&[][..], |callee| &module.program[callee].params);
-        let fields = match op {
-            New { shape, .. } if let Layout::Instance { fields, .. } = &module.schema[shape].layout => &fields[..],
-            _ => &[],
-        };
-        for (index, &reg) in self.operands(pc).into_iter().flat_map(|operands| &operands.reads).enumerate() {
-            let declared =
-                params.get(index).map(|&param| &module.program[param].ty).or(fields.get(index).map(|field| &field.ty));
-            if reads_floats || declared == Some(&Type::Float) {
-                floats.insert(reg as usize);
-            }
-        }
+        let reads_floats = matches!(op, Op::Move { dst, .. } if self.wants_float(pc + 1, dst))
+            || matches!(op, Op::Intrinsic { index } if module.intrinsics[index as usize].subject == Type::Float);
+        module.each_read(pc, &mut |Operand { reg, kind }| {
+            floats.extend((reads_floats || kind == Kind::Float).then_some(reg as usize))
+        });
     }
 
     fn transfer(&self, module: &Module, pc: Pc, after: fn(&Self, Pc) -> &FixedBitSet, set: &mut FixedBitSet) {
         self.flow_back(module, pc, after, set);
         match self.operands(pc) {
             Some(operands) => set.extend(operands.reads.iter().map(|&reg| reg as usize)),
-            None => set.insert_range(..(module.highest_register(pc) as usize + 1).min(set.len())),
+            // The interpreter takes over here, and may need any register that is in use.
+            None => set.insert_range(..module.highest_operand(pc).max(module.first_free_register(pc)) as usize + 1),
         }
     }
 }

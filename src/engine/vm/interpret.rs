@@ -140,8 +140,15 @@ impl<M: Memory> Fiber<M> {
                 regs = Registers(self.frames.words.as_mut_ptr().wrapping_add(self.frames.base))
             };
         }
+        // The other passes trust the table of instructions, so a debug build holds the interpreter to it.
+        macro_rules! declared {
+            ($effect:ident) => {
+                debug_assert!(module.may(pc!(), bytecode::Effect::$effect), "the instruction's row lacks an effect")
+            };
+        }
         macro_rules! suspend {
             ($request:expr) => {{
+                declared!(Suspend);
                 let request = $request;
                 save!();
                 return Some(request);
@@ -149,6 +156,7 @@ impl<M: Memory> Fiber<M> {
         }
         macro_rules! fail {
             ($trouble:expr) => {{
+                declared!(Fail);
                 cold_path();
                 save!();
                 return self.meet($trouble);
@@ -166,6 +174,7 @@ impl<M: Memory> Fiber<M> {
         macro_rules! poll {
             () => {
                 if self.memory.collection_is_due() && !std::mem::take(&mut self.has_collected) {
+                    declared!(Allocate);
                     cold_path();
                     save!();
                     return if HOW == How::ONE_STEP { None } else { self.collect_due(module) };
@@ -175,6 +184,7 @@ impl<M: Memory> Fiber<M> {
         macro_rules! burn {
             () => {
                 if fuel <= 0 {
+                    declared!(BurnFuel);
                     cold_path();
                     save!();
                     #[cfg(feature = "native")]
@@ -270,7 +280,8 @@ impl<M: Memory> Fiber<M> {
             position.inspect(|position| position.store(pc!(), std::sync::atomic::Ordering::Relaxed));
             if M::FOLLOWS_SITES {
                 if self.memory.stops_before(pc!()) {
-                    suspend!(Request::Preempted);
+                    save!();
+                    return Some(Request::Preempted);
                 }
                 self.memory.at(pc!());
             }

@@ -22,14 +22,11 @@ use std::sync::Arc;
 
 pub(crate) use self::answer::SelectWait;
 pub(crate) use self::builtins::{display, quote};
-pub(crate) use self::coding::Reader;
-#[cfg(feature = "cluster")]
-pub(crate) use self::coding::{CodingError, decode};
+pub(crate) use self::coding::{CodingError, Reader, decode};
 pub(crate) use self::explain::spell_path;
 pub(crate) use self::io::{Io, IoValue, SocketCall};
 #[cfg(feature = "native")]
 pub(crate) use self::native::code_for;
-#[cfg(feature = "cli")]
 pub(crate) use self::profile::sample_positions;
 pub(crate) use self::raise::Failure;
 

@@ -25,7 +25,6 @@ pub(super) fn leave() {
 }
 
 /// Shows `visit` the instruction of each worker that is running one.
-#[cfg(feature = "cli")]
 pub(crate) fn sample_positions(visit: impl FnMut(Pc)) {
     POSITIONS.lock().iter().map(|position| position.load(Relaxed)).filter(|&pc| pc != NOWHERE).for_each(visit);
 }

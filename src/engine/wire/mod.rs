@@ -18,7 +18,6 @@ use std::hash::Hash;
 pub(crate) use decode::decode;
 pub(crate) use encode::encode;
 pub(crate) use plan::{Plan, Plans};
-#[cfg(feature = "cluster")]
 pub(crate) use table::find_mismatch;
 pub(crate) use walk::find_foreign;
 

@@ -175,7 +175,6 @@ impl Plan {
         }
     }
 
-    #[cfg(feature = "cluster")]
     pub(crate) fn table(&self) -> &[u8] {
         &self.table
     }

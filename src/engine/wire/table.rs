@@ -141,7 +141,6 @@ impl<'a> Table<'a> {
 }
 
 /// A class that the plan and another plan's table both have, but with different fields.
-#[cfg(feature = "cluster")]
 pub(crate) fn find_mismatch(plan: &Plan, table: &[u8]) -> Option<Fault> {
     let Ok(Table::Other { forms, .. }) = Table::read(&mut Input(table), plan) else { return None };
     forms.into_iter().find_map(|form| if let Match::Mismatch(fault) = form { Some(*fault) } else { None })

@@ -22,7 +22,7 @@ use super::{FrameMaps, Function, Intrinsic, IntrinsicCall, Item, MapId, Module, 
 use crate::engine::memory::{Schema, is_reference};
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::typed::builtin::Cost;
-use crate::front::typed::{self, Builtin, ExprId, Program, Type};
+use crate::front::typed::{self, Builtin, ClassId, ExprId, Program, Type};
 
 /// Where an expression's value goes.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -86,7 +86,13 @@ pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
     let call_starts = [false, true].map(|is_reference| compiler.start(program[program.main].body, is_reference));
     compiler.spawn_starts();
     compiler.link(&functions);
-    let Compiler { schema, code, origins, maps, intrinsics, selects, spawns, .. } = compiler;
+    let Compiler { schema, code, origins, maps, intrinsics, selects, spawns, literals, .. } = compiler;
+    let literal_count = literals.len();
+    drop(literals);
+    let mut implementers = vec![Vec::new(); program.interfaces.len()];
+    for (class, declared) in (0..).zip(&program.classes) {
+        declared.implements.iter().for_each(|(interface, _)| implementers[interface.0 as usize].push(ClassId(class)));
+    }
     let module = Module {
         program,
         schema,
@@ -95,6 +101,8 @@ pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
         origins,
         maps,
         functions,
+        implementers,
+        literal_count,
         intrinsics,
         selects,
         spawns,

@@ -90,7 +90,8 @@ impl Translator<'_> {
                 _ => (Opcode::Ushr, Bounds::ANY),
             },
             Min { .. } => (Opcode::Smin, Bounds::new(x.least.min(y.least), x.most.min(y.most))),
-            _ => (Opcode::Smax, Bounds::new(x.least.max(y.least), x.most.max(y.most))),
+            Max { .. } => (Opcode::Smax, Bounds::new(x.least.max(y.least), x.most.max(y.most))),
+            _ => unreachable!("{op:?} is not arithmetic on ints"),
         };
         let value = self.binary(opcode, a, b);
         self.bounded(value, bounds)

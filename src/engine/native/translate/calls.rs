@@ -10,13 +10,11 @@ use cranelift_codegen::ir::{Opcode, Value};
 use super::control::Edge;
 use super::state::Changes;
 use super::{Frame, Translator};
-use crate::engine::bytecode::{self, Intrinsic, Op, Pc, Reg};
+use crate::engine::bytecode::{self, Control, Effect, Entry, Op, Pc, Reg};
 use crate::engine::memory::ShapeId;
 use crate::engine::native::abi::{FUEL_MARGIN, Reason};
 use crate::engine::native::backend::{WORD, function_signature};
-use crate::engine::native::flow::{back_edge, callees};
 use crate::engine::native::{Site, callee_bit};
-use crate::front::typed::builtin::Effect;
 use crate::front::typed::{ClassId, FunctionId, InterfaceId, Type};
 
 /// The longest callee that is inlined, in instructions. One with a loop gains less, since its call is a
@@ -61,16 +59,12 @@ impl Translator<'_> {
 
     fn is_tiny_leaf(&self, function: FunctionId) -> bool {
         let body = self.body_of(function);
-        body.len() <= MAX_TINY
-            && !body
-                .iter()
-                .any(|&op| matches!(op, Op::Call { .. } | Op::CallInterface { .. }) || back_edge(op).is_some())
+        body.len() <= MAX_TINY && !body.iter().any(|&op| op.control() == Control::Call || op.back_edge().is_some())
     }
 
     pub(super) fn has_only_small_calls(&self, mut range: Range<Pc>) -> bool {
         range.all(|pc| {
-            let mut reached =
-                callees(self.module, self.module.code[pc as usize]).filter(|&callee| self.has_reached(pc, callee));
+            let mut reached = self.module.callees(pc).filter(|&callee| self.has_reached(pc, callee));
             reached.next().is_none_or(|callee| self.is_tiny_leaf(callee)) && reached.next().is_none()
         })
     }
@@ -78,7 +72,7 @@ impl Translator<'_> {
     fn should_inline(&self, callee: FunctionId) -> bool {
         let body = self.body_of(callee);
         let longest = match self.frames.iter().filter(|frame| frame.flow.function == callee).count() {
-            0 if body.iter().any(|&op| back_edge(op).is_some()) => MAX_INLINED_WITH_LOOP,
+            0 if body.iter().any(|&op| op.back_edge().is_some()) => MAX_INLINED_WITH_LOOP,
             0 => MAX_INLINED,
             1..=MAX_RECURSION => MAX_TINY,
             _ => 0,
@@ -88,10 +82,10 @@ impl Translator<'_> {
     }
 
     pub(super) fn call(&mut self, op: Op, base: Reg) {
-        let (pc, mut returns) = (self.pc, Vec::new());
+        let (module, pc, mut returns) = (self.module, self.pc, Vec::new());
         match op {
             Op::CallInterface { interface, method, .. } => self.dispatch(interface, method, base, &mut returns),
-            _ => callees(self.module, op).for_each(|callee| self.call_function(callee, base, &mut returns)),
+            _ => module.callees(pc).for_each(|callee| self.call_function(callee, base, &mut returns)),
         }
         // Each way goes to the next instruction by itself, as it may know how a test there comes out.
         self.frame().pending.entry(pc + 1).or_default().append(&mut returns);
@@ -244,30 +238,27 @@ impl Translator<'_> {
     }
 
     fn search_changes(&mut self, range: Range<Pc>, depth: usize) -> Changes {
-        use Op::*;
-        let module = self.module;
-        range.fold(Changes::default(), |changes, pc| {
-            changes.union(match module.code[pc as usize] {
-                _ if changes == Changes::ALL => changes,
-                SetField { index, .. } | SetFieldReference { index, .. } => Changes::field(index),
-                Push { .. } => Changes::ARRAYS,
-                SetElement { .. } => Changes::NUMBERS,
-                SetElementReference { .. } => Changes::REFERENCES,
-                Op::Intrinsic { index } => match module.intrinsics[index as usize].intrinsic {
-                    self::Intrinsic::Builtin(builtin)
-                        if !matches!(module.intrinsics[index as usize].subject, Type::Map(..))
-                            && builtin.may(Effect::Write) =>
-                    {
-                        Changes::ARRAYS
-                    }
-                    _ => Changes::default(),
-                },
-                // These may move objects, though none that a register still names.
-                Check { .. } | Freeze { .. } | Open { .. } | OpenFlat { .. } => Changes::ALL,
-                op => callees(module, op)
-                    .fold(Changes::default(), |all, callee| all.union(self.changes_of(callee, depth))),
-            })
-        })
+        let (module, mut changes) = (self.module, Changes::NONE);
+        for pc in range {
+            let entry = module.code[pc as usize].entry();
+            for effect in module.effects(pc) {
+                changes = changes.union(match effect {
+                    Effect::WriteField if let Some(Entry::Field(index)) = entry => Changes::field(index),
+                    Effect::WriteField | Effect::MoveObjects => Changes::ALL,
+                    Effect::WriteNumberElement => Changes::NUMBERS,
+                    Effect::WriteReferenceElement => Changes::REFERENCES,
+                    Effect::WriteArray => Changes::ARRAYS,
+                    // Native code remembers nothing of a map or a box, and it deoptimises before any collection.
+                    Effect::WriteMapOrBox | Effect::Allocate | Effect::Suspend => Changes::NONE,
+                    Effect::Fail | Effect::Deoptimise | Effect::BurnFuel | Effect::ChangeScope => Changes::NONE,
+                });
+            }
+            if changes == Changes::ALL {
+                break;
+            }
+            changes = module.callees(pc).fold(changes, |all, callee| all.union(self.changes_of(callee, depth)));
+        }
+        changes
     }
 
     fn changes_of(&mut self, function: FunctionId, depth: usize) -> Changes {

@@ -10,7 +10,6 @@ use super::Translator;
 use super::state::{Bounds, Fact, State};
 use crate::engine::bytecode::{Op, Pc, Reg};
 use crate::engine::native::abi::Reason;
-use crate::engine::native::flow::back_edge;
 
 /// The first round of an innermost loop of up to this many instructions is translated apart. The other rounds
 /// then know what it has loaded and checked, which hoists that work out of the loop.
@@ -268,7 +267,7 @@ impl Translator<'_> {
     /// test holds at its start.
     fn assume_loop_test(&mut self, body: Range<Pc>) {
         let (code, start, last) = (&self.module.code, body.start as usize, body.end as usize - 1);
-        if start == 0 || code[start..last].iter().any(|&op| back_edge(op) == Some(body.start)) {
+        if start == 0 || code[start..last].iter().any(|&op| op.back_edge() == Some(body.start)) {
             return;
         }
         let (counter, bound) = match (code[start - 1], code[last]) {
@@ -290,7 +289,7 @@ impl Translator<'_> {
     /// Translates `op` if it is a jump that needs no object, and says whether it was.
     pub(super) fn jump(&mut self, op: Op) -> bool {
         use Op::*;
-        if back_edge(op).is_some() {
+        if matches!(op, Loop { .. } | LoopIfLess { .. } | LoopIfLessK { .. }) {
             self.burn();
         }
         match op {

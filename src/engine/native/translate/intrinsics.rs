@@ -11,7 +11,8 @@ use crate::engine::bytecode::{Intrinsic, IntrinsicCall, Reg};
 use crate::engine::memory::{is_reference, layout};
 use crate::engine::native::abi::{ABSENT, DONE, MAX_PIECES, Reason, Routine};
 use crate::engine::native::backend::signature;
-use crate::front::typed::{Builtin, Type, power};
+use crate::front::typed::builtin::Group;
+use crate::front::typed::{Builtin, Type};
 
 impl Translator<'_> {
     pub(super) fn intrinsic(&mut self, call: &IntrinsicCall) {
@@ -146,9 +147,11 @@ impl Translator<'_> {
                 self.bounded(length, Bounds::LENGTH)
             }
             _ => {
-                let address = self.constant(function_of_floats(builtin)? as i64);
-                let args: Vec<_> = args.iter().map(|&reg| self.float(reg)).collect();
-                self.call_address(signature(CallConv::SystemV, &[F64; 2][..args.len()], &[F64]), address, &args)?.0
+                let Group::Numbers(builtin) = builtin.group() else { return None };
+                let function = (self.code.helpers.float_function)(builtin)?;
+                let address = self.constant((function as *const ()).expose_provenance() as i64);
+                let args = [self.float(args[0]), self.float(args[args.len() - 1])];
+                self.call_address(signature(CallConv::SystemV, &[F64; 2], &[F64]), address, &args)?.0
             }
         })
     }
@@ -156,29 +159,5 @@ impl Translator<'_> {
     pub(super) fn infallible(&mut self, routine: Routine, regs: &[Reg]) -> Value {
         let args: Vec<_> = regs.iter().map(|&reg| self.word(reg)).collect();
         self.try_routine(routine, &args).0
-    }
-}
-
-/// The address of a C function for a built-in from floats to a float.
-fn function_of_floats(builtin: Builtin) -> Option<usize> {
-    macro_rules! functions {
-        ($($builtin:ident: $method:ident($($arg:ident),*)),* $(,)?) => {
-            match builtin {
-                $(Builtin::$builtin => {
-                    extern "C" fn run($($arg: f64),*) -> f64 {
-                        f64::$method($($arg),*)
-                    }
-                    Some((run as *const ()).expose_provenance())
-                })*
-                _ => None,
-            }
-        };
-    }
-    if builtin == Builtin::Pow {
-        return Some((power as *const ()).expose_provenance());
-    }
-    functions! {
-        Cbrt: cbrt(x), Exp: exp(x), Log: ln(x), Log2: log2(x), Log10: log10(x),  Hypot: hypot(x, y),
-        Sin: sin(x), Cos: cos(x), Tan: tan(x), Asin: asin(x), Acos: acos(x), Atan: atan(x), Atan2: atan2(y, x),
     }
 }

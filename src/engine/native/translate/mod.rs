@@ -33,7 +33,7 @@ use super::Code;
 use super::abi::{Context, FUEL_MARGIN, Reason};
 use super::backend::{self, WORD};
 use super::flow::{self, Flow};
-use crate::engine::bytecode::{Module, Op, Pc, Reg};
+use crate::engine::bytecode::{Control, Module, Op, Pc, Reg};
 use crate::front::typed::FunctionId;
 
 /// A longer function or loop is interpreted, though the loops inside it may be compiled. Compiling it
@@ -243,11 +243,10 @@ impl Translator<'_> {
             op @ (Call { base, .. } | CallInterface { base, .. }) => self.call(op, base),
             Return { src } => self.return_from(src),
             Intrinsic { index } => self.intrinsic(&self.module.intrinsics[index as usize]),
-            op => {
-                if !(self.arithmetic(op) || self.jump(op) || self.message_operation(op) || self.object_operation(op)) {
-                    self.step();
-                }
-            }
+            op if self.arithmetic(op) || self.jump(op) || self.message_operation(op) || self.object_operation(op) => {}
+            // Any other instruction is left to the interpreter, so a new one is correct without a translation.
+            op if op.control() == Control::Next => self.step(),
+            _ => self.exit(Reason::Interpret, pc),
         }
     }
 

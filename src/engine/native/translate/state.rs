@@ -66,7 +66,7 @@ pub(super) enum Part {
 }
 
 /// The parts that some code may write.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Changes {
     /// A bit for each index of a field. The last stands for all the rest.
     fields: u64,
@@ -76,7 +76,7 @@ pub(super) struct Changes {
 }
 
 impl Changes {
-    const NONE: Changes = Changes { fields: 0, arrays: false, numbers: false, references: false };
+    pub(super) const NONE: Changes = Changes { fields: 0, arrays: false, numbers: false, references: false };
     pub(super) const ALL: Changes = Changes { fields: u64::MAX, ..Changes::ARRAYS };
     /// The length of an array, the place of its buffer, and its elements.
     pub(super) const ARRAYS: Changes = Changes { fields: 0, arrays: true, numbers: true, references: true };

@@ -6,9 +6,9 @@ use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, MemFlagsData, Opcode, 
 
 use super::Translator;
 use super::state::{Bounds, Fact, Part};
-use crate::engine::bytecode::{IntrinsicCall, Reg};
+use crate::engine::bytecode::{FREE_BYTES, IntrinsicCall, Reg};
 use crate::engine::memory::layout;
-use crate::engine::native::abi::{FREE_TEXT_BYTES, Routine};
+use crate::engine::native::abi::Routine;
 use crate::engine::native::backend::WORD;
 
 pub(super) struct TextParts {
@@ -105,7 +105,7 @@ impl Translator<'_> {
         else {
             return false;
         };
-        if text.len() >= FREE_TEXT_BYTES {
+        if text.len() >= FREE_BYTES {
             return false;
         }
         let (pc, mut ways) = (self.pc, Vec::new());
@@ -120,7 +120,7 @@ impl Translator<'_> {
             let is_long = self.is_long(other);
             self.branch_off(is_long, general);
             let bytes = self.cursor.ins().uload32(MemFlagsData::trusted(), other, layout::SHORT_BYTES as i32);
-            let burns_fuel = self.compare_with(IntCC::UnsignedGreaterThanOrEqual, bytes, FREE_TEXT_BYTES as i64);
+            let burns_fuel = self.compare_with(IntCC::UnsignedGreaterThanOrEqual, bytes, FREE_BYTES as i64);
             self.branch_off(burns_fuel, general);
             let differs = self.compare_with(IntCC::NotEqual, bytes, text.len() as i64);
             self.when_true(differs, |this| finish(this, false));

@@ -12,7 +12,7 @@ use cranelift_codegen::ir::{BlockArg, InstBuilder, Value};
 
 use super::Translator;
 use super::state::{Fact, State, Unmade};
-use crate::engine::bytecode::{Op, Pc, Reg};
+use crate::engine::bytecode::{Effect, Op, Pc, Reg};
 use crate::engine::memory::Layout;
 use crate::engine::native::abi::{Context, MAX_UNMADE_FIELDS, Reason, Routine};
 
@@ -59,7 +59,7 @@ impl Translator<'_> {
             Op::Move { .. } | Op::Call { .. } | Op::CallInterface { .. } => return false,
             Op::JumpUnlessClass { .. } | Op::JumpUnlessInterface { .. } => return false,
             Op::Return { .. } if self.frames.len() > 1 => return false,
-            Op::Enter { .. } | Op::Abandon | Op::Check { .. } => self.make_where(self.pc, |_| true),
+            _ if self.module.may(self.pc, Effect::ChangeScope) => self.make_where(self.pc, |_| true),
             _ => {}
         }
         let flow = self.flow();

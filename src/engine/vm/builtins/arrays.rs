@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::strings::buffer;
+use super::strings::{buffer, compare};
 use super::{Call, Trouble, checked_range};
 use crate::engine::memory::{Layout, Memory, Refusal, Text, Word, is_reference, meter};
 use crate::front::diagnostic::Fault;
@@ -88,7 +88,7 @@ impl<M: Memory> Call<'_, M> {
         if self.fiber.memory.is_frozen(array) { Err(Refusal::Frozen) } else { Ok(self.fiber.memory.length(array)) }
     }
 
-    fn has_reference_elements(&self) -> bool {
+    pub(super) fn has_reference_elements(&self) -> bool {
         matches!(&self.site.subject, Type::Array(element) | Type::Map(_, element) if is_reference(element))
     }
 
@@ -181,7 +181,7 @@ impl<M: Memory> Call<'_, M> {
             }
             _ => {
                 let mut keyed = self.with_texts(elements)?;
-                keyed.sort_unstable_by(|(a, _), (b, _)| self.compare(a.bytes(), b.bytes()));
+                keyed.sort_unstable_by(|(a, _), (b, _)| compare(a.bytes(), b.bytes(), &mut self.work));
                 elements = keyed.into_iter().map(|(_, string)| string).collect();
             }
         }

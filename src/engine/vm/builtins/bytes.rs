@@ -1,9 +1,26 @@
 //! The built-ins on `bytes`, which are kept as strings are.
 
 use super::{Call, Trouble, checked_range};
+use crate::engine::bytecode::FREE_BYTES;
 use crate::engine::memory::{Memory, Word, meter, reserve_bytes};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::builtin::BytesBuiltin::{self, *};
+
+#[inline(always)]
+pub(in crate::engine::vm) fn slice(bytes: &[u8], from: i64, to: Option<i64>) -> Result<&[u8], Fault> {
+    Ok(&bytes[checked_range(from, to, bytes.len())?])
+}
+
+#[inline(always)]
+pub(in crate::engine::vm) fn to_text(memory: &mut impl Memory, bytes: &[u8]) -> Result<Word, Box<Trouble>> {
+    // One pass over a few ASCII bytes both validates them and counts their code points.
+    if bytes.len() < FREE_BYTES && bytes.is_ascii() {
+        return Ok(memory.new_short_text(bytes, bytes.len()));
+    }
+    let text = str::from_utf8(bytes).map_err(|error| Fault::not_utf8(error.valid_up_to()))?;
+    meter::admit(text.len())?;
+    Ok(memory.new_text(text))
+}
 
 impl<M: Memory> Call<'_, M> {
     #[inline(never)]
@@ -19,13 +36,13 @@ impl<M: Memory> Call<'_, M> {
                 Some(&byte) => i64::from(byte).into(),
                 None => return Err(Fault::index(self.int(1), bytes.len()).into()),
             },
-            SliceBytes => self.new_bytes(&bytes[checked_range(self.int(1), self.optional_int(2), bytes.len())?])?,
+            SliceBytes => self.new_bytes(slice(bytes, self.int(1), self.optional_int(2))?)?,
             IndexOfBytes => {
                 let (part, from) = (self.text(1), self.optional_int(2).unwrap_or(0).clamp(0, bytes.len() as i64));
                 self.find(bytes, from as usize, part.bytes()).map_or(-1, |offset| offset as i64).into()
             }
             ToBytes => unreachable!("{builtin:?} has an instruction"),
-            ToText => self.new_text(str::from_utf8(bytes).map_err(|error| Fault::not_utf8(error.valid_up_to()))?)?,
+            ToText => to_text(&mut self.fiber.memory, bytes).inspect(|_| self.burn_bytes(bytes.len()))?,
             BytesOfInts => unreachable!("it has no bytes to work on, and was done above"),
         })
     }

@@ -1,7 +1,8 @@
 //! The built-ins on maps.
 
 use super::{Call, Trouble};
-use crate::engine::memory::{Key, Memory, Table, Text, Word, is_reference};
+use crate::engine::bytecode::Pc;
+use crate::engine::memory::{Key, Memory, Refusal, Schema, Table, Text, Word};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::Type;
 use crate::front::typed::builtin::MapBuiltin::{self, *};
@@ -21,6 +22,24 @@ impl KeyArgument {
     }
 }
 
+#[inline(always)]
+pub(in crate::engine::vm) fn find(memory: &mut impl Memory, map: Word, key: Key<'_>) -> Option<Word> {
+    memory.table(map, |table| table.get(key))
+}
+
+/// If the value is a reference, `barrier` is the instruction that stores it, which an error may name later.
+#[inline(always)]
+pub(in crate::engine::vm) fn insert(
+    memory: &mut impl Memory,
+    schema: &Schema,
+    (map, key): (Word, Key<'_>),
+    value: Word,
+    barrier: Option<Pc>,
+) -> Result<Word, Refusal> {
+    let value = barrier.map_or(Ok(value), |site| memory.admit(schema, map, value, site))?;
+    memory.table_mut(map, |table| table.insert(key, value)).map(|_| Word::NULL)
+}
+
 impl<M: Memory> Call<'_, M> {
     #[inline(never)]
     pub(super) fn on_map(&mut self, builtin: MapBuiltin) -> Result<Word, Box<Trouble>> {
@@ -29,11 +48,11 @@ impl<M: Memory> Call<'_, M> {
             MapLength => self.fiber.memory.table(map, Table::len).into(),
             Has => {
                 let key = self.key();
-                self.fiber.memory.table(map, |table| table.get(key.key()).is_some()).into()
+                find(&mut self.fiber.memory, map, key.key()).is_some().into()
             }
             GetOrDefault => {
                 let key = self.key();
-                self.fiber.memory.table(map, |table| table.get(key.key())).unwrap_or_else(|| self.word(2))
+                find(&mut self.fiber.memory, map, key.key()).unwrap_or_else(|| self.word(2))
             }
             Remove => {
                 let key = self.key();
@@ -58,7 +77,7 @@ impl<M: Memory> Call<'_, M> {
 
     pub(super) fn entry(&mut self) -> Result<Word, Box<Trouble>> {
         let (map, key) = (self.word(0), self.key());
-        self.fiber.memory.table(map, |table| table.get(key.key())).ok_or_else(|| match key {
+        find(&mut self.fiber.memory, map, key.key()).ok_or_else(|| match key {
             KeyArgument::Int(key) => match &self.site.subject {
                 Type::Map(keys, _) if let Type::Enum(owner) = &**keys => Fault::missing_key(owner.member(key)).into(),
                 _ => Fault::missing_int_key(key).into(),
@@ -68,12 +87,9 @@ impl<M: Memory> Call<'_, M> {
     }
 
     pub(super) fn set_entry(&mut self) -> Result<Word, Box<Trouble>> {
-        let (map, key, mut value, site) = (self.word(0), self.key(), self.word(2), self.fiber.pc());
-        if matches!(&self.site.subject, Type::Map(_, value) if is_reference(value)) {
-            value = self.fiber.memory.admit(&self.module.schema, map, value, site)?;
-        }
-        self.fiber.memory.table_mut(map, |table| table.insert(key.key(), value))?;
-        Ok(Word::NULL)
+        let (map, key, value) = (self.word(0), self.key(), self.word(2));
+        let barrier = self.has_reference_elements().then(|| self.fiber.pc());
+        Ok(insert(&mut self.fiber.memory, &self.module.schema, (map, key.key()), value, barrier)?)
     }
 
     fn values(&mut self, map: Word) -> Result<Word, Box<Trouble>> {

@@ -2,15 +2,17 @@
 //!
 //! Nothing collects during one, so it may hold references freely. One that is refused memory must
 //! have had no effect yet: it runs again after a collection.
+//!
+//! The built-ins that native code calls as routines are free functions here, so that both engines run the same code.
 
 mod arrays;
-mod bytes;
+pub(super) mod bytes;
 mod display;
-mod maps;
-mod numbers;
+pub(super) mod maps;
+pub(super) mod numbers;
 mod outside;
 mod sockets;
-mod strings;
+pub(super) mod strings;
 mod values;
 
 pub(crate) use display::{display, quote};
@@ -19,7 +21,7 @@ use std::ops::Range;
 
 use super::raise::Trouble;
 use super::{Env, Fiber, Request};
-use crate::engine::bytecode::{Intrinsic, IntrinsicCall, Module};
+use crate::engine::bytecode::{FREE_BYTES, Intrinsic, IntrinsicCall, Module};
 use crate::engine::memory::{self, Memory, Text, Word, meter};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::builtin::{Cost, Effect, Group, ThreadBuiltin, ValueBuiltin};
@@ -27,8 +29,8 @@ use crate::front::typed::{Builtin, Type};
 
 /// A unit of fuel is about one call's time, in which a string operation gets through this many bytes.
 const BYTES_PER_FUEL: usize = 16;
-/// Work on fewer bytes than this is lost in the cost of starting it, and burns none.
-pub(super) const FREE_BYTES: usize = 64;
+/// The same for a [`Cost::Count`], which counts elements or code points. Here even a small count burns fuel.
+const ITEMS_PER_FUEL: usize = 16;
 /// Work of this much fuel takes longer than it takes another worker to pick up a waiting thread.
 const LONG_WORK: usize = 256;
 
@@ -96,6 +98,7 @@ fn fuel_for(bytes: usize) -> usize {
 }
 
 /// From `from` up to `to` or the end, within something of that `length`.
+#[inline]
 fn checked_range(from: i64, to: Option<i64>, length: usize) -> Result<Range<usize>, Fault> {
     match to.unwrap_or(length as i64) {
         to if 0 <= from && from <= to && to <= length as i64 => Ok(from as usize..to as usize),
@@ -194,7 +197,7 @@ impl<M: Memory> Call<'_, M> {
                 (map, Type::Map(..)) => self.fiber.memory.table(map, memory::Table::len),
                 (array, _) => self.fiber.memory.length(array),
             },
-            Cost::Count(index) => self.size(index).unwrap_or(0) / BYTES_PER_FUEL,
+            Cost::Count(index) => self.size(index).unwrap_or(0) / ITEMS_PER_FUEL,
             Cost::Graph | Cost::Output => LONG_WORK,
         }
     }

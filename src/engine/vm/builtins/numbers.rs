@@ -39,6 +39,36 @@ fn with_decimals(value: f64, decimals: usize) -> String {
     value.is_sign_negative().then_some('-').into_iter().chain(digits.into_iter().map(char::from)).collect()
 }
 
+/// A built-in that the maths library computes, in a form that native code can call too. A function of one argument
+/// ignores the second.
+pub(in crate::engine::vm) fn float_function(builtin: NumberBuiltin) -> Option<extern "C" fn(f64, f64) -> f64> {
+    macro_rules! function {
+        (|$x:ident, $y:pat_param| $result:expr) => {{
+            extern "C" fn run($x: f64, $y: f64) -> f64 {
+                $result
+            }
+            run
+        }};
+    }
+    Some(match builtin {
+        Cbrt => function!(|x, _| x.cbrt()),
+        Exp => function!(|x, _| x.exp()),
+        Log => function!(|x, _| x.ln()),
+        Log2 => function!(|x, _| x.log2()),
+        Log10 => function!(|x, _| x.log10()),
+        Sin => function!(|x, _| x.sin()),
+        Cos => function!(|x, _| x.cos()),
+        Tan => function!(|x, _| x.tan()),
+        Asin => function!(|x, _| x.asin()),
+        Acos => function!(|x, _| x.acos()),
+        Atan => function!(|x, _| x.atan()),
+        Atan2 => function!(|y, x| y.atan2(x)),
+        Hypot => function!(|x, y| x.hypot(y)),
+        Pow => power,
+        _ => return None,
+    })
+}
+
 impl<M: Memory> Call<'_, M> {
     #[inline(never)]
     pub(super) fn on_number(&mut self, builtin: NumberBuiltin) -> Result<Word, Box<Trouble>> {
@@ -68,20 +98,10 @@ impl<M: Memory> Call<'_, M> {
             Floor => x.floor().into(),
             Ceil => x.ceil().into(),
             Sqrt => x.sqrt().into(),
-            Cbrt => x.cbrt().into(),
-            Exp => x.exp().into(),
-            Log => x.ln().into(),
-            Log2 => x.log2().into(),
-            Log10 => x.log10().into(),
-            Sin => x.sin().into(),
-            Cos => x.cos().into(),
-            Tan => x.tan().into(),
-            Asin => x.asin().into(),
-            Acos => x.acos().into(),
-            Atan => x.atan().into(),
-            Pow => power(x, self.float(1)).into(),
-            Atan2 => x.atan2(self.float(1)).into(),
-            Hypot => x.hypot(self.float(1)).into(),
+            Cbrt | Exp | Log | Log2 | Log10 | Sin | Cos | Tan | Asin | Acos | Atan | Pow | Atan2 | Hypot => {
+                let function = float_function(builtin).expect("each of these is a function of floats");
+                function(x, self.float(self.site.args.len() - 1)).into()
+            }
         })
     }
 

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use smallvec::SmallVec;
 
-use super::{Call, Trouble, checked_range};
+use super::{Call, Trouble, checked_range, fuel_for};
 use crate::engine::memory::{Memory, Refusal, Text, Word, concatenate, reserve_bytes};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::builtin::StringBuiltin::{self, *};
@@ -14,9 +14,41 @@ pub(super) fn buffer(bytes: usize) -> Result<String, Refusal> {
     Ok(String::from_utf8(reserve_bytes(bytes)?).expect("no bytes are valid text"))
 }
 
-fn code_point(text: &Text, index: i64) -> Result<char, Fault> {
+#[inline]
+pub(in crate::engine::vm) fn code_point(text: &Text, index: i64) -> Result<char, Fault> {
     let found = usize::try_from(index).ok().and_then(|index| text[text.offset_of(index)..].chars().next());
     found.ok_or_else(|| Fault::index(index, text.code_points()))
+}
+
+/// The code points from `from` up to `to` or the end, and how many they are.
+#[inline(always)]
+pub(in crate::engine::vm) fn substring(text: &Text, from: i64, to: Option<i64>) -> Result<(&str, usize), Fault> {
+    let range = checked_range(from, to, text.code_points())?;
+    Ok((&text[text.offset_of(range.start)..text.offset_of(range.end)], range.len()))
+}
+
+/// `toString` of an `int`.
+#[inline]
+pub(in crate::engine::vm) fn digits(memory: &mut impl Memory, number: i64) -> Word {
+    memory.new_text(itoa::Buffer::new().format(number))
+}
+
+/// Compares block by block, so that `work` grows only by the fuel for the blocks that are the same.
+#[inline]
+pub(in crate::engine::vm) fn compare(mut left: &[u8], mut right: &[u8], work: &mut usize) -> Ordering {
+    const BLOCK: usize = 1024;
+    while let (Some(ours), Some(theirs)) = (left.get(..BLOCK), right.get(..BLOCK))
+        && ours == theirs
+    {
+        *work += fuel_for(BLOCK);
+        (left, right) = (&left[BLOCK..], &right[BLOCK..]);
+    }
+    left.cmp(right)
+}
+
+#[inline]
+pub(in crate::engine::vm) fn are_equal(left: &[u8], right: &[u8], work: &mut usize) -> bool {
+    left.len() == right.len() && compare(left, right, work).is_eq()
 }
 
 /// Searching for a `char` is several times faster than for a string of one.
@@ -40,10 +72,7 @@ impl<M: Memory> Call<'_, M> {
             StringLength => text.code_points().into(),
             CharAt => self.new_text(&*code_point(&text, self.int(1))?.encode_utf8(&mut [0; 4]))?,
             CodePointAt => (code_point(&text, self.int(1))? as i64).into(),
-            Substring => {
-                let range = checked_range(self.int(1), self.optional_int(2), text.code_points())?;
-                self.new_text(&text[text.offset_of(range.start)..text.offset_of(range.end)])?
-            }
+            Substring => self.new_text(substring(&text, self.int(1), self.optional_int(2))?.0)?,
             IndexOf => {
                 let from = if self.has(2) { text.offset_of(self.int(2).max(0) as usize) } else { 0 };
                 let part = self.text(1);
@@ -62,12 +91,9 @@ impl<M: Memory> Call<'_, M> {
                 let part = self.text(1);
                 let length = part.len().min(text.len());
                 let start = if builtin == StartsWith { 0 } else { text.len() - length };
-                self.are_equal(&text.bytes()[start..][..length], part.bytes()).into()
+                are_equal(&text.bytes()[start..][..length], part.bytes(), &mut self.work).into()
             }
-            CompareTo => {
-                let other = self.text(1);
-                (self.compare(text.bytes(), other.bytes()) as i64).into()
-            }
+            CompareTo => (compare(text.bytes(), self.text(1).bytes(), &mut self.work) as i64).into(),
             Trim => match text.trim() {
                 trimmed if trimmed.len() == text.len() => self.word(0),
                 trimmed => {
@@ -118,24 +144,6 @@ impl<M: Memory> Call<'_, M> {
         found.map(|offset| from + offset)
     }
 
-    /// Compares by blocks, to burn fuel only for those that are the same.
-    #[inline]
-    pub(super) fn compare(&mut self, mut left: &[u8], mut right: &[u8]) -> Ordering {
-        const BLOCK: usize = 1024;
-        while let (Some(ours), Some(theirs)) = (left.get(..BLOCK), right.get(..BLOCK))
-            && ours == theirs
-        {
-            self.burn_bytes(BLOCK);
-            (left, right) = (&left[BLOCK..], &right[BLOCK..]);
-        }
-        left.cmp(right)
-    }
-
-    #[inline]
-    fn are_equal(&mut self, left: &[u8], right: &[u8]) -> bool {
-        left.len() == right.len() && self.compare(left, right).is_eq()
-    }
-
     pub(super) fn concatenate(&mut self) -> Result<Word, Box<Trouble>> {
         let mut pieces = SmallVec::<[Text; 8]>::new();
         for index in 0..self.site.args.len() {
@@ -152,6 +160,6 @@ impl<M: Memory> Call<'_, M> {
             return left == right;
         }
         let (left, right) = (self.text(0), self.text(1));
-        self.are_equal(left.bytes(), right.bytes())
+        are_equal(left.bytes(), right.bytes(), &mut self.work)
     }
 }

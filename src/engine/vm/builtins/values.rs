@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Call, display};
+use super::{Call, display, strings};
 use crate::engine::memory::{self, Memory, NoRoots, Word, meter};
 use crate::engine::vm::raise::{Failure, Trouble};
 use crate::engine::vm::{Env, Reader};
@@ -18,7 +18,8 @@ impl<M: Memory> Call<'_, M> {
             Print => self.print(env, "\n")?,
             ToString if matches!(self.site.subject, Type::Str) => self.word(0),
             ToString if matches!(self.site.subject, Type::Int) => {
-                self.new_text(itoa::Buffer::new().format(self.int(0)))?
+                let number = self.int(0);
+                strings::digits(&mut self.fiber.memory, number)
             }
             ToString => {
                 let text = self.display()?;

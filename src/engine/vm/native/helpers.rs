@@ -3,17 +3,15 @@
 use std::panic::{self, AssertUnwindSafe};
 
 use super::{Stay, region};
-use crate::engine::bytecode::{Op, Pc};
+use crate::engine::bytecode::{FREE_BYTES, Op, Pc};
 use crate::engine::memory::tally::{self, Count};
 use crate::engine::memory::{Handle, Key, Memory, Parcel, Schema, ShapeId, Table, Text, Word, concatenate};
 use crate::engine::native::abi::{
-    ABSENT, Answer, Context, DONE, EXITED, Exit, FREE_TEXT_BYTES, MAX_PIECES, MAX_UNMADE_FIELDS, Reason, Routine, Step,
+    ABSENT, Answer, Context, DONE, EXITED, Exit, MAX_PIECES, MAX_UNMADE_FIELDS, Reason, Routine, Step,
 };
-use crate::engine::vm::builtins::FREE_BYTES;
+use crate::engine::vm::builtins::{bytes, maps, strings};
 use crate::engine::vm::interpret::How;
 use crate::engine::vm::{Fiber, Request};
-
-const _: () = assert!(FREE_TEXT_BYTES <= FREE_BYTES);
 
 /// A [`Step`] for `op`. The commoner instructions each have a copy of the interpreter that knows its
 /// instruction, and so shrinks to that arm.
@@ -71,16 +69,13 @@ impl<M: Memory> Stay<'_, M> {
 
     /// A string that is too short for work on it to burn fuel.
     fn short_text(&mut self, string: Word) -> Option<Text> {
-        (!string.is_null()).then(|| self.text(string)).filter(|text| text.bytes().len() < FREE_TEXT_BYTES)
+        (!string.is_null()).then(|| self.text(string)).filter(|text| text.bytes().len() < FREE_BYTES)
     }
 
-    /// The part of a string of ASCII, or of `bytes`, if that is short.
+    /// Makes a string or `bytes`, unless it is long enough for that to burn fuel.
     #[inline(always)]
-    fn short_part(&mut self, whole: Word, from: Word, to: Word, is_text: bool) -> Option<Word> {
-        let whole = Some(self.text(whole)).filter(|whole| !is_text || whole.code_points() == whole.bytes().len())?;
-        let part = whole.bytes().get(from.int() as usize..to.int() as usize)?;
-        let code_points = if is_text { part.len() } else { 0 };
-        self.allocating(|memory, _| (part.len() < FREE_TEXT_BYTES).then(|| memory.new_short_text(part, code_points)))
+    fn new_short_text(&mut self, bytes: &[u8], code_points: usize) -> Option<Word> {
+        self.allocating(|memory, _| (bytes.len() < FREE_BYTES).then(|| memory.new_short_text(bytes, code_points)))
     }
 
     /// Does `work`, after which objects may belong in another region, or a collection be due.
@@ -101,17 +96,13 @@ impl<M: Memory> Stay<'_, M> {
 
     #[inline(always)]
     fn find(&mut self, map: Word, key: Key<'_>) -> Answer {
-        let found = self.fiber.memory.table(map, |table| table.get(key));
-        found.map_or(Answer { value: 0, status: ABSENT }, Answer::from)
+        maps::find(&mut self.fiber.memory, map, key).map_or(Answer { value: 0, status: ABSENT }, Answer::from)
     }
 
-    /// `barrier` is the instruction, if the value is a reference.
     #[inline(always)]
-    fn insert(&mut self, map: Word, key: Key<'_>, value: Word, barrier: Option<Pc>) -> Option<Word> {
-        self.allocating(|memory, schema| {
-            let value = barrier.map_or(Ok(value), |site| memory.admit(schema, map, value, site)).ok()?;
-            memory.table_mut(map, |table| table.insert(key, value)).ok().map(|_| Word::NULL)
-        })
+    fn insert(&mut self, entry: (Word, Key<'_>), value: Word, is_reference: Word, pc: Word) -> Option<Word> {
+        let barrier = is_reference.bool().then_some(pc.int() as Pc);
+        self.allocating(|memory, schema| maps::insert(memory, schema, entry, value, barrier).ok())
     }
 
     /// Gives the channel in a word. The memory is paused, as it is for a request.
@@ -177,17 +168,14 @@ pub(super) fn routine_for<M: Memory>(routine: Routine) -> usize {
         }),
         Routine::CodePoints => routine!(|stay, string| Some(stay.text(string).code_points().into())),
         Routine::CodePointAt => routine!(|stay, string, index| {
-            let text = stay.text(string);
-            Some(
-                i64::from(u32::from(text[text.offset_of(usize::try_from(index.int()).ok()?)..].chars().next()?)).into(),
-            )
+            Some((strings::code_point(&stay.text(string), index.int()).ok()? as i64).into())
         }),
         Routine::SameText => routine!(|stay, left, right| {
             let left = stay.short_text(left)?;
-            Some((!right.is_null() && left.bytes() == stay.text(right).bytes()).into())
+            Some((!right.is_null() && strings::are_equal(left.bytes(), stay.text(right).bytes(), &mut 0)).into())
         }),
         Routine::CompareTexts => routine!(|stay, left, right| {
-            Some((stay.short_text(left)?.bytes().cmp(stay.text(right).bytes()) as i64).into())
+            Some((strings::compare(stay.short_text(left)?.bytes(), stay.text(right).bytes(), &mut 0) as i64).into())
         }),
         Routine::Concatenate => routine!(|stay, first, second, third, fourth, fifth| {
             let (mut pieces, mut count) = ([stay.text(first); MAX_PIECES], 1);
@@ -195,19 +183,25 @@ pub(super) fn routine_for<M: Memory>(routine: Routine) -> usize {
                 pieces[count] = stay.text(piece);
                 count += 1;
             }
-            let is_short = pieces[..count].iter().map(|piece| piece.bytes().len()).sum::<usize>() < FREE_TEXT_BYTES;
+            let is_short = pieces[..count].iter().map(|piece| piece.bytes().len()).sum::<usize>() < FREE_BYTES;
             is_short.then(|| stay.allocating(|memory, _| Some(concatenate(memory, &pieces[..count]).ok()?.0)))?
         }),
-        Routine::Substring => routine!(|stay, string, from, to| stay.short_part(string, from, to, true)),
-        Routine::SliceBytes => routine!(|stay, bytes, from, to| stay.short_part(bytes, from, to, false)),
-        Routine::ToText => routine!(|stay, bytes| {
-            let bytes = stay.short_text(bytes)?;
-            let ascii = Some(bytes.bytes()).filter(|bytes| bytes.is_ascii())?;
-            stay.allocating(|memory, _| Some(memory.new_short_text(ascii, ascii.len())))
+        Routine::Substring => routine!(|stay, string, from, to| {
+            let whole = stay.text(string);
+            let (part, code_points) = strings::substring(&whole, from.int(), Some(to.int())).ok()?;
+            stay.new_short_text(part.as_bytes(), code_points)
         }),
-        Routine::Digits => routine!(|stay, number| {
-            stay.allocating(|memory, _| Some(memory.new_text(itoa::Buffer::new().format(number.int()))))
+        Routine::SliceBytes => routine!(|stay, whole, from, to| {
+            let whole = stay.text(whole);
+            stay.new_short_text(bytes::slice(whole.bytes(), from.int(), Some(to.int())).ok()?, 0)
         }),
+        Routine::ToText => routine!(|stay, short| {
+            let short = stay.short_text(short)?;
+            stay.allocating(|memory, _| bytes::to_text(memory, short.bytes()).ok())
+        }),
+        Routine::Digits => {
+            routine!(|stay, number| stay.allocating(|memory, _| Some(strings::digits(memory, number.int()))))
+        }
         Routine::MapLength => routine!(|stay, map| Some(stay.fiber.memory.table(map, Table::len).into())),
         Routine::FindNumber => routine!(Answer, |stay, map, key| Some(stay.find(map, Key::Int(key.int())))),
         Routine::FindText => routine!(Answer, |stay, map, key| {
@@ -215,11 +209,11 @@ pub(super) fn routine_for<M: Memory>(routine: Routine) -> usize {
             Some(stay.find(map, Key::Text(&key)))
         }),
         Routine::InsertNumber => routine!(|stay, map, key, value, is_reference, pc| {
-            stay.insert(map, Key::Int(key.int()), value, is_reference.bool().then_some(pc.int() as Pc))
+            stay.insert((map, Key::Int(key.int())), value, is_reference, pc)
         }),
         Routine::InsertText => routine!(|stay, map, key, value, is_reference, pc| {
             let key = stay.short_text(key)?;
-            stay.insert(map, Key::Text(&key), value, is_reference.bool().then_some(pc.int() as Pc))
+            stay.insert((map, Key::Text(&key)), value, is_reference, pc)
         }),
         Routine::Allocate => routine!(|stay, shape, count, is_forced| {
             let (memory, zeros) = (&mut stay.fiber.memory, &[Word::NULL; MAX_UNMADE_FIELDS][..count.int() as usize]);

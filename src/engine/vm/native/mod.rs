@@ -9,6 +9,7 @@ use std::panic;
 use std::sync::Arc;
 
 use self::helpers::{routine_for, step_for};
+use super::builtins::numbers::float_function;
 use super::frames::{self, MAX_CALL_DEPTH};
 use super::{Env, Fiber, Request, Shortcuts, profile};
 use crate::engine::bytecode::{Item, Module, Op, Pc};
@@ -35,8 +36,13 @@ pub(crate) fn code_for<M: Memory>(module: &Module, options: Options) -> Option<A
     let found =
         kept.iter().filter_map(|code| code.downcast_ref::<CodeFor<M>>()).find(|code| *code.0.options() == options);
     Some(found.map(|code| code.0.clone()).unwrap_or_else(|| {
-        let helpers =
-            Helpers { is_direct: M::IS_DIRECT, literal: M::literal, step: step_for::<M>, routine: routine_for::<M> };
+        let helpers = Helpers {
+            is_direct: M::IS_DIRECT,
+            literal: M::literal,
+            step: step_for::<M>,
+            routine: routine_for::<M>,
+            float_function,
+        };
         let code = Arc::new(Code::new(module, helpers, options));
         kept.push(Box::new(CodeFor::<M>(code.clone(), std::marker::PhantomData)));
         code
@@ -90,15 +96,13 @@ impl<M: Memory> Fiber<M> {
     #[cold]
     pub(super) fn reconsider(&mut self, module: &Module, code: &Code) {
         match module.code[self.frames.pc as usize] {
-            Op::Loop { to } | Op::LoopIfLess { to, .. } | Op::LoopIfLessK { to, .. } | Op::Call { entry: to, .. } => {
-                code.reconsider(to)
-            }
+            Op::Call { entry, .. } => code.reconsider(entry),
             Op::CallInterface { base, interface, method } => {
                 let callee =
                     self.implementation(module, self.frames[base], crate::front::typed::InterfaceId(interface), method);
                 code.reconsider(module.function(callee).entry)
             }
-            _ => {}
+            op => op.back_edge().into_iter().for_each(|to| code.reconsider(to)),
         }
     }
 
