@@ -16,11 +16,13 @@ pub(crate) enum Item {
     Reference(Reg, Option<LocalId>),
     /// A capsule, or null once it has been used.
     Capsule(Reg),
-    /// What comes before this in the list is inside an affine position; what follows is outside.
+    /// The start of a scope. The items before it in the list lie inside that affine position, and those after it
+    /// outside.
     Scope,
     /// The scope of a `with`, whose value goes back however the scope ends.
     Loan(Loan),
-    /// An object in one of the frame's capsules. Only a shared heap's collector needs to know of it.
+    /// An object inside one of the frame's capsules, which a peek is reading. It is a root only for a shared heap's
+    /// collector.
     Peeked(Reg),
     /// A `try`: an error goes into the register, and the handler runs.
     Catch { error: Reg, handler: Pc },
@@ -30,37 +32,37 @@ pub(crate) enum Item {
 pub(crate) struct Loan {
     /// The variable in which the capsule is open.
     pub(crate) value: Reg,
-    /// The `^a` variable that lent it, or with `is_box` the box.
+    /// The register of the `^a` variable that lent the value, or with `is_box` that of the box.
     pub(crate) home: Reg,
     pub(crate) is_box: bool,
-    /// If not, a scalar was lent.
+    /// False if the lent value is a scalar.
     pub(crate) is_capsule: bool,
     pub(crate) origin: ExprId,
 }
 
-struct Entry {
+struct Node {
     item: Item,
     rest: MapId,
-    /// The first entry from here on, this one included, that is not a reference.
-    duties: MapId,
+    /// The first entry from this one on that is not a reference. Unwinding skips the references by this link.
+    cleanups: MapId,
 }
 
 #[derive(Default)]
-pub(crate) struct FrameMaps(Vec<Entry>);
+pub(crate) struct FrameMaps(Vec<Node>);
 
 impl FrameMaps {
-    fn entry(&self, map: MapId) -> Option<&Entry> {
+    fn entry(&self, map: MapId) -> Option<&Node> {
         self.0.get((map.0 as usize).wrapping_sub(1))
     }
 
-    fn first_duty(&self, map: MapId) -> MapId {
-        self.entry(map).map_or(map, |entry| entry.duties)
+    fn first_cleanup(&self, map: MapId) -> MapId {
+        self.entry(map).map_or(map, |entry| entry.cleanups)
     }
 
     pub(super) fn push(&mut self, rest: MapId, item: Item) -> MapId {
         let map = MapId(self.0.len() as u32 + 1);
-        let duties = if matches!(item, Item::Reference(..)) { self.first_duty(rest) } else { map };
-        self.0.push(Entry { item, rest, duties });
+        let cleanups = if matches!(item, Item::Reference(..)) { self.first_cleanup(rest) } else { map };
+        self.0.push(Node { item, rest, cleanups });
         map
     }
 
@@ -68,15 +70,16 @@ impl FrameMaps {
         std::iter::successors(self.entry(map), |entry| self.entry(entry.rest)).map(|entry| entry.item)
     }
 
-    /// What must be done to get from `map` out to `outer`, a tail of it: all but the references.
-    pub(crate) fn duties(&self, map: MapId, outer: MapId) -> impl Iterator<Item = Item> {
-        self.duties_with_rest(map, outer).map(|(duty, _)| duty)
+    /// The items that need attention when control leaves `map` for `outer`, which is a tail of it: capsules to drop,
+    /// scopes and loans to end, and so on. That is everything but the references.
+    pub(crate) fn cleanups(&self, map: MapId, outer: MapId) -> impl Iterator<Item = Item> {
+        self.cleanups_with_rest(map, outer).map(|(cleanup, _)| cleanup)
     }
 
-    /// [`FrameMaps::duties`], each with the map that is left once it is done.
-    pub(crate) fn duties_with_rest(&self, map: MapId, outer: MapId) -> impl Iterator<Item = (Item, MapId)> {
-        let next = |map: &MapId| self.entry(*map).map(|entry| self.first_duty(entry.rest));
-        let maps = std::iter::successors(Some(self.first_duty(map)), next);
+    /// [`FrameMaps::cleanups`], each with the map that remains after it.
+    pub(crate) fn cleanups_with_rest(&self, map: MapId, outer: MapId) -> impl Iterator<Item = (Item, MapId)> {
+        let next = |map: &MapId| self.entry(*map).map(|entry| self.first_cleanup(entry.rest));
+        let maps = std::iter::successors(Some(self.first_cleanup(map)), next);
         maps.take_while(move |map| map.0 > outer.0)
             .filter_map(|map| self.entry(map))
             .map(|entry| (entry.item, entry.rest))

@@ -1,8 +1,8 @@
 //! Proves, for the tests, that a module's frame maps list only registers that are safe to follow.
 //!
-//! Wherever a thread may be collected, the registers that its map leaves out go stale. So the next
-//! map may list a register only if this one did, or if a reference has been written to it since. A
-//! run shows such a fault only if a collection falls on that very instruction; this needs no luck.
+//! A collection updates only the registers that the current map lists, so all others go stale. The next map may
+//! therefore list a register only if this one did, or if a reference has been written to it since. A run would show
+//! such a fault only if a collection fell on that very instruction, but this proof finds it every time.
 
 use std::collections::BTreeSet;
 

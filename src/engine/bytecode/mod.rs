@@ -13,9 +13,10 @@ pub(crate) use compile::compile;
 pub(crate) use frame_map::{FrameMaps, Item, Loan, MapId};
 pub(crate) use op::{Control, Effect, Entry, Kind, Op, Operand, Pc, Reg};
 
-use crate::engine::memory::{Schema, ShapeId, Word};
+use crate::engine::memory::{Schema, ShapeId, Word, is_reference};
 use crate::front::prove::Oracle;
 use crate::front::source::Span;
+use crate::front::typed::builtin::Cost;
 use crate::front::typed::{self, Builtin, Callee, ClassId, ExprId, FunctionId, HostId, InterfaceId, Type};
 
 /// Work on fewer bytes than this burns no fuel, since it takes less time than the call that starts it.
@@ -25,10 +26,11 @@ pub(crate) const FREE_BYTES: usize = 64;
 pub(crate) struct Module {
     pub(crate) program: typed::Program,
     pub(crate) schema: Schema,
-    /// Knows which checks are proved.
+    /// Says which checks the prover has shown to pass.
     pub(crate) oracle: Oracle,
     pub(crate) code: Vec<Op>,
-    /// For each instruction: the expression that it came from, its frame map, and the first free register.
+    /// For each instruction: the expression that it came from, its frame map, and the first register that is free
+    /// there.
     origins: Vec<(ExprId, MapId, Reg)>,
     pub(crate) maps: FrameMaps,
     /// By [`FunctionId`], and in the order of their code.
@@ -43,7 +45,8 @@ pub(crate) struct Module {
     pub(crate) main_start: Pc,
     /// An [`Op::Start`] for a thread that an embedder begins, by whether its result is a reference.
     pub(crate) call_starts: [Pc; 2],
-    /// The machine code made from it, which lives as long as it does. Only the VM knows the types.
+    /// The machine code that has been compiled from this module, and is freed with it. It is `Any` because only the VM
+    /// may know its type.
     #[cfg(feature = "native")]
     pub(crate) native: parking_lot::Mutex<Vec<Box<dyn std::any::Any + Send>>>,
 }
@@ -54,7 +57,7 @@ pub(crate) struct Function {
     pub(crate) frame_size: u32,
 }
 
-/// An operation too rare or too long to have an instruction of its own.
+/// An operation that is too rare or too slow to deserve an instruction of its own. [`Op::Intrinsic`] runs it.
 pub(crate) struct IntrinsicCall {
     pub(crate) intrinsic: Intrinsic,
     pub(crate) dst: Reg,
@@ -63,17 +66,17 @@ pub(crate) struct IntrinsicCall {
     pub(crate) subject: Type,
     /// The shape of the result, if that is an array or a map.
     pub(crate) shape: Option<ShapeId>,
-    pub(crate) cost: crate::front::typed::builtin::Cost,
+    pub(crate) cost: Cost,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Intrinsic {
     Builtin(Builtin),
-    /// Of any number of strings.
+    /// Joins any number of strings, or of `bytes`.
     Concatenate,
-    /// Of two strings, each maybe null.
+    /// `==` on two strings, either of which may be null.
     SameText,
-    /// Of two handles, each maybe null.
+    /// `==` on two handles, either of which may be null.
     SameHandle,
     /// The [`typed::UnaryOp`]s of these names.
     Wrap,
@@ -84,12 +87,12 @@ pub(crate) enum Intrinsic {
     GetEntry,
     SetEntry,
     NewChannel,
-    /// Its arguments and its result are scalars or capsules.
+    /// Calls a function of the embedder, whose arguments and result are scalars or capsules.
     Host(HostId),
 }
 
 pub(crate) struct Select {
-    /// Gets the message of the arm that is chosen.
+    /// The register that receives the message of the chosen arm.
     pub(crate) dst: Reg,
     pub(crate) arms: Vec<SelectArm>,
 }
@@ -122,12 +125,13 @@ pub(crate) struct Spawn {
     /// The arguments are in registers from here on.
     pub(crate) first: Reg,
     pub(crate) args: Vec<Passing>,
-    /// Gets the thread's handle, unless nobody wants it.
+    /// The register that receives the thread's handle, unless the program discards that.
     pub(crate) dst: Option<Reg>,
+    /// The [`Op::Start`] at the bottom of the new thread's stack.
     pub(crate) start: Pc,
-    /// It is a `spawn try`.
+    /// Whether it is a `spawn try`, whose error goes to the joiner and does not end the run.
     pub(crate) fails_alone: bool,
-    /// Its handle is kept, and the program cancels threads of that type.
+    /// Whether a `cancel` could reach the thread: its handle is kept, and the program cancels threads of that type.
     pub(crate) is_cancellable: bool,
 }
 
@@ -145,14 +149,14 @@ impl Passing {
     pub(crate) fn to(parameter: &typed::Local) -> Self {
         match parameter.qualifier {
             typed::Qualifier::Affine if parameter.ty.is_mutable() => Passing::Closed,
-            _ if crate::engine::memory::is_reference(&parameter.ty) => Passing::Opened,
+            _ if is_reference(&parameter.ty) => Passing::Opened,
             _ => Passing::Scalar,
         }
     }
 }
 
-/// The word below a frame, which leads back to its caller. `offset` is in bytes of code, which spares the
-/// interpreter a multiplication, and `distance` is from the caller's base.
+/// The word below a frame, which leads back to its caller. `offset` is the caller's next instruction, in bytes so that
+/// a return needs no multiplication. `distance` is the number of words between the two frames' bases.
 #[inline]
 pub(crate) fn link(offset: usize, distance: Reg) -> Word {
     Word::from((i64::from(distance) << 32) | offset as i64)
@@ -160,7 +164,7 @@ pub(crate) fn link(offset: usize, distance: Reg) -> Word {
 
 impl Module {
     pub(crate) fn function_at(&self, pc: Pc) -> FunctionId {
-        FunctionId(self.function_index_at(pc) as u32)
+        FunctionId(self.functions.partition_point(|function| function.entry <= pc) as u32 - 1)
     }
 
     pub(crate) fn body(&self, function: FunctionId) -> std::ops::Range<Pc> {
@@ -221,7 +225,7 @@ impl Module {
 
     /// The affine position or the `with` that the instruction checks, if it is a check.
     pub(crate) fn check_at(&self, pc: Pc) -> Option<ExprId> {
-        matches!(self.code[pc as usize], Op::Check { .. }).then(|| self.origins[pc as usize].0)
+        matches!(self.code[pc as usize], Op::Check { .. }).then(|| self.origin(pc))
     }
 
     pub(crate) fn span_at(&self, pc: Pc) -> Span {
@@ -232,18 +236,13 @@ impl Module {
         self.origins[pc as usize].1
     }
 
-    /// The index of the function whose code holds `pc`.
-    fn function_index_at(&self, pc: Pc) -> usize {
-        self.functions.partition_point(|function| function.entry <= pc) - 1
-    }
-
     pub(crate) fn frame_size_at(&self, pc: Pc) -> u32 {
-        self.functions[self.function_index_at(pc)].frame_size
+        self.function(self.function_at(pc)).frame_size
     }
 
     /// The function whose code holds `pc`, as a call stack names it.
     pub(crate) fn function_name_at(&self, pc: Pc) -> String {
-        self.program.function_name(&self.program.functions[self.function_index_at(pc)])
+        self.program.function_name(&self.program[self.function_at(pc)])
     }
 
     /// The methods by which the class of an instance implements `interface`, if it does.

@@ -43,7 +43,8 @@ pub(super) fn machine_type(ty: &Type) -> ir::Type {
     if *ty == Type::Float { F64 } else { I64 }
 }
 
-/// How native code calls `function`: the frame, the fuel and the arguments give the fuel and the result.
+/// How native code calls `function`: it passes the frame's address, the fuel and the arguments, and gets back the fuel
+/// and the result.
 pub(super) fn function_signature(module: &Module, function: FunctionId) -> Signature {
     let function = &module.program[function];
     let args = function.params.iter().map(|&param| machine_type(&module.program[param].ty));
@@ -51,7 +52,7 @@ pub(super) fn function_signature(module: &Module, function: FunctionId) -> Signa
     signature(CallConv::Tail, &params, &[I64, machine_type(&function.result)])
 }
 
-/// The signature of [`Enter`], and of [`super::abi::Step`].
+/// The signature of [`Enter`], and of [`super::abi::StepFunction`].
 pub(super) fn host_signature() -> Signature {
     signature(CallConv::SystemV, &[I64; 4], &[I64])
 }
@@ -162,8 +163,8 @@ impl Backend {
         Some(address)
     }
 
-    /// A function that calls a [`super::abi::Step`] and preserves every register. A slow path that
-    /// goes through it costs the fast path no spills.
+    /// Compiles a function that calls a [`super::abi::StepFunction`] and preserves every machine register. If a slow
+    /// path calls through it, the fast path need not spill anything.
     fn cold_step(&mut self) -> Option<usize> {
         let (mut cursor, params) = self.begin(signature(CallConv::PreserveAll, &[I64; 4], &[]));
         let [step, frame, pc, fuel] = params[..] else { unreachable!("it was given four parameters") };

@@ -49,11 +49,12 @@ pub(super) struct Flow {
     pub(super) read: FixedBitSet,
     pub(super) written: FixedBitSet,
     operands: Vec<Option<Operands>>,
-    /// A register is live if its value may be used, or if the frame map lists it. Those that the range
-    /// never names are left out.
+    /// The registers that are live before each instruction: those whose value may be used, and those that the frame map
+    /// lists. Registers that the range never names are left out.
     live: Vec<FixedBitSet>,
+    /// The registers that count as live wherever control leaves the range.
     live_outside: FixedBitSet,
-    /// The same without those that are only listed.
+    /// The live registers without those that are only listed by the map.
     used: Vec<FixedBitSet>,
     floats: Vec<FixedBitSet>,
     no_floats: FixedBitSet,
@@ -106,7 +107,7 @@ impl Flow {
         self.floats(pc).contains(reg as usize)
     }
 
-    /// One backward pass. It says whether anything changed.
+    /// Makes one backward pass of the data-flow analysis, and says whether anything changed.
     fn propagate(&mut self, module: &Module, named: &FixedBitSet) -> bool {
         let (mut has_changed, mut sets) = (false, [(); 3].map(|()| named.clone()));
         for pc in self.range.clone().rev() {

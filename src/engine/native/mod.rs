@@ -4,10 +4,10 @@
 //! entry it is the whole function. Anywhere else it is the innermost loop around that instruction, or
 //! the rest of the function if there is no loop. Small callees are inlined.
 //!
-//! Native code keeps values in machine registers, and calls on the machine's stack. When a thread must
-//! wait, be collected or raise an error, or meets an instruction that is not compiled, each native
-//! frame writes its live values to the thread's own frames and returns: an **exit**. The thread then looks
-//! as if it had been interpreted all along, so nothing else in the runtime knows of native code.
+//! Native code keeps values in machine registers, and calls on the machine's stack. When a thread must wait, be
+//! collected or raise an error, or meets an instruction that is not compiled, it **deoptimises**: each native frame
+//! writes its live values to the thread's own frames and returns. The thread then looks as if it had been interpreted
+//! all along, so nothing else in the runtime knows of native code.
 
 #![allow(unsafe_code)]
 
@@ -31,24 +31,28 @@ use self::abi::{Enter, Helpers};
 use self::backend::Backend;
 use crate::engine::bytecode::{Module, Pc};
 
-/// The heat at which an instruction gets a unit.
+/// Each [`Arrival`] at an instruction adds to its heat. At this much, the instruction gets a unit.
 const HOT: u32 = 1 << 16;
 /// The heat of an instruction that has no unit worth entering.
 const REFUSED: u32 = u32::MAX;
-/// Compiling may take this long in all, and beyond that one part in [`BUDGET_SHARE`] of the time since it began,
-/// and what native code has earned. So a large program in which everything is barely hot loses next to nothing.
+/// The time that compiling may take is the sum of three parts: [`FREE_BUDGET`], one part in [`BUDGET_SHARE`] of the
+/// time since the first compilation, and [`NANOS_PER_FUEL`] for the fuel that native code has burnt. So a large program
+/// in which everything is barely hot loses next to nothing.
 const FREE_BUDGET: Duration = Duration::from_millis(50);
 const BUDGET_SHARE: u32 = 64;
-/// What a unit of fuel that native code burns earns: about half of what it saves.
+/// About half of the time that native code saves for each unit of fuel that it burns.
 const NANOS_PER_FUEL: u64 = 4;
-/// A worker reports its earnings in batches of this much fuel, which spares it most writes to a shared counter.
-const EARNINGS_BATCH: u32 = 4096;
-/// About what compiling takes. The clock is not used for that, since on a busy machine it also counts waiting for a core.
+/// A worker reports the fuel that native code has burnt in batches of this size, which saves most writes to a shared
+/// counter.
+const FUEL_BATCH: u32 = 4096;
+/// Estimates of the time that compiling takes. The clock is not used for that, since on a busy machine it also counts
+/// waiting for a core.
 const COST_OF_UNIT: Duration = Duration::from_micros(300);
 const COST_OF_INSTRUCTION: Duration = Duration::from_micros(20);
 
-/// Entering and leaving native code costs as much as interpreting a few short rounds of a loop. So the interpreter
-/// keeps a unit of fewer instructions than this for itself, if [`TRIALS`] stays burn under [`LEAST_WORK`] fuel each.
+/// Entering and leaving native code costs as much as interpreting a few short rounds of a loop. So a unit of fewer
+/// instructions than this is put on trial: if its first [`TRIALS`] entries burn less than [`LEAST_WORK`] fuel on
+/// average, the interpreter stops entering it.
 const ALWAYS_WORTH_ENTERING: usize = 96;
 const TRIALS: u32 = 64;
 const LEAST_WORK: u32 = 4;
@@ -80,11 +84,11 @@ pub(crate) struct Unit {
     pub(crate) callable: usize,
     /// The words that its frame and those of its inlined calls take.
     pub(crate) extent: usize,
-    /// How many it holds, with those of its inlined calls.
+    /// The number of its instructions, with those of its inlined calls.
     instructions: usize,
-    /// How many more stays are watched, to see whether entering it is worth its cost.
+    /// How many more entries are measured, to see whether entering it is worth the cost.
     trials_left: AtomicU32,
-    /// The fuel that the watched stays have burnt.
+    /// The fuel that the measured entries have burnt.
     work: AtomicU32,
 }
 
@@ -95,7 +99,7 @@ impl Unit {
     }
 }
 
-/// What is known of one instruction. All zeros is how it begins.
+/// The profile of one instruction, and its unit if it has one. It begins as all zeros.
 #[repr(C)]
 struct Site {
     /// [`Unit::callable`], which native code reads from here.
@@ -107,7 +111,8 @@ struct Site {
     callees: AtomicU32,
 }
 
-/// Functions may share a bit, which costs no more than a needless test.
+/// Hashes a function to one of 32 bits. If two share a bit, the worst result is a needless test of the receiver's
+/// class.
 #[inline(always)]
 fn callee_bit(entry: Pc) -> u32 {
     1 << (entry.wrapping_mul(0x9e37_79b9) >> 27)
@@ -184,12 +189,12 @@ impl Code {
         unsafe { self.sites[pc as usize].unit.load(Acquire).as_ref() }
     }
 
-    /// Notes that a stay in the unit for `pc` has burnt that much fuel.
+    /// Notes that one entry into the unit for `pc` has burnt that much fuel.
     #[inline]
-    pub(crate) fn note_stay(&self, pc: Pc, unit: &Unit, fuel: u32) {
+    pub(crate) fn note_entry(&self, pc: Pc, unit: &Unit, fuel: u32) {
         thread_local!(static UNREPORTED: Cell<u32> = const { Cell::new(0) });
         match UNREPORTED.take().saturating_add(fuel) {
-            batch @ EARNINGS_BATCH.. => _ = self.burnt.fetch_add(batch.into(), Relaxed),
+            batch @ FUEL_BATCH.. => _ = self.burnt.fetch_add(batch.into(), Relaxed),
             less => UNREPORTED.set(less),
         }
         let Some(left) = unit.trials_left.load(Relaxed).checked_sub(1) else { return };
@@ -244,7 +249,8 @@ impl Code {
         }
         compiler.spent += COST_OF_UNIT + COST_OF_INSTRUCTION * self.unit(pc).map_or(0, |unit| unit.instructions as u32);
         let took = began.elapsed();
-        // Asking first also clears the refusal that a subscriber's filter keeps from the worker's own question about tracing.
+        // A subscriber's filter remembers that it refused the worker's own `enabled!`, and would drop the next event
+        // for that. Asking again here clears it.
         if tracing::enabled!(target: "capsule::native", tracing::Level::DEBUG) {
             let (function, is_compiled) = (module.function_name_at(pc), self.unit(pc).is_some());
             tracing::debug!(target: "capsule::native", function, pc, is_compiled, ?took, "compile");

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::raise::Trouble;
+use super::raise::Exception;
 use super::{Env, Fiber, Request};
 use crate::engine::bytecode::{ArmAction, Intrinsic, Module, Op, Passing, Select, Spawn};
 use crate::engine::memory::{Handle, Memory, Parcel, Resource, Word, is_reference};
@@ -25,7 +25,7 @@ impl<M: Memory> Fiber<M> {
         module.code[self.frames.pc as usize]
     }
 
-    /// For a request that has no result.
+    /// Finishes a request that has no result.
     #[inline]
     pub(crate) fn answer_done(&mut self) {
         self.frames.pc += 1;
@@ -37,7 +37,7 @@ impl<M: Memory> Fiber<M> {
         self.answer_word(result);
     }
 
-    /// For a `Receive` or a `Join`.
+    /// Finishes a `Receive` or a `Join`.
     #[inline(always)]
     pub(crate) fn answer_message(&mut self, message: &mut Option<Parcel<M>>) {
         Parcel::unpack(message, &mut self.memory, self.flat_room, |offset, word| {
@@ -60,10 +60,10 @@ impl<M: Memory> Fiber<M> {
 
     /// The instruction raises the error when the fiber next runs.
     pub(crate) fn answer_fault(&mut self, fault: Fault) {
-        self.meet(fault);
+        self.fail_with(fault);
     }
 
-    /// The channel is closed, or none of a select's channels can ever be ready.
+    /// Answers that the channel is closed, or that none of a select's channels can ever be ready.
     pub(crate) fn answer_closed(&mut self, module: &Module) {
         let fault = match self.op(module) {
             Op::NextMessage { to, .. } => return self.frames.pc = to,
@@ -85,7 +85,7 @@ impl<M: Memory> Fiber<M> {
         self.current_select(module).expect("only a select has arms").arms[arm as usize].action
     }
 
-    /// The message of a send arm, which stays the thread's.
+    /// The message of a send arm. The thread still owns it.
     pub(crate) fn offer(&self, src: crate::engine::bytecode::Reg) -> Word {
         self.frames[src]
     }
@@ -98,7 +98,7 @@ impl<M: Memory> Fiber<M> {
         Parcel::new(std::mem::take(&mut self.frames[src]), is_capsule)
     }
 
-    /// An arm that receives or joins comes with its message.
+    /// Goes on with the chosen arm. If that receives or joins, `message` is what it got.
     pub(crate) fn answer_arm(&mut self, module: &Module, arm: u32, message: Option<Parcel<M>>) {
         let select = self.current_select(module).expect("only a select has arms");
         for arm in &select.arms {
@@ -150,9 +150,9 @@ impl<M: Memory> Fiber<M> {
         Some(thread)
     }
 
-    /// For a join of a thread that has no result to give: it ended with `error`, or else was joined before.
+    /// Answers a join of a thread that has no result to give: it ended with `error`, or else it has been joined before.
     pub(crate) fn answer_failed_join(&mut self, error: Option<Diagnostic>) {
-        self.meet(error.map_or_else(|| Trouble::Fault(Fault::joined_twice()), Trouble::Joined));
+        self.fail_with(error.map_or_else(|| Exception::Fault(Fault::joined_twice()), Exception::Joined));
     }
 
     /// Whether it began with `spawn try`.
@@ -161,17 +161,18 @@ impl<M: Memory> Fiber<M> {
             .is_some_and(|start| matches!(module.expr_at(start).kind, ExprKind::Spawn(.., OnError::GoesToJoiner)))
     }
 
-    /// Whether it is about to call a built-in. `toString` does not count, since `+` calls it unseen.
+    /// Whether it is about to call a built-in. `toString` does not count, since `+` calls it where the source shows no
+    /// call.
     pub(crate) fn stands_at_builtin(&self, module: &Module) -> bool {
         let Op::Intrinsic { index } = self.op(module) else { return false };
         matches!(module.intrinsics[index as usize].intrinsic, Intrinsic::Builtin(builtin) if builtin != Builtin::ToString)
     }
 
-    /// Whether a thread that has been cancelled ends at this request: whether it is a wait, a call or a loop round.
+    /// Whether a cancelled thread ends at this request. It does at a wait, a call and the end of a loop's round.
     pub(crate) fn is_cancelled_at(&self, module: &Module, request: &Request<M>) -> bool {
         match request {
             Request::Exit(_) | Request::Stop(_) | Request::CollectWorld | Request::NewChannel(_) => false,
-            // An operator on long strings also stops for fuel.
+            // An operator on long strings can run out of fuel too, but it is not a call.
             Request::Preempted if matches!(self.op(module), Op::Intrinsic { .. }) => self.stands_at_builtin(module),
             _ => true,
         }
@@ -189,8 +190,8 @@ impl<M: Memory> Fiber<M> {
             [method as usize]
     }
 
-    /// The thread that the current `spawn` starts, and that `spawn`. Once the thread has been put in its place, it
-    /// must be given its arguments by [`Fiber::launch`].
+    /// Makes the thread that the current `spawn` starts, and gives it with that `spawn`. The caller moves it to where
+    /// it will live, and then passes its arguments with [`Fiber::launch`].
     #[inline(always)]
     pub(crate) fn fork<'a>(&mut self, env: &'a Env<M>, id: u64) -> (Self, &'a Spawn) {
         let module = &*env.module;
@@ -207,7 +208,8 @@ impl<M: Memory> Fiber<M> {
         (Self::new(env, id, self.random.fork(), function, spawn.start, memory), spawn)
     }
 
-    /// If `spawn` has a `dst`, the spawner must then be answered with a handle to the thread. If not, this answers it.
+    /// Moves the arguments to `child`. If `spawn` has a `dst`, the caller must then answer this fiber with a handle to
+    /// the thread. Otherwise this finishes the instruction.
     #[inline]
     pub(crate) fn launch(&mut self, env: &Env<M>, child: &mut Self, spawn: &Spawn) {
         for (reg, &passing) in (0..).zip(&spawn.args) {

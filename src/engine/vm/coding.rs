@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::raise::{Failure, Trouble};
+use super::raise::{Exception, Failure};
 use super::{Env, Fiber};
 use crate::engine::bytecode::Op;
 use crate::engine::memory::{
@@ -37,7 +37,7 @@ impl From<Refusal> for CodingError {
     }
 }
 
-impl From<CodingError> for Box<Trouble> {
+impl From<CodingError> for Box<Exception> {
     fn from(error: CodingError) -> Self {
         match error {
             CodingError::Fault(fault) => fault.into(),
@@ -248,7 +248,8 @@ impl<M: Memory> Sink for Builder<'_, '_, M> {
     fn freeze(&mut self, objects: &mut [Word], holders: &[(usize, usize)]) {
         let capsule = self.close(objects[0]).into_word(self.memory);
         objects[0] = self.memory.freeze(self.schema, capsule);
-        // The objects that one holder declared are neighbours, so its edges are listed once.
+        // Freezing may have moved the objects, so each is found again through its holder. The objects that one holder
+        // declared are consecutive, so its edges are listed only once.
         let (mut edges, mut listed) = (Vec::new(), None);
         for (index, &(holder, position)) in (1..).zip(holders) {
             if listed.replace(holder) != Some(holder) {
@@ -275,7 +276,7 @@ impl<M: Memory> Fiber<M> {
                 self.answer_word(value);
             }
             // If memory was refused, the instruction runs again after a collection.
-            Err(error) => _ = self.meet(error),
+            Err(error) => _ = self.fail_with(error),
         }
     }
 }

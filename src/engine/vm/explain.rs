@@ -39,8 +39,9 @@ fn short_name(program: &typed::Program, kind: &ExprKind) -> Option<String> {
 }
 
 impl<M: Memory> Fiber<M> {
-    /// The fiber stands at the check, with its scope still open. A search looks at no more than
-    /// `budget` objects. Only without a budget is the program searched for a rewrite.
+    /// Explains the check at which the fiber stands, whose scope is still open. Each search looks at no more than
+    /// `budget` objects. A rewrite is suggested only if the budget is unlimited, that is, for an error that ends the
+    /// run.
     pub(super) fn explain(&mut self, module: &Module, root: Word, breach: Breach, budget: usize) -> Diagnostic {
         let (program, schema, position) = (&module.program, &module.schema, module.expr_at(self.frames.pc));
         let value = match position.kind {

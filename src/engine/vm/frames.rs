@@ -4,8 +4,8 @@
 //! | caller's registers ... link | arguments, variables, temporaries ...
 //!                               ^ base
 //! ```
-//! A link holds the caller's next instruction and the distance to its base; the result replaces
-//! it. The bottom frame has the single register 0, and stands at a thread's `Start`.
+//! A link holds the caller's next instruction and the distance to its base, and a return replaces it with the result.
+//! The bottom frame has only register 0, and stands at the thread's `Start`.
 
 use std::ops::{Index, IndexMut};
 
@@ -13,11 +13,11 @@ use crate::engine::bytecode::{Function, Item, MapId, Module, Op, Pc, Reg, link};
 use crate::engine::memory::{CheckSite, Refusal, Roots, Word, meter};
 use crate::front::typed::ExprId;
 
-/// Twice the depth of a plain recursion over a million nodes. Frames lie on the heap, so the limit
-/// is there only to give endless recursion its own error, long before memory runs out.
+/// This allows twice the depth of a plain recursion over a million nodes. Frames lie on the heap, so the limit only
+/// serves to give endless recursion an error of its own, long before memory runs out.
 pub(crate) const MAX_CALL_DEPTH: u32 = 2_000_000;
 
-/// A stack is not made smaller than twice this many words, which ordinary calls would soon take back.
+/// A stack is never trimmed to less than twice this many words, since ordinary calls would soon make it grow again.
 const LEAST_TRIMMED: usize = 32;
 
 pub(super) struct Frames {
@@ -29,6 +29,7 @@ pub(super) struct Frames {
     pub(super) depth: u32,
 }
 
+/// The offset and the distance that [`link`] was given.
 #[inline]
 pub(super) fn follow(link: Word) -> (usize, usize) {
     (link.int() as u32 as usize, (link.int() >> 32) as usize)
@@ -37,14 +38,14 @@ pub(super) fn follow(link: Word) -> (usize, usize) {
 #[derive(Clone, Copy)]
 pub(super) struct Frame {
     pub(super) base: usize,
-    /// For a caller, its call.
+    /// In a caller's frame, this is its call instruction.
     pub(super) pc: Pc,
     /// A caller's registers from here on belong to its callee.
     end: usize,
 }
 
 impl Frame {
-    /// The index of one of this frame's own registers.
+    /// The index of a register in the stack, unless the register now belongs to a callee.
     pub(super) fn slot(&self, reg: Reg) -> Option<usize> {
         Some(self.base + reg as usize).filter(|&slot| slot < self.end)
     }
@@ -117,7 +118,8 @@ impl Frames {
         FrameRoots { first: (self.innermost(), module.map_at(self.pc)), frames: self, module, loan: None }
     }
 
-    /// The roots around a `with` that an error is leaving: as if `frame` were the innermost, and had that map.
+    /// The roots for the check of a `with` that an error is leaving. They begin at `frame`, which is taken to have
+    /// `map`.
     pub(super) fn roots_around<'a>(
         &'a mut self,
         module: &'a Module,
@@ -131,8 +133,8 @@ impl Frames {
     pub(super) fn each_capsule(&mut self, module: &Module, mut visit: impl FnMut(&mut Word)) {
         let mut next = Some(self.innermost());
         while let Some(frame) = next {
-            for duty in module.maps.duties(module.map_at(frame.pc), Default::default()) {
-                if let Item::Capsule(reg) = duty
+            for cleanup in module.maps.cleanups(module.map_at(frame.pc), Default::default()) {
+                if let Item::Capsule(reg) = cleanup
                     && let Some(slot) = frame.slot(reg)
                 {
                     visit(&mut self.words[slot]);

@@ -2,7 +2,7 @@
 
 use super::Fiber;
 use super::frames::Frame;
-use super::raise::Trouble;
+use super::raise::Exception;
 use crate::engine::bytecode::{Loan, MapId, Module};
 use crate::engine::memory::{Memory, Refusal, Word, sabotage};
 use crate::front::diagnostic::Fault;
@@ -15,7 +15,7 @@ impl<M: Memory> Fiber<M> {
         object: Word,
         is_capsule: bool,
         is_loan: bool,
-    ) -> Result<Word, Box<Trouble>> {
+    ) -> Result<Word, Box<Exception>> {
         let contents = match self.memory.take(object) {
             Err(Refusal::Frozen) if is_loan => {
                 self.memory.contents(object).map(|frozen| if is_capsule { self.memory.share(frozen) } else { frozen })
@@ -42,8 +42,9 @@ impl<M: Memory> Fiber<M> {
         }
     }
 
-    /// Ends the innermost scope, which is that of `loan` in `frame`. `outside` is the frame's map without it. If the
-    /// check fails nothing goes back, and the error that is under way stands.
+    /// Ends the `with` of `loan` in `frame` while an error unwinds through it. `outside` is the frame's map without the
+    /// loan. If the check fails, the lender gets nothing back, and the error that is already under way is the one
+    /// reported.
     pub(super) fn give_back(&mut self, module: &Module, frame: Frame, loan: Loan, outside: MapId) {
         let (mut value, home) = (self.frames.words[frame.base + loan.value as usize], frame.base + loan.home as usize);
         if loan.is_capsule {

@@ -10,7 +10,7 @@ use std::hint::cold_path;
 
 use super::builtins::Outcome;
 use super::frames::{self, MAX_CALL_DEPTH};
-use super::raise::Trouble;
+use super::raise::Exception;
 use super::{Env, Fiber, Request, Shortcuts};
 use crate::engine::bytecode::{self, Op, Pc, Reg};
 use crate::engine::memory::tally::{self, Count};
@@ -61,31 +61,30 @@ impl Registers {
 }
 
 /// The variants of the dispatch loop.
-pub(super) struct How;
+pub(super) struct Variant;
 
-impl How {
+impl Variant {
     const PLAIN: u8 = 0;
-    /// One instruction, for native code. Only the operands are in the frame, and the callers' frames are not
-    /// there at all. An instruction that would need more is left undone.
-    #[cfg_attr(not(feature = "native"), allow(dead_code, reason = "only native code steps"))]
+    /// Runs one instruction for native code. Native code has stored only that instruction's operands, and none of the
+    /// callers' frames. An instruction that turns out to need more is left undone, and native code then deoptimises.
     pub(super) const ONE_STEP: u8 = 1;
     /// It publishes each instruction to the sampler.
     const PROFILED: u8 = 2;
 }
 
 impl<M: Memory> Fiber<M> {
-    /// Gives `None` when it should simply be called again, after any trouble has been raised.
+    /// Gives `None` if the caller should raise the pending exception, if there is one, and then call this again.
     #[inline(never)]
     pub(super) fn interpret(
         &mut self,
         env: &Env<M>,
-        tank: &mut i32,
+        fuel_left: &mut i32,
         shortcuts: &mut dyn Shortcuts<M>,
     ) -> Option<Request<M>> {
         if !M::FOLLOWS_SITES && env.is_profiled {
-            return self.interpret_profiled(env, tank, shortcuts);
+            return self.interpret_profiled(env, fuel_left, shortcuts);
         }
-        self.dispatch::<{ How::PLAIN }>(env, tank, shortcuts)
+        self.dispatch::<{ Variant::PLAIN }>(env, fuel_left, shortcuts)
     }
 
     #[cold]
@@ -93,17 +92,17 @@ impl<M: Memory> Fiber<M> {
     fn interpret_profiled(
         &mut self,
         env: &Env<M>,
-        tank: &mut i32,
+        fuel_left: &mut i32,
         shortcuts: &mut dyn Shortcuts<M>,
     ) -> Option<Request<M>> {
-        self.dispatch::<{ How::PROFILED }>(env, tank, shortcuts)
+        self.dispatch::<{ Variant::PROFILED }>(env, fuel_left, shortcuts)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn dispatch<const HOW: u8>(
+    pub(super) fn dispatch<const VARIANT: u8>(
         &mut self,
         env: &Env<M>,
-        tank: &mut i32,
+        fuel_left: &mut i32,
         shortcuts: &mut dyn Shortcuts<M>,
     ) -> Option<Request<M>> {
         let module = &*env.module;
@@ -111,10 +110,10 @@ impl<M: Memory> Fiber<M> {
         let code = module.code.as_ptr();
         #[cfg(feature = "native")]
         let native = env.native.as_deref();
-        let position = (HOW == How::PROFILED).then(super::profile::position);
+        let position = (VARIANT == Variant::PROFILED).then(super::profile::position);
         let first = self.frames.pc;
         let mut ip = code.wrapping_add(first as usize);
-        let (mut fuel, mut depth) = (*tank, self.frames.depth);
+        let (mut fuel, mut depth) = (*fuel_left, self.frames.depth);
         let mut regs = Registers(self.frames.words.as_mut_ptr().wrapping_add(self.frames.base));
 
         macro_rules! pc {
@@ -131,10 +130,10 @@ impl<M: Memory> Fiber<M> {
         macro_rules! save {
             () => {{
                 (self.frames.pc, self.frames.base, self.frames.depth) = (pc!(), base!(), depth);
-                *tank = fuel;
+                *fuel_left = fuel;
             }};
         }
-        // After a `save!` and a call that borrowed the stack.
+        // Finds the registers again, after a `save!` and a call that may have moved the stack.
         macro_rules! reload {
             () => {
                 regs = Registers(self.frames.words.as_mut_ptr().wrapping_add(self.frames.base))
@@ -155,11 +154,11 @@ impl<M: Memory> Fiber<M> {
             }};
         }
         macro_rules! fail {
-            ($trouble:expr) => {{
+            ($exception:expr) => {{
                 declared!(Fail);
                 cold_path();
                 save!();
-                return self.meet($trouble);
+                return self.fail_with($exception);
             }};
         }
         macro_rules! attempt {
@@ -177,7 +176,7 @@ impl<M: Memory> Fiber<M> {
                     declared!(Allocate);
                     cold_path();
                     save!();
-                    return if HOW == How::ONE_STEP { None } else { self.collect_due(module) };
+                    return if VARIANT == Variant::ONE_STEP { None } else { self.collect_due(module) };
                 }
             };
         }
@@ -197,7 +196,7 @@ impl<M: Memory> Fiber<M> {
         macro_rules! jump {
             ($to:expr) => {{
                 ip = code.wrapping_add($to as usize);
-                if HOW == How::ONE_STEP {
+                if VARIANT == Variant::ONE_STEP {
                     save!();
                     return None;
                 }
@@ -240,7 +239,7 @@ impl<M: Memory> Fiber<M> {
             ($reg:expr) => {{
                 let channel = self.memory.handle(regs.get($reg));
                 self.memory.pause();
-                *tank = fuel;
+                *fuel_left = fuel;
                 channel
             }};
         }
@@ -248,9 +247,9 @@ impl<M: Memory> Fiber<M> {
             ($channel:expr, $message:expr) => {{
                 let channel = channel!($channel);
                 let mut message = Some($message);
-                shortcuts.send(channel, &mut message, tank);
+                shortcuts.send(channel, &mut message, fuel_left);
                 match message {
-                    None => fuel = *tank,
+                    None => fuel = *fuel_left,
                     Some(message) => suspend!(Request::Send(Box::new((channel, message)))),
                 }
             }};
@@ -379,14 +378,14 @@ impl<M: Memory> Fiber<M> {
                     depth = depth.wrapping_sub(1);
                     continue;
                 }
-                Op::Throw { is_error, src } => fail!(Trouble::Thrown { is_error, value: regs.get(src) }),
+                Op::Throw { is_error, src } => fail!(Exception::Thrown { is_error, value: regs.get(src) }),
                 Op::Unwrap { src, .. } if regs.get(src).is_null() => fail!(Fault::null()),
                 Op::Unwrap { dst, src } => regs.set(dst, regs.get(src)),
                 Op::Intrinsic { index } => {
                     poll!();
                     save!();
-                    match self.intrinsic(env, &module.intrinsics[index as usize], tank) {
-                        Outcome::Done => fuel = *tank,
+                    match self.intrinsic(env, &module.intrinsics[index as usize], fuel_left) {
+                        Outcome::Done => fuel = *fuel_left,
                         Outcome::Interrupted(request) => return request,
                     }
                     reload!();
@@ -418,12 +417,12 @@ impl<M: Memory> Fiber<M> {
                 Op::GetElement { dst, array, index, .. } => {
                     match self.memory.element(regs.get(array), regs.int(index) as usize) {
                         Some(element) => regs.set(dst, element),
-                        None => fail!(Trouble::Index { array: regs.get(array), index: regs.int(index) }),
+                        None => fail!(Exception::Index { array: regs.get(array), index: regs.int(index) }),
                     }
                 }
                 Op::SetElement { array, index, src, .. } => {
                     if !attempt!(self.memory.set_element(regs.get(array), regs.int(index) as usize, regs.get(src))) {
-                        fail!(Trouble::Index { array: regs.get(array), index: regs.int(index) });
+                        fail!(Exception::Index { array: regs.get(array), index: regs.int(index) });
                     }
                 }
                 Op::SetElementReference { array, index, src } => {
@@ -434,7 +433,7 @@ impl<M: Memory> Fiber<M> {
                         value = attempt!(self.memory.admit(schema, array, value, pc!()));
                     }
                     if !attempt!(self.memory.set_element(array, index as usize, value)) {
-                        fail!(Trouble::Index { array, index });
+                        fail!(Exception::Index { array, index });
                     }
                 }
                 Op::Push { is_reference, array, src, .. } => {
@@ -460,7 +459,7 @@ impl<M: Memory> Fiber<M> {
                 Op::Enter { is_building: true } => self.memory.enter_to_build(),
                 Op::Abandon => self.memory.abandon(),
                 Op::Pin { object } => self.memory.pin(regs.get(object), pc!()),
-                Op::Check { .. } if HOW == How::ONE_STEP && self.memory.check_needs_roots() => {
+                Op::Check { .. } if VARIANT == Variant::ONE_STEP && self.memory.check_needs_roots() => {
                     save!();
                     return None;
                 }
@@ -476,7 +475,7 @@ impl<M: Memory> Fiber<M> {
                     };
                     tracing::trace!(target: "capsule", thread = self.id, passed = verdict.is_ok(), "check");
                     reload!();
-                    regs.set(value, attempt!(verdict.map_err(|breach| Trouble::Breach { root, breach })));
+                    regs.set(value, attempt!(verdict.map_err(|breach| Exception::Breach { root, breach })));
                 }
                 Op::Share { dst, src } => regs.set(dst, self.memory.share(regs.get(src))),
                 Op::MoveCapsule { dst, src } => regs.set(dst, regs.take(src)),
@@ -537,13 +536,13 @@ impl<M: Memory> Fiber<M> {
                 }
                 Op::Receive { room, dst, channel } | Op::NextMessage { room, dst, channel, .. } => {
                     let (channel, mut message) = (channel!(channel), None);
-                    shortcuts.receive(channel, &mut message, tank);
+                    shortcuts.receive(channel, &mut message, fuel_left);
                     if message.is_none() {
                         (self.target, self.flat_room) = (dst, room);
                         suspend!(Request::Receive(channel))
                     }
                     Parcel::unpack(&mut message, &mut self.memory, room, |offset, word| regs.set(dst + offset, word));
-                    fuel = *tank;
+                    fuel = *fuel_left;
                 }
                 Op::Join { dst, thread } => {
                     self.target = dst;
@@ -563,21 +562,21 @@ impl<M: Memory> Fiber<M> {
                 }
             }
             ip = ip.wrapping_add(1);
-            if HOW == How::ONE_STEP {
-                (self.frames.pc, *tank) = (first + 1, fuel);
+            if VARIANT == Variant::ONE_STEP {
+                (self.frames.pc, *fuel_left) = (first + 1, fuel);
                 return None;
             }
         }
     }
 
-    /// For a call that needs `words` from the caller's base on, and found no room or no depth left.
+    /// Handles a call that needs `words` from the caller's base on, and found the stack too short or too deep.
     #[cold]
     fn make_room(&mut self, words: usize) -> Option<Request<M>> {
         if self.frames.depth >= MAX_CALL_DEPTH {
-            return self.meet(Fault::stack_overflow(MAX_CALL_DEPTH as usize));
+            return self.fail_with(Fault::stack_overflow(MAX_CALL_DEPTH as usize));
         }
         if let Err(refusal) = self.frames.grow(self.frames.base + words) {
-            return self.meet(refusal);
+            return self.fail_with(refusal);
         }
         self.refusals = 0;
         None

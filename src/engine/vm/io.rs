@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Fiber;
-use super::raise::Trouble;
+use super::raise::Exception;
 use crate::engine::memory::{Memory, Refusal, ShapeId, Word, meter};
 use crate::front::diagnostic::{ErrorKind, Fault};
 use crate::outside::net::{Operation, Place, Reply, Socket};
@@ -30,7 +30,7 @@ pub(crate) enum Io {
     ListDir(Argument<str>, ShapeId),
     /// A host and a port, with the shape of `string[]`.
     Resolve(Argument<str>, i64, ShapeId),
-    /// It blocks no OS thread, so the worker pool carries it out itself.
+    /// This one blocks no OS thread, so the worker pool carries it out itself.
     Socket(SocketCall),
 }
 
@@ -61,7 +61,8 @@ impl From<Reply> for IoValue {
     }
 }
 
-/// A copy of a string or of `bytes` for an [`Io`]. It is counted, since any number of threads can wait with one.
+/// A copy of a string or of `bytes` for an [`Io`]. It counts against the memory limit, since any number of threads can
+/// be waiting with one.
 pub(crate) struct Argument<T: ?Sized> {
     value: Box<T>,
     _charge: meter::Charge,
@@ -88,7 +89,7 @@ impl Io {
         matches!(self, Io::ReadLine | Io::ReadAll)
     }
 
-    /// Keeps for the next reader any input in a `result` whose thread has been cancelled.
+    /// Puts back the input in `result`, whose thread has been cancelled, so that the next reader gets it.
     pub(crate) fn give_back(&self, result: Result<IoValue, Fault>, outside: &Outside) {
         match (self, result) {
             (Io::ReadLine, Ok(IoValue::Text(line))) => outside.unread(Ok(line + "\n")),
@@ -128,7 +129,7 @@ impl<M: Memory> Fiber<M> {
         self.memory.pause();
         match word {
             Ok(word) => self.answer_word(word),
-            Err(fault) if fault.kind == ErrorKind::OutOfMemory => _ = self.meet(Trouble::TooMuchInput(fault)),
+            Err(fault) if fault.kind == ErrorKind::OutOfMemory => _ = self.fail_with(Exception::TooMuchInput(fault)),
             Err(fault) => self.answer_fault(fault),
         }
     }

@@ -32,7 +32,7 @@ pub(crate) use self::raise::Failure;
 
 use self::frames::Frames;
 use self::io::Argument;
-use self::raise::Trouble;
+use self::raise::Exception;
 use crate::engine::bytecode::{Item, Module, Passing, Pc, Reg};
 use crate::engine::memory::{Footprint, Handle, Memory, Parcel, Roots, Word, meter};
 use crate::front::diagnostic::Diagnostic;
@@ -56,21 +56,21 @@ pub(crate) struct Env<M: Memory> {
     pub(crate) native: Option<Arc<crate::engine::native::Code>>,
 }
 
-/// Why a fiber stopped running. No variant has more than one word, so that a request travels in two registers: copying
-/// one through memory would stall the processor at every switch of threads.
+/// Why a fiber stopped running. No variant holds more than one word, so that a request is returned in two machine
+/// registers. Copying it through memory would stall the processor at every switch of threads.
 pub(crate) enum Request<M: Memory> {
     /// Its fuel ran out. It needs no answer.
     Preempted,
-    /// Every thread's garbage must go before it can continue. It needs no answer.
+    /// The whole run must be collected before it can continue. It needs no answer.
     CollectWorld,
     Send(Box<(Handle, Parcel<M>)>),
     Receive(Handle),
     Join(Handle),
     Close(Handle),
     Cancel(Handle),
-    /// With its capacity.
+    /// Holds the capacity.
     NewChannel(usize),
-    /// With its name and capacity.
+    /// Holds the name and the capacity.
     NamedChannel(Box<(String, Option<usize>)>),
     /// See [`Fiber::decode`].
     Decode,
@@ -78,11 +78,11 @@ pub(crate) enum Request<M: Memory> {
     Select,
     /// See [`Fiber::fork`].
     Spawn,
-    /// For that many milliseconds.
+    /// Holds the milliseconds.
     Sleep(u64),
     Now,
     Io(Box<Io>),
-    /// It is about to print, and the reader is far behind. It needs no answer.
+    /// It is about to print, but too much earlier output is still unwritten. It needs no answer.
     AwaitOutput,
     /// See [`Fiber::take_host_call`].
     CallHost,
@@ -120,18 +120,19 @@ pub(crate) struct Fiber<M: Memory> {
     start: Pc,
     /// The register that gets the answer to the current request.
     target: Reg,
-    /// The registers after that one which may get the fields of a flat object.
+    /// How many registers after `target` may receive the fields of a flat object.
     flat_room: u8,
     random: Random,
     /// An error to raise at the current instruction.
-    trouble: Option<Box<Trouble>>,
-    /// Some `cancel` of the program may be given this thread.
+    exception: Option<Box<Exception>>,
+    /// Whether the program could ever cancel this thread.
     pub(crate) is_cancellable: bool,
-    /// The current instruction has had its collection, and must now go ahead.
+    /// A collection has just run for the current instruction. The instruction now goes ahead even if another is due, or
+    /// it would never make progress.
     has_collected: bool,
     /// How often the current instruction has been refused memory.
     refusals: u8,
-    /// The current instruction is long, and has let the waiting threads go first.
+    /// The current instruction takes long, and has already let the waiting threads run first.
     has_given_way: bool,
     /// The interpreter has stopped at a call or a loop's round for native code to take over.
     #[cfg(feature = "native")]
@@ -149,7 +150,7 @@ impl<M: Memory> Fiber<M> {
             target: 0,
             flat_room: 0,
             random,
-            trouble: None,
+            exception: None,
             is_cancellable: false,
             has_collected: false,
             refusals: 0,
@@ -187,11 +188,11 @@ impl<M: Memory> Fiber<M> {
     #[inline(always)]
     pub(crate) fn run(&mut self, env: &Env<M>, fuel: &mut i32, shortcuts: &mut dyn Shortcuts<M>) -> Request<M> {
         let request = loop {
-            let request = match self.trouble.take() {
+            let request = match self.exception.take() {
                 #[cfg(feature = "native")]
                 None if let Some(code) = &env.native => self.execute(env, code, fuel, shortcuts),
                 None => self.interpret(env, fuel, shortcuts),
-                Some(trouble) => self.raise(env, *trouble),
+                Some(exception) => self.raise(env, *exception),
             };
             if let Some(request) = request {
                 break request;
@@ -204,7 +205,7 @@ impl<M: Memory> Fiber<M> {
         request
     }
 
-    /// The collection that the current instruction found due.
+    /// Runs the collection that the current instruction found to be due.
     #[cold]
     fn collect_due(&mut self, module: &Module) -> Option<Request<M>> {
         self.collect(module, false);
@@ -212,7 +213,7 @@ impl<M: Memory> Fiber<M> {
         (M::STOPS_THE_WORLD || meter::is_exceeded()).then_some(Request::CollectWorld)
     }
 
-    /// Collects this thread's own objects: those that are due, or `everything`.
+    /// Collects this thread's own objects: only the regions that are due, or else `everything`.
     pub(crate) fn collect(&mut self, module: &Module, everything: bool) {
         if !M::STOPS_THE_WORLD {
             tracing::trace!(target: "capsule", thread = self.id, bytes = self.memory.footprint().objects, "collect");
@@ -244,7 +245,7 @@ impl<M: Memory> Fiber<M> {
         self.frames.each_capsule(module, |capsule| visit(*capsule));
     }
 
-    /// For a fiber that will not reach its end.
+    /// Frees the unused capsules of a fiber that will never run again.
     pub(crate) fn drop_capsules(&mut self, module: &Module) {
         self.frames.each_capsule(module, |capsule| M::drop_capsule(std::mem::take(capsule)));
     }
@@ -253,7 +254,7 @@ impl<M: Memory> Fiber<M> {
         self.frames.pc
     }
 
-    /// The instruction that it began from, unless it is the main thread.
+    /// The `Start` that it began from, unless it is the main thread.
     pub(crate) fn origin(&self, module: &Module) -> Option<Pc> {
         (self.start != module.main_start).then_some(self.start)
     }
@@ -267,7 +268,7 @@ impl<M: Memory> Fiber<M> {
         self.frames.bytes()
     }
 
-    /// Its store and its unused capsules.
+    /// The memory that its store and its unused capsules take.
     pub(crate) fn footprint(&mut self, module: &Module) -> Footprint {
         let mut footprint = self.memory.footprint();
         self.frames.each_capsule(module, |capsule| footprint += M::capsule_footprint(*capsule));
@@ -278,7 +279,7 @@ impl<M: Memory> Fiber<M> {
 #[test]
 fn a_request_and_a_failed_result_take_two_words() {
     assert_eq!(
-        [size_of::<Option<Request<crate::engine::memory::Store>>>(), size_of::<Result<Word, Box<Trouble>>>()],
+        [size_of::<Option<Request<crate::engine::memory::Store>>>(), size_of::<Result<Word, Box<Exception>>>()],
         [16, 16]
     );
 }

@@ -10,20 +10,23 @@ use crate::front::diagnostic::size::Size;
 use crate::front::diagnostic::{CallStack, Diagnostic, ErrorKind, Fault, StackEntry};
 use crate::outside::OutputError;
 
-/// How often a refused allocation brings on a collection. Once is too few: another worker may fill the room first.
+/// How many times an instruction that is refused memory is tried again after a collection. Once is too few, because
+/// another worker may use up the freed room first.
 const RETRIES: u8 = 4;
 
 /// A long call stack is shown by its two ends.
 const INNERMOST_CALLS: usize = 12;
 const OUTERMOST_CALLS: usize = 6;
-/// How much work goes into describing an error that is caught, and will most likely never be shown.
+/// An error that is caught will most likely never be shown, so its description looks at only this many calls and
+/// objects.
 const CAUGHT_CALLS: usize = 16;
 const CAUGHT_SEARCH: usize = 256;
-/// About what a caught error's labels, notes and calls take.
+/// About the memory that a caught error's labels, notes and call stack take.
 const DESCRIPTION_BYTES: usize = 1024;
 
-/// What went wrong at the current instruction. Its words are good: it is raised before any safepoint.
-pub(super) enum Trouble {
+/// What went wrong at the current instruction. It is raised before any safepoint, so the references in it are still
+/// valid.
+pub(super) enum Exception {
     Fault(Fault),
     TooMuchInput(Fault),
     Refused(Refusal),
@@ -44,31 +47,31 @@ pub(super) enum Trouble {
     OutputClosed,
 }
 
-// Trouble travels in a box, so that a result which may hold it fits in two registers.
-impl From<Fault> for Box<Trouble> {
+// An exception is boxed, so that a `Result` that may hold one fits in two machine registers.
+impl From<Fault> for Box<Exception> {
     #[cold]
     fn from(fault: Fault) -> Self {
-        Trouble::Fault(fault).into()
+        Exception::Fault(fault).into()
     }
 }
 
-impl From<Refusal> for Box<Trouble> {
+impl From<Refusal> for Box<Exception> {
     #[cold]
     fn from(refusal: Refusal) -> Self {
-        Trouble::Refused(refusal).into()
+        Exception::Refused(refusal).into()
     }
 }
 
-impl From<OutputError> for Box<Trouble> {
+impl From<OutputError> for Box<Exception> {
     fn from(error: OutputError) -> Self {
         match error {
-            OutputError::Closed => Trouble::OutputClosed.into(),
+            OutputError::Closed => Exception::OutputClosed.into(),
             OutputError::Failed(fault) => fault.into(),
         }
     }
 }
 
-/// A script's `Error`. Thrown again, it still tells where it first arose.
+/// What a script's `Error` value holds. It keeps the place where it first arose, even when it is thrown again.
 pub(crate) struct Failure {
     pub(super) diagnostic: Diagnostic,
     charge: meter::Charge,
@@ -94,64 +97,61 @@ struct Handler {
 }
 
 impl<M: Memory> Fiber<M> {
-    /// Makes `trouble` the next thing that this fiber deals with.
+    /// Makes the fiber raise `exception` when it next runs. The result is for the dispatch loop to return.
     #[cold]
-    pub(super) fn meet(&mut self, trouble: impl Into<Box<Trouble>>) -> Option<Request<M>> {
-        self.trouble = Some(trouble.into());
+    pub(super) fn fail_with(&mut self, exception: impl Into<Box<Exception>>) -> Option<Request<M>> {
+        self.exception = Some(exception.into());
         None
     }
 
     #[cold]
-    pub(super) fn raise(&mut self, env: &Env<M>, trouble: Trouble) -> Option<Request<M>> {
+    pub(super) fn raise(&mut self, env: &Env<M>, exception: Exception) -> Option<Request<M>> {
         let module = &*env.module;
         let handler = self.find_handler(module);
         let here = module.span_at(self.frames.pc);
-        let mut diagnostic = match trouble {
-            Trouble::OutputClosed => return Some(Request::Stop(Box::new(Stop::OutputClosed))),
-            Trouble::Thrown { is_error: true, value } => {
+        let mut diagnostic = match exception {
+            Exception::OutputClosed => return Some(Request::Stop(Box::new(Stop::OutputClosed))),
+            Exception::Thrown { is_error: true, value } => {
                 let failure = self.memory.handle(value).retain::<Failure>();
                 return match handler {
                     Some(handler) => self.unwind(module, handler, failure),
                     // One that `newError` made has no place yet.
                     None if failure.diagnostic.labels.is_empty() => {
-                        Some(Request::Stop(Box::new(Stop::Error(self.locate(module, failure.diagnostic.clone())))))
+                        stop_with(self.locate(module, failure.diagnostic.clone()))
                     }
-                    None => Some(Request::Stop(Box::new(Stop::Error(
-                        failure.diagnostic.clone().with_label(here, "thrown again here"),
-                    )))),
+                    None => stop_with(failure.diagnostic.clone().with_label(here, "thrown again here")),
                 };
             }
-            Trouble::Joined(error) => {
+            Exception::Joined(error) => {
                 return match handler {
                     Some(handler) => self.unwind(module, handler, Failure::new(error)),
-                    // An error may come up through any number of joins at one place.
-                    None if error.labels.iter().any(|label| label.span == here) => {
-                        Some(Request::Stop(Box::new(Stop::Error(error))))
-                    }
-                    None => Some(Request::Stop(Box::new(Stop::Error(error.with_label(here, "joined here"))))),
+                    // An error may pass through many joins at the same place in the source, which is labelled only
+                    // once.
+                    None if error.labels.iter().any(|label| label.span == here) => stop_with(error),
+                    None => stop_with(error.with_label(here, "joined here")),
                 };
             }
             // The instruction has done nothing yet, so it can try again once the garbage is gone.
-            Trouble::Refused(Refusal::TooLarge(_)) if self.refusals < RETRIES => {
+            Exception::Refused(Refusal::TooLarge(_)) if self.refusals < RETRIES => {
                 self.refusals += 1;
                 return Some(Request::CollectWorld);
             }
-            Trouble::Refused(Refusal::TooLarge(bytes)) => too_large(bytes),
-            Trouble::Refused(Refusal::Frozen) => Diagnostic::from(Fault::frozen())
+            Exception::Refused(Refusal::TooLarge(bytes)) => too_large(bytes),
+            Exception::Refused(Refusal::Frozen) => Diagnostic::from(Fault::frozen())
                 .with_hint("a graph bound with `^i` never changes again; `copy(...)` gives a mutable one"),
-            Trouble::Refused(Refusal::Pinned { at }) => Diagnostic::from(Fault::pinned())
+            Exception::Refused(Refusal::Pinned { at }) => Diagnostic::from(Fault::pinned())
                 .with_label(here, "this store extrudes it")
                 .with_label(module.span_at(at), "the block's annotation pins this object")
                 .with_hint("store a `copy(...)`, or take the variable out of the annotation"),
-            Trouble::Fault(fault) => fault.into(),
-            Trouble::TooMuchInput(fault) => {
+            Exception::Fault(fault) => fault.into(),
+            Exception::TooMuchInput(fault) => {
                 Diagnostic::from(fault).with_note("the largest holder is the text that is being read")
             }
-            Trouble::Index { array, index } => Fault::index(index, self.memory.length(array)).into(),
-            Trouble::Thrown { value, .. } => {
+            Exception::Index { array, index } => Fault::index(index, self.memory.length(array)).into(),
+            Exception::Thrown { value, .. } => {
                 Fault::new(ErrorKind::Thrown, &*self.memory.text(&module.schema, value)).into()
             }
-            Trouble::Breach { root, breach } => {
+            Exception::Breach { root, breach } => {
                 self.explain(module, root, breach, if handler.is_some() { CAUGHT_SEARCH } else { usize::MAX })
             }
         };
@@ -163,13 +163,13 @@ impl<M: Memory> Fiber<M> {
             Some(self.call_stack_within(module, if handler.is_some() { CAUGHT_CALLS } else { usize::MAX }));
         match handler {
             Some(handler) => self.unwind(module, handler, Failure::new(diagnostic)),
-            None => Some(Request::Stop(Box::new(Stop::Error(diagnostic)))),
+            None => stop_with(diagnostic),
         }
     }
 
     fn find_handler(&self, module: &Module) -> Option<Handler> {
         self.frames.iter().enumerate().find_map(|(frames_above, frame)| {
-            duties(module, frame).find_map(|duty| match duty {
+            cleanups(module, frame).find_map(|cleanup| match cleanup {
                 Item::Catch { error, handler } => Some(Handler { frames_above, error, pc: handler }),
                 _ => None,
             })
@@ -179,8 +179,8 @@ impl<M: Memory> Fiber<M> {
     fn unwind(&mut self, module: &Module, handler: Handler, failure: Arc<Failure>) -> Option<Request<M>> {
         let mut frame = self.frames.innermost();
         for left in (0..=handler.frames_above).rev() {
-            for (duty, rest) in module.maps.duties_with_rest(module.map_at(frame.pc), Default::default()) {
-                match duty {
+            for (cleanup, rest) in module.maps.cleanups_with_rest(module.map_at(frame.pc), Default::default()) {
+                match cleanup {
                     Item::Capsule(reg) => {
                         frame.slot(reg).into_iter().for_each(|slot| M::drop_capsule(self.frames.words[slot]))
                     }
@@ -195,11 +195,11 @@ impl<M: Memory> Fiber<M> {
         self.frames.depth -= handler.frames_above as u32;
         (self.frames.base, self.frames.pc) = (frame.base, handler.pc);
         self.frames[handler.error] = self.memory.new_handle(failure);
-        // A loop may do nothing but catch errors, and so have no safepoint of its own.
+        // Catching allocates, and a loop that only throws and catches has no other safepoint.
         if self.memory.collection_is_due() { self.collect_due(module) } else { None }
     }
 
-    /// `diagnostic`, placed where this fiber stands.
+    /// Adds to `diagnostic` the place and the call stack at which this fiber stands.
     pub(crate) fn locate(&self, module: &Module, diagnostic: Diagnostic) -> Diagnostic {
         Diagnostic { stack: Some(self.call_stack(module)), ..diagnostic.with_label(module.span_at(self.frames.pc), "") }
     }
@@ -235,8 +235,12 @@ impl<M: Memory> Fiber<M> {
     }
 }
 
-fn duties(module: &Module, frame: Frame) -> impl Iterator<Item = Item> {
-    module.maps.duties(module.map_at(frame.pc), Default::default())
+fn stop_with<M: Memory>(error: Diagnostic) -> Option<Request<M>> {
+    Some(Request::Stop(Box::new(Stop::Error(error))))
+}
+
+fn cleanups(module: &Module, frame: Frame) -> impl Iterator<Item = Item> {
+    module.maps.cleanups(module.map_at(frame.pc), Default::default())
 }
 
 fn too_large(bytes: usize) -> Diagnostic {

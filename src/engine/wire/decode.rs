@@ -1,7 +1,7 @@
 //! From bytes to a graph. Each value is checked against the type of its place, so no bytes give an ill-typed one.
 
 use super::input::{Input, utf8};
-use super::plan::{Kind, Layout, Plan, Slot};
+use super::plan::{Kind, Layout, Plan, SlotType};
 use super::table::Table;
 use super::{Address, Leaf, Place, SHORT_TEXT, Sink, block, contents, malformed, reference, refusal};
 use crate::front::diagnostic::{ErrorKind, Fault};
@@ -39,7 +39,8 @@ struct Block<S: Sink> {
     holders: Option<Vec<(usize, usize)>>,
     /// Each long string, and whether it is a string and not `bytes`.
     long_texts: Vec<(S::Value, bool)>,
-    /// The fewest bytes that the bodies still to come can take. An object is made only if they are there.
+    /// The fewest bytes that the declared objects' bodies can still take. An object is made only if that many are left,
+    /// so a short message cannot ask for a huge array.
     owed: usize,
 }
 
@@ -119,15 +120,21 @@ impl<'a, S: Sink> Decoder<'a, S> {
         Ok(())
     }
 
-    /// Reads a value for which one byte was owed, and stores it.
+    /// Reads a value, for which [`Block::owed`] has counted one byte, and stores it.
     #[inline(always)]
-    fn fill(&mut self, object: &S::Value, place: Place, slot: &Slot, holder: (usize, usize)) -> Result<(), S::Error> {
+    fn fill(
+        &mut self,
+        object: &S::Value,
+        place: Place,
+        slot: &SlotType,
+        holder: (usize, usize),
+    ) -> Result<(), S::Error> {
         self.block.owed -= 1;
         let value = self.slot(slot, slot.is_nullable, holder)?;
         self.sink.set(object, place, value, &slot.ty)
     }
 
-    fn entries(&mut self, map: &S::Value, key_slot: &Slot, slot: &Slot, number: usize) -> Result<(), S::Error> {
+    fn entries(&mut self, map: &S::Value, key_slot: &SlotType, slot: &SlotType, number: usize) -> Result<(), S::Error> {
         let keys = (0..self.input.count()?).map(|_| self.plain(key_slot)).collect::<Result<Vec<_>, _>>()?;
         self.block.owed = self.block.owed - 1 + keys.len();
         for (position, key) in keys.into_iter().enumerate() {
@@ -139,7 +146,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
         Ok(())
     }
 
-    fn contents(&mut self, object: &S::Value, slot: &Slot) -> Result<(), S::Error> {
+    fn contents(&mut self, object: &S::Value, slot: &SlotType) -> Result<(), S::Error> {
         let tag = self.input.number()?;
         if tag == contents::SHAREABLE {
             let kind = self.input.0.first().map(|&first| u64::from(first & 3));
@@ -157,7 +164,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
     }
 
     #[inline(always)]
-    fn slot(&mut self, slot: &Slot, is_nullable: bool, holder: (usize, usize)) -> Result<S::Value, S::Error> {
+    fn slot(&mut self, slot: &SlotType, is_nullable: bool, holder: (usize, usize)) -> Result<S::Value, S::Error> {
         let leaf = match slot.kind {
             Kind::Exact(_) | Kind::Interface(_) | Kind::Text | Kind::Bytes | Kind::Foreign(_) => {
                 match self.input.number()? {
@@ -176,9 +183,9 @@ impl<'a, S: Sink> Decoder<'a, S> {
         self.sink.leaf(leaf, &slot.ty)
     }
 
-    /// A value that has no way to say `null` of its own, or a map's key.
+    /// Reads a map's key, or a value whose own encoding has no form for `null`.
     #[inline(always)]
-    fn plain(&mut self, slot: &Slot) -> Result<Leaf<'a>, Fault> {
+    fn plain(&mut self, slot: &SlotType) -> Result<Leaf<'a>, Fault> {
         Ok(match &slot.kind {
             Kind::Int => Leaf::Int(self.input.int()?),
             Kind::Float => Leaf::Float(f64::from_le_bytes(self.input.take(8)?.try_into().expect("eight were taken"))),
@@ -201,7 +208,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
         })
     }
 
-    fn text(&mut self, number: u64, slot: &Slot) -> Result<S::Value, S::Error> {
+    fn text(&mut self, number: u64, slot: &SlotType) -> Result<S::Value, S::Error> {
         let is_string = matches!(slot.kind, Kind::Text);
         if number & 1 == 0 {
             let earlier =
@@ -215,7 +222,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
     }
 
     #[inline(always)]
-    fn reference(&mut self, tag: u64, slot: &Slot, holder: (usize, usize)) -> Result<S::Value, S::Error> {
+    fn reference(&mut self, tag: u64, slot: &SlotType, holder: (usize, usize)) -> Result<S::Value, S::Error> {
         let number = (tag >> 2) as usize;
         let found = match tag & 3 {
             reference::NEW => {
@@ -235,7 +242,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
 
     /// Makes a blank object of the message's form of that number.
     #[inline(always)]
-    fn declare(&mut self, written_as: u64, slot: Option<&Slot>) -> Result<S::Value, S::Error> {
+    fn declare(&mut self, written_as: u64, slot: Option<&SlotType>) -> Result<S::Value, S::Error> {
         let form = self.table.form(written_as, self.plan, &slot.unwrap_or(&self.plan.root).spelling)?;
         slot.map_or(Ok(()), |slot| self.require(form, slot))?;
         let length = match &self.plan.forms[form].layout {
@@ -254,7 +261,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
     }
 
     #[inline(always)]
-    fn require(&self, form: usize, slot: &Slot) -> Result<(), Fault> {
+    fn require(&self, form: usize, slot: &SlotType) -> Result<(), Fault> {
         if self.plan.fits(form, slot) {
             return Ok(());
         }

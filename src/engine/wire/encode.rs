@@ -6,14 +6,15 @@ use std::ops::Range;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::numbering::Numbering;
-use super::plan::{Kind, Layout, Plan, Slot};
+use super::plan::{Kind, Layout, Plan, SlotType};
 use super::walk::{self, Foreign, Node};
 use super::{
     Leaf, MAGIC, SHORT_TEXT, Source, VERSION, View, block, contents, put_counted, put_number, reference, seal,
 };
 use crate::front::diagnostic::{ErrorKind, Fault};
 
-/// Objects are written level by level, so each lies far from the last, and is fetched this many ahead.
+/// Objects are written breadth first, so each lies far from the last in memory. The encoder prefetches this many
+/// objects ahead.
 const LOOKAHEAD: usize = 16;
 
 pub(crate) fn encode<S: Source>(source: &mut S, plan: &Plan, root: &S::Value) -> Result<Vec<u8>, S::Error> {
@@ -39,7 +40,7 @@ struct Encoder<'a, S: Source> {
     message: Vec<u8>,
     /// The number of each frozen object in those blocks.
     frozen: FxHashMap<S::Object, usize>,
-    /// For each box whose contents are among those blocks, which of the boxed blocks they are.
+    /// For each box whose contents have been written: their number among the boxed blocks.
     boxed: FxHashMap<S::Object, usize>,
     /// How long the message may get before the memory limit is asked again.
     admitted: usize,
@@ -85,7 +86,7 @@ impl<S: Source> Block<S> {
     }
 }
 
-/// For what only a race on the shared heap can bring about.
+/// The error for a graph that only a race on the shared heap can produce.
 fn changed() -> Fault {
     Fault::new(ErrorKind::Type, "cannot encode a box that holds itself, or a graph that another thread is changing")
 }
@@ -97,7 +98,7 @@ fn too_many() -> Fault {
 
 /// Writes a value of a fixed size, or a map's key.
 #[inline(always)]
-fn put_plain(out: &mut Vec<u8>, leaf: Leaf, slot: &Slot) {
+fn put_plain(out: &mut Vec<u8>, leaf: Leaf, slot: &SlotType) {
     match (leaf, &slot.kind) {
         (Leaf::Int(position), Kind::Enum(constants)) => put_number(out, constants.start as u64 + position as u64),
         (Leaf::Int(number), _) => put_number(out, (number << 1 ^ number >> 63) as u64),
@@ -182,7 +183,7 @@ impl<S: Source> Encoder<'_, S> {
         Ok(block.objects)
     }
 
-    fn box_tag(&mut self, object: S::Object, held: Option<&S::Value>, slot: &Slot) -> Result<u64, Fault> {
+    fn box_tag(&mut self, object: S::Object, held: Option<&S::Value>, slot: &SlotType) -> Result<u64, Fault> {
         let Some(held) = held else { return Ok(contents::EMPTY) };
         match (self.boxed.get(&object), walk::node_in(self.source, self.plan, held, slot)) {
             (Some(&number), _) => Ok(contents::FIRST_BLOCK + number as u64),
@@ -192,7 +193,13 @@ impl<S: Source> Encoder<'_, S> {
     }
 
     #[inline(always)]
-    fn slot(&mut self, block: &mut Block<S>, value: &S::Value, slot: &Slot, is_nullable: bool) -> Result<(), S::Error> {
+    fn slot(
+        &mut self,
+        block: &mut Block<S>,
+        value: &S::Value,
+        slot: &SlotType,
+        is_nullable: bool,
+    ) -> Result<(), S::Error> {
         if self.message.len() + block.out.len() > self.admitted {
             self.admitted = 2 * (self.message.len() + block.out.len());
             self.source.admit(self.admitted)?;

@@ -60,7 +60,8 @@ impl<'a> Input<'a> {
         self.number().map(|zigzag| (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64))
     }
 
-    /// A number of things that each take at least a byte, so that it cannot ask for more room than they warrant.
+    /// Reads a count of things that each take at least a byte. It is refused if fewer bytes are left, so a short
+    /// message cannot make the decoder reserve much memory.
     pub(super) fn count(&mut self) -> Result<usize, Fault> {
         let count = self.number()?;
         if count <= self.0.len() as u64 { Ok(count as usize) } else { Err(malformed("they end too soon")) }

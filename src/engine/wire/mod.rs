@@ -27,7 +27,7 @@ use crate::front::typed::{ClassId, Type};
 const MAGIC: &[u8] = b"CAPS";
 const VERSION: u8 = 1;
 const CHECKSUM_BYTES: usize = 4;
-/// A longer string is written once in a block, however many places hold it.
+/// A string of more bytes than this is written only once in a block, however many places hold it.
 const SHORT_TEXT: usize = 128;
 
 /// The first byte of a block.
@@ -77,7 +77,7 @@ pub(crate) struct Address<'a> {
 pub(crate) enum View<'a, Object> {
     Leaf(Leaf<'a>),
     Object(Object),
-    /// It means something only in its own run.
+    /// A value that means something only in its own run, such as a thread or a socket.
     Foreign,
 }
 
@@ -102,7 +102,7 @@ pub(crate) trait Source {
     fn admit(&mut self, bytes: usize) -> Result<(), Self::Error>;
 }
 
-/// A place in which a decoded graph is built. Each `ty` is that of the value, or of the new object.
+/// What builds a decoded graph. Each `ty` is that of the value, or of the new object.
 pub(crate) trait Sink {
     type Value: Clone;
     /// A closed block. It frees its objects if it is dropped.
@@ -120,8 +120,8 @@ pub(crate) trait Sink {
     fn enter(&mut self);
     fn abandon(&mut self);
     fn close(&mut self, root: Self::Value) -> Self::Capsule;
-    /// Freezes the block, whose root is the first of `objects`, and updates those that move. Each later one is
-    /// given with an earlier one and the position there that holds it.
+    /// Freezes the block, whose root is the first of `objects`, and updates those that move. For each later object,
+    /// `holders` has the index of an earlier one and the position in that which refers to it.
     fn freeze(&mut self, objects: &mut [Self::Value], holders: &[(usize, usize)]);
 }
 
@@ -130,7 +130,7 @@ pub(crate) enum Place<'a> {
     Field(usize),
     Element(usize),
     Entry(Leaf<'a>),
-    /// Of a box, for a shareable value.
+    /// The contents of a box, if they are a shareable value.
     Contents,
 }
 
@@ -159,7 +159,7 @@ fn refusal(reason: impl std::fmt::Display) -> Fault {
     Fault::new(ErrorKind::Parse, format_args!("cannot decode: {reason}"))
 }
 
-/// For bytes that have the right checksum, and that no encoder can have written.
+/// The error for bytes that have the right checksum, but that no encoder can have written.
 #[cold]
 fn malformed(what: &str) -> Fault {
     refusal(format_args!("the bytes are malformed: {what}"))

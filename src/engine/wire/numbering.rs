@@ -1,7 +1,7 @@
 //! Which objects the encoder has met, and the numbers that it gave them.
 //!
-//! A hash table of all the objects would miss the cache at each one. A bit for each says whether it is new, which is
-//! all that a tree needs. The numbers are looked up, and so first noted, only when an object is met again.
+//! A hash table of all the objects would miss the cache at each one. Instead, one bit for each object says whether it
+//! has been met, which is all that a tree needs. The numbers are noted only once some object is met a second time.
 
 use std::collections::hash_map::Entry;
 
@@ -16,14 +16,15 @@ pub(super) struct Numbering {
 }
 
 impl Numbering {
-    /// Whether the object of that ordinal is new, which it is only once.
+    /// Marks the object of that ordinal as met, and says whether this is the first time.
     #[inline(always)]
     pub(super) fn meet(&mut self, ordinal: u64) -> bool {
         let (bits, bit) = (self.met.at(ordinal / 64), 1 << (ordinal % 64));
         std::mem::replace(bits, *bits | bit) & bit == 0
     }
 
-    /// The position in `objects` of one that has been met. They only grow, and are at most [`u32::MAX`].
+    /// The position in `objects` of an object that has been met. Between calls `objects` may only grow, up to
+    /// [`u32::MAX`] entries.
     pub(super) fn number<T>(&mut self, ordinal: u64, objects: &[T], ordinal_of: impl Fn(&T) -> u64) -> usize {
         for (number, object) in objects.iter().enumerate().skip(std::mem::replace(&mut self.noted, objects.len())) {
             *self.numbers.at(ordinal_of(object)) = number as u32;
@@ -32,7 +33,7 @@ impl Numbering {
     }
 }
 
-/// It bounds the waste for an entry with no neighbours.
+/// The entries in a page. Pages are small, so that an entry with no neighbours wastes little.
 const PAGE: usize = 32;
 
 /// An array of any length, of which only the pages that are used exist.

@@ -11,11 +11,11 @@ use crate::front::typed::{ClassId, InterfaceId, Program, Type};
 
 /// A type, with all that its values can reach.
 pub(crate) struct Plan {
-    pub(super) root: Slot,
+    pub(super) root: SlotType,
     pub(super) forms: Vec<Form>,
     /// The constants of its enums, one enum after another.
     pub(super) constants: Vec<Arc<str>>,
-    /// How messages describe the three above.
+    /// The encoded description of `root`, `forms` and `constants`, with which each message begins.
     pub(super) table: Vec<u8>,
     pub(super) has_boxes: bool,
     /// Whether some value of the type cannot be encoded.
@@ -35,14 +35,14 @@ pub(super) struct Form {
 
 #[repr(u8)]
 pub(super) enum Layout {
-    Instance(Vec<(Arc<str>, Slot)>),
-    Array(Slot),
-    Map { key: Slot, value: Slot },
-    Box(Slot),
+    Instance(Vec<(Arc<str>, SlotType)>),
+    Array(SlotType),
+    Map { key: SlotType, value: SlotType },
+    Box(SlotType),
 }
 
-/// A place that holds a value.
-pub(super) struct Slot {
+/// The type of a field, an element, a key or the root, as the encoding sees it.
+pub(super) struct SlotType {
     pub(super) ty: Type,
     pub(super) spelling: String,
     pub(super) kind: Kind,
@@ -59,16 +59,16 @@ pub(super) enum Kind {
     Text,
     Bytes,
     Error,
-    /// Only one with a name can be encoded.
+    /// Only a named channel can be encoded.
     Channel,
     /// An object of this form.
     Exact(usize),
     Interface(InterfaceId),
-    /// Only `null` can be encoded. This says what any other value is.
+    /// Only `null` can be encoded. The text names any other value in the error, as in "a thread".
     Foreign(&'static str),
 }
 
-impl Slot {
+impl SlotType {
     pub(super) fn holds_objects(&self) -> bool {
         matches!(self.kind, Kind::Exact(_) | Kind::Interface(_))
     }
@@ -77,7 +77,7 @@ impl Slot {
 impl Layout {
     /// The slot of the part at that position.
     #[inline]
-    pub(super) fn slot(&self, position: usize) -> &Slot {
+    pub(super) fn slot(&self, position: usize) -> &SlotType {
         match self {
             Layout::Instance(fields) => &fields[position].1,
             Layout::Array(slot) | Layout::Map { value: slot, .. } | Layout::Box(slot) => slot,
@@ -88,7 +88,7 @@ impl Layout {
 impl Plan {
     pub(crate) fn new(program: &Program, ty: &Type) -> Self {
         let (forms, constants, table, form_of_type, form_of_class, enums) = Default::default();
-        let root = Slot { ty: Type::Void, spelling: String::new(), kind: Kind::Int, is_nullable: false };
+        let root = SlotType { ty: Type::Void, spelling: String::new(), kind: Kind::Int, is_nullable: false };
         let mut plan = Self {
             root,
             forms,
@@ -126,7 +126,7 @@ impl Plan {
     }
 
     /// Adds to `found` the types of objects that the slot can hold, if they are new.
-    fn slot(&mut self, program: &Program, ty: &Type, found: &mut Vec<Type>) -> Slot {
+    fn slot(&mut self, program: &Program, ty: &Type, found: &mut Vec<Type>) -> SlotType {
         let mut form = |ty: Type| {
             *self.form_of_type.entry(ty).or_insert_with_key(|ty| {
                 found.push(ty.clone());
@@ -167,7 +167,7 @@ impl Plan {
             _ => Kind::Foreign("something that means nothing outside its run"),
         };
         self.may_hold_foreign |= matches!(kind, Kind::Channel | Kind::Foreign(_));
-        Slot {
+        SlotType {
             ty: ty.clone(),
             spelling: ty.spelling(program),
             kind,
@@ -181,12 +181,12 @@ impl Plan {
 
     /// The form of an object in `slot`.
     #[inline]
-    pub(super) fn form_in(&self, slot: &Slot, class: impl FnOnce() -> ClassId) -> usize {
+    pub(super) fn form_in(&self, slot: &SlotType, class: impl FnOnce() -> ClassId) -> usize {
         if let Kind::Exact(form) = slot.kind { form } else { self.form_of_class[&class()] }
     }
 
     #[inline]
-    pub(super) fn fits(&self, form: usize, slot: &Slot) -> bool {
+    pub(super) fn fits(&self, form: usize, slot: &SlotType) -> bool {
         match &slot.kind {
             Kind::Exact(wanted) => form == *wanted,
             Kind::Interface(interface) => self.forms[form].interfaces.contains(interface),

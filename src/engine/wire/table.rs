@@ -111,7 +111,7 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// Where the field that comes at `index` in the message's form of that number lies here.
+    /// The position in the reader's class of the field at `index` in the message's form of that number.
     #[inline]
     pub(super) fn position(&self, number: usize, index: usize) -> usize {
         match self {
@@ -140,7 +140,7 @@ impl<'a> Table<'a> {
     }
 }
 
-/// A class that the plan and another plan's table both have, but with different fields.
+/// The error for a class that both the plan and another plan's table have, but with different fields.
 pub(crate) fn find_mismatch(plan: &Plan, table: &[u8]) -> Option<Fault> {
     let Ok(Table::Other { forms, .. }) = Table::read(&mut Input(table), plan) else { return None };
     forms.into_iter().find_map(|form| if let Match::Mismatch(fault) = form { Some(*fault) } else { None })

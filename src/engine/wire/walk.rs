@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::plan::{Kind, Layout, Plan, Slot};
+use super::plan::{Kind, Layout, Plan, SlotType};
 use super::{Leaf, Source, View};
 use crate::front::diagnostic::{ErrorKind, Fault};
 
@@ -17,7 +17,7 @@ pub(super) fn node_in<S: Source>(
     source: &mut S,
     plan: &Plan,
     value: &S::Value,
-    slot: &Slot,
+    slot: &SlotType,
 ) -> Result<Option<Node<S>>, &'static str> {
     match (source.view(value, &slot.ty), &slot.kind) {
         (View::Leaf(Leaf::Null), _) => Ok(None),

@@ -34,7 +34,7 @@ impl Compiler<'_> {
                 let (a, b) = (regs[0], regs[1]);
                 self.emit(if builtin == Builtin::Min { Op::Min { dst, a, b } } else { Op::Max { dst, a, b } });
             }
-            // A string is kept as its bytes.
+            // A string is stored as its UTF-8 bytes, so there is nothing to convert.
             Builtin::ToBytes => {
                 let src = self.operand(args[0]);
                 self.emit(Op::Move { dst, src });

@@ -14,8 +14,8 @@ impl Compiler<'_> {
             _ => None,
         };
         let mark = self.frame;
-        // A shareable value passes any check, and only a pin could show that it had a scope.
-        // What was a capsule a moment ago needs no second check.
+        // Two kinds of operand need no scope. A shareable value passes any check, though a block that pins objects
+        // still needs its scope. And a value that is already a capsule needs no second check.
         match kind {
             _ if !ty.is_mutable() && annotated.is_none() => return self.compile(operand, Dest::Reg(dst)),
             ExprKind::Read(Place::Local(variable)) if self.is_capsule(*variable) => {
@@ -41,7 +41,7 @@ impl Compiler<'_> {
         self.emit_move(dst, value);
     }
 
-    /// A guess, from the first few parts of `expr`: that it makes its value, and does not get it from a capsule.
+    /// Guesses from the first few parts of `expr` whether it makes new objects, rather than opening a capsule.
     fn begins_by_building(&self, expr: ExprId) -> bool {
         const MOST_PARTS: usize = 32;
         let mut parts = vec![expr];
@@ -88,7 +88,7 @@ impl Compiler<'_> {
         is_flat.then_some((ShapeId::of_class(class), fields.len() as u8))
     }
 
-    /// The registers that a receiver sets aside for the fields of a message of that type.
+    /// How many registers a receiver sets aside for the fields of a message of that type.
     fn room_for(&self, ty: &Type) -> u8 {
         self.flat(ty).map_or(0, |(_, count)| flat_room(count))
     }
@@ -125,8 +125,8 @@ impl Compiler<'_> {
         self.declare(variable);
     }
 
-    /// Numbers reach no object, so a new object of nothing else is a capsule without a scope. If `expr` is sure to
-    /// give one, this evaluates its fields into registers, and gives the first.
+    /// A new object that holds only numbers is a capsule without any scope or check. If `expr` is sure to give such an
+    /// object, this evaluates its fields into consecutive registers, and gives the first.
     fn flat_fields(&mut self, expr: ExprId, shape: ShapeId, count: u8) -> Option<Reg> {
         if let ExprKind::New(_, fields) = &self.program[expr].kind {
             let first = self.frame.top;
@@ -156,13 +156,14 @@ impl Compiler<'_> {
         let is_capsule = is_reference(self.type_of(message));
         let src = if is_capsule { self.message(message) } else { self.operand(self.without_scope(message)) };
         let is_new = self.code.iter().rev().take(2).any(|op| matches!(op, Op::Check { .. }));
-        // Once a wide object has a region, it is no cheaper to move it out of that.
+        // A wide object has its own region by now, and sending that is as cheap as copying the fields out.
         let is_new = is_new && usize::from(self.room_for(self.type_of(message))) == INLINE_FIELDS;
         self.emit(Op::Send { is_capsule, is_new, channel, src });
     }
 
-    /// `recv`, `join` or `take`, leaving the message closed in the first free register. Even a number must
-    /// arrive there: the thread may be examined next, and the map may list any other as a reference.
+    /// Compiles `recv`, `join` or `take`, and leaves the unopened message in the first free register. Even a number
+    /// must arrive there, because the thread may be collected next, and its map may list any other register as a
+    /// reference.
     fn receive(&mut self, builtin: Builtin, source: ExprId, room: u8) {
         let (mark, dst) = (self.frame, self.scratch());
         let is_capsule = matches!(self.type_of(source), Type::Box(contents) if is_reference(contents));

@@ -53,7 +53,8 @@ fn jump_on_floats(op: BinaryOp, when: bool, a: Reg, b: Reg, to: Label) -> Op {
 }
 
 impl Compiler<'_> {
-    /// Goes on, with the condition's variable declared, if it holds; else jumps to `otherwise`.
+    /// Jumps to `otherwise` unless the condition holds. If it holds, its variable is declared for the code that
+    /// follows.
     pub(super) fn require(&mut self, condition: Condition, otherwise: Label) {
         let Declaration { variable, value } = match condition {
             Condition::Test(test) => return self.jump_when(false, test, otherwise),
@@ -108,7 +109,7 @@ impl Compiler<'_> {
         (self.origin, self.frame) = (outer, mark);
     }
 
-    /// For an operator whose result is `decisive` as soon as one side is.
+    /// Compiles `&&` or `||`. As soon as one side is `decisive`, so is the result: false for `&&`, and true for `||`.
     fn jump_on_either(&mut self, decisive: bool, when: bool, left: ExprId, right: ExprId, to: Label) {
         let past = self.label();
         self.jump_when(decisive, left, if when == decisive { to } else { past });

@@ -48,10 +48,10 @@ impl Compiler<'_> {
     /// Evaluates the last expression that sees the variables declared since `mark`, and then drops
     /// those of their capsules that were not used.
     pub(super) fn finish_with(&mut self, value: Option<ExprId>, mark: Mark, dest: Dest) {
-        let has_capsules = self.maps.duties(self.frame.map, mark.map).next().is_some();
+        let has_capsules = self.maps.cleanups(self.frame.map, mark.map).next().is_some();
         match (value, dest) {
             (Some(value), Dest::Reg(dst)) if has_capsules => {
-                // `dst` may be the register of one of them.
+                // `dst` may be the register of one of those capsules, so it is written only after they are dropped.
                 let src = self.operand(value);
                 self.emit_leave(mark.map);
                 self.emit_move(dst, src);
@@ -77,7 +77,7 @@ impl Compiler<'_> {
         self.bind(end);
     }
 
-    /// Compiles a loop's body, and closes the round that began at `mark`.
+    /// Compiles a loop's body, and drops the unused capsules that were declared since `mark`.
     fn loop_body(&mut self, body: ExprId, mark: Mark, exit: Label) {
         let next = self.label();
         self.loops.push(LoopTargets { next, exit, map: mark.map });
@@ -91,7 +91,7 @@ impl Compiler<'_> {
         let test = self.label_here();
         self.require(condition, exit);
         let to = self.label_here();
-        // A counting loop repeats its one-instruction test at the bottom, and saves a jump a round.
+        // A loop whose test is one comparison repeats that test at its end, which saves a jump in each round.
         let back = match self.code[first..] {
             [Op::JumpIfLessOrEqual { a: bound, b: counter, to: out }] if out == exit => {
                 Op::LoopIfLess { a: counter, b: bound, to }

@@ -7,7 +7,7 @@ use crate::front::syntax::stack::with_room;
 use crate::front::typed::{Callee, ClassId, Declaration, ExprId, ExprKind, Lender, Place, Type};
 
 impl Compiler<'_> {
-    /// Leaves the frame as it found it.
+    /// Compiles `expr`, and frees the registers that it took.
     pub(super) fn compile(&mut self, expr: ExprId, dest: Dest) {
         let (outer, mark) = (std::mem::replace(&mut self.origin, expr), self.frame);
         with_room(|| self.dispatch(expr, dest));
@@ -56,7 +56,8 @@ impl Compiler<'_> {
         }
     }
 
-    /// If an operand never yields, compiles the operands up to it: the rest has no meaning.
+    /// If an operand of `expr` never gives a value, as in `f(throw "no")`, this compiles the operands up to that one
+    /// and says so. The rest of `expr` can never run.
     pub(super) fn is_cut_short(&mut self, expr: ExprId) -> bool {
         let kind = &self.program[expr].kind;
         if matches!(kind, ExprKind::And(..) | ExprKind::Or(..) | ExprKind::Affine(_)) {
@@ -146,10 +147,11 @@ impl Compiler<'_> {
         self.emit_move(dst, link);
     }
 
-    /// Makes each object with null where it names one that does not exist yet, then ties the knots.
+    /// Compiles declarations that refer to each other. Each object is made with null in the fields that name a later
+    /// one, and those fields are set once all the objects exist.
     pub(super) fn cycle(&mut self, run: &[Declaration]) {
-        let mut unmade: rustc_hash::FxHashSet<_> = run.iter().map(|declaration| declaration.variable).collect();
-        let mut knots = Vec::new();
+        let mut pending: rustc_hash::FxHashSet<_> = run.iter().map(|declaration| declaration.variable).collect();
+        let mut forward_fields = Vec::new();
         let outer = self.origin;
         for &Declaration { variable, value } in run {
             let ExprKind::New(class, fields) = &self.program[value].kind else {
@@ -159,8 +161,8 @@ impl Compiler<'_> {
             let mark = self.frame;
             for (index, &field) in (0..).zip(fields) {
                 match self.program[field].kind {
-                    ExprKind::Read(Place::Local(target)) if unmade.contains(&target) => {
-                        knots.push((variable, index, target));
+                    ExprKind::Read(Place::Local(target)) if pending.contains(&target) => {
+                        forward_fields.push((variable, index, target));
                         let dst = self.scratch();
                         self.emit(Op::Constant { dst, bits: 0 });
                         self.hold_scalar();
@@ -171,9 +173,9 @@ impl Compiler<'_> {
             self.emit_new(*class, mark.top, mark.top);
             self.frame = mark;
             self.declare(variable);
-            unmade.remove(&variable);
+            pending.remove(&variable);
         }
-        for (holder, index, target) in knots {
+        for (holder, index, target) in forward_fields {
             self.emit(Op::SetFieldReference {
                 object: self.variable(holder).reg,
                 index,

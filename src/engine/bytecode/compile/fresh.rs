@@ -1,4 +1,5 @@
-//! Recognising an expression whose value, an object without references, is certain to be new and nobody else's.
+//! Escape analysis for a message of numbers: it finds the expressions that are sure to give a new object to which
+//! nothing else refers.
 //!
 //! Such a message needs no scope and no check. It is made like any object, and its fields are sent.
 
@@ -10,12 +11,12 @@ use crate::front::typed::{
     Callee, ClassId, Condition, ExprId, ExprKind, FunctionId, LocalId, Place, Program, Statement, Type,
 };
 
-/// The most expressions that are looked at, with those of the functions that are called. Beyond some such size the
-/// work outweighs a scope, which has the merit of freeing its garbage at once.
+/// The most expressions that the search looks at, those of called functions included. A larger computation is better
+/// run in a scope, which frees its garbage at once.
 const MOST_EXPRESSIONS: usize = 256;
 
-/// Whether the only objects of `class` that `expr` can come by are those that it makes, and it can leave none of them
-/// anywhere but in its value. It must also be short, with no loop and no recursion.
+/// Whether `expr` can get hold of no object of `class` but those that it makes, and can store none of them anywhere but
+/// in its own value. It must also be short, with no loop and no recursion.
 pub(super) fn makes_its_own(program: &Program, expr: ExprId, class: ClassId) -> bool {
     let (variables, calls) = Default::default();
     Search { program, class, variables, calls, budget: MOST_EXPRESSIONS }.accepts(expr)
@@ -24,9 +25,9 @@ pub(super) fn makes_its_own(program: &Program, expr: ExprId, class: ClassId) -> 
 struct Search<'a> {
     program: &'a Program,
     class: ClassId,
-    /// Those that are declared in the expression, or in the functions that it calls.
+    /// The variables that are declared in the expression, or in the function that is being searched.
     variables: FxHashSet<LocalId>,
-    /// Those in progress.
+    /// The functions whose bodies are being searched.
     calls: Vec<FunctionId>,
     budget: usize,
 }
@@ -48,7 +49,7 @@ impl Search<'_> {
         let is_harmless = match kind {
             Int(_) | Float(_) | Bool(_) | Str(_) | Null | Unary(..) | Binary(..) | And(..) | Or(..) => true,
             New(..) | Update(..) | Throw(_) | If(Condition::Test(_), ..) => true,
-            // A `return` of the function around the send would carry a value past it.
+            // A `return` from the function that contains the send would let an object escape.
             Return(_) => !self.calls.is_empty(),
             Read(Place::Local(variable)) if Passing::to(&self.program[*variable]) == Passing::Closed => false,
             Read(place) => self.is_own(*place) || !self.may_be_message(ty),
@@ -74,7 +75,8 @@ impl Search<'_> {
         if self.calls.contains(&function) {
             return false;
         }
-        // The send may stand in this very function, and then its variables are not the expression's own.
+        // The callee may be the function that contains the send. Its variables in the outer call are not this call's
+        // own, so the set starts afresh.
         let outer = std::mem::replace(&mut self.variables, self.program[function].params.iter().copied().collect());
         self.calls.push(function);
         let is_accepted = self.accepts(self.program[function].body);

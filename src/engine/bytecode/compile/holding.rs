@@ -29,7 +29,8 @@ impl Compiler<'_> {
         self.emit(Op::MoveCapsule { dst, src });
     }
 
-    /// The objects on the way belong to the capsule, so no frame map may list them as the thread's references.
+    /// Reads through a capsule without opening it. The objects on the path belong to the capsule, so no frame map may
+    /// list them as the thread's references.
     pub(super) fn peek(&mut self, variable: LocalId, steps: &[Step], dst: Reg) {
         if steps.is_empty() {
             return self.read(Place::Local(variable), dst);
@@ -73,6 +74,7 @@ impl Compiler<'_> {
         }
     }
 
+    /// Compiles a `with`: it opens the lender's capsule in a new scope, runs `body`, and gives the capsule back.
     pub(super) fn lend(&mut self, lender: Lender, variable: LocalId, body: ExprId, dest: Dest) {
         let (home, is_box) = match lender {
             Lender::Box(object) => (self.temporary(object), true),
@@ -123,15 +125,16 @@ impl Compiler<'_> {
         }
     }
 
-    /// Moves the string or handle that a `return` gives out of every `with` around it, whose scopes are about to leave
-    /// with their capsules. Gives the register that then has it.
+    /// Moves the string or handle that a `return` gives out of every enclosing `with`, whose objects are about to go
+    /// back to their lenders. Gives the register that then holds it.
     pub(super) fn keep_from_loans(&mut self, src: Reg) -> Reg {
         let Some(&kept) = self.kept_by_loans.first().filter(|_| self.returns_reference) else { return src };
         self.emit(Op::AssignOuter { dst: kept.reg, src, levels: self.frame.scopes - kept.scopes });
         kept.reg
     }
 
-    /// Ends a `with`, and leaves the frame with the map `outside` it: a failed check is not the body's to catch.
+    /// Ends a `with`. The check runs under the map `outside` the `with`, so that a `try` in the body cannot catch its
+    /// failure.
     pub(super) fn emit_give_back(&mut self, loan: Loan, outside: MapId) {
         let Loan { value, home, is_box, is_capsule, origin } = loan;
         let outer = std::mem::replace(&mut self.origin, origin);

@@ -1,7 +1,7 @@
 //! The typed tree to bytecode, in one pass.
 //!
-//! Registers are a stack. An expression is compiled towards a [`Dest`], and writes it last, so the
-//! destination may be the very register at which its own temporaries begin.
+//! Registers are allocated as a stack. An expression is compiled towards a [`Dest`], which it writes only after it has
+//! read all its operands. The destination may therefore be the register at which its own temporaries begin.
 
 mod builtin;
 mod capsule;
@@ -58,12 +58,12 @@ struct Compiler<'a> {
     intrinsics: Vec<IntrinsicCall>,
     selects: Vec<Select>,
     spawns: Vec<Spawn>,
-    /// For each of `spawns`.
+    /// The expression of each of `spawns`.
     spawn_origins: Vec<ExprId>,
     labels: Vec<Pc>,
     literals: FxHashMap<&'a str, u32>,
     variables: Vec<Variable>,
-    /// By expression, once asked: whether it assigns any variable.
+    /// A cache of [`Compiler::assigns_variable`], by expression.
     assigns: Vec<Option<bool>>,
 
     origin: ExprId,
@@ -71,7 +71,8 @@ struct Compiler<'a> {
     frame_size: u32,
     loops: Vec<LoopTargets>,
     returns_reference: bool,
-    /// For each `with` around this point: where a string or handle that its body gives waits, outside its scope.
+    /// For each enclosing `with`: a variable just outside its scope. A string or handle that the body gives is moved
+    /// there, since the scope's own objects go back to the lender.
     kept_by_loans: Vec<Variable>,
 }
 
@@ -158,7 +159,7 @@ impl<'a> Compiler<'a> {
         Function { entry, frame_size: self.frame_size }
     }
 
-    /// The bottom of a thread's stack: where its first function returns to.
+    /// Emits the code that a thread's first function returns to, and gives its [`Op::Start`].
     fn start(&mut self, origin: ExprId, is_reference: bool) -> Pc {
         (self.origin, self.frame) = (origin, Mark::default());
         self.emit(Op::Start);
@@ -181,6 +182,7 @@ impl<'a> Compiler<'a> {
         start
     }
 
+    /// Gives each `spawn` its [`Op::Start`]. This comes last, since it must know every `cancel` of the program.
     fn spawn_starts(&mut self) {
         let cancels = self.intrinsics.iter().filter(|call| call.intrinsic == Intrinsic::Builtin(Builtin::Cancel));
         let cancelled: FxHashSet<Type> = cancels.map(|call| call.subject.non_null().clone()).collect();
@@ -247,8 +249,8 @@ impl<'a> Compiler<'a> {
 
     /// Drops the capsules and ends the scopes between here and `outer`, for a jump out of them.
     fn emit_leave(&mut self, outer: MapId) {
-        for (duty, rest) in self.maps.duties_with_rest(self.frame.map, outer).collect::<Vec<_>>() {
-            match duty {
+        for (cleanup, rest) in self.maps.cleanups_with_rest(self.frame.map, outer).collect::<Vec<_>>() {
+            match cleanup {
                 Item::Capsule(src) => self.emit(Op::DropCapsule { src }),
                 Item::Scope => self.emit(Op::Abandon),
                 Item::Loan(loan) => self.emit_give_back(loan, rest),

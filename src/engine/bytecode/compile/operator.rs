@@ -2,6 +2,7 @@
 
 use super::Compiler;
 use crate::engine::bytecode::{Intrinsic, Op, Reg};
+use crate::engine::memory::is_reference;
 use crate::front::typed::{BinaryOp, ExprId, ExprKind, Type, UnaryOp};
 
 impl Compiler<'_> {
@@ -26,12 +27,12 @@ impl Compiler<'_> {
             UnaryOp::Share => return out_of_line(Intrinsic::ShareFunction),
             UnaryOp::Extract => return out_of_line(Intrinsic::Extract),
             UnaryOp::Unwrap if ty.is_wrapped() => return out_of_line(Intrinsic::Extract),
-            UnaryOp::Negate if *self.type_of(operand) == Type::Float => Op::FloatNegate { dst, src },
+            UnaryOp::Negate if *ty == Type::Float => Op::FloatNegate { dst, src },
             UnaryOp::Negate => Op::MultiplyK { dst, a: src, k: -1 },
             UnaryOp::Not => Op::XorK { dst, a: src, k: 1 },
             UnaryOp::BitNot => Op::XorK { dst, a: src, k: -1 },
             UnaryOp::ToFloat => Op::ToFloat { dst, src },
-            UnaryOp::Unwrap if crate::engine::memory::is_reference(self.type_of(operand)) => Op::Unwrap { dst, src },
+            UnaryOp::Unwrap if is_reference(ty) => Op::Unwrap { dst, src },
             UnaryOp::Unwrap => Op::Move { dst, src },
         };
         self.emit(op);

@@ -28,14 +28,15 @@ impl<'a> Compiler<'a> {
         self.emit_load(place, &at, dst);
     }
 
-    /// `at` holds the place's operands.
+    /// `at` has the registers of the place's operands, such as its array and its index.
     fn emit_load(&mut self, place: Place, at: &[Reg], dst: Reg) {
         match place {
             Place::Local(variable) if self.is_capsule(variable) => {
                 self.emit(Op::Open { dst, src: self.variable(variable).reg })
             }
-            // Even onto itself: the thread may be collected just after a send or a print, and the next
-            // instruction could otherwise be a jump out of the variable's block, whose map has lost it.
+            // A reference is moved even onto itself, so that the move's frame map lists it. The thread may be collected
+            // just after a send or a print, and the next instruction could otherwise be a jump out of the variable's
+            // block, whose map no longer has the variable.
             Place::Local(variable) if is_reference(&self.program[variable].ty) => {
                 self.emit(Op::Move { dst, src: self.variable(variable).reg })
             }
@@ -74,7 +75,8 @@ impl<'a> Compiler<'a> {
         if is_reference(&self.program[variable].ty) { self.frame.scopes - self.variable(variable).scopes } else { 0 }
     }
 
-    /// The register of a variable that can be computed into, with no barrier.
+    /// The register of the place, if it is a variable that an expression may write directly because it needs no write
+    /// barrier.
     fn direct(&self, place: Place) -> Option<Reg> {
         match place {
             Place::Local(variable) if self.levels_out(variable) == 0 => Some(self.variable(variable).reg),

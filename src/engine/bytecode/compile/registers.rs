@@ -1,4 +1,4 @@
-//! The stack of registers, and the frame map that follows it.
+//! Allocating registers as a stack, and keeping the frame map in step with it.
 
 use super::{Compiler, Dest, Variable};
 use crate::engine::bytecode::{Item, MapId, Op, Passing, Reg};
@@ -6,7 +6,7 @@ use crate::engine::memory::is_reference;
 use crate::front::syntax::stack::with_room;
 use crate::front::typed::{ExprId, ExprKind, LocalId, Place, Type};
 
-/// The state of the frame at a point in the code. Going back to a mark frees all that came after.
+/// The state of the frame at a point in the code. Restoring a mark frees every register that was taken after it.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Mark {
     pub(super) top: Reg,
@@ -21,6 +21,7 @@ impl Compiler<'_> {
         self.frame.top
     }
 
+    /// Adds an item to the frame map of the instructions that follow.
     pub(super) fn note(&mut self, item: Item) {
         self.frame.map = self.maps.push(self.frame.map, item);
     }
@@ -40,7 +41,7 @@ impl Compiler<'_> {
         reg
     }
 
-    /// [`Compiler::hold`] for a value in the form that crosses threads.
+    /// [`Compiler::hold`] for a message, which is a scalar or a capsule.
     pub(super) fn hold_message(&mut self, ty: &Type) -> Reg {
         let reg = self.hold_scalar();
         if is_reference(ty) {
@@ -87,7 +88,8 @@ impl Compiler<'_> {
         }
     }
 
-    /// A register with the value of `expr`: for a variable, the variable's own.
+    /// Gives a register with the value of `expr`. A variable is not copied, so this is then the variable's own
+    /// register.
     pub(super) fn operand(&mut self, expr: ExprId) -> Reg {
         match self.program[expr].kind {
             ExprKind::Read(Place::Local(variable)) if !self.is_capsule(variable) => self.variable(variable).reg,
@@ -95,7 +97,8 @@ impl Compiler<'_> {
         }
     }
 
-    /// [`Compiler::operand`] for a value that must outlast the evaluation of `later`.
+    /// [`Compiler::operand`] for a value that is used after `later` has been evaluated. In `x + (x = 1)`, the first `x`
+    /// must be copied.
     pub(super) fn operand_before(&mut self, expr: ExprId, later: &[ExprId]) -> Reg {
         if later.iter().any(|&later| self.assigns_variable(later)) { self.temporary(expr) } else { self.operand(expr) }
     }
@@ -117,9 +120,9 @@ impl Compiler<'_> {
         assigns
     }
 
-    /// Hands on the result of an instruction that suspends the thread. It arrived in the first free
-    /// register, and the thread may be examined before it runs again, so the next instruction's
-    /// map must list it for what it is.
+    /// Moves to `dst` the result of an instruction that suspends the thread, which has arrived in the first free
+    /// register. The thread may be collected before it runs again, so the move is there to carry a map that lists the
+    /// result.
     pub(super) fn accept_answer(&mut self, ty: &Type, dst: Reg) {
         let src = self.hold(ty);
         self.emit(Op::Move { dst, src });

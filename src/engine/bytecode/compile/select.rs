@@ -8,7 +8,7 @@ use crate::front::typed::{Arm, ArmKind, ExprId, Type};
 impl Compiler<'_> {
     pub(super) fn select(&mut self, arms: &[Arm], dest: Dest) {
         let (mark, dst, end) = (self.frame, self.scratch(), self.label());
-        // A variable stands for itself as an operand, unless an expression after it may assign it.
+        // An operand that is a variable is read from its own register, unless a later operand may assign that variable.
         let may_assign = |arm: &Arm| arm.operands().any(|operand| self.assigns_variable(operand));
         let at_risk = arms.iter().rposition(may_assign).map_or(0, |last| last + 1);
         let compiled: Vec<_> = arms.iter().enumerate().map(|(index, arm)| self.arm(arm, index < at_risk)).collect();

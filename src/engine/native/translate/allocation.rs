@@ -13,7 +13,7 @@ use crate::engine::memory::{Layout, ShapeId, layout};
 use crate::engine::native::abi::Context;
 use crate::engine::native::backend::WORD;
 
-/// A place for an object, which the region has not yet given up.
+/// Room for an object in the current region. The region's cursor moves past it only in [`Translator::take_room`].
 pub(super) struct Room {
     pub(super) object: Value,
     header: Value,
@@ -70,7 +70,7 @@ impl Translator<'_> {
             this.fill(room.object, &values);
             this.set(dst, room.object);
         });
-        // The barrier may have stored a copy of a string, so only the numbers are known.
+        // On the slow path, the write barrier may have stored a copy of a string, so only the numbers are remembered.
         let numbers = (0..).zip(values).filter(|(index, _)| !references.contains(index));
         if let Some(object) = self.made(dst) {
             self.note_new(object, shape, numbers);

@@ -97,8 +97,9 @@ impl Translator<'_> {
         self.bounded(value, bounds)
     }
 
-    /// Gives a new value for `a opcode b`, within `bounds`. If the sign of `b` says on which side of `a` it
-    /// belongs, `wrapped` is the comparison with `a` that shows an overflow, which is cheaper than the flag.
+    /// Gives `a opcode b`, which lies within `bounds`, after a test for overflow if that is possible. When the sign of
+    /// `b` is known, `wrapped` compares the result with `a` to show an overflow: a sum with `b >= 0` has wrapped if it
+    /// is less than `a`. That is cheaper than Cranelift's overflow flag.
     fn checked(
         &mut self,
         opcode: Opcode,
@@ -125,7 +126,7 @@ impl Translator<'_> {
                 (value, Some(flag))
             }
         };
-        has_overflowed.into_iter().for_each(|has_overflowed| self.exit_if(has_overflowed, Reason::Overflow));
+        has_overflowed.into_iter().for_each(|has_overflowed| self.deoptimise_if(has_overflowed, Reason::Overflow));
         self.state.learn(Fact::Holds(a, result, value));
         self.bounded(value, bounds)
     }
@@ -156,7 +157,7 @@ impl Translator<'_> {
         let (x, y) = (self.bounds_of(a), self.bounds_of(b));
         if y.contains(0) && !self.state.knows(Fact::NotZero(b)) {
             let is_zero = self.compare_with(IntCC::Equal, b, 0);
-            self.exit_if(is_zero, Reason::Doomed);
+            self.deoptimise_if(is_zero, Reason::WillFail);
             self.state.learn(Fact::NotZero(b));
         }
         if !gives_remainder && x.contains(i64::MIN) && y.contains(-1) {
@@ -164,7 +165,7 @@ impl Translator<'_> {
             let (from_least, from_minus_one) = (self.cursor.ins().bxor(a, least), self.plus(b, 1));
             let either = self.cursor.ins().bor(from_least, from_minus_one);
             let overflows = self.compare_with(IntCC::Equal, either, 0);
-            self.exit_if(overflows, Reason::Overflow);
+            self.deoptimise_if(overflows, Reason::Overflow);
         }
         let (opcode, bounds) = match (gives_remainder, x.least >= 0, y.least >= 0) {
             (false, true, true) => (Opcode::Udiv, Bounds::new(0, x.most / y.least.max(1))),
@@ -184,7 +185,7 @@ impl Translator<'_> {
     pub(super) fn magnitude(&mut self, number: Value) -> Value {
         let value = self.cursor.ins().iabs(number);
         let overflows = self.compare_with(IntCC::SignedLessThan, value, 0);
-        self.exit_if(overflows, Reason::Overflow);
+        self.deoptimise_if(overflows, Reason::Overflow);
         self.bounded(value, Bounds::new(0, i64::MAX))
     }
 
@@ -196,7 +197,7 @@ impl Translator<'_> {
         {
             let limit = self.cursor.ins().f64const(limit);
             let is_beyond = self.cursor.ins().fcmp(condition, number, limit);
-            self.exit_if(is_beyond, Reason::Overflow);
+            self.deoptimise_if(is_beyond, Reason::Overflow);
         }
         self.cursor.ins().fcvt_to_sint_sat(I64, number)
     }

@@ -21,7 +21,7 @@ use crate::front::typed::{ClassId, FunctionId, InterfaceId, Type};
 /// smaller part of its time.
 const MAX_INLINED: usize = 100;
 const MAX_INLINED_WITH_LOOP: usize = 32;
-/// The longest callee that is inlined into itself, or into a call that has reached many others.
+/// The longest callee that is inlined into itself, or at a call of an interface that has reached many classes.
 const MAX_TINY: usize = 24;
 /// The most instructions that one unit inlines in all, which bounds the time that it takes to compile.
 const INLINING_BUDGET: usize = 400;
@@ -87,7 +87,8 @@ impl Translator<'_> {
             Op::CallInterface { interface, method, .. } => self.dispatch(interface, method, base, &mut returns),
             _ => module.callees(pc).for_each(|callee| self.call_function(callee, base, &mut returns)),
         }
-        // Each way goes to the next instruction by itself, as it may know how a test there comes out.
+        // The returns are not merged yet. One may know how a test in the next instruction comes out, and can then skip
+        // it.
         self.frame().pending.entry(pc + 1).or_default().append(&mut returns);
     }
 
@@ -142,7 +143,7 @@ impl Translator<'_> {
         self.load(I64, address, 0)
     }
 
-    /// Ends the current way with a call, and adds the ways on which it comes back to `returns`.
+    /// Ends the current path with a call, and adds the edges on which it comes back to `returns`.
     fn call_function(&mut self, callee: FunctionId, base: Reg, returns: &mut Vec<Edge>) {
         if self.should_inline(callee) {
             return self.inline(callee, base, returns);
@@ -154,7 +155,7 @@ impl Translator<'_> {
         self.call_site(site, callee, is_compiled, base, returns);
     }
 
-    /// What an exit from inside the current call must save of this frame, but for the link.
+    /// The values of this frame that must be stored if the callee deoptimises, apart from the link.
     fn saved_across_call(&self, base: Reg) -> Vec<(usize, Value)> {
         self.unsaved(self.innermost().flow.live(self.pc).ones().take_while(|&reg| reg + 1 < base as usize))
     }
@@ -162,7 +163,7 @@ impl Translator<'_> {
     /// Calls the code of `site`, whose function has the parameters of `like`.
     fn call_site(&mut self, site: Value, like: FunctionId, is_compiled: bool, base: Reg, returns: &mut Vec<Edge>) {
         let (pc, signature) = (self.pc, function_signature(self.module, like));
-        self.make_where(pc, |_| true);
+        self.materialise_where(pc, |_| true);
         let address = self.load(I64, site, std::mem::offset_of!(Site, callable));
         if !is_compiled {
             self.require(address);
@@ -178,20 +179,20 @@ impl Translator<'_> {
         // Keeping a value in a register across a call costs as much as reading it again.
         self.state.forget(Changes::ALL);
 
-        // One test finds both a callee that has exited and fuel that is nearly gone.
-        let (is_low, low, exited) =
+        // A callee that has deoptimised gives negative fuel, so one test covers both that and fuel that is nearly gone.
+        let (is_low, low, deoptimised) =
             (self.compare_with(IntCC::SignedLessThan, fuel, FUEL_MARGIN), self.cold_block(), self.cold_block());
         let link_slot = self.slot(base - 1);
         self.branch_off(is_low, low);
         self.aside(low, |this| {
-            this.make_for_exit(&[]);
+            this.materialise_for_deopt(&[]);
             this.save(&this.saved_across_call(base));
-            let has_exited = this.compare_with(IntCC::SignedLessThan, fuel, 0);
-            this.branch_off(has_exited, exited);
+            let has_deoptimised = this.compare_with(IntCC::SignedLessThan, fuel, 0);
+            this.branch_off(has_deoptimised, deoptimised);
             this.save(&[(link_slot, result)]);
-            this.finish_exit(Reason::Interpret, pc + 1);
+            this.finish_deopt(Reason::Interpret, pc + 1);
         });
-        self.aside(exited, |this| {
+        self.aside(deoptimised, |this| {
             let link = this.constant(link_after(pc, base));
             this.save(&[(link_slot, link)]);
             this.unwind();
@@ -205,14 +206,14 @@ impl Translator<'_> {
         let (module, pc, offset) = (self.module, self.pc, self.slot(base));
         let flow = self.knowledge.flow_of(module, callee);
         let mut caller = self.saved_across_call(base);
-        let unmade = caller.extract_if(.., |(_, value)| self.state.unmade_index(*value).is_some());
+        let virtuals = caller.extract_if(.., |(_, value)| self.state.virtual_index(*value).is_some());
         let is_read = |slot: usize| self.innermost().flow.used(pc).contains(slot - self.innermost().offset);
-        let floating = unmade.map(|(slot, _)| (slot, is_read(slot))).collect();
+        let callers_virtuals = virtuals.map(|(slot, _)| (slot, is_read(slot))).collect();
         caller.push((offset - 1, self.constant(link_after(pc, base))));
         self.extent = self.extent.max(offset + module.function(callee).frame_size as usize);
         self.inlined_instructions += flow.range.len();
         self.state.slots.truncate(offset + module.program[callee].params.len());
-        self.frames.push(Frame { floating, ..Frame::new(flow.clone(), offset, caller) });
+        self.frames.push(Frame { callers_virtuals, ..Frame::new(flow.clone(), offset, caller) });
         self.run(flow.range.clone());
         returns.extend(self.frames.pop().into_iter().flat_map(|frame| frame.returns));
         self.pc = pc;
@@ -265,7 +266,8 @@ impl Translator<'_> {
         if let Some(&known) = self.knowledge.changes.get(&function) {
             return known;
         }
-        // A recursive function is not inlined whole, and a call on the machine's stack counts as changing all.
+        // A callee that is too deep, too long or recursive is called on the machine's stack, and such a call counts as
+        // changing everything.
         if depth == MAX_SEARCH_DEPTH || self.body_of(function).len() > MAX_INLINED {
             return Changes::ALL;
         }

@@ -1,4 +1,4 @@
-//! Jumps, the merging of the ways that meet at an instruction, and loops.
+//! Jumps, the merging of the paths that meet at an instruction, and loops.
 
 use std::ops::Range;
 
@@ -11,11 +11,11 @@ use super::state::{Bounds, Fact, State};
 use crate::engine::bytecode::{Op, Pc, Reg};
 use crate::engine::native::abi::Reason;
 
-/// The first round of an innermost loop of up to this many instructions is translated apart. The other rounds
-/// then know what it has loaded and checked, which hoists that work out of the loop.
+/// An innermost loop of up to this many instructions is peeled: its first round is translated apart. The other rounds
+/// then know what the first has loaded and checked, which hoists that work out of the loop.
 const MAX_PEELED: usize = 48;
 
-/// One way to an instruction: a block that still lacks its last jump.
+/// One path to an instruction: a block that still lacks its final jump, and what is known at its end.
 pub(super) struct Edge {
     block: Block,
     state: State,
@@ -102,7 +102,7 @@ impl Translator<'_> {
             && self.has_only_small_calls(body)
     }
 
-    /// Ends the current way, and gives it as an edge.
+    /// Ends the current path, and gives it as an edge.
     pub(super) fn take_edge(&mut self) -> Edge {
         self.is_reachable = false;
         Edge { block: self.current_block(), state: self.state.clone() }
@@ -113,13 +113,13 @@ impl Translator<'_> {
         self.state = edge.state;
     }
 
-    /// Ends the current way with a jump.
+    /// Ends the current path with a jump.
     pub(super) fn go_to(&mut self, to: Pc) {
         if !self.innermost().flow.range.contains(&to) {
-            return self.exit(Reason::Interpret, to);
+            return self.deoptimise(Reason::Interpret, to);
         }
         if let Some(header) = self.innermost().headers.get(&to).cloned() {
-            self.make_where(to, |_| true);
+            self.materialise_where(to, |_| true);
             return self.jump_with(header.block, true, &header.slots);
         }
         let edge = self.take_edge();
@@ -133,15 +133,15 @@ impl Translator<'_> {
         self.is_reachable = false;
     }
 
-    /// Joins all the ways to `pc`.
+    /// Merges all the edges that lead to `pc`.
     fn arrive(&mut self, pc: Pc) {
         let Some(mut edges) = self.frame().pending.remove(&pc) else { return };
         if self.is_reachable {
             edges.push(self.take_edge());
         }
         if edges.len() > 1 && !self.flow().loops.contains_key(&pc) {
-            // A way that already knows where this instruction leads goes there by itself. So a call of an
-            // inlined test becomes a jump, and makes no `bool`.
+            // Jump threading: an edge that already knows where this instruction leads gets its own copy of it. So an
+            // inlined function that returns `true` or `false` to an `if` becomes two jumps, and makes no `bool`.
             let threaded: Vec<_> = edges.extract_if(.., |edge| self.decides(&edge.state, pc)).collect();
             for edge in threaded {
                 self.follow(edge);
@@ -172,7 +172,7 @@ impl Translator<'_> {
             return edges.into_iter().for_each(|edge| self.follow(edge));
         }
         let holders = self.holders(pc);
-        self.agree_on_unmade(&mut edges, &holders, pc);
+        self.agree_on_virtuals(&mut edges, &holders, pc);
         let (flow, offset, block) = (self.flow(), self.innermost().offset, self.block());
         let mut merged = edges[0].state.clone();
         let passes_fuel = edges.iter().any(|edge| (edge.state.fuel, edge.state.burnt) != (merged.fuel, merged.burnt));
@@ -207,24 +207,24 @@ impl Translator<'_> {
         self.follow(Edge { block, state: merged });
     }
 
-    /// Makes the objects that are not unmade in the same way on all of `edges`.
-    fn agree_on_unmade(&mut self, edges: &mut Vec<Edge>, holders: &[(usize, bool)], pc: Pc) {
-        let mut kept = edges[0].state.unmade.clone();
-        kept.retain(|unmade| {
-            let holds = |edge: &Edge, slot| edge.state.slot(slot) == Some(unmade.placeholder);
+    /// Materialises each virtual object, unless all of `edges` have it with the same fields in the same slots.
+    fn agree_on_virtuals(&mut self, edges: &mut Vec<Edge>, holders: &[(usize, bool)], pc: Pc) {
+        let mut kept = edges[0].state.virtuals.clone();
+        kept.retain(|virtual_object| {
+            let holds = |edge: &Edge, slot| edge.state.slot(slot) == Some(virtual_object.placeholder);
             let is_alike = |edge: &Edge| holders.iter().all(|&(slot, _)| holds(edge, slot) == holds(&edges[0], slot));
-            edges.iter().all(|edge| edge.state.unmade.contains(unmade) && is_alike(edge))
+            edges.iter().all(|edge| edge.state.virtuals.contains(virtual_object) && is_alike(edge))
         });
-        for edge in edges.extract_if(.., |edge| edge.state.unmade.len() > kept.len()).collect::<Vec<_>>() {
+        for edge in edges.extract_if(.., |edge| edge.state.virtuals.len() > kept.len()).collect::<Vec<_>>() {
             self.follow(edge);
-            self.make_where(pc, |unmade| !kept.contains(unmade));
+            self.materialise_where(pc, |virtual_object| !kept.contains(virtual_object));
             edges.push(self.take_edge());
         }
     }
 
     /// Begins the loop `body`: what it may change becomes a parameter of its first block.
     fn open_loop(&mut self, body: Range<Pc>) {
-        self.make_where(body.start, |_| true);
+        self.materialise_where(body.start, |_| true);
         let (flow, block) = (self.flow(), self.block());
         let fuel = self.cursor.func.dfg.append_block_param(block, I64);
         let mut writers: Vec<(Reg, Op)> = Vec::new();
@@ -327,7 +327,7 @@ impl Translator<'_> {
         self.when_true(holds, |this| this.go_to(to));
     }
 
-    /// Translates `then`, which must end its way, for the case that `holds` is not zero.
+    /// Translates `then`, which must end its path, for the case that `holds` is not zero.
     pub(super) fn when_true(&mut self, holds: Value, then: impl FnOnce(&mut Self)) {
         let (taken, state, pc) = (self.block(), self.state.clone(), self.pc);
         self.branch_off(holds, taken);

@@ -1,4 +1,4 @@
-//! The built-ins that are short enough to be worth more than a step of the interpreter.
+//! The built-ins that are so quick that a step of the interpreter would cost more than their work.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I64};
@@ -133,7 +133,7 @@ impl Translator<'_> {
             Builtin::Assert => {
                 let holds = self.int(args[0]);
                 let fails = self.compare_with(IntCC::Equal, holds, 0);
-                self.exit_if(fails, Reason::Doomed);
+                self.deoptimise_if(fails, Reason::WillFail);
                 self.constant(0)
             }
             Builtin::StringLength if is_direct => self.text_parts(args[0]).code_points,
@@ -150,6 +150,7 @@ impl Translator<'_> {
                 let Group::Numbers(builtin) = builtin.group() else { return None };
                 let function = (self.code.helpers.float_function)(builtin)?;
                 let address = self.constant((function as *const ()).expose_provenance() as i64);
+                // A function of one argument is given it twice, and ignores the second.
                 let args = [self.float(args[0]), self.float(args[args.len() - 1])];
                 self.call_address(signature(CallConv::SystemV, &[F64; 2], &[F64]), address, &args)?.0
             }

@@ -90,7 +90,8 @@ impl Translator<'_> {
         true
     }
 
-    /// A routine that is not done has left a request for the runtime, which the exit then hands on.
+    /// Calls a routine on a channel. If it is not done, it has left a request for the runtime, which gets that once
+    /// native code has deoptimised.
     fn use_channel(&mut self, routine: Routine, args: &[Value]) {
         let (fuel, is_done) = self.try_routine(routine, args);
         self.require(is_done);
@@ -104,7 +105,7 @@ impl Translator<'_> {
         self.set(dst, opened);
     }
 
-    /// An object that was passed on unopened, or had to be checked, arrives as a capsule after all.
+    /// Opens a flat message. It may still arrive as a capsule, if its sender passed it on unopened or had to check it.
     fn open_flat(&mut self, count: u8, shape: ShapeId, dst: Reg, src: Reg) {
         let capsule = self.int(src);
         let is_capsule = self.compare_with(IntCC::NotEqual, capsule, 0);

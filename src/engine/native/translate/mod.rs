@@ -1,21 +1,23 @@
 //! One unit of bytecode to Cranelift's IR, in one pass.
 //!
-//! Jumps go forward but for those that end a loop's round, so the instructions are taken in order, each with
-//! the merged [`State`] of the ways that lead to it. An inlined call translates its callee in place, with
-//! the callee's registers at the offset that its frame would have.
+//! All jumps go forward, except those that end a loop's round. So the instructions are translated in order, each with
+//! the merged [`State`] of the paths that lead to it. An inlined call translates its callee in place.
+//!
+//! A **slot** is a register counted from the unit's own frame. An inlined callee's registers get the slots that its
+//! frame would have had.
 
 mod allocation;
 mod arithmetic;
 mod calls;
 mod control;
-mod exits;
+mod deopt;
 mod intrinsics;
 mod messages;
 mod objects;
+mod scalar_replacement;
 mod selection;
 mod state;
 mod texts;
-mod unmade;
 
 use std::collections::BTreeMap;
 use std::mem::offset_of;
@@ -66,25 +68,26 @@ struct Frame {
     flow: Arc<Flow>,
     /// The slot of its register 0.
     offset: usize,
-    /// The ways that lead to instructions which are yet to be translated.
+    /// The edges that lead to instructions which are yet to be translated.
     pending: BTreeMap<Pc, Vec<Edge>>,
     /// The loops that are being translated.
     headers: FxHashMap<Pc, Header>,
-    /// For an inlined call: the ways on which it returns.
+    /// For an inlined call: the edges on which it returns.
     returns: Vec<Edge>,
-    /// For an inlined call: what an exit must write of its caller, by slot.
+    /// For an inlined call: the values of its caller that a deoptimisation must store, by slot.
     caller: Vec<(usize, Value)>,
-    /// See [`Translator::floating`].
-    floating: Vec<(usize, bool)>,
-    /// The blocks that finish an exit from this frame and from one of its callees, once they are needed.
-    own_exit: Option<Block>,
-    callee_exit: Option<Block>,
+    /// See [`Translator::callers_virtuals`].
+    callers_virtuals: Vec<(usize, bool)>,
+    /// The blocks that finish a deoptimisation in this frame, and in one of its callees. Each is made when it is first
+    /// needed.
+    own_deopt: Option<Block>,
+    callee_deopt: Option<Block>,
 }
 
 impl Frame {
     fn new(flow: Arc<Flow>, offset: usize, caller: Vec<(usize, Value)>) -> Self {
-        let (pending, headers, returns, floating) = Default::default();
-        Self { flow, offset, pending, headers, returns, caller, floating, own_exit: None, callee_exit: None }
+        let (pending, headers, returns, callers_virtuals) = Default::default();
+        Self { flow, offset, pending, headers, returns, caller, callers_virtuals, own_deopt: None, callee_deopt: None }
     }
 }
 
@@ -95,8 +98,8 @@ struct Translator<'a> {
     cursor: FuncCursor<'a>,
     /// The address of the unit's own frame.
     base: Value,
-    /// What the pinned register held before, if Rust enters the unit directly. The unit's registers
-    /// then begin in its frame, and those that it never writes need no saving.
+    /// If Rust enters the unit directly, as it does a loop: what the pinned register held before. The unit's registers
+    /// then begin in its frame, so those that it never writes need not be stored again.
     callers_pinned: Option<Value>,
     /// Innermost last.
     frames: Vec<Frame>,
@@ -104,7 +107,7 @@ struct Translator<'a> {
     /// Whether anything leads to the current instruction. If not, `state` means nothing.
     is_reachable: bool,
     pc: Pc,
-    /// What holds of a value wherever it exists.
+    /// The bounds that hold of a value on every path. [`State`] has those that hold only on the current one.
     bounds: FxHashMap<Value, Bounds>,
     /// The index of the string that a value is, if it is a literal.
     literals: FxHashMap<Value, u32>,
@@ -150,7 +153,7 @@ pub(super) fn translate(
             burnt: 0,
             credit: 0,
             facts: Vec::new(),
-            unmade: Vec::new(),
+            virtuals: Vec::new(),
             line: None,
         },
         is_reachable: true,
@@ -193,7 +196,7 @@ impl Translator<'_> {
         }
         self.cursor.ins().jump(body, []);
         self.switch_to(no_room);
-        self.exit(Reason::NoRoom, range.start);
+        self.deoptimise(Reason::NoRoom, range.start);
     }
 
     /// A unit that takes a frame over from the interpreter.
@@ -205,7 +208,8 @@ impl Translator<'_> {
         for reg in flow.live(pc).ones().filter(|&reg| flow.read.contains(reg) || flow.written.contains(reg)) {
             self.reload(pc, reg as Reg);
         }
-        // The rest of the current round comes first, and leads into the loop proper.
+        // The unit may be entered in the middle of a round. The rest of that round is translated first, and leads into
+        // the loop proper.
         self.run(pc..flow.range.end);
         if pc != flow.range.start && self.frame().pending.contains_key(&flow.range.start) {
             self.run(flow.range.clone());
@@ -216,10 +220,10 @@ impl Translator<'_> {
         use Op::*;
         self.pc = pc;
         if self.flow().operands(pc).is_none() {
-            return self.exit(Reason::Interpret, pc);
+            return self.deoptimise(Reason::Interpret, pc);
         }
         self.publish_line();
-        if self.on_unmade(self.module.code[pc as usize]) {
+        if self.on_virtual(self.module.code[pc as usize]) {
             return;
         }
         match self.module.code[pc as usize] {
@@ -246,7 +250,7 @@ impl Translator<'_> {
             op if self.arithmetic(op) || self.jump(op) || self.message_operation(op) || self.object_operation(op) => {}
             // Any other instruction is left to the interpreter, so a new one is correct without a translation.
             op if op.control() == Control::Next => self.step(),
-            _ => self.exit(Reason::Interpret, pc),
+            _ => self.deoptimise(Reason::Interpret, pc),
         }
     }
 
@@ -303,7 +307,7 @@ impl Translator<'_> {
     /// The same bits as a `ty`. A register that was never written reads as zero.
     fn convert(&mut self, value: Option<Value>, ty: ir::Type) -> Value {
         let value = value.unwrap_or_else(|| self.constant(0));
-        debug_assert!(self.state.unmade_index(value).is_none(), "a placeholder is no address");
+        debug_assert!(self.state.virtual_index(value).is_none(), "a placeholder is no address");
         if self.type_of(value) == ty { value } else { self.cursor.ins().bitcast(ty, MemFlagsData::new(), value) }
     }
 
@@ -352,7 +356,7 @@ impl Translator<'_> {
     }
 
     fn store(&mut self, value: Value, address: Value, offset: usize) {
-        debug_assert!(self.state.unmade_index(value).is_none(), "a placeholder is no address");
+        debug_assert!(self.state.virtual_index(value).is_none(), "a placeholder is no address");
         self.cursor.ins().store(MemFlagsData::trusted(), value, address, offset as i32);
     }
 
@@ -415,7 +419,7 @@ impl Translator<'_> {
         self.switch_to(next);
     }
 
-    /// Fills `block` without disturbing the current way through the code.
+    /// Fills `block`, and then goes on where the translation was.
     fn aside(&mut self, block: Block, fill: impl FnOnce(&mut Self)) {
         let (current, was_reachable) = (self.current_block(), self.is_reachable);
         self.switch_to(block);

@@ -19,7 +19,7 @@ impl Translator<'_> {
                 let (object, null) = (self.int(src), self.constant(0));
                 if self.is_known(IntCC::NotEqual, object, null) != Some(true) {
                     let is_null = self.cursor.ins().icmp(IntCC::Equal, object, null);
-                    self.exit_if(is_null, Reason::Doomed);
+                    self.deoptimise_if(is_null, Reason::WillFail);
                     self.state.learn(Fact::NotZero(object));
                 }
                 self.set(dst, object);
@@ -39,7 +39,8 @@ impl Translator<'_> {
         true
     }
 
-    /// Other threads may write to a shared heap at any time, so nothing that is read from one is remembered.
+    /// Translates `op` into routines of the memory. Other threads may write to a shared heap at any time, so nothing
+    /// that is read from one is remembered.
     fn ask_memory(&mut self, op: Op) -> bool {
         match op {
             Op::GetField { dst, object, index } => {
@@ -127,8 +128,8 @@ impl Translator<'_> {
     }
 
     pub(super) fn shape_of(&mut self, object: Reg) -> Value {
-        if let Some(at) = self.value(object).and_then(|object| self.state.unmade_index(object)) {
-            return self.constant(self.state.unmade[at].shape.number().into());
+        if let Some(at) = self.value(object).and_then(|object| self.state.virtual_index(object)) {
+            return self.constant(self.state.virtuals[at].shape.number().into());
         }
         let object = self.int(object);
         self.state.recall(object, Part::Shape).unwrap_or_else(|| {
@@ -160,7 +161,7 @@ impl Translator<'_> {
 
     pub(super) fn write(&mut self, object: Value, part: Part, value: Value) {
         self.store(value, object, Self::offset_of(part));
-        // Any other value may name the same object.
+        // Any other value may be an alias of this object, so the part is forgotten for all of them.
         self.state.forget(if let Part::Field(index) = part { Changes::field(index) } else { Changes::ARRAYS });
         self.state.learn(Fact::Holds(object, part, value));
     }
@@ -171,7 +172,7 @@ impl Translator<'_> {
         if !self.state.knows(Fact::Writable(object)) {
             let (header, mask) = (self.load(I64, object, layout::HEADER), self.constant(layout::FROZEN as i64));
             let is_frozen = self.binary(Opcode::Band, header, mask);
-            self.exit_if(is_frozen, Reason::Doomed);
+            self.deoptimise_if(is_frozen, Reason::WillFail);
             self.state.learn(Fact::Writable(object));
         }
         object
@@ -187,7 +188,7 @@ impl Translator<'_> {
     pub(super) fn check_index(&mut self, index: Value, length: Value) {
         if self.bounds_of(index).least < 0 || self.is_known(IntCC::SignedLessThan, index, length) != Some(true) {
             let is_outside = self.cursor.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, index, length);
-            self.exit_if(is_outside, Reason::Doomed);
+            self.deoptimise_if(is_outside, Reason::WillFail);
             self.assume_within(index, Bounds::LENGTH);
             self.assume(IntCC::SignedLessThan, index, length);
         }

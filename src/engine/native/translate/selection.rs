@@ -1,4 +1,5 @@
-//! A branch over a few moves, as a conditional move: its test is often one that no processor can predict.
+//! If-conversion: a branch over a few moves becomes a conditional move, since its test is often one that no processor
+//! can predict.
 
 use std::ops::Range;
 
@@ -14,8 +15,8 @@ use crate::engine::bytecode::{Op, Pc};
 const MAX_ARM: usize = 2;
 
 impl Translator<'_> {
-    /// Translates the current jump, to `to` if `a condition b`, together with what it chooses between, if that
-    /// needs no branch. It says whether it did.
+    /// The current instruction jumps to `to` if `a condition b`. This translates it and both its arms without a branch
+    /// if it can, and says whether it did.
     pub(super) fn select(&mut self, condition: IntCC, [a, b]: [Value; 2], to: Pc) -> bool {
         let Some([passed, taken]) = self.arms(to).filter(|_| self.is_known(condition, a, b).is_none()) else {
             return false;
@@ -25,7 +26,8 @@ impl Translator<'_> {
         if let ([Op::AddK { dst, a: counter, k }], []) = (ops(&passed), ops(&taken))
             && dst == counter
         {
-            // The sum can overflow only if the program would have made it, so it may fail in its own place.
+            // `if (test) n++` becomes `n += test ? 1 : 0`. Adding zero cannot overflow, so an overflow is the program's
+            // own, and is reported at the addition.
             let (jumps, zero, k) =
                 (self.cursor.ins().icmp(condition, a, b), self.constant(0), self.constant((*k).into()));
             let (step, before) = (self.choose(jumps, zero, k), self.int(*dst));
@@ -65,13 +67,13 @@ impl Translator<'_> {
             _ => [next..to, to..to],
         };
         let end = arms[1].end;
-        // Where a test follows, each way does better to go straight to that test's outcome.
+        // If a test or a return follows, jump threading does better: each arm goes straight to its own outcome.
         let leads_to_test = matches!(code[end as usize], Op::Return { .. })
             || constant_test(code[end as usize]).is_some_and(|test| matches!(test.0, IntCC::Equal | IntCC::NotEqual));
         let is_apart = frame.pending.range(next..end).next().is_none()
             && frame.flow.loops.range(next..end).next().is_none()
             && frame.flow.range.contains(&end);
-        (arms.iter().all(|arm| arm.len() <= MAX_ARM) && is_apart && !leads_to_test && self.state.unmade.is_empty())
+        (arms.iter().all(|arm| arm.len() <= MAX_ARM) && is_apart && !leads_to_test && self.state.virtuals.is_empty())
             .then_some(arms)
     }
 

@@ -56,7 +56,7 @@ pub(super) enum Part {
     Buffer,
     /// The element at that index.
     Element(Value),
-    /// These never change.
+    /// This part and the next three never change.
     Shape,
     TextStart,
     TextBytes,
@@ -107,6 +107,7 @@ impl Changes {
     }
 }
 
+/// Something that is known on the current path, and saves a load or a test.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Fact {
     /// That part of the first value holds the second.
@@ -117,9 +118,9 @@ pub(super) enum Fact {
     Within(Value, Bounds),
 }
 
-/// An object that is yet to be allocated; see [`super::unmade`].
+/// An object that has not been allocated yet; see [`super::scalar_replacement`].
 #[derive(Clone, PartialEq, Eq)]
-pub(super) struct Unmade {
+pub(super) struct VirtualObject {
     pub(super) placeholder: Value,
     pub(super) shape: ShapeId,
     pub(super) fields: SmallVec<[Value; 4]>,
@@ -130,15 +131,15 @@ const MAX_FACTS: usize = 96;
 
 #[derive(Clone)]
 pub(super) struct State {
-    /// By register, counted from the unit's own frame. `None` is dead, or lies only in the frame.
+    /// The value of each slot. `None` means that the register is dead, or that its value is only in the frame.
     pub(super) slots: Vec<Option<Value>>,
     /// The fuel is this value less `burnt`.
     pub(super) fuel: Value,
     pub(super) burnt: u8,
-    /// How much more is known to be there to burn.
+    /// How many more units may be burnt before the fuel must be tested again.
     pub(super) credit: u8,
     pub(super) facts: Vec<Fact>,
-    pub(super) unmade: Vec<Unmade>,
+    pub(super) virtuals: Vec<VirtualObject>,
     /// In a profiled run: the line that was last published.
     pub(super) line: Option<u32>,
 }
@@ -155,8 +156,8 @@ impl State {
         self.slots[slot] = value;
     }
 
-    pub(super) fn unmade_index(&self, value: Value) -> Option<usize> {
-        self.unmade.iter().position(|unmade| unmade.placeholder == value)
+    pub(super) fn virtual_index(&self, value: Value) -> Option<usize> {
+        self.virtuals.iter().position(|virtual_object| virtual_object.placeholder == value)
     }
 
     pub(super) fn knows(&self, fact: Fact) -> bool {

@@ -85,7 +85,7 @@ impl Translator<'_> {
         self.bounded(code_point, Bounds::new(0, char::MAX as i64))
     }
 
-    /// A character of an ASCII string is one of the strings that are always there, so nothing is allocated.
+    /// Each ASCII character has a static string of its own, so indexing an ASCII string allocates nothing.
     pub(super) fn char_at(&mut self, call: &IntrinsicCall) {
         let (parts, index) = self.indexed_text(call);
         self.or_step(|this, slow| {
@@ -108,10 +108,10 @@ impl Translator<'_> {
         if text.len() >= FREE_BYTES {
             return false;
         }
-        let (pc, mut ways) = (self.pc, Vec::new());
+        let (pc, mut edges) = (self.pc, Vec::new());
         let mut finish = |this: &mut Self, is_same: bool| {
             this.set_constant(call.dst, is_same.into());
-            ways.push(this.take_edge());
+            edges.push(this.take_edge());
         };
         let (null, general, before) = (self.constant(0), self.cold_block(), self.state.clone());
         self.when(IntCC::Equal, other, null, |this| finish(this, false));
@@ -137,8 +137,8 @@ impl Translator<'_> {
         self.switch_to(general);
         self.state = before;
         self.step();
-        ways.push(self.take_edge());
-        self.frame().pending.entry(pc + 1).or_default().append(&mut ways);
+        edges.push(self.take_edge());
+        self.frame().pending.entry(pc + 1).or_default().append(&mut edges);
         true
     }
 }

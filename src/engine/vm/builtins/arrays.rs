@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::strings::{buffer, compare};
-use super::{Call, Trouble, checked_range};
+use super::{Call, Exception, checked_range};
 use crate::engine::memory::{Layout, Memory, Refusal, Text, Word, is_reference, meter};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::Type;
@@ -11,7 +11,7 @@ use crate::front::typed::builtin::ArrayBuiltin::{self, *};
 
 impl<M: Memory> Call<'_, M> {
     #[inline(never)]
-    pub(super) fn on_array(&mut self, builtin: ArrayBuiltin) -> Result<Word, Box<Trouble>> {
+    pub(super) fn on_array(&mut self, builtin: ArrayBuiltin) -> Result<Word, Box<Exception>> {
         let array = self.word(0);
         Ok(match builtin {
             FilledArray => self.filled_array()?,
@@ -37,7 +37,7 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
-    /// Readies an argument to be an element of the new array that is this call's result.
+    /// Passes an argument through the write barrier, to be an element of the new array that this call gives.
     fn admit_element(&mut self, array: Word, index: usize) -> Result<Word, Refusal> {
         let (value, site, schema) = (self.word(index), self.fiber.pc(), &self.module.schema);
         match &schema[self.shape()].layout {
@@ -51,7 +51,7 @@ impl<M: Memory> Call<'_, M> {
         self.fiber.memory.new_array(shape, length)
     }
 
-    pub(super) fn array_of(&mut self) -> Result<Word, Box<Trouble>> {
+    pub(super) fn array_of(&mut self) -> Result<Word, Box<Exception>> {
         let array = self.new_array(self.site.args.len())?;
         for index in 0..self.site.args.len() {
             let element = self.admit_element(array, index)?;
@@ -60,7 +60,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(array)
     }
 
-    fn filled_array(&mut self) -> Result<Word, Box<Trouble>> {
+    fn filled_array(&mut self) -> Result<Word, Box<Exception>> {
         let length = self.size(0)?;
         let array = self.new_array(length)?;
         if length > 0 && !self.word(1).is_null() {
@@ -70,7 +70,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(array)
     }
 
-    pub(super) fn array_of_texts<'t>(&mut self, texts: impl Iterator<Item = &'t str>) -> Result<Word, Box<Trouble>> {
+    pub(super) fn array_of_texts<'t>(&mut self, texts: impl Iterator<Item = &'t str>) -> Result<Word, Box<Exception>> {
         let array = self.new_array(0)?;
         for text in texts {
             // Made in the same scope as the array, so there is nothing for the barrier to do.
@@ -92,22 +92,23 @@ impl<M: Memory> Call<'_, M> {
         matches!(&self.site.subject, Type::Array(element) | Type::Map(_, element) if is_reference(element))
     }
 
-    /// Readies a value to be stored in `array`, whose elements are of the receiver's kind.
+    /// Passes a value through the write barrier, if the receiver's elements are references, to be stored in `array`.
     pub(super) fn admit(&mut self, array: Word, value: Word) -> Result<Word, Refusal> {
         let (schema, site) = (&self.module.schema, self.fiber.pc());
         if self.has_reference_elements() { self.fiber.memory.admit(schema, array, value, site) } else { Ok(value) }
     }
 
-    /// Moves elements that need no barrier. Only a racing thread can have put them out of bounds.
-    fn move_block(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<(), Box<Trouble>> {
+    /// Moves elements that need no write barrier. The caller has checked the range, so only a racing thread on a shared
+    /// heap can have put it out of bounds.
+    fn move_block(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<(), Box<Exception>> {
         self.burn_bytes(range.len() * size_of::<Word>());
         match self.fiber.memory.copy_elements(to, at, from, range.clone())? {
             true => Ok(()),
-            false => Err(Trouble::Index { array: from, index: range.end as i64 - 1 }.into()),
+            false => Err(Exception::Index { array: from, index: range.end as i64 - 1 }.into()),
         }
     }
 
-    fn copy_between(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<(), Box<Trouble>> {
+    fn copy_between(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<(), Box<Exception>> {
         if range.is_empty() {
             return Ok(());
         }
@@ -117,16 +118,16 @@ impl<M: Memory> Call<'_, M> {
         self.work += range.len();
         for (at, index) in (at..).zip(range) {
             let element = self.fiber.memory.element(from, index);
-            let element = self.admit(to, element.ok_or(Trouble::Index { array: from, index: index as i64 })?)?;
+            let element = self.admit(to, element.ok_or(Exception::Index { array: from, index: index as i64 })?)?;
             self.fiber.memory.set_element(to, at, element)?;
         }
         Ok(())
     }
 
-    fn insert(&mut self, array: Word) -> Result<Word, Box<Trouble>> {
+    fn insert(&mut self, array: Word) -> Result<Word, Box<Exception>> {
         let (length, index) = (self.writable_length(array)?, self.int(1) as usize);
         if index > length {
-            return Err(Trouble::Index { array, index: self.int(1) }.into());
+            return Err(Exception::Index { array, index: self.int(1) }.into());
         }
         let element = self.admit(array, self.word(2))?;
         self.fiber.memory.push(array, element)?;
@@ -135,16 +136,16 @@ impl<M: Memory> Call<'_, M> {
         Ok(Word::NULL)
     }
 
-    fn remove_at(&mut self, array: Word) -> Result<Word, Box<Trouble>> {
+    fn remove_at(&mut self, array: Word) -> Result<Word, Box<Exception>> {
         let (length, index) = (self.writable_length(array)?, self.int(1) as usize);
         let removed = self.fiber.memory.element(array, index).filter(|_| index < length);
-        let removed = removed.ok_or(Trouble::Index { array, index: self.int(1) })?;
+        let removed = removed.ok_or(Exception::Index { array, index: self.int(1) })?;
         self.move_block(array, index, array, index + 1..length)?;
         self.fiber.memory.pop(array)?;
         Ok(removed)
     }
 
-    fn reverse(&mut self, array: Word) -> Result<Word, Box<Trouble>> {
+    fn reverse(&mut self, array: Word) -> Result<Word, Box<Exception>> {
         let (length, memory) = (self.writable_length(array)?, &mut self.fiber.memory);
         for (low, high) in (0..length / 2).zip((0..length).rev()) {
             if let (Some(first), Some(last)) = (memory.element(array, low), memory.element(array, high)) {
@@ -161,13 +162,14 @@ impl<M: Memory> Call<'_, M> {
         elements
     }
 
-    /// Each string with its text, which takes five times the room of the array.
+    /// Pairs each string with its text. That takes five times the room of the array, so the memory limit is asked
+    /// first.
     fn with_texts(&mut self, strings: Vec<Word>) -> Result<Vec<(Text, Word)>, Refusal> {
         meter::admit(strings.len() * size_of::<(Text, Word)>())?;
         Ok(strings.into_iter().map(|string| (self.fiber.memory.text(&self.module.schema, string), string)).collect())
     }
 
-    fn sort(&mut self, array: Word) -> Result<Word, Box<Trouble>> {
+    fn sort(&mut self, array: Word) -> Result<Word, Box<Exception>> {
         self.writable_length(array)?;
         let mut elements = self.elements(array);
         // A comparison takes about a quarter of a call's time.
@@ -191,7 +193,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(Word::NULL)
     }
 
-    fn join(&mut self, array: Word) -> Result<Word, Box<Trouble>> {
+    fn join(&mut self, array: Word) -> Result<Word, Box<Exception>> {
         let (strings, separator) = (self.elements(array), self.text(1));
         self.work += strings.len();
         let (memory, schema) = (&mut self.fiber.memory, &self.module.schema);

@@ -1,6 +1,6 @@
 //! The built-ins on `bytes`, which are kept as strings are.
 
-use super::{Call, Trouble, checked_range};
+use super::{Call, Exception, checked_range};
 use crate::engine::bytecode::FREE_BYTES;
 use crate::engine::memory::{Memory, Word, meter, reserve_bytes};
 use crate::front::diagnostic::Fault;
@@ -12,7 +12,7 @@ pub(in crate::engine::vm) fn slice(bytes: &[u8], from: i64, to: Option<i64>) -> 
 }
 
 #[inline(always)]
-pub(in crate::engine::vm) fn to_text(memory: &mut impl Memory, bytes: &[u8]) -> Result<Word, Box<Trouble>> {
+pub(in crate::engine::vm) fn to_text(memory: &mut impl Memory, bytes: &[u8]) -> Result<Word, Box<Exception>> {
     // One pass over a few ASCII bytes both validates them and counts their code points.
     if bytes.len() < FREE_BYTES && bytes.is_ascii() {
         return Ok(memory.new_short_text(bytes, bytes.len()));
@@ -24,7 +24,7 @@ pub(in crate::engine::vm) fn to_text(memory: &mut impl Memory, bytes: &[u8]) -> 
 
 impl<M: Memory> Call<'_, M> {
     #[inline(never)]
-    pub(super) fn on_bytes(&mut self, builtin: BytesBuiltin) -> Result<Word, Box<Trouble>> {
+    pub(super) fn on_bytes(&mut self, builtin: BytesBuiltin) -> Result<Word, Box<Exception>> {
         if builtin == BytesOfInts {
             return self.bytes_of_ints(self.word(0));
         }
@@ -47,13 +47,13 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
-    pub(super) fn new_bytes(&mut self, bytes: impl AsRef<[u8]> + Into<Box<[u8]>>) -> Result<Word, Box<Trouble>> {
+    pub(super) fn new_bytes(&mut self, bytes: impl AsRef<[u8]> + Into<Box<[u8]>>) -> Result<Word, Box<Exception>> {
         meter::admit(bytes.as_ref().len())?;
         self.burn_bytes(bytes.as_ref().len());
         Ok(self.fiber.memory.new_bytes(bytes))
     }
 
-    fn bytes_of_ints(&mut self, array: Word) -> Result<Word, Box<Trouble>> {
+    fn bytes_of_ints(&mut self, array: Word) -> Result<Word, Box<Exception>> {
         let mut bytes = reserve_bytes(self.fiber.memory.length(array))?;
         while let Some(number) = self.fiber.memory.element(array, bytes.len()) {
             bytes.push(u8::try_from(number.int()).map_err(|_| Fault::not_a_byte(number.int()))?);

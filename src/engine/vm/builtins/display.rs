@@ -8,7 +8,8 @@ use crate::engine::memory::{Key, Layout, Memory, Refusal, Schema, Word, extract,
 use crate::engine::vm::Failure;
 use crate::front::typed::{Type, write_float};
 
-/// What an object's name takes while the tables of names grow: several times a small object.
+/// About the memory that naming one object takes while the tables of names grow, which is several times that of a small
+/// object.
 const NAMING_BYTES: usize = 64;
 
 pub(crate) fn display<M: Memory>(memory: &mut M, schema: &Schema, value: Word, ty: &Type) -> Result<String, Refusal> {

@@ -1,6 +1,6 @@
 //! The built-ins on maps.
 
-use super::{Call, Trouble};
+use super::{Call, Exception};
 use crate::engine::bytecode::Pc;
 use crate::engine::memory::{Key, Memory, Refusal, Schema, Table, Text, Word};
 use crate::front::diagnostic::Fault;
@@ -42,7 +42,7 @@ pub(in crate::engine::vm) fn insert(
 
 impl<M: Memory> Call<'_, M> {
     #[inline(never)]
-    pub(super) fn on_map(&mut self, builtin: MapBuiltin) -> Result<Word, Box<Trouble>> {
+    pub(super) fn on_map(&mut self, builtin: MapBuiltin) -> Result<Word, Box<Exception>> {
         let map = self.word(0);
         Ok(match builtin {
             MapLength => self.fiber.memory.table(map, Table::len).into(),
@@ -75,7 +75,7 @@ impl<M: Memory> Call<'_, M> {
         }
     }
 
-    pub(super) fn entry(&mut self) -> Result<Word, Box<Trouble>> {
+    pub(super) fn entry(&mut self) -> Result<Word, Box<Exception>> {
         let (map, key) = (self.word(0), self.key());
         find(&mut self.fiber.memory, map, key.key()).ok_or_else(|| match key {
             KeyArgument::Int(key) => match &self.site.subject {
@@ -86,13 +86,13 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
-    pub(super) fn set_entry(&mut self) -> Result<Word, Box<Trouble>> {
+    pub(super) fn set_entry(&mut self) -> Result<Word, Box<Exception>> {
         let (map, key, value) = (self.word(0), self.key(), self.word(2));
         let barrier = self.has_reference_elements().then(|| self.fiber.pc());
         Ok(insert(&mut self.fiber.memory, &self.module.schema, (map, key.key()), value, barrier)?)
     }
 
-    fn values(&mut self, map: Word) -> Result<Word, Box<Trouble>> {
+    fn values(&mut self, map: Word) -> Result<Word, Box<Exception>> {
         let values: Vec<_> = self.fiber.memory.table(map, |table| table.iter().map(|(_, value)| value).collect());
         let array = self.new_array(values.len())?;
         for (index, value) in values.into_iter().enumerate() {
@@ -102,7 +102,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(array)
     }
 
-    fn keys(&mut self, map: Word) -> Result<Word, Box<Trouble>> {
+    fn keys(&mut self, map: Word) -> Result<Word, Box<Exception>> {
         // The table cannot be borrowed while the array is made, so the keys are copied out first.
         let (mut numbers, mut texts, mut ends) = (Vec::new(), String::new(), vec![0]);
         self.fiber.memory.table(map, |table| {

@@ -1,7 +1,7 @@
 //! Intrinsics: the built-ins and other operations that have no instruction of their own.
 //!
-//! Nothing collects during one, so it may hold references freely. One that is refused memory must
-//! have had no effect yet: it runs again after a collection.
+//! No collection runs during an intrinsic, so it may keep references in Rust variables. If it is refused memory it runs
+//! again after a collection, so it must have had no effect by then.
 //!
 //! The built-ins that native code calls as routines are free functions here, so that both engines run the same code.
 
@@ -19,7 +19,7 @@ pub(crate) use display::{display, quote};
 
 use std::ops::Range;
 
-use super::raise::Trouble;
+use super::raise::Exception;
 use super::{Env, Fiber, Request};
 use crate::engine::bytecode::{FREE_BYTES, Intrinsic, IntrinsicCall, Module};
 use crate::engine::memory::{self, Memory, Text, Word, meter};
@@ -27,11 +27,11 @@ use crate::front::diagnostic::Fault;
 use crate::front::typed::builtin::{Cost, Effect, Group, ThreadBuiltin, ValueBuiltin};
 use crate::front::typed::{Builtin, Type};
 
-/// A unit of fuel is about one call's time, in which a string operation gets through this many bytes.
+/// A unit of fuel stands for about the time of one call, in which a string operation gets through this many bytes.
 const BYTES_PER_FUEL: usize = 16;
 /// The same for a [`Cost::Count`], which counts elements or code points. Here even a small count burns fuel.
 const ITEMS_PER_FUEL: usize = 16;
-/// Work of this much fuel takes longer than it takes another worker to pick up a waiting thread.
+/// Work of this much fuel is long: another worker could pick up a waiting thread in less time.
 const LONG_WORK: usize = 256;
 
 pub(super) enum Outcome<M: Memory> {
@@ -87,7 +87,7 @@ impl<M: Memory> Fiber<M> {
                 self.target = site.dst;
                 Outcome::Interrupted(Some(request))
             }
-            Err(trouble) => Outcome::Interrupted(self.meet(trouble)),
+            Err(exception) => Outcome::Interrupted(self.fail_with(exception)),
         }
     }
 }
@@ -97,7 +97,7 @@ fn fuel_for(bytes: usize) -> usize {
     if bytes < FREE_BYTES { 0 } else { bytes / BYTES_PER_FUEL }
 }
 
-/// From `from` up to `to` or the end, within something of that `length`.
+/// The range from `from` up to `to` or the end, if it lies within something of that `length`.
 #[inline]
 fn checked_range(from: i64, to: Option<i64>, length: usize) -> Result<Range<usize>, Fault> {
     match to.unwrap_or(length as i64) {
@@ -150,7 +150,7 @@ impl<M: Memory> Call<'_, M> {
         usize::try_from(self.int(index)).map_err(|_| Fault::negative_size(self.int(index)))
     }
 
-    fn new_text(&mut self, text: impl AsRef<str> + Into<Box<str>>) -> Result<Word, Box<Trouble>> {
+    fn new_text(&mut self, text: impl AsRef<str> + Into<Box<str>>) -> Result<Word, Box<Exception>> {
         meter::admit(text.as_ref().len())?;
         self.burn_bytes(text.as_ref().len());
         Ok(self.fiber.memory.new_text(text))
@@ -169,15 +169,16 @@ impl<M: Memory> Call<'_, M> {
             Intrinsic::Builtin(Builtin::Print | Builtin::WriteOut) if env.outside.output_is_backed_up() => {
                 Some(Request::AwaitOutput)
             }
-            // A thread that was cancelled while it ran on another core must leave no more traces.
+            // The thread may have been cancelled while it ran. It must not touch the outside world after that, so the
+            // runtime looks first.
             Intrinsic::Builtin(builtin)
                 if self.fiber.is_cancellable && builtin.may(Effect::Wait) && builtin.may(Effect::Touch) =>
             {
                 Some(Request::Preempted)
             }
-            // A collection has just made room for it, which other threads would fill again.
+            // A collection has just made room for this call. Other threads would use that room if they ran first.
             _ if self.fiber.refusals > 0 => None,
-            // The threads that wait on this worker are handed on before long work starts, not after.
+            // If the work may outlast the fuel, the threads that wait for this worker are handed on before it starts.
             _ => (most_fuel.min(LONG_WORK) > fuel.max(0) as usize).then_some(Request::Preempted),
         }
     }
@@ -203,7 +204,7 @@ impl<M: Memory> Call<'_, M> {
     }
 
     #[inline(always)]
-    fn builtin(&mut self, env: &Env<M>, builtin: Builtin) -> Result<Reply<M>, Box<Trouble>> {
+    fn builtin(&mut self, env: &Env<M>, builtin: Builtin) -> Result<Reply<M>, Box<Exception>> {
         match builtin.group() {
             Group::Values(ValueBuiltin::Decode) => Ok(Err(Request::Decode)),
             Group::Values(builtin) => self.on_value(env, builtin).map(Ok),
@@ -219,7 +220,7 @@ impl<M: Memory> Call<'_, M> {
         }
     }
 
-    fn on_thread(&mut self, builtin: ThreadBuiltin) -> Result<Request<M>, Box<Trouble>> {
+    fn on_thread(&mut self, builtin: ThreadBuiltin) -> Result<Request<M>, Box<Exception>> {
         use ThreadBuiltin::*;
         Ok(match builtin {
             NamedChannel => {
@@ -233,7 +234,7 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
-    fn new_channel(&mut self) -> Result<Request<M>, Box<Trouble>> {
+    fn new_channel(&mut self) -> Result<Request<M>, Box<Exception>> {
         let capacity = if self.has(0) { self.size(0)? } else { usize::MAX };
         Ok(Request::NewChannel(capacity))
     }

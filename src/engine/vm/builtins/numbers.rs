@@ -1,6 +1,6 @@
 //! The built-ins on numbers.
 
-use super::{Call, Trouble};
+use super::{Call, Exception};
 use crate::engine::memory::{Memory, Word};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::Type;
@@ -19,7 +19,8 @@ fn round_half_up(value: f64) -> f64 {
     if value - value.floor() >= 0.5 { value.ceil() } else { value.floor() }
 }
 
-/// Java's `%.Nf`: it rounds the shortest digits that read back, so 1.005 goes up although the float is a little less.
+/// Formats as Java's `%.Nf` does. It rounds the shortest digits that read back as the same float, so 1.005 gives 1.01
+/// although the float is a little less than 1.005.
 fn with_decimals(value: f64, decimals: usize) -> String {
     let shortest = value.abs().to_string();
     let (whole, fraction) = shortest.split_once('.').unwrap_or((&shortest, ""));
@@ -71,7 +72,7 @@ pub(in crate::engine::vm) fn float_function(builtin: NumberBuiltin) -> Option<ex
 
 impl<M: Memory> Call<'_, M> {
     #[inline(never)]
-    pub(super) fn on_number(&mut self, builtin: NumberBuiltin) -> Result<Word, Box<Trouble>> {
+    pub(super) fn on_number(&mut self, builtin: NumberBuiltin) -> Result<Word, Box<Exception>> {
         let (x, is_float) = (self.float(0), matches!(self.site.subject, Type::Float));
         Ok(match builtin {
             ParseInt => match (self.text(0), self.optional_int(1).unwrap_or(10)) {
@@ -91,7 +92,7 @@ impl<M: Memory> Call<'_, M> {
             ToFixed => self.fixed(x, self.int(1))?,
             Abs if is_float => x.abs().into(),
             Abs => self.int(0).checked_abs().ok_or_else(Fault::overflow)?.into(),
-            // Of ints they are instructions.
+            // On ints, `min` and `max` are instructions, so these are floats.
             Min | Max if x.is_nan() || self.float(1).is_nan() => f64::NAN.into(),
             Min => std::cmp::min_by(x, self.float(1), f64::total_cmp).into(),
             Max => std::cmp::max_by(x, self.float(1), f64::total_cmp).into(),
@@ -105,7 +106,7 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
-    fn fixed(&mut self, value: f64, digits: i64) -> Result<Word, Box<Trouble>> {
+    fn fixed(&mut self, value: f64, digits: i64) -> Result<Word, Box<Exception>> {
         if !(0..=MAX_DIGITS).contains(&digits) {
             return Err(Fault::digits(digits).into());
         }

@@ -1,6 +1,6 @@
 //! The built-ins that touch what is outside the program.
 
-use super::{Call, Reply, Trouble};
+use super::{Call, Exception, Reply};
 use crate::engine::memory::{Memory, Word};
 use crate::engine::vm::{Argument, Env, Io, Request};
 use crate::front::diagnostic::Fault;
@@ -14,7 +14,7 @@ fn blocking<M: Memory>(io: Io) -> Reply<M> {
 
 impl<M: Memory> Call<'_, M> {
     #[inline(never)]
-    pub(super) fn on_outside(&mut self, env: &Env<M>, builtin: OutsideBuiltin) -> Result<Reply<M>, Box<Trouble>> {
+    pub(super) fn on_outside(&mut self, env: &Env<M>, builtin: OutsideBuiltin) -> Result<Reply<M>, Box<Exception>> {
         Ok(match builtin {
             Args => Ok(self.array_of_texts(env.outside.args().iter().map(String::as_str))?),
             ReadLine => match env.outside.buffered_line().transpose()? {
@@ -49,11 +49,11 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
-    fn path(&mut self) -> Result<Argument<str>, Box<Trouble>> {
+    fn path(&mut self) -> Result<Argument<str>, Box<Exception>> {
         Ok(Argument::new(&*self.text(0))?)
     }
 
-    fn contents(&mut self) -> Result<Argument<[u8]>, Box<Trouble>> {
+    fn contents(&mut self) -> Result<Argument<[u8]>, Box<Exception>> {
         let contents = self.text(1);
         self.burn_bytes(contents.bytes().len());
         Ok(Argument::new(contents.bytes())?)

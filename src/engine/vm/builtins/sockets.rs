@@ -3,18 +3,18 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Call, Reply, Trouble};
+use super::{Call, Exception, Reply};
 use crate::engine::memory::{Memory, Resource, Word, meter};
 use crate::engine::vm::{Argument, Env, Io, Request, SocketCall};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::builtin::SocketBuiltin::{self, *};
 use crate::outside::net::{Operation, Place, Socket};
 
-/// About as long as a system call takes.
+/// The fuel for about the time that a system call takes.
 const CALL_FUEL: usize = 256;
 
 impl Resource for Socket {
-    /// Mostly what the system keeps for it.
+    /// Most of this is what the operating system keeps for a socket.
     fn weight(&self) -> usize {
         4096
     }
@@ -22,10 +22,11 @@ impl Resource for Socket {
 
 impl<M: Memory> Call<'_, M> {
     #[inline(never)]
-    pub(super) fn on_socket(&mut self, env: &Env<M>, builtin: SocketBuiltin) -> Result<Reply<M>, Box<Trouble>> {
+    pub(super) fn on_socket(&mut self, env: &Env<M>, builtin: SocketBuiltin) -> Result<Reply<M>, Box<Exception>> {
         let network = &env.outside.network;
         let request = |io| Ok(Err(Request::Io(Box::new(io))));
-        // With the index of the timeout among the arguments.
+        let call = |socket, operation, timeout| request(Io::Socket(SocketCall { socket, operation, timeout }));
+        // `timeout` is the index of the optional argument that holds the milliseconds.
         let (operation, timeout) = match builtin {
             Resolve if network.must_look_up(&self.text(0)) => {
                 return request(Io::Resolve(Argument::new(&*self.text(0))?, self.int(1), self.shape()));
@@ -36,19 +37,11 @@ impl<M: Memory> Call<'_, M> {
             }
             OpenListener => {
                 let listener = network.listen(Place(&self.text(0), self.int(1)), &self.text(2))?;
-                return request(Io::Socket(SocketCall {
-                    socket: listener,
-                    operation: Operation::Listen,
-                    timeout: None,
-                }));
+                return call(listener, Operation::Listen, None);
             }
             OpenSocket => {
                 let socket = network.connect(Place(&self.text(0), self.int(1)), &self.text(2))?;
-                return request(Io::Socket(SocketCall {
-                    socket,
-                    operation: Operation::Connect,
-                    timeout: self.timeout(3),
-                }));
+                return call(socket, Operation::Connect, self.timeout(3));
             }
             ListenerPort => return Ok(Ok(i64::from(self.socket().address.port()).into())),
             ListenerAddress | SocketAddress | Peer => {
@@ -78,7 +71,7 @@ impl<M: Memory> Call<'_, M> {
             CloseSocket | CloseListener => (Operation::Close, 1),
         };
         self.work += CALL_FUEL;
-        request(Io::Socket(SocketCall { socket: self.socket(), operation, timeout: self.timeout(timeout) }))
+        call(self.socket(), operation, self.timeout(timeout))
     }
 
     fn socket(&mut self) -> Arc<Socket> {

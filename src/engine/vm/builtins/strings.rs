@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use smallvec::SmallVec;
 
-use super::{Call, Trouble, checked_range, fuel_for};
+use super::{Call, Exception, checked_range, fuel_for};
 use crate::engine::memory::{Memory, Refusal, Text, Word, concatenate, reserve_bytes};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::builtin::StringBuiltin::{self, *};
@@ -51,7 +51,7 @@ pub(in crate::engine::vm) fn are_equal(left: &[u8], right: &[u8], work: &mut usi
     left.len() == right.len() && compare(left, right, work).is_eq()
 }
 
-/// Searching for a `char` is several times faster than for a string of one.
+/// The character of a one-character string. Searching for a `char` is several times faster than for a string.
 fn only_char(text: &str) -> Option<char> {
     text.parse().ok()
 }
@@ -62,7 +62,7 @@ fn position(text: &Text, offset: Option<usize>) -> Word {
 
 impl<M: Memory> Call<'_, M> {
     #[inline(never)]
-    pub(super) fn on_string(&mut self, builtin: StringBuiltin) -> Result<Word, Box<Trouble>> {
+    pub(super) fn on_string(&mut self, builtin: StringBuiltin) -> Result<Word, Box<Exception>> {
         if builtin == FromCodePoint {
             let found = u32::try_from(self.int(0)).ok().and_then(char::from_u32);
             return self.new_text(&*found.ok_or_else(|| Fault::code_point(self.int(0)))?.encode_utf8(&mut [0; 4]));
@@ -134,7 +134,7 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
-    /// The offset of the first `part` from `from` on. It burns fuel only for what it has passed.
+    /// The byte offset of the first `part` from `from` on. It burns fuel only for the bytes that it has searched.
     pub(super) fn find(&mut self, text: &[u8], from: usize, part: &[u8]) -> Option<usize> {
         let found = match part {
             &[only] => memchr::memchr(only, &text[from..]),
@@ -144,7 +144,7 @@ impl<M: Memory> Call<'_, M> {
         found.map(|offset| from + offset)
     }
 
-    pub(super) fn concatenate(&mut self) -> Result<Word, Box<Trouble>> {
+    pub(super) fn concatenate(&mut self) -> Result<Word, Box<Exception>> {
         let mut pieces = SmallVec::<[Text; 8]>::new();
         for index in 0..self.site.args.len() {
             pieces.push(self.text(index));

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::{Call, display, strings};
 use crate::engine::memory::{self, Memory, NoRoots, Word, meter};
-use crate::engine::vm::raise::{Failure, Trouble};
+use crate::engine::vm::raise::{Exception, Failure};
 use crate::engine::vm::{Env, Reader};
 use crate::engine::wire;
 use crate::front::diagnostic::Fault;
@@ -13,7 +13,7 @@ use crate::front::typed::builtin::ValueBuiltin::{self, *};
 
 impl<M: Memory> Call<'_, M> {
     #[inline(never)]
-    pub(super) fn on_value(&mut self, env: &Env<M>, builtin: ValueBuiltin) -> Result<Word, Box<Trouble>> {
+    pub(super) fn on_value(&mut self, env: &Env<M>, builtin: ValueBuiltin) -> Result<Word, Box<Exception>> {
         Ok(match builtin {
             Print => self.print(env, "\n")?,
             ToString if matches!(self.site.subject, Type::Str) => self.word(0),
@@ -70,7 +70,8 @@ impl<M: Memory> Call<'_, M> {
         memory::extract(&mut self.fiber.memory, &self.module.schema, wrapped)
     }
 
-    /// Makes a function value again, frozen, if all that it holds is shareable.
+    /// Gives a frozen copy of a function value if all that it has captured is shareable, and otherwise the value
+    /// itself.
     pub(super) fn share_function(&mut self) -> Word {
         let (function, schema, memory) = (self.word(0), &self.module.schema, &mut self.fiber.memory);
         let shape = memory.shape_of(function);
@@ -89,7 +90,7 @@ impl<M: Memory> Call<'_, M> {
         memory.freeze(schema, capsule)
     }
 
-    pub(super) fn display(&mut self) -> Result<String, Box<Trouble>> {
+    pub(super) fn display(&mut self) -> Result<String, Box<Exception>> {
         let value = self.word(0);
         let shown = display(&mut self.fiber.memory, &self.module.schema, value, &self.site.subject)?;
         // Spelling out a graph is several times slower than copying as much text.
@@ -97,7 +98,7 @@ impl<M: Memory> Call<'_, M> {
         Ok(shown)
     }
 
-    pub(super) fn print(&mut self, env: &Env<M>, line_end: &str) -> Result<Word, Box<Trouble>> {
+    pub(super) fn print(&mut self, env: &Env<M>, line_end: &str) -> Result<Word, Box<Exception>> {
         let (text, shown);
         let line = if !self.has(0) {
             ""

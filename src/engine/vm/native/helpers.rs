@@ -2,26 +2,26 @@
 
 use std::panic::{self, AssertUnwindSafe};
 
-use super::{Stay, region};
+use super::{NativeCall, region};
 use crate::engine::bytecode::{FREE_BYTES, Op, Pc};
 use crate::engine::memory::tally::{self, Count};
 use crate::engine::memory::{Handle, Key, Memory, Parcel, Schema, ShapeId, Table, Text, Word, concatenate};
 use crate::engine::native::abi::{
-    ABSENT, Answer, Context, DONE, EXITED, Exit, MAX_PIECES, MAX_UNMADE_FIELDS, Reason, Routine, Step,
+    ABSENT, Answer, Context, DEOPTIMISED, DONE, Deopt, MAX_PIECES, MAX_VIRTUAL_FIELDS, Reason, Routine, StepFunction,
 };
 use crate::engine::vm::builtins::{bytes, maps, strings};
-use crate::engine::vm::interpret::How;
+use crate::engine::vm::interpret::Variant;
 use crate::engine::vm::{Fiber, Request};
 
-/// A [`Step`] for `op`. The commoner instructions each have a copy of the interpreter that knows its
-/// instruction, and so shrinks to that arm.
-pub(super) fn step_for<M: Memory>(op: Op) -> Step {
+/// The function that steps `op`. Each of the commonest instructions has its own copy of the dispatch loop, which is
+/// told the instruction and so is optimised down to that one arm.
+pub(super) fn step_for<M: Memory>(op: Op) -> StepFunction {
     macro_rules! step {
         ($pattern:pat) => {{
             unsafe extern "C" fn run<M: Memory>(context: *mut Context, frame: *mut u8, pc: usize, fuel: i64) -> i64 {
-                // SAFETY: native code passes the context that `stay_in` gave it, which is the start of a `Stay`.
-                let stay = unsafe { &mut *context.cast::<Stay<M>>() };
-                stay.step(frame, pc as Pc, fuel as i32, |op| matches!(op, $pattern))
+                // SAFETY: native code passes the context that `call_unit` gave it, which is the start of a `NativeCall`.
+                let call = unsafe { &mut *context.cast::<NativeCall<M>>() };
+                call.step(frame, pc as Pc, fuel as i32, |op| matches!(op, $pattern))
             }
             run::<M>
         }};
@@ -37,7 +37,7 @@ pub(super) fn step_for<M: Memory>(op: Op) -> Step {
     steps!(Intrinsic New SetFieldReference Push)
 }
 
-impl<M: Memory> Stay<'_, M> {
+impl<M: Memory> NativeCall<'_, M> {
     #[inline(always)]
     fn step(&mut self, frame: *mut u8, pc: Pc, mut fuel: i32, is_expected: impl Fn(&Op) -> bool) -> i64 {
         let (fiber, env) = (&mut *self.fiber, self.env);
@@ -46,11 +46,11 @@ impl<M: Memory> Stay<'_, M> {
         let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
             // SAFETY: native code was compiled from this instruction, for which `step_for` chose this function.
             unsafe { std::hint::assert_unchecked(is_expected(env.module.code.get_unchecked(pc as usize))) };
-            fiber.dispatch::<{ How::ONE_STEP }>(env, &mut fuel, self.shortcuts)
+            fiber.dispatch::<{ Variant::ONE_STEP }>(env, &mut fuel, self.shortcuts)
         }));
         match outcome {
             Ok(None) if fiber.frames.pc == pc + 1 => {
-                // It owns nothing, and this spares a call.
+                // `outcome` owns nothing here, and forgetting it saves a call of its destructor.
                 std::mem::forget(outcome);
                 self.context.region = region(&fiber.memory);
                 return fuel.into();
@@ -58,16 +58,16 @@ impl<M: Memory> Stay<'_, M> {
             Ok(request) => *self.request = request,
             Err(panic) => self.panic = Some(panic),
         }
-        self.context.exit = Exit { reason: Reason::Interpret, pc: fiber.frames.pc, burnt: 0 }.encode();
-        (self.context.exit_frame, self.context.exit_fuel) = (frame.addr(), fuel.into());
-        EXITED
+        self.context.deopt = Deopt { reason: Reason::Interpret, pc: fiber.frames.pc, burnt: 0 }.encode();
+        (self.context.deopt_frame, self.context.deopt_fuel) = (frame.addr(), fuel.into());
+        DEOPTIMISED
     }
 
     fn text(&mut self, string: Word) -> Text {
         self.fiber.memory.text(&self.env.module.schema, string)
     }
 
-    /// A string that is too short for work on it to burn fuel.
+    /// The text of a string, if that is not null and is too short for work on it to burn fuel.
     fn short_text(&mut self, string: Word) -> Option<Text> {
         (!string.is_null()).then(|| self.text(string)).filter(|text| text.bytes().len() < FREE_BYTES)
     }
@@ -78,7 +78,8 @@ impl<M: Memory> Stay<'_, M> {
         self.allocating(|memory, _| (bytes.len() < FREE_BYTES).then(|| memory.new_short_text(bytes, code_points)))
     }
 
-    /// Does `work`, after which objects may belong in another region, or a collection be due.
+    /// Does `work`, which may change the region for new objects or make a collection due, and tells native code the
+    /// region afresh.
     #[inline(always)]
     fn changing_scope(&mut self, work: impl FnOnce(&mut Fiber<M>) -> Option<Word>) -> Option<Word> {
         let result = work(self.fiber);
@@ -113,7 +114,7 @@ impl<M: Memory> Stay<'_, M> {
         channel
     }
 
-    /// For a shortcut, which may have changed the fuel from `before` to `after`.
+    /// Notes that a shortcut has changed the fuel from `before` to `after`, and gives the routine's result.
     #[inline(always)]
     fn refuelled(&mut self, before: Word, after: i32) -> Option<Word> {
         self.fuel_given += i64::from(after) - i64::from(before.int() as i32);
@@ -140,89 +141,89 @@ impl From<Word> for Answer {
 pub(super) fn routine_for<M: Memory>(routine: Routine) -> usize {
     /// The body gives `None` if it is not done. Native code passes only the words that the routine names.
     macro_rules! routine {
-        (|$stay:ident $(, $word:ident)*| $body:expr) => { routine!(Word, |$stay $(, $word)*| $body) };
-        ($result:ty, |$stay:ident $(, $word:ident)*| $body:expr) => {{
+        (|$call:ident $(, $word:ident)*| $body:expr) => { routine!(Word, |$call $(, $word)*| $body) };
+        ($result:ty, |$call:ident $(, $word:ident)*| $body:expr) => {{
             unsafe extern "C" fn run<M: Memory>(context: *mut Context, $($word: i64),*) -> Answer {
                 // SAFETY: as for a step.
-                let $stay = unsafe { &mut *context.cast::<Stay<M>>() };
+                let $call = unsafe { &mut *context.cast::<NativeCall<M>>() };
                 $(let $word = Word::from($word);)*
                 #[inline(always)]
-                fn body<M: Memory>($stay: &mut Stay<M>, $($word: Word),*) -> Option<$result> {
+                fn body<M: Memory>($call: &mut NativeCall<M>, $($word: Word),*) -> Option<$result> {
                     $body
                 }
-                body($stay, $($word),*).map_or(Answer { value: 0, status: 0 }, Answer::from)
+                body($call, $($word),*).map_or(Answer { value: 0, status: 0 }, Answer::from)
             }
             (run::<M> as *const ()).expose_provenance()
         }};
     }
     match routine {
-        Routine::Shape => routine!(|stay, object| Some(i64::from(stay.fiber.memory.shape_of(object).number()).into())),
-        Routine::Field => routine!(|stay, object, index| Some(stay.fiber.memory.field(object, index.int() as u32))),
-        Routine::SetField => routine!(|stay, object, index, value| {
-            stay.fiber.memory.set_field(object, index.int() as u32, value).ok().map(|()| Word::NULL)
+        Routine::Shape => routine!(|call, object| Some(i64::from(call.fiber.memory.shape_of(object).number()).into())),
+        Routine::Field => routine!(|call, object, index| Some(call.fiber.memory.field(object, index.int() as u32))),
+        Routine::SetField => routine!(|call, object, index, value| {
+            call.fiber.memory.set_field(object, index.int() as u32, value).ok().map(|()| Word::NULL)
         }),
-        Routine::Length => routine!(|stay, array| Some(stay.fiber.memory.length(array).into())),
-        Routine::Element => routine!(|stay, array, index| stay.fiber.memory.element(array, index.int() as usize)),
-        Routine::SetElement => routine!(|stay, array, index, value| {
-            (stay.fiber.memory.set_element(array, index.int() as usize, value) == Ok(true)).then_some(Word::NULL)
+        Routine::Length => routine!(|call, array| Some(call.fiber.memory.length(array).into())),
+        Routine::Element => routine!(|call, array, index| call.fiber.memory.element(array, index.int() as usize)),
+        Routine::SetElement => routine!(|call, array, index, value| {
+            (call.fiber.memory.set_element(array, index.int() as usize, value) == Ok(true)).then_some(Word::NULL)
         }),
-        Routine::CodePoints => routine!(|stay, string| Some(stay.text(string).code_points().into())),
-        Routine::CodePointAt => routine!(|stay, string, index| {
-            Some((strings::code_point(&stay.text(string), index.int()).ok()? as i64).into())
+        Routine::CodePoints => routine!(|call, string| Some(call.text(string).code_points().into())),
+        Routine::CodePointAt => routine!(|call, string, index| {
+            Some((strings::code_point(&call.text(string), index.int()).ok()? as i64).into())
         }),
-        Routine::SameText => routine!(|stay, left, right| {
-            let left = stay.short_text(left)?;
-            Some((!right.is_null() && strings::are_equal(left.bytes(), stay.text(right).bytes(), &mut 0)).into())
+        Routine::SameText => routine!(|call, left, right| {
+            let left = call.short_text(left)?;
+            Some((!right.is_null() && strings::are_equal(left.bytes(), call.text(right).bytes(), &mut 0)).into())
         }),
-        Routine::CompareTexts => routine!(|stay, left, right| {
-            Some((strings::compare(stay.short_text(left)?.bytes(), stay.text(right).bytes(), &mut 0) as i64).into())
+        Routine::CompareTexts => routine!(|call, left, right| {
+            Some((strings::compare(call.short_text(left)?.bytes(), call.text(right).bytes(), &mut 0) as i64).into())
         }),
-        Routine::Concatenate => routine!(|stay, first, second, third, fourth, fifth| {
-            let (mut pieces, mut count) = ([stay.text(first); MAX_PIECES], 1);
+        Routine::Concatenate => routine!(|call, first, second, third, fourth, fifth| {
+            let (mut pieces, mut count) = ([call.text(first); MAX_PIECES], 1);
             for piece in [second, third, fourth, fifth].into_iter().take_while(|piece| !piece.is_null()) {
-                pieces[count] = stay.text(piece);
+                pieces[count] = call.text(piece);
                 count += 1;
             }
             let is_short = pieces[..count].iter().map(|piece| piece.bytes().len()).sum::<usize>() < FREE_BYTES;
-            is_short.then(|| stay.allocating(|memory, _| Some(concatenate(memory, &pieces[..count]).ok()?.0)))?
+            is_short.then(|| call.allocating(|memory, _| Some(concatenate(memory, &pieces[..count]).ok()?.0)))?
         }),
-        Routine::Substring => routine!(|stay, string, from, to| {
-            let whole = stay.text(string);
+        Routine::Substring => routine!(|call, string, from, to| {
+            let whole = call.text(string);
             let (part, code_points) = strings::substring(&whole, from.int(), Some(to.int())).ok()?;
-            stay.new_short_text(part.as_bytes(), code_points)
+            call.new_short_text(part.as_bytes(), code_points)
         }),
-        Routine::SliceBytes => routine!(|stay, whole, from, to| {
-            let whole = stay.text(whole);
-            stay.new_short_text(bytes::slice(whole.bytes(), from.int(), Some(to.int())).ok()?, 0)
+        Routine::SliceBytes => routine!(|call, whole, from, to| {
+            let whole = call.text(whole);
+            call.new_short_text(bytes::slice(whole.bytes(), from.int(), Some(to.int())).ok()?, 0)
         }),
-        Routine::ToText => routine!(|stay, short| {
-            let short = stay.short_text(short)?;
-            stay.allocating(|memory, _| bytes::to_text(memory, short.bytes()).ok())
+        Routine::ToText => routine!(|call, short| {
+            let short = call.short_text(short)?;
+            call.allocating(|memory, _| bytes::to_text(memory, short.bytes()).ok())
         }),
         Routine::Digits => {
-            routine!(|stay, number| stay.allocating(|memory, _| Some(strings::digits(memory, number.int()))))
+            routine!(|call, number| call.allocating(|memory, _| Some(strings::digits(memory, number.int()))))
         }
-        Routine::MapLength => routine!(|stay, map| Some(stay.fiber.memory.table(map, Table::len).into())),
-        Routine::FindNumber => routine!(Answer, |stay, map, key| Some(stay.find(map, Key::Int(key.int())))),
-        Routine::FindText => routine!(Answer, |stay, map, key| {
-            let key = stay.short_text(key)?;
-            Some(stay.find(map, Key::Text(&key)))
+        Routine::MapLength => routine!(|call, map| Some(call.fiber.memory.table(map, Table::len).into())),
+        Routine::FindNumber => routine!(Answer, |call, map, key| Some(call.find(map, Key::Int(key.int())))),
+        Routine::FindText => routine!(Answer, |call, map, key| {
+            let key = call.short_text(key)?;
+            Some(call.find(map, Key::Text(&key)))
         }),
-        Routine::InsertNumber => routine!(|stay, map, key, value, is_reference, pc| {
-            stay.insert((map, Key::Int(key.int())), value, is_reference, pc)
+        Routine::InsertNumber => routine!(|call, map, key, value, is_reference, pc| {
+            call.insert((map, Key::Int(key.int())), value, is_reference, pc)
         }),
-        Routine::InsertText => routine!(|stay, map, key, value, is_reference, pc| {
-            let key = stay.short_text(key)?;
-            stay.insert((map, Key::Text(&key)), value, is_reference, pc)
+        Routine::InsertText => routine!(|call, map, key, value, is_reference, pc| {
+            let key = call.short_text(key)?;
+            call.insert((map, Key::Text(&key)), value, is_reference, pc)
         }),
-        Routine::Allocate => routine!(|stay, shape, count, is_forced| {
-            let (memory, zeros) = (&mut stay.fiber.memory, &[Word::NULL; MAX_UNMADE_FIELDS][..count.int() as usize]);
+        Routine::Allocate => routine!(|call, shape, count, is_forced| {
+            let (memory, zeros) = (&mut call.fiber.memory, &[Word::NULL; MAX_VIRTUAL_FIELDS][..count.int() as usize]);
             let object = (is_forced.bool() || !memory.collection_is_due())
-                .then(|| memory.new_object(&stay.env.module.schema, ShapeId::numbered(shape.int() as u16), zeros, 0));
-            (stay.context.result, stay.context.region) = (object.unwrap_or_default().int(), region(memory));
+                .then(|| memory.new_object(&call.env.module.schema, ShapeId::numbered(shape.int() as u16), zeros, 0));
+            (call.context.result, call.context.region) = (object.unwrap_or_default().int(), region(memory));
             object
         }),
-        Routine::Enter => routine!(|stay, is_building| stay.changing_scope(|fiber| {
+        Routine::Enter => routine!(|call, is_building| call.changing_scope(|fiber| {
             if is_building.bool() {
                 fiber.memory.enter_to_build()
             } else {
@@ -230,51 +231,52 @@ pub(super) fn routine_for<M: Memory>(routine: Routine) -> usize {
             }
             Some(Word::NULL)
         })),
-        Routine::Abandon => routine!(|stay| stay.changing_scope(|fiber| {
+        Routine::Abandon => routine!(|call| call.changing_scope(|fiber| {
             fiber.memory.abandon();
             Some(Word::NULL)
         })),
-        Routine::Check => routine!(|stay, value| {
-            let capsule = stay.allocating(|memory, schema| memory.check_quickly(schema, value))?;
-            tracing::trace!(target: "capsule", thread = stay.fiber.id, passed = true, "check");
+        Routine::Check => routine!(|call, value| {
+            let capsule = call.allocating(|memory, schema| memory.check_quickly(schema, value))?;
+            tracing::trace!(target: "capsule", thread = call.fiber.id, passed = true, "check");
             Some(capsule)
         }),
-        Routine::Share => routine!(|stay, value| Some(stay.fiber.memory.share(value))),
-        Routine::Take => routine!(|stay, object| stay.fiber.memory.take(object).ok()?),
-        Routine::Put => routine!(|stay, object, contents, is_capsule| {
-            stay.changing_scope(|fiber| fiber.memory.put(object, contents, is_capsule.bool()).ok().map(|()| Word::NULL))
+        Routine::Share => routine!(|call, value| Some(call.fiber.memory.share(value))),
+        Routine::Take => routine!(|call, object| call.fiber.memory.take(object).ok()?),
+        Routine::Put => routine!(|call, object, contents, is_capsule| {
+            call.changing_scope(|fiber| fiber.memory.put(object, contents, is_capsule.bool()).ok().map(|()| Word::NULL))
         }),
-        Routine::IsEmpty => routine!(|stay, object| Some(stay.fiber.memory.contents(object).is_none().into())),
-        Routine::Open => routine!(|stay, capsule| stay.allocating(|memory, schema| Some(memory.open(schema, capsule)))),
-        Routine::Send => routine!(|stay, fuel, channel, word, is_capsule, is_new| {
-            stay.send(fuel, channel, Parcel::sent(&stay.env.module.schema, word, is_capsule.bool(), is_new.bool()))
+        Routine::IsEmpty => routine!(|call, object| Some(call.fiber.memory.contents(object).is_none().into())),
+        Routine::Open => routine!(|call, capsule| call.allocating(|memory, schema| Some(memory.open(schema, capsule)))),
+        Routine::Send => routine!(|call, fuel, channel, word, is_capsule, is_new| {
+            call.send(fuel, channel, Parcel::sent(&call.env.module.schema, word, is_capsule.bool(), is_new.bool()))
         }),
-        // The count and the shape lie above the fuel, so that all the arguments fit in registers.
-        Routine::SendFlat => routine!(|stay, fuel, channel, first, second, third| {
+        // The count and the shape are packed into the high bits of `fuel`, so that all the arguments fit in machine
+        // registers.
+        Routine::SendFlat => routine!(|call, fuel, channel, first, second, third| {
             let (count, shape) = ((fuel.int() >> 32) as u8, ShapeId::numbered((fuel.int() >> 40) as u16));
             tally::add(Count::ConstantChecks, 1);
-            stay.send(fuel, channel, Parcel::flat(shape, count, [first, second, third]))
+            call.send(fuel, channel, Parcel::flat(shape, count, [first, second, third]))
         }),
-        Routine::SendWide => routine!(|stay, fuel, channel, shape, address, count| {
-            let first = stay.fiber.frames.words.as_ptr().with_addr(address.int() as usize);
+        Routine::SendWide => routine!(|call, fuel, channel, shape, address, count| {
+            let first = call.fiber.frames.words.as_ptr().with_addr(address.int() as usize);
             // SAFETY: the address is that of the first field's register, and verified code has the others after it.
             let fields = unsafe { std::slice::from_raw_parts(first, count.int() as usize) };
             tally::add(Count::ConstantChecks, 1);
-            stay.send(fuel, channel, Parcel::wide(ShapeId::numbered(shape.int() as u16), fields))
+            call.send(fuel, channel, Parcel::wide(ShapeId::numbered(shape.int() as u16), fields))
         }),
-        Routine::Receive => routine!(|stay, fuel, channel, address, dst, room| {
-            let (channel, mut message, mut left) = (stay.channel(channel), None, fuel.int() as i32);
-            stay.shortcuts.receive(channel, &mut message, &mut left);
+        Routine::Receive => routine!(|call, fuel, channel, address, dst, room| {
+            let (channel, mut message, mut left) = (call.channel(channel), None, fuel.int() as i32);
+            call.shortcuts.receive(channel, &mut message, &mut left);
             if message.is_none() {
-                (stay.fiber.target, stay.fiber.flat_room) = (dst.int() as u32, room.int() as u8);
-                *stay.request = Some(Request::Receive(channel));
+                (call.fiber.target, call.fiber.flat_room) = (dst.int() as u32, room.int() as u8);
+                *call.request = Some(Request::Receive(channel));
                 return None;
             }
-            let first = stay.fiber.frames.words.as_mut_ptr().with_addr(address.int() as usize);
+            let first = call.fiber.frames.words.as_mut_ptr().with_addr(address.int() as usize);
             // SAFETY: the address is that of `dst`, and verified code has `room` registers after that.
             let put = |offset, word| unsafe { first.add(offset as usize).write(word) };
-            Parcel::unpack(&mut message, &mut stay.fiber.memory, room.int() as u8, put);
-            stay.refuelled(fuel, left)
+            Parcel::unpack(&mut message, &mut call.fiber.memory, room.int() as u8, put);
+            call.refuelled(fuel, left)
         }),
     }
 }

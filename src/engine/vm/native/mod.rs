@@ -15,13 +15,14 @@ use super::{Env, Fiber, Request, Shortcuts, profile};
 use crate::engine::bytecode::{Item, Module, Op, Pc};
 use crate::engine::memory::tally::{self, Count};
 use crate::engine::memory::{Memory, Word, layout};
-use crate::engine::native::abi::{Context, EXITED, Exit, FUEL_MARGIN, Helpers, Reason};
+use crate::engine::native::abi::{Context, DEOPTIMISED, Deopt, FUEL_MARGIN, Helpers, Reason};
 use crate::engine::native::{self, Arrival, Code, Options, Unit};
 use crate::front::diagnostic::Fault;
 
 /// The machine's stack that native code leaves to the functions that it calls.
 const STACK_RESERVE: usize = 192 * 1024;
-/// The most of that stack that native code takes. A deeper recursion moves its frames to the thread's own.
+/// The most of the machine's stack that native code takes. A deeper recursion deoptimises, which moves its frames to
+/// the thread's own stack.
 const MAX_STACK: usize = 1024 * 1024;
 
 /// A program's code for the memory `M`.
@@ -49,21 +50,22 @@ pub(crate) fn code_for<M: Memory>(module: &Module, options: Options) -> Option<A
     }))
 }
 
-/// One stay in native code. The functions that it calls find this through its first field.
+/// One call from the VM into native code. The context comes first, so that routines and steps find all this from its
+/// address.
 #[repr(C)]
-struct Stay<'a, M: Memory> {
+struct NativeCall<'a, M: Memory> {
     context: Context,
     fiber: &'a mut Fiber<M>,
     env: &'a Env<M>,
     shortcuts: &'a mut dyn Shortcuts<M>,
     request: &'a mut Option<Request<M>>,
-    /// The fuel that it began with, and what shortcuts have added.
+    /// The fuel that the call began with, plus whatever shortcuts have added.
     fuel_given: i64,
     /// A panic cannot unwind through native code, so it waits here.
     panic: Option<Box<dyn Any + Send>>,
 }
 
-/// What to do after a stay.
+/// What to do when native code has returned.
 enum Next {
     /// Native code may take the instruction at which the thread now stands.
     Continue(Arrival),
@@ -92,7 +94,8 @@ impl<M: Memory> Fiber<M> {
         self.interpret(env, fuel, shortcuts)
     }
 
-    /// The thread has used up its fuel in the interpreter, so the loop or the call at hand may be worth native code after all.
+    /// The thread has used up its fuel in the interpreter. So the loop or the call at which it stands may be worth
+    /// native code after all, even if an earlier trial said no.
     #[cold]
     pub(super) fn reconsider(&mut self, module: &Module, code: &Code) {
         match module.code[self.frames.pc as usize] {
@@ -116,11 +119,13 @@ impl<M: Memory> Fiber<M> {
         shortcuts: &mut dyn Shortcuts<M>,
         request: &mut Option<Request<M>>,
     ) -> Next {
-        // An instruction that the interpreter has begun is the interpreter's to finish.
+        // These flags say that the interpreter is retrying an instruction, and only the interpreter clears them.
         if self.has_collected || self.refusals > 0 || self.has_given_way {
             return Next::Interpret;
         }
-        // Native code may allocate where the interpreter never polls. At a loop's or a function's start no value is unlisted.
+        // Native code materialises objects at instructions where the interpreter never polls, and deoptimises there
+        // while a collection is due. So the collection runs now: at the start of a loop or a function, the map lists
+        // every reference.
         if M::IS_DIRECT && arrival != Arrival::Resumed && self.memory.collection_is_due() {
             (*request, self.has_collected) = (self.collect_due(&env.module), false);
             if request.is_some() {
@@ -136,7 +141,7 @@ impl<M: Memory> Fiber<M> {
             let Some(unit) = code.unit(pc).or_else(compile).filter(|unit| self.has_room_for(unit, arrival)) else {
                 break;
             };
-            match self.stay_in(code, unit, env, fuel, shortcuts, request) {
+            match self.call_unit(code, unit, env, fuel, shortcuts, request) {
                 Next::Continue(next) if code.is_hot(self.frames.pc, next) => arrival = next,
                 Next::Continue(_) => break,
                 next => return next,
@@ -148,13 +153,13 @@ impl<M: Memory> Fiber<M> {
     #[inline(always)]
     fn has_room_for(&mut self, unit: &Unit, arrival: Arrival) -> bool {
         let end = self.frames.base + unit.extent;
-        // A thread that only wakes, as a million idle ones may, is not made larger for the sake of native code.
+        // The stack does not grow for a thread that has merely woken, since there may be a million of those.
         unit.extent <= MAX_CALL_DEPTH.saturating_sub(self.frames.depth) as usize
             && (end <= self.frames.words.len() || arrival != Arrival::Resumed && self.frames.grow(end).is_ok())
     }
 
     #[inline(always)]
-    fn stay_in(
+    fn call_unit(
         &mut self,
         code: &Code,
         unit: &Unit,
@@ -174,43 +179,44 @@ impl<M: Memory> Fiber<M> {
             frame_limit: bottom.wrapping_add(words).addr(),
             stack_limit: std::ptr::from_ref(&stack).addr() - (stack - STACK_RESERVE).min(MAX_STACK),
             region: region(&self.memory),
-            exit: 0,
-            exit_frame: 0,
-            exit_fuel: 0,
+            deopt: 0,
+            deopt_frame: 0,
+            deopt_fuel: 0,
             result: 0,
             bytes_copied: 0,
             position: if env.is_profiled { profile::position().as_ptr().expose_provenance() } else { 0 },
         };
-        let mut stay = Stay { context, fiber: self, env, shortcuts, request, fuel_given: (*fuel).into(), panic: None };
+        let mut call =
+            NativeCall { context, fiber: self, env, shortcuts, request, fuel_given: (*fuel).into(), panic: None };
         // SAFETY: the unit was compiled for this module, this memory and the instruction at which the thread stands,
         // and the stack has room for its extent. It keeps the safety rules of `memory` as the interpreter does.
         let left = unsafe {
-            (unit.enter)((&raw mut stay).cast(), bottom.wrapping_add(base).cast(), (*fuel).into(), unit.callable)
+            (unit.enter)((&raw mut call).cast(), bottom.wrapping_add(base).cast(), (*fuel).into(), unit.callable)
         };
-        let Stay { ref context, fuel_given, panic, .. } = stay;
+        let NativeCall { ref context, fuel_given, panic, .. } = call;
         if let Some(panic) = panic {
             panic::resume_unwind(panic);
         }
         tally::add(Count::BytesCopied, context.bytes_copied);
-        let exit = Exit::decode(context.exit);
-        *fuel = if left == EXITED { context.exit_fuel - i64::from(exit.burnt) } else { left } as i32;
-        code.note_stay(pc, unit, (fuel_given - i64::from(*fuel)) as u32);
-        if left != EXITED {
+        let deopt = Deopt::decode(context.deopt);
+        *fuel = if left == DEOPTIMISED { context.deopt_fuel - i64::from(deopt.burnt) } else { left } as i32;
+        code.note_entry(pc, unit, (fuel_given - i64::from(*fuel)) as u32);
+        if left != DEOPTIMISED {
             (self.frames.base, self.frames.depth) = (base, depth);
             self.frames.pop(context.result.into());
             return Next::Continue(Arrival::Resumed);
         }
-        (self.frames.base, self.frames.pc) = ((context.exit_frame - bottom.addr()) / size_of::<Word>(), exit.pc);
+        (self.frames.base, self.frames.pc) = ((context.deopt_frame - bottom.addr()) / size_of::<Word>(), deopt.pc);
         self.frames.depth = depth + self.frames.iter().take_while(|frame| frame.base > base).count() as u32;
-        match exit.reason {
-            Reason::Interpret if request.is_some() || self.trouble.is_some() => Next::Stop,
+        match deopt.reason {
+            Reason::Interpret if request.is_some() || self.exception.is_some() => Next::Stop,
             Reason::Interpret => Next::Interpret,
-            reason => self.after_rare_exit(&env.module, reason, fuel),
+            reason => self.after_rare_deopt(&env.module, reason, fuel),
         }
     }
 
     #[cold]
-    fn after_rare_exit(&mut self, module: &Module, reason: Reason, fuel: &mut i32) -> Next {
+    fn after_rare_deopt(&mut self, module: &Module, reason: Reason, fuel: &mut i32) -> Next {
         let pc = self.frames.pc;
         if reason == Reason::NoRoom {
             let end = self.frames.base + module.frame_size_at(pc) as usize;
@@ -223,9 +229,10 @@ impl<M: Memory> Fiber<M> {
             *fuel += 1;
             return Next::Interpret;
         }
-        // The thread may be collected before its frame is gone, so no reference may be left stale.
+        // Native code has stored only some registers. The thread may be collected before the error unwinds this frame,
+        // so the others that the map lists are cleared.
         let saved = native::operands(module, pc)
-            .filter(|_| reason == Reason::Doomed)
+            .filter(|_| reason == Reason::WillFail)
             .map(|used| used.reads)
             .unwrap_or_default();
         for item in module.maps.items(module.map_at(pc)) {
@@ -235,10 +242,10 @@ impl<M: Memory> Fiber<M> {
                 self.frames[reg] = Word::NULL;
             }
         }
-        if reason == Reason::Doomed {
+        if reason == Reason::WillFail {
             return Next::Interpret;
         }
-        self.meet(Fault::overflow());
+        self.fail_with(Fault::overflow());
         Next::Stop
     }
 }

@@ -1,4 +1,4 @@
-//! The ways from native code to the interpreter: exits, single steps, and the tests of fuel.
+//! How native code calls on the interpreter: deoptimisation, single steps, routines, and the tests of fuel.
 
 use std::mem::offset_of;
 
@@ -9,7 +9,7 @@ use cranelift_codegen::isa::CallConv;
 
 use super::Translator;
 use crate::engine::bytecode::{Item, Pc, Reg};
-use crate::engine::native::abi::{Context, EXITED, Exit, FUEL_MARGIN, Reason, Routine};
+use crate::engine::native::abi::{Context, DEOPTIMISED, Deopt, FUEL_MARGIN, Reason, Routine};
 use crate::engine::native::backend::{WORD, host_signature, signature};
 
 impl Translator<'_> {
@@ -30,11 +30,11 @@ impl Translator<'_> {
     pub(super) fn check_fuel(&mut self) {
         (self.state.fuel, self.state.burnt) = (self.fuel(), 0);
         let is_low = self.compare_with(IntCC::SignedLessThan, self.state.fuel, FUEL_MARGIN);
-        self.exit_if(is_low, Reason::Interpret);
+        self.deoptimise_if(is_low, Reason::Interpret);
         self.state.credit = FUEL_MARGIN as u8;
     }
 
-    /// The slots of `regs` that the frame may not have, with their values.
+    /// Those of `regs` whose values in the frame may be out of date, each as its slot with its current value.
     pub(super) fn unsaved(&self, regs: impl IntoIterator<Item = usize>) -> Vec<(usize, Value)> {
         let frame = self.innermost();
         let began_in_frame = self.frames.len() == 1 && self.callers_pinned.is_some();
@@ -46,69 +46,71 @@ impl Translator<'_> {
         slots.iter().for_each(|&(slot, value)| self.store(value, self.base, slot * WORD as usize));
     }
 
-    pub(super) fn exit_if(&mut self, condition: Value, reason: Reason) {
+    pub(super) fn deoptimise_if(&mut self, condition: Value, reason: Reason) {
         let block = self.cold_block();
         self.branch_off(condition, block);
-        self.aside(block, |this| this.exit(reason, this.pc));
+        self.aside(block, |this| this.deoptimise(reason, this.pc));
     }
 
-    /// Ends the current way by handing the thread back, to stand before `pc`.
-    pub(super) fn exit(&mut self, mut reason: Reason, pc: Pc) {
+    /// Ends the current path by handing the thread to the interpreter, which then stands before `pc`.
+    pub(super) fn deoptimise(&mut self, mut reason: Reason, pc: Pc) {
         let (flow, module) = (self.flow(), self.module);
-        let duties = || module.maps.duties(module.map_at(pc), Default::default());
-        let is_failure = matches!(reason, Reason::Doomed | Reason::Overflow);
-        if is_failure && duties().any(|duty| !matches!(duty, Item::Capsule(_) | Item::Scope)) {
+        let cleanups = || module.maps.cleanups(module.map_at(pc), Default::default());
+        let is_failure = matches!(reason, Reason::WillFail | Reason::Overflow);
+        if is_failure && cleanups().any(|cleanup| !matches!(cleanup, Item::Capsule(_) | Item::Scope)) {
             reason = Reason::Interpret;
         }
-        let before = self.floating().next().is_some() || !self.state.unmade.is_empty();
+        let before = self.callers_virtuals().next().is_some() || !self.state.virtuals.is_empty();
         let before = before.then(|| self.state.clone());
         if before.is_some() {
             let is_whole = matches!(reason, Reason::Interpret | Reason::NoRoom);
-            self.make_for_exit(&if is_whole { self.holders(pc) } else { self.floating().collect() });
+            self.materialise_for_deopt(&if is_whole { self.holders(pc) } else { self.callers_virtuals().collect() });
         }
         let slots = match reason {
             Reason::Interpret | Reason::NoRoom => self.unsaved(flow.live(pc).ones()),
-            Reason::Doomed | Reason::Overflow => {
-                let reads = flow.operands(pc).filter(|_| reason == Reason::Doomed).map_or(&[][..], |used| &used.reads);
-                let capsules = duties().filter_map(|duty| if let Item::Capsule(reg) = duty { Some(reg) } else { None });
+            Reason::WillFail | Reason::Overflow => {
+                let reads =
+                    flow.operands(pc).filter(|_| reason == Reason::WillFail).map_or(&[][..], |used| &used.reads);
+                let capsules =
+                    cleanups().filter_map(|cleanup| if let Item::Capsule(reg) = cleanup { Some(reg) } else { None });
                 self.unsaved(reads.iter().copied().chain(capsules).map(|reg| reg as usize))
             }
         };
         self.save(&slots);
-        self.finish_exit(reason, pc);
+        self.finish_deopt(reason, pc);
         before.into_iter().for_each(|before| self.state = before);
     }
 
-    /// The part of an exit after the innermost frame's registers are saved.
-    pub(super) fn finish_exit(&mut self, reason: Reason, pc: Pc) {
-        let bits = self.constant(Exit { reason, pc, burnt: self.state.burnt }.encode() as i64);
+    /// The part of a deoptimisation that follows storing the innermost frame's registers.
+    pub(super) fn finish_deopt(&mut self, reason: Reason, pc: Pc) {
+        let bits = self.constant(Deopt { reason, pc, burnt: self.state.burnt }.encode() as i64);
         let context = self.context();
-        self.store(bits, context, offset_of!(Context, exit));
-        self.store(self.state.fuel, context, offset_of!(Context, exit_fuel));
-        let block = self.innermost().own_exit.unwrap_or_else(|| {
+        self.store(bits, context, offset_of!(Context, deopt));
+        self.store(self.state.fuel, context, offset_of!(Context, deopt_fuel));
+        let block = self.innermost().own_deopt.unwrap_or_else(|| {
             let block = self.cold_block();
             self.aside(block, |this| {
                 let (frame, context) = (this.address_of_slot(this.innermost().offset), this.context());
-                this.store(frame, context, offset_of!(Context, exit_frame));
+                this.store(frame, context, offset_of!(Context, deopt_frame));
                 this.unwind();
             });
-            *self.frame().own_exit.insert(block)
+            *self.frame().own_deopt.insert(block)
         });
         self.cursor.ins().jump(block, []);
         self.is_reachable = false;
     }
 
-    /// Ends the current way for an exit that has saved the innermost frame, and is noted in the context.
+    /// Ends the current path for a deoptimisation that has stored the innermost frame and is noted in the context.
     pub(super) fn unwind(&mut self) {
         let block = self.unwinding(self.frames.len() - 1);
         self.cursor.ins().jump(block, []);
         self.is_reachable = false;
     }
 
-    /// The block that saves the callers of a frame, and returns. All exits from the frame share it, since a
-    /// callee cannot change its caller's registers.
+    /// The block that stores the callers of an inlined frame, and returns. All deoptimisations in that frame share it,
+    /// since a callee cannot change its caller's registers.
     fn unwinding(&mut self, depth: usize) -> Block {
-        if let Some(block) = self.frames[depth].callee_exit {
+        if let Some(block) = self.frames[depth].callee_deopt {
             return block;
         }
         let (block, outer) = (self.cold_block(), depth.checked_sub(1).map(|outer| self.unwinding(outer)));
@@ -117,12 +119,12 @@ impl Translator<'_> {
             match outer {
                 Some(outer) => _ = this.cursor.ins().jump(outer, []),
                 None => {
-                    let exited = this.constant(EXITED);
-                    this.leave(exited, None);
+                    let deoptimised = this.constant(DEOPTIMISED);
+                    this.leave(deoptimised, None);
                 }
             }
         });
-        *self.frames[depth].callee_exit.insert(block)
+        *self.frames[depth].callee_deopt.insert(block)
     }
 
     /// Returns from the unit.
@@ -142,13 +144,14 @@ impl Translator<'_> {
         self.is_reachable = false;
     }
 
-    /// Saves the current instruction's operands. Gives the arguments of its [`crate::engine::native::abi::Step`], but
+    /// Saves the current instruction's operands. Gives the arguments of its [`crate::engine::native::abi::StepFunction`], but
     /// with that function in place of the context.
     fn prepare_step(&mut self) -> [Value; 4] {
-        // A register that is about to be overwritten may hold an unmade object, which a handler could still read.
+        // The step reads its operands from the frame, so none may be virtual. That includes a register which it
+        // overwrites, since a `catch` could still read that if the step fails.
         let overwritten: Vec<_> =
             self.live_registers(true).into_iter().filter_map(|reg| self.value(reg as Reg)).collect();
-        self.make_where(self.pc, |unmade| overwritten.contains(&unmade.placeholder));
+        self.materialise_where(self.pc, |virtual_object| overwritten.contains(&virtual_object.placeholder));
         self.save(&self.unsaved(self.live_registers(true)));
         let step = (self.code.helpers.step)(self.module.code[self.pc as usize]) as usize;
         [
@@ -167,12 +170,12 @@ impl Translator<'_> {
         flow.live(self.pc).ones().filter(|&reg| is_operand(reg) == are_operands).collect()
     }
 
-    fn finish_step(&mut self, has_exited: Value) {
+    fn finish_step(&mut self, has_deoptimised: Value) {
         let block = self.cold_block();
-        self.branch_off(has_exited, block);
+        self.branch_off(has_deoptimised, block);
         self.aside(block, |this| {
             let before = this.state.clone();
-            this.make_for_exit(&this.holders(this.pc));
+            this.materialise_for_deopt(&this.holders(this.pc));
             this.save(&this.unsaved(this.live_registers(false)));
             this.unwind();
             this.state = before;
@@ -201,13 +204,13 @@ impl Translator<'_> {
         let context = self.context();
         let (fuel, _) =
             self.call_address(host_signature(), step, &[context, frame, pc, fuel]).expect("a step gives fuel");
-        let has_exited = self.compare_with(IntCC::SignedLessThan, fuel, 0);
-        self.finish_step(has_exited);
+        let has_deoptimised = self.compare_with(IntCC::SignedLessThan, fuel, 0);
+        self.finish_step(has_deoptimised);
         (self.state.fuel, self.state.burnt, self.state.credit) = (fuel, 0, 0);
     }
 
-    /// Translates the current instruction by `fast`. That may branch to the block that it is given before it has
-    /// changed anything, and `slow` then does the instruction.
+    /// Translates the current instruction twice, as a fast and a slow path. `fast` may branch to the block that it is
+    /// given, as long as it has changed nothing yet, and `slow` then does the instruction.
     pub(super) fn either(&mut self, fast: impl FnOnce(&mut Self, Block), slow: impl FnOnce(&mut Self)) {
         let (block, before) = (self.cold_block(), self.state.clone());
         fast(self, block);
@@ -219,13 +222,13 @@ impl Translator<'_> {
         self.merge(edges, self.pc + 1);
     }
 
-    /// [`Translator::either`] with the interpreter as the slow way, for an instruction that burns no fuel.
+    /// [`Translator::either`] with the interpreter as the slow path, for an instruction that burns no fuel.
     pub(super) fn with_slow_path(&mut self, fast: impl FnOnce(&mut Self, Block)) {
         self.either(fast, |this| {
             let args = this.prepare_step();
             this.call_coldly(args);
-            let exit = this.load_context(offset_of!(Context, exit));
-            this.finish_step(exit);
+            let deopt = this.load_context(offset_of!(Context, deopt));
+            this.finish_step(deopt);
         });
     }
 
@@ -269,7 +272,7 @@ impl Translator<'_> {
 
     pub(super) fn require(&mut self, is_done: Value) {
         let has_failed = self.compare_with(IntCC::Equal, is_done, 0);
-        self.exit_if(has_failed, Reason::Interpret);
+        self.deoptimise_if(has_failed, Reason::Interpret);
     }
 
     pub(super) fn drop_capsule(&mut self, src: Reg) {
