@@ -88,7 +88,8 @@ pub(crate) trait Source {
     type Error: From<Fault>;
 
     fn view<'a>(&'a mut self, value: &'a Self::Value, ty: &Type) -> View<'a, Self::Object>;
-    /// A number that no other object has. Encoding is quickest if objects that are met together have numbers that are near.
+    /// A number that no other object has. Encoding is quickest if objects that are met together have numbers that are
+    /// close.
     fn ordinal(object: Self::Object) -> u64;
     /// A hint that the object's parts will soon be asked for.
     fn expect(_object: Self::Object) {}

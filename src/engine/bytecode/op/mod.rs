@@ -103,7 +103,7 @@ pub(crate) enum Control {
 pub(crate) enum Effect {
     /// Raise an error.
     Fail,
-    /// Take memory. Only such an instruction is a safepoint, before which the interpreter runs a collection that is due.
+    /// Take memory. Only before such an instruction does the interpreter run a collection that is due.
     Allocate,
     /// Hand its thread to the runtime. The thread may then be collected before the next instruction runs.
     Suspend,

@@ -144,8 +144,8 @@ impl Translator<'_> {
         self.is_reachable = false;
     }
 
-    /// Saves the current instruction's operands. Gives the arguments of its [`crate::engine::native::abi::StepFunction`], but
-    /// with that function in place of the context.
+    /// Stores the current instruction's operands in the frame. Gives the arguments of its step, but with the step's own
+    /// address in place of the context.
     fn prepare_step(&mut self) -> [Value; 4] {
         // The step reads its operands from the frame, so none may be virtual. That includes a register which it
         // overwrites, since a `catch` could still read that if the step fails.

@@ -274,7 +274,8 @@ impl Translator<'_> {
         });
     }
 
-    /// The barrier's quick test. It goes to `slow` unless `value` is null, a literal, or in the region that `header` names.
+    /// The write barrier's quick test. It goes to `slow` unless `value` is null, a literal, or in the region that
+    /// `header` names.
     pub(super) fn unless_at_home(&mut self, header: Value, value: Value, slow: Block) {
         if self.bounds_of(value).constant().is_some() {
             return;

@@ -19,7 +19,8 @@ pub(super) fn step_for<M: Memory>(op: Op) -> StepFunction {
     macro_rules! step {
         ($pattern:pat) => {{
             unsafe extern "C" fn run<M: Memory>(context: *mut Context, frame: *mut u8, pc: usize, fuel: i64) -> i64 {
-                // SAFETY: native code passes the context that `call_unit` gave it, which is the start of a `NativeCall`.
+                // SAFETY: native code passes the context that `call_unit` gave it, which is the first field of a
+                // `NativeCall`.
                 let call = unsafe { &mut *context.cast::<NativeCall<M>>() };
                 call.step(frame, pc as Pc, fuel as i32, |op| matches!(op, $pattern))
             }
