@@ -11,18 +11,9 @@ use crate::front::typed::{Block, Declaration, ExprId, ExprKind, LocalId, Qualifi
 impl<'a> Checker<'a> {
     pub(super) fn block(&mut self, block: &tree::Block, want: Want, span: Span) -> ExprId {
         self.scoped(|checker| {
-            let variables: Vec<LocalId> = block
-                .declarations()
-                .map(|(variable, value)| {
-                    let ty = checker.announced_type(variable, value);
-                    let announced = checker.announce(&variable.name, ty, variable.qualifier);
-                    checker.written_as(announced, &variable.ty)
-                })
-                .collect();
-            let annotation = block.annotation.as_deref().map(|names| checker.annotation(names));
-            let mut statements = checker.statements(&block.statements, &variables);
+            let (annotation, mut statements) = checker.open_block(block);
             let mut value = block.value.map(|value| checker.result(value, want));
-            let ty = if statements.iter().any(|statement| checker.never_completes(statement)) {
+            let ty = if checker.never_complete(&statements) {
                 statements.extend(value.take().map(Statement::Evaluate));
                 Type::Never
             } else {
@@ -37,22 +28,26 @@ impl<'a> Checker<'a> {
         })
     }
 
-    /// A block that the program did not write.
-    pub(super) fn add_block(
-        &mut self,
-        statements: Vec<Statement>,
-        value: Option<ExprId>,
-        ty: Type,
-        span: Span,
-    ) -> ExprId {
-        self.add(ExprKind::Block(Block { annotation: None, statements, value }), ty, span)
+    /// Puts a block's variables in the innermost scope, and checks its annotation and its statements.
+    pub(super) fn open_block(&mut self, block: &tree::Block) -> (Option<Vec<LocalId>>, Vec<Statement>) {
+        let variables: Vec<LocalId> = block
+            .declarations()
+            .map(|(variable, value)| {
+                let ty = self.announced_type(variable, value);
+                let announced = self.announce(&variable.name, ty, variable.qualifier);
+                self.written_as(announced, &variable.ty)
+            })
+            .collect();
+        let annotation = block.annotation.as_deref().map(|names| self.annotation(names));
+        (annotation, self.statements(&block.statements, &variables))
     }
 
-    fn never_completes(&self, statement: &Statement) -> bool {
-        match *statement {
+    /// Whether one of these statements always jumps, so that their end is never reached.
+    pub(super) fn never_complete(&self, statements: &[Statement]) -> bool {
+        statements.iter().any(|statement| match *statement {
             Statement::Declare(Declaration { value, .. }) | Statement::Evaluate(value) => self.diverges(value),
             Statement::Cycle(_) => false,
-        }
+        })
     }
 
     fn annotation(&mut self, names: &[Name]) -> Vec<LocalId> {

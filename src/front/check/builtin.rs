@@ -6,9 +6,9 @@ use super::call::{Passing, Target, wrong_count};
 use super::inference::Argument;
 use super::{Checker, Want, type_error};
 use crate::front::source::Span;
-use crate::front::syntax::tree::{Call, Literal, Name, NodeId, Operator};
+use crate::front::syntax::tree::{Call, Name, NodeId, Operator};
 use crate::front::typed::builtin::{Meaning, Row, Slot, rows_for};
-use crate::front::typed::{BinaryOp, Builtin, ExprId, ExprKind, Surface, Type};
+use crate::front::typed::{BinaryOp, Builtin, ExprId, ExprKind, Sugar, Surface, Type};
 
 fn properties(receiver: &Type) -> impl Iterator<Item = &'static Row> {
     rows_for(Some(receiver)).filter(|row| row.params.is_none())
@@ -139,19 +139,13 @@ impl Checker<'_> {
             Meaning::Equality => {
                 self.combine(Operator { op: BinaryOp::Equal, span: call.name.span }, args[0], args[1], span)
             }
-            Meaning::IsZero(length) => {
-                self.add(ExprKind::Surface(Surface::IsEmpty { length, of: args[0] }), Type::Bool, span)
-            }
+            Meaning::IsZero(length) => self.add_sugar(Sugar::IsEmpty { length, of: args[0] }, Type::Bool, span),
             // An `int` stays as it is, with all its digits.
             Meaning::Call(Builtin::ToInt | Builtin::Round) if *self.ty(args[0]) == Type::Int => args[0],
             Meaning::Call(Builtin::Copy) if result == Type::Null => args[0],
             Meaning::Call(_) if result == Type::Never => self.unreached(args, span),
-            Meaning::Call(builtin) => {
-                if builtin == Builtin::Print && args.is_empty() {
-                    args.push(self.literal(&Literal::Str("".into()), span));
-                }
-                self.add(ExprKind::Builtin(builtin, args), result, span)
-            }
+            Meaning::Call(Builtin::Print) if args.is_empty() => self.add_sugar(Sugar::PrintEmptyLine, result, span),
+            Meaning::Call(builtin) => self.add(ExprKind::Builtin(builtin, args), result, span),
         }
     }
 

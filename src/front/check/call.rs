@@ -153,7 +153,8 @@ impl Checker<'_> {
         let error = match &ty {
             Type::Function(called) if called.params.len() == args.len() => {
                 let spawning = if let Passing::Spawn(on_error) = passing { Some(on_error) } else { None };
-                let mut operands = vec![if spawning.is_some() { self.add_affine(function, &ty) } else { function }];
+                let mut operands =
+                    vec![if spawning.is_some() { self.program.add_affine(function, &ty) } else { function }];
                 for (&arg, (param, qualifier)) in args.iter().zip(&called.params) {
                     let is_affine = spawning.is_some() || *qualifier == Qualifier::Affine;
                     operands.push(if is_affine { self.affine(arg, param) } else { self.expect(arg, param) });
@@ -221,7 +222,7 @@ impl Checker<'_> {
         span: Span,
     ) -> ExprId {
         let (Target { signature, receiver, known }, is_spawn) = (target, passing != Passing::Call);
-        let receiver = receiver.map(|(value, ty)| if is_spawn { self.add_affine(value, &ty) } else { value });
+        let receiver = receiver.map(|(value, ty)| if is_spawn { self.program.add_affine(value, &ty) } else { value });
         let is_known = |parameter: &Type| parameter.parameters()[0] < known.len();
         let unknown =
             if signature.type_params.first().is_some_and(is_known) { &[][..] } else { &signature.type_params };

@@ -52,6 +52,9 @@ impl Checker<'_> {
                 let (test, outcomes) = self.test(node);
                 (Condition::Test(test), outcomes)
             }
+            &tree::Condition::Omitted(span) => {
+                (Condition::Test(self.add(ExprKind::Bool(true), Type::Bool, span)), self.undecided())
+            }
             tree::Condition::Bind(variable, value) => (Condition::Bind(self.bind(variable, *value)), self.undecided()),
         }
     }

@@ -12,7 +12,7 @@ use super::type_name::BUILT_IN_TYPES;
 use super::{Checker, Want, hinted, hints, name_error, type_error};
 use crate::front::source::Span;
 use crate::front::syntax::tree::{self, Call, Name, NodeId, NodeKind};
-use crate::front::typed::{Enumeration, Expr, ExprId, ExprKind, Type};
+use crate::front::typed::{Enumeration, Expr, ExprId, ExprKind, Sugar, Type};
 
 pub(super) struct Constants {
     /// Each with its index among the tree's constants.
@@ -169,9 +169,7 @@ impl Checker<'_> {
             let error = name_error(call.name.span, format!("the only function of `{name}` is `{name}.values()`"));
             return Some(self.reject_call(error.with_hint("`toString(x)` gives a member's name"), None, call));
         }
-        let (count, ty) = (enumeration.members.len() as i64, Type::Enum(enumeration));
-        let members = (0..count).map(|number| self.add(ExprKind::Int(number), ty.clone(), span)).collect();
-        Some(self.add(ExprKind::NewArray(members), Type::Array(ty.into()), span))
+        Some(self.add_sugar(Sugar::EnumValues, Type::Array(Type::Enum(enumeration).into()), span))
     }
 
     /// The hint for a member of an enum that is named without it.

@@ -72,7 +72,7 @@ impl Checker<'_> {
             Type::Never => contents,
             Type::Null => self.reject(type_error(span, "`null` does not say what this box holds"), [contents]),
             held => {
-                let (contents, ty) = (self.add_affine(contents, &held), self.inferred(Type::Box, held, span));
+                let (contents, ty) = (self.program.add_affine(contents, &held), self.inferred(Type::Box, held, span));
                 self.add(ExprKind::NewBox(Some(contents)), ty, span)
             }
         }

@@ -5,7 +5,7 @@ use super::{Checker, UNKNOWN, Want, type_error};
 use crate::front::source::Span;
 use crate::front::syntax::limits::{self, MAX_CHAIN};
 use crate::front::syntax::stack::with_room;
-use crate::front::syntax::tree::{Literal, NodeId, NodeKind, Prefix};
+use crate::front::syntax::tree::{Condition, Literal, NodeId, NodeKind, Prefix};
 use crate::front::typed::{ExprId, ExprKind, OnError, Type};
 
 fn on_error(is_supervised: bool) -> OnError {
@@ -57,10 +57,15 @@ impl Checker<'_> {
             &NodeKind::Binary(operator, left, right) => self.binary(operator, left, right, span),
             &NodeKind::Assign(target, value) => self.assign(target, value, span),
             &NodeKind::Update(operator, target, value) => self.update(operator, target, value, span),
-            &NodeKind::Step { operator, target, is_prefix } => self.step(operator, target, is_prefix, span),
+            &NodeKind::Increment { operator, target, is_prefix } => self.increment(operator, target, is_prefix, span),
             NodeKind::Block(block) => self.block(block, want, span),
             NodeKind::If(condition, then, otherwise) => self.if_else(condition, *then, *otherwise, want, span),
-            NodeKind::Loop { condition, step, body, assigned } => self.repeat(condition, *step, *body, assigned, span),
+            &NodeKind::Conditional { test, then, otherwise } => {
+                self.if_else(&Condition::Test(test), then, Some(otherwise), want, span)
+            }
+            NodeKind::While(repeated) => self.while_loop(repeated, span),
+            NodeKind::For(first, repeated) => self.for_loop(first, repeated, span),
+            NodeKind::Sequence(parts) => self.sequence(parts, span),
             NodeKind::ForEach { variable, source, body, assigned } => {
                 self.for_each(variable, *source, *body, assigned, span)
             }
@@ -148,11 +153,6 @@ impl Checker<'_> {
     /// Checks an affine position.
     pub(super) fn affine(&mut self, node: NodeId, wanted: &Type) -> ExprId {
         let operand = self.expect(node, wanted);
-        self.add_affine(operand, wanted)
-    }
-
-    pub(super) fn add_affine(&mut self, operand: ExprId, position: &Type) -> ExprId {
-        let ty = if self.diverges(operand) { Type::Never } else { position.clone() };
-        self.add(ExprKind::Affine(operand), ty, self.span(operand))
+        self.program.add_affine(operand, wanted)
     }
 }

@@ -3,26 +3,16 @@
 use super::{Checker, Want, hinted, type_error};
 use crate::front::source::Span;
 use crate::front::syntax::tree::{self, Name, NodeId, Variable};
-use crate::front::typed::{ExprId, ExprKind, Lender, LocalId, Place, Qualifier, Surface, Type};
+use crate::front::typed::{ExprId, ExprKind, Lender, LocalId, Qualifier, Surface, Type};
 
 impl Checker<'_> {
-    /// The variable, if this expression does nothing but read a `^a` one.
-    pub(super) fn capsule_variable(&self, expr: ExprId) -> Option<LocalId> {
-        match self.program[expr].kind {
-            ExprKind::Read(Place::Local(variable)) if self.program[variable].qualifier == Qualifier::Affine => {
-                Some(variable)
-            }
-            _ => None,
-        }
-    }
-
     /// Marks `path` as a peek if it leads from a `^a` variable to a shareable value.
     pub(super) fn maybe_peek(&mut self, path: ExprId) -> ExprId {
         let ty = self.ty(path).clone();
         if ty.is_mutable() || ty == Type::Never {
             return path;
         }
-        match self.capsule_variable(self.program.path(path).0) {
+        match self.program.capsule_variable(self.program.path(path).0) {
             Some(variable) => self.add(ExprKind::Surface(Surface::Peek { variable, path }), ty, self.span(path)),
             None => path,
         }
@@ -90,7 +80,7 @@ impl Checker<'_> {
                     .with_hint(format!("declare it as `{held} {}`", written.name.text))
             }
             other => {
-                let name = self.capsule_variable(lender).map(|variable| &self.program[variable].name);
+                let name = self.program.capsule_variable(lender).map(|variable| &self.program[variable].name);
                 let error = type_error(self.span(lender), format!("expected a box, found `{}`", self.spell(other)));
                 hinted(error, name.map(|name| format!("to lend a `^a` variable, write `with ({name})`")))
             }

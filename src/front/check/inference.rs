@@ -82,7 +82,7 @@ impl Checker<'_> {
                 Argument::Written(node) => self.expect(node, &ty),
                 Argument::Checked(value) => self.convert(value, &ty),
             };
-            checked.push(if *is_affine { self.add_affine(value, &ty) } else { value });
+            checked.push(if *is_affine { self.program.add_affine(value, &ty) } else { value });
         }
         Ok((checked, types))
     }

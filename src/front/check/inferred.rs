@@ -34,7 +34,7 @@ impl Checker<'_> {
         }
         let ty = self.ty(value).clone();
         if self.program[variable].qualifier != Qualifier::Plain {
-            value = self.add_affine(value, &ty);
+            value = self.program.add_affine(value, &ty);
         }
         self.program.locals[variable.0 as usize].ty = ty;
         self.mention_variable(self.program[variable].span, variable);

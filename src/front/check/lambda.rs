@@ -220,7 +220,7 @@ impl Checker<'_> {
             let variable = self.hidden_local(&param.name, ty, param.qualifier, name.span);
             params
                 .push((variable, if passing == Some(Qualifier::Affine) { Qualifier::Affine } else { param.qualifier }));
-            args.push(Argument::Checked(self.read_local(variable, name.span)));
+            args.push(Argument::Checked(self.program.add_read(variable, name.span)));
         }
         let call = self.call_target(target, name, &args, Passing::Call, want, name.span);
         (params, if let Want::Type(wanted) = want { self.convert(call, wanted) } else { call })
@@ -244,7 +244,7 @@ impl Checker<'_> {
             params
                 .push((self.hidden_local("x", ty.clone().unwrap_or(Type::Never), Qualifier::Plain, span), *qualifier));
         }
-        let args = params.iter().rev().map(|&(param, _)| self.read_local(param, span)).collect();
+        let args = params.iter().rev().map(|&(param, _)| self.program.add_read(param, span)).collect();
         self.closures.forwarded = Some((node, args));
         let call = self.call(
             &Call { receiver: None, name, type_args: Vec::new(), args: vec![node; params.len()] },
@@ -347,7 +347,7 @@ impl Checker<'_> {
         let Draft { mut closure, ty, .. } =
             self.closure("spawn { }", true, &result, span, |checker, want| (Vec::new(), checker.result(body, want)));
         for capture in &mut closure.captures {
-            capture.value = self.add_affine(capture.value, &self.ty(capture.value).clone());
+            capture.value = self.program.add_affine(capture.value, &self.ty(capture.value).clone());
         }
         let thread = match ty.result {
             Type::Null => {

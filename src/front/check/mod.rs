@@ -1,7 +1,7 @@
 //! The static checks: names, types, null narrowing and affinity.
 //!
-//! One pass resolves names and types while it builds the typed tree. Affinity and the warnings are
-//! then read off that tree, and a valid program is lowered.
+//! One pass resolves names and types while it builds the typed tree. Once `lower` has expanded the sugar in that tree,
+//! the affinity check and the warnings read it, and a valid program is lowered to core forms.
 //!
 //! Whatever is in error gets the type `Never`, which fits everywhere and on which every operation is
 //! allowed, so that one mistake is reported once.
@@ -21,14 +21,12 @@ mod control;
 mod conversion;
 mod creation;
 mod definition;
-mod entries;
 mod expression;
 mod facts;
 mod fold;
 #[cfg(fuzzing)]
 pub(crate) mod fuzz;
 mod generic;
-mod hidden;
 mod hints;
 mod holding;
 mod import;
@@ -37,6 +35,7 @@ pub(crate) mod index;
 mod inference;
 mod inferred;
 mod lambda;
+mod loops;
 mod operator;
 mod place;
 mod reuse;
@@ -56,7 +55,7 @@ use crate::front::lower;
 use crate::front::source::{Source, Span};
 use crate::front::syntax::tree::Tree;
 use crate::front::syntax::{self, Report};
-use crate::front::typed::{self, ClassId, Expr, ExprId, ExprKind, Program, Type};
+use crate::front::typed::{self, ClassId, ExprId, ExprKind, Program, Sugar, Surface, Type};
 
 /// A function of the embedding program, with its types spelt as in source: `int`, `Node?`, `Chan<Job>`.
 #[derive(Clone, Debug)]
@@ -99,8 +98,9 @@ pub(crate) fn check(source: &Source, options: &Options) -> Checked {
     checker.definitions(options.hosts);
     checker.report_complaints();
     checker.complete_as_type();
-    let Checker { program, index, generics, closures, .. } = checker;
+    let Checker { mut program, index, generics, closures, .. } = checker;
     let index = index.map(|index| index.into_inner().finished(&program));
+    lower::expand(&mut program);
     let capsules = affinity::check(&program, &closures.lenient, (!options.allow_affine_reuse).then_some(&mut report));
     if !report.has_errors() {
         warnings::check(&program, &mut report);
@@ -144,7 +144,7 @@ struct Enclosing {
     /// Whether it is the top level, or a lambda there.
     is_in_main: bool,
     /// Innermost last.
-    loops: Vec<control::LoopExits>,
+    loops: Vec<loops::LoopExits>,
     /// The variable of the innermost `with`.
     loan: Option<typed::LocalId>,
 }
@@ -200,8 +200,11 @@ impl<'a> Checker<'a> {
     }
 
     fn add(&mut self, kind: ExprKind, ty: Type, span: Span) -> ExprId {
-        self.program.exprs.push(Expr { kind, ty, span });
-        ExprId(self.program.exprs.len() as u32 - 1)
+        self.program.add(kind, ty, span)
+    }
+
+    fn add_sugar(&mut self, sugar: Sugar, ty: Type, span: Span) -> ExprId {
+        self.add(ExprKind::Surface(Surface::Sugar(sugar.into())), ty, span)
     }
 
     fn ty(&self, expr: ExprId) -> &Type {
@@ -213,7 +216,7 @@ impl<'a> Checker<'a> {
     }
 
     fn diverges(&self, expr: ExprId) -> bool {
-        *self.ty(expr) == Type::Never
+        self.program.diverges(expr)
     }
 
     /// Stands for an operation that is never reached, because it is in error or an operand never yields.
@@ -226,7 +229,7 @@ impl<'a> Checker<'a> {
                 break;
             }
         }
-        self.add_block(statements, None, Type::Never, span)
+        self.program.add_block(statements, None, Type::Never, span)
     }
 
     /// Reports an operation. Its operands stay in the tree, for the affinity check to see.

@@ -6,7 +6,7 @@ use super::{Checker, Want, builtin, hinted, hints, name_error, type_error};
 use crate::front::diagnostic::Diagnostic;
 use crate::front::source::Span;
 use crate::front::syntax::tree::{Literal, Name, NodeId, NodeKind, Operator};
-use crate::front::typed::{Builtin, ExprId, ExprKind, Place, Qualifier, Surface, Type};
+use crate::front::typed::{Builtin, ExprId, ExprKind, Place, Qualifier, Sugar, Surface, Type};
 
 /// A place with its declared type, or else an expression that stands for something that cannot be assigned.
 type Located = Result<(Place, Type), ExprId>;
@@ -232,7 +232,7 @@ impl Checker<'_> {
         }
     }
 
-    pub(super) fn step(&mut self, operator: Operator, target: NodeId, is_prefix: bool, span: Span) -> ExprId {
+    pub(super) fn increment(&mut self, operator: Operator, target: NodeId, is_prefix: bool, span: Span) -> ExprId {
         match self.target(target, true) {
             Ok((place, ty @ (Type::Int | Type::Float))) => {
                 let one = self.literal(&Literal::Int(1), operator.span);
@@ -246,7 +246,7 @@ impl Checker<'_> {
                     (self.add(ExprKind::Read(place), ty.clone(), span), self.literal(&Literal::Int(1), operator.span));
                 let update = Surface::UpdateNarrowed { variable, old, op: operator.op, value: self.convert(one, &ty) };
                 let update = self.add(ExprKind::Surface(update), ty, span);
-                if is_prefix { update } else { self.sequence(Vec::new(), update, &Type::Void, span) }
+                if is_prefix { update } else { self.add_sugar(Sugar::Discard(update), Type::Void, span) }
             }
             Ok((place, Type::Never)) => self.unreached(place.operands(), span),
             Ok((place, ty)) => {

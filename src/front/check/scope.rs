@@ -58,15 +58,19 @@ impl Checker<'_> {
     }
 
     /// A variable that is in no scope, so that only the checker can name it.
-    pub(super) fn add_local(&mut self, name: &Name, ty: Type, qualifier: Qualifier) -> LocalId {
-        self.program.locals.push(Local { name: name.text.clone(), ty, qualifier, span: name.span, type_span: None });
+    pub(super) fn hidden_local(&mut self, name: &str, ty: Type, qualifier: Qualifier, span: Span) -> LocalId {
+        self.add_local(Local { qualifier, ..Local::hidden(name, ty, span) })
+    }
+
+    fn add_local(&mut self, local: Local) -> LocalId {
         self.scopes.is_declared.push(false);
-        LocalId(self.program.locals.len() as u32 - 1)
+        self.program.add_local(local)
     }
 
     /// Puts a variable in the innermost scope, not yet usable.
     pub(super) fn announce(&mut self, name: &Name, ty: Type, qualifier: Qualifier) -> LocalId {
-        let variable = self.add_local(name, ty, qualifier);
+        let variable =
+            self.add_local(Local { name: name.text.clone(), ty, qualifier, span: name.span, type_span: None });
         if &*name.text != "this" {
             self.mention_variable(name.span, variable);
         }

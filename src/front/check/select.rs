@@ -78,9 +78,9 @@ impl Checker<'_> {
 
     fn sending(&mut self, message: NodeId, item: &Type) -> ArmKind {
         let message = self.expect(message, item);
-        match self.capsule_variable(message) {
+        match self.program.capsule_variable(message) {
             Some(variable) => ArmKind::Offer(variable),
-            None => ArmKind::Send(self.add_affine(message, item)),
+            None => ArmKind::Send(self.program.add_affine(message, item)),
         }
     }
 

@@ -166,8 +166,8 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn read_field(&mut self, this: LocalId, class: ClassId, index: u32) -> ExprId {
         let (span, ty) = (self.to[this].span, self.to[class].fields[index as usize].ty.clone());
-        let object = self.read(this, span);
-        self.add(ExprKind::Read(Place::Field { object, class, index }), ty, span)
+        let object = self.to.add_read(this, span);
+        self.to.add(ExprKind::Read(Place::Field { object, class, index }), ty, span)
     }
 
     pub(super) fn own_parameters(
@@ -183,23 +183,23 @@ impl<'a> Lowering<'a> {
     pub(super) fn lambda(&mut self, id: ExprId, closure: &Closure) -> ExprId {
         let ((function, interface, class, values), span) = (self.class_for(id, closure), self.from[id].span);
         let outer = self.enter_closure(&function.result);
-        let this = self.add_local(Local::hidden("function", Type::Class(class), span));
+        let this = self.to.add_local(Local::hidden("function", Type::Class(class), span));
         let (mut params, mut statements) = (vec![this], Vec::new());
         for (index, capture) in (0..).zip(&closure.captures) {
             let value = self.read_field(this, class, index);
             let variable = self.local_for(capture.variable, value);
-            statements.push(self.declare(variable, value));
+            statements.push(self.to.declare(variable, value));
         }
         params.extend(self.own_parameters(closure, function, &mut statements));
         let lowered = self.leave_closure("lambda", closure, params, statements, &function.result, outer);
         let method = self.add_function(Function { owner: Some(class), span, ..lowered });
         self.to.classes[class.0 as usize].implements.push((interface, vec![method]));
 
-        let made = self.add(ExprKind::New(class, values), Type::Class(class), span);
+        let made = self.to.add(ExprKind::New(class, values), Type::Class(class), span);
         if self.lambdas.confined.contains(&id) {
             return made;
         }
-        self.add(ExprKind::Unary(UnaryOp::Share, made), Type::Class(class), span)
+        self.to.add(ExprKind::Unary(UnaryOp::Share, made), Type::Class(class), span)
     }
 
     pub(super) fn spawn_block(&mut self, id: ExprId, closure: &Closure, on_error: OnError) -> ExprId {
@@ -211,7 +211,7 @@ impl<'a> Lowering<'a> {
         let params = params.map(|param| self.parameter(param, self.from[param].qualifier, &mut statements)).collect();
         let lowered = self.leave_closure("block", closure, params, statements, result, outer);
         let (function, ty) = (self.add_function(Function { span, ..lowered }), self.ty(ty));
-        self.add(ExprKind::Spawn(Callee::Function(function), args, on_error), ty, span)
+        self.to.add(ExprKind::Spawn(Callee::Function(function), args, on_error), ty, span)
     }
 
     pub(super) fn enter_closure(&mut self, result: &Type) -> Body {
@@ -231,7 +231,7 @@ impl<'a> Lowering<'a> {
         outer: Body,
     ) -> Function {
         let (value, result) = (self.expr(closure.body), self.ty(result));
-        let body = self.block(statements, value);
+        let body = self.to.add_sequence(statements, value);
         self.body = outer;
         Function { name: name.into(), owner: None, params, result, body, span: Span::default(), is_generated: true }
     }
@@ -242,9 +242,9 @@ impl<'a> Lowering<'a> {
         if self.to[variable].qualifier == qualifier {
             return variable;
         }
-        let closed = self.add_local(Local { qualifier, ..self.to[variable].clone() });
-        let value = self.read(closed, self.to[closed].span);
-        statements.push(self.declare(variable, value));
+        let closed = self.to.add_local(Local { qualifier, ..self.to[variable].clone() });
+        let value = self.to.add_read(closed, self.to[closed].span);
+        statements.push(self.to.declare(variable, value));
         closed
     }
 
@@ -264,6 +264,6 @@ impl<'a> Lowering<'a> {
             Some(on_error) => ExprKind::Spawn(callee, args, on_error),
             None => ExprKind::Call(callee, args),
         };
-        self.add(kind, ty, self.from[id].span)
+        self.to.add(kind, ty, self.from[id].span)
     }
 }

@@ -59,7 +59,7 @@ impl Lowering<'_> {
             Throw(thrown) => Throw(self.expr(thrown)),
             Return(_) | Peek { .. } | Surface(_) => unreachable!("`expr` rewrites {kind:?}"),
         };
-        self.add(kind, ty, *span)
+        self.to.add(kind, ty, *span)
     }
 
     pub(super) fn exprs(&mut self, ids: &[ExprId]) -> Vec<ExprId> {
@@ -77,7 +77,7 @@ impl Lowering<'_> {
         let written = &self.from[variable];
         let qualifier = if self.capsules.opened.contains(&variable) { Qualifier::Plain } else { written.qualifier };
         let (ty, type_span) = (self.ty(&written.ty), self.rewritable(written.type_span));
-        let copy = self.add_local(Local { ty, qualifier, type_span, ..written.clone() });
+        let copy = self.to.add_local(Local { ty, qualifier, type_span, ..written.clone() });
         self.body.locals.insert(variable, copy);
         copy
     }

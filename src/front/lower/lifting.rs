@@ -5,8 +5,8 @@
 use super::Lowering;
 use crate::front::source::Span;
 use crate::front::typed::{
-    Block, Callee, ClassId, Closure, Declaration, ExprId, ExprKind, Function, FunctionId, InterfaceId, Local, LocalId,
-    Place, Qualifier, Statement, Surface, Type,
+    Callee, ClassId, Closure, Declaration, ExprId, ExprKind, Function, FunctionId, InterfaceId, Local, LocalId, Place,
+    Qualifier, Statement, Surface, Type,
 };
 
 /// Passing more values than this on, through several calls, can cost more than making an object of them.
@@ -44,7 +44,7 @@ impl Lowering<'_> {
 
     pub(super) fn parts_of(&mut self, variable: LocalId, span: Span) -> Option<Operand> {
         let (class, parts) = self.body.in_parts.get(&variable)?.clone();
-        Some(Operand::Parts(class, parts.into_iter().map(|part| self.read(part, span)).collect()))
+        Some(Operand::Parts(class, parts.into_iter().map(|part| self.to.add_read(part, span)).collect()))
     }
 
     fn lift(&mut self, id: ExprId, closure: &Closure) -> Operand {
@@ -63,7 +63,7 @@ impl Lowering<'_> {
     pub(super) fn variables_for_parts(&mut self, variable: LocalId, class: ClassId) -> Vec<LocalId> {
         let (fields, span) = (self.to[class].fields.clone(), self.from[variable].span);
         let parts: Vec<_> =
-            fields.into_iter().map(|field| self.add_local(Local::hidden(&field.name, field.ty, span))).collect();
+            fields.into_iter().map(|field| self.to.add_local(Local::hidden(&field.name, field.ty, span))).collect();
         self.body.in_parts.insert(variable, (class, parts.clone()));
         parts
     }
@@ -92,29 +92,28 @@ impl Lowering<'_> {
             let method = self.method_that_calls(function, class);
             self.to.classes[class.0 as usize].implements.push((interface, vec![method]));
         }
-        let made = self.add(ExprKind::New(class, values), Type::Class(class), span);
+        let made = self.to.add(ExprKind::New(class, values), Type::Class(class), span);
         // Its class is hidden, so that whatever is known to have that class is in parts.
-        let hiding = Block { annotation: None, statements: Vec::new(), value: Some(made) };
-        self.add(ExprKind::Block(hiding), Type::Interface(interface), span)
+        self.to.add_block(Vec::new(), Some(made), Type::Interface(interface), span)
     }
 
     fn method_that_calls(&mut self, function: FunctionId, class: ClassId) -> FunctionId {
         let (lifted, count) = (self.to[function].clone(), self.to[class].fields.len());
-        let this = self.add_local(Local::hidden("function", Type::Class(class), lifted.span));
+        let this = self.to.add_local(Local::hidden("function", Type::Class(class), lifted.span));
         let mut args: Vec<_> = (0..count as u32).map(|index| self.read_field(this, class, index)).collect();
         let mut params = vec![this];
         for &param in &lifted.params[count..] {
             let Local { ty, qualifier, .. } = self.to[param].clone();
-            params.push(self.add_local(self.to[param].clone()));
-            let value = self.read(params[params.len() - 1], lifted.span);
+            params.push(self.to.add_local(self.to[param].clone()));
+            let value = self.to.add_read(params[params.len() - 1], lifted.span);
             args.push(if qualifier == Qualifier::Plain {
                 value
             } else {
-                self.add(ExprKind::Affine(value), ty, lifted.span)
+                self.to.add(ExprKind::Affine(value), ty, lifted.span)
             });
         }
-        let call = self.add(ExprKind::Call(Callee::Function(function), args), lifted.result.clone(), lifted.span);
-        let body = self.block(Vec::new(), call);
+        let call = self.to.add(ExprKind::Call(Callee::Function(function), args), lifted.result.clone(), lifted.span);
+        let body = self.to.add_sequence(Vec::new(), call);
         self.add_function(Function { owner: Some(class), params, body, ..lifted })
     }
 }

@@ -1,24 +1,27 @@
-//! Lowering: the checker's tree to one that holds only core forms.
+//! Lowering, the one place where a form is rewritten into others. It turns the checker's tree, which follows what the
+//! user wrote, into one that holds only the core forms that the VM and the calculus know. There are two passes:
 //!
-//! The checker's tree follows what the user wrote, so that errors can speak of that. This pass copies it, function
-//! by function, and rewrites each [`Surface`](crate::front::typed::Surface) form on the way. The VM and the calculus then
-//! share a small language. Every new node keeps the span of the form that it came from.
+//! 1. [`expand`] writes out each [`Sugar`](crate::front::typed::Sugar) form in place.
+//! 2. [`lower`] copies the tree, with one instance of a function for each list of type arguments, and rewrites the
+//!    other [`Surface`] forms on the way.
 //!
-//! The calculus cannot judge a rewrite that it shares with the VM, so each one has cases in `tests/cases/lowering`.
+//! Every new node keeps a span of the form that it came from. The calculus cannot judge a rewrite that it shares with
+//! the VM, so each one has cases in `tests/cases/lowering`.
 
-mod build;
 mod closure;
 mod copy;
+mod expand;
 mod instance;
 mod lifting;
 mod nullable;
 mod peek;
-mod sugar;
+mod statement;
 
 use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub(crate) use self::expand::expand;
 use self::instance::{Job, Recipe};
 use crate::front::diagnostic::Diagnostic;
 use crate::front::source::Span;
@@ -60,7 +63,7 @@ pub(crate) fn lower(from: &Program, templates: &Templates, capsules: &Capsules) 
     lowering.error.map_or(Ok(lowering.to), |error| Err(error.into()))
 }
 
-/// Methods that take an id of `from` give one of `to`, except those in `build.rs`, which know only `to`.
+/// A method takes ids of `from` and gives ids of `to`, unless it says that an operand is already lowered.
 struct Lowering<'a> {
     from: &'a Program,
     templates: &'a Templates,
@@ -115,6 +118,11 @@ impl Lowering<'_> {
             if self.body.is_main && self.body.has_return { self.printing_its_value(function) } else { function };
     }
 
+    /// The class of a lowered type that is known to be a class, or a nullable one.
+    fn class_of(&self, ty: &Type) -> ClassId {
+        if let Type::Class(class) = *ty.non_null() { class } else { unreachable!("{ty:?} is no class") }
+    }
+
     fn expr(&mut self, id: ExprId) -> ExprId {
         let (ty, span) = (&self.from[id].ty, self.from[id].span);
         let outer = std::mem::replace(&mut self.body.at, span);
@@ -143,8 +151,8 @@ impl Lowering<'_> {
     fn surface(&mut self, id: ExprId, form: &Surface) -> ExprId {
         let (ty, span) = (&self.from[id].ty, self.from[id].span);
         match *form {
+            Surface::Sugar(ref sugar) => unreachable!("{sugar:?} has been expanded"),
             Surface::Peek { variable, path } => self.peek(variable, path),
-            Surface::IsEmpty { length, of } => self.is_empty(length, of, span),
             Surface::UpdateNarrowed { variable, old, op, value } => {
                 self.update_narrowed(variable, old, op, value, span)
             }

@@ -13,14 +13,14 @@ impl Lowering<'_> {
     pub(super) fn converted(&mut self, mut value: ExprId, wanted: &Type) -> ExprId {
         let span = self.to[value].span;
         if self.to[value].ty == Type::Int && *wanted.non_null() == Type::Float {
-            value = self.add(ExprKind::Unary(UnaryOp::ToFloat, value), Type::Float, span);
+            value = self.to.add(ExprKind::Unary(UnaryOp::ToFloat, value), Type::Float, span);
         }
         match &self.to[value].ty {
             found if found.is_scalar() && wanted.is_wrapped() => {
-                self.add(ExprKind::Unary(UnaryOp::Wrap, value), wanted.clone(), span)
+                self.to.add(ExprKind::Unary(UnaryOp::Wrap, value), wanted.clone(), span)
             }
             found if found.is_wrapped() && wanted.is_scalar() => {
-                self.add(ExprKind::Unary(UnaryOp::Extract, value), wanted.clone(), span)
+                self.to.add(ExprKind::Unary(UnaryOp::Extract, value), wanted.clone(), span)
             }
             _ => value,
         }
@@ -31,25 +31,19 @@ impl Lowering<'_> {
         let (is_narrowed, variable) = (*ty != self.from[variable].ty, self.local(variable));
         let ty = if is_narrowed { self.ty(ty) } else { self.to[variable].ty.clone() };
         if ty.is_scalar() {
-            let whole = self.read(variable, span);
+            let whole = self.to.add_read(variable, span);
             return self.converted(whole, &ty);
         }
-        self.add(ExprKind::Read(Place::Local(variable)), ty, span)
+        self.to.add(ExprKind::Read(Place::Local(variable)), ty, span)
     }
 
     pub(super) fn unwrap(&mut self, operand: ExprId, ty: &Type, span: Span) -> ExprId {
         let (operand, ty) = (self.expr(operand), self.ty(ty));
         let checked = match &self.to[operand].ty {
-            Type::Nullable(inner) => self.add(ExprKind::Unary(UnaryOp::Unwrap, operand), Type::clone(inner), span),
+            Type::Nullable(inner) => self.to.add(ExprKind::Unary(UnaryOp::Unwrap, operand), Type::clone(inner), span),
             _ => operand,
         };
         self.converted(checked, &ty)
-    }
-
-    fn kept(&mut self, value: ExprId, ty: Type, statements: &mut Vec<Statement>) -> LocalId {
-        let variable = self.add_local(Local::hidden("value", ty, self.to[value].span));
-        statements.push(self.declare(variable, value));
-        variable
     }
 
     /// `==` or `!=`. Wrapped values are equal if both are null, or if what they hold is.
@@ -62,33 +56,33 @@ impl Lowering<'_> {
             None => true,
         };
         if is_plain || types.contains(&Type::Never) {
-            return self.add(ExprKind::Binary(op, sides[0], sides[1]), Type::Bool, span);
+            return self.to.add(ExprKind::Binary(op, sides[0], sides[1]), Type::Bool, span);
         }
         let held = types.iter().map(Type::non_null).find(|ty| ty.is_scalar()).expect("one side is a scalar").clone();
         let mut statements = Vec::new();
         let variables = [0, 1].map(|side| {
             let ty = if types[side] == Type::Null { held.clone().nullable() } else { types[side].clone() };
-            self.kept(sides[side], ty, &mut statements)
+            self.to.add_temporary("value", ty, sides[side], &mut statements)
         });
         let values = variables.map(|variable| {
-            let whole = self.read(variable, span);
+            let whole = self.to.add_read(variable, span);
             self.converted(whole, &held)
         });
-        let equal = self.add(ExprKind::Binary(op, values[0], values[1]), Type::Bool, span);
+        let equal = self.to.add(ExprKind::Binary(op, values[0], values[1]), Type::Bool, span);
         let [(first, second), (one, other)] =
             [(); 2].map(|()| (self.is_null(variables[0], span), self.is_null(variables[1], span)));
-        let either = self.add(ExprKind::Or(first, second), Type::Bool, span);
-        let both = self.add(ExprKind::Binary(op, one, other), Type::Bool, span);
-        let verdict = self.add(ExprKind::If(Condition::Test(either), both, Some(equal)), Type::Bool, span);
-        self.block(statements, verdict)
+        let either = self.to.add(ExprKind::Or(first, second), Type::Bool, span);
+        let both = self.to.add(ExprKind::Binary(op, one, other), Type::Bool, span);
+        let verdict = self.to.add(ExprKind::If(Condition::Test(either), both, Some(equal)), Type::Bool, span);
+        self.to.add_sequence(statements, verdict)
     }
 
     fn is_null(&mut self, variable: LocalId, span: Span) -> ExprId {
         if !self.to[variable].ty.is_wrapped() {
-            return self.add(ExprKind::Bool(false), Type::Bool, span);
+            return self.to.add(ExprKind::Bool(false), Type::Bool, span);
         }
-        let (value, null) = (self.read(variable, span), self.add(ExprKind::Null, Type::Null, span));
-        self.add(ExprKind::Binary(BinaryOp::Equal, value, null), Type::Bool, span)
+        let (value, null) = (self.to.add_read(variable, span), self.to.add(ExprKind::Null, Type::Null, span));
+        self.to.add(ExprKind::Binary(BinaryOp::Equal, value, null), Type::Bool, span)
     }
 
     /// A condition and the body that it guards. A scalar is bound as it is, and extracted inside the body.
@@ -109,24 +103,24 @@ impl Lowering<'_> {
     /// A new variable of type `ty`, and a body that first gives its value to `variable`.
     pub(super) fn passing_through(&mut self, ty: Type, variable: LocalId, body: ExprId) -> (LocalId, ExprId) {
         let declared = self.to[variable].clone();
-        let given = self.add_local(Local::hidden(&declared.name, ty, declared.span));
-        let value = self.read(given, declared.span);
+        let given = self.to.add_local(Local::hidden(&declared.name, ty, declared.span));
+        let value = self.to.add_read(given, declared.span);
         let value = self.converted(value, &declared.ty);
-        let declaration = self.declare(variable, value);
-        (given, self.block(vec![declaration], body))
+        let declaration = self.to.declare(variable, value);
+        (given, self.to.add_sequence(vec![declaration], body))
     }
 
     /// `m.get(k)` is `m.getOrDefault(k, null)`, or for scalars `m.has(k) ? m[k] : null`.
     pub(super) fn lookup(&mut self, map: ExprId, key: ExprId, ty: &Type, span: Span) -> ExprId {
-        let (ty, null) = (self.ty(ty), self.add(ExprKind::Null, Type::Null, span));
+        let (ty, null) = (self.ty(ty), self.to.add(ExprKind::Null, Type::Null, span));
         if !self.holds_scalars(map) {
             let args = vec![self.expr(map), self.expr(key), null];
-            return self.add(ExprKind::Builtin(Builtin::GetOrDefault, args), ty, span);
+            return self.to.add(ExprKind::Builtin(Builtin::GetOrDefault, args), ty, span);
         }
         let (statements, is_there, entry) = self.test_and_entry(map, key, span);
         let wrapped = self.converted(entry, &ty);
-        let found = self.add(ExprKind::If(is_there, wrapped, Some(null)), ty, span);
-        self.block(statements, found)
+        let found = self.to.add(ExprKind::If(is_there, wrapped, Some(null)), ty, span);
+        self.to.add_sequence(statements, found)
     }
 
     /// `if (int n = m.get(k))` reads the entry straight into `n`, and wraps nothing. Gives nothing for any other `if`.
@@ -140,11 +134,12 @@ impl Lowering<'_> {
         }
         let (statements, is_there, entry) = self.test_and_entry(map, key, self.from[value].span);
         let (variable, then) = (self.local(variable), self.expr(then));
-        let declaration = self.declare(variable, entry);
-        let (then, otherwise) = (self.block(vec![declaration], then), otherwise.map(|otherwise| self.expr(otherwise)));
+        let declaration = self.to.declare(variable, entry);
+        let (then, otherwise) =
+            (self.to.add_sequence(vec![declaration], then), otherwise.map(|otherwise| self.expr(otherwise)));
         let ty = self.ty(&self.from[id].ty);
-        let choice = self.add(ExprKind::If(is_there, then, otherwise), ty, self.from[id].span);
-        Some(self.block(statements, choice))
+        let choice = self.to.add(ExprKind::If(is_there, then, otherwise), ty, self.from[id].span);
+        Some(self.to.add_sequence(statements, choice))
     }
 
     fn holds_scalars(&mut self, map: ExprId) -> bool {
@@ -155,11 +150,11 @@ impl Lowering<'_> {
     fn test_and_entry(&mut self, map: ExprId, key: ExprId, span: Span) -> (Vec<Statement>, Condition, ExprId) {
         let (map, key, mut statements) = (self.expr(map), self.expr(key), Vec::new());
         let Type::Map(keys, held) = self.to[map].ty.clone() else { unreachable!("only a map has `get`") };
-        let map = self.kept(map, self.to[map].ty.clone(), &mut statements);
-        let variables = [map, self.kept(key, Type::clone(&keys), &mut statements)];
-        let [tested, [map, key]] = [(); 2].map(|()| variables.map(|variable| self.read(variable, span)));
-        let is_there = self.add(ExprKind::Builtin(Builtin::Has, tested.into()), Type::Bool, span);
-        let entry = self.add(ExprKind::Read(Place::Entry { map, key }), Type::clone(&held), span);
+        let map = self.to.add_temporary("value", self.to[map].ty.clone(), map, &mut statements);
+        let variables = [map, self.to.add_temporary("value", Type::clone(&keys), key, &mut statements)];
+        let [tested, [map, key]] = [(); 2].map(|()| variables.map(|variable| self.to.add_read(variable, span)));
+        let is_there = self.to.add(ExprKind::Builtin(Builtin::Has, tested.into()), Type::Bool, span);
+        let entry = self.to.add(ExprKind::Read(Place::Entry { map, key }), Type::clone(&held), span);
         (statements, Condition::Test(is_there), entry)
     }
 }

@@ -2,9 +2,7 @@
 
 use super::Lowering;
 use crate::front::source::Span;
-use crate::front::typed::{
-    ArmKind, ExprId, ExprKind, Local, LocalId, Place, Qualifier, Statement, Step, StepKind, Type,
-};
+use crate::front::typed::{ArmKind, ExprId, ExprKind, LocalId, Place, Qualifier, Statement, Step, StepKind, Type};
 
 impl Lowering<'_> {
     /// The core evaluates a peek's indexes before it takes a step. So an index that could do anything is computed
@@ -27,9 +25,8 @@ impl Lowering<'_> {
                     statements.push(Statement::Evaluate(self.length_at(variable, &steps, step.span)));
                 }
                 let (ty, span) = (self.key_type(&steps, variable), self.to[value].span);
-                let kept = self.add_local(Local::hidden("index", ty, span));
-                statements.push(self.declare(kept, value));
-                index = Some(self.read(kept, span));
+                let kept = self.to.add_temporary("index", ty, value, &mut statements);
+                index = Some(self.to.add_read(kept, span));
             }
             if let StepKind::Field { class, .. } = &mut step.kind {
                 *class = self.class_of(steps.last().map_or(&self.to[variable].ty, |last| &last.ty));
@@ -37,8 +34,8 @@ impl Lowering<'_> {
             steps.push(Step { ty: self.ty(&step.ty), ..with_index(step, index) });
         }
         let ty = self.ty(&self.from[path].ty);
-        let peek = self.add(ExprKind::Peek { variable, steps }, ty, self.from[path].span);
-        if statements.is_empty() { peek } else { self.block(statements, peek) }
+        let peek = self.to.add(ExprKind::Peek { variable, steps }, ty, self.from[path].span);
+        if statements.is_empty() { peek } else { self.to.add_sequence(statements, peek) }
     }
 
     /// The type of the indexes of the array or map that these steps lead to.
@@ -54,10 +51,10 @@ impl Lowering<'_> {
         let mut again = Vec::new();
         for step in steps {
             let index = step.operand().map(|index| self.to[index].clone());
-            again.push(with_index(step.clone(), index.map(|index| self.add(index.kind, index.ty, index.span))));
+            again.push(with_index(step.clone(), index.map(|index| self.to.add(index.kind, index.ty, index.span))));
         }
         again.push(Step { kind: StepKind::Length, ty: Type::Int, span });
-        self.add(ExprKind::Peek { variable, steps: again }, Type::Int, span)
+        self.to.add(ExprKind::Peek { variable, steps: again }, Type::Int, span)
     }
 
     /// A shareable value can be sent and kept, so an arm that offers one sends what a peek gives.
@@ -66,10 +63,10 @@ impl Lowering<'_> {
         let ty = self.to[variable].ty.clone();
         let value = match self.to[variable].qualifier {
             Qualifier::Affine if ty.is_mutable() => return ArmKind::Offer(variable),
-            Qualifier::Affine => self.add(ExprKind::Peek { variable, steps: Vec::new() }, ty.clone(), span),
-            _ => self.read(variable, span),
+            Qualifier::Affine => self.to.add(ExprKind::Peek { variable, steps: Vec::new() }, ty.clone(), span),
+            _ => self.to.add_read(variable, span),
         };
-        ArmKind::Send(self.add(ExprKind::Affine(value), ty, span))
+        ArmKind::Send(self.to.add(ExprKind::Affine(value), ty, span))
     }
 }
 

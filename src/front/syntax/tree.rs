@@ -1,4 +1,6 @@
-//! The untyped tree. Its nodes live in one arena, so a long chain is dropped without recursion.
+//! The syntax tree, which has a node for each form as it was written. The parser rewrites nothing.
+//!
+//! The nodes live in one arena, so a long chain of them is dropped without recursion.
 
 use std::ops::Index;
 use std::sync::Arc;
@@ -161,20 +163,24 @@ pub(crate) enum NodeKind {
     Assign(NodeId, NodeId),
     Update(Operator, NodeId, NodeId),
     /// `++` or `--`
-    Step {
+    Increment {
         operator: Operator,
         target: NodeId,
         is_prefix: bool,
     },
     Block(Box<Block>),
-    /// Also `c ? a : b`.
     If(Condition, NodeId, Option<NodeId>),
-    Loop {
-        condition: Condition,
-        step: Option<NodeId>,
-        body: NodeId,
-        assigned: Assigned,
+    /// `test ? then : otherwise`
+    Conditional {
+        test: NodeId,
+        then: NodeId,
+        otherwise: NodeId,
     },
+    While(Loop),
+    /// `for (first; condition; step)`. The block has the first part: a declaration, an expression or nothing.
+    For(Box<Block>, Loop),
+    /// `i++, j--`, in the first or the last part of a `for`.
+    Sequence(Vec<NodeId>),
     ForEach {
         variable: Box<Variable>,
         source: NodeId,
@@ -204,6 +210,14 @@ pub(crate) enum NodeKind {
     Break,
     Continue,
     Throw(NodeId),
+}
+
+/// The part of a `while` or a three-part `for` that repeats.
+pub(crate) struct Loop {
+    pub(crate) condition: Condition,
+    pub(crate) step: Option<NodeId>,
+    pub(crate) body: NodeId,
+    pub(crate) assigned: Assigned,
 }
 
 /// The outer variables that a loop or a `try` body assigns. The checker needs them before it enters.
@@ -268,6 +282,8 @@ pub(crate) enum Statement {
 pub(crate) enum Condition {
     Test(NodeId),
     Bind(Box<Variable>, NodeId),
+    /// The empty condition of `for (;;)`, with the `;` after it.
+    Omitted(Span),
 }
 
 pub(crate) struct Case {

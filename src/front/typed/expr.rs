@@ -287,6 +287,11 @@ impl Condition {
 }
 
 impl ExprKind {
+    /// A block with no annotation.
+    pub(crate) fn block(statements: Vec<Statement>, value: Option<ExprId>) -> Self {
+        ExprKind::Block(Block { annotation: None, statements, value })
+    }
+
     pub(crate) fn assigned_variable(&self) -> Option<LocalId> {
         match *self {
             ExprKind::Assign(Place::Local(variable), _)

@@ -5,6 +5,7 @@
 //! arena, so a very long program is dropped without recursion; code that walks them recursively
 //! goes through [`crate::front::syntax::stack::with_room`].
 
+mod build;
 pub(crate) mod builtin;
 mod enumeration;
 mod expr;
@@ -25,7 +26,7 @@ pub(crate) use expr::*;
 pub(crate) use float::{power, write_float};
 pub(crate) use generic::{Application, FunctionType, Templates, TypeParameter};
 pub(crate) use holders::Holders;
-pub(crate) use surface::{Closure, Surface};
+pub(crate) use surface::{Case, CaseTest, Closure, Sugar, Surface};
 pub(crate) use types::Type;
 
 use crate::front::source::Span;
@@ -70,13 +71,6 @@ pub(crate) struct Program {
     pub(crate) main: FunctionId,
 }
 
-impl Local {
-    /// A plain variable that the program did not declare.
-    pub(crate) fn hidden(name: &str, ty: Type, span: Span) -> Self {
-        Self { name: name.into(), ty, qualifier: Qualifier::Plain, span, type_span: None }
-    }
-}
-
 impl Program {
     /// What a call stack calls a function: its name as it was written, after its class if it has one.
     pub(crate) fn function_name(&self, function: &Function) -> String {
@@ -84,6 +78,22 @@ impl Program {
             Some(class) => format!("{}.{}", class.name.split('<').next().unwrap_or_default(), function.name),
             None => function.name.to_string(),
         }
+    }
+
+    /// Whether an expression never gives a value, because it always jumps or is in error.
+    pub(crate) fn diverges(&self, expr: ExprId) -> bool {
+        self[expr].ty == Type::Never
+    }
+
+    /// The variable, if this expression does nothing but read a `^a` one.
+    pub(crate) fn capsule_variable(&self, expr: ExprId) -> Option<LocalId> {
+        let ExprKind::Read(Place::Local(variable)) = self[expr].kind else { return None };
+        (self[variable].qualifier == Qualifier::Affine).then_some(variable)
+    }
+
+    /// Whether a condition is the literal `true`, so that only a jump ends a loop that has it.
+    pub(crate) fn always_holds(&self, condition: Condition) -> bool {
+        matches!(condition, Condition::Test(test) if matches!(self[test].kind, ExprKind::Bool(true)))
     }
 
     /// Each variable that is assigned, with one place where it is.

@@ -4,7 +4,7 @@ use super::{Parsed, Parser};
 use crate::front::source::Span;
 use crate::front::syntax::outline::Role;
 use crate::front::syntax::token::Kind;
-use crate::front::syntax::tree::{Block, Condition, Literal, NodeId, NodeKind, Statement};
+use crate::front::syntax::tree::{Block, Condition, Loop, NodeId, NodeKind, Statement};
 
 impl Parser<'_> {
     pub(super) fn at_braced(&self) -> bool {
@@ -85,7 +85,7 @@ impl Parser<'_> {
         let condition = self.parenthesized(Self::condition)?;
         let body = self.body()?;
         let assigned = self.assigned_since(assigned_before);
-        Ok(self.add(NodeKind::Loop { condition, step: None, body, assigned }, start))
+        Ok(self.add(NodeKind::While(Loop { condition, step: None, body, assigned }), start))
     }
 
     pub(super) fn for_loop(&mut self) -> Parsed<NodeId> {
@@ -124,20 +124,19 @@ impl Parser<'_> {
         Ok(self.add(NodeKind::ForEach { variable, source, body, assigned }, start))
     }
 
-    /// Becomes a block of the first part and a loop.
     fn three_part_for(&mut self, start: Span) -> Parsed<NodeId> {
         let assigned_before = self.assigned.len();
-        let mut block = Block::default();
+        let mut first = Block::default();
         let (assigned_before_loop, condition, step) = self.parenthesized(|parser| {
             if parser.at_variable() {
-                parser.declaration(&mut block)?;
+                parser.declaration(&mut first)?;
             } else {
-                block.statements.extend(parser.expressions_until(Kind::Semicolon)?.map(Statement::Evaluate));
+                first.statements.extend(parser.expressions_until(Kind::Semicolon)?.map(Statement::Evaluate));
                 parser.expect(Kind::Semicolon, "`;`")?;
             }
             let assigned_before_loop = parser.assigned.len();
             let condition = match parser.peek(0) {
-                Kind::Semicolon => Condition::Test(parser.add(NodeKind::Literal(Literal::Bool(true)), parser.span())),
+                Kind::Semicolon => Condition::Omitted(parser.span()),
                 _ => parser.condition()?,
             };
             parser.expect(Kind::Semicolon, "`;`")?;
@@ -145,26 +144,21 @@ impl Parser<'_> {
         })?;
         let body = self.body()?;
         let assigned = self.assigned_since(assigned_before_loop);
-        let repeat = self.add(NodeKind::Loop { condition, step, body, assigned }, start);
-        block.statements.push(Statement::Evaluate(repeat));
-        Ok(self.add_block(block, start, assigned_before))
+        self.forget_own_assignments(&first, assigned_before);
+        Ok(self.add(NodeKind::For(Box::new(first), Loop { condition, step, body, assigned }), start))
     }
 
-    /// The first or last part of a `for`: nothing, an expression, or a block of several such as `i++, j--`.
+    /// The first or last part of a `for`: nothing, an expression, or several such as `i++, j--`.
     fn expressions_until(&mut self, end: Kind) -> Parsed<Option<NodeId>> {
         if self.at(end) {
             return Ok(None);
         }
-        let (start, assigned_before) = (self.span(), self.assigned.len());
-        let first = self.expression()?;
-        if !self.at(Kind::Comma) {
-            return Ok(Some(first));
-        }
-        let mut statements = vec![Statement::Evaluate(first)];
+        let start = self.span();
+        let mut parts = vec![self.expression()?];
         while self.eat(Kind::Comma) {
-            statements.push(Statement::Evaluate(self.expression()?));
+            parts.push(self.expression()?);
         }
-        Ok(Some(self.add_block(Block { statements, ..Block::default() }, start, assigned_before)))
+        Ok(Some(if let [only] = parts[..] { only } else { self.add(NodeKind::Sequence(parts), start) }))
     }
 
     fn try_catch(&mut self) -> Parsed<NodeId> {

@@ -6,9 +6,7 @@ use crate::front::syntax::literal;
 use crate::front::syntax::outline::Role;
 use crate::front::syntax::symbol::{BinaryOp, Qualifier};
 use crate::front::syntax::token::Kind;
-use crate::front::syntax::tree::{
-    Call, Condition, Literal, NodeId, NodeKind, Operator, Prefix, TypeKind, TypeName, Variable,
-};
+use crate::front::syntax::tree::{Call, Literal, NodeId, NodeKind, Operator, Prefix, TypeKind, TypeName, Variable};
 
 /// An operand and where its text starts, which is before its node's span if it is in parentheses.
 #[derive(Clone, Copy)]
@@ -63,7 +61,7 @@ impl Parser<'_> {
         Ok(self.add(assignment, first.start))
     }
 
-    /// `a ? b : c ? d : e`, which becomes a chain of `if`s.
+    /// `a ? b : c ? d : e`, which groups to the right. A loop reads it, so that a long chain needs no recursion.
     fn conditional(&mut self, mut operand: Operand) -> Parsed<NodeId> {
         let mut earlier = Vec::new();
         let mut chain = loop {
@@ -78,7 +76,7 @@ impl Parser<'_> {
             operand = self.unary()?;
         };
         for (start, test, then) in earlier.into_iter().rev() {
-            chain = self.add(NodeKind::If(Condition::Test(test), then, Some(chain)), start);
+            chain = self.add(NodeKind::Conditional { test, then, otherwise: chain }, start);
         }
         Ok(chain)
     }
@@ -161,10 +159,10 @@ impl Parser<'_> {
             Kind::Bang => NodeKind::Prefix(Prefix::Not, self.prefixed()?),
             Kind::Tilde => NodeKind::Prefix(Prefix::BitNot, self.prefixed()?),
             Kind::Increment | Kind::Decrement => {
-                let operator = self.step_operator();
+                let operator = self.increment_operator();
                 let target = self.prefixed()?;
                 self.note_assignment(target)?;
-                NodeKind::Step { operator, target, is_prefix: true }
+                NodeKind::Increment { operator, target, is_prefix: true }
             }
             Kind::Name if self.peek(1) == Kind::Arrow => self.lambda()?,
             Kind::OpenParen if self.is_arrow_form(0) => self.lambda()?,
@@ -189,7 +187,7 @@ impl Parser<'_> {
         })
     }
 
-    fn step_operator(&self) -> Operator {
+    fn increment_operator(&self) -> Operator {
         Operator { op: if self.at(Kind::Increment) { BinaryOp::Add } else { BinaryOp::Subtract }, span: self.span() }
     }
 
@@ -215,9 +213,9 @@ impl Parser<'_> {
                 }
                 Kind::Increment | Kind::Decrement => {
                     self.note_assignment(node)?;
-                    let operator = self.step_operator();
+                    let operator = self.increment_operator();
                     self.advance();
-                    NodeKind::Step { operator, target: node, is_prefix: false }
+                    NodeKind::Increment { operator, target: node, is_prefix: false }
                 }
                 _ => return Ok(Operand { node, start }),
             };

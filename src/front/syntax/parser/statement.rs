@@ -30,15 +30,19 @@ impl Parser<'_> {
         })
     }
 
-    /// Also forgets the assignments to the block's own variables, which mean nothing outside it.
-    pub(super) fn add_block(&mut self, block: Block, start: Span, assigned_before: usize) -> NodeId {
+    fn add_block(&mut self, block: Block, start: Span, assigned_before: usize) -> NodeId {
+        self.forget_own_assignments(&block, assigned_before);
+        self.add(NodeKind::Block(Box::new(block)), start)
+    }
+
+    /// Drops the block's own variables from the names assigned in it, since outside the block they mean other variables.
+    pub(super) fn forget_own_assignments(&mut self, block: &Block, assigned_before: usize) {
         let mut assigned = self.assigned.split_off(assigned_before);
         if !assigned.is_empty() {
             let mut seen: FxHashSet<_> = block.variables().map(|variable| variable.name.text.clone()).collect();
             assigned.retain(|name| seen.insert(name.clone()));
             self.assigned.append(&mut assigned);
         }
-        self.add(NodeKind::Block(Box::new(block)), start)
     }
 
     pub(super) fn assigned_since(&self, assigned_before: usize) -> Assigned {

@@ -1,18 +1,10 @@
-//! Small conveniences, each of which stands for a few core nodes.
+//! Updates, loop variables and `return`s that the checker accepts more freely than the core forms do.
 
 use super::Lowering;
 use crate::front::source::Span;
-use crate::front::typed::{BinaryOp, Block, Builtin, ExprId, ExprKind, Function, LocalId, Place, Statement, Type};
+use crate::front::typed::{BinaryOp, Builtin, ExprId, ExprKind, Function, LocalId, Place, Statement, Type};
 
 impl Lowering<'_> {
-    /// `x.isEmpty()` is `x.length == 0`.
-    pub(super) fn is_empty(&mut self, length: Builtin, of: ExprId, span: Span) -> ExprId {
-        let of = self.expr(of);
-        let length = self.add(ExprKind::Builtin(length, vec![of]), Type::Int, span);
-        let zero = self.add(ExprKind::Int(0), Type::Int, span);
-        self.add(ExprKind::Binary(BinaryOp::Equal, length, zero), Type::Bool, span)
-    }
-
     /// `x += e` is `x = x + e`, since the core's update works in the declared type.
     pub(super) fn update_narrowed(
         &mut self,
@@ -24,9 +16,9 @@ impl Lowering<'_> {
     ) -> ExprId {
         let (variable, old, value) = (self.local(variable), self.expr(old), self.expr(value));
         let (ty, declared) = (self.to[old].ty.clone(), self.to[variable].ty.clone());
-        let new = self.add(ExprKind::Binary(op, old, value), ty.clone(), span);
+        let new = self.to.add(ExprKind::Binary(op, old, value), ty.clone(), span);
         let new = self.converted(new, &declared);
-        let stored = self.add(ExprKind::Assign(Place::Local(variable), new), self.to[new].ty.clone(), span);
+        let stored = self.to.add(ExprKind::Assign(Place::Local(variable), new), self.to[new].ty.clone(), span);
         self.converted(stored, &ty)
     }
 
@@ -48,25 +40,25 @@ impl Lowering<'_> {
         let last = match value.map(|value| self.expr(value)) {
             Some(value) if self.body.is_main => self.printed(value),
             Some(value) if self.body.is_void => value,
-            value => return self.add(ExprKind::Return(value), Type::Never, span),
+            value => return self.to.add(ExprKind::Return(value), Type::Never, span),
         };
         let mut statements = vec![Statement::Evaluate(last)];
         if self.to[last].ty != Type::Never {
-            statements.push(Statement::Evaluate(self.add(ExprKind::Return(None), Type::Never, span)));
+            statements.push(Statement::Evaluate(self.to.add(ExprKind::Return(None), Type::Never, span)));
         }
-        self.add(ExprKind::Block(Block { annotation: None, statements, value: None }), Type::Never, span)
+        self.to.add_block(statements, None, Type::Never, span)
     }
 
     /// A `return` leaves the main thread without a value, so a body that has one prints its own.
     pub(super) fn printing_its_value(&mut self, main: Function) -> Function {
         let printed = self.printed(main.body);
-        Function { body: self.block(Vec::new(), printed), result: Type::Void, ..main }
+        Function { body: self.to.add_sequence(Vec::new(), printed), result: Type::Void, ..main }
     }
 
     fn printed(&mut self, value: ExprId) -> ExprId {
         match self.to[value].ty {
             Type::Void | Type::Never => value,
-            _ => self.add(ExprKind::Builtin(Builtin::Print, vec![value]), Type::Void, self.to[value].span),
+            _ => self.to.add(ExprKind::Builtin(Builtin::Print, vec![value]), Type::Void, self.to[value].span),
         }
     }
 }

@@ -1,6 +1,4 @@
-//! `switch`: its cases, and whether they cover every value. [`dispatch`] then writes it as `if`s.
-
-mod dispatch;
+//! `switch`: its cases, and whether they cover every value.
 
 use std::collections::hash_map::Entry;
 
@@ -11,23 +9,12 @@ use super::{Checker, Want, hinted, type_error};
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::Span;
 use crate::front::syntax::tree::{self, NodeId, NodeKind, Pattern, Variable};
-use crate::front::typed::{Expr, ExprId, ExprKind, LocalId, Place, Qualifier, Type};
+use crate::front::typed::{
+    Case, CaseTest, ClassId, Condition, Expr, ExprId, ExprKind, LocalId, Place, Qualifier, Sugar, Type,
+};
 
 /// How many of the values that have no case an error lists.
 const MOST_LISTED: usize = 5;
-
-enum Test {
-    /// Each is a literal.
-    Values(Vec<Expr>),
-    Object(LocalId),
-    Default,
-}
-
-struct Case {
-    test: Test,
-    body: ExprId,
-    span: Span,
-}
 
 /// A value, or all the objects of a class.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -51,7 +38,7 @@ impl Checker<'_> {
             let body = self.scoped(|checker| {
                 let test = checker.case_test(case, subject, &mut covered);
                 is_known &= test.is_some();
-                tests.push(test.unwrap_or(Test::Default));
+                tests.push(test.unwrap_or(CaseTest::Default));
                 checker.result(case.body, want)
             });
             paths.extend(self.after(body));
@@ -59,14 +46,30 @@ impl Checker<'_> {
         }
         self.join(&paths);
         let head = Span { end: self.span(subject).end, ..span };
-        if is_known && !tests.iter().any(|test| matches!(test, Test::Default)) {
+        if is_known && !tests.iter().any(|test| matches!(test, CaseTest::Default)) {
             is_known = self.require_all(&ty, &covered, head);
         }
         self.warn_of_breaks(written);
         let result = self.branches_type(&mut bodies, want);
+        if !is_known {
+            return self.unreached_switch(subject, bodies, span);
+        }
         let cases = tests.into_iter().zip(bodies).zip(written);
         let cases = cases.map(|((test, body), case)| Case { test, body, span: case.span }).collect();
-        if is_known { self.dispatch_on(subject, cases, &result, span) } else { self.undispatched(subject, cases, span) }
+        self.add_sugar(Sugar::Switch { subject, cases }, result, span)
+    }
+
+    /// Stands for a `switch` that is in error or is never reached. Its bodies become the branches of a chain of `if`s,
+    /// so that the affinity check knows that only one of them runs.
+    fn unreached_switch(&mut self, subject: ExprId, bodies: Vec<ExprId>, span: Span) -> ExprId {
+        let mut chain = self.unreached([], span);
+        for body in bodies {
+            let test = Condition::Test(self.add(ExprKind::Bool(true), Type::Bool, span));
+            let ty = if self.diverges(body) && self.diverges(chain) { Type::Never } else { Type::Void };
+            chain = self.add(ExprKind::If(test, body, Some(chain)), ty, span);
+        }
+        let is_held = self.program.capsule_variable(subject).is_some();
+        self.unreached((!is_held).then_some(subject).into_iter().chain([chain]), span)
     }
 
     fn subject(&mut self, node: NodeId) -> ExprId {
@@ -86,14 +89,14 @@ impl Checker<'_> {
     }
 
     /// Gives nothing for a case that is in error.
-    fn case_test(&mut self, case: &tree::Case, subject: ExprId, covered: &mut Coverage) -> Option<Test> {
+    fn case_test(&mut self, case: &tree::Case, subject: ExprId, covered: &mut Coverage) -> Option<CaseTest> {
         match &case.pattern {
-            Pattern::Default => Some(Test::Default),
-            Pattern::Object(written) => self.object_case(written, subject, covered, case.span).map(Test::Object),
+            Pattern::Default => Some(CaseTest::Default),
+            Pattern::Object(written) => self.object_case(written, subject, covered, case.span).map(CaseTest::Object),
             Pattern::Values(nodes) => {
                 let ty = self.ty(subject).clone();
                 let values: Vec<_> = nodes.iter().map(|&node| self.value_case(node, &ty, covered)).collect();
-                values.into_iter().collect::<Option<_>>().map(Test::Values)
+                values.into_iter().collect::<Option<_>>().map(CaseTest::Values)
             }
         }
     }
@@ -189,7 +192,7 @@ impl Checker<'_> {
     fn implementers(&mut self, interface: &Type) -> Vec<Type> {
         let by_interface = self.implementers.get_or_insert_with(|| {
             let mut by_interface: FxHashMap<Type, Vec<Type>> = FxHashMap::default();
-            for (class, written) in (0..).map(crate::front::typed::ClassId).zip(&self.program.classes) {
+            for (class, written) in (0..).map(ClassId).zip(&self.program.classes) {
                 for &(interface, _) in &written.implements {
                     by_interface.entry(Type::Interface(interface)).or_default().push(Type::Class(class));
                 }

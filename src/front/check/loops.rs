@@ -1,0 +1,167 @@
+//! Loops, `break` and `continue`.
+
+use super::condition::Outcomes;
+use super::conversion::UNWRAP;
+use super::facts::Point;
+use super::inferred::is_inferred;
+use super::{Checker, Want, hinted, type_error};
+use crate::front::diagnostic::{Diagnostic, ErrorKind};
+use crate::front::source::Span;
+use crate::front::syntax::tree::{self, Assigned, NodeId, NodeKind, Variable};
+use crate::front::typed::{Condition, ExprId, ExprKind, Qualifier, Sugar, Type};
+
+/// The jumps seen so far in one loop.
+#[derive(Default)]
+pub(super) struct LoopExits {
+    /// A jump in the condition or the step could mean this loop or the next one out, so there is none.
+    is_in_body: bool,
+    breaks: Vec<Point>,
+    continues: Vec<Point>,
+}
+
+impl Checker<'_> {
+    pub(super) fn while_loop(&mut self, written: &tree::Loop, span: Span) -> ExprId {
+        let (condition, body, step, ty) = self.repeat(written);
+        self.add(ExprKind::Loop { condition, body, step }, ty, span)
+    }
+
+    pub(super) fn for_loop(&mut self, first: &tree::Block, written: &tree::Loop, span: Span) -> ExprId {
+        let (first, (condition, body, step, loop_type)) =
+            self.scoped(|checker| (checker.open_block(first).1, checker.repeat(written)));
+        let ty = if self.never_complete(&first) { Type::Never } else { loop_type.clone() };
+        self.add_sugar(Sugar::For { first, condition, step, body, loop_type }, ty, span)
+    }
+
+    pub(super) fn sequence(&mut self, parts: &[NodeId], span: Span) -> ExprId {
+        let parts: Vec<_> = parts.iter().map(|&part| self.expression(part, Want::Nothing)).collect();
+        let ty = if parts.iter().any(|&part| self.diverges(part)) { Type::Never } else { Type::Void };
+        self.add_sugar(Sugar::Sequence(parts), ty, span)
+    }
+
+    /// Gives a loop's condition, its body, its step, and its type, which is `Never` if nothing ends it.
+    fn repeat(&mut self, written: &tree::Loop) -> (Condition, ExprId, Option<ExprId>, Type) {
+        let &tree::Loop { ref condition, step, body, ref assigned } = written;
+        self.forget(assigned);
+        self.function.loops.push(LoopExits::default());
+        let (condition, fails, body, step, mut exits) = self.scoped(|checker| {
+            let (condition, Outcomes { holds, fails }) = checker.condition(condition);
+            checker.narrowed.go_to(holds);
+            let (body, mut exits) = checker.loop_body(body);
+            exits.continues.extend(checker.after(body));
+            checker.join(&exits.continues);
+            (condition, fails, body, step.map(|step| checker.expression(step, Want::Nothing)), exits.breaks)
+        });
+        self.function.loops.pop();
+        if !self.program.always_holds(condition) {
+            exits.insert(0, fails);
+        }
+        self.join(&exits);
+        (condition, body, step, if exits.is_empty() { Type::Never } else { Type::Void })
+    }
+
+    fn loop_body(&mut self, body: NodeId) -> (ExprId, LoopExits) {
+        self.function.loops.push(LoopExits { is_in_body: true, ..LoopExits::default() });
+        let body = self.expression(body, Want::Nothing);
+        (body, self.function.loops.pop().unwrap_or_default())
+    }
+
+    pub(super) fn for_each(
+        &mut self,
+        written: &Variable,
+        source: NodeId,
+        body: NodeId,
+        assigned: &Assigned,
+        span: Span,
+    ) -> ExprId {
+        let source = match self.tree[source].kind {
+            NodeKind::Array(_) if !is_inferred(written) => {
+                let array = self.resolve_value(&written.ty).map_or(Type::Never, |element| Type::Array(element.into()));
+                self.expect(source, &array)
+            }
+            _ => self.value(source),
+        };
+        let item = self.item_type(written, source);
+        // What is still narrowed now stays so in every round, and after any of them.
+        self.forget(assigned);
+        let entry = self.narrowed.here();
+        let (variable, body) = self.receiving(written, &item, |checker| checker.loop_body(body).0);
+        self.narrowed.go_to(entry);
+        self.add(ExprKind::ForEach { variable, source, body }, Type::Void, span)
+    }
+
+    fn item_type(&mut self, variable: &Variable, source: ExprId) -> Type {
+        let hint = match self.ty(source) {
+            Type::Array(element) if variable.qualifier == Qualifier::Affine => {
+                let (element, hint) = ((**element).clone(), "leave out `^a`: the array still holds each element");
+                self.report.add(type_error(variable.name.span, "an array's elements are not capsules").with_hint(hint));
+                return element;
+            }
+            Type::Array(item) | Type::Chan(item) => return (**item).clone(),
+            Type::Never => return Type::Never,
+            Type::Map(..) => Some("write `for (K key, V value : map)`, or go over its `.keys()`"),
+            Type::Str => Some("`.split(\"\")` gives its characters, `.words()` its words and `.lines()` its lines"),
+            Type::Int => Some("count with `for (int i = 0; i < n; i++)`"),
+            Type::Nullable(_) => Some(UNWRAP),
+            _ => None,
+        };
+        let message = format!("expected an array or a channel, found `{}`", self.spell(self.ty(source)));
+        self.report.add(hinted(type_error(self.span(source), message), hint));
+        Type::Never
+    }
+
+    pub(super) fn for_entries(
+        &mut self,
+        [key, value]: &[Variable; 2],
+        map: NodeId,
+        body: NodeId,
+        assigned: &Assigned,
+        span: Span,
+    ) -> ExprId {
+        let (mut map, ty) = self.receiver(map);
+        let (keys, values) = match &ty {
+            Type::Map(keys, values) => (Type::clone(keys), Type::clone(values)),
+            Type::Never => (Type::Never, Type::Never),
+            other => {
+                let error = type_error(self.span(map), format!("expected a map, found `{}`", self.spell(other)));
+                let hint = "write `for (T item : items)`, or count with `for (int i = 0; i < items.length; i++)`";
+                map = self.reject(hinted(error, matches!(other, Type::Array(_)).then_some(hint)), [map]);
+                (Type::Never, Type::Never)
+            }
+        };
+        self.forget(assigned);
+        let entry = self.narrowed.here();
+        let (key, value, body) = self.scoped(|checker| {
+            (checker.declare_for(key, &keys), checker.declare_for(value, &values), checker.loop_body(body).0)
+        });
+        self.narrowed.go_to(entry);
+        if self.diverges(map) {
+            // In a program with errors the body stays in the tree, so that the affinity check sees it in a loop.
+            let rounds = self.add(ExprKind::ForEach { variable: key, source: map, body }, Type::Void, span);
+            return if self.report.has_errors() { rounds } else { map };
+        }
+        for (given, declared) in [(&keys, &self.program[key]), (&values, &self.program[value])] {
+            if !self.converts(given, &declared.ty) {
+                self.report.add(self.mismatch(given, &declared.ty, declared.span));
+            }
+        }
+        self.add_sugar(Sugar::ForEntries { key, value, map, body }, Type::Void, span)
+    }
+
+    pub(super) fn leave_loop(&mut self, jump: ExprKind, span: Span) -> ExprId {
+        let is_break = matches!(jump, ExprKind::Break);
+        let Some(exits) = self.function.loops.last_mut().filter(|exits| exits.is_in_body) else {
+            let message = format!("`{}` belongs in the body of a loop", if is_break { "break" } else { "continue" });
+            let error = Diagnostic::error(ErrorKind::Syntax, message).with_label(span, "");
+            let hint = "no case of a `switch` or a `select` falls through, so none needs one";
+            return self.reject(
+                hinted(
+                    error,
+                    (is_break && self.function.loops.is_empty() && !self.closures.is_inside()).then_some(hint),
+                ),
+                [],
+            );
+        };
+        if is_break { &mut exits.breaks } else { &mut exits.continues }.push(self.narrowed.here());
+        self.add(jump, Type::Never, span)
+    }
+}

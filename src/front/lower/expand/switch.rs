@@ -1,0 +1,267 @@
+//! `switch`, written out as `if`s: a chain of them for a few cases, and a binary search for many numbers.
+//!
+//! A subject that is a capsule must stay closed until a case takes it. So a `with` lends it to the tests, which give
+//! the number of its case, and a second search on that number picks the body.
+
+use super::sequence;
+use crate::front::source::Span;
+use crate::front::typed::{
+    BinaryOp, Case, CaseTest, Condition, Declaration, Expr, ExprId, ExprKind, Lender, Local, LocalId, Place, Program,
+    Qualifier, Statement, Type,
+};
+
+/// A search takes three or four comparisons for this many values, and a chain as many on average.
+const LONGEST_CHAIN: usize = 6;
+
+/// The variable that holds the value to switch on.
+#[derive(Clone)]
+struct Subject {
+    variable: LocalId,
+    /// It may be narrower than the variable's.
+    ty: Type,
+    span: Span,
+}
+
+pub(super) fn switch(
+    program: &mut Program,
+    value: ExprId,
+    mut cases: Vec<Case>,
+    result: &Type,
+    span: Span,
+) -> ExprKind {
+    cases.sort_by_key(|case| matches!(case.test, CaseTest::Default));
+    let keeps_closed = cases.iter().any(|case| match case.test {
+        CaseTest::Object(variable) => program[variable].qualifier == Qualifier::Affine,
+        CaseTest::Values(_) | CaseTest::Default => program.capsule_variable(value).is_some(),
+    });
+    let qualifier = if keeps_closed { Qualifier::Affine } else { Qualifier::Plain };
+    let (ty, at, mut statements) = (program[value].ty.clone(), program[value].span, Vec::new());
+    let variable = if let ExprKind::Read(Place::Local(variable)) = program[value].kind
+        && program[variable].qualifier == qualifier
+    {
+        variable
+    } else {
+        let variable = program.add_local(Local { qualifier, ..Local::hidden("subject", ty.clone(), at) });
+        statements.push(program.declare(variable, value));
+        variable
+    };
+    let (subject, mut dispatch) = (Subject { variable, ty, span: at }, Dispatch { program, span });
+    let chosen = match keeps_closed {
+        true => dispatch.choose_closed(&subject, cases, result, &mut statements),
+        false => dispatch.choose(&subject, cases, result, &mut statements),
+    };
+    ExprKind::block(statements, Some(chosen))
+}
+
+/// Builds the tests of one `switch`. A method that takes `statements` adds to them what must run before its result.
+struct Dispatch<'a> {
+    program: &'a mut Program,
+    /// The whole `switch`.
+    span: Span,
+}
+
+impl Dispatch<'_> {
+    fn choose(
+        &mut self,
+        subject: &Subject,
+        mut cases: Vec<Case>,
+        result: &Type,
+        statements: &mut Vec<Statement>,
+    ) -> ExprId {
+        if let Some(ranges) = ranges(&subject.ty, &cases) {
+            let bodies: Vec<_> = cases.iter().map(|case| case.body).collect();
+            return self.search_cases(subject, &ranges, &bodies, result, statements);
+        }
+        // The cases cover everything, so the last needs a test only to get its variable.
+        let last = cases.pop_if(|case| !matches!(case.test, CaseTest::Object(_)));
+        let mut chain = last.map_or_else(|| self.impossible(self.span), |case| case.body);
+        for case in cases.into_iter().rev() {
+            let condition = match case.test {
+                CaseTest::Object(variable) => {
+                    Condition::Bind(Declaration { variable, value: self.read_subject(subject) })
+                }
+                CaseTest::Values(values) => Condition::Test(self.equals_any(subject, values, case.span)),
+                CaseTest::Default => continue,
+            };
+            chain = self.branch(condition, case.body, chain, result, self.span);
+        }
+        chain
+    }
+
+    fn equals_any(&mut self, subject: &Subject, values: Vec<Expr>, span: Span) -> ExprId {
+        let tests: Vec<_> = values
+            .into_iter()
+            .map(|Expr { kind, ty, span }| {
+                let (left, right) = (self.read_subject(subject), self.program.add(kind, ty, span));
+                self.program.add(ExprKind::Binary(BinaryOp::Equal, left, right), Type::Bool, span)
+            })
+            .collect();
+        let any = tests.into_iter().reduce(|left, right| self.program.add(ExprKind::Or(left, right), Type::Bool, span));
+        any.expect("a case has a value")
+    }
+
+    /// A body can stand in the tree only once. If a case has several ranges, a first search finds its number.
+    fn search_cases(
+        &mut self,
+        subject: &Subject,
+        ranges: &[(i64, usize)],
+        bodies: &[ExprId],
+        result: &Type,
+        statements: &mut Vec<Statement>,
+    ) -> ExprId {
+        let with_bodies =
+            |ranges: &[(i64, usize)]| ranges.iter().map(|&(start, case)| (start, bodies[case])).collect::<Vec<_>>();
+        let has_each_once = |ranges: &[(i64, usize)]| {
+            let mut cases: Vec<_> = ranges.iter().map(|&(_, case)| case).collect();
+            cases.sort_unstable();
+            cases.into_iter().eq(0..bodies.len())
+        };
+        match *ranges {
+            _ if has_each_once(ranges) => self.search(subject, &with_bodies(ranges), result),
+            [(_, below), ref inner @ .., (end, above)] if below == above && has_each_once(&ranges[1..]) => {
+                let low = self.compare(subject, BinaryOp::GreaterOrEqual, inner[0].0);
+                let high = self.compare(subject, BinaryOp::Less, end);
+                let is_inside = self.program.add(ExprKind::And(low, high), Type::Bool, self.span);
+                let inside = self.search(subject, &with_bodies(inner), result);
+                self.branch(Condition::Test(is_inside), inside, bodies[above], result, self.span)
+            }
+            _ => {
+                let numbers: Vec<_> =
+                    ranges.iter().map(|&(start, case)| (start, self.case_number(case, self.span))).collect();
+                let number = self.search(subject, &numbers, &Type::Int);
+                self.by_number(number, bodies, result, statements)
+            }
+        }
+    }
+
+    fn case_number(&mut self, case: usize, span: Span) -> ExprId {
+        self.program.add(ExprKind::Int(case as i64), Type::Int, span)
+    }
+
+    fn by_number(
+        &mut self,
+        number: ExprId,
+        bodies: &[ExprId],
+        result: &Type,
+        statements: &mut Vec<Statement>,
+    ) -> ExprId {
+        let variable = self.program.add_temporary("case", self.program[number].ty.clone(), number, statements);
+        let ranges: Vec<_> = (0..).zip(bodies.iter().copied()).collect();
+        self.search(&Subject { variable, ty: Type::Int, span: self.span }, &ranges, result)
+    }
+
+    /// Each range starts at its number, and runs up to the next.
+    fn search(&mut self, subject: &Subject, ranges: &[(i64, ExprId)], result: &Type) -> ExprId {
+        let (low, high) = ranges.split_at(ranges.len() / 2);
+        if low.is_empty() {
+            return high[0].1;
+        }
+        let is_low = self.compare(subject, BinaryOp::Less, high[0].0);
+        let (low, high) = (self.search(subject, low, result), self.search(subject, high, result));
+        self.branch(Condition::Test(is_low), low, high, result, self.span)
+    }
+
+    fn compare(&mut self, subject: &Subject, op: BinaryOp, number: i64) -> ExprId {
+        let (left, right) =
+            (self.read_subject(subject), self.program.add(ExprKind::Int(number), subject.ty.clone(), subject.span));
+        self.program.add(ExprKind::Binary(op, left, right), Type::Bool, subject.span)
+    }
+
+    fn choose_closed(
+        &mut self,
+        subject: &Subject,
+        cases: Vec<Case>,
+        result: &Type,
+        statements: &mut Vec<Statement>,
+    ) -> ExprId {
+        let (mut numbered, mut bodies) = (Vec::new(), Vec::new());
+        for (number, Case { test, body, span }) in cases.into_iter().enumerate() {
+            let (test, body) = match test {
+                CaseTest::Object(variable) => {
+                    (CaseTest::Object(self.twin(variable)), self.taking(subject, variable, body, result))
+                }
+                other => (other, body),
+            };
+            numbered.push(Case { test, body: self.case_number(number, span), span });
+            bodies.push(body);
+        }
+        numbered.last_mut().into_iter().for_each(|last| last.test = CaseTest::Default);
+        let (lent, mut inner) = (Subject { variable: self.twin(subject.variable), ..subject.clone() }, Vec::new());
+        let number = self.choose(&lent, numbered, &Type::Int, &mut inner);
+        let head = Span { start: subject.span.end, ..self.span };
+        let body = sequence(self.program, inner, number, &Type::Int, head);
+        let lending = ExprKind::With { lender: Lender::Variable(subject.variable), variable: lent.variable, body };
+        let number = self.program.add(lending, Type::Int, Span { end: subject.span.end, ..self.span });
+        self.by_number(number, &bodies, result, statements)
+    }
+
+    /// Gives the subject's capsule to a case's variable, whose class it is known to have, and runs the body.
+    fn taking(&mut self, subject: &Subject, variable: LocalId, body: ExprId, result: &Type) -> ExprId {
+        let (value, never, span) = (self.read_subject(subject), self.impossible(subject.span), self.program[body].span);
+        if self.program[variable].qualifier == Qualifier::Plain {
+            return self.branch(Condition::Bind(Declaration { variable, value }), body, never, result, span);
+        }
+        let (ty, open) = (self.program[variable].ty.clone(), self.twin(variable));
+        let object = self.program.add_read(open, subject.span);
+        let cast =
+            self.branch(Condition::Bind(Declaration { variable: open, value }), object, never, &ty, subject.span);
+        let value = self.program.add_affine(cast, &ty);
+        sequence(self.program, vec![Statement::Declare(Declaration { variable, value })], body, result, span)
+    }
+
+    /// A plain variable with the name and the type of another.
+    fn twin(&mut self, variable: LocalId) -> LocalId {
+        let local = self.program[variable].clone();
+        self.program.add_local(Local::hidden(&local.name, local.ty, local.span))
+    }
+
+    fn read_subject(&mut self, subject: &Subject) -> ExprId {
+        self.program.add(ExprKind::Read(Place::Local(subject.variable)), subject.ty.clone(), subject.span)
+    }
+
+    fn branch(&mut self, condition: Condition, then: ExprId, otherwise: ExprId, result: &Type, span: Span) -> ExprId {
+        let ty =
+            if self.program.diverges(then) && self.program.diverges(otherwise) { Type::Never } else { result.clone() };
+        self.program.add(ExprKind::If(condition, then, Some(otherwise)), ty, span)
+    }
+
+    /// The other branch of a test that cannot fail.
+    fn impossible(&mut self, span: Span) -> ExprId {
+        let message = self.program.add(ExprKind::Str("no case of this `switch` fits".into()), Type::Str, span);
+        self.program.add(ExprKind::Throw(message), Type::Never, span)
+    }
+}
+
+/// If a search is the better way, the first number of each range of the subject's values, with its case.
+fn ranges(ty: &Type, cases: &[Case]) -> Option<Vec<(i64, usize)>> {
+    let (first, last) = match ty {
+        Type::Int => (i64::MIN, i64::MAX),
+        Type::Enum(owner) => (0, owner.members.len() as i64 - 1),
+        _ => return None,
+    };
+    let mut numbers = Vec::new();
+    for (index, case) in cases.iter().enumerate() {
+        match &case.test {
+            CaseTest::Values(values) => {
+                numbers.extend(values.iter().filter_map(|value| {
+                    if let ExprKind::Int(number) = value.kind { Some((number, index)) } else { None }
+                }))
+            }
+            CaseTest::Object(_) => return None,
+            CaseTest::Default => {}
+        }
+    }
+    if numbers.len() <= LONGEST_CHAIN {
+        return None;
+    }
+    numbers.sort_unstable();
+    let (mut ranges, mut next, default) = (Vec::new(), Some(first), cases.len() - 1);
+    for (number, case) in numbers {
+        ranges.extend(next.filter(|&next| next < number).map(|gap| (gap, default)));
+        ranges.push((number, case));
+        next = number.checked_add(1);
+    }
+    ranges.extend(next.filter(|&next| next <= last).map(|gap| (gap, default)));
+    ranges.dedup_by_key(|&mut (_, case)| case);
+    Some(ranges)
+}
