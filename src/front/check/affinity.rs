@@ -17,7 +17,7 @@ use crate::front::source::Span;
 use crate::front::syntax::Report;
 use crate::front::syntax::stack::with_room;
 use crate::front::typed::{
-    Arm, ArmKind, Condition, ExprId, ExprKind, Lender, LocalId, Place, Program, Qualifier, Statement, Surface, Type,
+    Arm, ArmKind, ExprId, ExprKind, Lender, LocalId, Place, Program, Qualifier, Statement, Surface, plain_operation,
 };
 
 /// A `lenient` variable that is used twice is opened instead, if it is not needed closed. Without a `report`, any
@@ -98,7 +98,7 @@ impl Walk<'_> {
                 self.require(variable, naming);
                 self.enter(variable, State::Gone(naming));
             }
-            &ExprKind::Surface(Surface::Peek { variable, path }) => self.peek(variable, path),
+            ExprKind::Surface(form) => self.surface(form),
             &ExprKind::Assign(Place::Local(variable), value) if self.is_affine(variable) => {
                 self.visit(value);
                 self.closed.insert(variable);
@@ -112,15 +112,6 @@ impl Walk<'_> {
                 self.history.push((variable, State::Gone(Naming::Loan(head))));
                 self.visit(body);
             }
-            ExprKind::Surface(Surface::Lambda(closure) | Surface::SpawnBlock(closure, _)) => {
-                closure.captures.iter().for_each(|capture| self.visit(capture.value));
-                let (entry, earlier) = (self.states.here(), self.history.len());
-                let own = closure.captures.iter().map(|capture| &capture.variable).chain(&closure.params);
-                own.for_each(|&variable| self.declare(variable));
-                self.visit(closure.body);
-                self.states.go_to(entry);
-                self.history.truncate(earlier);
-            }
             &ExprKind::Affine(operand) => {
                 if let ExprKind::Read(Place::Local(variable)) = self.program[operand].kind {
                     self.hand_over(variable);
@@ -131,7 +122,7 @@ impl Walk<'_> {
                 for declaration in block.statements.iter().flat_map(Statement::declarations) {
                     self.declare(declaration.variable);
                 }
-                self.visit_children(&expr.kind);
+                self.visit_all(expr.kind.children());
             }
             &(ExprKind::And(left, right) | ExprKind::Or(left, right)) => {
                 self.visit(left);
@@ -145,7 +136,7 @@ impl Walk<'_> {
             &ExprKind::Try { body, handler, .. } => self.try_catch(body, handler),
             &ExprKind::Loop { condition, body, step } => self.repeat(id, body, step, |walk| {
                 walk.visit(condition.operand());
-                !matches!(condition, Condition::Test(test) if matches!(walk.program[test].kind, ExprKind::Bool(true)))
+                !walk.program.always_holds(condition)
             }),
             &ExprKind::ForEach { variable, source, body } => {
                 self.visit(source);
@@ -159,14 +150,39 @@ impl Walk<'_> {
                     if matches!(jump, ExprKind::Break) { breaks } else { continues }.push(self.states.here());
                 }
             }
-            other => self.visit_children(other),
+            plain_operation!()
+            | ExprKind::Read(_)
+            | ExprKind::Assign(..)
+            | ExprKind::Update(..)
+            | ExprKind::With { lender: Lender::Box(_), .. }
+            | ExprKind::Return(_)
+            | ExprKind::Throw(_) => self.visit_all(expr.kind.children()),
+            ExprKind::Peek { .. } => unreachable!("only lowering makes the core form of a peek"),
         }
     }
 
-    fn visit_children(&mut self, kind: &ExprKind) {
-        for child in kind.children() {
-            self.visit(child);
+    fn surface(&mut self, form: &Surface) {
+        match form {
+            &Surface::Peek { variable, path } => self.peek(variable, path),
+            Surface::Lambda(closure) | Surface::SpawnBlock(closure, _) => {
+                closure.captures.iter().for_each(|capture| self.visit(capture.value));
+                let (entry, earlier) = (self.states.here(), self.history.len());
+                let own = closure.captures.iter().map(|capture| &capture.variable).chain(&closure.params);
+                own.for_each(|&variable| self.declare(variable));
+                self.visit(closure.body);
+                self.states.go_to(entry);
+                self.history.truncate(earlier);
+            }
+            Surface::UpdateNarrowed { .. }
+            | Surface::Lookup { .. }
+            | Surface::Instantiate { .. }
+            | Surface::Apply { .. } => self.visit_all(form.children()),
+            Surface::Sugar(sugar) => unreachable!("{sugar:?} has been expanded"),
         }
+    }
+
+    fn visit_all(&mut self, exprs: Vec<ExprId>) {
+        exprs.into_iter().for_each(|expr| self.visit(expr));
     }
 
     fn is_affine(&self, variable: LocalId) -> bool {
@@ -218,7 +234,7 @@ impl Walk<'_> {
     /// Visits a branch, and gives the point after it if it ever gets there.
     fn path(&mut self, branch: ExprId) -> Option<Point> {
         self.visit(branch);
-        (self.program[branch].ty != Type::Never).then(|| self.states.here())
+        (!self.program.diverges(branch)).then(|| self.states.here())
     }
 
     /// Visits branches of which exactly one runs. `None` is one that does nothing.
@@ -244,14 +260,17 @@ impl Walk<'_> {
         let (entry, mut paths) = (self.states.here(), Vec::new());
         for arm in arms {
             self.states.go_to(entry);
-            if let ArmKind::Offer(variable) = arm.kind {
-                let naming = Naming::Use(self.program[arm.operand].span);
-                self.require(variable, naming);
-                self.held.insert(variable);
-                self.hand_over(variable);
-                self.enter(variable, State::Gone(naming));
+            match arm.kind {
+                ArmKind::Case(variable) | ArmKind::Join(Some(variable)) => self.declare(variable),
+                ArmKind::Send(_) | ArmKind::Join(None) | ArmKind::Closed | ArmKind::After => {}
+                ArmKind::Offer(variable) => {
+                    let naming = Naming::Use(self.program[arm.operand].span);
+                    self.require(variable, naming);
+                    self.held.insert(variable);
+                    self.hand_over(variable);
+                    self.enter(variable, State::Gone(naming));
+                }
             }
-            arm.kind.variable().into_iter().for_each(|variable| self.declare(variable));
             paths.extend(self.path(arm.body));
         }
         self.states.join(&paths, worse);

@@ -87,7 +87,7 @@ impl Audit<'_> {
             }
             Place::Element { array, index } if let Type::Array(element) = ty(array) => (index, &Type::Int, &**element),
             Place::Entry { map, key } if let Type::Map(wanted, value) = ty(map) => (key, &**wanted, &**value),
-            _ => panic!("{place:?} is in neither an array nor a map"),
+            Place::Element { .. } | Place::Entry { .. } => panic!("{place:?} is in neither an array nor a map"),
         };
         self.fits(operand, wanted);
         held
@@ -185,7 +185,7 @@ impl Audit<'_> {
                         ArmKind::Offer(offered) => {
                             assert!(program[offered].qualifier == Qualifier::Affine && program[offered].ty.is_mutable())
                         }
-                        _ => {}
+                        ArmKind::Case(_) | ArmKind::Join(_) | ArmKind::Closed | ArmKind::After => {}
                     }
                 }
             }
@@ -206,7 +206,14 @@ impl Audit<'_> {
             ExprKind::Return(Some(value)) => self.fits(value, self.result),
             ExprKind::Return(None) => assert_eq!(*self.result, Type::Void),
             ExprKind::Surface(ref form) => panic!("{form:?} was not lowered"),
-            _ => {}
+            ExprKind::Int(_) | ExprKind::Float(_) | ExprKind::Bool(_) | ExprKind::Str(_) | ExprKind::Null => {}
+            ExprKind::NewMap | ExprKind::NewBox(_) | ExprKind::NewChan(_) => {}
+            ExprKind::Call(Callee::Interface { .. }, _) | ExprKind::Spawn(Callee::Interface { .. }, ..) => {}
+            ExprKind::CallHost(..)
+            | ExprKind::Builtin(..)
+            | ExprKind::Break
+            | ExprKind::Continue
+            | ExprKind::Throw(_) => {}
         }
     }
 }

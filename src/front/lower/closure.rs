@@ -15,7 +15,7 @@ use super::{Body, Lowering};
 use crate::front::source::Span;
 use crate::front::typed::{
     Callee, Class, ClassId, Closure, Declaration, ExprId, ExprKind, Field, Function, FunctionType, InterfaceId, Local,
-    LocalId, OnError, Place, Program, Qualifier, Statement, Surface, Type, UnaryOp,
+    LocalId, OnError, Place, Program, Qualifier, Statement, Surface, Type, UnaryOp, plain_operation,
 };
 
 /// A copy of a function can make lambdas that call for more copies, without end. They stop after this many rounds.
@@ -74,21 +74,25 @@ impl Lambdas {
 
 /// The function values that are called at once, and those that go straight into a variable, with that variable.
 fn destinations(program: &Program, holds_function: impl Fn(LocalId) -> bool) -> FxHashMap<ExprId, Option<LocalId>> {
+    use ExprKind::*;
     let mut destinations = FxHashMap::default();
     for expr in &program.exprs {
         let given: Vec<_> = match &expr.kind {
-            ExprKind::Surface(Surface::Apply { operands, spawning: None }) => {
+            Surface(self::Surface::Apply { operands, spawning: None }) => {
                 destinations.insert(operands[0], None);
                 continue;
             }
-            ExprKind::Call(Callee::Function(function), args) => {
+            Call(Callee::Function(function), args) => {
                 args.iter().copied().zip(program[*function].params.iter().copied()).collect()
             }
-            ExprKind::Block(block) => {
+            Block(block) => {
                 let declared = block.statements.iter().flat_map(Statement::declarations);
                 declared.map(|declared| (declared.value, declared.variable)).collect()
             }
-            _ => continue,
+            // A function value that any other form uses has no destination here, and so counts as escaping.
+            plain_operation!() | Surface(_) | Read(_) | Peek { .. } | Assign(..) | Update(..) | Affine(_) => continue,
+            And(..) | Or(..) | If(..) | Loop { .. } | ForEach { .. } | Try { .. } | With { .. } | Select(_) => continue,
+            Return(_) | Break | Continue | Throw(_) => continue,
         };
         let given = given.into_iter().filter(|&(_, variable)| holds_function(variable));
         destinations.extend(given.map(|(value, variable)| (value, Some(variable))));

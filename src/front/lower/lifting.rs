@@ -29,16 +29,17 @@ pub(super) struct Lifted {
 impl Lowering<'_> {
     /// Lowers a value for a place that can take a lambda in parts.
     pub(super) fn operand(&mut self, id: ExprId) -> Operand {
-        match self.from[id].kind {
-            ExprKind::Surface(Surface::Lambda(ref closure))
-                if self.lambdas.confined.contains(&id) && closure.captures.len() <= MOST_PARTS =>
-            {
-                self.lift(id, closure)
-            }
-            ExprKind::Read(Place::Local(variable)) if let Some(parts) = self.parts_of(variable, self.from[id].span) => {
-                parts
-            }
-            _ => Operand::Whole(self.expr(id)),
+        if let ExprKind::Surface(Surface::Lambda(ref closure)) = self.from[id].kind
+            && self.lambdas.confined.contains(&id)
+            && closure.captures.len() <= MOST_PARTS
+        {
+            self.lift(id, closure)
+        } else if let ExprKind::Read(Place::Local(variable)) = self.from[id].kind
+            && let Some(parts) = self.parts_of(variable, self.from[id].span)
+        {
+            parts
+        } else {
+            Operand::Whole(self.expr(id))
         }
     }
 

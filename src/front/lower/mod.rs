@@ -28,7 +28,7 @@ use crate::front::source::Span;
 use crate::front::syntax::stack::with_room;
 use crate::front::typed::{
     BinaryOp, ClassId, ExprId, ExprKind, Function, FunctionId, HostSignature, LocalId, Place, Program, Surface,
-    Templates, Type, UnaryOp,
+    Templates, Type, UnaryOp, plain_operation,
 };
 
 /// What the affinity check found out about the `^a` variables.
@@ -124,25 +124,25 @@ impl Lowering<'_> {
     }
 
     fn expr(&mut self, id: ExprId) -> ExprId {
+        use ExprKind::*;
         let (ty, span) = (&self.from[id].ty, self.from[id].span);
         let outer = std::mem::replace(&mut self.body.at, span);
         let lowered = with_room(|| match self.from[id].kind {
-            ExprKind::Surface(ref form) => self.surface(id, form),
-            ExprKind::Return(value) => self.return_from(value, span),
-            ExprKind::Read(Place::Local(variable)) if let Some(parts) = self.parts_of(variable, span) => {
-                self.whole(parts, span)
-            }
-            ExprKind::Read(Place::Local(variable)) => self.read_variable(variable, ty, span),
-            ExprKind::Unary(UnaryOp::Unwrap, operand) => self.unwrap(operand, ty, span),
-            ExprKind::Unary(UnaryOp::Wrap, operand) => {
+            Surface(ref form) => self.surface(id, form),
+            Return(value) => self.return_from(value, span),
+            Read(Place::Local(variable)) if let Some(parts) = self.parts_of(variable, span) => self.whole(parts, span),
+            Read(Place::Local(variable)) => self.read_variable(variable, ty, span),
+            Unary(UnaryOp::Unwrap, operand) => self.unwrap(operand, ty, span),
+            Unary(UnaryOp::Wrap, operand) => {
                 let (operand, ty) = (self.expr(operand), self.ty(ty));
                 self.converted(operand, &ty)
             }
-            ExprKind::Binary(op @ (BinaryOp::Equal | BinaryOp::NotEqual), left, right) => {
-                self.equality(op, left, right, span)
-            }
-            ExprKind::If(..) if let Some(choice) = self.bound_lookup(id) => choice,
-            _ => self.copy(id, &[]),
+            Binary(op @ (BinaryOp::Equal | BinaryOp::NotEqual), left, right) => self.equality(op, left, right, span),
+            If(..) if let Some(choice) = self.bound_lookup(id) => choice,
+            plain_operation!() | Read(_) | Assign(..) | Update(..) | Affine(_) | Block(_) => self.copy(id, &[]),
+            And(..) | Or(..) | If(..) | Loop { .. } | ForEach { .. } | Try { .. } => self.copy(id, &[]),
+            With { .. } | Select(_) | Break | Continue | Throw(_) => self.copy(id, &[]),
+            Peek { .. } => unreachable!("only lowering makes the core form of a peek"),
         });
         self.body.at = outer;
         lowered

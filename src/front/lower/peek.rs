@@ -12,9 +12,9 @@ impl Lowering<'_> {
             return self.expr(path);
         }
         let (variable, written) = (self.local(variable), self.from.path(path).1);
-        let is_simple = |index: ExprId| match self.from[index].kind {
-            ExprKind::Read(Place::Local(variable)) => self.from[variable].qualifier != Qualifier::Affine,
-            ref other => matches!(other, ExprKind::Int(_) | ExprKind::Str(_)),
+        let is_simple = |index: ExprId| {
+            matches!(self.from[index].kind, ExprKind::Int(_) | ExprKind::Str(_) | ExprKind::Read(Place::Local(_)))
+                && self.from.capsule_variable(index).is_none()
         };
         let last_computed = written.iter().rposition(|step| step.operand().is_some_and(|index| !is_simple(index)));
         let (mut statements, mut steps) = (Vec::new(), Vec::<Step>::new());
@@ -64,17 +64,17 @@ impl Lowering<'_> {
         let value = match self.to[variable].qualifier {
             Qualifier::Affine if ty.is_mutable() => return ArmKind::Offer(variable),
             Qualifier::Affine => self.to.add(ExprKind::Peek { variable, steps: Vec::new() }, ty.clone(), span),
-            _ => self.to.add_read(variable, span),
+            Qualifier::Plain | Qualifier::Frozen => self.to.add_read(variable, span),
         };
         ArmKind::Send(self.to.add(ExprKind::Affine(value), ty, span))
     }
 }
 
 fn with_index(step: Step, index: Option<ExprId>) -> Step {
-    let kind = match (step.kind, index) {
-        (StepKind::Element(_), Some(index)) => StepKind::Element(index),
-        (StepKind::Entry(_), Some(key)) => StepKind::Entry(key),
-        (other, _) => other,
+    let kind = match step.kind {
+        StepKind::Element(old) => StepKind::Element(index.unwrap_or(old)),
+        StepKind::Entry(old) => StepKind::Entry(index.unwrap_or(old)),
+        StepKind::Field { .. } | StepKind::Unwrap | StepKind::Length => step.kind,
     };
     Step { kind, ..step }
 }

@@ -91,7 +91,9 @@ impl Calls {
                     Writes { stores: true, overwritten: if manner == Manner::Overwrite { bit(label) } else { 0 } }
                 }
                 Action::Call { routine, is_spawned: false, .. } => self.writes(routine),
-                _ => return all,
+                Action::Call { is_spawned: true, .. } | Action::Jump(_) => return all,
+                Action::Copy { .. } | Action::Either { .. } | Action::Make { .. } | Action::Load { .. } => return all,
+                Action::Stow { .. } | Action::Open { .. } | Action::Freeze { .. } | Action::Share { .. } => return all,
             };
             Writes { stores: all.stores | more.stores, overwritten: all.overwritten | more.overwritten }
         })

@@ -6,7 +6,7 @@ use super::flow::{Action, Flow, Jump, Label, Manner, Position, Routine, RoutineI
 use crate::front::syntax::stack::with_room;
 use crate::front::typed::{
     Arm, ArmKind, Block, Callee, ClassId, Condition, Declaration, ExprId, ExprKind, InterfaceId, Lender, LocalId,
-    Place, Program, Qualifier, Statement, Type, UnaryOp,
+    Place, Program, Qualifier, Statement, Type, UnaryOp, plain_operation,
 };
 
 pub(super) fn flatten(program: &Program) -> Flow {
@@ -187,10 +187,22 @@ impl Flattener<'_> {
             }
             &ExprKind::Try { body, handler, .. } => [body, handler].into_iter().for_each(|part| self.branch(part, id)),
             ExprKind::Select(arms) => self.select(arms, id),
-            kind => {
+            kind @ (plain_operation!()
+            | ExprKind::Read(_)
+            | ExprKind::Peek { .. }
+            | ExprKind::Assign(..)
+            | ExprKind::Update(..)
+            // The steps cover whatever could run, so it does not matter that the right side may be skipped.
+            | ExprKind::And(..)
+            | ExprKind::Or(..)
+            | ExprKind::Return(_)
+            | ExprKind::Break
+            | ExprKind::Continue
+            | ExprKind::Throw(_)) => {
                 kind.children().into_iter().for_each(|operand| self.expr(operand));
                 self.operation(id);
             }
+            ExprKind::Surface(form) => unreachable!("{form:?} has been lowered"),
         }
     }
 
@@ -208,12 +220,10 @@ impl Flattener<'_> {
                 }
             }
             &ExprKind::Assign(place, value) => {
-                match (place, self.link(place), self.slot(value)) {
-                    (Place::Local(variable), ..) => self.set(variable, value, id),
-                    (_, Some((holder, label)), value) => {
-                        self.emit(Action::Store { holder, label, value, manner: Manner::Overwrite }, id)
-                    }
-                    _ => {}
+                if let Some(variable) = place.variable() {
+                    self.set(variable, value, id);
+                } else if let Some((holder, label)) = self.link(place) {
+                    self.emit(Action::Store { holder, label, value: self.slot(value), manner: Manner::Overwrite }, id);
                 }
                 self.copy(to, self.slot(value), id);
             }
@@ -259,9 +269,34 @@ impl Flattener<'_> {
                 let jump = if matches!(kind, ExprKind::Break) { Jump::Break(body) } else { Jump::Continue(body) };
                 self.emit(Action::Jump(jump), id);
             }
-            _ => {
+            // These link no objects, and what they give is shareable.
+            ExprKind::Int(_)
+            | ExprKind::Float(_)
+            | ExprKind::Bool(_)
+            | ExprKind::Str(_)
+            | ExprKind::Null
+            | ExprKind::Unary(UnaryOp::Negate | UnaryOp::Not | UnaryOp::BitNot, _)
+            | ExprKind::Unary(UnaryOp::ToFloat | UnaryOp::Wrap | UnaryOp::Extract, _)
+            | ExprKind::Binary(..)
+            | ExprKind::And(..)
+            | ExprKind::Or(..)
+            | ExprKind::Update(..)
+            | ExprKind::Peek { .. }
+            | ExprKind::NewChan(_)
+            | ExprKind::Throw(_) => {
                 debug_assert!(to.is_none(), "no steps give the object of {:?}", self.program[id]);
                 self.open_foreign(id);
+            }
+            ExprKind::Affine(_)
+            | ExprKind::With { .. }
+            | ExprKind::Block(_)
+            | ExprKind::If(..)
+            | ExprKind::Loop { .. }
+            | ExprKind::ForEach { .. }
+            | ExprKind::Try { .. }
+            | ExprKind::Select(_)
+            | ExprKind::Surface(_) => {
+                unreachable!("`form` flattens {:?}", self.program[id])
             }
         }
     }
@@ -331,7 +366,7 @@ impl Flattener<'_> {
         match (self.program[variable].qualifier, self.local(variable), self.slot(value)) {
             (Qualifier::Plain, to, from) => self.copy(to, from, at),
             (Qualifier::Frozen, Some(to), Some(from)) => self.emit(Action::Freeze { to, from }, at),
-            (_, to, from) => self.stow(to, from, at),
+            (Qualifier::Affine | Qualifier::Frozen, to, from) => self.stow(to, from, at),
         }
     }
 
@@ -346,15 +381,16 @@ impl Flattener<'_> {
         self.note_declared(variable);
         match self.program[variable].qualifier {
             Qualifier::Affine => self.stow(self.local(variable), from, at),
-            _ => self.open(self.local(variable), from, at),
+            Qualifier::Plain | Qualifier::Frozen => self.open(self.local(variable), from, at),
         }
     }
 
     fn block(&mut self, block: &Block, id: ExprId) {
         for statement in &block.statements {
-            statement.declarations().iter().for_each(|&declaration| self.declare(declaration, id));
-            if let &Statement::Evaluate(expr) = statement {
-                self.expr(expr);
+            match *statement {
+                Statement::Declare(declaration) => self.declare(declaration, id),
+                Statement::Cycle(ref run) => run.iter().for_each(|&declaration| self.declare(declaration, id)),
+                Statement::Evaluate(expr) => self.expr(expr),
             }
         }
         block.value.into_iter().for_each(|value| self.branch(value, id));
@@ -419,8 +455,5 @@ impl Flattener<'_> {
 
 /// The type of what an array, map, box, channel or thread holds.
 pub(super) fn contents_of(ty: &Type) -> Option<&Type> {
-    match ty.non_null() {
-        Type::Array(item) | Type::Map(_, item) | Type::Box(item) | Type::Chan(item) | Type::Thread(item) => Some(item),
-        _ => None,
-    }
+    ty.non_null().argument()
 }

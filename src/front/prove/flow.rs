@@ -192,10 +192,8 @@ impl Flow {
 
     /// What `routine` calls or spawns, as often as it says so.
     pub(super) fn callees(&self, routine: RoutineId) -> impl Iterator<Item = RoutineId> {
-        self.body(routine).iter().filter_map(|step| match step.action {
-            Action::Call { routine, .. } => Some(routine),
-            _ => None,
-        })
+        let callee = |step: &Step| if let Action::Call { routine, .. } = step.action { Some(routine) } else { None };
+        self.body(routine).iter().filter_map(callee)
     }
 }
 

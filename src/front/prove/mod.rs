@@ -34,7 +34,7 @@ use self::paths::{Explorer, Limits};
 #[cfg(any(feature = "cli", test))]
 pub(crate) use self::report::add_warnings;
 pub(crate) use self::report::{Check, checks};
-use crate::front::typed::{Expr, ExprId, ExprKind, LocalId, Program};
+use crate::front::typed::{Expr, ExprId, ExprKind, LocalId, Program, plain_operation};
 
 /// What is known of a closed-block check before the program runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -166,17 +166,37 @@ fn doubt(graph: &Graph, position: &Position) -> Option<Cause> {
     })
 }
 
+/// What a closed-block check looks at.
+enum Checked {
+    /// The value of an affine position.
+    Operand(ExprId),
+    /// The variable of a `with`, once its body has ended.
+    Loan { variable: LocalId, body: ExprId },
+}
+
+impl Checked {
+    /// Gives nothing for an expression that makes no check.
+    fn of(program: &Program, expr: ExprId) -> Option<Self> {
+        use ExprKind::*;
+        match program[expr].kind {
+            Affine(operand) => Some(Self::Operand(operand)),
+            With { variable, body, .. } => Some(Self::Loan { variable, body }),
+            plain_operation!() | Read(_) | Peek { .. } | Assign(..) | Update(..) | And(..) | Or(..) | Block(_) => None,
+            If(..) | Loop { .. } | ForEach { .. } | Try { .. } | Select(_) => None,
+            Return(_) | Break | Continue | Throw(_) | Surface(_) => None,
+        }
+    }
+}
+
 /// Whether a check is proved by its type alone, as that of a number or a string is.
 pub(crate) fn is_trivial(program: &Program, check: ExprId) -> bool {
-    match program[check].kind {
-        ExprKind::With { variable, .. } => !program[variable].ty.is_mutable(),
-        ExprKind::Affine(operand) => !program[operand].ty.is_mutable(),
-        _ => false,
-    }
+    Checked::of(program, check).is_some_and(|checked| match checked {
+        Checked::Loan { variable, .. } => !program[variable].ty.is_mutable(),
+        Checked::Operand(operand) => !program[operand].ty.is_mutable(),
+    })
 }
 
 /// The program's affine positions and loans.
 pub(crate) fn positions(program: &Program) -> impl Iterator<Item = ExprId> {
-    let exprs = (0..).map(ExprId).zip(&program.exprs);
-    exprs.filter(|(_, expr)| matches!(expr.kind, ExprKind::Affine(_) | ExprKind::With { .. })).map(|(id, _)| id)
+    (0..program.exprs.len() as u32).map(ExprId).filter(|&expr| Checked::of(program, expr).is_some())
 }

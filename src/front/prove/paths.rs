@@ -12,11 +12,11 @@ use super::connect::Connections;
 use super::flow::{Action, Flow, Jump, Position, RoutineId, Slot, Step};
 use super::graph::{Graph, Name};
 use super::heap::{Heap, Outcome, Outside, Site, Value};
-use super::{Cause, Finding, Model};
+use super::{Cause, Checked, Finding, Model};
 use crate::front::syntax::stack::with_room;
 use crate::front::typed::{
     BinaryOp, Block, Builtin, Condition, Declaration, ExprId, ExprKind, Lender, LocalId, Place, Program, Qualifier,
-    Statement, Type, UnaryOp,
+    Statement, Type, UnaryOp, plain_operation,
 };
 
 /// How far a path is followed before it skims.
@@ -48,6 +48,16 @@ impl From<Exhausted> for Exit {
     fn from(_: Exhausted) -> Self {
         Exit::Exhausted
     }
+}
+
+/// How an operation can raise an error once its operands have their values.
+enum Risk {
+    None,
+    /// Only by moving a pinned object.
+    Pinned,
+    /// By moving a pinned object, or by writing to this holder if it is frozen.
+    StoreIn(ExprId),
+    Any,
 }
 
 type Ending = Result<(), Exit>;
@@ -126,10 +136,9 @@ struct Path<'a, 'b> {
 impl Path<'_, '_> {
     /// Gives `None` if the path never comes to the check.
     fn run(&mut self, id: ExprId) -> Result<Option<Finding>, Exhausted> {
-        let (ending, is_loan) = match self.program[id].kind {
-            ExprKind::With { variable, body, .. } => (self.lend(variable, body), true),
-            ExprKind::Affine(operand) => (self.eval(operand), false),
-            _ => unreachable!("nothing else is checked"),
+        let (ending, is_loan) = match Checked::of(self.program, id).expect("only a position or a loan is judged") {
+            Checked::Loan { variable, body } => (self.lend(variable, body), true),
+            Checked::Operand(operand) => (self.eval(operand), false),
         };
         match ending {
             Err(Exit::Exhausted) => return Err(Exhausted),
@@ -241,7 +250,14 @@ impl Path<'_, '_> {
         let first_change = steps.iter().position(|step| match step.action {
             Action::Store { .. } | Action::Jump(_) => true,
             Action::Call { routine, is_spawned, .. } => !is_spawned && calls.writes(routine).stores,
-            action => action.target().is_some_and(|slot| flow.variable(slot).is_some()),
+            Action::Copy { to, .. }
+            | Action::Either { to, .. }
+            | Action::Make { to, .. }
+            | Action::Load { to, .. }
+            | Action::Open { to, .. }
+            | Action::Freeze { to, .. }
+            | Action::Share { to, .. } => flow.variable(to).is_some(),
+            Action::Stow { .. } => false,
         });
         self.fuel.burn(first_change.unwrap_or(steps.len()) / 8)?;
         Ok(first_change.is_none())
@@ -301,9 +317,7 @@ impl Path<'_, '_> {
                 (self.handlers, self.has_changed) = (self.handlers - 1, true);
                 if let Err(Exit::Error) = ending { self.branch(handler, id) } else { ending }
             }
-            ExprKind::Loop { condition: Condition::Test(test), body, .. }
-                if matches!(self.program[test].kind, ExprKind::Bool(true)) =>
-            {
+            ExprKind::Loop { condition, body, .. } if self.program.always_holds(condition) => {
                 self.at_least_once(id, body)
             }
             ExprKind::ForEach { variable, source, body } if matches!(&self.program[source].kind, ExprKind::NewArray(elements) if !elements.is_empty()) =>
@@ -325,32 +339,49 @@ impl Path<'_, '_> {
                 }
                 ending
             }
-            ExprKind::If(..) | ExprKind::Try { .. } | ExprKind::Loop { .. } | ExprKind::ForEach { .. } => self.skim(id),
-            ExprKind::And(..) | ExprKind::Or(..) | ExprKind::Select(_) => self.skim(id),
-            ref kind => {
-                kind.children().into_iter().try_for_each(|operand| self.eval(operand))?;
-                if self.can_fail(id) {
-                    self.may_fail()?;
-                }
-                let steps = self.model.flow.steps_of(id);
-                let own = steps.iter().rev().take_while(|step| step.at == id).count();
-                steps[steps.len() - own..].iter().try_for_each(|&step| self.step(step))?;
-                if matches!(kind, ExprKind::Throw(_)) { Err(Exit::Error) } else { Ok(()) }
+            ExprKind::Loop { body, .. } | ExprKind::ForEach { body, .. } => self.skim(id, Some(body)),
+            ExprKind::If(..) | ExprKind::Try { .. } | ExprKind::And(..) | ExprKind::Or(..) | ExprKind::Select(_) => {
+                self.skim(id, None)
             }
+            ExprKind::Read(Place::Local(_) | Place::Field { .. }) | ExprKind::Return(_) => {
+                self.operation(id, Risk::None)
+            }
+            ref kind if matches!(kind, ExprKind::New(..) | ExprKind::NewArray(_) | ExprKind::NewMap) => {
+                self.operation(id, Risk::None)
+            }
+            ExprKind::Assign(Place::Local(_), _) => self.operation(id, Risk::Pinned),
+            ExprKind::Assign(Place::Field { object: holder, .. } | Place::Entry { map: holder, .. }, _) => {
+                self.operation(id, Risk::StoreIn(holder))
+            }
+            ExprKind::Builtin(Builtin::Push, ref args) => self.operation(id, Risk::StoreIn(args[0])),
+            plain_operation!()
+            | ExprKind::Read(Place::Element { .. } | Place::Entry { .. })
+            | ExprKind::Assign(Place::Element { .. }, _)
+            | ExprKind::Update(..)
+            | ExprKind::Peek { .. }
+            | ExprKind::Affine(_)
+            | ExprKind::Break
+            | ExprKind::Continue => self.operation(id, Risk::Any),
+            ExprKind::Throw(_) => self.operation(id, Risk::Any).and(Err(Exit::Error)),
+            ExprKind::Surface(ref form) => unreachable!("{form:?} has been lowered"),
         }
     }
 
-    /// Whether an operation can raise an error once its operands have their values.
-    fn can_fail(&mut self, id: ExprId) -> bool {
-        let holder = match self.program[id].kind {
-            ExprKind::Read(Place::Local(_) | Place::Field { .. }) | ExprKind::Return(_) => return false,
-            ExprKind::New(..) | ExprKind::NewArray(_) | ExprKind::NewMap => return false,
-            ExprKind::Assign(Place::Local(_), _) => return self.model.has_pins,
-            ExprKind::Assign(Place::Field { object: holder, .. } | Place::Entry { map: holder, .. }, _) => holder,
-            ExprKind::Builtin(Builtin::Push, ref args) => args[0],
-            _ => return true,
+    /// Evaluates each operand of a form that has no branches, and then takes the form's own steps.
+    fn operation(&mut self, id: ExprId, risk: Risk) -> Ending {
+        self.program[id].kind.children().into_iter().try_for_each(|operand| self.eval(operand))?;
+        let can_fail = match risk {
+            Risk::None => false,
+            Risk::Pinned => self.model.has_pins,
+            Risk::StoreIn(holder) => self.model.has_pins || !self.is_object(holder),
+            Risk::Any => true,
         };
-        self.model.has_pins || !self.value_of(holder).is_some_and(|holder| self.heap.objects[holder].is_mutable)
+        if can_fail {
+            self.may_fail()?;
+        }
+        let steps = self.model.flow.steps_of(id);
+        let own = steps.iter().rev().take_while(|step| step.at == id).count();
+        steps[steps.len() - own..].iter().try_for_each(|&step| self.step(step))
     }
 
     fn lend(&mut self, variable: LocalId, body: ExprId) -> Ending {
@@ -396,17 +427,17 @@ impl Path<'_, '_> {
                 let is_cast = self.program[declaration.variable].ty.non_null() != self.program[tested].ty.non_null();
                 Ok((!is_cast && self.is_object(tested)).then_some(true))
             }
-            (_, &ExprKind::Bool(holds)) => Ok(Some(holds)),
-            (_, &ExprKind::Unary(UnaryOp::Not, inner)) => {
+            (Condition::Test(_), &ExprKind::Bool(holds)) => Ok(Some(holds)),
+            (Condition::Test(_), &ExprKind::Unary(UnaryOp::Not, inner)) => {
                 Ok(with_room(|| self.condition(Condition::Test(inner)))?.map(|holds| !holds))
             }
-            (_, &ExprKind::Binary(op @ (BinaryOp::Equal | BinaryOp::NotEqual), left, right))
+            (Condition::Test(_), &ExprKind::Binary(op @ (BinaryOp::Equal | BinaryOp::NotEqual), left, right))
                 if matches!(self.program[right].kind, ExprKind::Null) =>
             {
                 self.eval(left)?;
                 Ok(self.is_object(left).then_some(op == BinaryOp::NotEqual))
             }
-            _ => self.eval(tested).map(|()| None),
+            (Condition::Test(_), _) => self.eval(tested).map(|()| None),
         }
     }
 
@@ -418,19 +449,17 @@ impl Path<'_, '_> {
     fn at_least_once(&mut self, id: ExprId, body: ExprId) -> Ending {
         match self.eval(body) {
             Err(Exit::Jump(Jump::Break(_))) => Ok(()),
-            Ok(()) | Err(Exit::Jump(Jump::Continue(_))) => self.skim(id),
+            Ok(()) | Err(Exit::Jump(Jump::Continue(_))) => self.skim(id, Some(body)),
             ending => ending,
         }
     }
 
-    fn skim(&mut self, id: ExprId) -> Ending {
+    /// Passes over an expression without following it. If it is a loop, `own_body` is its body, whose `break`s and
+    /// `continue`s do not leave the expression.
+    fn skim(&mut self, id: ExprId, own_body: Option<ExprId>) -> Ending {
         let flow = &self.model.flow;
         let (steps, range) = (flow.steps_of(id), &flow.ranges[id.0 as usize]);
         self.fuel.burn(steps.len() + self.heap.objects.len())?;
-        let own_body = match self.program[id].kind {
-            ExprKind::Loop { body, .. } | ExprKind::ForEach { body, .. } => Some(body),
-            _ => None,
-        };
         let leaves = |body: ExprId| {
             let around = &flow.ranges[body.0 as usize];
             Some(body) != own_body && around.start <= range.start && range.end <= around.end
@@ -447,8 +476,11 @@ impl Path<'_, '_> {
             match step.action {
                 Action::Copy { from, .. } => name(from, false),
                 Action::Jump(Jump::Break(body) | Jump::Continue(body)) if !leaves(body) => {}
-                Action::Jump(jump) if !endings.contains(&Some(jump)) => endings.push(Some(jump)),
-                _ => {}
+                Action::Jump(jump) => endings.extend((!endings.contains(&Some(jump))).then_some(Some(jump))),
+                // Only a copy reads an object from a variable. These read the slots of expressions, or closed capsules.
+                Action::Either { .. } | Action::Make { .. } | Action::Load { .. } | Action::Store { .. } => {}
+                Action::Stow { .. } | Action::Open { .. } | Action::Freeze { .. } => {}
+                Action::Share { .. } | Action::Call { .. } => {}
             }
         }
         self.heap.suffer(self.model.calls.writes_of(steps));
@@ -558,20 +590,17 @@ fn is_literal(kind: &ExprKind) -> bool {
 
 /// The loop and its body, if the block is a `for (int i = 0; i < 3; ...)` whose literals make it run at least once.
 fn counting_loop(program: &Program, block: &Block) -> Option<(ExprId, ExprId)> {
-    let (counter, repeat) = match (&block.statements[..], block.value) {
-        (&[Statement::Declare(counter), Statement::Evaluate(repeat)], None) => (counter, repeat),
-        (&[Statement::Declare(counter)], Some(repeat)) => (counter, repeat),
-        _ => return None,
+    let ((&[Statement::Declare(counter), Statement::Evaluate(repeat)], None)
+    | (&[Statement::Declare(counter)], Some(repeat))) = (&block.statements[..], block.value)
+    else {
+        return None;
     };
     let ExprKind::Loop { condition: Condition::Test(test), body, .. } = program[repeat].kind else { return None };
     let ExprKind::Binary(op, left, right) = program[test].kind else { return None };
-    let runs = match (&program[counter.value].kind, &program[left].kind, &program[right].kind) {
-        (ExprKind::Int(first), &ExprKind::Read(Place::Local(read)), ExprKind::Int(bound))
-            if read == counter.variable =>
-        {
-            op == BinaryOp::Less && first < bound || op == BinaryOp::LessOrEqual && first <= bound
-        }
-        _ => false,
+    let ExprKind::Read(Place::Local(read)) = program[left].kind else { return None };
+    let (ExprKind::Int(first), ExprKind::Int(bound)) = (&program[counter.value].kind, &program[right].kind) else {
+        return None;
     };
-    runs.then_some((repeat, body))
+    let runs = op == BinaryOp::Less && first < bound || op == BinaryOp::LessOrEqual && first <= bound;
+    (read == counter.variable && runs).then_some((repeat, body))
 }

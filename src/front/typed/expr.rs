@@ -106,6 +106,33 @@ pub(crate) enum ExprKind {
     Surface(Surface),
 }
 
+/// A pattern for the forms that evaluate each child once, in order, and then give a value or fail. None of them jumps
+/// or names a variable, so a pass that follows paths or variables can treat them all alike.
+///
+/// Such a pass lists every other form by name, and has no catch-all arm. The compiler then shows each `match` that a
+/// new form must join.
+macro_rules! plain_operation {
+    () => {
+        ExprKind::Int(_)
+            | ExprKind::Float(_)
+            | ExprKind::Bool(_)
+            | ExprKind::Str(_)
+            | ExprKind::Null
+            | ExprKind::Unary(..)
+            | ExprKind::Binary(..)
+            | ExprKind::New(..)
+            | ExprKind::NewArray(_)
+            | ExprKind::NewMap
+            | ExprKind::NewBox(_)
+            | ExprKind::NewChan(_)
+            | ExprKind::Call(..)
+            | ExprKind::Spawn(..)
+            | ExprKind::CallHost(..)
+            | ExprKind::Builtin(..)
+    };
+}
+pub(crate) use plain_operation;
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Place {
     Local(LocalId),
@@ -240,7 +267,10 @@ pub(crate) enum ArmKind {
 impl Arm {
     /// The expressions that are evaluated before the wait, in order.
     pub(crate) fn operands(&self) -> impl Iterator<Item = ExprId> {
-        let message = if let ArmKind::Send(message) = self.kind { Some(message) } else { None };
+        let message = match self.kind {
+            ArmKind::Send(message) => Some(message),
+            ArmKind::Case(_) | ArmKind::Offer(_) | ArmKind::Join(_) | ArmKind::Closed | ArmKind::After => None,
+        };
         self.guard.into_iter().chain([self.operand]).chain(message)
     }
 }
@@ -251,7 +281,7 @@ impl ArmKind {
         match self {
             ArmKind::Case(variable) => Some(variable),
             ArmKind::Join(variable) => variable,
-            _ => None,
+            ArmKind::Send(_) | ArmKind::Offer(_) | ArmKind::Closed | ArmKind::After => None,
         }
     }
 }
@@ -261,12 +291,19 @@ impl Step {
     pub(crate) fn operand(&self) -> Option<ExprId> {
         match self.kind {
             StepKind::Element(index) | StepKind::Entry(index) => Some(index),
-            _ => None,
+            StepKind::Field { .. } | StepKind::Unwrap | StepKind::Length => None,
         }
     }
 }
 
 impl Place {
+    pub(crate) fn variable(self) -> Option<LocalId> {
+        match self {
+            Place::Local(variable) => Some(variable),
+            Place::Field { .. } | Place::Element { .. } | Place::Entry { .. } => None,
+        }
+    }
+
     /// The expressions that are evaluated to find the place.
     pub(crate) fn operands(self) -> impl Iterator<Item = ExprId> {
         let (first, second) = match self {
@@ -292,12 +329,30 @@ impl ExprKind {
         ExprKind::Block(Block { annotation: None, statements, value })
     }
 
+    /// The variable that this form itself assigns, leaving its children aside.
     pub(crate) fn assigned_variable(&self) -> Option<LocalId> {
+        use ExprKind::*;
         match *self {
-            ExprKind::Assign(Place::Local(variable), _)
-            | ExprKind::Update(Place::Local(variable), ..)
-            | ExprKind::Surface(Surface::UpdateNarrowed { variable, .. }) => Some(variable),
-            _ => None,
+            Assign(place, _) | Update(place, ..) => place.variable(),
+            Surface(ref form) => form.assigned_variable(),
+            plain_operation!() | Read(_) | Peek { .. } | And(..) | Or(..) | Affine(_) | Block(_) | If(..) => None,
+            Loop { .. } | ForEach { .. } | Try { .. } | With { .. } | Select(_) => None,
+            Return(_) | Break | Continue | Throw(_) => None,
+        }
+    }
+
+    /// If this form is one step of a path, the expression that it starts from and the step.
+    pub(super) fn last_step(&self) -> Option<(ExprId, StepKind)> {
+        use ExprKind::*;
+        match *self {
+            Read(Place::Field { object, class, index }) => Some((object, StepKind::Field { class, index })),
+            Read(Place::Element { array, index }) => Some((array, StepKind::Element(index))),
+            Read(Place::Entry { map, key }) => Some((map, StepKind::Entry(key))),
+            Unary(UnaryOp::Unwrap, operand) => Some((operand, StepKind::Unwrap)),
+            Builtin(super::Builtin::ArrayLength | super::Builtin::MapLength, ref of) => Some((of[0], StepKind::Length)),
+            plain_operation!() | Read(Place::Local(_)) | Peek { .. } | Assign(..) | Update(..) | Surface(_) => None,
+            And(..) | Or(..) | Affine(_) | Block(_) | If(..) | Loop { .. } | ForEach { .. } | Try { .. } => None,
+            With { .. } | Select(_) | Return(_) | Break | Continue | Throw(_) => None,
         }
     }
 
@@ -343,7 +398,7 @@ impl Statement {
     pub(crate) fn children(&self) -> Vec<ExprId> {
         match self {
             Statement::Evaluate(value) => vec![*value],
-            _ => self.declarations().iter().map(|declaration| declaration.value).collect(),
+            Statement::Declare(_) | Statement::Cycle(_) => self.declarations().iter().map(|each| each.value).collect(),
         }
     }
 }

@@ -89,7 +89,9 @@ impl Type {
                 let params = function.params.iter().map(|(ty, qualifier)| (replace(ty), *qualifier)).collect();
                 Type::Function(Arc::new(FunctionType { params, result: replace(&function.result) }))
             }
-            other => other.clone(),
+            Type::Void | Type::Never | Type::Null | Type::Int | Type::Float | Type::Bool | Type::Str => self.clone(),
+            Type::Bytes | Type::Error | Type::Socket | Type::Listener | Type::Enum(_) => self.clone(),
+            Type::Class(_) | Type::Interface(_) | Type::Parameter(_) => self.clone(),
         }
     }
 

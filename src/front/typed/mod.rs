@@ -104,17 +104,8 @@ impl Program {
     /// Splits an expression into where it starts, and the fields, indexes, `!` and lengths that it then follows.
     pub(crate) fn path(&self, mut end: ExprId) -> (ExprId, Vec<Step>) {
         let mut steps = Vec::new();
-        loop {
-            let Expr { kind, ty, span } = &self[end];
-            let (start, kind) = match *kind {
-                ExprKind::Read(Place::Field { object, class, index }) => (object, StepKind::Field { class, index }),
-                ExprKind::Read(Place::Element { array, index }) => (array, StepKind::Element(index)),
-                ExprKind::Read(Place::Entry { map, key }) => (map, StepKind::Entry(key)),
-                ExprKind::Unary(UnaryOp::Unwrap, operand) => (operand, StepKind::Unwrap),
-                ExprKind::Builtin(Builtin::ArrayLength | Builtin::MapLength, ref of) => (of[0], StepKind::Length),
-                _ => break,
-            };
-            steps.push(Step { kind, ty: ty.clone(), span: *span });
+        while let Some((start, kind)) = self[end].kind.last_step() {
+            steps.push(Step { kind, ty: self[end].ty.clone(), span: self[end].span });
             end = start;
         }
         steps.reverse();

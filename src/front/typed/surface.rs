@@ -102,6 +102,15 @@ pub(crate) struct Closure {
 }
 
 impl Surface {
+    pub(super) fn assigned_variable(&self) -> Option<LocalId> {
+        use Surface::*;
+        match *self {
+            UpdateNarrowed { variable, .. } => Some(variable),
+            Sugar(_) | Peek { .. } | Lookup { .. } | Instantiate { .. } => None,
+            Lambda(_) | Apply { .. } | SpawnBlock(..) => None,
+        }
+    }
+
     /// The direct subexpressions, in source order.
     pub(crate) fn children(&self) -> Vec<ExprId> {
         match *self {

@@ -70,30 +70,22 @@ impl Type {
 
     /// The type of what it holds, if it is written with one: for a map, that of the values.
     pub(crate) fn argument(&self) -> Option<&Type> {
+        use Type::*;
         match self {
-            Type::Nullable(inner)
-            | Type::Array(inner)
-            | Type::Map(_, inner)
-            | Type::Box(inner)
-            | Type::Chan(inner)
-            | Type::Thread(inner) => Some(inner),
-            _ => None,
+            Nullable(inner) | Array(inner) | Map(_, inner) | Box(inner) | Chan(inner) | Thread(inner) => Some(inner),
+            Void | Never | Null | Int | Float | Bool | Str | Bytes | Error | Socket | Listener | Enum(_) => None,
+            Class(_) | Interface(_) | Parameter(_) | Applied(_) | Function(_) => None,
         }
     }
 
     /// Whether a value of this type can be a mutable object, and so is not always shareable.
     pub(crate) fn is_mutable(&self) -> bool {
-        matches!(
-            self.non_null(),
-            Type::Class(_)
-                | Type::Interface(_)
-                | Type::Array(_)
-                | Type::Map(..)
-                | Type::Box(_)
-                | Type::Parameter(_)
-                | Type::Applied(_)
-                | Type::Function(_)
-        )
+        use Type::*;
+        match self.non_null() {
+            Class(_) | Interface(_) | Array(_) | Map(..) | Box(_) | Parameter(_) | Applied(_) | Function(_) => true,
+            Void | Never | Null | Int | Float | Bool | Str | Bytes | Error | Socket | Listener | Enum(_) => false,
+            Chan(_) | Thread(_) | Nullable(_) => false,
+        }
     }
 
     /// The type as a program would spell it.
