@@ -6,7 +6,7 @@
 use rustc_hash::FxHashSet;
 
 use super::Plan;
-use super::outline::{Origin, REACH};
+use super::outline::{Origin, SEARCH_LIMIT};
 use crate::front::diagnostic::Change;
 use crate::front::typed::builtin::Effect;
 use crate::front::typed::{Builtin, ClassId, ExprId, ExprKind, LocalId, Place, Qualifier, Type, UnaryOp};
@@ -93,7 +93,7 @@ impl Plan<'_> {
         let (item, retyped) = (boxing.item.spelling(program), boxing.retyped(ty));
         let spelt = outline.spelling(outsider).unwrap_or("...".into());
         let mut done = 0;
-        while let Some(&holder) = boxing.holders.get(done).filter(|_| done < REACH) {
+        while let Some(&holder) = boxing.holders.get(done).filter(|_| done < SEARCH_LIMIT) {
             self.retype(holder, &mut boxing);
             done += 1;
         }
@@ -151,10 +151,7 @@ impl Plan<'_> {
                 let made = format!("new {}()", boxing.retyped(ty).spelling(outline.program));
                 self.changes.push(Change::Replace(outline.span(value), made));
             }
-            _ => match self.holder(value) {
-                Some(holder) => boxing.add(holder),
-                None => self.is_complete = false,
-            },
+            _ => self.spread_to(value, boxing),
         }
     }
 

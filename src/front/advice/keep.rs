@@ -1,10 +1,10 @@
 //! Keeping a variable a capsule: `^a`, `with` around what changes it, and peeks before it goes.
 
 use super::Plan;
-use super::outline::{Origin, Outline, holds};
+use super::outline::{Origin, Outline};
 use crate::front::diagnostic::{Advice, Change};
 use crate::front::source::Span;
-use crate::front::typed::{ExprId, ExprKind, LocalId, Place, Program, Qualifier, Type};
+use crate::front::typed::{ExprId, ExprKind, Lender, LocalId, Place, Program, Qualifier, Type};
 
 /// For a `^a` variable whose capsule may go at the read `first`, and that is then named at `again`.
 pub(crate) fn for_reuse(program: &Program, variable: LocalId, first: Span, again: Span) -> Advice {
@@ -217,7 +217,7 @@ impl Plan<'_> {
         }
         let is_unbraced = outline
             .parent(statement)
-            .is_some_and(|block| outline.span(block).start == span.start && holds(outline.span(block), span));
+            .is_some_and(|block| outline.span(block).start == span.start && outline.span(block).covers(span));
         let (open, close) = if is_unbraced { ("{ ", " }") } else { ("", "") };
         self.changes.push(Change::WrapStatement(span, format!("{open}{declarations}"), close.into()));
         format!(": `{}`", declarations.trim_end())
@@ -234,7 +234,7 @@ impl Plan<'_> {
 
     fn can_freeze_in_place(&self, variable: LocalId) -> bool {
         let outline = self.outline;
-        let is_lent = |kind: &ExprKind| matches!(kind, ExprKind::With { lender: crate::front::typed::Lender::Variable(lent), .. } if *lent == variable);
+        let is_lent = |kind: &ExprKind| matches!(kind, ExprKind::With { lender: Lender::Variable(lent), .. } if *lent == variable);
         outline.program[variable].qualifier == Qualifier::Affine
             && matches!(outline.origin(variable), Origin::Declared { .. })
             && outline.assigned_values(variable).is_empty()

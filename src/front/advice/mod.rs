@@ -18,7 +18,7 @@ mod share;
 
 use rustc_hash::FxHashSet;
 
-use self::outline::{Origin, Outline, REACH, holds};
+use self::outline::{Origin, Outline, SEARCH_LIMIT};
 use crate::front::diagnostic::{Advice, Change};
 use crate::front::typed::builtin::Effect;
 use crate::front::typed::{Builtin, Callee, ExprId, ExprKind, LocalId, Place, Program, Qualifier, UnaryOp};
@@ -80,7 +80,7 @@ impl<'a> Plan<'a> {
     /// The part of a position that most likely brought in the culprit.
     fn suspect(&self, position: ExprId, culprit: Culprit) -> Option<ExprId> {
         let outline = self.outline;
-        let certain = self.outsiders(position, position, REACH);
+        let certain = self.outsiders(position, position, SEARCH_LIMIT);
         let named = outline.find(|read, _| {
             let variable = outline.variable(read).filter(|&variable| self.is_outside(variable, position))?;
             let path = outline.whole_path(read);
@@ -106,7 +106,7 @@ impl<'a> Plan<'a> {
         let is_lent = matches!(*self.outline.kind(position), ExprKind::With { variable: lent, .. } if lent == variable);
         program[variable].qualifier == Qualifier::Plain
             && !is_lent
-            && !holds(self.outline.span(position), program[variable].span)
+            && !self.outline.span(position).covers(program[variable].span)
     }
 
     /// The reads of objects from outside `position` that are sure to be part of `value`.
@@ -171,11 +171,11 @@ impl<'a> Plan<'a> {
 
     /// Makes `value`, which the changes put in an affine position, pass its check.
     fn close(&mut self, value: ExprId) {
-        if self.positions.len() == REACH {
+        if self.positions.len() == SEARCH_LIMIT {
             self.is_complete = false;
         } else if !self.positions.contains(&value) {
             self.positions.push(value);
-            for outsider in self.outsiders(value, value, REACH) {
+            for outsider in self.outsiders(value, value, SEARCH_LIMIT) {
                 self.release(outsider, value);
             }
         }
@@ -197,7 +197,7 @@ impl<'a> Plan<'a> {
         };
         // It may lie in a function that the position calls.
         self.positions.extend((!self.is_handover(outsider)).then_some(outsider));
-        let is_needed = self.is_needed_again(root, REACH);
+        let is_needed = self.is_needed_again(root, SEARCH_LIMIT);
         match *outline.kind(outsider) {
             _ if outline.is_captured(root)
                 && (&*outline.program[variable].name == "this" || self.is_stored(variable)) =>

@@ -10,7 +10,7 @@ use crate::front::typed::{
 };
 
 /// A rewrite is not looked for through more than this many operations, calls or variables.
-pub(super) const REACH: usize = 50;
+pub(super) const SEARCH_LIMIT: usize = 50;
 
 pub(super) struct Outline<'a> {
     pub(super) program: &'a Program,
@@ -34,10 +34,6 @@ pub(super) enum Origin {
     Received,
     Parameter(FunctionId, usize),
     Other,
-}
-
-pub(super) fn holds(outer: Span, inner: Span) -> bool {
-    outer.start <= inner.start && inner.end <= outer.end
 }
 
 impl<'a> Outline<'a> {
@@ -194,7 +190,7 @@ impl<'a> Outline<'a> {
     }
 
     /// The body of the arm that sends this value, since only there has it gone; or else the value itself.
-    fn moment(&self, value: ExprId) -> ExprId {
+    fn where_sent(&self, value: ExprId) -> ExprId {
         let arm = self.parent(value).and_then(|message| match self.kind(self.parent(message)?) {
             ExprKind::Select(arms) => {
                 arms.iter().find(|arm| matches!(arm.kind, ArmKind::Send(sent) if sent == message))
@@ -206,7 +202,7 @@ impl<'a> Outline<'a> {
 
     /// Whether `second` can be evaluated after `first`, leaving loops aside.
     pub(super) fn follows(&self, first: ExprId, second: ExprId) -> bool {
-        let first = self.moment(first);
+        let first = self.where_sent(first);
         self.is_inside(second, first) && first != second
             || self.fork(first, second).is_some_and(|(common, left, right)| {
                 let are_branches = match self.kind(common) {
@@ -227,11 +223,11 @@ impl<'a> Outline<'a> {
             ExprKind::Loop { .. } => true,
             _ => false,
         };
-        let in_scope = self.upwards(expr).take_while(|&around| !holds(self.span(around), self.program[variable].span));
+        let in_scope = self.upwards(expr).take_while(|&around| !self.span(around).covers(self.program[variable].span));
         let mut loops = in_scope.filter(repeats).peekable();
         // A jump that follows is taken to leave the innermost loop.
         let innermost = loops.peek().copied();
-        let mut within = self.upwards(self.moment(expr)).take_while(|&around| Some(around) != innermost);
+        let mut within = self.upwards(self.where_sent(expr)).take_while(|&around| Some(around) != innermost);
         loops.skip(usize::from(within.any(|around| *self.ty(around) == Type::Never))).last()
     }
 
@@ -282,7 +278,7 @@ impl<'a> Outline<'a> {
         match (around.next(), around.next()) {
             (Some(&ExprKind::New(class, _)), _) => self.program[class].is_function,
             (Some(ExprKind::Affine(_)), Some(&ExprKind::Spawn(Callee::Function(spawned), ..))) => {
-                holds(self.program[spawned].span, self.span(read))
+                self.program[spawned].span.covers(self.span(read))
             }
             (Some(ExprKind::Surface(Surface::Lambda(_))), _)
             | (_, Some(ExprKind::Surface(Surface::SpawnBlock(..)))) => true,
@@ -302,7 +298,7 @@ impl<'a> Outline<'a> {
     /// Whether what this expression gives is then written to, here or through another variable.
     pub(super) fn is_written(&self, expr: ExprId) -> bool {
         let (mut pending, mut seen) = (vec![expr], FxHashSet::default());
-        while let Some(start) = pending.pop().filter(|_| seen.len() < REACH) {
+        while let Some(start) = pending.pop().filter(|_| seen.len() < SEARCH_LIMIT) {
             let path = self.whole_path(start);
             let Some(parent) = self.parent(path).filter(|_| self.ty(path).is_mutable()) else { continue };
             let alias = match *self.kind(parent) {
@@ -333,10 +329,11 @@ impl<'a> Outline<'a> {
 
     /// The expression as it was written, if it is a plain path that has no effect.
     pub(super) fn spelling(&self, expr: ExprId) -> Option<String> {
-        self.spelling_within(expr, REACH)
+        self.spelling_within(expr, SEARCH_LIMIT)
     }
 
     fn spelling_within(&self, expr: ExprId, depth: usize) -> Option<String> {
+        use BinaryOp::{Add, Divide, Multiply, Remainder, Subtract};
         let spell = |part| self.spelling_within(part, depth.checked_sub(1)?);
         Some(match *self.kind(expr) {
             ExprKind::Int(number) => number.to_string(),
@@ -350,20 +347,12 @@ impl<'a> Outline<'a> {
             }
             ExprKind::Unary(UnaryOp::Unwrap, operand) => format!("{}!", spell(operand)?),
             ExprKind::Builtin(Builtin::ArrayLength | Builtin::MapLength, ref of) => format!("{}.length", spell(of[0])?),
-            ExprKind::Binary(op, left, right) => {
-                let symbol = match op {
-                    BinaryOp::Add => '+',
-                    BinaryOp::Subtract => '-',
-                    BinaryOp::Multiply => '*',
-                    BinaryOp::Divide => '/',
-                    BinaryOp::Remainder => '%',
-                    _ => return None,
-                };
+            ExprKind::Binary(op @ (Add | Subtract | Multiply | Divide | Remainder), left, right) => {
                 let side = |side| match self.kind(side) {
                     ExprKind::Binary(..) => Some(format!("({})", spell(side)?)),
                     _ => spell(side),
                 };
-                format!("{} {symbol} {}", side(left)?, side(right)?)
+                format!("{} {} {}", side(left)?, op.symbol(), side(right)?)
             }
             ExprKind::Surface(Surface::Peek { path, .. }) => spell(path)?,
             _ => return None,

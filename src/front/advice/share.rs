@@ -1,7 +1,7 @@
 //! Sharing what is needed again: freezing it where it is made, or copying it if it still changes.
 
 use super::Plan;
-use super::outline::{Origin, REACH};
+use super::outline::{Origin, SEARCH_LIMIT};
 use crate::front::diagnostic::Change;
 use crate::front::source::Span;
 use crate::front::typed::{ExprId, ExprKind, LocalId, Place, Qualifier, Statement, UnaryOp};
@@ -66,7 +66,7 @@ impl Plan<'_> {
     pub(super) fn freeze(&mut self, read: ExprId) -> String {
         let (outline, program) = (self.outline, self.outline.program);
         let mut frozen = Vec::new();
-        self.freeze_value(read, "shared", &mut frozen, REACH);
+        self.freeze_value(read, "shared", &mut frozen, SEARCH_LIMIT);
         let (spelt, ty) = (outline.spelling(read).unwrap_or("...".into()), outline.ty(read).spelling(program));
         let unnamed = format!("{ty}^i {}", spelt.rsplit('.').next().unwrap_or_default());
         let declaration = frozen.first().unwrap_or(&unnamed);

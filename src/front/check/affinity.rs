@@ -20,9 +20,13 @@ use crate::front::typed::{
     Arm, ArmKind, ExprId, ExprKind, Lender, LocalId, Place, Program, Qualifier, Statement, Surface, plain_operation,
 };
 
-/// A `lenient` variable that is used twice is opened instead, if it is not needed closed. Without a `report`, any
+/// A `opened_if_reused` variable that is used twice is opened instead, if it is not needed closed. Without a `report`, any
 /// variable may be used twice, and is opened wherever it is named.
-pub(super) fn check(program: &Program, lenient: &FxHashSet<LocalId>, mut report: Option<&mut Report>) -> Capsules {
+pub(super) fn check(
+    program: &Program,
+    opened_if_reused: &FxHashSet<LocalId>,
+    mut report: Option<&mut Report>,
+) -> Capsules {
     if program.locals.iter().all(|local| local.qualifier != Qualifier::Affine) {
         return Capsules::default();
     }
@@ -34,7 +38,8 @@ pub(super) fn check(program: &Program, lenient: &FxHashSet<LocalId>, mut report:
     let mut capsules = Capsules { held: &walk.held | &walk.closed, ..Capsules::default() };
     for (variable, (first, again)) in walk.reused {
         capsules.held.remove(&variable);
-        if lenient.contains(&variable) && !walk.closed.contains(&variable) && !walk.handed.contains(&variable) {
+        if opened_if_reused.contains(&variable) && !walk.closed.contains(&variable) && !walk.handed.contains(&variable)
+        {
             capsules.opened.insert(variable);
         } else if let Some(report) = report.as_mut().filter(|report| !report.is_full()) {
             report.add(reuse::error(program, variable, first, again));

@@ -77,7 +77,7 @@ impl<'a> Checker<'a> {
             let run: Vec<_> = written.iter().map_while(|statement| self.simple_creation(statement)).collect();
             let (taken, declared) = match *first {
                 _ if !run.is_empty() => {
-                    self.run(&run, &variables[..run.len()], &mut statements);
+                    self.creations(&run, &variables[..run.len()], &mut statements);
                     (run.len(), run.len())
                 }
                 tree::Statement::Declare(ref written, value) if is_inferred(written) => {
@@ -125,7 +125,7 @@ impl<'a> Checker<'a> {
         (variable.qualifier == Qualifier::Plain && is_class && args.iter().all(is_simple)).then_some((*value, args))
     }
 
-    fn run(&mut self, run: &[(NodeId, &[NodeId])], variables: &[LocalId], statements: &mut Vec<Statement>) {
+    fn creations(&mut self, run: &[(NodeId, &[NodeId])], variables: &[LocalId], statements: &mut Vec<Statement>) {
         let mut is_cycle = false;
         for (&(_, args), &variable) in run.iter().zip(variables) {
             is_cycle |= args.iter().any(|&arg| match &self.tree[arg].kind {

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::call::{Passing, Target, wrong_count};
 use super::inference::Argument;
-use super::{Checker, Want, type_error};
+use super::{Checker, Want, hinted, type_error};
 use crate::front::source::Span;
 use crate::front::syntax::tree::{Call, Name, NodeId, Operator};
 use crate::front::typed::builtin::{Meaning, Row, Slot, rows_for};
@@ -31,6 +31,10 @@ pub(super) fn property_names<'a>(receiver: &Type) -> impl Iterator<Item = &'a st
 
 pub(super) fn function_names() -> impl Iterator<Item = &'static str> {
     callables(None).filter(|row| !row.is_internal()).map(|row| row.name)
+}
+
+pub(super) fn is_function(name: &str) -> bool {
+    function_names().any(|known| known == name)
 }
 
 pub(super) fn method_names(receiver: &Type) -> Vec<&'static str> {
@@ -70,11 +74,7 @@ impl Checker<'_> {
             let message = format!("`{}` needs an array of {need}, not `{}`", call.name.text, self.spell(ty));
             let hint = (row.receiver == Some(Slot::Sortable))
                 .then_some("say how to compare, as in `a.sort((x, y) -> x.n - y.n)`");
-            return Some(self.reject_call(
-                super::hinted(type_error(call.name.span, message), hint),
-                Some(receiver),
-                call,
-            ));
+            return Some(self.reject_call(hinted(type_error(call.name.span, message), hint), Some(receiver), call));
         }
         if row.meaning == Meaning::Sorting {
             return Some(self.sort_by_function(receiver, ty, call, span));
@@ -109,7 +109,7 @@ impl Checker<'_> {
         if !row.arity().contains(&call.args.len()) {
             let error = wrong_count(&call.name.text, row.arity(), call.args.len(), call.name.span);
             let hint = (row.meaning == Meaning::Call(Builtin::Print)).then_some("join the parts with `+`");
-            return self.reject_call(super::hinted(error, hint), receiver, call);
+            return self.reject_call(hinted(error, hint), receiver, call);
         }
         let mut args = Vec::from_iter(receiver);
         let result = match row.meaning {

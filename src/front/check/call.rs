@@ -69,7 +69,7 @@ impl Checker<'_> {
             return self.apply(function, &call.args, passing, span);
         }
         if let Some((owner, signature, span_of_definition)) = defined {
-            self.require_open(called, span_of_definition);
+            self.require_access(called, span_of_definition);
             self.mention_function(&call.name, receiver.as_ref().map(|_| &owner), &signature, span_of_definition);
             let target = Target { signature, receiver, known: owner.type_arguments().to_vec() };
             return self.defined_call(target, call, passing, want, span);
@@ -132,9 +132,8 @@ impl Checker<'_> {
             }
             None => {
                 let found = self.scopes.find(&name.text)?;
-                let is_other = is_defined
-                    || self.names.hosts.contains_key(&name.text)
-                    || builtin::function_names().any(|known| *known == *name.text);
+                let is_other =
+                    is_defined || self.names.hosts.contains_key(&name.text) || builtin::is_function(&name.text);
                 let (ty, is_declared) = (&self.program[found].ty, self.scopes.is_declared(found));
                 (is_function(ty) && is_declared || !is_other && (is_function(ty) || *ty == Type::Never))
                     .then_some(())?;

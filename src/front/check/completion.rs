@@ -143,7 +143,7 @@ impl Checker<'_> {
         if let Type::Class(class) = *ty.definition() {
             for field in &self.program[class].fields {
                 let defined = self.names.field(class, &field.name).map(|(_, defined)| defined);
-                if defined.is_some_and(|defined| self.is_open(defined, list.at)) {
+                if defined.is_some_and(|defined| self.is_accessible(defined, list.at)) {
                     let declared = field.ty.substituted(ty.type_arguments());
                     list.add(
                         &field.name,
@@ -155,7 +155,8 @@ impl Checker<'_> {
             }
         }
         for name in self.method_names(ty) {
-            if let Some((_, signature, defined)) = self.method(ty, name).filter(|found| self.is_open(found.2, list.at))
+            if let Some((_, signature, defined)) =
+                self.method(ty, name).filter(|found| self.is_accessible(found.2, list.at))
             {
                 list.add(name, SymbolKind::Method, Some(defined), self.spell_signature(name, &signature));
             }

@@ -8,7 +8,6 @@ use super::definition::Table;
 use super::import::Namespace;
 use super::index::SymbolKind;
 use super::scope::defined_twice;
-use super::type_name::BUILT_IN_TYPES;
 use super::{Checker, Want, hinted, hints, name_error, type_error};
 use crate::front::source::Span;
 use crate::front::syntax::tree::{self, Call, Name, NodeId, NodeKind};
@@ -41,10 +40,7 @@ enum Value {
 impl Checker<'_> {
     pub(super) fn define_enums(&mut self) {
         for tree::Enum { name, members } in &self.tree.definitions.enums {
-            if BUILT_IN_TYPES.contains(&&*name.text) {
-                let error = name_error(name.span, format!("`{}` is a built-in type", name.text));
-                self.report.add(error.with_hint("choose another name"));
-            }
+            self.refuse_built_in_name(name, "choose another name");
             let mut table = Table::default();
             for (number, member) in (0..).zip(members) {
                 self.mention_member(member, &name.text, member.span);

@@ -38,9 +38,10 @@ impl Checker<'_> {
         let is_interface = |ty: &Type| matches!(ty.definition(), Type::Interface(_));
         let may_be = |ty: &Type, other: &Type| {
             // An instance may make two types equal that differ here.
-            let is_open = !ty.parameters().is_empty() || !other.parameters().is_empty();
+            let is_generic = !ty.parameters().is_empty() || !other.parameters().is_empty();
             self.is_subtype(ty, other)
-                || is_open && self.supertypes(ty).iter().any(|interface| interface.definition() == other.definition())
+                || is_generic
+                    && self.supertypes(ty).iter().any(|interface| interface.definition() == other.definition())
                 || self.generics.bounds(ty).iter().any(|bound| self.overlap(bound, other))
         };
         is_interface(first) && is_interface(second) || may_be(first, second) || may_be(second, first)

@@ -8,8 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::import::Namespace;
 use super::scope::defined_twice;
-use super::type_name::BUILT_IN_TYPES;
-use super::{Checker, Enclosing, HostDeclaration, Want, name_error};
+use super::{Checker, Enclosing, HostDeclaration, Want};
 use crate::front::diagnostic::Diagnostic;
 use crate::front::source::Span;
 use crate::front::syntax::tree::{self, Header, Name};
@@ -77,16 +76,8 @@ struct Pending<'a> {
 
 fn define<T>(table: &mut Table<T>, what: &str, name: &Name, meaning: T, report: &mut Report) {
     match table.entry(name.text.clone()) {
-        Entry::Occupied(first) => {
-            let error = defined_twice(what, name, first.get().1);
-            report.add(super::hinted(
-                error,
-                (what == "method").then_some("there is no overloading: give each its own name"),
-            ));
-        }
-        Entry::Vacant(entry) => {
-            entry.insert((meaning, name.span));
-        }
+        Entry::Occupied(first) => report.add(defined_twice(what, name, first.get().1)),
+        Entry::Vacant(entry) => _ = entry.insert((meaning, name.span)),
     }
 }
 
@@ -142,12 +133,7 @@ impl<'a> Checker<'a> {
             .zip(&definitions.interfaces)
             .map(|(id, interface)| (&interface.name, Type::Interface(InterfaceId(id))));
         for (name, ty) in classes.chain(interfaces) {
-            if BUILT_IN_TYPES.contains(&&*name.text) {
-                self.report.add(
-                    name_error(name.span, format!("`{}` is a built-in type", name.text))
-                        .with_hint("choose another name"),
-                );
-            }
+            self.refuse_built_in_name(name, "choose another name");
             let text = name.text.clone();
             match ty {
                 Type::Class(_) => {

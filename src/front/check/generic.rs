@@ -9,8 +9,7 @@ use rustc_hash::FxHashMap;
 use super::definition::Signature;
 use super::index::SymbolKind;
 use super::scope::defined_twice;
-use super::type_name::BUILT_IN_TYPES;
-use super::{Checker, hinted, name_error, type_error};
+use super::{Checker, hinted, type_error};
 use crate::front::source::Span;
 use crate::front::syntax::tree::{Name, TypeParam};
 use crate::front::typed::{Templates, Type, TypeParameter};
@@ -54,9 +53,8 @@ impl Checker<'_> {
         for TypeParam { name, .. } in written {
             if let Some(Type::Parameter(other)) = self.type_parameter(name) {
                 self.report.add(defined_twice("type parameter", name, other.defined));
-            } else if BUILT_IN_TYPES.contains(&&*name.text) {
-                let error = name_error(name.span, format!("`{}` is a built-in type", name.text));
-                self.report.add(error.with_hint("a type parameter needs a name of its own, such as `T`"));
+            } else {
+                self.refuse_built_in_name(name, "a type parameter needs a name of its own, such as `T`");
             }
             let position = self.generics.in_scope.len();
             let parameter = TypeParameter { name: name.text.clone(), position, defined: name.span };

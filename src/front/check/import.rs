@@ -32,8 +32,7 @@ impl<T> Namespace<T> {
         let files = self.by_name.entry(name.text.clone()).or_default();
         let &mut (_, first) = files.entry(source.file_at(name.span.start)).or_insert((meaning, name.span));
         if first != name.span {
-            let hint = (self.what == "function").then_some("there is no overloading: give each its own name");
-            report.add(hinted(defined_twice(self.what, name, first), hint));
+            report.add(defined_twice(self.what, name, first));
         }
     }
 }
@@ -143,7 +142,7 @@ impl Checker<'_> {
     }
 
     /// Whether a definition or a member can be named at `at`.
-    pub(super) fn is_open(&self, defined: Span, at: Span) -> bool {
+    pub(super) fn is_accessible(&self, defined: Span, at: Span) -> bool {
         !self.tree.definitions.private.contains(&defined) || self.file_of(defined) == self.file_of(at)
     }
 
@@ -182,7 +181,9 @@ impl Checker<'_> {
             rare.into_iter().flatten().map(|(_, found)| found).chain(common.into_iter().flatten())
         });
         let at = name.span;
-        own.into_iter().chain(imported.into_iter().flatten()).filter(move |(_, defined)| self.is_open(*defined, at))
+        own.into_iter()
+            .chain(imported.into_iter().flatten())
+            .filter(move |(_, defined)| self.is_accessible(*defined, at))
     }
 
     /// The names that could stand where `name` does, each spelt as it would have to be.
@@ -218,11 +219,13 @@ impl Checker<'_> {
         let aliases = &self.imports.aliases[here.0 as usize];
         let alias_of = |file| aliases.iter().filter(|(_, found)| found.0 == Some(file)).map(|(alias, _)| alias).min();
         let is_imported = |file| self.imports.plain[here.0 as usize].contains(&file) || alias_of(file).is_some();
-        let is_open = |defined| self.is_open(defined, name.span);
+        let is_accessible = |defined| self.is_accessible(defined, name.span);
         let (&file, &(_, defined)) =
-            definers.iter().min_by_key(|&(&file, &(_, defined))| (!is_imported(file), !is_open(defined)))?;
+            definers.iter().min_by_key(|&(&file, &(_, defined))| (!is_imported(file), !is_accessible(defined)))?;
         let hint = match alias_of(file) {
-            _ if !is_open(defined) => return is_imported(file).then(|| self.private_error(text, name.span, defined)),
+            _ if !is_accessible(defined) => {
+                return is_imported(file).then(|| self.private_error(text, name.span, defined));
+            }
             Some(alias) => format!("write `{alias}.{text}`"),
             None => format!("`{}` defines one: import that file here too", self.source.file_name(file)),
         };
@@ -231,8 +234,8 @@ impl Checker<'_> {
     }
 
     /// Reports a field or a method that is private to another file.
-    pub(super) fn require_open(&self, name: &Name, defined: Span) {
-        if !self.is_open(defined, name.span) {
+    pub(super) fn require_access(&self, name: &Name, defined: Span) {
+        if !self.is_accessible(defined, name.span) {
             self.complain(name.span, || self.private_error(&name.text, name.span, defined));
         }
     }

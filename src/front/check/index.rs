@@ -71,10 +71,6 @@ pub(crate) struct Index {
     pub(super) candidates: Candidates,
 }
 
-fn covers(outer: Span, inner: Span) -> bool {
-    outer.start <= inner.start && inner.end <= outer.end
-}
-
 impl Index {
     pub(crate) fn mentions(&self) -> &[Mention] {
         &self.mentions
@@ -92,12 +88,12 @@ impl Index {
     /// The name that holds a cursor, which is an empty span. A cursor just after a name still finds it.
     pub(crate) fn mention_at(&self, cursor: Span) -> Option<&Mention> {
         let started = &self.mentions[..self.mentions.partition_point(|mention| mention.span.start <= cursor.start)];
-        started.last().filter(|mention| covers(mention.span, cursor))
+        started.last().filter(|mention| mention.span.covers(cursor))
     }
 
     /// The smallest expression with a value that holds a cursor or a selection, and its type.
     pub(crate) fn type_at(&self, cursor: Span) -> Option<(Span, &str)> {
-        let around = self.values.iter().filter(|(span, _)| covers(*span, cursor));
+        let around = self.values.iter().filter(|(span, _)| span.covers(cursor));
         around.min_by_key(|(span, _)| span.end - span.start).map(|(span, ty)| (*span, &**ty))
     }
 
@@ -153,7 +149,7 @@ impl Index {
         let used = named.into_iter().filter(|(variable, _)| program[*variable].qualifier == Qualifier::Affine);
         let mentions = used.filter_map(|(variable, within)| {
             let from = self.mentions.partition_point(|mention| mention.span.start < within.start);
-            let mut inside = self.mentions[from..].iter().take_while(|mention| covers(within, mention.span));
+            let mut inside = self.mentions[from..].iter().take_while(|mention| within.covers(mention.span));
             inside.find(|mention| {
                 mention.definition == Some(program[variable].span) && mention.definition != Some(mention.span)
             })

@@ -38,13 +38,13 @@ struct Guess {
     /// The types of the values that it must hold.
     at_least: Vec<Type>,
     /// What the context wants, if it is the whole result.
-    wished: Option<Type>,
+    wanted_type: Option<Type>,
 }
 
 struct Inference {
     guesses: Vec<Guess>,
     /// Whether something was in error, so that a missing type is no news.
-    is_spoilt: bool,
+    has_error: bool,
 }
 
 impl Inference {
@@ -96,9 +96,9 @@ impl Checker<'_> {
     ) -> Result<(Vec<Argument>, Vec<Type>), Vec<ExprId>> {
         let known = callable.known.iter().map(|ty| Guess { exact: Some(ty.clone()), ..Guess::default() });
         let guesses = known.chain(callable.unknown.iter().map(|_| Guess::default())).collect();
-        let mut inference = Inference { guesses, is_spoilt: false };
+        let mut inference = Inference { guesses, has_error: false };
         if let Want::Type(wanted) = want {
-            self.wish(&mut inference, &callable.result, wanted);
+            self.learn_from_wanted(&mut inference, &callable.result, wanted);
         }
         let values = self.infer_from_arguments(&mut inference, callable, args);
         for parameter in callable.unknown {
@@ -120,7 +120,7 @@ impl Checker<'_> {
                     types.push(ty);
                     continue;
                 }
-                None if inference.is_spoilt => return Err(values),
+                None if inference.has_error => return Err(values),
                 None => {
                     let all: Vec<_> = callable.unknown.iter().map(|_| "int").collect();
                     type_error(span, format!("nothing here says what `{spelt}` is")).with_hint(format!(
@@ -204,17 +204,18 @@ impl Checker<'_> {
         if let Some(ty) = inference.exact(pattern) {
             return self.expect(node, &ty);
         }
-        let takes_a_wish = matches!(self.tree[node].kind, NodeKind::Array(_)) || matches!(pattern, Type::Parameter(_));
-        let wished = inference.filled(pattern, |guess| guess.exact.clone().or(guess.wished.clone()));
-        let value = match wished.filter(|_| takes_a_wish) {
-            Some(wished) => self.expression(node, Want::Type(&wished)),
-            None if inference.is_spoilt && self.needs_a_type(node) => self.unchecked(&[node])[0],
+        let takes_wanted_type =
+            matches!(self.tree[node].kind, NodeKind::Array(_)) || matches!(pattern, Type::Parameter(_));
+        let wanted_type = inference.filled(pattern, |guess| guess.exact.clone().or(guess.wanted_type.clone()));
+        let value = match wanted_type.filter(|_| takes_wanted_type) {
+            Some(wanted_type) => self.expression(node, Want::Type(&wanted_type)),
+            None if inference.has_error && self.needs_a_type(node) => self.unchecked(&[node])[0],
             None => self.value(node),
         };
         self.learn(inference, pattern, self.ty(value), false);
         // A value that has the wrong form says nothing, and its error is the one to show.
         if inference.filled(pattern, |guess| self.best(guess)).is_none() && !self.could_fit(self.ty(value), pattern) {
-            inference.is_spoilt = true;
+            inference.has_error = true;
             return self.reject(self.mismatch(self.ty(value), pattern, self.span(value)), [value]);
         }
         value
@@ -225,19 +226,19 @@ impl Checker<'_> {
     }
 
     fn learn_from_function(&mut self, inference: &mut Inference, pattern: &FunctionType, node: NodeId) -> ExprId {
-        let spoilt = inference.is_spoilt.then_some(Type::Never);
+        let in_error = inference.has_error.then_some(Type::Never);
         let mut params = Vec::new();
         for (param, qualifier) in &pattern.params {
             let ty =
                 if self.names_its_parameters(node) { inference.exact(param) } else { self.settle(inference, param) };
-            params.push((ty.or(spoilt.clone()), *qualifier));
+            params.push((ty.or(in_error.clone()), *qualifier));
         }
         let result = self.settle(inference, &pattern.result);
         let draft = self.draft(node, &Expected { params: Some(params), result: result.clone() });
         for ((param, _), (found, _)) in pattern.params.iter().zip(&draft.ty.params) {
             self.learn(inference, param, found, true);
         }
-        inference.is_spoilt |= draft.is_spoilt;
+        inference.has_error |= draft.has_error;
         if result.is_none() {
             self.learn(inference, &pattern.result, &draft.ty.result, false);
         }
@@ -248,18 +249,18 @@ impl Checker<'_> {
     /// A class with the type arguments by which it would implement `interface`, as far as that says what they are.
     pub(super) fn instance_for(&self, class: Type, interface: &Type) -> Type {
         let own = self.generics.own_type(class);
-        let mut inference = Inference { guesses: vec![Guess::default(); own.type_arguments().len()], is_spoilt: false };
-        self.wish(&mut inference, &own, interface);
+        let mut inference = Inference { guesses: vec![Guess::default(); own.type_arguments().len()], has_error: false };
+        self.learn_from_wanted(&mut inference, &own, interface);
         own.with_parts(|parameter| inference.exact(parameter).unwrap_or(parameter.clone()))
     }
 
     /// Notes that the result, of type `pattern`, is wanted as a `wanted`.
-    fn wish(&self, inference: &mut Inference, pattern: &Type, wanted: &Type) {
+    fn learn_from_wanted(&self, inference: &mut Inference, pattern: &Type, wanted: &Type) {
         match pattern.non_null() {
-            _ if *wanted == Type::Never => inference.is_spoilt = true,
+            _ if *wanted == Type::Never => inference.has_error = true,
             Type::Parameter(parameter) => {
-                let wished = if pattern == pattern.non_null() { wanted } else { wanted.non_null() };
-                inference.guesses[parameter.position].wished = Some(wished.clone());
+                let wanted_type = if pattern == pattern.non_null() { wanted } else { wanted.non_null() };
+                inference.guesses[parameter.position].wanted_type = Some(wanted_type.clone());
             }
             pattern => self.learn(inference, &self.seen_as(pattern, wanted.non_null()), wanted.non_null(), true),
         }
@@ -274,7 +275,7 @@ impl Checker<'_> {
     /// Notes that `found` must be, or if not `is_exact` must fit, the type `pattern`.
     fn learn(&self, inference: &mut Inference, pattern: &Type, found: &Type, is_exact: bool) {
         match (pattern, found) {
-            (_, Type::Never) => inference.is_spoilt = true,
+            (_, Type::Never) => inference.has_error = true,
             (Type::Parameter(parameter), _) => {
                 let guess = &mut inference.guesses[parameter.position];
                 if is_exact {
@@ -299,11 +300,10 @@ impl Checker<'_> {
     /// The type that a guess would now become.
     fn best(&self, guess: &Guess) -> Option<Type> {
         let least =
-            self.least_type(&guess.at_least).or_else(|| guess.wished.clone()).or(guess.at_least.first().cloned());
-        guess.exact.clone().or(match (least, &guess.wished) {
-            (None | Some(Type::Never | Type::Null), wished) | (Some(Type::Int), wished @ Some(Type::Float)) => {
-                wished.clone()
-            }
+            self.least_type(&guess.at_least).or_else(|| guess.wanted_type.clone()).or(guess.at_least.first().cloned());
+        guess.exact.clone().or(match (least, &guess.wanted_type) {
+            (None | Some(Type::Never | Type::Null), wanted_type)
+            | (Some(Type::Int), wanted_type @ Some(Type::Float)) => wanted_type.clone(),
             (least, _) => least,
         })
     }

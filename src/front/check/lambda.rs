@@ -27,7 +27,7 @@ pub(super) struct Closures {
     /// The arguments still to be given to the built-in that is named by this node, last first.
     forwarded: Option<(NodeId, Vec<ExprId>)>,
     /// The variables that are `^a` only because of what they were given. One that is used twice is simply opened.
-    pub(super) lenient: FxHashSet<LocalId>,
+    pub(super) opened_if_reused: FxHashSet<LocalId>,
 }
 
 impl Closures {
@@ -61,7 +61,7 @@ pub(super) struct Draft {
     pub(super) ty: FunctionType,
     /// Its `return`s, if their type was inferred.
     returns: Vec<ExprId>,
-    pub(super) is_spoilt: bool,
+    pub(super) has_error: bool,
     span: Span,
 }
 
@@ -78,10 +78,8 @@ impl Checker<'_> {
 
     /// The name of a built-in or of a host's function. It is a value only where a function is wanted.
     pub(super) fn provided_function(&self, node: NodeId) -> Option<Name> {
-        let is_provided = |name: &Name| {
-            self.names.hosts.contains_key(&name.text)
-                || super::builtin::function_names().any(|known| *known == *name.text)
-        };
+        let is_provided =
+            |name: &Name| self.names.hosts.contains_key(&name.text) || super::builtin::is_function(&name.text);
         self.global_name(node).filter(|name| is_provided(name) && self.find(&self.constants.names, name).is_none())
     }
 
@@ -130,23 +128,17 @@ impl Checker<'_> {
 
     pub(super) fn draft(&mut self, node: NodeId, expected: &Expected) -> Draft {
         let (span, errors) = (self.tree[node].span, self.report.error_count());
-        let mut draft = match (&self.tree[node].kind, self.named_function(node)) {
+        let (kind, named) = (&self.tree[node].kind, self.named_function(node));
+        let mut draft = self.closure("lambda", false, &expected.result, span, |checker, want| match (kind, named) {
             (NodeKind::Lambda { params, body }, _) => {
-                self.closure("lambda", false, &expected.result, span, |checker, want| {
-                    let given = checker.expected_parameters(expected, params.len(), span);
-                    let params =
-                        params.iter().zip(given).map(|(written, given)| checker.lambda_parameter(written, given));
-                    (params.collect(), checker.result(*body, want))
-                })
+                let given = checker.expected_parameters(expected, params.len(), span);
+                let params = params.iter().zip(given).map(|(written, given)| checker.lambda_parameter(written, given));
+                (params.collect(), checker.result(*body, want))
             }
-            (_, None) => self.closure("lambda", false, &expected.result, span, |checker, want| {
-                checker.forward_to_provided(node, expected, want)
-            }),
-            (_, Some((name, target))) => self.closure("lambda", false, &expected.result, span, |checker, want| {
-                checker.forward(&name, target, expected, want)
-            }),
-        };
-        draft.is_spoilt =
+            (_, None) => checker.forward_to_provided(node, expected, want),
+            (_, Some((name, target))) => checker.forward(&name, target, expected, want),
+        });
+        draft.has_error =
             self.report.error_count() > errors || draft.ty.params.iter().any(|(ty, _)| *ty == Type::Never);
         draft
     }
@@ -194,7 +186,7 @@ impl Checker<'_> {
         let inherits =
             is_inferred(written) && written.qualifier == Qualifier::Plain && passing == Some(Qualifier::Affine);
         let variable = self.declare(name, ty, if inherits { Qualifier::Affine } else { written.qualifier });
-        self.closures.lenient.extend(inherits.then_some(variable));
+        self.closures.opened_if_reused.extend(inherits.then_some(variable));
         (variable, if passing == Some(Qualifier::Affine) { Qualifier::Affine } else { written.qualifier })
     }
 
@@ -288,7 +280,7 @@ impl Checker<'_> {
         self.closures.finished.extend(captures.iter().map(|&capture| (capture, is_spawned)));
         let types = params.iter().map(|&(param, qualifier)| (self.program[param].ty.clone(), qualifier)).collect();
         let closure = Closure { captures, params: params.into_iter().map(|(param, _)| param).collect(), body };
-        Draft { closure, ty: FunctionType { params: types, result }, returns, is_spoilt: false, span }
+        Draft { closure, ty: FunctionType { params: types, result }, returns, has_error: false, span }
     }
 
     fn returned(&self, jump: ExprId) -> Option<ExprId> {
@@ -329,13 +321,13 @@ impl Checker<'_> {
             self.convert_results(&mut draft.closure.body, &draft.returns, &result);
             draft.ty.result = result;
         }
-        let Draft { closure, ty, span, mut is_spoilt, .. } = draft;
+        let Draft { closure, ty, span, mut has_error, .. } = draft;
         if ty.result == Type::Null {
             let error = type_error(span, "`null` does not say what this function gives");
             self.report.add(error.with_hint("put it in a variable whose type says, such as `() -> Node?`"));
         }
-        is_spoilt |= matches!(ty.result, Type::Never | Type::Null);
-        let ty = if is_spoilt { Type::Never } else { self.within_limits(Type::Function(Arc::new(ty)), span) };
+        has_error |= matches!(ty.result, Type::Never | Type::Null);
+        let ty = if has_error { Type::Never } else { self.within_limits(Type::Function(Arc::new(ty)), span) };
         self.add(ExprKind::Surface(Surface::Lambda(closure.into())), ty, span)
     }
 
@@ -378,7 +370,7 @@ impl Checker<'_> {
             let stays_closed = is_spawned && local.qualifier == Qualifier::Affine;
             let qualifier = if stays_closed { Qualifier::Affine } else { Qualifier::Plain };
             variable = self.hidden_local(&local.name, ty, qualifier, local.span);
-            self.closures.lenient.extend(stays_closed.then_some(variable));
+            self.closures.opened_if_reused.extend(stays_closed.then_some(variable));
             self.closures.open[level].captures.push((declared, Declaration { variable, value }));
         }
         variable

@@ -12,7 +12,6 @@ mod audit;
 mod block;
 mod builtin;
 mod call;
-#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only an editor asks these questions"))]
 mod completion;
 mod condition;
 mod conformance;
@@ -30,7 +29,6 @@ mod generic;
 mod hints;
 mod holding;
 mod import;
-#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only an editor asks these questions"))]
 pub(crate) mod index;
 mod inference;
 mod inferred;
@@ -82,7 +80,6 @@ pub(crate) struct Checked {
     /// Errors and warnings, in source order.
     pub(crate) diagnostics: Vec<Diagnostic>,
     /// There if [`Options::index`] asked for it, whatever the errors.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only an editor reads it"))]
     pub(crate) index: Option<index::Index>,
 }
 
@@ -101,7 +98,8 @@ pub(crate) fn check(source: &Source, options: &Options) -> Checked {
     let Checker { mut program, index, generics, closures, .. } = checker;
     let index = index.map(|index| index.into_inner().finished(&program));
     lower::expand(&mut program);
-    let capsules = affinity::check(&program, &closures.lenient, (!options.allow_affine_reuse).then_some(&mut report));
+    let capsules =
+        affinity::check(&program, &closures.opened_if_reused, (!options.allow_affine_reuse).then_some(&mut report));
     if !report.has_errors() {
         warnings::check(&program, &mut report);
     }

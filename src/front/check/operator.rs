@@ -9,29 +9,6 @@ use crate::front::syntax::CHANNEL_ARROW;
 use crate::front::syntax::tree::{Literal, NodeId, NodeKind, Operator, Prefix};
 use crate::front::typed::{BinaryOp, Builtin, ExprId, ExprKind, Type, UnaryOp};
 
-fn symbol(op: BinaryOp) -> &'static str {
-    use BinaryOp::*;
-    match op {
-        Add => "+",
-        Subtract => "-",
-        Multiply => "*",
-        Divide => "/",
-        Remainder => "%",
-        BitAnd => "&",
-        BitOr => "|",
-        BitXor => "^",
-        ShiftLeft => "<<",
-        ShiftRight => ">>",
-        ShiftRightUnsigned => ">>>",
-        Equal => "==",
-        NotEqual => "!=",
-        Less => "<",
-        LessOrEqual => "<=",
-        Greater => ">",
-        GreaterOrEqual => ">=",
-    }
-}
-
 /// The type that both operands are brought to, for the operations on numbers, `bool`s and strings.
 pub(super) fn operand_type(op: BinaryOp, left: &Type, right: &Type) -> Option<Type> {
     use BinaryOp::*;
@@ -168,7 +145,7 @@ impl Checker<'_> {
             }
             _ => None,
         };
-        let message = format!("`{}` does not apply to `{}` and `{}`", symbol(op), self.spell(left), self.spell(right));
+        let message = format!("`{}` does not apply to `{}` and `{}`", op.symbol(), self.spell(left), self.spell(right));
         hinted(type_error(span, message), hint)
     }
 }

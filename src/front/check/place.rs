@@ -94,7 +94,7 @@ impl Checker<'_> {
     pub(super) fn field_of(&mut self, object: ExprId, ty: &Type, name: &Name) -> Option<(Place, Type)> {
         let Type::Class(class) = *ty.definition() else { return None };
         let (index, defined) = self.names.field(class, &name.text)?;
-        self.require_open(name, defined);
+        self.require_access(name, defined);
         self.mention_field(name.span, class, index, defined);
         let declared = self.program[class].fields[index as usize].ty.clone();
         Some((Place::Field { object, class, index }, self.substituted(&declared, ty.type_arguments(), name.span)))
@@ -187,18 +187,12 @@ impl Checker<'_> {
             }
             Ok((place, declared)) => {
                 let value = self.expect(value, &declared);
-                self.store(place, declared, value, span)
+                place.variable().into_iter().for_each(|variable| self.narrowed.set(variable, None));
+                let ty = if *self.ty(value) == Type::Null { declared } else { self.ty(value).clone() };
+                self.add(ExprKind::Assign(place, value), ty, span)
             }
             Err(target) => self.unassigned(target, value, span),
         }
-    }
-
-    fn store(&mut self, place: Place, declared: Type, value: ExprId, span: Span) -> ExprId {
-        if let Place::Local(variable) = place {
-            self.narrowed.set(variable, None);
-        }
-        let ty = if *self.ty(value) == Type::Null { declared } else { self.ty(value).clone() };
-        self.add(ExprKind::Assign(place, value), ty, span)
     }
 
     pub(super) fn update(&mut self, operator: Operator, target: NodeId, value: NodeId, span: Span) -> ExprId {

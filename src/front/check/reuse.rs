@@ -28,25 +28,29 @@ pub(super) fn error(program: &Program, variable: LocalId, first: Naming, again: 
     let local = &program[variable];
     let name = &local.name;
     let error = |message| Diagnostic::error(ErrorKind::AffineReuse, message);
-    match first {
+    let explained = match first {
         Naming::EarlierRound(first) => {
             let error = error(format!("the capsule `{name}` is used in a loop, which may run more than once"));
-            if first == again.span() {
-                error.with_label(first, "used on every round")
-            } else {
-                error.with_label(again.span(), "needed on the next round").with_label(first, "used here")
-            }
-            .with_label(local.span, "declared outside the loop")
-.with_advice(advice::for_reuse(program, variable, first, again.span()))
+            let error = match first == again.span() {
+                true => error.with_label(first, "used on every round"),
+                false => error.with_label(again.span(), "needed on the next round").with_label(first, "used here"),
+            };
+            error.with_label(local.span, "declared outside the loop")
         }
-        Naming::Loan(head) => error(format!("the capsule `{name}` may be lost when an error is caught"))
-            .with_label(again.span(), "used here")
-            .with_label(head, "if this loan fails its check, nothing goes back")
-            .with_hint(format!("catch the error inside the loan: `with ({name}) {{ try ... }}`; or keep it in a `Box`, which is empty if it was lost")),
+        Naming::Loan(head) => {
+            let hint = format!(
+                "catch the error inside the loan: `with ({name}) {{ try ... }}`; \
+                 or keep it in a `Box`, which is empty if it was lost"
+            );
+            return error(format!("the capsule `{name}` may be lost when an error is caught"))
+                .with_label(again.span(), "used here")
+                .with_label(head, "if this loan fails its check, nothing goes back")
+                .with_hint(hint);
+        }
         Naming::Use(first) | Naming::Peek(first) => error(format!("the capsule `{name}` is used more than once"))
             .with_label(again.span(), "used again here")
             .with_label(first, "first used here")
-            .with_note("any use of a `^a` variable gives its capsule away, except reading a shareable value from it")
-.with_advice(advice::for_reuse(program, variable, first, again.span())),
-    }
+            .with_note("any use of a `^a` variable gives its capsule away, except reading a shareable value from it"),
+    };
+    explained.with_advice(advice::for_reuse(program, variable, first.span(), again.span()))
 }

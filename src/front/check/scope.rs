@@ -153,8 +153,7 @@ impl Checker<'_> {
         let constants = self.visible(&self.constants.names, name);
         let in_scope =
             self.scopes.all.iter().map(|&variable| &self.program[variable].name).chain(&constants).map(|name| &**name);
-        let hint = if super::builtin::function_names().any(|known| known == text) && hints::for_variable(text).is_none()
-        {
+        let hint = if super::builtin::is_function(text) && hints::for_variable(text).is_none() {
             Some(format!("call it, as in `{text}(...)`; a built-in is a value only where a function type is wanted"))
         } else if let Some((Type::Enum(owner), _)) = self.find(&self.names.types, name) {
             Some(format!("`{text}` is an enum: write `{text}.{}`, or `{text}.values()` for all", owner.member(0)))
@@ -171,5 +170,7 @@ impl Checker<'_> {
 }
 
 pub(super) fn defined_twice(what: &str, name: &Name, first: Span) -> Diagnostic {
-    name_error(name.span, format!("there is already a {what} `{}`", name.text)).with_label(first, "the other one")
+    let error = name_error(name.span, format!("there is already a {what} `{}`", name.text));
+    let hint = matches!(what, "function" | "method").then_some("there is no overloading: give each its own name");
+    hinted(error.with_label(first, "the other one"), hint)
 }

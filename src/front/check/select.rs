@@ -46,10 +46,8 @@ impl Checker<'_> {
         let guard = arm.guard.map(|guard| self.test(guard));
         guard.inspect(|(_, outcomes)| self.narrowed.go_to(outcomes.holds));
         let (operand, item) = self.arm_operand(arm);
-        let sending = match arm.kind {
-            tree::ArmKind::Send(message) => Some(self.sending(message, &item)),
-            _ => None,
-        };
+        let sending =
+            if let tree::ArmKind::Send(message) = arm.kind { Some(self.sending(message, &item)) } else { None };
         let mut proved = Vec::new();
         if let Some((_, outcomes)) = guard {
             let included = self.narrowed.here();

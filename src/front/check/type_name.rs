@@ -10,8 +10,8 @@ use crate::front::syntax::stack::with_room;
 use crate::front::syntax::tree::{Name, TypeKind, TypeName};
 use crate::front::typed::{FunctionType, Type};
 
-pub(super) const BUILT_IN_TYPES: [&str; 9] =
-    ["int", "float", "bool", "string", "void", "Error", "Map", "Chan", "Thread"];
+/// The names that no definition may take. A program may define its own `Box`, `bytes`, `Socket` or `Listener`.
+const BUILT_IN_TYPES: [&str; 9] = ["int", "float", "bool", "string", "void", "Error", "Map", "Chan", "Thread"];
 
 type Resolved = Result<Type, Box<Diagnostic>>;
 
@@ -135,6 +135,12 @@ impl Checker<'_> {
         match self.resolve(written)? {
             key if key.can_be_key() => Ok(key),
             _ => Err(type_error(written.span, "a map's keys are `int`, `string` or an enum").into()),
+        }
+    }
+
+    pub(super) fn refuse_built_in_name(&mut self, name: &Name, hint: &str) {
+        if BUILT_IN_TYPES.contains(&&*name.text) {
+            self.report.add(name_error(name.span, format!("`{}` is a built-in type", name.text)).with_hint(hint));
         }
     }
 

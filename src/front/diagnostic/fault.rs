@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use super::ErrorKind;
+use super::size::Size;
 
 /// A run-time error that does not yet know where it happened.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -70,7 +71,7 @@ impl Fault {
         Self::missing_key(key)
     }
 
-    pub(crate) fn missing_key(key: impl std::fmt::Display) -> Self {
+    pub(crate) fn missing_key(key: impl Display) -> Self {
         Self::new(ErrorKind::Bounds, format_args!("the map has no key {key}"))
     }
 
@@ -170,7 +171,7 @@ impl Fault {
     }
 
     pub(crate) fn over_memory_limit(limit: usize) -> Self {
-        let limit = crate::front::diagnostic::size::Size(limit);
+        let limit = Size(limit);
         Self::new(ErrorKind::OutOfMemory, format_args!("the program needs more than the {limit} allowed"))
     }
 

@@ -23,21 +23,21 @@ struct Message<'a> {
 #[derive(Serialize)]
 struct Edit<'a> {
     #[serde(flatten)]
-    place: Place<'a>,
+    place: Location<'a>,
     text: &'a str,
 }
 
 #[derive(Serialize)]
 struct Label<'a> {
     #[serde(flatten)]
-    place: Place<'a>,
+    place: Location<'a>,
     message: &'a str,
     primary: bool,
 }
 
 /// Lines and columns count from 1, columns in code points. The end is just past the last character.
 #[derive(Serialize)]
-struct Place<'a> {
+struct Location<'a> {
     /// Given only if it is not the message's own file.
     #[serde(skip_serializing_if = "Option::is_none")]
     file: Option<&'a str>,
@@ -57,7 +57,7 @@ impl Diagnostic {
         let file = self.labels.first().and_then(|label| file_of(label.span)).unwrap_or(main);
         let place = |span: Span| {
             let ((line, column), (end_line, end_column)) = (source?.position(span.start), source?.position(span.end));
-            Some(Place { file: file_of(span).filter(|&own| own != file), line, column, end_line, end_column })
+            Some(Location { file: file_of(span).filter(|&own| own != file), line, column, end_line, end_column })
         };
         let labels = self.labels.iter().enumerate().filter_map(|(index, label)| {
             Some(Label { place: place(label.span)?, message: &label.text, primary: index == 0 })

@@ -17,9 +17,7 @@ pub(crate) use fault::Fault;
 pub(crate) use fix::{Advice, Change};
 pub use kind::ErrorKind;
 pub(crate) use reading::encoding_warnings;
-pub(crate) use render::stderr_has_colour;
-#[cfg(feature = "cli")]
-pub(crate) use render::{harmless, has_colour};
+pub(crate) use render::{harmless, has_colour, stderr_has_colour};
 
 use crate::front::source::Span;
 

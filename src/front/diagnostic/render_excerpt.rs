@@ -25,10 +25,10 @@ pub(super) struct Excerpt {
     /// The index in the source of each line of `text`, and where it is in `text`. In order.
     lines: Vec<(usize, Range<usize>)>,
     /// One for each label.
-    places: Vec<Place>,
+    places: Vec<LabelRange>,
 }
 
-pub(super) struct Place {
+pub(super) struct LabelRange {
     pub(super) file: FileId,
     /// In the excerpt's text.
     pub(super) range: Range<usize>,
@@ -58,12 +58,12 @@ impl Excerpt {
             let first_line = source.line_index(source.file_span(file).start as usize);
             excerpt.files.insert(file, (harmless(source.file_name(file)), first_line));
             let (_, column) = source.position(span.start as u32);
-            excerpt.places.push(Place { file, range: place(span.start)..place(span.end), column });
+            excerpt.places.push(LabelRange { file, range: place(span.start)..place(span.end), column });
         }
         excerpt
     }
 
-    pub(super) fn places(&self) -> &[Place] {
+    pub(super) fn places(&self) -> &[LabelRange] {
         &self.places
     }
 

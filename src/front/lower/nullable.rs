@@ -73,8 +73,8 @@ impl Lowering<'_> {
             [(); 2].map(|()| (self.is_null(variables[0], span), self.is_null(variables[1], span)));
         let either = self.to.add(ExprKind::Or(first, second), Type::Bool, span);
         let both = self.to.add(ExprKind::Binary(op, one, other), Type::Bool, span);
-        let verdict = self.to.add(ExprKind::If(Condition::Test(either), both, Some(equal)), Type::Bool, span);
-        self.to.add_sequence(statements, verdict)
+        let result = self.to.add(ExprKind::If(Condition::Test(either), both, Some(equal)), Type::Bool, span);
+        self.to.add_sequence(statements, result)
     }
 
     fn is_null(&mut self, variable: LocalId, span: Span) -> ExprId {

@@ -2,8 +2,8 @@
 
 use smallvec::SmallVec;
 
-use super::flatten::{Flattener, contents_of};
-use super::flow::{Action, Manner, Slot};
+use super::flatten::Flattener;
+use super::flow::{Action, RefSlot, StoreKind};
 use crate::front::typed::builtin::{self, Effect};
 use crate::front::typed::{Builtin, ExprId, ExprKind, Type};
 
@@ -37,14 +37,14 @@ impl Flattener<'_> {
         } else if builtin.may(Effect::Connect) || is_collection_of_shareables(ty) {
             self.make(id, None);
             let is_filled = builtin == Builtin::FilledArray && matches!(self.program[args[0]].kind, ExprKind::Int(1..));
-            self.keep(id, &items, if is_filled { Manner::Add } else { Manner::Perhaps }, id);
+            self.keep(id, &items, if is_filled { StoreKind::Add } else { StoreKind::Perhaps }, id);
         } else {
             self.open_foreign(id);
         }
     }
 
     /// For each argument, what the built-in can move: the argument itself if it is an item, or else its elements.
-    fn items(&mut self, builtin: Builtin, args: &[ExprId], id: ExprId) -> SmallVec<[Option<Slot>; 3]> {
+    fn items(&mut self, builtin: Builtin, args: &[ExprId], id: ExprId) -> SmallVec<[Option<RefSlot>; 3]> {
         let row = builtin.row();
         let roles = row.receiver.into_iter().chain(row.params.unwrap_or_default().iter().map(|param| param.slot));
         let item = |(index, (&arg, role))| match role {
@@ -60,32 +60,32 @@ impl Flattener<'_> {
         args.iter().zip(roles).enumerate().map(item).collect()
     }
 
-    fn either(&mut self, first: Slot, second: Slot, id: ExprId) -> Slot {
+    fn either(&mut self, first: RefSlot, second: RefSlot, id: ExprId) -> RefSlot {
         let to = self.new_slot();
         self.emit(Action::Either { to, first, second }, id);
         to
     }
 
-    fn write(&mut self, builtin: Builtin, args: &[ExprId], items: &[Option<Slot>], id: ExprId) {
+    fn write(&mut self, builtin: Builtin, args: &[ExprId], items: &[Option<RefSlot>], id: ExprId) {
         let (Some(holder), Some(label)) = (self.slot(args[0]), self.contents_of_expr(args[0])) else { return };
         let only_adds = builtin == Builtin::Push;
         if !only_adds {
-            self.emit(Action::Store { holder, label, value: None, manner: Manner::Overwrite }, id);
+            self.emit(Action::Store { holder, label, value: None, kind: StoreKind::Overwrite }, id);
         }
         if builtin.may(Effect::Keep) {
-            self.keep(args[0], &items[1..], if only_adds { Manner::Add } else { Manner::Perhaps }, id);
+            self.keep(args[0], &items[1..], if only_adds { StoreKind::Add } else { StoreKind::Perhaps }, id);
         }
     }
 
-    fn keep(&mut self, collection: ExprId, items: &[Option<Slot>], manner: Manner, id: ExprId) {
+    fn keep(&mut self, collection: ExprId, items: &[Option<RefSlot>], kind: StoreKind, id: ExprId) {
         let (Some(holder), Some(label)) = (self.slot(collection), self.contents_of_expr(collection)) else { return };
         for &value in items.iter().filter(|item| item.is_some()) {
-            self.emit(Action::Store { holder, label, value, manner }, id);
+            self.emit(Action::Store { holder, label, value, kind }, id);
         }
     }
 }
 
 fn is_collection_of_shareables(ty: &Type) -> bool {
-    let holds_nothing = |item: &Type| !item.is_mutable() && contents_of(item).is_none();
+    let holds_nothing = |item: &Type| !item.is_mutable() && item.non_null().argument().is_none();
     matches!(ty, Type::Array(item) if holds_nothing(item))
 }

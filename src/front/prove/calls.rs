@@ -1,7 +1,7 @@
 //! The call graph: which routines are recursive together, and what each may write, directly or through others.
 
 use super::facts::Facts;
-use super::flow::{Action, Flow, Label, Manner, RoutineId, Step};
+use super::flow::{Action, Flow, FlowStep, Label, RoutineId, StoreKind};
 use crate::front::syntax::stack::with_room;
 
 /// Makes a call through an interface direct, where the receiver can be of only one class.
@@ -84,11 +84,11 @@ impl Calls {
         self.groups[self.group_of[routine]].1
     }
 
-    pub(super) fn writes_of<'a>(&self, steps: impl IntoIterator<Item = &'a Step>) -> Writes {
+    pub(super) fn writes_of<'a>(&self, steps: impl IntoIterator<Item = &'a FlowStep>) -> Writes {
         steps.into_iter().fold(Writes::default(), |all, step| {
             let more = match step.action {
-                Action::Store { label, manner, .. } => {
-                    Writes { stores: true, overwritten: if manner == Manner::Overwrite { bit(label) } else { 0 } }
+                Action::Store { label, kind, .. } => {
+                    Writes { stores: true, overwritten: if kind == StoreKind::Overwrite { bit(label) } else { 0 } }
                 }
                 Action::Call { routine, is_spawned: false, .. } => self.writes(routine),
                 Action::Call { is_spawned: true, .. } | Action::Jump(_) => return all,

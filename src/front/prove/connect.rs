@@ -6,8 +6,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Model;
 use super::budget::{Budget, Exhausted, Fuel};
-use super::flow::{Action, Position, RoutineId, Slot, Step};
-use super::graph::{ANY, Constraint, Graph, Link, Name, Trail, Var};
+use super::flow::{Action, FlowStep, Position, RefSlot, RoutineId};
+use super::graph::{ANY, Constraint, Graph, Link, LinkSource, Name, Var};
 use super::hole::{self, Hole};
 use super::summary::{Effect, Summary};
 use crate::front::syntax::stack::with_room;
@@ -59,7 +59,7 @@ impl Connections {
     pub(super) fn of_position(&mut self, model: &Model, position: &Position) -> Result<Option<Graph>, Exhausted> {
         let steps = &model.flow.steps[position.steps.clone()];
         let is_outer = |slot| model.flow.outer_variable(slot, position).is_some() && model.facts.of(slot).mutable;
-        let names_outside = |step: &Step| matches!(step.action, Action::Copy { to, from } if is_outer(to) || from.is_some_and(is_outer));
+        let names_outside = |step: &FlowStep| matches!(step.action, Action::Copy { to, from } if is_outer(to) || from.is_some_and(is_outer));
         if !steps.iter().any(names_outside) {
             return Ok(None);
         }
@@ -158,7 +158,7 @@ fn callee_that_links(model: &Model, action: Action) -> Option<RoutineId> {
     slots.any(|&slot| model.facts.of(slot).mutable).then_some(routine)
 }
 
-fn callees(model: &Model, steps: &[Step]) -> impl Iterator<Item = RoutineId> {
+fn callees(model: &Model, steps: &[FlowStep]) -> impl Iterator<Item = RoutineId> {
     steps.iter().filter_map(|step| callee_that_links(model, step.action))
 }
 
@@ -171,7 +171,7 @@ struct Builder<'a> {
 
 impl Builder<'_> {
     /// A slot that never holds a mutable object has no set.
-    fn var(&mut self, slot: Option<Slot>) -> Option<Var> {
+    fn var(&mut self, slot: Option<RefSlot>) -> Option<Var> {
         let slot = slot.filter(|&slot| self.model.facts.of(slot).mutable)?;
         if let Some(&var) = self.graph.vars.get(&slot) {
             return Some(var);
@@ -184,43 +184,43 @@ impl Builder<'_> {
         Some(var)
     }
 
-    fn outer(&self, slot: Slot) -> Option<Name> {
+    fn outer(&self, slot: RefSlot) -> Option<Name> {
         let Subject::Position(position) = self.subject else { return None };
         self.model.flow.outer_variable(slot, position).map(Name::Outer)
     }
 
-    fn hold(&mut self, slot: Option<Slot>, name: Name) {
+    fn hold(&mut self, slot: Option<RefSlot>, name: Name) {
         if let Some(var) = self.var(slot) {
             let node = self.graph.node(name);
             self.graph.include(var, node);
         }
     }
 
-    fn copy(&mut self, slot: Slot, from: Option<Slot>, trail: Trail) -> Option<()> {
+    fn copy(&mut self, slot: RefSlot, from: Option<RefSlot>, source: LinkSource) -> Option<()> {
         let (from, to) = (self.var(from)?, self.var(Some(slot))?);
         self.graph.constraints.push(match self.outer(slot) {
             // Assigning an outer variable extrudes the value, as a store in an outer object does.
-            Some(_) => Constraint::Store { holder: to, label: ANY, value: from, trail },
+            Some(_) => Constraint::Store { holder: to, label: ANY, value: from, source },
             None => Constraint::Copy { to, from },
         });
         Some(())
     }
 
-    fn step(&mut self, Step { action, at }: Step, summaries: &[Option<Summary>]) -> Option<()> {
-        let trail = Trail { call: None, store: Some(at) };
+    fn step(&mut self, FlowStep { action, at }: FlowStep, summaries: &[Option<Summary>]) -> Option<()> {
+        let source = LinkSource { call: None, store: Some(at) };
         match action {
-            Action::Copy { to, from } => self.copy(to, from, trail)?,
+            Action::Copy { to, from } => self.copy(to, from, source)?,
             Action::Either { to, first, second } => {
-                [first, second].into_iter().for_each(|from| _ = self.copy(to, Some(from), trail))
+                [first, second].into_iter().for_each(|from| _ = self.copy(to, Some(from), source))
             }
-            Action::Share { to, made, .. } => self.copy(to, Some(made), trail)?,
+            Action::Share { to, made, .. } => self.copy(to, Some(made), source)?,
             Action::Make { to, .. } => self.hold(Some(to), Name::Made(to.0)),
             Action::Open { to, .. } => {
                 // One node stands for all of the capsule, so each of its links leads back to it.
                 self.var(Some(to))?;
                 self.hold(Some(to), Name::Made(to.0));
                 let node = self.graph.node(Name::Made(to.0));
-                self.graph.link(node, Link { label: ANY, to: node, trail });
+                self.graph.link(node, Link { label: ANY, to: node, source });
             }
             Action::Load { to, holder, label } => {
                 let (to, holder) = (self.var(Some(to))?, self.var(Some(holder))?);
@@ -228,7 +228,7 @@ impl Builder<'_> {
             }
             Action::Store { holder, label, value, .. } => {
                 let (value, holder) = (self.var(value)?, self.var(Some(holder))?);
-                self.graph.constraints.push(Constraint::Store { holder, label, value, trail });
+                self.graph.constraints.push(Constraint::Store { holder, label, value, source });
             }
             Action::Call { to, routine, arguments, .. } => {
                 let summary = summaries[callee_that_links(self.model, action)?].as_ref();
@@ -239,7 +239,7 @@ impl Builder<'_> {
         Some(())
     }
 
-    fn call(&mut self, summary: &Summary, routine: RoutineId, arguments: u32, result: Option<Slot>, at: ExprId) {
+    fn call(&mut self, summary: &Summary, routine: RoutineId, arguments: u32, result: Option<RefSlot>, at: ExprId) {
         let arguments = self.model.flow.arguments(routine, arguments);
         // Within a recursion objects keep their names, so that there are only so many.
         let is_recursive = matches!(self.subject, Subject::Routine(caller) if self.model.calls.are_recursive_together(caller, routine));
@@ -262,8 +262,8 @@ impl Builder<'_> {
                     Constraint::Load { holder: var_of(self, holder), label, to: var_of(self, to) }
                 }
                 Effect::Store { holder, label, value } => {
-                    let trail = Trail { call: Some(at), store };
-                    Constraint::Store { holder: var_of(self, holder), label, value: var_of(self, value), trail }
+                    let source = LinkSource { call: Some(at), store };
+                    Constraint::Store { holder: var_of(self, holder), label, value: var_of(self, value), source }
                 }
                 Effect::Result(name) => {
                     let Some(to) = self.var(result) else { continue };

@@ -5,8 +5,7 @@
 use rustc_hash::FxHashSet;
 
 use super::Entry;
-use super::flatten::contents_of;
-use super::flow::{Action, Flow, Slot};
+use super::flow::{Action, Flow, RefSlot};
 use crate::front::typed::{ClassId, ExprKind, Program, Qualifier, Type};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -54,15 +53,15 @@ impl Fact {
     }
 }
 
-/// Whatever `from` can hold, `to` can hold too, changed as `way` says.
+/// Whatever `from` can hold, `to` can hold too, changed as `transfer` says.
 struct Rule {
-    to: Slot,
-    from: Slot,
-    way: Way,
+    to: RefSlot,
+    from: RefSlot,
+    transfer: Transfer,
 }
 
 #[derive(Clone, Copy)]
-enum Way {
+enum Transfer {
     Same,
     /// Into an object or a channel, or out of a capsule.
     Stored,
@@ -70,26 +69,26 @@ enum Way {
     Parameter,
     /// What a frozen holder holds is frozen.
     Loaded {
-        holder: Slot,
+        holder: RefSlot,
     },
     /// A function value is as what it holds.
     Holding {
-        held: Slot,
+        held: RefSlot,
     },
     /// A result, as far as it does not depend on the arguments.
     Result,
     /// A result that can be mutable because this argument can.
     Passed {
-        argument: Slot,
+        argument: RefSlot,
     },
 }
 
 impl Rule {
-    fn inputs(&self) -> impl Iterator<Item = Slot> {
-        let other = match self.way {
-            Way::Loaded { holder: other } | Way::Holding { held: other } | Way::Passed { argument: other } => {
-                Some(other)
-            }
+    fn inputs(&self) -> impl Iterator<Item = RefSlot> {
+        let other = match self.transfer {
+            Transfer::Loaded { holder: other }
+            | Transfer::Holding { held: other }
+            | Transfer::Passed { argument: other } => Some(other),
             _ => None,
         };
         [self.from].into_iter().chain(other)
@@ -102,17 +101,17 @@ impl Rule {
             mutable_anyway: from.mutable & other.mutable_anyway,
             ..from
         };
-        match self.way {
-            Way::Same => from,
-            Way::Stored => Fact { mutable_anyway: from.mutable, ..from },
-            Way::Frozen => Fact { frozen: true, class: from.class, ..Fact::default() },
-            Way::Parameter => Fact { mutable_anyway: false, ..from },
-            Way::Loaded { holder } => {
+        match self.transfer {
+            Transfer::Same => from,
+            Transfer::Stored => Fact { mutable_anyway: from.mutable, ..from },
+            Transfer::Frozen => Fact { frozen: true, class: from.class, ..Fact::default() },
+            Transfer::Parameter => Fact { mutable_anyway: false, ..from },
+            Transfer::Loaded { holder } => {
                 Fact { frozen: from.frozen | facts.of(holder).frozen, ..limited_by(facts.of(holder)) }
             }
-            Way::Holding { held } => Fact { class: from.class, ..facts.of(held) },
-            Way::Result => Fact { mutable: from.mutable_anyway, ..from },
-            Way::Passed { argument } => limited_by(facts.of(argument)),
+            Transfer::Holding { held } => Fact { class: from.class, ..facts.of(held) },
+            Transfer::Result => Fact { mutable: from.mutable_anyway, ..from },
+            Transfer::Passed { argument } => limited_by(facts.of(argument)),
         }
     }
 }
@@ -120,7 +119,7 @@ impl Rule {
 pub(super) struct Facts(Vec<Fact>);
 
 impl Facts {
-    pub(super) fn of(&self, slot: Slot) -> Fact {
+    pub(super) fn of(&self, slot: RefSlot) -> Fact {
         self.0[slot.0 as usize]
     }
 
@@ -143,7 +142,7 @@ impl Facts {
         solver.visited.clear();
         let is_open = entry == Entry::AnyFunction || is_library(program);
         if is_open {
-            let labels = flow.fields.clone().map(Slot).chain(flow.contents.values().copied());
+            let labels = flow.fields.clone().map(RefSlot).chain(flow.contents.values().copied());
             labels.for_each(|label| solver.raise(label, anything));
         }
         solver.solve();
@@ -190,7 +189,7 @@ struct Solver<'a> {
     /// For each slot, a linked list of the rules that read it: the index in `readers` of its first, plus one.
     first_reader: Vec<u32>,
     readers: Vec<(u32, u32)>,
-    changed: Vec<Slot>,
+    changed: Vec<RefSlot>,
     /// The types that [`Solver::within`] has been through.
     visited: FxHashSet<Type>,
 }
@@ -203,7 +202,7 @@ impl<'a> Solver<'a> {
         for (slot, local) in flow.locals.clone().zip(&program.locals) {
             if let Type::Class(class) = *local.ty.non_null() {
                 solver.facts.0[slot as usize].class = Classes::Declared(class);
-                solver.changed.push(Slot(slot));
+                solver.changed.push(RefSlot(slot));
             }
         }
         flow.steps.iter().for_each(|step| solver.add_rules(step.action));
@@ -212,40 +211,40 @@ impl<'a> Solver<'a> {
 
     fn add_rules(&mut self, action: Action) {
         match action {
-            Action::Copy { to, from: Some(from) } => self.add(to, from, Way::Same),
+            Action::Copy { to, from: Some(from) } => self.add(to, from, Transfer::Same),
             Action::Either { to, first, second } => {
-                [first, second].into_iter().for_each(|from| self.add(to, from, Way::Same))
+                [first, second].into_iter().for_each(|from| self.add(to, from, Transfer::Same))
             }
             Action::Make { to, class } => {
                 self.raise(to, Fact { class: class.map_or(Classes::None, Classes::One), ..NEW })
             }
             Action::Load { to, holder, label: from } | Action::Open { to, from, holder: Some(holder) } => {
-                self.add(to, from, Way::Loaded { holder })
+                self.add(to, from, Transfer::Loaded { holder })
             }
             Action::Store { label: to, value: Some(from), .. }
             | Action::Stow { to, from }
-            | Action::Open { to, from, holder: None } => self.add(to, from, Way::Stored),
-            Action::Share { to, made, held } => self.add(to, made, Way::Holding { held }),
+            | Action::Open { to, from, holder: None } => self.add(to, from, Transfer::Stored),
+            Action::Share { to, made, held } => self.add(to, made, Transfer::Holding { held }),
             Action::Freeze { to, from } => {
                 self.raise(to, Fact { frozen: true, ..Fact::default() });
-                self.add(to, from, Way::Frozen);
+                self.add(to, from, Transfer::Frozen);
             }
             Action::Call { to, routine, arguments, is_spawned } => {
                 let (callee, arguments) = (&self.flow.routines[routine], self.flow.arguments(routine, arguments));
                 for (&param, &argument) in callee.params.iter().zip(arguments) {
                     let (Some(param), Some(argument)) = (param, argument) else { continue };
-                    self.add(param, argument, Way::Parameter);
-                    to.into_iter().for_each(|to| self.add(to, callee.result, Way::Passed { argument }));
+                    self.add(param, argument, Transfer::Parameter);
+                    to.into_iter().for_each(|to| self.add(to, callee.result, Transfer::Passed { argument }));
                 }
-                let way = if is_spawned { Way::Stored } else { Way::Result };
-                to.into_iter().for_each(|to| self.add(to, callee.result, way));
+                let transfer = if is_spawned { Transfer::Stored } else { Transfer::Result };
+                to.into_iter().for_each(|to| self.add(to, callee.result, transfer));
             }
             Action::Copy { from: None, .. } | Action::Store { value: None, .. } | Action::Jump(_) => {}
         }
     }
 
-    fn add(&mut self, to: Slot, from: Slot, way: Way) {
-        let rule = Rule { to, from, way };
+    fn add(&mut self, to: RefSlot, from: RefSlot, transfer: Transfer) {
+        let rule = Rule { to, from, transfer };
         for input in rule.inputs() {
             let first = &mut self.first_reader[input.0 as usize];
             self.readers.push((self.rules.len() as u32, *first));
@@ -254,7 +253,7 @@ impl<'a> Solver<'a> {
         self.rules.push(rule);
     }
 
-    fn raise(&mut self, slot: Slot, fact: Fact) {
+    fn raise(&mut self, slot: RefSlot, fact: Fact) {
         let known = &mut self.facts.0[slot.0 as usize];
         let joined = known.join(fact);
         if std::mem::replace(known, joined) != joined {
@@ -275,7 +274,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Shows `visit` the label of each link that a value of type `ty` can reach, unless an earlier call has.
-    fn within(&mut self, ty: &Type, enters_handles: bool, visit: impl Fn(&mut Self, Slot)) {
+    fn within(&mut self, ty: &Type, enters_handles: bool, visit: impl Fn(&mut Self, RefSlot)) {
         let (program, flow, mut pending) = (self.program, self.flow, vec![ty.non_null().clone()]);
         while let Some(ty) = pending.pop() {
             if !(ty.is_mutable() || enters_handles) || !self.visited.insert(ty.clone()) {
@@ -293,7 +292,7 @@ impl<'a> Solver<'a> {
                 }
                 _ => {
                     flow.contents.get(&ty).into_iter().for_each(|&label| visit(self, label));
-                    pending.extend(contents_of(&ty).map(|item| item.non_null().clone()));
+                    pending.extend(ty.argument().map(|item| item.non_null().clone()));
                 }
             }
         }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::flow::{Action, Flow, Jump, Label, Manner, Position, Routine, RoutineId, Slot, Step};
+use super::flow::{Action, Flow, FlowStep, Jump, Label, Position, RefSlot, Routine, RoutineId, StoreKind};
 use crate::front::syntax::stack::with_room;
 use crate::front::typed::{
     Arm, ArmKind, Block, Callee, ClassId, Condition, Declaration, ExprId, ExprKind, InterfaceId, Lender, LocalId,
@@ -39,7 +39,7 @@ pub(super) struct Flattener<'a> {
     /// The bodies of the loops around the current expression.
     loops: Vec<ExprId>,
     /// Of the current function, if its type is mutable.
-    result: Option<Slot>,
+    result: Option<RefSlot>,
     declared: u32,
     /// The steps so far in the positions within the current one.
     nested_steps: usize,
@@ -81,23 +81,23 @@ impl Flattener<'_> {
         self.flow.routines[routine].steps = start..self.flow.steps.len();
     }
 
-    pub(super) fn slot(&self, expr: ExprId) -> Option<Slot> {
+    pub(super) fn slot(&self, expr: ExprId) -> Option<RefSlot> {
         Flow::of_expr(self.program, expr)
     }
 
-    fn local(&self, variable: LocalId) -> Option<Slot> {
+    fn local(&self, variable: LocalId) -> Option<RefSlot> {
         self.flow.of_local(self.program, variable)
     }
 
-    pub(super) fn new_slot(&mut self) -> Slot {
+    pub(super) fn new_slot(&mut self) -> RefSlot {
         self.flow.slots += 1;
-        Slot(self.flow.slots - 1)
+        RefSlot(self.flow.slots - 1)
     }
 
     /// The slot for what a value of this type holds, unless that is never a mutable object.
     pub(super) fn contents(&mut self, ty: &Type) -> Option<Label> {
         let ty = ty.non_null();
-        contents_of(ty).filter(|item| item.is_mutable())?;
+        ty.argument().filter(|item| item.is_mutable())?;
         self.flow.contents.get(ty).copied().or_else(|| {
             let slot = self.new_slot();
             self.flow.contents.insert(ty.clone(), slot);
@@ -110,22 +110,22 @@ impl Flattener<'_> {
     }
 
     pub(super) fn emit(&mut self, action: Action, at: ExprId) {
-        self.flow.steps.push(Step { action, at });
+        self.flow.steps.push(FlowStep { action, at });
     }
 
-    fn copy(&mut self, to: Option<Slot>, from: Option<Slot>, at: ExprId) {
+    fn copy(&mut self, to: Option<RefSlot>, from: Option<RefSlot>, at: ExprId) {
         if let Some(to) = to {
             self.emit(Action::Copy { to, from }, at);
         }
     }
 
-    pub(super) fn stow(&mut self, to: Option<Slot>, from: Option<Slot>, at: ExprId) {
+    pub(super) fn stow(&mut self, to: Option<RefSlot>, from: Option<RefSlot>, at: ExprId) {
         if let (Some(to), Some(from)) = (to, from) {
             self.emit(Action::Stow { to, from }, at);
         }
     }
 
-    pub(super) fn open(&mut self, to: Option<Slot>, from: Option<Slot>, at: ExprId) {
+    pub(super) fn open(&mut self, to: Option<RefSlot>, from: Option<RefSlot>, at: ExprId) {
         if let (Some(to), Some(from)) = (to, from) {
             self.emit(Action::Open { to, from, holder: None }, at);
         }
@@ -223,7 +223,7 @@ impl Flattener<'_> {
                 if let Some(variable) = place.variable() {
                     self.set(variable, value, id);
                 } else if let Some((holder, label)) = self.link(place) {
-                    self.emit(Action::Store { holder, label, value: self.slot(value), manner: Manner::Overwrite }, id);
+                    self.emit(Action::Store { holder, label, value: self.slot(value), kind: StoreKind::Overwrite }, id);
                 }
                 self.copy(to, self.slot(value), id);
             }
@@ -309,7 +309,7 @@ impl Flattener<'_> {
         if held.iter().all(|&part| matches!(program[part].ty, Type::Nullable(_))) {
             self.emit(Action::Freeze { to, from: made }, id);
         }
-        held.into_iter().for_each(|part| self.emit(Action::Share { to, made, held: Slot(part.0) }, id));
+        held.into_iter().for_each(|part| self.emit(Action::Share { to, made, held: RefSlot(part.0) }, id));
     }
 
     /// Code beyond the program may make values of this type.
@@ -319,7 +319,7 @@ impl Flattener<'_> {
     }
 
     /// The holder and the label of a field, element or entry that can hold an object.
-    fn link(&mut self, place: Place) -> Option<(Slot, Label)> {
+    fn link(&mut self, place: Place) -> Option<(RefSlot, Label)> {
         match place {
             Place::Local(_) => None,
             Place::Field { object, class, index } => {
@@ -341,11 +341,11 @@ impl Flattener<'_> {
     /// Gives the new object of `id` one of its first fields or elements.
     fn add(&mut self, id: ExprId, label: Option<Label>, part: ExprId) {
         if let (Some(holder), Some(label), value @ Some(_)) = (self.slot(id), label, self.slot(part)) {
-            self.emit(Action::Store { holder, label, value, manner: Manner::Add }, id);
+            self.emit(Action::Store { holder, label, value, kind: StoreKind::Add }, id);
         }
     }
 
-    fn call(&mut self, callee: Callee, args: &[ExprId], to: Option<Slot>, is_spawned: bool, at: ExprId) {
+    fn call(&mut self, callee: Callee, args: &[ExprId], to: Option<RefSlot>, is_spawned: bool, at: ExprId) {
         let routine = match callee {
             Callee::Function(function) => function.0 as usize,
             Callee::Interface { interface, method } => {
@@ -377,7 +377,7 @@ impl Flattener<'_> {
     }
 
     /// Declares a variable for a message or for a thread's result.
-    fn receive(&mut self, variable: LocalId, from: Option<Slot>, at: ExprId) {
+    fn receive(&mut self, variable: LocalId, from: Option<RefSlot>, at: ExprId) {
         self.note_declared(variable);
         match self.program[variable].qualifier {
             Qualifier::Affine => self.stow(self.local(variable), from, at),
@@ -442,7 +442,7 @@ impl Flattener<'_> {
         self.stow(capsule, lent, id);
     }
 
-    fn position(&mut self, id: ExprId, value: Option<Slot>, inside: impl FnOnce(&mut Self)) {
+    fn position(&mut self, id: ExprId, value: Option<RefSlot>, inside: impl FnOnce(&mut Self)) {
         let Some(value) = value else { return inside(self) };
         let (start, first_rank, nested_before) = (self.flow.steps.len(), self.declared, self.nested_steps);
         inside(self);
@@ -451,9 +451,4 @@ impl Flattener<'_> {
         self.nested_steps += own_steps;
         self.flow.positions.insert(id, Position { value, steps, own_steps, first_rank });
     }
-}
-
-/// The type of what an array, map, box, channel or thread holds.
-pub(super) fn contents_of(ty: &Type) -> Option<&Type> {
-    ty.non_null().argument()
 }

@@ -13,10 +13,10 @@ use crate::front::typed::{ClassId, ExprId, LocalId, Program, Type};
 /// A field's slot stands for that field of every object. Likewise there is one slot for the elements, messages or
 /// contents of each type of array, map, channel, thread and box.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) struct Slot(pub(super) u32);
+pub(super) struct RefSlot(pub(super) u32);
 
 /// The slot of a field or of a collection's elements, as the name of a link between two objects.
-pub(super) type Label = Slot;
+pub(super) type Label = RefSlot;
 
 /// The index of a function, or of a routine after the functions that stands for a method of an interface.
 pub(super) type RoutineId = usize;
@@ -25,53 +25,53 @@ pub(super) type RoutineId = usize;
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Action {
     Copy {
-        to: Slot,
-        from: Option<Slot>,
+        to: RefSlot,
+        from: Option<RefSlot>,
     },
     Either {
-        to: Slot,
-        first: Slot,
-        second: Slot,
+        to: RefSlot,
+        first: RefSlot,
+        second: RefSlot,
     },
     Make {
-        to: Slot,
+        to: RefSlot,
         class: Option<ClassId>,
     },
     Load {
-        to: Slot,
-        holder: Slot,
+        to: RefSlot,
+        holder: RefSlot,
         label: Label,
     },
     Store {
-        holder: Slot,
+        holder: RefSlot,
         label: Label,
-        value: Option<Slot>,
-        manner: Manner,
+        value: Option<RefSlot>,
+        kind: StoreKind,
     },
     /// Puts a capsule where it waits: in a `^a` variable, a channel or a box.
     Stow {
-        to: Slot,
-        from: Slot,
+        to: RefSlot,
+        from: RefSlot,
     },
     /// Gives a graph that is connected to nothing else. The contents of a frozen `holder`, a box, are frozen.
     Open {
-        to: Slot,
-        from: Slot,
-        holder: Option<Slot>,
+        to: RefSlot,
+        from: RefSlot,
+        holder: Option<RefSlot>,
     },
     Freeze {
-        to: Slot,
-        from: Slot,
+        to: RefSlot,
+        from: RefSlot,
     },
     /// Gives the function value `made`, which is mutable if `held` is. There is one such step for each object held.
     Share {
-        to: Slot,
-        made: Slot,
-        held: Slot,
+        to: RefSlot,
+        made: RefSlot,
+        held: RefSlot,
     },
     /// The arguments start at that index of [`Flow::arguments`]. A spawned call puts its result in its thread.
     Call {
-        to: Option<Slot>,
+        to: Option<RefSlot>,
         routine: RoutineId,
         arguments: u32,
         is_spawned: bool,
@@ -81,7 +81,7 @@ pub(super) enum Action {
 
 /// What a store is certain to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Manner {
+pub(super) enum StoreKind {
     /// It adds the value, and what was there stays.
     Add,
     /// It stores the value, and anything that was under that label may be gone.
@@ -99,15 +99,15 @@ pub(super) enum Jump {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Step {
+pub(super) struct FlowStep {
     pub(super) action: Action,
     pub(super) at: ExprId,
 }
 
 #[derive(Debug)]
 pub(super) struct Routine {
-    pub(super) params: Vec<Option<Slot>>,
-    pub(super) result: Slot,
+    pub(super) params: Vec<Option<RefSlot>>,
+    pub(super) result: RefSlot,
     pub(super) steps: Range<usize>,
 }
 
@@ -115,7 +115,7 @@ pub(super) struct Routine {
 #[derive(Clone, Debug)]
 pub(super) struct Position {
     /// What is checked.
-    pub(super) value: Slot,
+    pub(super) value: RefSlot,
     pub(super) steps: Range<usize>,
     /// How many of them are in no position within this one.
     pub(super) own_steps: usize,
@@ -125,8 +125,8 @@ pub(super) struct Position {
 
 #[derive(Debug, Default)]
 pub(super) struct Flow {
-    pub(super) steps: Vec<Step>,
-    pub(super) arguments: Vec<Option<Slot>>,
+    pub(super) steps: Vec<FlowStep>,
+    pub(super) arguments: Vec<Option<RefSlot>>,
     pub(super) routines: Vec<Routine>,
     pub(super) positions: FxHashMap<ExprId, Position>,
     /// The steps of each expression, with those of its parts.
@@ -139,36 +139,36 @@ pub(super) struct Flow {
     /// The slot of each class's first field.
     pub(super) first_fields: Vec<u32>,
     /// By the type of the array, map, channel, thread or box.
-    pub(super) contents: FxHashMap<Type, Slot>,
+    pub(super) contents: FxHashMap<Type, RefSlot>,
     pub(super) slots: u32,
     /// The classes of each interface.
     pub(super) implementers: Vec<Vec<ClassId>>,
     /// For the routine of an interface's method: the function that each class has for it.
     pub(super) methods: FxHashMap<(RoutineId, ClassId), RoutineId>,
     /// The slots that hold what `copy` makes, and what comes from beyond the program, each with its type.
-    pub(super) copied: Vec<(Slot, Type)>,
-    pub(super) foreign: Vec<(Slot, Type)>,
+    pub(super) copied: Vec<(RefSlot, Type)>,
+    pub(super) foreign: Vec<(RefSlot, Type)>,
 }
 
 impl Flow {
-    pub(super) fn of_expr(program: &Program, expr: ExprId) -> Option<Slot> {
-        program[expr].ty.is_mutable().then_some(Slot(expr.0))
+    pub(super) fn of_expr(program: &Program, expr: ExprId) -> Option<RefSlot> {
+        program[expr].ty.is_mutable().then_some(RefSlot(expr.0))
     }
 
-    pub(super) fn of_local(&self, program: &Program, variable: LocalId) -> Option<Slot> {
-        program[variable].ty.is_mutable().then_some(Slot(self.locals.start + variable.0))
+    pub(super) fn of_local(&self, program: &Program, variable: LocalId) -> Option<RefSlot> {
+        program[variable].ty.is_mutable().then_some(RefSlot(self.locals.start + variable.0))
     }
 
     pub(super) fn of_field(&self, class: ClassId, index: u32) -> Label {
-        Slot(self.first_fields[class.0 as usize] + index)
+        RefSlot(self.first_fields[class.0 as usize] + index)
     }
 
-    pub(super) fn variable(&self, slot: Slot) -> Option<LocalId> {
+    pub(super) fn variable(&self, slot: RefSlot) -> Option<LocalId> {
         self.locals.contains(&slot.0).then(|| LocalId(slot.0 - self.locals.start))
     }
 
     /// The variable of that slot, if it is declared outside the position.
-    pub(super) fn outer_variable(&self, slot: Slot, position: &Position) -> Option<LocalId> {
+    pub(super) fn outer_variable(&self, slot: RefSlot, position: &Position) -> Option<LocalId> {
         self.variable(slot).filter(|variable| self.rank[variable.0 as usize] < position.first_rank)
     }
 
@@ -176,30 +176,31 @@ impl Flow {
         self.fields.contains(&label.0)
     }
 
-    pub(super) fn steps_of(&self, expr: ExprId) -> &[Step] {
+    pub(super) fn steps_of(&self, expr: ExprId) -> &[FlowStep] {
         let range = &self.ranges[expr.0 as usize];
         &self.steps[range.start as usize..range.end as usize]
     }
 
-    pub(super) fn body(&self, routine: RoutineId) -> &[Step] {
+    pub(super) fn body(&self, routine: RoutineId) -> &[FlowStep] {
         &self.steps[self.routines[routine].steps.clone()]
     }
 
     /// The arguments of a call of `routine`.
-    pub(super) fn arguments(&self, routine: RoutineId, first: u32) -> &[Option<Slot>] {
+    pub(super) fn arguments(&self, routine: RoutineId, first: u32) -> &[Option<RefSlot>] {
         &self.arguments[first as usize..][..self.routines[routine].params.len()]
     }
 
     /// What `routine` calls or spawns, as often as it says so.
     pub(super) fn callees(&self, routine: RoutineId) -> impl Iterator<Item = RoutineId> {
-        let callee = |step: &Step| if let Action::Call { routine, .. } = step.action { Some(routine) } else { None };
+        let callee =
+            |step: &FlowStep| if let Action::Call { routine, .. } = step.action { Some(routine) } else { None };
         self.body(routine).iter().filter_map(callee)
     }
 }
 
 impl Action {
     /// The slot that gets a new value.
-    pub(super) fn target(self) -> Option<Slot> {
+    pub(super) fn target(self) -> Option<RefSlot> {
         use Action::*;
         match self {
             Copy { to, .. } | Either { to, .. } | Make { to, .. } | Load { to, .. } => Some(to),

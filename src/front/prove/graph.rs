@@ -7,12 +7,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::budget::{Exhausted, Fuel};
-use super::flow::{Label, Slot};
+use super::flow::{Label, RefSlot};
 use super::hole::{self, Hole};
 use crate::front::typed::{ExprId, LocalId};
 
 /// As a label: any field or element.
-pub(super) const ANY: Label = Slot(u32::MAX);
+pub(super) const ANY: Label = RefSlot(u32::MAX);
 
 /// What a node stands for. All but the last are *outside*: objects that this code did not make.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -30,7 +30,7 @@ pub(super) enum Name {
 
 /// Where a link is made: the store, and the call in this code that leads to it, if it is elsewhere.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Trail {
+pub(super) struct LinkSource {
     pub(super) call: Option<ExprId>,
     /// Unknown in a function that was too intricate to summarise.
     pub(super) store: Option<ExprId>,
@@ -44,14 +44,14 @@ pub(super) type Var = usize;
 pub(super) struct Link {
     pub(super) label: Label,
     pub(super) to: NodeId,
-    pub(super) trail: Trail,
+    pub(super) source: LinkSource,
 }
 
 pub(super) struct Node {
     pub(super) name: Name,
     pub(super) links: SmallVec<[Link; 2]>,
     /// For a made node that an outside one can reach: that one, and the store that let it out.
-    pub(super) escape: Option<(NodeId, Trail)>,
+    pub(super) escape: Option<(NodeId, LinkSource)>,
 }
 
 impl Node {
@@ -64,7 +64,7 @@ impl Node {
 pub(super) enum Constraint {
     Copy { to: Var, from: Var },
     Load { to: Var, holder: Var, label: Label },
-    Store { holder: Var, label: Label, value: Var, trail: Trail },
+    Store { holder: Var, label: Label, value: Var, source: LinkSource },
 }
 
 #[derive(Default)]
@@ -76,7 +76,7 @@ pub(super) struct Graph {
     pub(super) loads: FxHashSet<(NodeId, Label, NodeId)>,
     /// Each is sorted.
     sets: Vec<SmallVec<[NodeId; 2]>>,
-    pub(super) vars: FxHashMap<Slot, Var>,
+    pub(super) vars: FxHashMap<RefSlot, Var>,
     pub(super) constraints: Vec<Constraint>,
     has_changed: bool,
 }
@@ -94,12 +94,8 @@ impl Graph {
         self.sets.len() - 1
     }
 
-    pub(super) fn nodes_in(&self, var: Var) -> &[NodeId] {
-        &self.sets[var]
-    }
-
-    pub(super) fn nodes_of(&self, slot: Slot) -> &[NodeId] {
-        self.vars.get(&slot).map_or(&[], |&var| self.nodes_in(var))
+    pub(super) fn nodes_of(&self, slot: RefSlot) -> &[NodeId] {
+        self.vars.get(&slot).map_or(&[], |&var| &self.sets[var])
     }
 
     pub(super) fn include(&mut self, var: Var, node: NodeId) {
@@ -122,7 +118,7 @@ impl Graph {
         while let Some(node) = pending.pop() {
             let node = &mut self.nodes[node];
             if !node.is_outside() && node.escape.is_none() {
-                node.escape = Some((outside, link.trail));
+                node.escape = Some((outside, link.source));
                 pending.extend(node.links.iter().map(|link| link.to).filter(|_| !hole::is_open(Hole::ShallowEscape)));
             }
         }
@@ -152,11 +148,11 @@ impl Graph {
                     self.load(to, holder, label);
                 }
             }
-            Constraint::Store { holder, label, value, trail } => {
+            Constraint::Store { holder, label, value, source } => {
                 let (holders, values) = (self.sets[holder].clone(), self.sets[value].clone());
                 fuel.burn(1 + holders.len() + values.len() + holders.len() * values.len())?;
                 for holder in holders {
-                    values.iter().for_each(|&to| self.link(holder, Link { label, to, trail }));
+                    values.iter().for_each(|&to| self.link(holder, Link { label, to, source }));
                 }
             }
         }
@@ -190,14 +186,14 @@ impl Graph {
     }
 
     /// The nodes that `roots` reach through made nodes, nearest first, each with the link that leads to it.
-    pub(super) fn reach(&self, roots: impl IntoIterator<Item = NodeId>) -> Vec<(NodeId, Option<Trail>)> {
+    pub(super) fn reach(&self, roots: impl IntoIterator<Item = NodeId>) -> Vec<(NodeId, Option<LinkSource>)> {
         let mut is_seen = vec![false; self.nodes.len()];
         let mut is_new = |node: NodeId| !std::mem::replace(&mut is_seen[node], true);
         let mut reached: Vec<_> = roots.into_iter().filter(|&root| is_new(root)).map(|root| (root, None)).collect();
         let mut scanned = 0;
         while let Some(&(node, _)) = reached.get(scanned) {
             let links = self.nodes[node].links.iter().filter(|_| !self.nodes[node].is_outside());
-            reached.extend(links.filter(|link| is_new(link.to)).map(|link| (link.to, Some(link.trail))));
+            reached.extend(links.filter(|link| is_new(link.to)).map(|link| (link.to, Some(link.source))));
             scanned += 1;
         }
         reached

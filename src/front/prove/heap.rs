@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::calls::Writes;
-use super::flow::{Label, Manner};
+use super::flow::{Label, StoreKind};
 use super::hole::{self, Hole};
 use crate::front::typed::{ClassId, ExprId, LocalId};
 
@@ -64,27 +64,17 @@ pub(super) struct Heap {
 }
 
 impl Heap {
+    /// An object that the path has just made, of which everything is known.
     pub(super) fn make(&mut self, class: Option<ClassId>, met: Site) -> ObjectId {
-        self.objects.push(Object {
-            is_mutable: true,
-            class,
-            outside: None,
-            met,
-            is_exposed: false,
-            links: SmallVec::new(),
-        });
-        self.objects.len() - 1
+        self.add(Object { is_mutable: true, class, outside: None, met, is_exposed: false, links: SmallVec::new() })
     }
 
     pub(super) fn unknown(&mut self, outside: Option<Outside>, met: Site) -> ObjectId {
-        self.objects.push(Object {
-            is_mutable: false,
-            class: None,
-            outside,
-            met,
-            is_exposed: true,
-            links: SmallVec::new(),
-        });
+        self.add(Object { is_mutable: false, class: None, outside, met, is_exposed: true, links: SmallVec::new() })
+    }
+
+    fn add(&mut self, object: Object) -> ObjectId {
+        self.objects.push(object);
         self.objects.len() - 1
     }
 
@@ -131,15 +121,15 @@ impl Heap {
         holder: ObjectId,
         label: Label,
         value: Value,
-        manner: Manner,
+        kind: StoreKind,
         is_field: bool,
         site: Site,
     ) {
-        if manner == Manner::Perhaps || manner == Manner::Overwrite && !is_field {
+        if kind == StoreKind::Perhaps || kind == StoreKind::Overwrite && !is_field {
             // Which elements it now has is not known exactly.
             self.expose(Some(holder));
         }
-        if manner == Manner::Overwrite {
+        if kind == StoreKind::Overwrite {
             self.objects[holder].links.retain(|link| link.label != label);
             if self.objects[holder].is_exposed && !hole::is_open(Hole::StaleLinks) {
                 self.forget(|other| other == label);
@@ -148,7 +138,7 @@ impl Heap {
         if self.objects[holder].is_exposed {
             self.expose(value);
         }
-        let Some(to) = value.filter(|_| manner != Manner::Perhaps) else { return };
+        let Some(to) = value.filter(|_| kind != StoreKind::Perhaps) else { return };
         self.objects[holder].links.push(Link { label, to, stored: Some(site) });
         if let Some(Outside { variable, .. }) = self.objects[holder].outside {
             self.extrude(value, Outside { variable, leak: Some(site) });
@@ -156,7 +146,7 @@ impl Heap {
     }
 
     /// Code that is not followed has run, and could reach any exposed object.
-    pub(super) fn suffer(&mut self, writes: Writes) {
+    pub(super) fn forget_overwritten(&mut self, writes: Writes) {
         self.forget(|label| writes.may_overwrite(label));
     }
 

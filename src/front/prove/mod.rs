@@ -28,12 +28,10 @@ use self::calls::Calls;
 use self::connect::Connections;
 use self::facts::Facts;
 use self::flow::{Flow, Position, RoutineId};
-use self::graph::{Graph, Name, Trail};
+use self::graph::{Graph, LinkSource, Name};
 pub(crate) use self::oracle::Oracle;
 use self::paths::{Explorer, Limits};
-#[cfg(any(feature = "cli", test))]
-pub(crate) use self::report::add_warnings;
-pub(crate) use self::report::{Check, checks};
+pub(crate) use self::report::{Check, add_warnings, checks};
 use crate::front::typed::{Expr, ExprId, ExprKind, LocalId, Program, plain_operation};
 
 /// What is known of a closed-block check before the program runs.
@@ -128,10 +126,10 @@ impl Prover {
             None if !is_trivial(program, check) => return Finding::Unknown(None),
             _ => return Finding::Proved,
         };
-        let (graph, doubt) = match connections.of_position(model, position) {
-            Ok(graph) => match graph.as_ref().and_then(|graph| doubt(graph, position)) {
+        let (graph, possible_cause) = match connections.of_position(model, position) {
+            Ok(graph) => match graph.as_ref().and_then(|graph| possible_cause(graph, position)) {
                 None => return Finding::Proved,
-                doubt => (graph, doubt),
+                possible_cause => (graph, possible_cause),
             },
             Err(budget::Exhausted) => (None, None),
         };
@@ -146,7 +144,7 @@ impl Prover {
         match found.flatten() {
             // The store may be refused as `pinned`, and then the check is not what fails.
             Some(Finding::Fails(cause)) if cause.is_leak && is_pinning => Finding::Unknown(Some(cause)),
-            found => found.unwrap_or(Finding::Unknown(doubt)),
+            found => found.unwrap_or(Finding::Unknown(possible_cause)),
         }
     }
 }
@@ -156,12 +154,12 @@ fn has_pins(expr: &Expr) -> bool {
 }
 
 /// The nearest way in which the position's value may be connected to the outside.
-fn doubt(graph: &Graph, position: &Position) -> Option<Cause> {
+fn possible_cause(graph: &Graph, position: &Position) -> Option<Cause> {
     graph.reach(graph.nodes_of(position.value).iter().copied()).into_iter().find_map(|(node, link)| {
         let escape = graph.nodes[node].escape;
-        let (outside, trail) = escape.map_or((node, link), |(outside, trail)| (outside, Some(trail)));
+        let (outside, source) = escape.map_or((node, link), |(outside, source)| (outside, Some(source)));
         let Name::Outer(variable) = graph.nodes[outside].name else { return None };
-        let chains = trail.iter().map(|&Trail { call, store }| call.into_iter().chain(store).collect()).collect();
+        let chains = source.iter().map(|&LinkSource { call, store }| call.into_iter().chain(store).collect()).collect();
         Some(Cause { variable, is_leak: escape.is_some(), object: None, chains })
     })
 }

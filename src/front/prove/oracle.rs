@@ -29,7 +29,6 @@ struct Known {
 
 impl Oracle {
     /// Promises that no Rust code calls the program's functions or sends to it, which lets more be proved.
-    #[cfg(feature = "cli")]
     pub(crate) fn promise_only_main_runs(&self) {
         self.entry.get_or_init(|| Entry::Main);
     }

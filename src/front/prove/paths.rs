@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::budget::{Exhausted, Fuel};
 use super::connect::Connections;
-use super::flow::{Action, Flow, Jump, Position, RoutineId, Slot, Step};
+use super::flow::{Action, Flow, FlowStep, Jump, Position, RefSlot, RoutineId};
 use super::graph::{Graph, Name};
 use super::heap::{Heap, Outcome, Outside, Site, Value};
 use super::{Cause, Checked, Finding, Model};
@@ -111,7 +111,7 @@ struct Frame {
     call: Option<(RoutineId, usize)>,
     arguments: SmallVec<[Value; 4]>,
     /// A slot that is not here holds an unknown value.
-    values: FxHashMap<Slot, Value>,
+    values: FxHashMap<RefSlot, Value>,
 }
 
 struct Path<'a, 'b> {
@@ -198,15 +198,15 @@ impl Path<'_, '_> {
         Site { at, call: self.frame.call.map(|(_, call)| call) }
     }
 
-    fn slot(&self, expr: ExprId) -> Option<Slot> {
+    fn slot(&self, expr: ExprId) -> Option<RefSlot> {
         Flow::of_expr(self.program, expr)
     }
 
-    fn outer_variable(&self, slot: Slot) -> Option<LocalId> {
+    fn outer_variable(&self, slot: RefSlot) -> Option<LocalId> {
         self.model.flow.outer_variable(slot, self.explorer.position).filter(|_| self.frame.call.is_none())
     }
 
-    fn get(&mut self, slot: Option<Slot>, at: ExprId) -> Value {
+    fn get(&mut self, slot: Option<RefSlot>, at: ExprId) -> Value {
         let slot = slot.filter(|&slot| self.model.facts.of(slot).mutable)?;
         let (outside, site) =
             (self.outer_variable(slot).map(|variable| Outside { variable, leak: None }), self.site(at));
@@ -217,7 +217,7 @@ impl Path<'_, '_> {
         self.get(self.slot(expr), expr)
     }
 
-    fn set(&mut self, slot: Option<Slot>, value: Value, at: ExprId) {
+    fn set(&mut self, slot: Option<RefSlot>, value: Value, at: ExprId) {
         let Some(slot) = slot else { return };
         if let Some(variable) = self.outer_variable(slot) {
             self.heap.extrude(value, Outside { variable, leak: Some(self.site(at)) });
@@ -226,7 +226,7 @@ impl Path<'_, '_> {
         self.frame.values.insert(slot, value);
     }
 
-    fn set_unknown(&mut self, slot: Option<Slot>) {
+    fn set_unknown(&mut self, slot: Option<RefSlot>) {
         slot.and_then(|slot| self.frame.values.remove(&slot));
     }
 
@@ -279,7 +279,7 @@ impl Path<'_, '_> {
     }
 
     /// What is read from objects outside is outside too, however many loops and calls it takes to find it.
-    fn origin(&mut self, slot: Slot) -> Option<Outside> {
+    fn origin(&mut self, slot: RefSlot) -> Option<Outside> {
         let Explorer { connections, graphs, graph, .. } = &mut *self.explorer;
         let graph = match self.frame.call {
             None => (*graph)?,
@@ -466,7 +466,7 @@ impl Path<'_, '_> {
         };
         let mut endings: SmallVec<[_; 4]> = (self.program[id].ty != Type::Never).then_some(None).into_iter().collect();
         // It can only come at objects through the variables that it names.
-        let mut name = |slot: Option<Slot>, is_assigned: bool| {
+        let mut name = |slot: Option<RefSlot>, is_assigned: bool| {
             let Some(slot) = slot.filter(|&slot| flow.variable(slot).is_some()) else { return };
             let values = &mut self.frame.values;
             self.heap.expose(if is_assigned { values.remove(&slot) } else { values.get(&slot).copied() }.flatten());
@@ -483,7 +483,7 @@ impl Path<'_, '_> {
                 Action::Share { .. } | Action::Call { .. } => {}
             }
         }
-        self.heap.suffer(self.model.calls.writes_of(steps));
+        self.heap.forget_overwritten(self.model.calls.writes_of(steps));
         self.set_unknown(self.slot(id));
         self.set_unknown(self.frame.call.map(|(routine, _)| flow.routines[routine].result));
         self.has_changed = true;
@@ -494,7 +494,7 @@ impl Path<'_, '_> {
         endings[self.choose(endings.len())].map_or(Ok(()), |jump| Err(Exit::Jump(jump)))
     }
 
-    fn step(&mut self, Step { action, at }: Step) -> Ending {
+    fn step(&mut self, FlowStep { action, at }: FlowStep) -> Ending {
         let (flow, site) = (&self.model.flow, self.site(at));
         let value = match action {
             Action::Copy { from, .. } => self.get(from, at),
@@ -510,11 +510,11 @@ impl Path<'_, '_> {
             Action::Load { holder, label, .. } => {
                 self.get(Some(holder), at).and_then(|holder| self.heap.load(holder, label, flow.is_field(label), site))
             }
-            Action::Store { holder, label, value, manner } => {
+            Action::Store { holder, label, value, kind } => {
                 // What is not mutable here is frozen.
                 let (holder, value) = (self.get(Some(holder), at).ok_or(Exit::Error)?, self.get(value, at));
                 self.fuel.burn(self.heap.objects.len() / 8)?;
-                self.heap.store(holder, label, value, manner, flow.is_field(label), site);
+                self.heap.store(holder, label, value, kind, flow.is_field(label), site);
                 self.has_changed = true;
                 None
             }
@@ -553,7 +553,7 @@ impl Path<'_, '_> {
         let Some(routine) = target.filter(|_| depth < self.limits.calls && !is_recursive) else {
             self.fuel.burn(self.heap.objects.len())?;
             arguments.into_iter().for_each(|argument| self.heap.expose(argument));
-            self.heap.suffer(self.model.calls.writes(routine));
+            self.heap.forget_overwritten(self.model.calls.writes(routine));
             self.has_changed = true;
             self.may_fail()?;
             return Ok(Some(self.heap.unknown(None, site)));
@@ -574,7 +574,7 @@ impl Path<'_, '_> {
         result
     }
 
-    fn result(&mut self, slot: Slot, body: ExprId) -> Value {
+    fn result(&mut self, slot: RefSlot, body: ExprId) -> Value {
         let was_skimmed = !self.frame.values.contains_key(&slot);
         let value = self.get(Some(slot), body);
         if was_skimmed && let Some(outside) = self.origin(slot) {

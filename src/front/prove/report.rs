@@ -2,7 +2,7 @@
 
 use super::{Cause, Entry, Finding, Prover, Verdict, is_trivial, positions};
 use crate::front::advice::{self, Culprit};
-use crate::front::diagnostic::{Diagnostic, ErrorKind};
+use crate::front::diagnostic::{Diagnostic, ErrorKind, Label};
 use crate::front::source::Span;
 use crate::front::typed::{Callee, ExprId, ExprKind, Place, Program};
 
@@ -46,7 +46,6 @@ pub(crate) fn checks(program: &Program) -> Vec<Check> {
 }
 
 /// Adds a warning for each check that fails to the checker's, and keeps them in the order of the source.
-#[cfg(any(feature = "cli", test))]
 pub(crate) fn add_warnings(program: &Program, checks: &[Check], warnings: &mut Vec<Diagnostic>) {
     let failing = checks.iter().filter(|check| check.verdict() == Verdict::Fails);
     warnings.extend(failing.filter_map(|check| check.explanation(program)));
@@ -119,7 +118,7 @@ impl Check {
         let variable = &program[cause.variable];
         let mut label = |span: Span, text: String| {
             if explanation.labels.iter().all(|label| label.span != span) {
-                explanation.labels.push(crate::front::diagnostic::Label { span, text });
+                explanation.labels.push(Label { span, text });
             }
         };
         let place = if matches!(program[self.expr].kind, ExprKind::With { .. }) { "`with`" } else { "affine position" };

@@ -5,7 +5,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::flow::{Label, Slot};
+use super::flow::{Label, RefSlot};
 use super::graph::{ANY, Graph, Name};
 use crate::front::typed::ExprId;
 
@@ -27,7 +27,7 @@ pub(super) struct Summary {
 }
 
 impl Summary {
-    pub(super) fn of(graph: &Graph, result: Slot) -> Summary {
+    pub(super) fn of(graph: &Graph, result: RefSlot) -> Summary {
         let name = |node: usize| graph.nodes[node].name;
         let results = graph.nodes_of(result);
         let mut effects: Vec<_> = results.iter().map(|&node| (Effect::Result(name(node)), None)).collect();
@@ -38,7 +38,7 @@ impl Summary {
         for holder in lasting.filter(|&node| !graph.nodes[node].is_outside()).chain(outside) {
             for link in &graph.nodes[holder].links {
                 let store = Effect::Store { holder: name(holder), label: link.label, value: name(link.to) };
-                effects.push((store, link.trail.store));
+                effects.push((store, link.source.store));
                 needed.extend([holder, link.to]);
             }
         }

@@ -181,7 +181,6 @@ impl<R: Read> TextReader<R> {
 }
 
 /// The byte order of a whole file, if it is read as UTF-16.
-#[cfg(feature = "cli")]
 pub(super) fn utf16_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     if let Form::Utf16(decoder) = detect(bytes, true) { Some(decoder.encoding()) } else { None }
 }

@@ -4,7 +4,6 @@
 //! its place in it, and a [`Span`] takes eight bytes however many files there are.
 
 pub(crate) mod decode;
-#[cfg(feature = "cli")]
 pub(crate) mod encode;
 #[cfg(test)]
 pub(crate) mod samples;
@@ -33,6 +32,10 @@ pub(crate) struct Span {
 impl Span {
     pub(crate) fn range(self) -> Range<usize> {
         self.start as usize..self.end as usize
+    }
+
+    pub(crate) fn covers(self, inner: Span) -> bool {
+        self.start <= inner.start && inner.end <= self.end
     }
 }
 
@@ -140,7 +143,6 @@ impl Source {
         self.library.contains(&file)
     }
 
-    #[cfg(any(feature = "cli", test))]
     pub(crate) fn file_text(&self, file: FileId) -> &str {
         &self.text[self.file_span(file).range()]
     }

@@ -5,7 +5,6 @@ use crate::front::source::Span;
 
 impl Tree {
     /// The text of the comments just above the line on which `name` stands, without their markers.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only an editor shows it"))]
     pub(crate) fn documentation(&self, text: &str, name: Span) -> Option<String> {
         let line_start = |offset: u32| text[..offset as usize].rfind('\n').map_or(0, |end| end + 1);
         let mut next = line_start(name.start);

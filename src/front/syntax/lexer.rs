@@ -36,7 +36,6 @@ pub(crate) fn import_paths(text: &str, file: Span) -> Vec<(Span, Arc<str>)> {
 }
 
 /// The tokens of any text, of which the last is [`Kind::End`]. Nothing is reported.
-#[cfg(feature = "cli")]
 pub(crate) fn tokens(text: &str) -> Vec<Token> {
     let mut tokens = Vec::new();
     tokenize(text, Span { start: 0, end: text.len() as u32 }, &mut tokens, &mut Vec::new(), &mut Report::default());

@@ -5,7 +5,6 @@ mod echoes;
 mod lexer;
 pub(crate) mod limits;
 mod literal;
-#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the formatter reads it"))]
 pub(crate) mod outline;
 mod parser;
 mod report;
@@ -14,10 +13,6 @@ pub(crate) mod symbol;
 mod token;
 pub(crate) mod tree;
 
-#[cfg(feature = "cli")]
-pub(crate) use lexer::tokens;
-pub(crate) use lexer::{continues_name, import_paths, normalized};
-#[cfg(feature = "cli")]
-pub(crate) use parser::parse_outline;
-pub(crate) use parser::{CHANNEL_ARROW, parse_program, parse_type};
+pub(crate) use lexer::{continues_name, import_paths, normalized, tokens};
+pub(crate) use parser::{CHANNEL_ARROW, parse_outline, parse_program, parse_type};
 pub(crate) use report::Report;

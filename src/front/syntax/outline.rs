@@ -1,8 +1,6 @@
 //! A file as the formatter sees it: its tokens and comments, with the part that each token plays.
 
-#[cfg(feature = "cli")]
-pub(crate) use super::token::Kind;
-pub(crate) use super::token::Token;
+pub(crate) use super::token::{Kind, Token};
 use crate::front::source::Span;
 
 pub(crate) struct Outline {

@@ -4,7 +4,7 @@ use super::{Parsed, Parser};
 use crate::front::source::Span;
 use crate::front::syntax::outline::Role;
 use crate::front::syntax::token::Kind;
-use crate::front::syntax::tree::{Block, Condition, Loop, NodeId, NodeKind, Statement};
+use crate::front::syntax::tree::{Assigned, Block, Condition, Loop, NodeId, NodeKind, Statement};
 
 impl Parser<'_> {
     pub(super) fn at_braced(&self) -> bool {
@@ -80,11 +80,15 @@ impl Parser<'_> {
         })
     }
 
+    /// Also gives the variables that the loop assigns, which are those noted after the first `assigned_before`.
+    fn loop_body(&mut self, assigned_before: usize) -> Parsed<(NodeId, Assigned)> {
+        Ok((self.body()?, self.assigned_since(assigned_before)))
+    }
+
     pub(super) fn while_loop(&mut self) -> Parsed<NodeId> {
         let (start, assigned_before) = (self.advance(), self.assigned.len());
         let condition = self.parenthesized(Self::condition)?;
-        let body = self.body()?;
-        let assigned = self.assigned_since(assigned_before);
+        let (body, assigned) = self.loop_body(assigned_before)?;
         Ok(self.add(NodeKind::While(Loop { condition, step: None, body, assigned }), start))
     }
 
@@ -106,9 +110,7 @@ impl Parser<'_> {
             parser.expect(Kind::Colon, "`:`")?;
             Ok((Box::new([key, value]), parser.expression()?))
         })?;
-        let assigned_before = self.assigned.len();
-        let body = self.body()?;
-        let assigned = self.assigned_since(assigned_before);
+        let (body, assigned) = self.loop_body(self.assigned.len())?;
         Ok(self.add(NodeKind::ForEntries { variables, map, body, assigned }, start))
     }
 
@@ -118,9 +120,7 @@ impl Parser<'_> {
             parser.advance();
             Ok((Box::new(variable), parser.expression()?))
         })?;
-        let assigned_before = self.assigned.len();
-        let body = self.body()?;
-        let assigned = self.assigned_since(assigned_before);
+        let (body, assigned) = self.loop_body(self.assigned.len())?;
         Ok(self.add(NodeKind::ForEach { variable, source, body, assigned }, start))
     }
 
@@ -142,8 +142,7 @@ impl Parser<'_> {
             parser.expect(Kind::Semicolon, "`;`")?;
             Ok((assigned_before_loop, condition, parser.expressions_until(Kind::CloseParen)?))
         })?;
-        let body = self.body()?;
-        let assigned = self.assigned_since(assigned_before_loop);
+        let (body, assigned) = self.loop_body(assigned_before_loop)?;
         self.forget_own_assignments(&first, assigned_before);
         Ok(self.add(NodeKind::For(Box::new(first), Loop { condition, step, body, assigned }), start))
     }

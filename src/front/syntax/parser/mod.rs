@@ -21,7 +21,7 @@ pub(crate) use self::habits::CHANNEL_ARROW;
 use super::Report;
 use super::lexer::{normalized, tokenize};
 use super::limits::{self, MAX_NESTING};
-use super::outline::{Mark, Role};
+use super::outline::{Mark, Outline, Role};
 use super::token::{Kind, Token};
 use super::tree::{Block, Definitions, Name, Node, NodeId, NodeKind, Tree, TypeName};
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
@@ -45,13 +45,12 @@ pub(crate) fn parse_program(source: &Source, report: &mut Report) -> Tree {
 }
 
 /// Parses one file for the part that each token plays.
-#[cfg(feature = "cli")]
-pub(crate) fn parse_outline(text: &str, report: &mut Report) -> super::outline::Outline {
+pub(crate) fn parse_outline(text: &str, report: &mut Report) -> Outline {
     let mut parser = Parser::new(text, report);
     parser.start_file(Span { start: 0, end: text.len() as u32 });
     parser.marks = vec![Mark::default(); parser.tokens.len()];
     parser.top_level(&mut Definitions::default(), &mut Block::default());
-    super::outline::Outline { tokens: parser.tokens, marks: parser.marks, comments: parser.comments }
+    Outline { tokens: parser.tokens, marks: parser.marks, comments: parser.comments }
 }
 
 /// A type on its own, such as `Chan<Job>`.

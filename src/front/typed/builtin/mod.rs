@@ -180,10 +180,7 @@ impl Row {
         let params = self.params.unwrap_or_default();
         params.iter().filter(|param| !param.is_optional).count()..=params.len()
     }
-}
 
-impl Row {
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only an editor and the reference show it"))]
     pub(crate) fn doc(&self) -> &'static str {
         self.doc.trim_start()
     }
@@ -193,9 +190,8 @@ impl Row {
         let receiver = match self.receiver {
             None => "",
             Some(Slot::Str) => "s.",
-            Some(Slot::Bytes) => "b.",
+            Some(Slot::Bytes | Slot::Box) => "b.",
             Some(Slot::Map) => "m.",
-            Some(Slot::Box) => "b.",
             Some(Slot::Chan) => "c.",
             Some(Slot::Thread) => "t.",
             Some(Slot::Error) => "e.",
