@@ -6,7 +6,7 @@ use crate::front::diagnostic::{Advice, Change};
 use crate::front::source::Span;
 use crate::front::typed::{ExprId, ExprKind, Lender, LocalId, Place, Program, Qualifier, Type};
 
-/// For a `^a` variable whose capsule may go at the read `first`, and that is then named at `again`.
+/// The advice for a `^a` variable whose capsule may go at the read `first`, and that is then named at `again`.
 pub(crate) fn for_reuse(program: &Program, variable: LocalId, first: Span, again: Span) -> Advice {
     let outline = Outline::new(program);
     let mut plan = Plan::new(&outline);
@@ -144,7 +144,7 @@ impl Plan<'_> {
         let outline = self.outline;
         for around in outline.upwards(value) {
             if !outline.ty(around).is_mutable() || outline.is_statement(around) {
-                // A lowered `isEmpty()` is two nodes with one span.
+                // `x.isEmpty()` expands to two nodes with one span, so take the outer one.
                 return outline.upwards(around).take_while(|&same| outline.span(same) == outline.span(around)).last();
             }
             let leaves = match outline.kind(outline.parent(around)?) {
@@ -161,7 +161,7 @@ impl Plan<'_> {
         None
     }
 
-    /// Wraps each body in a `with` that has this head, unless it lies in another with the same.
+    /// Wraps each body in a `with` that has the given head, unless it lies inside another body with the same head.
     pub(super) fn lend(&mut self, mut loans: Vec<(ExprId, String)>) {
         let outline = self.outline;
         loans.sort();
@@ -223,7 +223,7 @@ impl Plan<'_> {
         format!(": `{}`", declarations.trim_end())
     }
 
-    /// `id` or else `jobId`, for `job.id`.
+    /// A name for the variable that keeps a peek. For `job.id` that is `id`, or `jobId` if `id` is taken.
     fn name_for(&self, path: ExprId, spelt: &str, moved: &[(String, String)]) -> String {
         let words: Vec<_> = spelt.split('.').map(|part| part.split(['[', '!']).next().unwrap_or(part)).collect();
         let last = if words.len() > 1 && !spelt.ends_with(']') { words[words.len() - 1] } else { "item" };

@@ -40,7 +40,7 @@ pub(crate) struct Culprit<'a> {
 pub(crate) const GENERAL_HINT: &str = "keep a message a capsule in a `^a` variable or a `Box`, and change it inside \
     `with`; freeze (`^i`) what many share; or hand over a `copy(...)`";
 
-/// For the failed check of an affine position or of a `with`.
+/// The advice for the failed check of an affine position or of a `with`.
 pub(crate) fn for_breach(program: &Program, position: ExprId, culprit: Culprit) -> Advice {
     let outline = Outline::new(program);
     let mut plan = Plan::new(&outline);
@@ -57,6 +57,7 @@ pub(crate) fn for_breach(program: &Program, position: ExprId, culprit: Culprit) 
 struct Plan<'a> {
     outline: &'a Outline<'a>,
     changes: Vec<Change>,
+    /// Whether every part of the rewrite could be worked out. If not, the hint is shown without changes.
     is_complete: bool,
     /// The variables whose declarations have been changed.
     changed: FxHashSet<LocalId>,
@@ -95,7 +96,8 @@ impl<'a> Plan<'a> {
             let has_root = named.iter().any(|&(named, root)| named == path && culprit.variable == Some(root));
             (!has_type, !has_root)
         };
-        // Anything else that the position names may only have been read.
+        // Any other object that the position names may only have been read. It is a suspect only if it has the
+        // culprit's type, or if something is stored in it.
         let likely =
             named.iter().map(|&(path, _)| path).filter(|path| !fits(path).0 || outline.store_into(*path).is_some());
         certain.into_iter().chain(likely).min_by_key(fits)
@@ -181,7 +183,8 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// Lets an object from outside be part of the value of `position`, and says how.
+    /// Plans the rewrite that lets an object from outside be part of the value of `position`, and gives the hint that
+    /// describes it.
     fn release(&mut self, outsider: ExprId, position: ExprId) -> String {
         let outline = self.outline;
         let root = self.source(outsider).and_then(|root| Some((root, outline.variable(root)?)));
@@ -195,7 +198,8 @@ impl<'a> Plan<'a> {
             }
             _ => false,
         };
-        // It may lie in a function that the position calls.
+        // The object may be read in a function that the position calls, and not in the position itself. That read then
+        // counts as handing it over.
         self.positions.extend((!self.is_handover(outsider)).then_some(outsider));
         let is_needed = self.is_needed_again(root, SEARCH_LIMIT);
         match *outline.kind(outsider) {

@@ -1,4 +1,5 @@
-//! Questions about a program that its tree does not answer directly, because they look upwards.
+//! Questions that the advice asks about a program, such as what an expression's parent is and where a variable is read.
+//! The tree has only downward links, so it cannot answer them directly.
 
 use rustc_hash::FxHashSet;
 
@@ -189,7 +190,8 @@ impl<'a> Outline<'a> {
         Some((common, left, self.upwards(second).find(|&expr| self.parent(expr) == Some(common))?))
     }
 
-    /// The body of the arm that sends this value, since only there has it gone; or else the value itself.
+    /// The expression after which this value is gone. A `select` arm's message is sent only if that arm runs, so for a
+    /// message this is the arm's body. Otherwise it is the value itself.
     fn where_sent(&self, value: ExprId) -> ExprId {
         let arm = self.parent(value).and_then(|message| match self.kind(self.parent(message)?) {
             ExprKind::Select(arms) => {
@@ -216,7 +218,7 @@ impl<'a> Outline<'a> {
             })
     }
 
-    /// The outermost loop that evaluates `expr` again and again while `variable` stays the same variable.
+    /// The outermost loop that repeats `expr` without declaring `variable` anew.
     pub(super) fn repeating_loop(&self, expr: ExprId, variable: LocalId) -> Option<ExprId> {
         let repeats = |&around: &ExprId| match *self.kind(around) {
             ExprKind::ForEach { body, .. } => self.is_inside(expr, body),
@@ -237,7 +239,8 @@ impl<'a> Outline<'a> {
             let parent = self.parent(expr).filter(|_| self.ty(expr).is_mutable())?;
             let is_step = match self.kind(parent) {
                 ExprKind::Read(_) | ExprKind::Unary(UnaryOp::Unwrap, _) => true,
-                // A lowered `isEmpty()` has the span of its comparison, and was written as a call.
+                // `x.isEmpty()` expands to `x.length == 0`, both with one span. That `.length` is not in the source, so
+                // it is no part of the path.
                 ExprKind::Builtin(Builtin::ArrayLength | Builtin::MapLength, _) => {
                     self.parent(parent).is_none_or(|above| {
                         !matches!(self.kind(above), ExprKind::Binary(..)) || self.span(above) != self.span(parent)

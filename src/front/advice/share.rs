@@ -25,7 +25,7 @@ impl Plan<'_> {
             }
     }
 
-    /// Whether this reads a field that keeps its first value, which nothing writes to through it.
+    /// Whether this reads a field that is never assigned, and through which no object is ever written to.
     pub(super) fn is_settled_field(&self, read: ExprId) -> bool {
         let outline = self.outline;
         let ExprKind::Read(Place::Field { class, index, object }) = *outline.kind(read) else { return false };
@@ -115,7 +115,8 @@ impl Plan<'_> {
         }
     }
 
-    /// The statements that fill the variable's object become part of its initialiser.
+    /// Makes a declaration `^i`. The statements that fill the object must run before it is frozen, so they move into
+    /// its initialiser: `int[]^i a = { int[] a = []; a.push(1); a };`.
     fn freeze_declaration(&mut self, variable: LocalId, block: ExprId, index: usize) {
         let (outline, local) = (self.outline, &self.outline.program[variable]);
         let ExprKind::Block(written) = outline.kind(block) else { return };

@@ -1,10 +1,10 @@
 //! Affinity: on no path is a `^a` variable named after its capsule has gone, unless it was assigned in between.
 //!
-//! One walk follows the paths of each function. What a round of a loop leaves used is known only at its end, so such
-//! a loop is walked once more, with that knowledge at its head.
+//! One walk follows the paths of each function. Which capsules a round of a loop gives away is known only at the end of
+//! the round, so such a loop is walked a second time, with that knowledge at its head.
 //!
-//! The walk also decides which peeks are real. A variable that is named only once on each path is simply opened
-//! there, as in the paper.
+//! The walk also finds the peeks that must leave their capsule closed. A variable that is named only once on each path
+//! is simply opened there, as in the paper.
 
 use std::collections::BTreeMap;
 
@@ -20,8 +20,9 @@ use crate::front::typed::{
     Arm, ArmKind, ExprId, ExprKind, Lender, LocalId, Place, Program, Qualifier, Statement, Surface, plain_operation,
 };
 
-/// A `opened_if_reused` variable that is used twice is opened instead, if it is not needed closed. Without a `report`, any
-/// variable may be used twice, and is opened wherever it is named.
+/// Reports each variable that is named after its capsule may have gone. One in `opened_if_reused` gets no error, and is
+/// opened on entry instead, unless it is lent, assigned or handed over whole. Without a `report`, any variable may be
+/// used twice, and is opened wherever it is named.
 pub(super) fn check(
     program: &Program,
     opened_if_reused: &FxHashSet<LocalId>,
@@ -48,7 +49,8 @@ pub(super) fn check(
     capsules
 }
 
-/// The most that may have happened to a variable since it was given its capsule.
+/// The worst that may have happened to a variable, on any path, since it was given its capsule. A variable with no
+/// state has not been named since then.
 #[derive(Clone, Copy, Default, PartialEq)]
 enum State {
     #[default]
@@ -73,18 +75,22 @@ struct Jumps {
 struct Walk<'a> {
     program: &'a Program,
     states: Facts<State>,
-    /// Each state that a variable has been in so far, on any path. An error could leave it there.
+    /// Every state that a variable has entered so far, on any path. A `catch` needs them all, since an error can leave
+    /// its body at any point.
     history: Vec<(LocalId, State)>,
     /// The loops around here, innermost last.
     loops: Vec<Jumps>,
     /// How many loops are around a variable's declaration. There are none around a parameter.
     loops_around: FxHashMap<LocalId, usize>,
-    /// By loop, the states that one round hands to the next. They are kept so that nesting does not double the walks.
+    /// For each loop, the states that one round hands to the next. They are remembered so that an inner loop is not
+    /// walked twice in each walk of an outer one, which would take exponential time.
     carried: FxHashMap<ExprId, Vec<(LocalId, State)>>,
+    /// The variables that are named again after a peek, or are offered in a `select`.
     held: FxHashSet<LocalId>,
     /// The variables that are lent or assigned, which only a `^a` variable can be.
     closed: FxHashSet<LocalId>,
-    /// Those of mutable types that are handed over as they are, which would fail if they were opened.
+    /// The variables of mutable types that are the whole of an affine position. That check would fail if the variable
+    /// were already open.
     handed: FxHashSet<LocalId>,
     /// Each variable that is named after its capsule may have gone, with the first two such places.
     reused: BTreeMap<LocalId, (Naming, Naming)>,
@@ -113,7 +119,8 @@ impl Walk<'_> {
                 let head = Span { end: self.program[body].span.start, ..expr.span };
                 self.require(variable, Naming::Loan(head));
                 self.closed.insert(variable);
-                // Only an error loses the capsule, so only a `catch` need know.
+                // A loan gives the capsule back unless its check fails. So the variable counts as gone only in a
+                // `catch`, which reads the history.
                 self.history.push((variable, State::Gone(Naming::Loan(head))));
                 self.visit(body);
             }

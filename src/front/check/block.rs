@@ -69,7 +69,7 @@ impl<'a> Checker<'a> {
         pinned
     }
 
-    /// `variables` has one for each declaration, in order.
+    /// Checks a block's statements. `variables` holds the variable of each declaration among them, in order.
     fn statements(&mut self, written: &[tree::Statement], variables: &[LocalId]) -> Vec<Statement> {
         let mut statements = Vec::with_capacity(written.len());
         let (mut written, mut variables) = (written, variables);
@@ -125,6 +125,8 @@ impl<'a> Checker<'a> {
         (variable.qualifier == Qualifier::Plain && is_class && args.iter().all(is_simple)).then_some((*value, args))
     }
 
+    /// Checks consecutive `C x = new C(...)` declarations. They form a cycle if an argument names a variable whose
+    /// declaration is not yet passed, as in `Node a = new Node(b); Node b = new Node(a);`.
     fn creations(&mut self, run: &[(NodeId, &[NodeId])], variables: &[LocalId], statements: &mut Vec<Statement>) {
         let mut is_cycle = false;
         for (&(_, args), &variable) in run.iter().zip(variables) {

@@ -61,7 +61,8 @@ fn unmet_need(row: &Row, receiver: &Type) -> Option<&'static str> {
 impl Checker<'_> {
     /// `None` if there is no such built-in.
     pub(super) fn builtin_function(&mut self, call: &Call, want: Want, span: Span) -> Option<ExprId> {
-        // The library is known by its name, so that its file can also be checked by itself.
+        // Internal built-ins are for `std/net.caps` only. The test is on the file's name, so that it also passes when
+        // that file is checked by itself.
         let is_library = || self.source.file_name(self.source.file_at(span.start)).ends_with("std/net.caps");
         let row = find(None, call).filter(|row| !row.is_internal() || is_library())?;
         Some(self.builtin_call(row, None, &Type::Void, call, want, span))
@@ -140,7 +141,7 @@ impl Checker<'_> {
                 self.combine(Operator { op: BinaryOp::Equal, span: call.name.span }, args[0], args[1], span)
             }
             Meaning::IsZero(length) => self.add_sugar(Sugar::IsEmpty { length, of: args[0] }, Type::Bool, span),
-            // An `int` stays as it is, with all its digits.
+            // An `int` is already whole, and a round trip through `float` would lose its low digits.
             Meaning::Call(Builtin::ToInt | Builtin::Round) if *self.ty(args[0]) == Type::Int => args[0],
             Meaning::Call(Builtin::Copy) if result == Type::Null => args[0],
             Meaning::Call(_) if result == Type::Never => self.unreached(args, span),
@@ -217,7 +218,8 @@ impl Checker<'_> {
         if args.iter().any(|&arg| self.diverges(arg)) { Type::Never } else { ty }
     }
 
-    /// What `assert(b)` tests is known afterwards. A message is evaluated either way, so it proves nothing.
+    /// After `assert(x != null)`, `x` is narrowed. With a message it is not, because the message is evaluated whether
+    /// or not the test holds.
     fn assertion(&mut self, call: &Call, args: &mut Vec<ExprId>) -> Type {
         let (test, outcomes) = self.test(call.args[0]);
         args.push(test);

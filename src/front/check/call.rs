@@ -74,7 +74,7 @@ impl Checker<'_> {
             let target = Target { signature, receiver, known: owner.type_arguments().to_vec() };
             return self.defined_call(target, call, passing, want, span);
         }
-        // The standard library means the built-ins, whatever the host defines.
+        // A host's function hides a built-in of the same name, but not inside the standard library.
         let host = self.names.hosts.get(name).filter(|_| !self.source.is_library(self.file_of(span)));
         let built = match (&receiver, host) {
             _ if qualified.is_some() => None,

@@ -11,7 +11,7 @@ use crate::front::typed::{Qualifier, Type};
 
 #[derive(Debug, Default)]
 pub(crate) struct Candidates {
-    /// Each name, as it would be mentioned there. Of two that are the same, only the one that hides the other.
+    /// Each name that could be written there. Where one name hides another, only the first is listed.
     pub(crate) names: Vec<(Arc<str>, Mention)>,
     /// Whether the name was met in an expression. If not, these are the types.
     pub(crate) is_in_expression: bool,

@@ -29,11 +29,12 @@ impl Checker<'_> {
         self.narrowed.here()
     }
 
-    /// The current point, unless `last` never gets there.
+    /// The current point, or nothing if the branch `last` always jumps and so never gets here.
     pub(super) fn after(&self, last: ExprId) -> Option<Point> {
         (!self.diverges(last)).then(|| self.narrowed.here())
     }
 
+    /// Ends the narrowing of the variables that a loop or a `try` body assigns, and of any closure's copies of them.
     pub(super) fn forget(&mut self, assigned: &Assigned) {
         for name in assigned {
             if let Some(variable) = self.scopes.find(name) {

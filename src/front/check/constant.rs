@@ -14,10 +14,10 @@ use crate::front::syntax::tree::{self, Call, Name, NodeId, NodeKind};
 use crate::front::typed::{Enumeration, Expr, ExprId, ExprKind, Sugar, Type};
 
 pub(super) struct Constants {
-    /// Each with its index among the tree's constants.
+    /// The constants by name, each with its index among the tree's constants.
     pub(super) names: Namespace<usize>,
     values: Vec<Value>,
-    /// By the name in the enum's definition.
+    /// The members of each enum, by the span of the enum's name.
     members: FxHashMap<Span, Table<i64>>,
     /// The bytes of all the strings that have been joined so far.
     pub(super) joined_bytes: usize,

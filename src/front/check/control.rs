@@ -59,7 +59,7 @@ impl Checker<'_> {
         self.add(ExprKind::Try { body: branches[0], error, handler: branches[1] }, ty, span)
     }
 
-    /// Checks a body with a variable that is given each `item`.
+    /// Checks the body of a loop or an arm, with its variable in scope. The variable receives values of type `item`.
     pub(super) fn receiving(
         &mut self,
         written: &Variable,

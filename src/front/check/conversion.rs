@@ -10,7 +10,7 @@ pub(super) const UNWRAP: &str =
     "unwrap it with `!`, bind it with `if (T x = ...)`, or compare a local variable with `null` first";
 
 impl Checker<'_> {
-    /// Whether every `narrow` is a `wide` as it stands.
+    /// Whether every value of type `narrow` is also one of type `wide`, with no conversion.
     pub(super) fn is_subtype(&self, narrow: &Type, wide: &Type) -> bool {
         match (narrow, wide) {
             (Type::Never, _) | (_, Type::Never) | (Type::Null, Type::Nullable(_)) => true,
@@ -37,7 +37,7 @@ impl Checker<'_> {
         let (first, second) = (first.non_null(), second.non_null());
         let is_interface = |ty: &Type| matches!(ty.definition(), Type::Interface(_));
         let may_be = |ty: &Type, other: &Type| {
-            // An instance may make two types equal that differ here.
+            // `Source<T>` and `Source<int>` differ here, but are the same in the instance where `T` is `int`.
             let is_generic = !ty.parameters().is_empty() || !other.parameters().is_empty();
             self.is_subtype(ty, other)
                 || is_generic
@@ -223,7 +223,7 @@ impl Checker<'_> {
         })
     }
 
-    /// Brings values that no wanted type guides to one type, and gives it.
+    /// Converts values whose context wants no particular type to their least common type, and gives that type.
     pub(super) fn unify(&mut self, values: &mut [ExprId], what: &str) -> Type {
         let common = self.common(values, what);
         for value in values {

@@ -54,9 +54,9 @@ impl Names {
 
 pub(super) struct Signature {
     pub(super) callee: Callee,
-    /// Its own, which follow those of its class or interface.
+    /// The function's own type parameters, which follow those of its class or interface.
     pub(super) type_params: Vec<Type>,
-    /// Without the receiver.
+    /// The parameters, without the receiver.
     pub(super) params: Vec<Parameter>,
     pub(super) result: Type,
 }
@@ -239,7 +239,8 @@ impl<'a> Checker<'a> {
         let types = params.and_then(|params| Ok((params, resolve(&host.result, Self::resolve)?)));
         let id = HostId(self.program.hosts.len() as u32);
         self.names.hosts.insert(name.clone(), types.as_ref().map(|_| id).map_err(String::clone));
-        // One that cannot be called still keeps its place in the order.
+        // A host function that cannot be called still gets an entry, because the embedder finds its functions by
+        // position.
         let (params, result) = types.unwrap_or((Vec::new(), Type::Void));
         self.program.hosts.push(HostSignature { name, params, result });
     }

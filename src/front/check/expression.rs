@@ -13,7 +13,7 @@ fn on_error(is_supervised: bool) -> OnError {
 }
 
 impl Checker<'_> {
-    /// The wanted type is a guide only: [`Self::expect`] enforces it.
+    /// Checks an expression. A wanted type only guides inference here, and [`Self::expect`] enforces it.
     pub(super) fn expression(&mut self, node: NodeId, want: Want) -> ExprId {
         let span = self.tree[node].span;
         self.descend(span, |checker| checker.dispatch(node, want)).unwrap_or_else(|| self.unreached([], span))

@@ -1,13 +1,15 @@
 //! What is known about variables at each point of a function, for the analyses that follow its paths.
 //!
-//! The points form a tree of single changes. Saving one is free, and going to another or joining two
-//! costs only their difference, so a long function with many variables is still checked in linear time.
+//! Each [`Point`] is stored as one change to an earlier point, so the points form a tree. Saving a point is free, and
+//! going to another or joining two costs only the changes between them. A long function with many variables is
+//! therefore still checked in linear time.
 
 use rustc_hash::FxHashMap;
 
 use crate::front::typed::LocalId;
 
-/// The state after this many changes were recorded. A point is always later than its parent.
+/// A state of all the variables, named by the number of the change that led to it. A point is always greater than its
+/// parent.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Point(usize);
 
@@ -58,7 +60,7 @@ impl<F: Copy + PartialEq> Facts<F> {
             .collect()
     }
 
-    /// Goes to where the given paths meet, merging what they know. With no paths, stays.
+    /// Goes to the point where these paths meet, merging their facts. With no paths it does nothing.
     pub(super) fn join(&mut self, paths: &[Point], merge: impl Fn(Option<F>, Option<F>) -> Option<F>) {
         let Some((&last, earlier)) = paths.split_last() else { return };
         self.go_to(last);

@@ -54,7 +54,8 @@ impl Checker<'_> {
         Ok(Expr { kind, ty, span })
     }
 
-    /// A branch that is not given has the value of the test. The one that is not taken may fail, but must be constant.
+    /// Folds `&&`, `||` or `?:`. A missing branch has the value of the test. The branch that is not taken must be
+    /// constant too, but may overflow or divide by zero.
     fn fold_choice(
         &mut self,
         test: ExprId,

@@ -18,10 +18,11 @@ use crate::front::typed::{Templates, Type, TypeParameter};
 pub(super) struct Generics {
     /// The type parameters that can be named here, each at its position.
     pub(super) in_scope: Vec<Type>,
-    /// Those of each generic class and interface.
+    /// The type parameters of each generic class and interface.
     of_types: FxHashMap<Type, Vec<Type>>,
     bounds: FxHashMap<Type, Vec<Type>>,
-    /// The written types whose bounds are still to be checked. It is a cell because resolving changes nothing else.
+    /// The written types whose bounds are still to be checked. It is in a cell so that resolving a type can take
+    /// `&self`.
     unchecked: RefCell<Vec<(Type, Span)>>,
     pub(super) templates: Templates,
 }
@@ -150,7 +151,8 @@ impl Checker<'_> {
         true
     }
 
-    /// A signature can name a type before all that implement its bounds are known, so this comes last.
+    /// Checks the bounds in written types such as `Sorted<Job>`. This comes last, because a signature is resolved
+    /// before the checker knows which interfaces each class implements.
     pub(super) fn check_written_bounds(&mut self) {
         let mut written = self.generics.unchecked.take();
         written.sort_by_key(|&(_, span)| span);

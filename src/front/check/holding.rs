@@ -44,7 +44,7 @@ impl Checker<'_> {
             Err(error) => return (Err(self.reject(*error, [])), self.declare(name, Type::Never, Qualifier::Plain)),
         };
         let (local, text) = (self.program[outer].clone(), &name.text);
-        // Both have one declaration, so that an editor renames them together.
+        // The lent variable gets the span of the outer one's declaration, so that an editor renames them together.
         let inner = Name { text: text.clone(), span: local.span };
         if local.qualifier == Qualifier::Affine {
             return (Ok(Lender::Variable(outer)), self.declare(&inner, local.ty, Qualifier::Plain));

@@ -37,7 +37,8 @@ impl<T> Namespace<T> {
     }
 }
 
-/// A file's names after `as`, each with its file unless the import failed, and its span.
+/// The names that one file gives its imports with `as`. Each has the imported file, unless the import failed, and the
+/// span of the name.
 type Aliases = FxHashMap<Arc<str>, (Option<FileId>, Span)>;
 
 #[derive(Default)]
@@ -45,7 +46,8 @@ pub(super) struct Imports {
     /// By file: those that it imports without `as`, in order and each once.
     plain: Vec<Vec<FileId>>,
     aliases: Vec<Aliases>,
-    /// Errors about names that still resolve, by where they are. It is a cell because a lookup changes nothing else.
+    /// Errors for ambiguous and private names, by span, so that a name that is looked up twice gets one. It is in a
+    /// cell so that a lookup can take `&self`.
     complaints: RefCell<BTreeMap<Span, Diagnostic>>,
 }
 
@@ -76,7 +78,8 @@ impl Checker<'_> {
             files.sort_unstable();
             files.dedup();
         }
-        // Only now, since an import's own error would otherwise hide one about its alias.
+        // A failed import silences the name errors in its file. That starts only here, so that a duplicate alias is
+        // still reported above.
         for import in &self.tree.definitions.imports {
             if !matches!(self.source.import_at(import.path), Some(Ok(_))) {
                 self.report.excuse_names_in(self.source.file_span(self.file_of(import.path)));
@@ -246,7 +249,8 @@ impl Checker<'_> {
             .with_label(defined, "marked `private`")
     }
 
-    /// Says so in an error about a member of `object`, if that is a variable that hides an import.
+    /// Adds a hint to an error about a member of `object`, if `object` is a variable that hides an import of the same
+    /// name.
     pub(super) fn noting_hidden_import(&self, error: Diagnostic, object: Option<NodeId>) -> Diagnostic {
         match object.map(|object| &self.tree[object].kind) {
             Some(NodeKind::Variable(name)) if let Some((_, defined)) = self.alias(&name.text, name.span) => error

@@ -19,7 +19,7 @@ pub(crate) enum SymbolKind {
     Interface,
     Enum,
     TypeParameter,
-    /// Of an enum.
+    /// A member of an enum.
     Member,
     Constant,
     Field,
@@ -35,7 +35,7 @@ pub(crate) enum SymbolKind {
 }
 
 impl SymbolKind {
-    /// That of a defined type, with the word that defines it.
+    /// The kind of a defined type, with the keyword that defines it.
     pub(super) fn of_type(ty: &Type) -> (Self, &'static str) {
         match ty.definition() {
             Type::Class(_) => (SymbolKind::Class, "class"),
@@ -119,7 +119,7 @@ impl Index {
 
     /// Puts the mentions in order, and takes the expressions' types from the checker's tree.
     pub(super) fn finished(mut self, program: &Program) -> Self {
-        // Of two mentions in one place the later knows more, as for a `var`.
+        // If a name was recorded twice, the later record is kept. A `var` is recorded again once its type is known.
         self.mentions.reverse();
         self.mentions.sort_by_key(|mention| mention.span);
         self.mentions.dedup_by_key(|mention| mention.span);

@@ -16,7 +16,7 @@ use crate::front::typed::{ExprId, FunctionType, Type};
 pub(super) struct Callable<'a> {
     /// How the call begins, as in `first` or `new Pair`.
     pub(super) name: &'a str,
-    /// The types of the first parameters: the receiver's arguments, and any that the call gives.
+    /// The type arguments that are already known: those of the receiver, and then any that the call gives.
     pub(super) known: Vec<Type>,
     /// The type parameters that follow those.
     pub(super) unknown: &'a [Type],
@@ -37,13 +37,13 @@ struct Guess {
     exact: Option<Type>,
     /// The types of the values that it must hold.
     at_least: Vec<Type>,
-    /// What the context wants, if it is the whole result.
+    /// The type that the context wants, if this type parameter is the whole result of the call.
     wanted_type: Option<Type>,
 }
 
 struct Inference {
     guesses: Vec<Guess>,
-    /// Whether something was in error, so that a missing type is no news.
+    /// Whether an argument was in error. A type argument that cannot be inferred then gets no error of its own.
     has_error: bool,
 }
 
@@ -63,7 +63,8 @@ impl Inference {
 }
 
 impl Checker<'_> {
-    /// Gives the arguments and all the type arguments, or else an expression that stands for the call.
+    /// Checks a call's arguments, and gives them with all the type arguments. If inference fails, it gives only the
+    /// arguments.
     pub(super) fn arguments(
         &mut self,
         callable: &Callable,
@@ -158,7 +159,8 @@ impl Checker<'_> {
                 }
             });
         }
-        // None of those that waited assigns a variable, and each sees what was known about null in its own place.
+        // The arguments that waited are checked out of order. None of them assigns a variable, so each can be checked
+        // with the narrowing that held at its own place.
         let end = self.narrowed.here();
         while !waiting.is_empty() {
             let ready = waiting.iter().position(|&(_, node, pattern, _)| self.is_ready(inference, pattern, node));
@@ -213,7 +215,7 @@ impl Checker<'_> {
             None => self.value(node),
         };
         self.learn(inference, pattern, self.ty(value), false);
-        // A value that has the wrong form says nothing, and its error is the one to show.
+        // An `int` given for `T[]` says nothing about `T`. Report that mismatch, and not that `T` is unknown.
         if inference.filled(pattern, |guess| self.best(guess)).is_none() && !self.could_fit(self.ty(value), pattern) {
             inference.has_error = true;
             return self.reject(self.mismatch(self.ty(value), pattern, self.span(value)), [value]);
@@ -246,7 +248,8 @@ impl Checker<'_> {
         self.finish_function(draft, result)
     }
 
-    /// A class with the type arguments by which it would implement `interface`, as far as that says what they are.
+    /// Gives a generic class the type arguments with which it implements `interface`. A parameter that the interface
+    /// does not determine stays as it is.
     pub(super) fn instance_for(&self, class: Type, interface: &Type) -> Type {
         let own = self.generics.own_type(class);
         let mut inference = Inference { guesses: vec![Guess::default(); own.type_arguments().len()], has_error: false };

@@ -9,7 +9,8 @@ pub(super) fn is_inferred(variable: &Variable) -> bool {
 }
 
 impl Checker<'_> {
-    /// The type that a block's variable has before its declaration is reached. A cycle needs that of `new C(...)`.
+    /// The type that a block's variable has before its declaration is reached. For `var x = new C(...)` that is `C`,
+    /// because a cycle may name `x` early. Any other `var` has no type yet.
     pub(super) fn announced_type(&mut self, variable: &Variable, value: NodeId) -> Type {
         match &self.tree[value].kind {
             _ if !is_inferred(variable) => self.value_type(&variable.ty),

@@ -1,6 +1,7 @@
 //! Lambdas, the names of functions as values, and `spawn { }`.
 //!
-//! A body gets a variable of its own for each outer one that it names, so that nothing else need know where it is.
+//! Each outer variable that such a body names is captured: the body gets a copy, which is a variable of its own. So no
+//! other part of the checker needs to know whether it is inside a lambda.
 
 use std::mem;
 use std::sync::Arc;
@@ -24,9 +25,11 @@ pub(super) struct Closures {
     open: Vec<Frame>,
     /// What each finished body took from outside, and whether that body was spawned.
     finished: Vec<(Declaration, bool)>,
-    /// The arguments still to be given to the built-in that is named by this node, last first.
+    /// While [`Checker::forward_to_provided`] checks a call: the node that stands for each argument, and the arguments
+    /// still to come, last first.
     forwarded: Option<(NodeId, Vec<ExprId>)>,
-    /// The variables that are `^a` only because of what they were given. One that is used twice is simply opened.
+    /// The captures and lambda parameters that are `^a` without saying so, because they are given a capsule. If one is
+    /// used twice, it is opened on entry and gets no error.
     pub(super) opened_if_reused: FxHashSet<LocalId>,
 }
 
@@ -41,7 +44,7 @@ impl Closures {
 }
 
 struct Frame {
-    /// Every variable below this one is from outside.
+    /// A variable with a lower id than this is declared outside the body.
     first_own: LocalId,
     is_spawned: bool,
     /// Each outer variable that has been named, with its copy and the read that gives that its value.
@@ -218,7 +221,9 @@ impl Checker<'_> {
         (params, if let Want::Type(wanted) = want { self.convert(call, wanted) } else { call })
     }
 
-    /// The same for a built-in. Those check their arguments as nodes, so the name's own node stands for each in turn.
+    /// As [`Self::forward`], for a built-in or a host function. Those check their arguments from syntax nodes, so the
+    /// node of the function's name is passed for every argument, and `Closures::forwarded` makes it give each parameter
+    /// in turn.
     fn forward_to_provided(
         &mut self,
         node: NodeId,
@@ -382,7 +387,8 @@ impl Checker<'_> {
         captures.filter(|(outer, _)| *outer == variable).map(|(_, copy)| copy.variable).collect()
     }
 
-    /// An assignment can follow the lambda that it spoils, so this comes after all bodies.
+    /// Reports captured variables that are assigned. The assignment can come after the lambda in the source, so this
+    /// runs once all bodies are checked.
     pub(super) fn check_captures(&mut self) {
         let finished = mem::take(&mut self.closures.finished);
         let assigned = if finished.is_empty() { return } else { self.program.assignments() };

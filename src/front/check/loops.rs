@@ -13,7 +13,8 @@ use crate::front::typed::{Condition, ExprId, ExprKind, Qualifier, Sugar, Type};
 /// The jumps seen so far in one loop.
 #[derive(Default)]
 pub(super) struct LoopExits {
-    /// A jump in the condition or the step could mean this loop or the next one out, so there is none.
+    /// `break` and `continue` are allowed only in the body. In the condition or the step, one could mean either this
+    /// loop or the one around it.
     is_in_body: bool,
     breaks: Vec<Point>,
     continues: Vec<Point>,
@@ -81,7 +82,7 @@ impl Checker<'_> {
             _ => self.value(source),
         };
         let item = self.item_type(written, source);
-        // What is still narrowed now stays so in every round, and after any of them.
+        // A variable that the body does not assign keeps its narrowing in every round, and after the loop.
         self.forget(assigned);
         let entry = self.narrowed.here();
         let (variable, body) = self.receiving(written, &item, |checker| checker.loop_body(body).0);

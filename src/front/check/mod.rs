@@ -79,7 +79,7 @@ pub(crate) struct Checked {
     pub(crate) program: Option<typed::Program>,
     /// Errors and warnings, in source order.
     pub(crate) diagnostics: Vec<Diagnostic>,
-    /// There if [`Options::index`] asked for it, whatever the errors.
+    /// Present if [`Options::index`] asked for it, even if the program has errors.
     pub(crate) index: Option<index::Index>,
 }
 
@@ -126,7 +126,7 @@ struct Checker<'a> {
     function: Enclosing,
     /// How many expressions are being checked, one inside another.
     depth: usize,
-    /// It is in a cell because resolving a name changes nothing else.
+    /// The editor's index. It is in a cell so that looking a name up, which records it here, can take `&self`.
     index: Option<RefCell<index::Index>>,
     completing: Option<u32>,
 }
@@ -134,14 +134,14 @@ struct Checker<'a> {
 /// The function whose body is being checked.
 #[derive(Default)]
 struct Enclosing {
-    /// With its name; `None` at the top level.
+    /// The function's name and its result type, or `None` at the top level.
     result: Option<(Arc<str>, Type)>,
-    /// Its `return`s so far, if they are to give the type of its result.
+    /// Its `return`s so far, if it is a lambda whose result type is to be inferred from them.
     returns: Option<Vec<ExprId>>,
     class: Option<ClassId>,
     /// Whether it is the top level, or a lambda there.
     is_in_main: bool,
-    /// Innermost last.
+    /// The loops around the current expression, innermost last.
     loops: Vec<loops::LoopExits>,
     /// The variable of the innermost `with`.
     loan: Option<typed::LocalId>,
@@ -222,7 +222,8 @@ impl<'a> Checker<'a> {
         let mut statements = Vec::new();
         for operand in operands {
             statements.push(typed::Statement::Evaluate(operand));
-            // What follows was checked against no type, so a valid program must not keep it.
+            // The operands after this one never run, and may have been checked against no type. A valid program drops
+            // them, so that later stages do not meet them.
             if self.diverges(operand) && !self.report.has_errors() {
                 break;
             }
@@ -230,7 +231,8 @@ impl<'a> Checker<'a> {
         self.program.add_block(statements, None, Type::Never, span)
     }
 
-    /// Reports an operation. Its operands stay in the tree, for the affinity check to see.
+    /// Reports an error in an operation, and gives an expression of type `Never` to stand for it. The operands stay in
+    /// the tree, for the affinity check to see.
     fn reject(&mut self, error: Diagnostic, operands: impl IntoIterator<Item = ExprId>) -> ExprId {
         let span = error.labels[0].span;
         self.report.add(error);

@@ -67,7 +67,8 @@ impl Checker<'_> {
         self.program.add_local(local)
     }
 
-    /// Puts a variable in the innermost scope, not yet usable.
+    /// Puts a variable in the innermost scope before its declaration is reached. A variable's scope is its whole block,
+    /// and naming it too early is an error.
     pub(super) fn announce(&mut self, name: &Name, ty: Type, qualifier: Qualifier) -> LocalId {
         let variable =
             self.add_local(Local { name: name.text.clone(), ty, qualifier, span: name.span, type_span: None });
@@ -86,7 +87,7 @@ impl Checker<'_> {
         self.scopes.all.push(variable);
     }
 
-    /// Passes the declaration of an announced variable. A duplicate takes over its name from here on.
+    /// Makes an announced variable usable. If it was reported as a duplicate, it takes over the name from here on.
     pub(super) fn reach_declaration(&mut self, variable: LocalId) {
         if self.scopes.find(&self.program[variable].name) != Some(variable) {
             self.bring_into_scope(variable);

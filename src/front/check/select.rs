@@ -11,11 +11,12 @@ struct Head {
     operand: ExprId,
     /// The type of the message or of the thread's result.
     item: Type,
-    /// How a send arm sends.
+    /// For an arm that sends: [`ArmKind::Send`] or [`ArmKind::Offer`].
     sending: Option<ArmKind>,
     /// The variables that the guard proves not to be null.
     proved: Vec<LocalId>,
-    /// How many expressions the program had once this head was checked.
+    /// The size of the expression arena once this head was checked. An assignment beyond that is in a later head, and
+    /// undoes what the guard proved.
     end: usize,
 }
 

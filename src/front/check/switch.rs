@@ -19,12 +19,12 @@ const MOST_LISTED: usize = 5;
 /// A value, or all the objects of a class.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Covered {
-    /// As it is spelt.
+    /// A literal, as a program spells it.
     Value(String),
     Type(Type),
 }
 
-/// Each with the first case that takes it.
+/// What the cases so far cover, each with the span of the first case that takes it.
 type Coverage = FxHashMap<Covered, Span>;
 
 impl Checker<'_> {
@@ -174,7 +174,8 @@ impl Checker<'_> {
         None
     }
 
-    /// The classes, or the one other type, whose values have both of these types.
+    /// What a case for the type `wanted` covers of a subject of type `ty`. That is a list of classes if `ty` is an
+    /// interface, and otherwise `ty` itself.
     fn parts(&mut self, ty: &Type, wanted: &Type) -> Vec<Type> {
         let ty = &self.generics.bounds(ty).first().unwrap_or(ty).clone();
         match (ty.definition(), wanted.definition()) {
@@ -187,8 +188,8 @@ impl Checker<'_> {
         }
     }
 
-    /// The program's classes that can implement an interface, in the order of their definitions. A generic class
-    /// keeps those of its parameters that the interface does not fix, and then no one case covers it.
+    /// The program's classes that can implement an interface, in the order of their definitions. A generic class keeps
+    /// any type parameter that the interface does not determine, so no case for one instance of it covers it.
     fn implementers(&mut self, interface: &Type) -> Vec<Type> {
         let by_interface = self.implementers.get_or_insert_with(|| {
             let mut by_interface: FxHashMap<Type, Vec<Type>> = FxHashMap::default();

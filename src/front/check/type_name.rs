@@ -15,7 +15,8 @@ const BUILT_IN_TYPES: [&str; 9] = ["int", "float", "bool", "string", "void", "Er
 
 type Resolved = Result<Type, Box<Diagnostic>>;
 
-/// Whether a value that cannot be null may still be compared with it, bound or unwrapped, as habit has it for objects.
+/// Whether a value of this type may be compared with null, bound or unwrapped even if the type has no `?`. Java
+/// programmers do that with any reference, so it is allowed for objects, strings and bytes.
 pub(super) fn can_be_null(ty: &Type) -> bool {
     ty.is_mutable() || matches!(ty.non_null(), Type::Str | Type::Bytes)
 }
@@ -154,7 +155,7 @@ impl Checker<'_> {
         hinted(name_error(name.span, format!("there is no type `{}`", name.text)), hint)
     }
 
-    /// An array or thread type that the program did not write, such as that of `[x]`.
+    /// Makes an array, box or thread type that the program did not write, such as that of `[x]`, and checks its size.
     pub(super) fn inferred(&mut self, wrap: fn(Arc<Type>) -> Type, inner: Type, span: Span) -> Type {
         if inner == Type::Never {
             return inner;
@@ -167,7 +168,7 @@ impl Checker<'_> {
         if types.is_empty() { declared.clone() } else { self.within_limits(declared.substituted(types), span) }
     }
 
-    /// Checks a type that the program did not write.
+    /// Checks the depth and the size of an inferred type, and gives `Never` if it exceeds a limit.
     pub(super) fn within_limits(&mut self, ty: Type, span: Span) -> Type {
         let (mut pending, mut size) = (vec![(&ty, 0)], 0);
         while let Some((part, depth)) = pending.pop() {

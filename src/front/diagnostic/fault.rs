@@ -129,7 +129,7 @@ impl Fault {
         Self::new(ErrorKind::Parse, format_args!("{} is not a float", quoted(text)))
     }
 
-    /// The capacity of a named channel, if it is one.
+    /// Checks the capacity that is given to a named channel.
     pub(crate) fn named_capacity(capacity: i64) -> Result<usize, Self> {
         let too_small =
             || Self::new(ErrorKind::Bounds, format_args!("a named channel's capacity is at least 1, not {capacity}"));

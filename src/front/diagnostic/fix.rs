@@ -16,7 +16,8 @@ pub(crate) struct Advice {
     pub(crate) fix: Vec<Change>,
 }
 
-/// A change to a part of the program. Those who propose one have the tree, but not the text.
+/// A change to a part of the program. It is given by spans, because the code that proposes it has the tree but not the
+/// text.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Change {
     Replace(Span, String),

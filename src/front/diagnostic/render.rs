@@ -42,7 +42,8 @@ impl Diagnostic {
         self.render_with(&Excerpt::default(), "", self.severity(), colour)
     }
 
-    /// For what is neither wrong nor suspect, but was asked about.
+    /// Renders it as a note, for something that the user asked about and that is no mistake, such as a check that is
+    /// not proved.
     pub(crate) fn render_as_note(&self, source: &Source, colour: bool) -> String {
         self.render_with(&Excerpt::new(source, &self.labels), "", Severity::Note, colour)
     }

@@ -16,7 +16,8 @@ const MAX_LINE_CHARS: usize = 160;
 /// What such a line keeps on each side of a label's start and end.
 const CONTEXT_CHARS: usize = 40;
 
-/// Stands in for the files, with their own line and column numbers.
+/// The lines that one diagnostic shows. The renderer reads it in place of the source files, and it reports their real
+/// line and column numbers.
 #[derive(Default)]
 pub(super) struct Excerpt {
     /// The name of each file that has a label, and the index in the source of its first line.
@@ -116,7 +117,7 @@ fn shown_part(source: &Source, span: Span) -> Range<usize> {
     }
 }
 
-/// One column wide, so that a caret can point at it.
+/// Replaces a hidden character with one that is one column wide, so that a caret can point at it.
 fn visible(character: char) -> char {
     const CONTROL_PICTURES: u32 = 0x2400;
     match character {

@@ -29,7 +29,7 @@ pub(crate) struct Access<'a> {
 /// Where a file of the program came from.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Origin {
-    /// With its [`real_path`].
+    /// A file on disk, with its [`real_path`].
     File(PathBuf),
     Library,
     /// A string or a stream, with the folder in which its imports are looked for.
@@ -60,7 +60,8 @@ impl Identity {
 }
 
 impl Origin {
-    /// Of a main file that was read from `path`. A pipe has no folder, so its imports start from the current one.
+    /// The origin of a main file that was read from `path`. A pipe has no folder, so its imports start from the current
+    /// one.
     pub(crate) fn at(path: &Path) -> Self {
         if path.is_file() { Self::File(real_path(path)) } else { Self::Text(PathBuf::new()) }
     }
@@ -177,7 +178,8 @@ impl Loader<'_> {
         Ok(file)
     }
 
-    /// The path from where the command runs, as the main file's was given, unless a link makes that another file.
+    /// The name that messages show for an imported file. It is built from the importer's name, so it is relative if the
+    /// main file's path was. If a link makes that path lead to another file, the real path is shown.
     fn shown_name(&self, importer: FileId, path: &str, real: &Path) -> String {
         let shown = tidied(&match &self.origins[importer.0 as usize] {
             Origin::Text(folder) => folder.join(path),
@@ -214,7 +216,7 @@ pub(crate) fn real_path(path: &Path) -> PathBuf {
     absolute.canonicalize().unwrap_or_else(|_| resolve(&resolve(&absolute)))
 }
 
-/// Without each `.`, and without each `..` that follows a name, together with that name.
+/// Removes each `.` from a path, and each `name/..`.
 fn tidied(path: &Path) -> PathBuf {
     let mut tidy = PathBuf::new();
     for part in path.components() {

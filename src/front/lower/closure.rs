@@ -1,9 +1,10 @@
 //! Function values. A function type is an interface with one method, and a lambda is a class that implements it, with
 //! a field for each variable that it names.
 //!
-//! Two things make one as cheap as code written by hand. A variable or a parameter that can hold only one lambda gets
-//! that lambda's class as its type, so calls through it are direct; for a parameter that takes a copy of the function.
-//! And a lambda that is only ever called is not frozen, since nothing could tell, and often [not even made](super::lifting).
+//! Two optimisations make a lambda as cheap as code written by hand. First, a variable or a parameter that can hold
+//! only one lambda gets that lambda's class as its type, so calls through it are direct. For a parameter, this takes a
+//! specialised copy of the function. Second, a lambda that is only ever called is not frozen, since no program could
+//! tell, and often has [no object at all](super::lifting).
 
 use std::mem;
 
@@ -18,9 +19,11 @@ use crate::front::typed::{
     LocalId, OnError, Place, Program, Qualifier, Statement, Surface, Type, UnaryOp, plain_operation,
 };
 
-/// A copy of a function can make lambdas that call for more copies, without end. They stop after this many rounds.
+/// A specialised function can make new lambdas, which ask for more specialised functions, without end. Specialisation
+/// stops at this depth.
 const MOST_GENERATIONS: usize = 3;
-/// The source text of all the copies together, in bytes. Beyond it, calls go through the interface.
+/// The most source text, in bytes, that all specialised functions may have together. Beyond it, calls go through the
+/// interface.
 const MOST_COPIED: usize = 1 << 20;
 
 #[derive(Default)]
@@ -29,7 +32,7 @@ pub(super) struct Lambdas {
     pub(super) constant: FxHashSet<LocalId>,
     /// The lambdas that are never stored, returned, compared or given to another thread.
     pub(super) confined: FxHashSet<ExprId>,
-    /// For each lambda's class, how many copies of functions led to it.
+    /// For each lambda's class, the [`Body::generation`] of the function that makes it.
     generations: FxHashMap<ClassId, usize>,
     pub(super) lifted: FxHashMap<ClassId, Lifted>,
     copied: usize,
@@ -72,7 +75,8 @@ impl Lambdas {
     }
 }
 
-/// The function values that are called at once, and those that go straight into a variable, with that variable.
+/// Where each function value goes, if that is known: `None` if it is called at once, or else the variable or parameter
+/// that it initialises.
 fn destinations(program: &Program, holds_function: impl Fn(LocalId) -> bool) -> FxHashMap<ExprId, Option<LocalId>> {
     use ExprKind::*;
     let mut destinations = FxHashMap::default();
@@ -145,7 +149,8 @@ impl<'a> Lowering<'a> {
         recipe.lambdas.iter().map(|(_, class)| self.lambdas.generations[class] + 1).max().unwrap_or(0)
     }
 
-    /// A lambda's type, that type's interface, a new class that has no method yet, and the values of its fields.
+    /// Makes the class for a lambda, with no method yet. Gives the lambda's type, that type's interface, the class, and
+    /// the values of its fields.
     pub(super) fn class_for(
         &mut self,
         id: ExprId,
@@ -240,7 +245,8 @@ impl<'a> Lowering<'a> {
         Function { name: name.into(), owner: None, params, result, body, span: Span::default(), is_generated: true }
     }
 
-    /// A parameter whose argument is passed with this qualifier. A capsule that the body needs open is opened first.
+    /// Makes the parameter for an argument that is passed with `qualifier`. If the body needs that capsule open, adds a
+    /// statement that opens it.
     fn parameter(&mut self, param: LocalId, qualifier: Qualifier, statements: &mut Vec<Statement>) -> LocalId {
         let variable = self.local(param);
         if self.to[variable].qualifier == qualifier {

@@ -1,7 +1,8 @@
 //! Instances: a class, an interface or a function for each list of type arguments that the program needs.
 //!
-//! Asking for one reserves its id and leaves a [`Job`], so definitions that lead to each other need no recursion.
-//! A method is lowered only if something calls it, and an interface has a slot only for the methods that are called.
+//! Asking for an instance reserves its id and queues a [`Job`], so definitions that refer to each other need no
+//! recursion. A method of a generic class is lowered only if something calls it, and a generic interface has a slot
+//! only for the methods that are called.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -31,17 +32,17 @@ pub(super) enum Job {
 
 #[derive(Default)]
 pub(super) struct Instances {
-    /// By a class or an interface with its lowered arguments, or by a function type with lowered parts.
+    /// The instance of each class, interface and function type. The key's arguments or parts are already lowered.
     types: FxHashMap<Type, Type>,
     functions: FxHashMap<Recipe, FunctionId>,
     /// How deeply the arguments of an instance nest.
     depths: FxHashMap<Type, usize>,
-    /// What each class was made from, unless that is a lambda.
+    /// The checker's class and the type arguments that each class was made from. A lambda's class is not here.
     sources: FxHashMap<ClassId, (ClassId, Rc<[Type]>)>,
-    /// By interface.
+    /// The method table of each lowered interface, by its id.
     tables: Vec<Table>,
-    /// Each with the place outside any generic body that led to it. The last comes first, so that an endless chain
-    /// soon meets a limit.
+    /// The instances still to be filled in, each with its [`super::Body::cause`]. The newest is taken first, so that an
+    /// endless chain of instances soon meets a limit.
     pub(super) jobs: Vec<(Job, Option<Span>)>,
 }
 
@@ -51,12 +52,13 @@ struct Table {
     source: InterfaceId,
     /// For each slot, the method and that method's own type arguments.
     slots: Vec<(u32, Vec<Type>)>,
-    /// Each class, with this interface's place in its `implements`.
+    /// Each class that implements the interface, with the interface's index in the class's `implements`.
     classes: Vec<(ClassId, usize)>,
 }
 
 impl Lowering<'_> {
-    /// Reserves all that is not generic, in the order of its definition. An embedder may use any of it.
+    /// Reserves every definition that is not generic, in source order. All are kept, since an embedder may use any of
+    /// them.
     pub(super) fn reserve_plain_definitions(&mut self) {
         let classes = (0..self.from.classes.len() as u32).map(|id| Type::Class(ClassId(id)));
         let interfaces = (0..self.from.interfaces.len() as u32).map(|id| Type::Interface(InterfaceId(id)));
@@ -89,7 +91,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// `ty` has lowered parts, but its definition is still the checker's.
+    /// Reserves the instance for `ty`, whose arguments are lowered but whose class or interface still has the checker's
+    /// id.
     fn add_instance(&mut self, ty: Type) -> Type {
         let depth = 1 + ty.parts().into_iter().map(|part| self.depth(part)).max().unwrap_or(0);
         let spelt: Vec<_> = ty.type_arguments().iter().map(|argument| argument.spelling(&self.to)).collect();
@@ -204,7 +207,8 @@ impl Lowering<'_> {
         (callee, args)
     }
 
-    /// Also gives the lambdas that the callee was copied for.
+    /// The function or interface slot that a call runs, and the lambda arguments for which that function is
+    /// specialised.
     fn callee(&mut self, callee: Callee, types: &[Type], args: &[Operand]) -> (Callee, Vec<(usize, ClassId)>) {
         let types: Rc<[Type]> = types.iter().map(|ty| self.ty(ty)).collect();
         let recipe = match callee {
@@ -212,7 +216,8 @@ impl Lowering<'_> {
             Callee::Interface { interface: source, method } => {
                 let (owners, own) = types.split_at(self.templates.arity(&Type::Interface(source)));
                 match args[0] {
-                    // The receiver's type was a parameter, and is now known.
+                    // The receiver's type was a type parameter and is a class in this instance, so the call can be
+                    // direct.
                     Operand::Whole(receiver) if let Type::Class(class) = self.to[receiver].ty => {
                         let implements = &self.from[self.instances.sources[&class].0].implements;
                         let place = implements.iter().position(|&(implemented, _)| implemented == source);
@@ -270,7 +275,7 @@ impl Lowering<'_> {
         self.body.cause.or((self.body.at != Span::default()).then_some(self.body.at))
     }
 
-    /// Only the first error is kept. It points at what the program wrote outside any generic body.
+    /// Records an error, unless there is one already. It points at the use in non-generic code that led here.
     fn refuse(&mut self, mut error: Diagnostic) {
         let at = self.body.at;
         error = match self.body.cause.filter(|&cause| cause != at) {

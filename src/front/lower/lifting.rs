@@ -1,6 +1,6 @@
-//! Lambdas that need no object. One that is only ever called is just the values that it names: they travel as
-//! variables and arguments of their own, and its body becomes a function that takes them first. Making one then costs
-//! nothing, and calling it is a plain call.
+//! Lambda lifting. A lambda that is only ever called needs no object: the values that it captures, its *parts*, travel
+//! as variables and arguments of their own, and its body becomes a function that takes them first. Making such a lambda
+//! costs nothing, and calling it is a plain call.
 
 use super::Lowering;
 use crate::front::source::Span;
@@ -15,11 +15,11 @@ const MOST_PARTS: usize = 4;
 /// A lowered value.
 pub(super) enum Operand {
     Whole(ExprId),
-    /// A lambda, as what the fields of its class would hold.
+    /// A lifted lambda: its class, and the captured values that an object of that class would hold.
     Parts(ClassId, Vec<ExprId>),
 }
 
-/// What the class of a lambda without an object stands for.
+/// The function that a lifted lambda's body has become, and the interface of the lambda's type.
 #[derive(Clone, Copy)]
 pub(super) struct Lifted {
     pub(super) function: FunctionId,
@@ -82,7 +82,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// One value, even for a lambda in parts. Nothing can tell its new object from any other that it has been given.
+    /// Gives an operand as one value, making an object for a lifted lambda. Each call makes a new object, which is safe
+    /// because a lifted lambda is never compared or stored.
     pub(super) fn whole(&mut self, operand: Operand, span: Span) -> ExprId {
         let (class, values) = match operand {
             Operand::Whole(value) => return value,
@@ -94,7 +95,7 @@ impl Lowering<'_> {
             self.to.classes[class.0 as usize].implements.push((interface, vec![method]));
         }
         let made = self.to.add(ExprKind::New(class, values), Type::Class(class), span);
-        // Its class is hidden, so that whatever is known to have that class is in parts.
+        // The block gives the object its interface's type. Other code takes any value of a lifted class to be in parts.
         self.to.add_block(Vec::new(), Some(made), Type::Interface(interface), span)
     }
 

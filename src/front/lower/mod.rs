@@ -34,7 +34,8 @@ use crate::front::typed::{
 /// What the affinity check found out about the `^a` variables.
 #[derive(Default)]
 pub(crate) struct Capsules {
-    /// Those that are peeked at. Any other is opened by a read.
+    /// The variables that must stay closed when they are peeked at. Any other is named only once on each path, so its
+    /// one read can simply open it.
     pub(crate) held: FxHashSet<LocalId>,
     /// The parameters of closures that are used more than once, and so are opened on entry.
     pub(crate) opened: FxHashSet<LocalId>,
@@ -80,15 +81,17 @@ struct Lowering<'a> {
 struct Body {
     /// The copy of each variable that has been met.
     locals: FxHashMap<LocalId, LocalId>,
-    /// The variables that hold a lambda in parts, each with its class and the variables for those.
+    /// For each variable whose lambda has no object (see [`lifting`]): the lambda's class, and the variables that hold
+    /// its captured values.
     in_parts: FxHashMap<LocalId, (ClassId, Vec<LocalId>)>,
     /// What its type parameters stand for, lowered.
     types: Rc<[Type]>,
-    /// For an instance, the place outside any generic body that led to it.
+    /// For an instance of a generic definition, the use in non-generic code that first asked for it. An error in the
+    /// instance points there.
     cause: Option<Span>,
-    /// The part that is being lowered.
+    /// The span of the part that is being lowered.
     at: Span,
-    /// How many copies of functions for particular lambdas led to it.
+    /// How many times a function was specialised for a lambda on the way to this body. `closure` limits that.
     generation: usize,
     is_main: bool,
     is_void: bool,

@@ -1,5 +1,6 @@
-//! Nullable numbers, `bool`s and enums. One is a reference, so its value is wrapped on the way in and extracted on the
-//! way out. Which types need that is known only here, since `T?` may be `int?` in one instance and `Job?` in another.
+//! Nullable numbers, `bool`s and enums. Such a value is a reference at run time, so a scalar is wrapped on the way in
+//! and extracted on the way out. Only lowering knows which types need that, since `T?` may be `int?` in one instance
+//! and `Job?` in another.
 
 use super::Lowering;
 use crate::front::source::Span;
@@ -9,7 +10,8 @@ use crate::front::typed::{
 };
 
 impl Lowering<'_> {
-    /// A lowered value as one of type `wanted`, which it is known to be or to convert to.
+    /// Converts a lowered value to the type `wanted` by widening, wrapping or extracting. The checker has shown that it
+    /// fits.
     pub(super) fn converted(&mut self, mut value: ExprId, wanted: &Type) -> ExprId {
         let span = self.to[value].span;
         if self.to[value].ty == Type::Int && *wanted.non_null() == Type::Float {
@@ -85,7 +87,8 @@ impl Lowering<'_> {
         self.to.add(ExprKind::Binary(BinaryOp::Equal, value, null), Type::Bool, span)
     }
 
-    /// A condition and the body that it guards. A scalar is bound as it is, and extracted inside the body.
+    /// Lowers a condition and the body that it guards. For `if (int n = maybe)`, the condition binds a hidden `int?`,
+    /// and the body begins by extracting `n` from it.
     pub(super) fn guarded(&mut self, condition: Condition, body: ExprId) -> (Condition, ExprId) {
         let Declaration { variable, value } = match condition {
             Condition::Test(test) => return (Condition::Test(self.expr(test)), self.expr(body)),
@@ -100,7 +103,8 @@ impl Lowering<'_> {
         (Condition::Bind(Declaration { variable: wrapped, value }), body)
     }
 
-    /// A new variable of type `ty`, and a body that first gives its value to `variable`.
+    /// Makes a hidden variable of type `ty` to be bound in place of `variable`, and a body that begins by converting it
+    /// to `variable`.
     pub(super) fn passing_through(&mut self, ty: Type, variable: LocalId, body: ExprId) -> (LocalId, ExprId) {
         let declared = self.to[variable].clone();
         let given = self.to.add_local(Local::hidden(&declared.name, ty, declared.span));

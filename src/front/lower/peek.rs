@@ -5,8 +5,10 @@ use crate::front::source::Span;
 use crate::front::typed::{ArmKind, ExprId, ExprKind, LocalId, Place, Qualifier, Statement, Step, StepKind, Type};
 
 impl Lowering<'_> {
-    /// The core evaluates a peek's indexes before it takes a step. So an index that could do anything is computed
-    /// beforehand, once the path up to it is known not to fail, and errors come from left to right as in any read.
+    /// The core form evaluates all its indexes before it takes any step, but errors must come from left to right, as in
+    /// any read. So an index that could fail or have an effect goes into a variable first, after a peek that shows that
+    /// the path up to it does not fail. For `job.rows[i][next()]`, that peeks at `job.rows[i].length` before it calls
+    /// `next`.
     pub(super) fn peek(&mut self, variable: LocalId, path: ExprId) -> ExprId {
         if !self.capsules.held.contains(&variable) {
             return self.expr(path);
@@ -57,7 +59,8 @@ impl Lowering<'_> {
         self.to.add(ExprKind::Peek { variable, steps: again }, Type::Int, span)
     }
 
-    /// A shareable value can be sent and kept, so an arm that offers one sends what a peek gives.
+    /// Lowers a `select` arm that sends a `^a` variable. Only a mutable value needs the core's `Offer`. A shareable one
+    /// can be both sent and kept, so the arm sends a peek at it.
     pub(super) fn offer(&mut self, variable: LocalId, span: Span) -> ArmKind {
         let variable = self.local(variable);
         let ty = self.to[variable].ty.clone();

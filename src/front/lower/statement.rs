@@ -5,7 +5,8 @@ use crate::front::source::Span;
 use crate::front::typed::{BinaryOp, Builtin, ExprId, ExprKind, Function, LocalId, Place, Statement, Type};
 
 impl Lowering<'_> {
-    /// `x += e` is `x = x + e`, since the core's update works in the declared type.
+    /// For a narrowed `int? x`, `x += e` becomes `x = x + e`, because the core's update works only in the variable's
+    /// declared type.
     pub(super) fn update_narrowed(
         &mut self,
         variable: LocalId,
@@ -49,7 +50,8 @@ impl Lowering<'_> {
         self.to.add_block(statements, None, Type::Never, span)
     }
 
-    /// A `return` leaves the main thread without a value, so a body that has one prints its own.
+    /// The main thread's value is printed at the end, but a `return` leaves it without one. So a top level that has a
+    /// `return` prints its final value itself.
     pub(super) fn printing_its_value(&mut self, main: Function) -> Function {
         let printed = self.printed(main.body);
         Function { body: self.to.add_sequence(Vec::new(), printed), result: Type::Void, ..main }

@@ -49,7 +49,7 @@ impl Flattener<'_> {
         let roles = row.receiver.into_iter().chain(row.params.unwrap_or_default().iter().map(|param| param.slot));
         let item = |(index, (&arg, role))| match role {
             builtin::Slot::Item | builtin::Slot::Value => self.slot(arg),
-            // What only keeps its arguments does not read its receiver.
+            // A built-in such as `push` only stores its arguments, and does not read the elements of its receiver.
             _ if index == 0 && !builtin.may(Effect::Connect) => None,
             _ => {
                 let (holder, label, to) = (self.slot(arg)?, self.contents_of_expr(arg)?, self.new_slot());

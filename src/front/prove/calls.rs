@@ -21,7 +21,8 @@ pub(super) fn devirtualise(flow: &mut Flow, facts: &Facts) {
 pub(super) struct Writes {
     /// It may store a reference in an object.
     pub(super) stores: bool,
-    /// A bit for each label under which it may remove a link. Labels share the bits, so this can only say too much.
+    /// A bit for each label under which it may remove a link. Several labels share each bit, which is safe: the
+    /// analysis then forgets more links than it must.
     overwritten: u128,
 }
 

@@ -27,7 +27,8 @@ pub(super) struct Connections {
     budget: Budget,
 }
 
-/// Numbers for made objects. Those below `first` are the slots that get a new object.
+/// Gives out the numbers in [`Name::Made`]. A number below `first` is that of the slot that gets the new object. The
+/// others stand for an object as one call makes it, or for objects that a summary has merged.
 struct Names {
     first: u32,
     numbers: FxHashMap<(u32, u32), u32>,
@@ -55,7 +56,8 @@ impl Connections {
         Self { summaries: vec![None; model.flow.routines.len()], names, budget: Budget::GRAPHS }
     }
 
-    /// Gives `None` for a position that names no mutable object from outside. With no globals, it then meets none.
+    /// Builds a position's may-graph. Gives `None` if the position names no mutable object from outside: the language
+    /// has no globals, so it then cannot reach one.
     pub(super) fn of_position(&mut self, model: &Model, position: &Position) -> Result<Option<Graph>, Exhausted> {
         let steps = &model.flow.steps[position.steps.clone()];
         let is_outer = |slot| model.flow.outer_variable(slot, position).is_some() && model.facts.of(slot).mutable;
@@ -94,7 +96,7 @@ impl Connections {
                 callers.entry(callee).or_default().push(member);
             }
         }
-        // Recursion takes a few rounds to settle.
+        // A recursive group is analysed several times before its summaries stop growing, so it gets a larger budget.
         let rounds = if callers.contains_key(&routine) { 4 } else { 1 };
         let steps: usize = members.iter().map(|&member| model.flow.body(member).len()).sum();
         if self.on_budget(rounds * steps, |this, fuel| this.iterate(model, members, &callers, fuel)).is_err() {
@@ -170,7 +172,7 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    /// A slot that never holds a mutable object has no set.
+    /// The set of nodes that a slot can hold. A slot that never holds a mutable object needs none.
     fn var(&mut self, slot: Option<RefSlot>) -> Option<Var> {
         let slot = slot.filter(|&slot| self.model.facts.of(slot).mutable)?;
         if let Some(&var) = self.graph.vars.get(&slot) {
@@ -241,7 +243,8 @@ impl Builder<'_> {
 
     fn call(&mut self, summary: &Summary, routine: RoutineId, arguments: u32, result: Option<RefSlot>, at: ExprId) {
         let arguments = self.model.flow.arguments(routine, arguments);
-        // Within a recursion objects keep their names, so that there are only so many.
+        // Within a recursion a call does not rename the objects that it makes. Otherwise every round would add new
+        // names, and the iteration would never end.
         let is_recursive = matches!(self.subject, Subject::Routine(caller) if self.model.calls.are_recursive_together(caller, routine));
         let mut vars = FxHashMap::default();
         let mut var_of = |this: &mut Self, name: Name| {

@@ -23,7 +23,7 @@ enum Classes {
     None,
     One(ClassId),
     Several,
-    /// By its static type, whatever flows there.
+    /// The slot's declared type is this class, so what flows into it does not matter.
     Declared(ClassId),
 }
 
@@ -71,13 +71,13 @@ enum Transfer {
     Loaded {
         holder: RefSlot,
     },
-    /// A function value is as what it holds.
+    /// A function value is mutable or frozen if the value that it holds is.
     Holding {
         held: RefSlot,
     },
-    /// A result, as far as it does not depend on the arguments.
+    /// The part of a call's result that does not depend on the arguments.
     Result,
-    /// A result that can be mutable because this argument can.
+    /// A call's result, which can be mutable if this argument can.
     Passed {
         argument: RefSlot,
     },
@@ -186,7 +186,8 @@ struct Solver<'a> {
     flow: &'a Flow,
     facts: Facts,
     rules: Vec<Rule>,
-    /// For each slot, a linked list of the rules that read it: the index in `readers` of its first, plus one.
+    /// For each slot, the head of a linked list of the rules that read it: an index in `readers` plus one, or 0 for an
+    /// empty list.
     first_reader: Vec<u32>,
     readers: Vec<(u32, u32)>,
     changed: Vec<RefSlot>,

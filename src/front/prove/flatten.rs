@@ -38,10 +38,10 @@ pub(super) struct Flattener<'a> {
     dispatches: FxHashMap<(InterfaceId, u32), RoutineId>,
     /// The bodies of the loops around the current expression.
     loops: Vec<ExprId>,
-    /// Of the current function, if its type is mutable.
+    /// The slot for the current function's result, if that has a mutable type.
     result: Option<RefSlot>,
     declared: u32,
-    /// The steps so far in the positions within the current one.
+    /// How many steps so far belong to a finished position. [`Position::own_steps`] is worked out from it.
     nested_steps: usize,
 }
 
@@ -131,7 +131,7 @@ impl Flattener<'_> {
         }
     }
 
-    /// The expression gives a graph about which nothing is known but its type.
+    /// Emits the steps for an expression that gives objects of which only the type is known.
     pub(super) fn open_foreign(&mut self, at: ExprId) {
         if let Some(to) = self.slot(at) {
             let from = self.new_slot();
@@ -312,7 +312,7 @@ impl Flattener<'_> {
         held.into_iter().for_each(|part| self.emit(Action::Share { to, made, held: RefSlot(part.0) }, id));
     }
 
-    /// Code beyond the program may make values of this type.
+    /// Notes that code outside the program, such as a host function, may make values of this type.
     pub(super) fn note_foreign(&mut self, ty: &Type) {
         let slot = self.new_slot();
         self.flow.foreign.push((slot, ty.clone()));

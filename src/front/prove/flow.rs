@@ -8,7 +8,8 @@ use rustc_hash::FxHashMap;
 
 use crate::front::typed::{ClassId, ExprId, LocalId, Program, Type};
 
-/// Something that holds a reference: first each expression, then each variable, each field, and all others.
+/// Something that holds a reference. The slots are numbered in order: one for each expression, one for each variable,
+/// one for each field, and then those that flattening adds.
 ///
 /// A field's slot stands for that field of every object. Likewise there is one slot for the elements, messages or
 /// contents of each type of array, map, channel, thread and box.
@@ -53,7 +54,8 @@ pub(super) enum Action {
         to: RefSlot,
         from: RefSlot,
     },
-    /// Gives a graph that is connected to nothing else. The contents of a frozen `holder`, a box, are frozen.
+    /// Opens a capsule, which gives objects that are linked to nothing else. `holder` is the box that it comes from, if
+    /// any, since the contents of a frozen box are frozen.
     Open {
         to: RefSlot,
         from: RefSlot,
@@ -90,7 +92,7 @@ pub(super) enum StoreKind {
     Perhaps,
 }
 
-/// `break` and `continue` have the body of their loop.
+/// `Break` and `Continue` name their loop by its body.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Jump {
     Return,
@@ -117,7 +119,8 @@ pub(super) struct Position {
     /// What is checked.
     pub(super) value: RefSlot,
     pub(super) steps: Range<usize>,
-    /// How many of them are in no position within this one.
+    /// How many of those steps are outside any nested position. The budget counts only these, so that each step is paid
+    /// for once.
     pub(super) own_steps: usize,
     /// Variables of a lower [`Flow::rank`] are declared outside.
     pub(super) first_rank: u32,
@@ -138,7 +141,7 @@ pub(super) struct Flow {
     pub(super) fields: Range<u32>,
     /// The slot of each class's first field.
     pub(super) first_fields: Vec<u32>,
-    /// By the type of the array, map, channel, thread or box.
+    /// The slot for the contents of each type of array, map, channel, thread and box.
     pub(super) contents: FxHashMap<Type, RefSlot>,
     pub(super) slots: u32,
     /// The classes of each interface.
@@ -190,7 +193,7 @@ impl Flow {
         &self.arguments[first as usize..][..self.routines[routine].params.len()]
     }
 
-    /// What `routine` calls or spawns, as often as it says so.
+    /// The routines that `routine` calls or spawns, once for each call in its body.
     pub(super) fn callees(&self, routine: RoutineId) -> impl Iterator<Item = RoutineId> {
         let callee =
             |step: &FlowStep| if let Action::Call { routine, .. } = step.action { Some(routine) } else { None };

@@ -21,8 +21,8 @@ pub(super) enum Name {
     Outer(LocalId),
     /// In a function: the object that a parameter had on entry.
     Parameter(u32),
-    /// In a function: what it reads under `label` from objects that its caller can link, having started at a
-    /// parameter, or else at an object of its own that it has linked to those.
+    /// In a function: whatever it reads under `label` from an object that its caller can reach. `parameter` is where
+    /// that chain of reads began, or `None` if it began at an object that the function made and stored outside.
     Loaded { parameter: Option<u32>, label: Label },
     /// What one place makes or opens, as reached through one chain of calls.
     Made(u32),
@@ -32,7 +32,7 @@ pub(super) enum Name {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct LinkSource {
     pub(super) call: Option<ExprId>,
-    /// Unknown in a function that was too intricate to summarise.
+    /// `None` if the store is in a function that was too intricate to summarise.
     pub(super) store: Option<ExprId>,
 }
 
@@ -72,9 +72,9 @@ pub(super) struct Graph {
     pub(super) nodes: Vec<Node>,
     named: FxHashMap<Name, NodeId>,
     linked: FxHashSet<(NodeId, Label, NodeId)>,
-    /// Which node was read under which label to give which [`Name::Loaded`].
+    /// Each read of an outside object, as its holder, its label and the [`Name::Loaded`] node that it gave.
     pub(super) loads: FxHashSet<(NodeId, Label, NodeId)>,
-    /// Each is sorted.
+    /// The nodes of each [`Var`], sorted.
     sets: Vec<SmallVec<[NodeId; 2]>>,
     pub(super) vars: FxHashMap<RefSlot, Var>,
     pub(super) constraints: Vec<Constraint>,

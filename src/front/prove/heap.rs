@@ -9,7 +9,7 @@ use crate::front::typed::{ClassId, ExprId, LocalId};
 
 pub(super) type ObjectId = usize;
 
-/// `None` is certainly shareable: null, frozen, or no reference at all.
+/// An object, or `None` for a value that is certainly shareable: null, frozen, or no reference at all.
 pub(super) type Value = Option<ObjectId>;
 
 /// An expression, and the call in which it runs.
@@ -33,19 +33,21 @@ pub(super) struct Outside {
 pub(super) struct Link {
     label: Label,
     to: ObjectId,
-    /// Where it was stored, unless it was found there.
+    /// The store that made the link, or `None` if the path only read it.
     pub(super) stored: Option<Site>,
 }
 
-/// One value. Unless it `is_mutable`, it may turn out to be null or frozen, and the rest holds only if it does not.
+/// What a path knows of one value. Unless `is_mutable` is set, the value may turn out to be null or frozen, and the
+/// other fields describe it only if it does not.
 pub(super) struct Object {
     pub(super) is_mutable: bool,
     pub(super) class: Option<ClassId>,
     pub(super) outside: Option<Outside>,
     /// Where the path first met it.
     pub(super) met: Site,
-    /// An exposed object may be the same as any other exposed one, may have more links than these, and may belong
-    /// outside. One that is not was made in the position, and is known exactly. What an exposed one links to is exposed.
+    /// Whether the path has lost exact knowledge of the object. An exposed object may be the same as any other exposed
+    /// one, may have more links than these, and may belong outside. Whatever it links to is exposed too. An object that
+    /// is not exposed was made in the position, and is known exactly.
     is_exposed: bool,
     links: SmallVec<[Link; 2]>,
 }
@@ -78,7 +80,8 @@ impl Heap {
         self.objects.len() - 1
     }
 
-    /// Goes on through the links of each object for which `mark` says that it has changed.
+    /// Applies `mark` to the value, and then to whatever a changed object links to. `mark` says whether it changed the
+    /// object.
     fn spread(&mut self, value: Value, mut mark: impl FnMut(&mut Object) -> bool) {
         let mut pending: SmallVec<[ObjectId; 8]> = value.into_iter().collect();
         while let Some(id) = pending.pop() {
@@ -145,7 +148,7 @@ impl Heap {
         }
     }
 
-    /// Code that is not followed has run, and could reach any exposed object.
+    /// Forgets the links that code which was not followed may have overwritten. Such code can reach any exposed object.
     pub(super) fn forget_overwritten(&mut self, writes: Writes) {
         self.forget(|label| writes.may_overwrite(label));
     }

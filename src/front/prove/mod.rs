@@ -1,4 +1,5 @@
-//! Proves before the run that a closed-block check will pass, or that it will fail. docs/proving.md gives the argument.
+//! Proves before the run that a closed-block check will pass, or that it will fail. docs/internals/front-end.md says
+//! why the analysis is sound.
 //!
 //! [`flatten`] reduces the program to what it does with references, and [`facts`] finds which of them can be mutable.
 //! A check is proved if its may-[`graph`], built with a [`summary`] of each function, shows no way to the outside.
@@ -60,7 +61,7 @@ pub(crate) enum Entry {
 enum Finding {
     Proved,
     Fails(Cause),
-    /// With no cause if the analysis gave up.
+    /// The check is not proved. There is no cause if the analysis ran out of budget.
     Unknown(Option<Cause>),
 }
 
@@ -142,7 +143,8 @@ impl Prover {
         });
         let is_pinning = matches!(program[check].kind, ExprKind::Affine(operand) if has_pins(&program[operand]));
         match found.flatten() {
-            // The store may be refused as `pinned`, and then the check is not what fails.
+            // In a block that pins objects, the leaking store may fail with `pinned`, and then the check is never
+            // reached.
             Some(Finding::Fails(cause)) if cause.is_leak && is_pinning => Finding::Unknown(Some(cause)),
             found => found.unwrap_or(Finding::Unknown(possible_cause)),
         }

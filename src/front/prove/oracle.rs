@@ -11,8 +11,9 @@ use crate::front::typed::{ExprId, Program};
 
 /// Analysing an expression takes about as long as tracing this many bytes.
 const BYTES_PER_EXPR: usize = 64;
-/// A program of this many expressions is analysed in a millisecond or two, and so at its first trace. A larger one is
-/// analysed once it has spent as long on tracing, so the wait never more than doubles that time.
+/// A program of up to this many expressions takes a millisecond or two to analyse, so that is done at its first trace.
+/// A larger one is analysed only once tracing has cost as much as the analysis will, which at most doubles the time
+/// spent.
 const FREE_EXPRS: usize = 20_000;
 
 #[derive(Default)]
@@ -33,7 +34,8 @@ impl Oracle {
         self.entry.get_or_init(|| Entry::Main);
     }
 
-    /// Whether a check that would trace up to `bytes` is proved, as far as that is worth finding out.
+    /// Whether a check that would trace up to `bytes` can be skipped because it is proved. The answer is `false` while
+    /// the analysis would still cost more than the tracing so far.
     pub(crate) fn spares_trace(&self, program: &Program, check: ExprId, bytes: usize) -> bool {
         let price = program.exprs.len().saturating_sub(FREE_EXPRS) * BYTES_PER_EXPR;
         if self.traced_bytes.load(Relaxed) < price && self.traced_bytes.fetch_add(bytes, Relaxed) + bytes < price {

@@ -129,7 +129,8 @@ struct Path<'a, 'b> {
     calls: Vec<(Site, RoutineId)>,
     /// The `try` blocks that are open within the position.
     handlers: usize,
-    /// Whether an error now would leave another state than the last one that was tried.
+    /// Whether a variable or a link has changed since the last point at which an error was tried. If not, an error here
+    /// would reach the handler in the same state, and needs no path of its own.
     has_changed: bool,
 }
 
@@ -149,7 +150,8 @@ impl Path<'_, '_> {
         self.fuel.burn(self.heap.objects.len())?;
         let root = self.get(Some(self.explorer.position.value), id);
         Ok(Some(match self.heap.check(root) {
-            // A loan is also checked after an error, and those paths were not followed.
+            // A loan's check also runs when its body fails, and those paths were not followed. So paths alone never
+            // prove a loan.
             Outcome::Closed if !is_loan => Finding::Proved,
             Outcome::Closed | Outcome::Unsure => Finding::Unknown(None),
             Outcome::Breach(links, offender) => {
@@ -278,7 +280,8 @@ impl Path<'_, '_> {
         Ok(())
     }
 
-    /// What is read from objects outside is outside too, however many loops and calls it takes to find it.
+    /// Says why a slot's value belongs outside, if the may-graph shows that it can only come from there. This still
+    /// works when the path has skimmed the loop or the call that read it.
     fn origin(&mut self, slot: RefSlot) -> Option<Outside> {
         let Explorer { connections, graphs, graph, .. } = &mut *self.explorer;
         let graph = match self.frame.call {
@@ -465,7 +468,7 @@ impl Path<'_, '_> {
             Some(body) != own_body && around.start <= range.start && range.end <= around.end
         };
         let mut endings: SmallVec<[_; 4]> = (self.program[id].ty != Type::Never).then_some(None).into_iter().collect();
-        // It can only come at objects through the variables that it names.
+        // The skipped code can reach objects only through the variables that it names.
         let mut name = |slot: Option<RefSlot>, is_assigned: bool| {
             let Some(slot) = slot.filter(|&slot| flow.variable(slot).is_some()) else { return };
             let values = &mut self.frame.values;
@@ -511,7 +514,7 @@ impl Path<'_, '_> {
                 self.get(Some(holder), at).and_then(|holder| self.heap.load(holder, label, flow.is_field(label), site))
             }
             Action::Store { holder, label, value, kind } => {
-                // What is not mutable here is frozen.
+                // A holder that is not mutable is frozen, so the store fails.
                 let (holder, value) = (self.get(Some(holder), at).ok_or(Exit::Error)?, self.get(value, at));
                 self.fuel.burn(self.heap.objects.len() / 8)?;
                 self.heap.store(holder, label, value, kind, flow.is_field(label), site);

@@ -21,7 +21,7 @@ pub(super) enum Effect {
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Summary {
-    /// Sorted. A store has the expression that makes it.
+    /// The effects, sorted. A store comes with the expression that makes it, for explanations.
     pub(super) effects: Vec<(Effect, Option<ExprId>)>,
     is_coarse: bool,
 }
@@ -85,7 +85,9 @@ impl Summary {
         has_grown
     }
 
-    /// Forgets the labels, and merges the made objects that have the same role. Merging only ever adds links.
+    /// Shrinks the summary by forgetting its labels and merging the made objects that have the same role. A role says
+    /// whether an object is returned, is reached from outside, and reaches outside. Merging only adds links, so it is
+    /// sound.
     fn coarsened(&self, merged: &mut impl FnMut(u32) -> Name) -> Summary {
         let (mut forward, mut backward) = (FxHashMap::<_, Vec<_>>::default(), FxHashMap::<_, Vec<_>>::default());
         let mut results = FxHashSet::default();

@@ -212,10 +212,11 @@ fn detect(start: &[u8], is_last: bool) -> Form {
 fn utf16_evidence(sample: &[u8], unit: fn([u8; 2]) -> u16) -> usize {
     let units = sample.as_chunks().0.iter().map(|&pair| unit(pair));
     let ascii: Vec<u8> = units.filter(|&unit| unit < 0x80).map(|unit| unit as u8).collect();
-    // Text in another script may have no more than its line ends, but neither may UTF-8 with a stray NUL.
+    // UTF-16 text in a script such as Chinese may have no ASCII but its line ends. UTF-8 with a stray NUL can look the
+    // same, so such a sample counts as UTF-16 only if it is not text in UTF-8.
     let is_broken_utf8 = str::from_utf8(sample).is_err_and(|error| error.error_len().is_some());
     let is_not_utf8_text = is_broken_utf8 || sample.iter().any(|byte| *byte != 0 && is_binary(byte));
-    // Nor is a short line with a NUL in it UTF-16, if that reading loses its line end.
+    // A short line of UTF-8 with a NUL in it is not UTF-16 either, if reading it so would lose its line end.
     let loses_line_end = !is_not_utf8_text && sample.ends_with(b"\n") && !has_line_end(&ascii);
     let is_plausible =
         (ascii.len() * 6 > sample.len() && !loses_line_end) || (is_not_utf8_text && has_line_end(&ascii));

@@ -4,9 +4,9 @@ use encoding_rs::UTF_16LE;
 
 use super::decode::{TextReader, utf16_encoding};
 
-/// The bytes for `new`, which differs only in white space from `old`, the text of the bytes `saved`. They have the same
-/// encoding, byte-order mark and line ends; of mixed line ends, the commonest. There are none if they would read back
-/// as another text, which can happen when lines of different encodings are joined.
+/// Encodes the text `new` as the file `saved` was encoded: with the same encoding, byte-order mark and line ends, or
+/// the commonest if those are mixed. `old` is the text of `saved`, and differs from `new` only in white space. Gives
+/// nothing if the bytes would decode to another text, which can happen when lines of different encodings are joined.
 pub(crate) fn like(saved: &[u8], old: &str, new: &str) -> Option<Vec<u8>> {
     let bytes = match utf16_encoding(saved) {
         Some(encoding) => {
@@ -40,7 +40,7 @@ fn eight_bit(saved: &[u8], old: &str, new: &str) -> Option<Vec<u8>> {
     for character in new.chars() {
         match character.is_ascii() {
             true => bytes.push(character as u8),
-            // Those that are passed over were spaces.
+            // A character that this search skips was a Unicode space, which the formatter has removed.
             false => bytes.extend(spellings.find(|&(found, _)| found == character)?.1),
         }
     }

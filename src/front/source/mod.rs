@@ -19,7 +19,8 @@ use std::sync::OnceLock;
 
 use decode::{ReadError, TextReader};
 
-/// For all of a program's files together. Far above any real program, and low enough that every offset fits a [`Span`].
+/// The most text that a program's files may have together. It is far above any real program, and low enough that every
+/// offset fits a [`Span`].
 pub(crate) const MAX_SOURCE_BYTES: usize = 64 << 20;
 
 /// A range of bytes in [`Source::text`], within one file.
@@ -62,7 +63,7 @@ pub(crate) struct Source {
     legacy_characters: Vec<Span>,
     /// The files that belong to the standard library.
     library: Vec<FileId>,
-    /// By the place of its quoted path, the file that each import gives.
+    /// What each import gave, by the span of its quoted path.
     imports: BTreeMap<Span, Result<FileId, Refusal>>,
     line_starts: OnceLock<Vec<u32>>,
 }

@@ -1,4 +1,5 @@
-//! The places where an error from the checker would only be the echo of a syntax error.
+//! An *echo* is an error that only follows from an earlier one, such as an unknown name whose definition did not parse.
+//! This records where the checker's errors would be echoes, so that the report can leave them out.
 
 use rustc_hash::FxHashSet;
 

@@ -15,7 +15,7 @@ use crate::front::source::Span;
 
 const CURLY_QUOTES: [char; 8] = ['“', '”', '„', '‘', '’', '‚', '«', '»'];
 
-/// The form in which names are compared.
+/// A name in Unicode's composed normal form, so that two ways of typing `é` give one name.
 pub(crate) fn normalized(name: &str) -> Arc<str> {
     if name.is_ascii() { name.into() } else { name.nfc().collect::<String>().into() }
 }

@@ -3,12 +3,12 @@
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::Span;
 
-/// Brackets, blocks, bodies, prefix operators and assignments inside one another. People write a few
-/// dozen levels. Some analyses revisit code once for each level around it, and this bounds that factor.
+/// How deeply brackets, blocks, bodies, prefix operators and assignments may nest. People write a few dozen levels.
+/// Some analyses revisit code once for each level around it, and this bounds that factor.
 pub(crate) const MAX_NESTING: usize = 1_000;
 
-/// Types inside one another, written or inferred. Types are compared, spelt and dropped by plain
-/// recursion, so they must fit in the margin that [`crate::front::syntax::stack::with_room`] leaves.
+/// How deeply types may nest, whether written or inferred. Types are compared, spelt and dropped by plain recursion, so
+/// they must fit in the margin that [`crate::front::syntax::stack::with_room`] leaves.
 pub(crate) const MAX_TYPE_DEPTH: usize = 100;
 
 /// The height of the tree, where each link of a sum, a method chain or an `else if` chain is one level.
@@ -22,10 +22,12 @@ pub(crate) const MAX_TOKENS: usize = 10_000_000;
 /// An object's header has few bits for its class.
 pub(crate) const MAX_CLASSES: usize = 30_000;
 
-/// The strings that constants join, all together. A few lines that each double a string would otherwise fill memory.
+/// The total length of the strings that constant expressions build with `+`. A few lines that each double a string
+/// would otherwise fill memory.
 pub(crate) const MAX_CONSTANT_BYTES: usize = 64 << 20;
 
-/// The types in one inferred type. `Pair<T, T>` doubles them at each level, and they are compared and spelt one by one.
+/// How many types one inferred type may be made of. `Pair<T, T>` doubles the number at each level, and they are
+/// compared and spelt one by one.
 pub(crate) const MAX_TYPE_SIZE: usize = 1_000;
 
 /// The bytes in the name of a generic class's instance, which can double in the same way.
@@ -34,8 +36,8 @@ pub(crate) const MAX_INSTANCE_NAME: usize = 20_000;
 /// The expressions in all instances of generic functions, beyond the program's own. That is some 200,000 lines.
 pub(crate) const MAX_INSTANCE_NODES: usize = 2_000_000;
 
-/// Nobody reads more, and finding a suggestion for each costs a pass over the names in scope.
-/// Warnings are counted apart, against the same number.
+/// The most errors that are shown. Nobody reads more, and finding a suggestion for each costs a pass over the names in
+/// scope. Warnings have a limit of their own, of the same size.
 pub(crate) const MAX_ERRORS: usize = 100;
 
 pub(crate) fn nested_too_deeply(span: Span) -> Diagnostic {

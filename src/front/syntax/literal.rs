@@ -45,7 +45,7 @@ fn int(text: &str, is_negative: bool) -> Result<i64, &'static str> {
         _ if radix == 8 => "a number that starts with `0` is octal, and takes only the digits 0 to 7",
         _ => MALFORMED,
     })?;
-    // In the other bases a literal spells all 64 bits, the sign among them.
+    // As in Java, a hexadecimal, octal or binary literal spells all 64 bits, so `0xFFFFFFFFFFFFFFFF` is -1.
     let value = if radix == 10 { i128::from(magnitude) } else { i128::from(magnitude.cast_signed()) };
     i64::try_from(if is_negative { -value } else { value }).map_err(|_| TOO_LARGE)
 }

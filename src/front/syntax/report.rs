@@ -27,7 +27,7 @@ impl Report {
         }
     }
 
-    /// Adds the last error: whatever follows it would only be its echo.
+    /// Adds an error after which nothing more is reported, such as that for an exceeded limit.
     pub(crate) fn give_up(&mut self, error: Diagnostic) {
         self.add(error);
         self.has_given_up = true;
@@ -51,7 +51,7 @@ impl Report {
         self.has_given_up || self.errors > MAX_ERRORS
     }
 
-    /// In source order.
+    /// The errors and warnings, in source order.
     pub(crate) fn into_diagnostics(mut self) -> Vec<Diagnostic> {
         self.diagnostics.sort_by_key(|diagnostic| diagnostic.labels.first().map(|label| label.span.start));
         if self.errors > MAX_ERRORS {

@@ -11,8 +11,8 @@ pub(crate) struct Token {
     pub(crate) span: Span,
 }
 
-/// Of a name, a number, a string or a block comment, the patterns match only the start. The lexer
-/// reads the rest, because it knows Unicode and can say what is wrong with a malformed one.
+/// For a name, a number, a string or a comment, the pattern matches only the first characters. The lexer reads the rest
+/// by hand, so that it can handle Unicode and say what is wrong with a malformed token.
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
 #[logos(skip r"[ \t\n\r\x0B\x0C]+")]
 pub(crate) enum Kind {

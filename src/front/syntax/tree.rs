@@ -18,7 +18,7 @@ pub(crate) struct Tree {
     pub(crate) definitions: Definitions,
     /// The top-level statements of the main file.
     pub(crate) main: Block,
-    /// In order, each with its markers.
+    /// The comments in source order. Each span includes the `//`, or the `/*` and `*/`.
     pub(super) comments: Vec<Span>,
     pub(super) nodes: Vec<Node>,
 }
@@ -92,8 +92,8 @@ pub(crate) struct Header {
 
 #[derive(Clone)]
 pub(crate) struct Name {
-    /// In Unicode's composed normal form. A name from an import with `as` is all of `json.Value`, but its span is
-    /// only the part after the dot.
+    /// The name in Unicode's composed normal form. For `json.Value`, from an import with `as`, this is the whole text,
+    /// but the span covers only `Value`.
     pub(crate) text: Arc<str>,
     pub(crate) span: Span,
 }
@@ -104,7 +104,7 @@ pub(crate) struct TypeName {
 }
 
 pub(crate) enum TypeKind {
-    /// With its arguments, as in `Map<string, int>`.
+    /// A name with any type arguments, as in `Map<string, int>`.
     Named(Name, Vec<TypeName>),
     Nullable(Box<TypeName>),
     Array(Box<TypeName>),
@@ -136,7 +136,7 @@ pub(crate) enum NodeKind {
     Variable(Name),
     Field(NodeId, Name),
     Index(NodeId, NodeId),
-    /// Of a name, which may also be a variable or a field that holds a function.
+    /// A call of a name: a function, a method, or a variable or field that holds a function.
     Call(Call),
     /// A call of any other expression's value, as in `handlers[0](x)`.
     Apply(NodeId, Vec<NodeId>),
@@ -220,7 +220,8 @@ pub(crate) struct Loop {
     pub(crate) assigned: Assigned,
 }
 
-/// The outer variables that a loop or a `try` body assigns. The checker needs them before it enters.
+/// The names of the outer variables that a loop or a `try` body assigns. The checker must forget that they are not null
+/// before it checks the loop or the handler.
 pub(crate) type Assigned = Box<[Arc<str>]>;
 
 #[derive(Debug, PartialEq)]
@@ -288,7 +289,7 @@ pub(crate) enum Condition {
 
 pub(crate) struct Case {
     pub(crate) pattern: Pattern,
-    /// All that comes before the body.
+    /// The text before the body.
     pub(crate) span: Span,
     pub(crate) body: NodeId,
 }
@@ -319,7 +320,7 @@ pub(crate) struct Arm {
 pub(crate) enum ArmKind {
     /// A receive.
     Case(Variable),
-    /// With the message.
+    /// A send, with its message.
     Send(NodeId),
     Join(Option<Variable>),
     Closed,

@@ -29,7 +29,7 @@ pub(crate) enum ExprKind {
     /// non-null type.
     Read(Place),
     /// Reads a shareable value out of a `^a` variable's capsule, which stays closed. All the indexes are evaluated
-    /// first, and then the steps are taken at once. There are none if the variable is itself shareable.
+    /// first, and then the steps are taken at once. `steps` is empty if the variable's own value is shareable.
     Peek {
         variable: LocalId,
         steps: Vec<Step>,
@@ -50,9 +50,9 @@ pub(crate) enum ExprKind {
     /// `[a, b]`; the type is the expression's.
     NewArray(Vec<ExprId>),
     NewMap,
-    /// With its contents, an [`ExprKind::Affine`], unless it is empty.
+    /// The operand, an [`ExprKind::Affine`], is the box's contents. An empty box has none.
     NewBox(Option<ExprId>),
-    /// With its capacity, if bounded. A negative capacity is a `bounds` error.
+    /// The operand is the capacity of a bounded channel. A negative capacity is a `bounds` error.
     NewChan(Option<ExprId>),
     /// A method's receiver is the first argument. The argument for a `^a` parameter is an
     /// [`ExprKind::Affine`].
@@ -63,20 +63,19 @@ pub(crate) enum ExprKind {
     CallHost(HostId, Vec<ExprId>),
     /// A method's receiver is the first argument.
     Builtin(Builtin, Vec<ExprId>),
-    /// An affine position: evaluates its operand in a new scope, then runs the closed-block check.
-    /// It stands only where this file says so, whatever the operand's type.
+    /// An affine position: evaluates its operand in a new scope, then runs the closed-block check. It stands wherever a
+    /// comment in this file says so, even around a number, and nowhere else.
     Affine(ExprId),
     Block(Block),
     If(Condition, ExprId, Option<ExprId>),
-    /// `while`, and the three-part `for` inside a block that holds its declaration.
-    /// `continue` goes to `step`.
+    /// A `while`, or what repeats in a three-part `for`. `continue` goes to `step`.
     Loop {
         condition: Condition,
         body: ExprId,
         step: Option<ExprId>,
     },
-    /// Over an array, whose length is read again on each round, or over a channel. The variable
-    /// has the element's type or a supertype, and is `^a` only over a channel.
+    /// A loop over a channel, or over an array, whose length is read again on each round. The variable has the item's
+    /// type or a supertype, and can be `^a` only if the source is a channel.
     ForEach {
         variable: LocalId,
         source: ExprId,
@@ -100,9 +99,9 @@ pub(crate) enum ExprKind {
     Return(Option<ExprId>),
     Break,
     Continue,
-    /// Of a `string` or an `Error`.
+    /// The operand is a `string` or an `Error`.
     Throw(ExprId),
-    /// Only before lowering.
+    /// A form that `lower` rewrites, so no later stage meets one.
     Surface(Surface),
 }
 
@@ -133,6 +132,7 @@ macro_rules! plain_operation {
 }
 pub(crate) use plain_operation;
 
+/// Something that can be read and assigned.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Place {
     Local(LocalId),
@@ -145,9 +145,9 @@ pub(crate) enum Place {
 #[derive(Clone, Debug)]
 pub(crate) struct Step {
     pub(crate) kind: StepKind,
-    /// Of the value that this step gives.
+    /// The type of the value that this step gives.
     pub(crate) ty: Type,
-    /// From the variable to the end of this step.
+    /// The text from the variable to the end of this step.
     pub(crate) span: Span,
 }
 
@@ -160,7 +160,7 @@ pub(crate) enum StepKind {
     Element(ExprId),
     Entry(ExprId),
     Unwrap,
-    /// Of an array or a map.
+    /// The length of an array or a map.
     Length,
 }
 
@@ -183,8 +183,8 @@ pub(crate) enum OnError {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Callee {
     Function(FunctionId),
-    /// Chosen by the class of the first argument. Implementations have exactly the interface's
-    /// parameter types and qualifiers, and its result type or a subtype.
+    /// The class of the first argument chooses the function. Each implementation has exactly the interface's parameter
+    /// types and qualifiers, and its result type or a subtype.
     Interface {
         interface: InterfaceId,
         method: u32,

@@ -1,6 +1,6 @@
-//! What Java does with floats that IEEE 754 and Rust do otherwise.
+//! The operations on floats in which Capsule follows Java, where Rust or IEEE 754 would give another result.
 
-/// Java's layout, with the shortest digits that read back.
+/// Writes a float as Java does, such as `1.0` or `1.0E7`, with the fewest digits that parse back to the same value.
 pub(crate) fn write_float(text: &mut String, value: f64) {
     let plain = value == 0.0 || (1e-3..1e7).contains(&value.abs());
     let digits = match value {
@@ -16,6 +16,6 @@ pub(crate) fn write_float(text: &mut String, value: f64) {
 
 /// Java's `pow`. Native code calls it too.
 pub(crate) extern "C" fn power(base: f64, exponent: f64) -> f64 {
-    // IEEE 754 makes these 1, and Java does not.
+    // IEEE 754 gives 1 for `pow(1, NaN)` and `pow(-1, Infinity)`, and Java gives NaN.
     if base.abs() == 1.0 && !exponent.is_finite() { f64::NAN } else { base.powf(exponent) }
 }

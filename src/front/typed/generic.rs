@@ -11,7 +11,7 @@ use crate::front::source::Span;
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct TypeParameter {
     pub(crate) name: Arc<str>,
-    /// Among those in scope. A class's come before its method's.
+    /// Its index among the type parameters in scope. A class's parameters come before those of its method.
     pub(crate) position: usize,
     /// The name in the definition, which tells this parameter from any other.
     pub(crate) defined: Span,
@@ -33,11 +33,11 @@ pub(crate) struct FunctionType {
 /// What `lower` must know of a checked program's generic definitions.
 #[derive(Default)]
 pub(crate) struct Templates {
-    /// The classes and interfaces that have type parameters, each with how many.
+    /// Each generic class and interface, with the number of its type parameters.
     pub(crate) types: FxHashMap<Type, usize>,
-    /// The functions that have some, or whose class has.
+    /// The generic functions, and the methods of generic classes.
     pub(crate) functions: FxHashSet<FunctionId>,
-    /// The methods of interfaces that have some of their own.
+    /// The interface methods that have type parameters of their own.
     pub(crate) methods: FxHashSet<(InterfaceId, u32)>,
     /// By class: the type of each interface in its [`super::Class::implements`].
     pub(crate) supertypes: Vec<Vec<Type>>,
@@ -95,7 +95,7 @@ impl Type {
         }
     }
 
-    /// With each parameter replaced by the type at its position.
+    /// This type with each type parameter replaced by the entry of `types` at that parameter's position.
     pub(crate) fn substituted(&self, types: &[Type]) -> Type {
         match self {
             _ if types.is_empty() => self.clone(),
@@ -104,7 +104,7 @@ impl Type {
         }
     }
 
-    /// The position of each type parameter in it.
+    /// The position of each type parameter that this type mentions.
     pub(crate) fn parameters(&self) -> Vec<usize> {
         match self {
             Type::Parameter(parameter) => vec![parameter.position],

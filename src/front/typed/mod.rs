@@ -136,7 +136,7 @@ pub(crate) struct Class {
 pub(crate) struct Field {
     pub(crate) name: Arc<str>,
     pub(crate) ty: Type,
-    /// As [`Local::type_span`].
+    /// The type in the declaration, if a hint may rewrite that.
     pub(crate) type_span: Option<Span>,
 }
 
@@ -148,7 +148,7 @@ pub(crate) struct Interface {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Function {
-    /// Without the class, for a method.
+    /// A method's name does not include its class.
     pub(crate) name: Arc<str>,
     pub(crate) owner: Option<ClassId>,
     /// A method's first parameter is `this`.
@@ -158,7 +158,8 @@ pub(crate) struct Function {
     pub(crate) body: ExprId,
     /// The name in the definition.
     pub(crate) span: Span,
-    /// Whether it is an instance, a lambda or a spawned block, which no name picks out.
+    /// Whether lowering made it, from a generic function, a lambda or a spawned block. An embedder cannot look such a
+    /// function up by name.
     pub(crate) is_generated: bool,
 }
 

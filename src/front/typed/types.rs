@@ -9,9 +9,10 @@ use super::{Application, ClassId, Enumeration, FunctionType, InterfaceId, Progra
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Type {
     Void,
-    /// Of an expression that never yields: a jump, or a block or branch that always ends in one.
+    /// The type of an expression that never gives a value: a jump, or a block or branch that always ends in one. The
+    /// checker also gives it to whatever is in error.
     Never,
-    /// Of the literal `null`.
+    /// The type of the literal `null`.
     Null,
     Int,
     Float,
@@ -26,14 +27,14 @@ pub(crate) enum Type {
     Enum(Arc<Enumeration>),
     Class(ClassId),
     Interface(InterfaceId),
-    /// Of any type that has values and is not itself nullable.
+    /// `T?`, where `T` has values and is not itself nullable.
     Nullable(Arc<Type>),
     Array(Arc<Type>),
     Map(Arc<Type>, Arc<Type>),
     Box(Arc<Type>),
     Chan(Arc<Type>),
     Thread(Arc<Type>),
-    /// These three are only before lowering.
+    /// `lower` replaces this variant and the next two with plain types.
     Parameter(Arc<TypeParameter>),
     Applied(Arc<Application>),
     Function(Arc<FunctionType>),
@@ -53,7 +54,7 @@ impl Type {
         if let Type::Nullable(_) = self { self } else { Type::Nullable(self.into()) }
     }
 
-    /// Whether its values are no references.
+    /// Whether its values are held directly, and not through a reference.
     pub(crate) fn is_scalar(&self) -> bool {
         matches!(self, Type::Int | Type::Float | Type::Bool | Type::Enum(_))
     }
@@ -68,7 +69,7 @@ impl Type {
         matches!(self, Type::Int | Type::Str | Type::Enum(_) | Type::Parameter(_))
     }
 
-    /// The type of what it holds, if it is written with one: for a map, that of the values.
+    /// The `T` of `T?`, `T[]`, `Map<K, T>`, `Box<T>`, `Chan<T>` or `Thread<T>`.
     pub(crate) fn argument(&self) -> Option<&Type> {
         use Type::*;
         match self {
@@ -100,7 +101,7 @@ impl Type {
         interface: &dyn Fn(InterfaceId) -> Arc<str>,
     ) -> String {
         let spell = |inner: &Type| inner.spelling_with(class, interface);
-        // Without parentheses, a suffix after a function type would belong to its result.
+        // In `(int) -> int[]` the `[]` belongs to the result, so an array of functions needs parentheses.
         let before_suffix = |inner: &Type| match (spell(inner), inner) {
             (spelt, Type::Function(_) | Type::Interface(_)) if spelt.starts_with('(') => format!("({spelt})"),
             (spelt, _) => spelt,

@@ -10,14 +10,15 @@ use crate::front::typed::{
     Qualifier, Statement, Type,
 };
 
-/// A search takes three or four comparisons for this many values, and a chain as many on average.
+/// A `switch` on at most this many numbers becomes a chain. Up to here a chain takes no more comparisons, on average,
+/// than the three or four of a binary search.
 const LONGEST_CHAIN: usize = 6;
 
 /// The variable that holds the value to switch on.
 #[derive(Clone)]
 struct Subject {
     variable: LocalId,
-    /// It may be narrower than the variable's.
+    /// The subject's type, which is narrower than the variable's if that is known not to be null.
     ty: Type,
     span: Span,
 }
@@ -72,7 +73,7 @@ impl Dispatch<'_> {
             let bodies: Vec<_> = cases.iter().map(|case| case.body).collect();
             return self.search_cases(subject, &ranges, &bodies, result, statements);
         }
-        // The cases cover everything, so the last needs a test only to get its variable.
+        // The cases cover every value, so the last one needs no test, unless it must bind a variable.
         let last = cases.pop_if(|case| !matches!(case.test, CaseTest::Object(_)));
         let mut chain = last.map_or_else(|| self.impossible(self.span), |case| case.body);
         for case in cases.into_iter().rev() {
@@ -100,7 +101,8 @@ impl Dispatch<'_> {
         any.expect("a case has a value")
     }
 
-    /// A body can stand in the tree only once. If a case has several ranges, a first search finds its number.
+    /// Builds a binary search over `ranges`. A body can stand in the tree only once, so if a case has several ranges, a
+    /// first search finds the number of the case and a second finds its body.
     fn search_cases(
         &mut self,
         subject: &Subject,
@@ -150,7 +152,8 @@ impl Dispatch<'_> {
         self.search(&Subject { variable, ty: Type::Int, span: self.span }, &ranges, result)
     }
 
-    /// Each range starts at its number, and runs up to the next.
+    /// Builds the comparisons that pick one of `ranges`. Each range starts at its number, and runs up to the next
+    /// one's.
     fn search(&mut self, subject: &Subject, ranges: &[(i64, ExprId)], result: &Type) -> ExprId {
         let (low, high) = ranges.split_at(ranges.len() / 2);
         if low.is_empty() {
@@ -232,7 +235,8 @@ impl Dispatch<'_> {
     }
 }
 
-/// If a search is the better way, the first number of each range of the subject's values, with its case.
+/// Splits the subject's values into ranges that each belong to one case, and gives each range's first number and its
+/// case. Gives nothing if a chain of tests is the better way.
 fn ranges(ty: &Type, cases: &[Case]) -> Option<Vec<(i64, usize)>> {
     let (first, last) = match ty {
         Type::Int => (i64::MIN, i64::MAX),

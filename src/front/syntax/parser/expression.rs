@@ -204,7 +204,7 @@ impl Parser<'_> {
                         false => NodeKind::Field(node, self.name()?),
                     }
                 }
-                // On a line of its own, it more likely follows a missing `;`.
+                // A `(` at the start of a line more likely follows a missing `;` than continues a call.
                 Kind::OpenParen if !self.at_line_start() => NodeKind::Apply(node, self.arguments()?),
                 Kind::OpenBracket => NodeKind::Index(node, self.enclosed(Kind::CloseBracket, "`]`")?),
                 Kind::Bang => {

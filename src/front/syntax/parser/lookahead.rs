@@ -26,7 +26,8 @@ impl<'a> Parser<'a> {
         (!may_be_conditional || is_declaration()).then_some(after)
     }
 
-    /// As [`Self::after_variable_at`], where `a ? b` cannot start a conditional expression.
+    /// As [`Self::after_variable_at`], for places where `a ? b` can only be a nullable type and a name, and not the
+    /// start of `a ? b : c`.
     pub(super) fn after_typed_name(&self, start: usize) -> Option<usize> {
         let mut ahead = self.after_type(start)?;
         if self.peek(ahead) == Kind::CARET && self.peek(ahead + 1) == Kind::Name {
@@ -86,7 +87,8 @@ impl<'a> Parser<'a> {
         self.after_type_within(start, usize::MAX)
     }
 
-    /// It gives up on deep nesting, so that asking at each `<` of `a < b < c ...` takes linear time.
+    /// As [`Self::after_type`], but it gives up on deep nesting, so that asking at each `<` of `a < b < c ...` takes
+    /// linear time.
     fn after_shallow_type(&self, start: usize) -> Option<usize> {
         self.after_type_within(start, MAX_TYPE_DEPTH)
     }
@@ -122,7 +124,8 @@ impl<'a> Parser<'a> {
                         ahead += 1;
                         continue 'types;
                     }
-                    // The last two are wrong, but as types: a missing comma, and `Chan<Job^a>`.
+                    // These two arms take malformed types, `Map<string int>` and `Chan<Job^a>`, so that the error
+                    // speaks of a type and not of a comparison.
                     Kind::Name | Kind::Primitive if self.peek(ahead - 1) != Kind::Question => continue 'types,
                     Kind::CARET if self.spelling(start) == "Chan" => ahead += 1,
                     _ => return None,
@@ -138,8 +141,9 @@ impl<'a> Parser<'a> {
         self.peek(1) == Kind::OpenParen || (self.peek(1) == Kind::LESS && self.at_generic_call())
     }
 
-    /// Only `a < b, c > (d)` can also be well typed as comparisons, which are then two items of a list. It is a call
-    /// if a type is spelt as no variable could be, or if there is a generic function that it could mean.
+    /// Whether `name<...>(` starts a generic call. Only `a < b, c > (d)` is ambiguous, since it can also be two
+    /// comparisons in a list. It counts as a call if one of the types could not be an expression, or if there is a
+    /// generic function that `a` could mean.
     fn at_generic_call(&self) -> bool {
         let Some(after) = self.after_shallow_type(0) else { return false };
         if self.peek(after - 1) != Kind::GREATER || self.peek(after) != Kind::OpenParen {
@@ -191,11 +195,12 @@ impl<'a> Parser<'a> {
 /// What the file that is being parsed defines.
 #[derive(Default)]
 pub(super) struct Survey<'a> {
-    /// Its classes, interfaces and enums, which no guess at a keyword may take.
+    /// The names of its classes, interfaces and enums. A class called `record` must not be taken for another language's
+    /// keyword.
     pub(super) type_names: FxHashSet<&'a str>,
     /// The names after `as`.
     aliases: FxHashSet<&'a str>,
-    /// Methods too.
+    /// The names of its generic functions and methods.
     generic_functions: FxHashSet<&'a str>,
     has_imports: bool,
 }

@@ -70,25 +70,26 @@ type Parsed<T> = Result<T, Reported>;
 
 struct Parser<'a> {
     text: &'a str,
-    /// Those of each file so far. The last is the end of the file that is being parsed.
+    /// The tokens of every file so far. The last is the end of the file that is being parsed.
     tokens: Vec<Token>,
     /// By token: the distance to the bracket that closes it.
     partners: Vec<u32>,
-    /// By token, or empty if no outline is wanted.
+    /// What the formatter needs to know of each token. It is empty if no outline is wanted.
     marks: Vec<Mark>,
     position: usize,
     nodes: Vec<Node>,
     comments: Vec<Span>,
     damage: recovery::Damage,
     nesting: usize,
-    /// The names assigned so far, less those whose blocks have ended.
+    /// The names of the variables assigned so far. When a block ends, its own variables are removed.
     assigned: Vec<Arc<str>>,
     file: lookahead::Survey<'a>,
-    /// Whether the text is no part of a program, so that its names are given the main file's start as their place.
+    /// Whether the text is a type from a host function's signature, and no part of a program. Its names then get an
+    /// empty span at the start of the main file, so they are looked up there.
     is_fragment: bool,
-    /// The position of the last error. A second one there would only be its echo.
+    /// The position of the last error. A second error at the same token would only repeat it, and is left out.
     failed_at: Option<usize>,
-    /// A `{` that is never closed. Nothing after it can be trusted to be an error of its own.
+    /// A `{` that is never closed. Errors after it are left out, since the missing `}` may have caused them.
     unclosed: Option<Span>,
     report: &'a mut Report,
 }
@@ -269,6 +270,7 @@ impl<'a> Parser<'a> {
         parsed
     }
 
+    /// Reports an error and goes on parsing.
     fn complain(&mut self, error: Diagnostic) {
         let is_echo = self.failed_at == Some(self.position) || self.unclosed.is_some_and(|open| open < self.span());
         if !is_echo && !self.at(Kind::Stray) {
@@ -277,6 +279,7 @@ impl<'a> Parser<'a> {
         self.failed_at = Some(self.position);
     }
 
+    /// Reports an error and abandons the current statement or member.
     fn fail<T>(&mut self, error: Diagnostic) -> Parsed<T> {
         self.complain(error);
         Err(Reported)

@@ -32,12 +32,12 @@ pub(super) struct Damage {
 }
 
 impl Parser<'_> {
-    /// Items up to and with a `}`. Says whether they all parsed.
+    /// Parses items up to and including a `}`, and says whether they all parsed.
     pub(super) fn until_close(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<()>) -> bool {
         let (open, mut is_whole) = (self.previous().span, true);
         while !self.eat(Kind::CloseBrace) {
             if self.at(Kind::End) {
-                // The missing brace is in the report, or else the error that swallowed it is.
+                // The missing brace has been reported, or else the unclosed string or comment that swallowed it has.
                 self.distrust_since(self.unclosed.map_or(open, |unclosed| unclosed.min(open)));
                 return false;
             }
@@ -175,7 +175,7 @@ impl Parser<'_> {
             }
         }
         for node in &mut self.nodes {
-            // Nothing says which argument is for which field.
+            // Some of the class's fields may be lost, so the arguments cannot be matched with them.
             if let NodeKind::New(ty, _) = &node.kind
                 && matches!(&ty.kind, TypeKind::Named(name, _) | TypeKind::Diamond(name)
                     if name.text.rsplit('.').next().is_some_and(|class| partial_classes.contains(class)))

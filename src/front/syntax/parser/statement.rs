@@ -23,7 +23,8 @@ impl Parser<'_> {
                 block.annotation = Some(parser.list(Kind::CloseBrace, "`,` or `}`", Self::name)?);
             }
             if !parser.until_close(|parser| parser.block_item(&mut block, Kind::CloseBrace)) {
-                // What was lost may have been the block's value, or a `return`.
+                // The text that did not parse may have been the block's value or a `return`, so the checker must not
+                // report that one is missing.
                 block.statements.push(Statement::Evaluate(parser.add(NodeKind::Error, open)));
             }
             Ok(parser.add_block(block, open, assigned_before))
@@ -49,7 +50,7 @@ impl Parser<'_> {
         self.assigned[assigned_before..].into()
     }
 
-    /// A statement, or the block's value if `end` follows it.
+    /// Adds a statement to `block`, or its value if the token `end` follows the expression.
     pub(super) fn block_item(&mut self, block: &mut Block, end: Kind) -> Parsed<()> {
         if self.eat(Kind::Semicolon) {
             return Ok(());
@@ -63,7 +64,7 @@ impl Parser<'_> {
             Some(braced) => (self.expression_from(braced)?, true),
             None => (self.expression()?, true),
         };
-        // Nobody wants the thread of a last `spawn { ... }` printed.
+        // A program's last expression is printed, but nobody wants that for a last `spawn { ... }`.
         if self.at(end) && !(end == Kind::End && matches!(self.node(node).kind, NodeKind::SpawnBlock { .. })) {
             block.value = Some(node);
             return Ok(());
@@ -140,7 +141,8 @@ impl Parser<'_> {
         Ok(true)
     }
 
-    /// Once its `=` is read, the variable is declared even if its value does not parse.
+    /// Adds a declaration. Once its `=` is read, the variable is declared even if its value does not parse, so that its
+    /// uses get no errors.
     pub(super) fn declaration(&mut self, block: &mut Block) -> Parsed<()> {
         let variable = self.variable()?;
         self.refuse_declarator()?;

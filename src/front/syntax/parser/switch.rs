@@ -18,7 +18,8 @@ impl Parser<'_> {
         let start = self.advance();
         let subject = self.parenthesized(Self::expression)?;
         self.advance();
-        // The cases of Java and Go have no braces, so that skipping one would stop at each of its statements.
+        // A `case 1:` as in Java or Go has no braces, so recovery would stop at each of its statements and report them
+        // all. The whole `switch` gets one error instead.
         let has_braces = self
             .after_brackets(1, Kind::OpenParen)
             .is_some_and(|after| !matches!(self.peek(after), Kind::Colon | Kind::Arrow));

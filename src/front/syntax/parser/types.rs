@@ -14,7 +14,7 @@ impl Parser<'_> {
         Ok(Variable { ty, qualifier, name: self.name()? })
     }
 
-    /// A parameter, or the variable of a `for` or a `case`: these may be affine, but do not freeze.
+    /// A parameter, or the variable of a `for` or a `case`. It may be `^a`, but not `^i`.
     pub(super) fn receiving_variable(&mut self) -> Parsed<Variable> {
         let variable = self.variable()?;
         if variable.qualifier == Qualifier::Frozen {
@@ -24,7 +24,7 @@ impl Parser<'_> {
         Ok(variable)
     }
 
-    /// A variable that takes no qualifier; `what` says why.
+    /// A variable that takes no qualifier. `what` is what an error calls it, such as "a field".
     pub(super) fn plain_variable(&mut self, what: &str) -> Parsed<Variable> {
         let variable = self.variable()?;
         if variable.qualifier != Qualifier::Plain {
@@ -56,7 +56,7 @@ impl Parser<'_> {
         self.type_within(MAX_TYPE_DEPTH).map(|(ty, _)| ty)
     }
 
-    /// A type with at most `room` levels around its innermost name, and how many it has.
+    /// Parses a type that may nest at most `room` levels deep. Gives it with its depth.
     fn type_within(&mut self, room: usize) -> Parsed<(TypeName, usize)> {
         let start = self.span();
         let (kind, mut depth) = match self.peek(0) {

@@ -3,7 +3,8 @@
 use crate::front::source::Span;
 use crate::front::syntax::token::{Kind, Token};
 
-/// If a `}` is missing, the first `{` whose partner is indented less than its own line, or else the last one open.
+/// If a `}` is missing, the `{` that most likely lacks it: the first whose `}` is indented less than the line of the
+/// `{`, or else the last one left open.
 pub(super) fn unclosed_brace(text: &str, tokens: &[Token]) -> Option<Span> {
     let mut open: Vec<(Span, usize)> = Vec::new();
     let (mut suspect, mut indent, mut previous_end) = (None, 0, 0);

@@ -18,7 +18,7 @@ use super::Type;
 #[derive(Debug)]
 pub(crate) struct Row {
     pub(crate) meaning: Meaning,
-    /// What stands before the dot. A function has nothing there.
+    /// The type before the dot, or `None` for a function.
     pub(crate) receiver: Option<Slot>,
     pub(crate) name: &'static str,
     /// A property has no list of parameters.
@@ -82,7 +82,7 @@ pub(crate) enum Slot {
     Thread,
     /// The receiver's element, contents, message or result. A function takes it from its argument.
     Item,
-    /// An [`Slot::Item`] in an affine position.
+    /// A [`Slot::Item`] in an affine position.
     Message,
     Key,
     Keys,
@@ -90,7 +90,7 @@ pub(crate) enum Slot {
     Value,
     Values,
     MaybeValue,
-    /// A function that orders two of [`Slot::Item`].
+    /// A function that compares two values of type [`Slot::Item`].
     Comparison,
     Any,
     /// The type that is written after the function's name, or else the one that is wanted.
@@ -118,8 +118,8 @@ pub(crate) enum Effect {
     Internal,
 }
 
-/// What the fuel for a call is in proportion to, besides the text that it makes and a key that it
-/// hashes. The first argument is the receiver, if there is one.
+/// What the fuel for a call is in proportion to. The text that a call makes, and a key that it hashes, are charged as
+/// well. A receiver counts as the first argument.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cost {
     Constant,
@@ -135,7 +135,7 @@ pub(crate) enum Cost {
     Count(usize),
     /// The objects that the first argument reaches.
     Graph,
-    /// What it makes or moves, which the size of its first argument does not tell.
+    /// The amount that it makes or moves, for a built-in whose first argument does not tell that.
     Output,
 }
 

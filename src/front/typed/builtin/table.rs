@@ -5,8 +5,8 @@
 //! Variant: Receiver.name(parameter: Slot [, optional: Slot]) -> Slot, [Effect, ...], Cost;
 //! ```
 //!
-//! A function has no receiver, and a property has no parentheses. A shorthand has no variant and no
-//! implementation: the checker rewrites it to its [`super::Meaning`].
+//! A function has no receiver, and a property has no parentheses. A shorthand has no variant and needs no
+//! implementation, because its [`super::Meaning`] says which other form it stands for.
 
 use super::Cost::*;
 use super::Meaning::*;
