@@ -125,7 +125,7 @@ impl Prover {
         let position = match model.flow.positions.get(&check) {
             Some(position) if model.facts.of(position.value).mutable => position,
             None if !is_trivial(program, check) => return Finding::Unknown(None),
-            _ => return Finding::Proved,
+            Some(_) | None => return Finding::Proved,
         };
         let (graph, possible_cause) = match connections.of_position(model, position) {
             Ok(graph) => match graph.as_ref().and_then(|graph| possible_cause(graph, position)) {

@@ -138,13 +138,11 @@ impl Check {
             Finding::Fails(_) => certain.to_owned(),
             _ => format!("may {doubtful}"),
         };
-        let callee = match program[expr].kind {
-            ExprKind::Call(Callee::Function(function), _) => Some(&program[function].name),
-            ExprKind::Call(Callee::Interface { interface, method }, _) => {
-                Some(&program[interface].methods[method as usize])
-            }
-            _ => None,
-        };
+        let callee = if let ExprKind::Call(callee, _) = program[expr].kind { Some(callee) } else { None };
+        let callee = callee.map(|callee| match callee {
+            Callee::Function(function) => &program[function].name,
+            Callee::Interface { interface, method } => &program[interface].methods[method as usize],
+        });
         let is_read = cause.object == Some(expr) && !cause.is_leak;
         match (callee, &program[expr].kind) {
             (Some(name), _) if is_read && is_last => format!("`{name}` gives an object from outside"),

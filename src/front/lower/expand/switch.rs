@@ -183,7 +183,7 @@ impl Dispatch<'_> {
                 CaseTest::Object(variable) => {
                     (CaseTest::Object(self.twin(variable)), self.taking(subject, variable, body, result))
                 }
-                other => (other, body),
+                CaseTest::Values(_) | CaseTest::Default => (test, body),
             };
             numbered.push(Case { test, body: self.case_number(number, span), span });
             bodies.push(body);
