@@ -5,45 +5,27 @@
 //! Only a channel whose type lets its messages lead back to that type can be on a cycle. So most
 //! programs never search, and a search follows only the fields that can lead to such a channel.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::task::{Channel, Task};
 use super::world::World;
-use crate::engine::memory::{Memory, Resource, Word, handles, meter};
+use crate::engine::memory::policy::Chore;
+use crate::engine::memory::{Memory, Resource, Word, handles};
 use crate::front::typed::{Holders, Type};
 
-/// A run smaller than this is not worth stopping every thread for.
-const LEAST_SEARCHED: usize = 8 << 20;
-
-pub(super) struct Cycles {
-    types: OnceLock<CyclicTypes>,
-    /// The memory use at which to search: twice what the last search left, so searching costs O(1) a byte.
-    search_at: AtomicUsize,
-}
-
-struct CyclicTypes {
+/// The types that decide where a search has to look.
+pub(super) struct CyclicTypes {
     /// The channel and thread types that can be on a cycle.
     handles: FxHashSet<Type>,
     /// The types whose values can lead to one of those.
     leading: FxHashSet<Type>,
 }
 
-impl Cycles {
-    pub(super) fn new() -> Self {
-        Self { types: OnceLock::new(), search_at: AtomicUsize::new(LEAST_SEARCHED) }
-    }
-
-    pub(super) fn note_collection(&self) {
-        self.search_at.store(meter::settle().0.saturating_mul(2).max(LEAST_SEARCHED), Relaxed);
-    }
-}
-
 impl<M: Memory> World<M> {
     fn cyclic_types(&self) -> &CyclicTypes {
-        self.cycles.types.get_or_init(|| {
+        self.cyclic_types.get_or_init(|| {
             let holders = Holders::new(&self.env.module.program);
             let handles: FxHashSet<_> =
                 holders.handle_types().filter(|ty| holders.can_hold_itself(ty)).cloned().collect();
@@ -51,18 +33,14 @@ impl<M: Memory> World<M> {
         })
     }
 
+    /// Whether the run has grown since the last search, and some channel may be on a cycle.
     #[inline]
     pub(super) fn cycle_search_is_due(&self) -> bool {
-        !M::STOPS_THE_WORLD && meter::last_total() > self.cycles.search_at.load(Relaxed) && self.is_worth_searching()
-    }
-
-    #[cold]
-    fn is_worth_searching(&self) -> bool {
-        self.cycles.note_collection();
-        !self.suspects().is_empty()
+        !M::STOPS_THE_WORLD && self.meter.policy.claim(Chore::CollectWorld) && !self.suspects().is_empty()
     }
 
     /// The channels that may be on a cycle now, by address.
+    #[cold]
     fn suspects(&self) -> FxHashMap<usize, Arc<Channel<M>>> {
         let (module, types) = (&self.env.module, self.cyclic_types());
         // An embedder's channel has no expression to give its type, so it is taken for one that can.

@@ -2,17 +2,14 @@
 //! messages a shared heap must keep.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::{Condvar, Mutex};
 use slotmap::{DefaultKey, SlotMap};
 
 use super::task::{Channel, Waiter};
 use super::world::World;
+use crate::engine::memory::policy::Chore;
 use crate::engine::memory::{Memory, Resource, Word, meter};
-
-/// Less than this is not worth stopping every thread for.
-const LEAST_GARBAGE: usize = 8 << 20;
 
 pub(crate) type HoldKey = DefaultKey;
 
@@ -53,9 +50,6 @@ impl<M: Memory> Held<M> {
 pub(super) struct Holds<M: Memory> {
     pub(super) held: Mutex<Held<M>>,
     pub(super) accesses_ended: Condvar,
-    /// The memory use at which an embedder has a shared heap collected. What it puts there is not
-    /// any thread's allocation, and brings no thread's collection nearer.
-    collect_at: AtomicUsize,
 }
 
 impl<M: Memory> Holds<M> {
@@ -68,25 +62,22 @@ impl<M: Memory> Holds<M> {
             is_kept_open: false,
             is_disregarded: false,
         };
-        Self { held: Mutex::new(held), accesses_ended: Condvar::new(), collect_at: AtomicUsize::new(LEAST_GARBAGE) }
+        Self { held: Mutex::new(held), accesses_ended: Condvar::new() }
     }
 
     pub(super) fn channels(&self) -> Vec<Arc<Channel<M>>> {
         self.held.lock().channels.values().map(|held| held.channel.clone()).collect()
     }
-
-    /// Whether every thread's garbage should go before the embedder adds to it.
-    pub(super) fn collection_is_due(&self) -> bool {
-        let (used, limit) = meter::settle();
-        used > limit || M::STOPS_THE_WORLD && used > self.collect_at.load(Relaxed)
-    }
-
-    pub(super) fn note_collection(&self) {
-        self.collect_at.store(meter::settle().0.saturating_mul(3).max(LEAST_GARBAGE), Relaxed);
-    }
 }
 
 impl<M: Memory> World<M> {
+    /// Whether to collect everything before the embedder adds to the run's memory. What it adds is no thread's
+    /// allocation, so no thread would ask for the collection.
+    pub(super) fn collection_is_due(&self) -> bool {
+        let (used, limit) = meter::settle();
+        used > limit || M::STOPS_THE_WORLD && self.meter.policy.is_due(Chore::CollectWorld)
+    }
+
     /// The channels that can be received from although no thread reaches them: the embedder's, and those with names.
     pub(super) fn rooted_channels(&self) -> Vec<Arc<Channel<M>>> {
         [self.holds.channels(), self.directory.channels()].concat()

@@ -160,7 +160,7 @@ impl<M: Memory> World<M> {
                     Ok(result) => task.fiber.answer(result),
                     Err(fault) => task.fiber.answer_fault(fault),
                 }
-                if self.holds.collection_is_due() { Served::NeedsCollection(task) } else { Served::Answered(task) }
+                if self.collection_is_due() { Served::NeedsCollection(task) } else { Served::Answered(task) }
             }
             Request::CollectWorld => Served::NeedsCollection(task),
             Request::AwaitOutput => Served::AwaitsOutput(task),

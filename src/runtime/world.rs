@@ -4,14 +4,14 @@
 //! knowing the channels is enough to find them all when a run must be examined or torn down.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 
 use crossbeam::utils::CachePadded;
 use rustc_hash::FxHashSet;
 
 use super::Settings;
 use super::channel::{Wake, Waker};
-use super::cycles::Cycles;
+use super::cycles::CyclicTypes;
 use super::holds::Holds;
 use super::named::{self, Directory};
 use super::remote::Link;
@@ -21,6 +21,7 @@ use super::task::{Channel, Task, Waiter};
 use super::timers::Timers;
 use crate::engine::bytecode::Module;
 use crate::engine::memory::meter::{self, Meter};
+use crate::engine::memory::policy::{self, Chore};
 use crate::engine::memory::{Memory, Parcel};
 use crate::engine::vm::{Env, Fiber};
 use crate::front::diagnostic::{Diagnostic, Fault};
@@ -31,10 +32,6 @@ pub(crate) type HostFunction<M> = Box<dyn Fn(Vec<Parcel<M>>) -> Result<Parcel<M>
 
 type KnownChannels<M> = Mutex<Vec<Weak<Channel<M>>>>;
 
-/// A run fails if less than one part in this many of its limit is free after a full collection, because it would do
-/// little but collect.
-const HEADROOM_SHARE: usize = 16;
-
 pub(crate) struct World<M: Memory> {
     pub(crate) env: Env<M>,
     pub(crate) meter: Arc<Meter>,
@@ -43,7 +40,7 @@ pub(crate) struct World<M: Memory> {
     pub(crate) hosts: Vec<HostFunction<M>>,
     pub(super) holds: Holds<M>,
     pub(super) unjoined: Arc<Unjoined>,
-    pub(super) cycles: Cycles,
+    pub(super) cyclic_types: OnceLock<CyclicTypes>,
     pub(super) directory: Directory<M>,
     /// The way to the named channels, if they live outside the process.
     pub(super) link: Option<Link<M>>,
@@ -74,7 +71,7 @@ impl<M: Memory> World<M> {
             hosts: Vec::new(),
             holds: Holds::new(),
             unjoined: Arc::default(),
-            cycles: Cycles::new(),
+            cyclic_types: OnceLock::new(),
             directory: Directory::new(),
             link: None,
             channels: (0..settings.workers.get()).map(|_| CachePadded::new(Mutex::new(Vec::new()))).collect(),
@@ -137,7 +134,7 @@ impl<M: Memory> World<M> {
     /// `each_other` shows those that wait outside the channels and timers, in the same way.
     #[inline]
     pub(super) fn tidy_if_grown(&self, each_other: impl FnOnce(&mut dyn FnMut(&mut Task<M>))) {
-        if self.meter.claim_growth() {
+        if self.meter.policy.claim(Chore::TidyWaitingThreads) {
             let mut tidy = |task: &mut Task<M>| task.fiber.tidy(&self.env.module);
             self.each_parked(&mut tidy);
             each_other(&mut tidy);
@@ -167,10 +164,10 @@ impl<M: Memory> World<M> {
             tracing::trace!(target: "capsule", bytes = before, "collect");
             self.each_held_capsule(&mut |capsule| roots.push(capsule));
             M::collect_shared(&self.env.shared, &module.schema, roots);
-            self.holds.note_collection();
         }
-        self.cycles.note_collection();
-        if before > limit && meter::settle().0 > limit - limit / HEADROOM_SHARE {
+        let (after, _) = meter::settle();
+        self.meter.policy.claim(Chore::CollectWorld);
+        if before > limit && !policy::has_headroom(after, limit) {
             return Err(Fault::over_memory_limit(limit).into());
         }
         Ok(())

@@ -6,31 +6,30 @@
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
+
+use super::policy::{Policy, TICK};
 
 /// How far a thread's balance may drift, and so how exact the limit is, per worker.
 const BATCH: isize = 64 * 1024;
-
-/// A run has grown when it uses this many times its least since it last grew, and [`LEAST_GROWTH`] more. The factor is
-/// that of a store's own budget, so a thread that simply grows is collected no more often for it.
-const GROWTH: isize = 3;
-const LEAST_GROWTH: isize = 8 << 20;
 
 pub(crate) struct Meter {
     used: AtomicIsize,
     peak: AtomicIsize,
     limit: usize,
-    /// The use beyond which the run has grown again.
-    grown_at: AtomicIsize,
-    growths: AtomicU32,
-    has_unclaimed_growth: AtomicBool,
+    pub(crate) policy: Policy,
 }
 
 thread_local! {
+    /// What this OS thread has allocated, less what it has freed, since it last settled.
     static BALANCE: Cell<isize> = const { Cell::new(0) };
+    /// The bytes of shared values that it has made since then.
+    static NEW_SHARED: Cell<usize> = const { Cell::new(0) };
+    // What it learnt of the run when it last settled.
     static EXCEEDED: Cell<bool> = const { Cell::new(false) };
     static SETTLED: Cell<usize> = const { Cell::new(0) };
     static GROWTHS: Cell<u32> = const { Cell::new(0) };
+
     static IS_FALLIBLE: Cell<bool> = const { Cell::new(false) };
     static ENTERED: RefCell<Option<Arc<Meter>>> = const { RefCell::new(None) };
 }
@@ -44,48 +43,27 @@ impl Meter {
             used: AtomicIsize::new(0),
             peak: AtomicIsize::new(0),
             limit: limit.min(isize::MAX as usize),
-            grown_at: AtomicIsize::new(LEAST_GROWTH),
-            growths: AtomicU32::new(0),
-            has_unclaimed_growth: AtomicBool::new(false),
+            policy: Policy::new(),
         })
     }
 
     pub(crate) fn enter(self: &Arc<Self>) -> Entered {
         settle();
         EXCEEDED.set(false);
-        GROWTHS.set(self.growths.load(Relaxed));
+        GROWTHS.set(self.policy.observe(self.used()));
         Entered(ENTERED.try_with(|entered| entered.replace(Some(self.clone()))).ok().flatten())
     }
 
-    /// Without what threads have yet to settle. It is negative if more was freed than was counted.
+    /// The bytes in use, leaving out what threads have yet to settle. It is negative if more was freed than was counted.
     pub(crate) fn used(&self) -> isize {
         self.used.load(Relaxed)
     }
 
-    /// Counts memory that changes hands, as opposed to being made or freed.
+    /// Counts memory that enters or leaves the run, as opposed to being made or freed in it.
     pub(crate) fn adjust(&self, bytes: isize) {
+        // Any of what enters may be shared values, which the run has not seen being made.
+        self.policy.add_shared(bytes.max(0) as usize);
         self.used.fetch_add(bytes, Relaxed);
-    }
-
-    /// True for one caller each time the run has grown. That caller should look for the garbage that no running
-    /// thread will find: the work is paid for, since it is in proportion to the growth.
-    #[inline]
-    pub(crate) fn claim_growth(&self) -> bool {
-        self.has_unclaimed_growth.load(Relaxed) && self.has_unclaimed_growth.swap(false, Relaxed)
-    }
-
-    /// Gives how often the run has grown.
-    fn follow_growth(&self, used: isize) -> u32 {
-        let (mark, next) =
-            (self.grown_at.load(Relaxed), used.max(0).saturating_mul(GROWTH).saturating_add(LEAST_GROWTH));
-        // The mark also follows the run down, which is no growth.
-        let is_moved =
-            (used > mark || next < mark) && self.grown_at.compare_exchange(mark, next, Relaxed, Relaxed).is_ok();
-        if is_moved && used > mark {
-            self.growths.fetch_add(1, Relaxed);
-            self.has_unclaimed_growth.store(true, Relaxed);
-        }
-        self.growths.load(Relaxed)
     }
 
     pub(crate) fn peak(&self) -> usize {
@@ -102,30 +80,50 @@ impl Drop for Entered {
     }
 }
 
+/// Gives `None` if this OS thread has entered no meter, or is ending.
+#[inline]
+fn with_meter<R>(read: impl FnOnce(&Meter) -> R) -> Option<R> {
+    ENTERED.try_with(|entered| entered.borrow().as_deref().map(read)).ok().flatten()
+}
+
+/// Asks the collection policy of the run that this OS thread works for.
+#[inline]
+pub(super) fn with_policy<R>(ask: impl FnOnce(&Policy) -> R) -> Option<R> {
+    with_meter(|meter| ask(&meter.policy))
+}
+
 /// Settles this thread's balance, and gives the run's bytes in use and its limit.
 #[cold]
 pub(crate) fn settle() -> (usize, usize) {
-    let balance = BALANCE.take();
-    let settled = ENTERED.try_with(|entered| {
-        let entered = entered.borrow();
-        let meter = entered.as_ref()?;
+    let (balance, new_shared) = (BALANCE.take(), NEW_SHARED.take());
+    let settled = with_meter(|meter| {
         let used = meter.used.fetch_add(balance, Relaxed) + balance;
         meter.peak.fetch_max(used, Relaxed);
-        GROWTHS.set(meter.follow_growth(used));
-        Some((used.max(0) as usize, meter.limit))
+        meter.policy.add_shared(new_shared);
+        GROWTHS.set(meter.policy.observe(used));
+        (used.max(0) as usize, meter.limit)
     });
-    let (used, limit) = settled.ok().flatten().unwrap_or((0, isize::MAX as usize));
+    let (used, limit) = settled.unwrap_or((0, isize::MAX as usize));
     EXCEEDED.set(used > limit);
     SETTLED.set(used);
     (used, limit)
 }
 
-/// Counts `bytes` more. Gives the run's total on the rare call that settles.
+/// Counts `bytes` more. Gives `true` on the rare call that settles, after which a collection may be due.
 #[inline]
-pub(crate) fn charge(bytes: usize) -> Option<usize> {
+pub(crate) fn charge(bytes: usize) -> bool {
     let balance = BALANCE.get() + bytes as isize;
     BALANCE.set(balance);
-    (balance > BATCH).then(|| settle().0)
+    (balance > BATCH).then(settle).is_some()
+}
+
+/// Advances the run's shared clock for a new frozen graph, long string, error or channel.
+#[inline]
+pub(super) fn note_shared(bytes: usize) {
+    NEW_SHARED.set(NEW_SHARED.get() + bytes);
+    if NEW_SHARED.get() >= TICK {
+        settle();
+    }
 }
 
 #[inline]
@@ -155,17 +153,18 @@ pub(crate) fn is_exceeded() -> bool {
 
 /// The run's bytes in use when this thread last settled.
 #[inline]
-pub(crate) fn last_total() -> usize {
+pub(super) fn last_total() -> usize {
     SETTLED.get()
 }
 
-/// How often the run had grown when this thread last settled.
+/// How often run growth had fired when this thread last settled.
 #[inline]
-pub(crate) fn growths() -> u32 {
+pub(super) fn growths() -> u32 {
     GROWTHS.get()
 }
 
-/// Asks before an allocation whose size a program chose. Small ones are judged afterwards.
+/// Refuses an allocation, of a size that the program chose, that would exceed the limit. A small one is always
+/// allowed, and the next settlement notices if it was too much.
 #[inline]
 pub(crate) fn admit(bytes: usize) -> Result<(), super::Refusal> {
     if bytes > BATCH as usize {
@@ -177,7 +176,7 @@ pub(crate) fn admit(bytes: usize) -> Result<(), super::Refusal> {
     Ok(())
 }
 
-/// Asks in the course of work that makes any number of small things.
+/// Refuses to go on if the run is over its limit. Work that makes any number of small things calls it as it goes.
 #[inline]
 pub(crate) fn admit_more() -> Result<(), super::Refusal> {
     if is_exceeded() { Err(super::Refusal::TooLarge(1)) } else { Ok(()) }
@@ -216,7 +215,6 @@ pub(crate) fn fallibly<R>(allocate: impl FnOnce() -> R) -> R {
 }
 
 /// Whether this thread is inside [`fallibly`].
-#[cfg(feature = "cli")]
 pub(crate) fn is_fallible() -> bool {
     IS_FALLIBLE.get()
 }

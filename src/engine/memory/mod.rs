@@ -24,6 +24,7 @@ pub(crate) mod handles;
 mod heap;
 pub(crate) mod meter;
 mod parcel;
+pub(crate) mod policy;
 pub(crate) mod sabotage;
 mod schema;
 mod store;
@@ -39,8 +40,6 @@ pub(crate) use copy::{Work as CopyWork, deep_copy};
 pub(crate) use heap::{Heap, SharedHeap};
 pub(crate) use parcel::{FLAT_FIELDS, INLINE_FIELDS, Parcel, flat_room};
 pub(crate) use schema::{Layout, Schema, ShapeId, is_reference};
-#[cfg(feature = "cli")]
-pub(crate) use store::OwnClock;
 #[cfg(feature = "cli")]
 pub(crate) use store::audit::{Auditor, Hole};
 #[cfg(feature = "native")]

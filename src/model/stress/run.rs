@@ -12,7 +12,7 @@ use super::time::Time;
 use super::watched::{Collection, Interruption, Subject, Watch, Watched};
 use super::{Effort, Trial, audit, without_panic};
 use crate::engine::bytecode::{Module, Pc};
-use crate::engine::memory::{Auditor, OwnClock, meter};
+use crate::engine::memory::{Auditor, meter};
 use crate::engine::vm::{NoShortcuts, Request, Stop};
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::outside::random::Random;
@@ -49,7 +49,6 @@ impl Trial<'_> {
     }
 
     fn run_on<M: Subject>(&self, shared: M::Shared, seed: u64) -> Run {
-        let _clock = OwnClock::start();
         let auditor = (!M::CAN_RACE && self.is_audited).then(|| Auditor::new(&self.module.schema));
         let settings = self.settings(seed, NonZeroUsize::MIN);
         let world = World::<Watched<M>>::new(self.module.clone(), Watch::new(shared, &self.module), &settings);

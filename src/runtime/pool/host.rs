@@ -58,7 +58,7 @@ impl<M: Memory> Pool<M> {
             HostAccess { pool: self, start_workers, is_nested, needs_end_check: false, is_traced, _entered };
         if !is_nested {
             self.gate.enter();
-            if !self.is_stopping() && self.world.holds.collection_is_due() {
+            if !self.is_stopping() && self.world.collection_is_due() {
                 access.collect();
             }
         }

@@ -46,7 +46,6 @@ pub(super) fn collect(arenas: &Arenas, schema: &Schema, mut unmarked: Vec<Word>)
         });
     }
     meter::refund(freed);
-    arenas.collected_down_to(meter::settle().0);
     tally::add(Count::Collections, 1);
     tally::add(Count::BytesSurvived, survived);
 }

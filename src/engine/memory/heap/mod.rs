@@ -18,6 +18,7 @@ pub(crate) use shard::SharedHeap;
 
 use self::object::{Body, Object, Packed};
 use self::shard::{Arenas, Shard};
+use super::policy::Chore;
 use super::tally::{self, Count};
 use super::{
     Breach, Footprint, Handle, Layout, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Text,
@@ -74,9 +75,14 @@ impl Heap {
 
     #[inline]
     fn charge(&mut self, bytes: usize) {
-        if let Some(used) = meter::charge(bytes) {
-            self.due |= self.arenas.is_full_at(used) || meter::is_exceeded();
+        if meter::charge(bytes) {
+            self.review();
         }
+    }
+
+    /// Asks for a collection if the policy wants one.
+    fn review(&mut self) {
+        self.due |= meter::is_exceeded() || meter::with_policy(|policy| policy.is_due(Chore::CollectWorld)) == Some(true);
     }
 
     #[inline]
@@ -107,7 +113,7 @@ impl Heap {
 
     /// For a body whose resource is counted already, which may have been what filled the heap.
     fn allocate_counted(&mut self, shape: ShapeId, body: Body) -> Word {
-        self.due |= self.arenas.is_full_at(meter::last_total()) || meter::is_exceeded();
+        self.review();
         self.allocate(shape, body)
     }
 }

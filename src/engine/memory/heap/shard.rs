@@ -16,9 +16,6 @@ const SHARD_SHIFT: u32 = 24;
 /// What the rest of a word's low half can number.
 pub(super) const SHARD_CAPACITY: usize = (1 << SHARD_SHIFT) - 2;
 
-/// Less than this is not worth stopping every thread for.
-const LEAST_THRESHOLD: usize = 8 * 1024 * 1024;
-
 pub(super) type Shard = SlotMap<DefaultKey, Object>;
 
 /// A reference is a slotmap key with the shard's number in the top of its index. A key's version
@@ -52,8 +49,6 @@ pub(super) struct Arenas {
     /// Whether affine positions are analysed and graphs frozen, or qualifiers erased.
     pub(super) checked: bool,
     next_shard: AtomicUsize,
-    /// The run's memory use at which to collect.
-    threshold: AtomicUsize,
 }
 
 impl Arenas {
@@ -61,14 +56,6 @@ impl Arenas {
     /// consumers are reading.
     pub(super) fn lease(&self) -> usize {
         self.next_shard.fetch_add(1, Relaxed) % SHARDS
-    }
-
-    pub(super) fn is_full_at(&self, used: usize) -> bool {
-        used > self.threshold.load(Relaxed)
-    }
-
-    pub(super) fn collected_down_to(&self, used: usize) {
-        self.threshold.store(used.saturating_mul(3).max(LEAST_THRESHOLD), Relaxed);
     }
 }
 
@@ -88,7 +75,6 @@ impl SharedHeap {
             shards: std::array::from_fn(|_| CachePadded::default()),
             checked,
             next_shard: AtomicUsize::new(0),
-            threshold: AtomicUsize::new(LEAST_THRESHOLD),
         }))
     }
 }

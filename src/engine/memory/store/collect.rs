@@ -1,59 +1,42 @@
-//! When and what a thread collects. It copies, and stops no other thread.
+//! Collecting a store: which scopes, once the policy says that it is time. It copies, and stops no other thread.
 //!
 //! An outer scope never points into an inner one, so the scopes from any depth inward can be
 //! collected alone, provided none of them has an outer scope's objects lying in its chunks.
 
 use super::Store;
 use super::evacuate::Evacuation;
-use super::hold::Moment;
 use super::object::{Object, WORD};
 use super::region::Region;
 use super::scope::NOWHERE;
+use crate::engine::memory::policy::{self, LEAST_BUDGET, SharedClock, budget_for};
 use crate::engine::memory::tally::{self, Count};
 use crate::engine::memory::{Roots, Schema, meter};
 
-/// The least budget of a thread's own scope: it fits the first-level cache, and a hundred thousand
-/// busy threads fit in memory.
-const LEAST_BUDGET: usize = 16 * 1024;
-/// The least budget of an inner scope, where most of what is made is about to be sent.
-const LEAST_INNER_BUDGET: usize = 512 * 1024;
-/// A collection waits until this many times its work has been allocated. At 2 a steady heap
-/// copies one byte for every two that it allocates, and takes three times its live size.
-const PATIENCE: usize = 2;
 /// A collection of this many bytes costs less than copying each small message of a budget's worth would.
 const LIGHT_WORK: usize = 1024;
 /// In a run larger than this, a message's chunk leaves the cache before its receiver's next collection frees it.
 const CACHED_RUN: usize = 1 << 20;
-/// New shared things bring on collections once they are one part in this many of the run's memory.
-const SHARED_SHARE: usize = 3;
-
-/// The size at which to collect a region of `bytes` again, when that also costs `other_work` bytes.
-pub(super) fn budget_for(bytes: usize, other_work: usize) -> usize {
-    bytes + PATIENCE * (bytes + other_work)
-}
 
 fn budget(region: Region) -> usize {
-    region.budget.get().max(if region.depth.get() == 0 { LEAST_BUDGET } else { LEAST_INNER_BUDGET })
+    region.budget.get().max(policy::least_budget(region.depth.get()))
 }
 
 impl Store {
-    /// The region's bytes, and those of the shared things that may have become garbage in it.
+    /// What counts against the region's budget: its own bytes, and the shared values that may be garbage in it.
     #[inline]
     fn debt(&self, region: Region) -> usize {
         match region.shared.get() {
             0 => region.bytes.get(),
-            shared => region.bytes.get() + shared.min(self.shared_debt_at_most(region)),
+            shared => region.bytes.get() + shared.min(self.most_shared_garbage(region)),
         }
     }
 
-    /// Shared things have added no more to the run since the region was collected than was made since. Any number of
-    /// regions may hold the same ones, so they count only when they are a good part of the whole run.
-    fn shared_debt_at_most(&self, region: Region) -> usize {
-        if region.collected.get() == Moment::NEVER {
+    #[inline(never)]
+    fn most_shared_garbage(&self, region: Region) -> usize {
+        if region.collected.get() == SharedClock::UNSET {
             region.collected.set(self.collected);
         }
-        let made = region.collected.get().bytes_made_since();
-        if made > meter::last_total() / SHARED_SHARE { made } else { 0 }
+        region.collected.get().most_garbage_since()
     }
 
     #[inline]
@@ -72,8 +55,7 @@ impl Store {
         }
     }
 
-    /// Whether the whole run has grown severalfold since this store was last collected whole. The store's garbage may
-    /// be the cause whatever its weight, since a dead handle keeps a channel with all its messages.
+    /// Whether run growth has fired since this store was last collected whole.
     #[inline]
     fn has_run_grown(&self) -> bool {
         meter::growths() > self.growths_seen
@@ -119,7 +101,7 @@ impl Store {
             notes.follow_moves(floor);
         }
         let mut work = frame_words * WORD;
-        self.collected = Moment::now();
+        self.collected = SharedClock::now();
         for depth in (floor..=innermost).rev() {
             let scope = &mut scopes[(depth - floor) as usize];
             if work > LEAST_BUDGET && depth == floor {

@@ -10,7 +10,7 @@ use super::object::{Header, Object, WORD};
 use super::owned::Owned;
 use super::{array, boxes, hold};
 use crate::engine::memory::tally::{self, Count};
-use crate::engine::memory::{Layout, Schema, ShapeId};
+use crate::engine::memory::{Layout, Schema, ShapeId, meter};
 
 enum Step {
     Enter(Object),
@@ -55,7 +55,7 @@ pub(super) fn freeze(schema: &Schema, root: Object) -> Object {
     root.header().component().into_iter().for_each(Component::retain_unshared);
     freezer.emptied.into_iter().for_each(Owned::release);
     tally::add(Count::BytesCopied, freezer.copied_bytes);
-    hold::note_made(freezer.made_bytes);
+    meter::note_shared(freezer.made_bytes);
     root
 }
 

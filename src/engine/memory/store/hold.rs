@@ -1,81 +1,14 @@
 //! Holds: the objects that own or count something outside their region's chunks.
 
-use std::cell::Cell;
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use super::frozen::Component;
 use super::object::{Header, Object, WORD};
 use super::region::Region;
 use super::{array, boxes};
 use crate::engine::memory::{Footprint, ShapeId, Table, meter};
-
-/// How many bytes of shared things are made in one tick of the [`Moment`] clock.
-const TICK: usize = 16 * 1024;
-
-static TICKS: AtomicU32 = AtomicU32::new(0);
-
-thread_local! {
-    /// What this OS thread has made since it last advanced the clock.
-    static MADE: Cell<usize> = const { Cell::new(0) };
-    /// Stands in for [`TICKS`] during a seeded run on this OS thread.
-    static OWN_TICKS: Cell<Option<u32>> = const { Cell::new(None) };
-}
-
-/// A time on a clock that counts the bytes made into shared things: frozen objects, long strings, errors and
-/// channels. However many hold such a thing, it advances the clock once.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Moment(u32);
-
-impl Moment {
-    pub(super) const NEVER: Moment = Moment(u32::MAX);
-
-    #[inline]
-    pub(super) fn now() -> Self {
-        Moment(OWN_TICKS.get().unwrap_or_else(|| TICKS.load(Relaxed)))
-    }
-
-    pub(super) fn bytes_made_since(self) -> usize {
-        Moment::now().0.wrapping_sub(self.0) as usize * TICK
-    }
-}
-
-/// Notes a new shared thing.
-#[inline]
-pub(super) fn note_made(bytes: usize) {
-    let made = MADE.get() + bytes;
-    MADE.set(made % TICK);
-    if made >= TICK {
-        let ticks = (made / TICK) as u32;
-        match OWN_TICKS.get() {
-            Some(own) => OWN_TICKS.set(Some(own.wrapping_add(ticks))),
-            None => _ = TICKS.fetch_add(ticks, Relaxed),
-        }
-    }
-}
-
-/// While this lives, its OS thread has a clock that starts at zero and that no other advances. A seeded run needs
-/// that, or its collections would depend on the runs before it and beside it.
-#[cfg(feature = "cli")]
-pub(crate) struct OwnClock(());
-
-#[cfg(feature = "cli")]
-impl OwnClock {
-    pub(crate) fn start() -> Self {
-        MADE.set(0);
-        OWN_TICKS.set(Some(0));
-        Self(())
-    }
-}
-
-#[cfg(feature = "cli")]
-impl Drop for OwnClock {
-    fn drop(&mut self) {
-        OWN_TICKS.set(None);
-    }
-}
 
 /// The component that a frozen hold counts.
 pub(super) fn component(hold: Object) -> Option<Component> {

@@ -7,11 +7,10 @@
 use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
-use super::hold;
 use super::object::{HANDLE_BYTES, Header, Object, WORD};
 use super::region::Region;
 use crate::engine::memory::text::{LongText, SHORT_TEXT, count_code_points};
-use crate::engine::memory::{Resource, ShapeId, Text, Word};
+use crate::engine::memory::{Resource, ShapeId, Text, Word, meter};
 
 /// A long text is a handle to its buffer, followed by its own length in bytes and in code points, and
 /// the address of its bytes, which native code reads.
@@ -84,7 +83,7 @@ fn description(text: &LongText) -> [usize; 3] {
 pub(super) fn new_long_text(region: Region, text: LongText) -> Object {
     let (description, buffer) = (description(&text), text.buffer);
     if Arc::strong_count(&buffer) == 1 {
-        hold::note_made(buffer.weight());
+        meter::note_shared(buffer.weight());
     }
     let string = new_handle(region, ShapeId::LONG_TEXT, buffer);
     string.write(LENGTHS, description);

@@ -35,16 +35,14 @@ pub(crate) use chunk::trim_chunk_cache;
 pub(super) use leaf::Literal;
 
 use self::barrier::Notes;
-use self::hold::Moment;
 use self::object::{Header, MAP_BYTES, Object, WORD};
 use self::owned::Owned;
 use self::scope::{NOWHERE, Scope};
+use super::policy::SharedClock;
 use super::{
     Breach, Footprint, Handle, INLINE_FIELDS, Layout, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId,
     Site, Table, Text, Word, meter,
 };
-#[cfg(feature = "cli")]
-pub(crate) use hold::OwnClock;
 
 pub(crate) struct Store {
     innermost: Scope,
@@ -57,7 +55,7 @@ pub(crate) struct Store {
     /// For the region of the next inner scope.
     first_chunk: region::FirstChunk,
     /// When it was made, or when any of its scopes was last collected.
-    collected: Moment,
+    collected: SharedClock,
     /// [`meter::growths`] when it was made, or last collected whole.
     growths_seen: u32,
     notes: Option<Box<Notes>>,
@@ -125,7 +123,7 @@ impl Memory for Store {
     #[inline(always)]
     fn new((): &(), _thread: u64, eager: bool) -> Self {
         let due = if eager { 0 } else { NOWHERE };
-        let (collected, growths_seen) = (Moment::now(), meter::growths());
+        let (collected, growths_seen) = (SharedClock::now(), meter::growths());
         Self {
             innermost: Scope::EMPTY,
             outer: Vec::new(),
@@ -349,7 +347,7 @@ impl Memory for Store {
 
     fn new_handle(&mut self, resource: Arc<dyn Resource>) -> Word {
         let region = self.current_region();
-        hold::note_made(resource.weight());
+        meter::note_shared(resource.weight());
         let handle = leaf::new_handle(region, ShapeId::HANDLE, resource);
         self.review(region);
         handle.word()

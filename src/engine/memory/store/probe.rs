@@ -9,10 +9,10 @@ use super::evacuate::Evacuation;
 use super::frozen::Component;
 use super::object::{Header, Object, WORD};
 use super::region::Region;
-use super::{Store, array, boxes, chunk, collect, hold};
+use super::{Store, array, boxes, chunk, hold};
 use crate::engine::memory::graph::holds_references;
 use crate::engine::memory::tally::{self, Count};
-use crate::engine::memory::{Layout, Roots, Schema, ShapeId};
+use crate::engine::memory::{Layout, Roots, Schema, ShapeId, policy};
 
 /// Less garbage than this is not worth a copy.
 const SLACK: usize = 1024;
@@ -165,7 +165,7 @@ pub(super) fn move_out(schema: &Schema, root: Object) -> Object {
     let (root, bytes) = Evacuation::graph(schema, root);
     tally::add(Count::BytesCopied, bytes);
     let region = root.region();
-    region.budget.set(collect::budget_for(region.bytes.get(), 0));
+    region.budget.set(policy::budget_for(region.bytes.get(), 0));
     root
 }
 

@@ -9,10 +9,11 @@ use std::ptr::{self, NonNull};
 
 use super::chunk::{self, Chunk};
 use super::frozen::Component;
-use super::hold::{self, Moment};
+use super::hold;
 use super::object::{FROZEN_HOLD_BYTES, Header, Object};
 use super::probe::Probed;
 use crate::engine::memory::ShapeId;
+use crate::engine::memory::policy::SharedClock;
 
 /// Only the owner touches a record.
 #[repr(C, align(16))]
@@ -24,7 +25,7 @@ pub(super) struct Record {
     /// The depth of its scope.
     pub(super) depth: Cell<u32>,
     /// When a collection made it, or else when its thread had last collected before it first held something shared.
-    pub(super) collected: Cell<Moment>,
+    pub(super) collected: Cell<SharedClock>,
     /// Its chunks and what its holds own alone.
     pub(super) bytes: Cell<usize>,
     /// The weight of the shared things that it holds, each as often as it holds it.
@@ -95,7 +96,7 @@ impl Region {
                 end: Cell::new(end),
                 parent: Cell::new(None),
                 depth: Cell::new(depth),
-                collected: Cell::new(Moment::NEVER),
+                collected: Cell::new(SharedClock::UNSET),
                 bytes: Cell::new(size),
                 shared: Cell::new(0),
                 budget: Cell::new(0),
