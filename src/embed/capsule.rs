@@ -11,7 +11,7 @@ use super::dyn_session::RunHold;
 use super::error::Result;
 use super::value::{Given, give, take};
 use super::{Program, tree};
-use crate::engine::memory::{self, Memory, Parcel, ShapeId, Word};
+use crate::engine::memory::{self, Memory, Objects, Parcel, ShapeId, Word};
 use crate::engine::vm;
 use crate::front::typed::Type;
 

@@ -7,7 +7,7 @@ use crate::embed::capsule::empty_store;
 use crate::embed::error::{Error, Result, type_error};
 use crate::embed::marshal::refused;
 use crate::embed::value::{Give, Given, RustType, Take, Taken};
-use crate::engine::memory::{self, Memory, Refusal, ShapeId, Word, is_reference};
+use crate::engine::memory::{self, Boxes, Capsules, Objects, Refusal, ShapeId, Word, is_reference};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::Type;
 

@@ -12,7 +12,7 @@ use crate::embed::dyn_session::{DynSession, RunHold};
 use crate::embed::error::{Error, Result};
 use crate::embed::value::other_run;
 use crate::embed::{Capsule, Program};
-use crate::engine::memory::{self, Layout, Memory, Schema, ShapeId, Word, graph};
+use crate::engine::memory::{self, Capsules, Collector, Layout, Objects, Schema, Scopes, ShapeId, Word, graph};
 use crate::engine::vm::spell_path;
 use crate::front::diagnostic::{Diagnostic, ErrorKind, Fault};
 use crate::front::typed::{Field, Type};

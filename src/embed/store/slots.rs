@@ -8,7 +8,7 @@ use crate::embed::dyn_session::run_has_ended;
 use crate::embed::error::{Error, Result, type_error};
 use crate::embed::marshal::refused;
 use crate::embed::value::{Give, Given, Take, Taken, named_key, stored_key};
-use crate::engine::memory::{Key, Layout, Memory, Refusal, ShapeId, Table, Word};
+use crate::engine::memory::{Arrays, Boxes, Key, Layout, Objects, Refusal, Scopes, ShapeId, Table, Word};
 use crate::front::diagnostic::{ErrorKind, Fault};
 use crate::front::typed::Type;
 

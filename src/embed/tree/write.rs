@@ -11,7 +11,9 @@ use crate::embed::error::{Result, type_error};
 use crate::embed::marshal::refused;
 use crate::embed::value::{Given, mismatch, narrow, stored_key};
 use crate::embed::{Capsule, Program};
-use crate::engine::memory::{Key, Memory, NoRoots, Store, Word, is_reference};
+use crate::engine::memory::{
+    Arrays, Boxes, Capsules, Key, Leaves, Maps, NoRoots, Objects, Scopes, Store, Word, is_reference,
+};
 use crate::front::typed::{Field, Type};
 
 pub(in crate::embed) fn write(program: &Program, ty: &Type, value: &(impl Serialize + ?Sized)) -> Result<Capsule> {

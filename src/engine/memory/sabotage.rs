@@ -32,7 +32,6 @@ pub(crate) fn is_on(sabotage: Sabotage) -> bool {
     ACTIVE.get() == Some(sabotage)
 }
 
-#[cfg(feature = "cli")]
 pub(crate) fn is_any_on() -> bool {
     #[cfg(test)]
     return ACTIVE.get().is_some();

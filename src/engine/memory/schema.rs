@@ -195,12 +195,10 @@ impl Schema {
         self.literals.len() as u32 - 1
     }
 
-    #[cfg(feature = "cli")]
     pub(super) fn get(&self, shape: ShapeId) -> Option<&Shape> {
         self.shapes.get(usize::from(shape.0))
     }
 
-    #[cfg(feature = "cli")]
     pub(super) fn literals(&self) -> &[Literal] {
         &self.literals
     }

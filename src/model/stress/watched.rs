@@ -3,6 +3,9 @@
 //! Fuel stops a thread only at calls and loop rounds. This also stops it after it has printed or read
 //! a line, raced, passed a check or freed memory, and makes it collect when the scheduler says so.
 
+// A trait's default that stood in for the real method would leave that method untested.
+#![warn(clippy::missing_trait_methods)]
+
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -11,8 +14,8 @@ use parking_lot::Mutex;
 use super::race::{Action, Detector, Place, Race};
 use crate::engine::bytecode::{Intrinsic, Module, Op};
 use crate::engine::memory::{
-    Auditor, Breach, CheckSite, Footprint, Handle, Heap, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId,
-    SharedHeap, Site, Store, Table, Text, Word,
+    Arrays, Auditor, Boxes, Breach, Capsules, CheckSite, Collector, Footprint, Handle, Heap, Leaves, LongText, Maps,
+    Memory, Objects, Refusal, Resource, Roots, Schema, Scopes, ShapeId, SharedHeap, Site, Store, Table, Text, Word,
 };
 use crate::front::prove::Verdict;
 use crate::front::typed::{Builtin, ExprId};
@@ -166,12 +169,12 @@ macro_rules! forward {
     };
 }
 
-// A default that stood in for the real method would leave that untested.
-#[warn(clippy::missing_trait_methods)]
 impl<M: Subject> Memory for Watched<M> {
-    type Shared = Arc<Watch<M>>;
-    const STOPS_THE_WORLD: bool = M::STOPS_THE_WORLD;
     const FOLLOWS_SITES: bool = true;
+
+    forward! {
+        fn pause();
+    }
 
     fn new(watch: &Self::Shared, thread: u64, eager: bool) -> Self {
         Self {
@@ -186,22 +189,8 @@ impl<M: Subject> Memory for Watched<M> {
         }
     }
 
-    #[cfg(feature = "native")]
     fn open_region(&self) -> Option<usize> {
         None
-    }
-
-    /// Only a new array is filled, which no other thread can see yet.
-    fn fill(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
-        self.inner.fill(array, value)
-    }
-
-    fn ordinal(object: Word) -> u64 {
-        M::ordinal(object)
-    }
-
-    fn check_needs_roots(&self) -> bool {
-        self.inner.check_needs_roots()
     }
 
     #[inline]
@@ -223,6 +212,18 @@ impl<M: Subject> Memory for Watched<M> {
             collection.after = collection.after.saturating_sub(1);
         }
     }
+}
+
+impl<M: Subject> Objects for Watched<M> {
+    forward! {
+        fn shape_of(object: Word) -> ShapeId;
+        fn is_frozen(object: Word) -> bool;
+        fn new_object(schema: &Schema, shape: ShapeId, fields: &[Word], references: u32) -> Word;
+    }
+
+    fn ordinal(object: Word) -> u64 {
+        M::ordinal(object)
+    }
 
     fn field(&mut self, object: Word, index: u32) -> Word {
         self.touch(object, Place::Slot(index as usize), Action::Read);
@@ -232,6 +233,22 @@ impl<M: Subject> Memory for Watched<M> {
     fn set_field(&mut self, object: Word, index: u32, value: Word) -> Result<(), Refusal> {
         let result = self.inner.set_field(object, index, value);
         self.written(object, Place::Slot(index as usize), result)
+    }
+
+    fn prefetch_object(object: Word) {
+        M::prefetch_object(object);
+    }
+}
+
+impl<M: Subject> Arrays for Watched<M> {
+    forward! {
+        fn new_array(shape: ShapeId, length: usize) -> Result<Word, Refusal>;
+        fn array_of(schema: &Schema, shape: ShapeId, elements: &[Word], are_references: bool) -> Word;
+    }
+
+    /// Only a new array is filled, which no other thread can see yet.
+    fn fill(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
+        self.inner.fill(array, value)
     }
 
     fn length(&mut self, array: Word) -> usize {
@@ -276,6 +293,12 @@ impl<M: Subject> Memory for Watched<M> {
         }
         Ok(fits)
     }
+}
+
+impl<M: Subject> Maps for Watched<M> {
+    forward! {
+        fn new_map(shape: ShapeId) -> Word;
+    }
 
     fn table<R>(&mut self, map: Word, read: impl FnOnce(&Table) -> R) -> R {
         self.touch(map, Place::Whole, Action::Read);
@@ -285,6 +308,12 @@ impl<M: Subject> Memory for Watched<M> {
     fn table_mut<R>(&mut self, map: Word, write: impl FnOnce(&mut Table) -> R) -> Result<R, Refusal> {
         let result = self.inner.table_mut(map, write);
         self.written(map, Place::Whole, result)
+    }
+}
+
+impl<M: Subject> Boxes for Watched<M> {
+    forward! {
+        fn new_box(shape: ShapeId) -> Word;
     }
 
     fn contents(&mut self, object: Word) -> Option<Word> {
@@ -301,6 +330,37 @@ impl<M: Subject> Memory for Watched<M> {
         let result = self.inner.take(object);
         self.written(object, Place::Whole, result)
     }
+}
+
+impl<M: Subject> Leaves for Watched<M> {
+    forward! {
+        fn new_short_text(bytes: &[u8], code_points: usize) -> Word;
+        fn new_long_text(text: LongText) -> Word;
+        fn new_text(text: impl AsRef<str> + Into<Box<str>>) -> Word;
+        fn new_bytes(bytes: impl AsRef<[u8]> + Into<Box<[u8]>>) -> Word;
+        fn text(schema: &Schema, string: Word) -> Text;
+        fn new_handle(resource: Arc<dyn Resource>) -> Word;
+        fn handle(handle: Word) -> Handle;
+    }
+
+    fn literal(schema: &Schema, index: u32) -> Word {
+        M::literal(schema, index)
+    }
+}
+
+impl<M: Subject> Scopes for Watched<M> {
+    forward! {
+        fn admit(schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal>;
+        fn admit_outward(schema: &Schema, levels: u32, value: Word, site: Site) -> Result<Word, Refusal>;
+        fn enter();
+        fn enter_to_build();
+        fn abandon();
+        fn pin(object: Word, site: Site);
+    }
+
+    fn check_needs_roots(&self) -> bool {
+        self.inner.check_needs_roots()
+    }
 
     fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach> {
         let verdict = self.inner.check(schema, value, &mut Unproved(roots));
@@ -316,9 +376,47 @@ impl<M: Subject> Memory for Watched<M> {
     }
 
     /// Every check is held to its verdict, so none is quick.
-    #[cfg(feature = "native")]
     fn check_quickly(&mut self, _schema: &Schema, _value: Word) -> Option<Word> {
         None
+    }
+}
+
+impl<M: Subject> Capsules for Watched<M> {
+    forward! {
+        fn flat_capsule(shape: ShapeId, fields: &[Word]) -> Word;
+        fn share(value: Word) -> Word;
+        fn finish(value: Word) -> Word;
+        fn open(schema: &Schema, capsule: Word) -> Word;
+        fn freeze(schema: &Schema, capsule: Word) -> Word;
+    }
+
+    fn flatten(schema: &Schema, capsule: Word) -> Option<(ShapeId, u8, [Word; crate::engine::memory::INLINE_FIELDS])> {
+        M::flatten(schema, capsule)
+    }
+
+    fn trim(schema: &Schema, capsule: Word) -> Word {
+        M::trim(schema, capsule)
+    }
+
+    fn prefetch(capsule: Word) {
+        M::prefetch(capsule);
+    }
+
+    fn drop_capsule(capsule: Word) {
+        M::drop_capsule(capsule);
+    }
+
+    fn capsule_bytes(capsule: Word) -> usize {
+        M::capsule_bytes(capsule)
+    }
+}
+
+impl<M: Subject> Collector for Watched<M> {
+    type Shared = Arc<Watch<M>>;
+    const STOPS_THE_WORLD: bool = M::STOPS_THE_WORLD;
+
+    forward! {
+        fn tidy(schema: &Schema, roots: &mut dyn Roots);
     }
 
     #[inline]
@@ -336,64 +434,6 @@ impl<M: Subject> Memory for Watched<M> {
     fn collect_shared(watch: &Self::Shared, schema: &Schema, roots: Vec<Word>) {
         M::collect_shared(&watch.inner, schema, roots);
         watch.detector.lock().retain_objects(|object| M::survives(&watch.inner, object));
-    }
-
-    forward! {
-        fn pause();
-        fn shape_of(object: Word) -> ShapeId;
-        fn is_frozen(object: Word) -> bool;
-        fn new_object(schema: &Schema, shape: ShapeId, fields: &[Word], references: u32) -> Word;
-        fn new_array(shape: ShapeId, length: usize) -> Result<Word, Refusal>;
-        fn new_map(shape: ShapeId) -> Word;
-        fn new_short_text(bytes: &[u8], code_points: usize) -> Word;
-        fn new_long_text(text: LongText) -> Word;
-        fn new_text(text: impl AsRef<str> + Into<Box<str>>) -> Word;
-        fn new_bytes(bytes: impl AsRef<[u8]> + Into<Box<[u8]>>) -> Word;
-        fn text(schema: &Schema, string: Word) -> Text;
-        fn new_handle(resource: Arc<dyn Resource>) -> Word;
-        fn handle(handle: Word) -> Handle;
-        fn admit(schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal>;
-        fn admit_outward(schema: &Schema, levels: u32, value: Word, site: Site) -> Result<Word, Refusal>;
-        fn new_box(shape: ShapeId) -> Word;
-        fn tidy(schema: &Schema, roots: &mut dyn Roots);
-        fn array_of(schema: &Schema, shape: ShapeId, elements: &[Word], are_references: bool) -> Word;
-        fn flat_capsule(shape: ShapeId, fields: &[Word]) -> Word;
-        fn enter();
-        fn enter_to_build();
-        fn abandon();
-        fn pin(object: Word, site: Site);
-        fn share(value: Word) -> Word;
-        fn finish(value: Word) -> Word;
-        fn open(schema: &Schema, capsule: Word) -> Word;
-        fn freeze(schema: &Schema, capsule: Word) -> Word;
-    }
-
-    fn literal(schema: &Schema, index: u32) -> Word {
-        M::literal(schema, index)
-    }
-
-    fn flatten(schema: &Schema, capsule: Word) -> Option<(ShapeId, u8, [Word; crate::engine::memory::INLINE_FIELDS])> {
-        M::flatten(schema, capsule)
-    }
-
-    fn trim(schema: &Schema, capsule: Word) -> Word {
-        M::trim(schema, capsule)
-    }
-
-    fn prefetch(capsule: Word) {
-        M::prefetch(capsule);
-    }
-
-    fn prefetch_object(object: Word) {
-        M::prefetch_object(object);
-    }
-
-    fn drop_capsule(capsule: Word) {
-        M::drop_capsule(capsule);
-    }
-
-    fn capsule_bytes(capsule: Word) -> usize {
-        M::capsule_bytes(capsule)
     }
 
     fn footprint(&self) -> Footprint {

@@ -7,7 +7,7 @@ use serde::forward_to_deserialize_any;
 use super::{NO_TEXT, Read, Reader, name};
 use crate::embed::capsule::empty_store;
 use crate::embed::tree::{ConversionError, variants};
-use crate::engine::memory::{Layout, Memory};
+use crate::engine::memory::{Layout, Objects};
 
 /// An instance, as the variant that is named after its class.
 pub(super) struct Variant<'a> {

@@ -21,8 +21,8 @@ use self::shard::{Arenas, Shard};
 use super::policy::Chore;
 use super::tally::{self, Count};
 use super::{
-    Breach, Footprint, Handle, Layout, LongText, Memory, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Text,
-    Word, graph, meter,
+    Arrays, Boxes, Breach, Capsules, Collector, Footprint, Handle, Layout, Leaves, LongText, Maps, Memory, Objects,
+    Refusal, Resource, Roots, Schema, Scopes, ShapeId, Site, Table, Text, Word, graph, meter,
 };
 
 /// How many objects a thread makes in one shard before it moves on.
@@ -82,7 +82,8 @@ impl Heap {
 
     /// Asks for a collection if the policy wants one.
     fn review(&mut self) {
-        self.due |= meter::is_exceeded() || meter::with_policy(|policy| policy.is_due(Chore::CollectWorld)) == Some(true);
+        self.due |=
+            meter::is_exceeded() || meter::with_policy(|policy| policy.is_due(Chore::CollectWorld)) == Some(true);
     }
 
     #[inline]
@@ -119,9 +120,6 @@ impl Heap {
 }
 
 impl Memory for Heap {
-    type Shared = SharedHeap;
-    const STOPS_THE_WORLD: bool = true;
-
     fn new(shared: &SharedHeap, _thread: u64, eager: bool) -> Self {
         Self { arenas: shared.0.clone(), held: NO_SHARD, leased: 0, lease_left: 0, due: eager, eager }
     }
@@ -133,7 +131,9 @@ impl Memory for Heap {
             unsafe { shard.force_unlock(parking_lot::lock_api::GuardNoSend::new()) };
         }
     }
+}
 
+impl Objects for Heap {
     #[inline]
     fn shape_of(&mut self, object: Word) -> ShapeId {
         if shard::is_in_shard(object) { self.object(object).shape } else { ShapeId::TEXT }
@@ -169,7 +169,9 @@ impl Memory for Heap {
         self.writable(object)?.slots()[index as usize] = Packed(value);
         Ok(())
     }
+}
 
+impl Arrays for Heap {
     fn new_array(&mut self, shape: ShapeId, length: usize) -> Result<Word, Refusal> {
         let mut array = Object::new(shape, Body::EMPTY);
         array.resize(length)?;
@@ -229,7 +231,9 @@ impl Memory for Heap {
             .map(|place| place.copy_from_slice(&block))
             .is_some())
     }
+}
 
+impl Maps for Heap {
     fn new_map(&mut self, shape: ShapeId) -> Word {
         self.allocate(shape, Body::Map(Packed(Box::default())))
     }
@@ -241,7 +245,9 @@ impl Memory for Heap {
     fn table_mut<R>(&mut self, map: Word, write: impl FnOnce(&mut Table) -> R) -> Result<R, Refusal> {
         self.change(map, |map| write(map.table()))
     }
+}
 
+impl Boxes for Heap {
     fn new_box(&mut self, shape: ShapeId) -> Word {
         self.allocate(shape, Body::EMPTY)
     }
@@ -258,7 +264,9 @@ impl Memory for Heap {
     fn take(&mut self, object: Word) -> Result<Option<Word>, Refusal> {
         self.pop(object)
     }
+}
 
+impl Leaves for Heap {
     fn literal(_schema: &Schema, index: u32) -> Word {
         shard::literal_word(index)
     }
@@ -294,7 +302,9 @@ impl Memory for Heap {
             _ => unreachable!("typed code takes resources only from handles"),
         }
     }
+}
 
+impl Scopes for Heap {
     #[inline]
     fn admit(&mut self, _schema: &Schema, _holder: Word, value: Word, _site: Site) -> Result<Word, Refusal> {
         Ok(value)
@@ -334,11 +344,12 @@ impl Memory for Heap {
         shared.map_or(Ok(value), |offender| Err(Breach { offender, extruded_at: None }))
     }
 
-    #[cfg(feature = "native")]
     fn check_quickly(&mut self, _schema: &Schema, value: Word) -> Option<Word> {
         (!self.arenas.checked).then_some(value)
     }
+}
 
+impl Capsules for Heap {
     fn share(&mut self, value: Word) -> Word {
         value
     }
@@ -377,6 +388,11 @@ impl Memory for Heap {
     fn capsule_bytes(_capsule: Word) -> usize {
         0
     }
+}
+
+impl Collector for Heap {
+    type Shared = SharedHeap;
+    const STOPS_THE_WORLD: bool = true;
 
     #[inline]
     fn collection_is_due(&self) -> bool {
@@ -389,14 +405,6 @@ impl Memory for Heap {
 
     fn collect_shared(shared: &SharedHeap, schema: &Schema, roots: Vec<Word>) {
         collect::collect(&shared.0, schema, roots);
-    }
-
-    fn footprint(&self) -> Footprint {
-        Footprint::default()
-    }
-
-    fn capsule_footprint(_capsule: Word) -> Footprint {
-        Footprint::default()
     }
 
     fn shared_footprint(shared: &SharedHeap) -> Footprint {

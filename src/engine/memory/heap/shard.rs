@@ -64,7 +64,6 @@ pub(crate) struct SharedHeap(pub(super) Arc<Arenas>);
 
 impl SharedHeap {
     /// Whether an object has survived all collections so far. No thread may be running.
-    #[cfg(feature = "cli")]
     pub(crate) fn contains(&self, object: Word) -> bool {
         let (shard, key) = locate(object);
         self.0.shards[shard].lock().contains_key(key)

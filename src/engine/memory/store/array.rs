@@ -7,7 +7,8 @@ use std::ptr::NonNull;
 
 use super::object::{ARRAY_BYTES, Elements, Header, Object, WORD};
 use super::region::Region;
-use crate::engine::memory::{Refusal, ShapeId, Word, meter};
+use super::{Store, is_foreign, writable};
+use crate::engine::memory::{Arrays, Refusal, Schema, ShapeId, Word, meter};
 
 /// The largest capacity whose buffer lies in a chunk.
 pub(crate) const SMALL: usize = 64;
@@ -209,4 +210,78 @@ pub(super) fn free_buffer(array: Object) {
     meter::refund(layout.size());
     // SAFETY: only an array with a large buffer is a hold, and each hold is released once.
     unsafe { alloc::dealloc(elements.buffer.as_ptr().cast(), layout) };
+}
+
+impl Arrays for Store {
+    fn new_array(&mut self, shape: ShapeId, length: usize) -> Result<Word, Refusal> {
+        let region = self.current_region();
+        let array = self::new(region, shape, length)?;
+        self.review(region);
+        Ok(array.word())
+    }
+
+    #[inline]
+    fn array_of(&mut self, schema: &Schema, shape: ShapeId, elements: &[Word], are_references: bool) -> Word {
+        let region = self.current_region();
+        let (before, array) = (region.bytes.get(), of(region, shape, elements));
+        if are_references && elements.iter().any(|&element| is_foreign(element, array.header())) {
+            self.admit_fields(schema, array);
+        }
+        if region.bytes.get() != before {
+            self.review(region);
+        }
+        array.word()
+    }
+
+    #[inline]
+    fn length(&mut self, array: Word) -> usize {
+        Object::of(array).elements().length
+    }
+
+    #[inline]
+    fn element(&mut self, array: Word, index: usize) -> Option<Word> {
+        get(Object::of(array), index)
+    }
+
+    #[inline]
+    fn set_element(&mut self, array: Word, index: usize, value: Word) -> Result<bool, Refusal> {
+        Ok(set(writable(array)?, index, value))
+    }
+
+    #[inline]
+    fn push(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
+        let array = writable(array)?;
+        let length = array.elements().length;
+        if words_for(array, length + 1) > array.elements().capacity {
+            let region = array.region();
+            grow(array, region)?;
+            self.review(region);
+        }
+        array.elements_mut().length += 1;
+        set(array, length, value);
+        Ok(())
+    }
+
+    fn fill(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
+        writable(array).map(|array| fill(array, value))
+    }
+
+    fn pop(&mut self, array: Word) -> Result<Option<Word>, Refusal> {
+        let length = writable(array)?.elements().length;
+        let last = self.element(array, length.wrapping_sub(1));
+        Object::of(array).elements_mut().length = length.saturating_sub(1);
+        trim(Object::of(array));
+        Ok(last)
+    }
+
+    fn clear(&mut self, array: Word) -> Result<(), Refusal> {
+        let elements = writable(array)?.elements_mut();
+        elements.length = elements.length.min(1);
+        // Popping the last element gives back the room.
+        self.pop(array).map(drop)
+    }
+
+    fn copy_elements(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<bool, Refusal> {
+        Ok(copy(writable(to)?, at, Object::of(from), range))
+    }
 }

@@ -1,9 +1,10 @@
 //! Boxes. A box is a hold that owns one capsule, whose weight counts towards the box's region.
 
+use super::capsule::Owned;
 use super::object::{BOX_BYTES, Header, Object};
-use super::owned::Owned;
 use super::region::Region;
-use crate::engine::memory::{ShapeId, Word};
+use super::{Store, writable};
+use crate::engine::memory::{Boxes, Refusal, ShapeId, Word};
 
 const STATE: usize = 2;
 const CONTENTS: usize = 3;
@@ -78,4 +79,35 @@ pub(super) fn empty(object: Object, region: Region) -> Option<(Word, Owned)> {
     region.shared.update(|total| total.saturating_sub(shared));
     object.write(STATE, EMPTY);
     Some((contents, owned))
+}
+
+impl Boxes for Store {
+    fn new_box(&mut self, shape: ShapeId) -> Word {
+        let region = self.current_region();
+        let object = new(region, shape);
+        self.review(region);
+        object.word()
+    }
+
+    #[inline]
+    fn contents(&mut self, object: Word) -> Option<Word> {
+        contents(Object::of(object))
+    }
+
+    #[inline]
+    fn put(&mut self, object: Word, contents: Word, is_capsule: bool) -> Result<(), Refusal> {
+        let object = writable(object)?;
+        let region = object.region();
+        if let Some((_, old)) = empty(object, region) {
+            old.release();
+        }
+        fill(object, region, contents, is_capsule);
+        self.review(region);
+        Ok(())
+    }
+
+    #[inline]
+    fn take(&mut self, object: Word) -> Result<Option<Word>, Refusal> {
+        writable(object).map(|object| empty(object, object.region()).map(|(contents, _)| contents))
+    }
 }

@@ -91,7 +91,6 @@ impl Chunk {
     fn begin(self, size: usize) -> Chunk {
         meter::charge(size);
         self.set_next(self);
-        #[cfg(feature = "cli")]
         if super::audit::is_on() {
             super::audit::note_allocated(super::audit::Block::Chunk(self));
         }
@@ -157,7 +156,6 @@ impl Chunk {
             // SAFETY: the chunk is dead. Spoiling it makes a stale reference fail in tests.
             unsafe { self.0.add(1).cast::<u8>().write_bytes(0xdb, self.size() - HEADER_BYTES) };
         }
-        #[cfg(feature = "cli")]
         if super::audit::is_on() {
             return super::audit::quarantine(super::audit::Block::Chunk(self));
         }

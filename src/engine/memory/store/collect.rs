@@ -3,14 +3,15 @@
 //! An outer scope never points into an inner one, so the scopes from any depth inward can be
 //! collected alone, provided none of them has an outer scope's objects lying in its chunks.
 
-use super::Store;
+use super::capsule::Owned;
 use super::evacuate::Evacuation;
 use super::object::{Object, WORD};
 use super::region::Region;
 use super::scope::NOWHERE;
+use super::{Store, hold};
 use crate::engine::memory::policy::{self, LEAST_BUDGET, SharedClock, budget_for};
 use crate::engine::memory::tally::{self, Count};
-use crate::engine::memory::{Roots, Schema, meter};
+use crate::engine::memory::{Collector, Footprint, Roots, Schema, Word, meter};
 
 /// A collection of this many bytes costs less than copying each small message of a budget's worth would.
 const LIGHT_WORK: usize = 1024;
@@ -131,4 +132,32 @@ impl Store {
 pub(super) fn release_together(regions: impl Iterator<Item = Region> + Clone) {
     regions.clone().for_each(Region::release_holds);
     regions.for_each(Region::release_chunks);
+}
+
+impl Collector for Store {
+    type Shared = ();
+    const STOPS_THE_WORLD: bool = false;
+
+    #[inline]
+    fn collection_is_due(&self) -> bool {
+        self.due != NOWHERE
+    }
+
+    fn collect(&mut self, schema: &Schema, roots: &mut dyn Roots, everything: bool) {
+        self.collect_due(schema, roots, everything);
+    }
+
+    fn tidy(&mut self, schema: &Schema, roots: &mut dyn Roots) {
+        self.collect_if_mostly_garbage(schema, roots);
+    }
+
+    fn footprint(&self) -> Footprint {
+        let mut footprint = Footprint::default();
+        self.scopes().filter_map(|scope| scope.region).for_each(|region| footprint += hold::footprint(region));
+        footprint
+    }
+
+    fn capsule_footprint(capsule: Word) -> Footprint {
+        if let Owned::Region(region) = Owned::by(capsule) { hold::footprint(region) } else { Footprint::default() }
+    }
 }

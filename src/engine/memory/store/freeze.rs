@@ -5,9 +5,9 @@
 
 use smallvec::SmallVec;
 
+use super::capsule::Owned;
 use super::frozen::{Component, Link};
 use super::object::{Header, Object, WORD};
-use super::owned::Owned;
 use super::{array, boxes, hold};
 use crate::engine::memory::tally::{self, Count};
 use crate::engine::memory::{Layout, Schema, ShapeId, meter};

@@ -78,7 +78,6 @@ impl Component {
         let weight = u32::try_from(size.saturating_add(weight_beyond)).unwrap_or(u32::MAX);
         // SAFETY: the block is new, aligned, and has room for the head.
         unsafe { component.0.write(Head { holders: AtomicU32::new(0), weight, units, links }) };
-        #[cfg(feature = "cli")]
         if super::audit::is_on() {
             super::audit::note_allocated(super::audit::Block::Component(component));
         }
@@ -177,7 +176,6 @@ impl Component {
             // SAFETY: the block is dead. Spoiling it makes a stale reference fail in tests.
             unsafe { self.0.add(1).cast::<u8>().write_bytes(0xdb, self.size() - size_of::<Head>()) };
         }
-        #[cfg(feature = "cli")]
         if super::audit::is_on() {
             return super::audit::quarantine(super::audit::Block::Component(self));
         }

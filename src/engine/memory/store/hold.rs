@@ -17,7 +17,6 @@ pub(super) fn component(hold: Object) -> Option<Component> {
 
 /// Gives up what a dead hold has.
 pub(super) fn release(hold: Object) {
-    #[cfg(feature = "cli")]
     if super::audit::is_on() {
         super::audit::note_released(hold);
     }

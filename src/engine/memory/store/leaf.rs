@@ -7,10 +7,11 @@
 use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
+use super::Store;
 use super::object::{HANDLE_BYTES, Header, Object, WORD};
 use super::region::Region;
 use crate::engine::memory::text::{LongText, SHORT_TEXT, count_code_points};
-use crate::engine::memory::{Resource, ShapeId, Text, Word, meter};
+use crate::engine::memory::{Handle, Leaves, Resource, Schema, ShapeId, Text, Word, meter};
 
 /// A long text is a handle to its buffer, followed by its own length in bytes and in code points, and
 /// the address of its bytes, which native code reads.
@@ -136,5 +137,47 @@ pub(super) fn size(leaf: Object) -> usize {
         ShapeId::TEXT => short_text_bytes(leaf.read::<u64>(1) as u32 as usize),
         ShapeId::LONG_TEXT => LONG_TEXT_BYTES,
         _ => HANDLE_BYTES,
+    }
+}
+
+impl Leaves for Store {
+    #[inline]
+    fn literal(schema: &Schema, index: u32) -> Word {
+        schema.literal(index).word()
+    }
+
+    #[inline]
+    fn new_short_text(&mut self, bytes: &[u8], code_points: usize) -> Word {
+        let region = self.current_region();
+        let (before, string) = (region.bytes.get(), new_short_text(region, bytes, code_points));
+        if region.bytes.get() != before {
+            self.review(region);
+        }
+        string.word()
+    }
+
+    fn new_long_text(&mut self, text: LongText) -> Word {
+        let region = self.current_region();
+        let string = new_long_text(region, text);
+        self.review(region);
+        string.word()
+    }
+
+    #[inline(always)]
+    fn text(&mut self, _schema: &Schema, string: Word) -> Text {
+        text(Object::of(string))
+    }
+
+    fn new_handle(&mut self, resource: Arc<dyn Resource>) -> Word {
+        let region = self.current_region();
+        meter::note_shared(resource.weight());
+        let handle = new_handle(region, ShapeId::HANDLE, resource);
+        self.review(region);
+        handle.word()
+    }
+
+    #[inline]
+    fn handle(&mut self, handle: Word) -> Handle {
+        Handle(Object::of(handle).resource_address())
     }
 }

@@ -2,8 +2,8 @@
 
 use super::object::{Header, Object};
 use super::region::{FirstChunk, Region};
-use super::{Store, freeze, small};
-use crate::engine::memory::Schema;
+use super::{Store, is_foreign, writable};
+use crate::engine::memory::{Breach, Refusal, Roots, Schema, Scopes, Site, Word, meter};
 
 /// As a depth: there is none.
 pub(super) const NOWHERE: u32 = u32::MAX;
@@ -77,7 +77,7 @@ impl Store {
     fn grow_scope_stack(&mut self) {
         let before = self.outer.capacity();
         self.outer.reserve_exact(before.max(1));
-        crate::engine::memory::meter::charge((self.outer.capacity() - before) * size_of::<Scope>());
+        meter::charge((self.outer.capacity() - before) * size_of::<Scope>());
     }
 
     /// Gives back the room that deeply nested scopes took.
@@ -85,7 +85,7 @@ impl Store {
         let (before, kept) = (self.outer.capacity(), 2 * self.outer.len().max(8));
         if before > 2 * kept {
             self.outer.shrink_to(kept);
-            crate::engine::memory::meter::refund((before - self.outer.capacity()) * size_of::<Scope>());
+            meter::refund((before - self.outer.capacity()) * size_of::<Scope>());
         }
     }
 
@@ -115,7 +115,7 @@ impl Store {
     }
 
     #[inline(always)]
-    fn absorb(&mut self, region: Region) {
+    pub(super) fn absorb(&mut self, region: Region) {
         match self.innermost.region {
             None => {
                 region.depth.set(self.depth());
@@ -128,50 +128,55 @@ impl Store {
             }
         }
     }
+}
+
+impl Scopes for Store {
+    #[inline(always)]
+    fn admit(&mut self, schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal> {
+        let holder = writable(holder)?;
+        if is_foreign(value, holder.header()) {
+            return self.admit_to(schema, holder.region(), Object::of(value), site).map(Object::word);
+        }
+        Ok(value)
+    }
+
+    fn admit_outward(&mut self, schema: &Schema, levels: u32, value: Word, site: Site) -> Result<Word, Refusal> {
+        let Some(object) = Object::nullable(value) else { return Ok(value) };
+        let depth = self.depth() - levels;
+        // A variable may point outward freely: no capsule contains it.
+        if !object.header().has(Header::FROZEN) && object.region().depth.get() <= depth {
+            return Ok(value);
+        }
+        let region = self.scope(depth).region_at(depth);
+        self.admit_to(schema, region, object, site).map(Object::word)
+    }
+
+    #[inline]
+    fn enter(&mut self) {
+        self.push_scope();
+    }
 
     #[inline(always)]
-    pub(super) fn open_capsule(&mut self, schema: &Schema, root: Object) -> Object {
-        let header = root.header();
-        if header.has(Header::FROZEN) {
-            return self.open_frozen(root);
-        }
-        let region = root.region();
-        if self.depth() > 0
-            && let Some(unused) = self.innermost.region.take_if(|own| own.is_empty())
-        {
-            // The scope expected to build its value. Adopting the capsule keeps one that is passed on from growing.
-            unused.release();
-        }
-        if let Some(own) = self.innermost.region
-            && !(self.is_light && self.depth() == 0)
-            && region.has_at_most(small::MOST_BYTES)
-        {
-            return self.open_by_copying(schema, root, region, own);
-        }
-        self.absorb(region);
-        root
+    fn enter_to_build(&mut self) {
+        self.push_scope();
+        self.innermost.region = Some(Region::sized(self.depth(), self.first_chunk));
     }
 
-    #[inline(never)]
-    fn open_by_copying(&mut self, schema: &Schema, root: Object, region: Region, own: Region) -> Object {
-        let copy = small::copy(schema, root, region, own);
-        region.release();
-        self.review(own);
-        copy
+    fn abandon(&mut self) {
+        self.merge_into_enclosing();
     }
 
-    /// Trades the count that a frozen capsule carries for a hold in the current scope.
-    #[inline(never)]
-    fn open_frozen(&mut self, root: Object) -> Object {
-        if let Some(frozen) = root.header().component() {
-            let own = self.current_region();
-            own.take_over_frozen(frozen);
-            self.review(own);
-        }
-        root
+    fn pin(&mut self, object: Word, site: Site) {
+        self.add_pin(Object::of(object), site);
     }
 
-    pub(super) fn freeze_capsule(&mut self, schema: &Schema, root: Object) -> Object {
-        self.open_frozen(if root.header().has(Header::FROZEN) { root } else { freeze::freeze(schema, root) })
+    #[inline]
+    fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach> {
+        self.close_scope_quickly(schema, value).map_or_else(|| self.close_scope_exactly(schema, value, roots), Ok)
+    }
+
+    #[inline(always)]
+    fn check_quickly(&mut self, schema: &Schema, value: Word) -> Option<Word> {
+        self.close_scope_quickly(schema, value)
     }
 }

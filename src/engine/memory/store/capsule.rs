@@ -1,0 +1,164 @@
+//! Capsules: what one owns, and how a store takes one in.
+
+use super::frozen::Component;
+use super::object::{Header, Object, WORD};
+use super::region::Region;
+use super::scope::Scope;
+use super::{Store, check, chunk, freeze, probe, small};
+use crate::engine::memory::{Capsules, INLINE_FIELDS, Layout, Schema, ShapeId, Word};
+
+/// What a capsule owns: a region that no scope has, or one count on a frozen component.
+#[derive(Clone, Copy)]
+pub(super) enum Owned {
+    /// The capsule is null or a literal.
+    Nothing,
+    Region(Region),
+    Frozen(Component),
+}
+
+impl Owned {
+    #[inline]
+    pub(super) fn by(capsule: Word) -> Self {
+        match Object::nullable(capsule) {
+            Some(root) if !root.header().has(Header::FROZEN) => Owned::Region(root.region()),
+            root => root.and_then(|root| root.header().component()).map_or(Owned::Nothing, Owned::Frozen),
+        }
+    }
+
+    #[inline]
+    pub(super) fn release(self) {
+        match self {
+            Owned::Nothing => {}
+            Owned::Region(region) => region.release(),
+            Owned::Frozen(component) => component.release(),
+        }
+    }
+
+    /// The bytes that it has alone, and the weight of what it may share with others.
+    #[inline]
+    pub(super) fn weights(self) -> (usize, usize) {
+        match self {
+            Owned::Nothing => (0, 0),
+            Owned::Region(region) => (region.bytes.get(), region.shared.get()),
+            Owned::Frozen(component) => (0, component.weight()),
+        }
+    }
+}
+
+impl Capsules for Store {
+    #[inline]
+    fn share(&mut self, value: Word) -> Word {
+        check::share(value)
+    }
+
+    #[inline]
+    fn flatten(schema: &Schema, capsule: Word) -> Option<(ShapeId, u8, [Word; INLINE_FIELDS])> {
+        let root = Object::nullable(capsule).filter(|root| !root.header().has(Header::FROZEN))?;
+        let Layout::Instance { fields, references } = root.layout(schema) else { return None };
+        (references.is_empty() && fields.len() <= INLINE_FIELDS).then(|| {
+            let words =
+                std::array::from_fn(|index| if index < fields.len() { root.read(1 + index) } else { Word::NULL });
+            let shape = root.header().shape();
+            root.region().release();
+            (shape, fields.len() as u8, words)
+        })
+    }
+
+    fn flat_capsule(&mut self, shape: ShapeId, fields: &[Word]) -> Word {
+        let region = Region::new(0);
+        let object = region.allocate((1 + fields.len()) * WORD);
+        object.set_header(Header::new(region, shape));
+        (1..).zip(fields).for_each(|(index, &field)| object.write(index, field));
+        object.word()
+    }
+
+    fn finish(&mut self, value: Word) -> Word {
+        match Object::nullable(value).map(Object::header) {
+            Some(header) if !header.has(Header::FROZEN) && !header.shape().is_leaf() => {
+                // Nothing is outside a thread's own scope, so all of it is a capsule.
+                self.innermost = Scope::EMPTY;
+                value
+            }
+            _ => check::share(value),
+        }
+    }
+
+    fn trim(schema: &Schema, capsule: Word) -> Word {
+        match Owned::by(capsule) {
+            Owned::Region(region) => probe::trim_capsule(schema, Object::of(capsule), region).word(),
+            _ => capsule,
+        }
+    }
+
+    #[inline]
+    fn open(&mut self, schema: &Schema, capsule: Word) -> Word {
+        Object::nullable(capsule).map_or(capsule, |root| self.open_capsule(schema, root).word())
+    }
+
+    fn freeze(&mut self, schema: &Schema, capsule: Word) -> Word {
+        Object::nullable(capsule).map_or(capsule, |root| self.freeze_capsule(schema, root).word())
+    }
+
+    #[inline(always)]
+    fn prefetch(capsule: Word) {
+        // The root is most often made last, so the region's record and the other objects lie just before it.
+        chunk::prefetch((capsule.0 as usize).wrapping_sub(160));
+    }
+
+    fn drop_capsule(capsule: Word) {
+        Owned::by(capsule).release();
+    }
+
+    #[inline]
+    fn capsule_bytes(capsule: Word) -> usize {
+        Owned::by(capsule).weights().0
+    }
+}
+
+impl Store {
+    #[inline(always)]
+    fn open_capsule(&mut self, schema: &Schema, root: Object) -> Object {
+        let header = root.header();
+        if header.has(Header::FROZEN) {
+            return self.open_frozen(root);
+        }
+        let region = root.region();
+        if self.depth() > 0
+            && let Some(unused) = self.innermost.region.take_if(|own| own.is_empty())
+        {
+            // The scope expected to build its value. Adopting the capsule keeps one that is passed on from growing.
+            unused.release();
+        }
+        if let Some(own) = self.innermost.region
+            && !(self.is_light && self.depth() == 0)
+            && region.has_at_most(small::MOST_BYTES)
+        {
+            return self.open_by_copying(schema, root, region, own);
+        }
+        self.absorb(region);
+        root
+    }
+
+    #[inline(never)]
+    fn open_by_copying(&mut self, schema: &Schema, root: Object, region: Region, own: Region) -> Object {
+        let copy = small::copy(schema, root, region, own);
+        region.release();
+        self.review(own);
+        copy
+    }
+
+    /// Trades the count that a frozen capsule carries for a hold in the current scope.
+    #[inline(never)]
+    fn open_frozen(&mut self, root: Object) -> Object {
+        if let Some(frozen) = root.header().component() {
+            let own = self.current_region();
+            own.take_over_frozen(frozen);
+            self.review(own);
+        }
+        root
+    }
+
+    fn freeze_capsule(&mut self, schema: &Schema, root: Object) -> Object {
+        self.open_frozen(if root.header().has(Header::FROZEN) { root } else { freeze::freeze(schema, root) })
+    }
+}
