@@ -12,7 +12,9 @@ use super::dyn_session::DynSession;
 use super::error::{Error, Result, type_error};
 use super::session::Session;
 use super::value::{Given, Taken, other_run};
-use crate::engine::memory::{Capsules, Collector, Handle, Heap, Memory, Parcel, Refusal, Resource, Store, Word, is_reference};
+use crate::engine::memory::{
+    Capsules, Collector, Handle, Heap, Memory, Parcel, Refusal, Resource, Store, Word, is_reference,
+};
 use crate::engine::vm::Failure;
 use crate::front::diagnostic::ErrorKind;
 use crate::front::diagnostic::size::Size;

@@ -10,7 +10,8 @@ use rustc_hash::FxHashMap;
 
 use super::graph::holds_references;
 use super::{
-    Handle, Layout, Memory, NoRoots, Refusal, Resource, Schema, ShapeId, Site, Table, Word, is_reference, meter,
+    Arrays, Boxes, Capsules, Handle, Layout, Maps, Memory, NoRoots, Objects, Refusal, Resource, Schema, Scopes,
+    ShapeId, Site, Table, Word, is_reference, meter,
 };
 use crate::front::typed::Type;
 

@@ -39,7 +39,7 @@ fn first_edges<M: Memory>(memory: &mut M, schema: &Schema, object: Word, most: u
     }
 }
 
-/// [`first_edges`] for a walk that stays in scopes, to none of which a box's contents belong.
+/// [`first_edges`] for a walk that does not enter boxes, because their contents belong to no scope.
 fn scope_edges<M: Memory>(memory: &mut M, schema: &Schema, object: Word, most: usize, found: &mut Vec<(usize, Word)>) {
     if !matches!(schema[memory.shape_of(object)].layout, Layout::Box { .. }) {
         first_edges(memory, schema, object, most, found);

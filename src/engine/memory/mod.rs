@@ -34,7 +34,7 @@ pub(crate) mod tally;
 mod text;
 mod value;
 
-pub(crate) use copy::{Work as CopyWork, deep_copy};
+pub(crate) use copy::deep_copy;
 pub(crate) use heap::{Heap, SharedHeap};
 pub(crate) use interface::{Arrays, Boxes, Capsules, Collector, Leaves, Maps, Memory, Objects, Scopes};
 pub(crate) use parcel::{FLAT_FIELDS, INLINE_FIELDS, Parcel, flat_room};
@@ -100,12 +100,12 @@ pub(crate) trait Roots {
     /// how many levels out it is. Gives the size in words of the frames that it went through.
     fn visit(&mut self, levels: u32, visit: &mut dyn FnMut(&mut Word, u32)) -> usize;
 
-    /// In [`Scopes::check`]: which check of the program it is.
+    /// During [`Scopes::check`], this tells which check of the program is being made.
     fn check(&self) -> Option<CheckSite> {
         None
     }
 
-    /// In [`Scopes::check`], before a trace of up to `bytes`: whether that check is proved to pass.
+    /// [`Scopes::check`] asks this before a trace of up to `bytes`, and skips the trace if the check is proved to pass.
     fn is_proved(&self, _bytes: usize) -> bool {
         false
     }
@@ -118,7 +118,7 @@ pub(crate) struct CheckSite {
     pub(crate) follows_error: bool,
 }
 
-/// For the check of a new copy, into which nothing points.
+/// The roots for the check of a new copy, into which nothing points.
 pub(crate) struct NoRoots;
 
 impl Roots for NoRoots {

@@ -16,8 +16,8 @@ impl ShapeId {
     pub(super) const TEXT: ShapeId = ShapeId(0);
     pub(super) const LONG_TEXT: ShapeId = ShapeId(1);
     pub(super) const HANDLE: ShapeId = ShapeId(2);
-    /// Not a value: a region's count on a frozen region.
-    pub(super) const FROZEN_HOLD: ShapeId = ShapeId(3);
+    /// Not a value: a region's count on a frozen component.
+    pub(super) const FROZEN_COUNT: ShapeId = ShapeId(3);
     /// `bool[]`, whose elements take a byte each in a store. All shapes before it are leaves.
     pub(super) const BOOLS: ShapeId = ShapeId(4);
     const FIRST_CLASS: u16 = Self::BOOLS.0 + 1;
@@ -51,14 +51,14 @@ pub(crate) struct Shape {
     /// The type as a program spells it.
     pub(crate) name: Arc<str>,
     pub(crate) layout: Layout,
-    /// Whether its objects are function values, which are shown as nothing more.
+    /// Whether its objects are function values, whose fields are never printed.
     pub(crate) is_function: bool,
 }
 
 #[repr(u8)]
 pub(crate) enum Layout {
     Leaf,
-    /// `references` lists the fields that hold one.
+    /// `references` lists the fields that hold a reference.
     Instance {
         fields: Box<[Field]>,
         references: Box<[u32]>,
@@ -75,12 +75,12 @@ pub(crate) enum Layout {
     },
 }
 
-/// What the commonest objects are copied by. It takes one load, where a [`Layout`] takes several in a row.
+/// A summary of a [`Layout`] for the collector's inner loop. It takes one load, where a layout takes several in a row.
 #[derive(Clone, Copy)]
 pub(super) struct Outline {
-    /// Those of an instance with its header, if `references` has a bit for each field. Otherwise zero.
+    /// The size of an instance of up to 32 fields, with its header. It is zero for every other shape.
     pub(super) bytes: u32,
-    /// A bit for each field that holds one. For an array, all or none.
+    /// A bit for each field that holds a reference. An array has all bits or none.
     pub(super) references: u32,
 }
 

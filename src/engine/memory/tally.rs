@@ -35,11 +35,6 @@ pub(crate) fn add(count: Count, amount: usize) {
     COUNTERS.with(|counters| counters[count as usize].update(|total| total + amount as u64));
 }
 
-/// What this OS thread has counted since its last [`Tally::take`].
-pub(crate) fn so_far(count: Count) -> u64 {
-    COUNTERS.with(|counters| counters[count as usize].get())
-}
-
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Tally([u64; COUNTS]);
 

@@ -92,7 +92,7 @@ impl LongText {
 #[derive(Clone, Copy)]
 pub(crate) struct Text {
     bytes: NonNull<[u8]>,
-    /// It means nothing for `bytes`.
+    /// This is not used for a `bytes` value.
     code_points: usize,
     /// Null for a short string. Otherwise it points into an `Arc`.
     buffer: *const TextBuffer,
@@ -227,7 +227,8 @@ fn append(pieces: &[Text], length: usize, code_points: usize) -> Result<(LongTex
         };
         return Ok((LongText { buffer, length, code_points }, length - kept));
     }
-    // Only a string that is appended to for a second time gets room to spare, and a common prefix gets it once.
+    // Spare room goes only to a string that has been appended to before. Sealing the old buffer means that a prefix
+    // which many strings start from gets spare room once, and not for each of them.
     let is_growing = first.buffer().is_some_and(|buffer| claim(buffer, SEALED));
     let capacity = if is_growing { length.max(kept + kept / 2) } else { length };
     let mut whole = reserve_bytes(capacity).or_else(|_| reserve_bytes(length))?;

@@ -16,6 +16,7 @@ use crate::engine::bytecode::{Intrinsic, Module, Op};
 use crate::engine::memory::{
     Arrays, Auditor, Boxes, Breach, Capsules, CheckSite, Collector, Footprint, Handle, Heap, Leaves, LongText, Maps,
     Memory, Objects, Refusal, Resource, Roots, Schema, Scopes, ShapeId, SharedHeap, Site, Store, Table, Text, Word,
+    sabotage,
 };
 use crate::front::prove::Verdict;
 use crate::front::typed::{Builtin, ExprId};
@@ -365,7 +366,7 @@ impl<M: Subject> Scopes for Watched<M> {
     fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach> {
         let verdict = self.inner.check(schema, value, &mut Unproved(roots));
         // A test that breaks the store wants the audit to notice, and a verdict would often do so first.
-        if let Some(check) = roots.check().filter(|_| !M::CAN_RACE && !crate::engine::memory::sabotage::is_any_on()) {
+        if let Some(check) = roots.check().filter(|_| !M::CAN_RACE && sabotage::active().is_none()) {
             self.hold_to_verdict(check, verdict.is_ok());
         }
         *(if verdict.is_ok() { &mut self.verdicts.passed } else { &mut self.verdicts.refused }) += 1;

@@ -112,7 +112,7 @@ impl Heap {
         Ok(result)
     }
 
-    /// For a body whose resource is counted already, which may have been what filled the heap.
+    /// Allocates a long string or a handle. Its resource was counted when it was made, and may have filled the heap.
     fn allocate_counted(&mut self, shape: ShapeId, body: Body) -> Word {
         self.review();
         self.allocate(shape, body)

@@ -18,17 +18,17 @@ pub(super) struct Object {
 
 pub(super) enum Body {
     /// An instance's fields, an array's elements, or a box's contents.
-    Few(Count, [Slot; FEW]),
-    /// The same, of which so many are in use.
-    Many(Packed<Box<[Slot]>>, Packed<usize>),
+    Few(Count, [PackedWord; FEW]),
+    /// The same in a buffer of their own, with the number that are in use.
+    Many(Packed<Box<[PackedWord]>>, Packed<usize>),
     Map(Packed<Box<Table>>),
-    /// With its number of code points.
+    /// The bytes, and their number of code points.
     ShortText(Packed<Box<[u8]>>, Packed<usize>),
     LongText(Packed<LongText>),
     Handle(Packed<Arc<dyn Resource>>),
 }
 
-/// As an enum, it shares one byte with the tag of [`Body`].
+/// The length of [`Body::Few`]. As an enum, it shares one byte with the tag of [`Body`].
 #[derive(Clone, Copy)]
 pub(super) enum Count {
     Zero,
@@ -46,7 +46,7 @@ impl Count {
 #[repr(C, packed)]
 pub(super) struct Packed<T>(pub(super) T);
 
-pub(super) type Slot = Packed<Word>;
+pub(super) type PackedWord = Packed<Word>;
 
 impl<T> Packed<T> {
     #[inline]
@@ -94,7 +94,7 @@ impl Object {
         had
     }
 
-    /// Its slot, and what it alone has outside that.
+    /// The size of its slot in the shard, and of what it alone owns outside that.
     #[inline]
     pub(super) fn bytes(&self) -> usize {
         let outside = match &self.body {
@@ -109,7 +109,7 @@ impl Object {
     }
 
     #[inline]
-    pub(super) fn slots(&mut self) -> &mut [Slot] {
+    pub(super) fn slots(&mut self) -> &mut [PackedWord] {
         match &mut self.body {
             Body::Few(count, slots) => &mut slots[..*count as usize],
             Body::Many(buffer, length) => &mut (*buffer.0)[..length.0],

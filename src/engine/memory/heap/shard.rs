@@ -10,10 +10,10 @@ use slotmap::{DefaultKey, Key, KeyData, SlotMap};
 use super::object::Object;
 use crate::engine::memory::Word;
 
-/// Enough that two threads seldom want the same one.
+/// There are enough shards that two threads seldom want the same one.
 pub(super) const SHARDS: usize = 256;
 const SHARD_SHIFT: u32 = 24;
-/// What the rest of a word's low half can number.
+/// The most objects in a shard: as many as the bits below the shard's number can tell apart.
 pub(super) const SHARD_CAPACITY: usize = (1 << SHARD_SHIFT) - 2;
 
 pub(super) type Shard = SlotMap<DefaultKey, Object>;

@@ -89,7 +89,7 @@ fn new_buffer(array: Object, region: Region, capacity: usize) -> Result<NonNull<
     let buffer = NonNull::new(buffer).ok_or(Refusal::TooLarge(layout.size()))?;
     meter::charge(layout.size());
     region.grow(layout.size());
-    region.add_hold(array);
+    region.add_finalizable(array);
     Ok(buffer.cast())
 }
 
@@ -103,7 +103,7 @@ pub(super) fn new(region: Region, shape: ShapeId, length: usize) -> Result<Objec
     Ok(array)
 }
 
-/// A small array of these words, which take a word each.
+/// A small array of these elements, with its buffer just after it.
 #[inline]
 pub(super) fn of(region: Region, shape: ShapeId, elements: &[Word]) -> Object {
     debug_assert!(elements.len() <= SMALL && shape != ShapeId::BOOLS);
@@ -167,7 +167,7 @@ pub(super) fn trim(array: Object) {
 
 #[cold]
 fn shrink(array: Object) {
-    // The buffer stays a large one, since the array is on its region's list of holds.
+    // The buffer stays a large one, since the array is on its region's list of finalizable objects.
     let (capacity, elements) = (2 * used_words(array).max(SMALL), array.elements_mut());
     let before = buffer_layout(elements.capacity).expect("the buffer was allocated with this layout");
     // SAFETY: a large buffer was allocated with the layout of its capacity.
@@ -185,7 +185,7 @@ fn shrink(array: Object) {
 pub(super) fn move_buffer(array: Object, region: Region) {
     if is_large(array) {
         region.grow(array.elements().capacity * WORD);
-        region.add_hold(array);
+        region.add_finalizable(array);
     } else {
         move_small_buffer(array, region.allocate(used_words(array) * WORD).part(0));
     }
@@ -208,7 +208,7 @@ pub(super) fn free_buffer(array: Object) {
     let elements = array.elements();
     let layout = buffer_layout(elements.capacity).expect("the buffer was allocated with this layout");
     meter::refund(layout.size());
-    // SAFETY: only an array with a large buffer is a hold, and each hold is released once.
+    // SAFETY: only an array with a large buffer is finalizable, and it is finalized once.
     unsafe { alloc::dealloc(elements.buffer.as_ptr().cast(), layout) };
 }
 

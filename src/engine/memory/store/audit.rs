@@ -61,7 +61,7 @@ struct Ledger {
 
 struct LiveBlock {
     end: usize,
-    /// Its holds whose buffer, table or resource has been given up.
+    /// Its finalizable objects whose buffer, table or resource has been given up.
     released: FxHashSet<usize>,
 }
 
@@ -83,8 +83,8 @@ pub(super) fn note_allocated(block: Block) {
 }
 
 #[cold]
-pub(super) fn note_released(hold: Object) {
-    let address = hold.word().0 as usize;
+pub(super) fn note_released(finalizable: Object) {
+    let address = finalizable.word().0 as usize;
     LEDGER.with_borrow_mut(|ledger| {
         if let Some((_, chunk)) = ledger.live.range_mut(..=address).next_back() {
             chunk.released.insert(address);
@@ -122,7 +122,7 @@ impl Ledger {
         let room = self.room_at(word.0 as usize)?;
         let object = Object::of(word);
         let header = object.header();
-        let layout = &schema.get(header.shape()).filter(|_| header.shape() != ShapeId::FROZEN_HOLD)?.layout;
+        let layout = &schema.get(header.shape()).filter(|_| header.shape() != ShapeId::FROZEN_COUNT)?.layout;
         self.room_at(header.region()?.address())?;
         let is_whole = match layout {
             Layout::Leaf => room >= 2 * WORD && room >= leaf::size(object),
@@ -158,7 +158,7 @@ pub(crate) enum Hole {
     Thawed { shape: ShapeId, owner: usize },
 }
 
-/// An owner, with the innermost box through which it reaches an object, if there is one.
+/// Who reaches an object: an owner, and the innermost box on its way there, if there is one.
 type Reacher = (usize, Option<Word>);
 
 /// While it lives, this OS thread keeps the ledger. The stores that it examines must be made, run
@@ -249,7 +249,7 @@ impl Drop for Auditor<'_> {
     }
 }
 
-/// Unlike [`Object::update_references`] it writes nothing, and takes no word for an object.
+/// Unlike [`Object::update_references`], this writes nothing and does not trust a word to be an object.
 fn each_reference(schema: &Schema, object: Object, mut visit: impl FnMut(Word)) {
     match object.layout(schema) {
         Layout::Instance { references, .. } => {

@@ -52,7 +52,7 @@ impl Store {
         site: Site,
     ) -> Result<Object, Refusal> {
         if value.header().has(Header::FROZEN) || value.header().shape().is_leaf() {
-            // Whatever a thread reaches while it has only its own scope, that scope holds already.
+            // With no inner scope open, the thread's one region already keeps alive every frozen object that it reaches.
             let is_held = self.depth() == 0 && !value.header().shape().is_leaf();
             let value = if is_held { value } else { share_with(region, value) };
             self.review(region);
@@ -147,7 +147,7 @@ impl Store {
     }
 }
 
-/// A leaf or frozen object as something in `region` may refer to it.
+/// Lets `region` refer to a leaf or a frozen object: it gets its own copy of the one, or a count on the other.
 fn share_with(region: Region, value: Object) -> Object {
     let header = value.header();
     let is_leaf = header.shape().is_leaf();
@@ -156,7 +156,7 @@ fn share_with(region: Region, value: Object) -> Object {
     }
     match header.component() {
         Some(_) if is_leaf => return leaf::duplicate(value, region),
-        Some(frozen) => region.hold_frozen(frozen),
+        Some(frozen) => region.retain_frozen(frozen),
         None => {}
     }
     value

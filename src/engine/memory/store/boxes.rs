@@ -1,4 +1,4 @@
-//! Boxes. A box is a hold that owns one capsule, whose weight counts towards the box's region.
+//! Boxes. A box is a finalizable object that owns one capsule, whose size counts towards the box's region.
 
 use super::capsule::Owned;
 use super::object::{BOX_BYTES, Header, Object};
@@ -18,13 +18,13 @@ pub(super) fn new(region: Region, shape: ShapeId) -> Object {
     let object = region.allocate(BOX_BYTES);
     object.set_header(Header::new(region, shape).with(Header::MAP_OR_BOX));
     object.write(STATE, [EMPTY, 0]);
-    region.add_hold(object);
+    region.add_finalizable(object);
     object
 }
 
-/// For a hold whose shape is not known.
-pub(super) fn is_box(hold: Object) -> bool {
-    hold.header().has(Header::MAP_OR_BOX) && hold.read::<u64>(STATE) & 1 == 1
+/// Tells a box from any other finalizable object, without the schema.
+pub(super) fn is_box(finalizable: Object) -> bool {
+    finalizable.header().has(Header::MAP_OR_BOX) && finalizable.read::<u64>(STATE) & 1 == 1
 }
 
 #[inline]
@@ -43,14 +43,14 @@ pub(super) fn owned(object: Object) -> Owned {
     Owned::by(root(object))
 }
 
-/// For freezing, after which the contents are an ordinary reference.
+/// Replaces the root of the capsule. Freezing does this, since a frozen box's contents are an ordinary reference.
 pub(super) fn update_contents(object: Object, update: impl FnOnce(Object) -> Object) {
     if let Some(root) = Object::nullable(root(object)) {
         object.write(CONTENTS, update(root).word());
     }
 }
 
-/// Makes `region`, to which the box belongs, answer for the contents.
+/// Adds the size of the contents to `region`, to which the box belongs.
 #[inline]
 pub(super) fn weigh(object: Object, region: Region) {
     let (bytes, shared) = owned(object).weights();
@@ -63,7 +63,7 @@ pub(super) fn weigh(object: Object, region: Region) {
 pub(super) fn fill(object: Object, region: Region, contents: Word, is_capsule: bool) {
     object.write(STATE, [if is_capsule { HAS_CAPSULE } else { HAS_SCALAR }, contents.0]);
     weigh(object, region);
-    // As when a capsule is opened: one that has been collected brings the budget that goes with its size.
+    // A large capsule brings its own budget, or putting it in a box would set off a collection at once.
     if let Owned::Region(capsule) = owned(object) {
         region.budget.update(|budget| budget.max(capsule.budget.get()));
     }
@@ -74,7 +74,7 @@ pub(super) fn fill(object: Object, region: Region, contents: Word, is_capsule: b
 pub(super) fn empty(object: Object, region: Region) -> Option<(Word, Owned)> {
     let (contents, owned) = (contents(object)?, owned(object));
     let (bytes, shared) = owned.weights();
-    // An extruded box's weight stayed with the scope that it came from.
+    // These saturate, because an extruded box's size was counted in the region that it came from.
     region.shrink(bytes);
     region.shared.update(|total| total.saturating_sub(shared));
     object.write(STATE, EMPTY);

@@ -147,7 +147,7 @@ impl Store {
         copy
     }
 
-    /// Trades the count that a frozen capsule carries for a hold in the current scope.
+    /// Trades the count that a frozen capsule carries for one that the current scope keeps.
     #[inline(never)]
     fn open_frozen(&mut self, root: Object) -> Object {
         if let Some(frozen) = root.header().component() {

@@ -17,7 +17,7 @@ pub(super) const SMALLEST: usize = 192;
 const SIZES: usize = 9;
 const LARGEST: usize = SMALLEST << (SIZES - 1);
 const MAGAZINE_BYTES: usize = 2 * LARGEST;
-/// Per size. It absorbs one collection of a 24 MiB store without a trip to the system.
+/// The depot keeps this many magazines of each size. That absorbs one collection of a 24 MiB store without a trip to the system.
 const DEPOT_MAGAZINES: usize = 256;
 /// Sanitizers see a use after free only if chunks really are freed.
 const CACHED: bool = !cfg!(capsule_sanitize);

@@ -8,7 +8,7 @@ use super::evacuate::Evacuation;
 use super::object::{Object, WORD};
 use super::region::Region;
 use super::scope::NOWHERE;
-use super::{Store, hold};
+use super::{Store, finalize};
 use crate::engine::memory::policy::{self, LEAST_BUDGET, SharedClock, budget_for};
 use crate::engine::memory::tally::{self, Count};
 use crate::engine::memory::{Collector, Footprint, Roots, Schema, Word, meter};
@@ -128,9 +128,9 @@ impl Store {
     }
 }
 
-/// Frees regions whose holds may lie in each other's chunks.
+/// Frees regions whose finalizable objects may lie in each other's chunks.
 pub(super) fn release_together(regions: impl Iterator<Item = Region> + Clone) {
-    regions.clone().for_each(Region::release_holds);
+    regions.clone().for_each(Region::finalize_all);
     regions.for_each(Region::release_chunks);
 }
 
@@ -153,11 +153,11 @@ impl Collector for Store {
 
     fn footprint(&self) -> Footprint {
         let mut footprint = Footprint::default();
-        self.scopes().filter_map(|scope| scope.region).for_each(|region| footprint += hold::footprint(region));
+        self.scopes().filter_map(|scope| scope.region).for_each(|region| footprint += finalize::footprint(region));
         footprint
     }
 
     fn capsule_footprint(capsule: Word) -> Footprint {
-        if let Owned::Region(region) = Owned::by(capsule) { hold::footprint(region) } else { Footprint::default() }
+        if let Owned::Region(region) = Owned::by(capsule) { finalize::footprint(region) } else { Footprint::default() }
     }
 }

@@ -8,7 +8,7 @@ use super::frozen::Component;
 use super::object::{Header, Object};
 use super::region::Region;
 use super::scope::Scope;
-use super::{array, boxes, hold};
+use super::{array, boxes, finalize};
 use crate::engine::memory::graph::holds_references;
 use crate::engine::memory::schema::Outline;
 use crate::engine::memory::{Layout, Schema, ShapeId};
@@ -23,8 +23,9 @@ pub(super) struct Evacuation<'a> {
     unscanned: Vec<(Object, u32)>,
     /// The header and the depth of the object that was last moved.
     last_source: Option<(Header, u32)>,
-    /// Room for [`Evacuation::scan_instances`].
+    /// The stack of [`Evacuation::scan_instances`], kept here so that it is allocated once.
     instances: Vec<(Object, u32)>,
+    /// The frozen components on which each new scope has a count already.
     held: FxHashSet<(u32, Component)>,
     moved_bytes: usize,
 }
@@ -68,7 +69,7 @@ impl<'a> Evacuation<'a> {
         object
     }
 
-    /// [`Evacuation::relocate`] for a variable, which may point outward without tainting its scope.
+    /// [`Evacuation::relocate`] for a variable, which may point outward without making its scope's check trace.
     pub(super) fn relocate_root(&mut self, object: Object, from: u32) -> Object {
         let points_to = self.scope(from).points_to;
         let object = self.relocate(object, from);
@@ -81,7 +82,7 @@ impl<'a> Evacuation<'a> {
         if let Some(frozen) = object.header().component()
             && self.held.insert((from, frozen))
         {
-            self.scope(from).region_at(from).hold_frozen(frozen);
+            self.scope(from).region_at(from).retain_frozen(frozen);
         }
         object
     }
@@ -173,17 +174,17 @@ fn move_object(object: Object, header: Header, layout: &Layout, region: Region) 
         Layout::Instance { .. } => {}
         Layout::Array { .. } => array::move_buffer(moved, region),
         Layout::Leaf if header.shape() == ShapeId::TEXT => {}
-        _ => move_hold(moved, layout, region),
+        _ => move_finalizable(moved, layout, region),
     }
     (moved, bytes)
 }
 
-/// Makes `region` answer for what an object that has just moved there has outside its chunks.
-pub(super) fn move_hold(moved: Object, layout: &Layout, region: Region) {
+/// Puts a finalizable object that has just moved to `region` on its list, and counts what the object owns there.
+pub(super) fn move_finalizable(moved: Object, layout: &Layout, region: Region) {
     match layout {
-        Layout::Array { .. } | Layout::Map { .. } => region.grow(hold::bytes_outside(moved)),
+        Layout::Array { .. } | Layout::Map { .. } => region.grow(finalize::bytes_outside(moved)),
         Layout::Box { .. } => boxes::weigh(moved, region),
         _ => region.share(moved.resource().weight()),
     }
-    region.add_hold(moved);
+    region.add_finalizable(moved);
 }

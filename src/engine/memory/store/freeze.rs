@@ -8,11 +8,11 @@ use smallvec::SmallVec;
 use super::capsule::Owned;
 use super::frozen::{Component, Link};
 use super::object::{Header, Object, WORD};
-use super::{array, boxes, hold};
+use super::{array, boxes, finalize};
 use crate::engine::memory::tally::{self, Count};
 use crate::engine::memory::{Layout, Schema, ShapeId, meter};
 
-enum Step {
+enum Visit {
     Enter(Object),
     /// All that the object at this position of the path reaches has been entered.
     Leave(usize),
@@ -24,7 +24,7 @@ struct Freezer<'a> {
     path: SmallVec<[Object; 8]>,
     /// The positions in `path` at which a component may begin.
     starts: SmallVec<[usize; 8]>,
-    steps: SmallVec<[Step; 8]>,
+    visits: SmallVec<[Visit; 8]>,
     links: SmallVec<[Link; 8]>,
     /// The capsule itself and those in its boxes, which are given up once their objects have moved.
     emptied: SmallVec<[Owned; 2]>,
@@ -38,17 +38,17 @@ pub(super) fn freeze(schema: &Schema, root: Object) -> Object {
         schema,
         path: SmallVec::new(),
         starts: SmallVec::new(),
-        steps: smallvec::smallvec![Step::Enter(root)],
+        visits: smallvec::smallvec![Visit::Enter(root)],
         links: SmallVec::new(),
         emptied: smallvec::smallvec![Owned::by(root.word())],
         copied_bytes: 0,
         made_bytes: 0,
     };
-    while let Some(step) = freezer.steps.pop() {
-        match step {
-            Step::Enter(object) => freezer.enter(object),
-            Step::Leave(position) if freezer.starts.last() == Some(&position) => freezer.finish_component(position),
-            Step::Leave(_) => {}
+    while let Some(visit) = freezer.visits.pop() {
+        match visit {
+            Visit::Enter(object) => freezer.enter(object),
+            Visit::Leave(position) if freezer.starts.last() == Some(&position) => freezer.finish_component(position),
+            Visit::Leave(_) => {}
         }
     }
     let root = root.header().forwarded().expect("the search finishes the root's component last");
@@ -69,7 +69,7 @@ fn update_edges(object: Object, layout: &Layout, update: impl FnMut(Object) -> O
 }
 
 /// Whether the object has a buffer, a table or a resource that stays where it is.
-fn has_belongings(object: Object, layout: &Layout) -> bool {
+fn is_finalizable(object: Object, layout: &Layout) -> bool {
     match layout {
         Layout::Array { .. } => array::is_large(object),
         Layout::Map { .. } => true,
@@ -101,28 +101,28 @@ impl Freezer<'_> {
         object.set_header(header.at_position(position));
         self.path.push(object);
         self.starts.push(position);
-        self.steps.push(Step::Leave(position));
+        self.visits.push(Visit::Leave(position));
         if let Layout::Box { .. } = layout {
             self.emptied.push(boxes::owned(object));
         }
         update_edges(object, layout, |target| {
-            self.steps.push(Step::Enter(target));
+            self.visits.push(Visit::Enter(target));
             target
         });
     }
 
     /// Moves the objects from `start` on in the path to a new component.
     fn finish_component(&mut self, start: usize) {
-        let (mut bytes, mut owners, mut belongings, mut reached) = (0, 0, 0, 0usize);
+        let (mut bytes, mut owners, mut outside, mut reached) = (0, 0, 0, 0usize);
         self.starts.pop();
         self.links.clear();
         for &object in &self.path[start..] {
             let layout = object.layout(self.schema);
             bytes += room_for(object, layout);
-            if has_belongings(object, layout) {
+            if is_finalizable(object, layout) {
                 owners += 1;
-                *(if let Layout::Leaf = layout { &mut reached } else { &mut belongings }) +=
-                    hold::bytes_outside(object);
+                *(if let Layout::Leaf = layout { &mut reached } else { &mut outside }) +=
+                    finalize::bytes_outside(object);
             }
             update_edges(object, layout, |target| {
                 let moved = target.header().forwarded();
@@ -142,14 +142,14 @@ impl Freezer<'_> {
                 target
             });
         }
-        let (component, mut place) = Component::new(self.links.len() + owners, bytes, belongings + reached);
+        let (component, mut place) = Component::new(self.links.len() + owners, bytes, outside + reached);
         for object in &mut self.path[start..] {
             let layout = object.layout(self.schema);
             let (moved, size) = (place, object.size(layout));
             place = Object::at(place.word().0 as usize + room_for(*object, layout));
             moved.set_header(object.header().frozen_in(component));
             object.move_to(moved, size);
-            if has_belongings(moved, layout) {
+            if is_finalizable(moved, layout) {
                 self.links.push(Link::owning(moved));
             } else if let Layout::Array { .. } = layout {
                 array::move_small_buffer(moved, moved.part(size / WORD));
@@ -161,6 +161,6 @@ impl Freezer<'_> {
         }
         self.links.iter().enumerate().for_each(|(index, &link)| component.set_link(index, link));
         self.copied_bytes += bytes;
-        self.made_bytes += component.size() + belongings;
+        self.made_bytes += component.size() + outside;
     }
 }

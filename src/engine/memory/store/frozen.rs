@@ -14,7 +14,7 @@ use std::cell::Cell;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicU32, Ordering, fence};
 
-use super::hold;
+use super::finalize;
 use super::object::{Object, WORD};
 use crate::engine::memory::meter;
 
@@ -170,7 +170,7 @@ impl Component {
     }
 
     fn free(self) {
-        self.links().for_each(|link| link.map_or_else(hold::release, Component::release));
+        self.links().for_each(|link| link.map_or_else(finalize::finalize, Component::release));
         meter::refund(self.size());
         if cfg!(debug_assertions) {
             // SAFETY: the block is dead. Spoiling it makes a stale reference fail in tests.
@@ -196,7 +196,7 @@ impl Component {
                 for link in component.links() {
                     match link {
                         Ok(next) => pending.push(next),
-                        Err(owner) => bytes += hold::bytes_held_alone(owner),
+                        Err(owner) => bytes += finalize::bytes_held_alone(owner),
                     }
                 }
             }

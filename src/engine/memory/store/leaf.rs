@@ -50,7 +50,7 @@ impl Drop for Literal {
     fn drop(&mut self) {
         let string = Object::of(self.word());
         if string.header().shape() == ShapeId::LONG_TEXT {
-            // No region has the literal among its holds.
+            // No region has the literal among its finalizable objects.
             drop(ManuallyDrop::into_inner(string.resource()));
         }
     }
@@ -77,6 +77,7 @@ pub(super) fn new_short_text(region: Region, bytes: &[u8], code_points: usize) -
     string
 }
 
+/// The three words of a long string that follow its handle.
 fn description(text: &LongText) -> [usize; 3] {
     [text.length, text.code_points, text.view().bytes().as_ptr().expose_provenance()]
 }
@@ -109,7 +110,7 @@ pub(super) fn new_handle(region: Region, shape: ShapeId, resource: Arc<dyn Resou
     handle.set_header(Header::new(region, shape));
     region.share(resource.weight());
     handle.set_resource(resource);
-    region.add_hold(handle);
+    region.add_finalizable(handle);
     handle
 }
 

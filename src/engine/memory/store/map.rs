@@ -12,7 +12,7 @@ impl Maps for Store {
         map.write(2, Box::into_raw(Box::<Table>::default()));
         meter::charge(map.table().bytes());
         region.grow(map.table().bytes());
-        region.add_hold(map);
+        region.add_finalizable(map);
         self.review(region);
         map.word()
     }

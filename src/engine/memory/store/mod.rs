@@ -14,9 +14,9 @@ mod check;
 mod chunk;
 mod collect;
 mod evacuate;
+mod finalize;
 mod freeze;
 mod frozen;
-mod hold;
 #[cfg(feature = "native")]
 pub(crate) mod layout;
 mod leaf;
@@ -35,19 +35,20 @@ use self::barrier::Notes;
 use self::object::{Header, Object, WORD};
 use self::scope::{NOWHERE, Scope};
 use super::policy::SharedClock;
-use super::{Arrays, Collector, Leaves, Maps, Memory, Objects, Refusal, Schema, ShapeId, Word, meter};
+use super::{Collector, Memory, Objects, Refusal, Schema, ShapeId, Word, meter};
 
 pub(crate) struct Store {
     innermost: Scope,
     outer: Vec<Scope>,
     /// The shallowest scope that wants collecting, or [`NOWHERE`].
     due: u32,
+    /// Whether to collect at every chance, as tests ask.
     eager: bool,
     /// Whether next to nothing survived when it was last collected whole, in a small run, so that garbage costs it little.
     is_light: bool,
-    /// For the region of the next inner scope.
+    /// The size of the first chunk of the next inner scope.
     first_chunk: region::FirstChunk,
-    /// When it was made, or when any of its scopes was last collected.
+    /// The reading when the store was made, or when any of its scopes was last collected.
     collected: SharedClock,
     /// [`meter::growths`] when it was made, or last collected whole.
     growths_seen: u32,
@@ -90,7 +91,8 @@ impl Store {
         (object, region)
     }
 
-    /// The barrier on constructor arguments, none of which can be deeper than the new object.
+    /// The write barrier for the fields of a new object. It cannot be refused: the object is in the innermost scope,
+    /// so nothing is extruded.
     #[inline(never)]
     fn admit_fields(&mut self, schema: &Schema, object: Object) {
         let (region, header) = (object.region(), object.header());

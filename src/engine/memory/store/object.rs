@@ -1,19 +1,19 @@
 //! The layout of objects in a store: one header word, then untagged slots.
 //!
 //! ```text
-//! header      region address (bits 20..64) | flags (16..20) | shape (0..16)
-//! instance    header, fields...
-//! array       header, link, length, capacity, buffer
-//! map         header, link, Box<Table>
-//! short text  header, bytes and code points (32 bits each), UTF-8...
-//! handle      header, link, Arc<dyn Resource>
-//! long text   a handle to its buffer, bytes, code points
-//! box         header, link, state, contents
-//! frozen hold header, link, component
+//! header        region address (bits 20..64) | flags (16..20) | shape (0..16)
+//! instance      header, fields...
+//! array         header, link, length, capacity, buffer
+//! map           header, link, Box<Table>
+//! short text    header, bytes and code points (32 bits each), UTF-8...
+//! handle        header, link, Arc<dyn Resource>
+//! long text     a handle to its buffer, bytes, code points
+//! box           header, link, state, contents
+//! frozen count  header, link, component
 //! ```
 //!
-//! An object with a link may own something outside the chunks; it is then a **hold**, on a list
-//! that its region walks when it dies. A frozen object's header names its component in place of a region.
+//! An object with a link may own something outside the chunks; it is then finalizable, and the link
+//! puts it on its region's list. A frozen object's header names its component in place of a region.
 
 use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
@@ -30,7 +30,7 @@ pub(super) const ARRAY_BYTES: usize = 2 * WORD + size_of::<Elements>();
 pub(super) const MAP_BYTES: usize = 3 * WORD;
 pub(super) const BOX_BYTES: usize = 4 * WORD;
 pub(super) const HANDLE_BYTES: usize = 2 * WORD + size_of::<Arc<dyn Resource>>();
-pub(super) const FROZEN_HOLD_BYTES: usize = 3 * WORD;
+pub(super) const FROZEN_COUNT_BYTES: usize = 3 * WORD;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(transparent)]
@@ -41,14 +41,14 @@ impl Header {
     pub(super) const PINNED: u64 = 1 << 17;
     /// Set only while a check, a probe or a freeze is under way.
     pub(super) const VISITED: u64 = 1 << 18;
-    /// Tells these holds from an array's where no schema is at hand.
+    /// Tells a map or a box from an array when it is finalized, since no schema is at hand then.
     pub(super) const MAP_OR_BOX: u64 = 1 << 19;
     /// Marks what is left of an object that has moved. No array is ever pinned, so this costs no shape.
     const FORWARDED: u64 = Self::PINNED | ShapeId::BOOLS.0 as u64;
     pub(super) const REGION_SHIFT: u32 = 16;
     pub(super) const LOW_BITS: u64 = (1 << 20) - 1;
 
-    /// A literal's: frozen, and in no region.
+    /// The header of a literal, which is frozen and in no region.
     pub(super) fn literal(shape: ShapeId) -> Self {
         Header(Header::FROZEN | u64::from(shape.0))
     }
@@ -285,7 +285,7 @@ impl Object {
         /// `slot` is within an object or its buffer, which `update` leaves in place.
         #[inline(always)]
         fn update_slot(slot: NonNull<Word>, update: &mut impl FnMut(Object) -> Object) {
-            // SAFETY: as above.
+            // SAFETY: each caller below passes a slot of this object, or of its buffer.
             unsafe {
                 if let Some(target) = Object::nullable(slot.read()) {
                     slot.write(update(target).word());

@@ -9,21 +9,22 @@ use super::evacuate::Evacuation;
 use super::frozen::Component;
 use super::object::{Header, Object, WORD};
 use super::region::Region;
-use super::{Store, array, boxes, chunk, hold};
+use super::{Store, array, boxes, chunk, finalize};
 use crate::engine::memory::graph::holds_references;
 use crate::engine::memory::tally::{self, Count};
 use crate::engine::memory::{Layout, Roots, Schema, ShapeId, policy};
 
 /// Less garbage than this is not worth a copy.
 const SLACK: usize = 1024;
-/// A probe of a capsule looks at no more than one part in this many, so garbage can be at most the rest.
+/// A probe gives up after one part in this many of a capsule. So a capsule keeps its garbage only if at least an
+/// eighth of it is alive.
 const CAPSULE_SHARE: usize = 8;
 /// What a probe may look at beyond what the scope has allocated: enough for a small reply to a large request.
 const UNPAID_WORK: usize = 256;
 /// A capsule is probed at its first few checks, when it is most likely to lose a part, and then at every this many.
 const FIRST_CHECKS: u8 = 4;
 const CHECKS_BETWEEN_PROBES: u8 = 64;
-/// The same share for an idle store, and the most that one may keep a worker busy for.
+/// A probe of a waiting thread gives up after one part in this many of its store, or after [`MOST_IDLE_WORK`] bytes.
 const STORE_SHARE: usize = 4;
 const MOST_IDLE_WORK: usize = 4 << 20;
 
@@ -34,7 +35,7 @@ pub(super) struct Probed {
     words: u32,
     /// Some bits of the address of the root at the last check.
     root: u16,
-    /// Checks with that root.
+    /// How many checks in a row had that root.
     checks: u8,
 }
 
@@ -54,7 +55,7 @@ struct Probe<'a> {
     bytes: usize,
     shared: usize,
     visited: SmallVec<[Object; 16]>,
-    /// The first few that were reached, so that most are weighed once.
+    /// The first few frozen components that were reached, so that most are weighed only once.
     components: SmallVec<[Component; 8]>,
 }
 
@@ -84,9 +85,9 @@ impl<'a> Probe<'a> {
         let (apart, shared) = match layout {
             Layout::Instance { .. } => (0, 0),
             Layout::Leaf if header.shape() == ShapeId::TEXT => (0, 0),
-            Layout::Leaf => (0, hold::bytes_outside(object)),
+            Layout::Leaf => (0, finalize::bytes_outside(object)),
             Layout::Array { .. } if !array::is_large(object) => (array::used_words(object) * WORD, 0),
-            Layout::Array { .. } | Layout::Map { .. } => (hold::bytes_outside(object), 0),
+            Layout::Array { .. } | Layout::Map { .. } => (finalize::bytes_outside(object), 0),
             Layout::Box { .. } => boxes::owned(object).weights(),
         };
         let size = object.size(layout);
@@ -121,14 +122,14 @@ pub(super) fn trim_capsule(schema: &Schema, root: Object, region: Region) -> Obj
 
 #[inline(never)]
 fn probe_if_due(schema: &Schema, root: Object, region: Region) -> Object {
-    if region.bytes.get() <= SLACK && region.holds().all(|hold| is_a_field(schema, root, hold)) {
+    if region.bytes.get() <= SLACK && region.finalizables().all(|finalizable| is_a_field(schema, root, finalizable)) {
         return root;
     }
     let (before, used, shared) = (region.probed.get(), region.used(), region.shared.get());
     let fresh = used.saturating_sub(before.words as usize * WORD);
-    let name = (root.word().0 / WORD as u64) as u16;
+    let fingerprint = (root.word().0 / WORD as u64) as u16;
     let checks = match before.checks {
-        _ if name != before.root => 1,
+        _ if fingerprint != before.root => 1,
         CHECKS_BETWEEN_PROBES => FIRST_CHECKS,
         checks => checks + 1,
     };
@@ -136,7 +137,7 @@ fn probe_if_due(schema: &Schema, root: Object, region: Region) -> Object {
         region.probed.set(Probed { checks, ..before });
         return root;
     }
-    region.probed.set(Probed { words: u32::try_from(used / WORD).unwrap_or(u32::MAX), root: name, checks });
+    region.probed.set(Probed { words: u32::try_from(used / WORD).unwrap_or(u32::MAX), root: fingerprint, checks });
     let share = used / CAPSULE_SHARE + if shared > 0 { SLACK } else { 0 };
     let mut probe = Probe::new(schema, share.min(fresh + UNPAID_WORK));
     probe.visit(root);
@@ -148,13 +149,13 @@ fn probe_if_due(schema: &Schema, root: Object, region: Region) -> Object {
     root
 }
 
-/// Whether `root` itself keeps the hold alive, as a request does its reply channel.
+/// Whether `root` itself keeps the finalizable object alive, as a request does its reply channel.
 #[inline]
-fn is_a_field(schema: &Schema, root: Object, hold: Object) -> bool {
-    let Layout::Instance { references, .. } = root.layout(schema) else { return root == hold };
+fn is_a_field(schema: &Schema, root: Object, finalizable: Object) -> bool {
+    let Layout::Instance { references, .. } = root.layout(schema) else { return root == finalizable };
     let mut fields = references.iter().filter_map(|&index| Object::nullable(root.read(1 + index as usize)));
-    match hold::component(hold) {
-        None => fields.any(|field| field == hold),
+    match finalize::component(finalizable) {
+        None => fields.any(|field| field == finalizable),
         // The address of a region, which a mutable object has in the same place, is never that of a component.
         frozen => fields.any(|field| field.header().component() == frozen),
     }

@@ -8,9 +8,9 @@ use std::ops::Deref;
 use std::ptr::{self, NonNull};
 
 use super::chunk::{self, Chunk};
+use super::finalize;
 use super::frozen::Component;
-use super::hold;
-use super::object::{FROZEN_HOLD_BYTES, Header, Object};
+use super::object::{FROZEN_COUNT_BYTES, Header, Object};
 use super::probe::Probed;
 use crate::engine::memory::ShapeId;
 use crate::engine::memory::policy::SharedClock;
@@ -24,17 +24,17 @@ pub(super) struct Record {
     parent: Cell<Option<Region>>,
     /// The depth of its scope.
     pub(super) depth: Cell<u32>,
-    /// When a collection made it, or else when its thread had last collected before it first held something shared.
+    /// When it was last collected. A region that never was takes its thread's reading when it first needs one.
     pub(super) collected: Cell<SharedClock>,
-    /// Its chunks and what its holds own alone.
+    /// The size of its chunks, and of the buffers, tables and boxed capsules that its objects own.
     pub(super) bytes: Cell<usize>,
-    /// The weight of the shared things that it holds, each as often as it holds it.
+    /// The weight of the shared values that it refers to. A value is added once for each count that it has on it.
     pub(super) shared: Cell<usize>,
     /// The size at which it is worth collecting. It travels with a capsule.
     pub(super) budget: Cell<usize>,
     chunks: Chunk,
-    /// The newest member of the circular list of holds.
-    holds: Cell<Option<Object>>,
+    /// The newest member of the circular list of finalizable objects.
+    finalizables: Cell<Option<Object>>,
     pub(super) probed: Cell<Probed>,
 }
 
@@ -65,7 +65,7 @@ impl FirstChunk {
     /// The smallest that `region` would fit in, but no more than 768 bytes, since a wrong guess wastes it.
     #[inline]
     pub(super) fn like(region: Region) -> Self {
-        // What lies outside the chunks does not count, which is easy to tell only for one chunk.
+        // Only what lies in chunks matters here. With several chunks that is not known, and the whole size stands in.
         let used = if region.chunks.is_alone() { OVERHEAD + region.objects().1 } else { region.used() };
         FirstChunk(u8::from(used > chunk::SMALLEST) + u8::from(used > 2 * chunk::SMALLEST))
     }
@@ -101,7 +101,7 @@ impl Region {
                 shared: Cell::new(0),
                 budget: Cell::new(0),
                 chunks,
-                holds: Cell::new(None),
+                finalizables: Cell::new(None),
                 probed: Cell::default(),
             });
             Region(NonNull::new_unchecked(record))
@@ -165,7 +165,7 @@ impl Region {
         self.bytes.update(|total| total.saturating_sub(bytes));
     }
 
-    /// Notes that it holds a shared thing of that weight.
+    /// Notes that it has taken a count on a shared value of that weight.
     #[inline]
     pub(super) fn share(self, weight: usize) {
         self.shared.update(|total| total.saturating_add(weight));
@@ -216,76 +216,76 @@ impl Region {
         root.grow(child.bytes.get());
         root.share(child.shared.get());
         root.probed.update(|probed| probed.merged(child.probed.get()));
-        // Not the sum: dead capsules that each bring a budget would put off collection for ever.
+        // If budgets were added up, a stream of capsules that die at once would put off collection for ever.
         root.budget.update(|budget| budget.max(child.budget.get()));
-        if let Some(holds) = child.holds.get() {
-            root.add_holds(holds);
+        if let Some(finalizables) = child.finalizables.get() {
+            root.add_finalizables(finalizables);
         }
         root
     }
 
     #[inline]
-    fn add_holds(self, list: Object) {
-        if let Some(member) = self.holds.replace(Some(list)) {
+    fn add_finalizables(self, list: Object) {
+        if let Some(member) = self.finalizables.replace(Some(list)) {
             let next = member.link();
             member.set_link(list.link());
             list.set_link(next);
         }
     }
 
-    /// Makes this region release what `object` owns, unless the object moves away first.
+    /// Makes this region give up what `object` owns, unless the object moves away first.
     #[inline]
-    pub(super) fn add_hold(self, object: Object) {
+    pub(super) fn add_finalizable(self, object: Object) {
         object.set_link(object);
-        self.add_holds(object);
+        self.add_finalizables(object);
     }
 
-    /// The holds that have not moved away.
-    pub(super) fn holds(self) -> impl Iterator<Item = Object> {
-        let first = self.holds.get();
-        std::iter::successors(first, move |hold| Some(hold.link()).filter(|&next| Some(next) != first))
-            .filter(|hold| hold.header().forwarded().is_none())
+    /// Its finalizable objects, but for those that a collection has moved away.
+    pub(super) fn finalizables(self) -> impl Iterator<Item = Object> {
+        let first = self.finalizables.get();
+        std::iter::successors(first, move |finalizable| Some(finalizable.link()).filter(|&next| Some(next) != first))
+            .filter(|finalizable| finalizable.header().forwarded().is_none())
     }
 
     /// Keeps `frozen` alive for as long as this region's objects may point into it.
-    pub(super) fn hold_frozen(self, frozen: Component) {
-        if !self.has_just_held(frozen) {
+    pub(super) fn retain_frozen(self, frozen: Component) {
+        if !self.has_just_retained(frozen) {
             frozen.retain();
-            self.add_frozen_hold(frozen);
+            self.add_frozen_count(frozen);
         }
     }
 
-    /// [`Region::hold_frozen`] for a caller that gives up a count of its own.
+    /// [`Region::retain_frozen`] for a caller that gives up a count of its own.
     pub(super) fn take_over_frozen(self, frozen: Component) {
-        if self.has_just_held(frozen) { frozen.release() } else { self.add_frozen_hold(frozen) }
+        if self.has_just_retained(frozen) { frozen.release() } else { self.add_frozen_count(frozen) }
     }
 
-    /// Looking at the newest hold spares most repeated ones.
-    fn has_just_held(self, frozen: Component) -> bool {
-        self.holds.get().and_then(hold::component) == Some(frozen)
+    /// A region often stores the same frozen object many times in a row, and one count is enough.
+    fn has_just_retained(self, frozen: Component) -> bool {
+        self.finalizables.get().and_then(finalize::component) == Some(frozen)
     }
 
-    fn add_frozen_hold(self, frozen: Component) {
-        let hold = self.allocate(FROZEN_HOLD_BYTES);
-        hold.set_header(Header::new(self, ShapeId::FROZEN_HOLD));
-        hold.write(2, frozen);
-        self.add_hold(hold);
+    fn add_frozen_count(self, frozen: Component) {
+        let finalizable = self.allocate(FROZEN_COUNT_BYTES);
+        finalizable.set_header(Header::new(self, ShapeId::FROZEN_COUNT));
+        finalizable.write(2, frozen);
+        self.add_finalizable(finalizable);
         self.share(frozen.weight());
     }
 
     /// Frees the region and all that only it holds.
     #[inline]
     pub(super) fn release(self) {
-        if self.holds.get().is_none() {
+        if self.finalizables.get().is_none() {
             self.chunks.release_list();
         } else {
-            self.release_with_holds();
+            self.release_with_finalizables();
         }
     }
 
-    /// A hold can be the last on a channel whose messages hold channels in turn. Regions that die
+    /// Finalizing a handle can free a channel, whose messages are regions with handles of their own. Regions that die
     /// that way wait in a list, so that a long chain does not recurse.
-    fn release_with_holds(self) {
+    fn release_with_finalizables(self) {
         if let Some(waiting) = DYING.get() {
             self.parent.set(waiting);
             DYING.set(Some(Some(self)));
@@ -294,16 +294,16 @@ impl Region {
         let mut next = Some(self);
         while let Some(region) = next {
             DYING.set(Some(region.parent.get()));
-            region.release_holds();
+            region.finalize_all();
             region.release_chunks();
             next = DYING.get().flatten();
         }
         DYING.set(None);
     }
 
-    /// The first half of `release`, for regions whose holds may lie in each other's chunks.
-    pub(super) fn release_holds(self) {
-        self.holds().for_each(hold::release);
+    /// The first half of `release`, for regions whose finalizable objects may lie in each other's chunks.
+    pub(super) fn finalize_all(self) {
+        self.finalizables().for_each(finalize::finalize);
     }
 
     pub(super) fn release_chunks(self) {

@@ -5,7 +5,7 @@ use super::region::{FirstChunk, Region};
 use super::{Store, is_foreign, writable};
 use crate::engine::memory::{Breach, Refusal, Roots, Schema, Scopes, Site, Word, meter};
 
-/// As a depth: there is none.
+/// Stands for no depth at all, and is greater than every real one.
 pub(super) const NOWHERE: u32 = u32::MAX;
 
 /// A block of the paper: its evaluated declarations, and what is known of its free variables.

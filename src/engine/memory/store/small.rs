@@ -1,7 +1,7 @@
 //! Opening a small capsule by copying it, so that its chunk is free at once and the receiver's objects stay dense.
 
 use super::array;
-use super::evacuate::move_hold;
+use super::evacuate::move_finalizable;
 use super::object::{Elements, Header, Object, WORD};
 use super::region::Region;
 use crate::engine::memory::tally::{self, Count};
@@ -33,7 +33,7 @@ pub(super) fn copy(schema: &Schema, root: Object, from: Region, to: Region) -> O
         }
         // A capsule points outside itself only at what is frozen.
         if let Some(frozen) = target.header().component() {
-            to.hold_frozen(frozen);
+            to.retain_frozen(frozen);
         }
         target
     };
@@ -58,7 +58,7 @@ pub(super) fn copy(schema: &Schema, root: Object, from: Region, to: Region) -> O
             (Object::at(copied.word().0 as usize - WORD), outline.references & !u32::MAX.unbounded_shl(*length as u32))
         } else {
             let layout = object.layout(schema);
-            move_hold(object, layout, to);
+            move_finalizable(object, layout, to);
             Object::at(start + offset).forward_to(object);
             object.update_references(layout, |target| mend(target, &mut reached));
             continue;
