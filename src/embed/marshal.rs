@@ -13,7 +13,7 @@ use super::error::{Error, Result, type_error};
 use super::session::Session;
 use super::value::{Given, Taken, other_run};
 use crate::engine::memory::{
-    Capsules, Collector, Handle, Heap, Memory, Parcel, Refusal, Resource, Store, Word, is_reference,
+    Capsules, Collector, Handle, Heap, Memory, Parcel, Refusal, Resource, Store, Word, copy_between, is_reference,
 };
 use crate::engine::vm::Failure;
 use crate::front::diagnostic::ErrorKind;
@@ -52,11 +52,11 @@ impl Marshal for Heap {
     const MOVES_CAPSULES: bool = false;
 
     fn import_capsule(world: &World<Self>, capsule: &mut Capsule) -> Result<Word, Refusal> {
-        world.env.module.schema.copy_between(empty_store(), view(world), capsule.root(), capsule.ty(), retain)
+        copy_between(&world.env.module.schema, empty_store(), view(world), capsule.root(), capsule.ty(), retain)
     }
 
     fn export_capsule(world: &World<Self>, capsule: Word, ty: &Type) -> Result<(Word, MemoryAccount), Refusal> {
-        let copy = || world.env.module.schema.copy_between(view(world), empty_store(), capsule, ty, retain);
+        let copy = || copy_between(&world.env.module.schema, view(world), empty_store(), capsule, ty, retain);
         Ok((account::measure(copy).0?, MemoryAccount::default()))
     }
 }

@@ -8,7 +8,9 @@ use crate::embed::dyn_session::run_has_ended;
 use crate::embed::error::{Error, Result, type_error};
 use crate::embed::marshal::refused;
 use crate::embed::value::{Give, Given, Take, Taken, named_key, stored_key};
-use crate::engine::memory::{Arrays, Boxes, Key, Layout, Objects, Refusal, Scopes, ShapeId, Table, Word};
+use crate::engine::memory::{
+    Arrays, Boxes, Key, Layout, Leaves, Maps, Objects, Refusal, Scopes, ShapeId, Table, Word, new_blank,
+};
 use crate::front::diagnostic::{ErrorKind, Fault};
 use crate::front::typed::Type;
 
@@ -61,7 +63,7 @@ impl Contents {
             || type_error(format_args!("`{type_name}` is not a class, an array type, a map type or a box type"));
         let shape = program.shape_of(ty).ok_or_else(not_an_object)?;
         let layout = &program.schema()[shape].layout;
-        let object = program.schema().new_blank(&mut self.memory, shape).map_err(refused)?;
+        let object = new_blank(&mut self.memory, program.schema(), shape).map_err(refused)?;
         if let Layout::Instance { fields, .. } = layout {
             self.unset_fields += fields.iter().filter(|field| is_unset(Word::NULL, &field.ty)).count();
             if fields.iter().skip(values.len()).any(|field| is_unset(Word::NULL, &field.ty)) {

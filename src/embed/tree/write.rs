@@ -12,7 +12,7 @@ use crate::embed::marshal::refused;
 use crate::embed::value::{Given, mismatch, narrow, stored_key};
 use crate::embed::{Capsule, Program};
 use crate::engine::memory::{
-    Arrays, Boxes, Capsules, Key, Leaves, Maps, NoRoots, Objects, Scopes, Store, Word, is_reference,
+    Arrays, Boxes, Capsules, Key, Leaves, Maps, NoRoots, Objects, Scopes, Store, Word, is_reference, new_blank,
 };
 use crate::front::typed::{Field, Type};
 
@@ -109,7 +109,7 @@ impl<'a> Writer<'a> {
         let Some(shape) = ty.and_then(|ty| program.shape_of(ty)).filter(|&shape| program.is_a(shape, self.ty)) else {
             return self.refuse(name);
         };
-        let object = program.schema().new_blank(self.memory, shape).map_err(refused)?;
+        let object = new_blank(self.memory, program.schema(), shape).map_err(refused)?;
         let ty = program.type_of(shape);
         let fields = variants::fields(program, ty);
         Ok(Builder {

@@ -88,40 +88,38 @@ pub(crate) fn deep_copy<M: Memory>(
     copier.copy_graph(value, &Type::Never).map(|copy| (copy, copier.slots))
 }
 
-impl Schema {
-    /// Copies the graph of `root`, which is of type `ty`, into a capsule of another memory.
-    pub(crate) fn copy_between(
-        &self,
-        source: impl Memory,
-        target: impl Memory,
-        root: Word,
-        ty: &Type,
-        retain: Retain,
-    ) -> Result<Word, Refusal> {
-        let mut copier = Copier::new(TwoMemories { source, target, retain }, self, 0);
-        copier.copy_graph(root, ty).map(|copy| copier.ends.target.finish(copy))
-    }
+/// Copies the graph of `root`, which is of type `ty`, into a capsule of another memory.
+pub(crate) fn copy_between(
+    schema: &Schema,
+    source: impl Memory,
+    target: impl Memory,
+    root: Word,
+    ty: &Type,
+    retain: Retain,
+) -> Result<Word, Refusal> {
+    let mut copier = Copier::new(TwoMemories { source, target, retain }, schema, 0);
+    copier.copy_graph(root, ty).map(|copy| copier.ends.target.finish(copy))
+}
 
-    /// Makes an empty array, map or box, or an instance whose fields are all zero or null, whatever their types.
-    #[inline(always)]
-    pub(crate) fn new_blank(&self, memory: &mut impl Memory, shape: ShapeId) -> Result<Word, Refusal> {
-        /// Enough for all but the very widest classes, so that making a blank instance allocates nothing else.
-        static ZEROS: [Word; 256] = [Word::NULL; 256];
-        match &self[shape].layout {
-            Layout::Instance { fields, .. } => Ok(match ZEROS.get(..fields.len()) {
-                Some(zeros) => memory.new_object(self, shape, zeros, 0),
-                None => memory.new_object(self, shape, &vec![Word::NULL; fields.len()], 0),
-            }),
-            Layout::Array { .. } => memory.new_array(shape, 0),
-            Layout::Map { .. } => Ok(memory.new_map(shape)),
-            Layout::Box { .. } => Ok(memory.new_box(shape)),
-            Layout::Leaf => unreachable!("a string or a handle has no blank"),
-        }
+/// Makes an empty array, map or box, or an instance whose fields are all zero or null, whatever their types.
+#[inline(always)]
+pub(crate) fn new_blank(memory: &mut impl Memory, schema: &Schema, shape: ShapeId) -> Result<Word, Refusal> {
+    /// Enough for all but the very widest classes, so that making a blank instance allocates nothing else.
+    static ZEROS: [Word; 256] = [Word::NULL; 256];
+    match &schema[shape].layout {
+        Layout::Instance { fields, .. } => Ok(match ZEROS.get(..fields.len()) {
+            Some(zeros) => memory.new_object(schema, shape, zeros, 0),
+            None => memory.new_object(schema, shape, &vec![Word::NULL; fields.len()], 0),
+        }),
+        Layout::Array { .. } => memory.new_array(shape, 0),
+        Layout::Map { .. } => Ok(memory.new_map(shape)),
+        Layout::Box { .. } => Ok(memory.new_box(shape)),
+        Layout::Leaf => unreachable!("a string or a handle has no blank"),
     }
 }
 
 /// What a copy still has to do.
-pub(crate) enum Work {
+enum Work {
     /// Fill in the second word, a blank copy, from the first, its original.
     Fill(Word, Word),
     /// Put the finished graph of `root` into the box `into`, and go on with the graph that has the number `graph`.
@@ -206,7 +204,7 @@ impl<'a, E: Ends> Copier<'a, E> {
                 self.ends.target().new_array(shape, length)?
             }
             Layout::Instance { .. } | Layout::Map { .. } | Layout::Box { .. } => {
-                self.schema.new_blank(self.ends.target(), shape)?
+                new_blank(self.ends.target(), self.schema, shape)?
             }
         };
         self.copies.insert((original, self.graph), copy);

@@ -34,7 +34,7 @@ pub(crate) mod tally;
 mod text;
 mod value;
 
-pub(crate) use copy::deep_copy;
+pub(crate) use copy::{copy_between, deep_copy, new_blank};
 pub(crate) use heap::{Heap, SharedHeap};
 pub(crate) use interface::{Arrays, Boxes, Capsules, Collector, Leaves, Maps, Memory, Objects, Scopes};
 pub(crate) use parcel::{FLAT_FIELDS, INLINE_FIELDS, Parcel, flat_room};

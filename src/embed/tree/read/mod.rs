@@ -16,7 +16,7 @@ use crate::embed::Program;
 use crate::embed::capsule::empty_store;
 use crate::embed::error::Result;
 use crate::embed::value::{Taken, named_key};
-use crate::engine::memory::{Arrays, Boxes, Key, Layout, Maps, Objects, Word};
+use crate::engine::memory::{Arrays, Boxes, Key, Layout, Leaves, Maps, Objects, Word};
 use crate::front::diagnostic::ErrorKind;
 use crate::front::typed::Type;
 use variant::{Keyed, Tagged, Variant};
