@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::text::{self, LongText, Text};
-use super::{Breach, Footprint, Handle, INLINE_FIELDS, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Word};
+use super::{Breach, Footprint, Handle, Refusal, Resource, Roots, Schema, ShapeId, Site, Table, Word};
 
 /// One thread's view of memory.
 pub(crate) trait Memory:
@@ -150,12 +150,6 @@ pub(crate) trait Capsules {
     fn open(&mut self, schema: &Schema, capsule: Word) -> Word;
     /// Opens a capsule as a frozen graph.
     fn freeze(&mut self, schema: &Schema, capsule: Word) -> Word;
-    /// Uses up a capsule that is one narrow flat object, and gives its shape and so many fields. Only a memory that
-    /// knows that nothing else refers to the object can.
-    #[inline]
-    fn flatten(_schema: &Schema, _capsule: Word) -> Option<(ShapeId, u8, [Word; INLINE_FIELDS])> {
-        None
-    }
     /// The same capsule, perhaps moved, without its garbage if that is most of it. A check does this by itself.
     fn trim(_schema: &Schema, capsule: Word) -> Word {
         capsule

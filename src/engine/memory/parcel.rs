@@ -12,7 +12,7 @@ pub(crate) const FLAT_FIELDS: usize = 24;
 /// So many fields lie in the parcel itself. Those of a **wide** object lie in a block that the parcel owns.
 pub(crate) const INLINE_FIELDS: usize = 3;
 
-/// The registers that are set aside for the fields of a flat object. Inline ones are copied without counting them.
+/// How many registers a flat object of `count` fields needs. All inline fields are always copied, which saves a loop.
 pub(crate) fn flat_room(count: u8) -> u8 {
     count.max(INLINE_FIELDS as u8)
 }
@@ -30,8 +30,8 @@ const _: () = assert!(FLAT_FIELDS as u64 <= MOST_COUNT);
 
 /// A scalar, a capsule that this owns, or the fields of a flat object.
 pub(crate) struct Parcel<M: Memory> {
-    /// Which of those it is; a flat object's field count and shape; the message's number in an
-    /// observed run.
+    /// From the lowest bit up: flags that say which of those it is, a flat object's field count and shape, and the
+    /// message's number in an observed run.
     label: NonZeroU64,
     words: [Word; INLINE_FIELDS],
     memory: PhantomData<fn() -> M>,
@@ -42,15 +42,6 @@ impl<M: Memory> Parcel<M> {
     pub(crate) fn new(word: Word, is_capsule: bool) -> Self {
         let label = PRESENT | if is_capsule { CAPSULE } else { 0 };
         Self { label, words: [word, Word::NULL, Word::NULL], memory: PhantomData }
-    }
-
-    /// What a `send` gives its channel. A capsule that `is_new` travels as its fields if it is one flat object.
-    #[inline(always)]
-    pub(crate) fn sent(schema: &super::Schema, word: Word, is_capsule: bool, is_new: bool) -> Self {
-        match is_new.then(|| M::flatten(schema, word)).flatten() {
-            Some((shape, count, fields)) => Self::flat(shape, count, fields),
-            None => Self::new(word, is_capsule),
-        }
     }
 
     /// A new object with the first `count` of `fields`.
@@ -128,9 +119,11 @@ impl<M: Memory> Parcel<M> {
         self.label = PRESENT | number << NUMBER_SHIFT | self.label.get() & ((1 << NUMBER_SHIFT) - 1);
     }
 
-    /// Takes the message, and gives `put` its word, at offset 0. A flat object whose fields fit in `room` is null and then
-    /// its fields. It is read where it lies and word by word, since a wide read of what was just written in other pieces
-    /// stalls the processor.
+    /// Takes the message, and gives it to `put` with offsets from the receiver's register. A scalar or a capsule is one
+    /// word at offset 0. A flat object whose fields fit in `room` registers is a null there, followed by its fields.
+    ///
+    /// The parcel is read in place and word by word. It was just written that way, and a wider read would stall the
+    /// processor until those writes had reached the cache.
     #[inline(always)]
     pub(crate) fn unpack(message: &mut Option<Self>, memory: &mut M, room: u8, mut put: impl FnMut(u32, Word)) {
         let Some(parcel) = message else { return };
@@ -158,7 +151,7 @@ impl<M: Memory> Parcel<M> {
         if parcel.is_flat() { parcel.flat_into_capsule(memory) } else { parcel.words[0] }
     }
 
-    /// It owns nothing after this.
+    /// Builds the object in `memory`. The parcel owns nothing after this.
     #[inline(never)]
     fn flat_into_capsule(&mut self, memory: &mut M) -> Word {
         let shape = ShapeId((self.label.get() >> SHAPE_SHIFT) as u16);

@@ -512,9 +512,9 @@ impl<M: Memory> Fiber<M> {
                 }
                 Op::IsEmpty { dst, object } => regs.set(dst, self.memory.contents(regs.get(object)).is_none()),
 
-                Op::Send { is_capsule, is_new, channel, src } => {
+                Op::Send { is_capsule, channel, src } => {
                     let word = if is_capsule { regs.take(src) } else { regs.get(src) };
-                    send!(channel, Parcel::sent(schema, word, is_capsule, is_new))
+                    send!(channel, Parcel::new(word, is_capsule))
                 }
                 Op::SendFlat { count, shape, channel, first } => {
                     tally::add(Count::ConstantChecks, 1);

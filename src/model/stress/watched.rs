@@ -391,10 +391,6 @@ impl<M: Subject> Capsules for Watched<M> {
         fn freeze(schema: &Schema, capsule: Word) -> Word;
     }
 
-    fn flatten(schema: &Schema, capsule: Word) -> Option<(ShapeId, u8, [Word; crate::engine::memory::INLINE_FIELDS])> {
-        M::flatten(schema, capsule)
-    }
-
     fn trim(schema: &Schema, capsule: Word) -> Word {
         M::trim(schema, capsule)
     }

@@ -2,7 +2,7 @@
 
 use super::{Compiler, Dest, Label, fresh};
 use crate::engine::bytecode::{Intrinsic, Item, Op, Passing, Reg, Spawn};
-use crate::engine::memory::{FLAT_FIELDS, INLINE_FIELDS, ShapeId, flat_room, is_reference};
+use crate::engine::memory::{FLAT_FIELDS, ShapeId, flat_room, is_reference};
 use crate::front::typed::{Builtin, Callee, ExprId, ExprKind, FunctionId, HostId, LocalId, OnError, Place, Type};
 
 impl Compiler<'_> {
@@ -155,10 +155,7 @@ impl Compiler<'_> {
         }
         let is_capsule = is_reference(self.type_of(message));
         let src = if is_capsule { self.message(message) } else { self.operand(self.without_scope(message)) };
-        let is_new = self.code.iter().rev().take(2).any(|op| matches!(op, Op::Check { .. }));
-        // A wide object has its own region by now, and sending that is as cheap as copying the fields out.
-        let is_new = is_new && usize::from(self.room_for(self.type_of(message))) == INLINE_FIELDS;
-        self.emit(Op::Send { is_capsule, is_new, channel, src });
+        self.emit(Op::Send { is_capsule, channel, src });
     }
 
     /// Compiles `recv`, `join` or `take`, and leaves the unopened message in the first free register. Even a number

@@ -138,8 +138,7 @@ instructions! { at;
     IsEmpty { dst: Reg, object: Reg }: (reference(object)) -> (int(dst)), Next, [];
 
     /// A message is a scalar or a capsule.
-    /// With `is_new`, the capsule has just been checked, and travels as its fields if it is one flat object.
-    Send { is_capsule: bool, is_new: bool, channel: Reg, src: Reg }:
+    Send { is_capsule: bool, channel: Reg, src: Reg }:
         (reference(channel), message(src, is_capsule)) -> (moved(src, is_capsule)), Next, [Fail, Suspend];
     /// Sends a new object of `count` numbers without allocating it. Its fields are in the registers from `first`.
     SendFlat { count: u8, shape: ShapeId, channel: Reg, first: Reg }:

@@ -5,7 +5,7 @@ use super::object::{Header, Object, WORD};
 use super::region::Region;
 use super::scope::Scope;
 use super::{Store, check, chunk, freeze, probe, small};
-use crate::engine::memory::{Capsules, INLINE_FIELDS, Layout, Schema, ShapeId, Word};
+use crate::engine::memory::{Capsules, Schema, ShapeId, Word};
 
 /// What a capsule owns: a region that no scope has, or one count on a frozen component.
 #[derive(Clone, Copy)]
@@ -49,19 +49,6 @@ impl Capsules for Store {
     #[inline]
     fn share(&mut self, value: Word) -> Word {
         check::share(value)
-    }
-
-    #[inline]
-    fn flatten(schema: &Schema, capsule: Word) -> Option<(ShapeId, u8, [Word; INLINE_FIELDS])> {
-        let root = Object::nullable(capsule).filter(|root| !root.header().has(Header::FROZEN))?;
-        let Layout::Instance { fields, references } = root.layout(schema) else { return None };
-        (references.is_empty() && fields.len() <= INLINE_FIELDS).then(|| {
-            let words =
-                std::array::from_fn(|index| if index < fields.len() { root.read(1 + index) } else { Word::NULL });
-            let shape = root.header().shape();
-            root.region().release();
-            (shape, fields.len() as u8, words)
-        })
     }
 
     fn flat_capsule(&mut self, shape: ShapeId, fields: &[Word]) -> Word {

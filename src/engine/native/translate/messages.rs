@@ -50,14 +50,8 @@ impl Translator<'_> {
             Op::OpenFlat { count, shape, dst, src } if self.code.helpers.is_direct => {
                 self.open_flat(count, shape, dst, src)
             }
-            Op::Send { is_capsule, is_new, channel, src } => {
-                let args = [
-                    self.fuel(),
-                    self.int(channel),
-                    self.word(src),
-                    self.constant(is_capsule.into()),
-                    self.constant(is_new.into()),
-                ];
+            Op::Send { is_capsule, channel, src } => {
+                let args = [self.fuel(), self.int(channel), self.word(src), self.constant(is_capsule.into())];
                 if is_capsule {
                     self.set_constant(src, 0);
                 }

@@ -248,8 +248,8 @@ pub(super) fn routine_for<M: Memory>(routine: Routine) -> usize {
         }),
         Routine::IsEmpty => routine!(|call, object| Some(call.fiber.memory.contents(object).is_none().into())),
         Routine::Open => routine!(|call, capsule| call.allocating(|memory, schema| Some(memory.open(schema, capsule)))),
-        Routine::Send => routine!(|call, fuel, channel, word, is_capsule, is_new| {
-            call.send(fuel, channel, Parcel::sent(&call.env.module.schema, word, is_capsule.bool(), is_new.bool()))
+        Routine::Send => routine!(|call, fuel, channel, word, is_capsule| {
+            call.send(fuel, channel, Parcel::new(word, is_capsule.bool()))
         }),
         // The count and the shape are packed into the high bits of `fuel`, so that all the arguments fit in machine
         // registers.
