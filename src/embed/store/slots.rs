@@ -172,7 +172,7 @@ impl Contents {
             }
             Location::End => Ok(Word::NULL),
             Location::Entry(key) => self.memory.table(object, |table| table.get(key)).ok_or_else(|| match key {
-                Key::Int(key) => Fault::missing_int_key(key),
+                Key::Int(key) => Fault::missing_key(key),
                 Key::Text(key) => Fault::missing_string_key(key),
             }),
         };
@@ -212,7 +212,7 @@ impl Contents {
             Some(plain) => plain,
             None => {
                 let reference = self.reference(&mut given)?;
-                self.memory.admit(program.schema(), object, reference, 0).map_err(refused)?
+                self.memory.write_barrier(program.schema(), object, reference, 0).map_err(refused)?
             }
         };
         let written = match slot {

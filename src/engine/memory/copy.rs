@@ -168,7 +168,7 @@ impl<'a, E: Ends> Copier<'a, E> {
 
     fn begin_contents(&mut self, contents: Word, ty: &Type, into: Word) -> Result<(), Refusal> {
         if E::ARE_SAME {
-            meter::admit_more()?;
+            meter::ensure_within_limit()?;
         }
         self.last_graph += 1;
         let (graph, below) = (std::mem::replace(&mut self.graph, self.last_graph), self.work.len());
@@ -223,9 +223,9 @@ impl<'a, E: Ends> Copier<'a, E> {
             return self.copy_of(value, ty);
         }
         // A copy can outgrow its original, because each slot that holds a short string gets a string of its own.
-        meter::admit_more()?;
+        meter::ensure_within_limit()?;
         let copy = self.copy_of(value, ty)?;
-        self.ends.target().admit(self.schema, holder, copy, self.site)
+        self.ends.target().write_barrier(self.schema, holder, copy, self.site)
     }
 
     fn fill(&mut self, original: Word, copy: Word) -> Result<(), Refusal> {
@@ -264,7 +264,7 @@ impl<'a, E: Ends> Copier<'a, E> {
             },
             Layout::Map { value: ty, .. } => {
                 if E::ARE_SAME {
-                    meter::admit(self.ends.source().table(original, Table::bytes))?;
+                    meter::ensure_room(self.ends.source().table(original, Table::bytes))?;
                 }
                 let mut table = self.ends.source().table(original, Table::clone);
                 for value in table.values_mut() {

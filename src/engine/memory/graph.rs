@@ -74,8 +74,8 @@ pub(crate) fn search<M: Memory>(
     None
 }
 
-/// One step of a path: an object and the position in it that leads on.
-pub(crate) type Step = (Word, usize);
+/// One edge of a path: an object and the position in it that leads on.
+pub(crate) type Edge = (Word, usize);
 
 /// A shortest path from any of `roots` to `target`, with the index of its root. Gives up after
 /// looking at `budget` objects, and looks at no more of one array or map.
@@ -85,8 +85,8 @@ pub(crate) fn shortest_path<M: Memory>(
     roots: &[Word],
     target: Word,
     budget: usize,
-) -> Option<(usize, Vec<Step>)> {
-    let mut reached_by: FxHashMap<Word, Option<Step>> = roots.iter().map(|&root| (root, None)).collect();
+) -> Option<(usize, Vec<Edge>)> {
+    let mut reached_by: FxHashMap<Word, Option<Edge>> = roots.iter().map(|&root| (root, None)).collect();
     let mut queue: VecDeque<Word> = roots.iter().copied().collect();
     let mut found = Vec::new();
     while !reached_by.contains_key(&target) {
@@ -102,7 +102,7 @@ pub(crate) fn shortest_path<M: Memory>(
             });
         }
     }
-    let mut path: Vec<Step> = std::iter::successors(reached_by[&target], |(holder, _)| reached_by[holder]).collect();
+    let mut path: Vec<Edge> = std::iter::successors(reached_by[&target], |(holder, _)| reached_by[holder]).collect();
     path.reverse();
     let start = path.first().map_or(target, |(holder, _)| *holder);
     Some((roots.iter().position(|&root| root == start)?, path))

@@ -120,9 +120,10 @@ pub(crate) trait Scopes {
     /// Ends the innermost scope without a check. Its objects join the enclosing scope.
     fn abandon(&mut self);
     /// The write barrier: readies `value` to be stored in `holder`, and gives the word to store.
-    fn admit(&mut self, schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal>;
+    fn write_barrier(&mut self, schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal>;
     /// The write barrier for a variable that is declared `levels` scopes out.
-    fn admit_outward(&mut self, schema: &Schema, levels: u32, value: Word, site: Site) -> Result<Word, Refusal>;
+    fn write_barrier_outward(&mut self, schema: &Schema, levels: u32, value: Word, site: Site)
+    -> Result<Word, Refusal>;
     /// Makes it an error to extrude `object` from the innermost scope.
     fn pin(&mut self, object: Word, site: Site);
     /// The closed-block check. It ends the innermost scope and gives a capsule, or fails and changes nothing.

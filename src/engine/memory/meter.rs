@@ -166,7 +166,7 @@ pub(super) fn growths() -> u32 {
 /// Refuses an allocation, of a size that the program chose, that would exceed the limit. A small one is always
 /// allowed, and the next settlement notices if it was too much.
 #[inline]
-pub(crate) fn admit(bytes: usize) -> Result<(), super::Refusal> {
+pub(crate) fn ensure_room(bytes: usize) -> Result<(), super::Refusal> {
     if bytes > BATCH as usize {
         let (used, limit) = settle();
         if bytes > limit.saturating_sub(used) {
@@ -178,7 +178,7 @@ pub(crate) fn admit(bytes: usize) -> Result<(), super::Refusal> {
 
 /// Refuses to go on if the run is over its limit. Work that makes any number of small things calls it as it goes.
 #[inline]
-pub(crate) fn admit_more() -> Result<(), super::Refusal> {
+pub(crate) fn ensure_within_limit() -> Result<(), super::Refusal> {
     if is_exceeded() { Err(super::Refusal::TooLarge(1)) } else { Ok(()) }
 }
 

@@ -12,8 +12,8 @@
 //!    [`Capsules::freeze`], [`Collector::tidy`] and [`Collector::collect_shared`]. Allocating never collects. Across a
 //!    safepoint a reference survives only in a register that the frame map lists; so a [`Text`]
 //!    or [`Handle`] is good until the next one.
-//! 3. **The barrier.** A reference is stored into an object only after [`Scopes::admit`], and into
-//!    a variable of an outer scope only after [`Scopes::admit_outward`].
+//! 3. **The barrier.** A reference is stored into an object only after [`Scopes::write_barrier`], and into
+//!    a variable of an outer scope only after [`Scopes::write_barrier_outward`].
 //! 4. **One owner.** A capsule word is used once: opened, frozen, dropped, or put in a box or a [`Parcel`].
 
 #![allow(unsafe_code)]

@@ -185,7 +185,7 @@ pub(super) fn count_code_points(text: &str) -> usize {
 
 /// An empty vector with room for `bytes`, if the run can afford them.
 pub(crate) fn reserve_bytes(bytes: usize) -> Result<Vec<u8>, Refusal> {
-    meter::admit(bytes)?;
+    meter::ensure_room(bytes)?;
     let mut room = Vec::new();
     meter::fallibly(|| room.try_reserve_exact(bytes)).map_err(|_| Refusal::TooLarge(bytes))?;
     Ok(room)

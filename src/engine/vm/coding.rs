@@ -10,7 +10,7 @@ use crate::engine::memory::{
     self, Handle, Key, Layout, Memory, NoRoots, Parcel, Refusal, Resource, Schema, ShapeId, Text, Word, graph,
     is_reference, meter,
 };
-use crate::engine::wire::{self, Address, Leaf, Place, Plan, Sink, Source, View};
+use crate::engine::wire::{self, Address, Destination, Leaf, Plan, Sink, Source, View};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::{ClassId, Type};
 
@@ -137,8 +137,8 @@ impl<M: Memory> Source for Reader<'_, M> {
         }
     }
 
-    fn admit(&mut self, bytes: usize) -> Result<(), CodingError> {
-        Ok(meter::admit(bytes)?)
+    fn ensure_room(&mut self, bytes: usize) -> Result<(), CodingError> {
+        Ok(meter::ensure_room(bytes)?)
     }
 }
 
@@ -179,8 +179,8 @@ impl<M: Memory> Sink for Builder<'_, '_, M> {
             Leaf::Int(number) => number.into(),
             Leaf::Float(number) => number.into(),
             Leaf::Bool(holds) => holds.into(),
-            Leaf::Text(text) => meter::admit(text.len()).map(|()| self.memory.new_text(text))?,
-            Leaf::Bytes(bytes) => meter::admit(bytes.len()).map(|()| self.memory.new_bytes(bytes))?,
+            Leaf::Text(text) => meter::ensure_room(text.len()).map(|()| self.memory.new_text(text))?,
+            Leaf::Bytes(bytes) => meter::ensure_room(bytes.len()).map(|()| self.memory.new_bytes(bytes))?,
             Leaf::Error(kind, message) => self.memory.new_handle(Failure::new(Fault::new(kind, message).into())),
             Leaf::Channel(address) => self.memory.new_handle((self.open_channel)(address, ty.non_null())?),
         };
@@ -203,19 +203,19 @@ impl<M: Memory> Sink for Builder<'_, '_, M> {
     }
 
     #[inline(always)]
-    fn set(&mut self, &holder: &Word, place: Place, mut value: Word, ty: &Type) -> Result<(), CodingError> {
+    fn set(&mut self, &holder: &Word, place: Destination, mut value: Word, ty: &Type) -> Result<(), CodingError> {
         if is_reference(ty) {
-            meter::admit_more()?;
+            meter::ensure_within_limit()?;
             value = match place {
-                Place::Contents => self.memory.share(value),
-                _ => self.memory.admit(self.schema, holder, value, 0)?,
+                Destination::Contents => self.memory.share(value),
+                _ => self.memory.write_barrier(self.schema, holder, value, 0)?,
             };
         }
         Ok(match place {
-            Place::Field(index) => self.memory.set_field(holder, index as u32, value),
-            Place::Element(index) => self.memory.set_element(holder, index, value).map(drop),
-            Place::Entry(key) => self.memory.table_mut(holder, |table| table.insert(key_of(key), value)),
-            Place::Contents => self.memory.put(holder, value, is_reference(ty)),
+            Destination::Field(index) => self.memory.set_field(holder, index as u32, value),
+            Destination::Element(index) => self.memory.set_element(holder, index, value).map(drop),
+            Destination::Entry(key) => self.memory.table_mut(holder, |table| table.insert(key_of(key), value)),
+            Destination::Contents => self.memory.put(holder, value, is_reference(ty)),
         }?)
     }
 

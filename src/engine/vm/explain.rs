@@ -3,7 +3,7 @@
 use super::Fiber;
 use super::builtins::quote;
 use crate::engine::bytecode::{Item, Module};
-use crate::engine::memory::graph::{self, Step};
+use crate::engine::memory::graph::{self, Edge};
 use crate::engine::memory::{Breach, Key, Layout, Memory, Word};
 use crate::front::advice::{self, Culprit};
 use crate::front::diagnostic::{Diagnostic, Fault};
@@ -87,7 +87,7 @@ impl<M: Memory> Fiber<M> {
     }
 
     /// A variable outside the innermost scope that reaches `object`, and how.
-    fn outer_holder(&mut self, module: &Module, object: Word, budget: usize) -> Option<(LocalId, Vec<Step>)> {
+    fn outer_holder(&mut self, module: &Module, object: Word, budget: usize) -> Option<(LocalId, Vec<Edge>)> {
         let items = self
             .frames
             .iter()
@@ -105,8 +105,8 @@ impl<M: Memory> Fiber<M> {
 }
 
 /// A path from `start`, as a program would write it.
-pub(crate) fn spell_path(memory: &mut impl Memory, module: &Module, start: &str, steps: &[Step]) -> String {
-    let mut spell = |steps: &[Step]| steps.iter().map(|&step| spell_step(memory, module, step)).collect::<String>();
+pub(crate) fn spell_path(memory: &mut impl Memory, module: &Module, start: &str, steps: &[Edge]) -> String {
+    let mut spell = |steps: &[Edge]| steps.iter().map(|&step| spell_step(memory, module, step)).collect::<String>();
     match steps.len().saturating_sub(2 * PATH_END) {
         0 | 1 => format!("{start}{}", spell(steps)),
         hidden => {
@@ -115,7 +115,7 @@ pub(crate) fn spell_path(memory: &mut impl Memory, module: &Module, start: &str,
     }
 }
 
-fn spell_step(memory: &mut impl Memory, module: &Module, (holder, position): Step) -> String {
+fn spell_step(memory: &mut impl Memory, module: &Module, (holder, position): Edge) -> String {
     match &module.schema[memory.shape_of(holder)].layout {
         Layout::Instance { fields, .. } => format!(".{}", fields[position].name),
         Layout::Map { .. } => memory.table(holder, |table| match table.iter().nth(position) {

@@ -70,7 +70,7 @@ impl Frames {
     pub(super) fn grow(&mut self, length: usize) -> Result<(), Refusal> {
         let added = length.max(self.words.len() * 2) - self.words.len();
         let bytes = added * size_of::<Word>();
-        meter::admit(bytes)?;
+        meter::ensure_room(bytes)?;
         let mut words = std::mem::take(&mut self.words).into_vec();
         let reserved = meter::fallibly(|| words.try_reserve_exact(added)).map_err(|_| Refusal::TooLarge(bytes));
         if reserved.is_ok() {

@@ -410,7 +410,7 @@ impl<M: Memory> Fiber<M> {
                 Op::SetFieldReference { object, index, src } => {
                     poll!();
                     let object = regs.get(object);
-                    let value = attempt!(self.memory.admit(schema, object, regs.get(src), pc!()));
+                    let value = attempt!(self.memory.write_barrier(schema, object, regs.get(src), pc!()));
                     attempt!(self.memory.set_field(object, index, value));
                 }
                 Op::Length { dst, array } => regs.set(dst, self.memory.length(regs.get(array))),
@@ -430,7 +430,7 @@ impl<M: Memory> Fiber<M> {
                     let (array, index, mut value) = (regs.get(array), regs.int(index), regs.get(src));
                     // A store that is out of bounds must not extrude.
                     if (index as usize) < self.memory.length(array) {
-                        value = attempt!(self.memory.admit(schema, array, value, pc!()));
+                        value = attempt!(self.memory.write_barrier(schema, array, value, pc!()));
                     }
                     if !attempt!(self.memory.set_element(array, index as usize, value)) {
                         fail!(Exception::Index { array, index });
@@ -440,7 +440,7 @@ impl<M: Memory> Fiber<M> {
                     poll!();
                     let (array, mut value) = (regs.get(array), regs.get(src));
                     if is_reference {
-                        value = attempt!(self.memory.admit(schema, array, value, pc!()));
+                        value = attempt!(self.memory.write_barrier(schema, array, value, pc!()));
                     }
                     attempt!(self.memory.push(array, value));
                     self.refusals = 0;
@@ -494,7 +494,7 @@ impl<M: Memory> Fiber<M> {
                 }
                 Op::AssignOuter { dst, src, levels } => {
                     poll!();
-                    regs.set(dst, attempt!(self.memory.admit_outward(schema, levels, regs.get(src), pc!())));
+                    regs.set(dst, attempt!(self.memory.write_barrier_outward(schema, levels, regs.get(src), pc!())));
                 }
 
                 Op::NewBox { shape, dst } => {

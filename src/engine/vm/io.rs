@@ -7,7 +7,7 @@ use super::Fiber;
 use super::raise::Exception;
 use crate::engine::memory::{Memory, Refusal, ShapeId, Word, meter};
 use crate::front::diagnostic::{ErrorKind, Fault};
-use crate::outside::net::{Operation, Place, Reply, Socket};
+use crate::outside::net::{HostPort, Operation, Reply, Socket};
 use crate::outside::{Entry, Outside};
 
 pub(crate) enum Io {
@@ -73,7 +73,7 @@ impl<T: ?Sized> Argument<T> {
     where
         Box<T>: From<&'a T>,
     {
-        meter::admit(size_of_val(value))?;
+        meter::ensure_room(size_of_val(value))?;
         Ok(Self { value: value.into(), _charge: meter::Charge::new(size_of_val(value)) })
     }
 }
@@ -116,7 +116,7 @@ impl Io {
             Io::IsDir(path) => IoValue::Bool(outside.entry(&path.value)? == Some(Entry::Folder)),
             Io::ListDir(path, shape) => IoValue::Texts(outside.list_folder(&path.value)?, *shape),
             Io::Resolve(host, port, shape) => {
-                IoValue::Texts(outside.network.resolve(Place(&host.value, *port))?, *shape)
+                IoValue::Texts(outside.network.resolve(HostPort(&host.value, *port))?, *shape)
             }
             Io::Socket(_) => unreachable!("only a run on the worker pool may use the network"),
         })

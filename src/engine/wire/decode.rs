@@ -3,7 +3,7 @@
 use super::input::{Input, utf8};
 use super::plan::{Kind, Layout, Plan, SlotType};
 use super::table::Table;
-use super::{Address, Leaf, Place, SHORT_TEXT, Sink, block, contents, malformed, reference, refusal};
+use super::{Address, Destination, Leaf, SHORT_TEXT, Sink, block, contents, malformed, reference, refusal};
 use crate::front::diagnostic::{ErrorKind, Fault};
 
 pub(crate) fn decode<S: Sink>(sink: &mut S, plan: &Plan, message: &[u8]) -> Result<S::Value, S::Error> {
@@ -108,11 +108,10 @@ impl<'a, S: Sink> Decoder<'a, S> {
             match &self.plan.forms[form as usize].layout {
                 Layout::Instance(fields) => (0..length).try_for_each(|index| {
                     let position = self.table.position(written_as as usize, index);
-                    self.fill(&object, Place::Field(position), &fields[position].1, (next, position))
+                    self.fill(&object, Destination::Field(position), &fields[position].1, (next, position))
                 })?,
-                Layout::Array(slot) => {
-                    (0..length).try_for_each(|index| self.fill(&object, Place::Element(index), slot, (next, index)))?
-                }
+                Layout::Array(slot) => (0..length)
+                    .try_for_each(|index| self.fill(&object, Destination::Element(index), slot, (next, index)))?,
                 Layout::Map { key, value } => self.entries(&object, key, value, next)?,
                 Layout::Box(slot) => self.contents(&object, slot)?,
             }
@@ -125,7 +124,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
     fn fill(
         &mut self,
         object: &S::Value,
-        place: Place,
+        place: Destination,
         slot: &SlotType,
         holder: (usize, usize),
     ) -> Result<(), S::Error> {
@@ -141,7 +140,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
             if self.sink.has_key(map, key) {
                 return Err(malformed("a map has a key twice").into());
             }
-            self.fill(map, Place::Entry(key), slot, (number, position))?;
+            self.fill(map, Destination::Entry(key), slot, (number, position))?;
         }
         Ok(())
     }
@@ -153,7 +152,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
             if slot.holds_objects() && matches!(kind, Some(reference::NEW | reference::LOCAL)) {
                 return Err(malformed("a box holds an object from outside it").into());
             }
-            return self.fill(object, Place::Contents, slot, (0, 0));
+            return self.fill(object, Destination::Contents, slot, (0, 0));
         }
         self.block.owed -= 1;
         let Some(number) = tag.checked_sub(contents::FIRST_BLOCK) else { return Ok(()) };

@@ -20,7 +20,7 @@ const LOOKAHEAD: usize = 16;
 pub(crate) fn encode<S: Source>(source: &mut S, plan: &Plan, root: &S::Value) -> Result<Vec<u8>, S::Error> {
     let message = [MAGIC, &[VERSION], &plan.table].concat();
     let (frozen, boxed) = Default::default();
-    let mut encoder = Encoder { source, plan, root, message, frozen, boxed, admitted: 1 << 16 };
+    let mut encoder = Encoder { source, plan, root, message, frozen, boxed, ensured: 1 << 16 };
     if plan.has_boxes {
         for node in walk::boxes_from_the_inside(encoder.source, plan, root) {
             encoder.contents_of(node)?;
@@ -43,7 +43,7 @@ struct Encoder<'a, S: Source> {
     /// For each box whose contents have been written: their number among the boxed blocks.
     boxed: FxHashMap<S::Object, usize>,
     /// How long the message may get before the memory limit is asked again.
-    admitted: usize,
+    ensured: usize,
 }
 
 /// A block's objects in the order in which they were met, each with its form and an array's length.
@@ -200,9 +200,9 @@ impl<S: Source> Encoder<'_, S> {
         slot: &SlotType,
         is_nullable: bool,
     ) -> Result<(), S::Error> {
-        if self.message.len() + block.out.len() > self.admitted {
-            self.admitted = 2 * (self.message.len() + block.out.len());
-            self.source.admit(self.admitted)?;
+        if self.message.len() + block.out.len() > self.ensured {
+            self.ensured = 2 * (self.message.len() + block.out.len());
+            self.source.ensure_room(self.ensured)?;
         }
         match (self.source.view(value, &slot.ty), &slot.kind) {
             (View::Leaf(Leaf::Null), _) => block.out.push(0),

@@ -100,7 +100,7 @@ pub(crate) trait Source {
     /// shows `key` each key.
     fn parts(&mut self, object: Self::Object, parts: &mut Vec<Self::Value>, key: impl FnMut(Leaf));
     /// Fails if the run cannot afford that many bytes more.
-    fn admit(&mut self, bytes: usize) -> Result<(), Self::Error>;
+    fn ensure_room(&mut self, bytes: usize) -> Result<(), Self::Error>;
 }
 
 /// What builds a decoded graph. Each `ty` is that of the value, or of the new object.
@@ -113,7 +113,13 @@ pub(crate) trait Sink {
     fn leaf(&mut self, leaf: Leaf, ty: &Type) -> Result<Self::Value, Self::Error>;
     /// An instance or an array of `length` blank slots, or an empty map or box, in the current block.
     fn object(&mut self, ty: &Type, length: usize) -> Result<Self::Value, Self::Error>;
-    fn set(&mut self, holder: &Self::Value, place: Place, value: Self::Value, ty: &Type) -> Result<(), Self::Error>;
+    fn set(
+        &mut self,
+        holder: &Self::Value,
+        place: Destination,
+        value: Self::Value,
+        ty: &Type,
+    ) -> Result<(), Self::Error>;
     fn has_key(&mut self, map: &Self::Value, key: Leaf) -> bool;
     fn put_capsule(&mut self, into: &Self::Value, capsule: Self::Capsule) -> Result<(), Self::Error>;
 
@@ -127,7 +133,7 @@ pub(crate) trait Sink {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Place<'a> {
+pub(crate) enum Destination<'a> {
     Field(usize),
     Element(usize),
     Entry(Leaf<'a>),

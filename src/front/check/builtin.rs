@@ -7,7 +7,7 @@ use super::inference::Argument;
 use super::{Checker, Want, hinted, type_error};
 use crate::front::source::Span;
 use crate::front::syntax::tree::{Call, Name, NodeId, Operator};
-use crate::front::typed::builtin::{Meaning, Row, Slot, rows_for};
+use crate::front::typed::builtin::{Meaning, Row, SignatureType, rows_for};
 use crate::front::typed::{BinaryOp, Builtin, ExprId, ExprKind, Sugar, Surface, Type};
 
 fn properties(receiver: &Type) -> impl Iterator<Item = &'static Row> {
@@ -50,10 +50,10 @@ fn find(receiver: Option<&Type>, call: &Call) -> Option<&'static Row> {
 
 /// What the elements of the array `receiver` must be for this method, if they are something else.
 fn unmet_need(row: &Row, receiver: &Type) -> Option<&'static str> {
-    match (row.receiver?, Slot::Item.ty(receiver)) {
-        (Slot::Sortable, Type::Int | Type::Float | Type::Str) | (Slot::Strings, Type::Str) => None,
-        (Slot::Sortable, _) => Some("numbers or strings"),
-        (Slot::Strings, _) => Some("strings"),
+    match (row.receiver?, SignatureType::Item.ty(receiver)) {
+        (SignatureType::Sortable, Type::Int | Type::Float | Type::Str) | (SignatureType::Strings, Type::Str) => None,
+        (SignatureType::Sortable, _) => Some("numbers or strings"),
+        (SignatureType::Strings, _) => Some("strings"),
         _ => None,
     }
 }
@@ -73,7 +73,7 @@ impl Checker<'_> {
         let row = find(Some(ty), call)?;
         if let Some(need) = unmet_need(row, ty) {
             let message = format!("`{}` needs an array of {need}, not `{}`", call.name.text, self.spell(ty));
-            let hint = (row.receiver == Some(Slot::Sortable))
+            let hint = (row.receiver == Some(SignatureType::Sortable))
                 .then_some("say how to compare, as in `a.sort((x, y) -> x.n - y.n)`");
             return Some(self.reject_call(hinted(type_error(call.name.span, message), hint), Some(receiver), call));
         }
@@ -93,7 +93,7 @@ impl Checker<'_> {
             let error = type_error(call.name.span, "this needs the standard library, which is not loaded");
             return self.reject_call(error, Some(array), call);
         };
-        let target = Target { signature: signature.clone(), receiver: None, known: vec![Slot::Item.ty(ty)] };
+        let target = Target { signature: signature.clone(), receiver: None, known: vec![SignatureType::Item.ty(ty)] };
         let args = [Argument::Checked(array), Argument::Written(call.args[0])];
         self.call_target(target, &call.name, &args, Passing::Call, Want::Anything, span)
     }
@@ -154,16 +154,16 @@ impl Checker<'_> {
     fn builtin_arguments(&mut self, row: &Row, receiver: &Type, call: &Call, args: &mut Vec<ExprId>) -> Type {
         for (&node, param) in call.args.iter().zip(row.params.unwrap_or_default()) {
             args.push(match param.slot {
-                Slot::Any | Slot::Number => self.value(node),
-                Slot::Part => self.part_of_bytes(node),
-                Slot::Message => self.affine(node, &param.slot.ty(receiver)),
+                SignatureType::Any | SignatureType::Number => self.value(node),
+                SignatureType::Part => self.part_of_bytes(node),
+                SignatureType::Message => self.affine(node, &param.slot.ty(receiver)),
                 slot => self.expect(node, &slot.ty(receiver)),
             });
         }
         match (row.params.unwrap_or_default().first().map(|param| param.slot), row.result) {
-            (Some(Slot::Number), Slot::Number) => self.numeric(args),
-            (Some(Slot::Number), result) => result.ty(&self.numeric(args)),
-            (_, Slot::Any) => self.ty(args[0]).clone(),
+            (Some(SignatureType::Number), SignatureType::Number) => self.numeric(args),
+            (Some(SignatureType::Number), result) => result.ty(&self.numeric(args)),
+            (_, SignatureType::Any) => self.ty(args[0]).clone(),
             (_, result) => result.ty(receiver),
         }
     }
@@ -201,9 +201,10 @@ impl Checker<'_> {
         let span = self.span(part);
         let (conversion, argument) = match self.ty(part) {
             Type::Str => (Builtin::ToBytes, part),
-            Type::Int => {
-                (Builtin::BytesOfInts, self.add(ExprKind::NewArray(vec![part]), Slot::Ints.ty(&Type::Int), span))
-            }
+            Type::Int => (
+                Builtin::BytesOfInts,
+                self.add(ExprKind::NewArray(vec![part]), SignatureType::Ints.ty(&Type::Int), span),
+            ),
             _ => return self.convert(part, &Type::Bytes),
         };
         self.add(ExprKind::Builtin(conversion, vec![argument]), Type::Bytes, span)

@@ -67,10 +67,6 @@ impl Fault {
         Self::new(ErrorKind::Bounds, format_args!("range {from} to {to} is out of bounds for length {length}"))
     }
 
-    pub(crate) fn missing_int_key(key: i64) -> Self {
-        Self::missing_key(key)
-    }
-
     pub(crate) fn missing_key(key: impl Display) -> Self {
         Self::new(ErrorKind::Bounds, format_args!("the map has no key {key}"))
     }

@@ -2,7 +2,9 @@
 
 use super::Lowering;
 use crate::front::source::Span;
-use crate::front::typed::{ArmKind, ExprId, ExprKind, LocalId, Place, Qualifier, Statement, Step, StepKind, Type};
+use crate::front::typed::{
+    ArmKind, ExprId, ExprKind, LocalId, PeekStep, PeekStepKind, Place, Qualifier, Statement, Type,
+};
 
 impl Lowering<'_> {
     /// The core form evaluates all its indexes before it takes any step, but errors must come from left to right, as in
@@ -19,21 +21,21 @@ impl Lowering<'_> {
                 && self.from.capsule_variable(index).is_none()
         };
         let last_computed = written.iter().rposition(|step| step.operand().is_some_and(|index| !is_simple(index)));
-        let (mut statements, mut steps) = (Vec::new(), Vec::<Step>::new());
+        let (mut statements, mut steps) = (Vec::new(), Vec::<PeekStep>::new());
         for (position, mut step) in written.into_iter().enumerate() {
             let mut index = step.operand().map(|index| self.expr(index));
             if let Some(value) = index.filter(|_| Some(position) <= last_computed) {
-                if steps.iter().any(|step| !matches!(step.kind, StepKind::Field { .. })) {
+                if steps.iter().any(|step| !matches!(step.kind, PeekStepKind::Field { .. })) {
                     statements.push(Statement::Evaluate(self.length_at(variable, &steps, step.span)));
                 }
                 let (ty, span) = (self.key_type(&steps, variable), self.to[value].span);
                 let kept = self.to.add_temporary("index", ty, value, &mut statements);
                 index = Some(self.to.add_read(kept, span));
             }
-            if let StepKind::Field { class, .. } = &mut step.kind {
+            if let PeekStepKind::Field { class, .. } = &mut step.kind {
                 *class = self.class_of(steps.last().map_or(&self.to[variable].ty, |last| &last.ty));
             }
-            steps.push(Step { ty: self.ty(&step.ty), ..with_index(step, index) });
+            steps.push(PeekStep { ty: self.ty(&step.ty), ..with_index(step, index) });
         }
         let ty = self.ty(&self.from[path].ty);
         let peek = self.to.add(ExprKind::Peek { variable, steps }, ty, self.from[path].span);
@@ -41,7 +43,7 @@ impl Lowering<'_> {
     }
 
     /// The type of the indexes of the array or map that these steps lead to.
-    fn key_type(&self, steps: &[Step], variable: LocalId) -> Type {
+    fn key_type(&self, steps: &[PeekStep], variable: LocalId) -> Type {
         match steps.last().map_or(&self.to[variable].ty, |step| &step.ty) {
             Type::Map(key, _) => Type::clone(key),
             _ => Type::Int,
@@ -49,13 +51,13 @@ impl Lowering<'_> {
     }
 
     /// A peek at the length of what these steps lead to. Each of their indexes is a variable.
-    fn length_at(&mut self, variable: LocalId, steps: &[Step], span: Span) -> ExprId {
+    fn length_at(&mut self, variable: LocalId, steps: &[PeekStep], span: Span) -> ExprId {
         let mut again = Vec::new();
         for step in steps {
             let index = step.operand().map(|index| self.to[index].clone());
             again.push(with_index(step.clone(), index.map(|index| self.to.add(index.kind, index.ty, index.span))));
         }
-        again.push(Step { kind: StepKind::Length, ty: Type::Int, span });
+        again.push(PeekStep { kind: PeekStepKind::Length, ty: Type::Int, span });
         self.to.add(ExprKind::Peek { variable, steps: again }, Type::Int, span)
     }
 
@@ -73,11 +75,11 @@ impl Lowering<'_> {
     }
 }
 
-fn with_index(step: Step, index: Option<ExprId>) -> Step {
+fn with_index(step: PeekStep, index: Option<ExprId>) -> PeekStep {
     let kind = match step.kind {
-        StepKind::Element(old) => StepKind::Element(index.unwrap_or(old)),
-        StepKind::Entry(old) => StepKind::Entry(index.unwrap_or(old)),
-        StepKind::Field { .. } | StepKind::Unwrap | StepKind::Length => step.kind,
+        PeekStepKind::Element(old) => PeekStepKind::Element(index.unwrap_or(old)),
+        PeekStepKind::Entry(old) => PeekStepKind::Entry(index.unwrap_or(old)),
+        PeekStepKind::Field { .. } | PeekStepKind::Unwrap | PeekStepKind::Length => step.kind,
     };
-    Step { kind, ..step }
+    PeekStep { kind, ..step }
 }

@@ -32,7 +32,7 @@ pub(crate) enum ExprKind {
     /// first, and then the steps are taken at once. `steps` is empty if the variable's own value is shareable.
     Peek {
         variable: LocalId,
-        steps: Vec<Step>,
+        steps: Vec<PeekStep>,
     },
     /// Evaluates the place's operands, then the value, then stores (and only then checks bounds). For a `^a` variable
     /// the value is an [`ExprKind::Affine`], the type is `Void`, and whatever the variable still holds is dropped.
@@ -143,8 +143,8 @@ pub(crate) enum Place {
 
 /// One step along the path of an [`ExprKind::Peek`].
 #[derive(Clone, Debug)]
-pub(crate) struct Step {
-    pub(crate) kind: StepKind,
+pub(crate) struct PeekStep {
+    pub(crate) kind: PeekStepKind,
     /// The type of the value that this step gives.
     pub(crate) ty: Type,
     /// The text from the variable to the end of this step.
@@ -152,7 +152,7 @@ pub(crate) struct Step {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum StepKind {
+pub(crate) enum PeekStepKind {
     Field {
         class: ClassId,
         index: u32,
@@ -286,12 +286,12 @@ impl ArmKind {
     }
 }
 
-impl Step {
+impl PeekStep {
     /// The index or the key.
     pub(crate) fn operand(&self) -> Option<ExprId> {
         match self.kind {
-            StepKind::Element(index) | StepKind::Entry(index) => Some(index),
-            StepKind::Field { .. } | StepKind::Unwrap | StepKind::Length => None,
+            PeekStepKind::Element(index) | PeekStepKind::Entry(index) => Some(index),
+            PeekStepKind::Field { .. } | PeekStepKind::Unwrap | PeekStepKind::Length => None,
         }
     }
 }
@@ -342,14 +342,16 @@ impl ExprKind {
     }
 
     /// If this form is one step of a path, the expression that it starts from and the step.
-    pub(super) fn last_step(&self) -> Option<(ExprId, StepKind)> {
+    pub(super) fn last_step(&self) -> Option<(ExprId, PeekStepKind)> {
         use ExprKind::*;
         match *self {
-            Read(Place::Field { object, class, index }) => Some((object, StepKind::Field { class, index })),
-            Read(Place::Element { array, index }) => Some((array, StepKind::Element(index))),
-            Read(Place::Entry { map, key }) => Some((map, StepKind::Entry(key))),
-            Unary(UnaryOp::Unwrap, operand) => Some((operand, StepKind::Unwrap)),
-            Builtin(super::Builtin::ArrayLength | super::Builtin::MapLength, ref of) => Some((of[0], StepKind::Length)),
+            Read(Place::Field { object, class, index }) => Some((object, PeekStepKind::Field { class, index })),
+            Read(Place::Element { array, index }) => Some((array, PeekStepKind::Element(index))),
+            Read(Place::Entry { map, key }) => Some((map, PeekStepKind::Entry(key))),
+            Unary(UnaryOp::Unwrap, operand) => Some((operand, PeekStepKind::Unwrap)),
+            Builtin(super::Builtin::ArrayLength | super::Builtin::MapLength, ref of) => {
+                Some((of[0], PeekStepKind::Length))
+            }
             plain_operation!() | Read(Place::Local(_)) | Peek { .. } | Assign(..) | Update(..) | Surface(_) => None,
             And(..) | Or(..) | Affine(_) | Block(_) | If(..) | Loop { .. } | ForEach { .. } | Try { .. } => None,
             With { .. } | Select(_) | Return(_) | Break | Continue | Throw(_) => None,
@@ -362,7 +364,7 @@ impl ExprKind {
         match self {
             Int(_) | Float(_) | Bool(_) | Str(_) | Null | NewMap | Break | Continue => Vec::new(),
             Read(place) => place.operands().collect(),
-            Peek { steps, .. } => steps.iter().filter_map(Step::operand).collect(),
+            Peek { steps, .. } => steps.iter().filter_map(PeekStep::operand).collect(),
             Assign(place, value) | Update(place, _, value) => place.operands().chain([*value]).collect(),
             Unary(_, operand) | Affine(operand) | Throw(operand) => vec![*operand],
             Binary(_, left, right) | And(left, right) | Or(left, right) => vec![*left, *right],

@@ -102,10 +102,10 @@ impl Program {
     }
 
     /// Splits an expression into where it starts, and the fields, indexes, `!` and lengths that it then follows.
-    pub(crate) fn path(&self, mut end: ExprId) -> (ExprId, Vec<Step>) {
+    pub(crate) fn path(&self, mut end: ExprId) -> (ExprId, Vec<PeekStep>) {
         let mut steps = Vec::new();
         while let Some((start, kind)) = self[end].kind.last_step() {
-            steps.push(Step { kind, ty: self[end].ty.clone(), span: self[end].span });
+            steps.push(PeekStep { kind, ty: self[end].ty.clone(), span: self[end].span });
             end = start;
         }
         steps.reverse();

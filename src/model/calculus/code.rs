@@ -8,8 +8,8 @@ use super::term::{ARM_OPERANDS, Binder, Declaration, Node, Op, PlaceKind, Shape,
 use super::variables;
 use crate::front::syntax::stack::with_room;
 use crate::front::typed::{
-    self, Arm, ArmKind, Condition, ExprId, ExprKind, FunctionId, Lender, LocalId, Place, Program, Qualifier, Statement,
-    Step, Type, UnaryOp,
+    self, Arm, ArmKind, Condition, ExprId, ExprKind, FunctionId, Lender, LocalId, PeekStep, Place, Program, Qualifier,
+    Statement, Type, UnaryOp,
 };
 
 pub(crate) struct Code<'p> {
@@ -92,7 +92,7 @@ impl<'p> Code<'p> {
                 (Op::AffineWrite, vec![Term::Var(self.var(*local)), self.term(*value)])
             }
             ExprKind::Peek { variable, steps } => {
-                let indexes = steps.iter().filter_map(Step::operand).map(|index| self.term(index));
+                let indexes = steps.iter().filter_map(PeekStep::operand).map(|index| self.term(index));
                 (Op::Peek, [Term::Var(self.var(*variable))].into_iter().chain(indexes).collect())
             }
             ExprKind::Read(place) => self.place(*place, None, Op::Read),

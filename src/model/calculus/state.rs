@@ -186,7 +186,7 @@ impl State {
             (State::Map(_, entries), _, Some(key)) => entries.get(&Key::of(key)).ok_or_else(|| match key {
                 Atom::Str(key) => Fault::missing_string_key(key.as_str()),
                 Atom::Member(owner, number) => Fault::missing_key(owner.member((*number).into())),
-                key => Fault::missing_int_key(key.int()),
+                key => Fault::missing_key(key.int()),
             }),
             _ => unreachable!("the checker let {place:?} be read from the wrong kind of value"),
         }

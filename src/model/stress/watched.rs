@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::race::{Action, Detector, Place, Race};
+use super::race::{Action, Detector, Location, Race};
 use crate::engine::bytecode::{Intrinsic, Module, Op};
 use crate::engine::memory::{
     Arrays, Auditor, Boxes, Breach, Capsules, CheckSite, Collector, Footprint, Handle, Heap, Leaves, LongText, Maps,
@@ -123,7 +123,7 @@ pub(super) struct Watched<M: Subject> {
 }
 
 impl<M: Subject> Watched<M> {
-    fn touch(&mut self, object: Word, place: Place, action: Action) {
+    fn touch(&mut self, object: Word, place: Location, action: Action) {
         if M::CAN_RACE
             && self.interruption.is_none()
             && let Some(site) = self.site
@@ -147,7 +147,7 @@ impl<M: Subject> Watched<M> {
     }
 
     /// A write that was refused changed nothing.
-    fn written<R>(&mut self, object: Word, place: Place, result: Result<R, Refusal>) -> Result<R, Refusal> {
+    fn written<R>(&mut self, object: Word, place: Location, result: Result<R, Refusal>) -> Result<R, Refusal> {
         result.inspect(|_| self.touch(object, place, Action::Write))
     }
 }
@@ -227,13 +227,13 @@ impl<M: Subject> Objects for Watched<M> {
     }
 
     fn field(&mut self, object: Word, index: u32) -> Word {
-        self.touch(object, Place::Slot(index as usize), Action::Read);
+        self.touch(object, Location::Index(index as usize), Action::Read);
         self.inner.field(object, index)
     }
 
     fn set_field(&mut self, object: Word, index: u32, value: Word) -> Result<(), Refusal> {
         let result = self.inner.set_field(object, index, value);
-        self.written(object, Place::Slot(index as usize), result)
+        self.written(object, Location::Index(index as usize), result)
     }
 
     fn prefetch_object(object: Word) {
@@ -253,44 +253,44 @@ impl<M: Subject> Arrays for Watched<M> {
     }
 
     fn length(&mut self, array: Word) -> usize {
-        self.touch(array, Place::Whole, Action::Read);
+        self.touch(array, Location::Whole, Action::Read);
         self.inner.length(array)
     }
 
     fn element(&mut self, array: Word, index: usize) -> Option<Word> {
-        self.touch(array, Place::Whole, Action::Read);
-        self.inner.element(array, index).inspect(|_| self.touch(array, Place::Slot(index), Action::Read))
+        self.touch(array, Location::Whole, Action::Read);
+        self.inner.element(array, index).inspect(|_| self.touch(array, Location::Index(index), Action::Read))
     }
 
     fn set_element(&mut self, array: Word, index: usize, value: Word) -> Result<bool, Refusal> {
-        self.touch(array, Place::Whole, Action::Read);
+        self.touch(array, Location::Whole, Action::Read);
         match self.inner.set_element(array, index, value) {
             Ok(false) => Ok(false),
-            result => self.written(array, Place::Slot(index), result),
+            result => self.written(array, Location::Index(index), result),
         }
     }
 
     fn push(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
         let result = self.inner.push(array, value);
-        self.written(array, Place::Whole, result)
+        self.written(array, Location::Whole, result)
     }
 
     fn pop(&mut self, array: Word) -> Result<Option<Word>, Refusal> {
         let result = self.inner.pop(array);
-        self.written(array, Place::Whole, result)
+        self.written(array, Location::Whole, result)
     }
 
     fn clear(&mut self, array: Word) -> Result<(), Refusal> {
         let result = self.inner.clear(array);
-        self.written(array, Place::Whole, result)
+        self.written(array, Location::Whole, result)
     }
 
     fn copy_elements(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<bool, Refusal> {
-        [from, to].into_iter().for_each(|array| self.touch(array, Place::Whole, Action::Read));
+        [from, to].into_iter().for_each(|array| self.touch(array, Location::Whole, Action::Read));
         let fits = self.inner.copy_elements(to, at, from, range.clone())?;
         for (target, source) in (at..).zip(range).take_while(|_| fits && M::CAN_RACE) {
-            self.touch(from, Place::Slot(source), Action::Read);
-            self.touch(to, Place::Slot(target), Action::Write);
+            self.touch(from, Location::Index(source), Action::Read);
+            self.touch(to, Location::Index(target), Action::Write);
         }
         Ok(fits)
     }
@@ -302,13 +302,13 @@ impl<M: Subject> Maps for Watched<M> {
     }
 
     fn table<R>(&mut self, map: Word, read: impl FnOnce(&Table) -> R) -> R {
-        self.touch(map, Place::Whole, Action::Read);
+        self.touch(map, Location::Whole, Action::Read);
         self.inner.table(map, read)
     }
 
     fn table_mut<R>(&mut self, map: Word, write: impl FnOnce(&mut Table) -> R) -> Result<R, Refusal> {
         let result = self.inner.table_mut(map, write);
-        self.written(map, Place::Whole, result)
+        self.written(map, Location::Whole, result)
     }
 }
 
@@ -318,18 +318,18 @@ impl<M: Subject> Boxes for Watched<M> {
     }
 
     fn contents(&mut self, object: Word) -> Option<Word> {
-        self.touch(object, Place::Whole, Action::Read);
+        self.touch(object, Location::Whole, Action::Read);
         self.inner.contents(object)
     }
 
     fn put(&mut self, object: Word, contents: Word, is_capsule: bool) -> Result<(), Refusal> {
         let result = self.inner.put(object, contents, is_capsule);
-        self.written(object, Place::Whole, result)
+        self.written(object, Location::Whole, result)
     }
 
     fn take(&mut self, object: Word) -> Result<Option<Word>, Refusal> {
         let result = self.inner.take(object);
-        self.written(object, Place::Whole, result)
+        self.written(object, Location::Whole, result)
     }
 }
 
@@ -351,8 +351,8 @@ impl<M: Subject> Leaves for Watched<M> {
 
 impl<M: Subject> Scopes for Watched<M> {
     forward! {
-        fn admit(schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal>;
-        fn admit_outward(schema: &Schema, levels: u32, value: Word, site: Site) -> Result<Word, Refusal>;
+        fn write_barrier(schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal>;
+        fn write_barrier_outward(schema: &Schema, levels: u32, value: Word, site: Site) -> Result<Word, Refusal>;
         fn enter();
         fn enter_to_build();
         fn abandon();

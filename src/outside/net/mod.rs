@@ -29,13 +29,15 @@ pub(crate) struct Network {
 }
 
 /// A host and a port as the program gave them, for messages.
-pub(crate) struct Place<'a>(pub(crate) &'a str, pub(crate) i64);
+pub(crate) struct HostPort<'a>(pub(crate) &'a str, pub(crate) i64);
 
-impl fmt::Display for Place<'_> {
+impl fmt::Display for HostPort<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
-            Place(host, port) if host.contains(':') && !host.starts_with('[') => write!(formatter, "[{host}]:{port}"),
-            Place(host, port) => write!(formatter, "{host}:{port}"),
+            HostPort(host, port) if host.contains(':') && !host.starts_with('[') => {
+                write!(formatter, "[{host}]:{port}")
+            }
+            HostPort(host, port) => write!(formatter, "{host}:{port}"),
         }
     }
 }
@@ -76,7 +78,7 @@ impl Network {
     }
 
     /// The addresses of a host, in the system's order of preference. There is at least one.
-    pub(crate) fn resolve(&self, place @ Place(host, _): Place) -> Result<Vec<String>, Fault> {
+    pub(crate) fn resolve(&self, place @ HostPort(host, _): HostPort) -> Result<Vec<String>, Fault> {
         let found = self.permitted().and_then(|()| match literal(host) {
             Some(address) => Ok(vec![address.to_string()]),
             None => {
@@ -87,7 +89,7 @@ impl Network {
         found.map_err(|error| failure(format_args!("find {place}"), &error))
     }
 
-    pub(crate) fn listen(&self, place: Place, address: &str) -> Result<Arc<Socket>, Fault> {
+    pub(crate) fn listen(&self, place: HostPort, address: &str) -> Result<Arc<Socket>, Fault> {
         let listening = self.start().and_then(|reactor| {
             let listener = mio::net::TcpListener::bind(with_port(address, place.1)?)?;
             socket2::SockRef::from(&listener).listen(BACKLOG)?;
@@ -97,7 +99,7 @@ impl Network {
     }
 
     /// Begins to connect. [`Operation::Connect`] waits for the outcome.
-    pub(crate) fn connect(&self, place: Place, address: &str) -> Result<Arc<Socket>, Fault> {
+    pub(crate) fn connect(&self, place: HostPort, address: &str) -> Result<Arc<Socket>, Fault> {
         let connecting = self.start().and_then(|reactor| {
             let peer = with_port(address, place.1)?;
             Socket::connected(reactor, mio::net::TcpStream::connect(peer)?, peer, place.to_string())

@@ -3,7 +3,7 @@
 use super::Compiler;
 use crate::engine::bytecode::{Intrinsic, Op, Reg};
 use crate::engine::memory::is_reference;
-use crate::front::typed::builtin::{Effect, Slot};
+use crate::front::typed::builtin::{Effect, SignatureType};
 use crate::front::typed::{Builtin, ExprId, Type};
 
 impl Compiler<'_> {
@@ -43,7 +43,7 @@ impl Compiler<'_> {
                 let src = self.operand(args[0]);
                 self.emit(Op::FloatSqrt { dst, src });
             }
-            _ if builtin.may(Effect::Wait) && builtin.row().result != Slot::Void => {
+            _ if builtin.may(Effect::Wait) && builtin.row().result != SignatureType::Void => {
                 self.suspending_intrinsic(Intrinsic::Builtin(builtin), args, dst)
             }
             _ => self.intrinsic(Intrinsic::Builtin(builtin), args, dst),

@@ -3,7 +3,7 @@
 use super::{Compiler, Dest, Variable};
 use crate::engine::bytecode::{Intrinsic, Item, Loan, MapId, Op, Reg};
 use crate::engine::memory::is_reference;
-use crate::front::typed::{Builtin, ExprId, Lender, LocalId, Place, Step, StepKind, Type};
+use crate::front::typed::{Builtin, ExprId, Lender, LocalId, PeekStep, PeekStepKind, Place, Type};
 
 impl Compiler<'_> {
     pub(super) fn new_box(&mut self, contents: Option<ExprId>, dst: Reg) {
@@ -31,33 +31,33 @@ impl Compiler<'_> {
 
     /// Reads through a capsule without opening it. The objects on the path belong to the capsule, so no frame map may
     /// list them as the thread's references.
-    pub(super) fn peek(&mut self, variable: LocalId, steps: &[Step], dst: Reg) {
+    pub(super) fn peek(&mut self, variable: LocalId, steps: &[PeekStep], dst: Reg) {
         if steps.is_empty() {
             return self.read(Place::Local(variable), dst);
         }
-        let mut indexes = self.operands(&steps.iter().filter_map(Step::operand).collect::<Vec<_>>()).into_iter();
+        let mut indexes = self.operands(&steps.iter().filter_map(PeekStep::operand).collect::<Vec<_>>()).into_iter();
         let (mut object, mut ty) = (self.variable(variable).reg, &self.program[variable].ty);
         let (reached, mark) = (self.hold_scalar(), self.frame);
         for step in steps {
             let index = step.operand().and_then(|_| indexes.next()).unwrap_or_default();
             match (step.kind, ty.non_null()) {
-                (StepKind::Field { index, .. }, _) => self.emit(Op::GetField { dst: reached, object, index }),
-                (StepKind::Element(_), _) => {
+                (PeekStepKind::Field { index, .. }, _) => self.emit(Op::GetField { dst: reached, object, index }),
+                (PeekStepKind::Element(_), _) => {
                     self.emit(Op::GetElement { is_bool: step.ty == Type::Bool, dst: reached, array: object, index })
                 }
-                (StepKind::Unwrap, _) if ty.is_wrapped() => {
+                (PeekStepKind::Unwrap, _) if ty.is_wrapped() => {
                     self.emit(Op::Unwrap { dst: reached, src: object });
                     self.note(Item::Peeked(reached));
                     self.emit_intrinsic(Intrinsic::Extract, reached, &[reached], ty, None);
                 }
-                (StepKind::Unwrap, _) if is_reference(ty) => self.emit(Op::Unwrap { dst: reached, src: object }),
-                (StepKind::Unwrap, _) => self.emit_move(reached, object),
-                (StepKind::Length, Type::Array(_)) => self.emit(Op::Length { dst: reached, array: object }),
-                (StepKind::Length, map) => {
+                (PeekStepKind::Unwrap, _) if is_reference(ty) => self.emit(Op::Unwrap { dst: reached, src: object }),
+                (PeekStepKind::Unwrap, _) => self.emit_move(reached, object),
+                (PeekStepKind::Length, Type::Array(_)) => self.emit(Op::Length { dst: reached, array: object }),
+                (PeekStepKind::Length, map) => {
                     self.note(Item::Peeked(object));
                     self.emit_intrinsic(Intrinsic::Builtin(Builtin::MapLength), reached, &[object], map, None);
                 }
-                (StepKind::Entry(_), map) => {
+                (PeekStepKind::Entry(_), map) => {
                     self.note(Item::Peeked(object));
                     self.emit_intrinsic(Intrinsic::GetEntry, reached, &[object, index], map, None);
                 }

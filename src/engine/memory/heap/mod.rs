@@ -306,11 +306,17 @@ impl Leaves for Heap {
 
 impl Scopes for Heap {
     #[inline]
-    fn admit(&mut self, _schema: &Schema, _holder: Word, value: Word, _site: Site) -> Result<Word, Refusal> {
+    fn write_barrier(&mut self, _schema: &Schema, _holder: Word, value: Word, _site: Site) -> Result<Word, Refusal> {
         Ok(value)
     }
 
-    fn admit_outward(&mut self, _schema: &Schema, _levels: u32, value: Word, _site: Site) -> Result<Word, Refusal> {
+    fn write_barrier_outward(
+        &mut self,
+        _schema: &Schema,
+        _levels: u32,
+        value: Word,
+        _site: Site,
+    ) -> Result<Word, Refusal> {
         Ok(value)
     }
 

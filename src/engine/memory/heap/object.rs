@@ -151,7 +151,7 @@ impl Object {
     #[cold]
     fn reallocate(&mut self, capacity: usize) -> Result<(), Refusal> {
         let bytes = capacity.saturating_sub(self.capacity()).saturating_mul(size_of::<Word>());
-        meter::admit(bytes)?;
+        meter::ensure_room(bytes)?;
         let length = self.slots().len();
         let mut buffer = match &mut self.body {
             Body::Many(buffer, _) => std::mem::replace(buffer, Packed(Box::default())).0.into_vec(),

@@ -83,7 +83,7 @@ fn new_buffer(array: Object, region: Region, capacity: usize) -> Result<NonNull<
         return Ok(buffer);
     }
     let layout = buffer_layout(capacity)?;
-    meter::admit(layout.size())?;
+    meter::ensure_room(layout.size())?;
     // SAFETY: the size is not zero.
     let buffer = meter::fallibly(|| unsafe { alloc::alloc_zeroed(layout) });
     let buffer = NonNull::new(buffer).ok_or(Refusal::TooLarge(layout.size()))?;
@@ -132,7 +132,7 @@ pub(super) fn grow(array: Object, region: Region) -> Result<(), Refusal> {
     } else {
         let (before, after) = (buffer_layout(old_capacity)?, buffer_layout(capacity)?);
         let added = after.size() - before.size();
-        meter::admit(added)?;
+        meter::ensure_room(added)?;
         // SAFETY: a large buffer was allocated with the layout of its capacity.
         let buffer = meter::fallibly(|| unsafe { alloc::realloc(old.as_ptr().cast(), before, after.size()) });
         let buffer = NonNull::new(buffer).ok_or(Refusal::TooLarge(added))?;
@@ -225,7 +225,7 @@ impl Arrays for Store {
         let region = self.current_region();
         let (before, array) = (region.bytes.get(), of(region, shape, elements));
         if are_references && elements.iter().any(|&element| is_foreign(element, array.header())) {
-            self.admit_fields(schema, array);
+            self.barrier_on_fields(schema, array);
         }
         if region.bytes.get() != before {
             self.review(region);

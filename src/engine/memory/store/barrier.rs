@@ -44,7 +44,7 @@ impl Notes {
 impl Store {
     /// Readies `value` to be stored in an object or variable that belongs to `region`.
     #[inline(never)]
-    pub(super) fn admit_to(
+    pub(super) fn write_barrier_in(
         &mut self,
         schema: &Schema,
         region: Region,

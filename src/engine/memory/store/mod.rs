@@ -94,10 +94,10 @@ impl Store {
     /// The write barrier for the fields of a new object. It cannot be refused: the object is in the innermost scope,
     /// so nothing is extruded.
     #[inline(never)]
-    fn admit_fields(&mut self, schema: &Schema, object: Object) {
+    fn barrier_on_fields(&mut self, schema: &Schema, object: Object) {
         let (region, header) = (object.region(), object.header());
         object.update_references(object.layout(schema), |value| match is_foreign(value.word(), header) {
-            true => self.admit_to(schema, region, value, 0).unwrap_or(value),
+            true => self.write_barrier_in(schema, region, value, 0).unwrap_or(value),
             false => value,
         });
     }
@@ -161,7 +161,7 @@ impl Objects for Store {
             references >>= 1;
         }
         if has_foreign_field {
-            self.admit_fields(schema, object);
+            self.barrier_on_fields(schema, object);
         }
         object.word()
     }

@@ -132,15 +132,21 @@ impl Store {
 
 impl Scopes for Store {
     #[inline(always)]
-    fn admit(&mut self, schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal> {
+    fn write_barrier(&mut self, schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal> {
         let holder = writable(holder)?;
         if is_foreign(value, holder.header()) {
-            return self.admit_to(schema, holder.region(), Object::of(value), site).map(Object::word);
+            return self.write_barrier_in(schema, holder.region(), Object::of(value), site).map(Object::word);
         }
         Ok(value)
     }
 
-    fn admit_outward(&mut self, schema: &Schema, levels: u32, value: Word, site: Site) -> Result<Word, Refusal> {
+    fn write_barrier_outward(
+        &mut self,
+        schema: &Schema,
+        levels: u32,
+        value: Word,
+        site: Site,
+    ) -> Result<Word, Refusal> {
         let Some(object) = Object::nullable(value) else { return Ok(value) };
         let depth = self.depth() - levels;
         // A variable may point outward freely: no capsule contains it.
@@ -148,7 +154,7 @@ impl Scopes for Store {
             return Ok(value);
         }
         let region = self.scope(depth).region_at(depth);
-        self.admit_to(schema, region, object, site).map(Object::word)
+        self.write_barrier_in(schema, region, object, site).map(Object::word)
     }
 
     #[inline]

@@ -38,10 +38,12 @@ impl<M: Memory> Call<'_, M> {
     }
 
     /// Passes an argument through the write barrier, to be an element of the new array that this call gives.
-    fn admit_element(&mut self, array: Word, index: usize) -> Result<Word, Refusal> {
+    fn barrier_on_element(&mut self, array: Word, index: usize) -> Result<Word, Refusal> {
         let (value, site, schema) = (self.word(index), self.fiber.pc(), &self.module.schema);
         match &schema[self.shape()].layout {
-            Layout::Array { element } if is_reference(element) => self.fiber.memory.admit(schema, array, value, site),
+            Layout::Array { element } if is_reference(element) => {
+                self.fiber.memory.write_barrier(schema, array, value, site)
+            }
             _ => Ok(value),
         }
     }
@@ -54,7 +56,7 @@ impl<M: Memory> Call<'_, M> {
     pub(super) fn array_of(&mut self) -> Result<Word, Box<Exception>> {
         let array = self.new_array(self.site.args.len())?;
         for index in 0..self.site.args.len() {
-            let element = self.admit_element(array, index)?;
+            let element = self.barrier_on_element(array, index)?;
             self.fiber.memory.set_element(array, index, element)?;
         }
         Ok(array)
@@ -64,7 +66,7 @@ impl<M: Memory> Call<'_, M> {
         let length = self.size(0)?;
         let array = self.new_array(length)?;
         if length > 0 && !self.word(1).is_null() {
-            let element = self.admit_element(array, 1)?;
+            let element = self.barrier_on_element(array, 1)?;
             self.fiber.memory.fill(array, element)?;
         }
         Ok(array)
@@ -78,7 +80,7 @@ impl<M: Memory> Call<'_, M> {
             self.work += 1;
             self.burn_bytes(text.len());
             self.fiber.memory.push(array, string)?;
-            meter::admit_more()?;
+            meter::ensure_within_limit()?;
         }
         Ok(array)
     }
@@ -93,9 +95,13 @@ impl<M: Memory> Call<'_, M> {
     }
 
     /// Passes a value through the write barrier, if the receiver's elements are references, to be stored in `array`.
-    pub(super) fn admit(&mut self, array: Word, value: Word) -> Result<Word, Refusal> {
+    pub(super) fn write_barrier(&mut self, array: Word, value: Word) -> Result<Word, Refusal> {
         let (schema, site) = (&self.module.schema, self.fiber.pc());
-        if self.has_reference_elements() { self.fiber.memory.admit(schema, array, value, site) } else { Ok(value) }
+        if self.has_reference_elements() {
+            self.fiber.memory.write_barrier(schema, array, value, site)
+        } else {
+            Ok(value)
+        }
     }
 
     /// Moves elements that need no write barrier. The caller has checked the range, so only a racing thread on a shared
@@ -118,7 +124,8 @@ impl<M: Memory> Call<'_, M> {
         self.work += range.len();
         for (at, index) in (at..).zip(range) {
             let element = self.fiber.memory.element(from, index);
-            let element = self.admit(to, element.ok_or(Exception::Index { array: from, index: index as i64 })?)?;
+            let element =
+                self.write_barrier(to, element.ok_or(Exception::Index { array: from, index: index as i64 })?)?;
             self.fiber.memory.set_element(to, at, element)?;
         }
         Ok(())
@@ -129,7 +136,7 @@ impl<M: Memory> Call<'_, M> {
         if index > length {
             return Err(Exception::Index { array, index: self.int(1) }.into());
         }
-        let element = self.admit(array, self.word(2))?;
+        let element = self.write_barrier(array, self.word(2))?;
         self.fiber.memory.push(array, element)?;
         self.move_block(array, index + 1, array, index..length)?;
         self.fiber.memory.set_element(array, index, element)?;
@@ -165,7 +172,7 @@ impl<M: Memory> Call<'_, M> {
     /// Pairs each string with its text. That takes five times the room of the array, so the memory limit is asked
     /// first.
     fn with_texts(&mut self, strings: Vec<Word>) -> Result<Vec<(Text, Word)>, Refusal> {
-        meter::admit(strings.len() * size_of::<(Text, Word)>())?;
+        meter::ensure_room(strings.len() * size_of::<(Text, Word)>())?;
         Ok(strings.into_iter().map(|string| (self.fiber.memory.text(&self.module.schema, string), string)).collect())
     }
 

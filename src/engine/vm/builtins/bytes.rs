@@ -18,7 +18,7 @@ pub(in crate::engine::vm) fn to_text(memory: &mut impl Memory, bytes: &[u8]) -> 
         return Ok(memory.new_short_text(bytes, bytes.len()));
     }
     let text = str::from_utf8(bytes).map_err(|error| Fault::not_utf8(error.valid_up_to()))?;
-    meter::admit(text.len())?;
+    meter::ensure_room(text.len())?;
     Ok(memory.new_text(text))
 }
 
@@ -48,7 +48,7 @@ impl<M: Memory> Call<'_, M> {
     }
 
     pub(super) fn new_bytes(&mut self, bytes: impl AsRef<[u8]> + Into<Box<[u8]>>) -> Result<Word, Box<Exception>> {
-        meter::admit(bytes.as_ref().len())?;
+        meter::ensure_room(bytes.as_ref().len())?;
         self.burn_bytes(bytes.as_ref().len());
         Ok(self.fiber.memory.new_bytes(bytes))
     }

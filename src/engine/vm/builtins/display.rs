@@ -13,7 +13,7 @@ use crate::front::typed::{Type, write_float};
 const NAMING_BYTES: usize = 64;
 
 pub(crate) fn display<M: Memory>(memory: &mut M, schema: &Schema, value: Word, ty: &Type) -> Result<String, Refusal> {
-    let mut printer = Printer { memory, schema, text: String::new(), names: FxHashMap::default(), admitted: 0 };
+    let mut printer = Printer { memory, schema, text: String::new(), names: FxHashMap::default(), ensured: 0 };
     match ty.non_null() {
         Type::Str if !value.is_null() => printer.text.push_str(&printer.memory.text(schema, value)),
         Type::Error if !value.is_null() => {
@@ -50,7 +50,7 @@ struct Printer<'a, M> {
     /// The number in each object's name.
     names: FxHashMap<Word, usize>,
     /// How long `text` may get before the memory limit is asked again.
-    admitted: usize,
+    ensured: usize,
 }
 
 impl<M: Memory> Printer<'_, M> {
@@ -71,7 +71,7 @@ impl<M: Memory> Printer<'_, M> {
                 order.len()
             });
             if order.len() == order.capacity() {
-                meter::admit(order.len() * NAMING_BYTES)?;
+                meter::ensure_room(order.len() * NAMING_BYTES)?;
             }
         }
         self.text.push('{');
@@ -135,9 +135,9 @@ impl<M: Memory> Printer<'_, M> {
     /// A value inside brackets.
     fn item(&mut self, value: Word, ty: &Type) -> Result<(), Refusal> {
         // One long string can be held many times over, so the text can far outgrow the graph.
-        if self.text.len() > self.admitted {
-            self.admitted = 2 * self.text.len();
-            meter::admit(self.admitted)?;
+        if self.text.len() > self.ensured {
+            self.ensured = 2 * self.text.len();
+            meter::ensure_room(self.ensured)?;
         }
         if ty.is_wrapped() && !value.is_null() {
             let scalar = extract(self.memory, self.schema, value);

@@ -36,7 +36,7 @@ pub(in crate::engine::vm) fn insert(
     value: Word,
     barrier: Option<Pc>,
 ) -> Result<Word, Refusal> {
-    let value = barrier.map_or(Ok(value), |site| memory.admit(schema, map, value, site))?;
+    let value = barrier.map_or(Ok(value), |site| memory.write_barrier(schema, map, value, site))?;
     memory.table_mut(map, |table| table.insert(key, value)).map(|_| Word::NULL)
 }
 
@@ -80,7 +80,7 @@ impl<M: Memory> Call<'_, M> {
         find(&mut self.fiber.memory, map, key.key()).ok_or_else(|| match key {
             KeyArgument::Int(key) => match &self.site.subject {
                 Type::Map(keys, _) if let Type::Enum(owner) = &**keys => Fault::missing_key(owner.member(key)).into(),
-                _ => Fault::missing_int_key(key).into(),
+                _ => Fault::missing_key(key).into(),
             },
             KeyArgument::Text(key) => Fault::missing_string_key(&key).into(),
         })
@@ -96,7 +96,7 @@ impl<M: Memory> Call<'_, M> {
         let values: Vec<_> = self.fiber.memory.table(map, |table| table.iter().map(|(_, value)| value).collect());
         let array = self.new_array(values.len())?;
         for (index, value) in values.into_iter().enumerate() {
-            let value = self.admit(array, value)?;
+            let value = self.write_barrier(array, value)?;
             self.fiber.memory.set_element(array, index, value)?;
         }
         Ok(array)

@@ -151,7 +151,7 @@ impl<M: Memory> Call<'_, M> {
     }
 
     fn new_text(&mut self, text: impl AsRef<str> + Into<Box<str>>) -> Result<Word, Box<Exception>> {
-        meter::admit(text.as_ref().len())?;
+        meter::ensure_room(text.as_ref().len())?;
         self.burn_bytes(text.as_ref().len());
         Ok(self.fiber.memory.new_text(text))
     }

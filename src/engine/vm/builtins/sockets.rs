@@ -8,7 +8,7 @@ use crate::engine::memory::{Memory, Resource, Word, meter};
 use crate::engine::vm::{Argument, Env, Io, Request, SocketCall};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::builtin::SocketBuiltin::{self, *};
-use crate::outside::net::{Operation, Place, Socket};
+use crate::outside::net::{HostPort, Operation, Socket};
 
 /// The fuel for about the time that a system call takes.
 const CALL_FUEL: usize = 256;
@@ -32,15 +32,15 @@ impl<M: Memory> Call<'_, M> {
                 return request(Io::Resolve(Argument::new(&*self.text(0))?, self.int(1), self.shape()));
             }
             Resolve => {
-                let addresses = network.resolve(Place(&self.text(0), self.int(1)))?;
+                let addresses = network.resolve(HostPort(&self.text(0), self.int(1)))?;
                 return Ok(Ok(self.array_of_texts(addresses.iter().map(String::as_str))?));
             }
             OpenListener => {
-                let listener = network.listen(Place(&self.text(0), self.int(1)), &self.text(2))?;
+                let listener = network.listen(HostPort(&self.text(0), self.int(1)), &self.text(2))?;
                 return call(listener, Operation::Listen, None);
             }
             OpenSocket => {
-                let socket = network.connect(Place(&self.text(0), self.int(1)), &self.text(2))?;
+                let socket = network.connect(HostPort(&self.text(0), self.int(1)), &self.text(2))?;
                 return call(socket, Operation::Connect, self.timeout(3));
             }
             ListenerPort => return Ok(Ok(i64::from(self.socket().address.port()).into())),
@@ -58,7 +58,7 @@ impl<M: Memory> Call<'_, M> {
                 most => return Err(Fault::empty_read(most).into()),
             },
             ReadExactly => {
-                meter::admit(self.size(1)?)?;
+                meter::ensure_room(self.size(1)?)?;
                 (Operation::ReadExactly(self.size(1)?), 2)
             }
             ReadSocketLine => (Operation::ReadLine, 1),

@@ -43,7 +43,7 @@ impl<M: Memory> Call<'_, M> {
             Assert => return Err(Fault::assertion(self.has(1).then(|| self.text(1)).as_deref()).into()),
             NewError => {
                 let (kind, message) = (self.text(0), self.text(1));
-                meter::admit(message.len())?;
+                meter::ensure_room(message.len())?;
                 self.burn_bytes(message.len());
                 self.fiber.memory.new_handle(Failure::new(Fault::of_kind(&kind, &message)?.into()))
             }

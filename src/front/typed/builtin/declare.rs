@@ -75,21 +75,21 @@ macro_rules! row {
             receiver: row!(@receiver $name),
             name: row!(@name $name),
             params: row!(@params $params),
-            result: Slot::$result,
+            result: SignatureType::$result,
             effects: &[$(Effect::$effect),*],
             cost: $cost,
             doc: concat!($($doc),+),
         }
     };
     (@receiver [$function:ident]) => { None };
-    (@receiver [$receiver:ident $member:ident]) => { Some(Slot::$receiver) };
+    (@receiver [$receiver:ident $member:ident]) => { Some(SignatureType::$receiver) };
     (@name [$function:ident]) => { stringify!($function) };
     (@name [$receiver:ident $member:ident]) => { stringify!($member) };
     (@params []) => { None };
     (@params [($($name:ident: $slot:ident),* $([$(,)? $last:ident: $last_slot:ident])?)]) => {
         Some(&[
-            $(Param { name: stringify!($name), slot: Slot::$slot, is_optional: false },)*
-            $(Param { name: stringify!($last), slot: Slot::$last_slot, is_optional: true },)?
+            $(Param { name: stringify!($name), slot: SignatureType::$slot, is_optional: false },)*
+            $(Param { name: stringify!($last), slot: SignatureType::$last_slot, is_optional: true },)?
         ])
     };
 }

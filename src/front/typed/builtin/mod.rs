@@ -19,11 +19,11 @@ use super::Type;
 pub(crate) struct Row {
     pub(crate) meaning: Meaning,
     /// The type before the dot, or `None` for a function.
-    pub(crate) receiver: Option<Slot>,
+    pub(crate) receiver: Option<SignatureType>,
     pub(crate) name: &'static str,
     /// A property has no list of parameters.
     pub(crate) params: Option<&'static [Param]>,
-    pub(crate) result: Slot,
+    pub(crate) result: SignatureType,
     pub(crate) effects: &'static [Effect],
     pub(crate) cost: Cost,
     /// A few sentences of Markdown, on one line.
@@ -33,7 +33,7 @@ pub(crate) struct Row {
 #[derive(Debug)]
 pub(crate) struct Param {
     name: &'static str,
-    pub(crate) slot: Slot,
+    pub(crate) slot: SignatureType,
     /// Only the last parameter can be optional.
     pub(crate) is_optional: bool,
 }
@@ -57,7 +57,7 @@ pub(crate) enum Meaning {
 
 /// A type in a signature, which may depend on the receiver or on the arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Slot {
+pub(crate) enum SignatureType {
     Void,
     Int,
     Float,
@@ -74,7 +74,7 @@ pub(crate) enum Slot {
     Strings,
     /// An array of numbers or of strings.
     Sortable,
-    /// An array of [`Slot::Item`].
+    /// An array of [`SignatureType::Item`].
     Array,
     Map,
     Box,
@@ -82,7 +82,7 @@ pub(crate) enum Slot {
     Thread,
     /// The receiver's element, contents, message or result. A function takes it from its argument.
     Item,
-    /// A [`Slot::Item`] in an affine position.
+    /// A [`SignatureType::Item`] in an affine position.
     Message,
     Key,
     Keys,
@@ -90,7 +90,7 @@ pub(crate) enum Slot {
     Value,
     Values,
     MaybeValue,
-    /// A function that compares two values of type [`Slot::Item`].
+    /// A function that compares two values of type [`SignatureType::Item`].
     Comparison,
     Any,
     /// The type that is written after the function's name, or else the one that is wanted.
@@ -189,14 +189,14 @@ impl Row {
     pub(crate) fn usage(&self) -> String {
         let receiver = match self.receiver {
             None => "",
-            Some(Slot::Str) => "s.",
-            Some(Slot::Bytes | Slot::Box) => "b.",
-            Some(Slot::Map) => "m.",
-            Some(Slot::Chan) => "c.",
-            Some(Slot::Thread) => "t.",
-            Some(Slot::Error) => "e.",
-            Some(Slot::Socket) => "socket.",
-            Some(Slot::Listener) => "listener.",
+            Some(SignatureType::Str) => "s.",
+            Some(SignatureType::Bytes | SignatureType::Box) => "b.",
+            Some(SignatureType::Map) => "m.",
+            Some(SignatureType::Chan) => "c.",
+            Some(SignatureType::Thread) => "t.",
+            Some(SignatureType::Error) => "e.",
+            Some(SignatureType::Socket) => "socket.",
+            Some(SignatureType::Listener) => "listener.",
             Some(_) => "a.",
         };
         let Some(params) = self.params else { return format!("{receiver}{}", self.name) };
@@ -206,86 +206,88 @@ impl Row {
         });
         let (before, after) = match self.meaning {
             Meaning::Call(Builtin::NamedChannel) => ("new ", "<T>"),
-            _ => (receiver, if self.result == Slot::Chosen { "<T>" } else { "" }),
+            _ => (receiver, if self.result == SignatureType::Chosen { "<T>" } else { "" }),
         };
         format!("{before}{}{after}({})", self.name, spelt.collect::<String>())
     }
 }
 
-impl Slot {
+impl SignatureType {
     /// Whether a receiver of type `ty` is of this kind, whatever its elements are.
     fn has_form_of(self, ty: &Type) -> bool {
         matches!(
             (self, ty),
-            (Slot::Str, Type::Str)
-                | (Slot::Bytes, Type::Bytes)
-                | (Slot::Error, Type::Error)
-                | (Slot::Socket, Type::Socket)
-                | (Slot::Listener, Type::Listener)
-                | (Slot::Array | Slot::Strings | Slot::Sortable, Type::Array(_))
-                | (Slot::Map, Type::Map(..))
-                | (Slot::Box, Type::Box(_))
-                | (Slot::Chan, Type::Chan(_))
-                | (Slot::Thread, Type::Thread(_))
+            (SignatureType::Str, Type::Str)
+                | (SignatureType::Bytes, Type::Bytes)
+                | (SignatureType::Error, Type::Error)
+                | (SignatureType::Socket, Type::Socket)
+                | (SignatureType::Listener, Type::Listener)
+                | (SignatureType::Array | SignatureType::Strings | SignatureType::Sortable, Type::Array(_))
+                | (SignatureType::Map, Type::Map(..))
+                | (SignatureType::Box, Type::Box(_))
+                | (SignatureType::Chan, Type::Chan(_))
+                | (SignatureType::Thread, Type::Thread(_))
         )
     }
 
     /// The type that this stands for in a call on `subject`: the receiver, or for a function the type that
-    /// its arguments gave to [`Slot::Item`] or [`Slot::Number`].
+    /// its arguments gave to [`SignatureType::Item`] or [`SignatureType::Number`].
     pub(crate) fn ty(self, subject: &Type) -> Type {
         match (self, subject) {
-            (Slot::Void, _) => Type::Void,
-            (Slot::Int, _) => Type::Int,
-            (Slot::Float, _) => Type::Float,
-            (Slot::Bool, _) => Type::Bool,
-            (Slot::Str, _) => Type::Str,
-            (Slot::MaybeStr, _) => Type::Nullable(Type::Str.into()),
-            (Slot::Bytes | Slot::Part, _) => Type::Bytes,
-            (Slot::Error, _) => Type::Error,
-            (Slot::Socket, _) => Type::Socket,
-            (Slot::Listener, _) => Type::Listener,
-            (Slot::Ints, _) => Type::Array(Type::Int.into()),
-            (Slot::Strings, _) => Type::Array(Type::Str.into()),
+            (SignatureType::Void, _) => Type::Void,
+            (SignatureType::Int, _) => Type::Int,
+            (SignatureType::Float, _) => Type::Float,
+            (SignatureType::Bool, _) => Type::Bool,
+            (SignatureType::Str, _) => Type::Str,
+            (SignatureType::MaybeStr, _) => Type::Nullable(Type::Str.into()),
+            (SignatureType::Bytes | SignatureType::Part, _) => Type::Bytes,
+            (SignatureType::Error, _) => Type::Error,
+            (SignatureType::Socket, _) => Type::Socket,
+            (SignatureType::Listener, _) => Type::Listener,
+            (SignatureType::Ints, _) => Type::Array(Type::Int.into()),
+            (SignatureType::Strings, _) => Type::Array(Type::Str.into()),
             (
-                Slot::Item | Slot::Message,
+                SignatureType::Item | SignatureType::Message,
                 Type::Array(item) | Type::Box(item) | Type::Chan(item) | Type::Thread(item),
             )
-            | (Slot::Key, Type::Map(item, _))
-            | (Slot::Value, Type::Map(_, item)) => (**item).clone(),
-            (Slot::MaybeValue, Type::Map(_, value)) => Type::clone(value).nullable(),
-            (Slot::Keys, Type::Map(item, _)) | (Slot::Values, Type::Map(_, item)) => Type::Array(item.clone()),
+            | (SignatureType::Key, Type::Map(item, _))
+            | (SignatureType::Value, Type::Map(_, item)) => (**item).clone(),
+            (SignatureType::MaybeValue, Type::Map(_, value)) => Type::clone(value).nullable(),
+            (SignatureType::Keys, Type::Map(item, _)) | (SignatureType::Values, Type::Map(_, item)) => {
+                Type::Array(item.clone())
+            }
             _ => subject.clone(),
         }
     }
 
     pub(crate) fn spelling(self) -> &'static str {
         match self {
-            Slot::Void => "void",
-            Slot::Int => "int",
-            Slot::Float => "float",
-            Slot::Bool => "bool",
-            Slot::Str => "string",
-            Slot::MaybeStr => "string?",
-            Slot::Bytes | Slot::Part => "bytes",
-            Slot::Ints => "int[]",
-            Slot::Error => "Error",
-            Slot::Socket => "Socket",
-            Slot::Listener => "Listener",
-            Slot::Strings => "string[]",
-            Slot::Sortable | Slot::Array => "T[]",
-            Slot::Map => "Map<K, V>",
-            Slot::Box => "Box<T>",
-            Slot::Chan => "Chan<T>",
-            Slot::Thread => "Thread<T>",
-            Slot::Item | Slot::Any | Slot::Chosen => "T",
-            Slot::Message => "T^a",
-            Slot::Key => "K",
-            Slot::Keys => "K[]",
-            Slot::Value => "V",
-            Slot::MaybeValue => "V?",
-            Slot::Comparison => "(T, T) -> int",
-            Slot::Values => "V[]",
-            Slot::Number => "N",
+            SignatureType::Void => "void",
+            SignatureType::Int => "int",
+            SignatureType::Float => "float",
+            SignatureType::Bool => "bool",
+            SignatureType::Str => "string",
+            SignatureType::MaybeStr => "string?",
+            SignatureType::Bytes | SignatureType::Part => "bytes",
+            SignatureType::Ints => "int[]",
+            SignatureType::Error => "Error",
+            SignatureType::Socket => "Socket",
+            SignatureType::Listener => "Listener",
+            SignatureType::Strings => "string[]",
+            SignatureType::Sortable | SignatureType::Array => "T[]",
+            SignatureType::Map => "Map<K, V>",
+            SignatureType::Box => "Box<T>",
+            SignatureType::Chan => "Chan<T>",
+            SignatureType::Thread => "Thread<T>",
+            SignatureType::Item | SignatureType::Any | SignatureType::Chosen => "T",
+            SignatureType::Message => "T^a",
+            SignatureType::Key => "K",
+            SignatureType::Keys => "K[]",
+            SignatureType::Value => "V",
+            SignatureType::MaybeValue => "V?",
+            SignatureType::Comparison => "(T, T) -> int",
+            SignatureType::Values => "V[]",
+            SignatureType::Number => "N",
         }
     }
 }

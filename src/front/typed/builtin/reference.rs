@@ -5,13 +5,14 @@
 use std::collections::HashSet;
 use std::{env, fs};
 
-use super::{SECTIONS, Section, Slot};
+use super::{SECTIONS, Section, SignatureType};
 
 const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/language.md");
 
 fn markdown(section: &Section) -> String {
     let rows = section.rows().filter(|row| !row.is_internal()).map(|row| {
-        let result = if row.result == Slot::Void { String::new() } else { format!("`{}`", row.result.spelling()) };
+        let result =
+            if row.result == SignatureType::Void { String::new() } else { format!("`{}`", row.result.spelling()) };
         format!("| `{}` | {result} | {} |\n", row.usage(), row.doc())
     });
     format!("| Call | Gives | |\n|---|---|---|\n{}", rows.collect::<String>())
@@ -43,7 +44,7 @@ fn no_row_hides_another() {
     let mut seen = HashSet::new();
     for row in SECTIONS.iter().flat_map(Section::rows) {
         let usage = row.usage();
-        let name = (usage.split('(').next().unwrap().to_owned(), row.receiver == Some(Slot::Bytes));
+        let name = (usage.split('(').next().unwrap().to_owned(), row.receiver == Some(SignatureType::Bytes));
         assert!(row.arity().all(|count| seen.insert((name.clone(), count))), "{usage} is there twice");
     }
 }

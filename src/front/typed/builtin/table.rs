@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! /// What the reference says of it.
-//! Variant: Receiver.name(parameter: Slot [, optional: Slot]) -> Slot, [Effect, ...], Cost;
+//! Variant: Receiver.name(parameter: SignatureType [, optional: SignatureType]) -> SignatureType, [Effect, ...], Cost;
 //! ```
 //!
 //! A function has no receiver, and a property has no parentheses. A shorthand has no variant and needs no
@@ -10,7 +10,7 @@
 
 use super::Cost::*;
 use super::Meaning::*;
-use super::{Effect, Param, Row, Section, Slot};
+use super::{Effect, Param, Row, Section, SignatureType};
 
 builtins! {
     Values(ValueBuiltin) {

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::engine::wire::{self, Address, Leaf, Place, Plan, Sink, Source, View};
+use crate::engine::wire::{self, Address, Destination, Leaf, Plan, Sink, Source, View};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::{ClassId, ExprId, ExprKind, Type};
 use crate::model::calculus::atom::{Atom, Name};
@@ -143,7 +143,7 @@ impl Source for Reader<'_> {
         }
     }
 
-    fn admit(&mut self, bytes: usize) -> Result<(), Fault> {
+    fn ensure_room(&mut self, bytes: usize) -> Result<(), Fault> {
         self.machine.limit.ensure_room(bytes, 1)
     }
 }
@@ -205,12 +205,14 @@ impl Sink for Builder<'_, '_> {
         Ok(Atom::Ref(name))
     }
 
-    fn set(&mut self, holder: &Atom, place: Place, value: Atom, _: &Type) -> Result<(), Fault> {
-        let key = if let Place::Entry(key) = place { Some(self.key(holder, key)?) } else { None };
+    fn set(&mut self, holder: &Atom, place: Destination, value: Atom, _: &Type) -> Result<(), Fault> {
+        let key = if let Destination::Entry(key) = place { Some(self.key(holder, key)?) } else { None };
         match (self.state(holder), place, key) {
-            (State::Object(_, slots) | State::Array(_, slots), Place::Field(index) | Place::Element(index), _) => {
-                slots[index] = value
-            }
+            (
+                State::Object(_, slots) | State::Array(_, slots),
+                Destination::Field(index) | Destination::Element(index),
+                _,
+            ) => slots[index] = value,
             (State::Map(_, entries), _, Some(key)) => drop(entries.insert(key, value)),
             _ => self.put_capsule(holder, value.into())?,
         }

@@ -4,7 +4,7 @@
 //! holder's state, and so are the same in both calculi.
 
 use crate::front::diagnostic::{ErrorKind, Fault};
-use crate::front::typed::{Builtin, ExprKind, Program, Step, StepKind, UnaryOp};
+use crate::front::typed::{Builtin, ExprKind, PeekStep, PeekStepKind, Program, UnaryOp};
 use crate::model::calculus::atom::Atom;
 use crate::model::calculus::builtins;
 use crate::model::calculus::context::{Context, Frame};
@@ -29,7 +29,7 @@ impl Op {
 
 impl Node {
     /// The path of this peek.
-    pub(crate) fn path<'p>(&self, program: &'p Program) -> &'p [Step] {
+    pub(crate) fn path<'p>(&self, program: &'p Program) -> &'p [PeekStep] {
         match &program[self.at].kind {
             ExprKind::Peek { steps, .. } => steps,
             _ => unreachable!("a peek stems from a peek"),
@@ -110,11 +110,13 @@ pub(super) fn peek(node: &Node, lookup: &dyn Lookup, program: &Program) -> Resul
     for step in node.path(program) {
         let state = || inside.state(value.name());
         value = match step.kind {
-            StepKind::Field { class, index } => state().read(PlaceKind::Field(class, index as usize), None)?.clone(),
-            StepKind::Element(_) => state().read(PlaceKind::Element, indexes.next())?.clone(),
-            StepKind::Entry(_) => state().read(PlaceKind::Entry, indexes.next())?.clone(),
-            StepKind::Unwrap => builtins::unary(UnaryOp::Unwrap, &value)?,
-            StepKind::Length => Atom::count(state().len()),
+            PeekStepKind::Field { class, index } => {
+                state().read(PlaceKind::Field(class, index as usize), None)?.clone()
+            }
+            PeekStepKind::Element(_) => state().read(PlaceKind::Element, indexes.next())?.clone(),
+            PeekStepKind::Entry(_) => state().read(PlaceKind::Entry, indexes.next())?.clone(),
+            PeekStepKind::Unwrap => builtins::unary(UnaryOp::Unwrap, &value)?,
+            PeekStepKind::Length => Atom::count(state().len()),
         };
     }
     Ok(value.into())

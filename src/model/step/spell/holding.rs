@@ -1,7 +1,7 @@
 //! Spelling peeks and loans.
 
 use super::Speller;
-use crate::front::typed::{ExprKind, Lender, StepKind};
+use crate::front::typed::{ExprKind, Lender, PeekStepKind};
 use crate::model::calculus::snapshot::{Atom, Node, OUTCOME, Op, Term, Var};
 use crate::model::step::token::{Mark, Token};
 
@@ -11,12 +11,14 @@ impl Speller<'_> {
         let mut indexes = node.operands[1..].chunks(1);
         for step in node.path(self.program) {
             match step.kind {
-                StepKind::Field { class, index } => {
+                PeekStepKind::Field { class, index } => {
                     self.text(format!(".{}", self.program[class].fields[index as usize].name));
                 }
-                StepKind::Element(_) | StepKind::Entry(_) => self.list("[", indexes.next().unwrap_or_default(), "]"),
-                StepKind::Unwrap => self.text("!"),
-                StepKind::Length => self.text(".length"),
+                PeekStepKind::Element(_) | PeekStepKind::Entry(_) => {
+                    self.list("[", indexes.next().unwrap_or_default(), "]")
+                }
+                PeekStepKind::Unwrap => self.text("!"),
+                PeekStepKind::Length => self.text(".length"),
             }
         }
     }

@@ -19,9 +19,9 @@ use crate::front::source::Source;
 use crate::runtime::Event;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Place {
+pub(super) enum Location {
     /// A field or an element.
-    Slot(usize),
+    Index(usize),
     /// An array's length, or all of a map.
     Whole,
 }
@@ -47,7 +47,7 @@ type Shadow = SmallVec<[Access; 2]>;
 pub(super) struct Detector {
     order: Order,
     /// The accesses to each place. A heap slot that is reused has a new version in its word, so it starts afresh.
-    shadows: FxHashMap<(Word, Place), Shadow>,
+    shadows: FxHashMap<(Word, Location), Shadow>,
 }
 
 impl Detector {
@@ -61,7 +61,7 @@ impl Detector {
         thread: u64,
         site: Site,
         object: Word,
-        place: Place,
+        place: Location,
         action: Action,
     ) -> Result<(), [Access; 2]> {
         let (epoch, clock) = self.order.stamp(thread);
@@ -100,7 +100,7 @@ fn keep_last_reads(shadow: &mut Shadow, is_unordered: impl Fn(&Access) -> bool) 
 
 pub(super) struct Race {
     pub(super) shape: ShapeId,
-    pub(super) place: Place,
+    pub(super) place: Location,
     /// The earlier one first.
     pub(super) accesses: [Access; 2],
 }
@@ -110,9 +110,9 @@ impl Race {
         let shape = &module.schema[self.shape];
         let name = &shape.name;
         let place = match (&shape.layout, self.place) {
-            (Layout::Instance { fields, .. }, Place::Slot(index)) => format!("`{name}.{}`", fields[index].name),
-            (Layout::Array { .. }, Place::Slot(_)) => format!("an element of one `{name}`"),
-            (Layout::Array { .. }, Place::Whole) => format!("the length of one `{name}`"),
+            (Layout::Instance { fields, .. }, Location::Index(index)) => format!("`{name}.{}`", fields[index].name),
+            (Layout::Array { .. }, Location::Index(_)) => format!("an element of one `{name}`"),
+            (Layout::Array { .. }, Location::Whole) => format!("the length of one `{name}`"),
             _ => format!("one `{name}`"),
         };
         let message = format!("two threads touch {place} in no fixed order, and at least one writes");
