@@ -3,5 +3,6 @@
 #[cfg(unix)]
 mod bench;
 pub mod cli;
+mod files;
 mod fmt;
 mod lsp;

@@ -65,7 +65,6 @@ impl Options {
 pub(crate) enum Style<'a> {
     Text {
         colour: bool,
-        width: usize,
     },
     Json,
     Latex,
@@ -92,7 +91,7 @@ pub(crate) fn show(
 ) -> io::Result<Shown> {
     let code = Code::new(program, options.annotate);
     let mut format: Box<dyn Format> = match style {
-        Style::Text { colour, width } => Box::new(text::Text::new(out, colour, width)),
+        Style::Text { colour } => Box::new(text::Text::new(out, colour)),
         Style::Json => Box::new(json::Json::new(out)),
         Style::Latex => Box::new(latex::Latex::new(out)),
         Style::Html(source) => Box::new(html::Html::new(out, source, program, options.calculus)),

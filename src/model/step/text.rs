@@ -9,6 +9,8 @@ use super::layout::{Line, Piece};
 use super::listing::{Item, Listing};
 use super::token::{Class, Mark};
 
+/// The width of a line. It ignores the terminal's, so that a trace is the same everywhere.
+const WIDTH: usize = 100;
 /// Columns for a step's number.
 const NUMBER: usize = 4;
 
@@ -19,8 +21,8 @@ pub(super) struct Text<'w> {
 }
 
 impl<'w> Text<'w> {
-    pub(super) fn new(out: &'w mut dyn Write, colour: bool, width: usize) -> Self {
-        Self { out, colour, listing: Listing::new(width.saturating_sub(NUMBER + 2)) }
+    pub(super) fn new(out: &'w mut dyn Write, colour: bool) -> Self {
+        Self { out, colour, listing: Listing::new(WIDTH - NUMBER - 2) }
     }
 
     /// `text` in the style with these SGR parameters.

@@ -75,7 +75,7 @@ pub(super) fn measure(plan: &Plan, runner: &mut Runner) -> Vec<Latency> {
     let setup = |&mode| Setup { name: PROBE.name.into(), args: vec![rounds.to_string()], mode, workers: plan.workers };
     let setups: Vec<_> = plan.modes.iter().map(setup).collect();
     runner.begin("latency", setups.len());
-    let all = runner.interleave(Script::Text(PROBE.source), &setups, |_, run| read(run, 2 * rounds));
+    let all = runner.interleave(&Script::Text(PROBE.source.into()), &setups, |_, run| read(run, 2 * rounds));
     plan.modes.iter().zip(all).filter_map(|(&mode, samples)| Some(Latency::new(mode, &samples?))).collect()
 }
 

@@ -1,8 +1,8 @@
 //! `capsule bench`: the modes side by side, on the built-in suite or on a user's program.
 //!
 //! Every run is a `capsule run` in a process of its own, so that its time and peak memory are what a
-//! user would see and no run inherits another's heap. `child`, `spread` and `suite` also serve the
-//! comparison in `benches/peers`, and so know nothing of the rest of the crate.
+//! user would see and no run inherits another's heap. `chart`, `child`, `spread` and `suite` also serve
+//! the comparison in `benches/peers`, and so know nothing of the rest of the crate.
 
 mod chart;
 mod child;
@@ -21,7 +21,8 @@ use std::time::Duration;
 use clap::ValueEnum;
 use serde::{Serialize, Serializer};
 
-pub(crate) use timing::{Expectation, Subject, UserProgram};
+pub(crate) use runner::Script;
+pub(crate) use timing::{Expectation, Subject};
 
 use runner::{Failure, Runner};
 

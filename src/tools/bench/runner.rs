@@ -3,7 +3,7 @@
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Seek, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -15,14 +15,12 @@ use super::{Mode, Part, Plan, counted, title};
 /// Rounds that are verified but not counted, while caches fill and the processor speeds up.
 const WARM_UP: usize = 1;
 
-#[derive(Clone, Copy)]
-pub(super) enum Script<'p> {
+#[derive(Clone)]
+pub(crate) enum Script {
     /// Given on standard input, so that no file is left behind if the benchmark is interrupted.
-    Text(&'p str),
-    File {
-        path: &'p Path,
-        input: Option<&'p Path>,
-    },
+    Text(String),
+    /// A program's file, and the file that it reads as its standard input.
+    File(PathBuf, Option<PathBuf>),
 }
 
 /// One way to run one program.
@@ -81,7 +79,7 @@ impl<'p> Runner<'p> {
     /// fails once is not run again, and has no samples.
     pub(super) fn interleave<T>(
         &mut self,
-        script: Script,
+        script: &Script,
         setups: &[Setup],
         mut read: impl FnMut(usize, &Finished) -> Result<T, String>,
     ) -> Vec<Option<Vec<T>>> {
@@ -104,11 +102,11 @@ impl<'p> Runner<'p> {
         all
     }
 
-    fn run(&self, script: Script, setup: &Setup) -> Result<Finished, String> {
+    fn run(&self, script: &Script, setup: &Setup) -> Result<Finished, String> {
         let (path, input) = match script {
             Script::Text(text) => (Path::new("-"), file_holding(text).map(Stdio::from)),
-            Script::File { path, input: Some(input) } => (path, File::open(input).map(Stdio::from)),
-            Script::File { path, input: None } => (path, Ok(Stdio::null())),
+            Script::File(path, Some(input)) => (&**path, File::open(input).map(Stdio::from)),
+            Script::File(path, None) => (&**path, Ok(Stdio::null())),
         };
         let mut command = Command::new(&self.plan.executable);
         command.args(["run", "--stats", "--seed", "0", "--mode", setup.mode.name()]);

@@ -54,7 +54,7 @@ pub(super) fn sweep(plan: &Plan, runner: &mut Runner) -> Vec<HopCost> {
             workers: plan.workers,
         };
         let setups: Vec<_> = all_series.iter().map(setup).collect();
-        let all = runner.interleave(Script::Text(HOPS.source), &setups, |_, run| read_hops(run, objects));
+        let all = runner.interleave(&Script::Text(HOPS.source.into()), &setups, |_, run| read_hops(run, objects));
         costs.extend(all_series.iter().zip(all).filter_map(|(&series, samples)| {
             let (hops, seconds): (Vec<u64>, Vec<f64>) = samples?.into_iter().unzip();
             Some(HopCost { objects, series, hops: hops.iter().sum(), seconds_per_hop: Spread::of(seconds) })

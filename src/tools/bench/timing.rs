@@ -1,8 +1,5 @@
 //! Whole programs, timed in each mode and on more and more workers.
 
-use std::path::PathBuf;
-use std::rc::Rc;
-
 use serde::Serialize;
 
 use super::child::{Fingerprint, Finished};
@@ -14,16 +11,7 @@ use super::{Mode, Plan, powers_up_to};
 #[derive(Clone)]
 pub(crate) enum Subject {
     BuiltIn(&'static Workload),
-    User(Rc<UserProgram>),
-}
-
-pub(crate) struct UserProgram {
-    pub(crate) path: PathBuf,
-    /// The source, if it came from a stream, which cannot be read again.
-    pub(crate) text: Option<String>,
-    pub(crate) args: Vec<String>,
-    pub(crate) input: Option<PathBuf>,
-    pub(crate) expectation: Expectation,
+    User { name: String, script: Script, args: Vec<String>, expectation: Expectation },
 }
 
 /// What a run must print.
@@ -35,13 +23,10 @@ pub(crate) enum Expectation {
 }
 
 impl Subject {
-    fn script(&self) -> Script<'_> {
+    fn script(&self) -> Script {
         match self {
-            Subject::BuiltIn(workload) => Script::Text(workload.program.source),
-            Subject::User(program) => match &program.text {
-                Some(text) => Script::Text(text),
-                None => Script::File { path: &program.path, input: program.input.as_deref() },
-            },
+            Subject::BuiltIn(workload) => Script::Text(workload.program.source.into()),
+            Subject::User { script, .. } => script.clone(),
         }
     }
 
@@ -53,9 +38,7 @@ impl Subject {
                 let result = Expectation::Lines((workload.model)(&args).to_string());
                 (workload.program.name.to_owned(), args.iter().map(i64::to_string).collect(), result)
             }
-            Subject::User(program) => {
-                (program.path.display().to_string(), program.args.clone(), program.expectation.clone())
-            }
+            Subject::User { name, args, expectation, .. } => (name.clone(), args.clone(), expectation.clone()),
         };
         (Setup { name, args, mode, workers }, expectation)
     }
@@ -135,7 +118,7 @@ fn time(subject: &Subject, worker_counts: &[u64], plan: &Plan, runner: &mut Runn
     let on_each_count = |&mode| worker_counts.iter().map(move |&count| subject.setup(mode, count as usize, plan.scale));
     let (setups, expectations): (Vec<_>, Vec<_>) = plan.modes.iter().flat_map(on_each_count).unzip();
     let mut first = None;
-    let all = runner.interleave(subject.script(), &setups, |index, run| {
+    let all = runner.interleave(&subject.script(), &setups, |index, run| {
         match &expectations[index] {
             Expectation::Lines(lines) => run.fingerprint()?.verify(&mut Some(Fingerprint::of(lines)))?,
             Expectation::SameAsFirst => run.fingerprint()?.verify(&mut first).map_err(|error| {

@@ -2,15 +2,13 @@
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::rc::Rc;
 use std::time::Duration;
 use std::{env, fs};
 
-use clap::builder::PossibleValuesParser;
 use clap::{ValueEnum, value_parser};
 use indexmap::IndexSet;
 
-use super::load::{self, cannot, misuse, refuse};
+use super::load::{self, misuse, refuse};
 use super::mode::{self, vm_mode};
 use super::run::parse_workers;
 use crate::front::check;
@@ -18,7 +16,8 @@ use crate::front::diagnostic::Diagnostic;
 use crate::front::source::FileId;
 use crate::runtime::{self, Engine, Mode};
 use crate::tools::bench::suite::{SUITE, Workload, parse_scale};
-use crate::tools::bench::{self, Expectation, Part, Plan, Report, Subject, UserProgram};
+use crate::tools::bench::{self, Expectation, Part, Plan, Report, Script, Subject};
+use crate::tools::files::cannot;
 
 /// Workloads whose threads can run at once, each in a different pattern.
 const SWEPT_BY_DEFAULT: [&str; 3] = ["pipeline", "skynet", "big"];
@@ -37,7 +36,7 @@ pub(super) struct Args {
     #[arg(long, value_enum, value_name = "PART,...", value_delimiter = ',')]
     only: Vec<Part>,
     /// The built-in workloads to run [default: all]
-    #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = workload_names())]
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = SUITE.each_ref().map(|workload| workload.program.name))]
     #[arg(hide_possible_values = true, conflicts_with = "program")]
     workload: Vec<String>,
     /// List the built-in workloads
@@ -90,18 +89,11 @@ pub(super) struct Args {
     program: Vec<std::ffi::OsString>,
 }
 
-fn workload_names() -> PossibleValuesParser {
-    PossibleValuesParser::new(SUITE.iter().map(|workload| workload.program.name))
-}
-
-pub(super) fn main(args: Args) -> ExitCode {
+pub(super) fn main(args: Args) -> Result<ExitCode, ExitCode> {
     if args.list {
-        return load::write_table(SUITE.iter().map(|workload| (workload.program.name, summary(workload))));
+        return Ok(load::write_table(SUITE.iter().map(|workload| (workload.program.name, summary(workload)))));
     }
-    let report = match plan(&args) {
-        Ok(plan) => bench::measure(&plan),
-        Err(status) => return status,
-    };
+    let report = bench::measure(&plan(&args)?);
     let text = if args.json {
         serde_json::to_string_pretty(&report).expect("a report holds only what JSON can") + "\n"
     } else {
@@ -111,12 +103,8 @@ pub(super) fn main(args: Args) -> ExitCode {
     for failure in &report.failures {
         load::write_stderr(&format!("\nerror: {failure}\n"));
     }
-    let plotted = args.plots.map_or(Ok(()), |folder| write_plots(&report, &folder));
-    if plotted.inspect_err(load::report_alone).is_ok() && report.failures.is_empty() {
-        written
-    } else {
-        ExitCode::FAILURE
-    }
+    args.plots.map_or(Ok(()), |folder| write_plots(&report, &folder)).map_err(load::fail_alone)?;
+    Ok(if report.failures.is_empty() { written } else { ExitCode::FAILURE })
 }
 
 /// The comment on the workload's first line, without its list of arguments.
@@ -129,7 +117,7 @@ fn summary(workload: &Workload) -> &'static str {
 fn plan(args: &Args) -> Result<Plan, ExitCode> {
     let built_in = |name: &str| Subject::BuiltIn(Workload::named(name));
     let chosen: Vec<Subject> = match args.program.first() {
-        Some(path) => vec![Subject::User(Rc::new(user_program(Path::new(path), args)?))],
+        Some(path) => vec![user_program(Path::new(path), args)?],
         None => IndexSet::<&String>::from_iter(&args.workload).iter().map(|name| built_in(name)).collect(),
     };
     let (subjects, swept_subjects, parts) = if chosen.is_empty() {
@@ -156,7 +144,7 @@ fn plan(args: &Args) -> Result<Plan, ExitCode> {
     })
 }
 
-fn user_program(path: &Path, args: &Args) -> Result<UserProgram, ExitCode> {
+fn user_program(path: &Path, args: &Args) -> Result<Subject, ExitCode> {
     if args.only.iter().any(|part| matches!(part, Part::Latency | Part::Sizes)) {
         return Err(misuse("`latency` and `sizes` run programs of their own, so they take no FILE"));
     }
@@ -168,11 +156,12 @@ fn user_program(path: &Path, args: &Args) -> Result<UserProgram, ExitCode> {
             return Err(misuse("with --input, each run reads it and the program anew, so both must be files"));
         }
     }
-    Ok(UserProgram {
-        path: path.into(),
-        text: is_stream.then(|| source.file_text(FileId::MAIN).into()),
+    // A stream cannot be read again, so each run is given its text.
+    let text = is_stream.then(|| source.file_text(FileId::MAIN).into());
+    Ok(Subject::User {
+        name: path.display().to_string(),
+        script: text.map_or_else(|| Script::File(path.into(), args.input.clone()), Script::Text),
         args: args.program[1..].iter().map(|arg| arg.to_string_lossy().into_owned()).collect(),
-        input: args.input.clone(),
         expectation: match &args.expect {
             Some(lines) => Expectation::Lines(lines.clone()),
             None if args.no_verify => Expectation::Anything,

@@ -9,6 +9,7 @@ use std::time::Duration;
 use super::load;
 use crate::front::diagnostic::{ErrorKind, Fault, harmless};
 use crate::outside::cluster::{Cluster, Listed, Options};
+use crate::tools::files::cannot;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Cluster")]
@@ -38,13 +39,8 @@ impl Flags {
         let [lease, patience] = [self.lease, self.patience].map(Duration::from_secs);
         Cluster::connect(&Options { urls, prefix: self.prefix.clone(), lease, patience })
             .map(|cluster| Some(cluster.into()))
-            .map_err(fail)
+            .map_err(load::fail_alone)
     }
-}
-
-fn fail(fault: Fault) -> ExitCode {
-    load::report_alone(&fault.into());
-    ExitCode::FAILURE
 }
 
 /// List or remove the named channels that a cluster has under a prefix
@@ -68,13 +64,9 @@ pub(super) struct Args {
     cluster: Flags,
 }
 
-pub(super) fn main(args: Args) -> ExitCode {
-    match args.cluster.connect().map(|cluster| cluster.expect("the flag is required")) {
-        Ok(cluster) => {
-            cluster.block_on(manage(&cluster, &args)).map_or_else(fail, |report| load::write_stdout(&report))
-        }
-        Err(status) => status,
-    }
+pub(super) fn main(args: Args) -> Result<ExitCode, ExitCode> {
+    let cluster = args.cluster.connect()?.expect("the flag is required");
+    Ok(load::write_stdout(&cluster.block_on(manage(&cluster, &args)).map_err(load::fail_alone)?))
 }
 
 async fn manage(cluster: &Cluster, args: &Args) -> Result<String, Fault> {
@@ -122,5 +114,5 @@ fn save(folder: &Path, number: &mut u64, message: &[u8]) -> Result<PathBuf, Faul
         }
     };
     let written = fs::create_dir_all(folder).and_then(|()| fs::write(&path, message));
-    written.map_err(|error| Fault::new(ErrorKind::Io, load::cannot("write", &path, &error).message)).map(|()| path)
+    written.map_err(|error| Fault::new(ErrorKind::Io, cannot("write", &path, &error).message)).map(|()| path)
 }

@@ -7,7 +7,6 @@ use std::process::ExitCode;
 use crate::front::check;
 use crate::front::diagnostic::{Diagnostic, ErrorKind, encoding_warnings, stderr_has_colour};
 use crate::front::imports::{self, Access, Origin};
-use crate::front::source::decode::describe;
 use crate::front::source::{FileId, Source};
 use crate::front::typed;
 use crate::outside::OutputError;
@@ -89,10 +88,7 @@ pub(super) fn write_stdout(text: &str) -> ExitCode {
     let mut stdout = io::stdout().lock();
     match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()).map_err(OutputError::from) {
         Ok(()) | Err(OutputError::Closed) => ExitCode::SUCCESS,
-        Err(OutputError::Failed(fault)) => {
-            report_alone(&fault.into());
-            ExitCode::FAILURE
-        }
+        Err(OutputError::Failed(fault)) => fail_alone(fault),
     }
 }
 
@@ -102,8 +98,16 @@ pub(super) fn write_table<'a>(rows: impl Iterator<Item = (&'a str, &'a str)> + C
     write_stdout(&rows.map(|(name, description)| format!("{name:width$}  {description}\n")).collect::<String>())
 }
 
-pub(super) fn cannot(action: &str, path: &Path, error: &io::Error) -> Diagnostic {
-    Diagnostic::error(ErrorKind::Io, format!("cannot {action} `{}`: {}", path.display(), describe(error)))
+/// Reports the error that ended a run.
+pub(super) fn fail(error: &Diagnostic, source: &Source) -> ExitCode {
+    report(error, source);
+    ExitCode::FAILURE
+}
+
+/// Reports a failure that points at no source.
+pub(super) fn fail_alone(error: impl Into<Diagnostic>) -> ExitCode {
+    report_alone(&error.into());
+    ExitCode::FAILURE
 }
 
 /// Reports why nothing will run.

@@ -1,9 +1,8 @@
 //! `capsule lsp`
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
-use super::{load, walk};
+use super::load;
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::tools::lsp;
 
@@ -21,11 +20,6 @@ pub(super) struct Args {
 }
 
 pub(super) fn main(_: Args) -> ExitCode {
-    let Err(why) = lsp::serve(programs_under) else { return ExitCode::SUCCESS };
-    load::report_alone(&Diagnostic::error(ErrorKind::Io, why));
-    ExitCode::FAILURE
-}
-
-fn programs_under(folders: &[PathBuf]) -> Vec<PathBuf> {
-    walk::files(folders, ".caps").into_iter().flatten().collect()
+    let Err(why) = lsp::serve() else { return ExitCode::SUCCESS };
+    load::fail_alone(Diagnostic::error(ErrorKind::Io, why))
 }

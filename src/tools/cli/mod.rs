@@ -23,7 +23,6 @@ mod stress;
 mod test;
 mod timeline;
 mod trace;
-mod walk;
 
 use std::process::ExitCode;
 
@@ -69,20 +68,25 @@ enum Command {
 /// Runs the command on the process's arguments.
 pub fn main() -> ExitCode {
     allocator::spare_address_space();
-    match Cli::parse().command {
-        Command::Run(args) => run::main(args),
+    dispatch(Cli::parse().command).unwrap_or_else(|status| status)
+}
+
+/// A subcommand that gives up early has already said why, and its error is the exit status.
+fn dispatch(command: Command) -> Result<ExitCode, ExitCode> {
+    Ok(match command {
+        Command::Run(args) => run::main(args)?,
         Command::Check(args) => check::main(args),
         Command::Test(args) => test::main(args),
         Command::Fmt(args) => fmt::main(args),
         Command::Lsp(args) => lsp::main(args),
-        Command::Step(args) => step::main(args),
+        Command::Step(args) => step::main(args)?,
         #[cfg(unix)]
-        Command::Bench(args) => bench::main(args),
-        Command::Stress(args) => stress::main(args),
+        Command::Bench(args) => bench::main(args)?,
+        Command::Stress(args) => stress::main(args)?,
         #[cfg(feature = "cluster")]
-        Command::Channels(args) => cluster::main(args),
+        Command::Channels(args) => cluster::main(args)?,
         Command::Explain(args) => explain::main(args),
         Command::Examples(args) => examples::main(args),
         Command::Completions(args) => completions::main(args),
-    }
+    })
 }

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::load::{self, REJECTED};
+use super::load;
 use super::mode::{self, Semantics};
 use super::trace::{self, Trace};
 use super::{allocator, profile, signals, stats};
@@ -17,7 +17,7 @@ use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::Source;
 use crate::front::{check, typed};
 use crate::model::calculus::{self, Annotate};
-pub(super) use crate::outside::random::fresh_seed;
+use crate::outside::random::fresh_seed;
 use crate::outside::{self, Files, Input, Output, Outside};
 use crate::runtime::{self, Engine, MAX_WORKERS, Mode, Settings};
 
@@ -83,10 +83,10 @@ pub(super) fn parse_workers(text: &str) -> Result<NonZeroUsize, String> {
     workers.ok_or_else(|| format!("expected a number from 1 to {MAX_WORKERS}"))
 }
 
-pub(super) fn main(args: Args) -> ExitCode {
+pub(super) fn main(args: Args) -> Result<ExitCode, ExitCode> {
     let is_calculus = args.mode == Semantics::Calculus;
     if !is_calculus && args.annotate != Annotate::Precise {
-        return load::misuse("--annotate needs --mode calculus: the other modes are always `precise`");
+        return Err(load::misuse("--annotate needs --mode calculus: the other modes are always `precise`"));
     }
     let vm_flags = [
         (args.stats, "--stats"),
@@ -96,19 +96,14 @@ pub(super) fn main(args: Args) -> ExitCode {
         (args.engine != Engine::Auto, "--engine"),
     ];
     if let Some((_, flag)) = vm_flags.into_iter().find(|&(is_given, _)| is_given && is_calculus) {
-        return load::misuse(&format!("{flag} describes the virtual machine, which --mode calculus does not use"));
+        return Err(load::misuse(&format!("{flag} describes the virtual machine, which --mode calculus does not use")));
     }
     #[cfg(feature = "cluster")]
     if is_calculus && args.cluster.urls.is_some() {
-        return load::misuse("--cluster needs the virtual machine, which --mode calculus does not use");
+        return Err(load::misuse("--cluster needs the virtual machine, which --mode calculus does not use"));
     }
-    let (source, mut program) = match load::load(&PathBuf::from(&args.program[0]), &check::Options::default()) {
-        Ok(loaded) => loaded,
-        Err(status) => return status,
-    };
-    if let Err(status) = load::start_at(args.function.as_deref(), &source, &mut program) {
-        return status;
-    }
+    let (source, mut program) = load::load(&PathBuf::from(&args.program[0]), &check::Options::default())?;
+    load::start_at(args.function.as_deref(), &source, &mut program)?;
     if source.files().any(|file| source.file_name(file) == "std/net.caps") {
         // The usual soft limit of 1,024 descriptors is too low for a server. If it cannot be raised, the operation
         // that exceeds it reports that.
@@ -123,10 +118,7 @@ pub(super) fn main(args: Args) -> ExitCode {
         writes_perf_map: args.perf_map,
         collect_always: args.collect_always,
         #[cfg(feature = "cluster")]
-        cluster: match args.cluster.connect() {
-            Ok(cluster) => cluster,
-            Err(status) => return status,
-        },
+        cluster: args.cluster.connect()?,
         outside: outside::Settings {
             args: args.program[1..].iter().map(|arg| arg.to_string_lossy().into_owned()).collect(),
             output: Output::Stdout,
@@ -140,22 +132,22 @@ pub(super) fn main(args: Args) -> ExitCode {
     };
     match args.mode {
         Semantics::Vm(mode) => run_on_vm(program, &Arc::new(source), Settings { mode, ..settings }, &args),
-        Semantics::Calculus => run_in_calculus(&program, &source, &settings, args.annotate),
+        Semantics::Calculus => {
+            load::refuse_sockets("the `calculus` mode", &source, &program)?;
+            Ok(run_in_calculus(&program, &source, &settings, args.annotate))
+        }
     }
 }
 
-fn run_on_vm(program: typed::Program, source: &Arc<Source>, settings: Settings, args: &Args) -> ExitCode {
-    let module = match bytecode::compile(program) {
-        Ok(module) => Arc::new(module),
-        Err(error) => {
-            load::report(&error, source);
-            return ExitCode::from(REJECTED);
-        }
-    };
-    let trace = match args.trace.as_ref().map(|path| Trace::create(path, &module, source)).transpose() {
-        Ok(trace) => trace,
-        Err(error) => return load::refuse(error),
-    };
+fn run_on_vm(
+    program: typed::Program,
+    source: &Arc<Source>,
+    settings: Settings,
+    args: &Args,
+) -> Result<ExitCode, ExitCode> {
+    let module = Arc::new(bytecode::compile(program).map_err(|error| load::refuse_program(&error, source))?);
+    let trace =
+        args.trace.as_ref().map(|path| Trace::create(path, &module, source)).transpose().map_err(load::refuse)?;
     trace::listen(trace.clone());
     let settings = Settings { profiled_lines: args.profile.then(|| profile::lines(&module, source)), ..settings };
     let run = Run::load(&Program::from_module(module.clone(), source.clone()), settings);
@@ -176,24 +168,17 @@ fn run_on_vm(program: typed::Program, source: &Arc<Source>, settings: Settings, 
     if !cfg!(capsule_sanitize) {
         std::mem::forget(run);
     }
-    status
+    Ok(status)
 }
 
 fn run_in_calculus(program: &typed::Program, source: &Source, settings: &Settings, annotate: Annotate) -> ExitCode {
-    if let Err(status) = load::refuse_sockets("the `calculus` mode", source, program) {
-        return status;
-    }
     let outside = &Arc::new(settings.new_outside());
     allocator::flush_on_failure(outside.clone());
     on_interrupt(outside.clone(), None);
     let (seed, max_steps, max_memory) = (settings.seed, settings.max_steps, Some(settings.max_memory));
     let ending = calculus::run(program, outside, &calculus::Options { annotate, seed, max_steps, max_memory });
-    let error = match outside.flush() {
-        Err(outside::OutputError::Failed(fault)) => ending.error.or(Some(fault.into())),
-        _ => ending.error,
-    };
     ending.warnings.iter().for_each(|warning| load::report(warning, source));
-    conclude(error, source, outside)
+    conclude(ending.error, source, outside)
 }
 
 /// Says whether the trace, if there is one, was written whole.
@@ -210,11 +195,6 @@ fn on_interrupt(outside: Arc<Outside>, trace: Option<Trace>) {
 }
 
 fn conclude(error: Option<Diagnostic>, source: &Source, outside: &Outside) -> ExitCode {
-    error.map_or(ExitCode::SUCCESS, |error| {
-        if let Some(status) = outside.exit_status(&error) {
-            return status.into();
-        }
-        load::report(&error, source);
-        ExitCode::FAILURE
-    })
+    let Some(error) = error else { return ExitCode::SUCCESS };
+    outside.exit_status(&error).map_or_else(|| load::fail(&error, source), ExitCode::from)
 }

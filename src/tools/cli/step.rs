@@ -10,9 +10,7 @@ use crate::front::diagnostic::{Diagnostic, ErrorKind, has_colour};
 use crate::model::calculus::Annotate;
 use crate::model::step::{self, Calculus, Shown, Style};
 use crate::outside::{Environment, Files, Input, OutputError, Outside, Settings};
-
-/// The width of terms. It ignores the terminal's, so that a trace is the same everywhere.
-const WIDTH: usize = 100;
+use crate::tools::files::cannot;
 
 /// Show a program's reduction, one rule at a time
 #[derive(clap::Args)]
@@ -58,11 +56,7 @@ enum Format {
     Latex,
 }
 
-pub(super) fn main(args: Args) -> ExitCode {
-    step_through(args).unwrap_or_else(|status| status)
-}
-
-fn step_through(args: Args) -> Result<ExitCode, ExitCode> {
+pub(super) fn main(args: Args) -> Result<ExitCode, ExitCode> {
     let checking = check::Options { allow_affine_reuse: args.allow_affine_reuse, ..check::Options::default() };
     let (source, program) = load::load(&args.file, &checking)?;
     load::refuse_sockets("`capsule step`", &source, &program)?;
@@ -81,14 +75,19 @@ fn step_through(args: Args) -> Result<ExitCode, ExitCode> {
         let shown = step::show(&program, &outside, &options, style, out)?;
         out.flush().map(|()| shown)
     };
+    let style = match args.format {
+        Format::Text => Style::Text { colour: has_colour(&io::stdout()) },
+        Format::Json => Style::Json,
+        Format::Latex => Style::Latex,
+    };
     let shown = match &args.html {
         Some(path) => {
             let mut page = Vec::new();
             let written =
                 show(Style::Html(&source), &mut page).and_then(|shown| std::fs::write(path, page).map(|()| shown));
-            written.map_err(|error| load::cannot("write", path, &error))
+            written.map_err(|error| cannot("write", path, &error))
         }
-        None => match show(args.format.style(), &mut BufWriter::new(io::stdout().lock())).map_err(OutputError::from) {
+        None => match show(style, &mut BufWriter::new(io::stdout().lock())).map_err(OutputError::from) {
             Ok(shown) => Ok(shown),
             Err(OutputError::Closed) => return Ok(ExitCode::SUCCESS),
             Err(OutputError::Failed(fault)) => Err(fault.into()),
@@ -103,18 +102,7 @@ fn step_through(args: Args) -> Result<ExitCode, ExitCode> {
         }
         Ok(_) => return Ok(ExitCode::SUCCESS),
     };
-    load::report(&error, &source);
-    Ok(ExitCode::FAILURE)
-}
-
-impl Format {
-    fn style(self) -> Style<'static> {
-        match self {
-            Format::Text => Style::Text { colour: has_colour(&io::stdout()), width: WIDTH },
-            Format::Json => Style::Json,
-            Format::Latex => Style::Latex,
-        }
-    }
+    Ok(load::fail(&error, &source))
 }
 
 fn refuse_to_overwrite_source(args: &Args) -> Result<(), Diagnostic> {

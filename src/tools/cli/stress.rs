@@ -12,7 +12,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::load;
 use super::mode::{self, vm_mode};
-use super::run::{fresh_seed, parse_workers};
+use super::run::parse_workers;
 use super::signals::INTERRUPTED;
 use crate::engine::bytecode::{self, Intrinsic, Module};
 use crate::front::check;
@@ -22,7 +22,8 @@ use crate::front::source::decode::{self, TextReader};
 use crate::front::typed::Builtin;
 use crate::model::stress::generated::{self, Campaign, FailedRun, Failure};
 use crate::model::stress::{self, Trial, proofs, survey};
-use crate::outside::{self, Environment, Files, Input, Output};
+use crate::outside::random::fresh_seed;
+use crate::outside::{self, Environment, Files, Input};
 use crate::runtime::{self, Engine, Mode};
 
 const DEFAULT_RUNS: u64 = 1000;
@@ -97,17 +98,14 @@ pub(super) fn parse_time(text: &str) -> Result<Duration, &'static str> {
     time.filter(|time| !time.is_zero()).ok_or("expected a time such as 500ms, 30s, 10m or 2h")
 }
 
-pub(super) fn main(args: Args) -> ExitCode {
+pub(super) fn main(args: Args) -> Result<ExitCode, ExitCode> {
     let fitting = NonZeroUsize::new(runtime::default_max_memory() / args.max_memory()).unwrap_or(NonZeroUsize::MIN);
     let workers = args.workers.unwrap_or_else(|| runtime::default_workers().min(fitting));
-    let status = match rayon::ThreadPoolBuilder::new().num_threads(workers.get()).build() {
-        Ok(pool) => pool.install(|| args.file.as_ref().map_or_else(|| Ok(generate(&args)), |file| test(file, &args))),
-        Err(error) => Err(refuse(ErrorKind::OutOfMemory, format!("cannot start {workers} workers: {error}"))),
-    };
-    match status {
-        Ok(ExitCode::SUCCESS) if IS_INTERRUPTED.load(Ordering::Relaxed) => ExitCode::from(INTERRUPTED),
-        Ok(status) | Err(status) => status,
-    }
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(workers.get()).build();
+    let pool =
+        pool.map_err(|error| refuse(ErrorKind::OutOfMemory, format!("cannot start {workers} workers: {error}")))?;
+    let status = pool.install(|| args.file.as_ref().map_or_else(|| Ok(generate(&args)), |file| test(file, &args)))?;
+    Ok(if status == ExitCode::SUCCESS && IS_INTERRUPTED.load(Ordering::Relaxed) { INTERRUPTED.into() } else { status })
 }
 
 fn refuse(kind: ErrorKind, message: String) -> ExitCode {
@@ -127,7 +125,6 @@ fn test(file: &Path, args: &Args) -> Result<ExitCode, ExitCode> {
         mode: args.mode,
         outside: outside::Settings {
             args: args.args.clone(),
-            output: Output::Captured,
             input: Input::Text(input.into()),
             files: Files::Sandboxed,
             environment: Environment::Process,

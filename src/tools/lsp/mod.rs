@@ -27,16 +27,17 @@ use ls_types::{
 use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
 use serde_json::Value;
 
-pub(crate) use self::workspace::Search;
 use self::workspace::Workspace;
 
 /// A request's result, or why it is refused.
 type Answer<T> = Result<T, String>;
+/// The same in the protocol's form.
+type Reply = Result<Value, (ErrorCode, String)>;
 
 /// Serves one editor on standard input and output. It fails unless the editor ends with `shutdown` and `exit`.
-pub(crate) fn serve(search: Search) -> Result<(), String> {
+pub(crate) fn serve() -> Result<(), String> {
     let (connection, threads) = Connection::stdio();
-    let ending = run_session(&connection, search);
+    let ending = run_session(&connection);
     drop(connection);
     // After a refused first message the reader is still waiting for input, so it is not joined.
     let has_shut_down = ending?;
@@ -45,11 +46,11 @@ pub(crate) fn serve(search: Search) -> Result<(), String> {
 }
 
 /// Handles messages until the editor exits or goes away. Returns whether it asked for a shutdown first.
-fn run_session(connection: &Connection, search: Search) -> Result<bool, String> {
+fn run_session(connection: &Connection) -> Result<bool, String> {
     let (id, params) = connection.initialize_start().map_err(|error| error.to_string())?;
     let initialize_result = serde_json::to_value(initialize_result()).map_err(|error| error.to_string())?;
     connection.initialize_finish(id, initialize_result).map_err(|error| error.to_string())?;
-    let mut workspace = Workspace::new(&folders(&params), search);
+    let mut workspace = Workspace::new(&folders(&params));
     let send = |message: Message| connection.sender.send(message).map_err(|_| "the editor is not listening".to_owned());
     let mut has_shut_down = false;
     loop {
@@ -59,12 +60,16 @@ fn run_session(connection: &Connection, search: Search) -> Result<bool, String> 
             }
         }
         match connection.receiver.recv() {
-            Ok(Message::Request(request)) if has_shut_down => {
-                send(error_response(request.id, ErrorCode::InvalidRequest, "the server has shut down".into()).into())?;
-            }
-            Ok(Message::Request(request)) => {
-                has_shut_down = request.method == request::Shutdown::METHOD;
-                send(respond(&mut workspace, request).into())?;
+            Ok(Message::Request(Request { id, method, params })) => {
+                let reply = match has_shut_down {
+                    true => Err((ErrorCode::InvalidRequest, "the server has shut down".into())),
+                    false => respond(&mut workspace, &method, params),
+                };
+                has_shut_down |= method == request::Shutdown::METHOD;
+                send(Message::Response(match reply {
+                    Ok(result) => Response::new_ok(id, result),
+                    Err((code, message)) => Response::new_err(id, code as i32, message),
+                }))?;
             }
             Ok(Message::Notification(notice)) if notice.method != Exit::METHOD => {
                 drop(handle_notification(&mut workspace, notice))
@@ -107,47 +112,38 @@ fn initialize_result() -> InitializeResult {
     InitializeResult { capabilities, server_info, ..Default::default() }
 }
 
-fn respond(workspace: &mut Workspace, request: Request) -> Response {
-    match &*request.method {
-        request::Shutdown::METHOD => Response::new_ok(request.id, ()),
-        request::HoverRequest::METHOD => answer::<request::HoverRequest>(workspace, request, queries::hover),
-        request::GotoDefinition::METHOD => answer::<request::GotoDefinition>(workspace, request, queries::definition),
-        request::InlayHintRequest::METHOD => answer::<request::InlayHintRequest>(workspace, request, queries::hints),
-        request::Formatting::METHOD => answer::<request::Formatting>(workspace, request, queries::format),
-        request::References::METHOD => answer::<request::References>(workspace, request, rename::references),
+fn respond(workspace: &mut Workspace, method: &str, params: Value) -> Reply {
+    match method {
+        request::Shutdown::METHOD => Ok(Value::Null),
+        request::HoverRequest::METHOD => answer::<request::HoverRequest>(workspace, params, queries::hover),
+        request::GotoDefinition::METHOD => answer::<request::GotoDefinition>(workspace, params, queries::definition),
+        request::InlayHintRequest::METHOD => answer::<request::InlayHintRequest>(workspace, params, queries::hints),
+        request::Formatting::METHOD => answer::<request::Formatting>(workspace, params, queries::format),
+        request::References::METHOD => answer::<request::References>(workspace, params, rename::references),
         request::PrepareRenameRequest::METHOD => {
-            answer::<request::PrepareRenameRequest>(workspace, request, rename::prepare)
+            answer::<request::PrepareRenameRequest>(workspace, params, rename::prepare)
         }
-        request::Rename::METHOD => answer::<request::Rename>(workspace, request, rename::rename),
-        request::Completion::METHOD => answer::<request::Completion>(workspace, request, completion::complete),
-        request::CodeActionRequest::METHOD => answer::<request::CodeActionRequest>(workspace, request, fixes::actions),
+        request::Rename::METHOD => answer::<request::Rename>(workspace, params, rename::rename),
+        request::Completion::METHOD => answer::<request::Completion>(workspace, params, completion::complete),
+        request::CodeActionRequest::METHOD => answer::<request::CodeActionRequest>(workspace, params, fixes::actions),
         request::DocumentSymbolRequest::METHOD => {
-            answer::<request::DocumentSymbolRequest>(workspace, request, outline::symbols)
+            answer::<request::DocumentSymbolRequest>(workspace, params, outline::symbols)
         }
-        other => error_response(request.id, ErrorCode::MethodNotFound, format!("there is no request `{other}`")),
+        other => Err((ErrorCode::MethodNotFound, format!("there is no request `{other}`"))),
     }
 }
 
 fn answer<R: request::Request>(
     workspace: &mut Workspace,
-    Request { id, params, .. }: Request,
+    params: Value,
     handler: fn(&mut Workspace, R::Params) -> Answer<R::Result>,
-) -> Response {
-    let params = match serde_json::from_value(params) {
-        Ok(params) => params,
-        Err(error) => return error_response(id, ErrorCode::InvalidParams, error.to_string()),
-    };
+) -> Reply {
+    let params = serde_json::from_value(params).map_err(|error| (ErrorCode::InvalidParams, error.to_string()))?;
     match catch_panic(|| handler(workspace, params)) {
-        Some(Ok(result)) => Response::new_ok(id, result),
-        Some(Err(why)) => error_response(id, ErrorCode::RequestFailed, why),
-        None => {
-            error_response(id, ErrorCode::InternalError, "this is a fault of `capsule`; its log has the place".into())
-        }
+        Some(Ok(result)) => Ok(serde_json::json!(result)),
+        Some(Err(why)) => Err((ErrorCode::RequestFailed, why)),
+        None => Err((ErrorCode::InternalError, "this is a fault of `capsule`; its log has the place".into())),
     }
-}
-
-fn error_response(id: lsp_server::RequestId, code: ErrorCode, message: String) -> Response {
-    Response::new_err(id, code as i32, message)
 }
 
 /// Keeps the server alive if one text makes it panic. The panic's message goes to standard error.

@@ -1,7 +1,7 @@
 //! The files that the editor has open, their analyses, and the URIs of all files.
 
 use std::cell::OnceCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
@@ -13,16 +13,14 @@ use super::analysis::{Analysis, Unsaved};
 use super::{Answer, diagnostics};
 use crate::front::imports::{Origin, real_path};
 use crate::front::source::{FileId, Span};
-
-/// Gives the programs under some folders.
-pub(crate) type Search = fn(&[PathBuf]) -> Vec<PathBuf>;
+use crate::tools::files;
 
 /// Diagnostics by the file that they are in.
 pub(super) type Reports = BTreeMap<Uri, Vec<Diagnostic>>;
 
+#[derive(Default)]
 pub(super) struct Workspace {
     folders: Vec<PathBuf>,
-    search: Search,
     /// The open documents, with the most recently edited one last.
     documents: Vec<Document>,
     pub(super) unsaved: Unsaved,
@@ -49,10 +47,8 @@ fn path_of(uri: &Uri) -> Option<PathBuf> {
 }
 
 impl Workspace {
-    pub(super) fn new(folders: &[Uri], search: Search) -> Self {
-        let folders = folders.iter().filter_map(path_of).collect();
-        let (documents, unsaved, published, library) = Default::default();
-        Self { folders, search, documents, unsaved, published, has_closed: false, library }
+    pub(super) fn new(folders: &[Uri]) -> Self {
+        Self { folders: folders.iter().filter_map(path_of).collect(), ..Self::default() }
     }
 
     /// Opens a document, or gives it a new text.
@@ -116,9 +112,7 @@ impl Workspace {
             }
         }
         let current = self.all_reports();
-        let mut uris: Vec<&Uri> = current.keys().chain(self.published.keys()).chain(&checked).collect();
-        uris.sort();
-        uris.dedup();
+        let mut uris: BTreeSet<&Uri> = current.keys().chain(self.published.keys()).chain(&checked).collect();
         uris.retain(|&uri| Some(uri) == checked.as_ref() || current.get(uri) != self.published.get(uri));
         let updates = uris.into_iter().map(|uri| PublishDiagnosticsParams {
             uri: uri.clone(),
@@ -179,15 +173,12 @@ impl Workspace {
     }
 
     /// The real path of every program in the editor's folders, or else in that of `near`, and of each open one.
-    pub(super) fn files(&self, near: &Path) -> Vec<PathBuf> {
+    pub(super) fn files(&self, near: &Path) -> BTreeSet<PathBuf> {
         let mut folders = self.folders.clone();
         if !folders.iter().any(|folder| near.starts_with(folder)) {
             folders.extend(near.parent().map(Path::to_owned));
         }
-        let saved = (self.search)(&folders);
-        let mut files: Vec<_> = saved.iter().map(|path| real_path(path)).chain(self.unsaved.keys().cloned()).collect();
-        files.sort();
-        files.dedup();
-        files
+        let saved = files::find(&folders, ".caps").into_iter().flatten();
+        saved.map(|path| real_path(&path)).chain(self.unsaved.keys().cloned()).collect()
     }
 }

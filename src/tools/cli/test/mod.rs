@@ -12,9 +12,8 @@ use std::time::{Duration, Instant};
 
 use super::load::{self, REJECTED};
 use super::mode::vm_mode;
-use super::run::{fresh_seed, parse_workers};
+use super::run::parse_workers;
 use super::stress::{command, parse_time};
-use super::walk;
 use crate::front::check;
 use crate::front::diagnostic::size::Size;
 use crate::front::diagnostic::{Diagnostic, ErrorKind, harmless};
@@ -22,7 +21,9 @@ use crate::front::source::FileId;
 use crate::front::syntax::tree::{Header, TypeKind};
 use crate::front::syntax::{self, Report};
 use crate::model::stress::parallel::map_in_order;
+use crate::outside::random::fresh_seed;
 use crate::runtime::{self, Mode};
+use crate::tools::files;
 
 /// Run each function named `test...` in the files named `*_test.caps`
 #[derive(clap::Args)]
@@ -85,7 +86,7 @@ enum Verdict {
 pub(super) fn main(args: Args) -> ExitCode {
     let began = Instant::now();
     let (mut tests, mut rejected) = (Vec::new(), 0);
-    let files = walk::files(&args.paths, "_test.caps");
+    let files = files::find(&args.paths, "_test.caps");
     for file in &files {
         match file.clone().map_err(load::refuse).and_then(|file| tests_in(&file)) {
             Ok(found) => tests.extend(found),
