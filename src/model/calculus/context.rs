@@ -6,7 +6,7 @@ use std::mem::take;
 
 use super::atom::Names;
 use super::store::{Evaluated, Stores};
-use super::term::{Block, Declaration, Node, Op, Term};
+use super::term::{Binder, Block, Declaration, Node, Op, Term};
 use crate::front::typed::ExprId;
 
 /// One layer of an evaluation context. Its hole holds [`Term::VOID`].
@@ -19,11 +19,12 @@ pub(super) enum Frame {
 }
 
 impl Frame {
+    pub(super) fn node(&self) -> Option<&Node> {
+        if let Frame::Operand { node, .. } = self { Some(node) } else { None }
+    }
+
     pub(super) fn op(&self) -> Option<Op> {
-        match self {
-            Frame::Operand { node, .. } => Some(node.op),
-            Frame::Block { .. } => None,
-        }
+        self.node().map(|node| node.op)
     }
 
     pub(super) fn is_activation(&self) -> bool {
@@ -36,6 +37,10 @@ impl Frame {
             Frame::Block { block, .. } => block.declarations.front(),
             Frame::Operand { .. } => None,
         }
+    }
+
+    pub(super) fn binder(&self) -> Option<Binder> {
+        self.declaration().map(|declaration| declaration.binder)
     }
 
     /// Whether this is `{dvs; [ ]}`.
@@ -76,10 +81,7 @@ impl Context {
 
     /// The focus, when it is an operation.
     pub(super) fn node(&self) -> &Node {
-        match &self.focus {
-            Term::Node(node) => node,
-            _ => unreachable!("the redex is an operation"),
-        }
+        self.focus.as_node().expect("the redex is an operation")
     }
 
     pub(super) fn take_node(&mut self) -> Box<Node> {

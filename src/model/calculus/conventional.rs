@@ -64,7 +64,7 @@ impl<'a> Conventional<'a> {
 
     /// Where in the source the redex is, if it is an operation.
     pub(crate) fn position(&self) -> Option<ExprId> {
-        if let Term::Node(node) = &self.context.focus { Some(node.at) } else { None }
+        self.context.focus.as_node().map(|node| node.at)
     }
 
     /// Moves the focus to the redex, and gives the rule for it; `None` if the term is a value.
@@ -82,7 +82,7 @@ impl<'a> Conventional<'a> {
                 value => {
                     context.focus = value;
                     let top = context.top()?;
-                    match (top.op(), top.declaration().map(|declaration| declaration.binder)) {
+                    match (top.op(), top.binder()) {
                         (Some(Op::Activation(..)), _) => drop(context.leave_operand()),
                         (Some(Op::Round), _) => context.focus = context.leave_operand().take(1),
                         (Some(_), _) => context.plug_operand(),
@@ -126,10 +126,7 @@ impl<'a> Conventional<'a> {
             Op::New(shape) => self.new_object(shape, node),
             Op::Return | Op::Break | Op::Continue => self.context.jump(node),
             Op::Throw => return Err(Fault::clone(&node.thrown())),
-            Op::LoanBody => {
-                let value = node.take(0);
-                self.context.end_loan(node, value)
-            }
+            Op::LoanBody => self.context.end_loan(node.take(0), node),
             Op::Builtin(Builtin::Print) => {
                 *printed = Some(self.common().printed_line(node)?);
                 Term::VOID
@@ -156,10 +153,8 @@ impl<'a> Conventional<'a> {
 
     /// If the redex is the constructor of a declaration in a recursive run, its identifier.
     fn named_object(&self) -> Option<(Name, Shape)> {
-        match (self.context.top().and_then(Frame::declaration)?.binder, &self.context.focus) {
-            (Binder::Named(identifier, _), Term::Node(node)) if let Op::New(shape) = node.op => {
-                Some((identifier, shape))
-            }
+        match (self.context.top()?.binder()?, self.context.focus.as_node()?.op) {
+            (Binder::Named(identifier, _), Op::New(shape)) => Some((identifier, shape)),
             _ => None,
         }
     }
@@ -189,7 +184,7 @@ impl<'a> Conventional<'a> {
     /// `{C x=v; ds; e}` becomes `{ds; e}[v/x]`. With no `x`, the paper calls this (garbage).
     fn dec(&mut self) {
         let mut value = take(&mut self.context.focus);
-        if let Some(Binder::Var(var)) = self.context.top().and_then(Frame::declaration).map(|found| found.binder) {
+        if let Some(Binder::Var(var)) = self.context.top().and_then(Frame::binder) {
             if var.assignable {
                 value = self.allocate(State::of_variable(var, value, self.code.program));
             }

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::rc::Rc;
 
+use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 use super::atom::Name;
@@ -10,7 +11,7 @@ use super::context::Frame;
 use super::machine::{Machine, Status, Thread};
 use super::rules::Rule;
 use super::store::{Evaluated, Stores};
-use super::term::{Op, Term};
+use super::term::Op;
 use crate::front::advice::{self, Culprit};
 use crate::front::diagnostic::{CallStack, Diagnostic, ErrorKind, Fault, StackEntry};
 use crate::front::source::Span;
@@ -104,13 +105,8 @@ impl Machine<'_> {
 
     /// The thread's redex if that is an operation, or else the innermost operation around it.
     fn operation(&self, thread: &Thread) -> Option<ExprId> {
-        let around = || {
-            thread.context.frames().iter().rev().find_map(|frame| match frame {
-                Frame::Operand { node, .. } => Some(node.at),
-                Frame::Block { .. } => None,
-            })
-        };
-        if let Term::Node(node) = &thread.context.focus { Some(node.at) } else { around() }
+        let around = || thread.context.frames().iter().rev().find_map(Frame::node);
+        thread.context.focus.as_node().or_else(around).map(|node| node.at)
     }
 
     fn position(&self, thread: &Thread) -> Span {
@@ -172,8 +168,7 @@ impl Machine<'_> {
     fn call_stack(&self, mut at: Span) -> CallStack {
         let program = self.code.program;
         let mut calls: Vec<(FunctionId, Span, usize)> = Vec::new();
-        for frame in self.thread.context.frames().iter().rev() {
-            let Frame::Operand { node, .. } = frame else { continue };
+        for node in self.thread.context.frames().iter().rev().filter_map(Frame::node) {
             let Op::Activation(function, _) = node.op else { continue };
             match calls.last_mut() {
                 Some((last, last_at, times)) if (*last, *last_at) == (function, at) => *times += 1,
@@ -199,14 +194,8 @@ impl Machine<'_> {
             1 => Fault::new(ErrorKind::Deadlock, "the only remaining thread is blocked"),
             count => Fault::new(ErrorKind::Deadlock, format_args!("all {count} remaining threads are blocked")),
         };
-        let mut groups: Vec<(Span, Vec<&Thread>)> = Vec::new();
-        for thread in blocked {
-            let at = self.position(thread);
-            match groups.iter_mut().find(|(place, _)| *place == at) {
-                Some((_, group)) => group.push(thread),
-                None => groups.push((at, vec![thread])),
-            }
-        }
+        let mut groups = IndexMap::<Span, Vec<&Thread>>::new();
+        blocked.into_iter().for_each(|thread| groups.entry(self.position(thread)).or_default().push(thread));
         let mut diagnostic = Diagnostic::from(fault.clone());
         for (at, group) in groups.iter().take(SHOWN) {
             diagnostic = diagnostic.with_label(*at, self.describe_waiting(group));

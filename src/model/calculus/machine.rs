@@ -18,7 +18,7 @@ use super::rules::Rule;
 use super::rules::common::Common;
 use super::schedule::{Event, Schedule};
 use super::state::{Lookup, State};
-use super::store::{Evaluated, Stores};
+use super::store::Evaluated;
 use super::sweep::MIN_SWEEP;
 use super::term::{Binder, Node, Op, Term};
 use crate::front::diagnostic::{Diagnostic, ErrorKind, Fault};
@@ -54,7 +54,7 @@ pub(crate) struct Machine<'a> {
     pub(super) names: Names,
     pub(super) last_thread: ThreadId,
     pub(super) schedule: Schedule,
-    pub(super) steps: u64,
+    pub(crate) steps: u64,
     /// Whether a loan has failed its check while another error was under way. The program then sees only that error.
     pub(super) has_masked_a_failed_check: bool,
     /// The step being taken.
@@ -86,9 +86,14 @@ pub(super) struct Thread {
     pub(super) is_cancelled: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Status {
+/// The names are part of the JSON that `capsule step` writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Status {
+    #[serde(rename = "ready")]
     Running,
+    /// Only in a snapshot: a running thread that the schedule has blocked.
+    Waiting,
     /// Its term is a closed value.
     Finished,
     /// Its term is the error that it did not catch.
@@ -142,15 +147,10 @@ impl Thread {
     }
 }
 
-/// The declarations in scope at a thread's redex.
-pub(super) struct Visible<'a> {
-    stores: &'a Stores,
-    frozen: &'a FxHashMap<Name, Evaluated>,
-}
-
-impl Lookup for Visible<'_> {
+/// The declarations in scope at the running thread's redex.
+impl Lookup for Machine<'_> {
     fn state(&self, name: Name) -> &State {
-        &self.stores.get(name).unwrap_or_else(|| &self.frozen[&name]).state
+        &self.thread.context.stores.get(name).unwrap_or_else(|| &self.frozen[&name]).state
     }
 }
 
@@ -182,12 +182,8 @@ impl<'a> Machine<'a> {
         }
     }
 
-    pub(crate) fn steps(&self) -> u64 {
-        self.steps
-    }
-
-    pub(super) fn visible(&self) -> Visible<'_> {
-        Visible { stores: &self.thread.context.stores, frozen: &self.frozen }
+    pub(super) fn common(&self) -> Common<'_> {
+        Common { code: self.code, lookup: self, limit: self.limit }
     }
 
     /// In the order they started.
@@ -245,7 +241,7 @@ impl<'a> Machine<'a> {
         self.schedule.announce(Event::Finished(self.thread.id));
         let value = &self.thread.context.focus;
         if self.thread.id == ThreadId::MAIN && !matches!(value, Term::Atom(Atom::Void)) {
-            let inside = Inside { capsule: value.capsule().map(|capsule| &**capsule), around: &self.visible() };
+            let inside = Inside { capsule: value.capsule().map(|capsule| &**capsule), around: self };
             self.result = Some(show(&value.root(), &inside, self.code.program, self.limit)?);
         }
         Ok(())
@@ -316,7 +312,7 @@ impl<'a> Machine<'a> {
                 // The check is a side condition of the rule that takes the affine position's value.
                 let position = context.innermost(|op| matches!(op, Op::Affine)).unwrap_or(0);
                 let taker = context.frames()[..position].last();
-                match (taker.and_then(Frame::op), taker.and_then(Frame::declaration).map(|found| found.binder)) {
+                match (taker.and_then(Frame::op), taker.and_then(Frame::binder)) {
                     (Some(op), _) => Rule::of(op),
                     (_, Some(Binder::Var(var))) => self.rule_for(&Redex::Declaration(var)),
                     _ => Rule::AffineElim,
@@ -359,10 +355,7 @@ impl<'a> Machine<'a> {
             Op::New(shape) => self.new_object(shape, node),
             Op::Unary(UnaryOp::Share) => self.freeze_function(node.atom(0).name()),
             Op::Return | Op::Break | Op::Continue => context.jump(node),
-            Op::LoanBody => {
-                let value = node.take(0);
-                context.end_loan(node, value)
-            }
+            Op::LoanBody => context.end_loan(node.take(0), node),
             Op::Throw => return Err(Failure::thrown(node.thrown())),
             Op::NewChan => self.chan(node)?,
             Op::Spawn(callee) => self.spawn(callee, node),
@@ -394,7 +387,7 @@ impl<'a> Machine<'a> {
                 return Err(Fault::stack_overflow(context.calls).into());
             }
             op => {
-                let term = Common { code: self.code, lookup: &self.visible(), limit: self.limit }.contract(node)?;
+                let term = self.common().contract(node)?;
                 self.account_for(op, &term);
                 term
             }
@@ -403,9 +396,7 @@ impl<'a> Machine<'a> {
 
     /// Counts a call's body towards the next sweep.
     fn account_for(&mut self, op: Op, contractum: &Term) {
-        if let Term::Node(node) = contractum
-            && let Op::Activation(_, bytes) = node.op
-        {
+        if let Some(&Node { op: Op::Activation(_, bytes), .. }) = contractum.as_node() {
             self.allocated += bytes;
         }
         // When steps are shown, each round of a loop triggers a sweep, so that garbage does not clutter the term.

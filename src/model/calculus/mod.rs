@@ -2,8 +2,8 @@
 //!
 //! [`machine`] reduces the syntactic calculus, extended to the whole language. It has no heap:
 //! an object is an evaluated declaration of a block, and a capsule is a block without free
-//! variables. [`redex`] is its strategy and [`rules`] are its rules. It shares nothing with the VM
-//! past the typed tree, and so can judge it.
+//! variables. [`redex`] is its strategy and [`rules`] are its rules. Past the typed tree it shares only
+//! the encoding and the outside world with the VM, and so can judge it.
 //!
 //! `conventional` reduces a term with a memory beside it, `matching` relates the two, and `theorem`
 //! runs them side by side.
@@ -34,7 +34,7 @@ mod variables;
 
 pub(crate) use annotate::Annotate;
 use code::Code;
-use machine::Machine;
+use machine::{Machine, Reduction};
 #[cfg(test)]
 pub(crate) use theorem::{Mismatch, Verified, verify_theorem};
 
@@ -63,18 +63,6 @@ pub(crate) struct Ending {
     pub(crate) has_masked_a_failed_check: bool,
 }
 
-/// Why a run ends early.
-enum Halt {
-    Error(Diagnostic),
-    Output(OutputError),
-}
-
-impl From<OutputError> for Halt {
-    fn from(error: OutputError) -> Self {
-        Halt::Output(error)
-    }
-}
-
 pub(crate) fn step_limit(steps: u64) -> Fault {
     Fault::new(ErrorKind::StepLimit, format_args!("the program has not finished after {steps} steps"))
 }
@@ -84,34 +72,36 @@ pub(crate) fn step_limit(steps: u64) -> Fault {
 pub(crate) fn run(program: &typed::Program, outside: &Outside, options: &Options) -> Ending {
     let code = Code::new(program, options.annotate);
     let mut machine = Machine::start(&code, outside, options, false);
-    let outcome = reduce(&mut machine, outside, options);
-    let flushed = outside.flush().map_err(Halt::Output);
-    let error = match outcome.and(flushed) {
-        Ok(()) | Err(Halt::Output(OutputError::Closed)) => None,
-        Err(Halt::Output(OutputError::Failed(fault))) => Some(fault.into()),
-        Err(Halt::Error(diagnostic)) => Some(diagnostic),
+    let error = match (reduce(&mut machine, outside, options), outside.flush()) {
+        (Ok(Some(error)), _) => Some(error),
+        (Err(OutputError::Failed(fault)), _) | (Ok(None), Err(OutputError::Failed(fault))) => Some(fault.into()),
+        _ => None,
     };
     Ending { error, warnings: machine.warnings(), has_masked_a_failed_check: machine.has_masked_a_failed_check }
 }
 
-fn reduce(machine: &mut Machine, outside: &Outside, options: &Options) -> Result<(), Halt> {
+/// Takes steps until the run ends, and gives the error that ended it, if any.
+fn reduce(machine: &mut Machine, outside: &Outside, options: &Options) -> Result<Option<Diagnostic>, OutputError> {
     loop {
         let redex = machine.next_redex();
         if let Some(result) = machine.result.take() {
             outside.print(&result)?;
         }
-        let Some(redex) = redex.map_err(|stuck| Halt::Error(stuck.diagnostic))? else { return Ok(()) };
+        let Ok(Some(redex)) = redex else { return Ok(redex.err().map(|stuck| stuck.diagnostic)) };
         let idle = machine.schedule.take_idle();
-        if !idle.is_zero() || machine.steps().is_multiple_of(FLUSH_EVERY) {
+        if !idle.is_zero() || machine.steps.is_multiple_of(FLUSH_EVERY) {
             outside.flush()?;
             std::thread::sleep(idle);
         }
-        if let Some(limit) = options.max_steps.filter(|&limit| machine.steps() >= limit) {
-            return Err(Halt::Error(machine.stuck(step_limit(limit).into()).diagnostic));
+        if let Some(limit) = options.max_steps.filter(|&limit| machine.steps >= limit) {
+            return Ok(Some(machine.stuck(step_limit(limit).into()).diagnostic));
         }
-        let step = machine.contract(redex).map_err(|stuck| Halt::Error(stuck.diagnostic))?;
-        if let Some(text) = step.printed {
-            outside.write(&text, if step.leaves_line_open { "" } else { "\n" })?;
+        match machine.contract(redex) {
+            Ok(Reduction { printed: Some(text), leaves_line_open, .. }) => {
+                outside.write(&text, if leaves_line_open { "" } else { "\n" })?;
+            }
+            Ok(_) => {}
+            Err(stuck) => return Ok(Some(stuck.diagnostic)),
         }
     }
 }

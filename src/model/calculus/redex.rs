@@ -141,7 +141,7 @@ impl Machine<'_> {
     /// A capsule stays closed in an affine position. Anywhere else it is opened, and becomes an ordinary block value.
     fn at_capsule(&mut self, capsule: Rc<Capsule>) -> Search {
         let top = self.thread.context.top();
-        let search = match (top, top.and_then(Frame::declaration).map(|declaration| declaration.binder)) {
+        let search = match (top, top.and_then(Frame::binder)) {
             (None, _) => Search::Value,
             (Some(frame), _) if matches!(frame.op(), Some(Op::Affine)) => {
                 self.thread.context.focus = Term::Capsule(capsule);
@@ -224,7 +224,7 @@ impl Machine<'_> {
             context.remove_parent();
         }
         let (parent, stores) = (context.parent(), &context.stores);
-        if parent.and_then(Frame::declaration).is_some_and(|declaration| declaration.binder == Binder::Nothing) {
+        if parent.and_then(Frame::binder) == Some(Binder::Nothing) {
             return Search::Found(Redex::Statement);
         }
         let must_close = parent.is_none_or(|frame| matches!(frame.op(), Some(Op::Affine)));
@@ -241,11 +241,7 @@ impl Machine<'_> {
         if must_close {
             return self.caps(root);
         }
-        Search::Found(if parent.is_some_and(|frame| matches!(frame.op(), Some(Op::Try(_)))) {
-            Redex::Try
-        } else {
-            Redex::Move
-        })
+        Search::Found(if let Some(Op::Try(_)) = parent.and_then(Frame::op) { Redex::Try } else { Redex::Move })
     }
 
     /// The closed-block check, `caps({dvs; root})`: the block value has no free variables, but for frozen ones.

@@ -9,8 +9,7 @@ pub(crate) use super::code::Code;
 use super::context::Frame;
 pub(crate) use super::conventional::Conventional;
 pub(crate) use super::failure::{Cause, Failure, Stuck};
-use super::machine::Status;
-pub(crate) use super::machine::{Machine, Reduction};
+pub(crate) use super::machine::{Machine, Reduction, Status};
 pub(crate) use super::matching::Difference;
 pub(crate) use super::redex::Redex;
 pub(crate) use super::rules::{OUTCOME, Rule};
@@ -35,19 +34,8 @@ pub(crate) struct Snapshot {
 pub(crate) struct ThreadView {
     pub(crate) id: ThreadId,
     pub(crate) function: FunctionId,
-    pub(crate) activity: Activity,
+    pub(crate) status: Status,
     pub(crate) term: Term,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Activity {
-    Ready,
-    Waiting,
-    Finished,
-    Failed,
-    Cancelled,
-    Joined,
 }
 
 impl Machine<'_> {
@@ -65,15 +53,8 @@ impl Machine<'_> {
         let threads = self.threads().map(|thread| {
             let mut term = thread.context.whole(frames.filter(|_| thread.id == self.thread.id));
             detach(&mut term);
-            let activity = match thread.status {
-                Status::Running if self.schedule.is_blocked(thread.id) => Activity::Waiting,
-                Status::Running => Activity::Ready,
-                Status::Finished => Activity::Finished,
-                Status::Failed => Activity::Failed,
-                Status::Cancelled => Activity::Cancelled,
-                Status::Joined => Activity::Joined,
-            };
-            ThreadView { id: thread.id, function: thread.function, activity, term }
+            let status = if self.schedule.is_blocked(thread.id) { Status::Waiting } else { thread.status };
+            ThreadView { id: thread.id, function: thread.function, status, term }
         });
         let mut channels: Vec<_> = self.channels.iter().map(|(&name, channel)| (name, channel.clone())).collect();
         channels

@@ -184,6 +184,10 @@ impl Term {
         }
     }
 
+    pub(crate) fn as_node(&self) -> Option<&Node> {
+        if let Term::Node(node) = self { Some(node) } else { None }
+    }
+
     pub(crate) fn capsule(&self) -> Option<&Rc<Capsule>> {
         if let Term::Capsule(capsule) = self { Some(capsule) } else { None }
     }

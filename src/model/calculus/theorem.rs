@@ -147,7 +147,7 @@ mod verify {
         let mut last: Option<Reduction> = None;
         loop {
             let redex = machine.next_redex();
-            let steps = machine.steps();
+            let steps = machine.steps;
             match conventional.simulate(&machine, last.as_ref()).verdict {
                 Some(Ok(())) => {}
                 Some(Err(difference)) => {

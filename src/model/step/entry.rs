@@ -8,7 +8,7 @@ use super::spell::{Speller, identifier, thread_name};
 use super::token::{Id, Token};
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::model::calculus::snapshot::{
-    Activity, Cause, Code, Conventional, Difference, Failure, Name, Rule, Snapshot, ThreadId, quote,
+    Cause, Code, Conventional, Difference, Failure, Name, Rule, Snapshot, Status, ThreadId, quote,
 };
 
 pub(super) trait Format {
@@ -63,7 +63,7 @@ pub(super) struct Row {
 pub(super) enum RowKind {
     Thread {
         function: String,
-        activity: Activity,
+        status: Status,
         is_active: bool,
     },
     Channel(Name),
@@ -162,7 +162,7 @@ pub(super) fn syntactic_rows(code: &Code, objects: &Objects, naming: &mut Naming
     for thread in threads {
         let function =
             if thread.id == ThreadId::MAIN { "main".into() } else { code.program[thread.function].name.to_string() };
-        let kind = RowKind::Thread { function, activity: thread.activity, is_active: thread.id == *active };
+        let kind = RowKind::Thread { function, status: thread.status, is_active: thread.id == *active };
         rows.push(Row { kind, label: thread_name(thread.id), tokens: speller.thread(&thread.term) });
     }
     for (name, channel) in channels {

@@ -8,9 +8,9 @@ use serde_json::{Value, json};
 
 use super::Calculus;
 use super::entry::{Ending, Entry, Format, Matching, Row, RowKind, Side};
-use super::glossary::{schema, summary};
 use super::graph::lanes;
 use super::layout::{Piece, layout};
+use super::schema::schema;
 use super::token::{Class, Mark};
 use crate::front::source::Source;
 use crate::front::typed::Program;
@@ -56,7 +56,7 @@ impl<'w> Html<'w> {
             RowKind::Frozen => "frozen",
             RowKind::Term | RowKind::Memory => "conventional",
         };
-        let status = if let RowKind::Thread { activity, .. } = &row.kind { Some(activity) } else { None };
+        let status = if let RowKind::Thread { status, .. } = &row.kind { Some(status) } else { None };
         let active = matches!(row.kind, RowKind::Thread { is_active: true, .. });
         json!({ "key": row.key(), "kind": kind, "label": row.title(), "status": status, "active": active, "term": term })
     }
@@ -66,7 +66,7 @@ impl<'w> Html<'w> {
         let rules: Vec<_> = side
             .rules
             .iter()
-            .map(|rule| json!({ "name": rule.name(), "summary": summary(*rule), "schema": schema(*rule) }))
+            .map(|rule| json!({ "name": rule.name(), "summary": rule.summary(), "schema": schema(*rule) }))
             .collect();
         json!({ "rows": rows, "rules": rules, "printed": side.printed, "failure": side.failure })
     }

@@ -10,7 +10,7 @@ use super::Calculus;
 use super::entry::{Ending, Entry, Format, Matching, Outcome, Row, RowKind, Side, Theorem};
 use super::layout::{Line, flat, plain};
 use super::token::Mark;
-use crate::model::calculus::snapshot::Activity;
+use crate::model::calculus::snapshot::Status;
 
 pub(super) struct Json<'w> {
     out: &'w mut dyn Write,
@@ -63,7 +63,7 @@ enum Rest {
 struct Thread {
     name: String,
     function: String,
-    status: Activity,
+    status: Status,
     term: String,
     store: Vec<[usize; 2]>,
 }
@@ -96,9 +96,9 @@ fn fields(side: &Side, rules: Rules) -> SideFields {
     for row in &side.rows {
         let (line, name) = (line(row), row.label.clone());
         match &row.kind {
-            RowKind::Thread { function, activity, .. } => {
+            RowKind::Thread { function, status, .. } => {
                 let store = ranges(&line, Mark::Store);
-                threads.push(Thread { name, function: function.clone(), status: *activity, term: plain(&line), store });
+                threads.push(Thread { name, function: function.clone(), status: *status, term: plain(&line), store });
             }
             RowKind::Channel(_) => channels.push(json!({ "name": name, "queue": plain(&line) })),
             RowKind::Frozen => frozen = plain(&line),

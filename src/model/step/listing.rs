@@ -7,7 +7,7 @@ use super::Calculus;
 use super::entry::{Entry, Matching, Row, RowKind, Side, one_line};
 use super::layout::{Line, flat, layout, plain};
 use super::token::{Mark, Token};
-use crate::model::calculus::snapshot::{Activity, Rule};
+use crate::model::calculus::snapshot::{Rule, Status};
 
 /// However long the labels, a term gets this many columns.
 pub(super) const MIN_WIDTH: usize = 30;
@@ -76,8 +76,8 @@ impl Listing {
     fn needs_showing(&mut self, side: &Side, row: &Row) -> bool {
         let always = match row.kind {
             // A deadlock shows every thread that is in it.
-            RowKind::Thread { is_active, activity, .. } => {
-                is_active || side.rules.is_empty() && activity == Activity::Waiting
+            RowKind::Thread { is_active, status, .. } => {
+                is_active || side.rules.is_empty() && status == Status::Waiting
             }
             RowKind::Term | RowKind::Memory => return true,
             RowKind::Channel(_) | RowKind::Frozen => false,

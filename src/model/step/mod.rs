@@ -4,7 +4,6 @@
 //! as tokens ([`spell`]), its variables get their names ([`naming`]) and it is broken into lines ([`layout`]).
 
 mod entry;
-mod glossary;
 mod graph;
 mod html;
 mod json;
@@ -12,6 +11,7 @@ mod latex;
 mod layout;
 mod listing;
 mod naming;
+mod schema;
 mod spell;
 mod text;
 mod token;

@@ -95,7 +95,7 @@ impl<'a> SyntacticWalk<'a> {
         match &self.last {
             Some(Ok(_)) => self.next = self.machine.next_redex(),
             Some(Err(stuck)) => self.outcome = Some(Err(stuck.diagnostic.clone())),
-            None => drop(self.outcome.get_or_insert_with(|| Err(step_limit(self.machine.steps())))),
+            None => drop(self.outcome.get_or_insert_with(|| Err(step_limit(self.machine.steps)))),
         }
         snapshot
     }

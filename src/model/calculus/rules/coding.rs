@@ -11,7 +11,7 @@ use crate::model::calculus::atom::{Atom, Name};
 use crate::model::calculus::channel::Channel;
 use crate::model::calculus::held::Held;
 use crate::model::calculus::machine::Machine;
-use crate::model::calculus::state::{Key, State};
+use crate::model::calculus::state::{Key, Lookup, State};
 use crate::model::calculus::store::Evaluated;
 use crate::model::calculus::term::{Capsule, Node, Term};
 
@@ -80,8 +80,7 @@ impl<'a> Reader<'a> {
     }
 
     fn state(&self, name: Name) -> &'a State {
-        let around = || self.machine.thread.context.stores.get(name).unwrap_or_else(|| &self.machine.frozen[&name]);
-        self.closed.get(&name).copied().unwrap_or_else(|| &around().state)
+        self.closed.get(&name).copied().unwrap_or_else(|| self.machine.state(name))
     }
 
     fn view_of(&self, value: &'a Atom) -> View<'a, Name> {

@@ -7,7 +7,7 @@ use crate::front::diagnostic::{ErrorKind, Fault};
 use crate::front::typed::{Builtin, ExprKind, PeekStep, PeekStepKind, Program, UnaryOp};
 use crate::model::calculus::atom::Atom;
 use crate::model::calculus::builtins;
-use crate::model::calculus::context::{Context, Frame};
+use crate::model::calculus::context::Context;
 use crate::model::calculus::failure::Failure;
 use crate::model::calculus::held::{Held, Inside};
 use crate::model::calculus::machine::Machine;
@@ -83,7 +83,7 @@ fn lend(var: Var, value: Term, with: &mut Node) -> Term {
 
 impl Context {
     /// `lent (b) {dvs; o finally x}` becomes `lent (b) {dvs; x} then o`. The outcome `o` is a value or a jump.
-    pub(crate) fn end_loan(&mut self, body: &mut Node, outcome: Term) -> Term {
+    pub(crate) fn end_loan(&mut self, outcome: Term, body: &mut Node) -> Term {
         let loan = self.innermost(|op| matches!(op, Op::Loan)).expect("the body of a loan is inside that loan");
         self.operation_mut(loan).operands[OUTCOME] = outcome;
         body.take(1)
@@ -92,7 +92,7 @@ impl Context {
     /// If the innermost affine position is a loan whose body ended by an error, that error.
     pub(crate) fn error_under_way(&self) -> Option<Failure> {
         let position = self.innermost(|op| matches!(op, Op::Affine))?;
-        let Frame::Operand { node, .. } = self.frames()[..position].last()? else { return None };
+        let node = self.frames()[..position].last()?.node()?;
         match (node.op, node.operands.get(OUTCOME)?) {
             (Op::Loan, Term::Node(outcome)) if let Op::Throw = outcome.op => Some(Failure::thrown(outcome.thrown())),
             _ => None,

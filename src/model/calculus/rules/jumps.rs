@@ -22,8 +22,10 @@ impl Context {
         });
         let target = target.expect("a jump is inside its function or its loop's body");
         match (self.frames()[target].op(), jump) {
+            // `lent (b) {dvs; E[jump] finally x}` becomes `lent (b) {dvs; x} then jump`.
             (Some(Op::LoanBody), _) => {
-                self.end_loan_by_jump(target, Term::node(jump, take(&mut node.operands), node.at))
+                let mut body = self.leave(target);
+                self.end_loan(Term::node(jump, take(&mut node.operands), node.at), &mut body)
             }
             (_, Op::Return) => self.r#return(target, node),
             (_, Op::Break) => self.r#break(target),
@@ -53,12 +55,6 @@ impl Context {
         self.leave(round).take(1)
     }
 
-    /// `lent (b) {dvs; E[jump] finally x}` becomes `lent (b) {dvs; x} then jump`.
-    fn end_loan_by_jump(&mut self, body: usize, jump: Term) -> Term {
-        let mut body = self.leave(body);
-        self.end_loan(&mut body, jump)
-    }
-
     /// Drops the operation at `index` and all inside it.
     fn leave(&mut self, index: usize) -> Box<Node> {
         self.unwind_to(index);
@@ -84,10 +80,7 @@ impl Context {
         let (mut node, error) = (self.leave(target), Atom::Error(error.clone()).into());
         self.focus = match node.op {
             Op::Try(var) => Term::block([Declaration::of(var, error)], node.take(1)),
-            _ => {
-                let throw = Term::node(Op::Throw, vec![error], node.at);
-                self.end_loan(&mut node, throw)
-            }
+            _ => self.end_loan(Term::node(Op::Throw, vec![error], node.at), &mut node),
         };
         true
     }

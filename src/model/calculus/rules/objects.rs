@@ -77,7 +77,7 @@ impl Machine<'_> {
 
     /// What `root` reaches outside boxes, still under its old names.
     fn copy_block(&self, root: Name, capsule: Option<&Capsule>, node: &Node) -> Capsule {
-        let scope = Inside { capsule, around: &self.visible() };
+        let scope = Inside { capsule, around: self };
         let copied = reach(root, |name| (!self.is_shared_function(name)).then(|| scope.state(name)));
         let store = copied.iter().map(|&name| Evaluated::new(name, scope.state(name).clone(), Some(node.at)));
         Capsule { store: store.collect(), root }
@@ -94,10 +94,10 @@ impl Machine<'_> {
         if let Some(stored) = stored.filter(|&stored| stores.depth(stored) > Some(depth)) {
             // A write that is going to fail moves nothing.
             if let Op::Write(PlaceKind::Element) = node.op {
-                checked_index(node.atom(1).int(), self.visible().state(target).len())?;
+                checked_index(node.atom(1).int(), self.state(target).len())?;
             }
             if let Op::Builtin(Builtin::Insert) = node.op {
-                insertion_point(node, self.visible().state(target).len())?;
+                insertion_point(node, self.state(target).len())?;
             }
             self.extrude(stored, depth, node)?;
             return Ok(None);

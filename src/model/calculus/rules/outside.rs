@@ -1,6 +1,5 @@
 //! (print), and the cases of (prim) whose value comes from outside the term.
 
-use super::common::Common;
 use crate::front::diagnostic::Fault;
 use crate::front::typed::builtin::OutsideBuiltin;
 use crate::model::calculus::atom::Atom;
@@ -10,12 +9,8 @@ use crate::model::calculus::term::{Node, Term};
 
 impl Machine<'_> {
     pub(crate) fn print(&mut self, node: &Node) -> Result<Term, Fault> {
-        self.step.printed = Some(self.printed_line(node)?);
+        self.step.printed = Some(self.common().printed_line(node)?);
         Ok(Term::VOID)
-    }
-
-    fn printed_line(&self, node: &Node) -> Result<String, Fault> {
-        Common { code: self.code, lookup: &self.visible(), limit: self.limit }.printed_line(node)
     }
 
     pub(crate) fn prim_outside(&mut self, builtin: OutsideBuiltin, node: &Node) -> Result<Term, Fault> {
@@ -32,7 +27,7 @@ impl Machine<'_> {
                 return self.print(node);
             }
             PrintError => {
-                self.outside.print_error(&self.printed_line(node)?);
+                self.outside.print_error(&self.common().printed_line(node)?);
                 Atom::Void
             }
             ReadAll => Atom::string(self.outside.read_all()?),

@@ -47,7 +47,7 @@ impl Machine<'_> {
         let program = self.code.program;
         let function = method(program, callee, || match &node.operands[0] {
             Term::Capsule(capsule) => capsule.state(capsule.root)?.class(),
-            frozen => self.visible().state(frozen.atom().name()).class(),
+            frozen => self.state(frozen.atom().name()).class(),
         });
         let arguments = program[function].params.iter().zip(take(&mut node.operands)).map(|(&local, argument)| {
             if program[local].qualifier == Qualifier::Plain {

@@ -39,7 +39,7 @@ fn watched(program: &Program, options: &Options) -> Option<Verdict> {
     let (code, outside) = (Code::new(program, options.annotate), Outside::new(Settings::default()));
     let mut machine = Machine::start(&code, &outside, options, true);
     let mut output = String::new();
-    while machine.steps() < MAX_WATCHED_STEPS {
+    while machine.steps < MAX_WATCHED_STEPS {
         let redex = machine.next_redex();
         output.extend(machine.result.take().map(|line| line + "\n"));
         match redex.and_then(|redex| redex.map(|redex| machine.contract(redex)).transpose()) {
