@@ -2,6 +2,8 @@
 
 use std::io;
 
+use serde::Serialize;
+
 use super::Calculus;
 use super::naming::Naming;
 use super::spell::{Speller, identifier, thread_name};
@@ -27,11 +29,11 @@ pub(super) struct Entry<'a> {
     pub(super) matching: Option<Matching>,
 }
 
-pub(super) enum Matching {
-    /// They match. The text gives ρ for the variables that the term still declares.
-    Holds(String),
-    /// They do not match, for this reason.
-    Fails(String),
+#[derive(Serialize)]
+pub(super) struct Matching {
+    pub(super) holds: bool,
+    /// If it holds, ρ for the variables that the term still declares. If not, the reason.
+    pub(super) text: String,
 }
 
 /// One calculus's configuration, and what happens to it.
@@ -84,10 +86,11 @@ pub(super) struct Ending {
 /// The main thread's value as it is printed, unless it is `void`.
 pub(super) type Outcome = Result<Option<String>, Diagnostic>;
 
-#[derive(Clone, Copy)]
-pub(super) enum Theorem {
-    Held { steps: u64 },
-    Failed { step: u64 },
+/// The verdict of the last check of Theorem 1, and the steps that were taken before it.
+#[derive(Clone, Copy, Serialize)]
+pub(super) struct Theorem {
+    pub(super) holds: bool,
+    pub(super) steps: u64,
 }
 
 impl Row {
@@ -133,13 +136,9 @@ impl Ending {
             }
             (only, other) => only.iter().chain(other).map(|only| ("result", outcome(only))).collect(),
         };
-        lines.extend(self.theorem.map(|theorem| match theorem {
-            Theorem::Held { steps } => {
-                ("Theorem 1", format!("holds: the two calculi match after each of {steps} steps"))
-            }
-            Theorem::Failed { step } => {
-                ("Theorem 1", format!("does not hold: the two calculi do not match after step {step}"))
-            }
+        lines.extend(self.theorem.map(|Theorem { holds, steps }| match holds {
+            true => ("Theorem 1", format!("holds: the two calculi match after each of {steps} steps")),
+            false => ("Theorem 1", format!("does not hold: the two calculi do not match after step {steps}")),
         }));
         lines
     }
@@ -157,7 +156,7 @@ pub(super) fn one_line(text: &str) -> String {
 /// The threads, then the channels, then the frozen objects if there are any.
 pub(super) fn syntactic_rows(code: &Code, objects: &Objects, naming: &mut Naming) -> Vec<Row> {
     let Snapshot { threads, active, channels, frozen, .. } = &objects.snapshot;
-    let mut speller = Speller::syntactic(code, objects);
+    let mut speller = Speller::new(code, Some(objects));
     let mut rows = Vec::new();
     for thread in threads {
         let function =
@@ -182,7 +181,7 @@ pub(super) fn syntactic_rows(code: &Code, objects: &Objects, naming: &mut Naming
 }
 
 pub(super) fn conventional_rows(code: &Code, reducer: &mut Conventional, naming: &mut Naming) -> Vec<Row> {
-    let mut speller = Speller::conventional(code);
+    let mut speller = Speller::new(code, None);
     let term = Row { kind: RowKind::Term, label: "term".into(), tokens: speller.thread(&reducer.term()) };
     naming.choose(term.tokens.iter());
     vec![term, Row { kind: RowKind::Memory, label: "memory".into(), tokens: speller.memory(reducer.memory.iter()) }]
@@ -210,7 +209,7 @@ pub(super) fn explain_failure(failure: &Failure, naming: &Naming) -> String {
 
 pub(super) fn explain_matching(verdict: Result<(), Difference>, snapshot: &Snapshot, naming: &Naming) -> Matching {
     let called = |name| naming.text(Id::Name(name));
-    Matching::Fails(match verdict {
+    let text = match verdict {
         Ok(()) => {
             let stores =
                 snapshot.threads.iter().flat_map(|thread| thread.term.subterms()).flat_map(|term| term.store());
@@ -218,7 +217,7 @@ pub(super) fn explain_matching(verdict: Result<(), Difference>, snapshot: &Snaps
             names.sort();
             let pairs: Vec<String> =
                 names.into_iter().map(|name| format!("{}↦{}", identifier(name), called(name))).collect();
-            return Matching::Holds(format!("ρ = {{{}}}", pairs.join(", ")));
+            format!("ρ = {{{}}}", pairs.join(", "))
         }
         Err(Difference::DeclaredTwice(name)) => {
             format!("{} is declared twice, and no ρ can map {} to both declarations", called(name), identifier(name))
@@ -229,5 +228,6 @@ pub(super) fn explain_matching(verdict: Result<(), Difference>, snapshot: &Snaps
         Err(Difference::State(name)) => format!("{} and {} are in different states", called(name), identifier(name)),
         Err(Difference::Term) => "the terms differ".into(),
         Err(Difference::Output) => "the step printed different lines".into(),
-    })
+    };
+    Matching { holds: verdict.is_ok(), text }
 }

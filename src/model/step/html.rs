@@ -7,7 +7,7 @@ use indexmap::IndexSet;
 use serde_json::{Value, json};
 
 use super::Calculus;
-use super::entry::{Ending, Entry, Format, Matching, Row, RowKind, Side};
+use super::entry::{Ending, Entry, Format, Row, RowKind, Side};
 use super::graph::lanes;
 use super::layout::{Piece, layout};
 use super::schema::schema;
@@ -98,14 +98,10 @@ impl Format for Html<'_> {
                 drawn.push(self.lanes.insert_full(serde_json::to_string(&lane)?).0);
             }
         }
-        let matching = entry.matching.as_ref().map(|matching| match matching {
-            Matching::Holds(text) => json!({ "holds": true, "text": text }),
-            Matching::Fails(text) => json!({ "holds": false, "text": text }),
-        });
         let [syntactic, conventional] =
             [&entry.syntactic, &entry.conventional].map(|side| side.as_ref().map(|side| self.side(side)));
         self.steps.push(
-            json!({ "syntactic": syntactic, "conventional": conventional, "matching": matching, "lanes": drawn }),
+            json!({ "syntactic": syntactic, "conventional": conventional, "matching": entry.matching, "lanes": drawn }),
         );
         Ok(())
     }

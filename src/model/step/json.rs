@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::Calculus;
-use super::entry::{Ending, Entry, Format, Matching, Outcome, Row, RowKind, Side, Theorem};
+use super::entry::{Ending, Entry, Format, Outcome, Row, RowKind, Side};
 use super::layout::{Line, flat, plain};
 use super::token::Mark;
 use crate::model::calculus::snapshot::Status;
@@ -145,8 +145,8 @@ impl Format for Json<'_> {
             index: entry.index,
             main: main.as_ref().map(|side| fields(side, Rules::Rule(side.rule_names().first().copied()))),
             conventional: conventional.as_ref().map(|side| fields(side, Rules::Rules(side.rule_names()))),
-            matches: entry.matching.as_ref().map(|matching| matches!(matching, Matching::Holds(_))),
-            mismatch: if let Some(Matching::Fails(why)) = &entry.matching { Some(why.clone()) } else { None },
+            matches: entry.matching.as_ref().map(|matching| matching.holds),
+            mismatch: entry.matching.as_ref().filter(|matching| !matching.holds).map(|matching| matching.text.clone()),
         };
         if main.iter().chain(conventional).all(|side| side.rules.is_empty()) {
             self.last = Some(configuration);
@@ -163,10 +163,7 @@ impl Format for Json<'_> {
             members.extend(["result", "error"].map(|name| (name, main[name].clone())));
         }
         members.extend(outcomes.next().map(|conventional| ("conventional", conventional)));
-        members.extend(ending.theorem.map(|theorem| match theorem {
-            Theorem::Held { steps } => ("theorem", json!({ "holds": true, "steps": steps })),
-            Theorem::Failed { step } => ("theorem", json!({ "holds": false, "steps": step })),
-        }));
+        members.extend(ending.theorem.map(|theorem| ("theorem", json!(theorem))));
         write!(self.out, "\n]")?;
         members.iter().try_for_each(|(name, value)| write!(self.out, ",\n\"{name}\":{value}"))?;
         writeln!(self.out, "}}")

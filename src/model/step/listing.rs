@@ -52,9 +52,9 @@ impl Listing {
                 items.push(Item::Term { label, lines });
             }
         }
-        items.extend(entry.matching.as_ref().map(|matching| match matching {
-            Matching::Holds(rho) => Item::Remark(format!("they match, with {rho}")),
-            Matching::Fails(why) => Item::Error(format!("they do not match: {why}")),
+        items.extend(entry.matching.as_ref().map(|Matching { holds, text }| match holds {
+            true => Item::Remark(format!("they match, with {text}")),
+            false => Item::Error(format!("they do not match: {text}")),
         }));
         for (side, _) in sides() {
             let verb = match side.rules[..] {
@@ -64,8 +64,8 @@ impl Listing {
             };
             items.extend(side.failure.as_ref().map(|why| Item::Error(format!("{verb}: {why}"))));
         }
-        let simulates =
-            matches!(entry.matching, Some(Matching::Holds(_))) && sides().any(|(side, _)| !side.rules.is_empty());
+        let simulates = matches!(entry.matching, Some(Matching { holds: true, .. }))
+            && sides().any(|(side, _)| !side.rules.is_empty());
         let steps: Vec<String> = sides().filter_map(|(side, arrow)| step(side, arrow, simulates)).collect();
         items.extend((!steps.is_empty()).then(|| Item::Step(steps.join("   "))));
         let printed = sides().find_map(|(side, _)| side.printed.as_deref());

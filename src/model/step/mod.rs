@@ -19,7 +19,7 @@ mod walk;
 
 use std::io::{self, Write};
 
-use entry::{Ending, Format, Theorem};
+use entry::{Ending, Format};
 
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::Source;
@@ -97,6 +97,6 @@ pub(crate) fn show(
         Style::Html(source) => Box::new(html::Html::new(out, source, program, options.calculus)),
     };
     let Ending { syntactic, conventional, theorem, warnings } = walk::walk(&code, outside, options, &mut *format)?;
-    let mismatch = if let Some(Theorem::Failed { step }) = theorem { Some(step) } else { None };
+    let mismatch = theorem.filter(|theorem| !theorem.holds).map(|theorem| theorem.steps);
     Ok(Shown { error: syntactic.or(conventional).and_then(Result::err), mismatch, warnings })
 }

@@ -20,7 +20,8 @@ pub(super) fn walk(code: &Code, outside: &Outside, options: &Options, format: &m
     for index in 0.. {
         let is_last = index >= options.max_steps;
         let (mut syntactic, mut conventional, mut matching, mut simulation) = (None, None, None, None);
-        let rows = right.as_mut().filter(|right| right.outcome.is_none()).map(ConventionalWalk::rows);
+        let running = right.as_mut().filter(|right| right.outcome.is_none());
+        let rows = running.map(|right| entry::conventional_rows(code, &mut right.reducer, &mut right.naming));
         let (checked, mut stepped) = (verdict.take(), false);
 
         if let Some(left) = left.as_mut().filter(|left| left.outcome.is_none()) {
@@ -35,7 +36,7 @@ pub(super) fn walk(code: &Code, outside: &Outside, options: &Options, format: &m
         }
         if let (Some(checked), Some(Side { objects: Some(objects), naming, .. })) = (checked, &syntactic) {
             matching = Some(entry::explain_matching(checked, &objects.snapshot, naming));
-            theorem = Some(checked.map_or(Theorem::Failed { step: index }, |()| Theorem::Held { steps: index }));
+            theorem = Some(Theorem { holds: checked.is_ok(), steps: index });
         }
         if let (Some(right), Some(rows)) = (&mut right, rows) {
             let side = right.side(rows, simulation, is_last);
@@ -131,10 +132,6 @@ impl<'a> ConventionalWalk<'a> {
     fn start(code: &'a Code<'a>, options: &Options) -> Self {
         let reducer = Conventional::start(code, options.reducer().max_memory);
         Self { code, reducer, naming: Naming::new(code.program), max_steps: options.max_steps, outcome: None }
-    }
-
-    fn rows(&mut self) -> Vec<Row> {
-        entry::conventional_rows(self.code, &mut self.reducer, &mut self.naming)
     }
 
     /// The side to show for `rows`. `simulation` has the steps that have just simulated a syntactic one. Without it,

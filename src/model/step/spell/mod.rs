@@ -21,12 +21,8 @@ const MAX_CHARACTERS: usize = 400;
 pub(super) struct Speller<'a> {
     code: &'a Code<'a>,
     program: &'a Program,
-    /// Whether references are object identifiers, and qualifiers are erased.
-    conventional: bool,
-    touched: &'a [Name],
-    /// Whether the touched declarations are the redex.
-    is_sweep: bool,
-    cause: Option<&'a Cause>,
+    /// What to highlight. The conventional calculus has none.
+    objects: Option<&'a Objects<'a>>,
     tokens: Vec<Token>,
 }
 
@@ -63,22 +59,27 @@ pub(super) fn declared_type(declared: &Evaluated, program: &Program) -> String {
     }
 }
 
+/// The variable that a declaration binds, if any.
+fn bound(binder: Binder) -> Option<(Id, LocalId)> {
+    match binder {
+        Binder::Nothing => None,
+        Binder::Var(var) | Binder::Recursive(var, _) => Some((Id::Var(var), var.local)),
+        Binder::Named(name, local) => Some((Id::Name(name), local)),
+    }
+}
+
 impl<'a> Speller<'a> {
-    pub(super) fn syntactic(code: &'a Code<'a>, objects: &Objects<'a>) -> Self {
-        let Objects { touched, cause, .. } = *objects;
-        Self { conventional: false, touched, cause, is_sweep: objects.snapshot.is_sweep, ..Self::conventional(code) }
+    pub(super) fn new(code: &'a Code<'a>, objects: Option<&'a Objects<'a>>) -> Self {
+        Self { code, program: code.program, objects, tokens: Vec::new() }
     }
 
-    pub(super) fn conventional(code: &'a Code<'a>) -> Self {
-        Self {
-            code,
-            program: code.program,
-            conventional: true,
-            touched: &[],
-            is_sweep: false,
-            cause: None,
-            tokens: Vec::new(),
-        }
+    /// Whether references are object identifiers, and qualifiers are erased.
+    fn is_conventional(&self) -> bool {
+        self.objects.is_none()
+    }
+
+    fn cause(&self) -> Option<&'a Cause> {
+        self.objects?.cause
     }
 
     /// A thread's term, without the braces of its outermost block.
@@ -203,7 +204,7 @@ impl<'a> Speller<'a> {
 
     fn atom(&mut self, atom: &Atom) {
         match atom {
-            Atom::Ref(name) if self.conventional => self.text(identifier(*name)),
+            Atom::Ref(name) if self.is_conventional() => self.text(identifier(*name)),
             Atom::Ref(name) | Atom::Chan(name) => self.tokens.push(Token::Variable(Id::Name(*name))),
             Atom::Void => self.text("{}"),
             other => self.tokens.push(Token::Text(brief(other, MAX_CHARACTERS).into(), Class::Literal)),
@@ -253,8 +254,9 @@ impl<'a> Speller<'a> {
             _ => return self.term(term),
         };
         let store = in_order(term.store());
-        let pending: Vec<_> =
-            declarations.iter().filter_map(|found| Some((self.bound(found.binder)?, found.pinned))).collect();
+        let pending = declarations.iter().filter_map(|found| {
+            bound(found.binder).map(|(id, local)| ((id, self.name_hint(Some(local), "")), found.pinned))
+        });
         let binders = store.iter().map(|declared| (self.binder(declared), declared.pinned)).chain(pending);
         let (binders, pinned): (Vec<(Id, NameHint)>, Vec<bool>) = binders.unzip();
         let annotation: Vec<Id> =
@@ -286,22 +288,14 @@ impl<'a> Speller<'a> {
         self.tokens.extend([Token::EndGroup, Token::Unbind]);
     }
 
-    fn bound(&self, binder: Binder) -> Option<(Id, NameHint)> {
-        match binder {
-            Binder::Nothing => None,
-            Binder::Var(var) | Binder::Recursive(var, _) => Some((Id::Var(var), self.name_hint(Some(var.local), ""))),
-            Binder::Named(name, local) => Some((Id::Name(name), self.name_hint(Some(local), ""))),
-        }
-    }
-
     /// Spells a block's annotation, such as `^{x,y}`. Returns whether there was one to show.
     fn annotation(&mut self, pinned: &[Id]) -> bool {
-        if pinned.is_empty() || self.conventional {
+        if pinned.is_empty() || self.is_conventional() {
             return false;
         }
         for (index, &id) in pinned.iter().enumerate() {
             self.text(if index == 0 { "^{" } else { "," });
-            let is_culprit = matches!(self.cause, Some(Cause::Pinned(name)) if id == Id::Name(*name));
+            let is_culprit = matches!(self.cause(), Some(Cause::Pinned(name)) if id == Id::Name(*name));
             self.marked_if(is_culprit, Mark::Culprit, |speller| speller.tokens.push(Token::Variable(id)));
         }
         self.text("}");
@@ -312,9 +306,10 @@ impl<'a> Speller<'a> {
         self.tokens.extend([Token::Group, Token::Mark(Mark::Store)]);
         for (index, declared) in in_order(store).into_iter().enumerate() {
             self.tokens.extend((index > 0).then_some(Token::Break(" ")));
-            let is_touched = self.touched.contains(&declared.name);
-            self.marked_if(is_touched && self.is_sweep, Mark::Redex, |speller| {
-                speller.marked_if(is_touched, Mark::Touched, |speller| speller.evaluated(declared));
+            let touched = self.objects.filter(|objects| objects.touched.contains(&declared.name));
+            // The redex of a sweep is the declarations that it touches.
+            self.marked_if(touched.is_some_and(|objects| objects.snapshot.is_sweep), Mark::Redex, |speller| {
+                speller.marked_if(touched.is_some(), Mark::Touched, |speller| speller.evaluated(declared));
             });
         }
         self.tokens.extend([Token::Unmark(Mark::Store), Token::EndGroup]);
@@ -358,7 +353,7 @@ impl<'a> Speller<'a> {
                 self.text(":");
             }
             let is_culprit =
-                matches!(self.cause, Some(Cause::Free { path, .. }) if path.last() == Some(&(name, index)));
+                matches!(self.cause(), Some(Cause::Free { path, .. }) if path.last() == Some(&(name, index)));
             self.marked_if(is_culprit, Mark::Culprit, |speller| speller.atom(atom));
         }
         self.omitted(state.len());
@@ -368,17 +363,11 @@ impl<'a> Speller<'a> {
     fn declaration(&mut self, declaration: &Declaration) {
         // If the focus is the declaration's finished value, the rule eliminates the declaration, so all of it is
         // marked.
-        let is_redex = match &declaration.value {
-            Term::Node(node) => {
-                matches!((node.op, node.operands.first()), (Op::Focus, Some(Term::Atom(_) | Term::Capsule(_))))
-            }
-            _ => false,
-        };
+        let focus = declaration.value.as_node().filter(|node| matches!(node.op, Op::Focus));
+        let is_redex = focus.is_some_and(|focus| matches!(focus.operands[0], Term::Atom(_) | Term::Capsule(_)));
         self.marked_if(is_redex, Mark::Redex, |speller| {
-            match declaration.binder {
-                Binder::Nothing => {}
-                Binder::Var(var) | Binder::Recursive(var, _) => speller.variable(Id::Var(var), var.local, "="),
-                Binder::Named(name, local) => speller.variable(Id::Name(name), local, "="),
+            if let Some((id, local)) = bound(declaration.binder) {
+                speller.variable(id, local, "=");
             }
             speller.term(&declaration.value);
             speller.text(";");
@@ -390,7 +379,9 @@ impl<'a> Speller<'a> {
         let local = &self.program[local];
         self.text(local.ty.spelling(self.program));
         match local.qualifier {
-            Qualifier::Affine if !self.conventional => self.tokens.push(Token::Text("^a".into(), Class::Superscript)),
+            Qualifier::Affine if !self.is_conventional() => {
+                self.tokens.push(Token::Text("^a".into(), Class::Superscript))
+            }
             Qualifier::Frozen => self.tokens.push(Token::Text("^i".into(), Class::Superscript)),
             Qualifier::Plain | Qualifier::Affine => {}
         }

@@ -14,26 +14,17 @@ const AND: u8 = 3;
 const PREFIX: u8 = 12;
 pub(super) const POSTFIX: u8 = 13;
 
-fn operator(op: BinaryOp) -> (&'static str, u8) {
+fn tightness(op: BinaryOp) -> u8 {
     use BinaryOp::*;
     match op {
-        BitOr => ("|", 4),
-        BitXor => ("^", 5),
-        BitAnd => ("&", 6),
-        Equal => ("==", 7),
-        NotEqual => ("!=", 7),
-        Less => ("<", 8),
-        LessOrEqual => ("<=", 8),
-        Greater => (">", 8),
-        GreaterOrEqual => (">=", 8),
-        ShiftLeft => ("<<", 9),
-        ShiftRight => (">>", 9),
-        ShiftRightUnsigned => (">>>", 9),
-        Add => ("+", 10),
-        Subtract => ("-", 10),
-        Multiply => ("*", 11),
-        Divide => ("/", 11),
-        Remainder => ("%", 11),
+        BitOr => 4,
+        BitXor => 5,
+        BitAnd => 6,
+        Equal | NotEqual => 7,
+        Less | LessOrEqual | Greater | GreaterOrEqual => 8,
+        ShiftLeft | ShiftRight | ShiftRightUnsigned => 9,
+        Add | Subtract => 10,
+        Multiply | Divide | Remainder => 11,
     }
 }
 
@@ -78,7 +69,7 @@ fn precedence(mut term: &Term) -> u8 {
             Op::Write(_) | Op::Update(..) | Op::AffineWrite => ASSIGNMENT,
             Op::Or => OR,
             Op::And => AND,
-            Op::Binary(op) => operator(op).1,
+            Op::Binary(op) => tightness(op),
             Op::Unary(UnaryOp::Unwrap) => POSTFIX,
             Op::Unary(_) | Op::Spawn(_) => PREFIX,
             Op::If(_) | Op::While(_) | Op::ForEach(..) | Op::Try(_) | Op::Select => STATEMENT,
@@ -109,11 +100,11 @@ impl Speller<'_> {
             Op::LoanBody => self.loan_body(operands),
             Op::Read(place) => self.place(place, operands),
             Op::Write(place) => self.assignment(place, "", operands),
-            Op::Update(place, op) => self.assignment(place, operator(op).0, operands),
+            Op::Update(place, op) => self.assignment(place, op.symbol(), operands),
             Op::Unary(op) => self.unary(op, &operands[0]),
-            Op::Binary(op) => self.infix(operator(op), operands),
-            Op::And => self.infix(("&&", AND), operands),
-            Op::Or => self.infix(("||", OR), operands),
+            Op::Binary(op) => self.infix(op.symbol(), tightness(op), operands),
+            Op::And => self.infix("&&", AND, operands),
+            Op::Or => self.infix("||", OR, operands),
             Op::New(Shape::Array) => self.list("[", operands, "]"),
             Op::New(_) | Op::NewChan | Op::Builtin(Builtin::NamedChannel) => {
                 self.keyword("new ");
@@ -209,7 +200,7 @@ impl Speller<'_> {
         self.text(after);
     }
 
-    fn infix(&mut self, (symbol, tightness): (&str, u8), operands: &[Term]) {
+    fn infix(&mut self, symbol: &str, tightness: u8, operands: &[Term]) {
         self.operand(&operands[0], tightness);
         self.text(format!(" {symbol} "));
         self.operand(&operands[1], tightness + 1);
