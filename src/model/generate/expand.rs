@@ -3,7 +3,7 @@
 use std::mem;
 
 use super::Flavour;
-use super::grammar::{Condition, Production, RULES};
+use super::grammar::{Production, RULES};
 use super::scope::{Context, Scope, Variable, Wanted};
 use crate::outside::random::Random;
 
@@ -100,21 +100,11 @@ impl Expander {
     fn allows(&self, production: &Production, ty: &str) -> bool {
         let is_met = |&(wanted, of)| self.scope.candidates(wanted, if of == "$E" { ty } else { of }).next().is_some();
         (self.risk_factor > 0 || !production.is_risky)
-            && production.conditions.iter().all(|&(condition, expected)| self.holds(condition) == expected)
+            && production
+                .conditions
+                .iter()
+                .all(|&(holds, expected)| holds(self.flavour, &self.scope.context) == expected)
             && production.needs.iter().all(is_met)
-    }
-
-    fn holds(&self, condition: Condition) -> bool {
-        let context = &self.scope.context;
-        match condition {
-            Condition::Core => self.flavour == Flavour::Core,
-            Condition::Sequential => self.flavour == Flavour::Sequential,
-            Condition::Concurrent => self.flavour == Flavour::Concurrent,
-            Condition::Worker => context.is_worker,
-            Condition::Loop => context.may_break,
-            Condition::Function => context.result.is_some(),
-            Condition::Once => context.loops == 0,
-        }
     }
 
     /// Replaces each placeholder, such as `$T` or `$x`, by a type or by a fresh name.

@@ -1,7 +1,8 @@
 //! The grammar of generated programs.
 //!
 //! A file is a list of rules. A rule is `[name]` followed by its productions, each written
-//! `WEIGHT CONDITIONS | TEMPLATE` and continued on indented lines. `!` negates a [`Condition`].
+//! `WEIGHT CONDITIONS | TEMPLATE` and continued on indented lines. [`read_condition`] lists the conditions, and
+//! `!` negates one.
 //!
 //! A template is program text. In it, `$x` is a name that no other expansion uses; `$T`, `$U` and
 //! `$M` are types drawn from the rules `type` and `mutable-type`; `$E` is the type that the rule
@@ -37,7 +38,8 @@ use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
-use super::scope::Wanted;
+use super::Flavour;
+use super::scope::{Context, Wanted};
 
 const FILES: &[&str] = &[
     include_str!("grammar/program.txt"),
@@ -78,19 +80,8 @@ impl Production {
     }
 }
 
-#[derive(Clone, Copy)]
-pub(super) enum Condition {
-    Core,
-    Sequential,
-    Concurrent,
-    Worker,
-    /// `break` and `continue` are allowed.
-    Loop,
-    /// `return` is allowed.
-    Function,
-    /// No loop is around the hole. A production that can double the data needs this, or the data would explode.
-    Once,
-}
+/// A test of the program's flavour and of where a hole stands.
+pub(super) type Condition = fn(Flavour, &Context) -> bool;
 
 fn read_rules() -> FxHashMap<&'static str, Vec<Production>> {
     let mut rules = FxHashMap::<_, Vec<Production>>::default();
@@ -126,13 +117,15 @@ fn read_production(line: &'static str) -> Production {
 
 fn read_condition(word: &str) -> Condition {
     match word {
-        "core" => Condition::Core,
-        "sequential" => Condition::Sequential,
-        "concurrent" => Condition::Concurrent,
-        "worker" => Condition::Worker,
-        "loop" => Condition::Loop,
-        "function" => Condition::Function,
-        "once" => Condition::Once,
+        "core" => |flavour, _| flavour == Flavour::Core,
+        "sequential" => |flavour, _| flavour == Flavour::Sequential,
+        "concurrent" => |flavour, _| flavour == Flavour::Concurrent,
+        "worker" => |_, context| context.is_worker,
+        // These say that `break` and `continue` are allowed, and that `return` is.
+        "loop" => |_, context| context.may_break,
+        "function" => |_, context| context.result.is_some(),
+        // No loop is around the hole. A production that can double the data needs this, or the data would explode.
+        "once" => |_, context| context.loops == 0,
         _ => panic!("the grammar has an unknown condition `{word}`"),
     }
 }

@@ -113,16 +113,9 @@ fn loop_headers(program: &Program) -> FxHashSet<ExprId> {
 }
 
 /// `level` and what is below it, `depth` levels in all.
-fn descendants(program: &Program, mut level: Vec<ExprId>, depth: usize) -> Vec<ExprId> {
-    let mut found = Vec::new();
-    for _ in 0..depth {
-        if level.is_empty() {
-            break;
-        }
-        found.extend(&level);
-        level = level.iter().flat_map(|&id| program[id].kind.children()).collect();
-    }
-    found
+fn descendants(program: &Program, level: Vec<ExprId>, depth: usize) -> Vec<ExprId> {
+    let below = |level: &Vec<ExprId>| Some(level.iter().flat_map(|&id| program[id].kind.children()).collect());
+    std::iter::successors(Some(level), below).take(depth).take_while(|level| !level.is_empty()).flatten().collect()
 }
 
 /// The shortest expression of a type. The recursion ends, since a generated class reaches itself only through `T?`.

@@ -1,4 +1,4 @@
-//! Random programs against the calculus, which shares nothing with the VM past the typed tree.
+//! Random programs against the calculus, which implements the language apart from the VM.
 //!
 //! A generated program's output and ending do not depend on the schedule, so every run of it, seeded
 //! or on real threads, must give what rewriting gives.

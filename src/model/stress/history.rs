@@ -122,15 +122,8 @@ impl History {
             let at = module.span_at(pc).start;
             let ((line, column), file) = (source.position(at), source.file_at(at));
             let file = (file != FileId::MAIN).then(|| source.file_name(file).to_owned());
-            Line {
-                time_ns,
-                thread,
-                action: self.describe(occurrence, module.code[pc as usize]),
-                times,
-                file,
-                line,
-                column,
-            }
+            let action = self.describe(occurrence, module.code[pc as usize]);
+            Line { time_ns, thread, action, times, file, line, column }
         };
         self.recent.iter().map(line).collect()
     }

@@ -123,19 +123,14 @@ impl<'a, M: Subject> Runner<'a, M> {
             match turn {
                 Ok(()) => {}
                 Err(error) if self.world.env.outside.exit_status(&error) == Some(0) => return Ok(()),
-                Err(error) => return Err(self.explain(error)),
+                Err(error) if error.kind == ErrorKind::OutOfMemory => {
+                    let threads = self.schedule.iter_mut().map(|thread| &mut **thread);
+                    return Err(self.world.blame(self.trial.source, error, threads));
+                }
+                Err(error) => return Err(error),
             }
         }
         self.world.deadlock(self.trial.source).map_or(Ok(()), Err)
-    }
-
-    fn explain(&mut self, error: Diagnostic) -> Diagnostic {
-        match error.kind {
-            ErrorKind::OutOfMemory => {
-                self.world.blame(self.trial.source, error, self.schedule.iter_mut().map(|thread| &mut **thread))
-            }
-            _ => error,
-        }
     }
 
     fn next_thread(&mut self) -> Option<Thread<M>> {

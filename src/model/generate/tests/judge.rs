@@ -98,7 +98,7 @@ fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings,
     let check::Checked { program, diagnostics, .. } = check::check(&source, &check::Options::default());
     let program = program.ok_or_else(|| {
         let error = diagnostics.iter().find(|found| !found.is_warning).expect("a refused program has an error");
-        let place = error.labels.first().map_or("", |label| &text[label.span.start as usize..label.span.end as usize]);
+        let place = error.labels.first().map_or("", |label| &text[label.span.range()]);
         violated("it passes the checker", format!("{}: {place}", error.message))
     })?;
     let module = bytecode::compile(program).map_err(|error| violated("it compiles", error.message))?;
