@@ -40,7 +40,7 @@ pub(crate) use theorem::{Mismatch, Verified, verify_theorem};
 
 use crate::front::diagnostic::{Diagnostic, ErrorKind, Fault};
 use crate::front::typed;
-use crate::outside::{OutputError, Outside};
+use crate::outside::{OutputError, Outside, Settings};
 
 /// Steps between flushes of the output, so that a long run shows its lines as it goes.
 const FLUSH_EVERY: u64 = 1 << 16;
@@ -78,6 +78,13 @@ pub(crate) fn run(program: &typed::Program, outside: &Outside, options: &Options
         _ => None,
     };
     Ending { error, warnings: machine.warnings(), has_masked_a_failed_check: machine.has_masked_a_failed_check }
+}
+
+/// Runs a program that has no input and no files. Also returns what it printed.
+pub(super) fn run_captured(program: &typed::Program, options: &Options) -> (String, Ending) {
+    let outside = Outside::new(Settings::default());
+    let ending = run(program, &outside, options);
+    (outside.take_captured(), ending)
 }
 
 /// Takes steps until the run ends, and gives the error that ended it, if any.

@@ -17,12 +17,11 @@ use super::proofs::Proofs;
 use super::{Effort, Trial, without_panic};
 use crate::embed::{Program, Run};
 use crate::engine::bytecode;
+use crate::front::check;
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::{FileId, Source};
-use crate::front::{check, typed};
 use crate::model::calculus;
 use crate::model::generate::{self, Flavour};
-use crate::outside::{self, Outside};
 use crate::runtime::Engine;
 
 const SCHEDULES: u64 = 4;
@@ -35,12 +34,12 @@ const SHRINKING_TIME: Duration = Duration::from_secs(60);
 /// What a run printed, and the error that ended it.
 #[derive(Clone, Debug)]
 pub(crate) struct Ending {
-    pub(super) output: String,
-    pub(super) error: Option<Diagnostic>,
+    pub(crate) output: String,
+    pub(crate) error: Option<Diagnostic>,
 }
 
 impl Ending {
-    pub(super) fn kind(&self) -> Option<ErrorKind> {
+    pub(crate) fn kind(&self) -> Option<ErrorKind> {
         self.error.as_ref().map(|error| error.kind)
     }
 
@@ -200,7 +199,9 @@ fn compare(source: &Arc<Source>, seed: u64, engine: Engine, totals: &mut Totals)
         let checked = check::check(source, &check::Options::default());
         let mut errors = checked.diagnostics.into_iter().filter(|diagnostic| !diagnostic.is_warning);
         let program = checked.program.ok_or_else(|| errors.next().expect("a refused program has an error"))?;
-        Ok((rewrite(&program, seed), bytecode::compile(program)?))
+        let options = calculus::Options { seed, max_steps: Some(MAX_RULES), ..calculus::Options::default() };
+        let (output, ending) = calculus::run_captured(&program, &options);
+        Ok((Ending { output, error: ending.error }, bytecode::compile(program)?))
     });
     let (expected, module) = prepared.map_err(|error| {
         let actual = Ending { output: String::new(), error: Some(error) };
@@ -226,12 +227,6 @@ fn compare(source: &Arc<Source>, seed: u64, engine: Engine, totals: &mut Totals)
     verify(FailedRun::RealThreads, run_on_real_threads(&trial, source, seed), Vec::new())?;
     *totals.outcomes.entry(expected.kind().map_or("ok", ErrorKind::name)).or_default() += 1;
     Ok(())
-}
-
-fn rewrite(program: &typed::Program, seed: u64) -> Ending {
-    let outside = Outside::new(outside::Settings::default());
-    let options = calculus::Options { seed, max_steps: Some(MAX_RULES), ..calculus::Options::default() };
-    Ending { error: calculus::run(program, &outside, &options).error, output: outside.take_captured() }
 }
 
 fn run_on_real_threads(trial: &Trial, source: &Arc<Source>, seed: u64) -> Ending {

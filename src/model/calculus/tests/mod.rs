@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::code::Code;
 use super::machine::Machine;
-use super::{Annotate, Options, run};
+use super::{Annotate, Options, run_captured};
 use crate::front::check;
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::Source;
@@ -29,9 +29,8 @@ fn program(text: &str) -> Program {
 }
 
 fn unwatched(program: &Program, options: &Options) -> (String, Option<Diagnostic>) {
-    let outside = Outside::new(Settings::default());
-    let error = run(program, &outside, options).error;
-    (outside.take_captured(), error)
+    let (output, ending) = run_captured(program, options);
+    (output, ending.error)
 }
 
 /// Runs the program as `capsule step` does. Returns `None` if that takes too many steps.

@@ -2,8 +2,7 @@
 
 use super::{prints, program, verdict_with};
 use crate::front::diagnostic::ErrorKind;
-use crate::model::calculus::{Options, run};
-use crate::outside::{Outside, Settings};
+use crate::model::calculus::{Options, run_captured};
 
 #[test]
 fn two_selects_meet_on_a_rendezvous_and_lose_nothing() {
@@ -71,7 +70,7 @@ fn only_a_failure_that_nobody_joined_is_a_warning() {
     let text = "int fail(string why) { throw why; }
         spawn try fail(\"lost\");
         try { (spawn try fail(\"seen\")).join(); } catch (Error e) { }";
-    let ending = run(&program(text), &Outside::new(Settings::default()), &Options::default());
+    let (_, ending) = run_captured(&program(text), &Options::default());
     let warnings: Vec<_> =
         ending.warnings.iter().map(|found| (found.is_warning, found.kind, &*found.message)).collect();
     assert_eq!((ending.error, warnings), (None, vec![(true, ErrorKind::Thrown, "lost")]));

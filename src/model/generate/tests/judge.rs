@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use super::super::Flavour;
 use crate::embed::{Program, Run};
-use crate::engine::bytecode::{self, Module};
+use crate::engine::bytecode;
 use crate::engine::memory::tally::{Count, Tally};
 use crate::front::check;
-use crate::front::diagnostic::{Diagnostic, ErrorKind};
+use crate::front::diagnostic::ErrorKind;
 use crate::model::calculus::{self, Verified};
-use crate::outside::{self, Outside};
+use crate::model::stress::generated::Ending;
 use crate::runtime::{Engine, Mode, Settings};
 
 /// Far more than a generated program takes; a shrunken one may never end.
@@ -22,29 +22,12 @@ pub(super) const CAUGHT: &str = "caught ";
 
 pub(super) const IT_ENDS: &str = "it ends";
 
-/// What a run printed, and the error that ended it.
-#[derive(PartialEq)]
-pub(super) struct Ending {
-    output: String,
-    pub(super) error: Option<(ErrorKind, String)>,
-    is_from_spawned_thread: bool,
-}
-
 impl Ending {
-    fn of(outside: &Outside, error: Option<Diagnostic>) -> Self {
-        let stack = error.as_ref().and_then(|error| error.stack.as_ref());
-        Self {
-            output: outside.take_captured(),
-            is_from_spawned_thread: stack.is_some_and(|stack| stack.spawned_at.is_some()),
-            error: error.map(|error| (error.kind, error.message)),
-        }
-    }
-
     /// How often an error of that kind was raised, caught or not.
     pub(super) fn count(&self, kind: ErrorKind) -> u64 {
         let report = format!("{CAUGHT}{}", kind.name());
         let caught = self.output.lines().filter(|line| line.starts_with(&report)).count();
-        caught as u64 + u64::from(self.error.as_ref().is_some_and(|(ended_by, _)| *ended_by == kind))
+        caught as u64 + u64::from(self.kind() == Some(kind))
     }
 
     pub(super) fn has_line(&self, wanted: &str) -> bool {
@@ -57,7 +40,8 @@ impl Ending {
 
     fn require_same(&self, other: &Ending, property: &'static str) -> Result<(), Violation> {
         let lines = |ending: &Ending| {
-            ending.output.lines().map(str::to_owned).chain([format!("{:?}", ending.error)]).collect::<Vec<_>>()
+            let error = ending.error.as_ref().map(|error| (error.kind, &error.message));
+            ending.output.lines().map(str::to_owned).chain([format!("{error:?}")]).collect::<Vec<_>>()
         };
         match lines(self).into_iter().zip(lines(other)).find(|(mine, theirs)| mine != theirs) {
             None => Ok(()),
@@ -110,14 +94,19 @@ fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings,
     let on_vm = |mode, collect_always| run_on_vm(&program, flavour, Engine::Interpreter, mode, collect_always);
     let natively = |mode, collect_always| run_on_vm(&program, flavour, Engine::Native, mode, collect_always).0;
 
-    let (expected, has_masked_a_failed_check) = rewrite(&module);
-    if let Some((ErrorKind::StepLimit | ErrorKind::Deadlock | ErrorKind::OutOfMemory, message)) = expected.error {
-        return Err(violated(IT_ENDS, message));
-    }
-    // An error in a spawned thread would cut the other threads' output at a point that depends on the schedule.
-    if expected.is_from_spawned_thread {
-        return Err(violated("no error leaves a spawned thread", format!("{:?}", expected.error)));
-    }
+    let options = calculus::Options { max_steps: Some(MAX_STEPS), ..calculus::Options::default() };
+    let (output, calculus::Ending { error, has_masked_a_failed_check, .. }) =
+        calculus::run_captured(&module.program, &options);
+    let expected = match error {
+        Some(error) if matches!(error.kind, ErrorKind::StepLimit | ErrorKind::Deadlock | ErrorKind::OutOfMemory) => {
+            return Err(violated(IT_ENDS, error.message));
+        }
+        // An error in a spawned thread would cut the other threads' output at a point that depends on the schedule.
+        Some(error) if error.stack.as_ref().is_some_and(|stack| stack.spawned_at.is_some()) => {
+            return Err(violated("no error leaves a spawned thread", format!("{}: {}", error.kind, error.message)));
+        }
+        error => Ending { output, error },
+    };
     let (ending, tally) = on_vm(Mode::Syntactic, false);
     expected.require_same(&ending, "the store agrees with the calculus")?;
     expected.require_same(&on_vm(Mode::Syntactic, true).0, "collecting the store changes nothing")?;
@@ -144,14 +133,6 @@ fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings,
     Ok(Findings { ending, tally, ran_on_heap, steps_verified })
 }
 
-/// Runs the program in the calculus. Also returns [`calculus::Ending::has_masked_a_failed_check`].
-fn rewrite(module: &Module) -> (Ending, bool) {
-    let outside = Outside::new(outside::Settings::default());
-    let options = calculus::Options { max_steps: Some(MAX_STEPS), ..calculus::Options::default() };
-    let ending = calculus::run(&module.program, &outside, &options);
-    (Ending::of(&outside, ending.error), ending.has_masked_a_failed_check)
-}
-
 fn run_on_vm(program: &Program, flavour: Flavour, engine: Engine, mode: Mode, collect_always: bool) -> (Ending, Tally) {
     let workers = NonZeroUsize::new(if flavour == Flavour::Concurrent { 2 } else { 1 }).unwrap();
     let (max_memory, max_steps) = (1 << 30, Some(MAX_STEPS));
@@ -160,5 +141,5 @@ fn run_on_vm(program: &Program, flavour: Flavour, engine: Engine, mode: Mode, co
         Settings { engine, mode, workers, max_memory, max_steps, collect_always, ..Settings::default() },
     );
     let report = run.run_main();
-    (Ending::of(run.outside(), report.error.clone()), report.tally)
+    (Ending { output: run.take_output(), error: report.error.clone() }, report.tally)
 }
