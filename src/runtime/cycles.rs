@@ -64,12 +64,8 @@ impl<M: Memory> World<M> {
         }
         let (module, leading) = (&*self.env.module, &self.cyclic_types().leading);
         let mut roots = Vec::new();
-        let mut add_roots = |task: &mut Task<M>| {
-            task.fiber.each_root(module, &mut |root| roots.push(root));
-            roots.extend(task.unsent_capsule());
-        };
-        others.iter_mut().for_each(|task| add_roots(task));
-        self.each_parked(&mut add_roots);
+        others.iter_mut().for_each(|task| task.add_roots(module, &mut roots));
+        self.each_parked(&mut |task| task.add_roots(module, &mut roots));
         // A handle may be of an error too, so it is known for a channel by its address.
         let mut unmarked: FxHashMap<_, _> =
             self.channels().into_iter().map(|it| (Arc::as_ptr(&it).addr(), it)).collect();

@@ -80,7 +80,7 @@ impl<M: Memory> World<M> {
 
     /// The channels that can be received from although no thread reaches them: the embedder's, and those with names.
     pub(super) fn rooted_channels(&self) -> Vec<Arc<Channel<M>>> {
-        [self.holds.channels(), self.directory.channels()].concat()
+        self.holds.channels().into_iter().chain(self.directory.lock().values().cloned()).collect()
     }
 
     /// Shows `visit` the capsules that are queued in those.

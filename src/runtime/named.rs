@@ -10,9 +10,8 @@ use rustc_hash::FxHashMap;
 use super::event::{Event, EventKind};
 use super::remote::{RemoteOperation, RemoteState};
 use super::selecting::ChannelArm;
-use super::service::{Scheduler, Served, event};
+use super::service::{Scheduler, Served, Service, event};
 use super::task::{Channel, Task};
-use super::world::World;
 use crate::engine::bytecode::ArmAction;
 use crate::engine::memory::{Handle, Memory, Parcel, Resource, Word, meter};
 use crate::engine::vm::{Reader, SelectWait};
@@ -20,7 +19,7 @@ use crate::engine::wire::{self, Address, Plan};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::Type;
 
-pub(super) struct Directory<M: Memory>(Mutex<FxHashMap<Arc<str>, Arc<Channel<M>>>>);
+pub(super) type Directory<M> = Mutex<FxHashMap<Arc<str>, Arc<Channel<M>>>>;
 
 /// What a channel with a name has besides its queue.
 pub(super) struct Naming {
@@ -34,50 +33,20 @@ pub(super) struct Naming {
     _charge: meter::Charge,
 }
 
-impl Naming {
-    pub(super) fn address(&self) -> Address<'_> {
-        Address { name: &self.name, capacity: self.capacity }
-    }
-}
-
-impl<M: Memory> Directory<M> {
-    pub(super) fn new() -> Self {
-        Self(Mutex::default())
-    }
-
-    pub(super) fn channels(&self) -> Vec<Arc<Channel<M>>> {
-        self.0.lock().values().cloned().collect()
-    }
-
-    pub(super) fn any(&self, is_wanted: impl FnMut(&Arc<Channel<M>>) -> bool) -> bool {
-        self.0.lock().values().any(is_wanted)
-    }
-
-    /// Frees the name of a channel that could not be opened on the server, so that the program can try that name
-    /// again.
-    pub(super) fn forget(&self, channel: &Arc<Channel<M>>) {
-        self.0.lock().retain(|_, known| !Arc::ptr_eq(known, channel));
-    }
-
-    pub(super) fn clear(&self) {
-        self.0.lock().clear();
-    }
-}
-
 pub(super) fn address_of<M: Memory>(channel: &Handle) -> Option<Address<'_>> {
-    channel.get::<Channel<M>>().naming.as_deref().map(Naming::address)
+    let naming = channel.get::<Channel<M>>().naming.as_ref()?;
+    Some(Address { name: &naming.name, capacity: naming.capacity })
 }
 
-impl<M: Memory> World<M> {
+impl<M: Memory, S: Scheduler<M>> Service<'_, M, S> {
     /// Finds or makes the channel with this address. `maker` says which thread asks, and at which instruction.
     pub(super) fn named_channel(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
+        &mut self,
         maker: Event,
         address: Address,
         ty: &Type,
     ) -> Result<Arc<Channel<M>>, Fault> {
-        let (program, mut directory) = (&self.env.module.program, self.directory.0.lock());
+        let (program, mut directory) = (&self.world.env.module.program, self.world.directory.lock());
         if let Some(channel) = directory.get(address.name) {
             let known = channel.naming.as_ref().expect("the directory has only named channels");
             if known.ty == *ty && known.capacity == address.capacity {
@@ -90,84 +59,72 @@ impl<M: Memory> World<M> {
             ));
         }
         // In a cluster the server enforces the capacity, and the link tells channels apart by their numbers.
-        let is_remote = self.link.is_some();
+        let is_remote = self.world.link.is_some();
         let capacity = address.capacity.filter(|_| !is_remote).unwrap_or(usize::MAX);
-        let number = if scheduler.is_observed() || is_remote { self.next_number() } else { 0 };
-        if scheduler.is_observed() {
-            scheduler.observe(Event { kind: EventKind::NewChannel { channel: number, capacity }, ..maker });
+        let number = if self.scheduler.is_observed() || is_remote { self.world.next_number() } else { 0 };
+        if self.scheduler.is_observed() {
+            self.scheduler.observe(Event { kind: EventKind::NewChannel { channel: number, capacity }, ..maker });
         }
         let naming = Naming {
             name: address.name.into(),
             capacity: address.capacity,
             ty: ty.clone(),
-            plan: self.env.plans.get(program, ty.argument().expect("a channel has messages")),
+            plan: self.world.env.plans.get(program, ty.argument().expect("a channel has messages")),
             remote: RemoteState::default(),
             _charge: meter::Charge::new(size_of::<Naming>() + address.name.len()),
         };
         let name = naming.name.clone();
-        let channel = self.add_channel(scheduler.worker(), Channel::named(capacity, number, maker.pc, naming));
+        let channel = Channel::new(capacity, number, maker.pc, None, Some(Box::new(naming)));
         directory.insert(name, channel.clone());
-        Ok(channel)
+        Ok(self.world.add_channel(self.scheduler.worker(), channel))
     }
 
     #[inline(never)]
-    pub(super) fn open_named(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        mut task: Box<Task<M>>,
-        address: Address,
-    ) -> Served<M> {
-        let ty = &self.env.module.expr_at(task.fiber.pc()).ty;
-        match self.named_channel(scheduler, event(&task, EventKind::Block), address, ty) {
-            Ok(channel) if let Some(link) = &self.link => {
-                return link.serve(self, scheduler, task, RemoteOperation::Open(channel));
+    pub(super) fn open_named(&mut self, mut task: Box<Task<M>>, address: Address) -> Served<M> {
+        let ty = &self.world.env.module.expr_at(task.fiber.pc()).ty;
+        match self.named_channel(event(&task, EventKind::Block), address, ty) {
+            Ok(channel) if let Some(link) = &self.world.link => {
+                return link.serve(self, task, RemoteOperation::Open(channel));
             }
             Ok(channel) => task.fiber.answer_handle(channel),
             Err(fault) => task.fiber.answer_fault(fault),
         }
-        self.answered_or_collected(task)
+        self.world.answered_or_collected(task)
     }
 
     #[inline(never)]
-    pub(super) fn decode(&self, scheduler: &mut impl Scheduler<M>, mut task: Box<Task<M>>) -> Served<M> {
+    pub(super) fn decode(&mut self, mut task: Box<Task<M>>) -> Served<M> {
         let maker = event(&task, EventKind::Block);
-        task.fiber.decode(&self.env, &mut |address, ty| {
-            Ok(self.named_channel(scheduler, maker, address, ty)? as Arc<dyn Resource>)
+        task.fiber.decode(&self.world.env, &mut |address, ty| {
+            Ok(self.named_channel(maker, address, ty)? as Arc<dyn Resource>)
         });
-        self.answered_or_collected(task)
+        self.world.answered_or_collected(task)
     }
 
     /// Refuses a message that could not leave the process, so that a program behaves alike with and without a cluster.
     fn require_sendable(&self, channel: &Channel<M>, message: Word) -> Result<(), Fault> {
         let Some(naming) = channel.naming.as_ref().filter(|naming| naming.plan.may_hold_foreign) else { return Ok(()) };
-        let mut memory = M::new(&self.env.shared, 0, false);
-        wire::find_foreign(&mut Reader::new(&self.env, &mut memory), &naming.plan, &message)
+        let mut memory = M::new(&self.world.env.shared, 0, false);
+        wire::find_foreign(&mut Reader::new(&self.world.env, &mut memory), &naming.plan, &message)
             .map_or(Ok(()), |found| Err(found.unsendable()))
     }
 
     #[inline(never)]
-    pub(super) fn send_named(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        mut task: Box<Task<M>>,
-        channel: Handle,
-        message: Parcel<M>,
-    ) -> Served<M> {
+    pub(super) fn send_named(&mut self, mut task: Box<Task<M>>, channel: Handle, message: Parcel<M>) -> Served<M> {
         if let Some(Err(fault)) = message.capsule().map(|capsule| self.require_sendable(channel.get(), capsule)) {
             task.fiber.answer_fault(fault);
             return Served::Answered(task);
         }
-        if let Some(link) = &self.link {
-            return link.serve(self, scheduler, task, RemoteOperation::Send(channel.retain(), message));
+        if let Some(link) = &self.world.link {
+            return link.serve(self, task, RemoteOperation::Send(channel.retain(), message));
         }
-        self.send(scheduler, task, channel.get(), message)
+        self.send(task, channel.get(), message)
     }
 
     /// A select with an arm on a named channel.
     #[inline(never)]
     pub(super) fn select_named(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
+        &mut self,
         mut task: Box<Task<M>>,
         wait: &SelectWait,
         arms: &[ChannelArm<'_, M>],
@@ -180,9 +137,9 @@ impl<M: Memory> World<M> {
                 return Served::Answered(task);
             }
         }
-        if let Some(link) = &self.link {
-            return link.serve(self, scheduler, task, RemoteOperation::Select(wait));
+        if let Some(link) = &self.world.link {
+            return link.serve(self, task, RemoteOperation::Select(wait));
         }
-        self.wait_for_arm(scheduler, task, arms, wait.after)
+        self.wait_for_arm(task, arms, wait.after)
     }
 }

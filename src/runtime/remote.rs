@@ -30,11 +30,6 @@ impl<M: Memory> World<M> {
         channel.naming.as_ref().and(self.link.as_ref())
     }
 
-    /// Whether some thread waits for something that another process may yet do.
-    pub(super) fn awaits_cluster(&self) -> bool {
-        self.link.as_ref().is_some_and(|link| link.is_awaited(&self.directory))
-    }
-
     /// Settles the remote messages of a thread that has ended well, and gives back those of any other thread.
     #[inline]
     pub(super) fn settle_messages(&self, task: &Task<M>, has_ended_well: bool) {

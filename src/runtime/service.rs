@@ -36,10 +36,11 @@ pub(crate) trait Scheduler<M: Memory> {
     fn choose(&mut self, choices: usize) -> usize;
     /// Notes that the embedder's code is about to run, which may take any length of time.
     fn before_host_call(&mut self) {}
-    /// Counts a message that was sent. A worker keeps this count and the next itself, because it steers by them, and
-    /// adds them to the statistics when it ends.
-    fn count_sent(&mut self) {
+    /// Counts a message of `bytes` that was sent. A worker counts its sends and receives itself, because it steers by
+    /// them, and adds them to the statistics when it ends.
+    fn count_sent(&mut self, bytes: usize) {
         tally::add(Count::MessagesSent, 1);
+        tally::add(Count::BytesMoved, bytes);
     }
     fn count_received(&mut self) {
         tally::add(Count::MessagesReceived, 1);
@@ -69,16 +70,24 @@ pub(crate) enum Served<M: Memory> {
     Stopped(Box<Task<M>>, Box<Stop>),
 }
 
-/// Answers the threads that a channel operation wakes, and hands them to a scheduler.
-pub(super) struct Waking<'a, M: Memory, S> {
-    world: &'a World<M>,
-    scheduler: &'a mut S,
+/// A run, together with the scheduler that gets the threads which become ready. Every request is served through one.
+pub(super) struct Service<'a, M: Memory, S> {
+    pub(super) world: &'a World<M>,
+    pub(super) scheduler: &'a mut S,
 }
 
-impl<M: Memory, S: Scheduler<M>> Waker<Parcel<M>, Waiter<M>> for Waking<'_, M, S> {
+impl<M: Memory, S: Scheduler<M>> Waker<Parcel<M>, Waiter<M>> for Service<'_, M, S> {
+    /// Makes a parked waiter runnable, after an operation on the channel of that number.
     #[inline(always)]
     fn wake(&mut self, waiter: Waiter<M>, wake: Wake<Parcel<M>>, channel: u64) {
-        self.world.wake(self.scheduler, waiter, wake, channel);
+        match waiter {
+            Waiter::Host(tell) => tell(wake),
+            Waiter::Task(mut task) => {
+                self.observe(&task, EventKind::Wake);
+                self.answer(&mut task, wake, channel);
+                self.scheduler.wake(task);
+            }
+        }
     }
 
     #[inline(always)]
@@ -95,15 +104,15 @@ impl<M: Memory, S: Scheduler<M>> Waker<Parcel<M>, Waiter<M>> for Waking<'_, M, S
             ONLY_ARM => *task.unsent.take().expect("a send has a message"),
             _ => task.fiber.take_offer(&self.world.env.module, arm),
         };
-        self.world.note_send(self.scheduler, task, channel, &mut message, true);
+        self.note_send(task, channel, &mut message, true);
         message
     }
 }
 
 impl<M: Memory> World<M> {
     #[inline(always)]
-    pub(super) fn waker<'a, S>(&'a self, scheduler: &'a mut S) -> Waking<'a, M, S> {
-        Waking { world: self, scheduler }
+    pub(super) fn service<'a, S>(&'a self, scheduler: &'a mut S) -> Service<'a, M, S> {
+        Service { world: self, scheduler }
     }
 
     #[inline(always)]
@@ -113,48 +122,47 @@ impl<M: Memory> World<M> {
         mut task: Box<Task<M>>,
         request: Request<M>,
     ) -> Served<M> {
+        let service = &mut self.service(scheduler);
         if task.is_cancelled() && task.fiber.is_cancelled_at(&self.env.module, &request) {
-            return self.end_cancelled(scheduler, task);
+            return service.end_cancelled(task);
         }
         match request {
             // The caller's own store keeps the channel alive, also while the caller is parked in it.
             Request::Send(sent) => {
                 let (channel, message) = *sent;
                 match channel.get::<Channel<M>>().naming {
-                    None => self.send(scheduler, task, channel.get(), message),
-                    Some(_) => self.send_named(scheduler, task, channel, message),
+                    None => service.send(task, channel.get(), message),
+                    Some(_) => service.send_named(task, channel, message),
                 }
             }
             Request::Receive(channel) if let Some(link) = self.link_for(channel.get()) => {
-                link.serve(self, scheduler, task, RemoteOperation::Receive(channel.retain()))
+                link.serve(service, task, RemoteOperation::Receive(channel.retain()))
             }
             Request::Close(channel) if let Some(link) = self.link_for(channel.get()) => {
-                link.serve(self, scheduler, task, RemoteOperation::Close(channel.retain()))
+                link.serve(service, task, RemoteOperation::Close(channel.retain()))
             }
-            Request::Receive(channel) => self.receive(scheduler, task, channel.get()),
+            Request::Receive(channel) => service.receive(task, channel.get()),
             Request::Preempted => Served::Preempted(task),
-            Request::Spawn => self.spawn(scheduler, task),
-            Request::Exit(result) => self.exit(scheduler, task, *result),
-            Request::Join(thread) => self.join(scheduler, task, thread.get()),
-            Request::Cancel(thread) => self.cancel(scheduler, task, thread.get()),
-            Request::Select => self.select(scheduler, task),
-            Request::Close(channel) => self.close(scheduler, task, channel.get()),
+            Request::Spawn => service.spawn(task),
+            Request::Exit(result) => service.exit(task, *result),
+            Request::Join(thread) => service.join(task, thread.get()),
+            Request::Cancel(thread) => service.cancel(task, thread.get()),
+            Request::Select => service.select(task),
+            Request::Close(channel) => service.close(task, channel.get()),
             Request::NewChannel(capacity) => {
-                let channel = self.open_channel(scheduler, &task, capacity, None);
+                let channel = service.open_channel(&task, capacity, None);
                 task.fiber.answer_handle(channel);
                 self.answered_or_collected(task)
             }
-            Request::NamedChannel(named) => {
-                self.open_named(scheduler, task, Address { name: &named.0, capacity: named.1 })
-            }
-            Request::Decode => self.decode(scheduler, task),
-            Request::Sleep(millis) => self.sleep(scheduler, task, millis),
+            Request::NamedChannel(named) => service.open_named(task, Address { name: &named.0, capacity: named.1 }),
+            Request::Decode => service.decode(task),
+            Request::Sleep(millis) => service.sleep(task, millis),
             Request::Now => {
-                task.fiber.answer(Parcel::new(Word::from(scheduler.now() as i64), false));
+                task.fiber.answer(Parcel::new(Word::from(service.scheduler.now() as i64), false));
                 Served::Answered(task)
             }
             Request::CallHost => {
-                scheduler.before_host_call();
+                service.scheduler.before_host_call();
                 let (host, args) = task.fiber.take_host_call(&self.env.module);
                 match self.hosts[host.0 as usize](args) {
                     Ok(result) => task.fiber.answer(result),
@@ -165,228 +173,138 @@ impl<M: Memory> World<M> {
             Request::CollectWorld => Served::NeedsCollection(task),
             Request::AwaitOutput => Served::AwaitsOutput(task),
             Request::Io(io) => Served::NeedsIo(task, io),
-            Request::Stop(stop) => self.stop(scheduler, task, stop),
+            Request::Stop(stop) => service.stop(task, stop),
         }
     }
 
-    /// Sends `message` if that needs no wait, and otherwise leaves it in place. This serves
-    /// [`crate::engine::vm::Shortcuts`], and reports no events, so the run must not be observed.
-    #[inline(always)]
-    pub(super) fn try_send(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        channel: &Channel<M>,
-        message: &mut Option<Parcel<M>>,
-    ) {
-        if channel.naming.is_some() {
-            return;
-        }
-        let bytes = message.as_ref().map_or(0, Parcel::bytes);
-        match channel.queue.try_send(message, &mut self.waker(scheduler)) {
-            Some(Waiter::Task(mut receiver)) => {
-                scheduler.count_received();
-                receiver.fiber.answer_message(message);
-                scheduler.wake(receiver);
-            }
-            Some(Waiter::Host(_)) => unreachable!("an embedder receives through a ticket"),
-            None => {}
-        }
-        if message.is_none() {
-            count_sent(scheduler, bytes);
-        }
-    }
-
-    /// The shortcut for a receive, under the same conditions as [`World::try_send`].
-    #[inline(always)]
-    pub(super) fn try_receive(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        channel: &Channel<M>,
-        message: &mut Option<Parcel<M>>,
-    ) {
-        if self.link_for(channel).is_some() {
-            return;
-        }
-        channel.queue.try_receive(message, &mut self.waker(scheduler));
-        if message.is_some() {
-            scheduler.count_received();
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn send(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        task: Box<Task<M>>,
-        channel: &Channel<M>,
-        mut message: Parcel<M>,
-    ) -> Served<M> {
-        if task.fiber.is_cancellable {
-            return self.wait_cancellably(scheduler, task, channel, Some(message));
-        }
-        let (number, blocked) = (channel.queue.number, event(&task, EventKind::Block));
-        self.note_send(scheduler, &task, number, &mut message, false);
-        let finished = channel.queue.send(message, Waiter::Task(task), &mut self.waker(scheduler));
-        self.resume(scheduler, finished, blocked, number)
-    }
-
-    /// Counts a message that leaves its sender, and numbers it if the run is observed.
-    #[inline(always)]
-    pub(super) fn note_send(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        task: &Task<M>,
-        channel: u64,
-        message: &mut Parcel<M>,
-        is_taken: bool,
-    ) {
-        let bytes = message.bytes();
-        count_sent(scheduler, bytes);
-        if scheduler.is_observed() {
-            message.set_number(self.next_number());
-            scheduler.observe(event(task, EventKind::Send { channel, message: message.number(), bytes, is_taken }));
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn receive(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        task: Box<Task<M>>,
-        channel: &Channel<M>,
-    ) -> Served<M> {
-        if task.fiber.is_cancellable {
-            return self.wait_cancellably(scheduler, task, channel, None);
-        }
-        let (number, blocked) = (channel.queue.number, event(&task, EventKind::Block));
-        let finished = channel.queue.receive(Waiter::Task(task), &mut self.waker(scheduler));
-        self.resume(scheduler, finished, blocked, number)
-    }
-
-    #[inline(never)]
-    fn close(&self, scheduler: &mut impl Scheduler<M>, mut task: Box<Task<M>>, channel: &Channel<M>) -> Served<M> {
-        observe(scheduler, &task, EventKind::Close { channel: channel.queue.number });
-        channel.queue.close(&mut self.waker(scheduler));
-        task.fiber.answer_done();
-        Served::Answered(task)
-    }
-
-    pub(super) fn open_channel(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        maker: &Task<M>,
-        capacity: usize,
-        supervision: Option<Box<Supervision<M>>>,
-    ) -> Arc<Channel<M>> {
-        let number = if scheduler.is_observed() { self.next_number() } else { 0 };
-        observe(scheduler, maker, EventKind::NewChannel { channel: number, capacity });
-        self.add_channel(scheduler.worker(), Channel::new(capacity, number, maker.fiber.pc(), supervision))
-    }
-
-    /// For a thread that has just made a thread or a channel, which no store's collector frees alone.
+    /// Lets a thread go on that has just made a thread or a channel, after a full collection if one is due. No store's
+    /// collector can free those alone.
     #[inline]
     pub(super) fn answered_or_collected(&self, task: Box<Task<M>>) -> Served<M> {
         let is_due = meter::is_exceeded() || self.cycle_search_is_due();
         if is_due { Served::NeedsCollection(task) } else { Served::Answered(task) }
     }
+}
+
+impl<M: Memory, S: Scheduler<M>> Service<'_, M, S> {
+    #[inline(always)]
+    pub(super) fn observe(&mut self, task: &Task<M>, kind: EventKind) {
+        if self.scheduler.is_observed() {
+            self.scheduler.observe(event(task, kind));
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn send(&mut self, task: Box<Task<M>>, channel: &Channel<M>, mut message: Parcel<M>) -> Served<M> {
+        if task.fiber.is_cancellable {
+            return self.wait_cancellably(task, channel, Some(message));
+        }
+        let (number, blocked) = (channel.queue.number, event(&task, EventKind::Block));
+        self.note_send(&task, number, &mut message, false);
+        let finished = channel.queue.send(message, Waiter::Task(task), self);
+        self.resume(finished, blocked, number)
+    }
+
+    /// Counts a message that leaves its sender, and numbers it if the run is observed.
+    #[inline(always)]
+    pub(super) fn note_send(&mut self, task: &Task<M>, channel: u64, message: &mut Parcel<M>, is_taken: bool) {
+        let bytes = message.bytes();
+        self.scheduler.count_sent(bytes);
+        if self.scheduler.is_observed() {
+            message.set_number(self.world.next_number());
+            let kind = EventKind::Send { channel, message: message.number(), bytes, is_taken };
+            self.scheduler.observe(event(task, kind));
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn receive(&mut self, task: Box<Task<M>>, channel: &Channel<M>) -> Served<M> {
+        if task.fiber.is_cancellable {
+            return self.wait_cancellably(task, channel, None);
+        }
+        let (number, blocked) = (channel.queue.number, event(&task, EventKind::Block));
+        let finished = channel.queue.receive(Waiter::Task(task), self);
+        self.resume(finished, blocked, number)
+    }
+
+    #[inline(never)]
+    fn close(&mut self, mut task: Box<Task<M>>, channel: &Channel<M>) -> Served<M> {
+        self.observe(&task, EventKind::Close { channel: channel.queue.number });
+        channel.queue.close(self);
+        task.fiber.answer_done();
+        Served::Answered(task)
+    }
+
+    pub(super) fn open_channel(
+        &mut self,
+        maker: &Task<M>,
+        capacity: usize,
+        supervision: Option<Box<Supervision<M>>>,
+    ) -> Arc<Channel<M>> {
+        let number = if self.scheduler.is_observed() { self.world.next_number() } else { 0 };
+        self.observe(maker, EventKind::NewChannel { channel: number, capacity });
+        let channel = Channel::new(capacity, number, maker.fiber.pc(), supervision, None);
+        self.world.add_channel(self.scheduler.worker(), channel)
+    }
 
     /// Answers the caller of a channel operation that has finished, or else reports that the caller is parked.
     #[inline(always)]
-    fn resume(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        finished: Finished<Parcel<M>, Waiter<M>>,
-        blocked: Event,
-        channel: u64,
-    ) -> Served<M> {
+    fn resume(&mut self, finished: Finished<Parcel<M>, Waiter<M>>, blocked: Event, channel: u64) -> Served<M> {
         if let Some((Waiter::Task(mut task), wake)) = finished {
-            self.answer(scheduler, &mut task, wake, channel);
+            self.answer(&mut task, wake, channel);
             return Served::Answered(task);
         }
-        if scheduler.is_observed() {
-            scheduler.observe(blocked);
+        if self.scheduler.is_observed() {
+            self.scheduler.observe(blocked);
         }
         Served::Parked
     }
 
-    /// Makes a parked waiter runnable, after an operation on the channel of that number.
     #[inline(always)]
-    pub(crate) fn wake(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        waiter: Waiter<M>,
-        wake: Wake<Parcel<M>>,
-        channel: u64,
-    ) {
-        match waiter {
-            Waiter::Host(tell) => tell(wake),
-            Waiter::Task(mut task) => {
-                observe(scheduler, &task, EventKind::Wake);
-                self.answer(scheduler, &mut task, wake, channel);
-                scheduler.wake(task);
-            }
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn answer(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        task: &mut Task<M>,
-        wake: Wake<Parcel<M>>,
-        channel: u64,
-    ) {
+    pub(super) fn answer(&mut self, task: &mut Task<M>, wake: Wake<Parcel<M>>, channel: u64) {
         match wake {
             Wake::Sent => {
-                observe(scheduler, task, EventKind::Sent { channel });
+                self.observe(task, EventKind::Sent { channel });
                 task.fiber.answer_done();
             }
             Wake::Received(message) => {
-                self.note_receipt(scheduler, task, channel, &message);
+                self.note_receipt(task, channel, &message);
                 task.fiber.answer_message(&mut Some(message));
             }
-            wake => self.answer_rarely(scheduler, task, wake, channel),
+            wake => self.answer_rarely(task, wake, channel),
         }
     }
 
     #[inline(always)]
-    fn note_receipt(&self, scheduler: &mut impl Scheduler<M>, task: &Task<M>, channel: u64, message: &Parcel<M>) {
-        scheduler.count_received();
-        if let Some(link) = self.link.as_ref().filter(|_| channel != 0) {
+    fn note_receipt(&mut self, task: &Task<M>, channel: u64, message: &Parcel<M>) {
+        self.scheduler.count_received();
+        if let Some(link) = self.world.link.as_ref().filter(|_| channel != 0) {
             link.note_receipt(task.fiber.id, channel, message.number());
         }
-        if scheduler.is_observed() {
-            scheduler.observe(event(
-                task,
-                EventKind::Receive { channel, message: message.number(), bytes: message.bytes() },
-            ));
+        if self.scheduler.is_observed() {
+            let kind = EventKind::Receive { channel, message: message.number(), bytes: message.bytes() };
+            self.scheduler.observe(event(task, kind));
         }
     }
 
     #[inline(never)]
-    fn answer_rarely(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        task: &mut Task<M>,
-        wake: Wake<Parcel<M>>,
-        channel: u64,
-    ) {
-        let module = &*self.env.module;
+    fn answer_rarely(&mut self, task: &mut Task<M>, wake: Wake<Parcel<M>>, channel: u64) {
+        let module = &*self.world.env.module;
         task.deadline = task.deadline.filter(|_| matches!(wake, Wake::Retry));
         task.unsent = None;
         let arm = if let Wake::Arm(arm, _) = wake { Some(arm) } else { None };
         match wake {
             Wake::Arm(arm, Some(message)) => {
-                self.note_receipt(scheduler, task, channel, &message);
+                self.note_receipt(task, channel, &message);
                 task.fiber.answer_arm(module, arm, Some(message));
             }
             Wake::Arm(arm, None) if matches!(task.fiber.arm_action(module, arm), ArmAction::Send { .. }) => {
-                observe(scheduler, task, EventKind::Sent { channel });
+                self.observe(task, EventKind::Sent { channel });
                 task.fiber.answer_arm(module, arm, None);
             }
             Wake::Arm(_, None) | Wake::Closed | Wake::Refused(_) => {
                 if channel != 0 {
-                    observe(scheduler, task, EventKind::SawClosed { channel });
+                    self.observe(task, EventKind::SawClosed { channel });
                 }
                 match (task.fiber.joined_thread(module, arm), arm) {
                     (Some(thread), _) => task.fiber.answer_failed_join(thread.get::<Channel<M>>().take_failure()),
@@ -404,17 +322,4 @@ impl<M: Memory> World<M> {
 #[inline(always)]
 pub(super) fn event<M: Memory>(task: &Task<M>, kind: EventKind) -> Event {
     Event { thread: task.fiber.id, pc: task.fiber.pc(), kind }
-}
-
-#[inline(always)]
-pub(super) fn observe<M: Memory>(scheduler: &mut impl Scheduler<M>, task: &Task<M>, kind: EventKind) {
-    if scheduler.is_observed() {
-        scheduler.observe(event(task, kind));
-    }
-}
-
-#[inline(always)]
-fn count_sent<M: Memory>(scheduler: &mut impl Scheduler<M>, bytes: usize) {
-    scheduler.count_sent();
-    tally::add(Count::BytesMoved, bytes);
 }

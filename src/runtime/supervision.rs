@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 
 use super::channel::Ticket;
 use super::event::EventKind;
-use super::service::{Scheduler, Served, observe};
+use super::service::{Scheduler, Served, Service};
 use super::sync::Ordering::Relaxed;
 use super::task::{Channel, NOBODY, Task, Waiter};
 use super::world::World;
@@ -80,69 +80,57 @@ impl<M: Memory> Channel<M> {
     }
 }
 
-impl<M: Memory> World<M> {
+impl<M: Memory, S: Scheduler<M>> Service<'_, M, S> {
     #[inline(never)]
-    pub(super) fn spawn(&self, scheduler: &mut impl Scheduler<M>, mut task: Box<Task<M>>) -> Served<M> {
-        let thread = scheduler.next_thread_id();
-        observe(scheduler, &task, EventKind::Spawn { child: thread });
-        let (fiber, spawn) = task.fiber.fork(&self.env, thread);
+    pub(super) fn spawn(&mut self, mut task: Box<Task<M>>) -> Served<M> {
+        let thread = self.scheduler.next_thread_id();
+        self.observe(&task, EventKind::Spawn { child: thread });
+        let (fiber, spawn) = task.fiber.fork(&self.world.env, thread);
         let mut child = Task::new(fiber, None);
-        task.fiber.launch(&self.env, &mut child.fiber, spawn);
+        task.fiber.launch(&self.world.env, &mut child.fiber, spawn);
         if spawn.dst.is_some() {
             let ticket = spawn.is_cancellable.then(|| child.ticket().clone());
             let supervision = (spawn.is_cancellable || spawn.fails_alone)
                 .then(|| Box::new(Supervision { thread, ticket, failure: Mutex::new(None) }));
-            let result = self.open_channel(scheduler, &task, 1, supervision);
+            let result = self.open_channel(&task, 1, supervision);
             task.fiber.answer_handle(result.clone());
             child.result = Some(result);
         }
         tally::add(Count::Threads, 1);
-        scheduler.start(child);
-        self.answered_or_collected(task)
+        self.scheduler.start(child);
+        self.world.answered_or_collected(task)
     }
 
     #[inline(never)]
-    pub(super) fn exit(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        mut task: Box<Task<M>>,
-        mut result: Parcel<M>,
-    ) -> Served<M> {
+    pub(super) fn exit(&mut self, mut task: Box<Task<M>>, mut result: Parcel<M>) -> Served<M> {
         if let Some(channel) = task.result.take() {
-            self.note_send(scheduler, &task, channel.queue.number, &mut result, false);
-            channel.queue.send_and_close(result, &mut self.waker(scheduler));
+            self.note_send(&task, channel.queue.number, &mut result, false);
+            channel.queue.send_and_close(result, self);
         }
-        observe(scheduler, &task, EventKind::Exit);
-        self.forget_alarm(&task);
-        self.settle_messages(&task, true);
+        self.note_exit(&task, true);
         task.free();
         Served::Exited
     }
 
     #[inline(never)]
-    pub(super) fn join(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        mut task: Box<Task<M>>,
-        thread: &Channel<M>,
-    ) -> Served<M> {
+    pub(super) fn join(&mut self, mut task: Box<Task<M>>, thread: &Channel<M>) -> Served<M> {
         if thread.joiner.compare_exchange(NOBODY, task.fiber.id, Relaxed, Relaxed).is_err() {
             task.fiber.answer_fault(Fault::joined_twice());
             return Served::Answered(task);
         }
-        self.receive(scheduler, task, thread)
+        self.receive(task, thread)
     }
 
     /// An uncaught error ends the run, unless the thread began with `spawn try` and a `catch` could have taken it.
     #[cold]
-    pub(super) fn stop(&self, scheduler: &mut impl Scheduler<M>, task: Box<Task<M>>, stop: Box<Stop>) -> Served<M> {
+    pub(super) fn stop(&mut self, task: Box<Task<M>>, stop: Box<Stop>) -> Served<M> {
         match *stop {
-            Stop::Error(error) if error.kind.is_catchable() && task.fiber.fails_alone(&self.env.module) => {
-                observe(scheduler, &task, EventKind::Fail);
-                self.end_early(scheduler, task, error, Some(self.unjoined.clone()))
+            Stop::Error(error) if error.kind.is_catchable() && task.fiber.fails_alone(&self.world.env.module) => {
+                self.observe(&task, EventKind::Fail);
+                self.end_early(task, error, Some(self.world.unjoined.clone()))
             }
-            Stop::Error(ref error) if self.env.outside.exit_status(error) == Some(0) => {
-                self.settle_messages(&task, true);
+            Stop::Error(ref error) if self.world.env.outside.exit_status(error) == Some(0) => {
+                self.world.settle_messages(&task, true);
                 Served::Stopped(task, stop)
             }
             _ => Served::Stopped(task, stop),
@@ -150,72 +138,64 @@ impl<M: Memory> World<M> {
     }
 
     #[inline(never)]
-    pub(super) fn cancel(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        mut task: Box<Task<M>>,
-        thread: &Channel<M>,
-    ) -> Served<M> {
+    pub(super) fn cancel(&mut self, mut task: Box<Task<M>>, thread: &Channel<M>) -> Served<M> {
         if let Some(Supervision { thread, ticket: Some(ticket), .. }) = thread.supervision.as_deref() {
-            observe(scheduler, &task, EventKind::Cancel { target: *thread });
+            self.observe(&task, EventKind::Cancel { target: *thread });
             let waiting = match ticket.cancel() {
                 Some(Waiter::Task(waiting)) => Some(waiting),
-                _ => scheduler.interrupt(*thread),
+                _ => self.scheduler.interrupt(*thread),
             };
             if let Some(waiting) = waiting {
-                observe(scheduler, &waiting, EventKind::Wake);
-                self.end_cancelled(scheduler, waiting);
-                scheduler.note_end();
+                self.observe(&waiting, EventKind::Wake);
+                self.end_cancelled(waiting);
+                self.scheduler.note_end();
             }
         }
         if task.is_cancelled() {
-            return self.end_cancelled(scheduler, task);
+            return self.end_cancelled(task);
         }
         task.fiber.answer_done();
         Served::Answered(task)
     }
 
     #[cold]
-    pub(super) fn end_cancelled(&self, scheduler: &mut impl Scheduler<M>, mut task: Box<Task<M>>) -> Served<M> {
-        let module = &*self.env.module;
+    pub(super) fn end_cancelled(&mut self, mut task: Box<Task<M>>) -> Served<M> {
+        let module = &*self.world.env.module;
         // If the cancelled thread was joining another, some other thread may now join that one.
         if let Some(thread) = task.fiber.joined_thread(module, None) {
             _ = thread.get::<Channel<M>>().joiner.compare_exchange(task.fiber.id, NOBODY, Relaxed, Relaxed);
         }
-        observe(scheduler, &task, EventKind::Cancelled);
+        self.observe(&task, EventKind::Cancelled);
         let error = task.fiber.locate(module, Fault::cancelled().into());
-        self.end_early(scheduler, task, error, None)
+        self.end_early(task, error, None)
     }
 
-    fn end_early(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        mut task: Box<Task<M>>,
-        error: Diagnostic,
-        unjoined: Option<Arc<Unjoined>>,
-    ) -> Served<M> {
+    fn end_early(&mut self, mut task: Box<Task<M>>, error: Diagnostic, unjoined: Option<Arc<Unjoined>>) -> Served<M> {
         match &task.result.take() {
             Some(channel) if let Some(supervision) = &channel.supervision => {
                 let _charge = meter::Charge::new(DESCRIPTION_BYTES + error.message.len());
                 *supervision.failure.lock() = Some(Box::new(ThreadFailure { error, unjoined, _charge }));
-                observe(scheduler, &task, EventKind::Close { channel: channel.queue.number });
-                channel.queue.close(&mut self.waker(scheduler));
+                self.observe(&task, EventKind::Close { channel: channel.queue.number });
+                channel.queue.close(self);
             }
             _ => unjoined.into_iter().for_each(|unjoined| unjoined.add(error.clone())),
         }
-        observe(scheduler, &task, EventKind::Exit);
-        self.forget_alarm(&task);
-        self.settle_messages(&task, false);
-        task.discard(&self.env.module);
+        self.note_exit(&task, false);
+        task.discard(&self.world.env.module);
         Served::Exited
     }
 
-    fn forget_alarm(&self, task: &Task<M>) {
+    #[inline(always)]
+    fn note_exit(&mut self, task: &Task<M>, has_ended_well: bool) {
+        self.observe(task, EventKind::Exit);
         if let Some(ticket) = &task.ticket {
-            self.timers.forget(ticket, task.fiber.id);
+            self.world.timers.forget(ticket, task.fiber.id);
         }
+        self.world.settle_messages(task, has_ended_well);
     }
+}
 
+impl<M: Memory> World<M> {
     /// A warning for each error of a `spawn try` thread that nobody has joined, for the end of the run.
     pub(crate) fn unjoined_errors(&self) -> Vec<Diagnostic> {
         self.channels().iter().flat_map(|channel| &channel.supervision).for_each(|thread| thread.give_up_on_join());

@@ -67,6 +67,12 @@ impl<M: Memory> Task<M> {
         self.unsent.as_ref()?.capsule()
     }
 
+    /// Adds to `roots` everything that the thread keeps alive.
+    pub(super) fn add_roots(&mut self, module: &Module, roots: &mut Vec<Word>) {
+        self.fiber.each_root(module, &mut |root| roots.push(root));
+        roots.extend(self.unsent_capsule());
+    }
+
     /// Frees a thread that has reached its end.
     #[inline]
     #[expect(clippy::boxed_local, reason = "the box is what is freed, and taking the task out would copy it")]
@@ -99,28 +105,22 @@ pub(crate) struct Channel<M: Memory> {
 }
 
 impl<M: Memory> Channel<M> {
+    #[inline]
     pub(super) fn new(
         capacity: usize,
         number: u64,
         made_at: Pc,
         supervision: Option<Box<Supervision<M>>>,
-    ) -> Arc<Self> {
-        Self::with(Queue::new(capacity, number), made_at, supervision, None)
-    }
-
-    pub(super) fn named(capacity: usize, number: u64, made_at: Pc, naming: Naming) -> Arc<Self> {
-        Self::with(Queue::new(capacity, number), made_at, None, Some(Box::new(naming)))
-    }
-
-    #[inline]
-    fn with(
-        queue: Queue<Parcel<M>, Waiter<M>>,
-        made_at: Pc,
-        supervision: Option<Box<Supervision<M>>>,
         naming: Option<Box<Naming>>,
     ) -> Arc<Self> {
         meter::charge(size_of::<Self>());
-        Arc::new(Self { queue, made_at, joiner: AtomicU64::new(NOBODY), supervision, naming })
+        Arc::new(Self {
+            queue: Queue::new(capacity, number),
+            made_at,
+            joiner: AtomicU64::new(NOBODY),
+            supervision,
+            naming,
+        })
     }
 }
 

@@ -72,7 +72,7 @@ impl<M: Memory> World<M> {
             holds: Holds::new(),
             unjoined: Arc::default(),
             cyclic_types: OnceLock::new(),
-            directory: Directory::new(),
+            directory: Directory::default(),
             link: None,
             channels: (0..settings.workers.get()).map(|_| CachePadded::new(Mutex::new(Vec::new()))).collect(),
             numbers: AtomicU64::new(1),
@@ -96,6 +96,11 @@ impl<M: Memory> World<M> {
         }
         known.push(Arc::downgrade(&channel));
         channel
+    }
+
+    /// Makes a channel that no expression of the program made, for the embedder or the link.
+    pub(super) fn add_host_channel(&self, capacity: usize, number: u64) -> Arc<Channel<M>> {
+        self.add_channel(0, Channel::new(capacity, number, self.env.module.call_starts[0], None, None))
     }
 
     /// Every channel that is alive, threads' result channels included.
@@ -129,18 +134,6 @@ impl<M: Memory> World<M> {
             .for_each(|ticket| ticket.inspect(&mut visit_waiter));
     }
 
-    /// Has the parked threads give back what they no longer need, if the run has grown since they last did.
-    /// Other threads may be running, since a parked one is only touched under the lock of the place where it waits.
-    /// `each_other` shows those that wait outside the channels and timers, in the same way.
-    #[inline]
-    pub(super) fn tidy_if_grown(&self, each_other: impl FnOnce(&mut dyn FnMut(&mut Task<M>))) {
-        if self.meter.policy.claim(Chore::TidyWaitingThreads) {
-            let mut tidy = |task: &mut Task<M>| task.fiber.tidy(&self.env.module);
-            self.each_parked(&mut tidy);
-            each_other(&mut tidy);
-        }
-    }
-
     /// Collects every thread's garbage. No thread may be running, and `others` are all that are not
     /// parked. Fails if the run was over its memory limit and is still too near it.
     pub(crate) fn collect_everything<'a>(
@@ -152,10 +145,7 @@ impl<M: Memory> World<M> {
         let mut others: Vec<_> = others.collect();
         self.free_channel_cycles(&mut others);
         let mut collect = |task: &mut Task<M>| match M::STOPS_THE_WORLD {
-            true => {
-                task.fiber.each_root(module, &mut |root| roots.push(root));
-                roots.extend(task.unsent_capsule());
-            }
+            true => task.add_roots(module, &mut roots),
             false => task.fiber.collect(module, true),
         };
         others.into_iter().for_each(&mut collect);
@@ -191,7 +181,7 @@ impl<M: Memory> World<M> {
             }
             channel.queue.close(&mut discarder);
         }
-        self.directory.clear();
+        self.directory.lock().clear();
     }
 }
 

@@ -1,6 +1,7 @@
 //! The queues inside a channel. Their memory follows their length, and counts against the run's limit.
 
 use std::collections::VecDeque;
+use std::ops::Deref;
 
 use crate::engine::memory::meter;
 
@@ -18,22 +19,17 @@ impl<E> Default for Fifo<E> {
     }
 }
 
+/// Reading needs no help. Only a change to the queue's capacity must go through this type, which charges for it.
+impl<E> Deref for Fifo<E> {
+    type Target = VecDeque<E>;
+
+    #[inline(always)]
+    fn deref(&self) -> &VecDeque<E> {
+        &self.0
+    }
+}
+
 impl<E> Fifo<E> {
-    #[inline(always)]
-    pub(super) fn len(&self) -> usize {
-        self.0.len()
-    }
-
-    #[inline(always)]
-    pub(super) fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    #[inline(always)]
-    pub(super) fn get(&self, index: usize) -> Option<&E> {
-        self.0.get(index)
-    }
-
     pub(super) fn bytes(&self) -> usize {
         self.0.capacity() * size_of::<E>()
     }
@@ -91,10 +87,6 @@ impl<E> Fifo<E> {
     pub(super) fn take_all(&mut self) -> VecDeque<E> {
         meter::refund(self.bytes());
         std::mem::take(&mut self.0)
-    }
-
-    pub(super) fn iter(&self) -> impl Iterator<Item = &E> {
-        self.0.iter()
     }
 
     pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut E> {

@@ -1,20 +1,20 @@
 //! What the embedder and the cluster's bridge need of a channel, beyond a script's operations.
 
-use super::{Queue, Receiver, Sender};
+use super::{Queue, Waiting};
 
 impl<T, W> Queue<T, W> {
     /// Takes back the message of a sender that is still waiting.
     pub(crate) fn withdraw(&self, is_sender: impl Fn(&W) -> bool) -> Option<T> {
-        let is_wanted = |sender: &_| matches!(sender, Sender::Alone(sender, _) if is_sender(sender));
+        let is_wanted = |sender: &_| matches!(sender, Waiting::Alone(sender, _) if is_sender(sender));
         match self.state.lock().senders.remove_last(is_wanted)? {
-            Sender::Alone(_, message) => Some(message),
-            Sender::Selecting(_) => None,
+            Waiting::Alone(_, message) => Some(message),
+            Waiting::Selecting(_) => None,
         }
     }
 
     pub(crate) fn has_message(&self) -> bool {
         let state = self.state.lock();
-        !state.buffer.is_empty() || state.senders.iter().any(Sender::is_live)
+        !state.buffer.is_empty() || state.senders.iter().any(Waiting::is_live)
     }
 
     /// Counts the waiting receivers, up to `most`.
@@ -26,7 +26,7 @@ impl<T, W> Queue<T, W> {
     pub(crate) fn retry_selects(&self, waker: &mut impl super::Waker<T, W>) {
         let receivers = self.state.lock().receivers.take_all();
         for receiver in receivers {
-            if let Receiver::Selecting(stub) = receiver
+            if let Waiting::Selecting(stub) = receiver
                 && let Some(waiter) = stub.claim()
             {
                 waker.wake(waiter, super::Wake::Retry, self.number);
@@ -37,16 +37,17 @@ impl<T, W> Queue<T, W> {
     /// Whether the channel has a waiter for which `counts` is true.
     pub(crate) fn is_awaited(&self, counts: impl Fn(&W) -> bool) -> bool {
         let state = self.state.lock();
-        let receiving = |receiver: &Receiver<W>| match receiver {
-            Receiver::Alone(receiver) => counts(receiver),
-            Receiver::Selecting(stub) => stub.awaits(&counts),
-        };
-        let sending = |sender: &Sender<T, W>| match sender {
-            Sender::Alone(sender, _) => counts(sender),
-            Sender::Selecting(stub) => stub.awaits(&counts),
-        };
-        state.receivers.iter().any(receiving)
-            || state.senders.iter().any(sending)
+        state.receivers.iter().any(|receiver| receiver.awaits(&counts))
+            || state.senders.iter().any(|sender| sender.awaits(&counts))
             || state.watchers.iter().any(|stub| stub.awaits(&counts))
+    }
+}
+
+impl<W, T> Waiting<W, T> {
+    fn awaits(&self, counts: impl FnOnce(&W) -> bool) -> bool {
+        match self {
+            Waiting::Alone(waiter, _) => counts(waiter),
+            Waiting::Selecting(stub) => stub.awaits(counts),
+        }
     }
 }

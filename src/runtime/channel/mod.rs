@@ -55,12 +55,8 @@ pub(crate) trait Waker<T, W> {
     fn take_offer(&mut self, waiter: &mut W, arm: u32, channel: u64) -> T;
 }
 
-enum Receiver<W> {
-    Alone(W),
-    Selecting(Stub<W>),
-}
-
-enum Sender<T, W> {
+/// A waiter in one of a channel's queues. A plain sender waits with its message, and a plain receiver with `()`.
+enum Waiting<W, T = ()> {
     Alone(W, T),
     Selecting(Stub<W>),
 }
@@ -69,8 +65,8 @@ struct State<T, W> {
     buffer: Fifo<T>,
     capacity: usize,
     closed: bool,
-    receivers: InlineFifo<Receiver<W>>,
-    senders: Fifo<Sender<T, W>>,
+    receivers: InlineFifo<Waiting<W>>,
+    senders: Fifo<Waiting<W, T>>,
     /// Selects with a `closed` arm.
     watchers: Fifo<Stub<W>>,
 }
@@ -101,18 +97,28 @@ impl<T> Wake<T> {
     }
 }
 
-impl<W> Receiver<W> {
+impl<W, T> Waiting<W, T> {
     /// Whether it still waits. Only the stub of a select can outlast its wait.
     #[inline]
     fn is_live(&self) -> bool {
-        !matches!(self, Receiver::Selecting(stub) if !stub.is_live())
+        !matches!(self, Waiting::Selecting(stub) if !stub.is_live())
     }
-}
 
-impl<T, W> Sender<T, W> {
-    #[inline]
-    fn is_live(&self) -> bool {
-        !matches!(self, Sender::Selecting(stub) if !stub.is_live())
+    /// Claims the waiter because its channel has closed. `alone` says how a plain operation ends.
+    fn dismiss<M>(self, alone: impl FnOnce(T) -> Wake<M>) -> Option<(W, Wake<M>)> {
+        match self {
+            Waiting::Alone(waiter, message) => Some((waiter, alone(message))),
+            Waiting::Selecting(stub) if stub.arm == ONLY_ARM => Some((stub.claim()?, Wake::Closed)),
+            Waiting::Selecting(stub) => Some((stub.claim()?, Wake::Retry)),
+        }
+    }
+
+    fn show(&mut self, mut alone: impl FnMut(&mut W), mut selecting: impl FnMut(&Arc<Ticket<W>>)) {
+        match self {
+            Waiting::Alone(waiter, _) => alone(waiter),
+            Waiting::Selecting(stub) if stub.is_live() => selecting(&stub.ticket),
+            Waiting::Selecting(_) => {}
+        }
     }
 }
 
@@ -131,9 +137,9 @@ impl<T, W> State<T, W> {
     fn claim_receiver(&mut self) -> Option<Claimed<W>> {
         loop {
             match self.receivers.pop()? {
-                Receiver::Alone(receiver) => return Some((receiver, ONLY_ARM)),
-                Receiver::Selecting(stub) if let Some(receiver) = stub.claim() => return Some((receiver, stub.arm)),
-                Receiver::Selecting(_) => {}
+                Waiting::Alone(receiver, ()) => return Some((receiver, ONLY_ARM)),
+                Waiting::Selecting(stub) if let Some(receiver) = stub.claim() => return Some((receiver, stub.arm)),
+                Waiting::Selecting(_) => {}
             }
         }
     }
@@ -142,11 +148,11 @@ impl<T, W> State<T, W> {
     fn claim_sender(&mut self, waker: &mut impl Waker<T, W>, channel: u64) -> Option<(T, Claimed<W>)> {
         while !self.senders.is_empty() {
             match self.senders.pop()? {
-                Sender::Alone(sender, message) => return Some((message, (sender, ONLY_ARM))),
-                Sender::Selecting(stub) if let Some(mut sender) = stub.claim() => {
+                Waiting::Alone(sender, message) => return Some((message, (sender, ONLY_ARM))),
+                Waiting::Selecting(stub) if let Some(mut sender) = stub.claim() => {
                     return Some((waker.take_offer(&mut sender, stub.arm, channel), (sender, stub.arm)));
                 }
-                Sender::Selecting(_) => {}
+                Waiting::Selecting(_) => {}
             }
         }
         None
@@ -226,17 +232,10 @@ impl<T, W> Queue<T, W> {
         let (receivers, senders) = (state.receivers.take_all(), state.senders.take_all());
         let watchers = if state.has_ended() { state.watchers.take_all() } else { Default::default() };
         drop(state);
-        let claim =
-            |stub: Stub<W>| Some((stub.claim()?, if stub.arm == ONLY_ARM { Wake::Closed } else { Wake::Retry }));
-        let receivers = receivers.map(|receiver| match receiver {
-            Receiver::Alone(receiver) => Some((receiver, Wake::Closed)),
-            Receiver::Selecting(stub) => claim(stub),
-        });
-        let senders = senders.into_iter().map(|sender| match sender {
-            Sender::Alone(sender, message) => Some((sender, Wake::Refused(message))),
-            Sender::Selecting(stub) => claim(stub),
-        });
-        let woken = receivers.chain(senders).chain(watchers.into_iter().map(claim)).flatten();
+        let receivers = receivers.filter_map(|receiver| receiver.dismiss(|()| Wake::Closed));
+        let senders = senders.into_iter().filter_map(|sender| sender.dismiss(Wake::Refused));
+        let watchers = watchers.into_iter().filter_map(|watcher| Some((watcher.claim()?, Wake::Retry)));
+        let woken = receivers.chain(senders).chain(watchers);
         woken.for_each(|(waiter, wake)| waker.wake(waiter, wake, self.number));
     }
 
@@ -250,7 +249,7 @@ impl<T, W> Queue<T, W> {
         }
         self.may_have_room.store(false, Relaxed);
         self.may_have_message.store(true, Relaxed);
-        state.senders.push(Sender::Alone(sender, message));
+        state.senders.push(Waiting::Alone(sender, message));
         None
     }
 
@@ -273,7 +272,7 @@ impl<T, W> Queue<T, W> {
             Err(state) if state.closed => Some((receiver, Wake::Closed)),
             Err(mut state) => {
                 self.may_have_room.store(true, Relaxed);
-                state.receivers.push(Receiver::Alone(receiver));
+                state.receivers.push(Waiting::Alone(receiver, ()));
                 None
             }
         }
@@ -288,8 +287,8 @@ impl<T, W> Queue<T, W> {
     pub(crate) fn each_message(&self, visit: impl FnMut(&T)) {
         let state = self.state.lock();
         let waiting = state.senders.iter().filter_map(|sender| match sender {
-            Sender::Alone(_, message) => Some(message),
-            Sender::Selecting(_) => None,
+            Waiting::Alone(_, message) => Some(message),
+            Waiting::Selecting(_) => None,
         });
         state.buffer.iter().chain(waiting).for_each(visit);
     }
@@ -297,24 +296,9 @@ impl<T, W> Queue<T, W> {
     /// Shows `alone` each waiter that is parked here, and `selecting` the ticket of each arm that waits here.
     pub(crate) fn each_waiter(&self, mut alone: impl FnMut(&mut W), mut selecting: impl FnMut(&Arc<Ticket<W>>)) {
         let state = &mut *self.state.lock();
-        let mut selecting = |stub: &Stub<W>| {
-            if stub.is_live() {
-                selecting(&stub.ticket);
-            }
-        };
-        for receiver in state.receivers.iter_mut() {
-            match receiver {
-                Receiver::Alone(receiver) => alone(receiver),
-                Receiver::Selecting(stub) => selecting(stub),
-            }
-        }
-        for sender in state.senders.iter_mut() {
-            match sender {
-                Sender::Alone(sender, _) => alone(sender),
-                Sender::Selecting(stub) => selecting(stub),
-            }
-        }
-        state.watchers.iter().for_each(selecting);
+        state.receivers.iter_mut().for_each(|receiver| receiver.show(&mut alone, &mut selecting));
+        state.senders.iter_mut().for_each(|sender| sender.show(&mut alone, &mut selecting));
+        state.watchers.iter().filter(|stub| stub.is_live()).for_each(|stub| selecting(&stub.ticket));
     }
 
     /// Drops what is buffered, for a channel that nobody will receive from again.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::ticket::Stub;
-use super::{Locked, Parked, Queue, Receiver, Relaxed, Sender, State, Ticket, Wake, Waker};
+use super::{Locked, Parked, Queue, Relaxed, State, Ticket, Waiting, Wake, Waker};
 
 /// The arm number that marks a plain send or receive. Its waiter is woken with `Sent` or `Received`, not with `Arm`.
 pub(crate) const ONLY_ARM: u32 = u32::MAX;
@@ -184,11 +184,11 @@ impl<T, W> State<T, W> {
             _ if self.closed => {}
             Interest::Room => {
                 arm.queue.may_have_message.store(true, Relaxed);
-                self.senders.sweep_and_push(Sender::Selecting(stub()), Sender::is_live);
+                self.senders.sweep_and_push(Waiting::Selecting(stub()), Waiting::is_live);
             }
             Interest::Message | Interest::MessageOrEnd => {
                 arm.queue.may_have_room.store(true, Relaxed);
-                self.receivers.sweep_and_push(Receiver::Selecting(stub()), Receiver::is_live);
+                self.receivers.sweep_and_push(Waiting::Selecting(stub()), Waiting::is_live);
             }
         }
     }

@@ -4,7 +4,7 @@
 //! A shortcut may decline merely because a hint is stale, and the caller then uses the full operation. The commonest
 //! cases are inlined, and the rest are in separate functions to keep the inlined code small.
 
-use super::{Locked, Queue, Receiver, Relaxed, Waker};
+use super::{Locked, Queue, Relaxed, Waiting, Waker};
 
 impl<T, W> Queue<T, W> {
     #[inline(always)]
@@ -29,7 +29,8 @@ impl<T, W> Queue<T, W> {
                 self.may_have_message.store(true, Relaxed);
                 return None;
             }
-        } else if let Some(Receiver::Alone(receiver)) = state.receivers.pop_only(|it| matches!(it, Receiver::Alone(_)))
+        } else if let Some(Waiting::Alone(receiver, ())) =
+            state.receivers.pop_only(|it| matches!(it, Waiting::Alone(..)))
         {
             return Some(receiver);
         }
@@ -72,7 +73,7 @@ impl<T, W> Queue<T, W> {
             return Err(receiver);
         }
         self.may_have_room.store(true, Relaxed);
-        state.receivers.push(Receiver::Alone(into_waiter(receiver)));
+        state.receivers.push(Waiting::Alone(into_waiter(receiver), ()));
         Ok(())
     }
 }

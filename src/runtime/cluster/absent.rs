@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::named::Directory;
 use super::remote::RemoteOperation;
-use super::service::{Scheduler, Served};
+use super::service::{Served, Service};
 use super::{Pool, Task, World};
 use crate::engine::memory::Memory;
 
@@ -26,13 +26,7 @@ impl<M: Memory> Link<M> {
         match self.0 {}
     }
 
-    pub(super) fn serve(
-        &self,
-        _: &World<M>,
-        _: &mut impl Scheduler<M>,
-        _: Box<Task<M>>,
-        _: RemoteOperation<M>,
-    ) -> Served<M> {
+    pub(super) fn serve<S>(&self, _: &mut Service<M, S>, _: Box<Task<M>>, _: RemoteOperation<M>) -> Served<M> {
         match self.0 {}
     }
 

@@ -23,7 +23,7 @@ use crate::outside::cluster::{Definition, Delivery, MAX_TRIES, Sent, Stream};
 use crate::runtime::channel::Ticket;
 use crate::runtime::event::{Event, EventKind};
 use crate::runtime::pool::{HostAccess, Pool};
-use crate::runtime::service::{Scheduler, Served, observe};
+use crate::runtime::service::{Scheduler, Served};
 use crate::runtime::task::{Channel, NOBODY, Task, Waiter};
 
 /// The server does not announce that a channel has room or has ended, so the bridge polls for both. The pause between
@@ -71,6 +71,7 @@ impl<M: Memory> Link<M> {
                 pool.tracing.enter(|| {
                     self.cluster.block_on(Bridge { pool, link: self, streams, deliveries, is_retry_planned }.serve())
                 });
+                pool.hand_in_tally();
             };
             if let Err(error) = std::thread::Builder::new().name("capsule-cluster".into()).spawn_scoped(scope, serve) {
                 let message = format!("cannot start the cluster's thread: {error}");
@@ -142,12 +143,8 @@ impl<'a, M: Memory> Bridge<'a, M> {
             return Ok(stream.clone());
         }
         let naming = channel.naming();
-        let wanted = Definition::new(
-            &naming.name,
-            &naming.ty.spelling(&self.pool.world.env.module.program),
-            naming.capacity,
-            naming.plan.table(),
-        );
+        let ty = naming.ty.spelling(&self.pool.world.env.module.program);
+        let wanted = Definition::new(&naming.name, &ty, naming.capacity, naming.plan.table());
         let (stream, found) = self.link.cluster.open(&naming.name, &wanted).await?;
         if (&found.ty, found.capacity) != (&wanted.ty, wanted.capacity) {
             return Err(Fault::other_channel(&naming.name, (&found.ty, found.capacity), (&wanted.ty, wanted.capacity)));
@@ -166,7 +163,7 @@ impl<'a, M: Memory> Bridge<'a, M> {
     fn resume(&self, ticket: &Ticket<Waiter<M>>, answer: impl FnOnce(&mut HostAccess<M>, Box<Task<M>>) -> Served<M>) {
         self.access(|access| {
             let Some(Waiter::Task(task)) = ticket.claim() else { return };
-            observe(access, &task, EventKind::Wake);
+            self.pool.world.service(access).observe(&task, EventKind::Wake);
             match answer(access, task) {
                 Served::Answered(task) => access.wake(task),
                 Served::Exited => access.note_end(),
@@ -182,7 +179,8 @@ impl<'a, M: Memory> Bridge<'a, M> {
             ServerCall::Open(channel) => match self.stream(&channel).await {
                 Ok(_) => return self.resume(&ticket, |_, task| Served::Answered(task)),
                 Err(fault) => {
-                    world.directory.forget(&channel);
+                    // The name is freed, so that the program can try it again.
+                    world.directory.lock().retain(|_, known| !Arc::ptr_eq(known, &channel));
                     Err(fault)
                 }
             },
@@ -237,7 +235,7 @@ impl<'a, M: Memory> Bridge<'a, M> {
                 Sent::Stored => {
                     self.resume(ticket, |access, mut task| {
                         let mut message = task.fiber.take_offer(&world.env.module, arm);
-                        world.note_send(access, &task, channel.queue.number, &mut message, true);
+                        world.service(access).note_send(&task, channel.queue.number, &mut message, true);
                         task.fiber.answer_arm(&world.env.module, arm, None);
                         Served::Answered(task)
                     });
@@ -250,12 +248,12 @@ impl<'a, M: Memory> Bridge<'a, M> {
         self.resume(ticket, |access, mut task| {
             task.deadline = deadline;
             access.request_end_check();
-            world.select_after_offers(access, self.link, task, &closed, found_one_full)
+            world.service(access).select_after_offers(self.link, task, &closed, found_one_full)
         });
         if found_one_full && !self.is_retry_planned.replace(true) {
             sleep(LONGEST_PAUSE_FOR_ROOM / 5).await;
             self.is_retry_planned.set(false);
-            self.access(|access| self.link.awaiting_room.queue.retry_selects(&mut world.waker(access)));
+            self.access(|access| self.link.awaiting_room.queue.retry_selects(&mut world.service(access)));
         }
         Ok(())
     }
@@ -342,15 +340,16 @@ impl<'a, M: Memory> Bridge<'a, M> {
         let (world, naming) = (&self.pool.world, channel.naming());
         let maker = Event { thread: NOBODY, pc: world.env.module.call_starts[0], kind: EventKind::Block };
         let mut memory = M::new(&world.env.shared, NOBODY, false);
-        let mut open =
-            |address: wire::Address, ty: &_| Ok(world.named_channel(access, maker, address, ty)? as Arc<dyn Resource>);
+        let mut open = |address: wire::Address, ty: &_| {
+            Ok(world.service(access).named_channel(maker, address, ty)? as Arc<dyn Resource>)
+        };
         let value = vm::decode(&world.env, &mut memory, &naming.plan, message, &mut open)?;
         let is_capsule = naming.ty.argument().is_some_and(is_reference);
         let mut parcel = Parcel::new(if is_capsule { memory.finish(value) } else { value }, is_capsule);
         drop(memory);
         parcel.set_number(number);
         // An inbox is never full, so nobody waits.
-        channel.queue.send(parcel, Waiter::Host(Box::new(drop)), &mut world.waker(access));
+        channel.queue.send(parcel, Waiter::Host(Box::new(drop)), &mut world.service(access));
         Ok(())
     }
 
@@ -375,7 +374,7 @@ impl<'a, M: Memory> Bridge<'a, M> {
     async fn empty_inbox(&self, channel: &Channel<M>) -> Result<(), Fault> {
         let take = |access: &mut HostAccess<M>| {
             let mut message = None;
-            channel.queue.try_receive(&mut message, &mut self.pool.world.waker(access));
+            channel.queue.try_receive(&mut message, &mut self.pool.world.service(access));
             message.map(|parcel| parcel.number())
         };
         while let Some(number) = self.access(take).flatten() {

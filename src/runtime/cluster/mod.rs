@@ -20,8 +20,8 @@ use super::channel::{Arm, Interest, Selection, Ticket};
 use super::event::EventKind;
 use super::named::{Directory, Naming};
 use super::remote::RemoteOperation;
-use super::selecting::{ChannelArm, deadline_after, interest_of};
-use super::service::{Scheduler, Served, observe};
+use super::selecting::{ChannelArm, interest_of};
+use super::service::{Scheduler, Served, Service};
 use super::task::{Channel, Task, Waiter};
 use super::world::World;
 use crate::engine::bytecode::ArmAction;
@@ -92,15 +92,12 @@ struct Outgoing<M: Memory> {
 impl<M: Memory> Link<M> {
     pub(super) fn new(cluster: Arc<Cluster>, world: &World<M>) -> Self {
         let (commands, command_receiver) = mpsc::unbounded_channel();
-        let made_at = world.env.module.call_starts[0];
-        let [awaiting_server, awaiting_room] =
-            [(); 2].map(|()| world.add_channel(0, Channel::new(0, 0, made_at, None)));
         Self {
             cluster,
             commands,
             command_receiver: Some(command_receiver).into(),
-            awaiting_server,
-            awaiting_room,
+            awaiting_server: world.add_host_channel(0, 0),
+            awaiting_room: world.add_host_channel(0, 0),
             receipts: Mutex::default(),
         }
     }
@@ -109,29 +106,28 @@ impl<M: Memory> Link<M> {
     #[inline(never)]
     pub(super) fn serve(
         &self,
-        world: &World<M>,
-        scheduler: &mut impl Scheduler<M>,
+        service: &mut Service<M, impl Scheduler<M>>,
         mut task: Box<Task<M>>,
         operation: RemoteOperation<M>,
     ) -> Served<M> {
         match operation {
             RemoteOperation::Open(channel) if channel.naming().remote.is_verified.load(Relaxed) => {
                 task.fiber.answer_handle(channel);
-                world.answered_or_collected(task)
+                service.world.answered_or_collected(task)
             }
-            RemoteOperation::Open(channel) => world.call_server(scheduler, self, task, ServerCall::Open(channel)),
-            RemoteOperation::Send(channel, message) => world.send_to_cluster(scheduler, self, task, channel, message),
+            RemoteOperation::Open(channel) => service.call_server(self, task, ServerCall::Open(channel)),
+            RemoteOperation::Send(channel, message) => service.send_to_cluster(self, task, channel, message),
             RemoteOperation::Receive(channel) => {
                 self.begin_receive(task.fiber.id, &channel);
-                let served = world.receive(scheduler, task, &channel);
+                let served = service.receive(task, &channel);
                 self.note_demand(&channel);
                 served
             }
             RemoteOperation::Close(channel) => {
-                observe(scheduler, &task, EventKind::Close { channel: channel.queue.number });
-                world.call_server(scheduler, self, task, ServerCall::Close(channel))
+                service.observe(&task, EventKind::Close { channel: channel.queue.number });
+                service.call_server(self, task, ServerCall::Close(channel))
             }
-            RemoteOperation::Select(wait) => world.select_in_cluster(scheduler, self, task, wait),
+            RemoteOperation::Select(wait) => service.select_in_cluster(self, task, wait),
         }
     }
 
@@ -140,9 +136,12 @@ impl<M: Memory> Link<M> {
         _ = self.commands.send(command);
     }
 
+    /// Whether some thread waits for something that another process may yet do.
     pub(super) fn is_awaited(&self, directory: &Directory<M>) -> bool {
         let is_awaited = |channel: &Arc<Channel<M>>| channel.queue.is_awaited(|_| true);
-        is_awaited(&self.awaiting_server) || is_awaited(&self.awaiting_room) || directory.any(is_awaited)
+        is_awaited(&self.awaiting_server)
+            || is_awaited(&self.awaiting_room)
+            || directory.lock().values().any(is_awaited)
     }
 
     pub(super) fn note_receipt(&self, thread: u64, channel: u64, message: u64) {
@@ -181,20 +180,12 @@ impl<M: Memory> Link<M> {
     }
 }
 
-impl<M: Memory> World<M> {
+impl<M: Memory, S: Scheduler<M>> Service<'_, M, S> {
     /// Parks the thread until the bridge has made the call.
-    fn call_server(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        link: &Link<M>,
-        mut task: Box<Task<M>>,
-        call: ServerCall<M>,
-    ) -> Served<M> {
-        let (ticket, arms) = (
-            task.ticket().clone(),
-            [Arm { number: 0, queue: &link.awaiting_server.queue, interest: Interest::Message }],
-        );
-        let served = self.park(scheduler, task, &mut Selection::lock(&arms), None);
+    fn call_server(&mut self, link: &Link<M>, mut task: Box<Task<M>>, call: ServerCall<M>) -> Served<M> {
+        let ticket = task.ticket().clone();
+        let arms = [link.awaiting_server.waiting_arm()];
+        let served = self.park(task, &mut Selection::lock(&arms), None);
         if let Served::Parked = served {
             link.command(Command::ServerCall(ticket, call));
         }
@@ -202,7 +193,7 @@ impl<M: Memory> World<M> {
     }
 
     fn outgoing(&self, channel: Arc<Channel<M>>, memory: &mut M, message: Word) -> Result<Outgoing<M>, Fault> {
-        let encoded = wire::encode(&mut Reader::new(&self.env, memory), &channel.naming().plan, &message);
+        let encoded = wire::encode(&mut Reader::new(&self.world.env, memory), &channel.naming().plan, &message);
         memory.pause();
         match encoded {
             Ok(message) => Ok(Outgoing { channel, _charge: meter::Charge::new(message.len()), message }),
@@ -212,20 +203,19 @@ impl<M: Memory> World<M> {
     }
 
     fn send_to_cluster(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
+        &mut self,
         link: &Link<M>,
         mut task: Box<Task<M>>,
         channel: Arc<Channel<M>>,
         mut message: Parcel<M>,
     ) -> Served<M> {
-        self.note_send(scheduler, &task, channel.queue.number, &mut message, true);
+        self.note_send(&task, channel.queue.number, &mut message, true);
         let is_capsule = message.capsule().is_some() || message.is_flat();
         let word = message.into_word(&mut task.fiber.memory);
         let outgoing = self.outgoing(channel, &mut task.fiber.memory, word);
         drop(Parcel::<M>::new(word, is_capsule));
         match outgoing {
-            Ok(outgoing) => self.call_server(scheduler, link, task, ServerCall::Send(outgoing)),
+            Ok(outgoing) => self.call_server(link, task, ServerCall::Send(outgoing)),
             Err(fault) => {
                 task.fiber.answer_fault(fault);
                 Served::Answered(task)
@@ -235,39 +225,28 @@ impl<M: Memory> World<M> {
 
     /// Runs a select that has arms on a cluster's channels. The server cannot reserve room, so the only way to try a
     /// send arm is to send. While that is under way, the thread waits for no other arm.
-    fn select_in_cluster(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        link: &Link<M>,
-        mut task: Box<Task<M>>,
-        wait: &SelectWait,
-    ) -> Served<M> {
-        let (mut sends, mut awaited) = (Vec::new(), Vec::new());
-        for (arm, action, handle) in wait.arms.iter().filter(|(.., handle)| handle.get::<Channel<M>>().naming.is_some())
-        {
-            let channel = handle.retain::<Channel<M>>();
+    fn select_in_cluster(&mut self, link: &Link<M>, mut task: Box<Task<M>>, wait: &SelectWait) -> Served<M> {
+        let (mut sends, awaited) = (Vec::new(), awaited_inboxes(wait));
+        for (arm, action, handle) in &wait.arms {
             match *action {
-                ArmAction::Send { src, .. } => sends.push((*arm, channel, src)),
-                action => {
-                    if action == ArmAction::Receive {
-                        link.begin_receive(task.fiber.id, &channel);
-                    }
-                    awaited.push(channel);
-                }
+                _ if handle.get::<Channel<M>>().naming.is_none() => {}
+                ArmAction::Send { src, .. } => sends.push((*arm, handle.retain::<Channel<M>>(), src)),
+                ArmAction::Receive => link.begin_receive(task.fiber.id, handle.get()),
+                ArmAction::Join | ArmAction::Closed | ArmAction::After => {}
             }
         }
         let served = 'served: {
             if sends.is_empty() {
-                break 'served self.wait_for_arm(scheduler, task, &local_arms(wait), wait.after);
+                break 'served self.wait_for_arm(task, &local_arms(wait), wait.after);
             }
             // The other arms go first half of the time, so that neither kind starves the other.
-            if scheduler.choose(2) == 0 {
-                match self.take_ready_arm(scheduler, task, &local_arms(wait)) {
+            if self.scheduler.choose(2) == 0 {
+                match self.take_ready_arm(task, &local_arms(wait)) {
                     Ok(served) => break 'served served,
                     Err(unready) => task = unready,
                 }
             }
-            let first = scheduler.choose(sends.len());
+            let first = self.scheduler.choose(sends.len());
             sends.rotate_left(first);
             let offers = sends.into_iter().map(|(arm, channel, src)| {
                 let message = task.fiber.offer(src);
@@ -276,8 +255,8 @@ impl<M: Memory> World<M> {
             match offers.collect() {
                 Ok(offers) => {
                     let deadline =
-                        task.deadline.take().or_else(|| wait.after.map(|millis| deadline_after(scheduler, millis)));
-                    self.call_server(scheduler, link, task, ServerCall::Offer(offers, deadline))
+                        task.deadline.take().or_else(|| wait.after.map(|millis| self.deadline_after(millis)));
+                    self.call_server(link, task, ServerCall::Offer(offers, deadline))
                 }
                 Err(fault) => {
                     task.deadline = None;
@@ -293,14 +272,13 @@ impl<M: Memory> World<M> {
     /// Goes on with a select after none of its remote send arms could send. `closed` has the channels that were found
     /// closed.
     fn select_after_offers(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
+        &mut self,
         link: &Link<M>,
         mut task: Box<Task<M>>,
         closed: &[Arc<Channel<M>>],
         found_one_full: bool,
     ) -> Served<M> {
-        let module = &*self.env.module;
+        let module = &*self.world.env.module;
         let wait = task.fiber.select_wait(module);
         let is_closed = |channel: &Channel<M>| closed.iter().any(|found| std::ptr::eq(&**found, channel));
         if let Some(&(arm, ..)) =
@@ -310,35 +288,28 @@ impl<M: Memory> World<M> {
             task.fiber.answer_arm(module, arm, None);
             return Served::Answered(task);
         }
-        let named = wait.arms.iter().filter(|(_, action, handle)| {
-            !matches!(action, ArmAction::Send { .. }) && handle.get::<Channel<M>>().naming.is_some()
-        });
-        let awaited: Vec<_> = named.map(|(.., handle)| handle.retain::<Channel<M>>()).collect();
-        let mut arms = local_arms(&wait);
-        arms.extend(found_one_full.then(|| Arm {
-            number: 0,
-            queue: &link.awaiting_room.queue,
-            interest: Interest::Message,
-        }));
-        let served = self.wait_for_arm(scheduler, task, &arms, wait.after);
+        let (mut arms, awaited) = (local_arms(&wait), awaited_inboxes(&wait));
+        arms.extend(found_one_full.then(|| link.awaiting_room.waiting_arm()));
+        let served = self.wait_for_arm(task, &arms, wait.after);
         awaited.iter().for_each(|channel| link.note_demand(channel));
         served
     }
 
     /// Runs an arm that is ready now, or else gives the thread back.
-    fn take_ready_arm(
-        &self,
-        scheduler: &mut impl Scheduler<M>,
-        task: Box<Task<M>>,
-        arms: &[ChannelArm<'_, M>],
-    ) -> Result<Served<M>, Box<Task<M>>> {
-        let (choice, mut waiter) = (scheduler.choose(usize::MAX), Waiter::Task(task));
-        let taken = Selection::lock(arms).take_ready_arm(&mut waiter, choice, &mut self.waker(scheduler));
+    fn take_ready_arm(&mut self, task: Box<Task<M>>, arms: &[ChannelArm<'_, M>]) -> Result<Served<M>, Box<Task<M>>> {
+        let (choice, mut waiter) = (self.scheduler.choose(usize::MAX), Waiter::Task(task));
+        let taken = Selection::lock(arms).take_ready_arm(&mut waiter, choice, self);
         let Waiter::Task(mut task) = waiter else { unreachable!("it is the waiter that was made above") };
         let Some((arm, wake)) = taken else { return Err(task) };
-        self.answer(scheduler, &mut task, wake, arm.queue.number);
+        self.answer(&mut task, wake, arm.queue.number);
         Ok(Served::Answered(task))
     }
+}
+
+/// The cluster's channels on which a select waits for a message or a close.
+fn awaited_inboxes<M: Memory>(wait: &SelectWait) -> Vec<Arc<Channel<M>>> {
+    let awaited = wait.arms.iter().filter(|(_, action, _)| !matches!(action, ArmAction::Send { .. }));
+    awaited.map(|(.., handle)| handle.retain::<Channel<M>>()).filter(|channel| channel.naming.is_some()).collect()
 }
 
 /// All of a select's arms except those that send to the cluster.
@@ -352,5 +323,10 @@ fn local_arms<M: Memory>(wait: &SelectWait) -> Vec<ChannelArm<'_, M>> {
 impl<M: Memory> Channel<M> {
     fn naming(&self) -> &Naming {
         self.naming.as_ref().expect("only a named channel is in a cluster")
+    }
+
+    /// The arm with which a thread parks on one of the link's own channels.
+    fn waiting_arm(&self) -> ChannelArm<'_, M> {
+        Arm { number: 0, queue: &self.queue, interest: Interest::Message }
     }
 }

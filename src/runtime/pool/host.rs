@@ -13,7 +13,8 @@ use super::blocking::{Submitted, Work};
 use crate::engine::memory::meter::Entered;
 use crate::engine::memory::{Memory, Parcel};
 use crate::engine::vm::{NoShortcuts, Stop};
-use crate::runtime::channel::{Arm, Interest, NEVER, Selection, Ticket, Wake};
+use crate::outside::random::Random;
+use crate::runtime::channel::{Arm, Interest, NEVER, Selection, Ticket, Wake, Waker};
 use crate::runtime::event::{self, Event, EventKind};
 use crate::runtime::holds::{HeldChannel, HoldKey};
 use crate::runtime::service::{Scheduler, Served};
@@ -111,7 +112,7 @@ impl<M: Memory> Pool<M> {
             self.world.timers.next_deadline().is_some()
                 || self.blocking.is_awaited()
                 || held.can_wake_a_thread()
-                || self.world.awaits_cluster()
+                || self.world.link.as_ref().is_some_and(|link| link.is_awaited(&self.world.directory))
         };
         let goes_on = held.accesses > 0
             || self.has_work()
@@ -133,8 +134,7 @@ impl<M: Memory> HostAccess<'_, M> {
     }
 
     pub(crate) fn new_channel(&mut self, capacity: usize) -> Arc<Channel<M>> {
-        let world = &self.pool.world;
-        world.add_channel(0, Channel::new(capacity, world.next_number(), world.env.module.call_starts[0], None))
+        self.pool.world.add_host_channel(capacity, self.pool.world.next_number())
     }
 
     /// Starts a thread, whose id `make` receives. With `runs_here`, the calling OS thread runs it until
@@ -226,7 +226,11 @@ impl<M: Memory> HostAccess<'_, M> {
             let (channel, bytes) = (channel.queue.number, message.bytes());
             self.note(EventKind::Send { channel, message: message.number(), bytes, is_taken: false });
         }
-        channel.queue.send(message, Waiter::Host(callback), &mut world.waker(self)).map(|(_, wake)| wake).ok_or(sender)
+        channel
+            .queue
+            .send(message, Waiter::Host(callback), &mut world.service(self))
+            .map(|(_, wake)| wake)
+            .ok_or(sender)
     }
 
     /// Takes back the message of a sender that still waits, whose callback is then never called. A
@@ -264,7 +268,7 @@ impl<M: Memory> HostAccess<'_, M> {
         };
         let arms = [Arm { number: 0, queue: &channel.queue, interest: Interest::Message }];
         let (mut selection, mut waiter) = (Selection::lock(&arms), Waiter::Host(callback));
-        let taken = selection.take_ready_arm(&mut waiter, 0, &mut world.waker(self));
+        let taken = selection.take_ready_arm(&mut waiter, 0, &mut world.service(self));
         let wake = match taken {
             Some((_, wake)) => wake,
             None if selection.is_hopeless() => Wake::Closed,
@@ -275,7 +279,7 @@ impl<M: Memory> HostAccess<'_, M> {
             }
         };
         drop(selection);
-        world.wake(self, waiter, wake, number);
+        world.service(self).wake(waiter, wake, number);
         None
     }
 
@@ -289,7 +293,7 @@ impl<M: Memory> HostAccess<'_, M> {
         let world = &self.pool.world;
         self.note(EventKind::Close { channel: channel.queue.number });
         self.needs_end_check = true;
-        channel.queue.close(&mut world.waker(self));
+        channel.queue.close(&mut world.service(self));
     }
 
     fn note(&self, kind: EventKind) {
@@ -356,8 +360,7 @@ impl<M: Memory> Scheduler<M> for HostAccess<'_, M> {
     }
 
     fn choose(&mut self, choices: usize) -> usize {
-        crate::outside::random::Random::new(self.pool.settings.seed ^ self.pool.world.next_number())
-            .below(choices as u64) as usize
+        Random::new(self.pool.settings.seed ^ self.pool.world.next_number()).below(choices as u64) as usize
     }
 
     fn is_observed(&self) -> bool {

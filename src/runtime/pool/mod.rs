@@ -26,6 +26,7 @@ use super::remote::Link;
 use super::task::Task;
 use super::world::World;
 use super::{Report, Settings};
+use crate::engine::memory::policy::Chore;
 use crate::engine::memory::tally::{self, Count, Tally};
 use crate::engine::memory::{Memory, trim_chunk_cache};
 use crate::engine::vm::Stop;
@@ -99,8 +100,13 @@ impl<M: Memory> Pool<M> {
         tally::add(Count::Threads, 1);
         self.alive.fetch_add(1, Ordering::SeqCst);
         self.queue.push(make(self.thread_ids.fetch_add(1, Ordering::Relaxed)));
-        *self.tally.lock() += Tally::take();
+        self.hand_in_tally();
         self.idle.notify();
+    }
+
+    /// Adds what the calling OS thread has counted to the run's statistics.
+    pub(super) fn hand_in_tally(&self) {
+        *self.tally.lock() += Tally::take();
     }
 
     /// Asks the run to end. Any OS thread may call this; each worker stops when its time slice ends.
@@ -174,17 +180,21 @@ impl<M: Memory> Pool<M> {
 
     /// Begins to write out what has been printed. It does not wait for a full pipe.
     fn flush_output(&self) {
-        let outcome = self.world.env.outside.flush_or_delegate();
-        self.check_output(outcome.map(|is_delegated| {
-            if is_delegated {
-                self.blocking.flush();
-            }
-        }));
+        match self.world.env.outside.flush_or_delegate() {
+            Ok(true) => self.blocking.flush(),
+            outcome => self.check_output(outcome.map(drop)),
+        }
     }
 
+    /// Has the waiting threads give back what they no longer need, if the run has grown since they last did.
+    /// Other threads may be running, since a waiting one is only touched under the lock of the place where it waits.
     #[inline]
     fn tidy_if_grown(&self) {
-        self.world.tidy_if_grown(|tidy| self.blocking.waiting().values_mut().for_each(|task| tidy(task)));
+        if self.world.meter.policy.claim(Chore::TidyWaitingThreads) {
+            let mut tidy = |task: &mut Task<M>| task.fiber.tidy(&self.world.env.module);
+            self.world.each_parked(&mut tidy);
+            self.blocking.waiting().values_mut().for_each(|task| tidy(task));
+        }
     }
 
     fn finish_output(&self) {

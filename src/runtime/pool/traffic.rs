@@ -6,7 +6,7 @@
 //! worker keeps them together. The worker measures their work by the clock, because fuel counts neither allocation
 //! nor whether code is native.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// Threads are message-bound if they take less than this for each send or receive. It is about the cost of the cache
 /// misses when a channel and a message come from another core.
@@ -17,13 +17,15 @@ const OFFER_EVERY: Duration = Duration::from_millis(25);
 /// A message-bound thread may use up its grace this often in a row before the worker takes it to be computing.
 const OVERRUNS: u32 = 8;
 
+/// Its times are measured from the beginning of the run.
+#[derive(Default)]
 pub(super) struct Traffic {
     /// The messages that have been sent on this worker.
     pub(super) sent: usize,
     /// The messages that have been received on this worker.
     pub(super) received: usize,
     /// When this slice began, moved later by the time for which the worker has been idle since.
-    slice_began: Instant,
+    slice_began: Duration,
     operations_before_slice: usize,
     is_message_bound: bool,
     /// How long the worker has run since it last offered its threads to the others.
@@ -34,17 +36,8 @@ pub(super) struct Traffic {
 }
 
 impl Traffic {
-    pub(super) fn new() -> Self {
-        Self {
-            sent: 0,
-            received: 0,
-            slice_began: Instant::now(),
-            operations_before_slice: 0,
-            is_message_bound: false,
-            kept_for: Duration::ZERO,
-            operations_at_last_overrun: 0,
-            overruns: 0,
-        }
+    pub(super) fn new(now: Duration) -> Self {
+        Self { slice_began: now, ..Self::default() }
     }
 
     fn operations(&self) -> usize {
@@ -62,9 +55,9 @@ impl Traffic {
     }
 
     /// Judges the slice that ends, and returns whether the worker should keep its threads to itself.
-    pub(super) fn end_slice(&mut self) -> bool {
-        let (now, total) = (Instant::now(), self.operations());
-        let time = now.saturating_duration_since(std::mem::replace(&mut self.slice_began, now));
+    pub(super) fn end_slice(&mut self, now: Duration) -> bool {
+        let total = self.operations();
+        let time = now.saturating_sub(std::mem::replace(&mut self.slice_began, now));
         let operations = total - std::mem::replace(&mut self.operations_before_slice, total);
         self.judge(time, operations)
     }
@@ -87,7 +80,7 @@ impl Traffic {
 
 #[test]
 fn message_bound_threads_are_kept_but_for_an_offer_now_and_then() {
-    let (mut traffic, slice) = (Traffic::new(), Duration::from_millis(1));
+    let (mut traffic, slice) = (Traffic::default(), Duration::from_millis(1));
     assert!(!traffic.judge(slice, 1000) && !traffic.forgives_overrun());
     assert_eq!((0..100).filter(|_| !traffic.judge(slice, 20_000)).count(), 4);
     traffic.sent += 1;

@@ -20,12 +20,13 @@ use super::blocking::{Submitted, Work};
 use super::traffic::Traffic;
 use super::{Deque, Pool, steal};
 use crate::engine::bytecode::Op;
-use crate::engine::memory::tally::{self, Count, Tally};
+use crate::engine::memory::tally::{self, Count};
 use crate::engine::memory::{Handle, Memory, Parcel, meter};
 use crate::engine::vm::{Request, Shortcuts, Stop};
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::outside::net::Reactor;
 use crate::outside::random::Random;
+use crate::runtime::Settings;
 use crate::runtime::event::{self, Event};
 use crate::runtime::service::{Scheduler, Served};
 use crate::runtime::task::{Channel, Task, Waiter};
@@ -68,6 +69,11 @@ pub(super) struct Worker<'a, M: Memory> {
     is_traced: bool,
 }
 
+/// The fuel of one time slice. A step budget is checked between slices, so a small one shortens them.
+fn slice_fuel(settings: &Settings) -> i32 {
+    settings.max_steps.map_or(SLICE, |budget| (budget / 16).clamp(1, SLICE as u64) as i32)
+}
+
 impl<'a, M: Memory> Worker<'a, M> {
     pub(super) fn work(pool: &'a Pool<M>, index: usize) {
         let _entered = pool.world.meter.enter();
@@ -76,13 +82,13 @@ impl<'a, M: Memory> Worker<'a, M> {
             index,
             woken: VecDeque::new(),
             deque: pool.deques.lock()[index].take().expect("each worker runs once"),
-            slice: pool.slice(),
+            slice: slice_fuel(&pool.settings),
             has_switched: false,
             prefers_queue: true,
             alive_change: 0,
             ids: 0..0,
             random: Random::new(!pool.settings.seed ^ index as u64),
-            traffic: Traffic::new(),
+            traffic: Traffic::new(pool.began.elapsed()),
             has_unwatched_alarm: false,
             is_traced: event::is_traced(),
         };
@@ -202,7 +208,7 @@ impl<'a, M: Memory> Worker<'a, M> {
             Submitted::Waits => {}
             Submitted::Answered(task) => return Some(task),
             Submitted::Cancelled(task) => {
-                pool.world.end_cancelled(self, task);
+                pool.world.service(self).end_cancelled(task);
                 self.note_end();
             }
         }
@@ -247,14 +253,12 @@ impl<'a, M: Memory> Worker<'a, M> {
     #[inline(never)]
     fn end_slice(&mut self, mut task: Box<Task<M>>) -> Option<Box<Task<M>>> {
         let pool = self.pool;
-        self.slice = pool.slice();
+        self.slice = slice_fuel(&pool.settings);
         if let Some(budget) = pool.settings.max_steps
             && pool.steps.fetch_add(self.slice as u64, Ordering::Relaxed) + self.slice as u64 >= budget
         {
-            return self.fail(
-                task,
-                Diagnostic::error(ErrorKind::StepLimit, format!("the run used up its budget of {budget} steps")),
-            );
+            let message = format!("the run used up its budget of {budget} steps");
+            return self.fail(task, Diagnostic::error(ErrorKind::StepLimit, message));
         }
         pool.flush_output();
         pool.tidy_if_grown();
@@ -275,7 +279,7 @@ impl<'a, M: Memory> Worker<'a, M> {
         let keep = usize::from(std::mem::take(&mut self.has_switched));
         let waiting = self.woken.len();
         self.wake_ready();
-        let keeps_all = self.traffic.end_slice();
+        let keeps_all = self.traffic.end_slice(pool.began.elapsed());
         if !keeps_all {
             self.publish(if self.woken.len() > waiting { 0 } else { keep });
         }
@@ -385,6 +389,20 @@ impl<'a, M: Memory> Worker<'a, M> {
             (0..workers).map(|offset| &pool.stealers[(first + offset) % workers]).filter(|victim| !victim.is_empty());
         steal(|| pool.queue.steal()).or_else(|| victims.find_map(|victim| steal(|| victim.steal())))
     }
+
+    /// This is not inlined, so that a receive from an empty channel does not pay for saving the registers that it
+    /// needs.
+    #[inline(never)]
+    fn try_receive(&mut self, channel: Handle, message: &mut Option<Parcel<M>>, fuel: &mut i32) {
+        let (world, channel) = (&self.pool.world, channel.get::<Channel<M>>());
+        if world.link_for(channel).is_none() {
+            channel.queue.try_receive(message, &mut world.service(self));
+        }
+        if message.is_some() {
+            self.count_received();
+            self.refuel(fuel);
+        }
+    }
 }
 
 /// Hands the worker's threads and statistics to the pool. If the worker has panicked, this also ends the run, so that
@@ -399,44 +417,38 @@ impl<M: Memory> Drop for Worker<'_, M> {
         pool.paused[self.index].lock().extend(self.woken.drain(..).chain(std::iter::from_fn(|| self.deque.pop())));
         tally::add(Count::MessagesSent, self.traffic.sent);
         tally::add(Count::MessagesReceived, self.traffic.received);
-        *pool.tally.lock() += Tally::take();
+        pool.hand_in_tally();
         pool.gate.leave();
     }
 }
 
-impl<M: Memory> Pool<M> {
-    /// The fuel of one time slice. A step budget is checked between slices, so a small one shortens them.
-    fn slice(&self) -> i32 {
-        self.settings.max_steps.map_or(SLICE, |budget| (budget / 16).clamp(1, SLICE as u64) as i32)
-    }
-}
-
+/// A shortcut sends or receives if that needs no wait, and otherwise leaves `message` as it is. It reports no events,
+/// so a traced run takes none.
 impl<M: Memory> Shortcuts<M> for Worker<'_, M> {
     fn send(&mut self, channel: Handle, message: &mut Option<Parcel<M>>, fuel: &mut i32) {
         let channel = channel.get::<Channel<M>>();
-        if channel.queue.may_have_room() && !self.is_traced {
-            self.pool.world.try_send(self, channel, message);
-            if message.is_none() {
-                self.refuel(fuel);
+        if !channel.queue.may_have_room() || self.is_traced || channel.naming.is_some() {
+            return;
+        }
+        let bytes = message.as_ref().map_or(0, Parcel::bytes);
+        match channel.queue.try_send(message, &mut self.pool.world.service(self)) {
+            Some(Waiter::Task(mut receiver)) => {
+                self.count_received();
+                receiver.fiber.answer_message(message);
+                self.wake(receiver);
             }
+            Some(Waiter::Host(_)) => unreachable!("an embedder receives through a ticket"),
+            None => {}
+        }
+        if message.is_none() {
+            self.count_sent(bytes);
+            self.refuel(fuel);
         }
     }
 
     fn receive(&mut self, channel: Handle, message: &mut Option<Parcel<M>>, fuel: &mut i32) {
         if channel.get::<Channel<M>>().queue.may_have_message() && !self.is_traced {
             self.try_receive(channel, message, fuel);
-        }
-    }
-}
-
-impl<M: Memory> Worker<'_, M> {
-    /// This is not inlined, so that a receive from an empty channel does not pay for saving the registers that it
-    /// needs.
-    #[inline(never)]
-    fn try_receive(&mut self, channel: Handle, message: &mut Option<Parcel<M>>, fuel: &mut i32) {
-        self.pool.world.try_receive(self, channel.get(), message);
-        if message.is_some() {
-            self.refuel(fuel);
         }
     }
 }
@@ -492,8 +504,9 @@ impl<M: Memory> Scheduler<M> for Worker<'_, M> {
     }
 
     #[inline(always)]
-    fn count_sent(&mut self) {
+    fn count_sent(&mut self, bytes: usize) {
         self.traffic.sent += 1;
+        tally::add(Count::BytesMoved, bytes);
     }
 
     #[inline(always)]
