@@ -149,10 +149,8 @@ impl Capsule {
 
     /// Moves the graph out to the caller, who must then drop or replace the emptied capsule.
     pub(super) fn leave(&mut self) -> (Word, MemoryAccount) {
-        (
-            self.parcel.take().expect("a capsule leaves once").into_word(&mut empty_store()),
-            std::mem::take(&mut self.account),
-        )
+        let parcel = self.parcel.take().expect("a capsule leaves once");
+        (parcel.into_word(&mut empty_store()), std::mem::take(&mut self.account))
     }
 }
 

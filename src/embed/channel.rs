@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::dyn_session::{RawChannel, Timeout};
 use super::error::{Error, Result};
-use super::value::{Give, Given, Take, Taken};
+use super::value::{Given, Take, Taken, give};
 use super::{FromScript, IntoScript, Program};
 use crate::front::diagnostic::ErrorKind;
 use crate::front::typed::Type;
@@ -233,25 +233,8 @@ impl<T> fmt::Debug for Channel<T> {
     }
 }
 
-impl<T> Give for &Channel<T> {
-    fn suits(ty: &Type) -> bool {
-        matches!(ty.non_null(), Type::Chan(_))
-    }
-
-    fn give(&mut self, _: &Program, _: &Type) -> Result<Given<'_>> {
-        Ok(Given::Channel(&self.raw))
-    }
-}
-
-impl<T> Give for Channel<T> {
-    fn suits(ty: &Type) -> bool {
-        <&Self>::suits(ty)
-    }
-
-    fn give(&mut self, _: &Program, _: &Type) -> Result<Given<'_>> {
-        Ok(Given::Channel(&self.raw))
-    }
-}
+give!(Channel<T> where T, |ty| matches!(ty.non_null(), Type::Chan(_)), |channel| Given::Channel(&channel.raw));
+give!(&Channel<T> where T, |ty| matches!(ty.non_null(), Type::Chan(_)), |channel| Given::Channel(&channel.raw));
 
 impl<T: Take> Take for Channel<T> {
     fn accepts(ty: &Type) -> bool {

@@ -66,19 +66,10 @@ pub(super) struct RawChannel {
     pub(super) session: Arc<dyn DynSession>,
     pub(super) message: Type,
     /// This is `None` only during `drop`, which must pass the channel on by value.
-    held: Option<(HoldKey, Arc<dyn Resource>)>,
+    pub(super) held: Option<(HoldKey, Arc<dyn Resource>)>,
 }
 
 impl RawChannel {
-    pub(super) fn new(
-        session: Arc<dyn DynSession>,
-        message: &Type,
-        key: HoldKey,
-        channel: Arc<dyn Resource>,
-    ) -> Arc<Self> {
-        Arc::new(Self { session, message: message.clone(), held: Some((key, channel)) })
-    }
-
     pub(super) fn channel(&self) -> &Arc<dyn Resource> {
         &self.held.as_ref().expect("the channel is held until this is dropped").1
     }
@@ -99,10 +90,6 @@ pub(super) struct RunHold(pub(super) Weak<dyn DynSession>);
 impl RunHold {
     pub(super) fn is_on(&self, session: *const dyn DynSession) -> bool {
         std::ptr::addr_eq(self.0.as_ptr(), session)
-    }
-
-    pub(super) fn upgrade(&self) -> Result<Arc<dyn DynSession>> {
-        self.0.upgrade().ok_or_else(run_has_ended)
     }
 }
 

@@ -30,7 +30,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Clone)]
 pub struct Error(Arc<Details>);
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Details {
     /// This is never empty.
     diagnostics: Vec<Diagnostic>,
@@ -61,17 +61,12 @@ impl Error {
     }
 
     pub(super) fn alone(diagnostic: impl Into<Diagnostic>) -> Self {
-        Self(Arc::new(Details {
-            diagnostics: vec![diagnostic.into()],
-            source: None,
-            output: String::new(),
-            exit_status: None,
-        }))
+        Self(Arc::new(Details { diagnostics: vec![diagnostic.into()], ..Details::default() }))
     }
 
     pub(super) fn in_source(diagnostics: Vec<Diagnostic>, source: &Arc<Source>) -> Self {
         let diagnostics = diagnostics.into_iter().map(|error| error.outside_library(source).unwrap_or(error)).collect();
-        Self(Arc::new(Details { diagnostics, source: Some(source.clone()), output: String::new(), exit_status: None }))
+        Self(Arc::new(Details { diagnostics, source: Some(source.clone()), ..Details::default() }))
     }
 
     pub(super) fn with_output(mut self, output: String) -> Self {

@@ -16,8 +16,8 @@ use crate::engine::memory::{
     Capsules, Collector, Handle, Heap, Memory, Parcel, Refusal, Resource, Store, Word, copy_between, is_reference,
 };
 use crate::engine::vm::Failure;
-use crate::front::diagnostic::ErrorKind;
 use crate::front::diagnostic::size::Size;
+use crate::front::diagnostic::{ErrorKind, Fault};
 use crate::front::typed::Type;
 use crate::outside::net::Socket;
 use crate::runtime::{Channel, World};
@@ -73,24 +73,19 @@ impl<M: Marshal> Session<M> {
         if let Some(word) = given.check(&self.program, ty, outside_its_store)? {
             return Ok(Parcel::new(word, is_reference(ty)));
         }
-        let leaf = |make: &dyn Fn(&mut M) -> Word| {
-            let mut memory = view(&self.pool.world);
-            let leaf = make(&mut memory);
-            memory.finish(leaf)
-        };
         let graph = |capsule: &mut Capsule| match capsule.run_hold() {
             Some(run_hold) if !run_hold.is_on(self) => Err(other_run()),
             _ => M::import_capsule(&self.pool.world, capsule).map_err(refused),
         };
         let word = match given {
-            Given::Nullable(scalar) => leaf(&|memory| crate::engine::memory::wrap(memory, *scalar)),
-            Given::Text(text) => leaf(&|memory| memory.new_text(*text)),
-            Given::Bytes(bytes) => leaf(&|memory| memory.new_bytes(*bytes)),
             Given::Channel(raw) if !std::ptr::addr_eq(&*raw.session, self) => return Err(other_run()),
-            Given::Channel(raw) => leaf(&|memory| memory.new_handle(raw.channel().clone())),
             Given::Capsule(capsule) => graph(capsule)?,
             Given::Built(capsule) => graph(capsule)?,
-            _ => unreachable!("the check has dealt with the rest"),
+            _ => {
+                let mut memory = view(&self.pool.world);
+                let leaf = given.new_leaf(&mut memory);
+                memory.finish(leaf)
+            }
         };
         Ok(Parcel::new(word, true))
     }
@@ -130,8 +125,8 @@ pub(super) fn refused(refusal: Refusal) -> Error {
         Refusal::TooLarge(bytes) => {
             Error::new(ErrorKind::OutOfMemory, format_args!("there is no room for {} more", Size(bytes)))
         }
-        Refusal::Frozen => Error::alone(crate::front::diagnostic::Fault::frozen()),
-        Refusal::Pinned { .. } => Error::alone(crate::front::diagnostic::Fault::pinned()),
+        Refusal::Frozen => Error::alone(Fault::frozen()),
+        Refusal::Pinned { .. } => Error::alone(Fault::pinned()),
     }
 }
 

@@ -161,7 +161,7 @@ impl<M: Marshal> Session<M> {
 
     fn hold(&self, channel: Arc<Channel<M>>, message: &Type) -> Arc<RawChannel> {
         let key = self.pool.hold_channel(channel.clone(), self.program.reaches_handles(message));
-        RawChannel::new(strong::<M>(&self.this), message, key, channel)
+        Arc::new(RawChannel { session: strong::<M>(&self.this), message: message.clone(), held: Some((key, channel)) })
     }
 
     /// Waits for the callback of a parked operation to say how it ended. A host function never waits.
@@ -171,13 +171,6 @@ impl<M: Marshal> Session<M> {
             Timeout::Zero => None,
             Timeout::At(deadline) => replies.recv_deadline(deadline).ok(),
             Timeout::Never => replies.recv().ok(),
-        }
-    }
-
-    /// Starts the supervisor before the caller blocks, since a wait may end only when the run does.
-    fn prepare_to_wait(&self, timeout: Timeout) {
-        if !matches!(timeout, Timeout::Zero) {
-            self.start_supervisor();
         }
     }
 
@@ -264,14 +257,16 @@ impl<M: Marshal> DynSession for Session<M> {
         let (channel, ty) = (channel_of::<M>(raw), &raw.message);
         let (callback, replies) = mailbox::bounded(1);
         let sent = self.access(|access, outcome| {
-            let parcel = match outcome {
-                None => self.import(message, ty).map_err(ChannelError::Failed)?,
-                Some(outcome) => {
-                    return Err(outcome.clone().map_or_else(ChannelError::Failed, |()| ChannelError::Closed));
-                }
-            };
+            if let Some(outcome) = outcome {
+                return Err(outcome.clone().map_or_else(ChannelError::Failed, |()| ChannelError::Closed));
+            }
+            let parcel = self.import(message, ty).map_err(ChannelError::Failed)?;
             let sent = access.send(channel, parcel, Box::new(move |wake| _ = callback.send(wake)));
-            Ok(sent.inspect_err(|_| self.prepare_to_wait(timeout)))
+            // The supervisor starts before the caller blocks, since a wait may end only when the run does.
+            if sent.is_err() && !matches!(timeout, Timeout::Zero) {
+                self.start_supervisor();
+            }
+            Ok(sent)
         })?;
         let (parcel, is_closed) = match sent.or_else(|sender| self.await_reply(&replies, timeout).ok_or(sender)) {
             Ok(Wake::Refused(parcel)) => (parcel, true),

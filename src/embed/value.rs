@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::dyn_session::RawChannel;
 use super::error::{Error, Result, type_error};
 use super::{Capsule, Object, Program};
-use crate::engine::memory::{Key, Memory, Schema, ShapeId, Word, extract};
+use crate::engine::memory::{Key, Memory, Schema, ShapeId, Word, extract, wrap};
 use crate::front::diagnostic::ErrorKind;
 use crate::front::typed::{self, Type};
 
@@ -229,6 +229,17 @@ impl Given<'_> {
             (Given::Bytes(_), _) => refuse("bytes"),
         }
     }
+
+    /// Makes the word for a reference that has passed [`Given::check`], and is neither a capsule nor an object.
+    pub(super) fn new_leaf(&self, memory: &mut impl Memory) -> Word {
+        match *self {
+            Given::Nullable(scalar) => wrap(memory, scalar),
+            Given::Text(text) => memory.new_text(text),
+            Given::Bytes(bytes) => memory.new_bytes(bytes),
+            Given::Channel(raw) => memory.new_handle(raw.channel().clone()),
+            _ => unreachable!("the check has dealt with the rest"),
+        }
+    }
 }
 
 pub(super) fn mismatch(program: &Program, expected: &Type, found: &str) -> Error {
@@ -305,10 +316,10 @@ impl Taken {
     }
 }
 
-/// Implements [`Give`] for a type that needs nothing of the program.
+/// Implements [`Give`] for a type that needs nothing of the program. `where T` names the type's parameter, if it has one.
 macro_rules! give {
-    ($rust:ty, |$ty:pat_param| $suits:expr, |$value:ident| $given:expr) => {
-        impl $crate::embed::value::Give for $rust {
+    ($rust:ty $(where $parameter:ident)?, |$ty:pat_param| $suits:expr, |$value:ident| $given:expr) => {
+        impl$(<$parameter>)? $crate::embed::value::Give for $rust {
             fn suits($ty: &$crate::front::typed::Type) -> bool {
                 $suits
             }

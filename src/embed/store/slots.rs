@@ -24,8 +24,11 @@ enum Location<'a> {
     Entry(Key<'a>),
 }
 
-/// The slot that `key` names in an object of that shape, with its type.
-fn find<'k, 'p>(program: &'p Program, shape: ShapeId, key: &'k mut dyn Give) -> Result<(Location<'k>, &'p Type)> {
+/// A place in an object, with its declared type.
+type Slot<'k, 'p> = (Location<'k>, &'p Type);
+
+/// The slot that `key` names in an object of that shape.
+fn find<'k, 'p>(program: &'p Program, shape: ShapeId, key: &'k mut dyn Give) -> Result<Slot<'k, 'p>> {
     let key = match key.give(program, &Type::Void) {
         Ok(Given::Int(number)) => Key::Int(number),
         Ok(Given::Text(text)) => Key::Text(text),
@@ -71,7 +74,7 @@ impl Contents {
             }
         }
         for (index, value) in values.into_iter().enumerate() {
-            let (slot, ty) = match layout {
+            let slot = match layout {
                 Layout::Instance { fields, .. } if index < fields.len() => {
                     (Location::Field(index as u32), &fields[index].ty)
                 }
@@ -82,7 +85,7 @@ impl Contents {
                 }
                 _ => return Err(type_error(format_args!("too many values for a new `{type_name}`"))),
             };
-            self.write(&program, object, slot, ty, value)?;
+            self.write(&program, object, slot, value)?;
         }
         Ok(self.handles.add(object))
     }
@@ -107,13 +110,12 @@ impl Contents {
 
     pub(super) fn set(&mut self, object: &Object, key: &mut dyn Give, value: &mut dyn Give) -> Result<()> {
         let (program, (object, shape)) = (self.program.clone(), self.locate(object)?);
-        let (slot, ty) = find(&program, shape, key)?;
-        self.write(&program, object, slot, ty, value)
+        self.write(&program, object, find(&program, shape, key)?, value)
     }
 
     pub(super) fn push(&mut self, array: &Object, value: &mut dyn Give) -> Result<()> {
         let (program, (array, shape)) = (self.program.clone(), self.locate(array)?);
-        self.write(&program, array, Location::End, element_type(&program, shape)?, value)
+        self.write(&program, array, (Location::End, element_type(&program, shape)?), value)
     }
 
     pub(super) fn last(&mut self, array: &Object) -> Result<Taken> {
@@ -185,7 +187,7 @@ impl Contents {
         }
         Ok(match ty.non_null() {
             Type::Chan(message) => {
-                let session = self.run_hold.as_ref().ok_or_else(run_has_ended)?.upgrade()?;
+                let session = self.run_hold.as_ref().and_then(|hold| hold.0.upgrade()).ok_or_else(run_has_ended)?;
                 Taken::Channel(session.wrap_channel(self.memory.handle(word), message))
             }
             _ => Taken::Object(self.handles.add(word)),
@@ -193,14 +195,7 @@ impl Contents {
     }
 
     /// Writes one slot. Every check comes before the write barrier, because the barrier cannot be undone.
-    fn write(
-        &mut self,
-        program: &Program,
-        object: Word,
-        slot: Location,
-        ty: &Type,
-        value: &mut dyn Give,
-    ) -> Result<()> {
+    fn write(&mut self, program: &Program, object: Word, (slot, ty): Slot, value: &mut dyn Give) -> Result<()> {
         if self.memory.is_frozen(object) {
             return Err(refused(Refusal::Frozen));
         }
@@ -227,14 +222,11 @@ impl Contents {
     /// Makes the word for a reference that has passed [`Given::check`].
     pub(super) fn reference(&mut self, given: &mut Given) -> Result<Word> {
         match given {
-            Given::Nullable(scalar) => Ok(crate::engine::memory::wrap(&mut self.memory, *scalar)),
-            Given::Text(text) => Ok(self.memory.new_text(*text)),
-            Given::Bytes(bytes) => Ok(self.memory.new_bytes(*bytes)),
             Given::Object(object) => self.handles.word(object),
             Given::Capsule(capsule) => self.open(capsule),
             Given::Built(capsule) => self.open(capsule),
-            Given::Channel(raw) => self.hold_run(&raw.session).map(|()| self.memory.new_handle(raw.channel().clone())),
-            _ => unreachable!("the check has dealt with the rest"),
+            Given::Channel(raw) => self.hold_run(&raw.session).map(|()| given.new_leaf(&mut self.memory)),
+            _ => Ok(given.new_leaf(&mut self.memory)),
         }
     }
 }

@@ -24,6 +24,7 @@ use super::value::{Give, Given, Take, Taken};
 use crate::engine::memory::{Key, Word};
 use crate::engine::vm::quote;
 use crate::front::diagnostic::ErrorKind;
+use crate::front::syntax::stack::with_room;
 use crate::front::typed::Type;
 
 /// Rust drops and converts nested values by recursion, so a much deeper one could overflow its stack.
@@ -149,12 +150,8 @@ impl PathStep<'_> {
 
     /// Converts the value that this step leads to, `depth` steps from the root.
     fn take<T>(self, depth: usize, convert: impl FnOnce() -> Result<T, ConversionError>) -> Result<T, ConversionError> {
-        let converted = match depth > MAX_DEPTH {
-            true => {
-                Err(ConversionError::new(ErrorKind::Limit, format_args!("it is nested more than {MAX_DEPTH} deep")))
-            }
-            false => crate::front::syntax::stack::with_room(convert),
-        };
+        let too_deep = || ConversionError::new(ErrorKind::Limit, format!("it is nested more than {MAX_DEPTH} deep"));
+        let converted = if depth > MAX_DEPTH { Err(too_deep()) } else { with_room(convert) };
         converted.map_err(|mut error| {
             error.steps.push(match self {
                 PathStep::Field(name) => format!(".{name}"),

@@ -91,12 +91,8 @@ impl<'a> Writer<'a> {
     }
 
     fn plain(self, mut given: Given) -> Written {
-        match (given.check(self.program, self.ty, |_| unreachable!("serde has no objects"))?, given) {
-            (None, Given::Nullable(scalar)) => Ok(crate::engine::memory::wrap(self.memory, scalar)),
-            (None, Given::Text(text)) => Ok(self.memory.new_text(text)),
-            (None, Given::Bytes(bytes)) => Ok(self.memory.new_bytes(bytes)),
-            (word, _) => Ok(word.unwrap_or_default()),
-        }
+        let word = given.check(self.program, self.ty, |_| unreachable!("serde has no objects"))?;
+        Ok(word.unwrap_or_else(|| given.new_leaf(self.memory)))
     }
 
     /// Begins an array, a map or an instance. For an interface, `name` picks the class.
@@ -178,13 +174,11 @@ impl<'a> Builder<'a> {
                 let (word, key) = (self.value(PathStep::Key(key), ty, value)?, stored_key(key, keys)?);
                 Ok(self.writer.memory.table_mut(self.object, |table| table.insert(key, word)).map_err(refused)?)
             }
-            (ty @ Type::Class(_), Key::Text(name)) => match self.fields.iter().position(|field| *field.name == *name) {
-                Some(index) => self.set_field(index, value),
-                None => Err(ConversionError::custom(format_args!(
-                    "`{}` has no field `{name}`",
-                    self.writer.program.spell(ty)
-                ))),
-            },
+            (ty @ Type::Class(_), Key::Text(name)) => {
+                let unknown = || type_error(format_args!("`{}` has no field `{name}`", self.writer.program.spell(ty)));
+                let index = self.fields.iter().position(|field| *field.name == *name).ok_or_else(unknown)?;
+                self.set_field(index, value)
+            }
             _ => self.writer.refuse("a struct or a map"),
         }
     }
@@ -256,11 +250,11 @@ impl<'a> ser::Serializer for Writer<'a> {
         self.serialize_none()
     }
 
-    fn serialize_unit_struct(self, name: &'static str) -> Written {
+    fn serialize_unit_struct(self, name: &str) -> Written {
         self.begin(name)?.finish()
     }
 
-    fn serialize_unit_variant(self, _: &'static str, _: u32, variant: &'static str) -> Written {
+    fn serialize_unit_variant(self, _: &str, _: u32, variant: &str) -> Written {
         if matches!(self.ty.non_null(), Type::Str | Type::Enum(_)) {
             self.serialize_str(variant)
         } else {
@@ -268,17 +262,11 @@ impl<'a> ser::Serializer for Writer<'a> {
         }
     }
 
-    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &'static str, value: &T) -> Written {
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &str, value: &T) -> Written {
         value.serialize(self)
     }
 
-    fn serialize_newtype_variant<T: Serialize + ?Sized>(
-        self,
-        _: &'static str,
-        _: u32,
-        variant: &'static str,
-        value: &T,
-    ) -> Written {
+    fn serialize_newtype_variant<T: Serialize + ?Sized>(self, _: &str, _: u32, variant: &str, value: &T) -> Written {
         let mut builder = self.begin_variant(variant)?;
         let is_whole = |only| match Outline::of(value) {
             Outline::Entries { name, entries } if !name.is_empty() => {
@@ -300,11 +288,11 @@ impl<'a> ser::Serializer for Writer<'a> {
         self.begin("a tuple")
     }
 
-    fn serialize_tuple_struct(self, name: &'static str, _: usize) -> Written<Builder<'a>> {
+    fn serialize_tuple_struct(self, name: &str, _: usize) -> Written<Builder<'a>> {
         self.begin(name)
     }
 
-    fn serialize_tuple_variant(self, _: &'static str, _: u32, variant: &'static str, _: usize) -> Written<Builder<'a>> {
+    fn serialize_tuple_variant(self, _: &str, _: u32, variant: &str, _: usize) -> Written<Builder<'a>> {
         self.begin_variant(variant)
     }
 
@@ -312,17 +300,11 @@ impl<'a> ser::Serializer for Writer<'a> {
         if matches!(self.ty.non_null(), Type::Array(_)) { self.refuse("a map") } else { self.begin("a map") }
     }
 
-    fn serialize_struct(self, name: &'static str, _: usize) -> Written<Builder<'a>> {
+    fn serialize_struct(self, name: &str, _: usize) -> Written<Builder<'a>> {
         self.begin(name)
     }
 
-    fn serialize_struct_variant(
-        self,
-        _: &'static str,
-        _: u32,
-        variant: &'static str,
-        _: usize,
-    ) -> Written<Builder<'a>> {
+    fn serialize_struct_variant(self, _: &str, _: u32, variant: &str, _: usize) -> Written<Builder<'a>> {
         self.begin_variant(variant)
     }
 }

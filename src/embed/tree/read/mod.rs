@@ -55,21 +55,14 @@ type Read<T> = Result<T, ConversionError>;
 impl Walk<'_> {
     /// Runs `read` on an object of `size` values.
     fn inside<T>(&self, object: Word, size: usize, read: impl FnOnce() -> Read<T>) -> Read<T> {
+        let refuse = |kind, message| Err(ConversionError::new(kind, message));
         match self.seen.borrow_mut().insert(object, true) {
-            Some(true) => {
-                return Err(ConversionError::new(
-                    ErrorKind::Type,
-                    "it closes a cycle, and only a tree can be converted",
-                ));
-            }
+            Some(true) => return refuse(ErrorKind::Type, "it closes a cycle, and only a tree can be converted"),
             Some(false) => self.repeats.update(|repeats| repeats + size),
             None => {}
         }
         if self.repeats.get() > MAX_REPEATS {
-            return Err(ConversionError::new(
-                ErrorKind::Limit,
-                "its objects are shared too many times over to be copied",
-            ));
+            return refuse(ErrorKind::Limit, "its objects are shared too many times over to be copied");
         }
         let value = read();
         self.seen.borrow_mut().insert(object, false);
@@ -90,7 +83,7 @@ struct Reader<'a> {
 struct Parts<'a, I> {
     parts: I,
     /// The part whose key has been read, and whose value comes next.
-    pending: Option<(PathStep<'a>, Reader<'a>)>,
+    pending: Option<Part<'a>>,
 }
 
 type Part<'a> = (PathStep<'a>, Reader<'a>);
@@ -138,13 +131,9 @@ impl<'a> Reader<'a> {
             }
             Layout::Array { element } => {
                 let indices = 0..memory.length(object);
-                walk(
-                    self,
-                    indices.map(|index| {
-                        (PathStep::index(index), part(memory.element(object, index).unwrap_or_default(), element))
-                    }),
-                    read,
-                )
+                let item =
+                    |index| (PathStep::index(index), part(memory.element(object, index).unwrap_or_default(), element));
+                walk(self, indices.map(item), read)
             }
             Layout::Map { key: keys, value } => memory.table(object, |table| {
                 let entries: Vec<_> =
@@ -289,11 +278,11 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
         }
     }
 
-    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &'static str, visitor: V) -> Read<V::Value> {
+    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Read<V::Value> {
         visitor.visit_newtype_struct(self)
     }
 
-    fn deserialize_unit_struct<V: Visitor<'de>>(self, _: &'static str, visitor: V) -> Read<V::Value> {
+    fn deserialize_unit_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Read<V::Value> {
         match self.shape() {
             Some((_, Layout::Instance { fields, .. })) if fields.is_empty() => visitor.visit_unit(),
             _ => self.plainly(visitor),
@@ -307,16 +296,11 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
         }
     }
 
-    fn deserialize_tuple_struct<V: Visitor<'de>>(self, _: &'static str, length: usize, visitor: V) -> Read<V::Value> {
+    fn deserialize_tuple_struct<V: Visitor<'de>>(self, _: &str, length: usize, visitor: V) -> Read<V::Value> {
         self.deserialize_tuple(length, visitor)
     }
 
-    fn deserialize_enum<V: Visitor<'de>>(
-        self,
-        _: &'static str,
-        variants: &'static [&'static str],
-        visitor: V,
-    ) -> Read<V::Value> {
+    fn deserialize_enum<V: Visitor<'de>>(self, _: &str, variants: &[&str], visitor: V) -> Read<V::Value> {
         match self.shape() {
             Some((class, layout @ Layout::Instance { .. })) => {
                 visitor.visit_enum(Variant { class: variant_name(variants, class), layout, object: self })
@@ -372,9 +356,8 @@ impl<'de, 'a, I: Iterator<Item = Part<'a>>> de::MapAccess<'de> for Parts<'a, I> 
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Read<S::Value> {
-        descend(
-            self.pending.take().ok_or_else(|| ConversionError::custom("a value was asked for before its key"))?,
-            seed,
-        )
+        let part =
+            self.pending.take().ok_or_else(|| ConversionError::custom("a value was asked for before its key"))?;
+        descend(part, seed)
     }
 }

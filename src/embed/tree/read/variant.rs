@@ -43,7 +43,7 @@ impl<'de> de::VariantAccess<'de> for Variant<'_> {
         self.object.sequence(self.layout, visitor)
     }
 
-    fn struct_variant<V: Visitor<'de>>(self, _: &'static [&'static str], visitor: V) -> Read<V::Value> {
+    fn struct_variant<V: Visitor<'de>>(self, _: &[&str], visitor: V) -> Read<V::Value> {
         self.object.plainly(visitor)
     }
 }
@@ -63,12 +63,7 @@ macro_rules! forward_to_field {
 impl<'de> de::Deserializer<'de> for OneField<'_> {
     type Error = ConversionError;
 
-    fn deserialize_struct<V: Visitor<'de>>(
-        self,
-        name: &'static str,
-        keys: &'static [&'static str],
-        visitor: V,
-    ) -> Read<V::Value> {
+    fn deserialize_struct<V: Visitor<'de>>(self, name: &str, keys: &[&str], visitor: V) -> Read<V::Value> {
         let Variant { object, layout, .. } = self.0;
         let program = object.walk.program;
         match variants::fields(program, program.type_of(empty_store().shape_of(object.word))) {
@@ -77,7 +72,7 @@ impl<'de> de::Deserializer<'de> for OneField<'_> {
         }
     }
 
-    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &'static str, visitor: V) -> Read<V::Value> {
+    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Read<V::Value> {
         visitor.visit_newtype_struct(self)
     }
 
