@@ -193,11 +193,11 @@ impl Outside {
     /// another OS thread flush.
     #[inline]
     pub(crate) fn flush_or_delegate(&self) -> Result<bool, OutputError> {
-        self.printer.flush_or_delegate().inspect(|&is_delegated| {
-            if is_delegated {
-                self.delegates_flushes.store(true, Relaxed);
-            }
-        })
+        let is_delegated = self.printer.flush_or_delegate()?;
+        if is_delegated {
+            self.delegates_flushes.store(true, Relaxed);
+        }
+        Ok(is_delegated)
     }
 
     /// Costs one relaxed load when nothing is buffered.

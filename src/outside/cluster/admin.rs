@@ -4,7 +4,7 @@ use bytes::Bytes;
 use serde_json::{Value, json};
 
 use super::receiver::REASON_HEADER;
-use super::stream::{Envelope, is_closed};
+use super::stream::{Envelope, header, is_closed};
 use super::{Cluster, Definition};
 use crate::front::diagnostic::Fault;
 
@@ -34,23 +34,16 @@ impl Cluster {
         }
         let mut channels = Vec::new();
         for info in &streams {
-            let Some(id) =
-                info["config"]["name"].as_str().filter(|id| id.starts_with(&self.stem) && !id.ends_with("_extra"))
-            else {
-                continue;
-            };
-            let extra = self
-                .call(&format!("STREAM.INFO.{id}_extra"), &json!({ "subjects_filter": format!("{id}.extra.aside.*") }))
-                .await?;
+            let is_main = |id: &&str| id.starts_with(&self.stem) && !id.ends_with("_extra");
+            let Some(id) = info["config"]["name"].as_str().filter(is_main) else { continue };
+            let filter = json!({ "subjects_filter": format!("{id}.extra.aside.*") });
+            let extra = self.call(&format!("STREAM.INFO.{id}_extra"), &filter).await?.unwrap_or_default();
             channels.push(Listed {
                 id: id.into(),
                 definition: Definition::of_stream(info),
                 is_closed: is_closed(info),
                 unsettled: info["state"]["messages"].as_u64().unwrap_or(0),
-                set_aside: extra
-                    .ok()
-                    .and_then(|extra| Some(extra["state"]["subjects"].as_object()?.len()))
-                    .unwrap_or(0),
+                set_aside: extra["state"]["subjects"].as_object().map_or(0, |subjects| subjects.len()),
             });
         }
         channels.sort_by(|one, other| one.definition.name.cmp(&other.definition.name));
@@ -82,18 +75,11 @@ impl Cluster {
     ) -> Result<(), Fault> {
         let (stream, mut next) = (self.stream(channel.id.clone(), &channel.definition), 1);
         for _ in 0..channel.set_aside {
-            let Some(kept) =
-                stream.recall(json!({ "seq": next, "next_by_subj": stream.extra_subject("aside.*") })).await?
-            else {
-                break;
-            };
-            let header =
-                |name| kept.headers.as_ref().and_then(|headers| headers.get(name)).map_or("", |value| value.as_str());
-            next = header("Nats-Sequence").parse::<u64>().unwrap_or(next) + 1;
-            visit(SetAside {
-                reason: header(REASON_HEADER).into(),
-                message: stream.unwrap(&Envelope::of(&kept), usize::MAX).await?,
-            })?;
+            let query = json!({ "seq": next, "next_by_subj": stream.extra_subject("aside.*") });
+            let Some(kept) = stream.query(query).await? else { break };
+            next = header(&kept, "Nats-Sequence").parse::<u64>().unwrap_or(next) + 1;
+            let message = stream.unwrap(&Envelope::of(&kept), usize::MAX).await?;
+            visit(SetAside { reason: header(&kept, REASON_HEADER).into(), message })?;
         }
         Ok(())
     }

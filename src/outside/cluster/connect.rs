@@ -10,6 +10,7 @@ use percent_encoding::percent_decode_str;
 use super::{ANSWER_TIME, AttemptError, Cluster, Options, RETRY_PAUSE, digest};
 use crate::front::diagnostic::{ErrorKind, Fault};
 use crate::front::source::decode::describe;
+use crate::outside::net::HostPort;
 
 /// How long the first connection may take, over all the servers that were named.
 const CONNECT_TIME: Duration = Duration::from_secs(5);
@@ -97,10 +98,7 @@ fn with_credentials(user: Option<String>, password: Option<String>) -> Result<Co
 impl Cluster {
     pub(crate) fn connect(options: &Options) -> Result<Self, Fault> {
         let (addresses, user, password) = parse(&options.urls)?;
-        let spell = |server: &ServerAddr| match server.host() {
-            host if host.contains(':') => format!("[{host}]:{}", server.port()),
-            host => format!("{host}:{}", server.port()),
-        };
+        let spell = |server: &ServerAddr| HostPort(server.host(), server.port().into()).to_string();
         let servers = addresses.iter().map(spell).collect::<Vec<_>>().join(", ");
         let connecting = with_credentials(user, password)?
             .name("capsule")
@@ -114,16 +112,12 @@ impl Cluster {
         let runtime =
             tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(|error| unreachable(&error))?;
         let connected = match runtime.block_on(async { tokio::time::timeout(CONNECT_TIME, connecting).await }) {
-            Ok(Ok(client)) => Ok(client),
-            Ok(Err(error))
-                if matches!(
-                    error.kind(),
-                    ConnectErrorKind::Authentication | ConnectErrorKind::AuthorizationViolation
-                ) =>
-            {
-                Err(fault(format_args!("the NATS server at {servers} wants other credentials")))
-            }
-            Ok(Err(error)) => Err(unreachable(&error)),
+            Ok(answer) => answer.map_err(|error| match error.kind() {
+                ConnectErrorKind::Authentication | ConnectErrorKind::AuthorizationViolation => {
+                    fault(format_args!("the NATS server at {servers} wants other credentials"))
+                }
+                _ => unreachable(&error),
+            }),
             Err(_) => Err(unreachable(&"it does not answer")),
         };
         let client = match connected {
@@ -152,11 +146,8 @@ impl Cluster {
     async fn require_jetstream(&self) -> Result<(), Fault> {
         let began = Instant::now();
         loop {
-            match self
-                .ask("$JS.API.INFO".into(), Request::new())
-                .await
-                .and_then(|reply| self.answer::<serde_json::Value>(&reply))
-            {
+            let reply = self.ask("$JS.API.INFO".into(), Request::new()).await;
+            match reply.and_then(|reply| self.answer::<serde_json::Value>(&reply)) {
                 Ok(answer) => return answer.map(drop).map_err(|error| self.refusal(&error)),
                 Err(AttemptError::Final(fault)) => return Err(fault),
                 Err(_) if began.elapsed() < JETSTREAM_TIME => tokio::time::sleep(RETRY_PAUSE).await,

@@ -70,11 +70,8 @@ impl<'a> Stream<'a> {
         let cluster = self.cluster;
         let lease = self.lease_of(&self.consumer(cluster.lease).await?);
         let inbox = Subject::from(cluster.client.new_inbox());
-        let arrivals = cluster
-            .client
-            .subscribe(inbox.clone())
-            .await
-            .map_err(|error| cluster.fault(format_args!("takes no subscription: {error}")))?;
+        let arrivals = cluster.client.subscribe(inbox.clone()).await;
+        let arrivals = arrivals.map_err(|error| cluster.fault(format_args!("takes no subscription: {error}")))?;
         Ok(Receiver { stream: self, inbox, arrivals, lease, pulls: VecDeque::new() })
     }
 
@@ -112,7 +109,7 @@ impl<'a> Stream<'a> {
 
     /// Counts a try at a message that has been delivered before. Gives `false` if it has had all of its tries.
     pub(crate) async fn count_try(&self, delivery: &mut Delivery) -> Result<bool, Fault> {
-        let counted = self.recall(json!({ "last_by_subj": self.extra_subject(&delivery.tries_key()) })).await?;
+        let counted = self.recall(&delivery.tries_key()).await?;
         let earlier =
             counted.and_then(|counted| str::from_utf8(&counted.payload).ok()?.parse::<u64>().ok()).unwrap_or(0);
         delivery.counted_tries = earlier.saturating_add(1);

@@ -86,9 +86,14 @@ pub(crate) struct Envelope {
     pub(super) parts: Option<(String, usize)>,
 }
 
+/// The value of a message's header, which is empty if the message lacks it.
+pub(super) fn header<'a>(message: &'a Message, name: &'static str) -> &'a str {
+    message.headers.as_ref().and_then(|headers| headers.get(name)).map_or("", |value| value.as_str())
+}
+
 impl Envelope {
     pub(super) fn of(message: &Message) -> Self {
-        let named = message.headers.as_ref().and_then(|headers| headers.get(PARTS_HEADER)?.as_str().split_once(' '));
+        let named = header(message, PARTS_HEADER).split_once(' ');
         // The id goes into subjects, so one with a wildcard or a space in it is no id of ours.
         let named = named.filter(|(id, _)| id.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-'));
         Self {
@@ -146,13 +151,12 @@ impl Cluster {
 
 impl Stream<'_> {
     pub(super) async fn info(&self) -> Result<Value, Fault> {
-        self.cluster.call(&format!("STREAM.INFO.{}", self.id), &Value::Null).await?.map_err(|error| {
-            match error.error_code() {
-                ErrorCode::STREAM_NOT_FOUND => {
-                    self.cluster.fault(format_args!("no longer has the channel {:?}", self.name))
-                }
-                _ => self.cluster.refusal(&error),
+        let info = self.cluster.call(&format!("STREAM.INFO.{}", self.id), &Value::Null).await?;
+        info.map_err(|error| match error.error_code() {
+            ErrorCode::STREAM_NOT_FOUND => {
+                self.cluster.fault(format_args!("no longer has the channel {:?}", self.name))
             }
+            _ => self.cluster.refusal(&error),
         })
     }
 
@@ -190,11 +194,7 @@ impl Stream<'_> {
         let Some((id, count)) = &envelope.parts else { return Ok(Some(envelope.body.clone())) };
         let mut whole = Vec::new();
         for number in 0..*count {
-            let Some(part) =
-                self.recall(json!({ "last_by_subj": self.extra_subject(&format!("part.{id}.{number}")) })).await?
-            else {
-                return Ok(None);
-            };
+            let Some(part) = self.recall(&format!("part.{id}.{number}")).await? else { return Ok(None) };
             whole.extend_from_slice(&part.payload);
             if whole.len() > max_bytes {
                 return Err(Fault::new(
@@ -308,17 +308,20 @@ impl Stream<'_> {
         stored.await?.map(drop).map_err(|error| cluster.refusal(&error))
     }
 
+    /// The message that [`Stream::keep`] stored under `key`, if there is one.
+    pub(super) async fn recall(&self, key: &str) -> Result<Option<Message>, Fault> {
+        self.query(json!({ "last_by_subj": self.extra_subject(key) })).await
+    }
+
     /// The message of the second stream that `query` asks for, if there is one.
-    pub(super) async fn recall(&self, query: Value) -> Result<Option<Message>, Fault> {
+    pub(super) async fn query(&self, query: Value) -> Result<Option<Message>, Fault> {
         let subject = format!("$JS.API.DIRECT.GET.{}", self.extra().await?);
         let ask = async || self.cluster.ask(subject.clone(), Request::new().payload(query.to_string().into())).await;
         self.cluster.persist(ask).await.map(|reply| reply.status.is_none().then_some(reply))
     }
 
     pub(super) async fn forget(&self, keys: &str) -> Result<(), Fault> {
-        self.cluster
-            .require(&format!("STREAM.PURGE.{}", self.extra().await?), &json!({ "filter": self.extra_subject(keys) }))
-            .await
-            .map(drop)
+        let path = format!("STREAM.PURGE.{}", self.extra().await?);
+        self.cluster.require(&path, &json!({ "filter": self.extra_subject(keys) })).await.map(drop)
     }
 }

@@ -11,8 +11,6 @@ use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::sync::{Arc, OnceLock};
 use std::{fmt, io};
 
-use parking_lot::Mutex;
-
 pub(crate) use self::reactor::Reactor;
 pub(crate) use self::socket::Socket;
 pub(crate) use self::transfer::{Operation, Reply};
@@ -23,9 +21,8 @@ const BACKLOG: i32 = 65_535;
 
 pub(crate) struct Network {
     is_allowed: bool,
-    /// The reactor is made with the first socket, under the lock `making`.
+    /// The reactor is made with the first socket. If two threads race to make it, the loser drops its own.
     reactor: OnceLock<Arc<Reactor>>,
-    making: Mutex<()>,
 }
 
 /// A host and a port as the program gave them, for messages.
@@ -33,12 +30,9 @@ pub(crate) struct HostPort<'a>(pub(crate) &'a str, pub(crate) i64);
 
 impl fmt::Display for HostPort<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            HostPort(host, port) if host.contains(':') && !host.starts_with('[') => {
-                write!(formatter, "[{host}]:{port}")
-            }
-            HostPort(host, port) => write!(formatter, "{host}:{port}"),
-        }
+        let HostPort(host, port) = self;
+        let needs_brackets = host.contains(':') && !host.starts_with('[');
+        if needs_brackets { write!(formatter, "[{host}]:{port}") } else { write!(formatter, "{host}:{port}") }
     }
 }
 
@@ -51,7 +45,7 @@ fn failure(action: impl fmt::Display, error: &io::Error) -> Fault {
 
 impl Network {
     pub(super) fn new(is_allowed: bool) -> Self {
-        Self { is_allowed, reactor: OnceLock::new(), making: Mutex::new(()) }
+        Self { is_allowed, reactor: OnceLock::new() }
     }
 
     #[inline]
@@ -65,7 +59,6 @@ impl Network {
 
     fn start(&self) -> io::Result<&Arc<Reactor>> {
         self.permitted()?;
-        let _making = self.making.lock();
         match self.reactor.get() {
             Some(reactor) => Ok(reactor),
             None => Reactor::new().map(|reactor| self.reactor.get_or_init(|| Arc::new(reactor))),

@@ -191,12 +191,8 @@ impl Reactor {
 
     fn run_due(&self, now: Instant) {
         let take_due = || {
-            self.schedule
-                .lock()
-                .deadlines
-                .first_entry()
-                .filter(|first| first.key().0 <= now)
-                .map(|first| first.remove_entry())
+            let deadlines = &mut self.schedule.lock().deadlines;
+            Some(deadlines.first_entry().filter(|first| first.key().0 <= now)?.remove_entry())
         };
         while let Some(((at, thread), token)) = take_due() {
             self.socket(token).into_iter().for_each(|socket| socket.expire(thread, at));
