@@ -26,12 +26,10 @@ impl ShapeId {
         ShapeId(Self::FIRST_CLASS + class.0 as u16)
     }
 
-    #[cfg(feature = "native")]
     pub(crate) fn number(self) -> u16 {
         self.0
     }
 
-    #[cfg(feature = "native")]
     pub(crate) fn numbered(number: u16) -> Self {
         Self(number)
     }
@@ -180,7 +178,6 @@ impl Schema {
     }
 
     /// One more than the highest [`ShapeId::number`].
-    #[cfg(feature = "native")]
     pub(crate) fn len(&self) -> usize {
         self.shapes.len()
     }
