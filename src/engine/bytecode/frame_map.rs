@@ -71,13 +71,9 @@ impl FrameMaps {
     }
 
     /// The items that need attention when control leaves `map` for `outer`, which is a tail of it: capsules to drop,
-    /// scopes and loans to end, and so on. That is everything but the references.
-    pub(crate) fn cleanups(&self, map: MapId, outer: MapId) -> impl Iterator<Item = Item> {
-        self.cleanups_with_rest(map, outer).map(|(cleanup, _)| cleanup)
-    }
-
-    /// [`FrameMaps::cleanups`], each with the map that remains after it.
-    pub(crate) fn cleanups_with_rest(&self, map: MapId, outer: MapId) -> impl Iterator<Item = (Item, MapId)> {
+    /// scopes and loans to end, and so on. That is everything but the references. Each comes with the map that remains
+    /// after it.
+    pub(crate) fn cleanups(&self, map: MapId, outer: MapId) -> impl Iterator<Item = (Item, MapId)> {
         let next = |map: &MapId| self.entry(*map).map(|entry| self.first_cleanup(entry.rest));
         let maps = std::iter::successors(Some(self.first_cleanup(map)), next);
         maps.take_while(move |map| map.0 > outer.0)

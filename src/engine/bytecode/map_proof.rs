@@ -40,16 +40,12 @@ impl Proof<'_> {
         }
     }
 
-    fn items(&self, pc: Pc) -> impl Iterator<Item = Item> {
-        self.module.maps.items(self.module.map_at(pc))
-    }
-
     fn listed(&self, pc: Pc) -> Good {
         let register = |item| match item {
             Item::Reference(reg, _) | Item::Capsule(reg) => Some(reg),
             Item::Scope | Item::Loan(_) | Item::Peeked(_) | Item::Catch { .. } => None,
         };
-        self.items(pc).filter_map(register).collect()
+        self.module.items_at(pc).filter_map(register).collect()
     }
 
     /// Follows each path on from `pc`, as if the thread had just been collected there.
@@ -58,7 +54,7 @@ impl Proof<'_> {
         if is_move_or_jump(op) {
             return self.run_to(pc, before);
         }
-        let catch = self.items(pc).find(|item| matches!(item, Item::Catch { .. }));
+        let catch = self.module.items_at(pc).find(|item| matches!(item, Item::Catch { .. }));
         if let Some(Item::Catch { error, handler }) = catch {
             self.stop_at(handler, &before.iter().copied().chain([error]).collect())?;
         }

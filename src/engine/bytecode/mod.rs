@@ -37,7 +37,6 @@ pub(crate) struct Module {
     functions: Vec<Function>,
     /// By [`InterfaceId`]: the classes that implement it.
     implementers: Vec<Vec<ClassId>>,
-    literal_count: usize,
     pub(crate) intrinsics: Vec<IntrinsicCall>,
     pub(crate) selects: Vec<Select>,
     pub(crate) spawns: Vec<Spawn>,
@@ -190,18 +189,28 @@ impl Module {
         self.effects(pc).contains(&effect)
     }
 
+    /// The shape of each class that implements `interface`, with the methods by which it does.
+    pub(crate) fn implementations(&self, interface: u32) -> impl Iterator<Item = (ShapeId, &[FunctionId])> {
+        let shapes = self.implementers[interface as usize].iter().map(|&class| ShapeId::of_class(class));
+        shapes.filter_map(move |shape| Some((shape, self.methods(shape, InterfaceId(interface))?)))
+    }
+
     /// The functions that the instruction at `pc` may call. They all have the same parameters.
     pub(crate) fn callees(&self, pc: Pc) -> impl Iterator<Item = FunctionId> {
-        let (direct, classes, interface, method) = match self.code[pc as usize].entry() {
-            Some(Entry::Function(entry, _)) => (Some(self.function_at(entry)), &[][..], 0, 0),
+        let (direct, dispatched) = match self.code[pc as usize].entry() {
+            Some(Entry::Function(entry, _)) => (Some(self.function_at(entry)), None),
             Some(Entry::Method(interface, method)) => {
-                (None, &self.implementers[interface as usize][..], interface, method as usize)
+                (None, Some(self.implementations(interface).map(move |(_, methods)| methods[method as usize])))
             }
-            _ => (None, &[][..], 0, 0),
+            _ => (None, None),
         };
-        let implementation =
-            move |&class: &ClassId| Some(self.methods(ShapeId::of_class(class), InterfaceId(interface))?[method]);
-        direct.into_iter().chain(classes.iter().filter_map(implementation))
+        direct.into_iter().chain(dispatched.into_iter().flatten())
+    }
+
+    /// The details of the instruction at `pc`, if it is an intrinsic.
+    #[inline]
+    pub(crate) fn intrinsic_at(&self, pc: Pc) -> Option<&IntrinsicCall> {
+        if let Op::Intrinsic { index } = self.code[pc as usize] { Some(&self.intrinsics[index as usize]) } else { None }
     }
 
     /// The arms of the instruction at `pc`, if it is a `select`.
@@ -223,17 +232,22 @@ impl Module {
         &self.program[self.origin(pc)]
     }
 
-    /// The affine position or the `with` that the instruction checks, if it is a check.
-    pub(crate) fn check_at(&self, pc: Pc) -> Option<ExprId> {
-        matches!(self.code[pc as usize], Op::Check { .. }).then(|| self.origin(pc))
-    }
-
     pub(crate) fn span_at(&self, pc: Pc) -> Span {
         self.expr_at(pc).span
     }
 
     pub(crate) fn map_at(&self, pc: Pc) -> MapId {
         self.origins[pc as usize].1
+    }
+
+    /// What the frame holds just before the instruction at `pc`, innermost first.
+    pub(crate) fn items_at(&self, pc: Pc) -> impl Iterator<Item = Item> {
+        self.maps.items(self.map_at(pc))
+    }
+
+    /// [`Module::items_at`] without the references.
+    pub(crate) fn cleanups_at(&self, pc: Pc) -> impl Iterator<Item = Item> {
+        self.maps.cleanups(self.map_at(pc), MapId::default()).map(|(cleanup, _)| cleanup)
     }
 
     pub(crate) fn frame_size_at(&self, pc: Pc) -> u32 {

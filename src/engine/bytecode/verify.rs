@@ -23,7 +23,7 @@ pub(super) fn first_violation(module: &Module) -> Option<Pc> {
 fn exists(module: &Module, entry: Entry) -> bool {
     let (schema, interfaces) = (&module.schema, &module.program.interfaces);
     match entry {
-        Entry::Literal(index) => (index as usize) < module.literal_count,
+        Entry::Literal(index) => (index as usize) < schema.literals().len(),
         Entry::Shape(shape) => usize::from(shape.number()) < schema.len(),
         Entry::Class(shape) => {
             exists(module, Entry::Shape(shape)) && matches!(schema[shape].layout, Layout::Instance { .. })

@@ -6,43 +6,52 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::tally::{self, Count};
 use super::{Layout, Memory, Schema, Word, is_reference};
+use crate::front::typed::Type;
 
 /// Appends to `found` the objects, arrays, maps and boxes that `object` refers to or has in it, in
 /// order, each with its position: the index of a field, an element or an entry.
 pub(crate) fn edges<M: Memory>(memory: &mut M, schema: &Schema, object: Word, found: &mut Vec<(usize, Word)>) {
-    first_edges(memory, schema, object, usize::MAX, found);
+    each_edge(memory, schema, object, usize::MAX, Type::is_mutable, |position, target| found.push((position, target)));
 }
 
-/// [`edges`], among no more than the first `most` elements or entries.
-fn first_edges<M: Memory>(memory: &mut M, schema: &Schema, object: Word, most: usize, found: &mut Vec<(usize, Word)>) {
+/// Shows `visit` the position and the value of each reference in `object` that is not null and whose type it `follows`.
+/// It looks at no more than the first `most` elements or entries.
+pub(super) fn each_edge<M: Memory>(
+    memory: &mut M,
+    schema: &Schema,
+    object: Word,
+    most: usize,
+    follows: impl Fn(&Type) -> bool,
+    mut visit: impl FnMut(usize, Word),
+) {
     let mut add = |position, target: Word| {
         if !target.is_null() {
-            found.push((position, target));
+            visit(position, target);
         }
     };
     match &schema[memory.shape_of(object)].layout {
         Layout::Instance { fields, references } => {
-            for &index in references.iter().filter(|&&index| fields[index as usize].ty.is_mutable()) {
+            for &index in references.iter().filter(|&&index| follows(&fields[index as usize].ty)) {
                 add(index as usize, memory.field(object, index));
             }
         }
-        Layout::Array { element } if element.is_mutable() => {
+        Layout::Array { element } if follows(element) => {
             for index in 0..memory.length(object).min(most) {
                 add(index, memory.element(object, index).unwrap_or_default());
             }
         }
-        Layout::Map { value, .. } if value.is_mutable() => memory.table(object, |table| {
+        Layout::Map { value, .. } if follows(value) => memory.table(object, |table| {
             table.iter().take(most).enumerate().for_each(|(position, (_, value))| add(position, value));
         }),
-        Layout::Box { contents } if contents.is_mutable() => add(0, memory.contents(object).unwrap_or_default()),
+        Layout::Box { contents } if follows(contents) => add(0, memory.contents(object).unwrap_or_default()),
         Layout::Leaf | Layout::Array { .. } | Layout::Map { .. } | Layout::Box { .. } => {}
     }
 }
 
-/// [`first_edges`] for a walk that does not enter boxes, because their contents belong to no scope.
+/// [`edges`] for a walk that does not enter boxes, because their contents belong to no scope.
 fn scope_edges<M: Memory>(memory: &mut M, schema: &Schema, object: Word, most: usize, found: &mut Vec<(usize, Word)>) {
     if !matches!(schema[memory.shape_of(object)].layout, Layout::Box { .. }) {
-        first_edges(memory, schema, object, most, found);
+        each_edge(memory, schema, object, most, Type::is_mutable, |position, target| found.push((position, target)));
     }
 }
 
@@ -109,6 +118,6 @@ pub(crate) fn shortest_path<M: Memory>(
 }
 
 /// Whether the elements or values of a collection are references.
-pub(super) fn holds_references(layout: &Layout) -> bool {
+pub(crate) fn holds_references(layout: &Layout) -> bool {
     matches!(layout, Layout::Array { element: held } | Layout::Map { value: held, .. } if is_reference(held))
 }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{Layout, Memory, Schema, ShapeId, Word};
+use super::{Memory, Schema, ShapeId, Word, graph};
 use crate::front::typed::Type;
 
 /// Shows `visit` the address of each resource that `roots` reach through fields, elements and
@@ -19,23 +19,10 @@ pub(crate) fn each_reached<M: Memory>(
         if word.is_null() {
             continue;
         }
-        let shape = memory.shape_of(word);
-        match &schema[shape].layout {
-            Layout::Leaf if shape == ShapeId::HANDLE => visit(memory.handle(word).address(), &mut roots),
-            Layout::Leaf => {}
-            _ if !seen.insert(word) => {}
-            Layout::Instance { fields, references } => {
-                let followed = references.iter().filter(|&&index| follows(&fields[index as usize].ty));
-                roots.extend(followed.map(|&index| memory.field(word, index)));
-            }
-            Layout::Array { element } if follows(element) => {
-                roots.extend((0..memory.length(word)).filter_map(|index| memory.element(word, index)));
-            }
-            Layout::Map { value, .. } if follows(value) => {
-                memory.table(word, |table| roots.extend(table.iter().map(|(_, value)| value)));
-            }
-            Layout::Box { contents } if follows(contents) => roots.extend(memory.contents(word)),
-            Layout::Array { .. } | Layout::Map { .. } | Layout::Box { .. } => {}
+        match memory.shape_of(word) {
+            ShapeId::HANDLE => visit(memory.handle(word).address(), &mut roots),
+            shape if shape.is_leaf() || !seen.insert(word) => {}
+            _ => graph::each_edge(memory, schema, word, usize::MAX, &follows, |_, target| roots.push(target)),
         }
     }
 }

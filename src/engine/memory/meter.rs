@@ -82,14 +82,8 @@ impl Drop for Entered {
 
 /// Gives `None` if this OS thread has entered no meter, or is ending.
 #[inline]
-fn with_meter<R>(read: impl FnOnce(&Meter) -> R) -> Option<R> {
+pub(super) fn with_meter<R>(read: impl FnOnce(&Meter) -> R) -> Option<R> {
     ENTERED.try_with(|entered| entered.borrow().as_deref().map(read)).ok().flatten()
-}
-
-/// Asks the collection policy of the run that this OS thread works for.
-#[inline]
-pub(super) fn with_policy<R>(ask: impl FnOnce(&Policy) -> R) -> Option<R> {
-    with_meter(|meter| ask(&meter.policy))
 }
 
 /// Settles this thread's balance, and gives the run's bytes in use and its limit.

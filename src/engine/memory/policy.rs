@@ -57,7 +57,7 @@ impl SharedClock {
 
     #[inline]
     pub(super) fn now() -> Self {
-        Self(meter::with_policy(|policy| policy.shared_bytes.load(Relaxed) / TICK).unwrap_or(0) as u32)
+        Self(meter::with_meter(|meter| meter.policy.shared_bytes.load(Relaxed) / TICK).unwrap_or(0) as u32)
     }
 
     /// The most shared bytes that can have become garbage in a region that was collected at this reading.

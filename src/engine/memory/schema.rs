@@ -182,11 +182,6 @@ impl Schema {
         self.shapes.len()
     }
 
-    #[cfg(feature = "native")]
-    pub(crate) fn literal_text(&self, index: u32) -> super::Text {
-        self.literal(index).text()
-    }
-
     pub(crate) fn add_literal(&mut self, text: &str) -> u32 {
         self.literals.push(Literal::new(text));
         self.literals.len() as u32 - 1
@@ -196,11 +191,11 @@ impl Schema {
         self.shapes.get(usize::from(shape.0))
     }
 
-    pub(super) fn literals(&self) -> &[Literal] {
+    pub(crate) fn literals(&self) -> &[Literal] {
         &self.literals
     }
 
-    pub(super) fn literal(&self, index: u32) -> &Literal {
+    pub(crate) fn literal(&self, index: u32) -> &Literal {
         &self.literals[index as usize]
     }
 }

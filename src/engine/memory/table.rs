@@ -105,11 +105,6 @@ fn key_bytes(key: Key<'_>) -> usize {
 }
 
 #[inline(always)]
-fn key_at(entries: &[Entry], position: usize) -> Option<Packed<&str>> {
-    entries[position].as_ref().map(|(key, _)| key.borrowed())
-}
-
-#[inline(always)]
 fn is_at(entries: &[Entry], position: usize, key: &Packed<&str>) -> bool {
     match (&entries[position], key) {
         (Some((Packed::Int(stored), _)), Packed::Int(number)) => stored == number,
@@ -120,7 +115,7 @@ fn is_at(entries: &[Entry], position: usize, key: &Packed<&str>) -> bool {
 }
 
 fn hash_at(entries: &[Entry], position: usize, hasher: &DefaultHashBuilder) -> u64 {
-    key_at(entries, position).map_or(0, |key| key.hash(hasher))
+    entries[position].as_ref().map_or(0, |(key, _)| key.borrowed().hash(hasher))
 }
 
 impl Table {

@@ -30,7 +30,7 @@ pub(super) struct Backend {
     /// Each is writable only until it is filled, and executable only from then on.
     pages: Vec<Mmap>,
     trampolines: FxHashMap<Signature, usize>,
-    knowledge: Option<Knowledge>,
+    knowledge: Knowledge,
     perf_map: Option<File>,
 }
 
@@ -80,24 +80,23 @@ impl Backend {
         }
         let isa = cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()?;
         let open = || File::options().create(true).append(true).open(super::perf_map_path()).ok();
-        Some(Self {
+        let mut backend = Self {
             isa,
             context: cranelift_codegen::Context::new(),
             pages: Vec::new(),
             trampolines: FxHashMap::default(),
-            knowledge: None,
+            knowledge: Knowledge::default(),
             perf_map: options.writes_perf_map.then(open).flatten(),
-        })
+        };
+        backend.knowledge.cold_step = backend.cold_step()?;
+        Some(backend)
     }
 
     /// Gives `None` if the unit is too large or would gain nothing, or if the system refuses executable memory.
     pub(super) fn compile(&mut self, code: &Code, module: &Module, pc: Pc) -> Option<Unit> {
-        if self.knowledge.is_none() {
-            self.knowledge = Some(Knowledge::new(self.cold_step()?));
-        }
         self.context.clear();
         let (extent, instructions) =
-            translate::translate(code, module, self.knowledge.as_mut()?, pc, &mut self.context.func)?;
+            translate::translate(code, module, &mut self.knowledge, pc, &mut self.context.func)?;
         let function = module.function_at(pc);
         let is_whole = pc == module.function(function).entry;
         let name = module.function_name_at(pc);

@@ -115,7 +115,7 @@ impl Flow {
             self.transfer(module, pc, Self::live, live);
             self.transfer(module, pc, Self::used, used);
             self.find_floats(module, pc, floats);
-            for item in module.maps.items(module.map_at(pc)) {
+            for item in module.items_at(pc) {
                 match item {
                     Item::Reference(reg, _) | Item::Capsule(reg) | Item::Peeked(reg) => live.insert(reg as usize),
                     Item::Catch { error, handler } => {
@@ -156,9 +156,8 @@ impl Flow {
     fn find_floats(&self, module: &Module, pc: Pc, floats: &mut FixedBitSet) {
         self.flow_back(module, pc, Self::floats, floats);
         // The table does not type the operands of these two, so this is a guess, which affects only the speed.
-        let op = module.code[pc as usize];
-        let reads_floats = matches!(op, Op::Move { dst, .. } if self.wants_float(pc + 1, dst))
-            || matches!(op, Op::Intrinsic { index } if module.intrinsics[index as usize].subject == Type::Float);
+        let reads_floats = matches!(module.code[pc as usize], Op::Move { dst, .. } if self.wants_float(pc + 1, dst))
+            || module.intrinsic_at(pc).is_some_and(|call| call.subject == Type::Float);
         module.each_read(pc, &mut |Operand { reg, kind }| {
             floats.extend((reads_floats || kind == Kind::Float).then_some(reg as usize))
         });

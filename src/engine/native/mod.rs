@@ -120,7 +120,7 @@ fn callee_bit(entry: Pc) -> u32 {
 
 /// The native code of one program, for one kind of memory. Dropping it frees the code's pages.
 pub(crate) struct Code {
-    options: Options,
+    pub(crate) options: Options,
     helpers: Helpers,
     threshold: u32,
     sites: Box<[Site]>,
@@ -131,7 +131,7 @@ pub(crate) struct Code {
 }
 
 struct Compiler {
-    /// `None` if Cranelift does not know this processor.
+    /// `None` if Cranelift does not know this processor, or the system refuses executable memory.
     backend: Option<Backend>,
     #[expect(clippy::vec_box, reason = "sites point at the units, which therefore must not move")]
     units: Vec<Box<Unit>>,
@@ -154,10 +154,6 @@ impl Code {
             burnt: CachePadded::default(),
             compiler: Mutex::new(None),
         }
-    }
-
-    pub(crate) fn options(&self) -> &Options {
-        &self.options
     }
 
     /// Counts an arrival at `pc`, and says whether to ask for its [`Code::unit`].

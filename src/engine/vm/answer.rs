@@ -164,8 +164,8 @@ impl<M: Memory> Fiber<M> {
     /// Whether it is about to call a built-in. `toString` does not count, since `+` calls it where the source shows no
     /// call.
     pub(crate) fn stands_at_builtin(&self, module: &Module) -> bool {
-        let Op::Intrinsic { index } = self.op(module) else { return false };
-        matches!(module.intrinsics[index as usize].intrinsic, Intrinsic::Builtin(builtin) if builtin != Builtin::ToString)
+        let intrinsic = module.intrinsic_at(self.pc()).map(|call| call.intrinsic);
+        matches!(intrinsic, Some(Intrinsic::Builtin(builtin)) if builtin != Builtin::ToString)
     }
 
     /// Whether a cancelled thread ends at this request. It does at a wait, a call and the end of a loop's round.
@@ -204,8 +204,7 @@ impl<M: Memory> Fiber<M> {
             }
         };
         self.memory.pause();
-        let memory = M::new(&env.shared, id, env.collect_always);
-        (Self::new(env, id, self.random.fork(), function, spawn.start, memory), spawn)
+        (Self::new(env, id, self.random.fork(), function, spawn.start), spawn)
     }
 
     /// Moves the arguments to `child`. If `spawn` has a `dst`, the caller must then answer this fiber with a handle to
@@ -228,8 +227,7 @@ impl<M: Memory> Fiber<M> {
 
     /// The embedder's function that the current instruction calls, and its arguments.
     pub(crate) fn take_host_call(&mut self, module: &Module) -> (HostId, Vec<Parcel<M>>) {
-        let Op::Intrinsic { index } = self.op(module) else { unreachable!("only an intrinsic asks for the host") };
-        let call = &module.intrinsics[index as usize];
+        let call = module.intrinsic_at(self.pc()).expect("only an intrinsic asks for the host");
         let Intrinsic::Host(host) = call.intrinsic else { unreachable!("it has asked for the host") };
         let args = call.args.iter().zip(&module.program[host].params);
         (host, args.map(|(&reg, ty)| Parcel::new(std::mem::take(&mut self.frames[reg]), is_reference(ty))).collect())

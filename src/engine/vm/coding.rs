@@ -1,11 +1,9 @@
 //! A thread's objects as the encoder reads them, and as the decoder builds them.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::raise::{Exception, Failure};
 use super::{Env, Fiber};
-use crate::engine::bytecode::Op;
 use crate::engine::memory::{
     self, Handle, Key, Layout, Memory, NoRoots, Parcel, Refusal, Resource, Schema, ShapeId, Text, Word, graph,
     is_reference, meter,
@@ -191,14 +189,9 @@ impl<M: Memory> Sink for Builder<'_, '_, M> {
     fn object(&mut self, ty: &Type, length: usize) -> Result<Word, CodingError> {
         let shape = || self.schema.collection(ty).expect("the schema has each array, map and box type of the program");
         Ok(match ty {
-            &Type::Class(class) => {
-                static BLANK: [Word; 64] = [Word::NULL; _];
-                let blank = BLANK.get(..length).map_or_else(|| Cow::Owned(vec![Word::NULL; length]), Cow::Borrowed);
-                self.memory.new_object(self.schema, ShapeId::of_class(class), &blank, 0)
-            }
+            &Type::Class(class) => memory::new_blank(self.memory, self.schema, ShapeId::of_class(class))?,
             Type::Array(_) => self.memory.new_array(shape(), length)?,
-            Type::Map(..) => self.memory.new_map(shape()),
-            _ => self.memory.new_box(shape()),
+            _ => memory::new_blank(self.memory, self.schema, shape())?,
         })
     }
 
@@ -237,12 +230,8 @@ impl<M: Memory> Sink for Builder<'_, '_, M> {
     }
 
     fn close(&mut self, root: Word) -> Parcel<M> {
-        Parcel::new(
-            self.memory
-                .check(self.schema, root, &mut NoRoots)
-                .expect("a block refers only to itself and to frozen ones"),
-            true,
-        )
+        let capsule = self.memory.check(self.schema, root, &mut NoRoots);
+        Parcel::new(capsule.expect("a block refers only to itself and to frozen ones"), true)
     }
 
     fn freeze(&mut self, objects: &mut [Word], holders: &[(usize, usize)]) {
@@ -265,8 +254,8 @@ impl<M: Memory> Fiber<M> {
     /// Carries out a [`super::Request::Decode`], for which the runtime opens the channels that the bytes name.
     pub(crate) fn decode(&mut self, env: &Env<M>, open_channel: OpenChannel) {
         let module = &*env.module;
-        let Op::Intrinsic { index } = module.code[self.pc() as usize] else { unreachable!("`decode` is an intrinsic") };
-        let message = self.memory.text(&module.schema, self.frames[module.intrinsics[index as usize].args[0]]);
+        let call = module.intrinsic_at(self.pc()).expect("`decode` is an intrinsic");
+        let message = self.memory.text(&module.schema, self.frames[call.args[0]]);
         let plan = env.plans.get(&module.program, &module.expr_at(self.pc()).ty);
         let value = decode(env, &mut self.memory, &plan, message.bytes(), open_channel);
         self.memory.pause();

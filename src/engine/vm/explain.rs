@@ -5,6 +5,7 @@ use super::builtins::quote;
 use crate::engine::bytecode::{Item, Module};
 use crate::engine::memory::graph::{self, Edge};
 use crate::engine::memory::{Breach, Key, Layout, Memory, Word};
+use crate::engine::wire::abridge;
 use crate::front::advice::{self, Culprit};
 use crate::front::diagnostic::{Diagnostic, Fault};
 use crate::front::typed::{self, ExprId, ExprKind, LocalId, Place, UnaryOp};
@@ -88,10 +89,7 @@ impl<M: Memory> Fiber<M> {
 
     /// A variable outside the innermost scope that reaches `object`, and how.
     fn outer_holder(&mut self, module: &Module, object: Word, budget: usize) -> Option<(LocalId, Vec<Edge>)> {
-        let items = self
-            .frames
-            .iter()
-            .flat_map(|frame| module.maps.items(module.map_at(frame.pc)).map(move |item| (frame, item)));
+        let items = self.frames.iter().flat_map(|frame| module.items_at(frame.pc).map(move |item| (frame, item)));
         let outside = items.take(budget).skip_while(|(_, item)| !matches!(item, Item::Scope | Item::Loan(_)));
         let (variables, roots): (Vec<_>, Vec<_>) = outside
             .filter_map(|(frame, item)| match item {
@@ -106,13 +104,7 @@ impl<M: Memory> Fiber<M> {
 
 /// A path from `start`, as a program would write it.
 pub(crate) fn spell_path(memory: &mut impl Memory, module: &Module, start: &str, steps: &[Edge]) -> String {
-    let mut spell = |steps: &[Edge]| steps.iter().map(|&step| spell_step(memory, module, step)).collect::<String>();
-    match steps.len().saturating_sub(2 * PATH_END) {
-        0 | 1 => format!("{start}{}", spell(steps)),
-        hidden => {
-            format!("{start}{} …{hidden} more… {}", spell(&steps[..PATH_END]), spell(&steps[PATH_END + hidden..]))
-        }
-    }
+    format!("{start}{}", abridge(steps, PATH_END, |&step| spell_step(memory, module, step)))
 }
 
 fn spell_step(memory: &mut impl Memory, module: &Module, (holder, position): Edge) -> String {

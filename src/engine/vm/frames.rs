@@ -118,22 +118,10 @@ impl Frames {
         FrameRoots { first: (self.innermost(), module.map_at(self.pc)), frames: self, module, loan: None }
     }
 
-    /// The roots for the check of a `with` that an error is leaving. They begin at `frame`, which is taken to have
-    /// `map`.
-    pub(super) fn roots_around<'a>(
-        &'a mut self,
-        module: &'a Module,
-        frame: Frame,
-        map: MapId,
-        loan: ExprId,
-    ) -> FrameRoots<'a> {
-        FrameRoots { frames: self, module, first: (frame, map), loan: Some(loan) }
-    }
-
     pub(super) fn each_capsule(&mut self, module: &Module, mut visit: impl FnMut(&mut Word)) {
         let mut next = Some(self.innermost());
         while let Some(frame) = next {
-            for cleanup in module.maps.cleanups(module.map_at(frame.pc), Default::default()) {
+            for cleanup in module.cleanups_at(frame.pc) {
                 if let Item::Capsule(reg) = cleanup
                     && let Some(slot) = frame.slot(reg)
                 {
@@ -174,9 +162,18 @@ pub(super) struct FrameRoots<'a> {
     loan: Option<ExprId>,
 }
 
+impl FrameRoots<'_> {
+    /// The roots for the check of a `with` that an error is leaving. They begin at `frame`, which is taken to have
+    /// `map`.
+    pub(super) fn around(self, frame: Frame, map: MapId, loan: ExprId) -> Self {
+        Self { first: (frame, map), loan: Some(loan), ..self }
+    }
+}
+
 impl Roots for FrameRoots<'_> {
     fn check(&self) -> Option<CheckSite> {
-        let check = self.loan.or_else(|| self.module.check_at(self.frames.pc))?;
+        let is_check = matches!(self.module.code[self.frames.pc as usize], Op::Check { .. });
+        let check = self.loan.or_else(|| is_check.then(|| self.module.origin(self.frames.pc)))?;
         Some(CheckSite { check, follows_error: self.loan.is_some() })
     }
 

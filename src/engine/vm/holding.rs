@@ -48,7 +48,7 @@ impl<M: Memory> Fiber<M> {
     pub(super) fn give_back(&mut self, module: &Module, frame: Frame, loan: Loan, outside: MapId) {
         let (mut value, home) = (self.frames.words[frame.base + loan.value as usize], frame.base + loan.home as usize);
         if loan.is_capsule {
-            let roots = &mut self.frames.roots_around(module, frame, outside, loan.origin);
+            let roots = &mut self.frames.roots(module).around(frame, outside, loan.origin);
             match sabotage::checking_loan(|| self.memory.check(&module.schema, value, roots)) {
                 Ok(capsule) => value = capsule,
                 Err(_) => return self.memory.abandon(),

@@ -7,8 +7,8 @@
 #![allow(unsafe_code)]
 
 use std::hint::cold_path;
+use std::ops::ControlFlow;
 
-use super::builtins::Outcome;
 use super::frames::{self, MAX_CALL_DEPTH};
 use super::raise::Exception;
 use super::{Env, Fiber, Request, Shortcuts};
@@ -385,8 +385,8 @@ impl<M: Memory> Fiber<M> {
                     poll!();
                     save!();
                     match self.intrinsic(env, &module.intrinsics[index as usize], fuel_left) {
-                        Outcome::Done => fuel = *fuel_left,
-                        Outcome::Interrupted(request) => return request,
+                        ControlFlow::Continue(()) => fuel = *fuel_left,
+                        ControlFlow::Break(request) => return request,
                     }
                     reload!();
                 }

@@ -141,10 +141,10 @@ pub(crate) struct Fiber<M: Memory> {
 
 impl<M: Memory> Fiber<M> {
     #[inline(always)]
-    fn new(env: &Env<M>, id: u64, random: Random, function: FunctionId, start: Pc, memory: M) -> Self {
+    fn new(env: &Env<M>, id: u64, random: Random, function: FunctionId, start: Pc) -> Self {
         Self {
             id,
-            memory,
+            memory: M::new(&env.shared, id, env.collect_always),
             frames: Frames::new(env.module.function(function), start),
             start,
             target: 0,
@@ -162,15 +162,14 @@ impl<M: Memory> Fiber<M> {
 
     /// The thread that runs the top-level statements.
     pub(crate) fn main(env: &Env<M>, id: u64, random: Random) -> Self {
-        let module = &env.module;
-        Self::new(env, id, random, module.program.main, module.main_start, M::new(&env.shared, id, env.collect_always))
+        Self::new(env, id, random, env.module.program.main, env.module.main_start)
     }
 
     /// A thread that calls `function`, with one argument for each of its parameters.
     pub(crate) fn calling(env: &Env<M>, id: u64, random: Random, function: FunctionId, args: Vec<Parcel<M>>) -> Self {
         let program = &env.module.program;
         let start = env.module.call_starts[usize::from(crate::engine::memory::is_reference(&program[function].result))];
-        let mut fiber = Self::new(env, id, random, function, start, M::new(&env.shared, id, env.collect_always));
+        let mut fiber = Self::new(env, id, random, function, start);
         for ((reg, &parameter), arg) in (0..).zip(&program[function].params).zip(args) {
             let word = arg.into_word(&mut fiber.memory);
             fiber.pass(env, reg, Passing::to(&program[parameter]), word);
@@ -232,7 +231,7 @@ impl<M: Memory> Fiber<M> {
     pub(crate) fn each_root(&mut self, module: &Module, visit: &mut dyn FnMut(Word)) {
         self.each_reference(module, visit);
         self.each_capsule(module, visit);
-        if let Some(Item::Peeked(reg)) = module.maps.items(module.map_at(self.frames.pc)).next() {
+        if let Some(Item::Peeked(reg)) = module.items_at(self.frames.pc).next() {
             visit(self.frames[reg]);
         }
     }

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::frames::Frame;
 use super::{Env, Fiber, Request, Stop};
 use crate::engine::bytecode::{Item, Module, Pc, Reg};
 use crate::engine::memory::{Breach, Memory, Refusal, Resource, Word, meter};
@@ -169,7 +168,7 @@ impl<M: Memory> Fiber<M> {
 
     fn find_handler(&self, module: &Module) -> Option<Handler> {
         self.frames.iter().enumerate().find_map(|(frames_above, frame)| {
-            cleanups(module, frame).find_map(|cleanup| match cleanup {
+            module.cleanups_at(frame.pc).find_map(|cleanup| match cleanup {
                 Item::Catch { error, handler } => Some(Handler { frames_above, error, pc: handler }),
                 _ => None,
             })
@@ -179,7 +178,7 @@ impl<M: Memory> Fiber<M> {
     fn unwind(&mut self, module: &Module, handler: Handler, failure: Arc<Failure>) -> Option<Request<M>> {
         let mut frame = self.frames.innermost();
         for left in (0..=handler.frames_above).rev() {
-            for (cleanup, rest) in module.maps.cleanups_with_rest(module.map_at(frame.pc), Default::default()) {
+            for (cleanup, rest) in module.maps.cleanups(module.map_at(frame.pc), Default::default()) {
                 match cleanup {
                     Item::Capsule(reg) => {
                         frame.slot(reg).into_iter().for_each(|slot| M::drop_capsule(self.frames.words[slot]))
@@ -237,10 +236,6 @@ impl<M: Memory> Fiber<M> {
 
 fn stop_with<M: Memory>(error: Diagnostic) -> Option<Request<M>> {
     Some(Request::Stop(Box::new(Stop::Error(error))))
-}
-
-fn cleanups(module: &Module, frame: Frame) -> impl Iterator<Item = Item> {
-    module.maps.cleanups(module.map_at(frame.pc), Default::default())
 }
 
 fn too_large(bytes: usize) -> Diagnostic {

@@ -69,7 +69,6 @@ impl<'a, S: Sink> Decoder<'a, S> {
     /// The last block, which is built in the current scope.
     fn value(&mut self) -> Result<S::Value, S::Error> {
         let slot = &self.plan.root;
-        self.block = Block::new(false);
         if self.input.0.first() == Some(&0) && !slot.is_nullable {
             return Err(refusal(format_args!("expected `{}`, but the bytes hold null", slot.spelling)).into());
         }

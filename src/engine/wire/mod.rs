@@ -19,7 +19,7 @@ pub(crate) use decode::decode;
 pub(crate) use encode::encode;
 pub(crate) use plan::{Plan, Plans};
 pub(crate) use table::find_mismatch;
-pub(crate) use walk::find_foreign;
+pub(crate) use walk::{abridge, find_foreign};
 
 use crate::front::diagnostic::{ErrorKind, Fault};
 use crate::front::typed::{ClassId, Type};

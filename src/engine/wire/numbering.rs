@@ -3,8 +3,6 @@
 //! A hash table of all the objects would miss the cache at each one. Instead, one bit for each object says whether it
 //! has been met, which is all that a tree needs. The numbers are noted only once some object is met a second time.
 
-use std::collections::hash_map::Entry;
-
 use rustc_hash::FxHashMap;
 
 #[derive(Default)]
@@ -58,13 +56,10 @@ impl<T: Copy + Default> Sparse<T> {
     }
 
     fn turn_to(&mut self, page: u64) -> usize {
-        let start = match self.pages.entry(page) {
-            Entry::Occupied(known) => *known.get(),
-            Entry::Vacant(unknown) => {
-                self.entries.extend([T::default(); PAGE]);
-                *unknown.insert(self.entries.len() - PAGE)
-            }
-        };
+        let start = *self.pages.entry(page).or_insert_with(|| {
+            self.entries.extend([T::default(); PAGE]);
+            self.entries.len() - PAGE
+        });
         self.last = Some((page, start));
         start
     }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use indexmap::IndexSet;
 use parking_lot::RwLock;
 use rustc_hash::FxHashMap;
 
@@ -20,9 +21,7 @@ pub(crate) struct Plan {
     pub(super) has_boxes: bool,
     /// Whether some value of the type cannot be encoded.
     pub(crate) may_hold_foreign: bool,
-    form_of_type: FxHashMap<Type, usize>,
     form_of_class: FxHashMap<ClassId, usize>,
-    enums: FxHashMap<Type, Range<usize>>,
 }
 
 /// A class, or an array, map or box type.
@@ -85,54 +84,18 @@ impl Layout {
     }
 }
 
-impl Plan {
-    pub(crate) fn new(program: &Program, ty: &Type) -> Self {
-        let (forms, constants, table, form_of_type, form_of_class, enums) = Default::default();
-        let root = SlotType { ty: Type::Void, spelling: String::new(), kind: Kind::Int, is_nullable: false };
-        let mut plan = Self {
-            root,
-            forms,
-            constants,
-            table,
-            has_boxes: false,
-            may_hold_foreign: false,
-            form_of_type,
-            form_of_class,
-            enums,
-        };
-        let mut found = Vec::new();
-        plan.root = plan.slot(program, ty, &mut found);
-        while let Some(ty) = found.get(plan.forms.len()).cloned() {
-            let mut slot = |ty| plan.slot(program, ty, &mut found);
-            let mut interfaces = Vec::new();
-            let layout = match &ty {
-                Type::Array(element) => Layout::Array(slot(element)),
-                Type::Map(key, value) => Layout::Map { key: slot(key), value: slot(value) },
-                Type::Box(contents) => Layout::Box(slot(contents)),
-                &Type::Class(class) => {
-                    interfaces.extend(program[class].implements.iter().map(|(interface, _)| *interface));
-                    let fields =
-                        program[class].fields.iter().map(|field| (field.name.clone(), slot(&field.ty))).collect();
-                    plan.form_of_class.insert(class, plan.forms.len());
-                    Layout::Instance(fields)
-                }
-                _ => unreachable!("only the types of objects have forms"),
-            };
-            plan.has_boxes |= matches!(layout, Layout::Box(_));
-            plan.forms.push(Form { name: ty.spelling(program), ty, layout, interfaces });
-        }
-        plan.table = table::describe(&plan);
-        plan
-    }
+/// What the slots that have been planned so far can hold.
+#[derive(Default)]
+struct Reach {
+    /// The types of objects, in the order of their forms.
+    types: IndexSet<Type>,
+    constants: Vec<Arc<str>>,
+    enums: FxHashMap<Type, Range<usize>>,
+    has_foreign: bool,
+}
 
-    /// Adds to `found` the types of objects that the slot can hold, if they are new.
-    fn slot(&mut self, program: &Program, ty: &Type, found: &mut Vec<Type>) -> SlotType {
-        let mut form = |ty: Type| {
-            *self.form_of_type.entry(ty).or_insert_with_key(|ty| {
-                found.push(ty.clone());
-                found.len() - 1
-            })
-        };
+impl Reach {
+    fn slot(&mut self, program: &Program, ty: &Type) -> SlotType {
         let kind = match ty.non_null() {
             Type::Int => Kind::Int,
             Type::Float => Kind::Float,
@@ -153,26 +116,50 @@ impl Plan {
             &Type::Interface(interface) => {
                 for (class, declared) in (0..).zip(&program.classes) {
                     if declared.implements.iter().any(|(implemented, _)| *implemented == interface) {
-                        form(Type::Class(ClassId(class)));
+                        self.types.insert(Type::Class(ClassId(class)));
                     }
                 }
                 Kind::Interface(interface)
             }
             object @ (Type::Class(_) | Type::Array(_) | Type::Map(..) | Type::Box(_)) => {
-                Kind::Exact(form(object.clone()))
+                Kind::Exact(self.types.insert_full(object.clone()).0)
             }
             Type::Chan(_) => Kind::Channel,
             Type::Thread(_) => Kind::Foreign("a thread"),
             Type::Socket | Type::Listener => Kind::Foreign("a socket"),
             _ => Kind::Foreign("something that means nothing outside its run"),
         };
-        self.may_hold_foreign |= matches!(kind, Kind::Channel | Kind::Foreign(_));
-        SlotType {
-            ty: ty.clone(),
-            spelling: ty.spelling(program),
-            kind,
-            is_nullable: matches!(ty, Type::Nullable(_) | Type::Null),
+        self.has_foreign |= matches!(kind, Kind::Channel | Kind::Foreign(_));
+        let is_nullable = matches!(ty, Type::Nullable(_) | Type::Null);
+        SlotType { ty: ty.clone(), spelling: ty.spelling(program), kind, is_nullable }
+    }
+}
+
+impl Plan {
+    pub(crate) fn new(program: &Program, ty: &Type) -> Self {
+        let (mut reach, mut forms, mut form_of_class) = (Reach::default(), Vec::new(), FxHashMap::default());
+        let root = reach.slot(program, ty);
+        while let Some(ty) = reach.types.get_index(forms.len()).cloned() {
+            let mut slot = |ty| reach.slot(program, ty);
+            let mut interfaces = Vec::new();
+            let layout = match &ty {
+                Type::Array(element) => Layout::Array(slot(element)),
+                Type::Map(key, value) => Layout::Map { key: slot(key), value: slot(value) },
+                Type::Box(contents) => Layout::Box(slot(contents)),
+                &Type::Class(class) => {
+                    interfaces.extend(program[class].implements.iter().map(|(interface, _)| *interface));
+                    form_of_class.insert(class, forms.len());
+                    let fields = program[class].fields.iter();
+                    Layout::Instance(fields.map(|field| (field.name.clone(), slot(&field.ty))).collect())
+                }
+                _ => unreachable!("only the types of objects have forms"),
+            };
+            forms.push(Form { name: ty.spelling(program), ty, layout, interfaces });
         }
+        let has_boxes = forms.iter().any(|form| matches!(form.layout, Layout::Box(_)));
+        let Reach { constants, has_foreign: may_hold_foreign, .. } = reach;
+        let plan = Self { root, forms, constants, table: Vec::new(), has_boxes, may_hold_foreign, form_of_class };
+        Self { table: table::describe(&plan), ..plan }
     }
 
     pub(crate) fn table(&self) -> &[u8] {

@@ -88,8 +88,10 @@ pub(crate) fn find_foreign<S: Source>(source: &mut S, plan: &Plan, root: &S::Val
                     let outward = std::iter::successors(Some((index, position)), |&(index, _)| {
                         (index > 0).then(|| (found[index].1, found[index].2))
                     });
-                    let steps: Vec<_> = outward.map(|(index, position)| (found[index].0, position)).collect();
-                    return Some(Foreign { path: spell_path(source, plan, &steps), what });
+                    let mut steps: Vec<_> = outward.collect();
+                    steps.reverse();
+                    let path = abridge(&steps, PATH_END, |&(index, at)| spell_step(source, plan, found[index].0, at));
+                    return Some(Foreign { path, what });
                 }
             }
         }
@@ -97,16 +99,12 @@ pub(crate) fn find_foreign<S: Source>(source: &mut S, plan: &Plan, root: &S::Val
     None
 }
 
-/// `steps` has the innermost first.
-fn spell_path<S: Source>(source: &mut S, plan: &Plan, steps: &[(Node<S>, usize)]) -> String {
-    let mut spell = |steps: &[(Node<S>, usize)]| -> String {
-        steps.iter().rev().map(|&(holder, position)| spell_step(source, plan, holder, position)).collect()
-    };
-    match steps.len().checked_sub(2 * PATH_END) {
-        Some(hidden @ 2..) => {
-            format!("{} …{hidden} more… {}", spell(&steps[PATH_END + hidden..]), spell(&steps[..PATH_END]))
-        }
-        _ => spell(steps),
+/// Spells a path, or only `end` steps at each end of a long one.
+pub(crate) fn abridge<T>(steps: &[T], end: usize, mut spell_step: impl FnMut(&T) -> String) -> String {
+    let mut spell = |steps: &[T]| steps.iter().map(&mut spell_step).collect::<String>();
+    match steps.len().saturating_sub(2 * end) {
+        0 | 1 => spell(steps),
+        hidden => format!("{} …{hidden} more… {}", spell(&steps[..end]), spell(&steps[end + hidden..])),
     }
 }
 

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::race::{Action, Detector, Location, Race};
-use crate::engine::bytecode::{Intrinsic, Module, Op};
+use crate::engine::bytecode::{Intrinsic, Module};
 use crate::engine::memory::{
     Arrays, Auditor, Boxes, Breach, Capsules, CheckSite, Collector, Footprint, Handle, Heap, Leaves, LongText, Maps,
     Memory, Objects, Refusal, Resource, Roots, Schema, Scopes, ShapeId, SharedHeap, Site, Store, Table, Text, Word,
@@ -59,23 +59,18 @@ impl Subject for Heap {
 pub(super) struct Watch<M: Subject> {
     inner: M::Shared,
     module: Arc<Module>,
-    /// For each instruction: whether other threads can see its effect though it makes no request.
-    is_visible: Box<[bool]>,
     pub(super) detector: Mutex<Detector>,
 }
 
 impl<M: Subject> Watch<M> {
     pub(super) fn new(inner: M::Shared, module: &Arc<Module>) -> Arc<Self> {
-        let is_visible = |op: &Op| {
-            matches!(op, Op::Intrinsic { index }
-                if matches!(module.intrinsics[*index as usize].intrinsic, Intrinsic::Builtin(Builtin::Print | Builtin::WriteOut | Builtin::ReadLine)))
-        };
-        Arc::new(Self {
-            inner,
-            module: module.clone(),
-            is_visible: module.code.iter().map(is_visible).collect(),
-            detector: Mutex::default(),
-        })
+        Arc::new(Self { inner, module: module.clone(), detector: Mutex::default() })
+    }
+
+    /// Whether other threads can see the instruction's effect, though it makes no request.
+    fn is_visible(&self, site: Site) -> bool {
+        let intrinsic = self.module.intrinsic_at(site).map(|call| call.intrinsic);
+        matches!(intrinsic, Some(Intrinsic::Builtin(Builtin::Print | Builtin::WriteOut | Builtin::ReadLine)))
     }
 }
 
@@ -197,7 +192,7 @@ impl<M: Subject> Memory for Watched<M> {
     #[inline]
     fn stops_before(&mut self, next: Site) -> bool {
         // An instruction that comes twice in a row was put off the first time.
-        if let Some(site) = self.site.filter(|&site| self.watch.is_visible[site as usize] && site != next) {
+        if let Some(site) = self.site.filter(|&site| self.watch.is_visible(site) && site != next) {
             self.interruption.get_or_insert(Interruption::Visible { site });
             self.site = None;
         } else if self.stops_for_audit && Auditor::has_freed() {

@@ -200,7 +200,6 @@ impl Compiler<'_> {
         self.emit(Op::Spawn { index: self.spawns.len() as u32 });
         let (dst, fails_alone) = ((dest != Dest::Discard).then_some(first), on_error == OnError::GoesToJoiner);
         self.spawns.push(Spawn { callee, first, args, dst, start: 0, fails_alone, is_cancellable: false });
-        self.spawn_origins.push(self.origin);
         self.frame = mark;
         if let Dest::Reg(dst) = dest {
             self.accept_answer(self.type_of(self.origin), dst);

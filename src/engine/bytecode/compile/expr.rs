@@ -163,8 +163,7 @@ impl Compiler<'_> {
                 match self.program[field].kind {
                     ExprKind::Read(Place::Local(target)) if pending.contains(&target) => {
                         forward_fields.push((variable, index, target));
-                        let dst = self.scratch();
-                        self.emit(Op::Constant { dst, bits: 0 });
+                        self.null_on_top();
                         self.hold_scalar();
                     }
                     _ => _ = self.temporary(field),

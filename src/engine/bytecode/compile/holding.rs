@@ -120,9 +120,7 @@ impl Compiler<'_> {
         }
         self.kept_by_loans.pop();
         self.emit_give_back(loan, outside.map);
-        if let Dest::Reg(dst) = dest {
-            self.emit_move(dst, result);
-        }
+        self.yield_value(result, dest);
     }
 
     /// Moves the string or handle that a `return` gives out of every enclosing `with`, whose objects are about to go

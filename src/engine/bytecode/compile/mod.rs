@@ -58,8 +58,6 @@ struct Compiler<'a> {
     intrinsics: Vec<IntrinsicCall>,
     selects: Vec<Select>,
     spawns: Vec<Spawn>,
-    /// The expression of each of `spawns`.
-    spawn_origins: Vec<ExprId>,
     labels: Vec<Pc>,
     literals: FxHashMap<&'a str, u32>,
     variables: Vec<Variable>,
@@ -87,9 +85,7 @@ pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
     let call_starts = [false, true].map(|is_reference| compiler.start(program[program.main].body, is_reference));
     compiler.spawn_starts();
     compiler.link(&functions);
-    let Compiler { schema, code, origins, maps, intrinsics, selects, spawns, literals, .. } = compiler;
-    let literal_count = literals.len();
-    drop(literals);
+    let Compiler { schema, code, origins, maps, intrinsics, selects, spawns, .. } = compiler;
     let mut implementers = vec![Vec::new(); program.interfaces.len()];
     for (class, declared) in (0..).zip(&program.classes) {
         declared.implements.iter().for_each(|(interface, _)| implementers[interface.0 as usize].push(ClassId(class)));
@@ -103,7 +99,6 @@ pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
         maps,
         functions,
         implementers,
-        literal_count,
         intrinsics,
         selects,
         spawns,
@@ -133,7 +128,6 @@ impl<'a> Compiler<'a> {
             intrinsics: Vec::new(),
             selects: Vec::new(),
             spawns: Vec::new(),
-            spawn_origins: Vec::new(),
             labels: Vec::new(),
             literals: FxHashMap::default(),
             variables: vec![Variable::default(); program.locals.len()],
@@ -186,7 +180,9 @@ impl<'a> Compiler<'a> {
     fn spawn_starts(&mut self) {
         let cancels = self.intrinsics.iter().filter(|call| call.intrinsic == Intrinsic::Builtin(Builtin::Cancel));
         let cancelled: FxHashSet<Type> = cancels.map(|call| call.subject.non_null().clone()).collect();
-        for (index, origin) in std::mem::take(&mut self.spawn_origins).into_iter().enumerate() {
+        for pc in 0..self.code.len() {
+            let Op::Spawn { index } = self.code[pc] else { continue };
+            let (index, (origin, ..)) = (index as usize, self.origins[pc]);
             let is_wanted = self.spawns[index].dst.is_some();
             self.spawns[index].is_cancellable = is_wanted && cancelled.contains(self.type_of(origin).non_null());
             let gives_reference = matches!(self.type_of(origin), Type::Thread(result) if is_reference(result));
@@ -227,6 +223,13 @@ impl<'a> Compiler<'a> {
         }
     }
 
+    /// Gives `dest` the value in `src`, if it wants one.
+    fn yield_value(&mut self, src: Reg, dest: Dest) {
+        if let Dest::Reg(dst) = dest {
+            self.emit_move(dst, src);
+        }
+    }
+
     fn emit_intrinsic(&mut self, intrinsic: Intrinsic, dst: Reg, args: &[Reg], subject: &Type, result: Option<&Type>) {
         let shape = result.and_then(|result| self.schema.collection(result));
         self.emit(Op::Intrinsic { index: self.intrinsics.len() as u32 });
@@ -249,7 +252,7 @@ impl<'a> Compiler<'a> {
 
     /// Drops the capsules and ends the scopes between here and `outer`, for a jump out of them.
     fn emit_leave(&mut self, outer: MapId) {
-        for (cleanup, rest) in self.maps.cleanups_with_rest(self.frame.map, outer).collect::<Vec<_>>() {
+        for (cleanup, rest) in self.maps.cleanups(self.frame.map, outer).collect::<Vec<_>>() {
             match cleanup {
                 Item::Capsule(src) => self.emit(Op::DropCapsule { src }),
                 Item::Scope => self.emit(Op::Abandon),

@@ -84,12 +84,6 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    fn yield_value(&mut self, src: Reg, dest: Dest) {
-        if let Dest::Reg(dst) = dest {
-            self.emit_move(dst, src);
-        }
-    }
-
     pub(super) fn assign(&mut self, place: Place, value: ExprId, dest: Dest) {
         if let Some(variable) = self.direct(place) {
             self.compile(value, Dest::Reg(variable));

@@ -78,6 +78,12 @@ impl Compiler<'_> {
         top
     }
 
+    pub(super) fn null_on_top(&mut self) -> Reg {
+        let dst = self.scratch();
+        self.emit(Op::Constant { dst, bits: 0 });
+        dst
+    }
+
     /// Evaluates `expr` into a register of its own.
     pub(super) fn temporary(&mut self, expr: ExprId) -> Reg {
         self.compile_to_top(expr);

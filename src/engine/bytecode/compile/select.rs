@@ -84,10 +84,4 @@ impl Compiler<'_> {
         self.bind(skip);
         (Some(holds), operand_reg, message_reg)
     }
-
-    fn null_on_top(&mut self) -> Reg {
-        let dst = self.scratch();
-        self.emit(Op::Constant { dst, bits: 0 });
-        dst
-    }
 }

@@ -7,7 +7,8 @@ macro_rules! instructions {
         $name:ident $({ $($field:ident: $ty:ty),* })?: ($($read:expr),*) -> ($($write:expr),*),
             $control:ident $(($target:ident))?, $effects:expr $(, $entry:ident $index:tt)?;
     )*) => {
-        /// An instruction reads all its operands before it writes any, and one that fails writes nothing.
+        /// An instruction reads all its operands before it writes any. One that fails writes no result, though a send
+        /// or a check has by then taken its value out of the register.
         #[derive(Clone, Copy, Debug)]
         #[repr(u8)]
         pub(crate) enum Op {
@@ -103,7 +104,7 @@ pub(crate) enum Control {
 pub(crate) enum Effect {
     /// Raise an error.
     Fail,
-    /// Take memory. Only before such an instruction does the interpreter run a collection that is due.
+    /// Make or grow objects. Only before such an instruction does the interpreter run a collection that is due.
     Allocate,
     /// Hand its thread to the runtime. The thread may then be collected before the next instruction runs.
     Suspend,

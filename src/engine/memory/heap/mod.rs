@@ -83,7 +83,7 @@ impl Heap {
     /// Asks for a collection if the policy wants one.
     fn review(&mut self) {
         self.due |=
-            meter::is_exceeded() || meter::with_policy(|policy| policy.is_due(Chore::CollectWorld)) == Some(true);
+            meter::is_exceeded() || meter::with_meter(|meter| meter.policy.is_due(Chore::CollectWorld)) == Some(true);
     }
 
     #[inline]

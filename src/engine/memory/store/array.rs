@@ -5,7 +5,7 @@ use std::alloc::{self, Layout};
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use super::object::{ARRAY_BYTES, Elements, Header, Object, WORD};
+use super::object::{ARRAY_BYTES, Elements, Object, WORD};
 use super::region::Region;
 use super::{Store, is_foreign, writable};
 use crate::engine::memory::{Arrays, Refusal, Schema, ShapeId, Word, meter};
@@ -28,28 +28,12 @@ pub(super) fn words_for(array: Object, count: usize) -> usize {
     if holds_bools(array) { count.div_ceil(WORD) } else { count }
 }
 
-#[inline]
-pub(super) fn get(array: Object, index: usize) -> Option<Word> {
-    let &Elements { length, buffer, .. } = array.elements();
-    // SAFETY: the buffer holds `length` elements of that width.
-    (index < length).then(|| unsafe {
-        if holds_bools(array) { Word(buffer.cast::<u8>().add(index).read().into()) } else { buffer.add(index).read() }
-    })
-}
-
-/// Sets every element of an array that is not frozen.
-pub(super) fn fill(array: Object, value: Word) {
-    let word = if holds_bools(array) { Word(u64::from_ne_bytes([value.0 as u8; WORD])) } else { value };
-    // SAFETY: the buffer has that many words, and the array belongs to this thread.
-    unsafe { NonNull::slice_from_raw_parts(array.elements().buffer, used_words(array)).as_mut().fill(word) }
-}
-
 /// Gives `false` if the index is out of bounds. The array must not be frozen.
 #[inline]
-pub(super) fn set(array: Object, index: usize, value: Word) -> bool {
+fn set(array: Object, index: usize, value: Word) -> bool {
     let &Elements { length, buffer, .. } = array.elements();
     if index < length {
-        // SAFETY: as in `get`; an array that is not frozen belongs to this thread.
+        // SAFETY: the buffer holds `length` elements of that width, and the array belongs to this thread.
         unsafe {
             match holds_bools(array) {
                 true => buffer.cast::<u8>().add(index).write(value.0 as u8),
@@ -58,20 +42,6 @@ pub(super) fn set(array: Object, index: usize, value: Word) -> bool {
         }
     }
     index < length
-}
-
-/// Gives `false` if either side is out of bounds. `to` must not be frozen, and may be `from`.
-pub(super) fn copy(to: Object, at: usize, from: Object, range: Range<usize>) -> bool {
-    let (source, target, width) = (from.elements(), to.elements(), if holds_bools(to) { 1 } else { WORD });
-    let fits = range.start <= range.end && range.end <= source.length && at + range.len() <= target.length;
-    if fits {
-        // SAFETY: rule 1; the arrays are of one type, and both ranges are within their lengths.
-        unsafe {
-            let start = source.buffer.cast::<u8>().add(range.start * width);
-            target.buffer.cast::<u8>().add(at * width).copy_from(start, range.len() * width);
-        }
-    }
-    fits
 }
 
 /// Zeroed room for `capacity` words of `array`, which has no large buffer yet.
@@ -93,35 +63,9 @@ fn new_buffer(array: Object, region: Region, capacity: usize) -> Result<NonNull<
     Ok(buffer.cast())
 }
 
-pub(super) fn new(region: Region, shape: ShapeId, length: usize) -> Result<Object, Refusal> {
-    let array = region.allocate(ARRAY_BYTES);
-    array.set_header(Header::new(region, shape));
-    array.set_link(array);
-    let capacity = words_for(array, length);
-    let buffer = new_buffer(array, region, capacity)?;
-    array.write(2, Elements { length, capacity, buffer });
-    Ok(array)
-}
-
-/// A small array of these elements, with its buffer just after it.
-#[inline]
-pub(super) fn of(region: Region, shape: ShapeId, elements: &[Word]) -> Object {
-    debug_assert!(elements.len() <= SMALL && shape != ShapeId::BOOLS);
-    let array = region.allocate(ARRAY_BYTES + elements.len() * WORD);
-    array.set_header(Header::new(region, shape));
-    array.set_link(array);
-    let buffer = array.part::<Word>(ARRAY_BYTES / WORD);
-    array.write(2, Elements { length: elements.len(), capacity: elements.len(), buffer });
-    for (index, &element) in elements.iter().enumerate() {
-        // SAFETY: that much was just allocated. `volatile` keeps this a loop.
-        unsafe { buffer.add(index).write_volatile(element) };
-    }
-    array
-}
-
 /// Makes room for at least one more element.
 #[cold]
-pub(super) fn grow(array: Object, region: Region) -> Result<(), Refusal> {
+fn grow(array: Object, region: Region) -> Result<(), Refusal> {
     let &Elements { length, capacity: old_capacity, buffer: old } = array.elements();
     let capacity = (old_capacity * 2).max(4);
     let buffer = if old_capacity <= SMALL {
@@ -159,7 +103,7 @@ pub(super) const SLACK: usize = 4;
 
 /// Gives back most of a large buffer once its array has shrunk to a quarter of it.
 #[inline]
-pub(super) fn trim(array: Object) {
+fn trim(array: Object) {
     if array.elements().capacity > SLACK * used_words(array).max(SMALL) {
         shrink(array);
     }
@@ -177,17 +121,6 @@ fn shrink(array: Object) {
         (elements.capacity, elements.buffer) = (capacity, buffer.cast());
         meter::refund(before.size() - capacity * WORD);
         array.region().shrink(before.size() - capacity * WORD);
-    }
-}
-
-/// Brings along the buffer of an array that has just moved to `region`.
-#[inline]
-pub(super) fn move_buffer(array: Object, region: Region) {
-    if is_large(array) {
-        region.grow(array.elements().capacity * WORD);
-        region.add_finalizable(array);
-    } else {
-        move_small_buffer(array, region.allocate(used_words(array) * WORD).part(0));
     }
 }
 
@@ -215,15 +148,27 @@ pub(super) fn free_buffer(array: Object) {
 impl Arrays for Store {
     fn new_array(&mut self, shape: ShapeId, length: usize) -> Result<Word, Refusal> {
         let region = self.current_region();
-        let array = self::new(region, shape, length)?;
+        let array = region.new_object(shape, ARRAY_BYTES);
+        array.set_link(array);
+        let capacity = words_for(array, length);
+        array.write(2, Elements { length, capacity, buffer: new_buffer(array, region, capacity)? });
         self.review(region);
         Ok(array.word())
     }
 
+    /// The buffer lies just after the array.
     #[inline]
     fn array_of(&mut self, schema: &Schema, shape: ShapeId, elements: &[Word], are_references: bool) -> Word {
+        debug_assert!(elements.len() <= SMALL && shape != ShapeId::BOOLS);
         let region = self.current_region();
-        let (before, array) = (region.bytes.get(), of(region, shape, elements));
+        let (before, array) = (region.bytes.get(), region.new_object(shape, ARRAY_BYTES + elements.len() * WORD));
+        array.set_link(array);
+        let buffer = array.part::<Word>(ARRAY_BYTES / WORD);
+        array.write(2, Elements { length: elements.len(), capacity: elements.len(), buffer });
+        for (index, &element) in elements.iter().enumerate() {
+            // SAFETY: that much was just allocated. `volatile` keeps this a loop.
+            unsafe { buffer.add(index).write_volatile(element) };
+        }
         if are_references && elements.iter().any(|&element| is_foreign(element, array.header())) {
             self.barrier_on_fields(schema, array);
         }
@@ -240,7 +185,15 @@ impl Arrays for Store {
 
     #[inline]
     fn element(&mut self, array: Word, index: usize) -> Option<Word> {
-        get(Object::of(array), index)
+        let array = Object::of(array);
+        let &Elements { length, buffer, .. } = array.elements();
+        // SAFETY: the buffer holds `length` elements of that width.
+        (index < length).then(|| unsafe {
+            match holds_bools(array) {
+                true => Word(buffer.cast::<u8>().add(index).read().into()),
+                false => buffer.add(index).read(),
+            }
+        })
     }
 
     #[inline]
@@ -263,7 +216,11 @@ impl Arrays for Store {
     }
 
     fn fill(&mut self, array: Word, value: Word) -> Result<(), Refusal> {
-        writable(array).map(|array| fill(array, value))
+        let array = writable(array)?;
+        let word = if holds_bools(array) { Word(u64::from_ne_bytes([value.0 as u8; WORD])) } else { value };
+        // SAFETY: the buffer has that many words, and the array belongs to this thread.
+        unsafe { NonNull::slice_from_raw_parts(array.elements().buffer, used_words(array)).as_mut().fill(word) };
+        Ok(())
     }
 
     fn pop(&mut self, array: Word) -> Result<Option<Word>, Refusal> {
@@ -275,13 +232,22 @@ impl Arrays for Store {
     }
 
     fn clear(&mut self, array: Word) -> Result<(), Refusal> {
-        let elements = writable(array)?.elements_mut();
-        elements.length = elements.length.min(1);
-        // Popping the last element gives back the room.
-        self.pop(array).map(drop)
+        writable(array)?.elements_mut().length = 0;
+        trim(Object::of(array));
+        Ok(())
     }
 
     fn copy_elements(&mut self, to: Word, at: usize, from: Word, range: Range<usize>) -> Result<bool, Refusal> {
-        Ok(copy(writable(to)?, at, Object::of(from), range))
+        let (to, source) = (writable(to)?, Object::of(from).elements());
+        let (target, width) = (to.elements(), if holds_bools(to) { 1 } else { WORD });
+        let fits = range.start <= range.end && range.end <= source.length && at + range.len() <= target.length;
+        if fits {
+            // SAFETY: rule 1; the arrays are of one type, and both ranges are within their lengths.
+            unsafe {
+                let start = source.buffer.cast::<u8>().add(range.start * width);
+                target.buffer.cast::<u8>().add(at * width).copy_from(start, range.len() * width);
+            }
+        }
+        Ok(fits)
     }
 }

@@ -16,7 +16,7 @@ use super::object::{ARRAY_BYTES, BOX_BYTES, Header, MAP_BYTES, Object, WORD};
 use super::scope::NOWHERE;
 use super::{Store, array, boxes, leaf};
 use crate::engine::memory::graph::holds_references;
-use crate::engine::memory::{Layout, Roots, Schema, ShapeId, Word};
+use crate::engine::memory::{Collector, Layout, Roots, Schema, ShapeId, Word};
 
 /// Freed chunks are kept from reuse until this many bytes more are freed, so that a stale pointer
 /// does not come to look good again.
@@ -271,7 +271,7 @@ impl Store {
     pub(crate) fn collect_innermost(&mut self, schema: &Schema, roots: &mut dyn Roots, levels: u32) {
         self.due = self.due.min(self.depth().saturating_sub(levels));
         let was_eager = std::mem::replace(&mut self.eager, true);
-        self.collect_due(schema, roots, false);
+        self.collect(schema, roots, false);
         (self.eager, self.due) = (was_eager, if was_eager { 0 } else { NOWHERE });
     }
 }

@@ -14,21 +14,13 @@ const EMPTY: u64 = 1;
 const HAS_SCALAR: u64 = 3;
 const HAS_CAPSULE: u64 = 5;
 
-pub(super) fn new(region: Region, shape: ShapeId) -> Object {
-    let object = region.allocate(BOX_BYTES);
-    object.set_header(Header::new(region, shape).with(Header::MAP_OR_BOX));
-    object.write(STATE, [EMPTY, 0]);
-    region.add_finalizable(object);
-    object
-}
-
 /// Tells a box from any other finalizable object, without the schema.
 pub(super) fn is_box(finalizable: Object) -> bool {
     finalizable.header().has(Header::MAP_OR_BOX) && finalizable.read::<u64>(STATE) & 1 == 1
 }
 
 #[inline]
-pub(super) fn contents(object: Object) -> Option<Word> {
+fn contents(object: Object) -> Option<Word> {
     (object.read::<u64>(STATE) != EMPTY).then(|| object.read(CONTENTS))
 }
 
@@ -58,20 +50,9 @@ pub(super) fn weigh(object: Object, region: Region) {
     region.share(shared);
 }
 
-/// The box must be empty.
-#[inline]
-pub(super) fn fill(object: Object, region: Region, contents: Word, is_capsule: bool) {
-    object.write(STATE, [if is_capsule { HAS_CAPSULE } else { HAS_SCALAR }, contents.0]);
-    weigh(object, region);
-    // A large capsule brings its own budget, or putting it in a box would set off a collection at once.
-    if let Owned::Region(capsule) = owned(object) {
-        region.budget.update(|budget| budget.max(capsule.budget.get()));
-    }
-}
-
 /// Gives the contents, with what they own, and leaves the box empty.
 #[inline]
-pub(super) fn empty(object: Object, region: Region) -> Option<(Word, Owned)> {
+fn empty(object: Object, region: Region) -> Option<(Word, Owned)> {
     let (contents, owned) = (contents(object)?, owned(object));
     let (bytes, shared) = owned.weights();
     // These saturate, because an extruded box's size was counted in the region that it came from.
@@ -84,7 +65,10 @@ pub(super) fn empty(object: Object, region: Region) -> Option<(Word, Owned)> {
 impl Boxes for Store {
     fn new_box(&mut self, shape: ShapeId) -> Word {
         let region = self.current_region();
-        let object = new(region, shape);
+        let object = region.allocate(BOX_BYTES);
+        object.set_header(Header::new(region, shape).with(Header::MAP_OR_BOX));
+        object.write(STATE, [EMPTY, 0]);
+        region.add_finalizable(object);
         self.review(region);
         object.word()
     }
@@ -101,7 +85,12 @@ impl Boxes for Store {
         if let Some((_, old)) = empty(object, region) {
             old.release();
         }
-        fill(object, region, contents, is_capsule);
+        object.write(STATE, [if is_capsule { HAS_CAPSULE } else { HAS_SCALAR }, contents.0]);
+        weigh(object, region);
+        // A large capsule brings its own budget, or putting it in a box would set off a collection at once.
+        if let Owned::Region(capsule) = owned(object) {
+            region.budget.update(|budget| budget.max(capsule.budget.get()));
+        }
         self.review(region);
         Ok(())
     }

@@ -4,7 +4,7 @@ use super::frozen::Component;
 use super::object::{Header, Object, WORD};
 use super::region::Region;
 use super::scope::Scope;
-use super::{Store, check, chunk, freeze, probe, small};
+use super::{Store, chunk, freeze, leaf, probe, small};
 use crate::engine::memory::{Capsules, Schema, ShapeId, Word};
 
 /// What a capsule owns: a region that no scope has, or one count on a frozen component.
@@ -48,13 +48,16 @@ impl Owned {
 impl Capsules for Store {
     #[inline]
     fn share(&mut self, value: Word) -> Word {
-        check::share(value)
+        let Some(object) = Object::nullable(value).filter(|object| !object.header().is_literal()) else { return value };
+        if object.header().shape().is_leaf() {
+            return leaf::duplicate(object, Region::new(0)).word();
+        }
+        object.header().component().into_iter().for_each(Component::retain);
+        value
     }
 
     fn flat_capsule(&mut self, shape: ShapeId, fields: &[Word]) -> Word {
-        let region = Region::new(0);
-        let object = region.allocate((1 + fields.len()) * WORD);
-        object.set_header(Header::new(region, shape));
+        let object = Region::new(0).new_object(shape, (1 + fields.len()) * WORD);
         (1..).zip(fields).for_each(|(index, &field)| object.write(index, field));
         object.word()
     }
@@ -66,7 +69,7 @@ impl Capsules for Store {
                 self.innermost = Scope::EMPTY;
                 value
             }
-            _ => check::share(value),
+            _ => self.share(value),
         }
     }
 
@@ -83,7 +86,8 @@ impl Capsules for Store {
     }
 
     fn freeze(&mut self, schema: &Schema, capsule: Word) -> Word {
-        Object::nullable(capsule).map_or(capsule, |root| self.freeze_capsule(schema, root).word())
+        let Some(root) = Object::nullable(capsule) else { return capsule };
+        self.open_frozen(if root.header().has(Header::FROZEN) { root } else { freeze::freeze(schema, root) }).word()
     }
 
     #[inline(always)]
@@ -143,9 +147,5 @@ impl Store {
             self.review(own);
         }
         root
-    }
-
-    fn freeze_capsule(&mut self, schema: &Schema, root: Object) -> Object {
-        self.open_frozen(if root.header().has(Header::FROZEN) { root } else { freeze::freeze(schema, root) })
     }
 }

@@ -1,13 +1,12 @@
 //! The closed-block check.
 
-use super::frozen::Component;
 use super::object::{Header, Object};
 use super::region::{FirstChunk, Region};
 use super::scope::{NOWHERE, Scope};
-use super::{Store, leaf, probe};
+use super::{Store, evacuate, probe};
 use crate::engine::memory::sabotage::{self, Sabotage};
 use crate::engine::memory::tally::{self, Count};
-use crate::engine::memory::{Breach, Roots, Schema, Word};
+use crate::engine::memory::{Breach, Capsules, Roots, Schema, Scopes, Word};
 
 impl Store {
     /// Changes nothing unless the barrier's notes show that the scope is closed.
@@ -39,7 +38,7 @@ impl Store {
         let is_mutable = |root: &Object| !root.header().has(Header::FROZEN) && !root.header().shape().is_leaf();
         let Some(root) = Object::nullable(value).filter(is_mutable) else {
             tally::add(Count::ConstantChecks, 1);
-            let capsule = share(value);
+            let capsule = self.share(value);
             self.discard_innermost();
             return Ok(capsule);
         };
@@ -57,7 +56,7 @@ impl Store {
         }
         // Extruded objects lie in the same chunks and must stay with this thread.
         self.forget_notes_of_innermost();
-        let root = probe::move_out(schema, root);
+        let root = evacuate::move_out(schema, root);
         self.discard_innermost();
         Ok(root.word())
     }
@@ -66,26 +65,11 @@ impl Store {
     fn discard_innermost(&mut self) {
         if self.innermost.extruded_to != NOWHERE {
             self.innermost.points_to = NOWHERE;
-            self.merge_into_enclosing();
+            self.abandon();
         } else if let Some(region) = self.pop_scope().region {
             region.release();
         }
     }
-}
-
-/// The capsule of null, a leaf or a frozen object.
-#[inline]
-pub(super) fn share(value: Word) -> Word {
-    let Some(object) = Object::nullable(value) else { return value };
-    let header = object.header();
-    if header.is_literal() {
-        return value;
-    }
-    if header.shape().is_leaf() {
-        return leaf::duplicate(object, Region::new(0)).word();
-    }
-    header.component().into_iter().for_each(Component::retain);
-    value
 }
 
 /// A nearest mutable object that `root` reaches outside `own`.

@@ -62,33 +62,6 @@ impl Store {
         meter::growths() > self.growths_seen
     }
 
-    /// Collects the scopes from `self.due` inward, if together they are worth it.
-    pub(super) fn collect_due(&mut self, schema: &Schema, roots: &mut dyn Roots, everything: bool) {
-        let (innermost, everything) = (self.depth(), everything || self.has_run_grown());
-        let asked = if everything { 0 } else { self.due.min(innermost) };
-        self.due = if self.eager { 0 } else { NOWHERE };
-        let mut floor = asked;
-        let (mut debt, mut largest_budget) = (0, 0);
-        for (depth, scope) in (0..=innermost).rev().zip(self.scopes().rev()) {
-            if depth < floor {
-                break;
-            }
-            floor = floor.min(scope.extruded_to);
-            if let Some(region) = scope.region {
-                debt += self.debt(region);
-                // A deeper scope puts the collection off only by as much as it would add to the work.
-                let most = if depth > asked { budget_for(region.bytes.get(), 0) } else { usize::MAX };
-                largest_budget = largest_budget.max(budget(region).min(most));
-            }
-        }
-        if everything || self.eager || debt > largest_budget {
-            self.collect_from(floor, schema, roots);
-        } else if let Some(region) = self.scope(asked).region {
-            // A small scope must not keep forcing the collection of a large one that it is tied to.
-            region.budget.set(self.debt(region) + (largest_budget - debt));
-        }
-    }
-
     fn collect_from(&mut self, floor: u32, schema: &Schema, roots: &mut dyn Roots) {
         let innermost = self.depth();
         let mut evacuation = Evacuation::new(schema, floor, innermost);
@@ -143,8 +116,31 @@ impl Collector for Store {
         self.due != NOWHERE
     }
 
+    /// Collects the scopes from `self.due` inward, if together they are worth it.
     fn collect(&mut self, schema: &Schema, roots: &mut dyn Roots, everything: bool) {
-        self.collect_due(schema, roots, everything);
+        let (innermost, everything) = (self.depth(), everything || self.has_run_grown());
+        let asked = if everything { 0 } else { self.due.min(innermost) };
+        self.due = if self.eager { 0 } else { NOWHERE };
+        let mut floor = asked;
+        let (mut debt, mut largest_budget) = (0, 0);
+        for (depth, scope) in (0..=innermost).rev().zip(self.scopes().rev()) {
+            if depth < floor {
+                break;
+            }
+            floor = floor.min(scope.extruded_to);
+            if let Some(region) = scope.region {
+                debt += self.debt(region);
+                // A deeper scope puts the collection off only by as much as it would add to the work.
+                let most = if depth > asked { budget_for(region.bytes.get(), 0) } else { usize::MAX };
+                largest_budget = largest_budget.max(budget(region).min(most));
+            }
+        }
+        if everything || self.eager || debt > largest_budget {
+            self.collect_from(floor, schema, roots);
+        } else if let Some(region) = self.scope(asked).region {
+            // A small scope must not keep forcing the collection of a large one that it is tied to.
+            region.budget.set(self.debt(region) + (largest_budget - debt));
+        }
     }
 
     fn tidy(&mut self, schema: &Schema, roots: &mut dyn Roots) {
@@ -153,7 +149,7 @@ impl Collector for Store {
 
     fn footprint(&self) -> Footprint {
         let mut footprint = Footprint::default();
-        self.scopes().filter_map(|scope| scope.region).for_each(|region| footprint += finalize::footprint(region));
+        self.regions().for_each(|region| footprint += finalize::footprint(region));
         footprint
     }
 

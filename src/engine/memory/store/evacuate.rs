@@ -5,13 +5,14 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::frozen::Component;
-use super::object::{Header, Object};
+use super::object::{Header, Object, WORD};
 use super::region::Region;
 use super::scope::Scope;
 use super::{array, boxes, finalize};
 use crate::engine::memory::graph::holds_references;
 use crate::engine::memory::schema::Outline;
-use crate::engine::memory::{Layout, Schema, ShapeId};
+use crate::engine::memory::tally::{self, Count};
+use crate::engine::memory::{Layout, Schema, ShapeId, policy};
 
 pub(super) struct Evacuation<'a> {
     schema: &'a Schema,
@@ -37,15 +38,6 @@ impl<'a> Evacuation<'a> {
         Self { schema, floor, scopes, unscanned, last_source: None, instances, held, moved_bytes: 0 }
     }
 
-    /// Moves the closed graph of `root` to a region of its own, and gives the new root with the
-    /// bytes moved.
-    pub(super) fn graph(schema: &'a Schema, root: Object) -> (Object, usize) {
-        let depth = root.region().depth.get();
-        let mut evacuation = Self::new(schema, depth, depth);
-        let root = evacuation.relocate(root, depth);
-        (root, evacuation.finish().1)
-    }
-
     #[inline]
     fn scope(&mut self, depth: u32) -> &mut Scope {
         &mut self.scopes[(depth - self.floor) as usize]
@@ -53,7 +45,7 @@ impl<'a> Evacuation<'a> {
 
     /// Where `object` is from now on, for a holder at depth `from`.
     #[inline(always)]
-    pub(super) fn relocate(&mut self, object: Object, from: u32) -> Object {
+    fn relocate(&mut self, object: Object, from: u32) -> Object {
         let header = object.header();
         let (object, depth) = if let Some(moved) = header.forwarded() {
             (moved, moved.header().region().map_or(from, |region| region.depth.get()))
@@ -87,11 +79,23 @@ impl<'a> Evacuation<'a> {
         object
     }
 
+    /// Moves one object, with what it owns. Its references still lead to the old places.
     #[inline(always)]
     fn transplant(&mut self, object: Object, header: Header, depth: u32) -> Object {
         let region = self.scope(depth).region_at(depth);
         let layout = &self.schema[header.shape()].layout;
-        let (moved, bytes) = move_object(object, header, layout, region);
+        let bytes = object.size(layout);
+        let moved = region.allocate(bytes);
+        moved.set_header(header.in_region(region));
+        object.move_to(moved, bytes);
+        match layout {
+            Layout::Instance { .. } => {}
+            Layout::Array { .. } if !array::is_large(moved) => {
+                array::move_small_buffer(moved, region.allocate(array::used_words(moved) * WORD).part(0))
+            }
+            Layout::Leaf if header.shape() == ShapeId::TEXT => {}
+            _ => move_finalizable(moved, layout, region),
+        }
         (self.moved_bytes, self.last_source) = (self.moved_bytes + bytes, Some((header, depth)));
         if has_references(layout) {
             self.unscanned.push((moved, depth));
@@ -163,20 +167,15 @@ fn has_references(layout: &Layout) -> bool {
     }
 }
 
-/// Moves one object, with what it owns, and gives it with its size. Its references still lead to the old places.
-#[inline(always)]
-fn move_object(object: Object, header: Header, layout: &Layout, region: Region) -> (Object, usize) {
-    let bytes = object.size(layout);
-    let moved = region.allocate(bytes);
-    moved.set_header(header.in_region(region));
-    object.move_to(moved, bytes);
-    match layout {
-        Layout::Instance { .. } => {}
-        Layout::Array { .. } => array::move_buffer(moved, region),
-        Layout::Leaf if header.shape() == ShapeId::TEXT => {}
-        _ => move_finalizable(moved, layout, region),
-    }
-    (moved, bytes)
+/// Moves the closed graph of `root` to a region of its own, and gives the new root.
+pub(super) fn move_out(schema: &Schema, root: Object) -> Object {
+    let depth = root.region().depth.get();
+    let mut evacuation = Evacuation::new(schema, depth, depth);
+    let root = evacuation.relocate(root, depth);
+    tally::add(Count::BytesCopied, evacuation.finish().1);
+    let region = root.region();
+    region.budget.set(policy::budget_for(region.bytes.get(), 0));
+    root
 }
 
 /// Puts a finalizable object that has just moved to `region` on its list, and counts what the object owns there.

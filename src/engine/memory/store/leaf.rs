@@ -69,27 +69,9 @@ fn fill_short_text(string: Object, bytes: &[u8], code_points: usize) {
     unsafe { string.part::<u8>(2).as_ptr().copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
 }
 
-#[inline]
-pub(super) fn new_short_text(region: Region, bytes: &[u8], code_points: usize) -> Object {
-    let string = region.allocate(short_text_bytes(bytes.len()));
-    string.set_header(Header::new(region, ShapeId::TEXT));
-    fill_short_text(string, bytes, code_points);
-    string
-}
-
 /// The three words of a long string that follow its handle.
 fn description(text: &LongText) -> [usize; 3] {
     [text.length, text.code_points, text.view().bytes().as_ptr().expose_provenance()]
-}
-
-pub(super) fn new_long_text(region: Region, text: LongText) -> Object {
-    let (description, buffer) = (description(&text), text.buffer);
-    if Arc::strong_count(&buffer) == 1 {
-        meter::note_shared(buffer.weight());
-    }
-    let string = new_handle(region, ShapeId::LONG_TEXT, buffer);
-    string.write(LENGTHS, description);
-    string
 }
 
 #[inline]
@@ -106,8 +88,7 @@ pub(super) fn text(string: Object) -> Text {
 
 #[inline]
 pub(super) fn new_handle(region: Region, shape: ShapeId, resource: Arc<dyn Resource>) -> Object {
-    let handle = region.allocate(if shape == ShapeId::LONG_TEXT { LONG_TEXT_BYTES } else { HANDLE_BYTES });
-    handle.set_header(Header::new(region, shape));
+    let handle = region.new_object(shape, if shape == ShapeId::LONG_TEXT { LONG_TEXT_BYTES } else { HANDLE_BYTES });
     region.share(resource.weight());
     handle.set_resource(resource);
     region.add_finalizable(handle);
@@ -126,8 +107,7 @@ pub(super) fn duplicate(leaf: Object, region: Region) -> Object {
         return copy;
     }
     let bytes = size(leaf);
-    let copy = region.allocate(bytes);
-    copy.set_header(Header::new(region, shape));
+    let copy = region.new_object(shape, bytes);
     leaf.copy_to(copy, bytes);
     copy
 }
@@ -150,7 +130,8 @@ impl Leaves for Store {
     #[inline]
     fn new_short_text(&mut self, bytes: &[u8], code_points: usize) -> Word {
         let region = self.current_region();
-        let (before, string) = (region.bytes.get(), new_short_text(region, bytes, code_points));
+        let (before, string) = (region.bytes.get(), region.new_object(ShapeId::TEXT, short_text_bytes(bytes.len())));
+        fill_short_text(string, bytes, code_points);
         if region.bytes.get() != before {
             self.review(region);
         }
@@ -158,8 +139,12 @@ impl Leaves for Store {
     }
 
     fn new_long_text(&mut self, text: LongText) -> Word {
-        let region = self.current_region();
-        let string = new_long_text(region, text);
+        let (region, description, buffer) = (self.current_region(), description(&text), text.buffer);
+        if Arc::strong_count(&buffer) == 1 {
+            meter::note_shared(buffer.weight());
+        }
+        let string = new_handle(region, ShapeId::LONG_TEXT, buffer);
+        string.write(LENGTHS, description);
         self.review(region);
         string.word()
     }

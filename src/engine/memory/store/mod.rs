@@ -63,7 +63,7 @@ impl Drop for Store {
         meter::refund(self.outer.capacity() * size_of::<Scope>());
         match self.outer.is_empty() {
             true => self.innermost.region.into_iter().for_each(region::Region::release),
-            false => collect::release_together(self.outer.iter().chain([&self.innermost]).filter_map(|it| it.region)),
+            false => collect::release_together(self.regions()),
         }
     }
 }

@@ -5,14 +5,14 @@
 
 use smallvec::SmallVec;
 
-use super::evacuate::Evacuation;
+use super::evacuate::move_out;
 use super::frozen::Component;
 use super::object::{Header, Object, WORD};
 use super::region::Region;
 use super::{Store, array, boxes, chunk, finalize};
 use crate::engine::memory::graph::holds_references;
 use crate::engine::memory::tally::{self, Count};
-use crate::engine::memory::{Layout, Roots, Schema, ShapeId, policy};
+use crate::engine::memory::{Collector, Layout, Roots, Schema, ShapeId};
 
 /// Less garbage than this is not worth a copy.
 const SLACK: usize = 1024;
@@ -161,21 +161,11 @@ fn is_a_field(schema: &Schema, root: Object, finalizable: Object) -> bool {
     }
 }
 
-/// Copies the closed graph of `root` to a region of its own.
-pub(super) fn move_out(schema: &Schema, root: Object) -> Object {
-    let (root, bytes) = Evacuation::graph(schema, root);
-    tally::add(Count::BytesCopied, bytes);
-    let region = root.region();
-    region.budget.set(policy::budget_for(region.bytes.get(), 0));
-    root
-}
-
 impl Store {
     /// Collects the whole store if that is quick and frees most of it.
     pub(super) fn collect_if_mostly_garbage(&mut self, schema: &Schema, roots: &mut dyn Roots) {
         self.trim_scope_stack();
-        let regions = || self.scopes().filter_map(|scope| scope.region);
-        let (bytes, shared) = regions().fold((0, 0usize), |(bytes, shared), region| {
+        let (bytes, shared) = self.regions().fold((0, 0usize), |(bytes, shared), region| {
             (bytes + region.used(), shared.saturating_add(region.shared.get()))
         });
         if bytes <= chunk::SMALLEST && shared <= SLACK {
@@ -184,7 +174,7 @@ impl Store {
         let mut probe = Probe::new(schema, (bytes.saturating_add(shared) / STORE_SHARE + SLACK).min(MOST_IDLE_WORK));
         roots.visit(u32::MAX, &mut |word, _| Object::nullable(*word).into_iter().for_each(|root| probe.visit(root)));
         if probe.finds_garbage(bytes, shared) {
-            self.collect_due(schema, roots, true);
+            self.collect(schema, roots, true);
         }
     }
 }

@@ -144,6 +144,14 @@ impl Region {
         self.bump(bytes).unwrap_or_else(|| self.allocate_in_new_chunk(bytes))
     }
 
+    /// An object of which only the header is written so far.
+    #[inline]
+    pub(super) fn new_object(self, shape: ShapeId, bytes: usize) -> Object {
+        let object = self.allocate(bytes);
+        object.set_header(Header::new(self, shape));
+        object
+    }
+
     #[inline(never)]
     fn allocate_in_new_chunk(self, bytes: usize) -> Object {
         // Half of the size so far: growth is geometric, and the last chunk wastes little.
@@ -266,8 +274,7 @@ impl Region {
     }
 
     fn add_frozen_count(self, frozen: Component) {
-        let finalizable = self.allocate(FROZEN_COUNT_BYTES);
-        finalizable.set_header(Header::new(self, ShapeId::FROZEN_COUNT));
+        let finalizable = self.new_object(ShapeId::FROZEN_COUNT, FROZEN_COUNT_BYTES);
         finalizable.write(2, frozen);
         self.add_finalizable(finalizable);
         self.share(frozen.weight());

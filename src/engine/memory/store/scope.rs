@@ -44,8 +44,12 @@ impl Store {
         self.outer.get_mut(depth as usize).unwrap_or(&mut self.innermost)
     }
 
-    pub(super) fn scopes(&self) -> impl DoubleEndedIterator<Item = &Scope> {
+    pub(super) fn scopes(&self) -> impl DoubleEndedIterator<Item = &Scope> + Clone {
         self.outer.iter().chain([&self.innermost])
+    }
+
+    pub(super) fn regions(&self) -> impl Iterator<Item = Region> + Clone {
+        self.scopes().filter_map(|scope| scope.region)
     }
 
     #[inline]
@@ -59,18 +63,8 @@ impl Store {
     #[inline(never)]
     fn begin_region(&mut self) -> Region {
         let depth = self.depth();
-        *self
-            .innermost
-            .region
-            .insert(Region::sized(depth, if depth == 0 { FirstChunk::SMALLEST } else { self.first_chunk }))
-    }
-
-    #[inline]
-    pub(super) fn push_scope(&mut self) {
-        if self.outer.len() == self.outer.capacity() {
-            self.grow_scope_stack();
-        }
-        self.outer.push(std::mem::replace(&mut self.innermost, Scope::EMPTY));
+        let first_chunk = if depth == 0 { FirstChunk::SMALLEST } else { self.first_chunk };
+        *self.innermost.region.insert(Region::sized(depth, first_chunk))
     }
 
     #[cold]
@@ -97,21 +91,6 @@ impl Store {
         }
         let enclosing = self.outer.pop().expect("the compiler pairs each end of a scope with its start");
         std::mem::replace(&mut self.innermost, enclosing)
-    }
-
-    /// Ends the innermost scope and gives its objects, and its notes, to the enclosing one.
-    pub(super) fn merge_into_enclosing(&mut self) {
-        let ended = self.pop_scope();
-        let depth = self.depth();
-        if ended.points_to < depth {
-            self.innermost.note_pointer_to(ended.points_to);
-        }
-        if ended.extruded_to < depth {
-            self.innermost.extruded_to = self.innermost.extruded_to.min(ended.extruded_to);
-        }
-        if let Some(region) = ended.region {
-            self.absorb(region);
-        }
     }
 
     #[inline(always)]
@@ -159,17 +138,31 @@ impl Scopes for Store {
 
     #[inline]
     fn enter(&mut self) {
-        self.push_scope();
+        if self.outer.len() == self.outer.capacity() {
+            self.grow_scope_stack();
+        }
+        self.outer.push(std::mem::replace(&mut self.innermost, Scope::EMPTY));
     }
 
     #[inline(always)]
     fn enter_to_build(&mut self) {
-        self.push_scope();
+        self.enter();
         self.innermost.region = Some(Region::sized(self.depth(), self.first_chunk));
     }
 
+    /// The enclosing scope takes over the barrier's notes as well as the objects.
     fn abandon(&mut self) {
-        self.merge_into_enclosing();
+        let ended = self.pop_scope();
+        let depth = self.depth();
+        if ended.points_to < depth {
+            self.innermost.note_pointer_to(ended.points_to);
+        }
+        if ended.extruded_to < depth {
+            self.innermost.extruded_to = self.innermost.extruded_to.min(ended.extruded_to);
+        }
+        if let Some(region) = ended.region {
+            self.absorb(region);
+        }
     }
 
     fn pin(&mut self, object: Word, site: Site) {

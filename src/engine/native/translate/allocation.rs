@@ -13,17 +13,10 @@ use crate::engine::memory::{Layout, ShapeId, layout};
 use crate::engine::native::abi::Context;
 use crate::engine::native::backend::WORD;
 
-/// Room for an object in the current region. The region's cursor moves past it only in [`Translator::take_room`].
-pub(super) struct Room {
-    pub(super) object: Value,
-    header: Value,
-    region: Value,
-    end: Value,
-}
-
 impl Translator<'_> {
-    /// Goes to `slow` unless the current chunk has that many words.
-    pub(super) fn find_room(&mut self, words: usize, shape: ShapeId, slow: Block) -> Room {
+    /// Gives an object of that many words with only its header written. It goes to `slow` instead, having changed
+    /// nothing, if the current chunk is full or if the write barrier must see one of the `references` that will be stored.
+    pub(super) fn allocate(&mut self, words: usize, shape: ShapeId, references: &[Value], slow: Block) -> Value {
         let region = self.load_context(offset_of!(Context, region));
         let object = self.load(I64, region, layout::CURSOR);
         let (end, limit) = (self.plus(object, words as i64 * i64::from(WORD)), self.load(I64, region, layout::END));
@@ -31,12 +24,11 @@ impl Translator<'_> {
         self.branch_off(is_full, slow);
         let shift = self.constant(layout::REGION_SHIFT.into());
         let named = self.binary(Opcode::Ishl, region, shift);
-        Room { object, header: self.plus(named, shape.number().into()), region, end }
-    }
-
-    pub(super) fn take_room(&mut self, room: &Room) {
-        self.store(room.end, room.region, layout::CURSOR);
-        self.store(room.header, room.object, layout::HEADER);
+        let header = self.plus(named, shape.number().into());
+        references.iter().for_each(|&value| self.unless_at_home(header, value, slow));
+        self.store(end, region, layout::CURSOR);
+        self.store(header, object, layout::HEADER);
+        object
     }
 
     pub(super) fn fill(&mut self, object: Value, fields: &[Value]) {
@@ -59,16 +51,12 @@ impl Translator<'_> {
         let Layout::Instance { fields, references } = &self.module.schema[shape].layout else {
             unreachable!("only an instance has known operands")
         };
-        let values: Vec<_> = (first..).take(fields.len()).map(|reg| self.word(reg)).collect();
+        let values = self.words((first..).take(fields.len()));
+        let stored: Vec<_> = references.iter().map(|&index| values[index as usize]).collect();
         self.with_slow_path(|this, slow| {
-            let room = this.find_room(1 + values.len(), shape, slow);
-            for &index in references {
-                let value = this.convert(Some(values[index as usize]), I64);
-                this.unless_at_home(room.header, value, slow);
-            }
-            this.take_room(&room);
-            this.fill(room.object, &values);
-            this.set(dst, room.object);
+            let object = this.allocate(1 + values.len(), shape, &stored, slow);
+            this.fill(object, &values);
+            this.set(dst, object);
         });
         // On the slow path, the write barrier may have stored a copy of a string, so only the numbers are remembered.
         let numbers = (0..).zip(values).filter(|(index, _)| !references.contains(index));
@@ -78,16 +66,12 @@ impl Translator<'_> {
     }
 
     pub(super) fn new_array(&mut self, shape: ShapeId, dst: Reg, first: Reg, count: u8, are_references: bool) {
-        let values: Vec<_> = (first..).take(count.into()).map(|reg| self.word(reg)).collect();
+        let values = self.words((first..).take(count.into()));
         let length = self.constant(count.into());
         self.with_slow_path(|this, slow| {
-            let room = this.find_room(layout::ARRAY_BYTES / WORD as usize + values.len(), shape, slow);
-            for &value in values.iter().filter(|_| are_references) {
-                let value = this.convert(Some(value), I64);
-                this.unless_at_home(room.header, value, slow);
-            }
-            this.take_room(&room);
-            let (array, buffer) = (room.object, this.plus(room.object, layout::ARRAY_BYTES as i64));
+            let references = if are_references { &values[..] } else { &[] };
+            let array = this.allocate(layout::ARRAY_BYTES / WORD as usize + values.len(), shape, references, slow);
+            let buffer = this.plus(array, layout::ARRAY_BYTES as i64);
             let parts =
                 [(array, layout::LINK), (length, layout::LENGTH), (length, layout::CAPACITY), (buffer, layout::BUFFER)];
             let elements = values.iter().copied().zip((layout::ARRAY_BYTES..).step_by(WORD as usize));

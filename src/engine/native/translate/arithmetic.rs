@@ -6,7 +6,7 @@ use cranelift_codegen::ir::{InstBuilder, Opcode, Value};
 
 use super::Translator;
 use super::state::{Bounds, Fact, Part};
-use crate::engine::bytecode::Op;
+use crate::engine::bytecode::{Op, Reg};
 use crate::engine::native::abi::Reason;
 
 impl Translator<'_> {
@@ -27,17 +27,10 @@ impl Translator<'_> {
                 let (a, k) = (self.int(a), self.constant(k.into()));
                 (dst, self.on_ints(op, a, k))
             }
-            FloatAdd { dst, a, b } | FloatSubtract { dst, a, b } | FloatMultiply { dst, a, b }
-            | FloatDivide { dst, a, b } => {
-                let (a, b) = (self.float(a), self.float(b));
-                let opcode = match op {
-                    FloatAdd { .. } => Opcode::Fadd,
-                    FloatSubtract { .. } => Opcode::Fsub,
-                    FloatMultiply { .. } => Opcode::Fmul,
-                    _ => Opcode::Fdiv,
-                };
-                (dst, self.binary(opcode, a, b))
-            }
+            FloatAdd { dst, a, b } => (dst, self.on_floats(Opcode::Fadd, a, b)),
+            FloatSubtract { dst, a, b } => (dst, self.on_floats(Opcode::Fsub, a, b)),
+            FloatMultiply { dst, a, b } => (dst, self.on_floats(Opcode::Fmul, a, b)),
+            FloatDivide { dst, a, b } => (dst, self.on_floats(Opcode::Fdiv, a, b)),
             FloatNegate { dst, src } => {
                 let src = self.float(src);
                 (dst, self.cursor.ins().fneg(src))
@@ -62,6 +55,11 @@ impl Translator<'_> {
         graph.first_result(instruction)
     }
 
+    pub(super) fn on_floats(&mut self, opcode: Opcode, a: Reg, b: Reg) -> Value {
+        let (a, b) = (self.float(a), self.float(b));
+        self.binary(opcode, a, b)
+    }
+
     fn on_ints(&mut self, op: Op, a: Value, b: Value) -> Value {
         use Op::*;
         let (x, y) = (self.bounds_of(a), self.bounds_of(b));
@@ -70,8 +68,13 @@ impl Translator<'_> {
         let shift = y.constant().map(|shift| (shift & 63) as u32);
         let (opcode, bounds) = match op {
             Add { .. } | AddK { .. } => return self.add(a, b),
-            Subtract { .. } => return self.subtract(a, b),
-            Multiply { .. } | MultiplyK { .. } => return self.multiply(a, b),
+            Subtract { .. } => {
+                let wrapped = (y.least >= 0).then_some(IntCC::SignedGreaterThan);
+                return self.checked(Opcode::Isub, [a, b], x.combine(y, |a, b| a - b), wrapped);
+            }
+            Multiply { .. } | MultiplyK { .. } => {
+                return self.checked(Opcode::Imul, [a, b], x.combine(y, |a, b| a * b), None);
+            }
             Divide { .. } | DivideK { .. } => return self.divide(a, b, false),
             Remainder { .. } | RemainderK { .. } => return self.divide(a, b, true),
             And { .. } | AndK { .. } => {
@@ -142,24 +145,9 @@ impl Translator<'_> {
         self.checked(Opcode::Iadd, operands, x.combine(y, |a, b| a + b), wrapped)
     }
 
-    fn subtract(&mut self, a: Value, b: Value) -> Value {
-        let (x, y) = (self.bounds_of(a), self.bounds_of(b));
-        let wrapped = (y.least >= 0).then_some(IntCC::SignedGreaterThan);
-        self.checked(Opcode::Isub, [a, b], x.combine(y, |a, b| a - b), wrapped)
-    }
-
-    fn multiply(&mut self, a: Value, b: Value) -> Value {
-        let product = self.bounds_of(a).combine(self.bounds_of(b), |a, b| a * b);
-        self.checked(Opcode::Imul, [a, b], product, None)
-    }
-
     fn divide(&mut self, a: Value, b: Value, gives_remainder: bool) -> Value {
         let (x, y) = (self.bounds_of(a), self.bounds_of(b));
-        if y.contains(0) && !self.state.knows(Fact::NotZero(b)) {
-            let is_zero = self.compare_with(IntCC::Equal, b, 0);
-            self.deoptimise_if(is_zero, Reason::WillFail);
-            self.state.learn(Fact::NotZero(b));
-        }
+        self.check_not_zero(b);
         if !gives_remainder && x.contains(i64::MIN) && y.contains(-1) {
             let least = self.constant(i64::MIN);
             let (from_least, from_minus_one) = (self.cursor.ins().bxor(a, least), self.plus(b, 1));

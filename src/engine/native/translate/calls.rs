@@ -11,11 +11,10 @@ use super::control::Edge;
 use super::state::Changes;
 use super::{Frame, Translator};
 use crate::engine::bytecode::{self, Control, Effect, Entry, Op, Pc, Reg};
-use crate::engine::memory::ShapeId;
 use crate::engine::native::abi::{FUEL_MARGIN, Reason};
 use crate::engine::native::backend::{WORD, function_signature};
 use crate::engine::native::{Site, callee_bit};
-use crate::front::typed::{ClassId, FunctionId, InterfaceId, Type};
+use crate::front::typed::{FunctionId, Type};
 
 /// The longest callee that is inlined, in instructions. One with a loop gains less, since its call is a
 /// smaller part of its time.
@@ -93,11 +92,8 @@ impl Translator<'_> {
     }
 
     fn dispatch(&mut self, interface: u32, method: u32, base: Reg, returns: &mut Vec<Edge>) {
-        let module = self.module;
-        let shapes = (0..module.program.classes.len() as u32).map(|class| ShapeId::of_class(ClassId(class)));
-        let mut targets: Vec<_> = shapes
-            .filter_map(|shape| Some((shape, module.methods(shape, InterfaceId(interface))?[method as usize])))
-            .collect();
+        let implementations = self.module.implementations(interface);
+        let mut targets: Vec<_> = implementations.map(|(shape, methods)| (shape, methods[method as usize])).collect();
         let (any, shape) = (targets[0].1, self.shape_of(base));
         let possible = self.bounds_of(shape);
         targets.retain(|(shape, _)| possible.contains(shape.number().into()));
@@ -129,8 +125,7 @@ impl Translator<'_> {
         let table =
             self.knowledge.dispatch_tables.entry((interface, method.unwrap_or(u32::MAX))).or_insert_with(|| {
                 let mut table = vec![0; module.schema.len()];
-                for shape in (0..module.program.classes.len() as u32).map(|class| ShapeId::of_class(ClassId(class))) {
-                    let Some(methods) = module.methods(shape, InterfaceId(interface)) else { continue };
+                for (shape, methods) in module.implementations(interface) {
                     let entry = method.map_or(0, |method| module.function(methods[method as usize]).entry);
                     table[usize::from(shape.number())] = std::ptr::from_ref(&sites[entry as usize]).expose_provenance();
                 }

@@ -49,18 +49,14 @@ impl Translator<'_> {
                 self.run_loop(pc..end);
                 pc = end;
             } else {
-                self.advance(pc);
+                if self.is_reachable {
+                    self.instruction(pc);
+                }
                 pc += 1;
             }
         }
         if self.is_reachable {
             self.go_to(range.end);
-        }
-    }
-
-    fn advance(&mut self, pc: Pc) {
-        if self.is_reachable {
-            self.instruction(pc);
         }
     }
 

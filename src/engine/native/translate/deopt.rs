@@ -55,7 +55,7 @@ impl Translator<'_> {
     /// Ends the current path by handing the thread to the interpreter, which then stands before `pc`.
     pub(super) fn deoptimise(&mut self, mut reason: Reason, pc: Pc) {
         let (flow, module) = (self.flow(), self.module);
-        let cleanups = || module.maps.cleanups(module.map_at(pc), Default::default());
+        let cleanups = || module.cleanups_at(pc);
         let is_failure = matches!(reason, Reason::WillFail | Reason::Overflow);
         if is_failure && cleanups().any(|cleanup| !matches!(cleanup, Item::Capsule(_) | Item::Scope)) {
             reason = Reason::Interpret;
@@ -264,7 +264,7 @@ impl Translator<'_> {
 
     /// Calls a routine on registers. If it is not done, the interpreter takes over and finds out why.
     pub(super) fn routine(&mut self, routine: Routine, regs: &[Reg]) -> Value {
-        let args: Vec<_> = regs.iter().map(|&reg| self.word(reg)).collect();
+        let args = self.words(regs.iter().copied());
         let (value, is_done) = self.try_routine(routine, &args);
         self.require(is_done);
         value
@@ -277,7 +277,7 @@ impl Translator<'_> {
 
     pub(super) fn drop_capsule(&mut self, src: Reg) {
         let (capsule, null) = (self.int(src), self.constant(0));
-        if self.is_known(IntCC::Equal, capsule, null) != Some(true) {
+        if self.is_null(capsule) != Some(true) {
             self.with_slow_path(|this, slow| this.branch_off(capsule, slow));
         }
         self.set(src, null);

@@ -123,8 +123,7 @@ impl Translator<'_> {
                 }
             }
             Builtin::Min | Builtin::Max if is_float => {
-                let (a, b) = (self.float(args[0]), self.float(args[1]));
-                self.binary(if builtin == Builtin::Min { Opcode::Fmin } else { Opcode::Fmax }, a, b)
+                self.on_floats(if builtin == Builtin::Min { Opcode::Fmin } else { Opcode::Fmax }, args[0], args[1])
             }
             Builtin::WrappingAdd | Builtin::WrappingMul => {
                 let (a, b) = (self.int(args[0]), self.int(args[1]));
@@ -158,7 +157,7 @@ impl Translator<'_> {
     }
 
     pub(super) fn infallible(&mut self, routine: Routine, regs: &[Reg]) -> Value {
-        let args: Vec<_> = regs.iter().map(|&reg| self.word(reg)).collect();
+        let args = self.words(regs.iter().copied());
         self.try_routine(routine, &args).0
     }
 }

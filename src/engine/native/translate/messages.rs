@@ -113,15 +113,14 @@ impl Translator<'_> {
     }
 
     fn make_of_fields(&mut self, count: u8, shape: ShapeId, dst: Reg, src: Reg) {
-        let fields: Vec<_> = (src + 1..).take(count.into()).map(|reg| self.word(reg)).collect();
+        let fields = self.words((src + 1..).take(count.into()));
         self.or_step(|this, slow| {
-            let room = this.find_room(1 + fields.len(), shape, slow);
-            this.take_room(&room);
-            this.fill(room.object, &fields);
+            let object = this.allocate(1 + fields.len(), shape, &[], slow);
+            this.fill(object, &fields);
             let before = this.load_context(offset_of!(Context, bytes_copied));
             let (after, context) = (this.plus(before, i64::from(count) * i64::from(WORD)), this.context());
             this.store(after, context, offset_of!(Context, bytes_copied));
-            this.set(dst, room.object);
+            this.set(dst, object);
         });
     }
 }

@@ -43,9 +43,10 @@ use crate::front::typed::FunctionId;
 const MAX_INSTRUCTIONS: usize = 4000;
 
 /// What one translation leaves for the next.
+#[derive(Default)]
 pub(super) struct Knowledge {
     /// The address of the function through which slow paths call the interpreter.
-    cold_step: usize,
+    pub(super) cold_step: usize,
     flows: FxHashMap<FunctionId, Arc<Flow>>,
     changes: FxHashMap<FunctionId, Changes>,
     /// For each method of an interface that is called, by shape: the address of its implementation's
@@ -54,10 +55,6 @@ pub(super) struct Knowledge {
 }
 
 impl Knowledge {
-    pub(super) fn new(cold_step: usize) -> Self {
-        Self { cold_step, flows: Default::default(), changes: Default::default(), dispatch_tables: Default::default() }
-    }
-
     fn flow_of(&mut self, module: &Module, function: FunctionId) -> Arc<Flow> {
         self.flows.entry(function).or_insert_with(|| Flow::new(module, module.body(function)).into()).clone()
     }
@@ -258,10 +255,8 @@ impl Translator<'_> {
     fn publish_line(&mut self) {
         let Some(line) = self.code.options.lines.as_ref().map(|lines| lines[self.pc as usize]) else { return };
         if self.state.line.replace(line) != Some(line) {
-            let (position, pc) = (
-                self.load_context(offset_of!(Context, position)),
-                self.cursor.ins().iconst(ir::types::I32, i64::from(self.pc)),
-            );
+            let position = self.load_context(offset_of!(Context, position));
+            let pc = self.cursor.ins().iconst(ir::types::I32, i64::from(self.pc));
             self.store(pc, position, 0);
         }
     }
@@ -322,6 +317,10 @@ impl Translator<'_> {
     /// The register's value, as whichever type it has.
     fn word(&mut self, reg: Reg) -> Value {
         self.value(reg).unwrap_or_else(|| self.constant(0))
+    }
+
+    fn words(&mut self, regs: impl IntoIterator<Item = Reg>) -> Vec<Value> {
+        regs.into_iter().map(|reg| self.word(reg)).collect()
     }
 
     fn constant(&mut self, number: i64) -> Value {

@@ -16,12 +16,8 @@ impl Translator<'_> {
     pub(super) fn object_operation(&mut self, op: Op) -> bool {
         match op {
             Op::Unwrap { dst, src } => {
-                let (object, null) = (self.int(src), self.constant(0));
-                if self.is_known(IntCC::NotEqual, object, null) != Some(true) {
-                    let is_null = self.cursor.ins().icmp(IntCC::Equal, object, null);
-                    self.deoptimise_if(is_null, Reason::WillFail);
-                    self.state.learn(Fact::NotZero(object));
-                }
+                let object = self.int(src);
+                self.check_not_zero(object);
                 self.set(dst, object);
             }
             Op::JumpUnlessClass { shape, object, to } => {
@@ -54,8 +50,7 @@ impl Translator<'_> {
                 self.require(is_done);
             }
             Op::Length { dst, array } => {
-                let array = self.int(array);
-                let (length, _) = self.try_routine(Routine::Length, &[array]);
+                let length = self.infallible(Routine::Length, &[array]);
                 self.bounded(length, Bounds::LENGTH);
                 self.set(dst, length);
             }
@@ -121,14 +116,13 @@ impl Translator<'_> {
             Op::NewArray { count, is_reference, shape, dst, first } => {
                 self.new_array(shape, dst, first, count, is_reference)
             }
-
             _ => return false,
         }
         true
     }
 
     pub(super) fn shape_of(&mut self, object: Reg) -> Value {
-        if let Some(at) = self.value(object).and_then(|object| self.state.virtual_index(object)) {
+        if let Some(at) = self.virtual_in(object) {
             return self.constant(self.state.virtuals[at].shape.number().into());
         }
         let object = self.int(object);
@@ -248,7 +242,7 @@ impl Translator<'_> {
             let is_full = this.cursor.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, length, room);
             this.branch_off(is_full, slow);
             if is_reference {
-                let (header, value) = (this.load(I64, array, layout::HEADER), this.convert(Some(value), I64));
+                let header = this.load(I64, array, layout::HEADER);
                 this.unless_at_home(header, value, slow);
             }
             this.store_element(array, length, is_bool, value);
@@ -257,9 +251,19 @@ impl Translator<'_> {
         });
     }
 
-    fn is_null(&mut self, value: Value) -> Option<bool> {
+    /// Whether the value is null or zero, if that is known.
+    pub(super) fn is_null(&mut self, value: Value) -> Option<bool> {
         let null = self.constant(0);
         self.is_known(IntCC::Equal, value, null)
+    }
+
+    /// The test before a `!` or a division.
+    pub(super) fn check_not_zero(&mut self, value: Value) {
+        if self.is_null(value) != Some(false) {
+            let is_zero = self.compare_with(IntCC::Equal, value, 0);
+            self.deoptimise_if(is_zero, Reason::WillFail);
+            self.state.learn(Fact::NotZero(value));
+        }
     }
 
     fn with_barrier(&mut self, holder: Value, value: Value, store: impl FnOnce(&mut Self)) {
@@ -277,6 +281,7 @@ impl Translator<'_> {
     /// The write barrier's quick test. It goes to `slow` unless `value` is null, a literal, or in the region that
     /// `header` names.
     pub(super) fn unless_at_home(&mut self, header: Value, value: Value, slow: Block) {
+        let value = self.convert(Some(value), I64);
         if self.bounds_of(value).constant().is_some() {
             return;
         }

@@ -17,7 +17,7 @@ use crate::engine::memory::Layout;
 use crate::engine::native::abi::{Context, MAX_VIRTUAL_FIELDS, Reason, Routine};
 
 impl Translator<'_> {
-    fn virtual_in(&self, reg: Reg) -> Option<usize> {
+    pub(super) fn virtual_in(&self, reg: Reg) -> Option<usize> {
         self.state.virtual_index(self.value(reg)?)
     }
 
@@ -126,9 +126,8 @@ impl Translator<'_> {
     fn materialise(&mut self, virtual_object: &VirtualObject, pc: Pc) -> Value {
         let (slow, done) = (self.cold_block(), self.block());
         let object = self.cursor.func.dfg.append_block_param(done, I64);
-        let room = self.find_room(1 + virtual_object.fields.len(), virtual_object.shape, slow);
-        self.take_room(&room);
-        self.cursor.ins().jump(done, &[BlockArg::Value(room.object)]);
+        let bumped = self.allocate(1 + virtual_object.fields.len(), virtual_object.shape, &[], slow);
+        self.cursor.ins().jump(done, &[BlockArg::Value(bumped)]);
 
         self.switch_to(slow);
         let (made, refused) = (self.allocate_slowly(virtual_object, false), self.cold_block());
@@ -145,13 +144,8 @@ impl Translator<'_> {
 
     /// Gives an object with only its header; or null if a collection is due, unless it `is_forced`.
     fn allocate_slowly(&mut self, virtual_object: &VirtualObject, is_forced: bool) -> Value {
-        let routine = (self.code.helpers.routine)(Routine::Allocate);
-        let args = [
-            routine as i64,
-            virtual_object.shape.number().into(),
-            virtual_object.fields.len() as i64,
-            is_forced.into(),
-        ];
+        let (routine, shape) = ((self.code.helpers.routine)(Routine::Allocate), virtual_object.shape.number());
+        let args = [routine as i64, shape.into(), virtual_object.fields.len() as i64, is_forced.into()];
         let args = args.map(|number| self.constant(number));
         self.call_coldly(args);
         self.load_context(offset_of!(Context, result))

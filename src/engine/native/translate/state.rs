@@ -65,43 +65,38 @@ pub(super) enum Part {
     Result(Opcode, Result<i64, Value>),
 }
 
-/// The parts that some code may write.
+/// The parts that some code may write, as a set of bits: three for arrays, and above those one for each index of a field.
+/// The highest stands for all the remaining fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Changes {
-    /// A bit for each index of a field. The last stands for all the rest.
-    fields: u64,
-    arrays: bool,
-    numbers: bool,
-    references: bool,
-}
+pub(super) struct Changes(u64);
 
 impl Changes {
-    pub(super) const NONE: Changes = Changes { fields: 0, arrays: false, numbers: false, references: false };
-    pub(super) const ALL: Changes = Changes { fields: u64::MAX, ..Changes::ARRAYS };
-    /// The length of an array, the place of its buffer, and its elements.
-    pub(super) const ARRAYS: Changes = Changes { fields: 0, arrays: true, numbers: true, references: true };
+    pub(super) const NONE: Changes = Changes(0);
+    pub(super) const ALL: Changes = Changes(u64::MAX);
     /// Elements of one kind.
-    pub(super) const NUMBERS: Changes = Changes { numbers: true, ..Changes::NONE };
-    pub(super) const REFERENCES: Changes = Changes { references: true, ..Changes::NONE };
+    pub(super) const NUMBERS: Changes = Changes(1);
+    pub(super) const REFERENCES: Changes = Changes(2);
+    /// The length of an array, and the place of its buffer.
+    const BUFFERS: Changes = Changes(4);
+    pub(super) const ARRAYS: Changes = Self::NUMBERS.union(Self::REFERENCES).union(Self::BUFFERS);
 
     pub(super) fn field(index: u32) -> Self {
-        Self { fields: 1 << index.min(u64::BITS - 1), ..Self::NONE }
+        Self(1 << (Self::ARRAYS.0.count_ones() + index).min(u64::BITS - 1))
     }
 
-    pub(super) fn union(self, other: Self) -> Self {
-        Self {
-            fields: self.fields | other.fields,
-            arrays: self.arrays || other.arrays,
-            numbers: self.numbers || other.numbers,
-            references: self.references || other.references,
-        }
+    pub(super) const fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    fn has(self, other: Self) -> bool {
+        self.0 & other.0 != 0
     }
 
     fn include(self, part: Part, is_known_reference: impl FnOnce() -> bool) -> bool {
         match part {
-            Part::Field(index) => self.fields & Self::field(index).fields != 0,
-            Part::Length | Part::Buffer => self.arrays,
-            Part::Element(_) => self.references || self.numbers && !is_known_reference(),
+            Part::Field(index) => self.has(Self::field(index)),
+            Part::Length | Part::Buffer => self.has(Self::BUFFERS),
+            Part::Element(_) => self.has(Self::REFERENCES) || self.has(Self::NUMBERS) && !is_known_reference(),
             Part::Shape | Part::TextStart | Part::TextBytes | Part::CodePoints | Part::Result(..) => false,
         }
     }
@@ -186,7 +181,7 @@ impl State {
             Fact::Holds(object, Part::Field(_) | Part::Length, _) => Some(object),
             _ => None,
         });
-        let objects: SmallVec<[Value; 16]> = if changes.numbers { objects.collect() } else { SmallVec::new() };
+        let objects = if changes.has(Changes::NUMBERS) { objects.collect() } else { SmallVec::<[Value; 16]>::new() };
         self.facts.retain(
             |fact| !matches!(*fact, Fact::Holds(_, part, value) if changes.include(part, || objects.contains(&value))),
         );

@@ -100,7 +100,7 @@ impl Translator<'_> {
     /// Translates `==` on strings if one side is a short literal, and says whether it was.
     pub(super) fn same_as_literal(&mut self, call: &IntrinsicCall) -> bool {
         let [left, right] = [call.args[0], call.args[1]].map(|reg| self.int(reg));
-        let literal = |value| self.literals.get(&value).map(|&index| self.module.schema.literal_text(index));
+        let literal = |value| self.literals.get(&value).map(|&index| self.module.schema.literal(index).text());
         let Some((text, other)) = literal(right).map(|text| (text, left)).or_else(|| Some((literal(left)?, right)))
         else {
             return false;

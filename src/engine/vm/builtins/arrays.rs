@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use super::strings::{buffer, compare};
 use super::{Call, Exception, checked_range};
-use crate::engine::memory::{Layout, Memory, Refusal, Text, Word, is_reference, meter};
+use crate::engine::memory::graph::holds_references;
+use crate::engine::memory::{Memory, Refusal, Text, Word, is_reference, meter};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::Type;
 use crate::front::typed::builtin::ArrayBuiltin::{self, *};
@@ -37,17 +38,6 @@ impl<M: Memory> Call<'_, M> {
         })
     }
 
-    /// Passes an argument through the write barrier, to be an element of the new array that this call gives.
-    fn barrier_on_element(&mut self, array: Word, index: usize) -> Result<Word, Refusal> {
-        let (value, site, schema) = (self.word(index), self.fiber.pc(), &self.module.schema);
-        match &schema[self.shape()].layout {
-            Layout::Array { element } if is_reference(element) => {
-                self.fiber.memory.write_barrier(schema, array, value, site)
-            }
-            _ => Ok(value),
-        }
-    }
-
     pub(super) fn new_array(&mut self, length: usize) -> Result<Word, Refusal> {
         let shape = self.shape();
         self.fiber.memory.new_array(shape, length)
@@ -56,7 +46,7 @@ impl<M: Memory> Call<'_, M> {
     pub(super) fn array_of(&mut self) -> Result<Word, Box<Exception>> {
         let array = self.new_array(self.site.args.len())?;
         for index in 0..self.site.args.len() {
-            let element = self.barrier_on_element(array, index)?;
+            let element = self.write_barrier(array, self.word(index))?;
             self.fiber.memory.set_element(array, index, element)?;
         }
         Ok(array)
@@ -66,7 +56,7 @@ impl<M: Memory> Call<'_, M> {
         let length = self.size(0)?;
         let array = self.new_array(length)?;
         if length > 0 && !self.word(1).is_null() {
-            let element = self.barrier_on_element(array, 1)?;
+            let element = self.write_barrier(array, self.word(1))?;
             self.fiber.memory.fill(array, element)?;
         }
         Ok(array)
@@ -90,18 +80,21 @@ impl<M: Memory> Call<'_, M> {
         if self.fiber.memory.is_frozen(array) { Err(Refusal::Frozen) } else { Ok(self.fiber.memory.length(array)) }
     }
 
+    /// Whether it stores references: in the array that it makes, or else in its receiver.
     pub(super) fn has_reference_elements(&self) -> bool {
-        matches!(&self.site.subject, Type::Array(element) | Type::Map(_, element) if is_reference(element))
+        match self.site.shape {
+            Some(made) => holds_references(&self.module.schema[made].layout),
+            None => matches!(&self.site.subject, Type::Array(held) | Type::Map(_, held) if is_reference(held)),
+        }
     }
 
-    /// Passes a value through the write barrier, if the receiver's elements are references, to be stored in `array`.
+    /// Readies a value to be stored in `array`. A number needs no barrier.
     pub(super) fn write_barrier(&mut self, array: Word, value: Word) -> Result<Word, Refusal> {
-        let (schema, site) = (&self.module.schema, self.fiber.pc());
-        if self.has_reference_elements() {
-            self.fiber.memory.write_barrier(schema, array, value, site)
-        } else {
-            Ok(value)
+        if !self.has_reference_elements() {
+            return Ok(value);
         }
+        let site = self.fiber.pc();
+        self.fiber.memory.write_barrier(&self.module.schema, array, value, site)
     }
 
     /// Moves elements that need no write barrier. The caller has checked the range, so only a racing thread on a shared

@@ -2,25 +2,10 @@
 
 use super::{Call, Exception};
 use crate::engine::bytecode::Pc;
-use crate::engine::memory::{Key, Memory, Refusal, Schema, Table, Text, Word};
+use crate::engine::memory::{Key, Memory, Refusal, Schema, Table, Word};
 use crate::front::diagnostic::Fault;
 use crate::front::typed::Type;
 use crate::front::typed::builtin::MapBuiltin::{self, *};
-
-/// A map's key, as an argument.
-enum KeyArgument {
-    Int(i64),
-    Text(Text),
-}
-
-impl KeyArgument {
-    fn key(&self) -> Key<'_> {
-        match self {
-            KeyArgument::Int(number) => Key::Int(*number),
-            KeyArgument::Text(text) => Key::Text(text),
-        }
-    }
-}
 
 #[inline(always)]
 pub(in crate::engine::vm) fn find(memory: &mut impl Memory, map: Word, key: Key<'_>) -> Option<Word> {
@@ -46,50 +31,44 @@ impl<M: Memory> Call<'_, M> {
         let map = self.word(0);
         Ok(match builtin {
             MapLength => self.fiber.memory.table(map, Table::len).into(),
-            Has => {
-                let key = self.key();
-                find(&mut self.fiber.memory, map, key.key()).is_some().into()
-            }
-            GetOrDefault => {
-                let key = self.key();
-                find(&mut self.fiber.memory, map, key.key()).unwrap_or_else(|| self.word(2))
-            }
-            Remove => {
-                let key = self.key();
-                self.fiber.memory.table_mut(map, |table| table.remove(key.key()))?.into()
-            }
+            Has => self.with_key(|call, key| find(&mut call.fiber.memory, map, key)).is_some().into(),
+            GetOrDefault => self.with_key(|call, key| find(&mut call.fiber.memory, map, key)).unwrap_or(self.word(2)),
+            Remove => self.with_key(|call, key| call.fiber.memory.table_mut(map, |table| table.remove(key)))?.into(),
             Keys => self.keys(map)?,
             MapValues => self.values(map)?,
         })
     }
 
+    /// Does `work` with the second argument as a key. A string key burns fuel for its bytes.
     #[inline(always)]
-    fn key(&mut self) -> KeyArgument {
-        match &self.site.subject {
-            Type::Map(key, _) if matches!(**key, Type::Str) => {
-                let key = self.text(1);
-                self.burn_bytes(key.len());
-                KeyArgument::Text(key)
-            }
-            _ => KeyArgument::Int(self.int(1)),
-        }
+    fn with_key<R>(&mut self, work: impl FnOnce(&mut Self, Key<'_>) -> R) -> R {
+        let text;
+        let key = if matches!(&self.site.subject, Type::Map(keys, _) if matches!(**keys, Type::Str)) {
+            text = self.text(1);
+            self.burn_bytes(text.len());
+            Key::Text(&text)
+        } else {
+            Key::Int(self.int(1))
+        };
+        work(self, key)
     }
 
     pub(super) fn entry(&mut self) -> Result<Word, Box<Exception>> {
-        let (map, key) = (self.word(0), self.key());
-        find(&mut self.fiber.memory, map, key.key()).ok_or_else(|| match key {
-            KeyArgument::Int(key) => match &self.site.subject {
-                Type::Map(keys, _) if let Type::Enum(owner) = &**keys => Fault::missing_key(owner.member(key)).into(),
-                _ => Fault::missing_key(key).into(),
-            },
-            KeyArgument::Text(key) => Fault::missing_string_key(&key).into(),
-        })
+        let (map, subject) = (self.word(0), &self.site.subject);
+        let missing = |key: Key<'_>| match (key, subject) {
+            (Key::Int(key), Type::Map(keys, _)) if let Type::Enum(owner) = &**keys => {
+                Fault::missing_key(owner.member(key))
+            }
+            (Key::Int(key), _) => Fault::missing_key(key),
+            (Key::Text(key), _) => Fault::missing_string_key(key),
+        };
+        self.with_key(|call, key| find(&mut call.fiber.memory, map, key).ok_or_else(|| missing(key).into()))
     }
 
     pub(super) fn set_entry(&mut self) -> Result<Word, Box<Exception>> {
-        let (map, key, value) = (self.word(0), self.key(), self.word(2));
+        let (map, value, schema) = (self.word(0), self.word(2), &self.module.schema);
         let barrier = self.has_reference_elements().then(|| self.fiber.pc());
-        Ok(insert(&mut self.fiber.memory, &self.module.schema, (map, key.key()), value, barrier)?)
+        Ok(self.with_key(|call, key| insert(&mut call.fiber.memory, schema, (map, key), value, barrier))?)
     }
 
     fn values(&mut self, map: Word) -> Result<Word, Box<Exception>> {

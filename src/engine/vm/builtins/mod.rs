@@ -17,7 +17,7 @@ mod values;
 
 pub(crate) use display::{display, quote};
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 use super::raise::Exception;
 use super::{Env, Fiber, Request};
@@ -34,11 +34,8 @@ const ITEMS_PER_FUEL: usize = 16;
 /// Work of this much fuel is long: another worker could pick up a waiting thread in less time.
 const LONG_WORK: usize = 256;
 
-pub(super) enum Outcome<M: Memory> {
-    Done,
-    /// The interpreter must return this.
-    Interrupted(Option<Request<M>>),
-}
+/// An intrinsic that is not done breaks with what the interpreter must return.
+pub(super) type Outcome<M> = ControlFlow<Option<Request<M>>>;
 
 /// An intrinsic in progress.
 struct Call<'a, M: Memory> {
@@ -58,7 +55,7 @@ impl<M: Memory> Fiber<M> {
             && let Some(request) = call.reason_to_give_way(env, most_fuel, *fuel)
         {
             call.fiber.has_given_way = true;
-            return Outcome::Interrupted(Some(request));
+            return ControlFlow::Break(Some(request));
         }
         call.work = if matches!(site.cost, Cost::Text | Cost::Items | Cost::Count(_)) { most_fuel } else { 0 };
         let result = match site.intrinsic {
@@ -81,13 +78,13 @@ impl<M: Memory> Fiber<M> {
             Ok(Ok(value)) => {
                 self.frames[site.dst] = value;
                 self.refusals = 0;
-                Outcome::Done
+                ControlFlow::Continue(())
             }
             Ok(Err(request)) => {
                 self.target = site.dst;
-                Outcome::Interrupted(Some(request))
+                ControlFlow::Break(Some(request))
             }
-            Err(exception) => Outcome::Interrupted(self.fail_with(exception)),
+            Err(exception) => ControlFlow::Break(self.fail_with(exception)),
         }
     }
 }

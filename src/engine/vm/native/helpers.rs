@@ -27,15 +27,13 @@ pub(super) fn step_for<M: Memory>(op: Op) -> StepFunction {
             run::<M>
         }};
     }
-    macro_rules! steps {
-        ($($name:ident)*) => {
-            match op {
-                $(Op::$name { .. } => step!(Op::$name { .. }),)*
-                _ => step!(_),
-            }
-        };
+    match op {
+        Op::Intrinsic { .. } => step!(Op::Intrinsic { .. }),
+        Op::New { .. } => step!(Op::New { .. }),
+        Op::SetFieldReference { .. } => step!(Op::SetFieldReference { .. }),
+        Op::Push { .. } => step!(Op::Push { .. }),
+        _ => step!(_),
     }
-    steps!(Intrinsic New SetFieldReference Push)
 }
 
 impl<M: Memory> NativeCall<'_, M> {

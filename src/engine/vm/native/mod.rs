@@ -34,8 +34,7 @@ pub(crate) fn code_for<M: Memory>(module: &Module, options: Options) -> Option<A
         return None;
     }
     let mut kept = module.native.lock();
-    let found =
-        kept.iter().filter_map(|code| code.downcast_ref::<CodeFor<M>>()).find(|code| *code.0.options() == options);
+    let found = kept.iter().filter_map(|code| code.downcast_ref::<CodeFor<M>>()).find(|code| code.0.options == options);
     Some(found.map(|code| code.0.clone()).unwrap_or_else(|| {
         let helpers = Helpers {
             is_direct: M::IS_DIRECT,
@@ -235,7 +234,7 @@ impl<M: Memory> Fiber<M> {
             .filter(|_| reason == Reason::WillFail)
             .map(|used| used.reads)
             .unwrap_or_default();
-        for item in module.maps.items(module.map_at(pc)) {
+        for item in module.items_at(pc) {
             if let Item::Reference(reg, _) | Item::Peeked(reg) = item
                 && !saved.contains(&reg)
             {
