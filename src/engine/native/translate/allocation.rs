@@ -15,7 +15,7 @@ use crate::engine::native::backend::WORD;
 
 impl Translator<'_> {
     /// Gives an object of that many words with only its header written. It goes to `slow` instead, having changed
-    /// nothing, if the current chunk is full or if the write barrier must see one of the `references` that will be stored.
+    /// nothing, if the current chunk is full or if one of the `references` that it will hold needs the write barrier.
     pub(super) fn allocate(&mut self, words: usize, shape: ShapeId, references: &[Value], slow: Block) -> Value {
         let region = self.load_context(offset_of!(Context, region));
         let object = self.load(I64, region, layout::CURSOR);

@@ -65,8 +65,8 @@ pub(super) enum Part {
     Result(Opcode, Result<i64, Value>),
 }
 
-/// The parts that some code may write, as a set of bits: three for arrays, and above those one for each index of a field.
-/// The highest stands for all the remaining fields.
+/// The parts that some code may write, as a set of bits: three for arrays, and above those one for each index of a
+/// field. The highest stands for all the remaining fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Changes(u64);
 
