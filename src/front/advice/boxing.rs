@@ -122,12 +122,8 @@ impl Plan<'_> {
                 (&local.ty, local.type_span, outline.reads(variable), values)
             }
             Holder::Field(class, index) => {
-                let reads = outline.find(|expr, kind| {
-                    matches!(*kind, ExprKind::Read(Place::Field { class: of, index: at, .. }) if (of, at) == (class, index))
-                        .then_some(expr)
-                });
                 let field = &program[class].fields[index as usize];
-                (&field.ty, field.type_span, reads, outline.field_values(class, index))
+                (&field.ty, field.type_span, outline.field_reads(class, index), outline.field_values(class, index))
             }
         };
         match type_span {

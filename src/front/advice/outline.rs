@@ -107,6 +107,13 @@ impl<'a> Outline<'a> {
         })
     }
 
+    pub(super) fn field_reads(&self, class: ClassId, index: u32) -> Vec<ExprId> {
+        self.find(|expr, kind| match *kind {
+            ExprKind::Read(Place::Field { class: of, index: at, .. }) if (of, at) == (class, index) => Some(expr),
+            _ => None,
+        })
+    }
+
     /// What each `new` gives a field, and what is assigned to it.
     pub(super) fn field_values(&self, class: ClassId, index: u32) -> Vec<ExprId> {
         self.find(|_, kind| match *kind {
@@ -312,14 +319,9 @@ impl<'a> Outline<'a> {
                 ExprKind::ForEach { variable, .. } => Some(variable),
                 // A lambda's body begins by reading each field into a variable.
                 ExprKind::New(made, ref args) if self.program[made].is_function => {
-                    let field = args.iter().position(|&arg| arg == path).map(|index| (made, index as u32));
-                    let copies = self.find(|read, kind| match *kind {
-                        ExprKind::Read(Place::Field { class, index, .. }) if field == Some((class, index)) => {
-                            self.receiving_variable(read)
-                        }
-                        _ => None,
-                    });
-                    copies.first().copied()
+                    let field = args.iter().position(|&arg| arg == path);
+                    let mut reads = field.into_iter().flat_map(|field| self.field_reads(made, field as u32));
+                    reads.find_map(|read| self.receiving_variable(read))
                 }
                 ExprKind::Affine(_) => self.receiving_variable(parent),
                 _ => self.receiving_variable(path),

@@ -29,14 +29,11 @@ impl Plan<'_> {
     pub(super) fn is_settled_field(&self, read: ExprId) -> bool {
         let outline = self.outline;
         let ExprKind::Read(Place::Field { class, index, object }) = *outline.kind(read) else { return false };
-        let changes = outline.find(|expr, kind| match *kind {
-            ExprKind::Assign(Place::Field { class: of, index: at, .. }, _) if (of, at) == (class, index) => Some(()),
-            ExprKind::Read(Place::Field { class: of, index: at, .. }) if (of, at) == (class, index) => {
-                outline.is_written(expr).then_some(())
-            }
-            _ => None,
-        });
-        changes.is_empty() && outline.variable(object).is_some_and(|holder| !self.is_stored(holder))
+        let is_first_value =
+            |value| outline.parent(value).is_some_and(|up| matches!(outline.kind(up), ExprKind::New(..)));
+        outline.field_values(class, index).into_iter().all(is_first_value)
+            && !outline.field_reads(class, index).into_iter().any(|read| outline.is_written(read))
+            && outline.variable(object).is_some_and(|holder| !self.is_stored(holder))
     }
 
     pub(super) fn share(&mut self, read: ExprId, variable: LocalId) -> String {

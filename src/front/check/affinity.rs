@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::facts::{Facts, Point};
+use super::facts::{Facts, Jumps, Point};
 use super::reuse::{self, Naming};
 use crate::front::lower::Capsules;
 use crate::front::source::Span;
@@ -63,13 +63,6 @@ fn worse(first: Option<State>, second: Option<State>) -> Option<State> {
         Some(State::Gone(_)) => first,
         _ => second.or(first),
     }
-}
-
-/// The jumps seen so far in one loop.
-#[derive(Default)]
-struct Jumps {
-    breaks: Vec<Point>,
-    continues: Vec<Point>,
 }
 
 struct Walk<'a> {

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::call::{Passing, Target, wrong_count};
+use super::call::{Target, wrong_count};
 use super::inference::Argument;
 use super::{Checker, Want, hinted, type_error};
 use crate::front::source::Span;
@@ -65,7 +65,7 @@ impl Checker<'_> {
         // that file is checked by itself.
         let is_library = || self.source.file_name(self.source.file_at(span.start)).ends_with("std/net.caps");
         let row = find(None, call).filter(|row| !row.is_internal() || is_library())?;
-        Some(self.builtin_call(row, None, &Type::Void, call, want, span))
+        Some(self.builtin_call(row, None, call, want, span))
     }
 
     /// `None` if there is no such built-in.
@@ -80,7 +80,7 @@ impl Checker<'_> {
         if row.meaning == Meaning::Sorting {
             return Some(self.sort_by_function(receiver, ty, call, span));
         }
-        Some(self.builtin_call(row, Some(receiver), ty, call, Want::Anything, span))
+        Some(self.builtin_call(row, Some(receiver), call, Want::Anything, span))
     }
 
     fn sort_by_function(&mut self, array: ExprId, ty: &Type, call: &Call, span: Span) -> ExprId {
@@ -93,20 +93,12 @@ impl Checker<'_> {
             let error = type_error(call.name.span, "this needs the standard library, which is not loaded");
             return self.reject_call(error, Some(array), call);
         };
-        let target = Target { signature: signature.clone(), receiver: None, known: vec![SignatureType::Item.ty(ty)] };
+        let (name, signature, known) = (call.name.clone(), signature.clone(), vec![SignatureType::Item.ty(ty)]);
         let args = [Argument::Checked(array), Argument::Written(call.args[0])];
-        self.call_target(target, &call.name, &args, Passing::Call, Want::Anything, span)
+        self.call_target(Target { name, signature, receiver: None, known, spawning: None }, &args, Want::Anything, span)
     }
 
-    fn builtin_call(
-        &mut self,
-        row: &Row,
-        receiver: Option<ExprId>,
-        receiver_type: &Type,
-        call: &Call,
-        want: Want,
-        span: Span,
-    ) -> ExprId {
+    fn builtin_call(&mut self, row: &Row, receiver: Option<ExprId>, call: &Call, want: Want, span: Span) -> ExprId {
         if !row.arity().contains(&call.args.len()) {
             let error = wrong_count(&call.name.text, row.arity(), call.args.len(), call.name.span);
             let hint = (row.meaning == Meaning::Call(Builtin::Print)).then_some("join the parts with `+`");
@@ -129,7 +121,7 @@ impl Checker<'_> {
                 args.push(self.expect(call.args[0], &Type::Bytes));
                 self.chosen_type(call, want)
             }
-            _ => self.builtin_arguments(row, receiver_type, call, &mut args),
+            _ => self.builtin_arguments(row, call, &mut args),
         };
         match row.meaning {
             Meaning::Conversion => args[0],
@@ -150,8 +142,9 @@ impl Checker<'_> {
         }
     }
 
-    /// Checks each argument against its parameter, adds it to `args`, and gives the type of the result.
-    fn builtin_arguments(&mut self, row: &Row, receiver: &Type, call: &Call, args: &mut Vec<ExprId>) -> Type {
+    /// Checks each argument against its parameter, adds it to `args` after any receiver, and gives the result's type.
+    fn builtin_arguments(&mut self, row: &Row, call: &Call, args: &mut Vec<ExprId>) -> Type {
+        let receiver = &args.first().map_or(Type::Void, |&receiver| self.ty(receiver).non_null().clone());
         for (&node, param) in call.args.iter().zip(row.params.unwrap_or_default()) {
             args.push(match param.slot {
                 SignatureType::Any | SignatureType::Number => self.value(node),
@@ -175,8 +168,7 @@ impl Checker<'_> {
             ([], Want::Type(wanted)) if *wanted != Type::Void => wanted.clone(),
             _ => {
                 let error = type_error(call.name.span, "`decode` needs one type, that of what it builds");
-                self.report.add(error.with_hint("write it as in `decode<Job>(b)`"));
-                Type::Never
+                self.reject_type(error.with_hint("write it as in `decode<Job>(b)`"))
             }
         }
     }

@@ -11,19 +11,14 @@ use crate::front::source::Span;
 use crate::front::syntax::tree::{Call, Name, NodeId, NodeKind};
 use crate::front::typed::{ExprId, ExprKind, HostId, OnError, Place, Qualifier, Surface, Type};
 
-/// How the arguments reach the function.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Passing {
-    Call,
-    Spawn(OnError),
-}
-
-/// A function or a method of the program.
+/// A call or a `spawn` of a function or a method of the program, without its arguments.
 pub(super) struct Target {
+    pub(super) name: Name,
     pub(super) signature: Rc<Signature>,
-    pub(super) receiver: Option<(ExprId, Type)>,
+    pub(super) receiver: Option<ExprId>,
     /// The type arguments of the method's owner, and then any that the call gives.
     pub(super) known: Vec<Type>,
+    pub(super) spawning: Option<OnError>,
 }
 
 pub(super) fn wrong_count(name: &str, wanted: RangeInclusive<usize>, found: usize, span: Span) -> Diagnostic {
@@ -38,7 +33,7 @@ pub(super) fn wrong_count(name: &str, wanted: RangeInclusive<usize>, found: usiz
 
 impl Checker<'_> {
     pub(super) fn call(&mut self, call: &Call, want: Want, span: Span) -> ExprId {
-        self.enum_call(call, span).unwrap_or_else(|| self.invoke(call, Passing::Call, want, span))
+        self.enum_call(call, span).unwrap_or_else(|| self.invoke(call, None, want, span))
     }
 
     pub(super) fn spawn(&mut self, call: &Call, on_error: OnError, span: Span) -> ExprId {
@@ -50,14 +45,14 @@ impl Checker<'_> {
             let error = type_error(call.name.span, "this spawns the `join`, not the call before it");
             return self.reject(error.with_hint("write `(spawn f(x)).join()`"), []);
         }
-        self.invoke(call, Passing::Spawn(on_error), Want::Anything, span)
+        self.invoke(call, Some(on_error), Want::Anything, span)
     }
 
-    fn invoke(&mut self, call: &Call, passing: Passing, want: Want, span: Span) -> ExprId {
+    fn invoke(&mut self, call: &Call, spawning: Option<OnError>, want: Want, span: Span) -> ExprId {
         let qualified = call.receiver.and_then(|receiver| self.qualified(receiver, &call.name));
         let receiver = call.receiver.filter(|_| qualified.is_none()).map(|receiver| self.receiver(receiver));
         let called = qualified.as_ref().unwrap_or(&call.name);
-        let name = &*called.text;
+        let (name, object) = (&*called.text, receiver.as_ref().map(|&(object, _)| object));
         let defined = match &receiver {
             Some((_, ty)) => self.method(ty, name),
             None => {
@@ -66,20 +61,21 @@ impl Checker<'_> {
         };
         if let Some(function) = self.held_function(&receiver, called, defined.is_some()) {
             self.refuse_type_arguments(call);
-            return self.apply(function, &call.args, passing, span);
+            return self.apply(function, &call.args, spawning, span);
         }
         if let Some((owner, signature, span_of_definition)) = defined {
             self.require_access(called, span_of_definition);
             self.mention_function(&call.name, receiver.as_ref().map(|_| &owner), &signature, span_of_definition);
-            let target = Target { signature, receiver, known: owner.type_arguments().to_vec() };
-            return self.defined_call(target, call, passing, want, span);
+            let known = owner.type_arguments().to_vec();
+            let target = Target { name: call.name.clone(), signature, receiver: object, known, spawning };
+            return self.defined_call(target, call, want, span);
         }
         // A host's function hides a built-in of the same name, but not inside the standard library.
         let host = self.names.hosts.get(name).filter(|_| !self.source.is_library(self.file_of(span)));
         let built = match (&receiver, host) {
             _ if qualified.is_some() => None,
             (Some((_, ty)), _) if *ty == Type::Never || self.generics.bounds(ty).contains(&Type::Never) => {
-                return self.unreached_call(receiver.map(|(value, _)| value), call, span);
+                return self.unreached_call(object, call, span);
             }
             (Some((value, ty)), _) => self.builtin_method(*value, ty, call, span),
             (None, Some(host)) => Some(self.host_call(host.clone(), call, span)),
@@ -92,7 +88,7 @@ impl Checker<'_> {
             self.mention_provided(&call.name, receiver.as_ref().map(|(_, ty)| ty), true, self.ty(built));
         }
         match built {
-            Some(built) if passing == Passing::Call => built,
+            Some(built) if spawning.is_none() => built,
             Some(built) => {
                 let hint = "call it from a function of yours, and spawn that";
                 let message = format!("`{name}` cannot be spawned, since the program does not define it");
@@ -105,7 +101,7 @@ impl Checker<'_> {
                         None => self.unknown_function(called),
                     });
                 }
-                self.unreached_call(receiver.map(|(value, _)| value), call, span)
+                self.unreached_call(object, call, span)
             }
         }
     }
@@ -139,7 +135,7 @@ impl Checker<'_> {
                     .then_some(())?;
                 match self.variable(name) {
                     Ok(variable) => (Place::Local(variable), self.program[variable].ty.clone(), name.span),
-                    Err(error) => return Some(self.reject(*error, [])),
+                    Err(rejected) => return Some(rejected),
                 }
             }
         };
@@ -147,18 +143,17 @@ impl Checker<'_> {
     }
 
     /// A call of a function value.
-    pub(super) fn apply(&mut self, function: ExprId, args: &[NodeId], passing: Passing, span: Span) -> ExprId {
+    pub(super) fn apply(&mut self, function: ExprId, args: &[NodeId], spawning: Option<OnError>, span: Span) -> ExprId {
         let (function, ty) = self.not_null(function);
         let error = match &ty {
             Type::Function(called) if called.params.len() == args.len() => {
-                let spawning = if let Passing::Spawn(on_error) = passing { Some(on_error) } else { None };
                 let mut operands =
                     vec![if spawning.is_some() { self.program.add_affine(function, &ty) } else { function }];
                 for (&arg, (param, qualifier)) in args.iter().zip(&called.params) {
                     let is_affine = spawning.is_some() || *qualifier == Qualifier::Affine;
                     operands.push(if is_affine { self.affine(arg, param) } else { self.expect(arg, param) });
                 }
-                let result = self.outcome(called.result.clone(), passing, span);
+                let result = self.outcome(called.result.clone(), spawning, span);
                 return self.add(ExprKind::Surface(Surface::Apply { operands, spawning }), result, span);
             }
             Type::Function(called) => {
@@ -175,8 +170,8 @@ impl Checker<'_> {
     }
 
     /// The type of a call or a `spawn` of something with this result.
-    fn outcome(&mut self, result: Type, passing: Passing, span: Span) -> Type {
-        if passing == Passing::Call { result } else { self.inferred(Type::Thread, result, span) }
+    fn outcome(&mut self, result: Type, spawning: Option<OnError>, span: Span) -> Type {
+        if spawning.is_none() { result } else { self.inferred(Type::Thread, result, span) }
     }
 
     fn refuse_type_arguments(&mut self, call: &Call) {
@@ -185,8 +180,8 @@ impl Checker<'_> {
         }
     }
 
-    fn defined_call(&mut self, mut target: Target, call: &Call, passing: Passing, want: Want, span: Span) -> ExprId {
-        let (name, signature) = (&call.name, target.signature.clone());
+    fn defined_call(&mut self, mut target: Target, call: &Call, want: Want, span: Span) -> ExprId {
+        let (name, signature, receiver) = (&call.name, target.signature.clone(), target.receiver);
         let (count, own, given) = (signature.params.len(), signature.type_params.len(), call.type_args.len());
         let error = match () {
             _ if call.args.len() != count => Some(wrong_count(&name.text, count..=count, call.args.len(), name.span)),
@@ -196,7 +191,6 @@ impl Checker<'_> {
             }
             _ => None,
         };
-        let receiver = target.receiver.as_ref().map(|&(value, _)| value);
         if let Some(error) = error {
             let hint = format!("it is defined as `{}`", self.spell_signature(&name.text, &signature));
             return self.reject_call(error.with_hint(hint), receiver, call);
@@ -208,20 +202,15 @@ impl Checker<'_> {
             return self.unreached_call(receiver, call, span);
         }
         let args: Vec<_> = call.args.iter().copied().map(Argument::Written).collect();
-        self.call_target(target, name, &args, passing, want, span)
+        self.call_target(target, &args, want, span)
     }
 
-    pub(super) fn call_target(
-        &mut self,
-        target: Target,
-        name: &Name,
-        args: &[Argument],
-        passing: Passing,
-        want: Want,
-        span: Span,
-    ) -> ExprId {
-        let (Target { signature, receiver, known }, is_spawn) = (target, passing != Passing::Call);
-        let receiver = receiver.map(|(value, ty)| if is_spawn { self.program.add_affine(value, &ty) } else { value });
+    pub(super) fn call_target(&mut self, target: Target, args: &[Argument], want: Want, span: Span) -> ExprId {
+        let Target { name, signature, mut receiver, known, spawning } = target;
+        let is_spawn = spawning.is_some();
+        if is_spawn {
+            receiver = receiver.map(|object| self.program.add_affine(object, &self.ty(object).non_null().clone()));
+        }
         let is_known = |parameter: &Type| parameter.parameters()[0] < known.len();
         let unknown =
             if signature.type_params.first().is_some_and(is_known) { &[][..] } else { &signature.type_params };
@@ -234,12 +223,8 @@ impl Checker<'_> {
             Err(args) => return self.unreached(receiver.into_iter().chain(args), span),
         };
         let result = self.substituted(&signature.result, &types, span);
-        let ty = self.outcome(result, passing, span);
-        let kind = match passing {
-            Passing::Call => ExprKind::Call(signature.callee, args),
-            Passing::Spawn(on_error) => ExprKind::Spawn(signature.callee, args, on_error),
-        };
-        let call = self.add(kind, ty.clone(), span);
+        let ty = self.outcome(result, spawning, span);
+        let call = self.add(ExprKind::call(signature.callee, args, spawning), ty.clone(), span);
         if types.is_empty() {
             call
         } else {

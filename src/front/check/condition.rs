@@ -6,7 +6,7 @@
 use super::facts::Point;
 use super::type_name::can_be_null;
 use super::{Checker, type_error};
-use crate::front::syntax::tree::{self, Assigned, NodeId, NodeKind, Prefix, Variable};
+use crate::front::syntax::tree::{self, NodeId, NodeKind, Prefix, Variable};
 use crate::front::typed::{BinaryOp, Condition, Declaration, ExprId, ExprKind, LocalId, Place, Type, UnaryOp};
 
 /// Where each outcome of a condition leads.
@@ -35,8 +35,8 @@ impl Checker<'_> {
     }
 
     /// Ends the narrowing of the variables that a loop or a `try` body assigns, and of any closure's copies of them.
-    pub(super) fn forget(&mut self, assigned: &Assigned) {
-        for name in assigned {
+    pub(super) fn forget(&mut self, body: &tree::Body) {
+        for name in &body.assigned {
             if let Some(variable) = self.scopes.find(name) {
                 self.copies(variable)
                     .into_iter()

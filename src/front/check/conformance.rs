@@ -59,7 +59,9 @@ impl Checker<'_> {
                 }
                 None => type_error(claim, format!("`{class_name}` lacks the method `{name}` of `{interface_name}`")),
             };
-            let hint = format!("define it as `{}`", self.spell_signature(name, &wanted.substituted(&types)));
+            let mut shown = Signature { result: wanted.result.substituted(&types), ..Signature::clone(wanted) };
+            shown.params.iter_mut().for_each(|param| param.ty = param.ty.substituted(&types));
+            let hint = format!("define it as `{}`", self.spell_signature(name, &shown));
             self.report.add(error.with_label(*declared, "declared here").with_hint(hint));
         }
         methods
@@ -80,18 +82,5 @@ impl Checker<'_> {
             && method.params.iter().zip(&declared.params).all(same)
             && method.type_params.iter().zip(&declared.type_params).all(asks_no_more)
             && self.is_subtype(&method.result, &declared.result.substituted(types))
-    }
-}
-
-impl Signature {
-    fn substituted(&self, types: &[Type]) -> Signature {
-        let param =
-            |param: &Parameter| Parameter { name: param.name.clone(), ty: param.ty.substituted(types), ..*param };
-        Signature {
-            callee: self.callee,
-            type_params: self.type_params.clone(),
-            params: self.params.iter().map(param).collect(),
-            result: self.result.substituted(types),
-        }
     }
 }

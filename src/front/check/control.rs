@@ -3,7 +3,7 @@
 use super::condition::Outcomes;
 use super::{Checker, UNKNOWN, Want, type_error};
 use crate::front::source::Span;
-use crate::front::syntax::tree::{self, Assigned, Name, NodeId, Variable};
+use crate::front::syntax::tree::{self, Body, Name, NodeId, Variable};
 use crate::front::typed::{ExprId, ExprKind, LocalId, Qualifier, Type};
 
 impl Checker<'_> {
@@ -36,20 +36,12 @@ impl Checker<'_> {
         self.add(ExprKind::If(condition, branches[0], Some(branches[1])), ty, span)
     }
 
-    pub(super) fn try_catch(
-        &mut self,
-        body: NodeId,
-        assigned: &Assigned,
-        error: &Name,
-        handler: NodeId,
-        want: Want,
-        span: Span,
-    ) -> ExprId {
+    pub(super) fn try_catch(&mut self, tried: &Body, error: &Name, handler: NodeId, want: Want, span: Span) -> ExprId {
         let entry = self.narrowed.here();
-        let body = self.result(body, want);
+        let body = self.result(tried.node, want);
         let mut paths = Vec::from_iter(self.after(body));
         self.narrowed.go_to(entry);
-        self.forget(assigned);
+        self.forget(tried);
         let (error, handler) = self
             .scoped(|checker| (checker.declare(error, Type::Error, Qualifier::Plain), checker.result(handler, want)));
         paths.extend(self.after(handler));

@@ -215,11 +215,8 @@ impl Checker<'_> {
             let error =
                 type_error(self.span(odd), format!("the {what} have different types: `{earlier}` and `{later}`"));
             let are_objects = so_far.is_mutable() && self.ty(odd).is_mutable();
-            self.report.add(hinted(
-                error,
-                are_objects.then_some("put the value in a variable, whose type says what is meant"),
-            ));
-            Type::Never
+            let hint = are_objects.then_some("put the value in a variable, whose type says what is meant");
+            self.reject_type(hinted(error, hint))
         })
     }
 

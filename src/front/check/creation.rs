@@ -25,8 +25,7 @@ impl Checker<'_> {
             },
             TypeKind::Named(name, none) if none.is_empty() && self.is_generic_class(name) => {
                 let error = type_error(written.span, format!("`{}` needs its types", name.text));
-                self.report.add(error.with_hint(format!("write `new {}<>(...)` to have them inferred", name.text)));
-                Type::Never
+                self.reject_type(error.with_hint(format!("write `new {}<>(...)` to have them inferred", name.text)))
             }
             _ => self.value_type(written),
         };
@@ -91,8 +90,7 @@ impl Checker<'_> {
                 .with_hint("write its types between the brackets, or put it in a variable whose type says"),
             _ => self.unknown_type(name),
         };
-        self.report.add(error);
-        Type::Never
+        self.reject_type(error)
     }
 
     /// `known` are the class's type arguments, unless those are to be inferred.

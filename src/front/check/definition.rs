@@ -52,6 +52,7 @@ impl Names {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Signature {
     pub(super) callee: Callee,
     /// The function's own type parameters, which follow those of its class or interface.
@@ -61,6 +62,7 @@ pub(super) struct Signature {
     pub(super) result: Type,
 }
 
+#[derive(Clone)]
 pub(super) struct Parameter {
     pub(super) name: Arc<str>,
     pub(super) ty: Type,

@@ -1,16 +1,11 @@
 //! The dispatch over expressions, and those that make values: literals and arrays.
 
-use super::call::Passing;
 use super::{Checker, UNKNOWN, Want, type_error};
 use crate::front::source::Span;
 use crate::front::syntax::limits::{self, MAX_CHAIN};
 use crate::front::syntax::stack::with_room;
-use crate::front::syntax::tree::{Condition, Literal, NodeId, NodeKind, Prefix};
-use crate::front::typed::{ExprId, ExprKind, OnError, Type};
-
-fn on_error(is_supervised: bool) -> OnError {
-    if is_supervised { OnError::GoesToJoiner } else { OnError::EndsProgram }
-}
+use crate::front::syntax::tree::{Literal, NodeId, NodeKind, Prefix};
+use crate::front::typed::{ExprId, ExprKind, Type};
 
 impl Checker<'_> {
     /// Checks an expression. A wanted type only guides inference here, and [`Self::expect`] enforces it.
@@ -47,7 +42,7 @@ impl Checker<'_> {
             }
             NodeKind::Variable(_) | NodeKind::Field(..) | NodeKind::Index(..) => self.read(node),
             NodeKind::Call(call) => self.call(call, want, span),
-            NodeKind::Spawn { call, is_supervised } => self.spawn(call, on_error(*is_supervised), span),
+            NodeKind::Spawn(call, on_error) => self.spawn(call, *on_error, span),
             NodeKind::With { lender, body } => self.lend(lender, *body, want, span),
             NodeKind::New(ty, args) => self.creation(ty, args, want, span),
             NodeKind::Array(elements) => self.array(elements, want, span),
@@ -60,30 +55,19 @@ impl Checker<'_> {
             &NodeKind::Increment { operator, target, is_prefix } => self.increment(operator, target, is_prefix, span),
             NodeKind::Block(block) => self.block(block, want, span),
             NodeKind::If(condition, then, otherwise) => self.if_else(condition, *then, *otherwise, want, span),
-            &NodeKind::Conditional { test, then, otherwise } => {
-                self.if_else(&Condition::Test(test), then, Some(otherwise), want, span)
-            }
             NodeKind::While(repeated) => self.while_loop(repeated, span),
             NodeKind::For(first, repeated) => self.for_loop(first, repeated, span),
             NodeKind::Sequence(parts) => self.sequence(parts, span),
-            NodeKind::ForEach { variable, source, body, assigned } => {
-                self.for_each(variable, *source, *body, assigned, span)
-            }
-            NodeKind::Try { body, assigned, error, handler } => {
-                self.try_catch(*body, assigned, error, *handler, want, span)
-            }
+            NodeKind::ForEach(variable, source, body) => self.for_each(variable, *source, body, span),
+            NodeKind::ForEntries(variables, map, body) => self.for_entries(variables, *map, body, span),
+            NodeKind::Try(body, error, handler) => self.try_catch(body, error, *handler, want, span),
             NodeKind::Lambda { .. } => self.function_value(node, want),
             NodeKind::Apply(function, args) => {
                 let function = self.value(*function);
-                self.apply(function, args, Passing::Call, span)
+                self.apply(function, args, None, span)
             }
-            &NodeKind::SpawnBlock { body, is_supervised } => {
-                self.spawn_block(body, on_error(is_supervised), want, span)
-            }
+            &NodeKind::SpawnBlock(body, on_error) => self.spawn_block(body, on_error, want, span),
             NodeKind::Switch(subject, cases) => self.switch(*subject, cases, want, span),
-            NodeKind::ForEntries { variables, map, body, assigned } => {
-                self.for_entries(variables, *map, *body, assigned, span)
-            }
             NodeKind::Select(arms) => self.select(arms, want, span),
             &NodeKind::Return(value) => self.return_from(value, span),
             NodeKind::Break => self.leave_loop(ExprKind::Break, span),

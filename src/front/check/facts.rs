@@ -13,6 +13,13 @@ use crate::front::typed::LocalId;
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Point(usize);
 
+/// The points from which the jumps seen so far in one loop start.
+#[derive(Default)]
+pub(super) struct Jumps {
+    pub(super) breaks: Vec<Point>,
+    pub(super) continues: Vec<Point>,
+}
+
 #[derive(Clone, Copy)]
 struct Change<F> {
     parent: Point,

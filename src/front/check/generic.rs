@@ -11,15 +11,13 @@ use super::index::SymbolKind;
 use super::scope::defined_twice;
 use super::{Checker, hinted, type_error};
 use crate::front::source::Span;
-use crate::front::syntax::tree::{Name, TypeParam};
+use crate::front::syntax::tree::{Name, TypeName, TypeParam};
 use crate::front::typed::{Templates, Type, TypeParameter};
 
 #[derive(Default)]
 pub(super) struct Generics {
     /// The type parameters that can be named here, each at its position.
     pub(super) in_scope: Vec<Type>,
-    /// The type parameters of each generic class and interface.
-    of_types: FxHashMap<Type, Vec<Type>>,
     bounds: FxHashMap<Type, Vec<Type>>,
     /// The written types whose bounds are still to be checked. It is in a cell so that resolving a type can take
     /// `&self`.
@@ -29,7 +27,7 @@ pub(super) struct Generics {
 
 impl Generics {
     pub(super) fn parameters(&self, definition: &Type) -> &[Type] {
-        self.of_types.get(definition).map_or(&[], Vec::as_slice)
+        self.templates.types.get(definition).map_or(&[], Vec::as_slice)
     }
 
     /// The type that a class or an interface has inside its own definition.
@@ -67,11 +65,8 @@ impl Checker<'_> {
 
     pub(super) fn introduce_for_type(&mut self, definition: &Type, written: &[TypeParam]) {
         self.generics.in_scope.clear();
-        if !written.is_empty() {
-            let parameters = self.introduce(written);
-            self.generics.of_types.insert(definition.clone(), parameters);
-            self.generics.templates.types.insert(definition.clone(), written.len());
-        }
+        let parameters = self.introduce(written);
+        self.generics.templates.types.insert(definition.clone(), parameters);
     }
 
     /// Puts the type parameters of a class or an interface in scope, and no others.
@@ -83,17 +78,11 @@ impl Checker<'_> {
     pub(super) fn define_bounds(&mut self, written: &[TypeParam]) {
         let first = self.generics.in_scope.len() - written.len();
         for (position, parameter) in (first..).zip(written) {
-            let mut bounds = Vec::new();
-            for bound in &parameter.bounds {
-                match self.value_type(bound) {
-                    ty if matches!(ty.definition(), Type::Interface(_)) => bounds.push(ty),
-                    Type::Never => bounds.push(Type::Never),
-                    ty => {
-                        self.report.add(type_error(bound.span, format!("`{}` is not an interface", self.spell(&ty))));
-                        bounds.push(Type::Never);
-                    }
-                }
-            }
+            let bound = |written: &TypeName| match self.value_type(written) {
+                ty if matches!(ty.definition(), Type::Interface(_) | Type::Never) => ty,
+                ty => self.reject_type(type_error(written.span, format!("`{}` is not an interface", self.spell(&ty)))),
+            };
+            let bounds = parameter.bounds.iter().map(bound).collect();
             self.generics.bounds.insert(self.generics.in_scope[position].clone(), bounds);
         }
     }
@@ -125,7 +114,7 @@ impl Checker<'_> {
     pub(super) fn method(&self, receiver: &Type, name: &str) -> Option<(Type, Rc<Signature>, Span)> {
         let mut owners = [receiver].into_iter().chain(self.generics.bounds(receiver));
         owners.find_map(|owner| {
-            let (signature, defined) = self.names.methods.get(owner.definition())?.get(name)?;
+            let (signature, defined) = self.names.method(owner.definition(), name)?;
             Some((owner.clone(), signature.clone(), *defined))
         })
     }

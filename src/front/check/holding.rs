@@ -41,7 +41,7 @@ impl Checker<'_> {
     fn lent_variable(&mut self, name: &Name) -> (Result<Lender, ExprId>, LocalId) {
         let outer = match self.variable(name) {
             Ok(outer) => outer,
-            Err(error) => return (Err(self.reject(*error, [])), self.declare(name, Type::Never, Qualifier::Plain)),
+            Err(rejected) => return (Err(rejected), self.declare(name, Type::Never, Qualifier::Plain)),
         };
         let (local, text) = (self.program[outer].clone(), &name.text);
         // The lent variable gets the span of the outer one's declaration, so that an editor renames them together.

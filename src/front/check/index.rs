@@ -8,6 +8,7 @@ use rustc_hash::FxHashSet;
 use super::Checker;
 use super::completion::Candidates;
 use super::definition::Signature;
+use crate::front::reachable::reachable;
 use crate::front::source::Span;
 use crate::front::syntax::tree::Name;
 use crate::front::typed::builtin::{Row, rows_for};
@@ -103,14 +104,9 @@ impl Index {
         let Some(definition) = mention.definition.filter(|_| mention.kind != SymbolKind::This) else {
             return Vec::new();
         };
-        let (mut family, mut pending) = (FxHashSet::from_iter([definition]), vec![definition]);
-        while let Some(member) = pending.pop() {
-            for &(method, declared) in &self.implementations {
-                if method == member || declared == member {
-                    pending.extend([method, declared].into_iter().filter(|&other| family.insert(other)));
-                }
-            }
-        }
+        let pairs = self.implementations.iter().map(|&(method, declared)| [method, declared]);
+        let family =
+            reachable([definition], |member| pairs.clone().filter(move |pair| pair.contains(&member)).flatten());
         let is_related = |other: &&Mention| {
             other.kind != SymbolKind::This && other.definition.is_some_and(|defined| family.contains(&defined))
         };

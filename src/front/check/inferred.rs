@@ -49,13 +49,11 @@ impl Checker<'_> {
             _ if !is_inferred(variable) => self.value_type(&variable.ty),
             Type::Void | Type::Null => {
                 let message = format!("there is no value for `{}` to take its type from", variable.name.text);
-                self.report.add(type_error(variable.ty.span, message));
-                Type::Never
+                self.reject_type(type_error(variable.ty.span, message))
             }
             Type::Never if !self.report.has_errors() => {
                 let message = format!("no value says what the type of `{}` is", variable.name.text);
-                self.report.add(type_error(variable.ty.span, message).with_hint("write its type"));
-                Type::Never
+                self.reject_type(type_error(variable.ty.span, message).with_hint("write its type"))
             }
             _ => given.clone(),
         };

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::call::{Passing, Target};
+use super::call::Target;
 use super::inference::Argument;
 use super::inferred::is_inferred;
 use super::{Checker, Enclosing, Want, type_error};
@@ -51,6 +51,9 @@ struct Frame {
     captures: Vec<(LocalId, Declaration)>,
 }
 
+/// A closure's parameters, each with the qualifier that its callers see, and its body.
+type ParamsAndBody = (Vec<(LocalId, Qualifier)>, ExprId);
+
 /// What the context says of a function value.
 #[derive(Default)]
 pub(super) struct Expected {
@@ -86,18 +89,18 @@ impl Checker<'_> {
         self.global_name(node).filter(|name| is_provided(name) && self.find(&self.constants.names, name).is_none())
     }
 
-    fn named_function(&self, node: NodeId) -> Option<(Name, Target)> {
+    fn named_function(&self, node: NodeId) -> Option<Target> {
         let name = self.global_name(node).filter(|name| self.find(&self.constants.names, name).is_none())?;
         let (signature, defined) = self.find(&self.names.functions, &name)?;
         self.mention_function(&name, None, signature, *defined);
-        Some((name, Target { signature: signature.clone(), receiver: None, known: Vec::new() }))
+        Some(Target { name, signature: signature.clone(), receiver: None, known: Vec::new(), spawning: None })
     }
 
     /// Whether a function value says what its parameters are, whatever its context.
     pub(super) fn names_its_parameters(&self, node: NodeId) -> bool {
         match &self.tree[node].kind {
             NodeKind::Lambda { params, .. } => !params.iter().any(is_inferred),
-            _ => self.named_function(node).is_some_and(|(_, target)| target.signature.type_params.is_empty()),
+            _ => self.named_function(node).is_some_and(|target| target.signature.type_params.is_empty()),
         }
     }
 
@@ -114,8 +117,8 @@ impl Checker<'_> {
                     Type::Interface(_) => {
                         "a function implements no interface: use a function type, such as `(int) -> int`".into()
                     }
-                    _ if let Some((name, _)) = self.named_function(node) => {
-                        format!("to call it, write `{}(...)`", name.text)
+                    _ if let Some(target) = self.named_function(node) => {
+                        format!("to call it, write `{}(...)`", target.name.text)
                     }
                     _ => "a lambda has a function type, such as `(int) -> int`".to_owned(),
                 };
@@ -139,7 +142,7 @@ impl Checker<'_> {
                 (params.collect(), checker.result(*body, want))
             }
             (_, None) => checker.forward_to_provided(node, expected, want),
-            (_, Some((name, target))) => checker.forward(&name, target, expected, want),
+            (_, Some(target)) => checker.forward(target, expected, want),
         });
         draft.has_error =
             self.report.error_count() > errors || draft.ty.params.iter().any(|(ty, _)| *ty == Type::Never);
@@ -147,16 +150,9 @@ impl Checker<'_> {
     }
 
     /// What the context says of each of `count` parameters.
-    fn expected_parameters(
-        &mut self,
-        expected: &Expected,
-        count: usize,
-        span: Span,
-    ) -> Vec<(Option<Type>, Option<Qualifier>)> {
+    fn expected_parameters(&mut self, expected: &Expected, count: usize, span: Span) -> Vec<(Option<Type>, Qualifier)> {
         match &expected.params {
-            Some(params) if params.len() == count => {
-                return params.iter().map(|(ty, qualifier)| (ty.clone(), Some(*qualifier))).collect();
-            }
+            Some(params) if params.len() == count => return params.clone(),
             Some(params) => {
                 let (wanted, s) = (params.len(), if params.len() == 1 { "" } else { "s" });
                 self.report.add(type_error(
@@ -164,17 +160,17 @@ impl Checker<'_> {
                     format!("expected a function of {wanted} parameter{s}, but this has {count}"),
                 ));
             }
-            None if expected.result != Some(Type::Never) => return vec![(None, None); count],
+            None if expected.result != Some(Type::Never) => return vec![(None, Qualifier::Plain); count],
             None => {}
         }
-        vec![(Some(Type::Never), None); count]
+        vec![(Some(Type::Never), Qualifier::Plain); count]
     }
 
     /// Declares a parameter, and gives it with the qualifier that its callers see.
     fn lambda_parameter(
         &mut self,
         written: &Variable,
-        (given, passing): (Option<Type>, Option<Qualifier>),
+        (given, passing): (Option<Type>, Qualifier),
     ) -> (LocalId, Qualifier) {
         let name = &written.name;
         let ty = match given {
@@ -182,72 +178,53 @@ impl Checker<'_> {
             Some(ty) => ty,
             None => {
                 let error = type_error(name.span, format!("nothing here says what the type of `{}` is", name.text));
-                self.report.add(error.with_hint(format!("write its type, as in `(int {}) -> ...`", name.text)));
-                Type::Never
+                self.reject_type(error.with_hint(format!("write its type, as in `(int {}) -> ...`", name.text)))
             }
         };
-        let inherits =
-            is_inferred(written) && written.qualifier == Qualifier::Plain && passing == Some(Qualifier::Affine);
+        let inherits = is_inferred(written) && written.qualifier == Qualifier::Plain && passing == Qualifier::Affine;
         let variable = self.declare(name, ty, if inherits { Qualifier::Affine } else { written.qualifier });
         self.closures.opened_if_reused.extend(inherits.then_some(variable));
-        (variable, if passing == Some(Qualifier::Affine) { Qualifier::Affine } else { written.qualifier })
+        (variable, if passing == Qualifier::Affine { Qualifier::Affine } else { written.qualifier })
     }
 
     /// A function's name stands for a lambda that calls it, so its arguments and its result convert as in any call.
-    fn forward(
-        &mut self,
-        name: &Name,
-        target: Target,
-        expected: &Expected,
-        want: Want,
-    ) -> (Vec<(LocalId, Qualifier)>, ExprId) {
-        let signature = target.signature.clone();
-        let given = self.expected_parameters(expected, signature.params.len(), name.span);
+    fn forward(&mut self, target: Target, expected: &Expected, want: Want) -> ParamsAndBody {
+        let Target { name, signature, .. } = &target;
+        let span = name.span;
+        let given = self.expected_parameters(expected, signature.params.len(), span);
         let (mut params, mut args) = (Vec::new(), Vec::new());
         for (param, (given, passing)) in signature.params.iter().zip(given) {
-            let ty =
-                given.or_else(|| param.ty.parameters().is_empty().then(|| param.ty.clone())).unwrap_or_else(|| {
-                    let error =
-                        type_error(name.span, format!("nothing here says what the generic `{}` is to take", name.text));
-                    self.report.add(error.with_hint("put it in a variable whose type says, or call it from a lambda"));
-                    Type::Never
-                });
-            let variable = self.hidden_local(&param.name, ty, param.qualifier, name.span);
-            params
-                .push((variable, if passing == Some(Qualifier::Affine) { Qualifier::Affine } else { param.qualifier }));
-            args.push(Argument::Checked(self.program.add_read(variable, name.span)));
+            let own_type = || param.ty.parameters().is_empty().then(|| param.ty.clone());
+            let ty = given.or_else(own_type).unwrap_or_else(|| {
+                let error = type_error(span, format!("nothing here says what the generic `{}` is to take", name.text));
+                self.reject_type(error.with_hint("put it in a variable whose type says, or call it from a lambda"))
+            });
+            let variable = self.hidden_local(&param.name, ty, param.qualifier, span);
+            params.push((variable, if passing == Qualifier::Affine { passing } else { param.qualifier }));
+            args.push(Argument::Checked(self.program.add_read(variable, span)));
         }
-        let call = self.call_target(target, name, &args, Passing::Call, want, name.span);
+        let call = self.call_target(target, &args, want, span);
         (params, if let Want::Type(wanted) = want { self.convert(call, wanted) } else { call })
     }
 
     /// As [`Self::forward`], for a built-in or a host function. Those check their arguments from syntax nodes, so the
     /// node of the function's name is passed for every argument, and `Closures::forwarded` makes it give each parameter
     /// in turn.
-    fn forward_to_provided(
-        &mut self,
-        node: NodeId,
-        expected: &Expected,
-        want: Want,
-    ) -> (Vec<(LocalId, Qualifier)>, ExprId) {
+    fn forward_to_provided(&mut self, node: NodeId, expected: &Expected, want: Want) -> ParamsAndBody {
         let name = self.provided_function(node).expect("a function value is a lambda or a name");
         let (mut params, span) = (Vec::new(), name.span);
         for (ty, qualifier) in expected.params.iter().flatten() {
-            if ty.is_none() {
+            let ty = ty.clone().unwrap_or_else(|| {
+                let hint = format!("write a lambda with types, as in `(int x) -> {}(x)`", name.text);
                 let error = type_error(span, format!("nothing here says what `{}` is to take", name.text));
-                self.report
-                    .add(error.with_hint(format!("write a lambda with types, as in `(int x) -> {}(x)`", name.text)));
-            }
-            params
-                .push((self.hidden_local("x", ty.clone().unwrap_or(Type::Never), Qualifier::Plain, span), *qualifier));
+                self.reject_type(error.with_hint(hint))
+            });
+            params.push((self.hidden_local("x", ty, Qualifier::Plain, span), *qualifier));
         }
         let args = params.iter().rev().map(|&(param, _)| self.program.add_read(param, span)).collect();
         self.closures.forwarded = Some((node, args));
-        let call = self.call(
-            &Call { receiver: None, name, type_args: Vec::new(), args: vec![node; params.len()] },
-            want,
-            span,
-        );
+        let written = Call { receiver: None, name, type_args: Vec::new(), args: vec![node; params.len()] };
+        let call = self.call(&written, want, span);
         self.closures.forwarded = None;
         (params, if let Want::Type(wanted) = want { self.convert(call, wanted) } else { call })
     }
@@ -259,7 +236,7 @@ impl Checker<'_> {
         is_spawned: bool,
         result: &Option<Type>,
         span: Span,
-        check: impl FnOnce(&mut Self, Want) -> (Vec<(LocalId, Qualifier)>, ExprId),
+        check: impl FnOnce(&mut Self, Want) -> ParamsAndBody,
     ) -> Draft {
         let first_own = LocalId(self.program.locals.len() as u32);
         self.closures.open.push(Frame { first_own, is_spawned, captures: Vec::new() });
@@ -349,8 +326,7 @@ impl Checker<'_> {
         let thread = match ty.result {
             Type::Null => {
                 let error = type_error(span, "`null` does not say what this thread gives");
-                self.report.add(error.with_hint("put it in a variable whose type says, such as `Thread<Node?>`"));
-                Type::Never
+                self.reject_type(error.with_hint("put it in a variable whose type says, such as `Thread<Node?>`"))
             }
             result => self.inferred(Type::Thread, result, span),
         };

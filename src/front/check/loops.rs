@@ -2,35 +2,19 @@
 
 use super::condition::Outcomes;
 use super::conversion::UNWRAP;
-use super::facts::Point;
+use super::facts::Jumps;
 use super::inferred::is_inferred;
 use super::{Checker, Want, hinted, type_error};
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::Span;
-use crate::front::syntax::tree::{self, Assigned, NodeId, NodeKind, Variable};
-use crate::front::typed::{Condition, ExprId, ExprKind, Qualifier, Sugar, Type};
-
-/// The jumps seen so far in one loop.
-#[derive(Default)]
-pub(super) struct LoopExits {
-    /// `break` and `continue` are allowed only in the body. In the condition or the step, one could mean either this
-    /// loop or the one around it.
-    is_in_body: bool,
-    breaks: Vec<Point>,
-    continues: Vec<Point>,
-}
+use crate::front::syntax::tree::{self, Body, NodeId, NodeKind, Variable};
+use crate::front::typed::{ExprId, ExprKind, Qualifier, Sugar, Type};
 
 impl Checker<'_> {
-    pub(super) fn while_loop(&mut self, written: &tree::Loop, span: Span) -> ExprId {
-        let (condition, body, step, ty) = self.repeat(written);
-        self.add(ExprKind::Loop { condition, body, step }, ty, span)
-    }
-
     pub(super) fn for_loop(&mut self, first: &tree::Block, written: &tree::Loop, span: Span) -> ExprId {
-        let (first, (condition, body, step, loop_type)) =
-            self.scoped(|checker| (checker.open_block(first).1, checker.repeat(written)));
-        let ty = if self.never_complete(&first) { Type::Never } else { loop_type.clone() };
-        self.add_sugar(Sugar::For { first, condition, step, body, loop_type }, ty, span)
+        let (first, rounds) = self.scoped(|checker| (checker.open_block(first).1, checker.while_loop(written, span)));
+        let ty = if self.never_complete(&first) { Type::Never } else { self.ty(rounds).clone() };
+        self.add_sugar(Sugar::For { first, rounds }, ty, span)
     }
 
     pub(super) fn sequence(&mut self, parts: &[NodeId], span: Span) -> ExprId {
@@ -39,41 +23,34 @@ impl Checker<'_> {
         self.add_sugar(Sugar::Sequence(parts), ty, span)
     }
 
-    /// Gives a loop's condition, its body, its step, and its type, which is `Never` if nothing ends it.
-    fn repeat(&mut self, written: &tree::Loop) -> (Condition, ExprId, Option<ExprId>, Type) {
-        let &tree::Loop { ref condition, step, body, ref assigned } = written;
-        self.forget(assigned);
-        self.function.loops.push(LoopExits::default());
+    /// Checks a `while`, or the part of a `for` that repeats. Its type is `Never` if nothing ends it.
+    pub(super) fn while_loop(&mut self, written: &tree::Loop, span: Span) -> ExprId {
+        self.forget(&written.body);
+        self.function.loops.push(None);
         let (condition, fails, body, step, mut exits) = self.scoped(|checker| {
-            let (condition, Outcomes { holds, fails }) = checker.condition(condition);
+            let (condition, Outcomes { holds, fails }) = checker.condition(&written.condition);
             checker.narrowed.go_to(holds);
-            let (body, mut exits) = checker.loop_body(body);
-            exits.continues.extend(checker.after(body));
-            checker.join(&exits.continues);
-            (condition, fails, body, step.map(|step| checker.expression(step, Want::Nothing)), exits.breaks)
+            let (body, mut jumps) = checker.loop_body(&written.body);
+            jumps.continues.extend(checker.after(body));
+            checker.join(&jumps.continues);
+            (condition, fails, body, written.step.map(|step| checker.expression(step, Want::Nothing)), jumps.breaks)
         });
         self.function.loops.pop();
         if !self.program.always_holds(condition) {
             exits.insert(0, fails);
         }
         self.join(&exits);
-        (condition, body, step, if exits.is_empty() { Type::Never } else { Type::Void })
+        let ty = if exits.is_empty() { Type::Never } else { Type::Void };
+        self.add(ExprKind::Loop { condition, body, step }, ty, span)
     }
 
-    fn loop_body(&mut self, body: NodeId) -> (ExprId, LoopExits) {
-        self.function.loops.push(LoopExits { is_in_body: true, ..LoopExits::default() });
-        let body = self.expression(body, Want::Nothing);
-        (body, self.function.loops.pop().unwrap_or_default())
+    fn loop_body(&mut self, body: &Body) -> (ExprId, Jumps) {
+        self.function.loops.push(Some(Jumps::default()));
+        let body = self.expression(body.node, Want::Nothing);
+        (body, self.function.loops.pop().flatten().unwrap_or_default())
     }
 
-    pub(super) fn for_each(
-        &mut self,
-        written: &Variable,
-        source: NodeId,
-        body: NodeId,
-        assigned: &Assigned,
-        span: Span,
-    ) -> ExprId {
+    pub(super) fn for_each(&mut self, written: &Variable, source: NodeId, body: &Body, span: Span) -> ExprId {
         let source = match self.tree[source].kind {
             NodeKind::Array(_) if !is_inferred(written) => {
                 let array = self.resolve_value(&written.ty).map_or(Type::Never, |element| Type::Array(element.into()));
@@ -83,7 +60,7 @@ impl Checker<'_> {
         };
         let item = self.item_type(written, source);
         // A variable that the body does not assign keeps its narrowing in every round, and after the loop.
-        self.forget(assigned);
+        self.forget(body);
         let entry = self.narrowed.here();
         let (variable, body) = self.receiving(written, &item, |checker| checker.loop_body(body).0);
         self.narrowed.go_to(entry);
@@ -106,18 +83,10 @@ impl Checker<'_> {
             _ => None,
         };
         let message = format!("expected an array or a channel, found `{}`", self.spell(self.ty(source)));
-        self.report.add(hinted(type_error(self.span(source), message), hint));
-        Type::Never
+        self.reject_type(hinted(type_error(self.span(source), message), hint))
     }
 
-    pub(super) fn for_entries(
-        &mut self,
-        [key, value]: &[Variable; 2],
-        map: NodeId,
-        body: NodeId,
-        assigned: &Assigned,
-        span: Span,
-    ) -> ExprId {
+    pub(super) fn for_entries(&mut self, [key, value]: &[Variable; 2], map: NodeId, body: &Body, span: Span) -> ExprId {
         let (mut map, ty) = self.receiver(map);
         let (keys, values) = match &ty {
             Type::Map(keys, values) => (Type::clone(keys), Type::clone(values)),
@@ -129,7 +98,7 @@ impl Checker<'_> {
                 (Type::Never, Type::Never)
             }
         };
-        self.forget(assigned);
+        self.forget(body);
         let entry = self.narrowed.here();
         let (key, value, body) = self.scoped(|checker| {
             (checker.declare_for(key, &keys), checker.declare_for(value, &values), checker.loop_body(body).0)
@@ -150,19 +119,14 @@ impl Checker<'_> {
 
     pub(super) fn leave_loop(&mut self, jump: ExprKind, span: Span) -> ExprId {
         let is_break = matches!(jump, ExprKind::Break);
-        let Some(exits) = self.function.loops.last_mut().filter(|exits| exits.is_in_body) else {
+        let Some(Some(jumps)) = self.function.loops.last_mut() else {
             let message = format!("`{}` belongs in the body of a loop", if is_break { "break" } else { "continue" });
             let error = Diagnostic::error(ErrorKind::Syntax, message).with_label(span, "");
             let hint = "no case of a `switch` or a `select` falls through, so none needs one";
-            return self.reject(
-                hinted(
-                    error,
-                    (is_break && self.function.loops.is_empty() && !self.closures.is_inside()).then_some(hint),
-                ),
-                [],
-            );
+            let may_end_case = is_break && self.function.loops.is_empty() && !self.closures.is_inside();
+            return self.reject(hinted(error, may_end_case.then_some(hint)), []);
         };
-        if is_break { &mut exits.breaks } else { &mut exits.continues }.push(self.narrowed.here());
+        if is_break { &mut jumps.breaks } else { &mut jumps.continues }.push(self.narrowed.here());
         self.add(jump, Type::Never, span)
     }
 }

@@ -141,8 +141,9 @@ struct Enclosing {
     class: Option<ClassId>,
     /// Whether it is the top level, or a lambda there.
     is_in_main: bool,
-    /// The loops around the current expression, innermost last.
-    loops: Vec<loops::LoopExits>,
+    /// The loops around the current expression, innermost last. `None` stands for a loop's condition or step, which
+    /// allow no `break` or `continue`, since there one could mean either that loop or the one around it.
+    loops: Vec<Option<facts::Jumps>>,
     /// The variable of the innermost `with`.
     loan: Option<typed::LocalId>,
 }
@@ -237,6 +238,12 @@ impl<'a> Checker<'a> {
         let span = error.labels[0].span;
         self.report.add(error);
         self.unreached(operands, span)
+    }
+
+    /// Reports an error, and gives `Never` to stand for the type that could not be found.
+    fn reject_type(&mut self, error: Diagnostic) -> Type {
+        self.report.add(error);
+        Type::Never
     }
 
     fn spell(&self, ty: &Type) -> String {

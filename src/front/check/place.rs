@@ -42,10 +42,7 @@ impl Checker<'_> {
             NodeKind::Field(object, name) if let Some(name) = self.qualified(*object, name) => {
                 Err(self.reject(self.unknown_variable(&name), []))
             }
-            NodeKind::Variable(name) => match self.variable(name) {
-                Ok(variable) => Ok((Place::Local(variable), self.program[variable].ty.clone())),
-                Err(error) => Err(self.reject(*error, [])),
-            },
+            NodeKind::Variable(name) => self.variable(name).map(|id| (Place::Local(id), self.program[id].ty.clone())),
             NodeKind::Field(object, name) => self.field(*object, name, span),
             &NodeKind::Index(collection, index) => self.element(collection, index, span),
             _ => Err(self.value(node)),

@@ -8,7 +8,7 @@ use super::{Checker, hinted, hints, name_error};
 use crate::front::diagnostic::Diagnostic;
 use crate::front::source::{FileId, Span};
 use crate::front::syntax::tree::{Name, TypeName};
-use crate::front::typed::{Local, LocalId, Qualifier, Type};
+use crate::front::typed::{ExprId, Local, LocalId, Qualifier, Type};
 
 #[derive(Default)]
 pub(super) struct Scopes {
@@ -108,11 +108,12 @@ impl Checker<'_> {
         variable
     }
 
-    pub(super) fn variable(&mut self, name: &Name) -> Result<LocalId, Box<Diagnostic>> {
+    /// The variable of this name. If none can be used here, that is reported, and an expression stands for it.
+    pub(super) fn variable(&mut self, name: &Name) -> Result<LocalId, ExprId> {
         match self.scopes.find(&name.text).inspect(|&variable| self.mention_variable(name.span, variable)) {
             Some(variable) if self.scopes.is_declared(variable) => Ok(self.captured(variable, name.span)),
-            Some(variable) => Err(Box::new(self.used_too_early(name, variable))),
-            None => Err(Box::new(self.unknown_variable(name))),
+            Some(variable) => Err(self.reject(self.used_too_early(name, variable), [])),
+            None => Err(self.reject(self.unknown_variable(name), [])),
         }
     }
 

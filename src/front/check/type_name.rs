@@ -36,10 +36,7 @@ impl Checker<'_> {
         if self.report.is_full() {
             return Type::Never;
         }
-        resolve(self, written).unwrap_or_else(|error| {
-            self.report.add(*error);
-            Type::Never
-        })
+        resolve(self, written).unwrap_or_else(|error| self.reject_type(*error))
     }
 
     pub(super) fn resolve_value(&self, written: &TypeName) -> Resolved {
@@ -174,9 +171,8 @@ impl Checker<'_> {
         while let Some((part, depth)) = pending.pop() {
             size += 1;
             if depth > MAX_TYPE_DEPTH || size > MAX_TYPE_SIZE {
-                self.report
-                    .add(if depth > MAX_TYPE_DEPTH { limits::type_too_deep } else { limits::type_too_large }(span));
-                return Type::Never;
+                let exceeded = if depth > MAX_TYPE_DEPTH { limits::type_too_deep } else { limits::type_too_large };
+                return self.reject_type(exceeded(span));
             }
             pending.extend(part.parts().into_iter().map(|inner| (inner, depth + 1)));
         }

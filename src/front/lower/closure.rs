@@ -13,6 +13,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::instance::Recipe;
 use super::lifting::{Lifted, Operand};
 use super::{Body, Lowering};
+use crate::front::reachable::reachable;
 use crate::front::source::Span;
 use crate::front::typed::{
     Callee, Class, ClassId, Closure, Declaration, ExprId, ExprKind, Field, Function, FunctionType, InterfaceId, Local,
@@ -47,21 +48,18 @@ impl Lambdas {
         let holds_function = |variable: LocalId| {
             matches!(program[variable], Local { ty: Type::Function(_), qualifier: Qualifier::Plain, .. })
         };
-        let (destinations, mut escaping) = (destinations(program, holds_function), FxHashSet::default());
-        let (mut sources, mut pending) = (FxHashMap::<_, Vec<_>>::default(), Vec::new());
+        let destinations = destinations(program, holds_function);
+        let (mut sources, mut escaping) = (FxHashMap::<_, Vec<_>>::default(), Vec::new());
         for (id, expr) in (0..).map(ExprId).zip(&program.exprs) {
             if let (&ExprKind::Read(Place::Local(variable)), Type::Function(_)) = (&expr.kind, &expr.ty) {
                 match destinations.get(&id) {
-                    None => pending.push(variable),
+                    None => escaping.push(variable),
                     Some(None) => {}
                     Some(Some(next)) => sources.entry(*next).or_default().push(variable),
                 }
             }
         }
-        while let Some(variable) = pending.pop() {
-            escaping.insert(variable);
-            pending.extend(sources.remove(&variable).unwrap_or_default());
-        }
+        let escaping = reachable(escaping, |variable| sources.get(&variable).into_iter().flatten().copied());
         let stays =
             |(&id, next): (&ExprId, &Option<LocalId>)| next.is_none_or(|next| !escaping.contains(&next)).then_some(id);
         let (variables, assigned) = ((0..program.locals.len() as u32).map(LocalId), program.assignments());
@@ -179,29 +177,18 @@ impl<'a> Lowering<'a> {
         self.to.add(ExprKind::Read(Place::Field { object, class, index }), ty, span)
     }
 
-    pub(super) fn own_parameters(
-        &mut self,
-        closure: &Closure,
-        ty: &FunctionType,
-        statements: &mut Vec<Statement>,
-    ) -> Vec<LocalId> {
-        let params = closure.params.iter().zip(&ty.params);
-        params.map(|(&param, &(_, qualifier))| self.parameter(param, qualifier, statements)).collect()
-    }
-
     pub(super) fn lambda(&mut self, id: ExprId, closure: &Closure) -> ExprId {
         let ((function, interface, class, values), span) = (self.class_for(id, closure), self.from[id].span);
-        let outer = self.enter_closure(&function.result);
-        let this = self.to.add_local(Local::hidden("function", Type::Class(class), span));
-        let (mut params, mut statements) = (vec![this], Vec::new());
-        for (index, capture) in (0..).zip(&closure.captures) {
-            let value = self.read_field(this, class, index);
-            let variable = self.local_for(capture.variable, value);
-            statements.push(self.to.declare(variable, value));
-        }
-        params.extend(self.own_parameters(closure, function, &mut statements));
-        let lowered = self.leave_closure("lambda", closure, params, statements, &function.result, outer);
-        let method = self.add_function(Function { owner: Some(class), span, ..lowered });
+        let lowered = self.closure_function("lambda", closure, function, span, |lowering, statements| {
+            let this = lowering.to.add_local(Local::hidden("function", Type::Class(class), span));
+            for (index, capture) in (0..).zip(&closure.captures) {
+                let value = lowering.read_field(this, class, index);
+                let variable = lowering.local_for(capture.variable, value);
+                statements.push(lowering.to.declare(variable, value));
+            }
+            vec![this]
+        });
+        let method = self.add_function(Function { owner: Some(class), ..lowered });
         self.to.classes[class.0 as usize].implements.push((interface, vec![method]));
 
         let made = self.to.add(ExprKind::New(class, values), Type::Class(class), span);
@@ -213,36 +200,38 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn spawn_block(&mut self, id: ExprId, closure: &Closure, on_error: OnError) -> ExprId {
         let (ty, span) = (&self.from[id].ty, self.from[id].span);
-        let result = ty.argument().unwrap_or(&Type::Void);
+        let function = FunctionType { params: Vec::new(), result: ty.argument().cloned().unwrap_or(Type::Void) };
         let args: Vec<_> = closure.captures.iter().map(|capture| self.expr(capture.value)).collect();
-        let (outer, mut statements) = (self.enter_closure(result), Vec::new());
-        let params = closure.captures.iter().map(|capture| capture.variable);
-        let params = params.map(|param| self.parameter(param, self.from[param].qualifier, &mut statements)).collect();
-        let lowered = self.leave_closure("block", closure, params, statements, result, outer);
-        let (function, ty) = (self.add_function(Function { span, ..lowered }), self.ty(ty));
+        let lowered = self.closure_function("block", closure, &function, span, |lowering, statements| {
+            let captured = closure.captures.iter().map(|capture| capture.variable);
+            captured.map(|param| lowering.parameter(param, lowering.from[param].qualifier, statements)).collect()
+        });
+        let (function, ty) = (self.add_function(lowered), self.ty(ty));
         self.to.add(ExprKind::Spawn(Callee::Function(function), args, on_error), ty, span)
     }
 
-    pub(super) fn enter_closure(&mut self, result: &Type) -> Body {
-        let Body { ref types, cause, generation, at, .. } = self.body;
-        let inner =
-            Body { types: types.clone(), cause, generation, at, is_void: *result == Type::Void, ..Body::default() };
-        mem::replace(&mut self.body, inner)
-    }
-
-    pub(super) fn leave_closure(
+    /// Lowers a closure's body to a function. `take_captures` gives the parameters through which the captured values
+    /// come, before the closure's own, and adds any statements that must unpack them.
+    pub(super) fn closure_function(
         &mut self,
         name: &str,
         closure: &Closure,
-        params: Vec<LocalId>,
-        statements: Vec<Statement>,
-        result: &Type,
-        outer: Body,
+        ty: &FunctionType,
+        span: Span,
+        take_captures: impl FnOnce(&mut Self, &mut Vec<Statement>) -> Vec<LocalId>,
     ) -> Function {
-        let (value, result) = (self.expr(closure.body), self.ty(result));
+        let Body { ref types, cause, generation, at, .. } = self.body;
+        let inner =
+            Body { types: types.clone(), cause, generation, at, is_void: ty.result == Type::Void, ..Body::default() };
+        let (outer, mut statements) = (mem::replace(&mut self.body, inner), Vec::new());
+        let mut params = take_captures(self, &mut statements);
+        for (&param, &(_, qualifier)) in closure.params.iter().zip(&ty.params) {
+            params.push(self.parameter(param, qualifier, &mut statements));
+        }
+        let (value, result) = (self.expr(closure.body), self.ty(&ty.result));
         let body = self.to.add_sequence(statements, value);
         self.body = outer;
-        Function { name: name.into(), owner: None, params, result, body, span: Span::default(), is_generated: true }
+        Function { name: name.into(), owner: None, params, result, body, span, is_generated: true }
     }
 
     /// Makes the parameter for an argument that is passed with `qualifier`. If the body needs that capsule open, adds a
@@ -270,10 +259,6 @@ impl<'a> Lowering<'a> {
         };
         args.extend(self.exprs(&operands[1..]));
         let ty = self.ty(&self.from[id].ty);
-        let kind = match spawning {
-            Some(on_error) => ExprKind::Spawn(callee, args, on_error),
-            None => ExprKind::Call(callee, args),
-        };
-        self.to.add(kind, ty, self.from[id].span)
+        self.to.add(ExprKind::call(callee, args, spawning), ty, self.from[id].span)
     }
 }

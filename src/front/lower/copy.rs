@@ -24,14 +24,8 @@ impl Lowering<'_> {
             NewArray(ref elements) => NewArray(self.exprs(elements)),
             NewBox(contents) => NewBox(self.optional(contents)),
             NewChan(capacity) => NewChan(self.optional(capacity)),
-            Call(callee, ref args) => {
-                let (callee, args) = self.call(callee, types, args);
-                Call(callee, args)
-            }
-            Spawn(callee, ref args, on_error) => {
-                let (callee, args) = self.call(callee, types, args);
-                Spawn(callee, args, on_error)
-            }
+            Call(callee, ref args) => self.call(callee, types, args, None),
+            Spawn(callee, ref args, on_error) => self.call(callee, types, args, Some(on_error)),
             CallHost(host, ref args) => CallHost(host, self.exprs(args)),
             Builtin(builtin, ref args) => Builtin(builtin, self.exprs(args)),
             Affine(operand) => Affine(self.expr(operand)),

@@ -14,7 +14,9 @@ use super::lifting::Operand;
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::Span;
 use crate::front::syntax::limits::{self, MAX_CLASSES, MAX_INSTANCE_NAME, MAX_INSTANCE_NODES, MAX_TYPE_DEPTH};
-use crate::front::typed::{Callee, Class, ClassId, ExprId, Field, Function, FunctionId, Interface, InterfaceId, Type};
+use crate::front::typed::{
+    Callee, Class, ClassId, ExprId, ExprKind, Field, Function, FunctionId, Interface, InterfaceId, OnError, Type,
+};
 
 /// What one lowered function is made from.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -193,18 +195,18 @@ impl Lowering<'_> {
         self.instances.tables[table].slots.len() - 1
     }
 
-    /// What a call leads to, and its arguments. `types` are those of the callee's owner and then its own.
-    pub(super) fn call(&mut self, callee: Callee, types: &[Type], written: &[ExprId]) -> (Callee, Vec<ExprId>) {
-        let operands: Vec<_> = written.iter().map(|&arg| self.operand(arg)).collect();
-        let (callee, lambdas) = self.callee(callee, types, &operands);
+    /// Lowers a call or a `spawn`. `types` are those of the callee's owner and then its own.
+    pub(super) fn call(&mut self, to: Callee, types: &[Type], given: &[ExprId], spawning: Option<OnError>) -> ExprKind {
+        let operands: Vec<_> = given.iter().map(|&arg| self.operand(arg)).collect();
+        let (callee, lambdas) = self.callee(to, types, &operands);
         let mut args = Vec::new();
         for (index, operand) in operands.into_iter().enumerate() {
             match operand {
                 Operand::Parts(class, parts) if lambdas.contains(&(index, class)) => args.extend(parts),
-                operand => args.push(self.whole(operand, self.from[written[index]].span)),
+                operand => args.push(self.whole(operand, self.from[given[index]].span)),
             }
         }
-        (callee, args)
+        ExprKind::call(callee, args, spawning)
     }
 
     /// The function or interface slot that a call runs, and the lambda arguments for which that function is

@@ -50,12 +50,11 @@ impl Lowering<'_> {
 
     fn lift(&mut self, id: ExprId, closure: &Closure) -> Operand {
         let (function, interface, class, values) = self.class_for(id, closure);
-        let (outer, mut statements) = (self.enter_closure(&function.result), Vec::new());
-        let parts = closure.captures.iter().zip(&values);
-        let mut params: Vec<_> = parts.map(|(capture, &value)| self.local_for(capture.variable, value)).collect();
-        params.extend(self.own_parameters(closure, function, &mut statements));
-        let lowered = self.leave_closure("lambda", closure, params, statements, &function.result, outer);
-        let function = self.add_function(Function { span: self.from[id].span, ..lowered });
+        let lowered = self.closure_function("lambda", closure, function, self.from[id].span, |lowering, _| {
+            let parts = closure.captures.iter().zip(&values);
+            parts.map(|(capture, &value)| lowering.local_for(capture.variable, value)).collect()
+        });
+        let function = self.add_function(lowered);
         self.lambdas.lifted.insert(class, Lifted { function, interface });
         Operand::Parts(class, values)
     }
@@ -73,7 +72,9 @@ impl Lowering<'_> {
         let is_constant = self.lambdas.constant.contains(&variable);
         match if is_constant { self.operand(value) } else { Operand::Whole(self.expr(value)) } {
             Operand::Whole(value) => {
-                into.push(Statement::Declare(Declaration { variable: self.local_for(variable, value), value }))
+                let variable = self.local_for(variable, value);
+                let value = self.converted(value, &self.to[variable].ty.clone());
+                into.push(Statement::Declare(Declaration { variable, value }))
             }
             Operand::Parts(class, values) => {
                 let parts = self.variables_for_parts(variable, class).into_iter().zip(values);

@@ -23,31 +23,24 @@ impl Lowering<'_> {
         let last_computed = written.iter().rposition(|step| step.operand().is_some_and(|index| !is_simple(index)));
         let (mut statements, mut steps) = (Vec::new(), Vec::<PeekStep>::new());
         for (position, mut step) in written.into_iter().enumerate() {
+            let holder = steps.last().map_or(&self.to[variable].ty, |last| &last.ty).clone();
             let mut index = step.operand().map(|index| self.expr(index));
             if let Some(value) = index.filter(|_| Some(position) <= last_computed) {
                 if steps.iter().any(|step| !matches!(step.kind, PeekStepKind::Field { .. })) {
                     statements.push(Statement::Evaluate(self.length_at(variable, &steps, step.span)));
                 }
-                let (ty, span) = (self.key_type(&steps, variable), self.to[value].span);
+                let ty = if let Type::Map(key, _) = &holder { Type::clone(key) } else { Type::Int };
                 let kept = self.to.add_temporary("index", ty, value, &mut statements);
-                index = Some(self.to.add_read(kept, span));
+                index = Some(self.to.add_read(kept, self.to[value].span));
             }
             if let PeekStepKind::Field { class, .. } = &mut step.kind {
-                *class = self.class_of(steps.last().map_or(&self.to[variable].ty, |last| &last.ty));
+                *class = self.class_of(&holder);
             }
             steps.push(PeekStep { ty: self.ty(&step.ty), ..with_index(step, index) });
         }
         let ty = self.ty(&self.from[path].ty);
         let peek = self.to.add(ExprKind::Peek { variable, steps }, ty, self.from[path].span);
         if statements.is_empty() { peek } else { self.to.add_sequence(statements, peek) }
-    }
-
-    /// The type of the indexes of the array or map that these steps lead to.
-    fn key_type(&self, steps: &[PeekStep], variable: LocalId) -> Type {
-        match steps.last().map_or(&self.to[variable].ty, |step| &step.ty) {
-            Type::Map(key, _) => Type::clone(key),
-            _ => Type::Int,
-        }
     }
 
     /// A peek at the length of what these steps lead to. Each of their indexes is a variable.

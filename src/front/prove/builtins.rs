@@ -4,16 +4,13 @@ use smallvec::SmallVec;
 
 use super::flatten::Flattener;
 use super::flow::{Action, RefSlot, StoreKind};
-use crate::front::typed::builtin::{self, Effect};
+use crate::front::typed::builtin::{Effect, SignatureType};
 use crate::front::typed::{Builtin, ExprId, ExprKind, Type};
 
 impl Flattener<'_> {
     pub(super) fn builtin(&mut self, builtin: Builtin, args: &[ExprId], id: ExprId) {
         let (row, ty) = (builtin.row(), &self.program[id].ty);
-        if matches!(
-            row.receiver,
-            Some(builtin::SignatureType::Box | builtin::SignatureType::Chan | builtin::SignatureType::Thread)
-        ) {
+        if matches!(row.receiver, Some(SignatureType::Box | SignatureType::Chan | SignatureType::Thread)) {
             let capsules = self.contents_of_expr(args[0]);
             args[1..].iter().for_each(|&message| self.stow(capsules, self.slot(message), id));
             return self.open(self.slot(id), capsules, id);
@@ -51,7 +48,7 @@ impl Flattener<'_> {
         let row = builtin.row();
         let roles = row.receiver.into_iter().chain(row.params.unwrap_or_default().iter().map(|param| param.slot));
         let item = |(index, (&arg, role))| match role {
-            builtin::SignatureType::Item | builtin::SignatureType::Value => self.slot(arg),
+            SignatureType::Item | SignatureType::Value => self.slot(arg),
             // A built-in such as `push` only stores its arguments, and does not read the elements of its receiver.
             _ if index == 0 && !builtin.may(Effect::Connect) => None,
             _ => {

@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::Entry;
 use super::flow::{Action, Flow, RefSlot};
+use crate::front::reachable::reachable;
 use crate::front::typed::{ClassId, ExprKind, Program, Qualifier, Type};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -148,9 +149,9 @@ impl Facts {
         solver.solve();
 
         // A function that the program never calls is judged for any arguments.
-        let is_called = if is_open { vec![false; flow.routines.len()] } else { called_from_main(program, flow) };
-        let uncalled = program.functions.iter().zip(is_called).filter(|(_, is_called)| !is_called);
-        for &param in uncalled.flat_map(|(function, _)| &function.params) {
+        let called = reachable((!is_open).then_some(program.main.0 as usize), |routine| flow.callees(routine));
+        let uncalled = program.functions.iter().enumerate().filter(|(routine, _)| !called.contains(routine));
+        for &param in uncalled.flat_map(|(_, function)| &function.params) {
             if let Some(slot) = flow.of_local(program, param) {
                 solver.raise(slot, Fact { mutable_anyway: false, ..anything });
             }
@@ -169,16 +170,6 @@ impl Facts {
 fn is_library(program: &Program) -> bool {
     let body = &program[program[program.main].body].kind;
     matches!(body, ExprKind::Block(block) if block.statements.is_empty() && block.value.is_none())
-}
-
-fn called_from_main(program: &Program, flow: &Flow) -> Vec<bool> {
-    let (mut is_called, mut pending) = (vec![false; flow.routines.len()], vec![program.main.0 as usize]);
-    while let Some(routine) = pending.pop() {
-        if !std::mem::replace(&mut is_called[routine], true) {
-            pending.extend(flow.callees(routine));
-        }
-    }
-    is_called
 }
 
 struct Solver<'a> {

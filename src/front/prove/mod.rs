@@ -33,7 +33,7 @@ use self::graph::{Graph, LinkSource, Name};
 pub(crate) use self::oracle::Oracle;
 use self::paths::{Explorer, Limits};
 pub(crate) use self::report::{Check, add_warnings, checks};
-use crate::front::typed::{Expr, ExprId, ExprKind, LocalId, Program, plain_operation};
+use crate::front::typed::{Expr, ExprId, ExprKind, LocalId, Program, Type, plain_operation};
 
 /// What is known of a closed-block check before the program runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -166,37 +166,25 @@ fn possible_cause(graph: &Graph, position: &Position) -> Option<Cause> {
     })
 }
 
-/// What a closed-block check looks at.
-enum Checked {
-    /// The value of an affine position.
-    Operand(ExprId),
-    /// The variable of a `with`, once its body has ended.
-    Loan { variable: LocalId, body: ExprId },
-}
-
-impl Checked {
-    /// Gives nothing for an expression that makes no check.
-    fn of(program: &Program, expr: ExprId) -> Option<Self> {
-        use ExprKind::*;
-        match program[expr].kind {
-            Affine(operand) => Some(Self::Operand(operand)),
-            With { variable, body, .. } => Some(Self::Loan { variable, body }),
-            plain_operation!() | Read(_) | Peek { .. } | Assign(..) | Update(..) | And(..) | Or(..) | Block(_) => None,
-            If(..) | Loop { .. } | ForEach { .. } | Try { .. } | Select(_) => None,
-            Return(_) | Break | Continue | Throw(_) | Surface(_) => None,
-        }
+/// The type of what a closed-block check looks at: the value of an affine position, or the variable of a `with` once
+/// its body has ended. Gives nothing for an expression that makes no check.
+fn checked_type(program: &Program, expr: ExprId) -> Option<&Type> {
+    use ExprKind::*;
+    match program[expr].kind {
+        Affine(operand) => Some(&program[operand].ty),
+        With { variable, .. } => Some(&program[variable].ty),
+        plain_operation!() | Read(_) | Peek { .. } | Assign(..) | Update(..) | And(..) | Or(..) | Block(_) => None,
+        If(..) | Loop { .. } | ForEach { .. } | Try { .. } | Select(_) => None,
+        Return(_) | Break | Continue | Throw(_) | Surface(_) => None,
     }
 }
 
 /// Whether a check is proved by its type alone, as that of a number or a string is.
 pub(crate) fn is_trivial(program: &Program, check: ExprId) -> bool {
-    Checked::of(program, check).is_some_and(|checked| match checked {
-        Checked::Loan { variable, .. } => !program[variable].ty.is_mutable(),
-        Checked::Operand(operand) => !program[operand].ty.is_mutable(),
-    })
+    checked_type(program, check).is_some_and(|ty| !ty.is_mutable())
 }
 
 /// The program's affine positions and loans.
 pub(crate) fn positions(program: &Program) -> impl Iterator<Item = ExprId> {
-    (0..program.exprs.len() as u32).map(ExprId).filter(|&expr| Checked::of(program, expr).is_some())
+    (0..program.exprs.len() as u32).map(ExprId).filter(|&expr| checked_type(program, expr).is_some())
 }

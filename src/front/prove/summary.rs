@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::flow::{Label, RefSlot};
 use super::graph::{ANY, Graph, Name};
+use crate::front::reachable::reachable;
 use crate::front::typed::ExprId;
 
 /// A summary with more effects than this forgets its labels, which bounds the cost of a call.
@@ -102,9 +103,9 @@ impl Summary {
             }
         }
         let from_outside = |links: &FxHashMap<Name, Vec<Name>>| {
-            closure(links.keys().copied().filter(|name| !matches!(name, Name::Made(_))).collect(), links)
+            closure(links.keys().copied().filter(|name| !matches!(name, Name::Made(_))), links)
         };
-        let roles = [closure(Vec::from_iter(results), &forward), from_outside(&forward), from_outside(&backward)];
+        let roles = [closure(results, &forward), from_outside(&forward), from_outside(&backward)];
         let mut rename = |name: Name| match name {
             Name::Loaded { parameter, .. } => Name::Loaded { parameter, label: ANY },
             Name::Made(_) => merged(roles.iter().fold(0, |role, set| 2 * role + u32::from(set.contains(&name)))),
@@ -121,12 +122,6 @@ impl Summary {
     }
 }
 
-fn closure(mut pending: Vec<Name>, links: &FxHashMap<Name, Vec<Name>>) -> FxHashSet<Name> {
-    let mut reached = FxHashSet::default();
-    while let Some(name) = pending.pop() {
-        if reached.insert(name) {
-            pending.extend(links.get(&name).into_iter().flatten());
-        }
-    }
-    reached
+fn closure(starts: impl IntoIterator<Item = Name>, links: &FxHashMap<Name, Vec<Name>>) -> FxHashSet<Name> {
+    reachable(starts, |name| links.get(&name).into_iter().flatten().copied())
 }

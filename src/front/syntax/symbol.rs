@@ -1,4 +1,4 @@
-//! Operators and qualifiers, which mean the same in the untyped tree and in every later stage.
+//! Operators, qualifiers and the kinds of `spawn`, which mean the same in the untyped tree and in every later stage.
 
 /// As in Java, except that `int` overflow is an `arithmetic` error (`MIN % -1` is 0). Shifts use
 /// the low six bits of the count and never fail. `Add` also joins two strings, the orderings also
@@ -61,4 +61,12 @@ pub(crate) enum Qualifier {
     Affine,
     /// `^i`
     Frozen,
+}
+
+/// What becomes of an error that a thread does not catch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OnError {
+    EndsProgram,
+    /// `spawn try`
+    GoesToJoiner,
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use crate::front::source::Span;
-use crate::front::syntax::symbol::{BinaryOp, Qualifier};
+use crate::front::syntax::symbol::{BinaryOp, OnError, Qualifier};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct NodeId(pub(super) u32);
@@ -144,15 +144,8 @@ pub(crate) enum NodeKind {
         params: Vec<Variable>,
         body: NodeId,
     },
-    SpawnBlock {
-        body: NodeId,
-        is_supervised: bool,
-    },
-    Spawn {
-        call: Call,
-        /// `spawn try`
-        is_supervised: bool,
-    },
+    SpawnBlock(NodeId, OnError),
+    Spawn(Call, OnError),
     New(Box<TypeName>, Vec<NodeId>),
     Array(Vec<NodeId>),
     Prefix(Prefix, NodeId),
@@ -169,38 +162,20 @@ pub(crate) enum NodeKind {
         is_prefix: bool,
     },
     Block(Box<Block>),
+    /// An `if`, or `test ? then : otherwise`.
     If(Condition, NodeId, Option<NodeId>),
-    /// `test ? then : otherwise`
-    Conditional {
-        test: NodeId,
-        then: NodeId,
-        otherwise: NodeId,
-    },
     While(Loop),
     /// `for (first; condition; step)`. The block has the first part: a declaration, an expression or nothing.
     For(Box<Block>, Loop),
     /// `i++, j--`, in the first or the last part of a `for`.
     Sequence(Vec<NodeId>),
-    ForEach {
-        variable: Box<Variable>,
-        source: NodeId,
-        body: NodeId,
-        assigned: Assigned,
-    },
+    /// `for (T item : source)`
+    ForEach(Box<Variable>, NodeId, Body),
     /// `for (K key, V value : map)`
-    ForEntries {
-        variables: Box<[Variable; 2]>,
-        map: NodeId,
-        body: NodeId,
-        assigned: Assigned,
-    },
+    ForEntries(Box<[Variable; 2]>, NodeId, Body),
     Switch(NodeId, Vec<Case>),
-    Try {
-        body: NodeId,
-        assigned: Assigned,
-        error: Name,
-        handler: NodeId,
-    },
+    /// `try body catch (Error name) handler`
+    Try(Body, Name, NodeId),
     Select(Vec<Arm>),
     With {
         lender: Lender,
@@ -216,13 +191,16 @@ pub(crate) enum NodeKind {
 pub(crate) struct Loop {
     pub(crate) condition: Condition,
     pub(crate) step: Option<NodeId>,
-    pub(crate) body: NodeId,
-    pub(crate) assigned: Assigned,
+    pub(crate) body: Body,
 }
 
-/// The names of the outer variables that a loop or a `try` body assigns. The checker must forget that they are not null
-/// before it checks the loop or the handler.
-pub(crate) type Assigned = Box<[Arc<str>]>;
+/// The body of a loop or a `try`.
+pub(crate) struct Body {
+    pub(crate) node: NodeId,
+    /// The names of the outer variables that it assigns, or that its loop's condition or step does. The checker must
+    /// forget that they are not null before it checks the loop or the handler.
+    pub(crate) assigned: Box<[Arc<str>]>,
+}
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Literal {

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::{BinaryOp, Builtin, ClassId, ExprId, FunctionId, HostId, InterfaceId, LocalId, Surface, Type};
+use super::{BinaryOp, Builtin, ClassId, ExprId, FunctionId, HostId, InterfaceId, LocalId, OnError, Surface, Type};
 use crate::front::source::Span;
 
 #[derive(Clone, Debug)]
@@ -172,14 +172,6 @@ pub(crate) enum Lender {
     Box(ExprId),
 }
 
-/// What becomes of an error that a thread does not catch.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum OnError {
-    EndsProgram,
-    /// `spawn try`
-    GoesToJoiner,
-}
-
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Callee {
     Function(FunctionId),
@@ -327,6 +319,14 @@ impl ExprKind {
     /// A block with no annotation.
     pub(crate) fn block(statements: Vec<Statement>, value: Option<ExprId>) -> Self {
         ExprKind::Block(Block { annotation: None, statements, value })
+    }
+
+    /// A [`ExprKind::Call`], or with `spawning` a [`ExprKind::Spawn`].
+    pub(crate) fn call(callee: Callee, args: Vec<ExprId>, spawning: Option<OnError>) -> Self {
+        match spawning {
+            Some(on_error) => ExprKind::Spawn(callee, args, on_error),
+            None => ExprKind::Call(callee, args),
+        }
     }
 
     /// The variable that this form itself assigns, leaving its children aside.

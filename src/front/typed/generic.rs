@@ -33,8 +33,8 @@ pub(crate) struct FunctionType {
 /// What `lower` must know of a checked program's generic definitions.
 #[derive(Default)]
 pub(crate) struct Templates {
-    /// Each generic class and interface, with the number of its type parameters.
-    pub(crate) types: FxHashMap<Type, usize>,
+    /// Each generic class and interface, with its type parameters.
+    pub(crate) types: FxHashMap<Type, Vec<Type>>,
     /// The generic functions, and the methods of generic classes.
     pub(crate) functions: FxHashSet<FunctionId>,
     /// The interface methods that have type parameters of their own.
@@ -45,7 +45,7 @@ pub(crate) struct Templates {
 
 impl Templates {
     pub(crate) fn arity(&self, definition: &Type) -> usize {
-        self.types.get(definition).copied().unwrap_or(0)
+        self.types.get(definition).map_or(0, Vec::len)
     }
 }
 

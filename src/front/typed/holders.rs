@@ -3,6 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{ClassId, Program, Type};
+use crate::front::reachable::reachable;
 
 /// For each type that a program mentions, the types whose values can hold one of it directly.
 pub(crate) struct Holders(FxHashMap<Type, Vec<Type>>);
@@ -32,13 +33,7 @@ impl Holders {
 
     /// The `targets`, and the types whose values can lead to one of them.
     pub(crate) fn leading_to<'a>(&'a self, targets: impl IntoIterator<Item = &'a Type>) -> FxHashSet<Type> {
-        let (mut pending, mut found) = (Vec::from_iter(targets), FxHashSet::default());
-        while let Some(ty) = pending.pop() {
-            if found.insert(ty.clone()) {
-                pending.extend(self.0.get(ty).into_iter().flatten());
-            }
-        }
-        found
+        reachable(targets, |ty| self.0.get(ty).into_iter().flatten()).into_iter().cloned().collect()
     }
 
     pub(crate) fn can_hold_itself(&self, ty: &Type) -> bool {

@@ -30,7 +30,7 @@ pub(crate) use surface::{Case, CaseTest, Closure, Sugar, Surface};
 pub(crate) use types::Type;
 
 use crate::front::source::Span;
-pub(crate) use crate::front::syntax::symbol::{BinaryOp, Qualifier};
+pub(crate) use crate::front::syntax::symbol::{BinaryOp, OnError, Qualifier};
 
 macro_rules! ids {
     ($($id:ident indexes $table:ident of $item:ty;)*) => {$(

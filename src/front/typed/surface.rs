@@ -3,9 +3,9 @@
 //! Some core forms also accept more before lowering:
 //! - A narrowed `Read`, a `Bind` and `==` take nullable scalars.
 //! - A `Return` may have a `void` value, and at the top level any value.
-//! - The variable of a `ForEach` or an arm may have a type to which its items must be converted.
+//! - The variable of a declaration, a `ForEach` or an arm may have a type to which its values must be converted.
 
-use super::{BinaryOp, Builtin, Condition, Declaration, Expr, ExprId, LocalId, OnError, Statement, Type};
+use super::{BinaryOp, Builtin, Declaration, Expr, ExprId, LocalId, OnError, Statement, Type};
 use crate::front::source::Span;
 
 /// Apart from [`Sugar`], these are rewritten while `lower` copies each instance of a function, because the result
@@ -49,15 +49,8 @@ pub(crate) enum Surface {
 /// as the checker has built the tree, so the affinity check and the warnings need not know it.
 #[derive(Clone, Debug)]
 pub(crate) enum Sugar {
-    /// `for (first; condition; step) body`
-    For {
-        first: Vec<Statement>,
-        condition: Condition,
-        step: Option<ExprId>,
-        body: ExprId,
-        /// The type of the loop without its first part: `Never` if nothing ends it, and otherwise `Void`.
-        loop_type: Type,
-    },
+    /// `for (first; condition; step) body`, where `rounds` is the [`super::ExprKind::Loop`] of the other parts.
+    For { first: Vec<Statement>, rounds: ExprId },
     /// `for (K key, V value : map) body`. The map's keys and values convert to the types of the variables.
     ForEntries { key: LocalId, value: LocalId, map: ExprId, body: ExprId },
     /// The cases are in source order, and together they cover every value of the subject's type.

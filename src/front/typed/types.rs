@@ -91,16 +91,7 @@ impl Type {
 
     /// The type as a program would spell it.
     pub(crate) fn spelling(&self, program: &Program) -> String {
-        self.spelling_with(&|id| program[id].name.clone(), &|id| program[id].name.clone())
-    }
-
-    /// [`Type::spelling`] for callers that have no finished [`Program`].
-    pub(crate) fn spelling_with(
-        &self,
-        class: &dyn Fn(ClassId) -> Arc<str>,
-        interface: &dyn Fn(InterfaceId) -> Arc<str>,
-    ) -> String {
-        let spell = |inner: &Type| inner.spelling_with(class, interface);
+        let spell = |inner: &Type| inner.spelling(program);
         // In `(int) -> int[]` the `[]` belongs to the result, so an array of functions needs parentheses.
         let before_suffix = |inner: &Type| match (spell(inner), inner) {
             (spelt, Type::Function(_) | Type::Interface(_)) if spelt.starts_with('(') => format!("({spelt})"),
@@ -118,8 +109,8 @@ impl Type {
             Type::Socket => "Socket".into(),
             Type::Listener => "Listener".into(),
             Type::Enum(enumeration) => enumeration.name.to_string(),
-            Type::Class(id) => class(*id).to_string(),
-            Type::Interface(id) => interface(*id).to_string(),
+            Type::Class(id) => program[*id].name.to_string(),
+            Type::Interface(id) => program[*id].name.to_string(),
             Type::Nullable(inner) => format!("{}?", before_suffix(inner)),
             Type::Array(element) => format!("{}[]", before_suffix(element)),
             Type::Map(key, value) => format!("Map<{},{}>", spell(key), spell(value)),

@@ -2,9 +2,7 @@
 
 use super::sequence;
 use crate::front::source::Span;
-use crate::front::typed::{
-    Builtin, Condition, ExprId, ExprKind, Local, LocalId, Place, Program, Statement, Type, UnaryOp,
-};
+use crate::front::typed::{Builtin, Condition, ExprId, ExprKind, Local, LocalId, Place, Program, Type};
 
 /// `for (K k, V v : map) body` goes over the keys that the map has at the start, and skips any that is then removed:
 ///
@@ -27,7 +25,7 @@ pub(super) fn for_entries(
 
     let entry = Place::Entry { map: program.add_read(entries, value_at), key: program.add_read(key, value_at) };
     let given = [program.add_read(key, key_at), program.add(ExprKind::Read(entry), Type::clone(&values), value_at)];
-    let declarations = [0, 1].map(|part| declare_converted(program, variables[part], given[part]));
+    let declarations = [0, 1].map(|part| program.declare(variables[part], given[part]));
     let visit = sequence(program, declarations.into(), body, &Type::Void, body_at);
 
     let operands = vec![program.add_read(entries, key_at), program.add_read(key, key_at)];
@@ -39,16 +37,4 @@ pub(super) fn for_entries(
     let source = program.add(ExprKind::Builtin(Builtin::Keys, vec![map]), Type::Array(keys), map_at);
     let rounds = program.add(ExprKind::ForEach { variable: key, source, body: round }, Type::Void, span);
     ExprKind::block(statements, Some(rounds))
-}
-
-/// Declares a variable whose type may be wider than that of its value, as `float?` is wider than `int`.
-fn declare_converted(program: &mut Program, variable: LocalId, mut value: ExprId) -> Statement {
-    let (wanted, span) = (program[variable].ty.clone(), program[value].span);
-    if program[value].ty == Type::Int && *wanted.non_null() == Type::Float {
-        value = program.add(ExprKind::Unary(UnaryOp::ToFloat, value), Type::Float, span);
-    }
-    if matches!(wanted, Type::Nullable(_)) && program[value].ty == *wanted.non_null() {
-        value = program.add(ExprKind::Unary(UnaryOp::Wrap, value), wanted, span);
-    }
-    program.declare(variable, value)
 }

@@ -27,8 +27,8 @@ pub(crate) fn expand(program: &mut Program) {
 /// The form that takes the place of `sugar`, and keeps its type and its span.
 fn expansion(program: &mut Program, sugar: Sugar, ty: &Type, span: Span) -> ExprKind {
     match sugar {
-        Sugar::For { mut first, condition, step, body, loop_type } => {
-            first.push(Statement::Evaluate(program.add(ExprKind::Loop { condition, body, step }, loop_type, span)));
+        Sugar::For { mut first, rounds } => {
+            first.push(Statement::Evaluate(rounds));
             ExprKind::block(first, None)
         }
         Sugar::ForEntries { key, value, map, body } => loops::for_entries(program, [key, value], map, body, span),

@@ -46,54 +46,48 @@ pub(super) fn switch(
         statements.push(program.declare(variable, value));
         variable
     };
-    let (subject, mut dispatch) = (Subject { variable, ty, span: at }, Dispatch { program, span });
-    let chosen = match keeps_closed {
-        true => dispatch.choose_closed(&subject, cases, result, &mut statements),
-        false => dispatch.choose(&subject, cases, result, &mut statements),
-    };
-    ExprKind::block(statements, Some(chosen))
+    let mut dispatch = Dispatch { program, subject: Subject { variable, ty, span: at }, result, span, statements };
+    let chosen = if keeps_closed { dispatch.choose_closed(cases) } else { dispatch.choose(cases) };
+    ExprKind::block(dispatch.statements, Some(chosen))
 }
 
-/// Builds the tests of one `switch`. A method that takes `statements` adds to them what must run before its result.
+/// Builds the tests of one `switch`.
 struct Dispatch<'a> {
     program: &'a mut Program,
+    subject: Subject,
+    /// The type of the bodies.
+    result: &'a Type,
     /// The whole `switch`.
     span: Span,
+    /// What must run before the tests.
+    statements: Vec<Statement>,
 }
 
 impl Dispatch<'_> {
-    fn choose(
-        &mut self,
-        subject: &Subject,
-        mut cases: Vec<Case>,
-        result: &Type,
-        statements: &mut Vec<Statement>,
-    ) -> ExprId {
-        if let Some(ranges) = ranges(&subject.ty, &cases) {
+    fn choose(&mut self, mut cases: Vec<Case>) -> ExprId {
+        if let Some(ranges) = ranges(&self.subject.ty, &cases) {
             let bodies: Vec<_> = cases.iter().map(|case| case.body).collect();
-            return self.search_cases(subject, &ranges, &bodies, result, statements);
+            return self.search_cases(&ranges, &bodies);
         }
         // The cases cover every value, so the last one needs no test, unless it must bind a variable.
         let last = cases.pop_if(|case| !matches!(case.test, CaseTest::Object(_)));
         let mut chain = last.map_or_else(|| self.impossible(self.span), |case| case.body);
         for case in cases.into_iter().rev() {
             let condition = match case.test {
-                CaseTest::Object(variable) => {
-                    Condition::Bind(Declaration { variable, value: self.read_subject(subject) })
-                }
-                CaseTest::Values(values) => Condition::Test(self.equals_any(subject, values, case.span)),
+                CaseTest::Object(variable) => Condition::Bind(Declaration { variable, value: self.read_subject() }),
+                CaseTest::Values(values) => Condition::Test(self.equals_any(values, case.span)),
                 CaseTest::Default => continue,
             };
-            chain = self.branch(condition, case.body, chain, result, self.span);
+            chain = self.branch(condition, case.body, chain, self.result, self.span);
         }
         chain
     }
 
-    fn equals_any(&mut self, subject: &Subject, values: Vec<Expr>, span: Span) -> ExprId {
+    fn equals_any(&mut self, values: Vec<Expr>, span: Span) -> ExprId {
         let tests: Vec<_> = values
             .into_iter()
             .map(|Expr { kind, ty, span }| {
-                let (left, right) = (self.read_subject(subject), self.program.add(kind, ty, span));
+                let (left, right) = (self.read_subject(), self.program.add(kind, ty, span));
                 self.program.add(ExprKind::Binary(BinaryOp::Equal, left, right), Type::Bool, span)
             })
             .collect();
@@ -103,14 +97,7 @@ impl Dispatch<'_> {
 
     /// Builds a binary search over `ranges`. A body can stand in the tree only once, so if a case has several ranges, a
     /// first search finds the number of the case and a second finds its body.
-    fn search_cases(
-        &mut self,
-        subject: &Subject,
-        ranges: &[(i64, usize)],
-        bodies: &[ExprId],
-        result: &Type,
-        statements: &mut Vec<Statement>,
-    ) -> ExprId {
+    fn search_cases(&mut self, ranges: &[(i64, usize)], bodies: &[ExprId]) -> ExprId {
         let with_bodies =
             |ranges: &[(i64, usize)]| ranges.iter().map(|&(start, case)| (start, bodies[case])).collect::<Vec<_>>();
         let has_each_once = |ranges: &[(i64, usize)]| {
@@ -119,19 +106,19 @@ impl Dispatch<'_> {
             cases.into_iter().eq(0..bodies.len())
         };
         match *ranges {
-            _ if has_each_once(ranges) => self.search(subject, &with_bodies(ranges), result),
+            _ if has_each_once(ranges) => self.search(&with_bodies(ranges)),
             [(_, below), ref inner @ .., (end, above)] if below == above && has_each_once(&ranges[1..]) => {
-                let low = self.compare(subject, BinaryOp::GreaterOrEqual, inner[0].0);
-                let high = self.compare(subject, BinaryOp::Less, end);
+                let low = self.compare(BinaryOp::GreaterOrEqual, inner[0].0);
+                let high = self.compare(BinaryOp::Less, end);
                 let is_inside = self.program.add(ExprKind::And(low, high), Type::Bool, self.span);
-                let inside = self.search(subject, &with_bodies(inner), result);
-                self.branch(Condition::Test(is_inside), inside, bodies[above], result, self.span)
+                let inside = self.search(&with_bodies(inner));
+                self.branch(Condition::Test(is_inside), inside, bodies[above], self.result, self.span)
             }
             _ => {
                 let numbers: Vec<_> =
                     ranges.iter().map(|&(start, case)| (start, self.case_number(case, self.span))).collect();
-                let number = self.search(subject, &numbers, &Type::Int);
-                self.by_number(number, bodies, result, statements)
+                let number = self.numbering(self.subject.variable).search(&numbers);
+                self.by_number(number, bodies)
             }
         }
     }
@@ -140,74 +127,67 @@ impl Dispatch<'_> {
         self.program.add(ExprKind::Int(case as i64), Type::Int, span)
     }
 
-    fn by_number(
-        &mut self,
-        number: ExprId,
-        bodies: &[ExprId],
-        result: &Type,
-        statements: &mut Vec<Statement>,
-    ) -> ExprId {
-        let variable = self.program.add_temporary("case", self.program[number].ty.clone(), number, statements);
-        let ranges: Vec<_> = (0..).zip(bodies.iter().copied()).collect();
-        self.search(&Subject { variable, ty: Type::Int, span: self.span }, &ranges, result)
+    /// A dispatch on the subject, as `variable` holds it, whose bodies are the numbers of cases.
+    fn numbering(&mut self, variable: LocalId) -> Dispatch<'_> {
+        let subject = Subject { variable, ..self.subject.clone() };
+        Dispatch { program: self.program, subject, result: &Type::Int, span: self.span, statements: Vec::new() }
+    }
+
+    /// Goes on with the number of a case as the subject, and picks that case's body.
+    fn by_number(&mut self, number: ExprId, bodies: &[ExprId]) -> ExprId {
+        let variable = self.program.add_temporary("case", Type::Int, number, &mut self.statements);
+        self.subject = Subject { variable, ty: Type::Int, span: self.span };
+        self.search(&Vec::from_iter((0..).zip(bodies.iter().copied())))
     }
 
     /// Builds the comparisons that pick one of `ranges`. Each range starts at its number, and runs up to the next
     /// one's.
-    fn search(&mut self, subject: &Subject, ranges: &[(i64, ExprId)], result: &Type) -> ExprId {
+    fn search(&mut self, ranges: &[(i64, ExprId)]) -> ExprId {
         let (low, high) = ranges.split_at(ranges.len() / 2);
         if low.is_empty() {
             return high[0].1;
         }
-        let is_low = self.compare(subject, BinaryOp::Less, high[0].0);
-        let (low, high) = (self.search(subject, low, result), self.search(subject, high, result));
-        self.branch(Condition::Test(is_low), low, high, result, self.span)
+        let is_low = self.compare(BinaryOp::Less, high[0].0);
+        let (low, high) = (self.search(low), self.search(high));
+        self.branch(Condition::Test(is_low), low, high, self.result, self.span)
     }
 
-    fn compare(&mut self, subject: &Subject, op: BinaryOp, number: i64) -> ExprId {
-        let (left, right) =
-            (self.read_subject(subject), self.program.add(ExprKind::Int(number), subject.ty.clone(), subject.span));
-        self.program.add(ExprKind::Binary(op, left, right), Type::Bool, subject.span)
+    fn compare(&mut self, op: BinaryOp, number: i64) -> ExprId {
+        let Subject { ty, span, .. } = self.subject.clone();
+        let (left, right) = (self.read_subject(), self.program.add(ExprKind::Int(number), ty, span));
+        self.program.add(ExprKind::Binary(op, left, right), Type::Bool, span)
     }
 
-    fn choose_closed(
-        &mut self,
-        subject: &Subject,
-        cases: Vec<Case>,
-        result: &Type,
-        statements: &mut Vec<Statement>,
-    ) -> ExprId {
+    fn choose_closed(&mut self, cases: Vec<Case>) -> ExprId {
         let (mut numbered, mut bodies) = (Vec::new(), Vec::new());
         for (number, Case { test, body, span }) in cases.into_iter().enumerate() {
             let (test, body) = match test {
-                CaseTest::Object(variable) => {
-                    (CaseTest::Object(self.twin(variable)), self.taking(subject, variable, body, result))
-                }
+                CaseTest::Object(variable) => (CaseTest::Object(self.twin(variable)), self.taking(variable, body)),
                 CaseTest::Values(_) | CaseTest::Default => (test, body),
             };
             numbered.push(Case { test, body: self.case_number(number, span), span });
             bodies.push(body);
         }
         numbered.last_mut().into_iter().for_each(|last| last.test = CaseTest::Default);
-        let (lent, mut inner) = (Subject { variable: self.twin(subject.variable), ..subject.clone() }, Vec::new());
-        let number = self.choose(&lent, numbered, &Type::Int, &mut inner);
-        let head = Span { start: subject.span.end, ..self.span };
-        let body = sequence(self.program, inner, number, &Type::Int, head);
-        let lending = ExprKind::With { lender: Lender::Variable(subject.variable), variable: lent.variable, body };
-        let number = self.program.add(lending, Type::Int, Span { end: subject.span.end, ..self.span });
-        self.by_number(number, &bodies, result, statements)
+        let (lender, end) = (Lender::Variable(self.subject.variable), self.subject.span.end);
+        let variable = self.twin(self.subject.variable);
+        let mut lent = self.numbering(variable);
+        let number = lent.choose(numbered);
+        let body = sequence(lent.program, lent.statements, number, &Type::Int, Span { start: end, ..lent.span });
+        let number = self.program.add(ExprKind::With { lender, variable, body }, Type::Int, Span { end, ..self.span });
+        self.by_number(number, &bodies)
     }
 
     /// Gives the subject's capsule to a case's variable, whose class it is known to have, and runs the body.
-    fn taking(&mut self, subject: &Subject, variable: LocalId, body: ExprId, result: &Type) -> ExprId {
-        let (value, never, span) = (self.read_subject(subject), self.impossible(subject.span), self.program[body].span);
+    fn taking(&mut self, variable: LocalId, body: ExprId) -> ExprId {
+        let (result, at, span) = (self.result, self.subject.span, self.program[body].span);
+        let (value, never) = (self.read_subject(), self.impossible(at));
         if self.program[variable].qualifier == Qualifier::Plain {
             return self.branch(Condition::Bind(Declaration { variable, value }), body, never, result, span);
         }
         let (ty, open) = (self.program[variable].ty.clone(), self.twin(variable));
-        let object = self.program.add_read(open, subject.span);
-        let cast =
-            self.branch(Condition::Bind(Declaration { variable: open, value }), object, never, &ty, subject.span);
+        let object = self.program.add_read(open, at);
+        let cast = self.branch(Condition::Bind(Declaration { variable: open, value }), object, never, &ty, at);
         let value = self.program.add_affine(cast, &ty);
         sequence(self.program, vec![Statement::Declare(Declaration { variable, value })], body, result, span)
     }
@@ -218,8 +198,9 @@ impl Dispatch<'_> {
         self.program.add_local(Local::hidden(&local.name, local.ty, local.span))
     }
 
-    fn read_subject(&mut self, subject: &Subject) -> ExprId {
-        self.program.add(ExprKind::Read(Place::Local(subject.variable)), subject.ty.clone(), subject.span)
+    fn read_subject(&mut self) -> ExprId {
+        let Subject { variable, ty, span } = self.subject.clone();
+        self.program.add(ExprKind::Read(Place::Local(variable)), ty, span)
     }
 
     fn branch(&mut self, condition: Condition, then: ExprId, otherwise: ExprId, result: &Type, span: Span) -> ExprId {

@@ -14,7 +14,7 @@ use super::connect::Connections;
 use super::flow::{Action, Flow, FlowStep, Jump, Position, RefSlot, RoutineId};
 use super::graph::{Graph, Name};
 use super::heap::{Heap, Outcome, Outside, Site, Value};
-use super::{Cause, Checked, Finding, Model};
+use super::{Cause, Finding, Model};
 use crate::front::syntax::stack::with_room;
 use crate::front::typed::{
     BinaryOp, Block, Builtin, Condition, Declaration, ExprId, ExprKind, Lender, LocalId, Place, Program, Qualifier,
@@ -50,16 +50,6 @@ impl From<Exhausted> for Exit {
     fn from(_: Exhausted) -> Self {
         Exit::Exhausted
     }
-}
-
-/// How an operation can raise an error once its operands have their values.
-enum Risk {
-    None,
-    /// Only by moving a pinned object.
-    Pinned,
-    /// By moving a pinned object, or by writing to this holder if it is frozen.
-    StoreIn(ExprId),
-    Any,
 }
 
 type Ending = Result<(), Exit>;
@@ -139,9 +129,10 @@ struct Path<'a, 'b> {
 impl Path<'_, '_> {
     /// Gives `None` if the path never comes to the check.
     fn run(&mut self, id: ExprId) -> Result<Option<Finding>, Exhausted> {
-        let (ending, is_loan) = match Checked::of(self.program, id).expect("only a position or a loan is judged") {
-            Checked::Loan { variable, body } => (self.lend(variable, body), true),
-            Checked::Operand(operand) => (self.eval(operand), false),
+        let (ending, is_loan) = match self.program[id].kind {
+            ExprKind::With { variable, body, .. } => (self.lend(variable, body), true),
+            ExprKind::Affine(operand) => (self.eval(operand), false),
+            ref other => unreachable!("{other:?} makes no check"),
         };
         match ending {
             Err(Exit::Exhausted) => return Err(Exhausted),
@@ -348,38 +339,35 @@ impl Path<'_, '_> {
             ExprKind::If(..) | ExprKind::Try { .. } | ExprKind::And(..) | ExprKind::Or(..) | ExprKind::Select(_) => {
                 self.skim(id, None)
             }
-            ExprKind::Read(Place::Local(_) | Place::Field { .. }) | ExprKind::Return(_) => {
-                self.operation(id, Risk::None)
-            }
-            ref kind if matches!(kind, ExprKind::New(..) | ExprKind::NewArray(_) | ExprKind::NewMap) => {
-                self.operation(id, Risk::None)
-            }
-            ExprKind::Assign(Place::Local(_), _) => self.operation(id, Risk::Pinned),
-            ExprKind::Assign(Place::Field { object: holder, .. } | Place::Entry { map: holder, .. }, _) => {
-                self.operation(id, Risk::StoreIn(holder))
-            }
-            ExprKind::Builtin(Builtin::Push, ref args) => self.operation(id, Risk::StoreIn(args[0])),
             plain_operation!()
-            | ExprKind::Read(Place::Element { .. } | Place::Entry { .. })
-            | ExprKind::Assign(Place::Element { .. }, _)
+            | ExprKind::Read(_)
+            | ExprKind::Assign(..)
             | ExprKind::Update(..)
             | ExprKind::Peek { .. }
             | ExprKind::Affine(_)
+            | ExprKind::Return(_)
             | ExprKind::Break
-            | ExprKind::Continue => self.operation(id, Risk::Any),
-            ExprKind::Throw(_) => self.operation(id, Risk::Any).and(Err(Exit::Error)),
+            | ExprKind::Continue => self.operation(id),
+            ExprKind::Throw(_) => self.operation(id).and(Err(Exit::Error)),
             ExprKind::Surface(ref form) => unreachable!("{form:?} has been lowered"),
         }
     }
 
     /// Evaluates each operand of a form that has no branches, and then takes the form's own steps.
-    fn operation(&mut self, id: ExprId, risk: Risk) -> Ending {
-        self.program[id].kind.children().into_iter().try_for_each(|operand| self.eval(operand))?;
-        let can_fail = match risk {
-            Risk::None => false,
-            Risk::Pinned => self.model.has_pins,
-            Risk::StoreIn(holder) => self.model.has_pins || !self.is_object(holder),
-            Risk::Any => true,
+    fn operation(&mut self, id: ExprId) -> Ending {
+        let kind = &self.program[id].kind;
+        kind.children().into_iter().try_for_each(|operand| self.eval(operand))?;
+        // A store fails if it moves a pinned object, or if its holder is frozen.
+        let can_fail = match *kind {
+            ExprKind::Read(Place::Local(_) | Place::Field { .. }) | ExprKind::Return(_) => false,
+            ExprKind::New(..) | ExprKind::NewArray(_) | ExprKind::NewMap => false,
+            ExprKind::Assign(Place::Local(_), _) => self.model.has_pins,
+            ExprKind::Assign(Place::Field { object: holder, .. } | Place::Entry { map: holder, .. }, _) => {
+                self.model.has_pins || !self.is_object(holder)
+            }
+            ExprKind::Builtin(Builtin::Push, ref args) => self.model.has_pins || !self.is_object(args[0]),
+            // Assuming an error only adds a path, so it is safe for any form.
+            _ => true,
         };
         if can_fail {
             self.may_fail()?;

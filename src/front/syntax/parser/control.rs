@@ -4,7 +4,7 @@ use super::{Parsed, Parser};
 use crate::front::source::Span;
 use crate::front::syntax::outline::Role;
 use crate::front::syntax::token::Kind;
-use crate::front::syntax::tree::{Assigned, Block, Condition, Loop, NodeId, NodeKind, Statement};
+use crate::front::syntax::tree::{Block, Body, Condition, Loop, NodeId, NodeKind, Statement};
 
 impl Parser<'_> {
     pub(super) fn at_braced(&self) -> bool {
@@ -72,24 +72,19 @@ impl Parser<'_> {
             };
             return self.fail(self.mismatch("`(`").with_hint(hint));
         }
-        self.nested(|parser| {
-            parser.advance();
-            let parsed = inner(parser)?;
-            parser.expect(Kind::CloseParen, "`)`")?;
-            Ok(parsed)
-        })
+        self.enclosed(Kind::CloseParen, inner)
     }
 
-    /// Also gives the variables that the loop assigns, which are those noted after the first `assigned_before`.
-    fn loop_body(&mut self, assigned_before: usize) -> Parsed<(NodeId, Assigned)> {
-        Ok((self.body()?, self.assigned_since(assigned_before)))
+    /// Takes the body of a loop. The loop assigns the variables that are noted after the first `assigned_before`.
+    fn loop_body(&mut self, assigned_before: usize) -> Parsed<Body> {
+        Ok(Body { node: self.body()?, assigned: self.assigned[assigned_before..].into() })
     }
 
     pub(super) fn while_loop(&mut self) -> Parsed<NodeId> {
         let (start, assigned_before) = (self.advance(), self.assigned.len());
         let condition = self.parenthesized(Self::condition)?;
-        let (body, assigned) = self.loop_body(assigned_before)?;
-        Ok(self.add(NodeKind::While(Loop { condition, step: None, body, assigned }), start))
+        let body = self.loop_body(assigned_before)?;
+        Ok(self.add(NodeKind::While(Loop { condition, step: None, body }), start))
     }
 
     pub(super) fn for_loop(&mut self) -> Parsed<NodeId> {
@@ -110,8 +105,8 @@ impl Parser<'_> {
             parser.expect(Kind::Colon, "`:`")?;
             Ok((Box::new([key, value]), parser.expression()?))
         })?;
-        let (body, assigned) = self.loop_body(self.assigned.len())?;
-        Ok(self.add(NodeKind::ForEntries { variables, map, body, assigned }, start))
+        let body = self.loop_body(self.assigned.len())?;
+        Ok(self.add(NodeKind::ForEntries(variables, map, body), start))
     }
 
     fn for_each(&mut self, start: Span) -> Parsed<NodeId> {
@@ -120,8 +115,8 @@ impl Parser<'_> {
             parser.advance();
             Ok((Box::new(variable), parser.expression()?))
         })?;
-        let (body, assigned) = self.loop_body(self.assigned.len())?;
-        Ok(self.add(NodeKind::ForEach { variable, source, body, assigned }, start))
+        let body = self.loop_body(self.assigned.len())?;
+        Ok(self.add(NodeKind::ForEach(variable, source, body), start))
     }
 
     fn three_part_for(&mut self, start: Span) -> Parsed<NodeId> {
@@ -142,9 +137,9 @@ impl Parser<'_> {
             parser.expect(Kind::Semicolon, "`;`")?;
             Ok((assigned_before_loop, condition, parser.expressions_until(Kind::CloseParen)?))
         })?;
-        let (body, assigned) = self.loop_body(assigned_before_loop)?;
+        let body = self.loop_body(assigned_before_loop)?;
         self.forget_own_assignments(&first, assigned_before);
-        Ok(self.add(NodeKind::For(Box::new(first), Loop { condition, step, body, assigned }), start))
+        Ok(self.add(NodeKind::For(Box::new(first), Loop { condition, step, body }), start))
     }
 
     /// The first or last part of a `for`: nothing, an expression, or several such as `i++, j--`.
@@ -162,8 +157,7 @@ impl Parser<'_> {
 
     fn try_catch(&mut self) -> Parsed<NodeId> {
         let (owner, start, assigned_before) = (self.position as u32, self.advance(), self.assigned.len());
-        let body = self.block()?;
-        let assigned = self.assigned_since(assigned_before);
+        let body = Body { node: self.block()?, assigned: self.assigned[assigned_before..].into() };
         self.mark(Role::Else { owner, follows_block: true });
         self.expect(Kind::Catch, "`catch`")?;
         let error = self.parenthesized(|parser| {
@@ -175,6 +169,6 @@ impl Parser<'_> {
             parser.name()
         })?;
         let handler = self.block()?;
-        Ok(self.add(NodeKind::Try { body, assigned, error, handler }, start))
+        Ok(self.add(NodeKind::Try(body, error, handler), start))
     }
 }

@@ -6,7 +6,9 @@ use crate::front::syntax::literal;
 use crate::front::syntax::outline::Role;
 use crate::front::syntax::symbol::{BinaryOp, Qualifier};
 use crate::front::syntax::token::Kind;
-use crate::front::syntax::tree::{Call, Literal, NodeId, NodeKind, Operator, Prefix, TypeKind, TypeName, Variable};
+use crate::front::syntax::tree::{
+    Call, Condition, Literal, NodeId, NodeKind, Operator, Prefix, TypeKind, TypeName, Variable,
+};
 
 /// An operand and where its text starts, which is before its node's span if it is in parentheses.
 #[derive(Clone, Copy)]
@@ -76,7 +78,7 @@ impl Parser<'_> {
             operand = self.unary()?;
         };
         for (start, test, then) in earlier.into_iter().rev() {
-            chain = self.add(NodeKind::Conditional { test, then, otherwise: chain }, start);
+            chain = self.add(NodeKind::If(Condition::Test(test), then, Some(chain)), start);
         }
         Ok(chain)
     }
@@ -206,7 +208,7 @@ impl Parser<'_> {
                 }
                 // A `(` at the start of a line more likely follows a missing `;` than continues a call.
                 Kind::OpenParen if !self.at_line_start() => NodeKind::Apply(node, self.arguments()?),
-                Kind::OpenBracket => NodeKind::Index(node, self.enclosed(Kind::CloseBracket, "`]`")?),
+                Kind::OpenBracket => NodeKind::Index(node, self.enclosed(Kind::CloseBracket, Self::expression)?),
                 Kind::Bang => {
                     self.advance();
                     NodeKind::Unwrap(node)
@@ -237,7 +239,7 @@ impl Parser<'_> {
             Kind::Name | Kind::This => NodeKind::Variable(self.take_word()),
             Kind::OpenParen => {
                 self.refuse_cast()?;
-                return self.enclosed(Kind::CloseParen, "`)`");
+                return self.enclosed(Kind::CloseParen, Self::expression);
             }
             Kind::OpenBracket => NodeKind::Array(self.expressions(Kind::CloseBracket, "`,` or `]`")?),
             Kind::New => self.creation()?,
@@ -291,13 +293,13 @@ impl Parser<'_> {
         })
     }
 
-    /// Takes an opening bracket, one expression and `close`.
-    fn enclosed(&mut self, close: Kind, wanted: &str) -> Parsed<NodeId> {
+    /// Takes a `(` or a `[`, what `inner` parses, and `close`.
+    pub(super) fn enclosed<T>(&mut self, close: Kind, inner: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         self.nested(|parser| {
             parser.advance();
-            let inner = parser.expression()?;
-            parser.expect(close, wanted)?;
-            Ok(inner)
+            let parsed = inner(parser)?;
+            parser.expect(close, if close == Kind::CloseParen { "`)`" } else { "`]`" })?;
+            Ok(parsed)
         })
     }
 }

@@ -29,7 +29,7 @@ impl<'a> Parser<'a> {
     /// As [`Self::after_variable_at`], for places where `a ? b` can only be a nullable type and a name, and not the
     /// start of `a ? b : c`.
     pub(super) fn after_typed_name(&self, start: usize) -> Option<usize> {
-        let mut ahead = self.after_type(start)?;
+        let mut ahead = self.after_type_within(start, usize::MAX)?;
         if self.peek(ahead) == Kind::CARET && self.peek(ahead + 1) == Kind::Name {
             ahead += 2;
         }
@@ -83,12 +83,7 @@ impl<'a> Parser<'a> {
         self.after_brackets(ahead, Kind::OpenParen).is_some_and(|after| self.peek(after) == Kind::Arrow)
     }
 
-    fn after_type(&self, start: usize) -> Option<usize> {
-        self.after_type_within(start, usize::MAX)
-    }
-
-    /// As [`Self::after_type`], but it gives up on deep nesting, so that asking at each `<` of `a < b < c ...` takes
-    /// linear time.
+    /// Past a type. It gives up on deep nesting, so that asking at each `<` of `a < b < c ...` takes linear time.
     fn after_shallow_type(&self, start: usize) -> Option<usize> {
         self.after_type_within(start, MAX_TYPE_DEPTH)
     }

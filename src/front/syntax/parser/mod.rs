@@ -15,6 +15,7 @@ mod threads;
 mod types;
 mod unclosed;
 
+use std::mem;
 use std::sync::Arc;
 
 pub(crate) use self::habits::CHANNEL_ARROW;
@@ -30,7 +31,7 @@ use crate::front::syntax::stack::with_room;
 
 /// After a syntax error the tree holds what did parse, and the report leaves out later errors that only follow from it.
 pub(crate) fn parse_program(source: &Source, report: &mut Report) -> Tree {
-    let mut parser = Parser::new(&source.text, report);
+    let mut parser = Parser { text: &source.text, report: mem::take(report), ..Parser::default() };
     let (mut definitions, mut main) = (Definitions::default(), Block::default());
     for file in source.files() {
         parser.start_file(source.file_span(file));
@@ -41,26 +42,25 @@ pub(crate) fn parse_program(source: &Source, report: &mut Report) -> Tree {
         }
     }
     parser.report.echoes = parser.echoes(&definitions);
+    *report = parser.report;
     Tree { definitions, main, comments: parser.comments, nodes: parser.nodes }
 }
 
 /// Parses one file for the part that each token plays.
 pub(crate) fn parse_outline(text: &str, report: &mut Report) -> Outline {
-    let mut parser = Parser::new(text, report);
+    let mut parser = Parser { text, report: mem::take(report), ..Parser::default() };
     parser.start_file(Span { start: 0, end: text.len() as u32 });
     parser.marks = vec![Mark::default(); parser.tokens.len()];
     parser.top_level(&mut Definitions::default(), &mut Block::default());
+    *report = parser.report;
     Outline { tokens: parser.tokens, marks: parser.marks, comments: parser.comments }
 }
 
 /// A type on its own, such as `Chan<Job>`.
 pub(crate) fn parse_type(text: &str) -> Option<TypeName> {
-    let mut report = Report::default();
-    let mut parser = Parser::new(text, &mut report);
-    parser.is_fragment = true;
+    let mut parser = Parser { text, is_fragment: true, ..Parser::default() };
     parser.start_file(Span { start: 0, end: text.len() as u32 });
-    let ty = parser.type_name().ok().filter(|_| parser.at(Kind::End));
-    ty.filter(|_| !report.has_errors())
+    parser.type_name().ok().filter(|_| parser.at(Kind::End) && !parser.report.has_errors())
 }
 
 /// An error that is already in the report.
@@ -68,6 +68,7 @@ struct Reported;
 
 type Parsed<T> = Result<T, Reported>;
 
+#[derive(Default)]
 struct Parser<'a> {
     text: &'a str,
     /// The tokens of every file so far. The last is the end of the file that is being parsed.
@@ -91,7 +92,7 @@ struct Parser<'a> {
     failed_at: Option<usize>,
     /// A `{` that is never closed. Errors after it are left out, since the missing `}` may have caused them.
     unclosed: Option<Span>,
-    report: &'a mut Report,
+    report: Report,
 }
 
 fn error(span: Span, message: impl Into<String>) -> Diagnostic {
@@ -99,29 +100,9 @@ fn error(span: Span, message: impl Into<String>) -> Diagnostic {
 }
 
 impl<'a> Parser<'a> {
-    fn new(text: &'a str, report: &'a mut Report) -> Self {
-        Self {
-            text,
-            tokens: Vec::new(),
-            partners: Vec::new(),
-            marks: Vec::new(),
-            position: 0,
-            nodes: Vec::new(),
-            comments: Vec::new(),
-            damage: recovery::Damage::default(),
-            nesting: 0,
-            assigned: Vec::new(),
-            file: lookahead::Survey::default(),
-            is_fragment: false,
-            failed_at: None,
-            unclosed: None,
-            report,
-        }
-    }
-
     fn start_file(&mut self, file: Span) {
         self.position = self.tokens.len();
-        tokenize(self.text, file, &mut self.tokens, &mut self.comments, self.report);
+        tokenize(self.text, file, &mut self.tokens, &mut self.comments, &mut self.report);
         let tokens = &self.tokens[self.position..];
         self.partners.extend(partners::distances(tokens));
         self.unclosed = unclosed::unclosed_brace(self.text, tokens);

@@ -8,20 +8,14 @@ pub(super) fn distances(tokens: &[Token]) -> Vec<u32> {
     let mut distances = vec![0; tokens.len()];
     let (mut parens, mut braces) = (Vec::new(), Vec::new());
     for (index, token) in tokens.iter().enumerate() {
-        let closed = match token.kind {
-            Kind::OpenParen => {
-                parens.push(index);
-                None
-            }
-            Kind::OpenBrace => {
-                braces.push(index);
-                None
-            }
-            Kind::CloseParen => parens.pop(),
-            Kind::CloseBrace => braces.pop(),
-            _ => None,
+        let unclosed = match token.kind {
+            Kind::OpenParen | Kind::CloseParen => &mut parens,
+            Kind::OpenBrace | Kind::CloseBrace => &mut braces,
+            _ => continue,
         };
-        if let Some(open) = closed {
+        if matches!(token.kind, Kind::OpenParen | Kind::OpenBrace) {
+            unclosed.push(index);
+        } else if let Some(open) = unclosed.pop() {
             distances[open] = (index - open) as u32;
         }
     }

@@ -7,7 +7,7 @@ use super::{Parsed, Parser, error};
 use crate::front::source::Span;
 use crate::front::syntax::outline::Role;
 use crate::front::syntax::token::Kind;
-use crate::front::syntax::tree::{Assigned, Block, NodeId, NodeKind, Statement};
+use crate::front::syntax::tree::{Block, NodeId, NodeKind, Statement};
 
 impl Parser<'_> {
     pub(super) fn block(&mut self) -> Parsed<NodeId> {
@@ -46,10 +46,6 @@ impl Parser<'_> {
         }
     }
 
-    pub(super) fn assigned_since(&self, assigned_before: usize) -> Assigned {
-        self.assigned[assigned_before..].into()
-    }
-
     /// Adds a statement to `block`, or its value if the token `end` follows the expression.
     pub(super) fn block_item(&mut self, block: &mut Block, end: Kind) -> Parsed<()> {
         if self.eat(Kind::Semicolon) {
@@ -65,7 +61,7 @@ impl Parser<'_> {
             None => (self.expression()?, true),
         };
         // A program's last expression is printed, but nobody wants that for a last `spawn { ... }`.
-        if self.at(end) && !(end == Kind::End && matches!(self.node(node).kind, NodeKind::SpawnBlock { .. })) {
+        if self.at(end) && !(end == Kind::End && matches!(self.node(node).kind, NodeKind::SpawnBlock(..))) {
             block.value = Some(node);
             return Ok(());
         }

@@ -1,6 +1,7 @@
 //! `spawn`, `select` and `with`.
 
 use super::{Parsed, Parser, error};
+use crate::front::syntax::symbol::OnError;
 use crate::front::syntax::token::Kind;
 use crate::front::syntax::tree::{Arm, ArmKind, Call, Lender, NodeId, NodeKind};
 
@@ -20,15 +21,16 @@ impl Parser<'_> {
 
     pub(super) fn spawn_block(&mut self) -> Parsed<NodeId> {
         let start = self.advance();
-        let is_supervised = self.eat(Kind::Try);
+        let on_error = if self.eat(Kind::Try) { OnError::GoesToJoiner } else { OnError::EndsProgram };
         let body = self.block()?;
-        Ok(self.add(NodeKind::SpawnBlock { body, is_supervised }, start))
+        Ok(self.add(NodeKind::SpawnBlock(body, on_error), start))
     }
 
     pub(super) fn spawn(&mut self) -> Parsed<NodeId> {
         let start = self.span();
-        let is_supervised = self.peek(1) == Kind::Try && self.peek(2) != Kind::OpenBrace;
-        if is_supervised {
+        let mut on_error = OnError::EndsProgram;
+        if self.peek(1) == Kind::Try && self.peek(2) != Kind::OpenBrace {
+            on_error = OnError::GoesToJoiner;
             self.advance();
         }
         let operand = self.prefixed()?;
@@ -36,7 +38,7 @@ impl Parser<'_> {
         if matches!(self.node(operand).kind, NodeKind::Call(_))
             && let Some(NodeKind::Call(call)) = self.nodes.pop().map(|node| node.kind)
         {
-            return Ok(self.add(NodeKind::Spawn { call, is_supervised }, start));
+            return Ok(self.add(NodeKind::Spawn(call, on_error), start));
         }
         let hint = "write `spawn work(arguments)`, or `spawn { ... }`";
         self.fail(error(self.node(operand).span, "`spawn` needs a call of a name, or a block").with_hint(hint))
