@@ -52,9 +52,7 @@ impl Plan<'_> {
     pub(super) fn is_stored(&self, variable: LocalId) -> bool {
         match self.outline.origin(variable) {
             Origin::Element(_) => true,
-            Origin::Declared { value, .. } | Origin::Bound(value) => {
-                self.source(value).is_some_and(|root| root != value)
-            }
+            Origin::Declared(value) | Origin::Bound(value) => self.source(value).is_some_and(|root| root != value),
             _ => false,
         }
     }
@@ -65,7 +63,7 @@ impl Plan<'_> {
             value = match *self.outline.kind(value) {
                 ExprKind::Read(Place::Local(variable)) => match self.outline.origin(variable) {
                     Origin::Element(source) => source,
-                    Origin::Declared { value, .. } | Origin::Bound(value) if self.is_stored(variable) => value,
+                    Origin::Declared(value) | Origin::Bound(value) if self.is_stored(variable) => value,
                     _ => return Some(Holder::Variable(variable)),
                 },
                 ExprKind::Read(Place::Field { class, index, .. }) => return Some(Holder::Field(class, index)),
@@ -114,7 +112,7 @@ impl Plan<'_> {
                 let (local, mut values) = (&program[variable], outline.assigned_values(variable));
                 self.is_complete &= local.qualifier == Qualifier::Plain && self.changed.insert(variable);
                 match outline.origin(variable) {
-                    Origin::Declared { value, .. } | Origin::Bound(value) => values.push(value),
+                    Origin::Declared(value) | Origin::Bound(value) => values.push(value),
                     Origin::Parameter(function, index) => values.extend(outline.arguments(function, index)),
                     Origin::Element(_) => {}
                     Origin::Received | Origin::Other => self.is_complete = false,

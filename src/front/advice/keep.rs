@@ -78,7 +78,7 @@ impl Plan<'_> {
         self.qualify(variable, "^a");
         let mut values = outline.assigned_values(variable);
         match outline.origin(variable) {
-            Origin::Declared { value, .. } => values.push(value),
+            Origin::Declared(value) => values.push(value),
             Origin::Received => {}
             Origin::Parameter(function, index) => {
                 values.extend(outline.arguments(function, index));
@@ -236,7 +236,7 @@ impl Plan<'_> {
         let outline = self.outline;
         let is_lent = |kind: &ExprKind| matches!(kind, ExprKind::With { lender: Lender::Variable(lent), .. } if *lent == variable);
         outline.program[variable].qualifier == Qualifier::Affine
-            && matches!(outline.origin(variable), Origin::Declared { .. })
+            && matches!(outline.origin(variable), Origin::Declared(_))
             && outline.assigned_values(variable).is_empty()
             && outline.find(|expr, kind| is_lent(kind).then_some(expr)).is_empty()
             && !outline.reads(variable).into_iter().any(|read| outline.is_written(read))

@@ -133,7 +133,7 @@ impl<'a> Plan<'a> {
             _ => match self.source(value).and_then(|root| outline.variable(root)) {
                 Some(variable) if self.is_outside(variable, position) => vec![value],
                 Some(variable) => match outline.origin(variable) {
-                    Origin::Declared { value: first, .. } | Origin::Bound(first) | Origin::Element(first) => {
+                    Origin::Declared(first) | Origin::Bound(first) | Origin::Element(first) => {
                         let found = self.outsiders(first, position, depth / 2);
                         if self.is_stored(variable) && !found.is_empty() { vec![value] } else { found }
                     }
@@ -193,7 +193,7 @@ impl<'a> Plan<'a> {
             && !outline.parent(position).is_some_and(|parent| matches!(outline.kind(parent), ExprKind::Spawn(..)));
         let is_message = match outline.origin(variable) {
             Origin::Received => true,
-            Origin::Declared { value, .. } => {
+            Origin::Declared(value) => {
                 matches!(outline.kind(value), ExprKind::Builtin(Builtin::Recv | Builtin::Join | Builtin::Take, _))
             }
             _ => false,

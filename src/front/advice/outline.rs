@@ -23,11 +23,7 @@ pub(super) struct Outline<'a> {
 /// Where a variable gets its first value.
 #[derive(Clone, Copy)]
 pub(super) enum Origin {
-    Declared {
-        block: ExprId,
-        index: usize,
-        value: ExprId,
-    },
+    Declared(ExprId),
     Bound(ExprId),
     /// The variable of a loop over this array.
     Element(ExprId),
@@ -131,14 +127,10 @@ impl<'a> Outline<'a> {
                 return Origin::Parameter(id, index);
             }
         }
-        let found = self.find(|expr, kind| match *kind {
-            ExprKind::Block(ref block) => block.statements.iter().enumerate().find_map(|(index, statement)| {
-                let Statement::Declare(declared) = statement else { return None };
-                (declared.variable == variable).then_some(Origin::Declared {
-                    block: expr,
-                    index,
-                    value: declared.value,
-                })
+        let found = self.find(|_, kind| match *kind {
+            ExprKind::Block(ref block) => block.statements.iter().find_map(|statement| match statement {
+                Statement::Declare(declared) if declared.variable == variable => Some(Origin::Declared(declared.value)),
+                _ => None,
             }),
             ExprKind::If(Condition::Bind(bound), ..) | ExprKind::Loop { condition: Condition::Bind(bound), .. } => {
                 (bound.variable == variable).then_some(Origin::Bound(bound.value))

@@ -90,13 +90,13 @@ impl Plan<'_> {
                     (&*program[variable].name, outline.arguments(function, index))
                 }
                 // A lambda is shareable once all that it names is.
-                Origin::Declared { value, .. } if let ExprKind::Unary(UnaryOp::Share, made) = *outline.kind(value) => {
+                Origin::Declared(value) if let ExprKind::Unary(UnaryOp::Share, made) = *outline.kind(value) => {
                     let held = outline.kind(made).children().into_iter();
                     (name, held.filter(|&held| outline.ty(held).is_mutable()).collect())
                 }
-                Origin::Declared { block, index, .. } => {
+                Origin::Declared(value) => {
                     frozen.push(format!("{}^i {}", program[variable].ty.spelling(program), program[variable].name));
-                    return self.freeze_declaration(variable, block, index);
+                    return self.freeze_declaration(variable, value);
                 }
                 _ => return self.is_complete = false,
             },
@@ -114,9 +114,9 @@ impl Plan<'_> {
 
     /// Makes a declaration `^i`. The statements that fill the object must run before it is frozen, so they move into
     /// its initialiser: `int[]^i a = { int[] a = []; a.push(1); a };`.
-    fn freeze_declaration(&mut self, variable: LocalId, block: ExprId, index: usize) {
+    fn freeze_declaration(&mut self, variable: LocalId, value: ExprId) {
         let (outline, local) = (self.outline, &self.outline.program[variable]);
-        let ExprKind::Block(written) = outline.kind(block) else { return };
+        let Some(ExprKind::Block(written)) = outline.parent(value).map(|block| outline.kind(block)) else { return };
         let reads = outline.reads(variable);
         let holds_any = |statement: &Statement, exprs: &[ExprId]| {
             statement.children().into_iter().any(|child| exprs.iter().any(|&expr| outline.is_inside(expr, child)))
@@ -126,7 +126,8 @@ impl Plan<'_> {
         let Some(last) = written.statements.iter().rposition(|statement| holds_any(statement, &writes)) else {
             return self.qualify(variable, "^i");
         };
-        let filling = &written.statements[index.min(last)..=last];
+        let first = written.statements[..last].iter().position(|statement| holds_any(statement, &[value]));
+        let filling = &written.statements[first.unwrap_or(last)..=last];
         let end =
             filling.last().and_then(|statement| statement.children().pop()).map_or(0, |child| outline.span(child).end);
         let handovers: Vec<_> = reads.into_iter().filter(|&read| self.is_handover(read)).collect();

@@ -75,7 +75,7 @@ impl Checker<'_> {
         let built = match (&receiver, host) {
             _ if qualified.is_some() => None,
             (Some((_, ty)), _) if *ty == Type::Never || self.generics.bounds(ty).contains(&Type::Never) => {
-                return self.unreached_call(object, call, span);
+                return self.abandon(object, &call.args, span);
             }
             (Some((value, ty)), _) => self.builtin_method(*value, ty, call, span),
             (None, Some(host)) => Some(self.host_call(host.clone(), call, span)),
@@ -101,19 +101,14 @@ impl Checker<'_> {
                         None => self.unknown_function(called),
                     });
                 }
-                self.unreached_call(object, call, span)
+                self.abandon(object, &call.args, span)
             }
         }
     }
 
-    fn unreached_call(&mut self, receiver: Option<ExprId>, call: &Call, span: Span) -> ExprId {
-        let args = self.unchecked(&call.args);
-        self.unreached(receiver.into_iter().chain(args), span)
-    }
-
     pub(super) fn reject_call(&mut self, error: Diagnostic, receiver: Option<ExprId>, call: &Call) -> ExprId {
         self.report.add(error);
-        self.unreached_call(receiver, call, call.name.span)
+        self.abandon(receiver, &call.args, call.name.span)
     }
 
     /// The variable or the field that a call names, if that holds a function. A variable hides a function, and a
@@ -165,8 +160,7 @@ impl Checker<'_> {
             }
         };
         error.into_iter().for_each(|error| self.report.add(error));
-        let args = self.unchecked(args);
-        self.unreached([function].into_iter().chain(args), span)
+        self.abandon(Some(function), args, span)
     }
 
     /// The type of a call or a `spawn` of something with this result.
@@ -199,7 +193,7 @@ impl Checker<'_> {
         if target.known.contains(&Type::Never)
             || given > 0 && !self.meet_bounds(&signature.type_params, &target.known, name.span)
         {
-            return self.unreached_call(receiver, call, span);
+            return self.abandon(receiver, &call.args, span);
         }
         let args: Vec<_> = call.args.iter().copied().map(Argument::Written).collect();
         self.call_target(target, &args, want, span)

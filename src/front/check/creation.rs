@@ -39,10 +39,7 @@ impl Checker<'_> {
                 return self.add(ExprKind::NewBox(contents), ty, span);
             }
             (Type::Chan(_), [] | [_] | [_, _]) => return self.new_channel(ty, args, span),
-            (Type::Never, _) => {
-                let args = self.unchecked(args);
-                return self.unreached(args, span);
-            }
+            (Type::Never, _) => return self.abandon(None, args, span),
             (Type::Map(..), _) => "a new map is empty, and takes no arguments",
             (Type::Box(_), _) => "a box takes its contents, or nothing to be empty",
             (Type::Chan(_), _) => "a channel takes its name, its capacity, both, or nothing",

@@ -155,7 +155,11 @@ impl<'a> Checker<'a> {
         let interfaces = (0..).zip(&definitions.interfaces);
         let interfaces = interfaces.map(|(id, interface)| (Type::Interface(InterfaceId(id)), &interface.type_params));
         let generic: Vec<_> = classes.chain(interfaces).filter(|(_, written)| !written.is_empty()).collect();
-        generic.iter().for_each(|(definition, written)| self.introduce_for_type(definition, written));
+        for (definition, written) in &generic {
+            self.enter_definition(None);
+            let parameters = self.introduce(written);
+            self.generics.templates.types.insert(definition.clone(), parameters);
+        }
         for (definition, written) in generic {
             self.enter_definition(Some(definition));
             self.define_bounds(written);

@@ -134,6 +134,13 @@ impl Checker<'_> {
         nodes.iter().map(|&node| self.expression(node, Want::Type(UNKNOWN))).collect()
     }
 
+    /// Stands for an operation that is in error or is never reached, of which only the `first` operand may have been
+    /// checked.
+    pub(super) fn abandon(&mut self, first: Option<ExprId>, others: &[NodeId], span: Span) -> ExprId {
+        let others = self.unchecked(others);
+        self.unreached(first.into_iter().chain(others), span)
+    }
+
     /// Checks an affine position.
     pub(super) fn affine(&mut self, node: NodeId, wanted: &Type) -> ExprId {
         let operand = self.expect(node, wanted);

@@ -63,12 +63,6 @@ impl Checker<'_> {
         self.generics.in_scope[first..].to_vec()
     }
 
-    pub(super) fn introduce_for_type(&mut self, definition: &Type, written: &[TypeParam]) {
-        self.generics.in_scope.clear();
-        let parameters = self.introduce(written);
-        self.generics.templates.types.insert(definition.clone(), parameters);
-    }
-
     /// Puts the type parameters of a class or an interface in scope, and no others.
     pub(super) fn enter_definition(&mut self, definition: Option<Type>) {
         self.generics.in_scope = definition.map_or(Vec::new(), |owner| self.generics.parameters(&owner).to_vec());

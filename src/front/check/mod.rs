@@ -229,7 +229,7 @@ impl<'a> Checker<'a> {
                 break;
             }
         }
-        self.program.add_block(statements, None, Type::Never, span)
+        self.add(ExprKind::block(statements, None), Type::Never, span)
     }
 
     /// Reports an error in an operation, and gives an expression of type `Never` to stand for it. The operands stay in

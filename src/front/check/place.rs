@@ -168,12 +168,6 @@ impl Checker<'_> {
         Err(self.reject(error, []))
     }
 
-    /// Stands for an assignment whose target is in error or is never reached.
-    fn unassigned(&mut self, target: ExprId, value: NodeId, span: Span) -> ExprId {
-        let operands = [vec![target], self.unchecked(&[value])].concat();
-        self.unreached(operands, span)
-    }
-
     pub(super) fn assign(&mut self, target: NodeId, value: NodeId, span: Span) -> ExprId {
         match self.target(target, false) {
             Ok((place @ Place::Local(variable), declared)) if self.program[variable].qualifier == Qualifier::Affine => {
@@ -188,14 +182,14 @@ impl Checker<'_> {
                 let ty = if *self.ty(value) == Type::Null { declared } else { self.ty(value).clone() };
                 self.add(ExprKind::Assign(place, value), ty, span)
             }
-            Err(target) => self.unassigned(target, value, span),
+            Err(target) => self.abandon(Some(target), &[value], span),
         }
     }
 
     pub(super) fn update(&mut self, operator: Operator, target: NodeId, value: NodeId, span: Span) -> ExprId {
         let (place, declared) = match self.target(target, true) {
             Ok(located) => located,
-            Err(target) => return self.unassigned(target, value, span),
+            Err(target) => return self.abandon(Some(target), &[value], span),
         };
         let ty = self.current_type(place, &declared).clone();
         let value = self.value(value);

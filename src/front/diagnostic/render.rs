@@ -53,7 +53,7 @@ impl Diagnostic {
     }
 
     fn render_with(&self, excerpt: &Excerpt, rewrite: &str, severity: Severity, colour: bool) -> String {
-        let labels = self.labels.iter().zip(excerpt.places()).enumerate().map(|(index, (label, place))| {
+        let labels = self.labels.iter().zip(&excerpt.places).enumerate().map(|(index, (label, place))| {
             let style = if index == 0 { LabelStyle::Primary } else { LabelStyle::Secondary };
             codespan::Label::new(style, place.file, place.range.clone())
                 .with_message(harmless(&label.text).replace('\n', "\\n"))

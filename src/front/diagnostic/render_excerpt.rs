@@ -26,7 +26,7 @@ pub(super) struct Excerpt {
     /// The index in the source of each line of `text`, and where it is in `text`. In order.
     lines: Vec<(usize, Range<usize>)>,
     /// One for each label.
-    places: Vec<LabelRange>,
+    pub(super) places: Vec<LabelRange>,
 }
 
 pub(super) struct LabelRange {
@@ -62,10 +62,6 @@ impl Excerpt {
             excerpt.places.push(LabelRange { file, range: place(span.start)..place(span.end), column });
         }
         excerpt
-    }
-
-    pub(super) fn places(&self) -> &[LabelRange] {
-        &self.places
     }
 
     /// Appends a line, and says where each of `marks`, ascending offsets in it, has gone.

@@ -134,7 +134,7 @@ impl<'a> Lowering<'a> {
                 .then_some((index, class))
         });
         let recipe = Recipe { lambdas: known.collect(), ..plain.clone() };
-        if !recipe.lambdas.is_empty() && !self.has_instance(&recipe) {
+        if !recipe.lambdas.is_empty() && !self.instances.functions.contains_key(&recipe) {
             self.lambdas.copied += self.from[function.body].span.range().len();
             if self.lambdas.copied > MOST_COPIED {
                 return plain;

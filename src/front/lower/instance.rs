@@ -36,7 +36,7 @@ pub(super) enum Job {
 pub(super) struct Instances {
     /// The instance of each class, interface and function type. The key's arguments or parts are already lowered.
     types: FxHashMap<Type, Type>,
-    functions: FxHashMap<Recipe, FunctionId>,
+    pub(super) functions: FxHashMap<Recipe, FunctionId>,
     /// How deeply the arguments of an instance nest.
     depths: FxHashMap<Type, usize>,
     /// The checker's class and the type arguments that each class was made from. A lambda's class is not here.
@@ -243,10 +243,6 @@ impl Lowering<'_> {
             interface,
             method: known.unwrap_or_else(|| self.add_slot(interface, method, own.to_vec())) as u32,
         }
-    }
-
-    pub(super) fn has_instance(&self, recipe: &Recipe) -> bool {
-        self.instances.functions.contains_key(recipe)
     }
 
     pub(super) fn function_instance(&mut self, recipe: Recipe) -> FunctionId {

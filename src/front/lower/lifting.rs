@@ -97,7 +97,7 @@ impl Lowering<'_> {
         }
         let made = self.to.add(ExprKind::New(class, values), Type::Class(class), span);
         // The block gives the object its interface's type. Other code takes any value of a lifted class to be in parts.
-        self.to.add_block(Vec::new(), Some(made), Type::Interface(interface), span)
+        self.to.add(ExprKind::block(Vec::new(), Some(made)), Type::Interface(interface), span)
     }
 
     fn method_that_calls(&mut self, function: FunctionId, class: ClassId) -> FunctionId {

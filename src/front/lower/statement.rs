@@ -47,7 +47,7 @@ impl Lowering<'_> {
         if self.to[last].ty != Type::Never {
             statements.push(Statement::Evaluate(self.to.add(ExprKind::Return(None), Type::Never, span)));
         }
-        self.to.add_block(statements, None, Type::Never, span)
+        self.to.add(ExprKind::block(statements, None), Type::Never, span)
     }
 
     /// The main thread's value is printed at the end, but a `return` leaves it without one. So a top level that has a

@@ -10,7 +10,7 @@ pub(crate) mod samples;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::io::Read;
 use std::ops::Range;
@@ -62,7 +62,7 @@ pub(crate) struct Source {
     /// In each file that is not valid UTF-8, the first character that was read as Windows-1252.
     legacy_characters: Vec<Span>,
     /// The files that belong to the standard library.
-    library: Vec<FileId>,
+    library: BTreeSet<FileId>,
     /// What each import gave, by the span of its quoted path.
     imports: BTreeMap<Span, Result<FileId, Refusal>>,
     line_starts: OnceLock<Vec<u32>>,
@@ -135,9 +135,7 @@ impl Source {
     }
 
     pub(crate) fn mark_library(&mut self, file: FileId) {
-        if !self.is_library(file) {
-            self.library.push(file);
-        }
+        self.library.insert(file);
     }
 
     pub(crate) fn is_library(&self, file: FileId) -> bool {

@@ -31,20 +31,9 @@ impl Program {
         self.add(ExprKind::Affine(operand), ty, self[operand].span)
     }
 
-    /// A block that the program did not write.
-    pub(crate) fn add_block(
-        &mut self,
-        statements: Vec<Statement>,
-        value: Option<ExprId>,
-        ty: Type,
-        span: Span,
-    ) -> ExprId {
-        self.add(ExprKind::block(statements, value), ty, span)
-    }
-
     /// `{ statements; value }`, with the type and the span of `value`.
     pub(crate) fn add_sequence(&mut self, statements: Vec<Statement>, value: ExprId) -> ExprId {
-        self.add_block(statements, Some(value), self[value].ty.clone(), self[value].span)
+        self.add(ExprKind::block(statements, Some(value)), self[value].ty.clone(), self[value].span)
     }
 
     /// `T variable = value;`, which is an affine position if the variable is qualified.

@@ -316,12 +316,12 @@ impl Condition {
 }
 
 impl ExprKind {
-    /// A block with no annotation.
+    /// A block that the program did not write, and so has no annotation.
     pub(crate) fn block(statements: Vec<Statement>, value: Option<ExprId>) -> Self {
         ExprKind::Block(Block { annotation: None, statements, value })
     }
 
-    /// A [`ExprKind::Call`], or with `spawning` a [`ExprKind::Spawn`].
+    /// An [`ExprKind::Call`], or with `spawning` an [`ExprKind::Spawn`].
     pub(crate) fn call(callee: Callee, args: Vec<ExprId>, spawning: Option<OnError>) -> Self {
         match spawning {
             Some(on_error) => ExprKind::Spawn(callee, args, on_error),

@@ -48,10 +48,7 @@ impl Parser<'_> {
 
     /// Adds a statement to `block`, or its value if the token `end` follows the expression.
     pub(super) fn block_item(&mut self, block: &mut Block, end: Kind) -> Parsed<()> {
-        if self.eat(Kind::Semicolon) {
-            return Ok(());
-        }
-        if self.statement_without_value(block)? {
+        if self.eat(Kind::Semicolon) || self.statement_without_value(block)? {
             return Ok(());
         }
         let braced = if self.at_braced() { Some(self.braced()?) } else { None };
@@ -69,17 +66,10 @@ impl Parser<'_> {
             let hint = "an array is written in square brackets: `[1, 2, 3]`";
             return self.fail(self.mismatch("`;` or `}`").with_hint(hint));
         }
+        // The statement is added only once its `;` shows that all of it was read.
         if needs_semicolon {
-            self.end_statement(block, node)
-        } else {
-            block.statements.push(Statement::Evaluate(node));
-            Ok(())
+            self.semicolon()?;
         }
-    }
-
-    /// Adds a statement once its `;` shows that all of it was read.
-    fn end_statement(&mut self, block: &mut Block, node: NodeId) -> Parsed<()> {
-        self.semicolon()?;
         block.statements.push(Statement::Evaluate(node));
         Ok(())
     }
@@ -98,15 +88,13 @@ impl Parser<'_> {
             }
             let (start, assigned_before) = (parser.span(), parser.assigned.len());
             let mut block = Block::default();
-            if !parser.eat(Kind::Semicolon) {
-                parser.unbraced_statement(&mut block)?;
-            }
+            parser.unbraced_statement(&mut block)?;
             Ok(parser.add_block(block, start, assigned_before))
         })
     }
 
     fn unbraced_statement(&mut self, block: &mut Block) -> Parsed<()> {
-        if self.statement_without_value(block)? {
+        if self.eat(Kind::Semicolon) || self.statement_without_value(block)? {
             return Ok(());
         }
         let node = self.expression()?;
@@ -114,7 +102,9 @@ impl Parser<'_> {
             let hint = "branches that give a value need braces: `if (c) { a } else { b }`";
             return self.fail(self.mismatch("`;`").with_hint(hint));
         }
-        self.end_statement(block, node)
+        self.semicolon()?;
+        block.statements.push(Statement::Evaluate(node));
+        Ok(())
     }
 
     /// Adds a declaration, a loop or a jump to `block`, and says whether one came next.
