@@ -42,9 +42,6 @@ pub(crate) trait Objects {
     fn new_object(&mut self, schema: &Schema, shape: ShapeId, fields: &[Word], references: u32) -> Word;
     fn field(&mut self, object: Word, index: u32) -> Word;
     fn set_field(&mut self, object: Word, index: u32, value: Word) -> Result<(), Refusal>;
-    /// A hint that the object, which any thread may be reading too, is about to be read.
-    #[inline(always)]
-    fn prefetch_object(_object: Word) {}
 }
 
 pub(crate) trait Arrays {

@@ -82,7 +82,7 @@ pub(crate) fn extract(memory: &mut impl Memory, schema: &Schema, wrapped: Word) 
     Word(u64::from_ne_bytes(memory.text(schema, wrapped).bytes().try_into().expect("a wrapped scalar has eight bytes")))
 }
 
-/// Has the processor fetch what lies at `place`, or with a `direction` of 1 or -1 a little above or below it.
+/// Has the processor fetch what lies a little above `place`, or below it if `direction` is -1.
 #[inline(always)]
 fn prefetch_beside<T>(place: *const T, direction: isize) {
     const DISTANCE: isize = 1024;

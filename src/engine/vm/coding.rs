@@ -94,11 +94,6 @@ impl<M: Memory> Source for Reader<'_, M> {
         M::ordinal(object)
     }
 
-    #[inline]
-    fn expect(object: Word) {
-        M::prefetch_object(object);
-    }
-
     fn class_of(&mut self, instance: Word) -> ClassId {
         self.memory.shape_of(instance).class()
     }

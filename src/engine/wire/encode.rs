@@ -13,10 +13,6 @@ use super::{
 };
 use crate::front::diagnostic::{ErrorKind, Fault};
 
-/// Objects are written breadth first, so each lies far from the last in memory. The encoder prefetches this many
-/// objects ahead.
-const LOOKAHEAD: usize = 16;
-
 pub(crate) fn encode<S: Source>(source: &mut S, plan: &Plan, root: &S::Value) -> Result<Vec<u8>, S::Error> {
     let message = [MAGIC, &[VERSION], &plan.table].concat();
     let (frozen, boxed) = Default::default();
@@ -156,7 +152,6 @@ impl<S: Source> Encoder<'_, S> {
         for next in 0.. {
             let Some(&(object, form, length)) = block.objects.get(next) else { break };
             let layout = &self.plan.forms[form as usize].layout;
-            block.objects.get(next + LOOKAHEAD).into_iter().for_each(|later| S::expect(later.0));
             self.source.parts(object, &mut parts, |key| {
                 let Layout::Map { key: slot, .. } = layout else { unreachable!("only a map has keys") };
                 put_plain(&mut keys, key, slot);

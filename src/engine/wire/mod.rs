@@ -91,8 +91,6 @@ pub(crate) trait Source {
     /// A number that no other object has. Encoding is quickest if objects that are met together have numbers that are
     /// close.
     fn ordinal(object: Self::Object) -> u64;
-    /// A hint that the object's parts will soon be asked for.
-    fn expect(_object: Self::Object) {}
     fn class_of(&mut self, instance: Self::Object) -> ClassId;
     fn is_frozen(&mut self, object: Self::Object) -> bool;
     fn length(&mut self, array: Self::Object) -> usize;

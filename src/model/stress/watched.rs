@@ -230,10 +230,6 @@ impl<M: Subject> Objects for Watched<M> {
         let result = self.inner.set_field(object, index, value);
         self.written(object, Location::Index(index as usize), result)
     }
-
-    fn prefetch_object(object: Word) {
-        M::prefetch_object(object);
-    }
 }
 
 impl<M: Subject> Arrays for Watched<M> {

@@ -90,10 +90,20 @@ impl Capsules for Store {
         self.open_frozen(if root.header().has(Header::FROZEN) { root } else { freeze::freeze(schema, root) }).word()
     }
 
+    /// A queued message has often left the cache, or lies in another core's.
     #[inline(always)]
     fn prefetch(capsule: Word) {
         // The root is most often made last, so the region's record and the other objects lie just before it.
-        chunk::prefetch((capsule.0 as usize).wrapping_sub(160));
+        let _first_line = (capsule.0 as usize).wrapping_sub(160);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch never faults, whatever the address, and changes nothing.
+        unsafe {
+            std::arch::asm!(
+                "prefetchw [{0}]", "prefetchw [{0} + 64]", "prefetchw [{0} + 128]", "prefetchw [{0} + 192]",
+                in(reg) _first_line,
+                options(nostack, preserves_flags, readonly),
+            );
+        }
     }
 
     fn drop_capsule(capsule: Word) {

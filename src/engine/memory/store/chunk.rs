@@ -40,23 +40,6 @@ fn layout(size: usize) -> Layout {
     Layout::from_size_align(size, align_of::<Header>()).expect("a chunk is no larger than an object")
 }
 
-/// Has the processor fetch the first few lines from `address` on, to be written. A queued message, and then its free
-/// chunk, has often left the cache or lies in another core's, and is known a little before it is needed.
-#[inline(always)]
-pub(super) fn prefetch(address: usize) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch never faults, whatever the address, and changes nothing.
-    unsafe {
-        std::arch::asm!(
-            "prefetchw [{0}]", "prefetchw [{0} + 64]", "prefetchw [{0} + 128]", "prefetchw [{0} + 192]",
-            in(reg) address,
-            options(nostack, preserves_flags, readonly),
-        );
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
-}
-
 fn size_class(size: usize) -> usize {
     size.div_ceil(SMALLEST).next_power_of_two().trailing_zeros() as usize
 }
@@ -197,7 +180,6 @@ impl Magazine {
     fn take(&self) -> Option<Chunk> {
         let chunk = self.top.get()?;
         self.top.set(Some(chunk.next()).filter(|&next| next != chunk));
-        prefetch(chunk.next().0.addr().get());
         self.room.update(|room| room + 1);
         Some(chunk)
     }

@@ -177,9 +177,4 @@ impl Objects for Store {
     fn set_field(&mut self, object: Word, index: u32, value: Word) -> Result<(), Refusal> {
         writable(object).map(|object| object.write(1 + index as usize, value))
     }
-
-    #[inline(always)]
-    fn prefetch_object(object: Word) {
-        super::prefetch_beside(Object::of(object).part::<Word>(0).as_ptr(), 0);
-    }
 }
