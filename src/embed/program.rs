@@ -66,7 +66,6 @@ impl Program {
     }
 
     /// Wraps a module that has no host functions, and that only the command will run.
-    #[cfg(feature = "cli")]
     pub(crate) fn from_module(module: Arc<Module>, source: Arc<Source>) -> Self {
         module.oracle.promise_only_main_runs();
         Self::new(module, source, Vec::new())

@@ -4,7 +4,7 @@ use super::frozen::Component;
 use super::object::{Header, Object, WORD};
 use super::region::Region;
 use super::scope::Scope;
-use super::{Store, chunk, freeze, leaf, probe, small};
+use super::{Store, freeze, leaf, probe, small};
 use crate::engine::memory::{Capsules, Schema, ShapeId, Word};
 
 /// What a capsule owns: a region that no scope has, or one count on a frozen component.
