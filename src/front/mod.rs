@@ -6,7 +6,6 @@ pub(crate) mod diagnostic;
 pub(crate) mod imports;
 pub(crate) mod lower;
 pub(crate) mod prove;
-mod reachable;
 pub(crate) mod source;
 pub(crate) mod syntax;
 pub(crate) mod typed;

@@ -8,11 +8,10 @@ use rustc_hash::FxHashSet;
 use super::Checker;
 use super::completion::Candidates;
 use super::definition::Signature;
-use crate::front::reachable::reachable;
 use crate::front::source::Span;
 use crate::front::syntax::tree::Name;
 use crate::front::typed::builtin::{Row, rows_for};
-use crate::front::typed::{ArmKind, ClassId, ExprKind, LocalId, Place, Program, Qualifier, Surface, Type};
+use crate::front::typed::{ArmKind, ClassId, ExprKind, LocalId, Place, Program, Qualifier, Surface, Type, reachable};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum SymbolKind {

@@ -13,11 +13,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::instance::Recipe;
 use super::lifting::{Lifted, Operand};
 use super::{Body, Lowering};
-use crate::front::reachable::reachable;
 use crate::front::source::Span;
 use crate::front::typed::{
     Callee, Class, ClassId, Closure, Declaration, ExprId, ExprKind, Field, Function, FunctionType, InterfaceId, Local,
-    LocalId, OnError, Place, Program, Qualifier, Statement, Surface, Type, UnaryOp, plain_operation,
+    LocalId, OnError, Place, Program, Qualifier, Statement, Surface, Type, UnaryOp, plain_operation, reachable,
 };
 
 /// A specialised function can make new lambdas, which ask for more specialised functions, without end. Specialisation

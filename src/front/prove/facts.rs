@@ -6,8 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::Entry;
 use super::flow::{Action, Flow, RefSlot};
-use crate::front::reachable::reachable;
-use crate::front::typed::{ClassId, ExprKind, Program, Qualifier, Type};
+use crate::front::typed::{ClassId, ExprKind, Program, Qualifier, Type, reachable};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Fact {

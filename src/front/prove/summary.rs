@@ -7,8 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::flow::{Label, RefSlot};
 use super::graph::{ANY, Graph, Name};
-use crate::front::reachable::reachable;
-use crate::front::typed::ExprId;
+use crate::front::typed::{ExprId, reachable};
 
 /// A summary with more effects than this forgets its labels, which bounds the cost of a call.
 const MAX_EFFECTS: usize = 64;

@@ -2,8 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{ClassId, Program, Type};
-use crate::front::reachable::reachable;
+use super::{ClassId, Program, Type, reachable};
 
 /// For each type that a program mentions, the types whose values can hold one of it directly.
 pub(crate) struct Holders(FxHashMap<Type, Vec<Type>>);

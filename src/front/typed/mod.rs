@@ -12,6 +12,7 @@ mod expr;
 mod float;
 mod generic;
 mod holders;
+mod reachable;
 mod surface;
 mod types;
 
@@ -26,6 +27,7 @@ pub(crate) use expr::*;
 pub(crate) use float::{power, write_float};
 pub(crate) use generic::{Application, FunctionType, Templates, TypeParameter};
 pub(crate) use holders::Holders;
+pub(crate) use reachable::reachable;
 pub(crate) use surface::{Case, CaseTest, Closure, Sugar, Surface};
 pub(crate) use types::Type;
 

@@ -5,7 +5,7 @@ use std::hash::Hash;
 use rustc_hash::FxHashSet;
 
 /// The `starts`, and all that they lead to. `next` gives the direct successors of a node, and is asked once for each.
-pub(super) fn reachable<T: Copy + Eq + Hash, Next: IntoIterator<Item = T>>(
+pub(crate) fn reachable<T: Copy + Eq + Hash, Next: IntoIterator<Item = T>>(
     starts: impl IntoIterator<Item = T>,
     next: impl Fn(T) -> Next,
 ) -> FxHashSet<T> {
