@@ -3,6 +3,5 @@
 #[cfg(unix)]
 mod bench;
 pub mod cli;
-mod files;
 mod fmt;
 mod lsp;

@@ -8,7 +8,7 @@ use std::{env, fs};
 use clap::{ValueEnum, value_parser};
 use indexmap::IndexSet;
 
-use super::load::{self, misuse, refuse};
+use super::load::{self, cannot, misuse, refuse};
 use super::mode::{self, vm_mode};
 use super::run::parse_workers;
 use crate::front::check;
@@ -17,7 +17,6 @@ use crate::front::source::FileId;
 use crate::runtime::{self, Engine, Mode};
 use crate::tools::bench::suite::{SUITE, Workload, parse_scale};
 use crate::tools::bench::{self, Expectation, Part, Plan, Report, Script, Subject};
-use crate::tools::files::cannot;
 
 /// Workloads whose threads can run at once, each in a different pattern.
 const SWEPT_BY_DEFAULT: [&str; 3] = ["pipeline", "skynet", "big"];

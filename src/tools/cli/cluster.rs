@@ -9,7 +9,6 @@ use std::time::Duration;
 use super::load;
 use crate::front::diagnostic::{ErrorKind, Fault, harmless};
 use crate::outside::cluster::{Cluster, Listed, Options};
-use crate::tools::files::cannot;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Cluster")]
@@ -114,5 +113,5 @@ fn save(folder: &Path, number: &mut u64, message: &[u8]) -> Result<PathBuf, Faul
         }
     };
     let written = fs::create_dir_all(folder).and_then(|()| fs::write(&path, message));
-    written.map_err(|error| Fault::new(ErrorKind::Io, cannot("write", &path, &error).message)).map(|()| path)
+    written.map_err(|error| Fault::new(ErrorKind::Io, load::cannot("write", &path, &error).message)).map(|()| path)
 }

@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use super::load::{self, REJECTED};
+use super::walk;
 use crate::front::diagnostic::{Diagnostic, ErrorKind, harmless};
 use crate::front::source::{MAX_SOURCE_BYTES, Source, encode};
 use crate::outside::replace::replace;
-use crate::tools::files::{self, cannot};
 use crate::tools::fmt;
 
 /// Lay programs out in the one style, changing only white space
@@ -34,7 +34,7 @@ pub(super) struct Args {
 
 pub(super) fn main(args: Args) -> ExitCode {
     let is_implied = args.paths.is_empty() && is_input_redirected();
-    let files = if is_implied { vec![Ok("-".into())] } else { files::find(&args.paths, ".caps") };
+    let files = if is_implied { vec![Ok("-".into())] } else { walk::files(&args.paths, ".caps") };
     let (mut is_rejected, mut has_changes) = (false, false);
     for file in files {
         match file.map_err(load::refuse).and_then(|file| format(&file, args.check, is_implied)) {
@@ -60,7 +60,7 @@ fn is_input_redirected() -> bool {
 /// Formats one file, or only checks it. Returns whether its formatted text differs from what it held.
 fn format(path: &Path, only_checks: bool, is_implied: bool) -> Result<bool, ExitCode> {
     let name = if path == "-" { "<stdin>".into() } else { path.display().to_string() };
-    let saved = read(path).map_err(|error| load::refuse(cannot("read", Path::new(&name), &error)))?;
+    let saved = read(path).map_err(|error| load::refuse(load::cannot("read", Path::new(&name), &error)))?;
     // In a script, standard input is often an empty pipe. A bare `capsule fmt --check` would then pass without looking
     // at any file.
     if is_implied && only_checks && saved.is_empty() {
@@ -93,7 +93,7 @@ fn format(path: &Path, only_checks: bool, is_implied: bool) -> Result<bool, Exit
 }
 
 fn cannot_write(path: &Path, error: &io::Error) -> ExitCode {
-    load::refuse(cannot("write", path, error))
+    load::refuse(load::cannot("write", path, error))
 }
 
 /// Reads a file's bytes. It stops beyond the size of the longest program in any encoding, so that an endless stream

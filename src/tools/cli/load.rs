@@ -7,6 +7,7 @@ use std::process::ExitCode;
 use crate::front::check;
 use crate::front::diagnostic::{Diagnostic, ErrorKind, encoding_warnings, stderr_has_colour};
 use crate::front::imports::{self, Access, Origin};
+use crate::front::source::decode::describe;
 use crate::front::source::{FileId, Source};
 use crate::front::typed;
 use crate::outside::OutputError;
@@ -96,6 +97,10 @@ pub(super) fn write_stdout(text: &str) -> ExitCode {
 pub(super) fn write_table<'a>(rows: impl Iterator<Item = (&'a str, &'a str)> + Clone) -> ExitCode {
     let width = rows.clone().map(|(name, _)| name.len()).max().unwrap_or(0);
     write_stdout(&rows.map(|(name, description)| format!("{name:width$}  {description}\n")).collect::<String>())
+}
+
+pub(super) fn cannot(action: &str, path: &Path, error: &io::Error) -> Diagnostic {
+    Diagnostic::error(ErrorKind::Io, format!("cannot {action} `{}`: {}", path.display(), describe(error)))
 }
 
 /// Reports the error that ended a run.

@@ -1,8 +1,9 @@
 //! `capsule lsp`
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use super::load;
+use super::{load, walk};
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::tools::lsp;
 
@@ -20,6 +21,10 @@ pub(super) struct Args {
 }
 
 pub(super) fn main(_: Args) -> ExitCode {
-    let Err(why) = lsp::serve() else { return ExitCode::SUCCESS };
+    let Err(why) = lsp::serve(programs_under) else { return ExitCode::SUCCESS };
     load::fail_alone(Diagnostic::error(ErrorKind::Io, why))
+}
+
+fn programs_under(folders: &[PathBuf]) -> Vec<PathBuf> {
+    walk::files(folders, ".caps").into_iter().flatten().collect()
 }

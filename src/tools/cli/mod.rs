@@ -23,6 +23,7 @@ mod stress;
 mod test;
 mod timeline;
 mod trace;
+mod walk;
 
 use std::process::ExitCode;
 

@@ -10,7 +10,6 @@ use crate::front::diagnostic::{Diagnostic, ErrorKind, has_colour};
 use crate::model::calculus::Annotate;
 use crate::model::step::{self, Calculus, Shown, Style};
 use crate::outside::{Environment, Files, Input, OutputError, Outside, Settings};
-use crate::tools::files::cannot;
 
 /// Show a program's reduction, one rule at a time
 #[derive(clap::Args)]
@@ -85,7 +84,7 @@ pub(super) fn main(args: Args) -> Result<ExitCode, ExitCode> {
             let mut page = Vec::new();
             let written =
                 show(Style::Html(&source), &mut page).and_then(|shown| std::fs::write(path, page).map(|()| shown));
-            written.map_err(|error| cannot("write", path, &error))
+            written.map_err(|error| load::cannot("write", path, &error))
         }
         None => match show(style, &mut BufWriter::new(io::stdout().lock())).map_err(OutputError::from) {
             Ok(shown) => Ok(shown),

@@ -19,7 +19,6 @@ use crate::front::diagnostic::size::Size;
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::Source;
 use crate::front::typed::Callee;
-use crate::tools::files::cannot;
 
 /// The most that a trace may take. A browser opens little more, and a busy program would fill a disk in minutes.
 const MAX_BYTES: usize = 512 << 20;
@@ -52,9 +51,9 @@ impl Trace {
     pub(super) fn create(path: &Path, module: &Module, source: &Source) -> Result<Self, Diagnostic> {
         let mut own = source.files().filter_map(|file| Path::new(source.file_name(file)).canonicalize().ok());
         if path.canonicalize().is_ok_and(|path| own.any(|own| own == path)) {
-            return Err(cannot("write", path, &io::Error::other("it is the program itself")));
+            return Err(load::cannot("write", path, &io::Error::other("it is the program itself")));
         }
-        let file = BufWriter::new(File::create(path).map_err(|error| cannot("write", path, &error))?);
+        let file = BufWriter::new(File::create(path).map_err(|error| load::cannot("write", path, &error))?);
         let timeline = Timeline::new(file, MAX_BYTES, &source.name, spawn_names(module, source));
         Ok(Self { path: path.into(), timeline: Arc::new(Mutex::new(Some(timeline))) })
     }
@@ -68,7 +67,7 @@ impl Trace {
             let message = format!("the trace stops early: `{}` has reached {}", self.path.display(), Size(MAX_BYTES));
             load::report_alone(&Diagnostic::warning(ErrorKind::Limit, message));
         }
-        timeline.finish(error).map_err(|error| cannot("write", &self.path, &error))
+        timeline.finish(error).map_err(|error| load::cannot("write", &self.path, &error))
     }
 }
 

@@ -27,6 +27,7 @@ use ls_types::{
 use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
 use serde_json::Value;
 
+pub(crate) use self::workspace::Search;
 use self::workspace::Workspace;
 
 /// A request's result, or why it is refused.
@@ -35,9 +36,9 @@ type Answer<T> = Result<T, String>;
 type Reply = Result<Value, (ErrorCode, String)>;
 
 /// Serves one editor on standard input and output. It fails unless the editor ends with `shutdown` and `exit`.
-pub(crate) fn serve() -> Result<(), String> {
+pub(crate) fn serve(search: Search) -> Result<(), String> {
     let (connection, threads) = Connection::stdio();
-    let ending = run_session(&connection);
+    let ending = run_session(&connection, search);
     drop(connection);
     // After a refused first message the reader is still waiting for input, so it is not joined.
     let has_shut_down = ending?;
@@ -46,11 +47,11 @@ pub(crate) fn serve() -> Result<(), String> {
 }
 
 /// Handles messages until the editor exits or goes away. Returns whether it asked for a shutdown first.
-fn run_session(connection: &Connection) -> Result<bool, String> {
+fn run_session(connection: &Connection, search: Search) -> Result<bool, String> {
     let (id, params) = connection.initialize_start().map_err(|error| error.to_string())?;
     let initialize_result = serde_json::to_value(initialize_result()).map_err(|error| error.to_string())?;
     connection.initialize_finish(id, initialize_result).map_err(|error| error.to_string())?;
-    let mut workspace = Workspace::new(&folders(&params));
+    let mut workspace = Workspace::new(&folders(&params), search);
     let send = |message: Message| connection.sender.send(message).map_err(|_| "the editor is not listening".to_owned());
     let mut has_shut_down = false;
     loop {

@@ -13,14 +13,16 @@ use super::analysis::{Analysis, Unsaved};
 use super::{Answer, diagnostics};
 use crate::front::imports::{Origin, real_path};
 use crate::front::source::{FileId, Span};
-use crate::tools::files;
+
+/// Gives the programs under some folders. The command supplies it, since the server may not import the command.
+pub(crate) type Search = fn(&[PathBuf]) -> Vec<PathBuf>;
 
 /// Diagnostics by the file that they are in.
 pub(super) type Reports = BTreeMap<Uri, Vec<Diagnostic>>;
 
-#[derive(Default)]
 pub(super) struct Workspace {
     folders: Vec<PathBuf>,
+    search: Search,
     /// The open documents, with the most recently edited one last.
     documents: Vec<Document>,
     pub(super) unsaved: Unsaved,
@@ -47,8 +49,10 @@ fn path_of(uri: &Uri) -> Option<PathBuf> {
 }
 
 impl Workspace {
-    pub(super) fn new(folders: &[Uri]) -> Self {
-        Self { folders: folders.iter().filter_map(path_of).collect(), ..Self::default() }
+    pub(super) fn new(folders: &[Uri], search: Search) -> Self {
+        let folders = folders.iter().filter_map(path_of).collect();
+        let (documents, unsaved, published, library) = Default::default();
+        Self { folders, search, documents, unsaved, published, has_closed: false, library }
     }
 
     /// Opens a document, or gives it a new text.
@@ -178,7 +182,6 @@ impl Workspace {
         if !folders.iter().any(|folder| near.starts_with(folder)) {
             folders.extend(near.parent().map(Path::to_owned));
         }
-        let saved = files::find(&folders, ".caps").into_iter().flatten();
-        saved.map(|path| real_path(&path)).chain(self.unsaved.keys().cloned()).collect()
+        (self.search)(&folders).iter().map(|path| real_path(path)).chain(self.unsaved.keys().cloned()).collect()
     }
 }

@@ -14,6 +14,7 @@ use super::load::{self, REJECTED};
 use super::mode::vm_mode;
 use super::run::parse_workers;
 use super::stress::{command, parse_time};
+use super::walk;
 use crate::front::check;
 use crate::front::diagnostic::size::Size;
 use crate::front::diagnostic::{Diagnostic, ErrorKind, harmless};
@@ -23,7 +24,6 @@ use crate::front::syntax::{self, Report};
 use crate::model::stress::parallel::map_in_order;
 use crate::outside::random::fresh_seed;
 use crate::runtime::{self, Mode};
-use crate::tools::files;
 
 /// Run each function named `test...` in the files named `*_test.caps`
 #[derive(clap::Args)]
@@ -86,7 +86,7 @@ enum Verdict {
 pub(super) fn main(args: Args) -> ExitCode {
     let began = Instant::now();
     let (mut tests, mut rejected) = (Vec::new(), 0);
-    let files = files::find(&args.paths, "_test.caps");
+    let files = walk::files(&args.paths, "_test.caps");
     for file in &files {
         match file.clone().map_err(load::refuse).and_then(|file| tests_in(&file)) {
             Ok(found) => tests.extend(found),

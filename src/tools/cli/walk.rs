@@ -1,21 +1,17 @@
-//! Finding the programs in the files and folders that a tool is given.
+//! Finding the programs in the files and folders that a command is given.
 
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
 use rustc_hash::FxHashSet;
 
-use crate::front::diagnostic::{Diagnostic, ErrorKind};
-use crate::front::source::decode::describe;
-
-pub(super) fn cannot(action: &str, path: &Path, error: &io::Error) -> Diagnostic {
-    Diagnostic::error(ErrorKind::Io, format!("cannot {action} `{}`: {}", path.display(), describe(error)))
-}
+use super::load::cannot;
+use crate::front::diagnostic::Diagnostic;
 
 /// Expands `paths` into files, each listed once. A folder gives the files under it whose names end in `suffix`, in
 /// order of name, and any other path gives itself. With no paths it searches the current folder. Hidden entries and
 /// links to folders are skipped.
-pub(super) fn find(paths: &[PathBuf], suffix: &str) -> Vec<Result<PathBuf, Diagnostic>> {
+pub(super) fn files(paths: &[PathBuf], suffix: &str) -> Vec<Result<PathBuf, Diagnostic>> {
     let mut found = Vec::new();
     if paths.is_empty() {
         search(Path::new(""), suffix, &mut found);
