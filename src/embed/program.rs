@@ -65,9 +65,8 @@ impl Program {
         Self(Arc::new(Compiled { module: module.into(), source, catalog: OnceLock::new(), hosts }))
     }
 
-    /// Wraps a module that has no host functions, and that only the command will run.
+    /// Wraps a module that has no host functions.
     pub(crate) fn from_module(module: Arc<Module>, source: Arc<Source>) -> Self {
-        module.oracle.promise_only_main_runs();
         Self::new(module, source, Vec::new())
     }
 

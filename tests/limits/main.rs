@@ -11,6 +11,7 @@ mod fairness;
 mod files;
 mod freeing;
 mod fuel;
+mod hops;
 mod large_graphs;
 mod messages;
 mod program_size;

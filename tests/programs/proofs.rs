@@ -72,23 +72,6 @@ fn json_gives_each_position_and_its_verdict() {
     assert_eq!(proved[5..], [json!({"checks": 4, "proved": 2})]);
 }
 
-#[test]
-fn a_proved_check_does_not_trace() {
-    let traced = |unless: &str| {
-        let text = format!(
-            "class Cursor {{ int[] over; int at; }}
-             int[][] rows(Cursor cursor) {{ array(100, [cursor.over[cursor.at]]) }}
-             int[] mine = [1];
-             Chan<int[][]> out = new Chan<int[][]>();
-             for (int i = 0; i < 10; i++) out.send({{ int[][] all = rows(new Cursor(mine, 0)); {unless} all }});"
-        );
-        let stats = Scratch::new().with_file("main.caps", text).capsule(["run", "--stats", "main.caps"]).stderr;
-        let row = stats.lines().find(|row| row.contains("checks traced")).unwrap_or_else(|| panic!("{stats}"));
-        row.split_whitespace().find_map(|word| word.parse::<u64>().ok()).unwrap()
-    };
-    assert_eq!([traced(""), traced("if (i > 99) all.push(mine);")], [0, 10]);
-}
-
 /// The programs that show a failing check on purpose are in folders of their own.
 #[test]
 fn the_examples_and_benchmarks_are_proved() {

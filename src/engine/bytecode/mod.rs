@@ -14,7 +14,6 @@ pub(crate) use frame_map::{FrameMaps, Item, Loan, MapId};
 pub(crate) use op::{Control, Effect, Entry, Kind, Op, Operand, Pc, Reg};
 
 use crate::engine::memory::{Schema, ShapeId, Word, is_reference};
-use crate::front::prove::Oracle;
 use crate::front::source::Span;
 use crate::front::typed::builtin::Cost;
 use crate::front::typed::{self, Builtin, Callee, ClassId, ExprId, FunctionId, HostId, InterfaceId, Type};
@@ -26,8 +25,6 @@ pub(crate) const FREE_BYTES: usize = 64;
 pub(crate) struct Module {
     pub(crate) program: typed::Program,
     pub(crate) schema: Schema,
-    /// Says which checks the prover has shown to pass.
-    pub(crate) oracle: Oracle,
     pub(crate) code: Vec<Op>,
     /// For each instruction: the expression that it came from, its frame map, and the first register that is free
     /// there.

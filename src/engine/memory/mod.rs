@@ -104,11 +104,6 @@ pub(crate) trait Roots {
     fn check(&self) -> Option<CheckSite> {
         None
     }
-
-    /// [`Scopes::check`] asks this before a trace of up to `bytes`, and skips the trace if the check is proved to pass.
-    fn is_proved(&self, _bytes: usize) -> bool {
-        false
-    }
 }
 
 #[derive(Clone, Copy)]

@@ -177,10 +177,6 @@ impl Roots for FrameRoots<'_> {
         Some(CheckSite { check, follows_error: self.loan.is_some() })
     }
 
-    fn is_proved(&self, bytes: usize) -> bool {
-        self.check().is_some_and(|site| self.module.oracle.spares_trace(&self.module.program, site.check, bytes))
-    }
-
     fn visit(&mut self, levels: u32, visit: &mut dyn FnMut(&mut Word, u32)) -> usize {
         let (mut level, mut next) = (0, Some(self.first));
         while let Some((frame, map)) = next {

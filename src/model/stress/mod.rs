@@ -30,6 +30,7 @@ use serde::Serialize;
 
 use crate::engine::bytecode::Module;
 use crate::front::diagnostic::{Diagnostic, ErrorKind};
+use crate::front::prove::Oracle;
 use crate::front::source::Source;
 use crate::outside;
 use crate::runtime::{Engine, Mode, Settings};
@@ -42,6 +43,8 @@ pub(crate) const DEFAULT_MAX_MEMORY: usize = 1 << 30;
 /// A program and its options: everything that decides a run, except the seed.
 pub(crate) struct Trial<'a> {
     pub(crate) module: Arc<Module>,
+    /// The prover's verdicts on the module's checks.
+    pub(crate) oracle: Arc<Oracle>,
     pub(crate) source: &'a Source,
     pub(crate) mode: Mode,
     /// The engine for a run on real threads. A seeded run watches each instruction, and so is always interpreted.
@@ -61,9 +64,9 @@ pub(crate) struct Trial<'a> {
 impl<'a> Trial<'a> {
     /// A trial in the syntactic mode, with no input, files or arguments.
     pub(crate) fn new(module: Module, source: &'a Source) -> Self {
-        module.oracle.promise_only_main_runs();
         Self {
             module: Arc::new(module),
+            oracle: Arc::default(),
             source,
             mode: Mode::Syntactic,
             engine: Engine::Native,

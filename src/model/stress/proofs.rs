@@ -103,7 +103,7 @@ fn judge(text: &str, seed: u64, totals: &mut Totals) -> Result<Option<Arc<byteco
     let (module, proofs) = (trial.module.clone(), totals.proofs.get_or_insert_default());
     let judged = without_panic(|| {
         for check in prove::positions(&module.program).filter(|&check| !prove::is_trivial(&module.program, check)) {
-            *match module.oracle.verdict(&module.program, check) {
+            *match trial.oracle.verdict(&module.program, check) {
                 Verdict::Proved => &mut proofs.proved,
                 Verdict::Fails => &mut proofs.failing,
                 Verdict::NotProved => &mut proofs.not_proved,

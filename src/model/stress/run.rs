@@ -51,7 +51,7 @@ impl Trial<'_> {
     fn run_on<M: Subject>(&self, shared: M::Shared, seed: u64) -> Run {
         let auditor = (!M::CAN_RACE && self.is_audited).then(|| Auditor::new(&self.module.schema));
         let settings = self.settings(seed, NonZeroUsize::MIN);
-        let world = World::<Watched<M>>::new(self.module.clone(), Watch::new(shared, &self.module), &settings);
+        let world = World::<Watched<M>>::new(self.module.clone(), Watch::new(shared, self), &settings);
         let _entered = world.meter.enter();
         let mut runner = Runner::new(self, &world, auditor, seed);
         let error = without_panic(|| runner.run(settings.seed)).err();

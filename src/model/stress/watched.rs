@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use super::Trial;
 use super::race::{Action, Detector, Location, Race};
 use crate::engine::bytecode::{Intrinsic, Module};
 use crate::engine::memory::{
@@ -18,7 +19,7 @@ use crate::engine::memory::{
     Memory, Objects, Refusal, Resource, Roots, Schema, Scopes, ShapeId, SharedHeap, Site, Store, Table, Text, Word,
     sabotage,
 };
-use crate::front::prove::Verdict;
+use crate::front::prove::{Oracle, Verdict};
 use crate::front::typed::{Builtin, ExprId};
 
 /// A memory that can be put under stress.
@@ -59,12 +60,13 @@ impl Subject for Heap {
 pub(super) struct Watch<M: Subject> {
     inner: M::Shared,
     module: Arc<Module>,
+    oracle: Arc<Oracle>,
     pub(super) detector: Mutex<Detector>,
 }
 
 impl<M: Subject> Watch<M> {
-    pub(super) fn new(inner: M::Shared, module: &Arc<Module>) -> Arc<Self> {
-        Arc::new(Self { inner, module: module.clone(), detector: Mutex::default() })
+    pub(super) fn new(inner: M::Shared, trial: &Trial) -> Arc<Self> {
+        Arc::new(Self { inner, module: trial.module.clone(), oracle: trial.oracle.clone(), detector: Mutex::default() })
     }
 
     /// Whether other threads can see the instruction's effect, though it makes no request.
@@ -131,7 +133,7 @@ impl<M: Subject> Watched<M> {
 
     fn hold_to_verdict(&mut self, CheckSite { check, follows_error }: CheckSite, has_passed: bool) {
         let module = &self.watch.module;
-        let is_misjudged = match module.oracle.verdict(&module.program, check) {
+        let is_misjudged = match self.watch.oracle.verdict(&module.program, check) {
             Verdict::Proved => !has_passed,
             Verdict::Fails => has_passed && !follows_error,
             Verdict::NotProved => false,
@@ -144,15 +146,6 @@ impl<M: Subject> Watched<M> {
     /// A write that was refused changed nothing.
     fn written<R>(&mut self, object: Word, place: Location, result: Result<R, Refusal>) -> Result<R, Refusal> {
         result.inspect(|_| self.touch(object, place, Action::Write))
-    }
-}
-
-/// The same roots, for a check that must be made whatever is proved.
-struct Unproved<'a>(&'a mut dyn Roots);
-
-impl Roots for Unproved<'_> {
-    fn visit(&mut self, levels: u32, visit: &mut dyn FnMut(&mut Word, u32)) -> usize {
-        self.0.visit(levels, visit)
     }
 }
 
@@ -355,7 +348,7 @@ impl<M: Subject> Scopes for Watched<M> {
     }
 
     fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach> {
-        let verdict = self.inner.check(schema, value, &mut Unproved(roots));
+        let verdict = self.inner.check(schema, value, roots);
         // A test that breaks the store wants the audit to notice, and a verdict would often do so first.
         if let Some(check) = roots.check().filter(|_| !M::CAN_RACE && sabotage::active().is_none()) {
             self.hold_to_verdict(check, verdict.is_ok());

@@ -93,7 +93,6 @@ pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
     let module = Module {
         program,
         schema,
-        oracle: Default::default(),
         code,
         origins,
         maps,

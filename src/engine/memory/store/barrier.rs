@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::object::{Header, Object};
 use super::region::Region;
+use super::split::Split;
 use super::{Store, leaf};
 use crate::engine::memory::sabotage::{self, Sabotage};
 use crate::engine::memory::{Refusal, Schema, Site};
@@ -16,6 +17,8 @@ pub(super) struct Notes {
     extrusions: BTreeMap<u32, Vec<(Object, Site)>>,
     /// Outermost first.
     pins: Vec<Pin>,
+    /// Outermost first, and at most one for each scope.
+    pub(super) splits: Vec<Split>,
 }
 
 struct Pin {
@@ -42,8 +45,24 @@ impl Notes {
 }
 
 impl Store {
-    /// Readies `value` to be stored in an object or variable that belongs to `region`.
+    /// Readies `value` to be stored in `holder`, whose header names another region.
     #[inline(never)]
+    pub(super) fn write_barrier_slowly(
+        &mut self,
+        schema: &Schema,
+        holder: Object,
+        value: Object,
+        site: Site,
+    ) -> Result<Object, Refusal> {
+        let stored = self.write_barrier_in(schema, holder.region(), value, site)?;
+        if self.notes.is_some() && stored.is_mutable() {
+            self.remember_write(holder, stored);
+        }
+        Ok(stored)
+    }
+
+    /// Readies `value` to be stored in an object or variable that belongs to `region`.
+    #[inline(always)]
     pub(super) fn write_barrier_in(
         &mut self,
         schema: &Schema,
@@ -51,7 +70,7 @@ impl Store {
         value: Object,
         site: Site,
     ) -> Result<Object, Refusal> {
-        if value.header().has(Header::FROZEN) || value.header().shape().is_leaf() {
+        if !value.is_mutable() {
             // With no inner scope open, the thread's one region already keeps alive every frozen object that it reaches.
             let is_held = self.depth() == 0 && !value.header().shape().is_leaf();
             let value = if is_held { value } else { share_with(region, value) };
@@ -69,12 +88,13 @@ impl Store {
 
     /// Gives `target` all that `root` reaches in deeper scopes. The objects stay where they lie,
     /// as registers may point at them; only their headers change.
+    #[inline(never)]
     fn extrude(&mut self, schema: &Schema, root: Object, target: Region, site: Site) -> Result<(), Refusal> {
         let depth = target.depth.get();
         let mut taken: Vec<(Object, Region)> = Vec::new();
         let take = |object: Object, taken: &mut Vec<(Object, Region)>| {
             let header = object.header();
-            if !header.has(Header::FROZEN) && !header.shape().is_leaf() && object.region().depth.get() > depth {
+            if object.is_mutable() && object.region().depth.get() > depth {
                 taken.push((object, object.region()));
                 object.set_header(header.in_region(target));
             }
@@ -92,11 +112,13 @@ impl Store {
             object.update_references(object.layout(schema), |next| take(next, &mut taken));
             scanned += 1;
         }
+        self.give_up_split_of(target);
         for &(object, source) in &taken {
+            self.give_up_split_of(source);
             let source = self.scope(source.depth.get());
             source.extruded_to = source.extruded_to.min(depth);
             object.update_references(object.layout(schema), |next| {
-                if next.header().has(Header::FROZEN) || next.header().shape().is_leaf() {
+                if !next.is_mutable() {
                     return share_with(target, next);
                 }
                 let next_depth = next.region().depth.get();
@@ -131,17 +153,18 @@ impl Store {
         self.notes.as_ref()?.pins.iter().rfind(|pin| pin.object == object).map(|pin| pin.site)
     }
 
-    /// Drops the innermost scope's pins, and the notes of what it lost to the enclosing scope,
+    /// Ends the innermost scope's split. Drops its pins, and the notes of what it lost to the enclosing scope,
     /// which may be the next to leave this thread.
     #[cold]
     pub(super) fn forget_notes_of_innermost(&mut self) {
         let depth = self.depth();
+        self.merge_splits(depth, true);
         let Some(notes) = &mut self.notes else { return };
         while let Some(pin) = notes.pins.pop_if(|pin| pin.depth == depth) {
             pin.object.set_header(pin.object.header().without(Header::PINNED));
         }
         notes.extrusions.remove(&(depth - 1));
-        if notes.pins.is_empty() && notes.extrusions.is_empty() {
+        if notes.pins.is_empty() && notes.extrusions.is_empty() && notes.splits.is_empty() {
             self.notes = None;
         }
     }

@@ -136,7 +136,11 @@ impl Store {
         {
             return self.open_by_copying(schema, root, region, own);
         }
-        self.absorb(region);
+        if region.probed.get().was_traced() && self.depth() > 0 {
+            self.open_as_old(region);
+        } else {
+            self.absorb(region);
+        }
         root
     }
 

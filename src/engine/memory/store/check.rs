@@ -2,11 +2,11 @@
 
 use super::object::{Header, Object};
 use super::region::{FirstChunk, Region};
-use super::scope::{NOWHERE, Scope};
-use super::{Store, evacuate, probe};
+use super::scope::NOWHERE;
+use super::{Store, evacuate, probe, split};
 use crate::engine::memory::sabotage::{self, Sabotage};
 use crate::engine::memory::tally::{self, Count};
-use crate::engine::memory::{Breach, Capsules, Roots, Schema, Scopes, Word};
+use crate::engine::memory::{Breach, Capsules, Schema, Scopes, Word};
 
 impl Store {
     /// Changes nothing unless the barrier's notes show that the scope is closed.
@@ -29,40 +29,42 @@ impl Store {
     }
 
     #[inline(never)]
-    pub(super) fn close_scope_exactly(
-        &mut self,
-        schema: &Schema,
-        value: Word,
-        roots: &dyn Roots,
-    ) -> Result<Word, Breach> {
-        let is_mutable = |root: &Object| !root.header().has(Header::FROZEN) && !root.header().shape().is_leaf();
-        let Some(root) = Object::nullable(value).filter(is_mutable) else {
+    pub(super) fn close_scope_exactly(&mut self, schema: &Schema, value: Word) -> Result<Word, Breach> {
+        let Some(root) = Object::nullable(value).filter(|root| root.is_mutable()) else {
             tally::add(Count::ConstantChecks, 1);
             let capsule = self.share(value);
             self.discard_innermost();
             return Ok(capsule);
         };
-        let Scope { region, extruded_to, .. } = self.innermost;
-        let is_proved = roots.is_proved(region.map_or(0, |region| region.bytes.get()));
-        let looks_at_nothing = is_proved && extruded_to == NOWHERE;
-        tally::add(if looks_at_nothing { Count::ConstantChecks } else { Count::TracedChecks }, 1);
-        if !is_proved && let Some(offender) = find_foreigner(schema, root, self.innermost.region) {
+        if self.notes.is_some()
+            && let Some(capsule) = self
+                .close_split_scope(schema, root)
+                .map(Object::word)
+                .or_else(|| self.close_scope_quickly(schema, value))
+        {
+            return Ok(capsule);
+        }
+        tally::add(Count::TracedChecks, 1);
+        if let Some(offender) = find_foreigner(schema, [root], self.innermost.region, None) {
             return Err(Breach { offender: offender.word(), extruded_at: self.extruded_at(offender) });
         }
-        if self.innermost.extruded_to == NOWHERE {
+        let root = if self.innermost.extruded_to == NOWHERE {
             // Only garbage points outward, and nothing ever reads garbage.
             self.pop_scope();
-            return Ok(probe::trim_capsule(schema, root, root.region()).word());
-        }
-        // Extruded objects lie in the same chunks and must stay with this thread.
-        self.forget_notes_of_innermost();
-        let root = evacuate::move_out(schema, root);
-        self.discard_innermost();
+            probe::trim_capsule(schema, root, root.region())
+        } else {
+            // Extruded objects lie in the same chunks and must stay with this thread.
+            self.forget_notes_of_innermost();
+            let root = evacuate::move_out(schema, root);
+            self.discard_innermost();
+            root
+        };
+        split::mark_traced(root.region());
         Ok(root.word())
     }
 
     /// Ends a scope whose own objects are all garbage.
-    fn discard_innermost(&mut self) {
+    pub(super) fn discard_innermost(&mut self) {
         if self.innermost.extruded_to != NOWHERE {
             self.innermost.points_to = NOWHERE;
             self.abandon();
@@ -72,8 +74,13 @@ impl Store {
     }
 }
 
-/// A nearest mutable object that `root` reaches outside `own`.
-fn find_foreigner(schema: &Schema, root: Object, own: Option<Region>) -> Option<Object> {
+/// A nearest mutable object that `roots` reach outside `own`. The objects of `trusted` are neither foreign nor entered.
+pub(super) fn find_foreigner(
+    schema: &Schema,
+    roots: impl IntoIterator<Item = Object>,
+    own: Option<Region>,
+    trusted: Option<Region>,
+) -> Option<Object> {
     let mut visited = Vec::new();
     let mut foreigner = None;
     let visit = |object: Object, visited: &mut Vec<Object>, foreigner: &mut Option<Object>| {
@@ -82,12 +89,14 @@ fn find_foreigner(schema: &Schema, root: Object, own: Option<Region>) -> Option<
         } else if Some(object.region()) == own {
             object.set_header(object.header().with(Header::VISITED));
             visited.push(object);
-        } else {
+        } else if Some(object.region()) != trusted {
             foreigner.get_or_insert(object);
         }
         object
     };
-    visit(root, &mut visited, &mut foreigner);
+    for root in roots {
+        visit(root, &mut visited, &mut foreigner);
+    }
     let mut scanned = 0;
     while let Some(&object) = visited.get(scanned).filter(|_| foreigner.is_none()) {
         object.update_references(object.layout(schema), |target| visit(target, &mut visited, &mut foreigner));

@@ -63,6 +63,7 @@ impl Store {
     }
 
     fn collect_from(&mut self, floor: u32, schema: &Schema, roots: &mut dyn Roots) {
+        self.merge_splits(floor, true);
         let innermost = self.depth();
         let mut evacuation = Evacuation::new(schema, floor, innermost);
         let frame_words = roots.visit(innermost - floor, &mut |word, levels| {
@@ -121,20 +122,22 @@ impl Collector for Store {
         let (innermost, everything) = (self.depth(), everything || self.has_run_grown());
         let asked = if everything { 0 } else { self.due.min(innermost) };
         self.due = if self.eager { 0 } else { NOWHERE };
-        let mut floor = asked;
+        self.merge_splits(asked, false);
+        let (mut floor, mut old_regions) = (asked, self.old_regions().rev().peekable());
         let (mut debt, mut largest_budget) = (0, 0);
         for (depth, scope) in (0..=innermost).rev().zip(self.scopes().rev()) {
             if depth < floor {
                 break;
             }
             floor = floor.min(scope.extruded_to);
-            if let Some(region) = scope.region {
+            for region in scope.region.into_iter().chain(old_regions.next_if(|old| old.depth.get() == depth)) {
                 debt += self.debt(region);
                 // A deeper scope puts the collection off only by as much as it would add to the work.
                 let most = if depth > asked { budget_for(region.bytes.get(), 0) } else { usize::MAX };
                 largest_budget = largest_budget.max(budget(region).min(most));
             }
         }
+        drop(old_regions);
         if everything || self.eager || debt > largest_budget {
             self.collect_from(floor, schema, roots);
         } else if let Some(region) = self.scope(asked).region {

@@ -187,3 +187,23 @@ pub(super) fn move_finalizable(moved: Object, layout: &Layout, region: Region) {
     }
     region.add_finalizable(moved);
 }
+
+/// Moves to `old` the young objects that `root` and the old `holders` reach, and gives the root's new place. None of
+/// them may lead to an outer scope. `old` is left as a capsule, whose depth means nothing.
+pub(super) fn promote(schema: &Schema, root: Object, holders: &[Object], old: Region) -> Object {
+    let depth = old.depth.get();
+    let mut evacuation = Evacuation::new(schema, depth, depth);
+    evacuation.scope(depth).region = Some(old);
+    // Objects below the floor stay where they are, and the old ones must.
+    old.depth.set(depth - 1);
+    // The old region has its own leaves already, and its counts on what is frozen.
+    let mut relocate = |target: Object| match target.header().forwarded() {
+        Some(moved) => moved,
+        None if target.is_mutable() => evacuation.relocate(target, depth),
+        None => target,
+    };
+    holders.iter().for_each(|holder| holder.update_references(holder.layout(schema), &mut relocate));
+    let root = relocate(root);
+    tally::add(Count::BytesCopied, evacuation.finish().1);
+    root
+}

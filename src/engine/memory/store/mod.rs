@@ -26,6 +26,7 @@ mod probe;
 mod region;
 mod scope;
 mod small;
+mod split;
 
 pub(crate) use array::SMALL as SMALL_ARRAY;
 pub(crate) use chunk::trim_chunk_cache;
@@ -95,9 +96,9 @@ impl Store {
     /// so nothing is extruded.
     #[inline(never)]
     fn barrier_on_fields(&mut self, schema: &Schema, object: Object) {
-        let (region, header) = (object.region(), object.header());
+        let header = object.header();
         object.update_references(object.layout(schema), |value| match is_foreign(value.word(), header) {
-            true => self.write_barrier_in(schema, region, value, 0).unwrap_or(value),
+            true => self.write_barrier_slowly(schema, object, value, 0).unwrap_or(value),
             false => value,
         });
     }

@@ -189,6 +189,12 @@ impl Object {
         self.write(0, header);
     }
 
+    /// Whether it is neither frozen nor a leaf, and so must have one owner.
+    #[inline]
+    pub(super) fn is_mutable(self) -> bool {
+        !self.header().has(Header::FROZEN) && !self.header().shape().is_leaf()
+    }
+
     /// Moves the first `bytes` of this object to `target`, and leaves the new address behind.
     #[inline]
     pub(super) fn move_to(self, target: Object, bytes: usize) {

@@ -37,12 +37,23 @@ pub(super) struct Probed {
     root: u16,
     /// How many checks in a row had that root.
     checks: u8,
+    /// Whether a check has traced it since it was made or collected. See [`super::split`].
+    was_traced: bool,
 }
 
 impl Probed {
     /// For a region that takes in another.
     pub(super) fn merged(self, other: Probed) -> Self {
-        Self { words: self.words.saturating_add(other.words), ..self }
+        Self { words: self.words.saturating_add(other.words), was_traced: self.was_traced | other.was_traced, ..self }
+    }
+
+    pub(super) fn traced(self) -> Self {
+        Self { was_traced: true, ..self }
+    }
+
+    #[inline]
+    pub(super) fn was_traced(self) -> bool {
+        self.was_traced
     }
 }
 
@@ -137,7 +148,12 @@ fn probe_if_due(schema: &Schema, root: Object, region: Region) -> Object {
         region.probed.set(Probed { checks, ..before });
         return root;
     }
-    region.probed.set(Probed { words: u32::try_from(used / WORD).unwrap_or(u32::MAX), root: fingerprint, checks });
+    region.probed.set(Probed {
+        words: u32::try_from(used / WORD).unwrap_or(u32::MAX),
+        root: fingerprint,
+        checks,
+        ..before
+    });
     let share = used / CAPSULE_SHARE + if shared > 0 { SLACK } else { 0 };
     let mut probe = Probe::new(schema, share.min(fresh + UNPAID_WORK));
     probe.visit(root);

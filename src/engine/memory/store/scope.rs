@@ -2,6 +2,7 @@
 
 use super::object::{Header, Object};
 use super::region::{FirstChunk, Region};
+use super::split::Split;
 use super::{Store, is_foreign, writable};
 use crate::engine::memory::{Breach, Refusal, Roots, Schema, Scopes, Site, Word, meter};
 
@@ -49,7 +50,12 @@ impl Store {
     }
 
     pub(super) fn regions(&self) -> impl Iterator<Item = Region> + Clone {
-        self.scopes().filter_map(|scope| scope.region)
+        self.scopes().filter_map(|scope| scope.region).chain(self.old_regions())
+    }
+
+    /// The old regions of the scopes that are split, outermost first.
+    pub(super) fn old_regions(&self) -> impl DoubleEndedIterator<Item = Region> + Clone {
+        self.notes.iter().flat_map(|notes| &notes.splits).map(Split::old)
     }
 
     #[inline]
@@ -114,7 +120,7 @@ impl Scopes for Store {
     fn write_barrier(&mut self, schema: &Schema, holder: Word, value: Word, site: Site) -> Result<Word, Refusal> {
         let holder = writable(holder)?;
         if is_foreign(value, holder.header()) {
-            return self.write_barrier_in(schema, holder.region(), Object::of(value), site).map(Object::word);
+            return self.write_barrier_slowly(schema, holder, Object::of(value), site).map(Object::word);
         }
         Ok(value)
     }
@@ -170,8 +176,8 @@ impl Scopes for Store {
     }
 
     #[inline]
-    fn check(&mut self, schema: &Schema, value: Word, roots: &mut dyn Roots) -> Result<Word, Breach> {
-        self.close_scope_quickly(schema, value).map_or_else(|| self.close_scope_exactly(schema, value, roots), Ok)
+    fn check(&mut self, schema: &Schema, value: Word, _roots: &mut dyn Roots) -> Result<Word, Breach> {
+        self.close_scope_quickly(schema, value).map_or_else(|| self.close_scope_exactly(schema, value), Ok)
     }
 
     #[inline(always)]
