@@ -167,3 +167,12 @@ fn only_a_wait_on_the_cluster_rules_out_a_deadlock() {
     server.run("sleep(1300); new Chan<int>(\"b\").send(2);").success();
     assert_eq!(waiting.success(), "waiting\n2\n");
 }
+
+#[test]
+fn the_statistics_count_the_messages_that_come_from_the_server() {
+    let program = "Chan<int> c = new Chan<int>(\"counted\"); for (int i = 0; i < 3; i++) { c.send(i); c.recv(); }";
+    let server = server!("-js");
+    let statistics = server.run_with(&["--stats"], program).finish().stderr;
+    let count = |name| statistics.lines().find_map(|row| row.strip_prefix(name)).map(str::trim);
+    assert_eq!([count("messages sent"), count("messages received")], [Some("3"); 2], "{statistics}");
+}
