@@ -239,7 +239,7 @@ impl Walk<'_> {
     /// Visits a branch, and gives the point after it if it ever gets there.
     fn path(&mut self, branch: ExprId) -> Option<Point> {
         self.visit(branch);
-        (!self.program.diverges(branch)).then(|| self.states.here())
+        (!self.program.is_absent(branch)).then(|| self.states.here())
     }
 
     /// Visits branches of which exactly one runs. `None` is one that does nothing.

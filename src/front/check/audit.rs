@@ -9,7 +9,9 @@ use crate::front::typed::{
 
 pub(super) fn audit(program: &Program) {
     let parts = program.types().flat_map(|ty| std::iter::successors(Some(ty), |ty| ty.argument()));
-    parts.for_each(|ty| assert!(!matches!(ty, Type::Parameter(_) | Type::Applied(_) | Type::Function(_)), "{ty:?}"));
+    parts.for_each(|ty| {
+        assert!(!matches!(ty, Type::Parameter(_) | Type::Applied(_) | Type::Function(_) | Type::Unknown), "{ty:?}")
+    });
     let mut has_parent = vec![false; program.exprs.len()];
     let mut is_declared = vec![false; program.locals.len()];
     for function in &program.functions {
@@ -33,8 +35,23 @@ impl Audit<'_> {
     fn visit(&mut self, id: ExprId) {
         assert!(!std::mem::replace(&mut self.has_parent[id.0 as usize], true), "two parents");
         self.node(id);
+        assert!(!self.program.diverges(id) || self.jumps(id), "{:?} can give a value", self.program[id]);
         for child in self.program[id].kind.children() {
             with_room(|| self.visit(child));
+        }
+    }
+
+    /// Whether the form itself or the types of its parts show that it never gives a value.
+    fn jumps(&self, id: ExprId) -> bool {
+        let (program, diverges) = (self.program, |part| self.program.diverges(part));
+        match program[id].kind {
+            ExprKind::Return(_) | ExprKind::Break | ExprKind::Continue | ExprKind::Throw(_) => true,
+            ExprKind::Loop { condition, .. } => program.always_holds(condition),
+            ExprKind::If(_, then, otherwise) => diverges(then) && otherwise.is_some_and(diverges),
+            ExprKind::Try { body, handler, .. } => diverges(body) && diverges(handler),
+            ExprKind::Select(ref arms) => arms.iter().all(|arm| diverges(arm.body)),
+            ExprKind::And(..) | ExprKind::Or(..) | ExprKind::ForEach { .. } => false,
+            ref kind => kind.children().into_iter().any(diverges),
         }
     }
 
@@ -158,10 +175,9 @@ impl Audit<'_> {
                     self.declare(declaration.variable);
                     self.initializes(declaration.value, declaration.variable, false);
                 }
-                let parts = program[id].kind.children();
                 match block.value {
                     Some(value) => self.yields(value, ty),
-                    None => assert!(*ty == Type::Void || parts.iter().any(|&part| program[part].ty == Type::Never)),
+                    None => assert!(matches!(ty, Type::Void | Type::Never)),
                 }
             }
             ExprKind::If(condition, then, otherwise) => {

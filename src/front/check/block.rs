@@ -13,17 +13,17 @@ impl<'a> Checker<'a> {
         self.scoped(|checker| {
             let (annotation, mut statements) = checker.open_block(block);
             let mut value = block.value.map(|value| checker.result(value, want));
-            let ty = if checker.never_complete(&statements) {
+            let mut ty = checker.type_after(&statements, Type::Void);
+            if ty.is_absent() {
                 statements.extend(value.take().map(Statement::Evaluate));
-                Type::Never
             } else {
-                match (value.map(|value| checker.ty(value)), want) {
-                    (Some(Type::Never), _) => Type::Never,
+                ty = match (value.map(|value| checker.ty(value)), want) {
+                    (Some(absent), _) if absent.is_absent() => absent.clone(),
                     (None, _) | (_, Want::Nothing) => Type::Void,
                     (Some(Type::Null), Want::Type(wanted)) => wanted.clone(),
                     (Some(ty), _) => ty.clone(),
-                }
-            };
+                };
+            }
             checker.add(ExprKind::Block(Block { annotation, statements, value }), ty, span)
         })
     }
@@ -42,12 +42,13 @@ impl<'a> Checker<'a> {
         (annotation, self.statements(&block.statements, &variables))
     }
 
-    /// Whether one of these statements always jumps, so that their end is never reached.
-    pub(super) fn never_complete(&self, statements: &[Statement]) -> bool {
-        statements.iter().any(|statement| match *statement {
-            Statement::Declare(Declaration { value, .. }) | Statement::Evaluate(value) => self.diverges(value),
-            Statement::Cycle(_) => false,
-        })
+    /// The type of a form that runs these statements, and then gives a `ty`.
+    pub(super) fn type_after(&self, statements: &[Statement], ty: Type) -> Type {
+        let values = statements.iter().filter_map(|statement| match *statement {
+            Statement::Declare(Declaration { value, .. }) | Statement::Evaluate(value) => Some(value),
+            Statement::Cycle(_) => None,
+        });
+        self.program.type_after(values, ty)
     }
 
     fn annotation(&mut self, names: &[Name]) -> Vec<LocalId> {

@@ -136,7 +136,7 @@ impl Checker<'_> {
             // An `int` is already whole, and a round trip through `float` would lose its low digits.
             Meaning::Call(Builtin::ToInt | Builtin::Round) if *self.ty(args[0]) == Type::Int => args[0],
             Meaning::Call(Builtin::Copy) if result == Type::Null => args[0],
-            Meaning::Call(_) if result == Type::Never => self.unreached(args, span),
+            Meaning::Call(_) if result.is_absent() => self.unreached(args, span),
             Meaning::Call(Builtin::Print) if args.is_empty() => self.add_sugar(Sugar::PrintEmptyLine, result, span),
             Meaning::Call(builtin) => self.add(ExprKind::Builtin(builtin, args), result, span),
         }
@@ -208,7 +208,7 @@ impl Checker<'_> {
         for arg in &mut *args {
             *arg = self.convert(*arg, &ty);
         }
-        if args.iter().any(|&arg| self.diverges(arg)) { Type::Never } else { ty }
+        self.program.type_after(args.iter().copied(), ty)
     }
 
     /// After `assert(x != null)`, `x` is narrowed. With a message it is not, because the message is evaluated whether

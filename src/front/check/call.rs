@@ -74,7 +74,7 @@ impl Checker<'_> {
         let host = self.names.hosts.get(name).filter(|_| !self.source.is_library(self.file_of(span)));
         let built = match (&receiver, host) {
             _ if qualified.is_some() => None,
-            (Some((_, ty)), _) if *ty == Type::Never || self.generics.bounds(ty).contains(&Type::Never) => {
+            (Some((_, ty)), _) if ty.is_absent() || self.generics.bounds(ty).contains(&Type::Unknown) => {
                 return self.abandon(object, &call.args, span);
             }
             (Some((value, ty)), _) => self.builtin_method(*value, ty, call, span),
@@ -118,7 +118,7 @@ impl Checker<'_> {
         let (place, declared, span) = match receiver {
             Some((object, ty)) => {
                 let (place, declared) = (!is_defined).then(|| self.field_of(*object, ty, name))??;
-                (is_function(&declared) || declared == Type::Never).then_some(())?;
+                (is_function(&declared) || declared == Type::Unknown).then_some(())?;
                 (place, declared, Span { start: self.span(*object).start, ..name.span })
             }
             None => {
@@ -126,7 +126,7 @@ impl Checker<'_> {
                 let is_other =
                     is_defined || self.names.hosts.contains_key(&name.text) || builtin::is_function(&name.text);
                 let (ty, is_declared) = (&self.program[found].ty, self.scopes.is_declared(found));
-                (is_function(ty) && is_declared || !is_other && (is_function(ty) || *ty == Type::Never))
+                (is_function(ty) && is_declared || !is_other && (is_function(ty) || *ty == Type::Unknown))
                     .then_some(())?;
                 match self.variable(name) {
                     Ok(variable) => (Place::Local(variable), self.program[variable].ty.clone(), name.span),
@@ -154,7 +154,7 @@ impl Checker<'_> {
             Type::Function(called) => {
                 Some(wrong_count(&self.spell(&ty), called.params.len()..=called.params.len(), args.len(), span))
             }
-            Type::Never => None,
+            Type::Never | Type::Unknown => None,
             other => {
                 Some(type_error(self.span(function), format!("expected a function, found `{}`", self.spell(other))))
             }
@@ -190,7 +190,7 @@ impl Checker<'_> {
             return self.reject_call(error.with_hint(hint), receiver, call);
         }
         target.known.extend(call.type_args.iter().map(|written| self.value_type(written)));
-        if target.known.contains(&Type::Never)
+        if target.known.contains(&Type::Unknown)
             || given > 0 && !self.meet_bounds(&signature.type_params, &target.known, name.span)
         {
             return self.abandon(receiver, &call.args, span);

@@ -31,7 +31,7 @@ impl Checker<'_> {
 
     /// The current point, or nothing if the branch `last` always jumps and so never gets here.
     pub(super) fn after(&self, last: ExprId) -> Option<Point> {
-        (!self.diverges(last)).then(|| self.narrowed.here())
+        (!self.is_absent(last)).then(|| self.narrowed.here())
     }
 
     /// Ends the narrowing of the variables that a loop or a `try` body assigns, and of any closure's copies of them.
@@ -78,12 +78,12 @@ impl Checker<'_> {
         let (wanted, found) = (&self.program[variable].ty, self.ty(value));
         let spelt = self.spell(wanted.non_null());
         let error = match wanted {
-            Type::Never => None,
+            Type::Unknown => None,
             Type::Nullable(_) => Some(
                 type_error(written.ty.span, "the variable of a condition is never null")
                     .with_hint(format!("declare it as `{spelt}`")),
             ),
-            _ if !can_be_null(wanted) && !self.is_declared_nullable(value) && *found != Type::Never => Some(
+            _ if !can_be_null(wanted) && !self.is_declared_nullable(value) && !found.is_absent() => Some(
                 type_error(written.ty.span, format!("a condition cannot bind `{spelt}`, which is never null"))
                     .with_hint("declare it beforehand; to receive until a channel closes, write `for (T x : channel)`"),
             ),

@@ -15,7 +15,7 @@ impl Checker<'_> {
             let (ty, span) = (self.result_type(claimed), claimed.span);
             match ty.definition() {
                 _ if self.report.is_full() => break,
-                Type::Never => {}
+                Type::Unknown => {}
                 same if claims.iter().any(|(_, earlier, _)| earlier.definition() == same) => {
                     self.report.add(name_error(span, format!("`{}` is listed twice", self.spell(same))))
                 }
@@ -71,7 +71,7 @@ impl Checker<'_> {
     fn conforms(&self, method: &Signature, declared: &Signature, types: &[Type]) -> bool {
         let same = |(ours, theirs): (&Parameter, &Parameter)| {
             ours.qualifier == theirs.qualifier
-                && (ours.ty == theirs.ty.substituted(types) || ours.ty == Type::Never || theirs.ty == Type::Never)
+                && (ours.ty == theirs.ty.substituted(types) || ours.ty == Type::Unknown || theirs.ty == Type::Unknown)
         };
         let asks_no_more = |(ours, theirs): (&Type, &Type)| {
             let promised =

@@ -93,7 +93,7 @@ impl Checker<'_> {
 
     fn evaluate(&mut self, tree::Constant { variable, value }: &tree::Constant) -> Option<Expr> {
         let ty = self.value_type(&variable.ty);
-        if !matches!(ty, Type::Int | Type::Float | Type::Bool | Type::Str | Type::Enum(_) | Type::Never) {
+        if !matches!(ty, Type::Int | Type::Float | Type::Bool | Type::Str | Type::Enum(_) | Type::Unknown) {
             let (spelt, name) = (self.spell(&ty), &variable.name.text);
             let error = type_error(variable.ty.span, format!("a constant cannot be of type `{spelt}`"))
                 .with_note("a constant is a number, a `bool`, a string or a member of an enum")
@@ -104,7 +104,7 @@ impl Checker<'_> {
             return None;
         }
         let value = self.expect(*value, &ty);
-        self.folded(value).filter(|_| ty != Type::Never)
+        self.folded(value).filter(|_| ty != Type::Unknown)
     }
 
     /// The name that an expression is, such as `LIMIT` or `json.LIMIT`, unless it means a variable or a field.

@@ -1,7 +1,7 @@
 //! `if`, `try`, `return` and `throw`.
 
 use super::condition::Outcomes;
-use super::{Checker, UNKNOWN, Want, type_error};
+use super::{Checker, Want, type_error};
 use crate::front::source::Span;
 use crate::front::syntax::tree::{self, Body, Name, NodeId, Variable};
 use crate::front::typed::{ExprId, ExprKind, LocalId, Qualifier, Type};
@@ -69,7 +69,7 @@ impl Checker<'_> {
 
     pub(super) fn return_from(&mut self, value: Option<NodeId>, span: Span) -> ExprId {
         let value = match (self.function.result.clone(), value) {
-            (None | Some((_, Type::Void | Type::Never)), None) => None,
+            (None | Some((_, Type::Void | Type::Unknown)), None) => None,
             (Some((name, result)), None) => {
                 return self.reject(type_error(span, format!("`{name}` must return `{}`", self.spell(&result))), []);
             }
@@ -96,7 +96,7 @@ impl Checker<'_> {
 
     pub(super) fn throw(&mut self, value: NodeId, span: Span) -> ExprId {
         let mut value = self.value(value);
-        if ![&Type::Str, &Type::Error, UNKNOWN].contains(&self.ty(value)) {
+        if !matches!(self.ty(value), Type::Str | Type::Error | Type::Never | Type::Unknown) {
             let message = format!("only a string or an `Error` can be thrown, not `{}`", self.spell(self.ty(value)));
             value = self.reject(type_error(self.span(value), message), [value]);
         }

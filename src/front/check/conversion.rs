@@ -1,6 +1,6 @@
 //! Which types fit which, the widening of `int`, and the common type of several values.
 
-use super::{Checker, UNKNOWN, Want, hinted, type_error};
+use super::{Checker, Want, hinted, type_error};
 use crate::front::diagnostic::Diagnostic;
 use crate::front::source::Span;
 use crate::front::syntax::tree::NodeId;
@@ -13,14 +13,14 @@ impl Checker<'_> {
     /// Whether every value of type `narrow` is also one of type `wide`, with no conversion.
     pub(super) fn is_subtype(&self, narrow: &Type, wide: &Type) -> bool {
         match (narrow, wide) {
-            (Type::Never, _) | (_, Type::Never) | (Type::Null, Type::Nullable(_)) => true,
+            (Type::Never | Type::Unknown, _) | (_, Type::Unknown) | (Type::Null, Type::Nullable(_)) => true,
             _ if narrow == wide => true,
             // A scalar must be wrapped, and a type parameter may be one.
             (_, Type::Nullable(wide)) if needs_wrapping(wide) => false,
             (_, Type::Nullable(wide)) => self.is_subtype(narrow.non_null(), wide),
             _ => {
                 matches!(wide.definition(), Type::Interface(_))
-                    && self.supertypes(narrow).iter().any(|interface| interface == wide || interface == UNKNOWN)
+                    && self.supertypes(narrow).iter().any(|interface| interface == wide || *interface == Type::Unknown)
             }
         }
     }
@@ -182,8 +182,9 @@ impl Checker<'_> {
     /// The least type that both fit, if there is just one.
     pub(super) fn common_type(&self, first: &Type, second: &Type) -> Option<Type> {
         let plain = match (first.non_null(), second.non_null()) {
-            (Type::Never, _) => return Some(second.clone()),
             (_, Type::Never) | (Type::Null, Type::Null) => return Some(first.clone()),
+            (Type::Never | Type::Unknown, _) => return Some(second.clone()),
+            (_, Type::Unknown) => return Some(first.clone()),
             (Type::Int, Type::Float) | (Type::Float, Type::Int) => Type::Float,
             (Type::Null, other) | (other, Type::Null) => other.clone(),
             (narrow, wide) | (wide, narrow) if self.is_subtype(narrow, wide) => wide.clone(),
@@ -232,7 +233,9 @@ impl Checker<'_> {
     /// The type of an `if`, `try` or `select` whose branches were each checked by [`Self::result`].
     pub(super) fn branches_type(&mut self, branches: &mut [ExprId], want: Want) -> Type {
         match want {
-            _ if branches.iter().all(|&branch| self.diverges(branch)) => Type::Never,
+            _ if branches.iter().all(|&branch| self.is_absent(branch)) => {
+                self.program.type_of_choice(branches, Type::Never)
+            }
             Want::Type(wanted) => wanted.clone(),
             Want::Anything if branches.iter().all(|&branch| *self.ty(branch) != Type::Void) => {
                 self.unify(branches, "branches")

@@ -2,7 +2,7 @@
 
 use super::call::wrong_count;
 use super::inference::{Argument, Callable};
-use super::{Checker, UNKNOWN, Want, type_error};
+use super::{Checker, Want, type_error};
 use crate::front::source::Span;
 use crate::front::syntax::tree::{Name, NodeId, TypeKind, TypeName};
 use crate::front::typed::{ClassId, ExprId, ExprKind, Type};
@@ -39,7 +39,7 @@ impl Checker<'_> {
                 return self.add(ExprKind::NewBox(contents), ty, span);
             }
             (Type::Chan(_), [] | [_] | [_, _]) => return self.new_channel(ty, args, span),
-            (Type::Never, _) => return self.abandon(None, args, span),
+            (Type::Unknown, _) => return self.abandon(None, args, span),
             (Type::Map(..), _) => "a new map is empty, and takes no arguments",
             (Type::Box(_), _) => "a box takes its contents, or nothing to be empty",
             (Type::Chan(_), _) => "a channel takes its name, its capacity, both, or nothing",
@@ -65,7 +65,7 @@ impl Checker<'_> {
     fn box_of(&mut self, contents: NodeId, span: Span) -> ExprId {
         let contents = self.value(contents);
         match self.ty(contents).clone() {
-            Type::Never => contents,
+            Type::Never | Type::Unknown => contents,
             Type::Null => self.reject(type_error(span, "`null` does not say what this box holds"), [contents]),
             held => {
                 let (contents, ty) = (self.program.add_affine(contents, &held), self.inferred(Type::Box, held, span));
@@ -79,7 +79,7 @@ impl Checker<'_> {
         let text = &name.text;
         let error = match (&**text, want) {
             _ if is_defined => type_error(span, format!("`{text}` is not a generic class")),
-            ("Map" | "Box" | "Chan", Want::Type(wanted)) if wanted == UNKNOWN => return Type::Never,
+            ("Map" | "Box" | "Chan", Want::Type(Type::Unknown)) => return Type::Unknown,
             ("Map" | "Box" | "Chan", Want::Type(wanted)) => {
                 type_error(span, format!("expected `{}`, found a `{text}`", self.spell(wanted)))
             }

@@ -295,7 +295,7 @@ impl<'a> Checker<'a> {
         self.enter_definition(None);
         let span = Span::default();
         let body = self.block(&self.tree.main, Want::Anything, span);
-        let result = if self.diverges(body) { Type::Void } else { self.ty(body).clone() };
+        let result = if self.is_absent(body) { Type::Void } else { self.ty(body).clone() };
         Function { name: "main".into(), owner: None, params: Vec::new(), result, body, span, is_generated: false }
     }
 }

@@ -1,6 +1,6 @@
 //! The dispatch over expressions, and those that make values: literals and arrays.
 
-use super::{Checker, UNKNOWN, Want, type_error};
+use super::{Checker, Want, type_error};
 use crate::front::source::Span;
 use crate::front::syntax::limits::{self, MAX_CHAIN};
 use crate::front::syntax::stack::with_room;
@@ -89,24 +89,20 @@ impl Checker<'_> {
 
     fn array(&mut self, elements: &[NodeId], want: Want, span: Span) -> ExprId {
         let (elements, ty) = self.elements(elements, want, span);
-        if ty == Type::Never {
-            self.unreached(elements, span)
-        } else {
-            self.add(ExprKind::NewArray(elements), ty, span)
-        }
+        if ty.is_absent() { self.unreached(elements, span) } else { self.add(ExprKind::NewArray(elements), ty, span) }
     }
 
     /// Checks the elements of a new array, and gives the array's type.
     pub(super) fn elements(&mut self, nodes: &[NodeId], want: Want, span: Span) -> (Vec<ExprId>, Type) {
         if let Want::Type(wanted) = want {
             match wanted.non_null() {
-                Type::Never => return (self.unchecked(nodes), Type::Never),
+                Type::Unknown => return (self.unchecked(nodes), Type::Unknown),
                 array @ Type::Array(element) => {
                     return (nodes.iter().map(|&node| self.expect(node, element)).collect(), array.clone());
                 }
                 _ if nodes.is_empty() => {
                     self.report.add(type_error(span, format!("expected `{}`, found an array", self.spell(wanted))));
-                    return (Vec::new(), Type::Never);
+                    return (Vec::new(), Type::Unknown);
                 }
                 _ => {}
             }
@@ -115,7 +111,7 @@ impl Checker<'_> {
         for &node in nodes {
             // In `[[1], []]`, the first row gives the second its type.
             let is_empty_array = matches!(&self.tree[node].kind, NodeKind::Array(inner) if inner.is_empty());
-            elements.push(match elements.first().filter(|&&first| is_empty_array && !self.diverges(first)) {
+            elements.push(match elements.first().filter(|&&first| is_empty_array && !self.is_absent(first)) {
                 Some(&first) => self.expect(node, &self.ty(first).clone()),
                 None => self.value(node),
             });
@@ -124,14 +120,14 @@ impl Checker<'_> {
         if elements.is_empty() || element == Type::Null {
             let hint = "declare a variable for it, as in `Node?[] nodes = ...;`";
             self.report.add(type_error(span, "nothing here says what this array holds").with_hint(hint));
-            return (elements, Type::Never);
+            return (elements, Type::Unknown);
         }
         (elements, self.inferred(Type::Array, element, span))
     }
 
     /// Checks operands only for errors of their own.
     pub(super) fn unchecked(&mut self, nodes: &[NodeId]) -> Vec<ExprId> {
-        nodes.iter().map(|&node| self.expression(node, Want::Type(UNKNOWN))).collect()
+        nodes.iter().map(|&node| self.expression(node, Want::Type(&Type::Unknown))).collect()
     }
 
     /// Stands for an operation that is in error or is never reached, of which only the `first` operand may have been

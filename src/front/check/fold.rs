@@ -48,7 +48,7 @@ impl Checker<'_> {
                 self.fold_choice(test, Some(then), otherwise)
             }
             ExprKind::Builtin(Builtin::ToString, args) => Ok(ExprKind::Str(text_of(&self.fold(args[0])?).into())),
-            _ if ty == Type::Never && self.report.has_errors() => Err(Failure::InError),
+            _ if ty == Type::Unknown && self.report.has_errors() => Err(Failure::InError),
             _ => Err(Failure::NotConstant(span)),
         })?;
         Ok(Expr { kind, ty, span })

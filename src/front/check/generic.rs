@@ -73,7 +73,7 @@ impl Checker<'_> {
         let first = self.generics.in_scope.len() - written.len();
         for (position, parameter) in (first..).zip(written) {
             let bound = |written: &TypeName| match self.value_type(written) {
-                ty if matches!(ty.definition(), Type::Interface(_) | Type::Never) => ty,
+                ty if matches!(ty.definition(), Type::Interface(_) | Type::Unknown) => ty,
                 ty => self.reject_type(type_error(written.span, format!("`{}` is not an interface", self.spell(&ty)))),
             };
             let bounds = parameter.bounds.iter().map(bound).collect();

@@ -9,7 +9,7 @@ impl Checker<'_> {
     /// Marks `path` as a peek if it leads from a `^a` variable to a shareable value.
     pub(super) fn maybe_peek(&mut self, path: ExprId) -> ExprId {
         let ty = self.ty(path).clone();
-        if ty.is_mutable() || ty == Type::Never {
+        if ty.is_mutable() || ty.is_absent() {
             return path;
         }
         match self.program.capsule_variable(self.program.path(path).0) {
@@ -41,7 +41,7 @@ impl Checker<'_> {
     fn lent_variable(&mut self, name: &Name) -> (Result<Lender, ExprId>, LocalId) {
         let outer = match self.variable(name) {
             Ok(outer) => outer,
-            Err(rejected) => return (Err(rejected), self.declare(name, Type::Never, Qualifier::Plain)),
+            Err(rejected) => return (Err(rejected), self.declare(name, Type::Unknown, Qualifier::Plain)),
         };
         let (local, text) = (self.program[outer].clone(), &name.text);
         // The lent variable gets the span of the outer one's declaration, so that an editor renames them together.
@@ -58,7 +58,7 @@ impl Checker<'_> {
             ty => format!("use `{text}` as it is, or declare it `{}^a {text}` to keep it a capsule", self.spell(ty)),
         };
         let error = type_error(name.span, format!("`{text}` is not a `^a` variable, so it has no capsule to lend"));
-        (Err(self.reject(error.with_hint(hint), [])), self.declare(&inner, Type::Never, Qualifier::Plain))
+        (Err(self.reject(error.with_hint(hint), [])), self.declare(&inner, Type::Unknown, Qualifier::Plain))
     }
 
     fn lent_contents(&mut self, written: &Variable, lender: NodeId) -> (Result<Lender, ExprId>, LocalId) {
@@ -66,12 +66,12 @@ impl Checker<'_> {
         let variable = self.declare_for(written, if let Type::Box(held) = &ty { held } else { &ty });
         let declared = &self.program[variable].ty;
         let error = match &ty {
-            Type::Never => return (Err(lender), variable),
+            Type::Never | Type::Unknown => return (Err(lender), variable),
             _ if written.qualifier != Qualifier::Plain => {
                 type_error(written.name.span, "what a box lends is open, so its variable takes no qualifier")
                     .with_hint("`.take()` gives the capsule itself")
             }
-            Type::Box(held) if **held == *declared || *declared == Type::Never => {
+            Type::Box(held) if **held == *declared || *declared == Type::Unknown => {
                 return (Ok(Lender::Box(lender)), variable);
             }
             Type::Box(held) => {

@@ -118,7 +118,7 @@ impl Index {
         self.mentions.reverse();
         self.mentions.sort_by_key(|mention| mention.span);
         self.mentions.dedup_by_key(|mention| mention.span);
-        let values = program.exprs.iter().filter(|expr| !matches!(expr.ty, Type::Void | Type::Never));
+        let values = program.exprs.iter().filter(|expr| !matches!(expr.ty, Type::Void | Type::Never | Type::Unknown));
         self.values = values.map(|expr| (expr.span, expr.ty.spelling(program))).collect();
         self.uses = self.find_uses(program);
         self

@@ -3,10 +3,13 @@
 //! The wanted result is looked at first, then the arguments that have a type of their own, and last those that need
 //! one, such as lambdas and `[]`. A type inside `T[]` or `Pair<A, B>` must be met exactly. A bare `T` becomes the least
 //! type that all its arguments fit.
+//!
+//! What never gives a value says nothing of a type. If an argument is such, the call is not reached and needs no types.
+//! If only a lambda's result is, any type will do for it.
 
 use std::mem::discriminant;
 
-use super::lambda::Expected;
+use super::lambda::{Draft, Expected};
 use super::{Checker, Want, type_error};
 use crate::front::source::Span;
 use crate::front::syntax::tree::{NodeId, NodeKind, TypeKind};
@@ -41,16 +44,20 @@ struct Guess {
     wanted_type: Option<Type>,
 }
 
+#[derive(Default)]
 struct Inference {
     guesses: Vec<Guess>,
-    /// Whether an argument was in error. A type argument that cannot be inferred then gets no error of its own.
-    has_error: bool,
+    /// Whether an argument is in error or never yields. A type argument that cannot be inferred then gets no error.
+    is_excused: bool,
+    /// The lambdas that can only fail, each with its index among the arguments and the pattern of its result. They are
+    /// finished last, since another argument may say what that result is.
+    failing: Vec<(usize, Draft, Type)>,
 }
 
 impl Inference {
     /// `pattern` with the types that `pick` gives for its parameters, if it gives them all.
     fn filled(&self, pattern: &Type, pick: impl Fn(&Guess) -> Option<Type>) -> Option<Type> {
-        let mut types = vec![Type::Never; self.guesses.len()];
+        let mut types = vec![Type::Unknown; self.guesses.len()];
         for position in pattern.parameters() {
             types[position] = pick(&self.guesses[position])?;
         }
@@ -74,7 +81,7 @@ impl Checker<'_> {
     ) -> Result<(Vec<ExprId>, Vec<Type>), Vec<ExprId>> {
         let (values, types) = match callable.unknown {
             [] => (args.to_vec(), callable.known.clone()),
-            _ => self.infer(callable, args, want, span)?,
+            _ => self.infer(callable, args, want, span).map_err(|values| self.evaluated(callable, args, values))?,
         };
         let mut checked = Vec::new();
         for (value, (pattern, is_affine)) in values.into_iter().zip(&callable.params) {
@@ -88,6 +95,29 @@ impl Checker<'_> {
         Ok((checked, types))
     }
 
+    /// The arguments that are still evaluated when one of them never yields, and so the call gets no types.
+    fn evaluated(&mut self, callable: &Callable, args: &[Argument], values: Vec<ExprId>) -> Vec<ExprId> {
+        let jump = values.iter().position(|&value| self.program.diverges(value));
+        let Some(jump) = jump.filter(|_| !self.report.has_errors()) else { return values };
+        let mut evaluated = Vec::new();
+        for ((&value, &arg), &(_, is_affine)) in values[..jump].iter().zip(args).zip(&callable.params) {
+            match (self.ty(value).clone(), arg) {
+                // `[]`, a lambda and their like have no effect, so they are left out. A call may have one.
+                (Type::Unknown, Argument::Written(node)) if self.needs_a_type(node) => {
+                    if let NodeKind::Call(call) = &self.tree[node].kind {
+                        let hint = format!("give the types, as in `{}<int>()`", call.name.text);
+                        let error = type_error(self.span(value), "nothing here says what this call gives");
+                        self.report.add(error.with_hint(hint));
+                    }
+                }
+                (ty, _) if is_affine && ty.is_mutable() => evaluated.push(self.program.add_affine(value, &ty)),
+                _ => evaluated.push(value),
+            }
+        }
+        evaluated.extend(&values[jump..]);
+        evaluated
+    }
+
     fn infer(
         &mut self,
         callable: &Callable,
@@ -97,11 +127,11 @@ impl Checker<'_> {
     ) -> Result<(Vec<Argument>, Vec<Type>), Vec<ExprId>> {
         let known = callable.known.iter().map(|ty| Guess { exact: Some(ty.clone()), ..Guess::default() });
         let guesses = known.chain(callable.unknown.iter().map(|_| Guess::default())).collect();
-        let mut inference = Inference { guesses, has_error: false };
+        let mut inference = Inference { guesses, ..Inference::default() };
         if let Want::Type(wanted) = want {
             self.learn_from_wanted(&mut inference, &callable.result, wanted);
         }
-        let values = self.infer_from_arguments(&mut inference, callable, args);
+        let mut values = self.infer_from_arguments(&mut inference, callable, args);
         for parameter in callable.unknown {
             // In `<S implements Source<T>, T>`, only the bound says what `T` is.
             if let Some(found) = self.settle(&mut inference, parameter) {
@@ -110,6 +140,15 @@ impl Checker<'_> {
                     .iter()
                     .for_each(|bound| self.learn(&mut inference, bound, &found, false));
             }
+        }
+        for (index, draft, pattern) in std::mem::take(&mut inference.failing) {
+            self.choose_freely(&mut inference, callable, &pattern);
+            let result = self.settle(&mut inference, &pattern);
+            values[index] = self.finish_function(draft, result);
+        }
+        // An argument that was checked before its type was known cannot be passed, even if the type is known by now.
+        if !self.report.has_errors() && values.iter().any(|&value| *self.ty(value) == Type::Unknown) {
+            return Err(values);
         }
         let mut types = callable.known.clone();
         for parameter in callable.unknown {
@@ -121,7 +160,7 @@ impl Checker<'_> {
                     types.push(ty);
                     continue;
                 }
-                None if inference.has_error => return Err(values),
+                None if inference.is_excused => return Err(values),
                 None => {
                     let all: Vec<_> = callable.unknown.iter().map(|_| "int").collect();
                     type_error(span, format!("nothing here says what `{spelt}` is")).with_hint(format!(
@@ -137,6 +176,19 @@ impl Checker<'_> {
             return Err(values);
         }
         Ok((values.into_iter().map(Argument::Checked).collect(), types))
+    }
+
+    /// Makes an `int` of each type parameter in `pattern` that has no bound, and of which nothing is known.
+    fn choose_freely(&self, inference: &mut Inference, callable: &Callable, pattern: &Type) {
+        for position in pattern.parameters() {
+            let guess = &mut inference.guesses[position];
+            if self.best(guess).is_none()
+                && guess.at_least.is_empty()
+                && self.generics.bounds(&callable.unknown[position - callable.known.len()]).is_empty()
+            {
+                guess.exact = Some(Type::Int);
+            }
+        }
     }
 
     fn infer_from_arguments(
@@ -168,7 +220,7 @@ impl Checker<'_> {
             self.narrowed.go_to(point);
             values[index] = match pattern.non_null() {
                 Type::Function(function) if self.is_function_for(node, Want::Type(pattern)) => {
-                    self.learn_from_function(inference, function, node)
+                    self.learn_from_function(inference, function, index, node)
                 }
                 _ => {
                     self.settle(inference, pattern);
@@ -211,36 +263,47 @@ impl Checker<'_> {
         let wanted_type = inference.filled(pattern, |guess| guess.exact.clone().or(guess.wanted_type.clone()));
         let value = match wanted_type.filter(|_| takes_wanted_type) {
             Some(wanted_type) => self.expression(node, Want::Type(&wanted_type)),
-            None if inference.has_error && self.needs_a_type(node) => self.unchecked(&[node])[0],
+            None if inference.is_excused && self.needs_a_type(node) => self.unchecked(&[node])[0],
             None => self.value(node),
         };
         self.learn(inference, pattern, self.ty(value), false);
         // An `int` given for `T[]` says nothing about `T`. Report that mismatch, and not that `T` is unknown.
         if inference.filled(pattern, |guess| self.best(guess)).is_none() && !self.could_fit(self.ty(value), pattern) {
-            inference.has_error = true;
+            inference.is_excused = true;
             return self.reject(self.mismatch(self.ty(value), pattern, self.span(value)), [value]);
         }
         value
     }
 
     fn could_fit(&self, found: &Type, pattern: &Type) -> bool {
-        matches!(found, Type::Never | Type::Null) || matches!(pattern.non_null(), Type::Parameter(_))
+        found.is_absent() || *found == Type::Null || matches!(pattern.non_null(), Type::Parameter(_))
     }
 
-    fn learn_from_function(&mut self, inference: &mut Inference, pattern: &FunctionType, node: NodeId) -> ExprId {
-        let in_error = inference.has_error.then_some(Type::Never);
+    /// Checks the function value that is the argument at `index`.
+    fn learn_from_function(
+        &mut self,
+        inference: &mut Inference,
+        pattern: &FunctionType,
+        index: usize,
+        node: NodeId,
+    ) -> ExprId {
+        let excuse = inference.is_excused.then_some(Type::Unknown);
         let mut params = Vec::new();
         for (param, qualifier) in &pattern.params {
             let ty =
                 if self.names_its_parameters(node) { inference.exact(param) } else { self.settle(inference, param) };
-            params.push((ty.or(in_error.clone()), *qualifier));
+            params.push((ty.or(excuse.clone()), *qualifier));
         }
         let result = self.settle(inference, &pattern.result);
         let draft = self.draft(node, &Expected { params: Some(params), result: result.clone() });
         for ((param, _), (found, _)) in pattern.params.iter().zip(&draft.ty.params) {
             self.learn(inference, param, found, true);
         }
-        inference.has_error |= draft.has_error;
+        inference.is_excused |= draft.has_error;
+        if draft.ty.result == Type::Never {
+            inference.failing.push((index, draft, pattern.result.clone()));
+            return ExprId::default();
+        }
         if result.is_none() {
             self.learn(inference, &pattern.result, &draft.ty.result, false);
         }
@@ -252,7 +315,8 @@ impl Checker<'_> {
     /// does not determine stays as it is.
     pub(super) fn instance_for(&self, class: Type, interface: &Type) -> Type {
         let own = self.generics.own_type(class);
-        let mut inference = Inference { guesses: vec![Guess::default(); own.type_arguments().len()], has_error: false };
+        let guesses = vec![Guess::default(); own.type_arguments().len()];
+        let mut inference = Inference { guesses, ..Inference::default() };
         self.learn_from_wanted(&mut inference, &own, interface);
         own.with_parts(|parameter| inference.exact(parameter).unwrap_or(parameter.clone()))
     }
@@ -260,7 +324,7 @@ impl Checker<'_> {
     /// Notes that the result, of type `pattern`, is wanted as a `wanted`.
     fn learn_from_wanted(&self, inference: &mut Inference, pattern: &Type, wanted: &Type) {
         match pattern.non_null() {
-            _ if *wanted == Type::Never => inference.has_error = true,
+            _ if *wanted == Type::Unknown => inference.is_excused = true,
             Type::Parameter(parameter) => {
                 let wanted_type = if pattern == pattern.non_null() { wanted } else { wanted.non_null() };
                 inference.guesses[parameter.position].wanted_type = Some(wanted_type.clone());
@@ -278,7 +342,7 @@ impl Checker<'_> {
     /// Notes that `found` must be, or if not `is_exact` must fit, the type `pattern`.
     fn learn(&self, inference: &mut Inference, pattern: &Type, found: &Type, is_exact: bool) {
         match (pattern, found) {
-            (_, Type::Never) => inference.has_error = true,
+            (_, Type::Never | Type::Unknown) => inference.is_excused = true,
             (Type::Parameter(parameter), _) => {
                 let guess = &mut inference.guesses[parameter.position];
                 if is_exact {

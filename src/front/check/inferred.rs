@@ -14,8 +14,8 @@ impl Checker<'_> {
     pub(super) fn announced_type(&mut self, variable: &Variable, value: NodeId) -> Type {
         match &self.tree[value].kind {
             _ if !is_inferred(variable) => self.value_type(&variable.ty),
-            NodeKind::New(class, _) => self.resolve_value(class).unwrap_or(Type::Never),
-            _ => Type::Never,
+            NodeKind::New(class, _) => self.resolve_value(class).unwrap_or(Type::Unknown),
+            _ => Type::Unknown,
         }
     }
 
@@ -26,7 +26,7 @@ impl Checker<'_> {
             Type::Null => {
                 Some(("`null` does not say what", format!("declare it as in `Node? {} = null;`", local.name)))
             }
-            Type::Never if !self.report.has_errors() => Some(("no value says what", "write its type".into())),
+            Type::Never => Some(("no value says what", "write its type".into())),
             _ => None,
         };
         if let Some((why, hint)) = why {
@@ -51,7 +51,7 @@ impl Checker<'_> {
                 let message = format!("there is no value for `{}` to take its type from", variable.name.text);
                 self.reject_type(type_error(variable.ty.span, message))
             }
-            Type::Never if !self.report.has_errors() => {
+            Type::Never => {
                 let message = format!("no value says what the type of `{}` is", variable.name.text);
                 self.reject_type(type_error(variable.ty.span, message).with_hint("write its type"))
             }

@@ -111,7 +111,7 @@ impl Checker<'_> {
                 params: Some(function.params.iter().map(|(ty, qualifier)| (Some(ty.clone()), *qualifier)).collect()),
                 result: Some(function.result.clone()),
             },
-            Some(Type::Never) => Expected { params: None, result: Some(Type::Never) },
+            Some(Type::Unknown) => Expected { params: None, result: Some(Type::Unknown) },
             Some(other) => {
                 let hint = match other.definition() {
                     Type::Interface(_) => {
@@ -145,7 +145,7 @@ impl Checker<'_> {
             (_, Some(target)) => checker.forward(target, expected, want),
         });
         draft.has_error =
-            self.report.error_count() > errors || draft.ty.params.iter().any(|(ty, _)| *ty == Type::Never);
+            self.report.error_count() > errors || draft.ty.params.iter().any(|(ty, _)| *ty == Type::Unknown);
         draft
     }
 
@@ -160,10 +160,10 @@ impl Checker<'_> {
                     format!("expected a function of {wanted} parameter{s}, but this has {count}"),
                 ));
             }
-            None if expected.result != Some(Type::Never) => return vec![(None, Qualifier::Plain); count],
+            None if expected.result != Some(Type::Unknown) => return vec![(None, Qualifier::Plain); count],
             None => {}
         }
-        vec![(Some(Type::Never), Qualifier::Plain); count]
+        vec![(Some(Type::Unknown), Qualifier::Plain); count]
     }
 
     /// Declares a parameter, and gives it with the qualifier that its callers see.
@@ -241,7 +241,7 @@ impl Checker<'_> {
         let first_own = LocalId(self.program.locals.len() as u32);
         self.closures.open.push(Frame { first_own, is_spawned, captures: Vec::new() });
         let inner = Enclosing {
-            result: Some((name.into(), result.clone().unwrap_or(Type::Never))),
+            result: Some((name.into(), result.clone().unwrap_or(Type::Unknown))),
             returns: result.is_none().then(Vec::new),
             class: self.function.class,
             is_in_main: self.function.is_in_main,
@@ -269,11 +269,12 @@ impl Checker<'_> {
         if let ExprKind::Return(value) = self.program[jump].kind { value } else { None }
     }
 
-    /// The least type of a body's value and of all that it returns.
+    /// The least type of a body's value and of all that it returns. It is `Never` if the body can only fail.
     fn inferred_result(&mut self, body: &mut ExprId, returns: &[ExprId]) -> Type {
+        let is_void = |value: Option<ExprId>| value.is_none_or(|value| *self.ty(value) == Type::Void);
         let mut values: Vec<_> = returns.iter().filter_map(|&jump| self.returned(jump)).collect();
-        values.retain(|&value| *self.ty(value) != Type::Void);
-        if values.is_empty() && (!returns.is_empty() || matches!(self.ty(*body), Type::Void | Type::Never)) {
+        values.retain(|&value| !matches!(self.ty(value), Type::Void | Type::Never));
+        if values.is_empty() && (is_void(Some(*body)) || returns.iter().any(|&jump| is_void(self.returned(jump)))) {
             return Type::Void;
         }
         values.extend((*self.ty(*body) != Type::Void).then_some(*body));
@@ -288,7 +289,7 @@ impl Checker<'_> {
                 Some(value) => {
                     self.program.exprs[jump.0 as usize].kind = ExprKind::Return(Some(self.convert(value, result)))
                 }
-                None if *result == Type::Never => {}
+                None if *result == Type::Unknown => {}
                 None => {
                     self.report.add(type_error(self.span(jump), format!("this must return `{}`", self.spell(result))))
                 }
@@ -303,13 +304,16 @@ impl Checker<'_> {
             self.convert_results(&mut draft.closure.body, &draft.returns, &result);
             draft.ty.result = result;
         }
-        let Draft { closure, ty, span, mut has_error, .. } = draft;
+        let Draft { closure, mut ty, span, mut has_error, .. } = draft;
         if ty.result == Type::Null {
             let error = type_error(span, "`null` does not say what this function gives");
             self.report.add(error.with_hint("put it in a variable whose type says, such as `() -> Node?`"));
         }
-        has_error |= matches!(ty.result, Type::Never | Type::Null);
-        let ty = if has_error { Type::Never } else { self.within_limits(Type::Function(Arc::new(ty)), span) };
+        if ty.result == Type::Never {
+            ty.result = Type::Void;
+        }
+        has_error |= matches!(ty.result, Type::Unknown | Type::Null);
+        let ty = if has_error { Type::Unknown } else { self.within_limits(Type::Function(Arc::new(ty)), span) };
         self.add(ExprKind::Surface(Surface::Lambda(closure.into())), ty, span)
     }
 
@@ -328,6 +332,7 @@ impl Checker<'_> {
                 let error = type_error(span, "`null` does not say what this thread gives");
                 self.reject_type(error.with_hint("put it in a variable whose type says, such as `Thread<Node?>`"))
             }
+            Type::Never => Type::Thread(Type::Void.into()),
             result => self.inferred(Type::Thread, result, span),
         };
         self.add(ExprKind::Surface(Surface::SpawnBlock(closure.into(), on_error)), thread, span)

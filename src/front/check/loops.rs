@@ -13,13 +13,13 @@ use crate::front::typed::{ExprId, ExprKind, Qualifier, Sugar, Type};
 impl Checker<'_> {
     pub(super) fn for_loop(&mut self, first: &tree::Block, written: &tree::Loop, span: Span) -> ExprId {
         let (first, rounds) = self.scoped(|checker| (checker.open_block(first).1, checker.while_loop(written, span)));
-        let ty = if self.never_complete(&first) { Type::Never } else { self.ty(rounds).clone() };
+        let ty = self.type_after(&first, self.ty(rounds).clone());
         self.add_sugar(Sugar::For { first, rounds }, ty, span)
     }
 
     pub(super) fn sequence(&mut self, parts: &[NodeId], span: Span) -> ExprId {
         let parts: Vec<_> = parts.iter().map(|&part| self.expression(part, Want::Nothing)).collect();
-        let ty = if parts.iter().any(|&part| self.diverges(part)) { Type::Never } else { Type::Void };
+        let ty = self.program.type_after(parts.iter().copied(), Type::Void);
         self.add_sugar(Sugar::Sequence(parts), ty, span)
     }
 
@@ -53,7 +53,8 @@ impl Checker<'_> {
     pub(super) fn for_each(&mut self, written: &Variable, source: NodeId, body: &Body, span: Span) -> ExprId {
         let source = match self.tree[source].kind {
             NodeKind::Array(_) if !is_inferred(written) => {
-                let array = self.resolve_value(&written.ty).map_or(Type::Never, |element| Type::Array(element.into()));
+                let array =
+                    self.resolve_value(&written.ty).map_or(Type::Unknown, |element| Type::Array(element.into()));
                 self.expect(source, &array)
             }
             _ => self.value(source),
@@ -75,7 +76,7 @@ impl Checker<'_> {
                 return element;
             }
             Type::Array(item) | Type::Chan(item) => return (**item).clone(),
-            Type::Never => return Type::Never,
+            absent @ (Type::Never | Type::Unknown) => return absent.clone(),
             Type::Map(..) => Some("write `for (K key, V value : map)`, or go over its `.keys()`"),
             Type::Str => Some("`.split(\"\")` gives its characters, `.words()` its words and `.lines()` its lines"),
             Type::Int => Some("count with `for (int i = 0; i < n; i++)`"),
@@ -90,12 +91,12 @@ impl Checker<'_> {
         let (mut map, ty) = self.receiver(map);
         let (keys, values) = match &ty {
             Type::Map(keys, values) => (Type::clone(keys), Type::clone(values)),
-            Type::Never => (Type::Never, Type::Never),
+            Type::Never | Type::Unknown => (ty.clone(), ty.clone()),
             other => {
                 let error = type_error(self.span(map), format!("expected a map, found `{}`", self.spell(other)));
                 let hint = "write `for (T item : items)`, or count with `for (int i = 0; i < items.length; i++)`";
                 map = self.reject(hinted(error, matches!(other, Type::Array(_)).then_some(hint)), [map]);
-                (Type::Never, Type::Never)
+                (Type::Unknown, Type::Unknown)
             }
         };
         self.forget(body);
@@ -104,7 +105,7 @@ impl Checker<'_> {
             (checker.declare_for(key, &keys), checker.declare_for(value, &values), checker.loop_body(body).0)
         });
         self.narrowed.go_to(entry);
-        if self.diverges(map) {
+        if self.is_absent(map) {
             // In a program with errors the body stays in the tree, so that the affinity check sees it in a loop.
             let rounds = self.add(ExprKind::ForEach { variable: key, source: map, body }, Type::Void, span);
             return if self.report.has_errors() { rounds } else { map };

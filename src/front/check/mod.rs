@@ -3,8 +3,8 @@
 //! One pass resolves names and types while it builds the typed tree. Once `lower` has expanded the sugar in that tree,
 //! the affinity check and the warnings read it, and a valid program is lowered to core forms.
 //!
-//! Whatever is in error gets the type `Never`, which fits everywhere and on which every operation is
-//! allowed, so that one mistake is reported once.
+//! Whatever is in error gets the type `Unknown`, which fits everywhere and on which every operation is allowed, so that
+//! one mistake is reported once. An operand of type `Never` allows every operation too, since none is reached.
 
 mod affinity;
 #[cfg(any(test, fuzzing))]
@@ -158,9 +158,6 @@ enum Want<'a> {
     Type(&'a Type),
 }
 
-/// The type of whatever is in error. As a wanted type, it takes any value.
-const UNKNOWN: &Type = &Type::Never;
-
 fn name_error(span: Span, message: impl Into<String>) -> Diagnostic {
     Diagnostic::error(ErrorKind::Name, message).with_label(span, "")
 }
@@ -214,36 +211,37 @@ impl<'a> Checker<'a> {
         self.program[expr].span
     }
 
-    fn diverges(&self, expr: ExprId) -> bool {
-        self.program.diverges(expr)
+    fn is_absent(&self, expr: ExprId) -> bool {
+        self.program.is_absent(expr)
     }
 
     /// Stands for an operation that is never reached, because it is in error or an operand never yields.
     fn unreached(&mut self, operands: impl IntoIterator<Item = ExprId>, span: Span) -> ExprId {
-        let mut statements = Vec::new();
+        let (mut statements, mut ty) = (Vec::new(), Type::Unknown);
         for operand in operands {
             statements.push(typed::Statement::Evaluate(operand));
             // The operands after this one never run, and may have been checked against no type. A valid program drops
             // them, so that later stages do not meet them.
-            if self.diverges(operand) && !self.report.has_errors() {
+            if self.program.diverges(operand) && !self.report.has_errors() {
+                ty = Type::Never;
                 break;
             }
         }
-        self.add(ExprKind::block(statements, None), Type::Never, span)
+        self.add(ExprKind::block(statements, None), ty, span)
     }
 
-    /// Reports an error in an operation, and gives an expression of type `Never` to stand for it. The operands stay in
-    /// the tree, for the affinity check to see.
+    /// Reports an error in an operation, and gives an expression of type `Unknown` to stand for it. The operands stay
+    /// in the tree, for the affinity check to see.
     fn reject(&mut self, error: Diagnostic, operands: impl IntoIterator<Item = ExprId>) -> ExprId {
         let span = error.labels[0].span;
         self.report.add(error);
         self.unreached(operands, span)
     }
 
-    /// Reports an error, and gives `Never` to stand for the type that could not be found.
+    /// Reports an error, and gives `Unknown` to stand for the type that could not be found.
     fn reject_type(&mut self, error: Diagnostic) -> Type {
         self.report.add(error);
-        Type::Never
+        Type::Unknown
     }
 
     fn spell(&self, ty: &Type) -> String {

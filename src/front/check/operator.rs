@@ -34,7 +34,7 @@ impl Checker<'_> {
     pub(super) fn arithmetic_prefix(&mut self, prefix: Prefix, operand: NodeId, span: Span) -> ExprId {
         let operand = self.value(operand);
         let op = match (prefix, self.ty(operand)) {
-            (_, Type::Never) | (Prefix::Plus, Type::Int | Type::Float) => return operand,
+            (_, Type::Never | Type::Unknown) | (Prefix::Plus, Type::Int | Type::Float) => return operand,
             (Prefix::Minus, Type::Int | Type::Float) => UnaryOp::Negate,
             (Prefix::BitNot, Type::Int) => UnaryOp::BitNot,
             (_, found) => {
@@ -52,7 +52,7 @@ impl Checker<'_> {
             Type::Nullable(inner) => self.add(ExprKind::Unary(UnaryOp::Unwrap, operand), (**inner).clone(), span),
             Type::Null => self.reject(type_error(span, "`null!` always fails"), [operand]),
             // A narrowed variable may still be unwrapped.
-            ty if can_be_null(ty) || *ty == Type::Never || self.is_declared_nullable(operand) => operand,
+            ty if can_be_null(ty) || ty.is_absent() || self.is_declared_nullable(operand) => operand,
             other => self.reject(
                 type_error(span, format!("`{}` is never null, so it takes no `!`", self.spell(other))),
                 [operand],
@@ -83,7 +83,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn combine(&mut self, operator: Operator, mut left: ExprId, mut right: ExprId, span: Span) -> ExprId {
-        if self.diverges(left) || self.diverges(right) {
+        if self.is_absent(left) || self.is_absent(right) {
             return self.unreached([left, right], span);
         }
         let (op, widens) = (operator.op, [left, right].iter().any(|&side| *self.ty(side).non_null() == Type::Float));

@@ -82,7 +82,7 @@ impl Checker<'_> {
                 let object = self.maybe_peek(object);
                 self.add(ExprKind::Builtin(property, vec![object]), result, span)
             }
-            None if ty == Type::Never || self.report.is_full() => self.unreached([object], span),
+            None if ty.is_absent() || self.report.is_full() => self.unreached([object], span),
             None => self.reject(self.unknown_field(&ty, name), [object]),
         })
     }
@@ -134,7 +134,7 @@ impl Checker<'_> {
                 Err(self.add(ExprKind::Builtin(Builtin::ByteAt, vec![collection, index]), Type::Int, span))
             }
             _ => {
-                if ty != Type::Never {
+                if !ty.is_absent() {
                     let error = type_error(
                         self.span(collection),
                         format!("expected an array or a map, found `{}`", self.spell(&ty)),
@@ -162,7 +162,7 @@ impl Checker<'_> {
                 };
                 type_error(span, format!("`{}` cannot be assigned", local.name)).with_hint(why)
             }
-            Err(value) if !self.diverges(value) => type_error(span, "this can be read, but not assigned"),
+            Err(value) if !self.is_absent(value) => type_error(span, "this can be read, but not assigned"),
             located => return located,
         };
         Err(self.reject(error, []))
@@ -173,7 +173,7 @@ impl Checker<'_> {
             Ok((place @ Place::Local(variable), declared)) if self.program[variable].qualifier == Qualifier::Affine => {
                 let value = self.affine(value, &declared);
                 self.narrowed.set(variable, None);
-                let ty = if self.diverges(value) { Type::Never } else { Type::Void };
+                let ty = self.program.type_after([value], Type::Void);
                 self.add(ExprKind::Assign(place, value), ty, span)
             }
             Ok((place, declared)) => {
@@ -195,9 +195,9 @@ impl Checker<'_> {
         let value = self.value(value);
         let operands = place.operands().chain([value]);
         match operand_type(operator.op, &ty, self.ty(value)) {
-            _ if ty == Type::Never => self.unreached(operands, span),
+            _ if ty == Type::Unknown => self.unreached(operands, span),
             // The old value is read first, which may fail.
-            _ if self.diverges(value) => {
+            _ if self.is_absent(value) => {
                 let old = self.add(ExprKind::Read(place), ty, self.tree[target].span);
                 self.unreached([old, value], span)
             }
@@ -233,7 +233,7 @@ impl Checker<'_> {
                 let update = self.add(ExprKind::Surface(update), ty, span);
                 if is_prefix { update } else { self.add_sugar(Sugar::Discard(update), Type::Void, span) }
             }
-            Ok((place, Type::Never)) => self.unreached(place.operands(), span),
+            Ok((place, Type::Unknown)) => self.unreached(place.operands(), span),
             Ok((place, ty)) => {
                 let error =
                     type_error(self.tree[target].span, format!("expected a number, found `{}`", self.spell(&ty)));

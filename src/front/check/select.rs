@@ -46,9 +46,16 @@ impl Checker<'_> {
     fn head(&mut self, arm: &tree::Arm) -> Head {
         let guard = arm.guard.map(|guard| self.test(guard));
         guard.inspect(|(_, outcomes)| self.narrowed.go_to(outcomes.holds));
-        let (operand, item) = self.arm_operand(arm);
-        let sending =
-            if let tree::ArmKind::Send(message) = arm.kind { Some(self.sending(message, &item)) } else { None };
+        let (mut operand, item) = self.arm_operand(arm);
+        let sending = match arm.kind {
+            // There is no channel to give the message a type, and it is never evaluated.
+            tree::ArmKind::Send(message) if item == Type::Never => {
+                operand = self.abandon(Some(operand), &[message], self.span(operand));
+                None
+            }
+            tree::ArmKind::Send(message) => Some(self.sending(message, &item)),
+            _ => None,
+        };
         let mut proved = Vec::new();
         if let Some((_, outcomes)) = guard {
             let included = self.narrowed.here();
@@ -61,16 +68,16 @@ impl Checker<'_> {
     /// The operand, and the type of what it gives or takes.
     fn arm_operand(&mut self, arm: &tree::Arm) -> (ExprId, Type) {
         if matches!(arm.kind, tree::ArmKind::After) {
-            return (self.expect(arm.operand, &Type::Int), Type::Never);
+            return (self.expect(arm.operand, &Type::Int), Type::Void);
         }
         let (operand, ty) = self.receiver(arm.operand);
         match (&ty, matches!(arm.kind, tree::ArmKind::Join(_))) {
             (Type::Chan(item), false) | (Type::Thread(item), true) => (operand, (**item).clone()),
-            (Type::Never, _) => (operand, Type::Never),
+            (Type::Never | Type::Unknown, _) => (operand, ty),
             (other, is_join) => {
                 let wanted = if is_join { "a thread" } else { "a channel" };
                 let error = type_error(self.span(operand), format!("expected {wanted}, found `{}`", self.spell(other)));
-                (self.reject(error, [operand]), Type::Never)
+                (self.reject(error, [operand]), Type::Unknown)
             }
         }
     }

@@ -31,7 +31,7 @@ impl Checker<'_> {
     pub(super) fn switch(&mut self, subject: NodeId, written: &[tree::Case], want: Want, span: Span) -> ExprId {
         let subject = self.subject(subject);
         let (ty, entry) = (self.ty(subject).clone(), self.narrowed.here());
-        let (mut covered, mut is_known) = (Coverage::default(), ty != Type::Never);
+        let (mut covered, mut is_known) = (Coverage::default(), !ty.is_absent());
         let (mut tests, mut bodies, mut paths) = (Vec::new(), Vec::new(), Vec::new());
         for case in written {
             self.narrowed.go_to(entry);
@@ -65,7 +65,7 @@ impl Checker<'_> {
         let mut chain = self.unreached([], span);
         for body in bodies {
             let test = Condition::Test(self.add(ExprKind::Bool(true), Type::Bool, span));
-            let ty = if self.diverges(body) && self.diverges(chain) { Type::Never } else { Type::Void };
+            let ty = self.program.type_of_choice(&[body, chain], Type::Void);
             chain = self.add(ExprKind::If(test, body, Some(chain)), ty, span);
         }
         let is_held = self.program.capsule_variable(subject).is_some();
@@ -76,9 +76,8 @@ impl Checker<'_> {
         let subject = self.value(node);
         match self.ty(subject).non_null().definition() {
             bounded if !self.generics.bounds(bounded).is_empty() => subject,
-            Type::Class(_) | Type::Interface(_) | Type::Enum(_) | Type::Int | Type::Bool | Type::Str | Type::Never => {
-                subject
-            }
+            Type::Class(_) | Type::Interface(_) | Type::Enum(_) | Type::Int | Type::Bool | Type::Str => subject,
+            Type::Never | Type::Unknown => subject,
             other => {
                 let hint = (*other == Type::Error).then_some("switch on its `.kind`");
                 let message =
@@ -94,7 +93,7 @@ impl Checker<'_> {
             Pattern::Default => Some(CaseTest::Default),
             Pattern::Object(written) => self.object_case(written, subject, covered, case.span).map(CaseTest::Object),
             Pattern::Values(nodes) => {
-                let ty = self.ty(subject).clone();
+                let ty = if self.is_absent(subject) { Type::Unknown } else { self.ty(subject).clone() };
                 let values: Vec<_> = nodes.iter().map(|&node| self.value_case(node, &ty, covered)).collect();
                 values.into_iter().collect::<Option<_>>().map(CaseTest::Values)
             }
@@ -109,7 +108,7 @@ impl Checker<'_> {
                 let member = self.member(owner, name, span);
                 self.folded(member)?
             }
-            (NodeKind::Variable(_), Type::Never) => return None,
+            (NodeKind::Variable(_), Type::Unknown) => return None,
             (_, Type::Class(_) | Type::Interface(_)) if let Some(name) = self.global_name(node) => {
                 let error = type_error(span, "a case for a class names the object");
                 self.report.add(error.with_hint(format!("write `case ({} x)`", name.text)));
@@ -143,7 +142,7 @@ impl Checker<'_> {
         let wanted = self.program[variable].ty.clone();
         let spelt = self.spell(wanted.non_null());
         let error = match (&wanted, self.program[subject].kind.clone()) {
-            (Type::Never, _) => return None,
+            (Type::Unknown, _) => return None,
             (Type::Nullable(_), _) => type_error(written.ty.span, "the variable of a `case` is never null")
                 .with_hint(format!("declare it as `{spelt}`, and add `case (null)`")),
             _ if !self.overlap(&ty, &wanted) => {

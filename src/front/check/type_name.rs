@@ -34,7 +34,7 @@ impl Checker<'_> {
 
     fn or_unknown(&mut self, resolve: fn(&Self, &TypeName) -> Resolved, written: &TypeName) -> Type {
         if self.report.is_full() {
-            return Type::Never;
+            return Type::Unknown;
         }
         resolve(self, written).unwrap_or_else(|error| self.reject_type(*error))
     }
@@ -154,7 +154,7 @@ impl Checker<'_> {
 
     /// Makes an array, box or thread type that the program did not write, such as that of `[x]`, and checks its size.
     pub(super) fn inferred(&mut self, wrap: fn(Arc<Type>) -> Type, inner: Type, span: Span) -> Type {
-        if inner == Type::Never {
+        if inner.is_absent() {
             return inner;
         }
         self.within_limits(wrap(inner.into()), span)
@@ -165,7 +165,7 @@ impl Checker<'_> {
         if types.is_empty() { declared.clone() } else { self.within_limits(declared.substituted(types), span) }
     }
 
-    /// Checks the depth and the size of an inferred type, and gives `Never` if it exceeds a limit.
+    /// Checks the depth and the size of an inferred type, and gives `Unknown` if it exceeds a limit.
     pub(super) fn within_limits(&mut self, ty: Type, span: Span) -> Type {
         let (mut pending, mut size) = (vec![(&ty, 0)], 0);
         while let Some((part, depth)) = pending.pop() {

@@ -89,6 +89,11 @@ impl Lowering<'_> {
                 self.refuse(error.with_hint("a map's keys are `int`, `string` or an enum"));
                 lowered
             }
+            // The checker reports or drops all that has this type. If it ever misses one, the program must not run.
+            Type::Unknown => {
+                self.refuse(Diagnostic::error(ErrorKind::Type, "nothing here says what the type of this is"));
+                lowered
+            }
             _ => lowered,
         }
     }
@@ -274,7 +279,7 @@ impl Lowering<'_> {
     }
 
     /// Records an error, unless there is one already. It points at the use in non-generic code that led here.
-    fn refuse(&mut self, mut error: Diagnostic) {
+    pub(super) fn refuse(&mut self, mut error: Diagnostic) {
         let at = self.body.at;
         error = match self.body.cause.filter(|&cause| cause != at) {
             Some(cause) if at == Span::default() => error.with_label(cause, ""),

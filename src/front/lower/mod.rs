@@ -131,6 +131,11 @@ impl Lowering<'_> {
         let (ty, span) = (&self.from[id].ty, self.from[id].span);
         let outer = std::mem::replace(&mut self.body.at, span);
         let lowered = with_room(|| match self.from[id].kind {
+            // No rewrite can work without the type, and lowering it records the error.
+            _ if *ty == Type::Unknown => {
+                let ty = self.ty(ty);
+                self.to.add(Null, ty, span)
+            }
             Surface(ref form) => self.surface(id, form),
             Return(value) => self.return_from(value, span),
             Read(Place::Local(variable)) if let Some(parts) = self.parts_of(variable, span) => self.whole(parts, span),

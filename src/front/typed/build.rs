@@ -27,7 +27,7 @@ impl Program {
 
     /// Puts `operand` in an affine position of the type `position`.
     pub(crate) fn add_affine(&mut self, operand: ExprId, position: &Type) -> ExprId {
-        let ty = if self.diverges(operand) { Type::Never } else { position.clone() };
+        let ty = self.type_after([operand], position.clone());
         self.add(ExprKind::Affine(operand), ty, self[operand].span)
     }
 

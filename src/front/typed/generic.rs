@@ -91,7 +91,7 @@ impl Type {
             }
             Type::Void | Type::Never | Type::Null | Type::Int | Type::Float | Type::Bool | Type::Str => self.clone(),
             Type::Bytes | Type::Error | Type::Socket | Type::Listener | Type::Enum(_) => self.clone(),
-            Type::Class(_) | Type::Interface(_) | Type::Parameter(_) => self.clone(),
+            Type::Class(_) | Type::Interface(_) | Type::Parameter(_) | Type::Unknown => self.clone(),
         }
     }
 

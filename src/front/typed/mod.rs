@@ -82,9 +82,27 @@ impl Program {
         }
     }
 
-    /// Whether an expression never gives a value, because it always jumps or is in error.
+    /// Whether an expression never gives a value, because it always jumps.
     pub(crate) fn diverges(&self, expr: ExprId) -> bool {
         self[expr].ty == Type::Never
+    }
+
+    /// Whether an expression diverges or is in error. What is in error may have been meant as a jump, so the checks
+    /// that follow paths take it for one, and report nothing that would only follow from its going on.
+    pub(crate) fn is_absent(&self, expr: ExprId) -> bool {
+        self[expr].ty.is_absent()
+    }
+
+    /// The type of a form that evaluates all of `parts`, and then gives a `ty`.
+    pub(crate) fn type_after(&self, parts: impl IntoIterator<Item = ExprId>, ty: Type) -> Type {
+        let absent = parts.into_iter().map(|part| &self[part].ty).filter(|ty| ty.is_absent());
+        absent.max_by_key(|ty| **ty == Type::Unknown).cloned().unwrap_or(ty)
+    }
+
+    /// The type of a form that runs one of `branches`, each of which gives a `ty` if it gives anything.
+    pub(crate) fn type_of_choice(&self, branches: &[ExprId], ty: Type) -> Type {
+        let are_absent = branches.iter().all(|&branch| self.is_absent(branch));
+        if are_absent { self.type_after(branches.iter().copied(), ty) } else { ty }
     }
 
     /// The variable, if this expression does nothing but read a `^a` one.

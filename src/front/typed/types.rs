@@ -5,13 +5,16 @@ use std::sync::Arc;
 use super::{Application, ClassId, Enumeration, FunctionType, InterfaceId, Program, Qualifier, TypeParameter};
 
 /// Arrays, maps, boxes, channels and threads are invariant in their arguments, and no argument is
-/// `Never` or `Null`. Only `Thread` may have `Void` as its argument.
+/// `Never`, `Unknown` or `Null`. Only `Thread` may have `Void` as its argument.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Type {
     Void,
-    /// The type of an expression that never gives a value: a jump, or a block or branch that always ends in one. The
-    /// checker also gives it to whatever is in error.
+    /// The type of an expression that never gives a value: a jump, or a block or branch that always ends in one. Later
+    /// stages emit nothing after such an expression, so only a jump among its parts may give it this type.
     Never,
+    /// The type of whatever is in error, or was checked with nothing to say what its type is. It fits everywhere and
+    /// everything fits it. `lower` refuses it, so no later stage meets one.
+    Unknown,
     /// The type of the literal `null`.
     Null,
     Int,
@@ -54,6 +57,11 @@ impl Type {
         if let Type::Nullable(_) = self { self } else { Type::Nullable(self.into()) }
     }
 
+    /// Whether there is no value to check anything against, because none comes or its type is not known.
+    pub(crate) fn is_absent(&self) -> bool {
+        matches!(self, Type::Never | Type::Unknown)
+    }
+
     /// Whether its values are held directly, and not through a reference.
     pub(crate) fn is_scalar(&self) -> bool {
         matches!(self, Type::Int | Type::Float | Type::Bool | Type::Enum(_))
@@ -75,7 +83,7 @@ impl Type {
         match self {
             Nullable(inner) | Array(inner) | Map(_, inner) | Box(inner) | Chan(inner) | Thread(inner) => Some(inner),
             Void | Never | Null | Int | Float | Bool | Str | Bytes | Error | Socket | Listener | Enum(_) => None,
-            Class(_) | Interface(_) | Parameter(_) | Applied(_) | Function(_) => None,
+            Class(_) | Interface(_) | Parameter(_) | Applied(_) | Function(_) | Unknown => None,
         }
     }
 
@@ -85,7 +93,7 @@ impl Type {
         match self.non_null() {
             Class(_) | Interface(_) | Array(_) | Map(..) | Box(_) | Parameter(_) | Applied(_) | Function(_) => true,
             Void | Never | Null | Int | Float | Bool | Str | Bytes | Error | Socket | Listener | Enum(_) => false,
-            Chan(_) | Thread(_) | Nullable(_) => false,
+            Chan(_) | Thread(_) | Nullable(_) | Unknown => false,
         }
     }
 
@@ -98,7 +106,7 @@ impl Type {
             (spelt, _) => spelt,
         };
         match self {
-            Type::Void | Type::Never => "void".into(),
+            Type::Void | Type::Never | Type::Unknown => "void".into(),
             Type::Null => "null".into(),
             Type::Int => "int".into(),
             Type::Float => "float".into(),

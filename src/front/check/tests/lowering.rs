@@ -2,7 +2,8 @@
 
 use super::{assert_accepted, checked, messages, source};
 use crate::front::check::{HostDeclaration, Options, check};
-use crate::front::typed::{Callee, ExprId, ExprKind, Place, Program, Statement, UnaryOp};
+use crate::front::lower::lower;
+use crate::front::typed::{Callee, ExprId, ExprKind, Place, Program, Statement, Type, UnaryOp};
 
 const PRELUDE: &str = "
     interface Shape { } class Square implements Shape { } class Circle implements Shape { }
@@ -212,4 +213,19 @@ fn host_functions_name_the_programs_classes() {
         checked("odd(1)").diagnostics[0].message,
         "the host function `odd` cannot be called: `int[` is not a type"
     );
+}
+
+#[test]
+fn a_type_that_is_not_known_is_never_lowered() {
+    let program = || checked("int n = 1; print([n + 2]);").program.unwrap();
+    let lowers = |program: &Program| lower(program, &Default::default(), &Default::default()).is_ok();
+    assert!(lowers(&program()));
+    for index in 0..program().exprs.len() {
+        let mut program = program();
+        program.exprs[index].ty = Type::Unknown;
+        assert!(!lowers(&program), "{:?}", program.exprs[index]);
+    }
+    let mut program = program();
+    program.locals[0].ty = Type::Array(Type::Unknown.into());
+    assert!(!lowers(&program));
 }

@@ -52,6 +52,6 @@ fn expansion(program: &mut Program, sugar: Sugar, ty: &Type, span: Span) -> Expr
 
 /// `{ statements; value }`, of type `ty` unless the value never comes.
 fn sequence(program: &mut Program, statements: Vec<Statement>, value: ExprId, ty: &Type, span: Span) -> ExprId {
-    let ty = if program.diverges(value) { Type::Never } else { ty.clone() };
+    let ty = program.type_after([value], ty.clone());
     program.add(ExprKind::block(statements, Some(value)), ty, span)
 }

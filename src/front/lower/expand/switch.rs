@@ -204,8 +204,7 @@ impl Dispatch<'_> {
     }
 
     fn branch(&mut self, condition: Condition, then: ExprId, otherwise: ExprId, result: &Type, span: Span) -> ExprId {
-        let ty =
-            if self.program.diverges(then) && self.program.diverges(otherwise) { Type::Never } else { result.clone() };
+        let ty = self.program.type_of_choice(&[then, otherwise], result.clone());
         self.program.add(ExprKind::If(condition, then, Some(otherwise)), ty, span)
     }
 
