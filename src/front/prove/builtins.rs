@@ -29,7 +29,9 @@ impl Flattener<'_> {
         if builtin == Builtin::Copy {
             let from = self.new_slot();
             self.flow.copied.push((from, ty.clone()));
-            self.open(Some(to), Some(from), id);
+            // A function value is frozen or not as its original is.
+            let from = if self.flow.is_function(self.program, ty) { self.slot(args[0]) } else { Some(from) };
+            self.open(Some(to), from, id);
         } else if builtin.may(Effect::Connect) && !builtin.may(Effect::Allocate) {
             let mut items = items.into_iter().flatten();
             let from = items.next().map(|first| items.fold(first, |first, second| self.either(first, second, id)));

@@ -132,12 +132,16 @@ impl Facts {
         let mut solver = Solver::new(program, flow);
         for (slot, ty) in &flow.copied {
             solver.raise(*slot, Fact { class: Classes::Several, ..NEW });
-            solver.within(ty, false, |solver, label| solver.raise(label, NEW));
+            // A copy thaws all that it holds but function values, which stay frozen if their old holder froze them.
+            solver.within(ty, false, |solver, label, held| {
+                let is_function = flow.is_function(program, held);
+                solver.raise(label, if is_function { Fact { frozen: true, ..Fact::default() } } else { NEW })
+            });
         }
         solver.visited.clear();
         for (slot, ty) in &flow.foreign {
             solver.raise(*slot, anything);
-            solver.within(ty, true, |solver, label| solver.raise(label, anything));
+            solver.within(ty, true, |solver, label, _| solver.raise(label, anything));
         }
         solver.visited.clear();
         let is_open = entry == Entry::AnyFunction || is_library(program);
@@ -154,7 +158,7 @@ impl Facts {
             if let Some(slot) = flow.of_local(program, param) {
                 solver.raise(slot, Fact { mutable_anyway: false, ..anything });
             }
-            solver.within(&program[param].ty, true, |solver, label| {
+            solver.within(&program[param].ty, true, |solver, label, _| {
                 if solver.facts.of(label) == Fact::default() {
                     solver.raise(label, anything);
                 }
@@ -264,8 +268,9 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// Shows `visit` the label of each link that a value of type `ty` can reach, unless an earlier call has.
-    fn within(&mut self, ty: &Type, enters_handles: bool, visit: impl Fn(&mut Self, RefSlot)) {
+    /// Shows `visit` the label and the type of each link that a value of type `ty` can reach, unless an earlier call
+    /// has.
+    fn within(&mut self, ty: &Type, enters_handles: bool, visit: impl Fn(&mut Self, RefSlot, &Type)) {
         let (program, flow, mut pending) = (self.program, self.flow, vec![ty.non_null().clone()]);
         while let Some(ty) = pending.pop() {
             if !(ty.is_mutable() || enters_handles) || !self.visited.insert(ty.clone()) {
@@ -274,7 +279,7 @@ impl<'a> Solver<'a> {
             match ty {
                 Type::Class(class) => {
                     for (index, field) in (0..).zip(&program[class].fields) {
-                        visit(self, flow.of_field(class, index));
+                        visit(self, flow.of_field(class, index), &field.ty);
                         pending.push(field.ty.non_null().clone());
                     }
                 }
@@ -282,7 +287,9 @@ impl<'a> Solver<'a> {
                     pending.extend(flow.implementers[id.0 as usize].iter().copied().map(Type::Class))
                 }
                 _ => {
-                    flow.contents.get(&ty).into_iter().for_each(|&label| visit(self, label));
+                    if let (Some(&label), Some(item)) = (flow.contents.get(&ty), ty.argument()) {
+                        visit(self, label, item);
+                    }
                     pending.extend(ty.argument().map(|item| item.non_null().clone()));
                 }
             }

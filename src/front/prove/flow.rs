@@ -175,6 +175,17 @@ impl Flow {
         self.variable(slot).filter(|variable| self.rank[variable.0 as usize] < position.first_rank)
     }
 
+    /// Whether the values of a lowered type are function values.
+    pub(super) fn is_function(&self, program: &Program, ty: &Type) -> bool {
+        match *ty.non_null() {
+            Type::Class(class) => program[class].is_function,
+            Type::Interface(id) => {
+                self.implementers[id.0 as usize].first().is_some_and(|&class| program[class].is_function)
+            }
+            _ => false,
+        }
+    }
+
     pub(super) fn is_field(&self, label: Label) -> bool {
         self.fields.contains(&label.0)
     }

@@ -54,6 +54,16 @@ impl From<Exhausted> for Exit {
 
 type Ending = Result<(), Exit>;
 
+/// When an operation can raise an error that a `catch` takes, once its operands are evaluated.
+#[derive(PartialEq)]
+enum Failure {
+    Impossible,
+    /// Only while it has changed no variable and no link to or from an older object.
+    BeforeEffects,
+    /// Also when it has done a part of its work, or all of it.
+    Anywhere,
+}
+
 pub(super) struct Explorer<'a> {
     pub(super) program: &'a Program,
     pub(super) model: &'a Model,
@@ -357,24 +367,41 @@ impl Path<'_, '_> {
     fn operation(&mut self, id: ExprId) -> Ending {
         let kind = &self.program[id].kind;
         kind.children().into_iter().try_for_each(|operand| self.eval(operand))?;
-        // A store fails if it moves a pinned object, or if its holder is frozen.
-        let can_fail = match *kind {
-            ExprKind::Read(Place::Local(_) | Place::Field { .. }) | ExprKind::Return(_) => false,
-            ExprKind::New(..) | ExprKind::NewArray(_) | ExprKind::NewMap => false,
-            ExprKind::Assign(Place::Local(_), _) => self.model.has_pins,
-            ExprKind::Assign(Place::Field { object: holder, .. } | Place::Entry { map: holder, .. }, _) => {
-                self.model.has_pins || !self.is_object(holder)
-            }
-            ExprKind::Builtin(Builtin::Push, ref args) => self.model.has_pins || !self.is_object(args[0]),
-            // Assuming an error only adds a path, so it is safe for any form.
-            _ => true,
-        };
-        if can_fail {
+        let failure = self.failure(kind);
+        if failure != Failure::Impossible {
             self.may_fail()?;
         }
         let steps = self.model.flow.steps_of(id);
         let own = steps.iter().rev().take_while(|step| step.at == id).count();
-        steps[steps.len() - own..].iter().try_for_each(|&step| self.step(step))
+        steps[steps.len() - own..].iter().try_for_each(|&step| {
+            self.step(step)?;
+            if failure == Failure::Anywhere { self.may_fail() } else { Ok(()) }
+        })
+    }
+
+    fn failure(&mut self, kind: &ExprKind) -> Failure {
+        use Builtin::*;
+        // A single store fails if it would move a pinned object or if its holder is frozen, and then moves nothing.
+        let store = |can_fail: bool| if can_fail { Failure::BeforeEffects } else { Failure::Impossible };
+        match *kind {
+            ExprKind::Read(Place::Local(_) | Place::Field { .. }) | ExprKind::Return(_) => Failure::Impossible,
+            ExprKind::New(..) | ExprKind::NewArray(_) | ExprKind::NewMap => Failure::Impossible,
+            ExprKind::Assign(Place::Local(_), _) => store(self.model.has_pins),
+            ExprKind::Assign(Place::Field { object: holder, .. } | Place::Entry { map: holder, .. }, _) => {
+                store(self.model.has_pins || !self.is_object(holder))
+            }
+            ExprKind::Builtin(Push, ref args) => store(self.model.has_pins || !self.is_object(args[0])),
+            // Each of these checks its bounds first, and then makes at most one store that can fail.
+            ExprKind::Assign(Place::Element { .. }, _)
+            | ExprKind::Builtin(Insert | Pop | RemoveAt | Clear | Reverse | Remove, _) => Failure::BeforeEffects,
+            // These store only into the array that they make, which an error drops.
+            ExprKind::Builtin(FilledArray | SliceArray | MapValues, _) => Failure::BeforeEffects,
+            // The errors of the callee are tried as its body is followed or skimmed.
+            ExprKind::Call(..) => Failure::BeforeEffects,
+            // Assuming an error only adds a path, so this is safe for any form. `setRange` needs it, since it may move
+            // one element out and then meet a pinned one.
+            _ => Failure::Anywhere,
+        }
     }
 
     fn lend(&mut self, variable: LocalId, body: ExprId) -> Ending {

@@ -231,6 +231,39 @@ fn what_can_pass_is_left_to_the_run() {
 }
 
 #[test]
+fn an_operation_that_fails_half_way_keeps_its_effects() {
+    let case = |store: &str| {
+        format!(
+            "queue.push(job());
+             jobs.send({{^{{pin}} Job a = job(); Job b = job(); Job pin = new Job([], null);
+               try {{ {store}; b }} catch (Error error) {{ a }} }});"
+        )
+    };
+    assert_all(Verdict::NotProved, &[&case("queue.setRange(0, [a, pin])")]);
+    let called = case("both(queue, a, pin)") + "void both(Job[] all, Job a, Job b) { all.setRange(0, [a, b]); }";
+    assert_all(Verdict::NotProved, &[&called]);
+    // One store moves all or nothing.
+    let whole = ["queue.push(pin)", "queue.insert(0, pin)", "queue.insert(9, a)", "queue[9] = a", "cache[\"a\"] = pin"];
+    assert_all(Verdict::Proved, &whole.map(case).each_ref().map(String::as_str));
+}
+
+#[test]
+fn a_copy_leaves_a_frozen_function_value_frozen() {
+    let case = |text: &str| format!("class Task {{ () -> int run; }} var out = new Chan<() -> int>(); {text}");
+    let proved = [
+        "() -> int f = () -> 1; var g = copy(f); out.send(g);",
+        "Task task = copy(new Task(() -> 1)); out.send(task.run);",
+        "(() -> int)[] all = [() -> 1]; var same = copy(all); out.send(same[0]);",
+        "() -> int f = () -> mine[0]; out.send(copy(f));",
+    ];
+    assert_all(Verdict::Proved, &proved.map(case).each_ref().map(String::as_str));
+    // Freezing its holder froze the function value, and the copy of the holder shares it.
+    let thawed = "Task^i ice = { int[] own = [1]; new Task(() -> own[0]) }; Task task = copy(ice); out.send(task.run);";
+    assert_all(Verdict::NotProved, &[&case(thawed)]);
+    assert_all(Verdict::Fails, &[&case("() -> int f = () -> mine[0]; var g = copy(f); out.send(g);")]);
+}
+
+#[test]
 fn a_function_that_nothing_calls_is_judged_for_any_arguments() {
     let post = "class Job { int[] data; } void post(Job job, Chan<int[]> out) { out.send(job.data); }";
     assert_eq!(verdicts(post), [Verdict::Fails]);
