@@ -61,9 +61,7 @@ fn unmet_need(row: &Row, receiver: &Type) -> Option<&'static str> {
 impl Checker<'_> {
     /// `None` if there is no such built-in.
     pub(super) fn builtin_function(&mut self, call: &Call, want: Want, span: Span) -> Option<ExprId> {
-        // Internal built-ins are for `std/net.caps` only. The test is on the file's name, so that it also passes when
-        // that file is checked by itself.
-        let is_library = || self.source.file_name(self.source.file_at(span.start)).ends_with("std/net.caps");
+        let is_library = || self.source.is_library(self.source.file_at(span.start));
         let row = find(None, call).filter(|row| !row.is_internal() || is_library())?;
         Some(self.builtin_call(row, None, call, want, span))
     }

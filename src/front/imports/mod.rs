@@ -73,6 +73,11 @@ pub(crate) fn load(source: &mut Source, main: Origin, access: Access) -> Vec<Ori
     if let Origin::File(real) = &main {
         known.insert(Identity::of(real, fs::metadata(real).ok()), FileId::MAIN);
     }
+    // An editor shows a file of the library as a copy on disk, and `capsule test std` reads the package's own. A main
+    // file that has exactly the built-in text is therefore the library's. Its name says nothing.
+    if library::FILES.iter().any(|(_, text)| *text == source.file_text(FileId::MAIN)) {
+        source.mark_library(FileId::MAIN);
+    }
     let mut loader = Loader { source, access, origins: vec![main], known };
     let mut importer = FileId::MAIN;
     while (importer.0 as usize) < loader.origins.len() {

@@ -3,6 +3,7 @@
 mod cases;
 mod flow;
 mod index;
+mod library;
 mod limits;
 mod lowering;
 mod messages;
