@@ -10,7 +10,7 @@ use crate::front::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::source::Span;
 use crate::front::syntax::tree::{self, NodeId, NodeKind, Pattern, Variable};
 use crate::front::typed::{
-    Case, CaseTest, ClassId, Condition, Expr, ExprId, ExprKind, LocalId, Place, Qualifier, Sugar, Type,
+    Case, CaseTest, ClassId, ClassSwitch, Condition, Expr, ExprId, ExprKind, LocalId, Place, Qualifier, Sugar, Type,
 };
 
 /// How many of the values that have no case an error lists.
@@ -46,7 +46,8 @@ impl Checker<'_> {
         }
         self.join(&paths);
         let head = Span { end: self.span(subject).end, ..span };
-        if is_known && !tests.iter().any(|test| matches!(test, CaseTest::Default)) {
+        let has_default = tests.iter().any(|test| matches!(test, CaseTest::Default));
+        if is_known && !has_default {
             is_known = self.require_all(&ty, &covered, head);
         }
         self.warn_of_breaks(written);
@@ -54,9 +55,17 @@ impl Checker<'_> {
         if !is_known {
             return self.unreached_switch(subject, bodies, span);
         }
+        let classes = tests.iter().filter_map(|test| match *test {
+            CaseTest::Object(variable) => Some(self.program[variable].ty.clone()),
+            CaseTest::Values(_) | CaseTest::Default => None,
+        });
+        let on_classes =
+            (ty.is_mutable() && !has_default).then(|| ClassSwitch { subject: ty, cases: classes.collect(), head });
         let cases = tests.into_iter().zip(bodies).zip(written);
         let cases = cases.map(|((test, body), case)| Case { test, body, span: case.span }).collect();
-        self.add_sugar(Sugar::Switch { subject, cases }, result, span)
+        let switch = self.add_sugar(Sugar::Switch { subject, cases }, result, span);
+        self.generics.templates.switches.extend(on_classes.map(|on_classes| (switch, on_classes)));
+        switch
     }
 
     /// Stands for a `switch` that is in error or is never reached. Its bodies become the branches of a chain of `if`s,
@@ -189,6 +198,7 @@ impl Checker<'_> {
 
     /// The program's classes that can implement an interface, in the order of their definitions. A generic class keeps
     /// any type parameter that the interface does not determine, so no case for one instance of it covers it.
+    /// Where several instances fit, this gives one, and `lower` asks for any other that the program has.
     fn implementers(&mut self, interface: &Type) -> Vec<Type> {
         let by_interface = self.implementers.get_or_insert_with(|| {
             let mut by_interface: FxHashMap<Type, Vec<Type>> = FxHashMap::default();

@@ -171,6 +171,16 @@ impl Lowering<'_> {
         }
     }
 
+    /// The classes so far whose objects have this lowered type.
+    pub(super) fn classes_of(&self, ty: &Type) -> Vec<ClassId> {
+        match *ty {
+            Type::Interface(id) => {
+                self.instances.tables[id.0 as usize].classes.iter().map(|&(class, _)| class).collect()
+            }
+            _ => vec![self.class_of(ty)],
+        }
+    }
+
     /// A type in a generic definition is written with parameters, so a hint cannot rewrite it from an instance.
     pub(super) fn rewritable(&self, type_span: Option<Span>) -> Option<Span> {
         type_span.filter(|_| self.body.types.is_empty())

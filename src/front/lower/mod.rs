@@ -10,6 +10,7 @@
 
 mod closure;
 mod copy;
+mod coverage;
 mod expand;
 mod instance;
 mod lifting;
@@ -27,8 +28,8 @@ use crate::front::diagnostic::Diagnostic;
 use crate::front::source::Span;
 use crate::front::syntax::stack::with_room;
 use crate::front::typed::{
-    BinaryOp, ClassId, ExprId, ExprKind, Function, FunctionId, HostSignature, LocalId, Place, Program, Surface,
-    Templates, Type, UnaryOp, plain_operation,
+    BinaryOp, ClassId, ClassSwitch, ExprId, ExprKind, Function, FunctionId, HostSignature, LocalId, Place, Program,
+    Surface, Templates, Type, UnaryOp, plain_operation,
 };
 
 /// What the affinity check found out about the `^a` variables.
@@ -41,11 +42,21 @@ pub(crate) struct Capsules {
     pub(crate) opened: FxHashSet<LocalId>,
 }
 
-/// Lowers a program in which the checker found no error. An instance can still exceed a limit, or have a bad map key.
+/// Lowers a program in which the checker found no error. An instance can still exceed a limit, have a bad map key,
+/// or lack a case in a `switch`.
 pub(crate) fn lower(from: &Program, templates: &Templates, capsules: &Capsules) -> Result<Program, Box<Diagnostic>> {
-    let (to, instances, body, error) = Default::default();
-    let mut lowering =
-        Lowering { from, templates, capsules, to, instances, lambdas: closure::Lambdas::of(from), body, error };
+    let (to, instances, switches, body, error) = Default::default();
+    let mut lowering = Lowering {
+        from,
+        templates,
+        capsules,
+        to,
+        instances,
+        lambdas: closure::Lambdas::of(from),
+        switches,
+        body,
+        error,
+    };
     lowering.reserve_plain_definitions();
     lowering.to.main =
         lowering.function_instance(Recipe { function: from.main, types: Rc::default(), lambdas: Vec::new() });
@@ -61,6 +72,9 @@ pub(crate) fn lower(from: &Program, templates: &Templates, capsules: &Capsules) 
             Job::Function(id, recipe) => lowering.fill_function(id, &recipe),
         }
     }
+    if lowering.error.is_none() {
+        lowering.require_coverage();
+    }
     lowering.error.map_or(Ok(lowering.to), |error| Err(error.into()))
 }
 
@@ -72,6 +86,8 @@ struct Lowering<'a> {
     to: Program,
     instances: instance::Instances,
     lambdas: closure::Lambdas,
+    /// The `switch`es met so far, with their types lowered, each with its [`Body::cause`].
+    switches: Vec<(ClassSwitch, Option<Span>)>,
     body: Body,
     error: Option<Diagnostic>,
 }
@@ -130,6 +146,7 @@ impl Lowering<'_> {
         use ExprKind::*;
         let (ty, span) = (&self.from[id].ty, self.from[id].span);
         let outer = std::mem::replace(&mut self.body.at, span);
+        self.note_switch(id);
         let lowered = with_room(|| match self.from[id].kind {
             // No rewrite can work without the type, and lowering it records the error.
             _ if *ty == Type::Unknown => {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{FunctionId, InterfaceId, Qualifier, Type};
+use super::{ExprId, FunctionId, InterfaceId, Qualifier, Type};
 use crate::front::source::Span;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -30,6 +30,14 @@ pub(crate) struct FunctionType {
     pub(crate) result: Type,
 }
 
+/// A `switch` on objects that has no `default`.
+pub(crate) struct ClassSwitch {
+    pub(crate) subject: Type,
+    pub(crate) cases: Vec<Type>,
+    /// The text up to the end of the subject.
+    pub(crate) head: Span,
+}
+
 /// What `lower` must know of a checked program's generic definitions.
 #[derive(Default)]
 pub(crate) struct Templates {
@@ -41,6 +49,8 @@ pub(crate) struct Templates {
     pub(crate) methods: FxHashSet<(InterfaceId, u32)>,
     /// By class: the type of each interface in its [`super::Class::implements`].
     pub(crate) supertypes: Vec<Vec<Type>>,
+    /// The `switch`es that must cover every instance, by their expressions.
+    pub(crate) switches: FxHashMap<ExprId, ClassSwitch>,
 }
 
 impl Templates {

@@ -25,7 +25,7 @@ pub(crate) use builtin::Builtin;
 pub(crate) use enumeration::Enumeration;
 pub(crate) use expr::*;
 pub(crate) use float::{power, write_float};
-pub(crate) use generic::{Application, FunctionType, Templates, TypeParameter};
+pub(crate) use generic::{Application, ClassSwitch, FunctionType, Templates, TypeParameter};
 pub(crate) use holders::Holders;
 pub(crate) use reachable::reachable;
 pub(crate) use surface::{Case, CaseTest, Closure, Sugar, Surface};
