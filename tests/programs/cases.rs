@@ -8,17 +8,24 @@
 //! | `// options: ...` | flags for `capsule run` |
 //! | `// heavy` | too big to run with a collection at every allocation |
 //!
+//! A case that is rejected before it runs also has a line in `rejected_places.txt`, which says where its error points.
+//!
 //! The files in a folder named `lib` are only imported.
 //!
 //! `CASES=pins/ cargo test --test programs cases` runs only those whose path contains `pins/`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use crate::command::{Scratch, VM_MODES, check_all, files_under};
 
 /// The kinds of error that stop a case before it runs.
 const REJECTIONS: [&str; 5] = ["syntax", "name", "type", "affine-reuse", "limit"];
+
+/// For each rejected case, its path under `tests/cases`, and the line and the column of its first error.
+fn places() -> impl Iterator<Item = (&'static str, &'static str)> {
+    include_str!("rejected_places.txt").lines().map(|line| line.split_once(' ').unwrap())
+}
 
 struct Case {
     path: PathBuf,
@@ -49,6 +56,22 @@ impl Case {
         self.text.lines().any(|line| line == "// heavy")
     }
 
+    fn is_rejected(&self) -> bool {
+        self.notes("expect error").any(|kind| REJECTIONS.contains(&kind))
+    }
+
+    fn place(&self) -> Option<&'static str> {
+        places().find(|(path, _)| self.path.ends_with(Path::new("cases").join(path))).map(|(_, place)| place)
+    }
+
+    /// Whether the first error is of this kind, and points at the case's place.
+    fn is_rejected_in_place(&self, kind: &str, stderr: &str) -> bool {
+        let mut lines = stderr.lines().skip_while(|line| !line.starts_with("error["));
+        let location = |place| format!("┌─ {}:{place}", self.path.display());
+        lines.next().is_some_and(|title| title.starts_with(&format!("error[{kind}]: ")))
+            && lines.next().zip(self.place()).is_some_and(|(line, place)| line.trim() == location(place))
+    }
+
     fn check(&self, mode: &str, flags: &[&str]) -> Result<(), String> {
         if self.words("skip").any(|skipped| skipped == mode) {
             return Ok(());
@@ -61,15 +84,19 @@ impl Case {
         let error = self.notes("expect error").next();
         let (status, has_right_message) = match error {
             None => (0, outcome.stderr.is_empty()),
-            Some(kind) => {
-                (if REJECTIONS.contains(&kind) { 2 } else { 1 }, outcome.stderr.contains(&format!("error[{kind}]: ")))
-            }
+            Some(kind) if self.is_rejected() => (2, self.is_rejected_in_place(kind, &outcome.stderr)),
+            Some(kind) => (1, outcome.stderr.contains(&format!("error[{kind}]: "))),
         };
         if outcome.status == Some(status) && has_right_message && outcome.stdout == stdout {
             return Ok(());
         }
+        let place = match self.place() {
+            Some(place) => format!(" at {place}"),
+            None if self.is_rejected() => " at a place that rejected_places.txt lacks".into(),
+            None => String::new(),
+        };
         Err(format!(
-            "{path}\nwanted status {status}, error {error:?} and output {stdout:?}\ngot status {:?} and output {:?}\n{}",
+            "{path}\nwanted status {status}, error {error:?}{place} and output {stdout:?}\ngot status {:?} and output {:?}\n{}",
             outcome.status, outcome.stdout, outcome.stderr
         ))
     }
@@ -150,6 +177,17 @@ mod native {
     fn heap_collecting_always() {
         check("heap", true);
     }
+}
+
+#[test]
+fn every_place_belongs_to_one_rejected_case() {
+    let paths: Vec<_> = places().map(|(path, _)| path).collect();
+    assert!(paths.is_sorted_by(|first, second| first < second), "the places are in order, with one for each case");
+    check_all(&paths, |path| {
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(path);
+        let case = Case { text: fs::read_to_string(&path).unwrap_or_default(), path };
+        if case.is_rejected() { Ok(()) } else { Err(case.path.display().to_string()) }
+    });
 }
 
 #[test]
