@@ -104,10 +104,9 @@ impl Policy {
         let next = used.max(0).saturating_mul(GROWTH as isize).saturating_add(LEAST_GROWTH as isize);
         let has_grown = used > threshold;
         // The threshold also follows a shrinking run down, so that growth is measured from the low point.
-        if (has_grown || next < threshold)
-            && self.threshold.compare_exchange(threshold, next, Relaxed, Relaxed).is_ok()
-            && has_grown
-        {
+        let is_moved = (has_grown || next < threshold)
+            && self.threshold.compare_exchange(threshold, next, Relaxed, Relaxed).is_ok();
+        if is_moved && has_grown {
             self.growths.fetch_add(1, Relaxed);
         }
         self.growths.load(Relaxed)

@@ -31,9 +31,7 @@ pub(super) trait Subject: Memory {
     fn collect_early(&mut self, schema: &Schema, roots: &mut dyn Roots, levels: u32);
 
     /// Whether a shared object has survived the last collection.
-    fn survives(_shared: &Self::Shared, _object: Word) -> bool {
-        true
-    }
+    fn survives(shared: &Self::Shared, object: Word) -> bool;
 }
 
 impl Subject for Store {
@@ -41,6 +39,10 @@ impl Subject for Store {
 
     fn collect_early(&mut self, schema: &Schema, roots: &mut dyn Roots, levels: u32) {
         self.collect_innermost(schema, roots, levels);
+    }
+
+    fn survives((): &(), _object: Word) -> bool {
+        true
     }
 }
 
