@@ -33,20 +33,34 @@ fn cost_of_a_hop(work: &str) -> [usize; 2] {
     [0, 1].map(|figure| many[figure].saturating_sub(few[figure]) / (2 * HOPS))
 }
 
+const LOG: &str = "log.push(new Node(i, null));";
+const HELPER: &str = "m.head.v += new Cursor(mine).at.v + [mine].length;";
+
+#[track_caller]
+fn assert_costs_nothing_of_the_size(work: &str) {
+    let [traced, copied] = cost_of_a_hop(work);
+    // One collection of the message, and the one trace after it, may fall among the hops.
+    assert!(traced < NODES / 100 && copied < NODES, "{work}: {traced} traced, {copied} copied");
+}
+
 #[test]
-fn what_a_scope_does_beside_a_large_message_costs_nothing_of_its_size() {
+fn logging_or_a_helper_beside_a_large_message_costs_nothing_of_its_size() {
     let changes = [
         "m.head.v++;",
         "m.head = new Node(i, m.head);",
-        "m.items.push(new Node(i, m.head));",
-        "m.index[-1] = new Node(i, null);",
         "Node head = m.head; m.head = mine; m.head = head;",
+        "Node^a other = { m.head = new Node(i, m.head); new Node(0, null) };",
     ];
-    for beside in ["log.push(new Node(i, null));", "m.head.v += new Cursor(mine).at.v + [mine].length;"] {
-        for change in changes {
-            let [traced, copied] = cost_of_a_hop(&format!("{beside} {change}"));
-            // One collection of the message, and the one trace after it, may fall among the hops.
-            assert!(traced < NODES / 100 && copied < NODES, "{beside} {change}: {traced} traced, {copied} copied");
-        }
+    for change in changes {
+        [LOG, HELPER].iter().for_each(|beside| assert_costs_nothing_of_the_size(&format!("{beside} {change}")));
+    }
+}
+
+#[test]
+fn a_large_array_or_map_that_is_given_a_new_object_is_scanned_only_after_an_extrusion() {
+    for change in ["m.items[0] = new Node(i, m.head);", "m.index[0] = new Node(i, null);"] {
+        assert_costs_nothing_of_the_size(&format!("{HELPER} {change}"));
+        let [scanned, copied] = cost_of_a_hop(&format!("{LOG} {change}"));
+        assert!(scanned < NODES + NODES / 100 && copied < NODES, "{change}: {scanned} scanned, {copied} copied");
     }
 }

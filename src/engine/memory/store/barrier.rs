@@ -86,11 +86,13 @@ impl Store {
         Ok(value)
     }
 
-    /// Gives `target` all that `root` reaches in deeper scopes. The objects stay where they lie,
+    /// Gives the scope of `target` all that `root` reaches in deeper scopes. The objects stay where they lie,
     /// as registers may point at them; only their headers change.
     #[inline(never)]
     fn extrude(&mut self, schema: &Schema, root: Object, target: Region, site: Site) -> Result<(), Refusal> {
         let depth = target.depth.get();
+        // The objects lie in chunks that will join that scope's own region. In a split scope that is the young one.
+        let target = self.scope(depth).region_at(depth);
         let mut taken: Vec<(Object, Region)> = Vec::new();
         let take = |object: Object, taken: &mut Vec<(Object, Region)>| {
             let header = object.header();
@@ -112,7 +114,6 @@ impl Store {
             object.update_references(object.layout(schema), |next| take(next, &mut taken));
             scanned += 1;
         }
-        self.give_up_split_of(target);
         for &(object, source) in &taken {
             self.give_up_split_of(source);
             let source = self.scope(source.depth.get());

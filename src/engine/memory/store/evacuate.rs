@@ -202,7 +202,12 @@ pub(super) fn promote(schema: &Schema, root: Object, holders: &[Object], old: Re
         None if target.is_mutable() => evacuation.relocate(target, depth),
         None => target,
     };
-    holders.iter().for_each(|holder| holder.update_references(holder.layout(schema), &mut relocate));
+    for holder in holders {
+        holder.update_references(holder.layout(schema), |target| {
+            tally::add(Count::ObjectsTraced, 1);
+            relocate(target)
+        });
+    }
     let root = relocate(root);
     tally::add(Count::BytesCopied, evacuation.finish().1);
     root

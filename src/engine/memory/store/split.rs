@@ -71,7 +71,8 @@ impl Store {
             let split = Split { old, remembered: Vec::new(), writes: 0, is_given_up: false };
             self.notes.get_or_insert_default().splits.push(split);
         }
-        // No real note names a scope's own depth. This one keeps the quick check away, which knows of one region only.
+        // The quick check knows of only one region, so it must fail. A note of the scope's own depth makes it, and
+        // cannot be mistaken for a real one.
         self.innermost.note_pointer_to(depth);
         // The scope allocates elsewhere, so nothing else would notice that the capsule has outgrown its budget.
         self.review(old);
@@ -95,8 +96,8 @@ impl Store {
         }
     }
 
-    /// Gives up the split whose old region this is, if there is one. An extrusion from or into an old region must do
-    /// so, because its objects and its chunks then no longer belong together.
+    /// Gives up the split whose old region this is, if there is one. An extrusion from an old region must do so,
+    /// because that region's chunks can then no longer leave the thread.
     pub(super) fn give_up_split_of(&mut self, region: Region) {
         let depth = region.depth.get();
         if let Some(split) = self.split_at(depth).filter(|split| split.old == region) {
@@ -126,11 +127,12 @@ impl Store {
         let is_clean = self.innermost.points_to == depth && self.innermost.extruded_to == NOWHERE;
         let split = self.split_at(depth)?;
         let (old, remembered) = (split.old, std::mem::take(&mut split.remembered));
-        // With a clean scope the quick check will do, once the regions are one.
-        if is_clean || split.is_given_up || {
+        let may_lead_outward = || {
             let roots = entries(schema, &remembered).into_iter().chain([root]);
             find_foreigner(schema, roots, young, Some(old)).is_some()
-        } {
+        };
+        // With a clean scope the quick check will do, once the regions are one.
+        if is_clean || split.is_given_up || may_lead_outward() {
             self.merge_splits(depth, true);
             return None;
         }
