@@ -104,7 +104,7 @@ pub(super) fn main(args: Args) -> Result<ExitCode, ExitCode> {
     }
     let (source, mut program) = load::load(&PathBuf::from(&args.program[0]), &check::Options::default())?;
     load::start_at(args.function.as_deref(), &source, &mut program)?;
-    if source.files().any(|file| source.file_name(file) == "std/net.caps") {
+    if source.files().any(|file| source.is_library(file) && source.file_name(file) == "std/net.caps") {
         // The usual soft limit of 1,024 descriptors is too low for a server. If it cannot be raised, the operation
         // that exceeds it reports that.
         _ = rlimit::increase_nofile_limit(u64::MAX);

@@ -19,7 +19,7 @@ builtins! {
         /// The text of a value; see below.
         ToString: toString(x: Any) -> Str, [Allocate], Graph;
         /// A deep, mutable copy in the current scope, with the same sharing and cycles. Frozen objects are copied
-        /// too; channels and threads are not.
+        /// too; channels, threads and frozen function values are not.
         Copy: copy(x: Any) -> Any, [Allocate], Graph;
         /// The graph of `x` as `bytes`, with its sharing, cycles and boxes. [encoding.md](encoding.md) has the rules.
         Encode: encode(x: Any) -> Bytes, [Allocate], Graph;
