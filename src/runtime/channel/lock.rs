@@ -7,6 +7,7 @@
 
 #![allow(unsafe_code)]
 
+use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
 use crate::runtime::sync::{AtomicBool, Ordering, UnsafeCell, back_off};
@@ -19,7 +20,18 @@ pub(super) struct Lock<T> {
 // SAFETY: the value is reached only through a `Guard`, of which there is one at a time.
 unsafe impl<T: Send> Sync for Lock<T> {}
 
-pub(super) struct Guard<'a, T>(&'a Lock<T>);
+/// The marker makes a guard `Sync` only if its contents are, since threads that share a guard share those.
+pub(super) struct Guard<'a, T>(&'a Lock<T>, PhantomData<&'a mut T>);
+
+// A guard of a `Cell` must not be `Sync`. If it were, both implementations would apply, and `_` would be ambiguous.
+const _: () = {
+    trait AmbiguousIfSync<Which> {
+        const PROOF: () = ();
+    }
+    impl<T> AmbiguousIfSync<()> for T {}
+    impl<T: Sync> AmbiguousIfSync<bool> for T {}
+    <Guard<'static, std::cell::Cell<u8>> as AmbiguousIfSync<_>>::PROOF
+};
 
 impl<T> Lock<T> {
     pub(super) fn new(value: T) -> Self {
@@ -31,7 +43,7 @@ impl<T> Lock<T> {
         if self.is_held.swap(true, Ordering::Acquire) {
             self.wait();
         }
-        Guard(self)
+        Guard(self, PhantomData)
     }
 
     #[cold]
