@@ -3,10 +3,13 @@
 //! One walk serves the `copy` built-in, which copies within a thread's memory, and the embedder, which copies between
 //! a store and the shared heap. The contents of each box are copied as a graph of their own, in a new scope that then
 //! becomes their capsule.
+//!
+//! Only the unchecked heap lets a box's contents reach the box. No store can hold such a graph. Within that heap, the
+//! copy starts again and takes the whole as one graph, which keeps the cycle.
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::graph::holds_references;
 use super::{
@@ -85,7 +88,12 @@ pub(crate) fn deep_copy<M: Memory>(
 ) -> Result<(Word, usize), Refusal> {
     let mut copier = Copier::new(memory, schema, site);
     // A type is only needed to copy a leaf into another memory.
-    copier.copy_graph(value, &Type::Never).map(|copy| (copy, copier.slots))
+    let mut copy = copier.copy_graph(value, &Type::Never);
+    if copier.has_met_box_in_itself {
+        copier = Copier { is_one_graph: true, slots: copier.slots, ..Copier::new(copier.ends, schema, site) };
+        copy = copier.copy_graph(value, &Type::Never);
+    }
+    copy.map(|copy| (copy, copier.slots))
 }
 
 /// Copies the graph of `root`, which is of type `ty`, into a capsule of another memory.
@@ -122,8 +130,9 @@ pub(crate) fn new_blank(memory: &mut impl Memory, schema: &Schema, shape: ShapeI
 enum Work {
     /// Fill in the second word, a blank copy, from the first, its original.
     Fill(Word, Word),
-    /// Put the finished graph of `root` into the box `into`, and go on with the graph that has the number `graph`.
-    Put { root: Word, into: Word, graph: usize },
+    /// Put the finished graph of `root` into `into`, the copy of the box `from`, and go on with the graph that has the
+    /// number `graph`.
+    Put { root: Word, from: Word, into: Word, graph: usize },
 }
 
 struct Copier<'a, E> {
@@ -137,12 +146,29 @@ struct Copier<'a, E> {
     /// The number of the graph that is being copied. The outermost has 0, and each box's contents get the next.
     graph: usize,
     last_graph: usize,
+    /// The original boxes whose contents are being copied.
+    open_boxes: FxHashSet<Word>,
+    has_met_box_in_itself: bool,
+    /// Whether the contents of boxes count as part of the outermost graph.
+    is_one_graph: bool,
     slots: usize,
 }
 
 impl<'a, E: Ends> Copier<'a, E> {
     fn new(ends: E, schema: &'a Schema, site: Site) -> Self {
-        Self { ends, schema, site, copies: FxHashMap::default(), work: Vec::new(), graph: 0, last_graph: 0, slots: 0 }
+        Self {
+            ends,
+            schema,
+            site,
+            copies: FxHashMap::default(),
+            work: Vec::new(),
+            graph: 0,
+            last_graph: 0,
+            open_boxes: FxHashSet::default(),
+            has_met_box_in_itself: false,
+            is_one_graph: false,
+            slots: 0,
+        }
     }
 
     fn copy_graph(&mut self, root: Word, ty: &Type) -> Result<Word, Refusal> {
@@ -156,7 +182,8 @@ impl<'a, E: Ends> Copier<'a, E> {
         while let Some(work) = self.work.pop() {
             match work {
                 Work::Fill(original, copy) => self.fill(original, copy)?,
-                Work::Put { root, into, graph } => {
+                Work::Put { root, from, into, graph } => {
+                    self.open_boxes.remove(&from);
                     let capsule = self.ends.target().check(self.schema, root, &mut NoRoots);
                     self.ends.target().put(into, capsule.expect("a copy reaches only copies"), true)?;
                     self.graph = graph;
@@ -166,15 +193,20 @@ impl<'a, E: Ends> Copier<'a, E> {
         Ok(())
     }
 
-    fn begin_contents(&mut self, contents: Word, ty: &Type, into: Word) -> Result<(), Refusal> {
+    fn begin_contents(&mut self, contents: Word, ty: &Type, from: Word, into: Word) -> Result<(), Refusal> {
         if E::ARE_SAME {
             meter::ensure_within_limit()?;
         }
-        self.last_graph += 1;
+        if !self.open_boxes.insert(from) {
+            // With a graph of its own for each box's contents, the copy would be endless.
+            self.has_met_box_in_itself = true;
+            return Err(Refusal::TooLarge(usize::MAX));
+        }
+        self.last_graph += usize::from(!self.is_one_graph);
         let (graph, below) = (std::mem::replace(&mut self.graph, self.last_graph), self.work.len());
         self.ends.target().enter();
         let root = self.copy_of(contents, ty).inspect_err(|_| self.ends.target().abandon())?;
-        self.work.insert(below, Work::Put { root, into, graph });
+        self.work.insert(below, Work::Put { root, from, into, graph });
         Ok(())
     }
 
@@ -259,7 +291,7 @@ impl<'a, E: Ends> Copier<'a, E> {
                     let capsule = self.ends.target().share(leaf);
                     self.ends.target().put(copy, capsule, true)?;
                 }
-                Some(contents) => self.begin_contents(contents, ty, copy)?,
+                Some(contents) => self.begin_contents(contents, ty, original, copy)?,
                 None => {}
             },
             Layout::Map { value: ty, .. } => {
