@@ -8,7 +8,7 @@ use super::error::{Error, Result, type_error};
 use super::{Capsule, Object, Program};
 use crate::engine::memory::{Key, Memory, Schema, ShapeId, Word, extract, wrap};
 use crate::front::diagnostic::ErrorKind;
-use crate::front::typed::{self, Type};
+use crate::front::typed::{self, Type, with_plain_nan};
 
 /// A Rust value that can be given to a script or put in a [`Store`](crate::Store).
 ///
@@ -207,7 +207,7 @@ impl Given<'_> {
             (Given::Void, Type::Void) | (Given::Null, Type::Nullable(_)) => Ok(Some(Word::NULL)),
             (&Given::Int(number), Type::Int) => Ok(Some(number.into())),
             (&Given::Int(number), Type::Float) => Ok(Some((number as f64).into())),
-            (&Given::Float(number), Type::Float) => Ok(Some(number.into())),
+            (&Given::Float(number), Type::Float) => Ok(Some(with_plain_nan(number).into())),
             (&Given::Bool(flag), Type::Bool) => Ok(Some(flag.into())),
             (Given::Text(name), Type::Enum(owner)) => Ok(Some(member_number(owner, name)?.into())),
             (Given::Text(_), _) if *ty.non_null() == Type::Str => Ok(None),
@@ -277,7 +277,7 @@ impl Taken {
             Type::Void | Type::Never => Some(Taken::Void),
             Type::Int => Some(Taken::Int(word.int())),
             Type::Enum(owner) => Some(Taken::Text(owner.member(word.int()).to_string())),
-            Type::Float => Some(Taken::Float(word.float())),
+            Type::Float => Some(Taken::Float(with_plain_nan(word.float()))),
             Type::Bool => Some(Taken::Bool(word.bool())),
             _ if word.is_null() => Some(Taken::Null),
             Type::Nullable(inner) if !inner.is_scalar() => Self::plain(word, inner),

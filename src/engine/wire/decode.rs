@@ -5,6 +5,7 @@ use super::plan::{Kind, Layout, Plan, SlotType};
 use super::table::Table;
 use super::{Address, Destination, Leaf, SHORT_TEXT, Sink, block, contents, malformed, reference, refusal};
 use crate::front::diagnostic::{ErrorKind, Fault};
+use crate::front::typed::with_plain_nan;
 
 pub(crate) fn decode<S: Sink>(sink: &mut S, plan: &Plan, message: &[u8]) -> Result<S::Value, S::Error> {
     let mut input = Input::open(message)?;
@@ -186,7 +187,10 @@ impl<'a, S: Sink> Decoder<'a, S> {
     fn plain(&mut self, slot: &SlotType) -> Result<Leaf<'a>, Fault> {
         Ok(match &slot.kind {
             Kind::Int => Leaf::Int(self.input.int()?),
-            Kind::Float => Leaf::Float(f64::from_le_bytes(self.input.take(8)?.try_into().expect("eight were taken"))),
+            Kind::Float => {
+                let bytes = self.input.take(8)?.try_into().expect("eight were taken");
+                Leaf::Float(with_plain_nan(f64::from_le_bytes(bytes)))
+            }
             Kind::Bool => Leaf::Bool(self.input.flag()?),
             Kind::Enum(own) => {
                 Leaf::Int(self.table.constant(self.input.number()?, self.plan, own, &slot.spelling)? as i64)

@@ -12,6 +12,7 @@ use super::{
     Leaf, MAGIC, SHORT_TEXT, Source, VERSION, View, block, contents, put_counted, put_number, reference, seal,
 };
 use crate::front::diagnostic::{ErrorKind, Fault};
+use crate::front::typed::with_plain_nan;
 
 pub(crate) fn encode<S: Source>(source: &mut S, plan: &Plan, root: &S::Value) -> Result<Vec<u8>, S::Error> {
     let message = [MAGIC, &[VERSION], &plan.table].concat();
@@ -98,7 +99,7 @@ fn put_plain(out: &mut Vec<u8>, leaf: Leaf, slot: &SlotType) {
     match (leaf, &slot.kind) {
         (Leaf::Int(position), Kind::Enum(constants)) => put_number(out, constants.start as u64 + position as u64),
         (Leaf::Int(number), _) => put_number(out, (number << 1 ^ number >> 63) as u64),
-        (Leaf::Float(number), _) => out.extend(number.to_le_bytes()),
+        (Leaf::Float(number), _) => out.extend(with_plain_nan(number).to_le_bytes()),
         (Leaf::Bool(holds), _) => out.push(holds.into()),
         (Leaf::Text(key), _) => put_counted(out, key.as_bytes()),
         (Leaf::Error(kind, message), _) => {

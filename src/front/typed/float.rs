@@ -19,3 +19,13 @@ pub(crate) extern "C" fn power(base: f64, exponent: f64) -> f64 {
     // IEEE 754 gives 1 for `pow(1, NaN)` and `pow(-1, Infinity)`, and Java gives NaN.
     if base.abs() == 1.0 && !exponent.is_finite() { f64::NAN } else { base.powf(exponent) }
 }
+
+/// Replaces any NaN with the quiet one that has no sign and no payload. Arithmetic leaves a NaN's bits to the processor
+/// and the engine, so this is applied wherever a float's bits leave a program. It is also applied where they enter,
+/// because `pow` and `hypot` treat a signalling NaN differently.
+pub(crate) fn with_plain_nan(value: f64) -> f64 {
+    const INFINITY: u64 = f64::INFINITY.to_bits();
+    const QUIET: u64 = 1 << 51;
+    // The test is on the bits, since an optimiser may take one NaN for another.
+    f64::from_bits(if value.abs().to_bits() > INFINITY { INFINITY | QUIET } else { value.to_bits() })
+}

@@ -24,7 +24,7 @@ use rustc_hash::FxHashMap;
 pub(crate) use builtin::Builtin;
 pub(crate) use enumeration::Enumeration;
 pub(crate) use expr::*;
-pub(crate) use float::{power, write_float};
+pub(crate) use float::{power, with_plain_nan, write_float};
 pub(crate) use generic::{Application, ClassSwitch, FunctionType, Templates, TypeParameter};
 pub(crate) use holders::Holders;
 pub(crate) use reachable::reachable;
