@@ -10,6 +10,13 @@ use crate::front::typed::{ExprId, LocalId};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct MapId(u32);
 
+impl MapId {
+    /// Maps are numbered in the order in which they were made, after the empty one.
+    pub(super) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Item {
     /// A variable in scope, or a value waiting to be used.
@@ -64,6 +71,11 @@ impl FrameMaps {
         let cleanups = if matches!(item, Item::Reference(..)) { self.first_cleanup(rest) } else { map };
         self.0.push(Node { item, rest, cleanups });
         map
+    }
+
+    /// Each map but the empty one, in order, with its first item and the map that remains after that.
+    pub(super) fn all(&self) -> impl ExactSizeIterator<Item = (MapId, Item, MapId)> {
+        self.0.iter().enumerate().map(|(index, node)| (MapId(index as u32 + 1), node.item, node.rest))
     }
 
     pub(crate) fn items(&self, map: MapId) -> impl Iterator<Item = Item> {

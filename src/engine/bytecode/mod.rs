@@ -2,8 +2,6 @@
 
 mod compile;
 mod frame_map;
-#[cfg(test)]
-pub(crate) mod map_proof;
 mod op;
 mod verify;
 

@@ -368,7 +368,7 @@ impl<M: Memory> Fiber<M> {
                         module.function(self.implementation(module, regs.get(base), InterfaceId(interface), method));
                     call!(base, callee.entry, callee.frame_size)
                 }
-                Op::Return { src } => {
+                Op::Return { src, .. } => {
                     // Every frame that runs a `Return` has its link just below it.
                     let link = Registers(regs.0.wrapping_sub(1));
                     let (offset, distance) = frames::follow(link.get(0));

@@ -84,6 +84,8 @@ kinds! {
     Cancelled = "cancelled",
     /// The program called `exit`.
     Exit = "exit",
+    /// The compiler made invalid code. This is a fault of Capsule, not of the program.
+    Internal = "internal",
 }
 
 impl ErrorKind {
@@ -94,7 +96,7 @@ impl ErrorKind {
     /// Whether a `catch` can take a run-time error of this kind.
     pub(crate) fn is_catchable(self) -> bool {
         use ErrorKind::*;
-        !matches!(self, Deadlock | OutOfMemory | Race | Isolation | Exit | StepLimit)
+        !matches!(self, Deadlock | OutOfMemory | Race | Isolation | Exit | StepLimit | Internal)
     }
 }
 

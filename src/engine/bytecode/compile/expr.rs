@@ -19,7 +19,7 @@ impl Compiler<'_> {
         let dest = match ty {
             Type::Void if dest == Dest::Return => {
                 self.compile(expr, Dest::Discard);
-                return self.emit_return(0);
+                return self.emit_return(None);
             }
             Type::Void | Type::Never => Dest::Discard,
             _ => dest,
@@ -32,12 +32,12 @@ impl Compiler<'_> {
             ExprKind::Try { body, error, handler } => self.try_catch(*body, *error, *handler, dest),
             ExprKind::Select(arms) => self.select(arms, dest),
             ExprKind::Return(Some(value)) => self.compile(*value, Dest::Return),
-            ExprKind::Return(None) => self.emit_return(0),
+            ExprKind::Return(None) => self.emit_return(None),
             ExprKind::Break => self.leave_loop(|targets| targets.exit),
             ExprKind::Continue => self.leave_loop(|targets| targets.next),
             _ if dest == Dest::Return => {
                 let result = self.operand(expr);
-                self.emit_return(result);
+                self.emit_return(Some(result));
             }
             ExprKind::With { lender, variable, body } if !self.is_lender_cut_short(*lender) => {
                 self.lend(*lender, *variable, *body, dest)

@@ -15,6 +15,8 @@ mod place;
 mod registers;
 mod select;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::registers::Mark;
@@ -74,7 +76,27 @@ struct Compiler<'a> {
     kept_by_loans: Vec<Variable>,
 }
 
+/// Compiles and verifies a program. One that an earlier stage has left ill-formed gives an `internal` error.
 pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
+    // An ill-formed program may also name a field or an operand that does not exist, and so make an index panic.
+    let outcome = catch_unwind(AssertUnwindSafe(|| {
+        let module = translate(program)?;
+        verify::verify(&module).map_err(|verify::Violation { pc, flaw }| {
+            internal_error()
+                .with_label(module.span_at(pc), flaw)
+                .with_note(format!("the instruction is `{:?}`", module.code[pc as usize]))
+        })?;
+        Ok(module)
+    }));
+    outcome.unwrap_or_else(|_| Err(internal_error()))
+}
+
+fn internal_error() -> Diagnostic {
+    Diagnostic::error(ErrorKind::Internal, "the compiler made invalid code for this program, so none of it was run")
+        .with_hint("this is a bug in Capsule; please report it, with the program and this message")
+}
+
+pub(super) fn translate(program: Program) -> Result<Module, Diagnostic> {
     let schema = Schema::new(&program).ok_or_else(|| {
         let message = format!("a program may use at most {} classes, array types and map types", Schema::MAX_SHAPES);
         Diagnostic::error(ErrorKind::Limit, message)
@@ -90,7 +112,7 @@ pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
     for (class, declared) in (0..).zip(&program.classes) {
         declared.implements.iter().for_each(|(interface, _)| implementers[interface.0 as usize].push(ClassId(class)));
     }
-    let module = Module {
+    Ok(Module {
         program,
         schema,
         code,
@@ -105,15 +127,7 @@ pub(crate) fn compile(program: Program) -> Result<Module, Diagnostic> {
         call_starts,
         #[cfg(feature = "native")]
         native: Default::default(),
-    };
-    match verify::first_violation(&module) {
-        None => Ok(module),
-        Some(pc) => Err(Diagnostic::error(
-            ErrorKind::Limit,
-            "the compiler made invalid code for this; that is a bug in Capsule",
-        )
-        .with_label(module.span_at(pc), format!("{:?}", module.code[pc as usize]))),
-    }
+    })
 }
 
 impl<'a> Compiler<'a> {
@@ -148,7 +162,7 @@ impl<'a> Compiler<'a> {
             self.declare(parameter);
         }
         self.compile(function.body, if function.result == Type::Void { Dest::Discard } else { Dest::Return });
-        self.emit_return(0);
+        self.emit_return(None);
         Function { entry, frame_size: self.frame_size }
     }
 
@@ -261,10 +275,10 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    fn emit_return(&mut self, src: Reg) {
-        let (map, src) = (self.frame.map, self.keep_from_loans(src));
+    fn emit_return(&mut self, result: Option<Reg>) {
+        let (map, src) = (self.frame.map, result.map_or(0, |src| self.keep_from_loans(src)));
         self.emit_leave(MapId::default());
-        self.emit(Op::Return { src });
+        self.emit(Op::Return { has_result: result.is_some(), src });
         self.frame.map = map;
     }
 

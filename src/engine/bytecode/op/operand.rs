@@ -23,8 +23,10 @@ pub(crate) enum Kind {
     Reference,
     /// Null, or a capsule.
     Capsule,
-    /// The word that is both null and the number zero. A capsule that is moved leaves it in its register.
+    /// The word that is both null and the number zero.
     Zero,
+    /// The null that a capsule leaves in its register when it is used.
+    Spent,
     /// Whatever that other register holds.
     CopyOf(Reg),
     /// Any of these, as the program's types say. `GetField`, for example, gives what its object's class declares.
@@ -69,7 +71,7 @@ macro_rules! of_kind {
     )*};
 }
 of_kind!(int: Int, float: Float, number: Number, reference: Reference, capsule: Capsule);
-of_kind!(zero: Zero, value: Value, ignored: Ignored);
+of_kind!(zero: Zero, spent: Spent, value: Value, ignored: Ignored);
 
 pub(super) fn copy_of(src: Reg, reg: Reg) -> Operand {
     Operand { reg, kind: Kind::CopyOf(src) }
@@ -89,7 +91,7 @@ pub(super) fn message(reg: Reg, is_capsule: bool) -> Operand {
 
 /// What handing on a [`message`] writes: a capsule leaves null behind, and a number stays.
 pub(super) fn moved(reg: Reg, is_capsule: bool) -> Option<Operand> {
-    is_capsule.then(|| zero(reg))
+    is_capsule.then(|| spent(reg))
 }
 
 pub(super) fn range(first: Reg, count: u8, operand: impl Fn(Reg) -> Operand) -> impl Operands {
@@ -145,7 +147,7 @@ impl IntrinsicCall {
     /// A function of the host takes its arguments out of their registers.
     pub(super) fn writes(&self) -> impl Operands {
         let taken = self.args.iter().filter(|_| matches!(self.intrinsic, Intrinsic::Host(_)));
-        taken.copied().map(zero).chain([value(self.dst)])
+        taken.copied().map(spent).chain([value(self.dst)])
     }
 
     pub(super) fn effects(&self) -> &'static [Effect] {
@@ -182,8 +184,8 @@ impl Select {
     /// A capsule that its arm keeps is still there if another arm is chosen. Every other one is sent or dropped.
     pub(super) fn writes(&self) -> impl Operands {
         let offers = self.arms.iter().filter_map(|arm| match arm.action {
-            ArmAction::Send { src, is_kept: true, .. } => Some(capsule(src)),
-            ArmAction::Send { src, is_capsule, .. } => Some(if is_capsule { zero(src) } else { number(src) }),
+            ArmAction::Send { src, is_kept: true, .. } => Some(copy_of(src, src)),
+            ArmAction::Send { src, is_capsule, .. } => Some(if is_capsule { spent(src) } else { number(src) }),
             ArmAction::Receive | ArmAction::Join | ArmAction::Closed | ArmAction::After => None,
         });
         offers.chain([value(self.dst)])

@@ -76,7 +76,8 @@ instructions! { at;
         (at.arguments(base)) -> (value(base.wrapping_sub(1))), Call, [Fail, BurnFuel], Function(entry, frame_size);
     CallInterface { base: Reg, interface: u32, method: u32 }:
         (at.arguments(base)) -> (value(base.wrapping_sub(1))), Call, [Fail, BurnFuel], Method(interface, method);
-    Return { src: Reg }: (at.result(src)) -> (), Leave, [];
+    /// Every function ends with one that has no result. The verifier shows that only a `void` function reaches that.
+    Return { has_result: bool, src: Reg }: (at.result(src)) -> (), Leave, [];
     /// Throws a string, or with `is_error` an `Error`.
     Throw { is_error: bool, src: Reg }: (reference(src)) -> (), Leave, [Fail, Deoptimise];
     /// Fails if `src` is null.
@@ -120,11 +121,11 @@ instructions! { at;
     Check { value: Reg }: (reference(value)) -> (capsule(value)), Next, [Fail, Allocate, ChangeScope, MoveObjects];
     /// Makes the capsule of a string or a handle, which needs no scope.
     Share { dst: Reg, src: Reg }: (reference(src)) -> (capsule(dst)), Next, [Allocate];
-    MoveCapsule { dst: Reg, src: Reg }: (capsule(src)) -> (zero(src), capsule(dst)), Next, [];
-    Open { dst: Reg, src: Reg }: (capsule(src)) -> (zero(src), reference(dst)), Next, [Allocate, MoveObjects];
+    MoveCapsule { dst: Reg, src: Reg }: (capsule(src)) -> (spent(src), capsule(dst)), Next, [];
+    Open { dst: Reg, src: Reg }: (capsule(src)) -> (spent(src), reference(dst)), Next, [Allocate, MoveObjects];
     /// Turns `value` from a capsule into a frozen reference.
     Freeze { value: Reg }: (capsule(value)) -> (reference(value)), Next, [Allocate, MoveObjects];
-    DropCapsule { src: Reg }: (capsule(src)) -> (zero(src)), Next, [];
+    DropCapsule { src: Reg }: (capsule(src)) -> (spent(src)), Next, [];
     /// Assigns a reference to a variable declared `levels` scopes out.
     AssignOuter { dst: Reg, src: Reg, levels: u32 }: (reference(src)) -> (reference(dst)), Next, [Fail, Allocate];
 
@@ -149,7 +150,7 @@ instructions! { at;
         (reference(channel)) -> (value(dst), range(dst + 1, room, number)), Next, [Fail, Suspend];
     /// Opens what an instruction with `room` received.
     OpenFlat { count: u8, shape: ShapeId, dst: Reg, src: Reg }:
-        (capsule(src), range(src + 1, count, number)) -> (zero(src), reference(dst)),
+        (capsule(src), range(src + 1, count, number)) -> (spent(src), reference(dst)),
         Next, [Allocate, MoveObjects], Class(shape);
     /// One round of `for (x : channel)`, which jumps once the channel is closed and empty.
     NextMessage { room: u8, dst: Reg, channel: Reg, to: Pc }:

@@ -242,7 +242,7 @@ impl Translator<'_> {
             }
             DropCapsule { src } => self.drop_capsule(src),
             op @ (Call { base, .. } | CallInterface { base, .. }) => self.call(op, base),
-            Return { src } => self.return_from(src),
+            Return { src, .. } => self.return_from(src),
             Intrinsic { index } => self.intrinsic(&self.module.intrinsics[index as usize]),
             op if self.arithmetic(op) || self.jump(op) || self.message_operation(op) || self.object_operation(op) => {}
             // Any other instruction is left to the interpreter, so a new one is correct without a translation.

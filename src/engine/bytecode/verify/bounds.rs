@@ -1,12 +1,11 @@
-//! Checks once what the interpreter then takes on trust: that no instruction names a register outside its frame
-//! or an entry outside its table, and that control never leaves a function but by a call or a return.
+//! Checks that no instruction names a register outside its frame or an entry outside its table, and that control never
+//! leaves a function but by a call or a return. This holds of unreachable code too, which native code may translate.
 
 use std::ops::Range;
 
-use super::{Control, Effect, Entry, Module, Pc};
+use crate::engine::bytecode::{Control, Effect, Entry, Module, Pc};
 use crate::engine::memory::Layout;
 
-/// The first instruction that breaks a rule. That would be a fault of the compiler.
 pub(super) fn first_violation(module: &Module) -> Option<Pc> {
     let ends = module.functions.iter().skip(1).map(|next| next.entry).chain([module.main_start]);
     module.functions.iter().zip(ends).find_map(|(function, end)| {
@@ -28,7 +27,7 @@ fn exists(module: &Module, entry: Entry) -> bool {
         Entry::Class(shape) => {
             exists(module, Entry::Shape(shape)) && matches!(schema[shape].layout, Layout::Instance { .. })
         }
-        // Only the object's class could tell, and this pass does not follow types.
+        // Only the object's class can tell, so the pass that follows types checks this.
         Entry::Field(_) => true,
         Entry::Interface(index) => (index as usize) < interfaces.len(),
         Entry::Method(index, method) => {
