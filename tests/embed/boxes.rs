@@ -104,3 +104,13 @@ fn a_frozen_box_can_only_be_copied() -> capsule::Result<()> {
     assert_eq!(store.get::<Serde<Job>>(&frozen, "job")?.0, desk.job);
     Ok(())
 }
+
+#[test]
+fn a_box_that_holds_itself_cannot_leave_the_unchecked_heap() {
+    let program = compile(
+        "class Node { Box<Node?> next; }
+         Node ring() { Node node = new Node(new Box<Node?>(null)); node.next.put(node); node }",
+    );
+    let ring: capsule::Result<Capsule> = runtime().mode(capsule::Mode::Heap).call(&program, "ring", ());
+    assert_fails(ring, ErrorKind::OutOfMemory, "no room");
+}

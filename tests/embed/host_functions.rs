@@ -113,3 +113,14 @@ fn waiting_for_its_own_run_is_an_error_and_not_a_hang() {
         assert!(message.ends_with("a host function cannot wait for the run that called it"), "{message}");
     }
 }
+
+#[test]
+fn the_bits_of_a_nan_cross_in_neither_direction() {
+    let program = Compiler::new()
+        .function("int bits(float)", |number: f64| number.to_bits() as i64)
+        .function("float signalling()", || f64::from_bits(0x7ff0_0000_0000_0001))
+        .compile("float nan = 0.0 / 0.0; print(bits(nan)); print(bits(-nan)); pow(signalling(), 0)")
+        .unwrap();
+    let expected = format!("{0}\n{0}\n1.0\n", 0x7ff8_0000_0000_0000_i64);
+    in_each_mode(|runtime| runtime.run(&program).map(|output| assert_eq!(output, expected)));
+}
