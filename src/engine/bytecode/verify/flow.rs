@@ -14,7 +14,8 @@ use super::state::State;
 use super::value::{Form, Referent, Value};
 use super::{Flaw, Violation, require};
 use crate::engine::bytecode::{ArmAction, Control, Effect, Item, Kind, Module, Op, Operand, Pc, Reg};
-use crate::front::typed::{FunctionId, InterfaceId};
+use crate::engine::memory::is_reference;
+use crate::front::typed::{FunctionId, InterfaceId, Type};
 
 pub(super) fn verify(module: &Module) -> Result<(), Violation> {
     let mut starts_loop = vec![false; module.code.len()];
@@ -58,18 +59,21 @@ impl<'a> Flow<'a> {
         let mut is_reached = true;
         while self.pc < self.body.end {
             let pc = self.pc;
-            if self.starts_loop[pc as usize] || self.waiting.contains_key(&pc) {
+            if self.starts_loop[pc as usize] {
                 if is_reached {
                     self.wait_at(pc, state.clone())?;
                 }
-                let joined = if self.starts_loop[pc as usize] {
-                    self.waiting.get(&pc).cloned()
-                } else {
-                    self.waiting.remove(&pc)
-                };
-                if let Some(joined) = joined {
-                    (state, is_reached) = (joined, true);
+                if let Some(joined) = self.waiting.get(&pc) {
+                    (state, is_reached) = (joined.clone(), true);
                 }
+            } else if !self.waiting.is_empty()
+                && let Some(mut joined) = self.waiting.remove(&pc)
+            {
+                if is_reached {
+                    state.end_peek();
+                    joined.join(&state, &mut self.rules.subtyping)?;
+                }
+                (state, is_reached) = (joined, true);
             }
             let mut next = pc + 1;
             is_reached = is_reached && self.step(&mut state, &mut next)?;
@@ -134,8 +138,9 @@ impl<'a> Flow<'a> {
         if op.control() == Control::Call {
             module.each_write(pc, &mut |link| state.forget_from(link.reg, &self.listings));
         }
-        if let Some(catch) = catch.filter(|_| module.may(pc, Effect::Fail)) {
-            self.raise(state.clone(), catch)?;
+        if (catch.is_some() || state.scopes > 0) && module.may(pc, Effect::Fail) {
+            self.check_loans(state)?;
+            catch.map_or(Ok(()), |catch| self.raise(state.clone(), catch))?;
         }
         // A null that is tested is never followed, and the code that would follow it has no type to go by.
         let known_outcome = match op {
@@ -231,6 +236,22 @@ impl<'a> Flow<'a> {
         let listing = listing.filter(|listing| matches!(listing.item, Some(Item::Reference(..))));
         let scopes = listing.map_or(state.scopes, |listing| listing.scopes);
         require(scopes + levels == state.scopes, "a reference leaves its scope without the right barrier")
+    }
+
+    /// An error gives back each loan that it leaves, as the end of the `with` would.
+    fn check_loans(&self, state: &State<'a>) -> Result<(), Flaw> {
+        let map = self.module.map_at(self.pc);
+        self.listings.loans(map).try_for_each(|loan| {
+            let value = state.get(loan.value);
+            let is_sound = match state.get(loan.home) {
+                Value::Held(Form::Open, Referent::Other(Type::Box(contents))) if loan.is_box => {
+                    loan.is_capsule == is_reference(contents) && self.rules.subtyping.fits(value, Value::of(contents))
+                }
+                Value::Spent => !loan.is_box && loan.is_capsule && value.is_held_as(Form::Open),
+                Value::Never | Value::Zero | Value::Number | Value::Held(..) | Value::Unset => false,
+            };
+            require(is_sound, "an error could not give a loan back")
+        })
     }
 
     fn raise(&mut self, mut state: State<'a>, Catch { error, handler, scopes }: Catch) -> Result<(), Flaw> {

@@ -115,9 +115,8 @@ impl<'a> Rules<'a> {
             _ if builtin == Builtin::Exit => Ok(Value::Never),
             Value::Unset => Ok(Value::Unset),
             Value::Number => Ok(Value::Number),
-            found @ (Value::Never | Value::Zero | Value::Held(..) | Value::Spent) => {
-                self.expect(found, Value::of(hint)).map(|()| Value::of(hint))
-            }
+            Value::Never | Value::Spent => Err(WRONG_TYPE),
+            found @ (Value::Zero | Value::Held(..)) => self.expect(found, Value::of(hint)).map(|()| Value::of(hint)),
         }
     }
 }

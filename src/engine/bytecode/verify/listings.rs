@@ -2,7 +2,7 @@
 //!
 //! A map must list its registers in falling order. That rules out listing one twice, and allows a binary search.
 
-use crate::engine::bytecode::{FrameMaps, Item, MapId, Pc, Reg};
+use crate::engine::bytecode::{FrameMaps, Item, Loan, MapId, Pc, Reg};
 
 /// The facts about one map, which is its first item followed by the map `rest`.
 #[derive(Clone, Copy, Default)]
@@ -16,6 +16,8 @@ pub(super) struct Listing {
     floor: Reg,
     /// The longest tail that starts with a reference or a capsule.
     innermost: MapId,
+    /// The longest tail that starts with a loan.
+    loan: MapId,
     pub(super) is_disordered: bool,
     pub(super) scopes: u32,
     pub(super) catch: Option<Catch>,
@@ -56,7 +58,8 @@ impl Listings {
                     listing.is_disordered |= reg < tail.floor;
                     (listing.floor, listing.innermost) = (reg + 1, map);
                 }
-                Item::Scope | Item::Loan(_) => listing.scopes += 1,
+                Item::Scope => listing.scopes += 1,
+                Item::Loan(_) => (listing.scopes, listing.loan) = (tail.scopes + 1, map),
                 Item::Catch { error, handler } => {
                     listing.is_disordered |= error < tail.floor;
                     (listing.floor, listing.catch) = (error, Some(Catch { error, handler, scopes: tail.scopes }));
@@ -70,6 +73,15 @@ impl Listings {
 
     pub(super) fn at(&self, map: MapId) -> &Listing {
         &self.0[map.index()]
+    }
+
+    /// The loans in `map`, innermost first.
+    pub(super) fn loans(&self, mut map: MapId) -> impl Iterator<Item = Loan> {
+        std::iter::from_fn(move || {
+            let listing = self.at(self.at(map).loan);
+            map = listing.rest;
+            if let Some(Item::Loan(loan)) = listing.item { Some(loan) } else { None }
+        })
     }
 
     /// A tail of `map` that has all its registers below `end`, and no others.

@@ -39,10 +39,17 @@ impl<'a> State<'a> {
 
     pub(super) fn set(&mut self, reg: Reg, value: Value<'a>) {
         if self.registers.set(reg, value) {
-            self.unsettled.push(reg);
+            self.unsettle(reg);
         }
         if let Value::Held(Form::Peeked, _) = value {
             self.peeked = Some(reg);
+        }
+    }
+
+    /// A register that has just been written is usually listed next, and need be looked at only once.
+    fn unsettle(&mut self, reg: Reg) {
+        if self.unsettled.last() != Some(&reg) {
+            self.unsettled.push(reg);
         }
     }
 
@@ -68,7 +75,7 @@ impl<'a> State<'a> {
             let later = if old.index() > new.index() { &mut old } else { &mut new };
             let listing = listings.at(*later);
             if let Some(reg) = listing.register() {
-                self.unsettled.push(reg);
+                self.unsettle(reg);
             }
             *later = listing.rest;
         }

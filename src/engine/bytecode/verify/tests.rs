@@ -225,6 +225,14 @@ fn scopes_pair_up() {
 }
 
 #[test]
+fn an_error_gives_back_a_loan_of_the_lent_type() {
+    // The normal end of the `with` is never reached, so only the error puts the variable's value into the box.
+    let text = "var b = new Box<string>(\"t\"); with (string x = b) { x = \"s\"; throw \"no\"; }";
+    let flaw = flaw_with(text, "\"s\"", ExprKind::NewChan(None), Type::Chan(Type::Int.into()));
+    assert_eq!(flaw, "an error could not give a loan back");
+}
+
+#[test]
 fn a_map_lists_every_live_reference_and_no_number() {
     let text = "int n = random(2); int[] kept = [n]; print(\"between\"); print(kept);";
     let is_literal = |op: &Op| matches!(op, Op::Literal { .. });
