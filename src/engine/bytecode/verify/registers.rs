@@ -13,6 +13,10 @@ const WIDTH: usize = 16;
 const BITS: u32 = WIDTH.ilog2();
 
 #[derive(Clone)]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "nearly every node is a leaf, and a box would cost it a second allocation"
+)]
 enum Node<'a> {
     Leaf([Value<'a>; WIDTH]),
     Inner([Rc<Node<'a>>; WIDTH]),
