@@ -11,7 +11,7 @@ use super::task::{Channel, Task, Waiter};
 use super::world::World;
 use crate::engine::bytecode::ArmAction;
 use crate::engine::memory::tally::{self, Count};
-use crate::engine::memory::{Memory, Parcel, Word, meter};
+use crate::engine::memory::{Handle, Memory, Parcel, Word, meter};
 use crate::engine::vm::{Io, Request, Stop};
 use crate::engine::wire::Address;
 
@@ -186,7 +186,84 @@ impl<M: Memory> World<M> {
     }
 }
 
+/// The shortcuts: each does a channel operation in its commonest case, and declines any other. They report what happens
+/// to the threads that they wake. They do not know the running thread, so its events are left to the caller.
+impl<M: Memory> World<M> {
+    /// Takes the message and sends it, if that needs no wait. Says whether it did.
+    #[inline(always)]
+    pub(crate) fn send_by_shortcut(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        channel: Handle,
+        message: &mut Option<Parcel<M>>,
+    ) -> bool {
+        let channel = channel.get::<Channel<M>>();
+        if !channel.queue.may_have_room() || channel.naming.is_some() {
+            return false;
+        }
+        let (service, bytes) = (&mut self.service(scheduler), message.as_ref().map_or(0, Parcel::bytes));
+        match channel.queue.try_send(message, service) {
+            Some(Waiter::Task(mut receiver)) => {
+                if service.scheduler.is_observed() {
+                    service.observe_handover(&receiver, channel.queue.number, message);
+                }
+                service.scheduler.count_received();
+                receiver.fiber.answer_message(message);
+                service.scheduler.wake(receiver);
+            }
+            Some(Waiter::Host(_)) => unreachable!("an embedder receives through a ticket"),
+            None => {}
+        }
+        if message.is_none() {
+            scheduler.count_sent(bytes);
+        }
+        message.is_none()
+    }
+
+    /// Fills in the next message, if there is one. Says whether it did.
+    #[inline(always)]
+    pub(crate) fn receive_by_shortcut(
+        &self,
+        scheduler: &mut impl Scheduler<M>,
+        channel: Handle,
+        message: &mut Option<Parcel<M>>,
+    ) -> bool {
+        let channel = channel.get::<Channel<M>>();
+        if self.link_for(channel).is_none() {
+            channel.queue.try_receive(message, &mut self.service(scheduler));
+        }
+        if message.is_some() {
+            scheduler.count_received();
+        }
+        message.is_some()
+    }
+
+    /// A cheap hint of whether [`World::receive_by_shortcut`] is worth calling.
+    #[inline(always)]
+    pub(crate) fn may_have_message(&self, channel: Handle) -> bool {
+        channel.get::<Channel<M>>().queue.may_have_message()
+    }
+
+    /// Parks a thread whose plain receive must wait, or else gives it back.
+    #[inline(always)]
+    pub(crate) fn wait_by_shortcut(&self, task: Box<Task<M>>, channel: Handle) -> Result<(), Box<Task<M>>> {
+        let channel = channel.get::<Channel<M>>();
+        if task.fiber.is_cancellable || channel.naming.is_some() {
+            return Err(task);
+        }
+        channel.queue.try_wait(task, Waiter::Task)
+    }
+}
+
 impl<M: Memory, S: Scheduler<M>> Service<'_, M, S> {
+    /// Reports that a shortcut is about to hand its message to a waiting receiver.
+    #[cold]
+    fn observe_handover(&mut self, receiver: &Task<M>, channel: u64, message: &Option<Parcel<M>>) {
+        let message = message.as_ref().expect("the message is not delivered yet");
+        self.observe(receiver, EventKind::Wake);
+        self.observe(receiver, EventKind::Receive { channel, message: message.number(), bytes: message.bytes() });
+    }
+
     #[inline(always)]
     pub(super) fn observe(&mut self, task: &Task<M>, kind: EventKind) {
         if self.scheduler.is_observed() {

@@ -14,6 +14,7 @@ use serde::Serialize;
 use super::history::Line;
 use super::parallel::map_in_order;
 use super::proofs::Proofs;
+use super::warm::warm;
 use super::{Effort, Trial, without_panic};
 use crate::embed::{Program, Run};
 use crate::engine::bytecode;
@@ -233,6 +234,9 @@ fn run_on_real_threads(trial: &Trial, source: &Arc<Source>, seed: u64) -> Ending
     let program = Program::from_module(trial.module.clone(), source.clone());
     let mut output = String::new();
     let ending = without_panic(|| {
+        if trial.engine == Engine::Auto {
+            warm(&trial.module, trial.mode, seed);
+        }
         let run = Run::load(&program, trial.settings(seed, REAL_WORKERS));
         let error = run.run_main().error.clone();
         output = run.take_output();

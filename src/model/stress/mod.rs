@@ -19,6 +19,8 @@ pub(crate) mod survey;
 #[cfg(test)]
 mod tests;
 mod time;
+#[cfg_attr(not(feature = "native"), path = "warm_absent.rs")]
+pub(crate) mod warm;
 mod watched;
 
 use std::any::Any;
@@ -108,6 +110,8 @@ pub(crate) struct Effort {
     pub(crate) audits: u64,
     pub(crate) checks_passed: u64,
     pub(crate) checks_refused: u64,
+    /// The sends and receives that were made by a shortcut.
+    pub(crate) shortcuts: u64,
 }
 
 impl AddAssign for Effort {
@@ -116,6 +120,7 @@ impl AddAssign for Effort {
         self.audits += more.audits;
         self.checks_passed += more.checks_passed;
         self.checks_refused += more.checks_refused;
+        self.shortcuts += more.shortcuts;
     }
 }
 

@@ -1,13 +1,14 @@
 //! A memory that wraps the real one, to see each instruction and each access of a seeded run.
 //!
 //! Fuel stops a thread only at calls and loop rounds. This also stops it after it has printed or read
-//! a line, raced, passed a check or freed memory, and makes it collect when the scheduler says so.
+//! a line, taken a shortcut, raced, passed a check or freed memory, and makes it collect when the scheduler says so.
 
 // A trait's default that stood in for the real method would leave that method untested.
 #![warn(clippy::missing_trait_methods)]
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
@@ -64,11 +65,14 @@ pub(super) struct Watch<M: Subject> {
     module: Arc<Module>,
     oracle: Arc<Oracle>,
     pub(super) detector: Mutex<Detector>,
+    /// Set when the running thread has taken a shortcut, to stop it before its next instruction.
+    pub(super) has_taken_shortcut: AtomicBool,
 }
 
 impl<M: Subject> Watch<M> {
     pub(super) fn new(inner: M::Shared, trial: &Trial) -> Arc<Self> {
-        Arc::new(Self { inner, module: trial.module.clone(), oracle: trial.oracle.clone(), detector: Mutex::default() })
+        let (module, oracle) = (trial.module.clone(), trial.oracle.clone());
+        Arc::new(Self { inner, module, oracle, detector: Mutex::default(), has_taken_shortcut: false.into() })
     }
 
     /// Whether other threads can see the instruction's effect, though it makes no request.
@@ -114,7 +118,7 @@ pub(super) struct Watched<M: Subject> {
     watch: Arc<Watch<M>>,
     thread: u64,
     /// The instruction that runs or ran last, unless the thread has been interrupted since.
-    site: Option<Site>,
+    pub(super) site: Option<Site>,
     pub(super) stops_for_audit: bool,
     pub(super) collection: Option<Collection>,
     pub(super) interruption: Option<Interruption>,
@@ -193,7 +197,7 @@ impl<M: Subject> Memory for Watched<M> {
         } else if self.stops_for_audit && Auditor::has_freed() {
             self.interruption.get_or_insert(Interruption::Audit);
         }
-        self.interruption.is_some()
+        self.interruption.is_some() || self.watch.has_taken_shortcut.load(Relaxed)
     }
 
     #[inline]

@@ -29,7 +29,7 @@ use crate::outside::random::Random;
 use crate::runtime::Settings;
 use crate::runtime::event::{self, Event};
 use crate::runtime::service::{Scheduler, Served};
-use crate::runtime::task::{Channel, Task, Waiter};
+use crate::runtime::task::Task;
 
 /// Fuel for one time slice: a few tenths of a millisecond, against a switch of about 50 ns.
 const SLICE: i32 = 1 << 15;
@@ -112,14 +112,10 @@ impl<'a, M: Memory> Worker<'a, M> {
             self.slice += fuel;
             let next = match request {
                 // A plain receive that must wait is the commonest request, so it bypasses `serve`.
-                Request::Receive(channel)
-                    if !self.is_traced
-                        && !task.fiber.is_cancellable
-                        && channel.get::<Channel<M>>().naming.is_none() =>
-                {
+                Request::Receive(channel) if !self.is_traced => {
                     // This request owns nothing, and forgetting it avoids a call to its destructor.
                     std::mem::forget(request);
-                    match channel.get::<Channel<M>>().queue.try_wait(task, Waiter::Task) {
+                    match world.wait_by_shortcut(task, channel) {
                         Ok(()) => self.next_local(),
                         Err(task) => self.serve(task, Request::Receive(channel)),
                     }
@@ -394,12 +390,7 @@ impl<'a, M: Memory> Worker<'a, M> {
     /// needs.
     #[inline(never)]
     fn try_receive(&mut self, channel: Handle, message: &mut Option<Parcel<M>>, fuel: &mut i32) {
-        let (world, channel) = (&self.pool.world, channel.get::<Channel<M>>());
-        if world.link_for(channel).is_none() {
-            channel.queue.try_receive(message, &mut world.service(self));
-        }
-        if message.is_some() {
-            self.count_received();
+        if self.pool.world.receive_by_shortcut(self, channel, message) {
             self.refuel(fuel);
         }
     }
@@ -422,32 +413,17 @@ impl<M: Memory> Drop for Worker<'_, M> {
     }
 }
 
-/// A shortcut sends or receives if that needs no wait, and otherwise leaves `message` as it is. It reports no events,
-/// so a traced run takes none.
+/// A shortcut sends or receives if that needs no wait, and otherwise leaves `message` as it is. It does not report
+/// the running thread's events, so a traced run takes none.
 impl<M: Memory> Shortcuts<M> for Worker<'_, M> {
     fn send(&mut self, channel: Handle, message: &mut Option<Parcel<M>>, fuel: &mut i32) {
-        let channel = channel.get::<Channel<M>>();
-        if !channel.queue.may_have_room() || self.is_traced || channel.naming.is_some() {
-            return;
-        }
-        let bytes = message.as_ref().map_or(0, Parcel::bytes);
-        match channel.queue.try_send(message, &mut self.pool.world.service(self)) {
-            Some(Waiter::Task(mut receiver)) => {
-                self.count_received();
-                receiver.fiber.answer_message(message);
-                self.wake(receiver);
-            }
-            Some(Waiter::Host(_)) => unreachable!("an embedder receives through a ticket"),
-            None => {}
-        }
-        if message.is_none() {
-            self.count_sent(bytes);
+        if !self.is_traced && self.pool.world.send_by_shortcut(self, channel, message) {
             self.refuel(fuel);
         }
     }
 
     fn receive(&mut self, channel: Handle, message: &mut Option<Parcel<M>>, fuel: &mut i32) {
-        if channel.get::<Channel<M>>().queue.may_have_message() && !self.is_traced {
+        if self.pool.world.may_have_message(channel) && !self.is_traced {
             self.try_receive(channel, message, fuel);
         }
     }

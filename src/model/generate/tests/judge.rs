@@ -12,6 +12,7 @@ use crate::front::check;
 use crate::front::diagnostic::ErrorKind;
 use crate::model::calculus::{self, Verified};
 use crate::model::stress::generated::Ending;
+use crate::model::stress::warm::{compiled, warm};
 use crate::runtime::{Engine, Mode, Settings};
 
 /// Far more than a generated program takes; a shrunken one may never end.
@@ -63,6 +64,8 @@ pub(super) struct Findings {
     pub(super) tally: Tally,
     pub(super) ran_on_heap: bool,
     pub(super) steps_verified: u64,
+    /// How many functions and loops the `auto` engine compiled, on a machine that can.
+    pub(super) compiled: Option<[u64; 2]>,
 }
 
 impl Findings {
@@ -90,6 +93,10 @@ fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings,
     let program = Program::from_module(module.clone(), Arc::new(source));
     let on_vm = |mode, collect_always| run_on_vm(&program, flavour, Engine::Interpreter, mode, collect_always);
     let natively = |mode, collect_always| run_on_vm(&program, flavour, Engine::Native, mode, collect_always).0;
+    let warmed = |mode| {
+        warm(&module, mode, text.len() as u64);
+        run_on_vm(&program, flavour, Engine::Auto, mode, false).0
+    };
 
     let options = calculus::Options { max_steps: Some(MAX_STEPS), ..calculus::Options::default() };
     let (output, calculus::Ending { error, has_masked_a_failed_check, .. }) =
@@ -116,9 +123,14 @@ fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings,
     if tries_native {
         expected.require_same(&natively(Mode::Syntactic, false), "native code agrees with the calculus")?;
         expected.require_same(&natively(Mode::Syntactic, true), "collecting under native code changes nothing")?;
+        expected.require_same(&warmed(Mode::Syntactic), "switching to native code changes nothing")?;
+        // The runs of a module share its code, so this one starts with what the last one compiled.
+        let again = run_on_vm(&program, flavour, Engine::Auto, Mode::Syntactic, true).0;
+        expected.require_same(&again, "nor does collecting in code that is partly compiled")?;
     }
     if tries_native && ran_on_heap {
         expected.require_same(&natively(Mode::Heap, true), "native code agrees on the heap")?;
+        expected.require_same(&warmed(Mode::Heap), "switching to native code changes nothing on the heap")?;
     }
     let steps_verified = match (flavour == Flavour::Core).then(|| calculus::verify_theorem(&module.program, MAX_STEPS))
     {
@@ -127,7 +139,7 @@ fn compare(text: &str, flavour: Flavour, tries_native: bool) -> Result<Findings,
         Some(Ok(Verified::NotCore)) => return Err(violated("it is in the core", String::new())),
         Some(Err(mismatch)) => return Err(violated("Theorem 1 holds", format!("{mismatch:?}"))),
     };
-    Ok(Findings { ending, tally, ran_on_heap, steps_verified })
+    Ok(Findings { ending, tally, ran_on_heap, steps_verified, compiled: compiled(&module) })
 }
 
 fn run_on_vm(program: &Program, flavour: Flavour, engine: Engine, mode: Mode, collect_always: bool) -> (Ending, Tally) {

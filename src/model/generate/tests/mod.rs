@@ -49,6 +49,8 @@ struct Totals {
     programs_also_on_heap: u64,
     threads: u64,
     steps_verified: u64,
+    /// The functions that `auto` compiled, and the loops that it switched to machine code in the middle of.
+    compiled: Option<[u64; 2]>,
 }
 
 /// Also makes sure that both verdicts are common, without which agreement would show little.
@@ -72,12 +74,17 @@ fn examine_all(flavour: Flavour) -> Totals {
         totals.programs_also_on_heap += u64::from(findings.ran_on_heap);
         totals.threads += findings.tally[Count::Threads];
         totals.steps_verified += findings.steps_verified;
+        if let Some([functions, loops]) = findings.compiled {
+            let total = totals.compiled.get_or_insert_default();
+            *total = [total[0] + functions, total[1] + loops];
+        }
     }
     println!("{flavour:?}: {totals:?}");
     if totals.programs >= USUAL_PROGRAMS {
         let Totals { programs, checks_passed, checks_refused, programs_also_on_heap, .. } = totals;
         assert!(checks_passed > checks_refused && checks_refused * 20 > checks_passed, "{totals:?}");
         assert!((programs / 10..programs * 9 / 10).contains(&programs_also_on_heap), "{totals:?}");
+        assert!(totals.compiled.is_none_or(|[functions, loops]| functions > 0 && loops > 0), "{totals:?}");
     }
     totals
 }

@@ -3,8 +3,11 @@
 //! The seed decides everything. Collections and audits use a random generator of their own and never end a turn, so the
 //! schedule does not depend on when they happen.
 
+mod shortcuts;
+
 use std::num::NonZeroUsize;
 
+use self::shortcuts::Deferred;
 use super::history::{History, Line, Occurrence};
 use super::printed::Printed;
 use super::schedule::{Schedule, Strategy};
@@ -44,16 +47,21 @@ pub(crate) struct Run {
 }
 
 impl Trial<'_> {
+    /// Half of the seeds take the channels' shortcuts, so that both ways of making an operation are tried.
     pub(super) fn run(&self, seed: u64) -> Run {
-        with_memory!(self.mode, |M, shared| self.run_on::<M>(shared, seed))
+        self.run_with(seed, seed % 2 == 1)
     }
 
-    fn run_on<M: Subject>(&self, shared: M::Shared, seed: u64) -> Run {
+    fn run_with(&self, seed: u64, takes_shortcuts: bool) -> Run {
+        with_memory!(self.mode, |M, shared| self.run_on::<M>(shared, seed, takes_shortcuts))
+    }
+
+    fn run_on<M: Subject>(&self, shared: M::Shared, seed: u64, takes_shortcuts: bool) -> Run {
         let auditor = (!M::CAN_RACE && self.is_audited).then(|| Auditor::new(&self.module.schema));
         let settings = self.settings(seed, NonZeroUsize::MIN);
         let world = World::<Watched<M>>::new(self.module.clone(), Watch::new(shared, self), &settings);
         let _entered = world.meter.enter();
-        let mut runner = Runner::new(self, &world, auditor, seed);
+        let mut runner = Runner { takes_shortcuts, ..Runner::new(self, &world, auditor, seed) };
         let error = without_panic(|| runner.run(settings.seed)).err();
         let Runner { schedule, history, printed, effort, .. } = { runner };
         let events = if error.is_some() { history.lines(&self.module, self.source) } else { Vec::new() };
@@ -83,6 +91,9 @@ struct Runner<'a, M: Subject> {
     /// Whether the request being served has made any event.
     has_observed: bool,
     is_firing_timers: bool,
+    takes_shortcuts: bool,
+    /// Present from the start of a shortcut until its events are reported.
+    deferred: Option<Deferred>,
     auditor: Option<Auditor<'a>>,
     audit_work: u64,
     collection_work: u64,
@@ -107,6 +118,8 @@ impl<'a, M: Subject> Runner<'a, M> {
             last_thread: 0,
             has_observed: false,
             is_firing_timers: false,
+            takes_shortcuts: false,
+            deferred: None,
             auditor,
             audit_work: 0,
             collection_work: 0,
@@ -169,7 +182,9 @@ impl<'a, M: Subject> Runner<'a, M> {
         let may_be_poll = matches!(request, Some(Request::Now | Request::Sleep(_) | Request::Select));
         let moves_objects = matches!(request, Some(Request::Send(..) | Request::Spawn | Request::Exit(_)));
         self.has_observed = false;
+        let has_sent = self.report_shortcut(&thread);
         let served = match request {
+            Some(Request::Receive(channel)) if self.takes_shortcuts => self.wait_by_shortcut(thread, channel),
             Some(request) => self.world.serve(self, thread, request),
             None => Served::Answered(thread),
         };
@@ -199,7 +214,7 @@ impl<'a, M: Subject> Runner<'a, M> {
                 Stop::OutputClosed => unreachable!("captured output never closes"),
             },
         }
-        if moves_objects || Auditor::has_freed() { self.audit(None) } else { Ok(()) }
+        if moves_objects || has_sent || Auditor::has_freed() { self.audit(None) } else { Ok(()) }
     }
 
     /// The run ends with the error, so the thread does not run again.
@@ -208,7 +223,7 @@ impl<'a, M: Subject> Runner<'a, M> {
         Err(error)
     }
 
-    /// Runs the thread up to its next request. Returns `None` if it stopped to print or to read a line instead.
+    /// Runs the thread up to its next request. Returns `None` if it printed, read a line or took a shortcut instead.
     fn compute(&mut self, thread: &mut Thread<M>, fuel: &mut i32) -> Result<Option<Request<Watched<M>>>, Diagnostic> {
         if meter::is_exceeded() {
             self.collect_everything(thread)?;
@@ -216,7 +231,11 @@ impl<'a, M: Subject> Runner<'a, M> {
         self.maybe_order_collection(thread)?;
         loop {
             thread.fiber.memory.stops_for_audit = self.auditor.is_some() && self.can_afford(self.audit_work);
-            let request = thread.run(&self.world.env, fuel, &mut NoShortcuts);
+            let env = &self.world.env;
+            let request = match self.takes_shortcuts {
+                true => thread.run(env, fuel, self),
+                false => thread.run(env, fuel, &mut NoShortcuts),
+            };
 
             let verdicts = std::mem::take(&mut thread.fiber.memory.verdicts);
             self.effort.checks_passed += verdicts.passed;
@@ -233,6 +252,7 @@ impl<'a, M: Subject> Runner<'a, M> {
                     return Err(audit::wrong_verdict(self.module.program[check].span, has_passed));
                 }
                 (Some(Interruption::Audit), _) => self.audit(Some(thread))?,
+                (None, _) if self.deferred.is_some() => return Ok(None),
                 (None, Request::CollectWorld) => self.collect_everything(thread)?,
                 (None, request) => return Ok(Some(request)),
             }
@@ -316,6 +336,9 @@ impl<M: Subject> Scheduler<Watched<M>> for Runner<'_, M> {
     }
 
     fn observe(&mut self, event: Event) {
+        if let Some(deferred) = &mut self.deferred {
+            return deferred.of_others.push(event);
+        }
         self.has_observed = true;
         self.time.note_progress();
         if M::CAN_RACE {
