@@ -77,6 +77,12 @@ const STATEMENTS: &[(u64, &str)] = &[
     (1, "{ N^a #x = #N; #v = #y; }"),
     (1, "{ N^a #x = n(); with (#y) { #y.#f = #N; #S } }"),
     (1, "{ Box<N> #x = new Box<N>(n()); with (N u = #y) { #S #S } #v = #y.take(); }"),
+    // This fails at the pinned object, when it has already extruded the one before it.
+    (
+        1,
+        "{ N[] outer = [n(), n()]; N^a #x = {^{pin} N u = n(); N pin = new N(null, null); \
+        try { outer.setRange(0, [#v, pin]); n() } catch (Error half) { #v } }; }",
+    ),
     (1, "{ Chan<N> #x = new Chan<N>(); #y.send(#N); #v = #y.recv(); }"),
 ];
 const FREEZING: &[&str] =

@@ -48,6 +48,7 @@ const FILES: &[&str] = &[
     include_str!("grammar/capsules.txt"),
     include_str!("grammar/nests.txt"),
     include_str!("grammar/holding.txt"),
+    include_str!("grammar/failures.txt"),
     include_str!("grammar/compute.txt"),
     include_str!("grammar/surface.txt"),
     include_str!("grammar/library.txt"),

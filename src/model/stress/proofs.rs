@@ -143,10 +143,10 @@ mod tests {
     fn each_planted_hole_is_found() {
         let mut missed = Vec::new();
         for (hole, first, message) in [
-            (Hole::ShallowEscape, 156, "a check that was proved has failed"),
-            (Hole::NoAliases, 130, "a check that was proved has failed"),
+            (Hole::ShallowEscape, 287, "a check that was proved has failed"),
+            (Hole::NoAliases, 253, "a check that was proved has failed"),
             (Hole::OneRound, 743, "a check that was proved has failed"),
-            (Hole::StaleLinks, 357, "a check that was said to fail has passed"),
+            (Hole::StaleLinks, 375, "a check that was said to fail has passed"),
         ] {
             let shows_it = |seed| judge(&generate::aliasing::program(seed), seed, &mut Totals::default()).err();
             let found = with_hole(hole, || (first..first + 1000).find_map(shows_it));

@@ -31,8 +31,8 @@ impl Ending {
         caught as u64 + u64::from(self.kind() == Some(kind))
     }
 
-    pub(super) fn has_line(&self, wanted: &str) -> bool {
-        self.output.lines().any(|line| line == wanted)
+    pub(super) fn count_lines(&self, wanted: &str) -> u64 {
+        self.output.lines().filter(|&line| line == wanted).count() as u64
     }
 
     fn passed_every_check(&self) -> bool {

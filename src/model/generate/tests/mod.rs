@@ -46,6 +46,8 @@ struct Totals {
     checks_refused: u64,
     pinned_stores: u64,
     frozen_stores: u64,
+    half_done_builtins: u64,
+    generic_calls_cut_short: u64,
     programs_also_on_heap: u64,
     threads: u64,
     steps_verified: u64,
@@ -62,7 +64,7 @@ fn examine_all(flavour: Flavour) -> Totals {
             .unwrap_or_else(|violation| report(&text, seed, flavour, violation));
         // Shrinking would change one side of the comparison, so the program is shown whole.
         assert!(
-            !findings.ending.has_line("unequal"),
+            findings.ending.count_lines("unequal") == 0,
             "{flavour:?} program {seed} finds a form lowered wrongly:\n{text}"
         );
         let refused = findings.ending.count(ErrorKind::NotACapsule);
@@ -71,6 +73,8 @@ fn examine_all(flavour: Flavour) -> Totals {
         totals.checks_refused += refused;
         totals.pinned_stores += findings.ending.count(ErrorKind::Pinned);
         totals.frozen_stores += findings.ending.count(ErrorKind::Frozen);
+        totals.half_done_builtins += findings.ending.count_lines("caught pinned half way");
+        totals.generic_calls_cut_short += findings.ending.count_lines("caught thrown: never yields");
         totals.programs_also_on_heap += u64::from(findings.ran_on_heap);
         totals.threads += findings.tally[Count::Threads];
         totals.steps_verified += findings.steps_verified;
@@ -84,7 +88,12 @@ fn examine_all(flavour: Flavour) -> Totals {
         let Totals { programs, checks_passed, checks_refused, programs_also_on_heap, .. } = totals;
         assert!(checks_passed > checks_refused && checks_refused * 20 > checks_passed, "{totals:?}");
         assert!((programs / 10..programs * 9 / 10).contains(&programs_also_on_heap), "{totals:?}");
-        assert!(totals.compiled.is_none_or(|[functions, loops]| functions > 0 && loops > 0), "{totals:?}");
+        // A core program has few loops, cannot catch an error, and has no generics.
+        let is_core = flavour == Flavour::Core;
+        assert!(totals.compiled.is_none_or(|[functions, loops]| functions > 0 && (loops > 0 || is_core)), "{totals:?}");
+        let other_pins = totals.pinned_stores - totals.half_done_builtins;
+        let failures = [other_pins, totals.half_done_builtins, totals.generic_calls_cut_short];
+        assert!(is_core || failures.iter().all(|&count| count * 50 > programs), "{totals:?}");
     }
     totals
 }
