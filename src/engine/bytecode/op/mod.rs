@@ -1,11 +1,18 @@
 //! The instruction set. The facts about each instruction are all in [`table`], in the terms that this file defines.
 
+/// The first of some expressions, which gives an optional part of a row its default.
+macro_rules! first {
+    ($first:expr $(, $rest:expr)*) => {
+        $first
+    };
+}
+
 /// Declares [`Op`] and the methods that describe it. [`table`] explains the notation.
 macro_rules! instructions {
-    ($at:ident; $(
+    ($at:ident, $types:ident; $(
         $(#[doc = $doc:literal])*
         $name:ident $({ $($field:ident: $ty:ty),* })?: ($($read:expr),*) -> ($($write:expr),*),
-            $control:ident $(($target:ident))?, $effects:expr $(, $entry:ident $index:tt)?;
+            $control:ident $(($target:ident))?, $effects:expr $(, $entry:ident $index:tt)? $(=> $rule:expr)?;
     )*) => {
         /// An instruction reads all its operands before it writes any. One that fails writes no result, though a send
         /// or a check has by then taken its value out of the register.
@@ -27,6 +34,13 @@ macro_rules! instructions {
             pub(crate) fn target_mut(&mut self) -> Option<&mut Pc> {
                 match self {
                     $(Op::$name { $($target,)? .. } => None$(.or(Some($target)))?,)*
+                }
+            }
+
+            /// Checks the types of its operands for the verifier, and gives that of its result.
+            pub(in crate::engine::bytecode) fn check_types<'a>(self, $types: &mut Typing<'_, 'a>) -> Typed<'a> {
+                match self {
+                    $(Op::$name $({ $($field),* })? => first!($($rule,)? $types.only_numbers()),)*
                 }
             }
 

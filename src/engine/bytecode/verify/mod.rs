@@ -2,8 +2,8 @@
 //! checker, the lowering or the bytecode compiler worked out, so a fault in any of them is found before the run.
 //!
 //! [`bounds`] checks each instruction alone. [`flow`] then follows every path through each function, with a
-//! [`value::Value`] for each register. [`rules`] and [`intrinsics`] say what types an instruction needs and gives, and
-//! [`state`] holds the registers to the frame maps.
+//! [`value::Value`] for each register. Each row of the table of instructions gives its types in the terms of [`typing`],
+//! and [`state`] holds the registers to the frame maps.
 //!
 //! The type of an expression or a variable serves only as a hint, where an instruction alone leaves a choice. A wrong
 //! hint can get code refused, but never accepted.
@@ -17,8 +17,11 @@ mod rules;
 mod state;
 #[cfg(test)]
 mod tests;
+mod typing;
 mod value;
 
+pub(super) use self::typing::{Typed, Typing};
+pub(super) use self::value::Value;
 use super::{Module, Pc};
 
 /// What is wrong with an instruction, in words for the report of the bug.

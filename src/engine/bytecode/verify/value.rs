@@ -6,7 +6,7 @@ use crate::engine::bytecode::Passing;
 use crate::front::typed::{ClassId, InterfaceId, Local, Program, Type};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Value<'a> {
+pub(crate) enum Value<'a> {
     /// No value can get here, so the path ends.
     Never,
     /// Certainly the word 0, which is a number, a null reference and a null capsule.
@@ -23,7 +23,7 @@ pub(super) enum Value<'a> {
 
 /// How a register holds an object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Form {
+pub(crate) enum Form {
     /// As one of the thread's references.
     Open,
     Capsule,
@@ -33,7 +33,7 @@ pub(super) enum Form {
 
 /// The type of an object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Referent<'a> {
+pub(crate) enum Referent<'a> {
     Class(ClassId),
     Interface(InterfaceId),
     /// An instance of one of several classes. The number names the interfaces that they have in common.
@@ -45,9 +45,9 @@ pub(super) enum Referent<'a> {
 }
 
 impl<'a> Value<'a> {
-    pub(super) const STRING: Self = Self::open(Referent::Other(&Type::Str));
+    pub(crate) const STRING: Self = Self::open(Referent::Other(&Type::Str));
     pub(super) const BYTES: Self = Self::open(Referent::Other(&Type::Bytes));
-    pub(super) const ERROR: Self = Self::open(Referent::Other(&Type::Error));
+    pub(crate) const ERROR: Self = Self::open(Referent::Other(&Type::Error));
 
     pub(super) const fn open(referent: Referent<'a>) -> Self {
         Value::Held(Form::Open, referent)
